@@ -1,0 +1,39 @@
+// Floating-strike lookbacks on a lognormal asset, monitored continuously from time 0.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "twinpath/analytic/black.hpp"
+#include "twinpath/analytic/gaussian.hpp"
+#include "twinpath/payoffs/claim.hpp"
+
+namespace twinpath::detail {
+
+// The mean of the normal density over centre +- radius, to 1e-13.
+inline double mean_gaussian_density(double centre, double radius) {
+  if (radius > 1e-3) return gaussian_mass(centre - radius, centre + radius) / (2.0 * radius);
+  return gaussian_density(centre) * (1.0 + (centre * centre - 1.0) * radius * radius / 6.0);
+}
+
+// E[S_T - min S] for a call and E[max S - S_T] for a put: the option struck at the spot, plus what
+// the moving strike adds. The usual formula divides the latter by the drift; here it is split into
+// two difference quotients, each with a finite limit.
+inline double black_lookback(bool call, double spot, double drift, double sigma, double maturity) {
+  const double growth = drift * maturity;
+  const double deviation = sigma * std::sqrt(maturity);
+  const double variance = deviation * deviation;
+  const double fixed_strike =
+      black(call ? Claim::call : Claim::put, std::exp(growth), 1.0, variance);
+  if (variance == 0.0) return spot * fixed_strike;
+
+  const double side = call ? -1.0 : 1.0;
+  const double trend = growth / deviation;
+  const double mean_growth = growth == 0.0 ? 1.0 : std::expm1(growth) / growth;
+  const double moving_strike =
+      deviation * mean_gaussian_density(0.5 * deviation, std::abs(trend)) +
+      side * 0.5 * variance * mean_growth * gaussian_cdf(side * (trend + 0.5 * deviation));
+  return spot * (fixed_strike + std::max(0.0, moving_strike));
+}
+
+}  // namespace twinpath::detail
