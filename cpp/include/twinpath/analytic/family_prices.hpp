@@ -1,0 +1,97 @@
+// Which formula prices which contract under a built-in model. All values are undiscounted.
+#pragma once
+
+#include <cmath>
+#include <cstddef>
+#include <optional>
+
+#include "twinpath/analytic/barrier.hpp"
+#include "twinpath/analytic/black.hpp"
+#include "twinpath/analytic/cev.hpp"
+#include "twinpath/analytic/heston.hpp"
+#include "twinpath/analytic/jumps.hpp"
+#include "twinpath/analytic/lookback.hpp"
+#include "twinpath/analytic/quadrature.hpp"
+#include "twinpath/models/family.hpp"
+#include "twinpath/payoffs/contract.hpp"
+
+namespace twinpath::detail {
+
+inline JumpLaw jump_law(const Family& family, double maturity) {
+  return {family.jumps.intensity * maturity, family.jumps.mean, family.jumps.deviation};
+}
+
+inline std::optional<double> vanilla_value(const Family& family, Claim claim, double strike,
+                                           double maturity) {
+  const double forward = family.start * std::exp(family.growth * maturity);
+  if (family.vol_of_vol == 0 && family.beta == 1) {
+    return merton(claim, forward, strike, family.integrated_variance(maturity), jump_law(family, maturity));
+  }
+  if (family.vol_of_vol == 0 && !family.jumps.occur()) {
+    // Dividing out the growth leaves a driftless CEV on a changed clock.
+    const double clock = family.integrated_variance(maturity, 2 * (1 - family.beta) * family.growth);
+    return cev(claim, forward, strike, family.beta, clock * std::pow(family.lognormal_scale(), 2));
+  }
+  if (family.factor == FactorKind::reverting && family.beta == 1 && family.gamma == 0.5) {
+    return heston(claim, forward, strike, maturity,
+                  {family.v0, family.kappa, family.theta, family.vol_of_vol, family.rho},
+                  jump_law(family, maturity));
+  }
+  return std::nullopt;
+}
+
+// The law of the geometric mean of a lognormal asset with deterministic variance.
+struct GeometricMean {
+  double forward = 0, variance = 0;
+
+  GeometricMean(const Family& family, const Contract& contract, double maturity) {
+    const auto clock = [&](double t) { return family.integrated_variance(t); };
+    double mean_time = 0.5 * maturity;
+    double mean_clock = 0;
+    if (contract.fixings.empty()) {
+      const double tolerance = 1e-14 * clock(maturity);
+      if (tolerance > 0) {
+        mean_clock = integrate([&](double u) { return clock(u * maturity); }, 0, 1, tolerance);
+        variance = integrate([&](double u) { return 2 * (1 - u) * clock(u * maturity); }, 0, 1, tolerance);
+      }
+    } else {
+      const auto count = static_cast<double>(contract.fixings.size());
+      double later = count;
+      mean_time = 0;
+      for (const double date : contract.fixings) {
+        later -= 1;
+        mean_time += date / count;
+        mean_clock += clock(date) / count;
+        variance += ((2 * later) + 1) * clock(date) / (count * count);
+      }
+    }
+    forward = family.start * std::exp((family.growth * mean_time) + (0.5 * (variance - mean_clock)));
+  }
+};
+
+inline bool has_constant_variance(const Family& family) {
+  return family.vol_of_vol == 0 && (family.kappa == 0 || family.theta == family.v0);
+}
+
+// For one quoted strike.
+inline std::optional<double> family_value(const Family& family, const Contract& contract,
+                                          double quoted_strike, double maturity) {
+  const double strike = quoted_strike + family.shift;
+  if (contract.statistic == Statistic::final_value) {
+    return vanilla_value(family, contract.claim, strike, maturity);
+  }
+  if (family.vol_of_vol != 0 || family.beta != 1 || family.jumps.occur()) return std::nullopt;
+  if (contract.statistic == Statistic::geometric_average) {
+    const GeometricMean law(family, contract, maturity);
+    return black(contract.claim, law.forward, strike, law.variance);
+  }
+  if (!contract.needs_bridge() || !has_constant_variance(family)) return std::nullopt;
+  const double sigma = std::sqrt(family.v0);
+  if (contract.statistic == Statistic::drawdown) {
+    return black_lookback(contract.claim == Claim::call, family.start, family.growth, sigma, maturity);
+  }
+  return black_barrier(contract.claim, family.start, strike, contract.level + family.shift,
+                       contract.up, contract.knock_in, family.growth, sigma, maturity);
+}
+
+}  // namespace twinpath::detail

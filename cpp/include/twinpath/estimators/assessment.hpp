@@ -1,0 +1,131 @@
+// The value and the error of one output, judged from the levels sampled so far.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <vector>
+
+#include "twinpath/estimators/hierarchy.hpp"
+#include "twinpath/estimators/rates.hpp"
+#include "twinpath/estimators/result.hpp"
+
+namespace twinpath::detail {
+
+struct LevelError {
+  double mean = 0;
+  // Of the mean, from the spread that was seen.
+  double variance = 0;
+  // The size of one more sample that may have been missed. It adds surprise / samples to the error.
+  double surprise = 0;
+  double total_variance = 0;
+  // The bias that a unit mean on this level implies; 0 below the last three.
+  double bias_per_mean = 0;
+};
+
+class Assessment {
+ public:
+  Assessment(const Hierarchy& hierarchy, const std::vector<SampledLevel>& sampled,
+             std::size_t output)
+      : value(hierarchy.offsets[output]), levels(sampled.size()) {
+    if (hierarchy.certain[output]) return;
+    for (std::size_t l = 0; l < levels.size(); ++l) {
+      levels[l].mean = sampled[l].tally.outputs[output].mean();
+      value += levels[l].mean;
+    }
+    measure_spread(hierarchy, sampled, output);
+    project_bias(hierarchy);
+  }
+
+  [[nodiscard]] double rmse() const { return std::sqrt(variance + (bias * bias)); }
+
+  double value;
+  double variance = 0;
+  double bias = 0;
+  // The part of the bias that noise cannot explain.
+  double firm_bias = 0;
+  std::vector<LevelError> levels;
+
+ private:
+  // A variance that rests on fewer samples than this has not seen its tail.
+  static constexpr double enough_events = 10;
+  static constexpr double slowest_order = 0.5;
+
+  void measure_spread(const Hierarchy& hierarchy, const std::vector<SampledLevel>& sampled,
+                      std::size_t output) {
+    const double fallback = observed_scale(sampled, output);
+    for (std::size_t l = 0; l < levels.size(); ++l) {
+      const Moments& moments = sampled[l].tally.outputs[output];
+      const double samples = sampled[l].samples();
+      const double kurtosis = moments.kurtosis();
+      // Stopping when a noisy variance happens to be low would understate the error, so each
+      // variance is raised by its own standard error.
+      const double doubt = hierarchy.replicates > 0 ? 2.0 / (hierarchy.replicates - 1)
+                                                    : std::max(kurtosis - 1, 0.0) / samples;
+      LevelError& level = levels[l];
+      level.variance = sampled[l].tally.variance_of_mean(output) * (1 + std::sqrt(doubt));
+
+      const double events = samples * std::min(kurtosis > 0 ? 1 / kurtosis : 0, hierarchy.rarest_event);
+      const double shortfall = std::max(1 - (events / enough_events), 0.0);
+      level.surprise = shortfall * sampled[l].traits.surprise.value_or(fallback);
+      if (l >= 2 && hierarchy.replicates == 0 && shortfall > 0 && level.surprise > 0) {
+        // Giles' floor: half of what the level below predicts at the fastest usual decay.
+        const double below = sampled[l - 1].tally.outputs[output].variance();
+        level.variance =
+            std::max(level.variance, 0.5 * below / std::pow(hierarchy.refinement, 2) / samples);
+      }
+      level.total_variance = level.variance + std::pow(level.surprise / samples, 2);
+      variance += level.total_variance;
+    }
+  }
+
+  // The size of the largest samples seen; failing that the value; failing that an indicator's 1.
+  [[nodiscard]] double observed_scale(const std::vector<SampledLevel>& sampled,
+                                      std::size_t output) const {
+    double scale = 0;
+    for (const SampledLevel& level : sampled) {
+      const Moments& moments = level.tally.outputs[output];
+      scale = std::max(scale, std::sqrt(moments.variance() * moments.kurtosis()));
+    }
+    if (scale > 0) return scale;
+    return value != 0 ? std::abs(value) : 1.0;
+  }
+
+  [[nodiscard]] bool significant(std::size_t l) const {
+    return std::abs(levels[l].mean) > 3 * std::sqrt(levels[l].total_variance);
+  }
+
+  // From the last three means that stand out of their noise, within what theory allows.
+  [[nodiscard]] double fitted_order(const Hierarchy& hierarchy) const {
+    DecayFit fit;
+    bool positive = false;
+    bool negative = false;
+    for (std::size_t l = levels.size() - 1; l >= 1 && fit.size() < 3; --l) {
+      if (!significant(l)) continue;
+      fit.add(std::pow(hierarchy.refinement, l), levels[l].mean);
+      (levels[l].mean > 0 ? positive : negative) = true;
+    }
+    // Means that change sign mix two orders, and the slower one is the one that remains.
+    const double cap = positive && negative ? std::min(hierarchy.weak_order, 1.0) : hierarchy.weak_order;
+    return std::clamp(fit.rate().value_or(1.0), std::min(slowest_order, cap), cap);
+  }
+
+  void project_bias(const Hierarchy& hierarchy) {
+    const std::size_t top = levels.size() - 1;
+    if (top == 0) return;
+    const double decay = std::pow(hierarchy.refinement, fitted_order(hierarchy));
+    double factor = 1 / (decay - 1);
+    // Means that still grow have not begun the decay that the projection assumes.
+    if (top >= 2 && significant(top) && std::abs(levels[top].mean) > std::abs(levels[top - 1].mean)) {
+      factor = std::max(2 * factor, 2.0);
+    }
+    for (std::size_t l = top; l >= 1 && l + 3 > top; --l, factor /= decay) {
+      const double noise = std::sqrt(levels[l].total_variance);
+      levels[l].bias_per_mean = factor;
+      bias = std::max(bias, factor * std::hypot(levels[l].mean, noise));
+      firm_bias = std::max(firm_bias, factor * (std::abs(levels[l].mean) - (3 * noise)));
+    }
+  }
+};
+
+}  // namespace twinpath::detail

@@ -1,0 +1,49 @@
+// All that the driver knows of a problem: levels that it can sample, and how far to trust them.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <vector>
+
+#include "twinpath/estimators/moments.hpp"
+
+namespace twinpath::detail {
+
+struct LevelTraits {
+  std::int64_t steps = 0;
+  // Of one sample.
+  double cost = 0;
+  // How large a sample that has not been seen yet could be. Empty if unknown.
+  std::optional<double> surprise;
+};
+
+struct Hierarchy {
+  // A known part of each output, added to level 0.
+  std::vector<double> offsets;
+  // Outputs whose offset is the whole answer.
+  std::vector<bool> certain;
+  int refinement = 2;
+  int max_levels = 1;
+  // 0 for independent samples. Otherwise counts are 64 * replicates * a power of two.
+  int replicates = 0;
+  // The fastest decay of the bias that theory allows.
+  double weak_order = 1;
+  // The probability of the rarest event that the model is known to have.
+  double rarest_event = 1;
+  std::function<LevelTraits(int)> traits;
+  // One tally for each range.
+  std::function<std::vector<Tally>(const std::vector<SampleRange>&)> sample;
+
+  [[nodiscard]] std::size_t outputs() const { return offsets.size(); }
+};
+
+struct SampledLevel {
+  LevelTraits traits;
+  Tally tally;
+
+  [[nodiscard]] double samples() const { return static_cast<double>(tally.count()); }
+};
+
+}  // namespace twinpath::detail

@@ -1,0 +1,154 @@
+// A small run, on samples of its own, that forecasts the cost of an estimator under each setting.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "twinpath/estimators/allocation.hpp"
+#include "twinpath/estimators/driver.hpp"
+#include "twinpath/estimators/setup.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// The lowest, middle and highest of the strikes that need simulating.
+inline std::vector<double> telling_strikes(const Problem& problem) {
+  std::vector<double> strikes;
+  for (std::size_t i = 0; i < problem.known.size(); ++i) {
+    if (!problem.known[i]) strikes.push_back(problem.payoff.strikes[i]);
+  }
+  std::sort(strikes.begin(), strikes.end());
+  if (strikes.size() <= 3) return strikes;
+  return {strikes.front(), strikes[strikes.size() / 2], strikes.back()};
+}
+
+inline std::vector<Tally> sample_levels(const Experiment& experiment, int levels, std::uint64_t samples, Team& team, double& cost) {
+  std::vector<SampleRange> ranges;
+  double added = 0;
+  for (int level = 0; level < levels; ++level) {
+    ranges.push_back({level, 0, samples});
+    added += static_cast<double>(samples) * experiment.cost(level);
+  }
+  cost += added;
+  team.expect_more_work(added);
+  std::vector<Tally> tallies = Scheduler(experiment, team).sample(ranges);
+  for (const Tally& tally : tallies) require_finite_samples(tally);
+  return tallies;
+}
+
+struct Setting {
+  // Of the twin, or empty to run without one.
+  std::optional<double> weight;
+  std::size_t smoothing = 0;
+  // The pilot's level that becomes level 0.
+  int base = 0;
+};
+
+class Pilot {
+ public:
+  // A variance is quadratic in the twin's weight, so three weights tell it for all.
+  Pilot(const Problem& problem, const Plan& plan, const std::vector<double>& smoothings,
+        int levels, std::uint64_t samples, std::uint64_t seed, Team& team, double& cost)
+      : experiment_(bare_experiment(problem, plan, seed)), smoothings_(smoothings.size()) {
+    experiment_.pilot = true;
+    experiment_.twin_everywhere = true;
+    for (const double strike : telling_strikes(problem)) {
+      for (const double smoothing : smoothings) {
+        for (const bool fine_only : {false, true}) {
+          for (const double weight : {0.0, 1.0, -1.0}) {
+            experiment_.outputs.push_back({strike, problem.discount, problem.discount * weight, smoothing, fine_only});
+          }
+        }
+      }
+    }
+    levels = std::min(levels, experiment_.base_grid.possible_levels(plan.refinement));
+    for (const Tally& tally : sample_levels(experiment_, levels, samples, team, cost)) {
+      variances_.emplace_back();
+      for (std::size_t i = 0; i < tally.outputs.size(); ++i) variances_.back().push_back(tally.variance_of_mean(i));
+      values_.resize(tally.outputs.size() / (smoothings_ * 6));
+      for (std::size_t i = 0; i < values_.size(); ++i) values_[i] = tally.outputs[first_output(i, 0, true)].mean();
+    }
+    samples_ = static_cast<double>(samples);
+  }
+
+  [[nodiscard]] int levels() const { return static_cast<int>(variances_.size()); }
+
+  // The cost of the levels that the pilot saw, for the dearest strike, with no level under `least` samples.
+  [[nodiscard]] double forecast(const Setting& setting, const Goal& goal, double least) const {
+    double dearest = 0;
+    for (std::size_t strike = 0; strike < values_.size(); ++strike) {
+      std::vector<double> variances;
+      std::vector<double> costs;
+      for (int level = setting.base; level < levels(); ++level) {
+        variances.push_back(variance(strike, level, setting));
+        costs.push_back(cost(level, setting));
+      }
+      const auto counts = cheapest_counts(variances, std::vector<double>(costs.size(), samples_), costs,
+                                          variance_exponent(experiment_.replicates), 0.75 * std::pow(goal.at(values_[strike]), 2));
+      double total = 0;
+      for (std::size_t i = 0; i < costs.size(); ++i) total += std::max(counts[i], least) * costs[i];
+      dearest = std::max(dearest, total);
+    }
+    // A finer base forces finer levels than the pilot's on the driver.
+    for (int level = levels(); level < setting.base + opening_levels(experiment_.refinement); ++level) {
+      dearest += least * cost(level, setting);
+    }
+    return dearest;
+  }
+
+  // One weight serves all levels, or the sum would not telescope. The forecast has a single minimum
+  // in it, so a ternary search finds it; a tie keeps the paper's weight of 1.
+  [[nodiscard]] double best_weight(Setting setting, const Goal& goal) const {
+    const auto cost_at = [&](double weight) {
+      setting.weight = weight;
+      return forecast(setting, goal, 0);
+    };
+    double low = -1;
+    double high = 3;
+    while (high - low > 1e-3) {
+      const double third = (high - low) / 3;
+      if (cost_at(low + third) < cost_at(high - third)) {
+        high -= third;
+      } else {
+        low += third;
+      }
+    }
+    const double weight = std::round(500 * (low + high)) / 1000;
+    return cost_at(weight) < cost_at(1) ? weight : 1.0;
+  }
+
+ private:
+  [[nodiscard]] std::size_t first_output(std::size_t strike, std::size_t smoothing, bool fine_only) const {
+    return (((strike * smoothings_) + smoothing) * 6) + (fine_only ? 3 : 0);
+  }
+
+  [[nodiscard]] bool has_twin(int level, const Setting& setting) const {
+    return setting.weight && experiment_.twin && (level == setting.base || !experiment_.twin->unbiased());
+  }
+
+  [[nodiscard]] double variance(std::size_t strike, int level, const Setting& setting) const {
+    const double* at = &variances_[static_cast<std::size_t>(level)][first_output(strike, setting.smoothing, level == setting.base)];
+    const double w = has_twin(level, setting) ? setting.weight.value_or(0) : 0;
+    return std::max(at[0] + (0.5 * w * (at[1] - at[2])) + (w * w * ((0.5 * (at[1] + at[2])) - at[0])), 0.0);
+  }
+
+  // A twin shares the noise, which is about half of the work of a step.
+  [[nodiscard]] double cost(int level, const Setting& setting) const {
+    return experiment_.path_cost(level, level == setting.base) * (experiment_.model.stepper.paths + (has_twin(level, setting) ? 0.5 : 0));
+  }
+
+  Experiment experiment_;
+  std::size_t smoothings_;
+  double samples_ = 0;
+  // Of each output's mean, by level.
+  std::vector<std::vector<double>> variances_;
+  // Rough, for each strike.
+  std::vector<double> values_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

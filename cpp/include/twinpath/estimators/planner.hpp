@@ -1,0 +1,190 @@
+// Fills in every setting that the caller left open, up to the whole estimator.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <stdexcept>
+#include <vector>
+
+#include "twinpath/estimators/pilot.hpp"
+#include "twinpath/sampling/path_errors.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+class Planner {
+ public:
+  Planner(const Problem& problem, const Goal& goal, std::uint64_t seed, Team& team)
+      : problem_(&problem), team_(&team), goal_(goal), seed_(seed) {}
+
+  // What the pilots have cost.
+  [[nodiscard]] double cost() const { return cost_; }
+
+  Plan complete(Plan plan) {
+    if (!plan.base_steps) plan.base_steps = resolving_steps(*problem_->dynamics, method_of(plan.scheme), problem_->maturity, plan.refinement);
+    plan.scheme = with_path_weight(problem_->dynamics, plan.scheme, problem_->maturity, plan.base_steps.value_or(1), seed_, *team_, cost_);
+    if (plan.control) {
+      plan.control = tuned_twin(plan, *plan.control);
+      check_given_value(plan, *plan.control);
+    }
+    return plan;
+  }
+
+  Plan choose() {
+    Plan plan = by_rule();
+    const bool perfect = plan.control && Control(*problem_, TwinKind::natural).is_perfect(*problem_);
+    if (perfect || !affords(plan)) {
+      plan.replicates = 0;
+      plan.conditional = plan.conditional && !perfect;
+      return complete(plan);
+    }
+    const double forecast = tune(plan);
+    if (!problem_->dynamics->family && problem_->dynamics->strong_order(Method::milstein) == 1) {
+      Plan rival = by_rule();
+      rival.scheme = Milstein{};
+      // A Milstein step is about half as dear again, and may overflow where Euler's does not.
+      try {
+        if (1.5 * tune(rival) < forecast) plan = rival;
+      } catch (const SimulationError&) {
+        return complete(plan);
+      }
+    }
+    return complete(plan);
+  }
+
+ private:
+  static constexpr int replicates = 32;
+  static constexpr int pilot_replicates = 16;
+
+  [[nodiscard]] Plan by_rule() const {
+    const auto& family = problem_->dynamics->family;
+    Plan plan;
+    if (family) plan.scheme = Trapezoidal{};
+    plan.refinement = 2;
+    plan.replicates = replicates;
+    plan.conditional = problem_->payoff.statistic == Statistic::final_value &&
+                       ((family && family->beta == 1) || is_digital(problem_->payoff.claim));
+    plan.base_steps = resolving_steps(*problem_->dynamics, method_of(plan.scheme), problem_->maturity, plan.refinement);
+    if (twin_is_known(TwinKind::natural, 0)) plan.control = Twin{};
+    return plan;
+  }
+
+  [[nodiscard]] bool twin_is_known(TwinKind kind, double smoothing) const {
+    Control control(*problem_, kind);
+    control.payoff.strikes.resize(std::min<std::size_t>(control.payoff.strikes.size(), 2));
+    try {
+      return control.expectation(smoothing, problem_->maturity, *team_).has_value();
+    } catch (const std::domain_error&) {
+      return false;
+    }
+  }
+
+  // Whether max_cost leaves room for a pilot and the opening Sobol points several times over.
+  [[nodiscard]] bool affords(const Plan& plan) const {
+    const Experiment experiment = bare_experiment(*problem_, plan, seed_);
+    return 16 * opening_samples(replicates) * experiment.cost(opening_levels(plan.refinement) - 1) <= goal_.max_cost;
+  }
+
+  // Picks the base step and the twin's weight, or no twin, and returns the forecast cost.
+  double tune(Plan& plan) {
+    Plan small = plan;
+    small.replicates = pilot_replicates;
+    const Pilot pilot(*problem_, small, {0.0}, 4, block_paths * pilot_replicates, seed_, *team_, cost_);
+    Setting best;
+    double cheapest = infinity;
+    for (int base = 0; base < pilot.levels(); ++base) {
+      std::vector<Setting> settings = {{std::nullopt, 0, base}};
+      if (plan.control) settings.push_back({pilot.best_weight(settings[0], goal_), 0, base});
+      for (const Setting& setting : settings) {
+        const double forecast = pilot.forecast(setting, goal_, opening_samples(replicates));
+        if (forecast >= cheapest) continue;
+        cheapest = forecast;
+        best = setting;
+      }
+    }
+    plan.base_steps = bare_base_steps(plan) << static_cast<unsigned>(best.base);
+    plan.control.reset();
+    if (best.weight) plan.control = Twin{TwinKind::natural, *best.weight, 0.0};
+    return cheapest;
+  }
+
+  // Fixings may already cut the base grid finer than base_steps does.
+  [[nodiscard]] std::int64_t bare_base_steps(const Plan& plan) const {
+    double longest = 0;
+    for (const Span& span : Grid(problem_->maturity, plan.base_steps.value_or(1), problem_->payoff.fixings).spans) {
+      longest = std::max(longest, span.step_size());
+    }
+    return std::llround(std::clamp(problem_->maturity / longest, 1.0, 0x1p16));
+  }
+
+  [[nodiscard]] std::vector<double> smoothings_to_try(const Plan& plan, const Twin& twin) const {
+    if (!is_auto(twin.smoothing)) return {std::get<double>(twin.smoothing)};
+    std::vector<double> smoothings = {0.0};
+    if (!is_digital(problem_->payoff.claim)) return smoothings;
+    const double spread = problem_->dynamics->behaviour(method_of(plan.scheme), problem_->maturity).spread.value_or(0);
+    if (spread == 0 || !twin_is_known(twin.kind, std::max(spread, 1e-4 * largest(problem_->payoff.strikes)))) return smoothings;
+    for (int halvings = 0; halvings < 8; ++halvings) {
+      const double smoothing = std::ldexp(spread, -halvings);
+      if (smoothing > 1e-4 * largest(problem_->payoff.strikes)) smoothings.push_back(smoothing);
+    }
+    return smoothings;
+  }
+
+  Twin tuned_twin(const Plan& plan, const Twin& twin) {
+    const std::vector<double> smoothings = smoothings_to_try(plan, twin);
+    if (!is_auto(twin.weight) && smoothings.size() == 1) return {twin.kind, twin.weight, smoothings[0]};
+    const int levels = std::min(plan.max_levels, opening_levels(plan.refinement) + 1);
+    const Pilot pilot(*problem_, plan, smoothings, levels, pilot_samples(plan, levels), seed_, *team_, cost_);
+    Twin best = {twin.kind, 1.0, 0.0};
+    double cheapest = infinity;
+    for (std::size_t i = 0; i < smoothings.size(); ++i) {
+      Setting setting{std::nullopt, i, 0};
+      const double weight = is_auto(twin.weight) ? pilot.best_weight(setting, goal_) : std::get<double>(twin.weight);
+      setting.weight = weight;
+      const double forecast = pilot.forecast(setting, goal_, 0);
+      if (i > 0 && forecast >= cheapest) continue;
+      cheapest = forecast;
+      best = {twin.kind, weight, smoothings[i]};
+    }
+    return best;
+  }
+
+  [[nodiscard]] std::uint64_t pilot_samples(const Plan& plan, int levels) const {
+    if (plan.replicates > 0) return static_cast<std::uint64_t>(opening_samples(plan.replicates));
+    const double dearest = 2 * std::pow(plan.refinement, levels) * static_cast<double>(plan.base_steps.value_or(1));
+    return static_cast<std::uint64_t>(std::clamp(std::min(0.1 * goal_.max_cost, 1e7) / dearest, 64.0, 4096.0));
+  }
+
+  // A twin_value for another payoff would shift the price unseen. This catches the gross cases.
+  void check_given_value(Plan plan, const Twin& twin) {
+    const Control control(*problem_, twin.kind);
+    if (!control.dynamics->value_is_given || problem_->known.size() > 1) return;
+    plan.replicates = 0;
+    plan.refinement = 4;
+    plan.base_steps = std::max<std::int64_t>(resolving_steps(*control.dynamics, method_of(plan.scheme), problem_->maturity, 4), 16);
+    Experiment experiment = bare_experiment(*problem_, plan, seed_);
+    experiment.pilot = true;
+    const double strike = problem_->payoff.strikes[0];
+    experiment.outputs = {{strike, 0, -1, 0, true}, {strike, 0, -1, 0, false}};
+    const Tally tally = sample_levels(experiment, 2, 4096, *team_, cost_).back();
+    const Moments& simulated = tally.outputs[0];
+    const double given = control.expectation(0, problem_->maturity, *team_).value_or(std::vector{0.0})[0];
+    const double margin = (6 * std::sqrt(tally.variance_of_mean(0) + tally.variance_of_mean(1))) +
+                          (3 * std::abs(tally.outputs[1].mean())) + (1e-3 * std::abs(given));
+    const bool seen_enough = simulated.variance() == 0 ? simulated.mean() != 0 : simulated.kurtosis() < 100;
+    if (seen_enough && std::abs(simulated.mean() - given) > margin) {
+      refuse("twin_value = ", given, " is not the undiscounted mean of this payoff at eps = 0, which simulates to about ", simulated.mean());
+    }
+  }
+
+  const Problem* problem_;
+  Team* team_;
+  Goal goal_;
+  std::uint64_t seed_;
+  double cost_ = 0;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,109 @@
+// A checked pricing problem, with the strikes whose value needs no simulation.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "twinpath/payoffs/pointwise.hpp"
+#include "twinpath/sampling/dynamics.hpp"
+#include "twinpath/sampling/grid.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// Refuses what would overflow, or loop over jumps for hours.
+inline void check_horizon(const Dynamics& dynamics, double maturity) {
+  require_maturity(maturity);
+  require_within("rate * maturity", dynamics.rate * maturity, -100, 100);
+  if (!dynamics.family) return;
+  require_within("(rate - dividend) * maturity", dynamics.family->growth * maturity, -100, 100);
+  require_within("jump_intensity * maturity", dynamics.family->jumps.intensity * maturity, 0, 1e4);
+  require_within("the jumps' mean growth over the maturity", dynamics.family->jumps.compensator() * maturity, -100, 100);
+}
+
+struct Problem {
+  DynamicsPtr dynamics;
+  Payoff payoff;
+  double maturity;
+  double discount = 1;
+  // Undiscounted, for each strike.
+  std::vector<std::optional<double>> known;
+
+  Problem(DynamicsPtr model, Payoff paid, double horizon)
+      : dynamics(std::move(model)), payoff(std::move(paid)), maturity(horizon) {
+    check_horizon(*dynamics, maturity);
+    discount = std::exp(-dynamics->rate * maturity);
+    if (!payoff.fixings.empty() && payoff.fixings.back() > maturity * (1 + date_tolerance)) {
+      refuse("fixings must be in [0, maturity = ", maturity, "], got ", payoff.fixings.back());
+    }
+    const bool worthless = payoff.statistic == Statistic::barrier && !settle_barrier();
+    for (const double strike : payoff.strikes) {
+      known.push_back(worthless ? 0.0 : known_value(strike));
+    }
+  }
+
+  [[nodiscard]] bool fully_known() const {
+    return std::all_of(known.begin(), known.end(), [](const auto& value) { return value.has_value(); });
+  }
+
+  // What a default tolerance is relative to.
+  [[nodiscard]] double unit() const {
+    if (is_digital(payoff.claim) || payoff.statistic == Statistic::function) return 1;
+    if (dynamics->family) return dynamics->family->start;
+    return dynamics->spot() == 0 ? 1 : std::abs(dynamics->spot());
+  }
+
+ private:
+  // A barrier whose fate is already sealed leaves the plain option, or nothing, for which this is false.
+  bool settle_barrier() {
+    const double spot = dynamics->spot();
+    const bool crossed = payoff.up ? spot >= payoff.level : spot <= payoff.level;
+    bool unreachable = maturity == 0;
+    if (const auto& family = dynamics->family; family && !payoff.up) {
+      const double level = payoff.level + family->shift;
+      unreachable = unreachable || level < 0 || (level == 0 && family->beta == 1);
+    }
+    if (!crossed && !unreachable) return true;
+    payoff.statistic = Statistic::final_value;
+    return crossed == payoff.knock_in;
+  }
+
+  [[nodiscard]] std::optional<double> known_value(double strike) const {
+    if (maturity == 0 || (!payoff.fixings.empty() && payoff.fixings.back() <= date_tolerance * maturity)) {
+      return value_at_start(strike);
+    }
+    if (!payoff.has_strike()) return std::nullopt;
+    const bool barrier = payoff.statistic == Statistic::barrier;
+    const bool beyond = payoff.up ? strike >= payoff.level : strike <= payoff.level;
+    if (barrier && !payoff.knock_in && beyond && payoff.up == pays_above(payoff.claim)) return 0.0;
+
+    const auto& family = dynamics->family;
+    if (!family || strike + family->shift > 0) return std::nullopt;
+    if (!pays_above(payoff.claim)) return 0.0;
+    if (barrier) return std::nullopt;
+    if (is_digital(payoff.claim)) return 1.0;
+    if (!family->is_martingale()) return std::nullopt;
+    return (family->start * mean_growth(family->growth)) - family->shift - strike;
+  }
+
+  [[nodiscard]] double value_at_start(double strike) const {
+    if (payoff.statistic == Statistic::drawdown) return 0;
+    const double value = PointPayoff(payoff, dynamics->dimension())(dynamics->initial_state, strike);
+    if (!std::isfinite(value)) report_failed_paths(1, 1);
+    return value;
+  }
+
+  [[nodiscard]] double mean_growth(double growth) const {
+    if (!payoff.averages()) return std::exp(growth * maturity);
+    if (payoff.fixings.empty()) return mean_decay(-growth * maturity);
+    double sum = 0;
+    for (const double date : payoff.fixings) sum += std::exp(growth * date);
+    return sum / static_cast<double>(payoff.fixings.size());
+  }
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,95 @@
+// A straight-line program of arithmetic: the form in which a model is defined at run time.
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string_view>
+#include <vector>
+
+#include "twinpath/support/errors.hpp"
+
+namespace twinpath::detail {
+
+// Comparisons give 1 or 0, and `where` takes its second operand if its first is not 0.
+// clang-format off
+enum class Op : std::uint8_t {
+  constant, input,
+  negative, exp, log, sqrt, sin, cos, tanh, abs,
+  add, subtract, multiply, divide, power, maximum, minimum, less, less_equal, equal, not_equal,
+  where, multiply_add
+};
+inline constexpr std::array<std::string_view, 22> op_names = {
+  "constant", "input",
+  "negative", "exp", "log", "sqrt", "sin", "cos", "tanh", "abs",
+  "add", "subtract", "multiply", "divide", "power", "maximum", "minimum", "less", "less_equal",
+  "equal", "not_equal", "where"
+};
+// clang-format on
+
+constexpr std::size_t arity(Op op) {
+  if (op <= Op::input) return 0;
+  if (op <= Op::abs) return 1;
+  return op <= Op::not_equal ? 2 : 3;
+}
+
+struct Node {
+  Op op = Op::constant;
+  // Earlier nodes, or for an input its number.
+  std::array<std::size_t, 3> operands{};
+  double value = 0;
+};
+
+inline constexpr std::size_t max_program_nodes = 10'000;
+
+struct Program {
+  std::vector<Node> nodes;
+  std::vector<std::size_t> outputs;
+
+  // Programs come from outside, so nothing runs one before this has passed.
+  void check(const char* name, std::size_t inputs, std::size_t output_count) const {
+    if (nodes.size() > max_program_nodes) {
+      refuse(name, " has ", nodes.size(), " operations; the limit is ", max_program_nodes);
+    }
+    for (std::size_t i = 0; i < nodes.size(); ++i) {
+      const Node& node = nodes[i];
+      if (!std::isfinite(node.value)) refuse(name, " holds the constant ", node.value);
+      if (node.op == Op::input && node.operands[0] >= inputs) {
+        refuse(name, " reads input ", node.operands[0], ", but there are only ", inputs);
+      }
+      for (std::size_t k = 0; k < arity(node.op); ++k) {
+        if (node.operands[k] >= i) refuse(name, " is malformed: operation ", i, " reads a later one");
+      }
+    }
+    if (outputs.size() != output_count) {
+      refuse(name, " must return ", output_count, " values, got ", outputs.size());
+    }
+    for (const std::size_t output : outputs) {
+      if (output >= nodes.size()) refuse(name, " is malformed: it returns a missing operation");
+    }
+  }
+};
+
+// An SDE whose coefficients take (t, eps, x...), and whose twin path takes (t, w...).
+struct SdePrograms {
+  std::vector<double> x0;
+  double eps = 0, rate = 0;
+  Program drift, diffusion;
+  std::optional<Program> twin_path;
+  std::optional<double> twin_value;
+
+  [[nodiscard]] std::size_t noises() const { return diffusion.outputs.size() / x0.size(); }
+
+  void check() const {
+    require_count("the length of x0", static_cast<std::int64_t>(x0.size()), 1, max_dimension);
+    require_count("the number of noises", static_cast<std::int64_t>(noises()), 1, max_dimension);
+    require_finite("eps", eps);
+    drift.check("drift", 2 + x0.size(), x0.size());
+    diffusion.check("diffusion", 2 + x0.size(), x0.size() * noises());
+    if (twin_path) twin_path->check("twin_path", 1 + noises(), x0.size());
+  }
+};
+
+}  // namespace twinpath::detail

@@ -1,0 +1,89 @@
+// What a user's model and payoff must provide, checked so that a mistake reads as a sentence.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <tuple>
+#include <type_traits>
+#include <utility>
+
+#include "twinpath/simd/dual.hpp"
+#include "twinpath/support/errors.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+template <template <class...> class Expression, class Enable, class... Arguments>
+struct Detect {
+  using Type = void;
+};
+template <template <class...> class Expression, class... Arguments>
+struct Detect<Expression, std::void_t<Expression<Arguments...>>, Arguments...> {
+  using Type = std::decay_t<Expression<Arguments...>>;
+};
+// The type of the expression, or void if it does not compile.
+template <template <class...> class Expression, class... Arguments>
+using TypeOf = typename Detect<Expression, void, Arguments...>::Type;
+
+// The size of a std::array of Element, and 0 for any other type.
+template <class Element, class Type>
+inline constexpr std::size_t size_as = 0;
+template <class Element, std::size_t Size>
+inline constexpr std::size_t size_as<Element, std::array<Element, Size>> = Size;
+
+template <class Real, std::size_t Rows, class Type>
+inline constexpr std::size_t columns_of = 0;
+template <class Real, std::size_t Rows, std::size_t Columns>
+inline constexpr std::size_t columns_of<Real, Rows, std::array<std::array<Real, Columns>, Rows>> = Columns;
+
+template <class Type>
+const Type& instance();
+
+template <class Model>
+using InitialState = decltype(instance<Model>().initial_state());
+template <class Model, class State>
+using DriftOf = decltype(instance<Model>().drift(instance<State>()[0], instance<State>()));
+template <class Model, class State>
+using DiffusionOf = decltype(instance<Model>().diffusion(instance<State>()[0], instance<State>()));
+template <class Model>
+using DiscountRate = decltype(instance<Model>().discount_rate());
+template <class Model>
+using TwinOf = decltype(instance<Model>().twin());
+template <class Model, class Noise>
+using TwinPath = decltype(instance<Model>().twin_path(instance<Noise>()[0], instance<Noise>()));
+template <class Model>
+using TwinValue = decltype(instance<Model>().twin_value());
+template <class Function, class State>
+using PayoffOf = decltype(instance<Function>()(instance<State>()));
+
+template <class Model>
+struct ModelShape {
+  static constexpr std::size_t dimension = size_as<double, TypeOf<InitialState, Model>>;
+  static_assert(dimension > 0 && dimension <= max_dimension,
+                "twinpath: a model needs `std::array<double, N> initial_state() const`, with N "
+                "from 1 to 32");
+
+  using State = std::array<Pack, dimension == 0 ? 1 : dimension>;
+  static constexpr bool has_drift = size_as<Pack, TypeOf<DriftOf, Model, State>> == dimension;
+  static_assert(has_drift || dimension == 0,
+                "twinpath: a model needs `template <class Real> std::array<Real, N> drift(const "
+                "Real& t, const std::array<Real, N>& x) const`");
+
+  static constexpr std::size_t noises = columns_of<Pack, dimension, TypeOf<DiffusionOf, Model, State>>;
+  static_assert((noises > 0 && noises <= max_dimension) || dimension == 0,
+                "twinpath: a model needs `template <class Real> std::array<std::array<Real, D>, N> "
+                "diffusion(const Real& t, const std::array<Real, N>& x) const`, with D from 1 to 32");
+
+  static constexpr bool has_twin = std::is_same_v<TypeOf<TwinOf, Model>, Model>;
+  static_assert(has_twin || std::is_void_v<TypeOf<TwinOf, Model>>,
+                "twinpath: twin() must return a model of the same type, with eps = 0");
+
+  using Path = TypeOf<TwinPath, Model, std::array<Pack, noises == 0 ? 1 : noises>>;
+  static_assert(std::is_void_v<Path> || size_as<Pack, Path> == dimension,
+                "twinpath: twin_path(t, w) must return std::array<Real, N>");
+
+  static constexpr bool valid = dimension > 0 && has_drift && noises > 0;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

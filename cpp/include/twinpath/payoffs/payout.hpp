@@ -1,0 +1,110 @@
+// What a block of paths pays at each strike, given the statistic that each one ended with.
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+#include <vector>
+
+#include "twinpath/analytic/jumps.hpp"
+#include "twinpath/payoffs/contract.hpp"
+#include "twinpath/simd/normal.hpp"
+#include "twinpath/simd/row.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// How much of the statistic was simulated: all of it, all but a last Gaussian step, or only the
+// factor that it is lognormal given.
+enum class Law : std::uint8_t { point, normal, lognormal };
+
+struct Outcome {
+  // The statistic or its conditional mean, and the variance of it or of its logarithm.
+  Row value{}, variance{};
+  // The probability that a barrier's condition holds.
+  Row weight{};
+};
+
+class Payout {
+ public:
+  Payout() = default;
+  // Under the lognormal law, value + shift is lognormal before the jumps, which are summed over.
+  Payout(const Contract& contract, Law law, double shift, const JumpLaw& jumps)
+      : law_(law),
+        claim_(contract.claim),
+        struck_(contract.has_strike()),
+        weighted_(contract.statistic == Statistic::barrier),
+        shift_(shift) {
+    if (law == Law::lognormal) scenarios_ = jump_scenarios(jumps, 1e-14);
+  }
+
+  // A positive smoothing replaces a digital's step by a ramp of that half-width.
+  void pay(const Outcome& outcome, double strike, double smoothing, Row& paid) const {
+    if (!struck_) {
+      paid = outcome.value;
+    } else if (smoothing > 0 && is_digital(claim_)) {
+      const Claim leg = pays_above(claim_) ? Claim::call : Claim::put;
+      Row above;
+      settle(outcome, leg, strike - smoothing, paid);
+      settle(outcome, leg, strike + smoothing, above);
+      assign(paid, [&](At at) { return abs(paid[at] - above[at]) * (0.5 / smoothing); });
+    } else {
+      settle(outcome, claim_, strike, paid);
+    }
+    if (weighted_) assign(paid, [&](At at) { return paid[at] * outcome.weight[at]; });
+  }
+
+ private:
+  TWINPATH_NOINLINE void settle(const Outcome& outcome, Claim claim, double strike, Row& paid) const {
+    const double sign = pays_above(claim) ? 1 : -1;
+    if (law_ == Law::normal) {
+      bachelier(outcome, is_digital(claim), sign, strike, paid);
+    } else if (law_ == Law::lognormal && strike + shift_ > 0) {
+      black_mixture(outcome, is_digital(claim), sign, strike + shift_, paid);
+    } else if (is_digital(claim)) {
+      const double above = pays_above(claim) ? 1 : 0;
+      assign(paid, [&](At at) { return where(outcome.value[at] >= strike, above, 1 - above); });
+    } else {
+      assign(paid, [&](At at) { return at_least(sign * (outcome.value[at] - strike), 0.0); });
+    }
+  }
+
+  static void bachelier(const Outcome& outcome, bool digital, double sign, double strike, Row& paid) {
+    assign(paid, [&](At at) {
+      const Pack deviation = sqrt(at_least(outcome.variance[at], 1e-280));
+      const Pack gain = sign * (outcome.value[at] - strike);
+      const Pack distance = gain * reciprocal(deviation);
+      const Pack exercised = normal_cdf(distance);
+      return digital ? exercised : (gain * exercised) + (deviation * normal_density(distance));
+    });
+  }
+
+  void black_mixture(const Outcome& outcome, bool digital, double sign, double strike, Row& paid) const {
+    Row moneyness;
+    assign(moneyness, [&](At at) {
+      return log_positive(at_least((outcome.value[at] + shift_) * (1 / strike), 1e-300));
+    });
+    paid.fill(0);
+    for (const JumpScenario& jumps : scenarios_) {
+      const double growth = std::exp(jumps.log_forward_shift);
+      assign(paid, [&](At at) {
+        const Pack deviation = sign * sqrt(at_least(outcome.variance[at] + jumps.variance, 1e-280));
+        const Pack distance = ((moneyness[at] + jumps.log_forward_shift) * reciprocal(deviation)) - (0.5 * deviation);
+        Pack value = normal_cdf(distance);
+        if (!digital) {
+          const Pack forward = (outcome.value[at] + shift_) * growth;
+          value = sign * ((forward * normal_cdf(distance + deviation)) - (strike * value));
+        }
+        return paid[at] + (jumps.probability * value);
+      });
+    }
+  }
+
+  Law law_ = Law::point;
+  Claim claim_ = Claim::call;
+  bool struck_ = true, weighted_ = false;
+  double shift_ = 0;
+  std::vector<JumpScenario> scenarios_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,107 @@
+// Giles' convergence table: the same count of samples on each level, with his two checks.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "twinpath/estimators/planner.hpp"
+#include "twinpath/reports/types.hpp"
+#include "twinpath/sampling/bind.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// Outputs come in pairs for each strike: the correction, then the fine paths alone.
+inline double consistency(const Tally& below, const Tally& level, std::size_t pair) {
+  const double fine = level.outputs[pair + 1].mean();
+  const double gap = level.outputs[pair].mean() - fine + below.outputs[pair + 1].mean();
+  const double noise = std::sqrt(level.variance_of_mean(pair)) + std::sqrt(level.variance_of_mean(pair + 1)) +
+                       std::sqrt(below.variance_of_mean(pair + 1));
+  // The floor keeps rounding from counting as a fault where nothing is random.
+  return std::abs(gap) / std::max({3 * noise, 1e-12 * std::abs(fine), 1e-300});
+}
+
+inline std::vector<std::string> level_warnings(const std::vector<LevelDiagnostics>& levels) {
+  std::vector<std::string> warnings;
+  if (const double kurtosis = largest(levels.back().kurtosis); kurtosis > 100) {
+    warnings.push_back(text("The finest level has kurtosis ", std::round(kurtosis),
+                            ": its variance rests on a few paths. Use more paths, or smooth the payoff with conditional."));
+  }
+  for (std::size_t l = 0; l < levels.size(); ++l) {
+    if (largest(levels[l].consistency) > 1) {
+      warnings.push_back(text("Level ", l, " fails the consistency check: its coarse paths and the fine paths of level ", l - 1, " differ in mean."));
+    }
+  }
+  return warnings;
+}
+
+inline LevelReport level_report_of(const Problem& problem, const LevelReportOptions& options) {
+  require_count("paths", options.paths, 2, max_paths);
+  if (problem.fully_known()) refuse("the value is known without simulation, so there are no levels to report");
+  Team team(options);
+  LevelReport report;
+  report.seed = choose_seed(options);
+  Plan plan = plan_of(options.estimator);
+  if (plan.single_level()) refuse("estimator must be MLMC or MLQMC, as MonteCarlo has no levels");
+  plan = Planner(problem, goal_of({}, problem.unit()), report.seed, team).complete(plan);
+  report.estimator = estimator_of(plan);
+  const std::vector<double> offsets = offsets_for(problem, plan, team);
+
+  Experiment experiment = pricing_experiment(problem, plan, report.seed);
+  require_count("levels", options.levels, 0, experiment.base_grid.possible_levels(plan.refinement) - 1);
+  experiment.twin_everywhere = true;
+  std::vector<Output> pairs;
+  for (Output output : experiment.outputs) {
+    pairs.push_back(output);
+    output.fine_only = true;
+    pairs.push_back(output);
+  }
+  experiment.outputs = pairs;
+  auto samples = static_cast<std::uint64_t>(options.paths);
+  if (plan.replicates > 0) {
+    samples = static_cast<std::uint64_t>(opening_samples(plan.replicates));
+    while (samples < static_cast<std::uint64_t>(options.paths)) samples *= 2;
+  }
+
+  double cost = 0;
+  const std::vector<Tally> tallies = sample_levels(experiment, options.levels + 1, samples, team, cost);
+  for (std::size_t l = 0; l < tallies.size(); ++l) {
+    LevelDiagnostics level;
+    level.steps = experiment.steps(static_cast<int>(l));
+    level.cost = experiment.cost(static_cast<int>(l));
+    level.samples = samples;
+    for (std::size_t i = 0; i < offsets.size(); ++i) {
+      const Moments& correction = tallies[l].outputs[2 * i];
+      const Moments& fine = tallies[l].outputs[(2 * i) + 1];
+      level.mean.push_back(correction.mean() + (l == 0 ? offsets[i] : 0));
+      level.variance.push_back(correction.variance());
+      level.kurtosis.push_back(correction.kurtosis());
+      level.fine_mean.push_back(fine.mean() + offsets[i]);
+      level.fine_variance.push_back(fine.variance());
+      level.consistency.push_back(l == 0 ? 0 : consistency(tallies[l - 1], tallies[l], 2 * i));
+    }
+    report.levels.push_back(level);
+  }
+  report.rates = fit_rates(report.levels);
+  report.warnings = level_warnings(report.levels);
+  return report;
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail
+
+namespace twinpath {
+inline namespace TWINPATH_ABI {
+
+// For MLQMC the count of paths is rounded up to 64 * replicates * a power of two.
+template <class Model, class Option>
+LevelReport level_report(const Model& model, const Option& payoff, double maturity, const LevelReportOptions& options) {
+  return detail::level_report_of({detail::bind_model(model), detail::bind_payoff<Model>(payoff), maturity}, options);
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath

@@ -1,0 +1,151 @@
+// Brownian increments for a block of paths, step after step.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <utility>
+#include <vector>
+
+#include "twinpath/random/draws.hpp"
+#include "twinpath/random/sobol.hpp"
+#include "twinpath/sampling/grid.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// Sobol points fix the path at evenly spread anchors, coarsest feature first. A grid with more steps
+// than there are dimensions is filled in between the anchors with pseudo-random numbers.
+class SobolBridge {
+ public:
+  struct Anchor {
+    std::int64_t step;
+    double time;
+  };
+
+  SobolBridge(const Grid& grid, std::size_t noises, const Stream& stream, std::size_t replicates)
+      : noises_(noises),
+        anchors_(spread_anchors(grid, static_cast<std::int64_t>(sobol_dimensions / noises))),
+        normals_(stream, (anchors_.size() - 1) * noises, replicates) {
+    const std::size_t last = anchors_.size() - 1;
+    placements_.push_back({0, last, 0, 0, std::sqrt(anchors_[last].time)});
+    std::vector<std::pair<std::size_t, std::size_t>> gaps = {{0, last}};
+    for (std::size_t i = 0; i < gaps.size(); ++i) {
+      const auto [left, right] = gaps[i];
+      if (right - left < 2) continue;
+      const std::size_t middle = (left + right) / 2;
+      const double lead = anchors_[middle].time - anchors_[left].time;
+      const double share = lead / (anchors_[right].time - anchors_[left].time);
+      placements_.push_back({left, middle, right, share, std::sqrt(lead * (1 - share))});
+      gaps.emplace_back(left, middle);
+      gaps.emplace_back(middle, right);
+    }
+  }
+
+  [[nodiscard]] const std::vector<Anchor>& anchors() const { return anchors_; }
+
+  // Fills positions[anchor * noises + noise]. Those of anchor 0 stay zero.
+  void build(std::uint64_t block, Rows& positions) const {
+    positions.resize(anchors_.size() * noises_);
+    std::size_t dimension = 0;
+    for (const Placement& place : placements_) {
+      for (std::size_t j = 0; j < noises_; ++j) {
+        const Row& left = positions[(place.left * noises_) + j];
+        const Row& right = positions[(place.right * noises_) + j];
+        Row& middle = positions[(place.middle * noises_) + j];
+        normals_.draw(block, dimension++, middle);
+        assign(middle, [&, share = place.share, deviation = place.deviation](At at) {
+          return left[at] + (share * (right[at] - left[at])) + (deviation * middle[at]);
+        });
+      }
+    }
+  }
+
+ private:
+  struct Placement {
+    std::size_t left, middle, right;
+    double share, deviation;
+  };
+
+  static std::vector<Anchor> spread_anchors(const Grid& grid, std::int64_t most) {
+    const std::int64_t steps = grid.steps();
+    const std::int64_t count = std::min(steps, most);
+    std::vector<Anchor> anchors;
+    auto span = grid.spans.begin();
+    std::int64_t before = 0;
+    for (std::int64_t i = 0; i <= count; ++i) {
+      const std::int64_t step = i * steps / count;
+      while (step > before + span->steps) before += (span++)->steps;
+      anchors.push_back({step, span->time(step - before)});
+    }
+    return anchors;
+  }
+
+  std::size_t noises_;
+  std::vector<Anchor> anchors_;
+  SobolNormals normals_;
+  std::vector<Placement> placements_;
+};
+
+class BrownianSource {
+ public:
+  // Pseudo-random throughout if `bridge` is null.
+  BrownianSource(const Stream& stream, std::size_t noises, const SobolBridge* bridge = nullptr)
+      : normals_(stream), noises_(noises), bridge_(bridge), remainders_(bridge != nullptr ? noises : 0) {}
+
+  void start(std::uint64_t block) {
+    normals_.start(block);
+    step_ = 0;
+    anchor_ = 0;
+    if (bridge_ != nullptr) bridge_->build(block, positions_);
+  }
+
+  // The increments over [t, t + h], the next step of the grid.
+  void next(double t, double h, Row* dw) {
+    if (bridge_ != nullptr) {
+      next_between_anchors(t, h, dw);
+      return;
+    }
+    const double deviation = std::sqrt(h);
+    for (std::size_t j = 0; j < noises_; ++j) {
+      assign(dw[j], [&normal = normals_.next(), deviation](At at) { return deviation * normal[at]; });
+    }
+  }
+
+ private:
+  void next_between_anchors(double t, double h, Row* dw) {
+    const bool leaves = step_ == bridge_->anchors()[anchor_].step;
+    if (leaves) ++anchor_;
+    const SobolBridge::Anchor target = bridge_->anchors()[anchor_];
+    const bool arrives = ++step_ == target.step;
+    for (std::size_t j = 0; j < noises_; ++j) {
+      Row& remainder = arrives && leaves ? dw[j] : remainders_[j];
+      if (leaves) {
+        const Row* end = &positions_[(anchor_ * noises_) + j];
+        assign(remainder, [end, begin = end - noises_](At at) { return (*end)[at] - (*begin)[at]; });
+      }
+      if (arrives) {
+        if (!leaves) dw[j] = remainder;
+        continue;
+      }
+      const double share = std::min(h / (target.time - t), 1.0);
+      const double deviation = std::sqrt(h * (1 - share));
+      for_each_pack([&, &normal = normals_.next()](At at) {
+        const Pack increment = (share * remainder[at]) + (deviation * normal[at]);
+        dw[j].set(at, increment);
+        remainder.set(at, remainder[at] - increment);
+      });
+    }
+  }
+
+  Draws<Use::brownian> normals_;
+  std::size_t noises_;
+  const SobolBridge* bridge_;
+  Rows positions_, remainders_;
+  std::int64_t step_ = 0;
+  std::size_t anchor_ = 0;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,152 @@
+// Gathers fine segments into the steps of a coarser path on the same noise.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <vector>
+
+#include "twinpath/models/factors.hpp"
+#include "twinpath/sampling/timeline.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// A running sum for each path. A jump ends a coarse step on its own path alone, so the sum can be
+// taken on some paths while the others go on adding to it.
+class PendingRow {
+ public:
+  template <class Formula>
+  void add(const Formula& formula) {
+    if (empty_) {
+      assign(sum_, formula);
+    } else {
+      assign(sum_, [&](At at) { return sum_[at] + formula(at); });
+    }
+    empty_ = false;
+  }
+  void add(const Row& row) {
+    add([&row](At at) { return row[at]; });
+  }
+
+  // The sum on the chosen paths (all if null) and zero on the others. Valid until the next call.
+  Row& take(const Row* chosen) {
+    if (empty_) sum_.fill(0);
+    empty_ = chosen == nullptr;
+    if (empty_) return sum_;
+    for_each_pack([&](At at) {
+      const Mask taken = (*chosen)[at] > 0.0;
+      part_.set(at, where(taken, sum_[at], 0.0));
+      sum_.set(at, where(taken, 0.0, sum_[at]));
+    });
+    return part_;
+  }
+
+  const Row& peek() {
+    if (empty_) sum_.fill(0);
+    return sum_;
+  }
+
+ private:
+  Row sum_{}, part_{};
+  bool empty_ = true;
+};
+
+// The plain coupling: a coarse increment is the sum of the fine ones.
+class PendingStep {
+ public:
+  explicit PendingStep(std::size_t noises) : sums_(noises), dw_(noises) {}
+
+  void add(const Increment& fine) {
+    if (closed_) start_ = *fine.t;
+    closed_ = false;
+    h_.add(*fine.h);
+    for (std::size_t j = 0; j < sums_.size(); ++j) sums_[j].add(fine.dw[j]);
+  }
+
+  // All that has been added, which stays pending.
+  Increment peek() {
+    for (std::size_t j = 0; j < sums_.size(); ++j) dw_[j] = sums_[j].peek();
+    return {&start_, &h_.peek(), dw_.data()};
+  }
+
+  Increment take(const Row* chosen) {
+    for (std::size_t j = 0; j < sums_.size(); ++j) dw_[j] = sums_[j].take(chosen);
+    const Row& h = h_.take(chosen);
+    closed_ = chosen == nullptr;
+    if (closed_) return {&start_, &h, dw_.data()};
+    previous_start_ = start_;
+    assign(start_, [&](At at) { return start_[at] + h[at]; });
+    return {&previous_start_, &h, dw_.data()};
+  }
+
+  // The increments last taken, for a coupling that corrects them.
+  Row* increments() { return dw_.data(); }
+
+ private:
+  Row start_{}, previous_start_{};
+  PendingRow h_;
+  std::vector<PendingRow> sums_;
+  Rows dw_;
+  bool closed_ = true;
+};
+
+// The coupling for schemes whose fine path gives the noise across Z a weight w that depends on Z
+// alone. Given Z that noise is a vector of independent normals, and stays one under the rotation
+// that takes the direction of the weights to the direction of a plain sum. The coarse path gets the
+// rotated noise: it keeps its law, and follows the fine path to first order, not order 1/2.
+class Recoupling {
+ public:
+  explicit Recoupling(double rho) : correlation_(rho) {}
+
+  void add(const Increment& fine, const Row& fine_weight) {
+    Row across;
+    assign(across, [&](At at) { return correlation_.across(fine.dw[0][at], fine.dw[1][at]); });
+    assign(weight_, [&](At at) { return at_least(fine_weight[at], 1e-60); });
+    plain_.add(across);
+    weighted_.add([&](At at) { return weight_[at] * across[at]; });
+    mass_.add([&](At at) { return weight_[at] * (*fine.h)[at]; });
+    energy_.add([&](At at) { return weight_[at] * weight_[at] * (*fine.h)[at]; });
+  }
+
+  // Corrects the summed increments `dw` of a coarse step of length h.
+  void rotate(const Row* chosen, const Row& h, Row* dw) {
+    const Row& plain = plain_.take(chosen);
+    const Row& weighted = weighted_.take(chosen);
+    const Row& mass = mass_.take(chosen);
+    const Row& energy = energy_.take(chosen);
+    for_each_pack([&](At at) {
+      const Pack inverse_time = reciprocal(sqrt(at_least(h[at], 1e-150)));
+      const Pack inverse_energy = reciprocal(sqrt(at_least(energy[at], 1e-290)));
+      const Pack along_weights = weighted[at] * inverse_energy;
+      const Pack turn = (along_weights + (plain[at] * inverse_time)) *
+                        reciprocal(1.0 + (mass[at] * inverse_time * inverse_energy));
+      const Pack per_time = ((2.0 * along_weights) - turn) * inverse_time;
+      const Pack per_mass = -turn * inverse_energy;
+      const Pack change = (per_time * h[at]) + (per_mass * mass[at]);
+      dw[0].set(at, dw[0][at] + (correlation_.complement * change));
+      dw[1].set(at, dw[1][at] - (correlation_.rho * change));
+      per_time_.set(at, correlation_.complement * per_time);
+      per_mass_.set(at, correlation_.complement * per_mass);
+    });
+  }
+
+  void discard() {
+    for (PendingRow* sum : {&plain_, &weighted_, &mass_, &energy_}) sum->take(nullptr);
+  }
+
+  // The weight of the segment last added.
+  [[nodiscard]] const Row& weight() const { return weight_; }
+
+  // Corrects W's increment over one fine segment of the step last rotated; mass is weight * h.
+  void rotate_piece(const Row& h, const Row& mass, Row& dw) const {
+    assign(dw, [&](At at) { return dw[at] + (per_time_[at] * h[at]) + (per_mass_[at] * mass[at]); });
+  }
+
+ private:
+  Row weight_{}, per_time_{}, per_mass_{};
+  PendingRow plain_, weighted_, mass_, energy_;
+  Correlation correlation_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,80 @@
+// All that samplers and estimators know of a model, whether it is built in or a user's.
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <optional>
+
+#include "twinpath/models/family.hpp"
+#include "twinpath/payoffs/contract.hpp"
+#include "twinpath/sampling/stepper.hpp"
+#include "twinpath/schemes/scheme.hpp"
+#include "twinpath/support/team.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// A contract, and for Statistic::function its kernel on the natural state.
+struct Payoff : Contract {
+  Kernel function;
+};
+
+// How the first component moves locally. Each kernel reads the natural state.
+struct Geometry {
+  // The variance per unit time of the first component, in the coordinate of BridgeCoordinate.
+  Kernel bridge_variance;
+  // The increments, projected on the unit direction that moves the first component.
+  Kernel projection;
+  // The mean of the first component after an Euler step, and its variance per unit time.
+  Kernel forecast;
+};
+
+// What a model is like over a given horizon.
+struct Behaviour {
+  // A typical move of the first component; 0 if the path is certain, and empty if unknown.
+  std::optional<double> spread;
+  // The fastest decay of a bias that theory allows, on payoffs that do not slow it further.
+  double weak_order = 1;
+  // Steps that resolve its time scales.
+  double resolving_steps = 1;
+};
+
+class Dynamics {
+ public:
+  Dynamics() = default;
+  Dynamics(const Dynamics&) = delete;
+  Dynamics(Dynamics&&) = delete;
+  Dynamics& operator=(const Dynamics&) = delete;
+  Dynamics& operator=(Dynamics&&) = delete;
+  virtual ~Dynamics() = default;
+
+  [[nodiscard]] virtual Stepper stepper(Method method) const = 0;
+  // A stepper that is exact, or of high order, if one is known.
+  [[nodiscard]] virtual std::optional<Stepper> accurate_stepper(double maturity) const = 0;
+  [[nodiscard]] virtual Geometry geometry() const = 0;
+  [[nodiscard]] virtual Behaviour behaviour(Method method, double maturity) const = 0;
+  [[nodiscard]] virtual double strong_order(Method method) const = 0;
+
+  // A twin that suits the contract, or null if the model is its own.
+  [[nodiscard]] virtual std::shared_ptr<const Dynamics> twin(TwinKind kind, const Contract& contract,
+                                                             double maturity) const = 0;
+  // The undiscounted expectation for each strike, if it is known exactly.
+  [[nodiscard]] virtual std::optional<std::vector<double>> expectation(const Payoff& payoff, double maturity, Team& team) const = 0;
+
+  std::vector<double> initial_state;
+  std::size_t noises = 1;
+  double rate = 0;
+  // Set for the built-in models.
+  std::optional<Family> family;
+  // Whether its expectation is a number that the user gave, and so deserves a check.
+  bool value_is_given = false;
+
+  [[nodiscard]] std::size_t dimension() const { return initial_state.size(); }
+  [[nodiscard]] double spot() const { return initial_state[0]; }
+  [[nodiscard]] Jumps jumps() const { return family ? family->jumps : Jumps{}; }
+};
+
+using DynamicsPtr = std::shared_ptr<const Dynamics>;
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,69 @@
+// A time grid: equal steps between the dates that a contract must see.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <vector>
+
+#include "twinpath/support/errors.hpp"
+
+namespace twinpath::detail {
+
+// Dates closer than this share of the maturity are one date.
+inline constexpr double date_tolerance = 1e-12;
+
+struct Span {
+  double start = 0, end = 0;
+  std::int64_t steps = 1;
+  // The share of an average's fixings that fall on `end`.
+  double fixing_weight = 0;
+
+  [[nodiscard]] double step_size() const { return (end - start) / static_cast<double>(steps); }
+  // From the index, so that rounding never accumulates, and the last time is exactly `end`.
+  [[nodiscard]] double time(std::int64_t index) const {
+    if (index == steps) return end;
+    return start + ((end - start) * static_cast<double>(index) / static_cast<double>(steps));
+  }
+};
+
+struct Grid {
+  std::vector<Span> spans;
+  double initial_fixing_weight = 0;
+
+  // No step is longer than maturity / steps. With fixings, the grid ends at the last one.
+  Grid(double maturity, std::int64_t steps, const std::vector<double>& fixings) {
+    for (const double date : fixings) {
+      const double start = spans.empty() ? 0 : spans.back().end;
+      if (date > start + (date_tolerance * maturity)) {
+        const double share = (date - start) / maturity * static_cast<double>(steps);
+        spans.push_back({start, date, std::max<std::int64_t>(1, std::llround(std::ceil(share - 1e-6))), 0});
+      }
+      (spans.empty() ? initial_fixing_weight : spans.back().fixing_weight) += 1 / static_cast<double>(fixings.size());
+    }
+    if (spans.empty()) spans.push_back({0, maturity, steps, 0});
+  }
+
+  [[nodiscard]] std::int64_t steps() const {
+    std::int64_t total = 0;
+    for (const Span& span : spans) total += span.steps;
+    return total;
+  }
+
+  [[nodiscard]] Grid refined(int refinement, int level) const {
+    Grid finer = *this;
+    for (Span& span : finer.spans) {
+      for (int l = 0; l < level; ++l) span.steps *= refinement;
+    }
+    return finer;
+  }
+
+  // How many levels, this one included, stay within the limit on steps.
+  [[nodiscard]] int possible_levels(int refinement) const {
+    int count = 0;
+    for (std::int64_t total = steps(); total <= max_steps; total *= refinement) ++count;
+    return count;
+  }
+};
+
+}  // namespace twinpath::detail

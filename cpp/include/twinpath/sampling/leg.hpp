@@ -1,0 +1,40 @@
+// One side of an estimator, the model or its twin: how it is stepped and what it pays.
+#pragma once
+
+#include <utility>
+
+#include "twinpath/analytic/family_prices.hpp"
+#include "twinpath/payoffs/payout.hpp"
+#include "twinpath/sampling/dynamics.hpp"
+#include "twinpath/sampling/family_steppers.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+struct Leg {
+  DynamicsPtr dynamics;
+  Payoff payoff;
+  Law law;
+  Stepper stepper;
+  Geometry geometry;
+  Payout payout;
+
+  // Under Law::lognormal the asset is never stepped, so `scheme` gives way to the factor's own.
+  Leg(DynamicsPtr model, Payoff paid, Law simulated, Stepper scheme, double maturity)
+      : dynamics(std::move(model)), payoff(std::move(paid)), law(simulated), stepper(std::move(scheme)) {
+    const Family family = dynamics->family.value_or(Family{});
+    if (law == Law::lognormal) stepper = conditional_stepper(family);
+    if (law == Law::normal || payoff.needs_bridge()) geometry = dynamics->geometry();
+    payout = Payout(payoff, law, family.shift, jump_law(family, maturity));
+  }
+
+  // Whether the payoff has the same expectation on every grid.
+  [[nodiscard]] bool unbiased() const {
+    if (!stepper.exact || law == Law::normal) return false;
+    if (payoff.averages()) return !payoff.fixings.empty();
+    return !payoff.needs_bridge() || has_constant_variance(dynamics->family.value_or(Family{}));
+  }
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

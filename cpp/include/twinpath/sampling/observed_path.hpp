@@ -1,0 +1,148 @@
+// A block of paths, with the running statistic that its contract is paid on.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <vector>
+
+#include "twinpath/payoffs/extremes.hpp"
+#include "twinpath/sampling/leg.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+class ObservedPath {
+ public:
+  explicit ObservedPath(const Leg& leg)
+      : leg_(&leg),
+        path_(leg.stepper),
+        coordinate_(*leg.dynamics),
+        extremes_(leg.payoff, coordinate_),
+        natural_(std::max<std::size_t>(leg.dynamics->dimension(), 2)),
+        zeros_(leg.dynamics->noises),
+        bridged_(leg.payoff.needs_bridge()),
+        integrated_(leg.payoff.averages() && leg.payoff.fixings.empty()) {}
+
+  void start() {
+    path_.start();
+    sum_.fill(0);
+    time_.fill(0);
+    look();
+    if (bridged_) extremes_.start(seen_);
+  }
+
+  void step(const Increment& step, const std::vector<Piece>& pieces) {
+    path_.step(step);
+    if (!bridged_ && !integrated_) return;
+    const Row before = seen_;
+    Row rate = rate_;
+    assign(time_, [&](At at) { return (*step.t)[at] + (*step.h)[at]; });
+    look();
+    if (integrated_) {
+      assign(sum_, [&](At at) { return sum_[at] + (0.5 * (*step.h)[at] * (before[at] + seen_[at])); });
+      return;
+    }
+    assign(rate, [&](At at) { return 0.5 * (rate[at] + rate_[at]); });
+    extremes_.cross(before, seen_, *step.h, rate, pieces);
+  }
+
+  void jump(const Row& log_size) {
+    path_.jump(log_size);
+    look();
+  }
+
+  void fix(double weight) {
+    read_averaged();
+    assign(sum_, [&](At at) { return sum_[at] + (weight * seen_[at]); });
+  }
+
+  // The asset's own increment within `step`, for the direction that it has where the path stands.
+  void project(const Increment& step, Row& dw) {
+    leg_->geometry.projection({&time_, step.h, step.dw}, natural_.data(), &dw, scratch_);
+  }
+
+  // Ends the path without its last piece, of length `unseen`: `step` is an Euler step from where the
+  // path stands to maturity, whose increments leave that piece out.
+  void finish_smoothly(const Increment& step, const Row& unseen) {
+    path_.natural(natural_.data());
+    std::array<Row, 2> forecast;
+    leg_->geometry.forecast(step, natural_.data(), forecast.data(), scratch_);
+    outcome_.value = forecast[0];
+    assign(outcome_.variance, [&](At at) { return forecast[1][at] * unseen[at]; });
+  }
+
+  void finish(double maturity) {
+    const Payoff& payoff = leg_->payoff;
+    if (leg_->law == Law::normal) return;
+    if (leg_->law == Law::lognormal) {
+      path_.natural(natural_.data());
+      outcome_.value = natural_[0];
+      outcome_.variance = natural_[1];
+    } else if (payoff.statistic == Statistic::function) {
+      path_.natural(natural_.data());
+      payoff.function({}, natural_.data(), &outcome_.value, scratch_);
+    } else if (payoff.averages()) {
+      finish_average(integrated_ ? 1 / maturity : 1.0);
+    } else {
+      path_.asset(outcome_.value);
+      if (bridged_) finish_extremes();
+    }
+  }
+
+  void mark_failures(Row& poison) const {
+    path_.mark_failures(poison);
+    mark_not_finite(outcome_.value, poison);
+    if (leg_->law != Law::point) mark_not_finite(outcome_.variance, poison);
+  }
+
+  [[nodiscard]] const Outcome& outcome() const { return outcome_; }
+  [[nodiscard]] const Rows& state() const { return path_.state(); }
+
+ private:
+  [[nodiscard]] bool geometric() const { return leg_->payoff.statistic == Statistic::geometric_average; }
+
+  // Reads what continuous monitoring needs.
+  void look() {
+    if (integrated_) read_averaged();
+    if (!bridged_) return;
+    path_.natural(natural_.data());
+    leg_->geometry.bridge_variance({&time_, zeros_.data(), zeros_.data()}, natural_.data(), &rate_, scratch_);
+    seen_ = natural_[0];
+    coordinate_.from_asset(seen_);
+  }
+
+  // Only a lognormal twin pays a geometric mean, so its bridge coordinate is the logarithm.
+  void read_averaged() {
+    path_.asset(seen_);
+    if (geometric()) coordinate_.from_asset(seen_);
+  }
+
+  void finish_average(double scale) {
+    assign(outcome_.value, [&](At at) { return scale * sum_[at]; });
+    if (geometric()) coordinate_.to_asset(outcome_.value);
+  }
+
+  void finish_extremes() {
+    Row state = extremes_.state();
+    if (leg_->payoff.statistic == Statistic::barrier) {
+      assign(outcome_.weight, [&](At at) { return leg_->payoff.knock_in ? 1.0 - state[at] : state[at]; });
+      return;
+    }
+    coordinate_.to_asset(state);
+    const double sign = leg_->payoff.claim == Claim::call ? 1 : -1;
+    assign(outcome_.value, [&](At at) { return sign * (outcome_.value[at] - state[at]); });
+  }
+
+  const Leg* leg_;
+  PathBlock path_;
+  BridgeCoordinate coordinate_;
+  ExtremeTracker extremes_;
+  Outcome outcome_;
+  Row time_{}, seen_{}, rate_{}, sum_{};
+  Rows natural_, zeros_, scratch_;
+  bool bridged_, integrated_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

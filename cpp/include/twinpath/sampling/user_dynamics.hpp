@@ -1,0 +1,166 @@
+// A user's model as Dynamics. Sde is a CompiledSde or a TracedSde.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <memory>
+#include <optional>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+#include "twinpath/models/probes.hpp"
+#include "twinpath/payoffs/pointwise.hpp"
+#include "twinpath/sampling/dynamics.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+template <class Sde>
+class UserDynamics final : public Dynamics {
+ public:
+  explicit UserDynamics(Sde sde) : sde_(std::move(sde)) {
+    for (const double value : sde_.model().initial_state()) {
+      require_finite("x0", value);
+      initial_state.push_back(value);
+    }
+    noises = sde_.zero_noise().size();
+    rate = sde_.rate();
+    require_within("rate", rate, -100, 100);
+    if (const auto value = sde_.twin_value()) require_finite("twin_value", *value);
+    value_is_given = sde_.is_twin() && sde_.twin_value().has_value();
+  }
+
+  [[nodiscard]] Stepper stepper(Method method) const override {
+    switch (method) {
+      case Method::euler:
+        return stepper_of(sde_.kernel(EulerStep()));
+      case Method::milstein:
+        return stepper_of(sde_.kernel(MilsteinStep()));
+      case Method::tamed_euler:
+        return stepper_of(sde_.kernel(TamedEulerStep()));
+      case Method::log_euler:
+        if (spot() <= 0) refuse("LogEuler() needs a positive first component, got x0 = ", spot());
+        return stepper_of(sde_.kernel(LogEulerStep()));
+      case Method::qe:
+      case Method::trapezoidal:
+        break;
+    }
+    refuse("QE() and Trapezoidal() are for built-in models. An SDE takes Euler(), Milstein(), "
+           "LogEuler() or TamedEuler()");
+  }
+
+  [[nodiscard]] std::optional<Stepper> accurate_stepper(double maturity) const override {
+    if constexpr (Sde::may_have_twin_path) {
+      if (has_path()) return path_stepper(maturity);
+    }
+    if (is_noiseless(maturity)) return stepper_of(sde_.kernel(RungeKuttaStep()));
+    return std::nullopt;
+  }
+
+  [[nodiscard]] Geometry geometry() const override {
+    const auto variance = [](const auto& model, const auto& in) {
+      const auto loadings = model.diffusion(in.t, in.x)[0];
+      return std::array{dot(loadings, loadings)};
+    };
+    const auto projection = [](const auto& model, const auto& in) {
+      const auto loadings = model.diffusion(in.t, in.x)[0];
+      const auto length = sqrt(dot(loadings, loadings));
+      return std::array{where(length > 1e-150, dot(loadings, in.dw) / length, in.dw[0])};
+    };
+    const auto forecast = [](const auto& model, const auto& in) {
+      const auto loadings = model.diffusion(in.t, in.x)[0];
+      return std::array{EulerStep()(model, in)[0], dot(loadings, loadings)};
+    };
+    return {sde_.kernel(variance), sde_.kernel(projection), sde_.kernel(forecast)};
+  }
+
+  [[nodiscard]] Behaviour behaviour(Method /*method*/, double maturity) const override {
+    const auto& model = sde_.model();
+    Behaviour found;
+    const double noise = largest(model.diffusion(0.0, model.initial_state())[0]) * std::sqrt(maturity);
+    if ((noise > 0 && noise < max_magnitude) || is_noiseless(maturity)) found.spread = noise;
+    found.resolving_steps = std::min(fastest_rate(model) * maturity, 4096.0);
+    return found;
+  }
+
+  [[nodiscard]] double strong_order(Method method) const override {
+    return method == Method::milstein && noise_commutes(sde_.model()) ? 1.0 : 0.5;
+  }
+
+  [[nodiscard]] DynamicsPtr twin(TwinKind kind, const Contract& /*contract*/, double /*maturity*/) const override {
+    if (kind == TwinKind::lognormal) {
+      refuse("kind = 'lognormal' is for built-in models; the twin of an SDE is itself at eps = 0");
+    }
+    return sde_.is_twin() ? nullptr : std::make_shared<UserDynamics>(sde_.twin());
+  }
+
+  [[nodiscard]] std::optional<std::vector<double>> expectation(const Payoff& payoff, double maturity, Team& team) const override {
+    const std::optional<double> given = sde_.twin_value();
+    if (value_is_given && given && payoff.strikes.size() == 1) return std::vector{*given};
+    if (payoff.path_dependent()) return std::nullopt;
+    PointPayoff pay(payoff, dimension());
+    std::vector<double> values = payoff.strikes;
+    if (const auto end = noiseless_solution(sde_.model(), maturity)) {
+      for (double& value : values) value = pay(*end, value);
+      return values;
+    }
+    if constexpr (Sde::may_have_twin_path) {
+      if (!has_path() || noises > max_quadrature_noises) return std::nullopt;
+      check_twin_path(sde_.model(), sde_.zero_noise(), maturity);
+      auto w = sde_.zero_noise();
+      for (double& value : values) {
+        const auto paid = [&, strike = value](double first, double second) {
+          team.poll();
+          w.back() = second * std::sqrt(maturity);
+          w.front() = first * std::sqrt(maturity);
+          return pay(sde_.model().twin_path(maturity, w), strike);
+        };
+        value = gaussian_expectation(paid, noises);
+      }
+      return values;
+    }
+    return std::nullopt;
+  }
+
+ private:
+  [[nodiscard]] bool has_path() const { return sde_.is_twin() && sde_.has_twin_path(); }
+  [[nodiscard]] bool is_noiseless(double maturity) const {
+    const auto end = noiseless_path_end(sde_.model(), maturity, 509);
+    return end && std::isfinite(largest(*end));
+  }
+
+  [[nodiscard]] Stepper stepper_of(Kernel step) const {
+    Stepper bound;
+    bound.initial = initial_state;
+    bound.step = std::move(step);
+    bound.natural = copy_kernel(dimension());
+    bound.asset = copy_kernel(1);
+    return bound;
+  }
+
+  // The state is followed by the Brownian position, from which each step works it out afresh.
+  [[nodiscard]] Stepper path_stepper(double maturity) const {
+    check_twin_path(sde_.model(), sde_.zero_noise(), maturity);
+    const Kernel path = sde_.kernel([](const auto& model, const auto& in) {
+      using Real = typename std::decay_t<decltype(in)>::Real;
+      return model.twin_path(Real(in.t + in.h), in.dw);
+    });
+    Stepper bound = stepper_of([path, first = dimension(), count = noises](
+                                   const Increment& step, const Row* x, Row* out, Rows& scratch) {
+      for (std::size_t j = 0; j < count; ++j) {
+        assign(out[first + j], [&](At at) { return x[first + j][at] + step.dw[j][at]; });
+      }
+      path({step.t, step.h, out + first}, x, out, scratch);
+    });
+    bound.initial.resize(dimension() + noises);
+    return bound;
+  }
+
+  Sde sde_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,117 @@
+// One step of dS = S^beta dM for beta < 1, where the martingale M has variance I over the step.
+//
+// With p = 1 / (1 - beta), X = p S^(1/p) has unit noise, and the step is X' = max(0, X + a + b M).
+// a and b depend on x = X / sqrt(I). They make S' match the two moments that are known exactly
+// under absorption: E[S'] = S and E[S'^(1 + 2/p)] = S^(1 + 2/p) (1 + (p + 2) / x^2). A price near
+// zero is a series in just those powers, so absorption no longer limits the weak order, which is
+// min(1, p / 2) for Euler with a floor. Far from zero, a and b follow from their series in 1 / x.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <vector>
+
+#include "twinpath/simd/elementary.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+class AbsorbingStep {
+ public:
+  explicit AbsorbingStep(double beta) : p_(1 / (1 - beta)), c_(0.5 * (p_ - 1)) {
+    // With beta this near 1, a path near zero has a volatility of 300% a step.
+    if (p_ <= 100) tabulate(8 + (2 * std::sqrt(p_)));
+  }
+
+  // X' / X - 1, from I / X^2, M / X and `closing`: I / X^2 at the variance that ends the step.
+  [[nodiscard]] Pack relative_change(const Pack& variance, const Pack& noise, const Pack& closing) const {
+    const Pack series = (noise * (1.0 + ((0.5 * c_) * closing))) -
+                        (c_ * variance * (1.0 + ((0.5 * (c_ + 1)) * variance)));
+    const Mask near_zero = variance > series_limit_;
+    if (!any(near_zero)) return series;
+    return where(near_zero, tabulated_change(where(near_zero, variance, series_limit_), noise), series);
+  }
+
+ private:
+  struct Node {
+    double shift, scale;
+  };
+  static constexpr std::size_t intervals = 1024;
+
+  [[nodiscard]] TWINPATH_NOINLINE Pack tabulated_change(const Pack& variance, const Pack& noise) const {
+    const Pack position = ((-0.5 * log_positive(at_most(variance, 1e300))) - first_log_x_) * density_;
+    const Lanes positions = lanes_of(at_most(at_least(position, 0.0), intervals - 1e-9));
+    Lanes shifts;
+    Lanes scales;
+    for (std::size_t lane = 0; lane < positions.size(); ++lane) {
+      const auto index = static_cast<std::size_t>(static_cast<int>(positions[lane]));
+      const Node node = between(nodes_[index], nodes_[index + 1], positions[lane] - static_cast<double>(index));
+      shifts[lane] = node.shift;
+      scales[lane] = node.scale;
+    }
+    const Pack change = (sqrt(variance) * Pack::load(shifts.data())) + (noise * Pack::load(scales.data()));
+    return where(position < 0.0, -1.0, change);
+  }
+
+  static Node between(const Node& low, const Node& high, double share) {
+    return {low.shift + (share * (high.shift - low.shift)), low.scale + (share * (high.scale - low.scale))};
+  }
+
+  // In units of sqrt(I), X' = b max(0, z + N). Let m(z) = E[max(0, z + N)^p]. Then r = m' / m solves
+  // r' = p - z r - r^2, stably in rising z, and the two moments give x and b from z, r and log m.
+  void tabulate(double last_x) {
+    constexpr double dz = 1.0 / 64;
+    constexpr int steps_below_zero = 10 * 64;
+    const auto slope = [this](double z, double r) { return p_ - (z * r) - (r * r); };
+    std::vector<double> ratios = {5 + std::sqrt(26 + p_)};
+    std::vector<double> log_moments = {0.0};
+    const auto z_at = [](std::size_t i) { return (static_cast<double>(i) - steps_below_zero) * dz; };
+    while (z_at(ratios.size()) < last_x + 1) {
+      const double z = z_at(ratios.size() - 1);
+      const double r = ratios.back();
+      const double first = slope(z, r);
+      const double second = slope(z + (dz / 2), r + (dz / 2 * first));
+      const double third = slope(z + (dz / 2), r + (dz / 2 * second));
+      const double fourth = slope(z + dz, r + (dz * third));
+      ratios.push_back(r + (dz / 6 * (first + (2 * (second + third)) + fourth)));
+      log_moments.push_back(log_moments.back() + (dz * (r + (dz / 6 * (first + second + third)))));
+    }
+    constexpr double root_pi = 1.7724538509055160;
+    const double offset = std::log(std::exp2((p_ / 2) - 1) * std::tgamma((p_ + 1) / 2) / root_pi) -
+                          log_moments[steps_below_zero];
+
+    // Below z = -7 no normal is large enough to survive, and the starting guess is long forgotten.
+    std::vector<double> log_xs;
+    std::vector<Node> solved;
+    for (std::size_t i = steps_below_zero - (7 * 64); i < ratios.size(); ++i) {
+      const double z = z_at(i);
+      const double inverse_root = std::exp(-(log_moments[i] + offset) / p_);
+      const double moment_ratio = ((z * (z + ratios[i])) + p_ + 1) * inverse_root * inverse_root;
+      const double x = std::sqrt((p_ + 2) / (moment_ratio - 1));
+      log_xs.push_back(std::log(x));
+      solved.push_back({x * ((z * inverse_root) - 1), x * inverse_root});
+    }
+    resample(log_xs, solved, last_x);
+  }
+
+  void resample(const std::vector<double>& log_xs, const std::vector<Node>& solved, double last_x) {
+    series_limit_ = 1 / (last_x * last_x);
+    first_log_x_ = log_xs.front();
+    density_ = intervals / (std::log(last_x) - first_log_x_);
+    std::size_t i = 0;
+    while (nodes_.size() <= intervals) {
+      const double log_x = first_log_x_ + (static_cast<double>(nodes_.size()) / density_);
+      while (i + 2 < log_xs.size() && log_xs[i + 1] < log_x) ++i;
+      nodes_.push_back(between(solved[i], solved[i + 1], (log_x - log_xs[i]) / (log_xs[i + 1] - log_xs[i])));
+    }
+  }
+
+  double p_, c_;
+  double series_limit_ = std::numeric_limits<double>::infinity();
+  double first_log_x_ = 0, density_ = 0;
+  std::vector<Node> nodes_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

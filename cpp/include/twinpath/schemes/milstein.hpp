@@ -1,0 +1,42 @@
+// Milstein without Levy areas: Euler plus 1/2 sum_jk (L_j sigma_k)(dW_j dW_k - [j = k] h), where L_j
+// differentiates along column j of the diffusion. Weak order 1. Strong order 1 if the columns
+// commute, else 1/2. It costs one evaluation in dual numbers for each noise.
+#pragma once
+
+#include <cstddef>
+
+#include "twinpath/schemes/euler.hpp"
+#include "twinpath/simd/dual.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// The diffusion, whose slopes are L_column of it.
+template <class Model, class Real, class State, class Diffusion>
+auto along_column(const Model& model, const Real& t, const State& x, const Diffusion& diffusion,
+                  std::size_t column) {
+  auto seeded = shaped_like<Dual<Real>>(x);
+  for (std::size_t i = 0; i < x.size(); ++i) seeded[i] = {x[i], diffusion[i][column]};
+  return model.diffusion(Dual<Real>(t), seeded);
+}
+
+struct MilsteinStep {
+  template <class Model, class Input>
+  auto operator()(const Model& model, const Input& in) const {
+    const auto diffusion = model.diffusion(in.t, in.x);
+    auto next = move_by(in, model.drift(in.t, in.x), in.h, diffusion);
+    const std::size_t noises = diffusion[0].size();
+    for (std::size_t j = 0; j < noises; ++j) {
+      const auto derivative = along_column(model, in.t, in.x, diffusion, j);
+      for (std::size_t k = 0; k < noises; ++k) {
+        const auto product = in.dw[j] * in.dw[k];
+        const auto integral = 0.5 * (j == k ? product - in.h : product);
+        for (std::size_t i = 0; i < next.size(); ++i) next[i] += derivative[i][k].slope * integral;
+      }
+    }
+    return next;
+  }
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,77 @@
+// The schemes that a caller may name, and the twin that accelerates them.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <variant>
+
+#include "twinpath/support/errors.hpp"
+
+namespace twinpath {
+
+struct Euler {};
+struct Milstein {};
+struct LogEuler {};
+struct TamedEuler {};
+struct QE {};
+struct Trapezoidal {};
+
+using PlainScheme = std::variant<Euler, Milstein, LogEuler, TamedEuler, QE, Trapezoidal>;
+
+// Asks for a value to be chosen by a pilot run.
+struct Auto {};
+using Tunable = std::variant<double, Auto>;
+
+enum class TwinKind : std::uint8_t { natural, lognormal };
+
+// The model at eps = 0, run by the same scheme on the same noise.
+struct Twin {
+  TwinKind kind = TwinKind::natural;
+  Tunable weight = 1.0;
+  // The half-width of the ramp that the twin pays in place of a digital's step; 0 for none.
+  Tunable smoothing = 0.0;
+};
+
+// scheme(model) - weight * (scheme(twin) - accurate twin), along the whole path.
+struct Accelerated {
+  PlainScheme scheme = Euler{};
+  Twin twin = {};
+};
+
+using Scheme = std::variant<Euler, Milstein, LogEuler, TamedEuler, QE, Trapezoidal, Accelerated>;
+
+namespace detail {
+
+// In the order of PlainScheme.
+enum class Method : std::uint8_t { euler, milstein, log_euler, tamed_euler, qe, trapezoidal };
+
+inline bool is_auto(const Tunable& value) { return std::holds_alternative<Auto>(value); }
+
+inline Method method_of(const Scheme& scheme) {
+  const auto* accelerated = std::get_if<Accelerated>(&scheme);
+  return static_cast<Method>(accelerated != nullptr ? accelerated->scheme.index() : scheme.index());
+}
+
+inline Scheme widen(const PlainScheme& scheme) {
+  return std::visit([](auto plain) -> Scheme { return plain; }, scheme);
+}
+
+inline void check(const Twin& twin) {
+  if (!is_auto(twin.weight)) require_within("weight", std::get<double>(twin.weight), -100, 100);
+  if (!is_auto(twin.smoothing)) {
+    require_within("smoothing", std::get<double>(twin.smoothing), 0, max_magnitude);
+  }
+}
+
+inline void check(const Scheme& scheme) {
+  const auto* accelerated = std::get_if<Accelerated>(&scheme);
+  if (accelerated == nullptr) return;
+  check(accelerated->twin);
+  const Tunable& smoothing = accelerated->twin.smoothing;
+  if (is_auto(smoothing) || std::get<double>(smoothing) != 0) {
+    refuse("smoothing changes a payoff, not a path: pass that Twin as an estimator's control");
+  }
+}
+
+}  // namespace detail
+}  // namespace twinpath

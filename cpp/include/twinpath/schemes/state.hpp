@@ -1,0 +1,43 @@
+// What a scheme's formula is given. A state is a std::array when its size is known to the compiler,
+// and a std::vector for a model that is defined at run time.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <vector>
+
+#include "twinpath/simd/target.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+template <class State, class Noise>
+struct StepInput {
+  using Real = typename State::value_type;
+
+  Real t, h;
+  State x;
+  // Independent Brownian increments. A scheme never draws its own.
+  Noise dw;
+};
+
+// Storage of the same size for another kind of number.
+template <class To, class From, std::size_t Size>
+std::array<To, Size> shaped_like(const std::array<From, Size>& /*values*/) {
+  return {};
+}
+template <class To, class From>
+std::vector<To> shaped_like(const std::vector<From>& values) {
+  return std::vector<To>(values.size());
+}
+
+// Over the length of `row`, which may use only the first of the noises.
+template <class Coefficients, class Noise>
+typename Coefficients::value_type dot(const Coefficients& row, const Noise& dw) {
+  auto sum = row[0] * dw[0];
+  for (std::size_t j = 1; j < row.size(); ++j) sum += row[j] * dw[j];
+  return sum;
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

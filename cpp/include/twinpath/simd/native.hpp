@@ -1,0 +1,191 @@
+// Operations on one hardware register. This is the only header with intrinsics.
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+#include <cstring>
+
+#include "twinpath/simd/target.hpp"
+
+#if defined(__SSE2__) && !defined(TWINPATH_SCALAR)
+#define TWINPATH_X86
+#include <immintrin.h>
+#endif
+
+// NOLINTBEGIN(portability-simd-intrinsics)
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+namespace native {
+
+#ifdef TWINPATH_SCALAR
+using Doubles = double;
+using Words = std::uint64_t;
+#else
+using Doubles = double __attribute__((vector_size(8 * register_lanes)));
+using Words = std::uint64_t __attribute__((vector_size(8 * register_lanes)));
+#endif
+using Flags = decltype(Doubles{} < Doubles{1.0});
+
+template <class To, class From>
+TWINPATH_INLINE To reinterpret(const From& from) {
+  static_assert(sizeof(To) == sizeof(From));
+  To to;
+  std::memcpy(&to, &from, sizeof to);
+  return to;
+}
+
+template <class Register, class Lane>
+TWINPATH_INLINE Register load(const Lane* from) {
+  Register lanes;
+  std::memcpy(&lanes, from, sizeof lanes);
+  return lanes;
+}
+
+// Stores as doubles rather than bytes, which would alias every parameter and force its reload.
+TWINPATH_INLINE void store(Doubles x, double* to) {
+#ifdef TWINPATH_SCALAR
+  *to = x;
+#else
+  using Unaligned __attribute__((aligned(8))) = Doubles;
+  *reinterpret_cast<Unaligned*>(to) = x;
+#endif
+}
+
+TWINPATH_INLINE Doubles broadcast(double x) { return x - Doubles{}; }
+
+TWINPATH_INLINE bool any(Flags flags) {
+#ifdef TWINPATH_AVX512
+  return _mm512_movepi64_mask(reinterpret<__m512i>(flags)) != 0;
+#elif defined(TWINPATH_AVX2)
+  return _mm256_movemask_pd(reinterpret<__m256d>(flags)) != 0;
+#elif defined(TWINPATH_SCALAR)
+  return flags;
+#else
+  return (flags[0] | flags[1]) != 0;
+#endif
+}
+
+// AVX-512 calls use the zero-masking forms, as GCC 12 warns about the insides of the plain ones.
+#ifdef TWINPATH_AVX512
+inline constexpr __mmask8 all_lanes = 0xFF;
+#endif
+
+// The 64-bit product of the low 32 bits of each operand.
+TWINPATH_INLINE Words multiply_low(Words a, Words b) {
+#ifdef TWINPATH_AVX512
+  return reinterpret<Words>(
+      _mm512_maskz_mul_epu32(all_lanes, reinterpret<__m512i>(a), reinterpret<__m512i>(b)));
+#elif defined(TWINPATH_AVX2)
+  return reinterpret<Words>(_mm256_mul_epu32(reinterpret<__m256i>(a), reinterpret<__m256i>(b)));
+#elif defined(TWINPATH_X86)
+  return reinterpret<Words>(_mm_mul_epu32(reinterpret<__m128i>(a), reinterpret<__m128i>(b)));
+#else
+  return (a & 0xFFFFFFFFU) * (b & 0xFFFFFFFFU);
+#endif
+}
+
+TWINPATH_INLINE Doubles multiply_add(Doubles a, Doubles b, Doubles c) {
+#ifdef TWINPATH_AVX512
+  return _mm512_fmadd_pd(a, b, c);
+#elif defined(TWINPATH_AVX2)
+  return _mm256_fmadd_pd(a, b, c);
+#else
+  return (a * b) + c;
+#endif
+}
+
+// a > b ? a : b, so a NaN in b passes through.
+TWINPATH_INLINE Doubles greater_of(Doubles a, Doubles b) {
+#ifdef TWINPATH_AVX512
+  return _mm512_maskz_max_pd(all_lanes, a, b);
+#elif defined(TWINPATH_AVX2)
+  return _mm256_max_pd(a, b);
+#elif defined(TWINPATH_X86)
+  return _mm_max_pd(a, b);
+#else
+  return a > b ? a : b;
+#endif
+}
+
+// a < b ? a : b, so a NaN in b passes through.
+TWINPATH_INLINE Doubles lesser_of(Doubles a, Doubles b) {
+#ifdef TWINPATH_AVX512
+  return _mm512_maskz_min_pd(all_lanes, a, b);
+#elif defined(TWINPATH_AVX2)
+  return _mm256_min_pd(a, b);
+#elif defined(TWINPATH_X86)
+  return _mm_min_pd(a, b);
+#else
+  return a < b ? a : b;
+#endif
+}
+
+// Within 1 ulp on the whole range. AVX-512's own root and division take as long as 40 multiplies,
+// so there both refine a 14-bit estimate instead.
+TWINPATH_INLINE Doubles square_root(Doubles x) {
+#ifdef TWINPATH_AVX512
+  constexpr int zero_or_infinity = 0x0E;
+  const __mmask8 special = _mm512_fpclass_pd_mask(x, zero_or_infinity);
+  const Doubles estimate = _mm512_maskz_rsqrt14_pd(all_lanes, x);
+  const Doubles half = 0.5 * estimate;
+  const Doubles rough = x * estimate;
+  const Doubles error = _mm512_fnmadd_pd(rough, half, broadcast(0.5));
+  const Doubles root = _mm512_fmadd_pd(rough, error, rough);
+  const Doubles refined =
+      _mm512_fmadd_pd(_mm512_fnmadd_pd(root, root, x), _mm512_fmadd_pd(half, error, half), root);
+  return _mm512_mask_mov_pd(refined, special, x);
+#elif defined(TWINPATH_AVX2)
+  return _mm256_sqrt_pd(x);
+#elif defined(TWINPATH_X86)
+  return _mm_sqrt_pd(x);
+#elif defined(TWINPATH_SCALAR)
+  return std::sqrt(x);
+#else
+  return Doubles{std::sqrt(x[0]), std::sqrt(x[1])};
+#endif
+}
+
+// Within 1 ulp for 1e-307 < |x| < 1e307.
+TWINPATH_INLINE Doubles reciprocal(Doubles x) {
+#ifdef TWINPATH_AVX512
+  const Doubles estimate = _mm512_maskz_rcp14_pd(all_lanes, x);
+  const Doubles error = _mm512_fnmadd_pd(x, estimate, broadcast(1.0));
+  const Doubles better = _mm512_fmadd_pd(estimate, error, estimate);
+  return _mm512_fmadd_pd(better, error * error, better);
+#else
+  return 1.0 / x;
+#endif
+}
+
+// Adding this rounds to a whole number, and leaves that number in the low bits.
+inline constexpr double rounding_shift = 0x1.8p52;
+
+// x * 2^k for whole |k| <= 2044, with gradual underflow.
+TWINPATH_INLINE Doubles scale(Doubles x, Doubles k) {
+#ifdef TWINPATH_AVX512
+  return _mm512_maskz_scalef_pd(all_lanes, x, k);
+#else
+  const auto biased = reinterpret<Words>(k + (rounding_shift + 2046.0));
+  const Words half = biased >> 1U;
+  return x * reinterpret<Doubles>(half << 52U) * reinterpret<Doubles>((biased - half) << 52U);
+#endif
+}
+
+// Writes a positive normal x as mantissa * 2^exponent, with the mantissa in [sqrt(1/2), sqrt(2)).
+TWINPATH_INLINE Doubles split_exponent(Doubles x, Doubles& exponent) {
+  constexpr std::uint64_t root_half = 0x3FE6A09E667F3BCDU;
+  constexpr std::uint64_t one = 0x3FF0000000000000U;
+  const Words shifted = reinterpret<Words>(x) + (one - root_half);
+#ifdef TWINPATH_AVX512
+  exponent = _mm512_maskz_getexp_pd(all_lanes, reinterpret<Doubles>(shifted));
+  return scale(x, -exponent);
+#else
+  exponent = reinterpret<Doubles>((shifted >> 52U) | 0x4330000000000000U) - (0x1p52 + 1023.0);
+  return reinterpret<Doubles>((shifted & 0x000FFFFFFFFFFFFFU) + root_half);
+#endif
+}
+
+}  // namespace native
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail
+// NOLINTEND(portability-simd-intrinsics)

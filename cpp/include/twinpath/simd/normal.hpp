@@ -1,0 +1,56 @@
+// The standard normal law on packs.
+#pragma once
+
+#include "twinpath/simd/elementary.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// Beyond this the density would be subnormal, which is slow and never matters.
+inline constexpr double normal_range = 37.0;
+
+TWINPATH_INLINE Pack normal_density(const Pack& x) {
+  const Pack square = x * x;
+  constexpr double limit = normal_range * normal_range;
+  return where(square > limit, 0.0, 0.3989422804014327 * exp(-0.5 * at_most(square, limit)));
+}
+
+// Relative error below 2e-15 + 2e-16 x^2 for x >= -37, and 0 below.
+TWINPATH_NOINLINE Pack normal_cdf(const Pack& x) {
+  const Pack size = at_most(abs(x), normal_range);
+  const Pack inverse = reciprocal(size + 4.0);
+  const Pack tail =
+      exp(-0.5 * size * size) * inverse * polynomial((size - 4.0) * inverse, tail_coefficients);
+  return where(x > 0.0, 1.0 - tail, where(x < -normal_range, 0.0, tail));
+}
+
+// (k + 1/2) / 2^32 for the low 32 bits k of each word, so never 0 or 1.
+TWINPATH_INLINE Pack uniform_from(const WordPack& words) {
+  return from_bits((words & 0xFFFFFFFFU) | 0x4130000000000000U) - (0x1p20 - 0x1p-33);
+}
+
+// Within 1e-9 for 2^-33 <= u <= 1 - 2^-33, where it reaches 6.3 standard deviations.
+TWINPATH_INLINE Pack normal_quantile(const Pack& u) {
+  const Pack depth = sqrt(2.0 - log_series(4.0 * u * (1.0 - u), short_log_coefficients));
+  return multiply_add(u, 2.0, -1.0) * polynomial(depth - 3.125, quantile_coefficients);
+}
+
+struct NormalPair {
+  Pack first;
+  Pack second;
+};
+
+// Box and Muller's transform of the low 32 bits of two words, within 1e-9. It reaches 6.7
+// standard deviations. The angle covers a half turn, and its lowest bit picks which half.
+TWINPATH_INLINE NormalPair normal_pair(const WordPack& radial, const WordPack& angular) {
+  const Pack length = sqrt(-2.0 * log_series(uniform_from(radial), short_log_coefficients));
+  const Pack radius = from_bits(bits_of(length) ^ (angular << 63U));
+  constexpr double half_turn = 3.141592653589793;
+  const Pack angle = multiply_add(uniform_from(angular), half_turn, -0.5 * half_turn);
+  const Pack square = angle * angle;
+  return {radius * polynomial(square, short_cos_coefficients),
+          radius * angle * polynomial(square, short_sin_coefficients)};
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

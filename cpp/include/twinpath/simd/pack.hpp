@@ -1,0 +1,179 @@
+// A pack of doubles with one path in each lane, its mask, and a pack of 64-bit words.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <type_traits>
+
+#include "twinpath/simd/native.hpp"
+
+// The body of a function that computes `expression` for each register i.
+#define TWINPATH_EACH_REGISTER(Type, expression)                                           \
+  Type result;                                                                             \
+  TWINPATH_UNROLL for (std::size_t i = 0; i < pack_registers; ++i) result.r[i] = (expression); \
+  return result
+
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are types and operators.
+#define TWINPATH_PACK_OPERATOR(Result, Operand, op)                               \
+  friend TWINPATH_INLINE Result operator op(const Operand& a, const Operand& b) { \
+    TWINPATH_EACH_REGISTER(Result, a.r[i] op b.r[i]);                             \
+  }
+// NOLINTEND(bugprone-macro-parentheses)
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// Plain arrays, because a template argument would drop the registers' vector attribute.
+// NOLINTBEGIN(modernize-avoid-c-arrays)
+struct Mask {
+  native::Flags r[pack_registers];
+
+  TWINPATH_PACK_OPERATOR(Mask, Mask, &)
+  TWINPATH_PACK_OPERATOR(Mask, Mask, |)
+  friend TWINPATH_INLINE Mask operator&&(const Mask& a, const Mask& b) { return a & b; }
+  friend TWINPATH_INLINE Mask operator||(const Mask& a, const Mask& b) { return a | b; }
+  friend TWINPATH_INLINE Mask operator!(const Mask& a) { TWINPATH_EACH_REGISTER(Mask, !a.r[i]); }
+
+  template <class Bool, std::enable_if_t<std::is_same_v<Bool, bool>, int> = 0>
+  explicit operator Bool() const {
+    static_assert(!std::is_same_v<Bool, bool>,
+                  "twinpath: a Real holds many paths, so `if` and `?:` cannot branch on it. Write "
+                  "where(x > 0, a, b) or maximum(a, b).");
+    return false;
+  }
+};
+
+struct Pack {
+  native::Doubles r[pack_registers];
+
+  Pack() = default;
+  // Implicit, so that formulas mix packs and constants freely.
+  TWINPATH_INLINE Pack(double x) {
+    TWINPATH_UNROLL for (auto& lanes : r) lanes = native::broadcast(x);
+  }
+
+  static TWINPATH_INLINE Pack load(const double* from) {
+    TWINPATH_EACH_REGISTER(Pack, native::load<native::Doubles>(from + (i * register_lanes)));
+  }
+  TWINPATH_INLINE void store(double* to) const {
+    TWINPATH_UNROLL for (std::size_t i = 0; i < pack_registers; ++i) {
+      native::store(r[i], to + (i * register_lanes));
+    }
+  }
+
+  TWINPATH_PACK_OPERATOR(Pack, Pack, +)
+  TWINPATH_PACK_OPERATOR(Pack, Pack, -)
+  TWINPATH_PACK_OPERATOR(Pack, Pack, *)
+  TWINPATH_PACK_OPERATOR(Pack, Pack, /)
+  TWINPATH_PACK_OPERATOR(Mask, Pack, <)
+  TWINPATH_PACK_OPERATOR(Mask, Pack, <=)
+  TWINPATH_PACK_OPERATOR(Mask, Pack, >)
+  TWINPATH_PACK_OPERATOR(Mask, Pack, >=)
+  TWINPATH_PACK_OPERATOR(Mask, Pack, ==)
+  TWINPATH_PACK_OPERATOR(Mask, Pack, !=)
+  friend TWINPATH_INLINE Pack operator-(const Pack& a) { TWINPATH_EACH_REGISTER(Pack, -a.r[i]); }
+  TWINPATH_INLINE Pack& operator+=(const Pack& b) { return *this = *this + b; }
+  TWINPATH_INLINE Pack& operator-=(const Pack& b) { return *this = *this - b; }
+  TWINPATH_INLINE Pack& operator*=(const Pack& b) { return *this = *this * b; }
+  TWINPATH_INLINE Pack& operator/=(const Pack& b) { return *this = *this / b; }
+};
+
+struct WordPack {
+  native::Words r[pack_registers];
+
+  WordPack() = default;
+  TWINPATH_INLINE WordPack(std::uint64_t x) {
+    TWINPATH_UNROLL for (auto& lanes : r) lanes = x + native::Words{};
+  }
+
+  static TWINPATH_INLINE WordPack load(const std::uint64_t* from) {
+    TWINPATH_EACH_REGISTER(WordPack, native::load<native::Words>(from + (i * register_lanes)));
+  }
+
+  TWINPATH_PACK_OPERATOR(WordPack, WordPack, +)
+  TWINPATH_PACK_OPERATOR(WordPack, WordPack, ^)
+  TWINPATH_PACK_OPERATOR(WordPack, WordPack, &)
+  TWINPATH_PACK_OPERATOR(WordPack, WordPack, |)
+  friend TWINPATH_INLINE WordPack operator>>(const WordPack& a, unsigned n) {
+    TWINPATH_EACH_REGISTER(WordPack, a.r[i] >> n);
+  }
+  friend TWINPATH_INLINE WordPack operator<<(const WordPack& a, unsigned n) {
+    TWINPATH_EACH_REGISTER(WordPack, a.r[i] << n);
+  }
+};
+// NOLINTEND(modernize-avoid-c-arrays)
+
+TWINPATH_INLINE WordPack multiply_low(const WordPack& a, const WordPack& b) {
+  TWINPATH_EACH_REGISTER(WordPack, native::multiply_low(a.r[i], b.r[i]));
+}
+TWINPATH_INLINE WordPack bits_of(const Pack& x) {
+  TWINPATH_EACH_REGISTER(WordPack, native::reinterpret<native::Words>(x.r[i]));
+}
+TWINPATH_INLINE Pack from_bits(const WordPack& x) {
+  TWINPATH_EACH_REGISTER(Pack, native::reinterpret<native::Doubles>(x.r[i]));
+}
+
+TWINPATH_INLINE bool any(const Mask& mask) {
+  native::Flags flags = mask.r[0];
+  TWINPATH_UNROLL for (std::size_t i = 1; i < pack_registers; ++i) flags = flags | mask.r[i];
+  return native::any(flags);
+}
+TWINPATH_INLINE Pack where(const Mask& mask, const Pack& yes, const Pack& no) {
+  TWINPATH_EACH_REGISTER(Pack, mask.r[i] ? yes.r[i] : no.r[i]);
+}
+TWINPATH_INLINE Pack multiply_add(const Pack& a, const Pack& b, const Pack& c) {
+  TWINPATH_EACH_REGISTER(Pack, native::multiply_add(a.r[i], b.r[i], c.r[i]));
+}
+// These two keep a NaN in x, so that a failed path stays visible.
+TWINPATH_INLINE Pack at_least(const Pack& x, const Pack& bound) {
+  TWINPATH_EACH_REGISTER(Pack, native::greater_of(bound.r[i], x.r[i]));
+}
+TWINPATH_INLINE Pack at_most(const Pack& x, const Pack& bound) {
+  TWINPATH_EACH_REGISTER(Pack, native::lesser_of(bound.r[i], x.r[i]));
+}
+TWINPATH_INLINE Pack sqrt(const Pack& x) {
+  TWINPATH_EACH_REGISTER(Pack, native::square_root(x.r[i]));
+}
+TWINPATH_INLINE Pack reciprocal(const Pack& x) {
+  TWINPATH_EACH_REGISTER(Pack, native::reciprocal(x.r[i]));
+}
+TWINPATH_INLINE Pack scale(const Pack& x, const Pack& k) {
+  TWINPATH_EACH_REGISTER(Pack, native::scale(x.r[i], k.r[i]));
+}
+TWINPATH_INLINE Pack split_exponent(const Pack& x, Pack& exponent) {
+  TWINPATH_EACH_REGISTER(Pack, native::split_exponent(x.r[i], exponent.r[i]));
+}
+
+using Lanes = std::array<double, pack_lanes>;
+
+TWINPATH_INLINE Lanes lanes_of(const Pack& x) {
+  Lanes lanes;
+  x.store(lanes.data());
+  return lanes;
+}
+
+TWINPATH_INLINE double sum_lanes(const Pack& x) {
+  native::Doubles total = x.r[0];
+  TWINPATH_UNROLL for (std::size_t i = 1; i < pack_registers; ++i) total += x.r[i];
+  auto lanes = native::reinterpret<std::array<double, register_lanes>>(total);
+  TWINPATH_UNROLL for (std::size_t half = lanes.size() / 2; half > 0; half /= 2) {
+    TWINPATH_UNROLL for (std::size_t i = 0; i < half; ++i) lanes[i] += lanes[half + i];
+  }
+  return lanes[0];
+}
+
+// Applies a scalar function to each lane: the slow way out, for rare inputs.
+template <class Function>
+Pack map_lanes(const Pack& x, const Function& function) {
+  Lanes lanes = lanes_of(x);
+  for (double& lane : lanes) lane = function(lane);
+  return Pack::load(lanes.data());
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail
+
+#undef TWINPATH_PACK_OPERATOR
+#undef TWINPATH_EACH_REGISTER

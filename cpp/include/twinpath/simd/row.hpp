@@ -1,0 +1,61 @@
+// Paths are simulated in blocks. A row holds one quantity for each path of a block.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <vector>
+
+#include "twinpath/simd/pack.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// Large enough that an indirect call per block costs nothing, and the same on every instruction set.
+inline constexpr std::size_t block_paths = 64;
+
+// Names the pack of a row that starts at this lane.
+struct At {
+  std::size_t lane;
+};
+
+struct alignas(64) Row {
+  std::array<double, block_paths> lanes;
+
+  TWINPATH_INLINE Pack operator[](At at) const { return Pack::load(&lanes[at.lane]); }
+  TWINPATH_INLINE void set(At at, const Pack& x) { x.store(&lanes[at.lane]); }
+  void fill(double x) { lanes.fill(x); }
+};
+
+using Rows = std::vector<Row>;
+
+inline Row filled_row(double x) {
+  Row row;
+  row.fill(x);
+  return row;
+}
+
+// Packs must never pass through memory between the operations of `body`, hence the flattening.
+template <class Body>
+TWINPATH_FLATTEN void for_each_pack(const Body& body) {
+  for (std::size_t lane = 0; lane < block_paths; lane += pack_lanes) body(At{lane});
+}
+
+template <class Formula>
+void assign(Row& row, const Formula& formula) {
+  for_each_pack([&](At at) { row.set(at, formula(at)); });
+}
+
+// Leaves NaN in `poison` wherever the row is not finite, and the other lanes as they were.
+TWINPATH_NOINLINE void mark_not_finite(const Row& row, Row& poison) {
+  assign(poison, [&](At at) { return poison[at] + (0.0 * row[at]); });
+}
+
+template <class Condition>
+bool any_path(const Condition& condition) {
+  bool found = false;
+  for_each_pack([&](At at) { found = found || any(condition(at)); });
+  return found;
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

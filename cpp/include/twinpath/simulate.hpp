@@ -1,0 +1,189 @@
+// Sample paths.
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <vector>
+
+#include "twinpath/estimators/problem.hpp"
+#include "twinpath/reports/types.hpp"
+#include "twinpath/sampling/bind.hpp"
+#include "twinpath/sampling/path_errors.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// The indices of the dates to keep.
+inline std::vector<std::int64_t> kept_steps(const Span& span, const std::optional<std::vector<double>>& times) {
+  std::vector<std::int64_t> kept;
+  if (!times) {
+    for (std::int64_t step = 0; step <= span.steps; ++step) kept.push_back(step);
+    return kept;
+  }
+  if (times->empty()) refuse("times must hold at least one date");
+  // Wide enough for dates that were stored in single precision.
+  const double slack = std::min(1e-7 * span.end, 0.25 * span.step_size());
+  for (const double time : *times) {
+    if (!(time >= -slack && time <= span.end + slack)) refuse("times must be in [0, maturity = ", span.end, "], got ", time);
+    const std::int64_t step = span.end > 0 ? std::llround(time / span.step_size()) : 0;
+    if (std::abs(span.time(step) - time) > slack) {
+      refuse("times must lie on the grid of ", span.steps, " steps, got ", time, "; the nearest date is ", span.time(step));
+    }
+    if (!kept.empty() && step <= kept.back()) refuse("times must rise, got ", time, " after ", span.time(kept.back()));
+    kept.push_back(step);
+  }
+  return kept;
+}
+
+inline void check_increments(const SimulateOptions& options, std::size_t noises) {
+  if (!options.increments) return;
+  const auto [data, size] = *options.increments;
+  if (static_cast<double>(size) != static_cast<double>(options.paths) * static_cast<double>(options.steps) * static_cast<double>(noises)) {
+    refuse("increments must have shape (paths, steps, noises) = (", options.paths, ", ", options.steps, ", ", noises, ")");
+  }
+  for (std::size_t i = 0; i < size; ++i) {
+    if (!std::isfinite(data[i])) refuse("increments must be finite, got ", data[i]);
+  }
+}
+
+// One thread's workspace.
+class PathRecorder {
+ public:
+  struct Job {
+    const Dynamics* dynamics;
+    const SimulateOptions* options;
+    Stepper stepper;
+    Span span;
+    std::vector<std::int64_t> kept;
+    Stream stream;
+    double* values;
+  };
+
+  PathRecorder(const Job& job, Team& team)
+      : brownian_(job.stream, job.dynamics->noises),
+        timeline_(job.dynamics->jumps(), job.dynamics->noises, job.stream, team),
+        job_(&job),
+        path_(job.stepper),
+        dw_(job.dynamics->noises),
+        natural_(job.dynamics->dimension()) {}
+
+  // Returns how many of the block's paths failed.
+  std::uint64_t record(std::uint64_t block) {
+    const LaneRange lanes(block, 0, static_cast<std::uint64_t>(job_->options->paths));
+    const Span& span = job_->span;
+    brownian_.start(block);
+    timeline_.start(block);
+    path_.start();
+    Row poison{};
+    std::int64_t step = 0;
+    for (std::size_t date = 0; date < job_->kept.size(); ++date) {
+      for (; step < job_->kept[date]; ++step) {
+        draw(block, lanes, step);
+        timeline_.advance(span.time(step), span.step_size(), dw_.data(), nullptr, [&](const Segment& segment) {
+          path_.step(segment);
+          if (segment.jumping != nullptr) path_.jump(*segment.log_jump);
+        });
+      }
+      store(block, lanes, date, poison);
+    }
+    path_.mark_failures(poison);
+    return lanes.count_failures(poison);
+  }
+
+ private:
+  void draw(std::uint64_t block, const LaneRange& lanes, std::int64_t step) {
+    const auto& given = job_->options->increments;
+    if (!given) {
+      brownian_.next(job_->span.time(step), job_->span.step_size(), dw_.data());
+      return;
+    }
+    const auto steps = static_cast<std::size_t>(job_->span.steps);
+    for (std::size_t lane = 0; lane < lanes.end; ++lane) {
+      const double* row = given->data + (((((block * block_paths) + lane) * steps) + static_cast<std::size_t>(step)) * dw_.size());
+      for (std::size_t j = 0; j < dw_.size(); ++j) dw_[j].lanes[lane] = row[j];
+    }
+  }
+
+  void store(std::uint64_t block, const LaneRange& lanes, std::size_t date, Row& poison) {
+    path_.natural(natural_.data());
+    const std::size_t stride = job_->kept.size() * natural_.size();
+    for (std::size_t i = 0; i < natural_.size(); ++i) {
+      // Going through a scheme's own coordinates could round the start.
+      if (job_->kept[date] == 0) natural_[i].fill(job_->dynamics->initial_state[i]);
+      mark_not_finite(natural_[i], poison);
+      double* first = job_->values + (block * block_paths * stride) + (date * natural_.size()) + i;
+      for (std::size_t lane = 0; lane < lanes.end; ++lane) first[lane * stride] = natural_[i].lanes[lane];
+    }
+  }
+
+  BrownianSource brownian_;
+  Timeline timeline_;
+  const Job* job_;
+  PathBlock path_;
+  Rows dw_, natural_;
+};
+
+// The values go where allocate(count) says, and the result's own stay empty.
+inline Paths simulate_into(const DynamicsPtr& dynamics, double maturity, const SimulateOptions& options,
+                           const std::function<double*(std::size_t)>& allocate) {
+  check_horizon(*dynamics, maturity);
+  require_count("steps", options.steps, 1, max_steps);
+  require_count("paths", options.paths, 1, max_paths);
+  check(options.scheme);
+  const Span span{0, maturity, options.steps, 0};
+  const std::vector<std::int64_t> kept = kept_steps(span, options.times);
+  const double count = static_cast<double>(options.paths) * static_cast<double>(kept.size() * dynamics->dimension());
+  if (count > static_cast<double>(max_stored_values)) {
+    refuse("storing ", options.paths, " paths x ", kept.size(), " times x ", dynamics->dimension(), " components needs ",
+           std::round(8e-8 * count) / 10, " GB; the limit is ", max_stored_values, " values (17 GB). Keep fewer paths or times");
+  }
+  check_increments(options, dynamics->noises);
+
+  Team team(options);
+  Paths paths{{}, {}, dynamics->dimension(), choose_seed(options), options.scheme};
+  double pilot_cost = 0;
+  paths.scheme = with_path_weight(dynamics, options.scheme, maturity, options.steps, paths.seed, team, pilot_cost);
+  for (const std::int64_t step : kept) paths.times.push_back(span.time(step));
+  const PathRecorder::Job job{dynamics.get(), &options, stepper_for(dynamics, paths.scheme, maturity), span, kept,
+                              {paths.seed, 0, false}, allocate(static_cast<std::size_t>(count))};
+
+  const auto total = static_cast<std::uint64_t>(options.paths);
+  const auto cost = static_cast<double>(options.steps * job.stepper.paths);
+  const std::uint64_t chunk = chunk_paths(cost);
+  std::atomic<std::uint64_t> failed{0};
+  team.expect_more_work(cost * static_cast<double>(total));
+  team.for_each((total + chunk - 1) / chunk, [&](std::size_t i) {
+    PathRecorder recorder(job, team);
+    for (std::uint64_t path = i * chunk; path < std::min(total, (i + 1) * chunk); path += block_paths) {
+      failed += recorder.record(path / block_paths);
+      team.add_work_done(cost * block_paths);
+    }
+  });
+  if (failed > 0) report_failed_paths(failed, total);
+  return paths;
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail
+
+namespace twinpath {
+inline namespace TWINPATH_ABI {
+
+// Path i depends on the seed and on i, not on how many paths or threads there are.
+template <class Model>
+Paths simulate(const Model& model, double maturity, const SimulateOptions& options) {
+  std::vector<double> values;
+  Paths paths = detail::simulate_into(detail::bind_model(model), maturity, options, [&](std::size_t count) {
+    values.resize(count);
+    return values.data();
+  });
+  paths.values = std::move(values);
+  return paths;
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath

@@ -1,0 +1,88 @@
+// What twinpath throws, and the limits that it enforces. Bad arguments throw std::invalid_argument.
+#pragma once
+
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+#include <locale>
+#include <sstream>
+#include <stdexcept>
+#include <string>
+
+namespace twinpath {
+
+// Some paths overflowed or became NaN. They are never dropped, as the survivors would be biased.
+class SimulationError : public std::runtime_error {
+ public:
+  SimulationError(std::uint64_t count, const std::string& message)
+      : std::runtime_error(message), count_(count) {}
+
+  [[nodiscard]] std::uint64_t count() const { return count_; }
+
+ private:
+  std::uint64_t count_;
+};
+
+namespace detail {
+
+inline constexpr double infinity = std::numeric_limits<double>::infinity();
+
+inline constexpr std::int64_t max_steps = std::int64_t{1} << 22U;
+inline constexpr std::int64_t max_paths = std::int64_t{1} << 53U;
+inline constexpr std::int64_t max_stored_values = std::int64_t{1} << 31U;
+inline constexpr int max_refinement = 1024;
+inline constexpr int max_threads = 1024;
+inline constexpr std::size_t max_strikes = 10'000;
+inline constexpr std::size_t max_fixings = 10'000;
+inline constexpr std::size_t max_dimension = 32;
+// Fourth moments of anything in this range stay finite.
+inline constexpr double max_magnitude = 1e50;
+
+template <class... Parts>
+std::string text(const Parts&... parts) {
+  std::ostringstream out;
+  out.imbue(std::locale::classic());
+  out.precision(12);
+  (out << ... << parts);
+  return out.str();
+}
+
+template <class... Parts>
+[[noreturn]] void refuse(const Parts&... parts) {
+  throw std::invalid_argument(text(parts...));
+}
+
+inline void require_within(const char* name, double value, double low, double high) {
+  if (value >= low && value <= high) return;
+  refuse(name, " must be in [", low, ", ", high, "], got ", value);
+}
+
+inline void require_count(const char* name, std::int64_t value, std::int64_t low,
+                          std::int64_t high) {
+  if (value < low || value > high) refuse(name, " must be in [", low, ", ", high, "], got ", value);
+}
+
+inline void require_positive(const char* name, double value) {
+  if (!(value > 0.0 && value < infinity)) refuse(name, " must be positive and finite, got ", value);
+}
+
+inline void require_finite(const char* name, double value) {
+  if (!std::isfinite(value)) refuse(name, " must be finite, got ", value);
+  require_within(name, value, -max_magnitude, max_magnitude);
+}
+
+inline void require_maturity(double maturity) {
+  require_within("maturity", maturity, 0.0, 1e6);
+  if (maturity > 0.0) require_within("a positive maturity", maturity, 1.0 / max_magnitude, 1e6);
+}
+
+[[noreturn]] inline void report_failed_paths(std::uint64_t failed, std::uint64_t paths) {
+  throw SimulationError(failed, text(failed, " of ", paths,
+                                     " paths or payoffs became infinite or NaN. Use more steps, "
+                                     "TamedEuler() for a drift that grows faster than linearly, or "
+                                     "maximum(x, 0) under a root, logarithm or power."));
+}
+
+}  // namespace detail
+}  // namespace twinpath

@@ -1,0 +1,79 @@
+"""Write the header of polynomial coefficients behind the vector exp, log and normal functions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import mpmath as mp
+
+HEADER = Path(__file__).parents[1] / "cpp/include/twinpath/simd/coefficients.hpp"
+
+
+class Fit(NamedTuple):
+    name: str
+    meaning: str
+    function: Callable[[Any], Any]
+    low: float
+    high: float
+    terms: int
+
+
+def atanh_tail(z: Any) -> Any:
+    return (2 * mp.atanh(mp.sqrt(z)) / mp.sqrt(z) - 2) / z
+
+
+def scaled_tail(t: Any) -> Any:
+    x = 4 * (1 + t) / (1 - t)
+    return mp.ncdf(-x) * mp.exp(x * x / 2) * (x + 4)
+
+
+def quantile_ratio(t: Any) -> Any:
+    y = mp.sqrt(1 - mp.exp(2 - (t + 3.125) ** 2))
+    return mp.re(mp.sqrt(2) * mp.erfinv(y) / y)
+
+
+FITS = [
+    Fit("exp", "(exp(r) - 1 - r) / r^2", lambda r: mp.hyp1f1(1, 3, r) / 2, -0.3466, 0.3466, 10),
+    Fit("log", "(2 atanh(s) - 2 s) / s^3 in s^2", atanh_tail, 0, 0.02944, 7),
+    Fit("short_log", "The same, for normals", atanh_tail, 0, 0.02944, 5),
+    Fit("sin", "sin(r) / r in r^2", lambda z: mp.sinc(mp.sqrt(z)), 0, 2.4675, 9),
+    Fit("short_sin", "The same, for normals", lambda z: mp.sinc(mp.sqrt(z)), 0, 2.4675, 6),
+    Fit("short_cos", "cos(r) in r^2, for normals", lambda z: mp.cos(mp.sqrt(z)), 0, 2.4675, 7),
+    Fit("tail", "Phi(-x) exp(x^2 / 2) (x + 4) in (x - 4) / (x + 4)", scaled_tail, -1, 0.82, 22),
+    Fit(
+        "quantile",
+        "Phi^-1((1 + y) / 2) / y in sqrt(2 - log(1 - y^2)) - 3.125",
+        quantile_ratio,
+        -1.7107,
+        1.725,
+        25,
+    ),
+]
+
+
+def declaration(fit: Fit) -> str:
+    """Return the C++ array for one Chebyshev interpolant."""
+    coefficients, error = mp.chebyfit(fit.function, [fit.low, fit.high], fit.terms, error=True)
+    values = "".join(f"    {float(value)!r},\n" for value in coefficients)
+    return (
+        f"// {fit.meaning}.\n// On [{fit.low}, {fit.high}], within {float(error):.0e}.\n"
+        f"inline constexpr std::array<double, {fit.terms}> {fit.name}_coefficients = {{\n"
+        f"{values}}};\n"
+    )
+
+
+def main() -> None:
+    """Fit every polynomial and write the header."""
+    mp.mp.dps = 50
+    HEADER.write_text(
+        "// Written by tools/fit_polynomials.py. Highest power first.\n#pragma once\n\n"
+        "#include <array>\n\nnamespace twinpath::detail {\n\n// clang-format off\n"
+        + "\n".join(map(declaration, FITS))
+        + "// clang-format on\n\n}  // namespace twinpath::detail\n"
+    )
+
+
+if __name__ == "__main__":
+    main()
