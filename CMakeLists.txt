@@ -1,0 +1,35 @@
+cmake_minimum_required(VERSION 3.21...4.1)
+
+file(STRINGS cpp/include/twinpath/version.hpp version_line REGEX "version = ")
+string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" twinpath_version "${version_line}")
+project(twinpath VERSION ${twinpath_version} LANGUAGES CXX)
+
+option(TWINPATH_OPENMP "Spread paths over threads with OpenMP, if it is found" ON)
+option(TWINPATH_BUILD_TESTS "Build the C++ tests and examples" OFF)
+option(TWINPATH_BUILD_BENCHMARKS "Build the C++ benchmark" OFF)
+
+add_library(twinpath INTERFACE)
+add_library(twinpath::twinpath ALIAS twinpath)
+target_compile_features(twinpath INTERFACE cxx_std_17)
+target_include_directories(twinpath INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>)
+if(TWINPATH_OPENMP)
+  find_package(OpenMP QUIET COMPONENTS CXX)
+endif()
+if(TWINPATH_OPENMP AND OpenMP_CXX_FOUND)
+  # An installed package looks for OpenMP again, on the machine that uses it.
+  target_link_libraries(twinpath INTERFACE $<BUILD_INTERFACE:OpenMP::OpenMP_CXX>)
+endif()
+
+include(cmake/install.cmake)
+include(cmake/instruction_sets.cmake)
+
+if(PROJECT_IS_TOP_LEVEL AND SKBUILD)
+  add_subdirectory(cpp/bindings)
+endif()
+if(TWINPATH_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests/cpp)
+endif()
+if(TWINPATH_BUILD_BENCHMARKS)
+  add_subdirectory(bench)
+endif()

@@ -1,0 +1,11 @@
+if(TARGET twinpath::twinpath)
+  return()
+endif()
+include(${CMAKE_CURRENT_LIST_DIR}/twinpathTargets.cmake)
+
+if(NOT DEFINED TWINPATH_OPENMP OR TWINPATH_OPENMP)
+  find_package(OpenMP QUIET COMPONENTS CXX)
+  if(OpenMP_CXX_FOUND)
+    target_link_libraries(twinpath::twinpath INTERFACE OpenMP::OpenMP_CXX)
+  endif()
+endif()

@@ -1,0 +1,25 @@
+# One module for each instruction set, so that the linker cannot leak one set's code into another.
+# They share the objects that talk to Python.
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
+set(gnu_like $<AND:$<CONFIG:Release>,$<CXX_COMPILER_ID:GNU,Clang,AppleClang>>)
+
+foreach(isa IN LISTS twinpath_isas)
+  Python_add_library(core_${isa} MODULE WITH_SOABI engine.cpp)
+  target_link_libraries(core_${isa} PRIVATE twinpath python_side)
+  # The kernels are unrolled by hand, so -O3 only lengthens the build.
+  target_compile_options(core_${isa} PRIVATE ${twinpath_flags_${isa}} $<${gnu_like}:-O2>)
+  set_target_properties(core_${isa} PROPERTIES OUTPUT_NAME _core LIBRARY_OUTPUT_DIRECTORY ${isa})
+  install(TARGETS core_${isa} LIBRARY DESTINATION twinpath/_${isa})
+endforeach()
+
+add_library(python_side OBJECT module.cpp from_python.cpp to_python.cpp)
+target_link_libraries(python_side PRIVATE twinpath pybind11::module)
+target_compile_options(python_side PRIVATE $<${gnu_like}:-O1>)
+# Parsing pybind11 once instead of three times halves this target's build.
+set_target_properties(python_side PROPERTIES UNITY_BUILD ON)

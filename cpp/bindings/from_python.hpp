@@ -1,0 +1,35 @@
+// Reads the Python layer's values, which arrive as the tagged dictionaries of its encode().
+#pragma once
+
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <optional>
+#include <vector>
+
+#include "engine.hpp"
+
+namespace twinpath::bindings {
+
+namespace py = pybind11;
+
+template <class Type>
+Type get(const py::handle& fields, const char* name) {
+  return fields[name].cast<Type>();
+}
+
+int get_int(const py::handle& fields, const char* name);
+
+engine::Model read_model(const py::handle& model);
+// Leaves the question's model and maturity alone.
+void read_payoff(const py::handle& payoff, engine::Question& question);
+engine::Question read_question(const py::handle& question);
+Twin read_twin(const py::handle& twin);
+Scheme read_scheme(const py::handle& scheme);
+Estimator read_estimator(const py::handle& estimator);
+// The progress callback also checks for Ctrl-C. `run` must outlive it.
+void read_run(const py::handle& run, RunOptions& options);
+std::vector<detail::SampleRange> read_ranges(const py::handle& ranges);
+std::vector<detail::Tally> read_tallies(const py::handle& tallies);
+
+}  // namespace twinpath::bindings

@@ -1,0 +1,219 @@
+// The private module _core. Each function converts its arguments, then releases the GIL.
+#include <pybind11/functional.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "from_python.hpp"
+#include "to_python.hpp"
+#include "twinpath/multilevel.hpp"
+#include "twinpath/version.hpp"
+
+namespace twinpath::bindings {
+namespace {
+
+using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
+
+template <class Work>
+auto without_gil(const Work& work) {
+  const py::gil_scoped_release released;
+  return work();
+}
+
+std::vector<std::string> supported_isas() {
+  std::vector<std::string> names = {"baseline"};
+#if defined(__x86_64__) && defined(__GNUC__)
+  if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return names;
+  names.emplace_back("avx2");
+  if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+      __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw")) {
+    names.emplace_back("avx512");
+  }
+#endif
+  return names;
+}
+
+py::dict build_info() {
+  py::dict info;
+  info["version"] = version;
+  info["isa"] = engine::instruction_set();
+#ifdef _OPENMP
+  info["openmp"] = true;
+#else
+  info["openmp"] = false;
+#endif
+  info["threads"] = detail::usable_threads(std::nullopt);
+#ifdef __VERSION__
+  info["compiler"] = __VERSION__;
+#else
+  info["compiler"] = "unknown";
+#endif
+  return info;
+}
+
+// Calls dispatch(estimator, seed, tasks, costs, finished), which returns the tasks' tallies.
+detail::Cluster cluster_of(const py::handle& dispatch) {
+  if (dispatch.is_none()) return nullptr;
+  return [dispatch](const Estimator& estimator, std::uint64_t seed) -> detail::RemoteTasks {
+    return [dispatch, estimator, seed](const auto& tasks, const auto& costs, const auto& finished) {
+      const py::gil_scoped_acquire gil;
+      return read_tallies(dispatch(write(estimator), seed, write(tasks), costs, finished));
+    };
+  };
+}
+
+template <class Options>
+void read_accuracy(const py::handle& settings, Options& options) {
+  options.tol = get<std::optional<double>>(settings, "tol");
+  options.rtol = get<std::optional<double>>(settings, "rtol");
+  options.max_cost = get<double>(settings, "max_cost");
+}
+
+py::dict price(const py::dict& question, const py::dict& settings) {
+  const engine::Question asked = read_question(question);
+  PriceOptions options;
+  read_run(settings, options);
+  read_accuracy(settings, options);
+  if (!settings["estimator"].is_none()) options.estimator = read_estimator(settings["estimator"]);
+  const py::object dispatch = settings["dispatch"];
+  const detail::Cluster cluster = cluster_of(dispatch);
+  return write(without_gil([&] { return engine::price(asked, options, cluster); }));
+}
+
+py::list run_tasks(const py::dict& question, const py::dict& settings) {
+  const engine::Question asked = read_question(question);
+  const Estimator estimator = read_estimator(settings["estimator"]);
+  const auto tasks = read_ranges(settings["tasks"]);
+  RunOptions options;
+  read_run(settings, options);
+  return write(without_gil([&] { return engine::run_tasks(asked, estimator, tasks, options); }));
+}
+
+std::vector<double> exact_price(const py::dict& question, const py::dict& settings) {
+  const engine::Question asked = read_question(question);
+  RunOptions options;
+  read_run(settings, options);
+  return without_gil([&] { return engine::exact_price(asked, options); });
+}
+
+py::dict level_report(const py::dict& question, const py::dict& settings) {
+  const engine::Question asked = read_question(question);
+  LevelReportOptions options;
+  read_run(settings, options);
+  options.estimator = read_estimator(settings["estimator"]);
+  options.levels = get_int(settings, "levels");
+  options.paths = get<std::int64_t>(settings, "paths");
+  return write(without_gil([&] { return engine::level_report(asked, options); }));
+}
+
+py::dict simulate(const py::dict& model, double maturity, const py::dict& settings) {
+  const engine::Model simulated = read_model(model);
+  SimulateOptions options;
+  read_run(settings, options);
+  options.steps = get<std::int64_t>(settings, "steps");
+  options.paths = get<std::int64_t>(settings, "paths");
+  options.scheme = read_scheme(settings["scheme"]);
+  options.times = get<std::optional<std::vector<double>>>(settings, "times");
+  const auto increments = get<std::optional<Array>>(settings, "increments");
+  if (increments) options.increments = {increments->data(), static_cast<std::size_t>(increments->size())};
+  Array values;
+  const auto allocate = [&values](std::size_t count) {
+    const py::gil_scoped_acquire gil;
+    values = Array(static_cast<py::ssize_t>(count));
+    return values.mutable_data();
+  };
+  const Paths paths = without_gil([&] { return engine::simulate(simulated, maturity, options, allocate); });
+  py::dict written;
+  written["times"] = paths.times;
+  written["values"] = values;
+  written["seed"] = paths.seed;
+  written["scheme"] = write(paths.scheme);
+  return written;
+}
+
+py::dict strong_error(const py::dict& model, double maturity, const py::dict& settings) {
+  const engine::Model simulated = read_model(model);
+  StrongErrorOptions options;
+  read_run(settings, options);
+  for (const py::handle scheme : settings["schemes"]) options.schemes.push_back(read_scheme(scheme));
+  options.steps = get<std::vector<std::int64_t>>(settings, "steps");
+  options.reference_steps = get<std::int64_t>(settings, "reference_steps");
+  options.paths = get<std::int64_t>(settings, "paths");
+  options.p = get<double>(settings, "p");
+  options.sup = get<bool>(settings, "sup");
+  if (!settings["reference"].is_none()) options.reference = read_scheme(settings["reference"]);
+  return write(without_gil([&] { return engine::strong_error(simulated, maturity, options); }));
+}
+
+// Keeps the GIL, as all the work is in the Python sampler.
+py::dict run_multilevel(const py::function& sampler, const py::dict& settings) {
+  MultilevelOptions options;
+  RunOptions run;
+  read_run(settings, run);
+  read_accuracy(settings, options);
+  options.progress = run.progress;
+  options.refinement = get_int(settings, "refinement");
+  options.max_levels = get_int(settings, "max_levels");
+  options.weak_order = get<double>(settings, "weak_order");
+  options.cost = get<std::function<double(int)>>(settings, "cost");
+  const auto sample = [&](int level, std::uint64_t first, std::uint64_t last) {
+    const auto samples = sampler(level, first, last).cast<Array>();
+    const double* values = samples.data();
+    Moments moments;
+    std::uint64_t failed = 0;
+    for (py::ssize_t i = 0; i < samples.size(); ++i) {
+      moments.add(values[i]);
+      failed += std::isfinite(values[i]) ? 0U : 1U;
+    }
+    if (failed > 0) {
+      throw SimulationError(failed, detail::text(failed, " of ", samples.size(), " samples on level ", level, " are infinite or NaN"));
+    }
+    return moments;
+  };
+  return write(multilevel(sample, options));
+}
+
+void translate(std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-value-param)
+  try {
+    if (thrown) std::rethrow_exception(thrown);
+  } catch (const SimulationError& error) {
+    const py::object type = py::module_::import("twinpath._errors").attr("SimulationError");
+    py::set_error(type, type(error.what(), error.count()));
+  }
+}
+
+void define(py::module_& module) {
+  using py::arg;
+  py::register_local_exception_translator(translate);
+  module.def("supported_isas", supported_isas);
+  module.def("build_info", build_info);
+  module.def("check_model", [](const py::dict& model) { engine::check_model(read_model(model)); }, arg("model"));
+  module.def("check_payoff", [](const py::dict& payoff) {
+        engine::Question question;
+        read_payoff(payoff, question);
+      }, arg("payoff"));
+  module.def("check_twin", [](const py::dict& twin) { detail::check(read_twin(twin)); }, arg("twin"));
+  module.def("check_scheme", [](const py::dict& scheme) { detail::check(read_scheme(scheme)); }, arg("scheme"));
+  module.def("check_estimator", [](const py::dict& estimator) { detail::plan_of(read_estimator(estimator)); }, arg("estimator"));
+  module.def("strong_order", [](const py::dict& model, const py::dict& scheme) {
+        return engine::strong_order(read_model(model), read_scheme(scheme));
+      }, arg("model"), arg("scheme"));
+  module.def("price", price, arg("question"), arg("settings"));
+  module.def("run_tasks", run_tasks, arg("question"), arg("settings"));
+  module.def("exact_price", exact_price, arg("question"), arg("settings"));
+  module.def("level_report", level_report, arg("question"), arg("settings"));
+  module.def("simulate", simulate, arg("model"), arg("maturity"), arg("settings"));
+  module.def("strong_error", strong_error, arg("model"), arg("maturity"), arg("settings"));
+  module.def("multilevel", run_multilevel, arg("sampler"), arg("settings"));
+}
+
+}  // namespace
+}  // namespace twinpath::bindings
+
+PYBIND11_MODULE(_core, module) { twinpath::bindings::define(module); }  // NOLINT

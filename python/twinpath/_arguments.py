@@ -1,0 +1,102 @@
+"""Turns what a caller passed into plain numbers, or says which argument is wrong.
+
+Ranges are checked by the C++ library, so that both languages share one set of rules.
+"""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray: TypeAlias = NDArray[np.float64]
+_T = TypeVar("_T")
+
+
+def real(name: str, value: object) -> float:
+    """Return a finite float."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, got {value!r}")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be finite, got {number}")
+    return number
+
+
+def integer(name: str, value: object) -> int:
+    """Return a whole number. Floats such as 1e6 count."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be an integer, got {value!r}")
+    if not isinstance(value, numbers.Integral) and not real(name, value).is_integer():
+        raise ValueError(f"{name} must be a whole number, got {value!r}")
+    whole = int(value)  # type: ignore[call-overload]
+    if abs(whole) >= 2**63:
+        raise ValueError(f"{name} must be less than 2**63 in size, got {value!r}")
+    return int(whole)
+
+
+def flag(name: str, value: object) -> bool:
+    """Return True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
+def optional(convert: Callable[[str, Any], _T], name: str, value: object) -> _T | None:
+    """Convert anything but None."""
+    return None if value is None else convert(name, value)
+
+
+def random_seed(name: str, value: object) -> int:
+    """Return a 64-bit seed."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer or None, got {value!r}")
+    if not 0 <= int(value) < 2**64:
+        raise ValueError(f"{name} must be in [0, 2**64 - 1], got {value}")
+    return int(value)
+
+
+def real_array(name: str, values: object) -> FloatArray:
+    """Return doubles of any shape. They may still be infinite or NaN."""
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} must have no masked values")
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{name} must be a rectangular array of numbers") from None
+    if array.dtype == object:
+        return np.array([real(name, value) for value in array.flat]).reshape(array.shape)
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must hold real numbers, got {array.dtype.name} values")
+    return array.astype(np.float64, copy=False)
+
+
+def real_list(name: str, values: object) -> list[float]:
+    """Return a number or a flat sequence of them as a list."""
+    array = np.atleast_1d(real_array(name, values))
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be one-dimensional, got shape {array.shape}")
+    return list(array.tolist())
+
+
+def instance(name: str, value: object, kind: type[_T], example: str) -> _T:
+    """Return the value if it is of the given class."""
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be {example}, got {value!r}")
+    return value
+
+
+def choice(name: str, value: object, allowed: tuple[str, ...]) -> str:
+    """Return one of the allowed words."""
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, got {value!r}")
+    return str(value)

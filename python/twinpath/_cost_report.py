@@ -1,0 +1,83 @@
+"""Cost against tolerance, for several estimators side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from twinpath._arguments import FloatArray, real_list
+from twinpath._estimators import MLMC, Estimator
+from twinpath._models import Model
+from twinpath._payoffs import Payoff
+from twinpath._plotting import draw_curves, labels
+from twinpath._pricing import price
+from twinpath._records import Report, Table
+from twinpath._schemes import Twin
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MEASURES = ("value", "rmse", "cost", "seconds", "converged")
+_STANDARD_AND_ACCELERATED = (MLMC(), MLMC(control=Twin()))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CostReport(Report):
+    """The fields of each run's Result, shaped `(len(estimators), len(tols))`, then the strike's."""
+
+    estimators: tuple[Estimator | None, ...]
+    tols: FloatArray
+    value: FloatArray
+    rmse: FloatArray
+    cost: FloatArray
+    seconds: FloatArray
+    converged: NDArray[np.bool_]
+
+    def _table(self) -> Table:
+        columns = {
+            "estimator": [name for name in labels(self.estimators) for _ in self.tols],
+            "tol": np.tile(self.tols, len(self.estimators)),
+            **{name: np.concatenate(getattr(self, name)) for name in _MEASURES},
+        }
+        return Table([], columns, [])
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot each estimator's cost against the tolerance."""
+        curves = dict(zip(labels(self.estimators), self.cost, strict=True))
+        return draw_curves(ax, self.tols, curves, "tolerance", "cost in time steps")
+
+
+def cost_report(
+    model: Model,
+    payoff: Payoff,
+    maturity: float,
+    *,
+    tols: ArrayLike,
+    estimators: Iterable[Estimator | None] = _STANDARD_AND_ACCELERATED,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> CostReport:
+    """Run `price` at each tolerance with each estimator; None stands for the automatic choice.
+
+    By default it compares Euler MLMC without and with a twin.
+    """
+    tolerances = real_list("tols", tols)
+    if not isinstance(estimators, Iterable):
+        raise TypeError(f"estimators must be a list such as [MLMC()], got {estimators!r}")
+    compared = tuple(estimators)
+    if not tolerances or not compared:
+        raise ValueError("tols and estimators must each hold at least one entry")
+    runs = [
+        [
+            price(model, payoff, maturity, tol=tol, estimator=estimator, seed=seed, threads=threads, progress=progress)
+            for tol in tolerances
+        ]
+        for estimator in compared
+    ]
+    measured = [np.array([[getattr(run, name) for run in row] for row in runs]) for name in _MEASURES]
+    return CostReport(compared, np.array(tolerances), *measured)

@@ -1,0 +1,79 @@
+"""The estimators."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+
+from twinpath import _core
+from twinpath._arguments import flag, instance, integer, optional
+from twinpath._schemes import Euler, Scheme, Twin, as_scheme
+from twinpath._storage import Stored, encode
+
+
+@dataclass(frozen=True)
+class Estimator(Stored):
+    """The base of every estimator. `control=Twin()` subtracts the twin's sampled error."""
+
+    scheme: Scheme = Euler()
+    control: Twin | None = None
+
+    def __post_init__(self) -> None:
+        as_scheme("scheme", self.scheme)
+        if self.control is not None:
+            instance("control", self.control, Twin, "a Twin() or None")
+        for name, value in self._fields().items():
+            if name in ("antithetic", "conditional"):
+                self._set(name, flag(name, value))
+            elif name in ("paths", "base_steps"):
+                self._set(name, optional(integer, name, value))
+            elif name not in ("scheme", "control"):
+                self._set(name, integer(name, value))
+        _core.check_estimator(encode(self))
+
+
+def as_estimator(name: str, value: object) -> Estimator:
+    """Return the value if it is an estimator."""
+    return instance(name, value, Estimator, "MonteCarlo(), MLMC() or MLQMC()")
+
+
+@dataclass(frozen=True)
+class MonteCarlo(Estimator):
+    """One level of `steps` steps, so no estimate of the bias.
+
+    Without `paths`, it takes as many as bring the standard error within the tolerance. With
+    `control=Twin()` it is Takahashi and Yoshida's estimator.
+    """
+
+    _: KW_ONLY
+    steps: int = 64
+    paths: int | None = None
+    conditional: bool = False
+
+
+@dataclass(frozen=True)
+class _Multilevel(Estimator):
+    _: KW_ONLY
+    refinement: int = 4
+    base_steps: int | None = None
+    max_levels: int = 20
+    antithetic: bool = False
+    conditional: bool = False
+
+
+@dataclass(frozen=True)
+class MLMC(_Multilevel):
+    """Giles' multilevel estimator; with `control=Twin()`, Tanaka and Yamada's accelerated one.
+
+    Level `l` has `base_steps * refinement**l` steps; left out, `base_steps` resolves the model's
+    time scales. `max_levels` counts level 0. `antithetic` is Giles and Szpruch's coupling.
+    `conditional` integrates out the asset's own noise where `beta = 1`, and the last step
+    elsewhere; it needs a call, a put or a digital.
+    """
+
+
+@dataclass(frozen=True)
+class MLQMC(_Multilevel):
+    """MLMC on scrambled Sobol points, whose error comes from independent `replicates`."""
+
+    _: KW_ONLY
+    replicates: int = 32

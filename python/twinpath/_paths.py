@@ -1,0 +1,88 @@
+"""Sample paths."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from twinpath import _core
+from twinpath._arguments import FloatArray, integer, optional, real, real_array, real_list
+from twinpath._models import Model
+from twinpath._plotting import axes_or_new, label
+from twinpath._records import Record
+from twinpath._running import encoded_model, running
+from twinpath._schemes import Euler, Scheme, as_scheme
+from twinpath._storage import decode, encode
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Paths(Record):
+    """`values[path, time, component]` at `times`, in the model's own units."""
+
+    times: FloatArray
+    values: FloatArray
+    seed: int
+    scheme: Scheme
+
+    def __repr__(self) -> str:
+        return f"<Paths of shape {self.values.shape} by {label(self.scheme)}, seed {self.seed}>"
+
+    def plot(self, ax: Axes | None = None, *, component: int = 0, count: int = 20) -> Axes:
+        """Plot one component of the first `count` paths."""
+        ax = axes_or_new(ax)
+        ax.plot(self.times, self.values[:count, :, component].T, linewidth=0.8)
+        ax.set(xlabel="time", ylabel=f"x[{component}]")
+        return ax
+
+
+def simulate(
+    model: Model,
+    maturity: float,
+    *,
+    steps: int,
+    paths: int | None = None,
+    scheme: Scheme = Euler(),  # noqa: B008 (immutable)
+    seed: int | None = None,
+    increments: ArrayLike | None = None,
+    times: ArrayLike | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Paths:
+    """Simulate paths on `steps` equal steps. Path `i` does not depend on how many there are.
+
+    Args:
+        model: A built-in model or an `SDE`.
+        maturity: In years.
+        steps: The number of steps.
+        paths: The number of paths. It may be left out if `increments` are given.
+        scheme: Any scheme, `Accelerated` ones included.
+        seed: As in `price`. With `increments`, it still decides the jumps.
+        increments: Independent Brownian increments, shaped `(paths, steps, model.noises)`.
+        times: Rising dates on the grid, to keep only those. By default all are kept, from 0.
+        threads: As in `price`.
+        progress: As in `price`.
+    """
+    encoded = encoded_model(model)
+    steps = integer("steps", steps)
+    paths = optional(integer, "paths", paths)
+    given = optional(real_array, "increments", increments)
+    if given is not None:
+        paths = len(given) if paths is None and given.ndim > 0 else paths
+        if given.shape != (paths, steps, model.noises):
+            raise ValueError(
+                "increments must have shape (paths, steps, noises) = "
+                f"{(paths, steps, model.noises)}, got {given.shape}"
+            )
+    if paths is None:
+        raise ValueError("paths must be given, unless increments are")
+    with running(seed, threads, progress) as settings:
+        settings.update(steps=steps, paths=paths, increments=given)
+        settings.update(scheme=encode(as_scheme("scheme", scheme)), times=optional(real_list, "times", times))
+        fields = _core.simulate(encoded, real("maturity", maturity), settings)
+    values = fields["values"].reshape(paths, len(fields["times"]), model.dimension)
+    return Paths(fields["times"], values, fields["seed"], decode(fields["scheme"]))

@@ -1,0 +1,136 @@
+"""Prices, by simulation and by formula."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from twinpath import _core
+from twinpath._arguments import FloatArray, integer, optional, real, real_array
+from twinpath._estimators import Estimator, as_estimator
+from twinpath._models import Model
+from twinpath._payoffs import Payoff
+from twinpath._records import by_strike
+from twinpath._result import Result, result_from
+from twinpath._running import question_of, running
+from twinpath._storage import encode
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from distributed import Client
+
+
+def _accuracy(tol: object, rtol: object, max_cost: object) -> dict[str, float | None]:
+    return {
+        "tol": optional(real, "tol", tol),
+        "rtol": optional(real, "rtol", rtol),
+        "max_cost": real("max_cost", max_cost),
+    }
+
+
+def price(
+    model: Model,
+    payoff: Payoff,
+    maturity: float,
+    *,
+    tol: float | None = None,
+    rtol: float | None = None,
+    estimator: Estimator | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    executor: Executor | Client | None = None,
+    max_cost: float = 1e11,
+    progress: bool | None = None,
+) -> Result:
+    """Simulate the discounted price until `rmse <= max(tol, rtol * |value|)` for every strike.
+
+    Args:
+        model: A built-in model or an `SDE`.
+        payoff: What is paid at `maturity`.
+        maturity: In years.
+        tol: A root-mean-square error, bias included. With neither `tol` nor `rtol`, `rtol` is
+            1e-3 and `tol` is 1e-5 of the spot, or of 1 for a digital or a `Terminal`.
+        rtol: The same, relative to the price.
+        estimator: Left out, one is chosen from the model, the payoff and a small pilot.
+        seed: From 0 to 2**64 - 1. Left out, one is drawn and reported.
+        threads: Defaults to OpenMP's choice, or to 1 on each worker. The result is the same.
+        executor: A `concurrent.futures` executor or a Dask client to do the sampling.
+        max_cost: The most time steps to spend. A run that cannot reach its tolerance returns
+            promptly with `converged=False`, and a `ConvergenceWarning`.
+        progress: Whether to show a bar. By default long runs do, in a terminal or a notebook.
+
+    Raises:
+        SimulationError: If any path becomes infinite or NaN.
+    """
+    question = question_of(model, payoff, maturity)
+    with running(seed, threads, progress) as settings:
+        settings.update(_accuracy(tol, rtol, max_cost), dispatch=None)
+        settings["estimator"] = encode(optional(as_estimator, "estimator", estimator))
+        if executor is not None:
+            from twinpath._cluster import Dispatcher
+
+            settings["dispatch"] = Dispatcher(executor, question, settings["threads"])
+        fields = _core.price(question, settings)
+    return result_from(fields, payoff._shape)
+
+
+def exact_price(model: Model, payoff: Payoff, maturity: float) -> Any:
+    """Return the discounted price by formula or quadrature: a float, or an array like the strike.
+
+    Calls, puts and digitals have one under BlackScholes, CEV, Heston, Merton and Bates, and under
+    any model that reduces to these. Barriers and lookbacks have one under BlackScholes.
+
+    Raises:
+        ValueError: If no formula is known.
+    """
+    question = question_of(model, payoff, maturity)
+    with running(None, None, progress=False) as settings:
+        return by_strike(_core.exact_price(question, settings), payoff._shape)
+
+
+def multilevel(
+    sampler: Callable[[int, int, int], ArrayLike],
+    *,
+    tol: float | None = None,
+    rtol: float | None = None,
+    refinement: int = 2,
+    cost: Callable[[int], float] | None = None,
+    weak_order: float = 1.0,
+    max_levels: int = 20,
+    max_cost: float = 1e9,
+    progress: bool | None = None,
+) -> Result:
+    """Run the multilevel driver on your own sampler.
+
+    Args:
+        sampler: `sampler(level, first, last)` returns samples `first` to `last - 1` of
+            `P[level] - P[level - 1]`, or of `P[0]` on level 0. All must be independent.
+        tol: As in `price`. With neither, `rtol` is 1e-3 and `tol` is 1e-5.
+        rtol: As in `price`.
+        refinement: How many times smaller each level's step is.
+        cost: The cost of one sample on a level. Defaults to `refinement**level`.
+        weak_order: The bias is never assumed to fall faster than the step to this power.
+        max_levels: Level 0 counts as one.
+        max_cost: In the units of `cost`.
+        progress: As in `price`.
+    """
+    for name, function in (("sampler", sampler), ("cost", cost or float)):
+        if not callable(function):
+            raise TypeError(f"{name} must be a function, got {function!r}")
+
+    def samples(level: int, first: int, last: int) -> FloatArray:
+        return real_array("the sampler's result", sampler(level, first, last))
+
+    with running(None, None, progress) as settings:
+        settings.update(
+            _accuracy(tol, rtol, max_cost),
+            refinement=integer("refinement", refinement),
+            max_levels=integer("max_levels", max_levels),
+            weak_order=real("weak_order", weak_order),
+            cost=None if cost is None else lambda level: real("cost", cost(level)),
+        )
+        fields = _core.multilevel(samples, settings)
+    return result_from({**fields, "seed": None}, ())

@@ -1,0 +1,84 @@
+"""The base of results and reports: arrays that print as a table and show in a notebook."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from twinpath._storage import Stored
+
+
+class Table(NamedTuple):
+    """Columns by their headings, with lines of text above and below."""
+
+    above: list[str]
+    columns: Mapping[str, Iterable[Any]]
+    below: list[str]
+
+    def rows(self) -> list[list[str]]:
+        """Return the headings, then each row."""
+        cells = [[heading, *map(cell, column)] for heading, column in self.columns.items()]
+        return [list(row) for row in zip(*cells, strict=True)]
+
+
+def cell(value: Any) -> str:
+    """Format one entry. An array over strikes shows its largest member."""
+    if value is None:
+        return "undefined"
+    if isinstance(value, np.ndarray):
+        value = value.flat[np.argmax(np.abs(value))]
+    if isinstance(value, int | np.integer):
+        return f"{value:,}"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def rates_line(alpha: float | None, beta: float | None, gamma: float | None) -> str:
+    """Describe the fitted rates of a multilevel run."""
+    shown = [cell(None if rate is None else round(rate, 2)) for rate in (alpha, beta, gamma)]
+    return "rates: alpha {} (means), beta {} (variances), gamma {} (cost)".format(*shown)
+
+
+def by_strike(values: Any, shape: tuple[int, ...]) -> Any:
+    """Give the last axis the shape of the strike. A single number becomes a float."""
+    array = np.asarray(values, dtype=np.float64)
+    array = array.reshape(array.shape[:-1] + shape)
+    return array if array.ndim else float(array)
+
+
+class Record(Stored):
+    """Lists become arrays, except in the fields that are declared as tuples."""
+
+    def __post_init__(self) -> None:
+        for name, value in self._fields().items():
+            if isinstance(value, list):
+                is_tuple = str(self.__dataclass_fields__[name].type).startswith("tuple")
+                self._set(name, tuple(value) if is_tuple else np.array(value))
+
+
+class Report(Record):
+    """A record with a table."""
+
+    def _table(self) -> Table:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        table = self._table()
+        rows = table.rows()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
+        return "\n".join([*table.above, *lines, *table.below])
+
+    def _repr_html_(self) -> str:
+        def tagged(tag: str, texts: Iterable[str]) -> str:
+            return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+        table = self._table()
+        headings, *rows = table.rows()
+        body = "".join(f"<tr>{tagged('td', row)}</tr>" for row in rows)
+        return (
+            f"{tagged('div', table.above)}<table><tr>{tagged('th', headings)}</tr>{body}</table>"
+            f"{tagged('div', table.below)}"
+        )

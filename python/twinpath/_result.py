@@ -1,0 +1,116 @@
+"""The result of a pricing run."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from twinpath._arguments import FloatArray
+from twinpath._errors import ConvergenceWarning
+from twinpath._estimators import Estimator
+from twinpath._plotting import draw_curves
+from twinpath._records import Report, Table, by_strike, rates_line
+from twinpath._storage import decode
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Levels(Report):
+    """Arrays over the levels. `mean`, `variance` and `cost` are those of one sample.
+
+    `mean` and `variance` have the strike's shape after the level's axis. The means add up to the
+    value, so level 0 includes the twin's exact price.
+    """
+
+    steps: NDArray[np.int64]
+    samples: NDArray[np.int64]
+    mean: FloatArray
+    variance: FloatArray
+    cost: FloatArray
+
+    def __len__(self) -> int:
+        return len(self.steps)
+
+    def _table(self) -> Table:
+        columns = {name: getattr(self, name) for name in Levels.__dataclass_fields__}
+        notes = ["Each entry is the largest over the strikes."] if self.mean.ndim > 1 else []
+        return Table([], {"level": range(len(self)), **columns}, notes)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the mean and the standard deviation of each level against its steps."""
+        curves = {"|mean|": self.mean, "standard deviation": np.sqrt(self.variance)}
+        return draw_curves(ax, self.steps, curves, "steps", "level correction")
+
+
+def _with_error(value: float, error: float) -> str:
+    """Show the value down to the second digit of its error."""
+    if error == 0 or value == 0:
+        return f"{value:.12g}"
+    digits = 2 + math.floor(math.log10(abs(value))) - math.floor(math.log10(error))
+    return f"{value:#.{min(max(digits, 1), 15)}g}".rstrip(".")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Report):
+    """A price and its error. The first four fields are floats, or arrays shaped like the strike.
+
+    `rmse` is the root of `std_error**2 + bias**2`. `bias` is None for MonteCarlo, which cannot
+    estimate it. `cost` counts time steps, pilots included. `estimator` is the one that ran, with
+    every automatic setting filled in. `alpha`, `beta` and `gamma` are the fitted rates of the
+    levels' means, variances and costs, or None where they are undefined.
+    """
+
+    value: Any
+    rmse: Any
+    std_error: Any
+    bias: Any
+    converged: bool
+    cost: float
+    seconds: float
+    seed: int | None
+    estimator: Estimator | None
+    levels: Levels
+    alpha: float | None
+    beta: float | None
+    gamma: float | None
+
+    def _table(self) -> Table:
+        lines = []
+        for index in np.ndindex(np.shape(self.value)):
+            value, rmse, error = (
+                np.asarray(field)[index] for field in (self.value, self.rmse, self.std_error)
+            )
+            bias = "not estimated" if self.bias is None else f"{np.asarray(self.bias)[index]:.2g}"
+            lines.append(
+                f"price{list(index) or ''} {_with_error(value, rmse)}  rmse {rmse:.2g}  "
+                f"(standard error {error:.2g}, bias {bias})"
+            )
+        status = "converged" if self.converged else "NOT converged"
+        seed = "" if self.seed is None else f", seed {self.seed}"
+        lines.append(f"{status} after {self.cost:.3g} steps in {self.seconds:.3g} s{seed}")
+        if self.estimator is not None:
+            lines.append(repr(self.estimator))
+        levels = self.levels._table()
+        rates = [rates_line(self.alpha, self.beta, self.gamma)] if len(self.levels) > 1 else []
+        return Table(lines, levels.columns, levels.below + rates)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the mean and the standard deviation of each level against its steps."""
+        return self.levels.plot(ax)
+
+
+def result_from(fields: dict[str, Any], shape: tuple[int, ...]) -> Result:
+    """Build a Result from the core's fields, warning the caller's caller if it fell short."""
+    if warning := fields.pop("warning"):
+        warnings.warn(warning, ConvergenceWarning, stacklevel=3)
+    levels = fields["levels"]
+    for holder, names in ((fields, ("value", "rmse", "std_error", "bias")), (levels, ("mean", "variance"))):
+        holder.update({name: by_strike(holder[name], shape) for name in names if holder[name]})
+    return Result(**{**fields, "levels": Levels(**levels), "estimator": decode(fields["estimator"])})

@@ -1,0 +1,95 @@
+"""How values and results are stored: as tagged dictionaries and as pickles, both versioned.
+
+Pickles name `twinpath._storage.restore`, so that function stays where it is for good.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any, TypeVar
+
+import numpy as np
+
+FORMAT_VERSION = 1
+
+_classes: dict[str, type[Stored]] = {}
+_S = TypeVar("_S", bound="Stored")
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Stored:
+    """A frozen dataclass that is stored as its fields, and rebuilt through its constructor."""
+
+    def __init_subclass__(cls) -> None:
+        if cls.__module__.startswith("twinpath.") and not cls.__name__.startswith("_"):
+            _classes[cls.__name__] = cls
+
+    def _fields(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        kind = type(self)
+        ours = _classes.get(kind.__name__) is kind
+        return restore, (kind.__name__ if ours else kind, FORMAT_VERSION, self._fields())
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return plain data, ready for JSON, that `from_dict` reads in any later release."""
+        return {"format_version": FORMAT_VERSION, **encode(self)}
+
+    @classmethod
+    def from_dict(cls: type[_S], data: dict[str, Any]) -> _S:
+        """Rebuild what `to_dict` stored."""
+        if not isinstance(data, dict):
+            raise TypeError(f"data must be a dict from to_dict(), got {data!r}")
+        fields = dict(data)
+        _check_version(fields.pop("format_version", None))
+        value = decode(fields)
+        if not isinstance(value, cls):
+            raise ValueError(f"data holds a {fields.get('type')}, not a {cls.__name__}")
+        return value
+
+
+def _check_version(version: object) -> None:
+    if version != FORMAT_VERSION:
+        raise ValueError(
+            f"format_version must be {FORMAT_VERSION}, got {version!r}: "
+            "the data is damaged, or from a later release of twinpath"
+        )
+
+
+def restore(kind: str | type[Stored], version: int, fields: dict[str, Any]) -> Stored:
+    """Build a stored object, with every check that its constructor makes."""
+    _check_version(version)
+    found = kind if isinstance(kind, type) else _classes.get(str(kind))
+    if found is None or not issubclass(found, Stored):
+        raise ValueError(f"stored data is malformed: twinpath has no class {kind!r}")
+    try:
+        return found(**fields)
+    except TypeError as error:
+        raise ValueError(f"stored {found.__name__} is malformed: {error}") from error
+
+
+def encode(value: Any) -> Any:
+    """Return nested dictionaries, lists and numbers. A user's subclass counts as our class."""
+    if isinstance(value, Stored):
+        kind = next(base for base in type(value).__mro__ if _classes.get(base.__name__) is base)
+        names = [field.name for field in dataclasses.fields(kind)]
+        return {"type": kind.__name__, **{name: encode(getattr(value, name)) for name in names}}
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    if isinstance(value, tuple | list):
+        return [encode(item) for item in value]
+    return value
+
+
+def decode(data: Any) -> Any:
+    """Undo `encode`, leaving lists for each constructor to convert."""
+    if isinstance(data, dict):
+        fields = {name: decode(value) for name, value in data.items() if name != "type"}
+        return restore(data.get("type", ""), FORMAT_VERSION, fields)
+    if isinstance(data, list):
+        return [decode(item) for item in data]
+    return data

@@ -1,0 +1,163 @@
+"""Stand-ins for numbers that record the arithmetic and NumPy functions applied to them."""
+
+from __future__ import annotations
+
+import functools
+import numbers
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+
+class TraceError(TypeError):
+    """A function did something to a symbol that cannot be recorded."""
+
+
+def _operation(name: str) -> Callable[..., Symbol]:
+    return lambda *operands: Symbol(name, *map(as_symbol, operands))
+
+
+def _truth(value: Any) -> Any:
+    return as_symbol(value) != 0
+
+
+_NATIVE = (
+    *("negative", "exp", "log", "sqrt", "sin", "cos", "tanh", "add", "subtract", "multiply"),
+    *("divide", "power", "maximum", "minimum", "less", "less_equal", "equal", "not_equal"),
+)
+_UFUNCS: dict[str, Callable[..., Any]] = {
+    **{name: _operation(name) for name in _NATIVE},
+    **dict.fromkeys(("absolute", "fabs"), _operation("abs")),
+    **dict.fromkeys(("logical_and", "bitwise_and"), lambda a, b: _truth(a) * _truth(b)),
+    **dict.fromkeys(("logical_or", "bitwise_or"), lambda a, b: _truth(_truth(a) + _truth(b))),
+    **dict.fromkeys(("logical_not", "invert"), lambda a: a == 0),
+    "greater": lambda a, b: b < a,
+    "greater_equal": lambda a, b: b <= a,
+    "float_power": _operation("power"),
+    "positive": lambda a: a,
+    "square": lambda a: a * a,
+    "reciprocal": lambda a: 1 / a,
+    "sign": lambda a: (a > 0) - (a < 0),
+    "tan": lambda a: np.sin(a) / np.cos(a),
+    "clip": lambda a, low, high: np.minimum(np.maximum(a, low), high),
+}
+
+
+def _plain(value: Any) -> Any:
+    """Return an object array that NumPy handles without calling back here."""
+    if isinstance(value, Symbol):
+        return np.array([value], dtype=object).reshape(())
+    return np.asarray(value, dtype=object)
+
+
+def _wrapped(result: Any) -> Any:
+    return result.view(SymbolArray) if isinstance(result, np.ndarray) else result
+
+
+def _elementwise(function: Callable[..., Any], *operands: Any) -> Any:
+    if not any(isinstance(operand, np.ndarray | list | tuple) for operand in operands):
+        return function(*map(as_symbol, operands))
+    each = np.frompyfunc(lambda *items: function(*map(as_symbol, items)), len(operands), 1)
+    return _wrapped(each(*map(_plain, operands)))
+
+
+def _apply_ufunc(ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
+    if ufunc is np.matmul:
+        return _wrapped(np.dot(*map(_plain, operands)))
+    if ufunc.__name__ not in _UFUNCS or method not in ("__call__", "reduce"):
+        raise TraceError(
+            f"np.{ufunc.__name__} cannot be traced. Write it with arithmetic, powers, comparisons, "
+            "np.where and NumPy's exp, log, sqrt, sin, cos, tanh, abs, maximum and minimum"
+        )
+    function = _UFUNCS[ufunc.__name__]
+    if method == "reduce":
+        if isinstance(operands[0], Symbol) or operands[0].ndim != 1 or "initial" in options:
+            raise TraceError("only a whole vector can be reduced; write the sum out")
+        return functools.reduce(function, operands[0])
+    result = _elementwise(function, *operands)
+    (target,) = options.get("out", (None,))
+    if isinstance(target, np.ndarray):
+        if target.dtype != object:
+            raise TraceError("an array of floats cannot be updated in place; write a = a + b")
+        target[...] = result
+        return target
+    return result
+
+
+def where(condition: Any, yes: Any, no: Any) -> Any:
+    """Choose `yes` where the condition holds and `no` elsewhere, in place of an `if`.
+
+    It works in a traced function and on plain numbers and arrays, as `np.where` does.
+    """
+    if any(isinstance(operand, Symbol | SymbolArray) for operand in (condition, yes, no)):
+        return _elementwise(_operation("where"), condition, yes, no)
+    return np.where(condition, yes, no)[()]
+
+
+def _clip(value: Any, low: Any = None, high: Any = None) -> Any:
+    floored = value if low is None else np.maximum(value, low)
+    return floored if high is None else np.minimum(floored, high)
+
+
+class _Traced:
+    """Routes NumPy's functions to symbols."""
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
+        return _apply_ufunc(ufunc, method, *operands, **options)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        if function is np.where:
+            return where(*args)
+        if function is np.clip:
+            return _clip(*args, *(options.get(name) for name in ("a_min", "a_max")[len(args) - 1 :]))
+        return _wrapped(np.empty(0).__array_function__(function, (np.ndarray,), args, options))
+
+
+class Symbol(_Traced, NDArrayOperatorsMixin):
+    """One node of an expression."""
+
+    def __init__(self, operation: str, *operands: Symbol, value: float = 0) -> None:
+        self.operation = operation
+        self.operands = operands
+        self.value = value
+
+    def __bool__(self) -> NoReturn:
+        raise TraceError(
+            "a traced value cannot decide an `if`, `and`, `or`, max() or min(), because the "
+            "function runs only once. Write np.where(x > 0, a, b), np.maximum(a, b), "
+            "np.minimum(a, b) or (x > 0) & (x < 1) instead"
+        )
+
+    def __float__(self) -> NoReturn:
+        raise TraceError(
+            "a traced value has no single number for float(), the math module or an array of "
+            "floats. Write np.exp(x) instead of math.exp(x), and so on, and return a list"
+        )
+
+    __int__ = __index__ = __float__
+
+    def __getattr__(self, name: str) -> Any:
+        # On a plain array of objects, np.exp and its kin call the method of that name.
+        if name in _UFUNCS:
+            return functools.partial(_UFUNCS[name], self)
+        raise AttributeError(f"a traced value has no attribute {name!r}")
+
+    def __repr__(self) -> str:
+        return f"<traced {self.operation}>"
+
+
+class SymbolArray(_Traced, np.ndarray[Any, np.dtype[np.object_]]):
+    """An array of symbols."""
+
+
+def as_symbol(value: object) -> Symbol:
+    """Return a symbol for a symbol or a number."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, Symbol):
+        return value
+    if not isinstance(value, numbers.Real | np.bool_):
+        raise TraceError(f"expected a real number or an expression, got {value!r}")
+    return Symbol("constant", value=float(value))
