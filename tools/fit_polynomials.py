@@ -37,7 +37,7 @@ def quantile_ratio(t: Any) -> Any:
 FITS = [
     Fit("exp", "(exp(r) - 1 - r) / r^2", lambda r: mp.hyp1f1(1, 3, r) / 2, -0.3466, 0.3466, 10),
     Fit("log", "(2 atanh(s) - 2 s) / s^3 in s^2", atanh_tail, 0, 0.02944, 7),
-    Fit("short_log", "The same, for normals", atanh_tail, 0, 0.02944, 5),
+    Fit("short_log", "The same, for normals", atanh_tail, 0, 0.02944, 4),
     Fit("sin", "sin(r) / r in r^2", lambda z: mp.sinc(mp.sqrt(z)), 0, 2.4675, 9),
     Fit("short_sin", "The same, for normals", lambda z: mp.sinc(mp.sqrt(z)), 0, 2.4675, 6),
     Fit("short_cos", "cos(r) in r^2, for normals", lambda z: mp.cos(mp.sqrt(z)), 0, 2.4675, 7),

@@ -161,12 +161,13 @@ Estimator read_estimator(const py::handle& estimator) {
   std::optional<Twin> control;
   if (!estimator["control"].is_none()) control = read_twin(estimator["control"]);
   const bool conditional = get<bool>(estimator, "conditional");
+  const bool parity = get<bool>(estimator, "parity");
   const std::string type = type_of(estimator);
   if (type == "MonteCarlo") {
-    return MonteCarlo{scheme, control, get<std::int64_t>(estimator, "steps"), get<Count>(estimator, "paths"), conditional};
+    return MonteCarlo{scheme, control, get<std::int64_t>(estimator, "steps"), get<Count>(estimator, "paths"), conditional, parity};
   }
   const MLMC multilevel{scheme, control, get_int(estimator, "refinement"), get<Count>(estimator, "base_steps"),
-                        get_int(estimator, "max_levels"), get<bool>(estimator, "antithetic"), conditional};
+                        get_int(estimator, "max_levels"), get<bool>(estimator, "antithetic"), conditional, parity};
   if (type == "MLMC") return multilevel;
   return MLQMC{multilevel, get_int(estimator, "replicates")};
 }

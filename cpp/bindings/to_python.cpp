@@ -80,7 +80,7 @@ py::dict write(const Scheme& scheme) {
 
 py::dict write(const Estimator& estimator) {
   const detail::Plan plan = detail::plan_of(estimator);
-  py::dict fields = dictionary({{"scheme", write(plan.scheme)}, {"control", py::none()}, {"conditional", plan.conditional}});
+  py::dict fields = dictionary({{"scheme", write(plan.scheme)}, {"control", py::none()}, {"conditional", plan.conditional}, {"parity", plan.parity}});
   if (plan.control) fields["control"] = write_twin(*plan.control);
   if (plan.single_level()) return with(fields, {{"type", "MonteCarlo"}, {"steps", plan.base_steps}, {"paths", plan.paths}});
   fields = with(fields, {{"type", "MLMC"}, {"refinement", plan.refinement}, {"base_steps", plan.base_steps},

@@ -22,7 +22,7 @@ class Estimator(Stored):
         if self.control is not None:
             instance("control", self.control, Twin, "a Twin() or None")
         for name, value in self._fields().items():
-            if name in ("antithetic", "conditional"):
+            if name in ("antithetic", "conditional", "parity"):
                 self._set(name, flag(name, value))
             elif name in ("paths", "base_steps"):
                 self._set(name, optional(integer, name, value))
@@ -48,6 +48,7 @@ class MonteCarlo(Estimator):
     steps: int = 64
     paths: int | None = None
     conditional: bool = False
+    parity: bool = False
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ class _Multilevel(Estimator):
     max_levels: int = 20
     antithetic: bool = False
     conditional: bool = False
+    parity: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,8 @@ class MLMC(_Multilevel):
     Level `l` has `base_steps * refinement**l` steps; left out, `base_steps` resolves the model's
     time scales. `max_levels` counts level 0. `antithetic` is Giles and Szpruch's coupling.
     `conditional` integrates out the asset's own noise where `beta = 1`, and the last step
-    elsewhere; it needs a call, a put or a digital.
+    elsewhere; it needs a call, a put or a digital. `parity` simulates the put in place of a call,
+    or the reverse, and adds the known difference.
     """
 
 

@@ -65,7 +65,7 @@ def label(method: Scheme | Estimator | None) -> str:
     if isinstance(method, Scheme):
         return type(method).__name__
     parts = [type(method).__name__, label(method.scheme)]
-    parts += [name for name in ("antithetic", "conditional") if getattr(method, name, False)]
+    parts += [name for name in ("antithetic", "conditional", "parity") if getattr(method, name, False)]
     return ", ".join(parts + ([_twin_label(method.control)] if method.control else []))
 
 

@@ -34,6 +34,11 @@ inline std::vector<double> cheapest_counts(const std::vector<double>& variances,
   return shares;
 }
 
+// How many times smaller the variance of a level's mean must be, for its noise not to pass for bias.
+inline double sharpness_needed(double variance, double bias_per_mean, double goal) {
+  return variance * std::pow(bias_per_mean / (0.35 * goal), 2);
+}
+
 // Raises `wanted` to what one output needs for an rmse of `goal`, of which `bias` is set aside.
 inline void request_samples(const Hierarchy& hierarchy, const std::vector<SampledLevel>& levels,
                             const Assessment& assessment, double goal, double bias,
@@ -56,8 +61,7 @@ inline void request_samples(const Hierarchy& hierarchy, const std::vector<Sample
       cheapest_counts(variances, counts, costs, exponent, 0.99 * (budget - surprise_variance));
   for (std::size_t l = 0; l < levels.size(); ++l) {
     const LevelError& level = assessment.levels[l];
-    // The last means must be sharp enough that noise is not taken for bias.
-    const double blur = level.variance * std::pow(level.bias_per_mean / (0.35 * goal), 2);
+    const double blur = sharpness_needed(level.variance, level.bias_per_mean, goal);
     wanted[l] = std::max({wanted[l], cheapest[l], level.surprise / surprise_error,
                           counts[l] * std::pow(blur, 1 / exponent)});
   }

@@ -18,6 +18,7 @@ struct MonteCarlo {
   // When empty, as many as bring the standard error within the tolerance.
   std::optional<std::int64_t> paths = std::nullopt;
   bool conditional = false;
+  bool parity = false;
 };
 
 // Giles' multilevel estimator. With a control it is Tanaka and Yamada's accelerated one.
@@ -33,6 +34,8 @@ struct MLMC {
   bool antithetic = false;
   // Integrates out the asset's own noise where beta = 1, and the last step elsewhere.
   bool conditional = false;
+  // Simulates the put in place of a call, or the reverse, and adds the known difference.
+  bool parity = false;
 };
 
 // The same on independently scrambled Sobol points.
@@ -62,6 +65,7 @@ inline Plan plan_of(const Estimator& estimator) {
     plan.base_steps = single->steps;
     plan.max_levels = 1;
     plan.conditional = single->conditional;
+    plan.parity = single->parity;
     plan.paths = single->paths;
   } else {
     const auto* quasi = std::get_if<MLQMC>(&estimator);
@@ -84,7 +88,7 @@ inline Plan plan_of(const Estimator& estimator) {
 inline Estimator estimator_of(const Plan& plan) {
   if (plan.single_level()) {
     return MonteCarlo{plan.scheme, plan.control, plan.base_steps.value_or(1), plan.paths,
-                      plan.conditional};
+                      plan.conditional, plan.parity};
   }
   const MLMC& multilevel = plan;
   if (plan.replicates == 0) return multilevel;

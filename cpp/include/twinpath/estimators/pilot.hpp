@@ -43,24 +43,33 @@ inline std::vector<Tally> sample_levels(const Experiment& experiment, int levels
 struct Setting {
   // Of the twin, or empty to run without one.
   std::optional<double> weight;
-  std::size_t smoothing = 0;
+  // An index into the pilot's variations.
+  std::size_t variation = 0;
   // The pilot's level that becomes level 0.
   int base = 0;
+};
+
+// What the driver asks for beyond a small variance.
+struct Demands {
+  // The fewest on any level.
+  double samples;
+  // The bias that a unit mean on the finest level implies.
+  double bias_per_mean;
 };
 
 class Pilot {
  public:
   // A variance is quadratic in the twin's weight, so three weights tell it for all.
-  Pilot(const Problem& problem, const Plan& plan, const std::vector<double>& smoothings,
+  Pilot(const Problem& problem, const Plan& plan, const std::vector<Variation>& variations,
         int levels, std::uint64_t samples, std::uint64_t seed, Team& team, double& cost)
-      : experiment_(bare_experiment(problem, plan, seed)), smoothings_(smoothings.size()) {
+      : experiment_(bare_experiment(problem, plan, seed)), variations_(variations.size()) {
     experiment_.pilot = true;
     experiment_.twin_everywhere = true;
     for (const double strike : telling_strikes(problem)) {
-      for (const double smoothing : smoothings) {
+      for (const Variation& variation : variations) {
         for (const bool fine_only : {false, true}) {
           for (const double weight : {0.0, 1.0, -1.0}) {
-            experiment_.outputs.push_back({strike, problem.discount, problem.discount * weight, smoothing, fine_only});
+            experiment_.outputs.push_back({strike, problem.discount, problem.discount * weight, variation, fine_only});
           }
         }
       }
@@ -69,7 +78,7 @@ class Pilot {
     for (const Tally& tally : sample_levels(experiment_, levels, samples, team, cost)) {
       variances_.emplace_back();
       for (std::size_t i = 0; i < tally.outputs.size(); ++i) variances_.back().push_back(tally.variance_of_mean(i));
-      values_.resize(tally.outputs.size() / (smoothings_ * 6));
+      values_.resize(tally.outputs.size() / (variations_ * 6));
       for (std::size_t i = 0; i < values_.size(); ++i) values_[i] = tally.outputs[first_output(i, 0, true)].mean();
     }
     samples_ = static_cast<double>(samples);
@@ -77,25 +86,27 @@ class Pilot {
 
   [[nodiscard]] int levels() const { return static_cast<int>(variances_.size()); }
 
-  // The cost of the levels that the pilot saw, for the dearest strike, with no level under `least` samples.
-  [[nodiscard]] double forecast(const Setting& setting, const Goal& goal, double least) const {
+  // The cost for the dearest strike. With `demands`, it includes what the driver insists on.
+  [[nodiscard]] double forecast(const Setting& setting, const Goal& goal, const std::optional<Demands>& demands = std::nullopt) const {
+    const int end = demands ? std::max(levels(), setting.base + opening_levels(experiment_.refinement)) : levels();
+    const double exponent = variance_exponent(experiment_.replicates);
     double dearest = 0;
     for (std::size_t strike = 0; strike < values_.size(); ++strike) {
       std::vector<double> variances;
       std::vector<double> costs;
-      for (int level = setting.base; level < levels(); ++level) {
-        variances.push_back(variance(strike, level, setting));
+      for (int level = setting.base; level < end; ++level) {
+        variances.push_back(level < levels() ? variance(strike, level, setting) : extrapolated(strike, level, setting));
         costs.push_back(cost(level, setting));
       }
-      const auto counts = cheapest_counts(variances, std::vector<double>(costs.size(), samples_), costs,
-                                          variance_exponent(experiment_.replicates), 0.75 * std::pow(goal.at(values_[strike]), 2));
+      const double tolerance = goal.at(values_[strike]);
+      auto counts = cheapest_counts(variances, std::vector<double>(costs.size(), samples_), costs, exponent, 0.75 * tolerance * tolerance);
+      if (demands) {
+        const double sharpness = sharpness_needed(variances.back(), demands->bias_per_mean, tolerance);
+        counts.back() = std::max(counts.back(), samples_ * std::pow(sharpness, 1 / exponent));
+      }
       double total = 0;
-      for (std::size_t i = 0; i < costs.size(); ++i) total += std::max(counts[i], least) * costs[i];
+      for (std::size_t i = 0; i < costs.size(); ++i) total += std::max(counts[i], demands ? demands->samples : 0) * costs[i];
       dearest = std::max(dearest, total);
-    }
-    // A finer base forces finer levels than the pilot's on the driver.
-    for (int level = levels(); level < setting.base + opening_levels(experiment_.refinement); ++level) {
-      dearest += least * cost(level, setting);
     }
     return dearest;
   }
@@ -105,7 +116,7 @@ class Pilot {
   [[nodiscard]] double best_weight(Setting setting, const Goal& goal) const {
     const auto cost_at = [&](double weight) {
       setting.weight = weight;
-      return forecast(setting, goal, 0);
+      return forecast(setting, goal);
     };
     double low = -1;
     double high = 3;
@@ -122,8 +133,8 @@ class Pilot {
   }
 
  private:
-  [[nodiscard]] std::size_t first_output(std::size_t strike, std::size_t smoothing, bool fine_only) const {
-    return (((strike * smoothings_) + smoothing) * 6) + (fine_only ? 3 : 0);
+  [[nodiscard]] std::size_t first_output(std::size_t strike, std::size_t variation, bool fine_only) const {
+    return (((strike * variations_) + variation) * 6) + (fine_only ? 3 : 0);
   }
 
   [[nodiscard]] bool has_twin(int level, const Setting& setting) const {
@@ -131,9 +142,17 @@ class Pilot {
   }
 
   [[nodiscard]] double variance(std::size_t strike, int level, const Setting& setting) const {
-    const double* at = &variances_[static_cast<std::size_t>(level)][first_output(strike, setting.smoothing, level == setting.base)];
+    const double* at = &variances_[static_cast<std::size_t>(level)][first_output(strike, setting.variation, level == setting.base)];
     const double w = has_twin(level, setting) ? setting.weight.value_or(0) : 0;
     return std::max(at[0] + (0.5 * w * (at[1] - at[2])) + (w * w * ((0.5 * (at[1] + at[2])) - at[0])), 0.0);
+  }
+
+  // Sobol points lose their edge as the dimension grows, so at best the variance halves per level.
+  [[nodiscard]] double extrapolated(std::size_t strike, int level, Setting setting) const {
+    setting.base = -1;
+    const double last = variance(strike, levels() - 1, setting);
+    const double decay = std::clamp(last / std::max(variance(strike, levels() - 2, setting), 1e-300), 0.5, 1.0);
+    return last * std::pow(decay, level - levels() + 1);
   }
 
   // A twin shares the noise, which is about half of the work of a step.
@@ -142,7 +161,7 @@ class Pilot {
   }
 
   Experiment experiment_;
-  std::size_t smoothings_;
+  std::size_t variations_;
   double samples_ = 0;
   // Of each output's mean, by level.
   std::vector<std::vector<double>> variances_;

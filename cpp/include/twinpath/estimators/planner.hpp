@@ -62,10 +62,12 @@ class Planner {
     const auto& family = problem_->dynamics->family;
     Plan plan;
     if (family) plan.scheme = Trapezoidal{};
-    plan.refinement = 2;
+    
     plan.replicates = replicates;
     plan.conditional = problem_->payoff.statistic == Statistic::final_value &&
                        ((family && family->beta == 1) || is_digital(problem_->payoff.claim));
+    // With a slow bias, a wide step between levels tells it from noise at far less cost.
+    plan.refinement = weak_order(*problem_, plan) > 1 ? 2 : (getenv("K")?atoi(getenv("K")):4);
     plan.base_steps = resolving_steps(*problem_->dynamics, method_of(plan.scheme), problem_->maturity, plan.refinement);
     if (twin_is_known(TwinKind::natural, 0)) plan.control = Twin{};
     return plan;
@@ -75,7 +77,7 @@ class Planner {
     Control control(*problem_, kind);
     control.payoff.strikes.resize(std::min<std::size_t>(control.payoff.strikes.size(), 2));
     try {
-      return control.expectation(smoothing, problem_->maturity, *team_).has_value();
+      return control.expectation({smoothing, false}, problem_->maturity, *team_).has_value();
     } catch (const std::domain_error&) {
       return false;
     }
@@ -87,24 +89,32 @@ class Planner {
     return 16 * opening_samples(replicates) * experiment.cost(opening_levels(plan.refinement) - 1) <= goal_.max_cost;
   }
 
-  // Picks the base step and the twin's weight, or no twin, and returns the forecast cost.
+  // Picks the base step, the side of parity and the twin's weight, or no twin. Returns the forecast.
   double tune(Plan& plan) {
     Plan small = plan;
     small.replicates = pilot_replicates;
-    const Pilot pilot(*problem_, small, {0.0}, 4, block_paths * pilot_replicates, seed_, *team_, cost_);
+    std::vector<Variation> sides = {{0, false}};
+    if (problem_->parity_gap(0)) sides.push_back({0, true});
+    const Pilot pilot(*problem_, small, sides, opening_levels(plan.refinement), block_paths * pilot_replicates, seed_, *team_, cost_);
+    const Demands demands{opening_samples(replicates), 1 / (std::pow(plan.refinement, weak_order(*problem_, plan)) - 1)};
     Setting best;
     double cheapest = infinity;
-    for (int base = 0; base < pilot.levels(); ++base) {
-      std::vector<Setting> settings = {{std::nullopt, 0, base}};
-      if (plan.control) settings.push_back({pilot.best_weight(settings[0], goal_), 0, base});
-      for (const Setting& setting : settings) {
-        const double forecast = pilot.forecast(setting, goal_, opening_samples(replicates));
-        if (forecast >= cheapest) continue;
-        cheapest = forecast;
-        best = setting;
+    const auto consider = [&](const Setting& setting) {
+      // A pilot underrates the unbounded side, whose variance lies in paths that it has not seen.
+      const bool unbounded = sides[setting.variation].parity != pays_above(problem_->payoff.claim);
+      const double forecast = pilot.forecast(setting, goal_, demands) * (unbounded ? 1.3 : 1);
+      if (forecast >= cheapest) return;
+      cheapest = forecast;
+      best = setting;
+    };
+    for (std::size_t side = 0; side < sides.size(); ++side) {
+      for (int base = 0; base < pilot.levels(); ++base) {
+        consider({std::nullopt, side, base});
+        if (plan.control) consider({pilot.best_weight({std::nullopt, side, base}, goal_), side, base});
       }
     }
-    plan.base_steps = bare_base_steps(plan) << static_cast<unsigned>(best.base);
+    plan.base_steps = bare_base_steps(plan) * std::llround(std::pow(plan.refinement, best.base));
+    plan.parity = sides[best.variation].parity;
     plan.control.reset();
     if (best.weight) plan.control = Twin{TwinKind::natural, *best.weight, 0.0};
     return cheapest;
@@ -136,14 +146,17 @@ class Planner {
     const std::vector<double> smoothings = smoothings_to_try(plan, twin);
     if (!is_auto(twin.weight) && smoothings.size() == 1) return {twin.kind, twin.weight, smoothings[0]};
     const int levels = std::min(plan.max_levels, opening_levels(plan.refinement) + 1);
-    const Pilot pilot(*problem_, plan, smoothings, levels, pilot_samples(plan, levels), seed_, *team_, cost_);
+    std::vector<Variation> variations;
+    variations.reserve(smoothings.size());
+    for (const double smoothing : smoothings) variations.push_back({smoothing, plan.parity});
+    const Pilot pilot(*problem_, plan, variations, levels, pilot_samples(plan, levels), seed_, *team_, cost_);
     Twin best = {twin.kind, 1.0, 0.0};
     double cheapest = infinity;
     for (std::size_t i = 0; i < smoothings.size(); ++i) {
       Setting setting{std::nullopt, i, 0};
       const double weight = is_auto(twin.weight) ? pilot.best_weight(setting, goal_) : std::get<double>(twin.weight);
       setting.weight = weight;
-      const double forecast = pilot.forecast(setting, goal_, 0);
+      const double forecast = pilot.forecast(setting, goal_);
       if (i > 0 && forecast >= cheapest) continue;
       cheapest = forecast;
       best = {twin.kind, weight, smoothings[i]};
@@ -167,10 +180,10 @@ class Planner {
     Experiment experiment = bare_experiment(*problem_, plan, seed_);
     experiment.pilot = true;
     const double strike = problem_->payoff.strikes[0];
-    experiment.outputs = {{strike, 0, -1, 0, true}, {strike, 0, -1, 0, false}};
+    experiment.outputs = {{strike, 0, -1, {}, true}, {strike, 0, -1, {}, false}};
     const Tally tally = sample_levels(experiment, 2, 4096, *team_, cost_).back();
     const Moments& simulated = tally.outputs[0];
-    const double given = control.expectation(0, problem_->maturity, *team_).value_or(std::vector{0.0})[0];
+    const double given = control.expectation({}, problem_->maturity, *team_).value_or(std::vector{0.0})[0];
     const double margin = (6 * std::sqrt(tally.variance_of_mean(0) + tally.variance_of_mean(1))) +
                           (3 * std::abs(tally.outputs[1].mean())) + (1e-3 * std::abs(given));
     const bool seen_enough = simulated.variance() == 0 ? simulated.mean() != 0 : simulated.kurtosis() < 100;

@@ -49,6 +49,14 @@ struct Problem {
     return std::all_of(known.begin(), known.end(), [](const auto& value) { return value.has_value(); });
   }
 
+  // The call less the put, if the contract is one of them and that is known. Undiscounted.
+  [[nodiscard]] std::optional<double> parity_gap(double strike) const {
+    const auto& family = dynamics->family;
+    const bool linear = payoff.statistic == Statistic::final_value || payoff.averages();
+    if (!linear || is_digital(payoff.claim) || !family || !family->is_martingale()) return std::nullopt;
+    return (family->start * mean_growth(family->growth)) - family->shift - strike;
+  }
+
   // What a default tolerance is relative to.
   [[nodiscard]] double unit() const {
     if (is_digital(payoff.claim) || payoff.statistic == Statistic::function) return 1;
@@ -85,8 +93,7 @@ struct Problem {
     if (!pays_above(payoff.claim)) return 0.0;
     if (barrier) return std::nullopt;
     if (is_digital(payoff.claim)) return 1.0;
-    if (!family->is_martingale()) return std::nullopt;
-    return (family->start * mean_growth(family->growth)) - family->shift - strike;
+    return parity_gap(strike);
   }
 
   [[nodiscard]] double value_at_start(double strike) const {

@@ -26,6 +26,16 @@ inline Law law_for(const Problem& problem, const Plan& plan) {
   return family && family->beta == 1 ? Law::lognormal : Law::normal;
 }
 
+inline Behaviour behaviour_under(const Problem& problem, const Plan& plan) {
+  const bool integrated = law_for(problem, plan) == Law::lognormal;
+  return problem.dynamics->behaviour(integrated ? Method::trapezoidal : method_of(plan.scheme), problem.maturity);
+}
+
+inline double weak_order(const Problem& problem, const Plan& plan) {
+  const double order = behaviour_under(problem, plan).weak_order;
+  return problem.payoff.needs_bridge() ? std::min(order, 1.0) : order;
+}
+
 // The twin, and the payoff near the model's whose expectation it knows.
 struct Control {
   DynamicsPtr dynamics;
@@ -42,9 +52,11 @@ struct Control {
   }
 
   // Undiscounted. A smoothed digital is a spread of calls or puts.
-  [[nodiscard]] std::optional<std::vector<double>> expectation(double smoothing, double maturity, Team& team) const {
-    if (smoothing == 0 || !is_digital(payoff.claim)) return dynamics->expectation(payoff, maturity, team);
+  [[nodiscard]] std::optional<std::vector<double>> expectation(const Variation& variation, double maturity, Team& team) const {
+    const double smoothing = variation.smoothing;
     Payoff spread = payoff;
+    if (variation.parity) spread.claim = opposite(payoff.claim);
+    if (smoothing == 0 || !is_digital(payoff.claim)) return dynamics->expectation(spread, maturity, team);
     spread.claim = pays_above(payoff.claim) ? Claim::call : Claim::put;
     spread.strikes.clear();
     for (const double strike : payoff.strikes) {
@@ -67,6 +79,9 @@ struct Control {
 inline Experiment bare_experiment(const Problem& problem, const Plan& plan, std::uint64_t seed) {
   const double maturity = problem.maturity;
   const Law law = law_for(problem, plan);
+  if (plan.parity && !problem.parity_gap(0)) {
+    refuse("parity needs a call or a put, plain or Asian, on a built-in model whose discounted asset is a true martingale");
+  }
   Experiment experiment{Leg(problem.dynamics, problem.payoff, law, stepper_for(problem.dynamics, plan.scheme, maturity), maturity),
                         std::nullopt, maturity, Grid(maturity, plan.base_steps.value_or(1), problem.payoff.fixings),
                         plan.refinement, plan.replicates, plan.antithetic, seed};
@@ -88,7 +103,7 @@ inline Experiment pricing_experiment(const Problem& problem, const Plan& plan, s
   for (std::size_t i = 0; i < problem.known.size(); ++i) {
     const double scale = problem.known[i] ? 0 : problem.discount;
     experiment.outputs.push_back({problem.payoff.strikes[i], scale, scale * std::get<double>(twin.weight),
-                                  std::get<double>(twin.smoothing), false});
+                                  {std::get<double>(twin.smoothing), plan.parity}, false});
   }
   return experiment;
 }
@@ -97,7 +112,7 @@ inline Experiment pricing_experiment(const Problem& problem, const Plan& plan, s
 inline std::vector<double> offsets_for(const Problem& problem, const Plan& plan, Team& team) {
   std::vector<double> offsets(problem.known.size());
   if (plan.control) {
-    const auto values = Control(problem, plan.control->kind).expectation(std::get<double>(plan.control->smoothing), problem.maturity, team);
+    const auto values = Control(problem, plan.control->kind).expectation({std::get<double>(plan.control->smoothing), plan.parity}, problem.maturity, team);
     if (!values) {
       refuse("Twin() needs the twin's exact expectation, and none is known for this model and payoff. ",
              problem.dynamics->family ? "Use a built-in payoff, or no control"
@@ -107,6 +122,8 @@ inline std::vector<double> offsets_for(const Problem& problem, const Plan& plan,
     for (std::size_t i = 0; i < offsets.size(); ++i) offsets[i] = std::get<double>(plan.control->weight) * (*values)[i];
   }
   for (std::size_t i = 0; i < offsets.size(); ++i) {
+    const double gap = plan.parity ? problem.parity_gap(problem.payoff.strikes[i]).value_or(0) : 0;
+    offsets[i] += problem.payoff.claim == Claim::call ? gap : -gap;
     offsets[i] = problem.discount * problem.known[i].value_or(offsets[i]);
     if (!std::isfinite(offsets[i])) throw SimulationError(1, "the twin's expectation is infinite or NaN");
   }
@@ -129,22 +146,20 @@ inline std::optional<double> surprise_on(int level, const Problem& problem, cons
 // The hierarchy refers to all four arguments, which must outlive it.
 inline Hierarchy hierarchy_for(const Problem& problem, const Plan& plan, const Experiment& experiment,
                                Scheduler& scheduler, Team& team) {
-  const bool integrated = experiment.model.law == Law::lognormal;
-  const Behaviour behaviour = problem.dynamics->behaviour(integrated ? Method::trapezoidal : method_of(plan.scheme), problem.maturity);
   const bool perfect = experiment.twin_everywhere && experiment.model.stepper.paths == 1 &&
                        std::get<double>(plan.control.value_or(Twin{}).weight) == 1 &&
-                       (experiment.outputs[0].smoothing == 0 || !is_digital(problem.payoff.claim));
+                       (experiment.outputs[0].variation.smoothing == 0 || !is_digital(problem.payoff.claim));
   Hierarchy hierarchy;
   hierarchy.offsets = offsets_for(problem, plan, team);
   for (const auto& known : problem.known) hierarchy.certain.push_back(perfect || known.has_value());
   hierarchy.refinement = plan.refinement;
   hierarchy.max_levels = std::min(plan.max_levels, experiment.base_grid.possible_levels(plan.refinement));
   hierarchy.replicates = plan.replicates;
-  hierarchy.weak_order = problem.payoff.needs_bridge() ? std::min(behaviour.weak_order, 1.0) : behaviour.weak_order;
+  hierarchy.weak_order = weak_order(problem, plan);
   if (const Jumps jumps = experiment.simulated_jumps(); jumps.occur()) {
     hierarchy.rarest_event = jumps.intensity * problem.maturity;
   }
-  hierarchy.traits = [&problem, &experiment, spread = behaviour.spread](int level) {
+  hierarchy.traits = [&problem, &experiment, spread = behaviour_under(problem, plan).spread](int level) {
     return LevelTraits{experiment.steps(level), experiment.cost(level), surprise_on(level, problem, experiment, spread)};
   };
   hierarchy.sample = [&scheduler](const std::vector<SampleRange>& ranges) { return scheduler.sample(ranges); };

@@ -16,6 +16,9 @@ constexpr bool pays_above(Claim claim) {
   return claim == Claim::call || claim == Claim::digital_call;
 }
 
+// The other side of put-call parity.
+constexpr Claim opposite(Claim claim) { return claim == Claim::call ? Claim::put : Claim::call; }
+
 constexpr double intrinsic(Claim claim, double x, double strike) {
   if ((x >= strike) != pays_above(claim)) return 0.0;
   if (is_digital(claim)) return 1.0;

@@ -24,6 +24,14 @@ struct Outcome {
   Row weight{};
 };
 
+// A payoff near the contract's own, which an estimator may sample in its place.
+struct Variation {
+  // If positive, a digital's step becomes a ramp of this half-width.
+  double smoothing = 0;
+  // The put for a call, or the call for a put.
+  bool parity = false;
+};
+
 class Payout {
  public:
   Payout() = default;
@@ -37,8 +45,8 @@ class Payout {
     if (law == Law::lognormal) scenarios_ = jump_scenarios(jumps, 1e-14);
   }
 
-  // A positive smoothing replaces a digital's step by a ramp of that half-width.
-  void pay(const Outcome& outcome, double strike, double smoothing, Row& paid) const {
+  void pay(const Outcome& outcome, double strike, const Variation& variation, Row& paid) const {
+    const double smoothing = variation.smoothing;
     if (!struck_) {
       paid = outcome.value;
     } else if (smoothing > 0 && is_digital(claim_)) {
@@ -48,7 +56,7 @@ class Payout {
       settle(outcome, leg, strike + smoothing, above);
       assign(paid, [&](At at) { return abs(paid[at] - above[at]) * (0.5 / smoothing); });
     } else {
-      settle(outcome, claim_, strike, paid);
+      settle(outcome, variation.parity ? opposite(claim_) : claim_, strike, paid);
     }
     if (weighted_) assign(paid, [&](At at) { return paid[at] * outcome.weight[at]; });
   }

@@ -16,53 +16,59 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Digits are stored lowest bit first, since carries then flow from coarse digits to fine ones.
-using Digits = std::uint32_t;
-using DigitRow = std::array<Digits, block_paths>;
+// A point's 32 digits are stored lowest bit first, since carries then flow from coarse digits to
+// fine ones. Word i holds point i of a block in its low half, and point i + 32 in its high half.
+inline constexpr std::size_t half_block = block_paths / 2;
+inline constexpr std::uint64_t both_halves = 0x100000001U;
 
-TWINPATH_INLINE Digits reverse_digits(Digits x) {
-  x = ((x >> 1U) & 0x55555555U) | ((x & 0x55555555U) << 1U);
-  x = ((x >> 2U) & 0x33333333U) | ((x & 0x33333333U) << 2U);
-  x = ((x >> 4U) & 0x0F0F0F0FU) | ((x & 0x0F0F0F0FU) << 4U);
-  x = ((x >> 8U) & 0x00FF00FFU) | ((x & 0x00FF00FFU) << 8U);
-  return (x >> 16U) | (x << 16U);
+template <class Word>
+TWINPATH_INLINE Word reverse_halves(Word x) {
+  std::uint64_t mask = 0x0000FFFF0000FFFFU;
+  TWINPATH_UNROLL for (unsigned shift = 16; shift > 0; shift /= 2) {
+    x = ((x >> shift) & mask) | ((x << shift) & ~mask);
+    mask ^= mask << (shift / 2);
+  }
+  return x;
 }
 
 // Each digit is flipped by a keyed function of the digits before it. Every step is a bijection, so
 // the last addition makes each point exactly uniform, and the estimate unbiased.
-TWINPATH_INLINE Digits scramble(Digits x, const std::array<Digits, 4>& key) {
-  x = (x + key[0]) * (key[1] | 1U);
-  x ^= x * 0x9E3779BAU;
-  x ^= x * (key[2] << 1U);
-  x ^= x * 0x7F4A7C16U;
-  return x + key[3];
+TWINPATH_INLINE WordPack scramble(WordPack x, const std::array<std::uint32_t, 4>& key) {
+  x = multiply_add_halves(x, key[0] | 1U, key[1]);
+  x = x ^ multiply_add_halves(x, 0x9E3779BAU, 0);
+  x = x ^ multiply_add_halves(x, key[2] << 1U, 0);
+  x = x ^ multiply_add_halves(x, 0x7F4A7C16U, 0);
+  return multiply_add_halves(x, 1, key[3]);
 }
 
 class SobolAxis {
  public:
   explicit SobolAxis(std::size_t dimension) {
-    std::array<Digits, 32> odd{};
+    std::array<std::uint32_t, 32> odd{};
     odd.fill(1);
     if (dimension > 0) extend(sobol_polynomials.at(dimension - 1), odd);
-    for (unsigned bit = 0; bit < 32; ++bit) directions_[bit] = reverse_digits(odd[bit] << (31 - bit));
-    for (std::size_t bit = 0, filled = 1; filled < block_paths; ++bit, filled *= 2) {
+    for (unsigned bit = 0; bit < 32; ++bit) {
+      directions_[bit] = reverse_halves<std::uint64_t>(odd[bit] << (31 - bit)) * both_halves;
+    }
+    first_[0] = directions_[5] << 32U;
+    for (std::size_t bit = 0, filled = 1; filled < half_block; ++bit, filled *= 2) {
       for (std::size_t i = 0; i < filled; ++i) first_[filled + i] = first_[i] ^ directions_[bit];
     }
   }
 
-  // Points [64 * block, 64 * block + 64), unscrambled.
-  [[nodiscard]] DigitRow points(std::uint64_t block) const {
-    Digits offset = 0;
+  // Points [64 * block, 64 * block + 64) are the first 64, each XORed with this.
+  [[nodiscard]] std::uint64_t offset(std::uint64_t block) const {
+    std::uint64_t digits = 0;
     for (std::size_t bit = 6; block != 0 && bit < directions_.size(); ++bit, block >>= 1U) {
-      if ((block & 1U) != 0) offset ^= directions_[bit];
+      digits ^= directions_[bit] * (block & 1U);
     }
-    DigitRow row = first_;
-    for (Digits& digits : row) digits ^= offset;
-    return row;
+    return digits;
   }
 
+  [[nodiscard]] const std::array<std::uint64_t, half_block>& first_points() const { return first_; }
+
  private:
-  static void extend(const SobolPolynomial& polynomial, std::array<Digits, 32>& odd) {
+  static void extend(const SobolPolynomial& polynomial, std::array<std::uint32_t, 32>& odd) {
     const unsigned coefficients = polynomial.coefficients;
     unsigned degree = 0;
     while ((coefficients >> (degree + 1)) != 0) ++degree;
@@ -75,8 +81,8 @@ class SobolAxis {
     }
   }
 
-  std::array<Digits, 32> directions_{};
-  DigitRow first_{};
+  std::array<std::uint64_t, 32> directions_{};
+  std::array<std::uint64_t, half_block> first_{};
 };
 
 // Successive blocks of paths go to the replicates in turn, so that all of them grow together.
@@ -88,18 +94,31 @@ class SobolNormals {
     for (std::size_t i = 0; i < dimensions; ++i) axes_.emplace_back(i);
   }
 
-  TWINPATH_NOINLINE void draw(std::uint64_t block, std::size_t dimension, Row& normals) const {
-    const auto words = philox<std::uint64_t>(
-        {block % replicates_, 0, dimension, stream_.tag(Use::scrambling)}, stream_.seed);
-    std::array<Digits, 4> key{};
-    for (std::size_t i = 0; i < key.size(); ++i) key[i] = static_cast<Digits>(words[i]);
-    const DigitRow points = axes_[dimension].points(block / replicates_);
-    std::array<std::uint64_t, block_paths> scrambled;
-    for (std::size_t i = 0; i < block_paths; ++i) {
-      scrambled[i] = reverse_digits(scramble(points[i], key));
+  // Calls receive(dimension, at, normals) for each dimension in turn.
+  template <class Receiver>
+  TWINPATH_FLATTEN void draw(std::uint64_t block, const Receiver& receive) const {
+    const std::uint64_t replicate = block % replicates_;
+    const std::uint64_t turn = block / replicates_;
+    std::array<std::array<std::uint64_t, pack_lanes>, 4> keys{};
+    for (std::size_t dimension = 0; dimension < axes_.size(); ++dimension) {
+      const std::size_t slot = dimension % pack_lanes;
+      if (slot == 0) {
+        const WordPack dimensions = WordPack::load(lane_numbers.data()) + dimension;
+        const auto words = philox<WordPack>({replicate, 0, dimensions, stream_.tag(Use::scrambling)}, stream_.seed);
+        keys = native::reinterpret<decltype(keys)>(words);
+      }
+      std::array<std::uint32_t, 4> key{};
+      TWINPATH_UNROLL for (std::size_t i = 0; i < key.size(); ++i) key[i] = static_cast<std::uint32_t>(keys[i][slot]);
+      const SobolAxis& axis = axes_[dimension];
+      const std::uint64_t offset = axis.offset(turn);
+      for (std::size_t lane = 0; lane < half_block; lane += pack_lanes) {
+        WordPack points = reverse_halves(scramble(WordPack::load(&axis.first_points()[lane]) ^ offset, key));
+        for (const std::size_t half : {lane, lane + half_block}) {
+          receive(dimension, At{half}, normal_quantile(uniform_from(points)));
+          points = points >> 32U;
+        }
+      }
     }
-    assign(normals,
-           [&](At at) { return normal_quantile(uniform_from(WordPack::load(&scrambled[at.lane]))); });
   }
 
  private:

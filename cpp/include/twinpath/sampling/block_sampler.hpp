@@ -115,13 +115,13 @@ class BlockSampler {
     }
   }
 
-  void pay_leg(std::size_t index, const Leg& leg, double strike, double smoothing, Payments& paid) {
+  void pay_leg(std::size_t index, const Leg& leg, double strike, const Variation& variation, Payments& paid) {
     CoupledPaths& paths = walks_[0].legs[index];
-    leg.payout.pay(paths.fine().outcome(), strike, smoothing, paid.fine);
-    if (const ObservedPath* coarse = paths.coarse()) leg.payout.pay(coarse->outcome(), strike, smoothing, paid.coarse);
+    leg.payout.pay(paths.fine().outcome(), strike, variation, paid.fine);
+    if (const ObservedPath* coarse = paths.coarse()) leg.payout.pay(coarse->outcome(), strike, variation, paid.coarse);
     if (!antithetic()) return;
     Row partner;
-    leg.payout.pay(walks_[1].legs[index].fine().outcome(), strike, smoothing, partner);
+    leg.payout.pay(walks_[1].legs[index].fine().outcome(), strike, variation, partner);
     assign(paid.fine, [&](At at) { return 0.5 * (paid.fine[at] + partner[at]); });
   }
 
@@ -131,10 +131,11 @@ class BlockSampler {
     const Leg* twin = walks_[0].legs.size() > 1 && experiment_->twin ? &*experiment_->twin : nullptr;
     for (std::size_t i = 0; i < outputs.size(); ++i) {
       const Output output = outputs[i];
-      const bool new_strike = i == 0 || output.strike != outputs[i - 1].strike;
-      if (new_strike) pay_leg(0, experiment_->model, output.strike, 0, model_);
-      if (twin != nullptr && (new_strike || output.smoothing != outputs[i - 1].smoothing)) {
-        pay_leg(1, *twin, output.strike, output.smoothing, twin_);
+      const Output& before = outputs[i == 0 ? 0 : i - 1];
+      const bool new_claim = i == 0 || output.strike != before.strike || output.variation.parity != before.variation.parity;
+      if (new_claim) pay_leg(0, experiment_->model, output.strike, {0, output.variation.parity}, model_);
+      if (twin != nullptr && (new_claim || output.variation.smoothing != before.variation.smoothing)) {
+        pay_leg(1, *twin, output.strike, output.variation, twin_);
       }
       // Subtracting before scaling keeps a perfect twin's samples at exactly zero.
       const double ratio = output.model_weight == 0 ? 0 : output.twin_weight / output.model_weight;

@@ -29,7 +29,7 @@ class SobolBridge {
         anchors_(spread_anchors(grid, static_cast<std::int64_t>(sobol_dimensions / noises))),
         normals_(stream, (anchors_.size() - 1) * noises, replicates) {
     const std::size_t last = anchors_.size() - 1;
-    placements_.push_back({0, last, 0, 0, std::sqrt(anchors_[last].time)});
+    place({0, last, 0, 0, std::sqrt(anchors_[last].time)});
     std::vector<std::pair<std::size_t, std::size_t>> gaps = {{0, last}};
     for (std::size_t i = 0; i < gaps.size(); ++i) {
       const auto [left, right] = gaps[i];
@@ -37,7 +37,7 @@ class SobolBridge {
       const std::size_t middle = (left + right) / 2;
       const double lead = anchors_[middle].time - anchors_[left].time;
       const double share = lead / (anchors_[right].time - anchors_[left].time);
-      placements_.push_back({left, middle, right, share, std::sqrt(lead * (1 - share))});
+      place({left, middle, right, share, std::sqrt(lead * (1 - share))});
       gaps.emplace_back(left, middle);
       gaps.emplace_back(middle, right);
     }
@@ -48,25 +48,25 @@ class SobolBridge {
   // Fills positions[anchor * noises + noise]. Those of anchor 0 stay zero.
   void build(std::uint64_t block, Rows& positions) const {
     positions.resize(anchors_.size() * noises_);
-    std::size_t dimension = 0;
-    for (const Placement& place : placements_) {
-      for (std::size_t j = 0; j < noises_; ++j) {
-        const Row& left = positions[(place.left * noises_) + j];
-        const Row& right = positions[(place.right * noises_) + j];
-        Row& middle = positions[(place.middle * noises_) + j];
-        normals_.draw(block, dimension++, middle);
-        assign(middle, [&, share = place.share, deviation = place.deviation](At at) {
-          return left[at] + (share * (right[at] - left[at])) + (deviation * middle[at]);
-        });
-      }
-    }
+    normals_.draw(block, [&, rows = positions.data()](std::size_t dimension, At at, const Pack& normal) {
+      const Placement& next = placements_[dimension];
+      const Pack left = rows[next.left][at];
+      rows[next.middle].set(at, left + (next.share * (rows[next.right][at] - left)) + (next.deviation * normal));
+    });
   }
 
  private:
+  // One for each Sobol dimension, with rows of the positions.
   struct Placement {
     std::size_t left, middle, right;
     double share, deviation;
   };
+
+  void place(const Placement& anchors) {
+    for (std::size_t j = 0; j < noises_; ++j) {
+      placements_.push_back({(anchors.left * noises_) + j, (anchors.middle * noises_) + j, (anchors.right * noises_) + j, anchors.share, anchors.deviation});
+    }
+  }
 
   static std::vector<Anchor> spread_anchors(const Grid& grid, std::int64_t most) {
     const std::int64_t steps = grid.steps();

@@ -16,7 +16,8 @@ inline namespace TWINPATH_ABI {
 struct Output {
   double strike = 0;
   double model_weight = 1, twin_weight = 0;
-  double smoothing = 0;
+  // Only the twin is smoothed.
+  Variation variation = {};
   bool fine_only = false;
 };
 
@@ -32,7 +33,7 @@ struct Experiment {
   bool pilot = false;
   // An unbiased twin adds nothing above level 0, so it is left out there unless this is set.
   bool twin_everywhere = false;
-  // Outputs that share a strike, and then a smoothing, should be neighbours.
+  // Outputs that share a strike, and then a variation, should be neighbours.
   std::vector<Output> outputs = {};
 
   [[nodiscard]] std::size_t noises() const { return model.law == Law::lognormal ? 1 : model.dynamics->noises; }

@@ -135,13 +135,14 @@ class FamilyDynamics final : public Dynamics {
     const bool reverts = model_.factor == FactorKind::reverting;
     const double factor_noise = reverts ? variance_wander(maturity) / 8
                                         : 4 * std::pow(model_.log_vol_diffusion(), 2) * maturity;
-    double asset = 4 * model_.lognormal_variance(maturity) + (2 * std::abs(model_.drift()) * maturity);
+    double asset = (4 * model_.lognormal_variance(maturity)) + (2 * std::abs(model_.drift()) * maturity);
     if (method != Method::euler && method != Method::milstein) asset *= 1 - model_.beta;
-    // Euler is unstable on a step longer than 2 / kappa, so that scale is never capped.
-    const bool explicit_drift = method != Method::trapezoidal;
     const double reversion = model_.kappa * maturity;
-    return std::max(std::min(std::max({factor_noise, asset, reversion}), 256.0),
-                    explicit_drift ? reversion : 0.0);
+    const double steps = std::max({factor_noise, asset, reversion});
+    // Trapezoidal() keeps its accuracy on steps a few times longer. The others are unstable or
+    // biased beyond 1 / kappa, so for them that scale is never capped.
+    if (method == Method::trapezoidal) return std::min(steps / 2.5, 128.0);
+    return std::max(std::min(steps, 256.0), reversion);
   }
 
   Family model_;

@@ -46,13 +46,13 @@ struct Stepper {
 template <std::size_t Size>
 std::array<Pack, Size> load_rows(const Row* rows, At at) {
   std::array<Pack, Size> packs;
-  TWINPATH_UNROLL for (std::size_t i = 0; i < Size; ++i) packs[i] = rows[i][at];
+  for_indices(packs, [&](std::size_t i) { packs[i] = rows[i][at]; });
   return packs;
 }
 
 template <std::size_t Size>
 void store_rows(const std::array<Pack, Size>& packs, Row* rows, At at) {
-  TWINPATH_UNROLL for (std::size_t i = 0; i < Size; ++i) rows[i].set(at, packs[i]);
+  for_indices(packs, [&](std::size_t i) { rows[i].set(at, packs[i]); });
 }
 
 // A kernel from formula(StepInput), which returns an array of packs.

@@ -14,9 +14,9 @@ template <class Input, class Drift, class Diffusion>
 auto move_by(const Input& in, const Drift& drift, const typename Input::Real& h,
              const Diffusion& diffusion) {
   auto next = in.x;
-  for (std::size_t i = 0; i < next.size(); ++i) {
+  for_indices(next, [&](std::size_t i) {
     next[i] = (in.x[i] + (drift[i] * h)) + dot(diffusion[i], in.dw);
-  }
+  });
   return next;
 }
 

@@ -16,7 +16,7 @@ template <class Model, class Real, class State, class Diffusion>
 auto along_column(const Model& model, const Real& t, const State& x, const Diffusion& diffusion,
                   std::size_t column) {
   auto seeded = shaped_like<Dual<Real>>(x);
-  for (std::size_t i = 0; i < x.size(); ++i) seeded[i] = {x[i], diffusion[i][column]};
+  for_indices(x, [&](std::size_t i) { seeded[i] = {x[i], diffusion[i][column]}; });
   return model.diffusion(Dual<Real>(t), seeded);
 }
 
@@ -25,15 +25,14 @@ struct MilsteinStep {
   auto operator()(const Model& model, const Input& in) const {
     const auto diffusion = model.diffusion(in.t, in.x);
     auto next = move_by(in, model.drift(in.t, in.x), in.h, diffusion);
-    const std::size_t noises = diffusion[0].size();
-    for (std::size_t j = 0; j < noises; ++j) {
+    for_indices(diffusion[0], [&](std::size_t j) {
       const auto derivative = along_column(model, in.t, in.x, diffusion, j);
-      for (std::size_t k = 0; k < noises; ++k) {
+      for_indices(diffusion[0], [&](std::size_t k) {
         const auto product = in.dw[j] * in.dw[k];
         const auto integral = 0.5 * (j == k ? product - in.h : product);
-        for (std::size_t i = 0; i < next.size(); ++i) next[i] += derivative[i][k].slope * integral;
-      }
-    }
+        for_indices(next, [&](std::size_t i) { next[i] += derivative[i][k].slope * integral; });
+      });
+    });
     return next;
   }
 };

@@ -4,6 +4,7 @@
 
 #include <array>
 #include <cstddef>
+#include <utility>
 #include <vector>
 
 #include "twinpath/simd/target.hpp"
@@ -31,11 +32,28 @@ std::vector<To> shaped_like(const std::vector<From>& values) {
   return std::vector<To>(values.size());
 }
 
+template <class Body, std::size_t... Index>
+TWINPATH_INLINE void for_indices(std::index_sequence<Index...> /*indices*/, const Body& body) {
+  (body(Index), ...);
+}
+
+// Calls body(i) for each index. For an array that is no loop, so its packs stay in registers.
+template <class Value, std::size_t Size, class Body>
+TWINPATH_INLINE void for_indices(const std::array<Value, Size>& /*values*/, const Body& body) {
+  for_indices(std::make_index_sequence<Size>(), body);
+}
+template <class Value, class Body>
+void for_indices(const std::vector<Value>& values, const Body& body) {
+  for (std::size_t i = 0; i < values.size(); ++i) body(i);
+}
+
 // Over the length of `row`, which may use only the first of the noises.
 template <class Coefficients, class Noise>
 typename Coefficients::value_type dot(const Coefficients& row, const Noise& dw) {
   auto sum = row[0] * dw[0];
-  for (std::size_t j = 1; j < row.size(); ++j) sum += row[j] * dw[j];
+  for_indices(row, [&](std::size_t j) {
+    if (j > 0) sum += row[j] * dw[j];
+  });
   return sum;
 }
 

@@ -34,13 +34,12 @@ inline constexpr std::array<double, 7> log_coefficients = {
 };
 
 // The same, for normals.
-// On [0, 0.02944], within 7e-12.
-inline constexpr std::array<double, 5> short_log_coefficients = {
-    0.19362768670384808,
-    0.22191394913518414,
-    0.28571754629111484,
-    0.3999999879688111,
-    0.6666666666737543,
+// On [0, 0.02944], within 1e-09.
+inline constexpr std::array<double, 4> short_log_coefficients = {
+    0.2333057432907243,
+    0.2855081687937602,
+    0.40000121874506667,
+    0.6666666655445466,
 };
 
 // sin(r) / r in r^2.

@@ -84,6 +84,16 @@ TWINPATH_INLINE Words multiply_low(Words a, Words b) {
 #endif
 }
 
+// a * b + c on each 32-bit half of the words by itself.
+TWINPATH_INLINE Words multiply_add_halves(Words a, std::uint32_t b, std::uint32_t c) {
+#ifdef TWINPATH_SCALAR
+  return (((a * b) + c) & 0xFFFFFFFFU) | ((((a >> 32U) * b) + c) << 32U);
+#else
+  using Halves = std::uint32_t __attribute__((vector_size(sizeof(Words))));
+  return reinterpret<Words>((reinterpret<Halves>(a) * b) + c);
+#endif
+}
+
 TWINPATH_INLINE Doubles multiply_add(Doubles a, Doubles b, Doubles c) {
 #ifdef TWINPATH_AVX512
   return _mm512_fmadd_pd(a, b, c);
@@ -157,6 +167,18 @@ TWINPATH_INLINE Doubles reciprocal(Doubles x) {
 #endif
 }
 
+// Within 1e-12 relatively, for a positive normal x.
+TWINPATH_INLINE Doubles rough_square_root(Doubles x) {
+#ifdef TWINPATH_AVX512
+  const Doubles estimate = _mm512_maskz_rsqrt14_pd(all_lanes, x);
+  const Doubles root = x * estimate;
+  const Doubles error = _mm512_fnmadd_pd(root, estimate, broadcast(1.0));
+  return _mm512_fmadd_pd(root * error, _mm512_fmadd_pd(error, broadcast(0.375), broadcast(0.5)), root);
+#else
+  return square_root(x);
+#endif
+}
+
 // Adding this rounds to a whole number, and leaves that number in the low bits.
 inline constexpr double rounding_shift = 0x1.8p52;
 
@@ -178,11 +200,10 @@ TWINPATH_INLINE Doubles split_exponent(Doubles x, Doubles& exponent) {
   const Words shifted = reinterpret<Words>(x) + (one - root_half);
 #ifdef TWINPATH_AVX512
   exponent = _mm512_maskz_getexp_pd(all_lanes, reinterpret<Doubles>(shifted));
-  return scale(x, -exponent);
 #else
   exponent = reinterpret<Doubles>((shifted >> 52U) | 0x4330000000000000U) - (0x1p52 + 1023.0);
+  #endif
   return reinterpret<Doubles>((shifted & 0x000FFFFFFFFFFFFFU) + root_half);
-#endif
 }
 
 }  // namespace native

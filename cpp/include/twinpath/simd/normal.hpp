@@ -31,7 +31,7 @@ TWINPATH_INLINE Pack uniform_from(const WordPack& words) {
 
 // Within 1e-9 for 2^-33 <= u <= 1 - 2^-33, where it reaches 6.3 standard deviations.
 TWINPATH_INLINE Pack normal_quantile(const Pack& u) {
-  const Pack depth = sqrt(2.0 - log_series(4.0 * u * (1.0 - u), short_log_coefficients));
+  const Pack depth = rough_sqrt(2.0 - log_series(4.0 * u * (1.0 - u), short_log_coefficients));
   return multiply_add(u, 2.0, -1.0) * polynomial(depth - 3.125, quantile_coefficients);
 }
 
@@ -43,7 +43,7 @@ struct NormalPair {
 // Box and Muller's transform of the low 32 bits of two words, within 1e-9. It reaches 6.7
 // standard deviations. The angle covers a half turn, and its lowest bit picks which half.
 TWINPATH_INLINE NormalPair normal_pair(const WordPack& radial, const WordPack& angular) {
-  const Pack length = sqrt(-2.0 * log_series(uniform_from(radial), short_log_coefficients));
+  const Pack length = rough_sqrt(-2.0 * log_series(uniform_from(radial), short_log_coefficients));
   const Pack radius = from_bits(bits_of(length) ^ (angular << 63U));
   constexpr double half_turn = 3.141592653589793;
   const Pack angle = multiply_add(uniform_from(angular), half_turn, -0.5 * half_turn);

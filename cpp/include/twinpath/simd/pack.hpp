@@ -9,10 +9,22 @@
 
 #include "twinpath/simd/native.hpp"
 
+// Written out, since a loop would keep packs in memory until the compiler unrolls it.
+#define TWINPATH_ON_REGISTER(index, statement) \
+  if constexpr ((index) < pack_registers) {    \
+    constexpr std::size_t i = (index) % pack_registers;           \
+    statement;                                 \
+  }
+#define TWINPATH_FOR_REGISTERS(statement) \
+  TWINPATH_ON_REGISTER(0, statement)      \
+  TWINPATH_ON_REGISTER(1, statement)      \
+  TWINPATH_ON_REGISTER(2, statement)      \
+  TWINPATH_ON_REGISTER(3, statement)
+
 // The body of a function that computes `expression` for each register i.
-#define TWINPATH_EACH_REGISTER(Type, expression)                                           \
-  Type result;                                                                             \
-  TWINPATH_UNROLL for (std::size_t i = 0; i < pack_registers; ++i) result.r[i] = (expression); \
+#define TWINPATH_EACH_REGISTER(Type, expression)     \
+  Type result;                                       \
+  TWINPATH_FOR_REGISTERS(result.r[i] = (expression)) \
   return result
 
 // NOLINTBEGIN(bugprone-macro-parentheses): the arguments are types and operators.
@@ -25,10 +37,11 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Plain arrays, because a template argument would drop the registers' vector attribute.
+// Plain arrays, because a template argument would drop the registers' vector attribute. They are
+// mutable only because GCC 12 will not keep a read-only aggregate in registers.
 // NOLINTBEGIN(modernize-avoid-c-arrays)
 struct Mask {
-  native::Flags r[pack_registers];
+  mutable native::Flags r[pack_registers];
 
   TWINPATH_PACK_OPERATOR(Mask, Mask, &)
   TWINPATH_PACK_OPERATOR(Mask, Mask, |)
@@ -46,21 +59,19 @@ struct Mask {
 };
 
 struct Pack {
-  native::Doubles r[pack_registers];
+  mutable native::Doubles r[pack_registers];
 
   Pack() = default;
   // Implicit, so that formulas mix packs and constants freely.
   TWINPATH_INLINE Pack(double x) {
-    TWINPATH_UNROLL for (auto& lanes : r) lanes = native::broadcast(x);
+    TWINPATH_FOR_REGISTERS(r[i] = native::broadcast(x))
   }
 
   static TWINPATH_INLINE Pack load(const double* from) {
     TWINPATH_EACH_REGISTER(Pack, native::load<native::Doubles>(from + (i * register_lanes)));
   }
   TWINPATH_INLINE void store(double* to) const {
-    TWINPATH_UNROLL for (std::size_t i = 0; i < pack_registers; ++i) {
-      native::store(r[i], to + (i * register_lanes));
-    }
+    TWINPATH_FOR_REGISTERS(native::store(r[i], to + (i * register_lanes)))
   }
 
   TWINPATH_PACK_OPERATOR(Pack, Pack, +)
@@ -81,11 +92,11 @@ struct Pack {
 };
 
 struct WordPack {
-  native::Words r[pack_registers];
+  mutable native::Words r[pack_registers];
 
   WordPack() = default;
   TWINPATH_INLINE WordPack(std::uint64_t x) {
-    TWINPATH_UNROLL for (auto& lanes : r) lanes = x + native::Words{};
+    TWINPATH_FOR_REGISTERS(r[i] = x + native::Words{})
   }
 
   static TWINPATH_INLINE WordPack load(const std::uint64_t* from) {
@@ -108,6 +119,9 @@ struct WordPack {
 TWINPATH_INLINE WordPack multiply_low(const WordPack& a, const WordPack& b) {
   TWINPATH_EACH_REGISTER(WordPack, native::multiply_low(a.r[i], b.r[i]));
 }
+TWINPATH_INLINE WordPack multiply_add_halves(const WordPack& a, std::uint32_t b, std::uint32_t c) {
+  TWINPATH_EACH_REGISTER(WordPack, native::multiply_add_halves(a.r[i], b, c));
+}
 TWINPATH_INLINE WordPack bits_of(const Pack& x) {
   TWINPATH_EACH_REGISTER(WordPack, native::reinterpret<native::Words>(x.r[i]));
 }
@@ -117,7 +131,7 @@ TWINPATH_INLINE Pack from_bits(const WordPack& x) {
 
 TWINPATH_INLINE bool any(const Mask& mask) {
   native::Flags flags = mask.r[0];
-  TWINPATH_UNROLL for (std::size_t i = 1; i < pack_registers; ++i) flags = flags | mask.r[i];
+  TWINPATH_FOR_REGISTERS(flags = flags | mask.r[i])
   return native::any(flags);
 }
 TWINPATH_INLINE Pack where(const Mask& mask, const Pack& yes, const Pack& no) {
@@ -135,6 +149,9 @@ TWINPATH_INLINE Pack at_most(const Pack& x, const Pack& bound) {
 }
 TWINPATH_INLINE Pack sqrt(const Pack& x) {
   TWINPATH_EACH_REGISTER(Pack, native::square_root(x.r[i]));
+}
+TWINPATH_INLINE Pack rough_sqrt(const Pack& x) {
+  TWINPATH_EACH_REGISTER(Pack, native::rough_square_root(x.r[i]));
 }
 TWINPATH_INLINE Pack reciprocal(const Pack& x) {
   TWINPATH_EACH_REGISTER(Pack, native::reciprocal(x.r[i]));
@@ -155,8 +172,8 @@ TWINPATH_INLINE Lanes lanes_of(const Pack& x) {
 }
 
 TWINPATH_INLINE double sum_lanes(const Pack& x) {
-  native::Doubles total = x.r[0];
-  TWINPATH_UNROLL for (std::size_t i = 1; i < pack_registers; ++i) total += x.r[i];
+  native::Doubles total{};
+  TWINPATH_FOR_REGISTERS(total += x.r[i])
   auto lanes = native::reinterpret<std::array<double, register_lanes>>(total);
   TWINPATH_UNROLL for (std::size_t half = lanes.size() / 2; half > 0; half /= 2) {
     TWINPATH_UNROLL for (std::size_t i = 0; i < half; ++i) lanes[i] += lanes[half + i];
@@ -177,3 +194,5 @@ Pack map_lanes(const Pack& x, const Function& function) {
 
 #undef TWINPATH_PACK_OPERATOR
 #undef TWINPATH_EACH_REGISTER
+#undef TWINPATH_FOR_REGISTERS
+#undef TWINPATH_ON_REGISTER

@@ -1,0 +1,47 @@
+"""QuantLib's Monte Carlo engines on the Heston workloads."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import QuantLib as ql
+from workloads import HESTON, STRIKE
+
+TODAY = ql.Date(1, 1, 2026)
+# Thirty-day months make monthly dates exact twelfths of a year.
+DAYS = ql.Thirty360(ql.Thirty360.BondBasis)
+MONTHS = [TODAY + ql.Period(month, ql.Months) for month in range(1, 13)]
+CALL = (ql.PlainVanillaPayoff(ql.Option.Call, STRIKE), ql.EuropeanExercise(MONTHS[-1]))
+FULL_TRUNCATION = ql.HestonProcess.FullTruncation
+QE = ql.HestonProcess.QuadraticExponentialMartingale
+
+
+def process(scheme: int = QE) -> Any:
+    ql.Settings.instance().evaluationDate = TODAY
+    rate, dividend = (ql.YieldTermStructureHandle(ql.FlatForward(TODAY, r, DAYS)) for r in (HESTON.rate, 0))
+    m = HESTON
+    spot = ql.QuoteHandle(ql.SimpleQuote(m.spot))
+    return ql.HestonProcess(rate, dividend, spot, m.v0, m.kappa, m.theta, m.xi, m.rho, scheme)
+
+
+def _value(option: Any, engine: Any) -> float:
+    option.setPricingEngine(engine)
+    return option.NPV()
+
+
+def call(paths: int, steps: int, seed: int, scheme: int = QE, numbers: str = "pseudorandom") -> float:
+    engine = ql.MCEuropeanHestonEngine(process(scheme), numbers, timeSteps=steps, requiredSamples=paths, seed=seed)
+    return _value(ql.VanillaOption(*CALL), engine)
+
+
+def asian(paths: int, steps: int, seed: int) -> float:
+    """With Sobol points and the geometric control variate."""
+    engine = ql.MCDiscreteArithmeticAPHestonEngine(
+        process(), "lowdiscrepancy", timeSteps=steps, requiredSamples=paths, seed=seed, controlVariate=True
+    )
+    return _value(ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0.0, 0, MONTHS, *CALL), engine)
+
+
+def barrier_by_pde(level: float, points: int) -> float:
+    engine = ql.FdHestonBarrierEngine(ql.HestonModel(process()), points, 2 * points, points // 2)
+    return _value(ql.BarrierOption(ql.Barrier.DownOut, level, 0.0, *CALL), engine)

@@ -1,0 +1,43 @@
+"""The models that the benchmarks share."""
+
+from __future__ import annotations
+
+import numpy as np
+
+import twinpath as tp
+
+PAPER = tp.VarianceSABR(spot=100, v0=0.16, beta=1, nu=0.1, rho=-0.6)
+PAPER_CEV = tp.VarianceSABR(spot=100, v0=0.16 * 100**0.2, beta=0.9, nu=0.1, rho=-0.6)
+HESTON = tp.Heston(spot=100, v0=0.04, kappa=5, theta=0.04, xi=0.25, rho=-0.5, rate=0.05)
+STRIKE = 100.0
+
+
+def sabr_as_sde(m: tp.VarianceSABR) -> tp.SDE:
+    """The state is the asset and the log of its variance, as in the built-in Euler scheme."""
+    across = np.sqrt(1 - m.rho**2)
+    return tp.SDE(
+        x0=[m.spot, np.log(m.v0)],
+        eps=m.nu,
+        drift=lambda t, x, eps: [0, -(eps**2) / 2],
+        diffusion=lambda t, x, eps: [
+            [np.exp(x[1] / 2) * np.maximum(x[0], 0) ** m.beta, 0],
+            [eps * m.rho, eps * across],
+        ],
+    )
+
+
+def heston_as_sde(m: tp.Heston) -> tp.SDE:
+    """Fully truncated, as in the built-in Euler scheme."""
+    across = np.sqrt(1 - m.rho**2)
+
+    def diffusion(t: float, x: np.ndarray, eps: float) -> list[list[float]]:
+        vol = np.sqrt(np.maximum(x[1], 0))
+        return [[vol * x[0], 0], [eps * m.rho * vol, eps * across * vol]]
+
+    return tp.SDE(
+        x0=[m.spot, m.v0],
+        eps=m.xi,
+        rate=m.rate,
+        drift=lambda t, x, eps: [m.rate * x[0], m.kappa * (m.theta - np.maximum(x[1], 0))],
+        diffusion=diffusion,
+    )
