@@ -37,10 +37,12 @@ def quantile_ratio(t: Any) -> Any:
 FITS = [
     Fit("exp", "(exp(r) - 1 - r) / r^2", lambda r: mp.hyp1f1(1, 3, r) / 2, -0.3466, 0.3466, 10),
     Fit("log", "(2 atanh(s) - 2 s) / s^3 in s^2", atanh_tail, 0, 0.02944, 7),
-    Fit("short_log", "The same, for normals", atanh_tail, 0, 0.02944, 4),
+    Fit("short_log", "The same, less exactly", atanh_tail, 0, 0.02944, 5),
+    Fit("near_exp", "exp(r)", mp.exp, -0.0217, 0.0217, 6),
+    Fit("near_log", "log(1 + r) / r", lambda r: mp.hyp2f1(1, 1, 2, -r), -0.0304, 0.0304, 6),
     Fit("sin", "sin(r) / r in r^2", lambda z: mp.sinc(mp.sqrt(z)), 0, 2.4675, 9),
     Fit("short_sin", "The same, for normals", lambda z: mp.sinc(mp.sqrt(z)), 0, 2.4675, 6),
-    Fit("short_cos", "cos(r) in r^2, for normals", lambda z: mp.cos(mp.sqrt(z)), 0, 2.4675, 7),
+    Fit("short_cos", "cos(r) in r^2, for normals", lambda z: mp.cos(mp.sqrt(z)), 0, 2.4675, 6),
     Fit("tail", "Phi(-x) exp(x^2 / 2) (x + 4) in (x - 4) / (x + 4)", scaled_tail, -1, 0.82, 22),
     Fit(
         "quantile",
@@ -53,24 +55,33 @@ FITS = [
 ]
 
 
+TABLES = [
+    ("powers_of_two", "2^(j / 16)", lambda j: 2 ** (j / 16)),
+    ("inverse_centres", "1 / c for c = 1 + (j + 1/2) / 16", lambda j: 32 / (33 + 2 * j)),
+    ("log_centres", "log(c)", lambda j: -mp.log(float(32 / (33 + 2 * j)))),
+]
+
+
+def array(name: str, meaning: str, values: list[Any]) -> str:
+    lines = "".join(f"    {float(value)!r},\n" for value in values)
+    return f"// {meaning}.\ninline constexpr std::array<double, {len(values)}> {name} = {{\n{lines}}};\n"
+
+
 def declaration(fit: Fit) -> str:
     """Return the C++ array for one Chebyshev interpolant."""
     coefficients, error = mp.chebyfit(fit.function, [fit.low, fit.high], fit.terms, error=True)
-    values = "".join(f"    {float(value)!r},\n" for value in coefficients)
-    return (
-        f"// {fit.meaning}.\n// On [{fit.low}, {fit.high}], within {float(error):.0e}.\n"
-        f"inline constexpr std::array<double, {fit.terms}> {fit.name}_coefficients = {{\n"
-        f"{values}}};\n"
-    )
+    meaning = f"{fit.meaning}.\n// On [{fit.low}, {fit.high}], within {float(error):.0e}"
+    return array(f"{fit.name}_coefficients", meaning, coefficients)
 
 
 def main() -> None:
     """Fit every polynomial and write the header."""
     mp.mp.dps = 50
+    tables = [array(name, meaning, [f(mp.mpf(j)) for j in range(16)]) for name, meaning, f in TABLES]
     HEADER.write_text(
         "// Written by tools/fit_polynomials.py. Highest power first.\n#pragma once\n\n"
         "#include <array>\n\nnamespace twinpath::detail {\n\n// clang-format off\n"
-        + "\n".join(map(declaration, FITS))
+        + "\n".join([*map(declaration, FITS), *tables])
         + "// clang-format on\n\n}  // namespace twinpath::detail\n"
     )
 

@@ -82,8 +82,7 @@ class PathRecorder {
     std::int64_t step = 0;
     for (std::size_t date = 0; date < job_->kept.size(); ++date) {
       for (; step < job_->kept[date]; ++step) {
-        draw(block, lanes, step);
-        timeline_.advance(span.time(step), span.step_size(), dw_.data(), nullptr, [&](const Segment& segment) {
+        timeline_.advance(span.time(step), span.step_size(), draw(block, lanes, step), nullptr, [&](const Segment& segment) {
           path_.step(segment);
           if (segment.jumping != nullptr) path_.jump(*segment.log_jump);
         });
@@ -95,17 +94,15 @@ class PathRecorder {
   }
 
  private:
-  void draw(std::uint64_t block, const LaneRange& lanes, std::int64_t step) {
+  const Row* draw(std::uint64_t block, const LaneRange& lanes, std::int64_t step) {
     const auto& given = job_->options->increments;
-    if (!given) {
-      brownian_.next(job_->span.time(step), job_->span.step_size(), dw_.data());
-      return;
-    }
+    if (!given) return brownian_.next(job_->span.time(step), job_->span.step_size());
     const auto steps = static_cast<std::size_t>(job_->span.steps);
     for (std::size_t lane = 0; lane < lanes.end; ++lane) {
       const double* row = given->data + (((((block * block_paths) + lane) * steps) + static_cast<std::size_t>(step)) * dw_.size());
       for (std::size_t j = 0; j < dw_.size(); ++j) dw_[j].lanes[lane] = row[j];
     }
+    return dw_.data();
   }
 
   void store(std::uint64_t block, const LaneRange& lanes, std::size_t date, Row& poison) {

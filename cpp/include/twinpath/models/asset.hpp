@@ -27,7 +27,7 @@ class PlainAsset {
   template <class Real, class Factor>
   [[nodiscard]] Real diffusion(const Real& s, const Factor& factor, const Real& u) const {
     if (family_.beta == 1) return factor.volatility(u) * s;
-    return where(s <= 0.0, 0.0, factor.scaled_volatility(u, family_.beta * log_positive(s)));
+    return where(s <= 0.0, 0.0, factor.scaled_volatility(u, family_.beta * fast_log(s)));
   }
   [[nodiscard]] static Pack absorb(const Pack& /*before*/, const Pack& s) { return at_least(s, 0.0); }
   [[nodiscard]] static Pack jump(const Pack& s, const Pack& log_size) { return s * exp(log_size); }
@@ -55,10 +55,11 @@ class LogAsset {
     if (family_.beta == 1) return factor.volatility(u);
     return scale_ * factor.scaled_volatility(u, (family_.beta - 1) * y);
   }
-  [[nodiscard]] static Pack absorb(const Pack& before, const Pack& y) {
+  [[nodiscard]] Pack absorb(const Pack& before, const Pack& y) const {
+    if (family_.beta == 1) return y;
     return where(before <= log_floor, log_floor, at_least(y, log_floor));
   }
-  [[nodiscard]] static Pack jump(const Pack& y, const Pack& log_size) {
+  [[nodiscard]] Pack jump(const Pack& y, const Pack& log_size) const {
     return absorb(y, y + log_size);
   }
   [[nodiscard]] Pack quoted(const Pack& y) const {

@@ -9,7 +9,7 @@
 #include <cstddef>
 
 #include "twinpath/models/family.hpp"
-#include "twinpath/simd/elementary.hpp"
+#include "twinpath/simd/fast.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -58,7 +58,7 @@ class ConstantVol {
   // volatility(u) * exp(exponent)
   template <class Real>
   [[nodiscard]] Real scaled_volatility(const Real& /*u*/, const Real& exponent) const {
-    return sigma_ * exp(exponent);
+    return sigma_ * fast_exp(exponent);
   }
 
  private:
@@ -119,11 +119,11 @@ class LognormalVol {
   }
   template <class Real>
   [[nodiscard]] Real volatility(const Real& u) const {
-    return start_ * exp(u);
+    return start_ * fast_exp(u);
   }
   template <class Real>
   [[nodiscard]] Real scaled_volatility(const Real& u, const Real& exponent) const {
-    return start_ * exp(u + exponent);
+    return start_ * fast_exp(u + exponent);
   }
   [[nodiscard]] Pack natural(const Pack& u) const { return natural_of_level(volatility(u)); }
 

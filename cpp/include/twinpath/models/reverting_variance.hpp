@@ -41,15 +41,15 @@ class RevertingVariance {
   template <class Real>
   [[nodiscard]] Real diffusion(const Real& u) const {
     if (family_.gamma == 0.5) return family_.vol_of_vol * volatility(u);
-    return where(u <= 0.0, 0.0, family_.vol_of_vol * exp(family_.gamma * log_positive(u)));
+    return where(u <= 0.0, 0.0, family_.vol_of_vol * fast_exp(family_.gamma * fast_log(u)));
   }
   template <class Real>
   [[nodiscard]] Real volatility(const Real& u) const {
-    return sqrt(at_least(u, 0.0));
+    return fast_sqrt(u);
   }
   template <class Real>
   [[nodiscard]] Real scaled_volatility(const Real& u, const Real& exponent) const {
-    return volatility(u) * exp(exponent);
+    return volatility(u) * fast_exp(exponent);
   }
   [[nodiscard]] static Pack natural(const Pack& u) { return at_least(u, 0.0); }
 
@@ -114,11 +114,11 @@ class RevertingVariance {
     const Pack inverse_mean = reciprocal(at_least(mean, 1e-140));
     const Pack unit_psi = unit_variance * inverse_mean * inverse_mean;
     const Pack psi = (xi * xi) * unit_psi;
-    const Pack r = sqrt(1.0 - (0.5 * at_most(psi, exponential_psi)));
+    const Pack r = rough_sqrt(1.0 - (0.5 * at_most(psi, exponential_psi)));
     const Pack spread = 0.5 * unit_psi * reciprocal(1.0 + r);
     const Pack normal = dz * decay.inverse_root;
     Pack innovation =
-        mean * ((2.0 * sqrt(r * spread) * normal) + (xi * spread * ((normal * normal) - 1.0)));
+        mean * ((2.0 * fast_sqrt(r * spread) * normal) + (xi * spread * ((normal * normal) - 1.0)));
     Pack level = at_least(mean + (xi * innovation), 0.0);
 
     const Mask exponential = psi > exponential_psi;

@@ -1,6 +1,7 @@
 // Successive rows of pseudo-random numbers for one block of paths.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
@@ -11,7 +12,7 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Standard normals for Use::brownian, and uniforms on (0, 1) for Use::extremes.
+// Normals for Use::brownian, and uniforms on (0, 1) for Use::extremes.
 template <Use Purpose>
 class Draws {
  public:
@@ -22,36 +23,50 @@ class Draws {
     drawn_ = 0;
   }
 
-  // Valid until the next call.
-  const Row& next() {
+  // `count` rows, valid until the next call. The count must divide 4, and never change.
+  const Row* next(std::size_t count = 1, double deviation = 1) {
+    deviation = std::max(deviation, 1e-140);
     const std::size_t slot = drawn_ % rows_.size();
-    if (slot == 0) refill();
-    ++drawn_;
-    return rows_[slot];
+    if (slot == 0) {
+      refill(deviation);
+    } else if (deviation != deviation_) {
+      rescale(slot, count, deviation / deviation_);
+    }
+    drawn_ += count;
+    return &rows_[slot];
   }
 
  private:
-  TWINPATH_NOINLINE void refill() {
-    const std::uint64_t index = drawn_ / rows_.size();
-    for_each_pack([&](At at) {
-      const auto words = random_words(stream_, Purpose, block_, at, index);
-      TWINPATH_UNROLL for (std::size_t i = 0; i < 4; i += 2) {
+  TWINPATH_NOINLINE void refill(double deviation) {
+    deviation_ = deviation;
+    for_each_pack([&, stream = stream_, index = drawn_ / rows_.size()](At at) {
+      const auto words = random_words(stream, Purpose, block_, at, index);
+      const auto transform = [&](std::size_t i) {
         if constexpr (Purpose == Use::brownian) {
-          const NormalPair pair = normal_pair(words[i], words[i + 1]);
+          const NormalPair pair = normal_pair(words[i], words[i + 1], deviation);
           rows_[i].set(at, pair.first);
           rows_[i + 1].set(at, pair.second);
         } else {
           rows_[i].set(at, uniform_from(words[i]));
           rows_[i + 1].set(at, uniform_from(words[i + 1]));
         }
-      }
+      };
+      transform(0);
+      transform(2);
     });
+  }
+
+  TWINPATH_NOINLINE void rescale(std::size_t first, std::size_t count, double factor) {
+    for (std::size_t i = first; i < first + count; ++i) {
+      assign(rows_[i], [&](At at) { return factor * rows_[i][at]; });
+    }
   }
 
   std::array<Row, 4> rows_{};
   Stream stream_;
   std::uint64_t block_ = 0;
   std::uint64_t drawn_ = 0;
+  double deviation_ = 1;
 };
 
 }  // namespace TWINPATH_ABI

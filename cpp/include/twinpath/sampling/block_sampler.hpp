@@ -1,6 +1,7 @@
 // The time loop: draws one level's noise, and walks every path of a sample through it.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
@@ -47,7 +48,7 @@ class BlockSampler {
     walks_.reserve(2);
     walks_.emplace_back(experiment, stream, stream.level == 0 ? 0 : group_, team);
     if (experiment.antithetic && stream.level > 0) walks_.emplace_back(experiment, stream, 0, team);
-    noise_.resize((experiment.noises() + 1) * (antithetic() ? group_ : 1));
+    if (antithetic()) reversed_.resize((experiment.noises() + 1) * group_);
   }
 
   Tally sample(std::uint64_t first, std::uint64_t last) {
@@ -89,8 +90,9 @@ class BlockSampler {
     for_each_path([](ObservedPath& path) { path.start(); });
     fix(grid_->initial_fixing_weight);
     for (const Span& span : grid_->spans) {
+      const double h = span.step_size();
       for (std::int64_t step = 0; step < span.steps; step += static_cast<std::int64_t>(group_)) {
-        coarse_step(span, step);
+        coarse_step(span, step, h);
       }
       fix(span.fixing_weight);
     }
@@ -98,20 +100,23 @@ class BlockSampler {
   }
 
   // The antithetic path takes the same increments in reverse order, which flips the Levy area.
-  void coarse_step(const Span& span, std::int64_t first) {
+  void coarse_step(const Span& span, std::int64_t first, double h) {
     const std::size_t noises = experiment_->noises();
-    const double h = span.step_size();
-    for (std::size_t pass = 0; pass < walks_.size(); ++pass) {
-      for (std::size_t slot = 0; slot < group_; ++slot) {
-        const std::int64_t step = first + static_cast<std::int64_t>(slot);
-        const double t = span.time(step);
-        const std::size_t stored = pass == 0 ? slot : group_ - 1 - slot;
-        Row* dw = &noise_[antithetic() ? stored * (noises + 1) : 0];
-        if (pass == 0) brownian_.next(t, h, dw);
-        if (pass == 0 && needs_uniforms_) dw[noises] = uniforms_.next();
-        const bool final = step + 1 == span.steps && &span == &grid_->spans.back();
-        walks_[pass].advance(t, h, dw, needs_uniforms_ ? dw + noises : nullptr, {slot, slot + 1 == group_, final});
-      }
+    const bool last = first + static_cast<std::int64_t>(group_) == span.steps && &span == &grid_->spans.back();
+    const auto time = [&](std::size_t slot) { return span.start + (h * static_cast<double>(first + static_cast<std::int64_t>(slot))); };
+    const auto place = [&](std::size_t slot) { return StepPlace{slot, slot + 1 == group_, last && slot + 1 == group_}; };
+    for (std::size_t slot = 0; slot < group_; ++slot) {
+      const Row* dw = brownian_.next(time(slot), h);
+      const Row* uniform = needs_uniforms_ ? uniforms_.next() : nullptr;
+      walks_[0].advance(time(slot), h, dw, uniform, place(slot));
+      if (!antithetic()) continue;
+      Row* kept = &reversed_[(group_ - 1 - slot) * (noises + 1)];
+      std::copy_n(dw, noises, kept);
+      if (uniform != nullptr) kept[noises] = *uniform;
+    }
+    for (std::size_t slot = 0; antithetic() && slot < group_; ++slot) {
+      const Row* kept = &reversed_[slot * (noises + 1)];
+      walks_[1].advance(time(slot), h, kept, needs_uniforms_ ? kept + noises : nullptr, place(slot));
     }
   }
 
@@ -158,7 +163,7 @@ class BlockSampler {
   // Fine steps in a coarse step.
   std::size_t group_;
   std::vector<Walk> walks_;
-  Rows noise_;
+  Rows reversed_;
   bool needs_uniforms_;
 };
 

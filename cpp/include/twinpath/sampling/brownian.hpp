@@ -92,7 +92,7 @@ class BrownianSource {
  public:
   // Pseudo-random throughout if `bridge` is null.
   BrownianSource(const Stream& stream, std::size_t noises, const SobolBridge* bridge = nullptr)
-      : normals_(stream), noises_(noises), bridge_(bridge), remainders_(bridge != nullptr ? noises : 0) {}
+      : normals_(stream), noises_(noises), bridge_(bridge), remainders_(noises), dw_(noises) {}
 
   void start(std::uint64_t block) {
     normals_.start(block);
@@ -101,20 +101,20 @@ class BrownianSource {
     if (bridge_ != nullptr) bridge_->build(block, positions_);
   }
 
-  // The increments over [t, t + h], the next step of the grid.
-  void next(double t, double h, Row* dw) {
+  // The increments over [t, t + h], the next step of the grid. Valid until the next call.
+  const Row* next(double t, double h) {
     if (bridge_ != nullptr) {
-      next_between_anchors(t, h, dw);
-      return;
+      next_between_anchors(t, h, dw_.data());
+    } else if (noises_ <= 2) {
+      return normals_.next(noises_, std::sqrt(h));
+    } else {
+      for (Row& row : dw_) row = *normals_.next(1, std::sqrt(h));
     }
-    const double deviation = std::sqrt(h);
-    for (std::size_t j = 0; j < noises_; ++j) {
-      assign(dw[j], [&normal = normals_.next(), deviation](At at) { return deviation * normal[at]; });
-    }
+    return dw_.data();
   }
 
  private:
-  void next_between_anchors(double t, double h, Row* dw) {
+  TWINPATH_NOINLINE void next_between_anchors(double t, double h, Row* dw) {
     const bool leaves = step_ == bridge_->anchors()[anchor_].step;
     if (leaves) ++anchor_;
     const SobolBridge::Anchor target = bridge_->anchors()[anchor_];
@@ -131,7 +131,7 @@ class BrownianSource {
       }
       const double share = std::min(h / (target.time - t), 1.0);
       const double deviation = std::sqrt(h * (1 - share));
-      for_each_pack([&, &normal = normals_.next()](At at) {
+      for_each_pack([&, &normal = *normals_.next()](At at) {
         const Pack increment = (share * remainder[at]) + (deviation * normal[at]);
         dw[j].set(at, increment);
         remainder.set(at, remainder[at] - increment);
@@ -142,7 +142,7 @@ class BrownianSource {
   Draws<Use::brownian> normals_;
   std::size_t noises_;
   const SobolBridge* bridge_;
-  Rows positions_, remainders_;
+  Rows positions_, remainders_, dw_;
   std::int64_t step_ = 0;
   std::size_t anchor_ = 0;
 };

@@ -26,7 +26,7 @@ class CoarsePath {
   }
 
   // Called once the fine path has taken the segment.
-  void follow(const Segment& segment, const StepPlace& place, const Rows& fine_state) {
+  TWINPATH_NOINLINE void follow(const Segment& segment, const StepPlace& place, const Rows& fine_state) {
     pending_.add(segment);
     if (recoupling_) recoupling_->add(segment, fine_state[2]);
     if (!slots_.empty()) remember(segment, slots_[place.slot]);

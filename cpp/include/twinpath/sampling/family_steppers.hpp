@@ -25,8 +25,8 @@ Stepper stepper_on(const Family& family) {
       [asset = Asset(family)](const auto& x) { return std::array{asset.quoted(x[0])}; });
   stepper.natural = stepper.asset;
   if (family.jumps.occur()) {
-    stepper.jump = [](const Increment& step, const Row* x, Row* out, Rows& /*scratch*/) {
-      assign(*out, [&](At at) { return Asset::jump((*x)[at], (*step.dw)[at]); });
+    stepper.jump = [asset = Asset(family)](const Increment& step, const Row* x, Row* out, Rows& /*scratch*/) {
+      assign(*out, [&](At at) { return asset.jump((*x)[at], (*step.dw)[at]); });
     };
   }
   return stepper;
@@ -50,7 +50,7 @@ Stepper generic_stepper(const Family& family) {
   stepper.initial.assign(initial.begin(), initial.end());
   stepper.step = step_kernel<Factor::dimension, Factor::dimension>([model](const auto& in) {
     auto next = Step()(model, in);
-    next[0] = Asset::absorb(in.x[0], next[0]);
+    next[0] = model.asset.absorb(in.x[0], next[0]);
     return next;
   });
   if constexpr (Factor::dimension == 2) {

@@ -34,17 +34,7 @@ class ObservedPath {
 
   void step(const Increment& step, const std::vector<Piece>& pieces) {
     path_.step(step);
-    if (!bridged_ && !integrated_) return;
-    const Row before = seen_;
-    Row rate = rate_;
-    assign(time_, [&](At at) { return (*step.t)[at] + (*step.h)[at]; });
-    look();
-    if (integrated_) {
-      assign(sum_, [&](At at) { return sum_[at] + (0.5 * (*step.h)[at] * (before[at] + seen_[at])); });
-      return;
-    }
-    assign(rate, [&](At at) { return 0.5 * (rate[at] + rate_[at]); });
-    extremes_.cross(before, seen_, *step.h, rate, pieces);
+    if (bridged_ || integrated_) monitor(step, pieces);
   }
 
   void jump(const Row& log_size) {
@@ -101,6 +91,19 @@ class ObservedPath {
 
  private:
   [[nodiscard]] bool geometric() const { return leg_->payoff.statistic == Statistic::geometric_average; }
+
+  TWINPATH_NOINLINE void monitor(const Increment& step, const std::vector<Piece>& pieces) {
+    const Row before = seen_;
+    Row rate = rate_;
+    assign(time_, [&](At at) { return (*step.t)[at] + (*step.h)[at]; });
+    look();
+    if (integrated_) {
+      assign(sum_, [&](At at) { return sum_[at] + (0.5 * (*step.h)[at] * (before[at] + seen_[at])); });
+      return;
+    }
+    assign(rate, [&](At at) { return 0.5 * (rate[at] + rate_[at]); });
+    extremes_.cross(before, seen_, *step.h, rate, pieces);
+  }
 
   // Reads what continuous monitoring needs.
   void look() {

@@ -56,7 +56,7 @@ class PathComparer {
         timeline_(setup.dynamics->jumps(), setup.dynamics->noises, setup.stream, team),
         setup_(&setup),
         pending_(setup.steps.size(), PendingStep(setup.dynamics->noises)),
-        dw_(setup.dynamics->noises),
+        
         seen_(setup.components()),
         targets_(setup.references.size(), seen_),
         squares_(2 * setup.candidates.size()) {
@@ -78,8 +78,8 @@ class PathComparer {
       for (std::size_t i = 0; i < countdown.size(); ++i) {
         countdown[i] = (countdown[i] == 0 ? span.steps / setup_->steps[i] : countdown[i]) - 1;
       }
-      brownian_.next(span.time(step), span.step_size(), dw_.data());
-      timeline_.advance(span.time(step), span.step_size(), dw_.data(), nullptr,
+      const Row* dw = brownian_.next(span.time(step), span.step_size());
+      timeline_.advance(span.time(step), span.step_size(), dw, nullptr,
                         [&](const Segment& segment) { follow(segment, countdown); });
     }
     read_references();
@@ -141,7 +141,7 @@ class PathComparer {
   const PathComparison* setup_;
   std::vector<PendingStep> pending_;
   std::vector<PathBlock> references_, paths_, probes_;
-  Rows dw_, seen_;
+  Rows seen_;
   std::vector<Rows> targets_;
   Rows squares_;
 };

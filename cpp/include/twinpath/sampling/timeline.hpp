@@ -45,10 +45,16 @@ class Timeline {
     poll_now_and_then();
     now_.fill(t);
     if (!jumps_before(t + h)) {
-      size_.fill(h);
-      visit(Segment{{&now_, &size_, dw}, uniform});
-      return;
+      if (whole_.lanes[0] != h) whole_.fill(h);
+      visit(Segment{{&now_, &whole_, dw}, uniform});
+    } else {
+      advance_by_jumps(t, h, dw, uniform, visit);
     }
+  }
+
+ private:
+  template <class Visitor>
+  TWINPATH_NOINLINE void advance_by_jumps(double t, double h, const Row* dw, const Row* uniform, const Visitor& visit) {
     for (std::size_t j = 0; j < noises_; ++j) remainders_[j] = dw[j];
     while (jumps_before(t + h)) {
       poll_now_and_then();
@@ -61,8 +67,7 @@ class Timeline {
     visit(Segment{{&now_, &size_, remainders_.data()}, uniform});
   }
 
- private:
-  void poll_now_and_then() {
+ void poll_now_and_then() {
     if (++segments_ % 256 == 0) team_->poll();
   }
 
@@ -105,7 +110,7 @@ class Timeline {
     });
   }
 
-  Row now_{}, size_{};
+  Row now_{}, whole_{}, size_{};
   Row count_{}, next_jump_{}, jumping_{}, log_jump_{}, uniform_{};
   // Only built-in models jump, and they have at most two noises.
   std::array<Row, 2> pieces_{}, remainders_{};

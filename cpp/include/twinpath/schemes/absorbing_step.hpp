@@ -10,9 +10,10 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <limits>
 #include <vector>
 
-#include "twinpath/simd/elementary.hpp"
+#include "twinpath/simd/fast.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -40,7 +41,7 @@ class AbsorbingStep {
   static constexpr std::size_t intervals = 1024;
 
   [[nodiscard]] TWINPATH_NOINLINE Pack tabulated_change(const Pack& variance, const Pack& noise) const {
-    const Pack position = ((-0.5 * log_positive(at_most(variance, 1e300))) - first_log_x_) * density_;
+    const Pack position = ((-0.5 * fast_log(at_most(variance, 1e300))) - first_log_x_) * density_;
     const Lanes positions = lanes_of(at_most(at_least(position, 0.0), intervals - 1e-9));
     Lanes shifts;
     Lanes scales;
@@ -50,7 +51,7 @@ class AbsorbingStep {
       shifts[lane] = node.shift;
       scales[lane] = node.scale;
     }
-    const Pack change = (sqrt(variance) * Pack::load(shifts.data())) + (noise * Pack::load(scales.data()));
+    const Pack change = (rough_sqrt(variance) * Pack::load(shifts.data())) + (noise * Pack::load(scales.data()));
     return where(position < 0.0, -1.0, change);
   }
 

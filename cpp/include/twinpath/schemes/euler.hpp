@@ -15,7 +15,8 @@ auto move_by(const Input& in, const Drift& drift, const typename Input::Real& h,
              const Diffusion& diffusion) {
   auto next = in.x;
   for_indices(next, [&](std::size_t i) {
-    next[i] = (in.x[i] + (drift[i] * h)) + dot(diffusion[i], in.dw);
+    next[i] += drift[i] * h;
+    for_indices(diffusion[i], [&](std::size_t j) { next[i] += diffusion[i][j] * in.dw[j]; });
   });
   return next;
 }

@@ -5,7 +5,7 @@
 
 #include <array>
 
-#include "twinpath/models/asset.hpp"
+
 #include "twinpath/models/reverting_variance.hpp"
 
 namespace twinpath::detail {
@@ -28,7 +28,7 @@ class QuadraticExponentialStep {
     const Pack own = (weight * correlation_.across(in.dw[0], in.dw[1])) - (0.5 * weight * weight * in.h);
     const Pack shared = (loading * next.innovation) - log_moment(next, loading, in.h);
     const Pack y = in.x[0] + (drift_ * in.h) + shared + own;
-    return {LogAsset::absorb(in.x[0], y), next.level, weight};
+    return {y, next.level, weight};
   }
 
  private:

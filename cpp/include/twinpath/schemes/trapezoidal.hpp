@@ -30,7 +30,7 @@ class TrapezoidalStep {
   std::array<Pack, 3> operator()(const Input& in) const {
     if constexpr (Factor::random) {
       const FactorStep step = factor_.advance(in.x[1], in.h, correlation_.along(in.dw[0], in.dw[1]));
-      const Pack weight = sqrt(step.residual * reciprocal(at_least(in.h, 1e-200)));
+      const Pack weight = fast_sqrt(step.residual * reciprocal(at_least(in.h, 1e-200)));
       const Pack noise = (correlation_.rho * step.martingale) +
                          (weight * correlation_.across(in.dw[0], in.dw[1]));
       return {move_asset(in.x[0], in.h, step, noise), step.level, weight};
@@ -45,14 +45,14 @@ class TrapezoidalStep {
   [[nodiscard]] Pack move_asset(const Pack& y, const Pack& h, const FactorStep& step,
                                 const Pack& noise) const {
     const Pack grown = y + (drift_ * h);
-    if (!absorbing_) return LogAsset::absorb(y, grown + noise - (0.5 * step.integral));
+    if (!absorbing_) return grown + noise - (0.5 * step.integral);
     const Pack inverse =
-        where(y <= log_floor, 0.0, (elasticity_ * scale_) * exp((-0.5 * elasticity_) * (y + grown)));
+        where(y <= log_floor, 0.0, (elasticity_ * scale_) * fast_exp((-0.5 * elasticity_) * (y + grown)));
     const Pack square = inverse * inverse;
     const Pack change =
         absorbing_->relative_change(step.integral * square, noise * inverse, step.closing * square);
     const Pack moved = grown + (log1p(change) * (1 / elasticity_));
-    return LogAsset::absorb(y, where(change <= -1.0, log_floor, moved));
+    return where((y <= log_floor) | (change <= -1.0), log_floor, at_least(moved, log_floor));
   }
 
   Factor factor_;

@@ -5,7 +5,7 @@
 #include <type_traits>
 #include <utility>
 
-#include "twinpath/simd/elementary.hpp"
+#include "twinpath/simd/fast.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -73,8 +73,14 @@ struct Dual {
     return {power, power * x.slope};
   }
   friend Dual log(const Dual& x) { return {log(x.value), x.slope / x.value}; }
-  friend Dual log_positive(const Dual& x) {
-    return {log_positive(x.value), x.slope * reciprocal(x.value)};
+  friend Dual fast_log(const Dual& x) { return {fast_log(x.value), x.slope * reciprocal(x.value)}; }
+  friend Dual fast_exp(const Dual& x) {
+    const Real power = fast_exp(x.value);
+    return {power, power * x.slope};
+  }
+  friend Dual fast_sqrt(const Dual& x) {
+    const Real root = fast_sqrt(x.value);
+    return {root, where(x.value > 0.0, 0.5 * x.slope * reciprocal(root), 0.0)};
   }
   friend Dual sqrt(const Dual& x) {
     const Real root = sqrt(x.value);

@@ -28,7 +28,7 @@ inline double at_least(double x, double bound) { return x < bound ? bound : x; }
 inline double maximum(double a, double b) { return std::isnan(b) || a < b ? b : a; }
 inline double minimum(double a, double b) { return std::isnan(b) || b < a ? b : a; }
 inline double reciprocal(double x) { return 1.0 / x; }
-inline double log_positive(double x) { return std::log(x); }
+
 
 TWINPATH_INLINE Mask is_nan(const Pack& x) {
   return x != x;  // NOLINT(misc-redundant-expression)

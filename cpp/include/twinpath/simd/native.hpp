@@ -193,13 +193,25 @@ TWINPATH_INLINE Doubles scale(Doubles x, Doubles k) {
 #endif
 }
 
+#ifdef TWINPATH_AVX512
+// The entry that the low four bits of each word name.
+TWINPATH_INLINE Doubles look_up(const double* sixteen, Words index) {
+  return _mm512_permutex2var_pd(load<Doubles>(sixteen), reinterpret<__m512i>(index), load<Doubles>(sixteen + 8));
+}
+// x = mantissa * 2^exponent, with the mantissa in [1, 2).
+TWINPATH_INLINE Doubles exponent_of(Doubles x) { return _mm512_maskz_getexp_pd(all_lanes, x); }
+TWINPATH_INLINE Doubles mantissa_of(Doubles x) {
+  return _mm512_maskz_getmant_pd(all_lanes, x, _MM_MANT_NORM_1_2, _MM_MANT_SIGN_zero);
+}
+#endif
+
 // Writes a positive normal x as mantissa * 2^exponent, with the mantissa in [sqrt(1/2), sqrt(2)).
 TWINPATH_INLINE Doubles split_exponent(Doubles x, Doubles& exponent) {
   constexpr std::uint64_t root_half = 0x3FE6A09E667F3BCDU;
   constexpr std::uint64_t one = 0x3FF0000000000000U;
   const Words shifted = reinterpret<Words>(x) + (one - root_half);
 #ifdef TWINPATH_AVX512
-  exponent = _mm512_maskz_getexp_pd(all_lanes, reinterpret<Doubles>(shifted));
+  exponent = exponent_of(reinterpret<Doubles>(shifted));
 #else
   exponent = reinterpret<Doubles>((shifted >> 52U) | 0x4330000000000000U) - (0x1p52 + 1023.0);
   #endif

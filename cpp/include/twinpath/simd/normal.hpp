@@ -1,7 +1,7 @@
 // The standard normal law on packs.
 #pragma once
 
-#include "twinpath/simd/elementary.hpp"
+#include "twinpath/simd/fast.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -24,14 +24,19 @@ TWINPATH_NOINLINE Pack normal_cdf(const Pack& x) {
   return where(x > 0.0, 1.0 - tail, where(x < -normal_range, 0.0, tail));
 }
 
-// (k + 1/2) / 2^32 for the low 32 bits k of each word, so never 0 or 1.
+// 2^20 + k / 2^32 for the low 32 bits k of each word.
+TWINPATH_INLINE Pack offset_uniform_from(const WordPack& words) {
+  return from_bits((words & 0xFFFFFFFFU) | 0x4130000000000000U);
+}
+
+// (k + 1/2) / 2^32 for the same k, so never 0 or 1.
 TWINPATH_INLINE Pack uniform_from(const WordPack& words) {
-  return from_bits((words & 0xFFFFFFFFU) | 0x4130000000000000U) - (0x1p20 - 0x1p-33);
+  return offset_uniform_from(words) - (0x1p20 - 0x1p-33);
 }
 
 // Within 1e-9 for 2^-33 <= u <= 1 - 2^-33, where it reaches 6.3 standard deviations.
 TWINPATH_INLINE Pack normal_quantile(const Pack& u) {
-  const Pack depth = rough_sqrt(2.0 - log_series(4.0 * u * (1.0 - u), short_log_coefficients));
+  const Pack depth = rough_sqrt(2.0 - fast_log(4.0 * u * (1.0 - u)));
   return multiply_add(u, 2.0, -1.0) * polynomial(depth - 3.125, quantile_coefficients);
 }
 
@@ -40,13 +45,13 @@ struct NormalPair {
   Pack second;
 };
 
-// Box and Muller's transform of the low 32 bits of two words, within 1e-9. It reaches 6.7
-// standard deviations. The angle covers a half turn, and its lowest bit picks which half.
-TWINPATH_INLINE NormalPair normal_pair(const WordPack& radial, const WordPack& angular) {
-  const Pack length = rough_sqrt(-2.0 * log_series(uniform_from(radial), short_log_coefficients));
+// Box and Muller's transform of the low 32 bits of two words, within 2e-9 deviations (2e-8 for the
+// very smallest radii). It reaches 6.7 deviations. The angle covers a half turn, and its lowest bit
+// picks which half.
+TWINPATH_INLINE NormalPair normal_pair(const WordPack& radial, const WordPack& angular, double deviation = 1) {
+  const Pack length = rough_sqrt((-2 * deviation * deviation) * fast_log(uniform_from(radial)));
   const Pack radius = from_bits(bits_of(length) ^ (angular << 63U));
-  constexpr double half_turn = 3.141592653589793;
-  const Pack angle = multiply_add(uniform_from(angular), half_turn, -0.5 * half_turn);
+  const Pack angle = 3.141592653589793 * (offset_uniform_from(angular) - (0x1p20 + 0.5));
   const Pack square = angle * angle;
   return {radius * polynomial(square, short_cos_coefficients),
           radius * angle * polynomial(square, short_sin_coefficients)};

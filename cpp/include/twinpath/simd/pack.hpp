@@ -163,6 +163,18 @@ TWINPATH_INLINE Pack split_exponent(const Pack& x, Pack& exponent) {
   TWINPATH_EACH_REGISTER(Pack, native::split_exponent(x.r[i], exponent.r[i]));
 }
 
+#ifdef TWINPATH_AVX512
+TWINPATH_INLINE Pack look_up(const std::array<double, 16>& table, const WordPack& index) {
+  TWINPATH_EACH_REGISTER(Pack, native::look_up(table.data(), index.r[i]));
+}
+TWINPATH_INLINE Pack exponent_of(const Pack& x) {
+  TWINPATH_EACH_REGISTER(Pack, native::exponent_of(x.r[i]));
+}
+TWINPATH_INLINE Pack mantissa_of(const Pack& x) {
+  TWINPATH_EACH_REGISTER(Pack, native::mantissa_of(x.r[i]));
+}
+#endif
+
 using Lanes = std::array<double, pack_lanes>;
 
 TWINPATH_INLINE Lanes lanes_of(const Pack& x) {

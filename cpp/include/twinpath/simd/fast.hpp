@@ -1,0 +1,38 @@
+// Cheaper exp, log and sqrt for the innermost loops: the normal transform and the built-in
+// diffusion coefficients. They give up the last three digits, and all checks of their domain.
+#pragma once
+
+#include "twinpath/simd/elementary.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+#ifdef TWINPATH_AVX512
+// A table of 16 doubles is one instruction away here, which shortens the polynomials.
+
+// Within 1e-13 relatively for |x| < 100, and the right limit for any finite x.
+TWINPATH_INLINE Pack fast_exp(const Pack& x) {
+  constexpr double shift = native::rounding_shift / 16;
+  const Pack rounded = multiply_add(x, 1.4426950408889634, shift);
+  const Pack k = rounded - shift;
+  const Pack r = multiply_add(k, -(ln2_high + ln2_low), x);
+  return scale(look_up(powers_of_two, bits_of(rounded)) * polynomial(r, near_exp_coefficients), k);
+}
+
+// Within 2e-13 absolutely for a positive normal x.
+TWINPATH_INLINE Pack fast_log(const Pack& x) {
+  const WordPack sixteenth = bits_of(x) >> 48U;
+  const Pack r = multiply_add(mantissa_of(x), look_up(inverse_centres, sixteenth), -1.0);
+  const Pack base = multiply_add(exponent_of(x), ln2_high + ln2_low, look_up(log_centres, sixteenth));
+  return multiply_add(polynomial(r, near_log_coefficients), r, base);
+}
+#else
+TWINPATH_INLINE Pack fast_exp(const Pack& x) { return exp(x); }
+TWINPATH_INLINE Pack fast_log(const Pack& x) { return log_series(x, short_log_coefficients); }
+#endif
+
+// The root of max(x, 0) within 1e-12 relatively, except that 0 may give 1e-150.
+TWINPATH_INLINE Pack fast_sqrt(const Pack& x) { return rough_sqrt(at_least(x, 1e-300)); }
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail
