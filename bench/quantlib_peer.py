@@ -40,8 +40,3 @@ def asian(paths: int, steps: int, seed: int) -> float:
         process(), "lowdiscrepancy", timeSteps=steps, requiredSamples=paths, seed=seed, controlVariate=True
     )
     return _value(ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0.0, 0, MONTHS, *CALL), engine)
-
-
-def barrier_by_pde(level: float, points: int) -> float:
-    engine = ql.FdHestonBarrierEngine(ql.HestonModel(process()), points, 2 * points, points // 2)
-    return _value(ql.BarrierOption(ql.Barrier.DownOut, level, 0.0, *CALL), engine)

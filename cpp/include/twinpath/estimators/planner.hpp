@@ -40,10 +40,16 @@ class Planner {
       plan.conditional = plan.conditional && !perfect;
       return complete(plan);
     }
+    if (is_easy(plan)) {
+      plan.control.reset();
+      return complete(plan);
+    }
     const double forecast = tune(plan);
-    if (!problem_->dynamics->family && problem_->dynamics->strong_order(Method::milstein) == 1) {
+    const bool commutes = problem_->dynamics->strong_order(Method::milstein) == 1;
+    if (!problem_->dynamics->family && (commutes || !problem_->payoff.needs_bridge())) {
       Plan rival = by_rule();
       rival.scheme = Milstein{};
+      rival.antithetic = !commutes;
       // A Milstein step is about half as dear again, and may overflow where Euler's does not.
       try {
         if (1.5 * tune(rival) < forecast) plan = rival;
@@ -64,10 +70,10 @@ class Planner {
     if (family) plan.scheme = Trapezoidal{};
     
     plan.replicates = replicates;
-    plan.conditional = problem_->payoff.statistic == Statistic::final_value &&
-                       ((family && family->beta == 1) || is_digital(problem_->payoff.claim));
+    plan.conditional = is_conditionally_lognormal(*problem_) || (problem_->payoff.statistic == Statistic::final_value && is_digital(problem_->payoff.claim));
     // With a slow bias, a wide step between levels tells it from noise at far less cost.
-    plan.refinement = weak_order(*problem_, plan) > 1 ? 2 : (getenv("K")?atoi(getenv("K")):4);
+    plan.refinement = weak_order(*problem_, plan) == 2 ? 2 : 4;
+    plan.antithetic = family && has_random_factor(*family) && !plan.conditional && !problem_->payoff.needs_bridge();
     plan.base_steps = resolving_steps(*problem_->dynamics, method_of(plan.scheme), problem_->maturity, plan.refinement);
     if (twin_is_known(TwinKind::natural, 0)) plan.control = Twin{};
     return plan;
@@ -87,6 +93,13 @@ class Planner {
   [[nodiscard]] bool affords(const Plan& plan) const {
     const Experiment experiment = bare_experiment(*problem_, plan, seed_);
     return 16 * opening_samples(replicates) * experiment.cost(opening_levels(plan.refinement) - 1) <= goal_.max_cost;
+  }
+
+  // A mild model at a loose tolerance, where a pilot would cost more than it could save.
+  [[nodiscard]] bool is_easy(const Plan& plan) const {
+    const auto spread = behaviour_under(*problem_, plan).spread;
+    if (!problem_->dynamics->family || plan.base_steps != 1 || problem_->payoff.path_dependent()) return false;
+    return (is_digital(problem_->payoff.claim) ? 1.0 : spread.value_or(0)) < 1200 * goal_.tol;
   }
 
   // Picks the base step, the side of parity and the twin's weight, or no twin. Returns the forecast.

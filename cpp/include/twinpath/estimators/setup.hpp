@@ -17,13 +17,18 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+inline bool is_conditionally_lognormal(const Problem& problem) {
+  const auto& family = problem.dynamics->family;
+  return family && family->beta == 1 && (problem.payoff.statistic == Statistic::final_value || !problem.payoff.fixings.empty());
+}
+
 inline Law law_for(const Problem& problem, const Plan& plan) {
   if (!plan.conditional) return Law::point;
+  if (is_conditionally_lognormal(problem)) return Law::lognormal;
   if (problem.payoff.statistic != Statistic::final_value) {
-    refuse("conditional needs a call, a put or a digital on the final value");
+    refuse("conditional needs a call, a put or a digital, or an Asian with fixings on a built-in model with beta = 1");
   }
-  const auto& family = problem.dynamics->family;
-  return family && family->beta == 1 ? Law::lognormal : Law::normal;
+  return Law::normal;
 }
 
 inline Behaviour behaviour_under(const Problem& problem, const Plan& plan) {
@@ -33,7 +38,8 @@ inline Behaviour behaviour_under(const Problem& problem, const Plan& plan) {
 
 inline double weak_order(const Problem& problem, const Plan& plan) {
   const double order = behaviour_under(problem, plan).weak_order;
-  return problem.payoff.needs_bridge() ? std::min(order, 1.0) : order;
+  if (!problem.payoff.needs_bridge()) return order;
+  return std::min(order, problem.payoff.statistic == Statistic::barrier ? 1.5 : 1.0);
 }
 
 // The twin, and the payoff near the model's whose expectation it knows.
@@ -93,6 +99,11 @@ inline Experiment bare_experiment(const Problem& problem, const Plan& plan, std:
     experiment.twin.emplace(control.dynamics, control.payoff, law, control.dynamics->stepper(method_of(plan.scheme)), maturity);
     experiment.twin_everywhere = control.is_perfect(problem);
   }
+  if (plan.antithetic) {
+    // The antithetic path cancels the error of the plain coupling, which a rotation would disturb.
+    experiment.model.stepper.recoupling.reset();
+    if (experiment.twin) experiment.twin->stepper.recoupling.reset();
+  }
   return experiment;
 }
 
@@ -135,7 +146,7 @@ inline std::vector<double> offsets_for(const Problem& problem, const Plan& plan,
 inline std::optional<double> surprise_on(int level, const Problem& problem, const Experiment& experiment,
                                          const std::optional<double>& spread) {
   const Leg& model = experiment.model;
-  const bool formula = model.law == Law::lognormal && model.dynamics->dimension() == 1;
+  const bool formula = model.law == Law::lognormal && !model.draws_at_fixings() && model.dynamics->dimension() == 1;
   if (spread == 0.0 || formula || (level > 0 && model.unbiased())) return 0.0;
   if (is_digital(problem.payoff.claim)) return problem.discount;
   if (!spread || problem.payoff.statistic == Statistic::function) return std::nullopt;

@@ -1,6 +1,7 @@
 // Continuous monitoring between grid points, where the path is taken as a Brownian bridge.
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <vector>
 
@@ -49,6 +50,12 @@ struct Piece {
   const Row* uniform = nullptr;
 };
 
+// A path at a grid point: its coordinate, and the two rows of Geometry::bridge_variance.
+struct Station {
+  Row position{};
+  std::array<Row, 2> variance{};
+};
+
 // The probability of not crossing a barrier so far, or the running extreme.
 class ExtremeTracker {
  public:
@@ -65,8 +72,10 @@ class ExtremeTracker {
     if (barrier_) state_.fill(1);
   }
 
-  // `rate` is the variance per unit time.
-  void cross(const Row& from, const Row& to, const Row& h, const Row& rate, const std::vector<Piece>& pieces) {
+  void cross(const Station& start, const Station& stop, const Row& h, const std::vector<Piece>& pieces) {
+    const Row& from = start.position;
+    const Row& to = stop.position;
+    const Row rate = variance_rate(start, stop);
     Row begin = from;
     if (pieces.size() > 1) prepare_interpolation(from, to, h, rate, pieces);
     for (std::size_t i = 0; i + 1 < pieces.size(); ++i) {
@@ -84,6 +93,20 @@ class ExtremeTracker {
   [[nodiscard]] const Row& state() const { return state_; }
 
  private:
+  // The mean of the two ends'. A path that visits the barrier on the way takes a correlated variance
+  // along with it, and allowing for that removes most of the first-order bias.
+  [[nodiscard]] Row variance_rate(const Station& start, const Station& stop) const {
+    Row rate;
+    assign(rate, [&](At at) {
+      const Pack mean = 0.5 * (start.variance[0][at] + stop.variance[0][at]);
+      if (!barrier_) return mean;
+      const Pack detour = level_ - (0.5 * (start.position[at] + stop.position[at]));
+      const Pack change = 0.25 * (start.variance[1][at] + stop.variance[1][at]) * detour;
+      return mean + at_most(at_least(change, -0.75 * mean), 3.0 * mean);
+    });
+    return rate;
+  }
+
   void prepare_interpolation(const Row& from, const Row& to, const Row& h, const Row& rate,
                              const std::vector<Piece>& pieces) {
     for_each_pack([&](At at) {

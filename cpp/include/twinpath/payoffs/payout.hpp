@@ -22,6 +22,9 @@ struct Outcome {
   Row value{}, variance{};
   // The probability that a barrier's condition holds.
   Row weight{};
+  // For an average under the lognormal law, `value` is about its geometric mean, and these are both
+  // means as they were drawn.
+  Row arithmetic{}, geometric{};
 };
 
 // A payoff near the contract's own, which an estimator may sample in its place.
@@ -41,6 +44,7 @@ class Payout {
         claim_(contract.claim),
         struck_(contract.has_strike()),
         weighted_(contract.statistic == Statistic::barrier),
+        topped_up_(law == Law::lognormal && contract.statistic == Statistic::average),
         shift_(shift) {
     if (law == Law::lognormal) scenarios_ = jump_scenarios(jumps, 1e-14);
   }
@@ -57,6 +61,12 @@ class Payout {
       assign(paid, [&](At at) { return abs(paid[at] - above[at]) * (0.5 / smoothing); });
     } else {
       settle(outcome, variation.parity ? opposite(claim_) : claim_, strike, paid);
+    }
+    if (topped_up_) {
+      const double sign = pays_above(claim_) != variation.parity ? 1 : -1;
+      assign(paid, [&](At at) {
+        return paid[at] + at_least(sign * (outcome.arithmetic[at] - strike), 0.0) - at_least(sign * (outcome.geometric[at] - strike), 0.0);
+      });
     }
     if (weighted_) assign(paid, [&](At at) { return paid[at] * outcome.weight[at]; });
   }
@@ -109,7 +119,7 @@ class Payout {
 
   Law law_ = Law::point;
   Claim claim_ = Claim::call;
-  bool struck_ = true, weighted_ = false;
+  bool struck_ = true, weighted_ = false, topped_up_ = false;
   double shift_ = 0;
   std::vector<JumpScenario> scenarios_;
 };

@@ -39,9 +39,11 @@ struct Stream {
   std::uint32_t level = 0;
   // A pilot's samples are never reused by the estimate that it tunes.
   bool pilot = false;
+  // A second, independent set of every use, for noise that lives on another grid.
+  bool second = false;
 
   [[nodiscard]] std::uint64_t tag(Use use) const {
-    return (std::uint64_t{level} << 8U) | (pilot ? 0x80U : 0U) | static_cast<unsigned>(use);
+    return (std::uint64_t{level} << 8U) | (pilot ? 0x80U : 0U) | (second ? 0x40U : 0U) | static_cast<unsigned>(use);
   }
 };
 

@@ -88,10 +88,11 @@ class SobolAxis {
 // Successive blocks of paths go to the replicates in turn, so that all of them grow together.
 class SobolNormals {
  public:
-  SobolNormals(const Stream& stream, std::size_t dimensions, std::size_t replicates)
+  // With a stride of 2, a stream and its second take alternate dimensions of the same points.
+  SobolNormals(const Stream& stream, std::size_t dimensions, std::size_t replicates, std::size_t stride)
       : stream_(stream), replicates_(replicates) {
     axes_.reserve(dimensions);
-    for (std::size_t i = 0; i < dimensions; ++i) axes_.emplace_back(i);
+    for (std::size_t i = 0; i < dimensions; ++i) axes_.emplace_back((i * stride) + (stream.second ? 1 : 0));
   }
 
   // Calls receive(dimension, at, normals) for each dimension in turn.

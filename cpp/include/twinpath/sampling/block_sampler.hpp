@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <vector>
 
 #include "twinpath/sampling/block_tally.hpp"
@@ -35,19 +36,43 @@ struct Walk {
   }
 };
 
+// What the threads that sample one level share.
+struct LevelNoise {
+  Grid grid;
+  Stream stream, fixing_stream;
+  // Null for pseudo-random numbers.
+  std::unique_ptr<SobolBridge> bridge, fixing_bridge;
+
+  LevelNoise(const Experiment& experiment, int level)
+      : grid(experiment.base_grid.refined(experiment.refinement, level)),
+        stream{experiment.seed, static_cast<std::uint32_t>(level), experiment.pilot, false},
+        fixing_stream{stream.seed, stream.level, stream.pilot, true} {
+    const auto replicates = static_cast<std::size_t>(experiment.replicates);
+    if (replicates == 0) return;
+    const bool shared = experiment.model.draws_at_fixings();
+    bridge = std::make_unique<SobolBridge>(grid, experiment.noises(), stream, replicates, shared ? 2 : 1);
+    if (!shared) return;
+    // One unit of time for each fixing makes the increments standard normals.
+    const auto fixings = static_cast<std::int64_t>(grid.spans.size());
+    fixing_bridge = std::make_unique<SobolBridge>(Grid(static_cast<double>(fixings), fixings, {}), 1, fixing_stream, replicates, 2);
+  }
+};
+
 // One thread's workspace for one level.
 class BlockSampler {
  public:
-  BlockSampler(const Experiment& experiment, const Grid& grid, const Stream& stream, const SobolBridge* bridge, Team& team)
-      : brownian_(stream, experiment.noises(), bridge),
-        uniforms_(stream),
+  BlockSampler(const Experiment& experiment, const LevelNoise& level, Team& team)
+      : brownian_(level.stream, experiment.noises(), level.bridge.get()),
+        fixing_noise_(level.fixing_stream, 1, level.fixing_bridge.get()),
+        uniforms_(level.stream),
         experiment_(&experiment),
-        grid_(&grid),
-        group_(stream.level == 0 ? 1 : static_cast<std::size_t>(experiment.refinement)),
+        grid_(&level.grid),
+        group_(level.stream.level == 0 ? 1 : static_cast<std::size_t>(experiment.refinement)),
         needs_uniforms_(experiment.model.payoff.statistic == Statistic::drawdown) {
+    const bool coupled = level.stream.level > 0;
     walks_.reserve(2);
-    walks_.emplace_back(experiment, stream, stream.level == 0 ? 0 : group_, team);
-    if (experiment.antithetic && stream.level > 0) walks_.emplace_back(experiment, stream, 0, team);
+    walks_.emplace_back(experiment, level.stream, coupled ? group_ : 0, team);
+    if (experiment.antithetic && coupled) walks_.emplace_back(experiment, level.stream, 0, team);
     if (antithetic()) reversed_.resize((experiment.noises() + 1) * group_);
   }
 
@@ -79,22 +104,24 @@ class BlockSampler {
     }
   }
 
-  void fix(double weight) {
-    if (weight > 0) for_each_path([weight](ObservedPath& path) { path.fix(weight); });
+  void fix(double weight, const Row& normal) {
+    if (weight > 0) for_each_path([&](ObservedPath& path) { path.fix(weight, normal); });
   }
 
   void simulate(std::uint64_t block) {
     brownian_.start(block);
+    fixing_noise_.start(block);
     uniforms_.start(block);
     for (Walk& walk : walks_) walk.timeline.start(block);
     for_each_path([](ObservedPath& path) { path.start(); });
-    fix(grid_->initial_fixing_weight);
+    fix(grid_->initial_fixing_weight, no_noise_);
+    double spans_done = 0;
     for (const Span& span : grid_->spans) {
       const double h = span.step_size();
       for (std::int64_t step = 0; step < span.steps; step += static_cast<std::int64_t>(group_)) {
         coarse_step(span, step, h);
       }
-      fix(span.fixing_weight);
+      fix(span.fixing_weight, experiment_->model.draws_at_fixings() ? *fixing_noise_.next(spans_done++, 1) : no_noise_);
     }
     for_each_path([&](ObservedPath& path) { path.finish(experiment_->maturity); });
   }
@@ -155,7 +182,8 @@ class BlockSampler {
     }
   }
 
-  BrownianSource brownian_;
+  BrownianSource brownian_, fixing_noise_;
+  Row no_noise_{};
   Draws<Use::extremes> uniforms_;
   Payments model_, twin_;
   const Experiment* experiment_;

@@ -93,7 +93,7 @@ class PendingStep {
 // The coupling for schemes whose fine path gives the noise across Z a weight w that depends on Z
 // alone. Given Z that noise is a vector of independent normals, and stays one under the rotation
 // that takes the direction of the weights to the direction of a plain sum. The coarse path gets the
-// rotated noise: it keeps its law, and follows the fine path to first order, not order 1/2.
+// rotated noise: it keeps its law, and the variance between levels is halved.
 class Recoupling {
  public:
   explicit Recoupling(double rho) : correlation_(rho) {}

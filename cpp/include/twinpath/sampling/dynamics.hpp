@@ -21,7 +21,8 @@ struct Payoff : Contract {
 
 // How the first component moves locally. Each kernel reads the natural state.
 struct Geometry {
-  // The variance per unit time of the first component, in the coordinate of BridgeCoordinate.
+  // The variance per unit time of the first component, in the coordinate of BridgeCoordinate, and
+  // the expected change of that variance per unit move of the coordinate, or 0 if it is not known.
   Kernel bridge_variance;
   // The increments, projected on the unit direction that moves the first component.
   Kernel projection;

@@ -40,9 +40,16 @@ class FamilyDynamics final : public Dynamics {
       return model.factor == FactorKind::lognormal_vol ? x[1][at] * x[1][at] : at_least(x[1][at], 0.0);
     };
     Geometry local;
-    local.bridge_variance = [variance, scale = std::pow(model_.lognormal_scale(), 2)](
+    local.bridge_variance = [variance, model = model_, scale = model_.lognormal_scale()](
                                 const Increment& /*step*/, const Row* x, Row* out, Rows& /*scratch*/) {
-      assign(*out, [&](At at) { return scale * variance(x, at); });
+      const bool reverts = model.factor == FactorKind::reverting;
+      const double power = reverts ? model.gamma - 0.5 : 0.5;
+      const double skew = model.rho * scale * (reverts ? model.vol_of_vol : 2 * model.log_vol_diffusion());
+      for_each_pack([&](At at) {
+        const Pack v = variance(x, at);
+        out[0].set(at, (scale * scale) * v);
+        out[1].set(at, skew == 0 || power == 0 ? skew : skew * fast_exp(power * fast_log(at_least(v, 1e-300))));
+      });
     };
     local.projection = [](const Increment& step, const Row* /*x*/, Row* out, Rows& /*scratch*/) {
       *out = *step.dw;

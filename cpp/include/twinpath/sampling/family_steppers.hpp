@@ -79,7 +79,7 @@ Stepper level_stepper(const Family& family) {
     report_also(stepper, 1, [factor](const Pack& level) { return factor.natural_of_level(level); });
   }
   stepper.exact = family.beta == 1 && !Factor::random;
-  if (Noises == 2) stepper.recoupling = family.rho;
+  if (Noises == 2 ) stepper.recoupling = family.rho;
   return stepper;
 }
 
@@ -92,10 +92,10 @@ Stepper second_order_stepper(const Family& family) {
   return level_stepper<LognormalVol, Noises, Step<LognormalVol>>(family);
 }
 
-// Its natural state is the conditional forward and the conditional variance, without jumps.
-inline Stepper conditional_stepper(const Family& family) {
+// Its natural state is the conditional forward and the conditional variance.
+inline Stepper conditional_stepper(Family family, bool with_jumps) {
+  if (!with_jumps) family.jumps = {};
   Stepper stepper = second_order_stepper<ConditionalStep, 1>(family);
-  stepper.jump = nullptr;
   report_also(stepper, 2, [](const Pack& variance) { return variance; });
   return stepper;
 }

@@ -4,8 +4,10 @@
 #include <algorithm>
 #include <array>
 #include <cstddef>
+#include <memory>
 #include <vector>
 
+#include "twinpath/payoffs/conditional_average.hpp"
 #include "twinpath/payoffs/extremes.hpp"
 #include "twinpath/sampling/leg.hpp"
 
@@ -22,14 +24,17 @@ class ObservedPath {
         natural_(std::max<std::size_t>(leg.dynamics->dimension(), 2)),
         zeros_(leg.dynamics->noises),
         bridged_(leg.payoff.needs_bridge()),
-        integrated_(leg.payoff.averages() && leg.payoff.fixings.empty()) {}
+        integrated_(leg.payoff.averages() && leg.payoff.fixings.empty()) {
+    if (leg.draws_at_fixings()) conditional_ = std::make_unique<ConditionalAverage>(leg.dynamics->family.value_or(Family{}));
+  }
 
   void start() {
     path_.start();
     sum_.fill(0);
     time_.fill(0);
     look();
-    if (bridged_) extremes_.start(seen_);
+    if (bridged_) extremes_.start(here_.position);
+    if (conditional_) conditional_->start();
   }
 
   void step(const Increment& step, const std::vector<Piece>& pieces) {
@@ -42,9 +47,14 @@ class ObservedPath {
     look();
   }
 
-  void fix(double weight) {
+  // `normal` is the asset's own noise since the last fixing, where the leg draws it so.
+  void fix(double weight, const Row& normal) {
+    if (conditional_) {
+      conditional_->fix(weight, state()[0], state()[2], normal);
+      return;
+    }
     read_averaged();
-    assign(sum_, [&](At at) { return sum_[at] + (weight * seen_[at]); });
+    assign(sum_, [&](At at) { return sum_[at] + (weight * here_.position[at]); });
   }
 
   // The asset's own increment within `step`, for the direction that it has where the path stands.
@@ -65,7 +75,9 @@ class ObservedPath {
   void finish(double maturity) {
     const Payoff& payoff = leg_->payoff;
     if (leg_->law == Law::normal) return;
-    if (leg_->law == Law::lognormal) {
+    if (conditional_) {
+      conditional_->finish(outcome_);
+    } else if (leg_->law == Law::lognormal) {
       path_.natural(natural_.data());
       outcome_.value = natural_[0];
       outcome_.variance = natural_[1];
@@ -93,16 +105,14 @@ class ObservedPath {
   [[nodiscard]] bool geometric() const { return leg_->payoff.statistic == Statistic::geometric_average; }
 
   TWINPATH_NOINLINE void monitor(const Increment& step, const std::vector<Piece>& pieces) {
-    const Row before = seen_;
-    Row rate = rate_;
+    const Station before = here_;
     assign(time_, [&](At at) { return (*step.t)[at] + (*step.h)[at]; });
     look();
     if (integrated_) {
-      assign(sum_, [&](At at) { return sum_[at] + (0.5 * (*step.h)[at] * (before[at] + seen_[at])); });
+      assign(sum_, [&](At at) { return sum_[at] + (0.5 * (*step.h)[at] * (before.position[at] + here_.position[at])); });
       return;
     }
-    assign(rate, [&](At at) { return 0.5 * (rate[at] + rate_[at]); });
-    extremes_.cross(before, seen_, *step.h, rate, pieces);
+    extremes_.cross(before, here_, *step.h, pieces);
   }
 
   // Reads what continuous monitoring needs.
@@ -110,15 +120,15 @@ class ObservedPath {
     if (integrated_) read_averaged();
     if (!bridged_) return;
     path_.natural(natural_.data());
-    leg_->geometry.bridge_variance({&time_, zeros_.data(), zeros_.data()}, natural_.data(), &rate_, scratch_);
-    seen_ = natural_[0];
-    coordinate_.from_asset(seen_);
+    leg_->geometry.bridge_variance({&time_, zeros_.data(), zeros_.data()}, natural_.data(), here_.variance.data(), scratch_);
+    here_.position = natural_[0];
+    coordinate_.from_asset(here_.position);
   }
 
   // Only a lognormal twin pays a geometric mean, so its bridge coordinate is the logarithm.
   void read_averaged() {
-    path_.asset(seen_);
-    if (geometric()) coordinate_.from_asset(seen_);
+    path_.asset(here_.position);
+    if (geometric()) coordinate_.from_asset(here_.position);
   }
 
   void finish_average(double scale) {
@@ -142,7 +152,10 @@ class ObservedPath {
   BridgeCoordinate coordinate_;
   ExtremeTracker extremes_;
   Outcome outcome_;
-  Row time_{}, seen_{}, rate_{}, sum_{};
+  // For an average, its position is the averaged quantity.
+  Station here_;
+  Row time_{}, sum_{};
+  std::unique_ptr<ConditionalAverage> conditional_;
   Rows natural_, zeros_, scratch_;
   bool bridged_, integrated_;
 };

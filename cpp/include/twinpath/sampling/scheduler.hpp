@@ -9,7 +9,7 @@
 #include <cstdint>
 #include <functional>
 #include <map>
-#include <memory>
+#include <stdexcept>
 #include <utility>
 #include <vector>
 
@@ -77,7 +77,7 @@ class Scheduler {
     std::vector<SampleRange> chunks;
     std::vector<std::size_t> owners;
     for (std::size_t i = 0; i < tasks.size(); ++i) {
-      prepare(tasks[i].level);
+      levels_.try_emplace(tasks[i].level, *experiment_, tasks[i].level);
       cut(tasks[i], chunk_size(tasks[i].level), SIZE_MAX, chunks);
       owners.resize(chunks.size(), i);
       if (chunks.size() < task_chunks_ && i + 1 < tasks.size()) continue;
@@ -91,12 +91,6 @@ class Scheduler {
   }
 
  private:
-  struct Prepared {
-    Grid grid;
-    Stream stream;
-    std::unique_ptr<SobolBridge> bridge;
-  };
-
   // A payment is about as much work as half a step.
   [[nodiscard]] std::uint64_t chunk_size(int level) const {
     return chunk_paths(experiment_->cost(level) + (0.5 * static_cast<double>(experiment_->outputs.size())));
@@ -106,21 +100,9 @@ class Scheduler {
     return static_cast<double>(range.last - range.first) * experiment_->cost(range.level);
   }
 
-  void prepare(int level) {
-    if (levels_.count(level) > 0) return;
-    Prepared prepared{experiment_->base_grid.refined(experiment_->refinement, level),
-                      {experiment_->seed, static_cast<std::uint32_t>(level), experiment_->pilot},
-                      nullptr};
-    if (experiment_->replicates > 0) {
-      prepared.bridge = std::make_unique<SobolBridge>(prepared.grid, experiment_->noises(), prepared.stream,
-                                                      static_cast<std::size_t>(experiment_->replicates));
-    }
-    levels_.emplace(level, std::move(prepared));
-  }
-
   [[nodiscard]] Tally run_chunk(const SampleRange& chunk) const {
-    const Prepared& level = levels_.at(chunk.level);
-    Tally tally = BlockSampler(*experiment_, level.grid, level.stream, level.bridge.get(), *team_).sample(chunk.first, chunk.last);
+    
+    Tally tally = BlockSampler(*experiment_, levels_.at(chunk.level), *team_).sample(chunk.first, chunk.last);
     team_->add_work_done(cost_of(chunk));
     return tally;
   }
@@ -147,7 +129,7 @@ class Scheduler {
   Team* team_;
   RemoteTasks remote_;
   std::size_t waiting_tallies_ = 0, task_chunks_ = 0;
-  std::map<int, Prepared> levels_;
+  std::map<int, LevelNoise> levels_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -63,7 +63,7 @@ class UserDynamics final : public Dynamics {
   [[nodiscard]] Geometry geometry() const override {
     const auto variance = [](const auto& model, const auto& in) {
       const auto loadings = model.diffusion(in.t, in.x)[0];
-      return std::array{dot(loadings, loadings)};
+      return std::array<decltype(dot(loadings, loadings)), 2>{dot(loadings, loadings), 0.0};
     };
     const auto projection = [](const auto& model, const auto& in) {
       const auto loadings = model.diffusion(in.t, in.x)[0];

@@ -67,18 +67,18 @@ template <class Factor>
 class ConditionalStep {
  public:
   explicit ConditionalStep(const Family& family)
-      : factor_(family), rho_(family.rho), growth_(family.growth) {}
+      : factor_(family), rho_(family.rho), drift_(family.drift()) {}
 
   template <class Input>
   std::array<Pack, 3> operator()(const Input& in) const {
     const FactorStep step = factor_.advance(in.x[1], in.h, in.dw[0]);
     const Pack change = (rho_ * step.martingale) - (0.5 * (step.integral - step.residual));
-    return {in.x[0] + (growth_ * in.h) + change, step.level, in.x[2] + step.residual};
+    return {in.x[0] + (drift_ * in.h) + change, step.level, in.x[2] + step.residual};
   }
 
  private:
   Factor factor_;
-  double rho_, growth_;
+  double rho_, drift_;
 };
 
 }  // namespace TWINPATH_ABI

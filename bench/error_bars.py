@@ -1,0 +1,75 @@
+"""Are the error bars true? The observed RMSE over 200 seeds, against the tolerance asked for.
+
+Fails if it is ever above 1.1 times the tolerance.
+"""
+
+from __future__ import annotations
+
+import sys
+
+import numpy as np
+from reference_cases import CASES, Case
+from workloads import DOWN_OUT, DOWN_OUT_PRICE, HESTON
+
+import twinpath as tp
+
+SEEDS = range(200)
+FAR_DIGITAL = (tp.BlackScholes(spot=100, sigma=0.2), tp.DigitalCall(200), 1.0)
+HESTON_BARRIER = Case("heston_down_out", HESTON, DOWN_OUT, 1, DOWN_OUT_PRICE, 1.2e-4)
+
+# The case, its tolerance in units of 0.1% of the price, and the estimator.
+RUNS = [
+    *(
+        (CASES[name], scale, None)
+        for name, scale in {
+            "paper_call": 0.1,
+            "paper_digital": 0.1,
+            "heston_ql_giles_call": 0.2,
+            "heston_lewis_call_k120": 1,
+            "heston_broadie_kaya_1_call_k100": 1,
+            "heston_andersen_1_call_k100": 8,
+            "heston_ql_andersen_1_digital": 8,
+            "heston_qltest_up_out": 8,
+            "bates_ql_big_jump_put": 0.2,
+            "bates_ql_xi015_digital_put": 0.5,
+            "bs_linetsky_asian_7": 1,
+            "bs_cerny_kyriakou_asian_k90": 0.3,
+            "cev_ql_b000_absorb_call": 1,
+            "cev_ql_b030_absorb_digital_put": 2,
+            "cev_ql_b050_call": 0.3,
+            "sabr_benchop_slv_1_k0.576": 1,
+            "sabr_cai_song_chen_k0.02": 2,
+            "sabr_lewis_1y_k1250": 1,
+            "sabr_lewis_10y_k1000": 1,
+        }.items()
+    ),
+    (HESTON_BARRIER, 1, None),
+    (CASES["paper_call"], 0.5, tp.MLMC(control=tp.Twin(), base_steps=1)),
+    (CASES["paper_digital"], 3, tp.MLMC(control=tp.Twin(smoothing="auto"))),
+    (CASES["heston_ql_giles_call"], 3, tp.MLMC(tp.Milstein(), refinement=2, antithetic=True)),
+    (CASES["merton_ql_call"], 4, tp.MLMC()),
+    (CASES["bs_giles_lookback"], 2, tp.MLMC(tp.Milstein(), refinement=2)),
+    (CASES["cev_ql_b000_absorb_call"], 10, tp.MLMC()),
+    (Case("bs_far_digital", *FAR_DIGITAL, tp.exact_price(*FAR_DIGITAL), 0), 3, tp.MLMC()),
+]
+
+
+def observed_ratio(case: Case, scale: float, estimator: tp.Estimator | None) -> float:
+    tol = scale * case.tol
+    results = [case.run(tol=tol, estimator=estimator, seed=seed, progress=False) for seed in SEEDS]
+    errors = np.array([result.value - case.price for result in results])
+    observed = np.sqrt(np.mean(errors**2)) / tol
+    reported = np.sqrt(np.mean([result.rmse**2 for result in results])) / tol
+    print(
+        f"{case.name:34}{'default' if estimator is None else 'MLMC':8}{tol:9.2g}{observed:10.2f}{reported:10.2f}"
+        f"{errors.mean() / tol:7.2f}{np.mean([result.seconds for result in results]):9.4f}",
+        flush=True,
+    )
+    return observed
+
+
+if __name__ == "__main__":
+    print(f"{'':42}{'tol':>9}  observed  reported   bias  seconds")
+    worst = max(observed_ratio(*run) for run in RUNS)
+    print(f"worst observed RMSE: {worst:.2f} times the tolerance")
+    sys.exit(bool(worst > 1.1))
