@@ -5,7 +5,7 @@ string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" twinpath_version "${version_line}"
 project(twinpath VERSION ${twinpath_version} LANGUAGES CXX)
 
 option(TWINPATH_OPENMP "Spread paths over threads with OpenMP, if it is found" ON)
-option(TWINPATH_BUILD_TESTS "Build the C++ tests and examples" OFF)
+option(TWINPATH_BUILD_TESTS "Build the C++ tests" OFF)
 option(TWINPATH_BUILD_BENCHMARKS "Build the C++ benchmark" OFF)
 
 add_library(twinpath INTERFACE)

@@ -8,14 +8,14 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-import numba_mlmc
 import numpy as np
+
+import numba_mlmc
 import quantlib_peer
+import twinpath as tp
 from accuracy_peers import pyfeng_pricer, random_seconds, sobol_seconds
 from timing import one_core, print_machine
 from workloads import DOWN_OUT, DOWN_OUT_PRICE, HESTON, STRIKE
-
-import twinpath as tp
 
 TOL = 1e-3
 CALL = tp.Call(STRIKE)
@@ -30,10 +30,17 @@ class Workload(NamedTuple):
 
 
 WORKLOADS = [
-    Workload("SABR call, beta 1", tp.SABR(forward=100, alpha=0.2, beta=1, nu=0.2, rho=-0.6), CALL, 7.92950),
+    Workload(
+        "SABR call, beta 1",
+        tp.SABR(forward=100, alpha=0.2, beta=1, nu=0.2, rho=-0.6),
+        CALL,
+        7.92950,
+    ),
     Workload("Heston call", HESTON, CALL, 10.459672),
     Workload("Heston Asian call", HESTON, tp.AsianCall(STRIKE, np.arange(1, 13) / 12)),
-    Workload("SABR call, beta 0.7", tp.SABR(forward=100, alpha=0.8, beta=0.7, nu=0.2, rho=-0.5), CALL),
+    Workload(
+        "SABR call, beta 0.7", tp.SABR(forward=100, alpha=0.8, beta=0.7, nu=0.2, rho=-0.5), CALL
+    ),
     Workload("Heston down-and-out call", HESTON, DOWN_OUT, DOWN_OUT_PRICE),
 ]
 
@@ -42,16 +49,24 @@ def ours(work: Workload, reference: float, tol: float, budget: float) -> tuple[f
     """Return the mean time and the RMSE over 12 to 200 seeds."""
     results: list[tp.Result] = []
     while len(results) < 12 or (len(results) < 200 and sum(r.seconds for r in results) < budget):
-        results.append(tp.price(work.model, work.payoff, 1, tol=tol, seed=len(results), threads=1, progress=False))
+        results.append(
+            tp.price(
+                work.model, work.payoff, 1, tol=tol, seed=len(results), threads=1, progress=False
+            )
+        )
     errors = np.array([result.value - reference for result in results])
-    return float(np.mean([result.seconds for result in results])), float(np.sqrt(np.mean(errors**2)))
+    return float(np.mean([result.seconds for result in results])), float(
+        np.sqrt(np.mean(errors**2))
+    )
 
 
 def peers(work: Workload, reference: float, budget: float) -> dict[str, Callable[[], float]]:
     goal = (reference, TOL, budget)
     found = {"Numba MLMC": partial(numba_mlmc.seconds_to, TOL, work.model, work.payoff)}
     if isinstance(work.payoff, tp.Call):
-        found["PyFENG"] = partial(random_seconds, pyfeng_pricer(work.model), (2, 4, 8, 16, 32), *goal)
+        found["PyFENG"] = partial(
+            random_seconds, pyfeng_pricer(work.model), (2, 4, 8, 16, 32), *goal
+        )
     if isinstance(work.payoff, tp.AsianCall):
         found["QuantLib"] = partial(sobol_seconds, quantlib_peer.asian, (12, 24, 48), *goal)
     elif work.model == HESTON and work.payoff == CALL:
@@ -61,22 +76,35 @@ def peers(work: Workload, reference: float, budget: float) -> dict[str, Callable
 
 
 def measure(work: Workload, budget: float, axes: object) -> None:
-    reference = work.reference or tp.price(work.model, work.payoff, 1, tol=TOL / 10, seed=2**40, threads=1).value
+    reference = (
+        work.reference
+        or tp.price(work.model, work.payoff, 1, tol=TOL / 10, seed=2**40, threads=1).value
+    )
     seconds, rmse = ours(work, reference, TOL, budget)
-    print(f"\n{work.name}: reference {reference:.5f}\n  {'twinpath':12}{seconds:10.4f} s   observed RMSE {rmse:.2g}")
+    print(
+        f"\n{work.name}: reference {reference:.5f}\n  {'twinpath':12}{seconds:10.4f} s   observed RMSE {rmse:.2g}"
+    )
     times = {name: run() for name, run in peers(work, reference, budget).items()}
     for name, taken in times.items():
-        shown = f"{taken:10.2f} s{taken / seconds:8.0f}x" if np.isfinite(taken) else "  biased beyond the tolerance"
+        shown = (
+            f"{taken:10.2f} s{taken / seconds:8.0f}x"
+            if np.isfinite(taken)
+            else "  biased beyond the tolerance"
+        )
         print(f"  {name:12}{shown}", flush=True)
     if axes is not None:
-        curve = [ours(work, reference, TOL * scale, budget / 4) for scale in (30, 10, 3)] + [(seconds, rmse)]
+        curve = [ours(work, reference, TOL * scale, budget / 4) for scale in (30, 10, 3)] + [
+            (seconds, rmse)
+        ]
         (line,) = axes.loglog(*np.array(curve).T, marker="o", label=work.name)
         axes.plot(min(times.values()), TOL, marker="X", markersize=10, color=line.get_color())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--budget", type=float, default=5, help="seconds for each setting of a peer")
+    parser.add_argument(
+        "--budget", type=float, default=5, help="seconds for each setting of a peer"
+    )
     parser.add_argument("--plot", type=Path, help="write a plot of error against time here")
     arguments = parser.parse_args()
     print_machine()

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 import pyfeng
-from workloads import STRIKE
 
 import twinpath as tp
+from workloads import STRIKE
 
 # price(paths, steps, seed)
 Pricer = Callable[[int, int, int], float]
@@ -23,11 +23,11 @@ def pyfeng_pricer(model: tp.SABR | tp.Heston) -> Pricer:
         sampling = {"n_path": paths, "dt": 1 / steps, "rn_seed": seed}
         if isinstance(model, tp.SABR):
             peer = pyfeng.SabrMcTimeDisc(model.alpha, model.beta, model.nu, model.rho, **sampling)
-            return float(peer.price(STRIKE, model.forward, 1))
+            return np.asarray(peer.price(STRIKE, model.forward, 1)).item()
         peer = pyfeng.HestonMcAndersen2008(
             model.v0, model.xi, model.rho, model.kappa, model.theta, intr=model.rate, **sampling
         )
-        return float(peer.price(STRIKE, model.spot, 1))
+        return np.asarray(peer.price(STRIKE, model.spot, 1)).item()
 
     return price
 
@@ -38,7 +38,9 @@ def _timed(price: Pricer, paths: int, steps: int, seed: int) -> tuple[float, flo
     return value, time.perf_counter() - start
 
 
-def random_seconds(price: Pricer, steps: Iterable[int], reference: float, tol: float, budget: float) -> float:
+def random_seconds(
+    price: Pricer, steps: Iterable[int], reference: float, tol: float, budget: float
+) -> float:
     """Scale the spread over seeds to the tolerance. Only a bias beyond two standard errors counts."""
     best = math.inf
     for count in steps:
@@ -52,7 +54,9 @@ def random_seconds(price: Pricer, steps: Iterable[int], reference: float, tol: f
     return best
 
 
-def sobol_seconds(price: Pricer, steps: Iterable[int], reference: float, tol: float, budget: float) -> float:
+def sobol_seconds(
+    price: Pricer, steps: Iterable[int], reference: float, tol: float, budget: float
+) -> float:
     """QuantLib's Sobol points are not randomised, so sizes stand in for seeds.
 
     Return the time of the first size that is within tol along with the next two. If the budget ends

@@ -8,10 +8,10 @@ from __future__ import annotations
 import sys
 
 import numpy as np
-from reference_cases import CASES, Case
-from workloads import DOWN_OUT, DOWN_OUT_PRICE, HESTON
 
 import twinpath as tp
+from reference_cases import CASES, Case
+from workloads import DOWN_OUT, DOWN_OUT_PRICE, HESTON
 
 SEEDS = range(200)
 FAR_DIGITAL = (tp.BlackScholes(spot=100, sigma=0.2), tp.DigitalCall(200), 1.0)

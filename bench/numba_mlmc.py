@@ -36,7 +36,13 @@ def _survival(before: float, after: float, level: float, variance: float) -> flo
 
 @numba.njit(fastmath=True)
 def _level(
-    p: tuple, start: tuple, kind: int, steps: int, k: int, paths: int, generator: np.random.Generator
+    p: tuple,
+    start: tuple,
+    kind: int,
+    steps: int,
+    k: int,
+    paths: int,
+    generator: np.random.Generator,
 ) -> tuple[float, float]:
     """Return the mean and variance of fine less coarse, or of fine alone if k is 1."""
     y0, u0, rho, strike, level = start

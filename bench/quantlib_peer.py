@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import QuantLib as ql
+
 from workloads import HESTON, STRIKE
 
 TODAY = ql.Date(1, 1, 2026)
@@ -18,7 +19,9 @@ QE = ql.HestonProcess.QuadraticExponentialMartingale
 
 def process(scheme: int = QE) -> Any:
     ql.Settings.instance().evaluationDate = TODAY
-    rate, dividend = (ql.YieldTermStructureHandle(ql.FlatForward(TODAY, r, DAYS)) for r in (HESTON.rate, 0))
+    rate, dividend = (
+        ql.YieldTermStructureHandle(ql.FlatForward(TODAY, r, DAYS)) for r in (HESTON.rate, 0)
+    )
     m = HESTON
     spot = ql.QuoteHandle(ql.SimpleQuote(m.spot))
     return ql.HestonProcess(rate, dividend, spot, m.v0, m.kappa, m.theta, m.xi, m.rho, scheme)
@@ -29,14 +32,25 @@ def _value(option: Any, engine: Any) -> float:
     return option.NPV()
 
 
-def call(paths: int, steps: int, seed: int, scheme: int = QE, numbers: str = "pseudorandom") -> float:
-    engine = ql.MCEuropeanHestonEngine(process(scheme), numbers, timeSteps=steps, requiredSamples=paths, seed=seed)
+def call(
+    paths: int, steps: int, seed: int, scheme: int = QE, numbers: str = "pseudorandom"
+) -> float:
+    engine = ql.MCEuropeanHestonEngine(
+        process(scheme), numbers, timeSteps=steps, requiredSamples=paths, seed=seed
+    )
     return _value(ql.VanillaOption(*CALL), engine)
 
 
 def asian(paths: int, steps: int, seed: int) -> float:
     """With Sobol points and the geometric control variate."""
     engine = ql.MCDiscreteArithmeticAPHestonEngine(
-        process(), "lowdiscrepancy", timeSteps=steps, requiredSamples=paths, seed=seed, controlVariate=True
+        process(),
+        "lowdiscrepancy",
+        timeSteps=steps,
+        requiredSamples=paths,
+        seed=seed,
+        controlVariate=True,
     )
-    return _value(ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0.0, 0, MONTHS, *CALL), engine)
+    return _value(
+        ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0.0, 0, MONTHS, *CALL), engine
+    )

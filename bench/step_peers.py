@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numba
 import numpy as np
+
 from workloads import HESTON, PAPER_CEV, STRIKE
 
 jax.config.update("jax_enable_x64", True)
@@ -70,7 +71,9 @@ def numba_heston(paths: int, generator: np.random.Generator) -> float:
             variance = max(v, 0.0)
             vol = math.sqrt(variance)
             y += (RATE - variance / 2) * H + vol * first
-            v += KAPPA * (THETA - variance) * H + vol * (VARIANCE_NOISE[0] * first + VARIANCE_NOISE[1] * second)
+            v += KAPPA * (THETA - variance) * H + vol * (
+                VARIANCE_NOISE[0] * first + VARIANCE_NOISE[1] * second
+            )
         total += max(SPOT * math.exp(y) - STRIKE, 0.0)
     return math.exp(-RATE) * total / paths
 
@@ -100,7 +103,14 @@ def _diffrax_batch(drift: Any, diffusion: Any, start: list[float], discount: flo
         noise = diffrax.UnsafeBrownianPath(shape=(2,), key=key)
         terms = diffrax.MultiTerm(diffrax.ODETerm(drift), diffrax.ControlTerm(diffusion, noise))
         solution = diffrax.diffeqsolve(
-            terms, diffrax.Euler(), 0, 1, H, jnp.array(start), adjoint=diffrax.ForwardMode(), max_steps=STEPS
+            terms,
+            diffrax.Euler(),
+            0,
+            1,
+            H,
+            jnp.array(start),
+            adjoint=diffrax.ForwardMode(),
+            max_steps=STEPS,
         )
         return discount * jnp.maximum(solution.ys[-1, 0] - STRIKE, 0)
 
@@ -114,7 +124,9 @@ def _heston_diffusion(t: Any, x: Any, args: Any) -> jax.Array:
 _DIFFRAX = {
     "sabr": _diffrax_batch(
         lambda t, x, args: jnp.array([0, VOL_DRIFT]),
-        lambda t, x, args: jnp.array([[jnp.exp(x[1]) * jnp.maximum(x[0], 0) ** BETA, 0], VOL_NOISE]),
+        lambda t, x, args: jnp.array(
+            [[jnp.exp(x[1]) * jnp.maximum(x[0], 0) ** BETA, 0], VOL_NOISE]
+        ),
         [SPOT, LOG_VOL],
         1.0,
     ),

@@ -8,10 +8,10 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from timing import best_times, one_core, print_machine
-from workloads import HESTON, PAPER, PAPER_CEV, STRIKE, heston_as_sde, sabr_as_sde
 
 import twinpath as tp
+from timing import best_times, one_core, print_machine
+from workloads import HESTON, PAPER, PAPER_CEV, STRIKE, heston_as_sde, sabr_as_sde
 
 STEPS = 64
 CALL = tp.Call(STRIKE)
@@ -33,7 +33,9 @@ def compare(title: str, pricers: dict[str, tuple[Pricer, int]]) -> None:
         name: lambda name=name: prices.update({name: pricers[name][0](pricers[name][1])})
         for name in pricers
     }
-    per_step = {name: 1e9 * t / STEPS / pricers[name][1] for name, t in best_times(jobs, 25).items()}
+    per_step = {
+        name: 1e9 * t / STEPS / pricers[name][1] for name, t in best_times(jobs, 25).items()
+    }
     print(f"\n{title}")
     first = next(iter(per_step.values()))
     for name, time in per_step.items():
@@ -81,7 +83,15 @@ def against_peers() -> None:
 def twin_in_mlmc() -> None:
     print("\nThe paper's call at tol 2e-3: Euler MLMC, refinement 4, base_steps 1")
     standard, accelerated = (
-        tp.price(PAPER, CALL, 1, tol=2e-3, seed=1, threads=1, estimator=tp.MLMC(control=twin, base_steps=1))
+        tp.price(
+            PAPER,
+            CALL,
+            1,
+            tol=2e-3,
+            seed=1,
+            threads=1,
+            estimator=tp.MLMC(control=twin, base_steps=1),
+        )
         for twin in (None, tp.Twin())
     )
     for name in ("cost", "seconds"):

@@ -9,10 +9,9 @@ import argparse
 import sys
 import warnings
 
+import twinpath as tp
 from reference_cases import CASES, Case
 from timing import best_times, print_machine
-
-import twinpath as tp
 
 EULER_MAX_COST = 1e9
 
@@ -45,7 +44,11 @@ def main() -> None:
     warnings.simplefilter("ignore", tp.ConvergenceWarning)
     print_machine()
     print(f"{'':36}{'price':>12} rmse/tol deviation  seconds{'':8}Euler: deviation, time ratio")
-    chosen = [case for name, case in CASES.items() if any(part in name for part in arguments.names or [""])]
+    chosen = [
+        case
+        for name, case in CASES.items()
+        if any(part in name for part in arguments.names or [""])
+    ]
     failed = [case.name for case in chosen if not check(case, arguments.max_cost)]
     print(f"{len(chosen) - len(failed)} of {len(chosen)} cases hold", *failed)
     sys.exit(bool(failed))

@@ -77,7 +77,9 @@ def declaration(fit: Fit) -> str:
 def main() -> None:
     """Fit every polynomial and write the header."""
     mp.mp.dps = 50
-    tables = [array(name, meaning, [f(mp.mpf(j)) for j in range(16)]) for name, meaning, f in TABLES]
+    tables = [
+        array(name, meaning, [f(mp.mpf(j)) for j in range(16)]) for name, meaning, f in TABLES
+    ]
     HEADER.write_text(
         "// Written by tools/fit_polynomials.py. Highest power first.\n#pragma once\n\n"
         "#include <array>\n\nnamespace twinpath::detail {\n\n// clang-format off\n"

@@ -28,7 +28,8 @@ detail::DynamicsPtr dynamics_of(const Model& model) {
 detail::Problem problem_of(const Question& question) {
   const detail::DynamicsPtr dynamics = dynamics_of(question.model);
   detail::Payoff payoff{question.contract, nullptr};
-  if (question.function) payoff.function = detail::traced_payoff(*question.function, dynamics->dimension());
+  if (question.function)
+    payoff.function = detail::traced_payoff(*question.function, dynamics->dimension());
   return {dynamics, payoff, question.maturity};
 }
 
@@ -42,14 +43,16 @@ double strong_order(const Model& model, const Scheme& scheme) {
   return dynamics_of(model)->strong_order(detail::method_of(scheme));
 }
 
-Result price(const Question& question, const PriceOptions& options, const detail::Cluster& cluster) {
+Result price(const Question& question, const PriceOptions& options,
+             const detail::Cluster& cluster) {
   return detail::price_problem(problem_of(question), options, cluster);
 }
 
 std::vector<detail::Tally> run_tasks(const Question& question, const Estimator& estimator,
-                                     const std::vector<detail::SampleRange>& tasks, const RunOptions& options) {
-  const detail::Experiment experiment =
-      detail::pricing_experiment(problem_of(question), detail::plan_of(estimator), detail::choose_seed(options));
+                                     const std::vector<detail::SampleRange>& tasks,
+                                     const RunOptions& options) {
+  const detail::Experiment experiment = detail::pricing_experiment(
+      problem_of(question), detail::plan_of(estimator), detail::choose_seed(options));
   detail::Team team(options);
   return detail::Scheduler(experiment, team).run_tasks(tasks);
 }

@@ -33,7 +33,8 @@ double strong_order(const Model& model, const Scheme& scheme);
 Result price(const Question& question, const PriceOptions& options, const detail::Cluster& cluster);
 // A worker's share of price(), whose estimator and seed are already settled.
 std::vector<detail::Tally> run_tasks(const Question& question, const Estimator& estimator,
-                                     const std::vector<detail::SampleRange>& tasks, const RunOptions& options);
+                                     const std::vector<detail::SampleRange>& tasks,
+                                     const RunOptions& options);
 std::vector<double> exact_price(const Question& question, const RunOptions& options);
 LevelReport level_report(const Question& question, const LevelReportOptions& options);
 

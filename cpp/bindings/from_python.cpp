@@ -15,11 +15,13 @@ std::string type_of(const py::handle& value) { return get<std::string>(value, "t
 detail::Node read_node(const py::sequence& entry) {
   const auto name = entry[0].cast<std::string>();
   const auto& names = detail::op_names;
-  const auto index = static_cast<std::size_t>(std::find(names.begin(), names.end(), name) - names.begin());
+  const auto index =
+      static_cast<std::size_t>(std::find(names.begin(), names.end(), name) - names.begin());
   if (index == names.size()) refuse("the formula is malformed: '", name, "' is not an operation");
   detail::Node node{static_cast<detail::Op>(index), {}, 0};
   const std::size_t operands = std::max<std::size_t>(detail::arity(node.op), 1);
-  if (entry.size() != 1 + operands) refuse("the formula is malformed: '", name, "' takes ", operands, " operands");
+  if (entry.size() != 1 + operands)
+    refuse("the formula is malformed: '", name, "' takes ", operands, " operands");
   if (node.op == detail::Op::constant) {
     node.value = entry[1].cast<double>();
     return node;
@@ -30,7 +32,8 @@ detail::Node read_node(const py::sequence& entry) {
 
 detail::Program read_program(const py::handle& formula) {
   detail::Program program{{}, get<std::vector<std::size_t>>(formula, "outputs")};
-  for (const py::handle entry : formula["nodes"]) program.nodes.push_back(read_node(entry.cast<py::sequence>()));
+  for (const py::handle entry : formula["nodes"])
+    program.nodes.push_back(read_node(entry.cast<py::sequence>()));
   return program;
 }
 
@@ -50,8 +53,12 @@ std::vector<double> numbers(const py::handle& values) {
 }
 
 detail::SdePrograms read_sde(const py::handle& model) {
-  detail::SdePrograms sde{numbers(model["x0"]), get<double>(model, "eps"), get<double>(model, "rate"),
-                          read_program(model["drift"]), read_program(model["diffusion"]), std::nullopt,
+  detail::SdePrograms sde{numbers(model["x0"]),
+                          get<double>(model, "eps"),
+                          get<double>(model, "rate"),
+                          read_program(model["drift"]),
+                          read_program(model["diffusion"]),
+                          std::nullopt,
                           get<std::optional<double>>(model, "twin_value")};
   if (!model["twin_path"].is_none()) sde.twin_path = read_program(model["twin_path"]);
   return sde;
@@ -94,10 +101,14 @@ detail::Contract read_contract(const py::handle& payoff) {
   if (type == "Formula") return contract_of(Terminal<int>{});
   if (type == "LookbackCall") return contract_of(LookbackCall{});
   if (type == "LookbackPut") return contract_of(LookbackPut{});
-  if (type == "AsianCall") return contract_of(AsianCall{numbers(payoff["strike"]), get<Fixings>(payoff, "fixings")});
-  if (type == "AsianPut") return contract_of(AsianPut{numbers(payoff["strike"]), get<Fixings>(payoff, "fixings")});
+  if (type == "AsianCall")
+    return contract_of(AsianCall{numbers(payoff["strike"]), get<Fixings>(payoff, "fixings")});
+  if (type == "AsianPut")
+    return contract_of(AsianPut{numbers(payoff["strike"]), get<Fixings>(payoff, "fixings")});
   if (type == "Barrier") {
-    return contract_of(Barrier{read_vanilla(payoff["option"]), read_barrier_kind(get<std::string>(payoff, "kind")), get<double>(payoff, "level")});
+    return contract_of(Barrier{read_vanilla(payoff["option"]),
+                               read_barrier_kind(get<std::string>(payoff, "kind")),
+                               get<double>(payoff, "level")});
   }
   return std::visit([](const auto& option) { return contract_of(option); }, read_vanilla(payoff));
 }
@@ -140,7 +151,8 @@ void read_payoff(const py::handle& payoff, engine::Question& question) {
 }
 
 engine::Question read_question(const py::handle& question) {
-  engine::Question read{read_model(question["model"]), {}, std::nullopt, get<double>(question, "maturity")};
+  engine::Question read{
+      read_model(question["model"]), {}, std::nullopt, get<double>(question, "maturity")};
   read_payoff(question["payoff"], read);
   return read;
 }
@@ -164,10 +176,18 @@ Estimator read_estimator(const py::handle& estimator) {
   const bool parity = get<bool>(estimator, "parity");
   const std::string type = type_of(estimator);
   if (type == "MonteCarlo") {
-    return MonteCarlo{scheme, control, get<std::int64_t>(estimator, "steps"), get<Count>(estimator, "paths"), conditional, parity};
+    return MonteCarlo{
+        scheme,      control, get<std::int64_t>(estimator, "steps"), get<Count>(estimator, "paths"),
+        conditional, parity};
   }
-  const MLMC multilevel{scheme, control, get_int(estimator, "refinement"), get<Count>(estimator, "base_steps"),
-                        get_int(estimator, "max_levels"), get<bool>(estimator, "antithetic"), conditional, parity};
+  const MLMC multilevel{scheme,
+                        control,
+                        get_int(estimator, "refinement"),
+                        get<Count>(estimator, "base_steps"),
+                        get_int(estimator, "max_levels"),
+                        get<bool>(estimator, "antithetic"),
+                        conditional,
+                        parity};
   if (type == "MLMC") return multilevel;
   return MLQMC{multilevel, get_int(estimator, "replicates")};
 }
@@ -192,7 +212,8 @@ void read_run(const py::handle& run, RunOptions& options) {
 std::vector<detail::SampleRange> read_ranges(const py::handle& ranges) {
   std::vector<detail::SampleRange> read;
   for (const py::handle range : ranges) {
-    read.push_back({get_int(range, "level"), get<std::uint64_t>(range, "first"), get<std::uint64_t>(range, "last")});
+    read.push_back({get_int(range, "level"), get<std::uint64_t>(range, "first"),
+                    get<std::uint64_t>(range, "last")});
   }
   return read;
 }
@@ -203,7 +224,8 @@ std::vector<detail::Tally> read_tallies(const py::handle& tallies) {
     read.push_back({{}, numbers(tally["replicate_sums"]), get<std::uint64_t>(tally, "failed")});
     for (const py::handle moments : tally["moments"]) {
       const std::vector<double> sums = numbers(moments);
-      read.back().outputs.emplace_back(get<std::uint64_t>(tally, "count"), sums.at(0), sums.at(1), sums.at(2), sums.at(3));
+      read.back().outputs.emplace_back(get<std::uint64_t>(tally, "count"), sums.at(0), sums.at(1),
+                                       sums.at(2), sums.at(3));
     }
   }
   return read;

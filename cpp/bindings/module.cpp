@@ -121,14 +121,16 @@ py::dict simulate(const py::dict& model, double maturity, const py::dict& settin
   options.scheme = read_scheme(settings["scheme"]);
   options.times = get<std::optional<std::vector<double>>>(settings, "times");
   const auto increments = get<std::optional<Array>>(settings, "increments");
-  if (increments) options.increments = {increments->data(), static_cast<std::size_t>(increments->size())};
+  if (increments)
+    options.increments = {increments->data(), static_cast<std::size_t>(increments->size())};
   Array values;
   const auto allocate = [&values](std::size_t count) {
     const py::gil_scoped_acquire gil;
     values = Array(static_cast<py::ssize_t>(count));
     return values.mutable_data();
   };
-  const Paths paths = without_gil([&] { return engine::simulate(simulated, maturity, options, allocate); });
+  const Paths paths =
+      without_gil([&] { return engine::simulate(simulated, maturity, options, allocate); });
   py::dict written;
   written["times"] = paths.times;
   written["values"] = values;
@@ -141,7 +143,8 @@ py::dict strong_error(const py::dict& model, double maturity, const py::dict& se
   const engine::Model simulated = read_model(model);
   StrongErrorOptions options;
   read_run(settings, options);
-  for (const py::handle scheme : settings["schemes"]) options.schemes.push_back(read_scheme(scheme));
+  for (const py::handle scheme : settings["schemes"])
+    options.schemes.push_back(read_scheme(scheme));
   options.steps = get<std::vector<std::int64_t>>(settings, "steps");
   options.reference_steps = get<std::int64_t>(settings, "reference_steps");
   options.paths = get<std::int64_t>(settings, "paths");
@@ -172,7 +175,9 @@ py::dict run_multilevel(const py::function& sampler, const py::dict& settings) {
       failed += std::isfinite(values[i]) ? 0U : 1U;
     }
     if (failed > 0) {
-      throw SimulationError(failed, detail::text(failed, " of ", samples.size(), " samples on level ", level, " are infinite or NaN"));
+      throw SimulationError(
+          failed, detail::text(failed, " of ", samples.size(), " samples on level ", level,
+                               " are infinite or NaN"));
     }
     return moments;
   };
@@ -193,17 +198,31 @@ void define(py::module_& module) {
   py::register_local_exception_translator(translate);
   module.def("supported_isas", supported_isas);
   module.def("build_info", build_info);
-  module.def("check_model", [](const py::dict& model) { engine::check_model(read_model(model)); }, arg("model"));
-  module.def("check_payoff", [](const py::dict& payoff) {
+  module.def(
+      "check_model", [](const py::dict& model) { engine::check_model(read_model(model)); },
+      arg("model"));
+  module.def(
+      "check_payoff",
+      [](const py::dict& payoff) {
         engine::Question question;
         read_payoff(payoff, question);
-      }, arg("payoff"));
-  module.def("check_twin", [](const py::dict& twin) { detail::check(read_twin(twin)); }, arg("twin"));
-  module.def("check_scheme", [](const py::dict& scheme) { detail::check(read_scheme(scheme)); }, arg("scheme"));
-  module.def("check_estimator", [](const py::dict& estimator) { detail::plan_of(read_estimator(estimator)); }, arg("estimator"));
-  module.def("strong_order", [](const py::dict& model, const py::dict& scheme) {
+      },
+      arg("payoff"));
+  module.def(
+      "check_twin", [](const py::dict& twin) { detail::check(read_twin(twin)); }, arg("twin"));
+  module.def(
+      "check_scheme", [](const py::dict& scheme) { detail::check(read_scheme(scheme)); },
+      arg("scheme"));
+  module.def(
+      "check_estimator",
+      [](const py::dict& estimator) { detail::plan_of(read_estimator(estimator)); },
+      arg("estimator"));
+  module.def(
+      "strong_order",
+      [](const py::dict& model, const py::dict& scheme) {
         return engine::strong_order(read_model(model), read_scheme(scheme));
-      }, arg("model"), arg("scheme"));
+      },
+      arg("model"), arg("scheme"));
   module.def("price", price, arg("question"), arg("settings"));
   module.def("run_tasks", run_tasks, arg("question"), arg("settings"));
   module.def("exact_price", exact_price, arg("question"), arg("settings"));

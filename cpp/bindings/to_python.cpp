@@ -44,27 +44,32 @@ py::object write_tunable(const Tunable& value) {
 
 py::dict write_twin(const Twin& twin) {
   const bool sharp = !detail::is_auto(twin.smoothing) && std::get<double>(twin.smoothing) == 0;
-  return dictionary({{"type", "Twin"}, {"kind", twin.kind == TwinKind::natural ? "natural" : "lognormal"},
+  return dictionary({{"type", "Twin"},
+                     {"kind", twin.kind == TwinKind::natural ? "natural" : "lognormal"},
                      {"weight", write_tunable(twin.weight)},
                      {"smoothing", sharp ? py::none() : write_tunable(twin.smoothing)}});
 }
 
 template <class Levels>
 py::dict level_columns(const Levels& levels) {
-  return dictionary({{"steps", column(levels, &Level::steps)}, {"samples", column(levels, &Level::samples)},
-                     {"mean", column(levels, &Level::mean)}, {"variance", column(levels, &Level::variance)},
+  return dictionary({{"steps", column(levels, &Level::steps)},
+                     {"samples", column(levels, &Level::samples)},
+                     {"mean", column(levels, &Level::mean)},
+                     {"variance", column(levels, &Level::variance)},
                      {"cost", column(levels, &Level::cost)}});
 }
 
 py::dict with_rates(py::dict fields, const Rates& rates) {
-  return with(std::move(fields), {{"alpha", rates.alpha}, {"beta", rates.beta}, {"gamma", rates.gamma}});
+  return with(std::move(fields),
+              {{"alpha", rates.alpha}, {"beta", rates.beta}, {"gamma", rates.gamma}});
 }
 
 py::dict curve_columns(const StrongError& report, ErrorCurve SchemeError::* curve) {
   std::vector<ErrorCurve> curves;
   curves.reserve(report.schemes.size());
   for (const SchemeError& scheme : report.schemes) curves.push_back(scheme.*curve);
-  return dictionary({{"error", column(curves, &ErrorCurve::error)}, {"std_error", column(curves, &ErrorCurve::std_error)},
+  return dictionary({{"error", column(curves, &ErrorCurve::error)},
+                     {"std_error", column(curves, &ErrorCurve::std_error)},
                      {"order", column(curves, &ErrorCurve::order)}});
 }
 
@@ -72,28 +77,45 @@ py::dict curve_columns(const StrongError& report, ErrorCurve SchemeError::* curv
 
 py::dict write(const Scheme& scheme) {
   constexpr std::array names = {"Euler", "Milstein", "LogEuler", "TamedEuler", "QE", "Trapezoidal"};
-  py::dict plain = dictionary({{"type", names.at(static_cast<std::size_t>(detail::method_of(scheme)))}});
+  py::dict plain =
+      dictionary({{"type", names.at(static_cast<std::size_t>(detail::method_of(scheme)))}});
   const auto* accelerated = std::get_if<Accelerated>(&scheme);
   if (accelerated == nullptr) return plain;
-  return dictionary({{"type", "Accelerated"}, {"scheme", plain}, {"twin", write_twin(accelerated->twin)}});
+  return dictionary(
+      {{"type", "Accelerated"}, {"scheme", plain}, {"twin", write_twin(accelerated->twin)}});
 }
 
 py::dict write(const Estimator& estimator) {
   const detail::Plan plan = detail::plan_of(estimator);
-  py::dict fields = dictionary({{"scheme", write(plan.scheme)}, {"control", py::none()}, {"conditional", plan.conditional}, {"parity", plan.parity}});
+  py::dict fields = dictionary({{"scheme", write(plan.scheme)},
+                                {"control", py::none()},
+                                {"conditional", plan.conditional},
+                                {"parity", plan.parity}});
   if (plan.control) fields["control"] = write_twin(*plan.control);
-  if (plan.single_level()) return with(fields, {{"type", "MonteCarlo"}, {"steps", plan.base_steps}, {"paths", plan.paths}});
-  fields = with(fields, {{"type", "MLMC"}, {"refinement", plan.refinement}, {"base_steps", plan.base_steps},
-                         {"max_levels", plan.max_levels}, {"antithetic", plan.antithetic}});
-  return plan.replicates == 0 ? fields : with(fields, {{"type", "MLQMC"}, {"replicates", plan.replicates}});
+  if (plan.single_level())
+    return with(fields,
+                {{"type", "MonteCarlo"}, {"steps", plan.base_steps}, {"paths", plan.paths}});
+  fields = with(fields, {{"type", "MLMC"},
+                         {"refinement", plan.refinement},
+                         {"base_steps", plan.base_steps},
+                         {"max_levels", plan.max_levels},
+                         {"antithetic", plan.antithetic}});
+  return plan.replicates == 0 ? fields
+                              : with(fields, {{"type", "MLQMC"}, {"replicates", plan.replicates}});
 }
 
 py::dict write(const Result& result) {
   const auto& estimates = result.by_strike;
-  py::dict fields = dictionary({{"value", column(estimates, &Estimate::value)}, {"rmse", column(estimates, &Estimate::rmse)},
-                                {"std_error", column(estimates, &Estimate::std_error)}, {"bias", py::none()},
-                                {"converged", result.converged}, {"warning", result.warning}, {"cost", result.cost},
-                                {"seconds", result.seconds}, {"seed", result.seed}, {"estimator", py::none()},
+  py::dict fields = dictionary({{"value", column(estimates, &Estimate::value)},
+                                {"rmse", column(estimates, &Estimate::rmse)},
+                                {"std_error", column(estimates, &Estimate::std_error)},
+                                {"bias", py::none()},
+                                {"converged", result.converged},
+                                {"warning", result.warning},
+                                {"cost", result.cost},
+                                {"seconds", result.seconds},
+                                {"seed", result.seed},
+                                {"estimator", py::none()},
                                 {"levels", level_columns(result.levels)}});
   if (result.bias) fields["bias"] = column(estimates, &Estimate::bias);
   if (result.estimator) fields["estimator"] = write(*result.estimator);
@@ -107,21 +129,26 @@ py::dict write(const LevelReport& report) {
                {"fine_variance", column(levels, &LevelDiagnostics::fine_variance)},
                {"kurtosis", column(levels, &LevelDiagnostics::kurtosis)},
                {"consistency", column(levels, &LevelDiagnostics::consistency)},
-               {"warnings", report.warnings}, {"estimator", write(report.estimator)}, {"seed", report.seed}});
+               {"warnings", report.warnings},
+               {"estimator", write(report.estimator)},
+               {"seed", report.seed}});
 }
 
 py::dict write(const StrongError& report) {
   py::list schemes;
   for (const SchemeError& error : report.schemes) schemes.append(write(error.scheme));
-  return dictionary({{"schemes", schemes}, {"terminal", curve_columns(report, &SchemeError::terminal)},
+  return dictionary({{"schemes", schemes},
+                     {"terminal", curve_columns(report, &SchemeError::terminal)},
                      {"sup", curve_columns(report, &SchemeError::sup)},
-                     {"expected_order", column(report.schemes, &SchemeError::expected_order)}, {"seed", report.seed}});
+                     {"expected_order", column(report.schemes, &SchemeError::expected_order)},
+                     {"seed", report.seed}});
 }
 
 py::list write(const std::vector<detail::SampleRange>& ranges) {
   py::list written;
   for (const auto& range : ranges) {
-    written.append(dictionary({{"level", range.level}, {"first", range.first}, {"last", range.last}}));
+    written.append(
+        dictionary({{"level", range.level}, {"first", range.first}, {"last", range.last}}));
   }
   return written;
 }
@@ -131,9 +158,13 @@ py::list write(const std::vector<detail::Tally>& tallies) {
   for (const detail::Tally& tally : tallies) {
     py::list moments;
     for (const Moments& output : tally.outputs) {
-      moments.append(std::vector{output.mean(), output.second_sum(), output.third_sum(), output.fourth_sum()});
+      moments.append(
+          std::vector{output.mean(), output.second_sum(), output.third_sum(), output.fourth_sum()});
     }
-    written.append(dictionary({{"count", tally.count()}, {"failed", tally.failed}, {"moments", moments}, {"replicate_sums", tally.replicate_sums}}));
+    written.append(dictionary({{"count", tally.count()},
+                               {"failed", tally.failed},
+                               {"moments", moments},
+                               {"replicate_sums", tally.replicate_sums}}));
   }
   return written;
 }

@@ -6,16 +6,104 @@ from twinpath._estimators import MLMC, MLQMC, Estimator, MonteCarlo
 from twinpath._formula import Formula
 from twinpath._installation import build_info, get_cmake_dir, get_include
 from twinpath._level_report import LevelReport, level_report
-from twinpath._models import CEV, SABR, Bates, BlackScholes, Heston, LocalStochasticVol, Merton, Model, VarianceSABR
+from twinpath._models import (
+    CEV,
+    SABR,
+    Bates,
+    BlackScholes,
+    Heston,
+    LocalStochasticVol,
+    Merton,
+    Model,
+    VarianceSABR,
+)
 from twinpath._paths import Paths, simulate
-from twinpath._payoffs import AsianCall, AsianPut, Barrier, Call, DigitalCall, DigitalPut, LookbackCall, LookbackPut, Payoff, Put, Terminal
+from twinpath._payoffs import (
+    AsianCall,
+    AsianPut,
+    Barrier,
+    Call,
+    DigitalCall,
+    DigitalPut,
+    LookbackCall,
+    LookbackPut,
+    Payoff,
+    Put,
+    Terminal,
+)
 from twinpath._pricing import exact_price, multilevel, price
 from twinpath._result import Levels, Result
-from twinpath._schemes import QE, Accelerated, Euler, LogEuler, Milstein, Scheme, TamedEuler, Trapezoidal, Twin
+from twinpath._schemes import (
+    QE,
+    Accelerated,
+    Euler,
+    LogEuler,
+    Milstein,
+    Scheme,
+    TamedEuler,
+    Trapezoidal,
+    Twin,
+)
 from twinpath._sde import SDE
 from twinpath._strong_error import StrongError, strong_error, strong_order
 from twinpath._symbols import where
 
 __version__: str = build_info()["version"]
 
-__all__ = ['Accelerated', 'AsianCall', 'AsianPut', 'Barrier', 'Bates', 'BlackScholes', 'CEV', 'Call', 'ConvergenceWarning', 'CostReport', 'DigitalCall', 'DigitalPut', 'Estimator', 'Euler', 'Formula', 'Heston', 'LevelReport', 'Levels', 'LocalStochasticVol', 'LogEuler', 'LookbackCall', 'LookbackPut', 'MLMC', 'MLQMC', 'Merton', 'Milstein', 'Model', 'MonteCarlo', 'Paths', 'Payoff', 'Put', 'QE', 'Result', 'SABR', 'SDE', 'Scheme', 'SimulationError', 'StrongError', 'TamedEuler', 'Terminal', 'Trapezoidal', 'Twin', 'VarianceSABR', 'build_info', 'cost_report', 'exact_price', 'get_cmake_dir', 'get_include', 'level_report', 'multilevel', 'price', 'simulate', 'strong_error', 'strong_order', 'where']
+__all__ = [
+    "CEV",
+    "MLMC",
+    "MLQMC",
+    "QE",
+    "SABR",
+    "SDE",
+    "Accelerated",
+    "AsianCall",
+    "AsianPut",
+    "Barrier",
+    "Bates",
+    "BlackScholes",
+    "Call",
+    "ConvergenceWarning",
+    "CostReport",
+    "DigitalCall",
+    "DigitalPut",
+    "Estimator",
+    "Euler",
+    "Formula",
+    "Heston",
+    "LevelReport",
+    "Levels",
+    "LocalStochasticVol",
+    "LogEuler",
+    "LookbackCall",
+    "LookbackPut",
+    "Merton",
+    "Milstein",
+    "Model",
+    "MonteCarlo",
+    "Paths",
+    "Payoff",
+    "Put",
+    "Result",
+    "Scheme",
+    "SimulationError",
+    "StrongError",
+    "TamedEuler",
+    "Terminal",
+    "Trapezoidal",
+    "Twin",
+    "VarianceSABR",
+    "build_info",
+    "cost_report",
+    "exact_price",
+    "get_cmake_dir",
+    "get_include",
+    "level_report",
+    "multilevel",
+    "price",
+    "simulate",
+    "strong_error",
+    "strong_order",
+    "where",
+]

@@ -68,7 +68,12 @@ class Dispatcher:
         finished: Callable[[float], None],
     ) -> list[_Fields]:
         """Return one tally for each task."""
-        shared = {"estimator": estimator, "seed": seed, "threads": self._threads or 1, "progress": None}
+        shared = {
+            "estimator": estimator,
+            "seed": seed,
+            "threads": self._threads or 1,
+            "progress": None,
+        }
         batches = _batches(costs)
         jobs = [{**shared, "tasks": tasks[batch]} for batch in batches]
         tallies: dict[int, list[_Fields]] = {}
@@ -96,7 +101,9 @@ class Dispatcher:
         options = {"pure": False} if self._is_dask else {}
         try:
             for index, job in enumerate(jobs):
-                pending[index] = self._executor.submit(run_batch, _build(), self._question, job, **options)
+                pending[index] = self._executor.submit(
+                    run_batch, _build(), self._question, job, **options
+                )
                 pending[index].add_done_callback(lambda _, index=index: done.put(index))  # type: ignore[misc]
             while pending:
                 try:

@@ -74,10 +74,21 @@ def cost_report(
         raise ValueError("tols and estimators must each hold at least one entry")
     runs = [
         [
-            price(model, payoff, maturity, tol=tol, estimator=estimator, seed=seed, threads=threads, progress=progress)
+            price(
+                model,
+                payoff,
+                maturity,
+                tol=tol,
+                estimator=estimator,
+                seed=seed,
+                threads=threads,
+                progress=progress,
+            )
             for tol in tolerances
         ]
         for estimator in compared
     ]
-    measured = [np.array([[getattr(run, name) for run in row] for row in runs]) for name in _MEASURES]
+    measured = [
+        np.array([[getattr(run, name) for run in row] for row in runs]) for name in _MEASURES
+    ]
     return CostReport(compared, np.array(tolerances), *measured)

@@ -42,7 +42,10 @@ class LevelReport(Levels):
     def _table(self) -> Table:
         levels = super()._table()
         columns = {**levels.columns, **{name: getattr(self, name) for name in _DIAGNOSTICS}}
-        notes = [rates_line(self.alpha, self.beta, self.gamma), *(f"Warning: {w}" for w in self.warnings)]
+        notes = [
+            rates_line(self.alpha, self.beta, self.gamma),
+            *(f"Warning: {w}" for w in self.warnings),
+        ]
         return Table([repr(self.estimator)], columns, levels.below + notes)
 
 

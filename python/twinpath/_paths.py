@@ -82,7 +82,9 @@ def simulate(
         raise ValueError("paths must be given, unless increments are")
     with running(seed, threads, progress) as settings:
         settings.update(steps=steps, paths=paths, increments=given)
-        settings.update(scheme=encode(as_scheme("scheme", scheme)), times=optional(real_list, "times", times))
+        settings.update(
+            scheme=encode(as_scheme("scheme", scheme)), times=optional(real_list, "times", times)
+        )
         fields = _core.simulate(encoded, real("maturity", maturity), settings)
     values = fields["values"].reshape(paths, len(fields["times"]), model.dimension)
     return Paths(fields["times"], values, fields["seed"], decode(fields["scheme"]))

@@ -128,7 +128,9 @@ class Terminal(Payoff):
 
     def __post_init__(self) -> None:
         given: Any = self.f
-        formulas = tuple(given) if isinstance(given, tuple | list) and given else trace_payoff(given)
+        formulas = (
+            tuple(given) if isinstance(given, tuple | list) and given else trace_payoff(given)
+        )
         for formula in formulas:
             _core.check_payoff(encode(instance("f", formula, Formula, "a function")))
         self._set("f", formulas)

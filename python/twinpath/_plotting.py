@@ -16,19 +16,23 @@ if TYPE_CHECKING:
 MARKERS = "os^Dv<>"
 
 
-def pyplot() -> ModuleType:
-    """Import pyplot, or say how to get it."""
+def require_matplotlib() -> ModuleType:
+    """Import Matplotlib, or say how to get it."""
     try:
-        import matplotlib.pyplot
+        import matplotlib
     except ImportError as error:
         raise ImportError("plots need Matplotlib: pip install matplotlib") from error
-    return matplotlib.pyplot
+    return matplotlib
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
     """Return the given axes, or those of a new figure."""
-    found: Axes = pyplot().subplots(layout="constrained")[1] if ax is None else ax
-    return found
+    if ax is not None:
+        return ax
+    require_matplotlib()
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
 
 
 def draw_curves(ax: Axes | None, x: Any, curves: dict[str, Any], xlabel: str, ylabel: str) -> Axes:
@@ -65,7 +69,9 @@ def label(method: Scheme | Estimator | None) -> str:
     if isinstance(method, Scheme):
         return type(method).__name__
     parts = [type(method).__name__, label(method.scheme)]
-    parts += [name for name in ("antithetic", "conditional", "parity") if getattr(method, name, False)]
+    parts += [
+        name for name in ("antithetic", "conditional", "parity") if getattr(method, name, False)
+    ]
     return ", ".join(parts + ([_twin_label(method.control)] if method.control else []))
 
 

@@ -111,6 +111,11 @@ def result_from(fields: dict[str, Any], shape: tuple[int, ...]) -> Result:
     if warning := fields.pop("warning"):
         warnings.warn(warning, ConvergenceWarning, stacklevel=3)
     levels = fields["levels"]
-    for holder, names in ((fields, ("value", "rmse", "std_error", "bias")), (levels, ("mean", "variance"))):
+    for holder, names in (
+        (fields, ("value", "rmse", "std_error", "bias")),
+        (levels, ("mean", "variance")),
+    ):
         holder.update({name: by_strike(holder[name], shape) for name in names if holder[name]})
-    return Result(**{**fields, "levels": Levels(**levels), "estimator": decode(fields["estimator"])})
+    return Result(
+        **{**fields, "levels": Levels(**levels), "estimator": decode(fields["estimator"])}
+    )

@@ -65,7 +65,9 @@ class SDE(Model):
         for name in ("drift", "diffusion"):
             self._trace(name, 2 + len(start), t, inputs(2, len(start), scalar=scalar), eps)
         if self.twin_path is not None:
-            self._trace("twin_path", 1 + self.noises, t, inputs(1, self.noises, scalar=self.noises == 1))
+            self._trace(
+                "twin_path", 1 + self.noises, t, inputs(1, self.noises, scalar=self.noises == 1)
+            )
         _core.check_model(encode(self))
 
     def _trace(self, name: str, input_count: int, *arguments: Any) -> None:

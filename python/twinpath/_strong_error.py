@@ -45,7 +45,13 @@ class StrongError(Report):
     def _table(self) -> Table:
         norms = ["terminal"] if self.sup is None else ["terminal", "sup"]
         rows = [
-            [name, norm, *getattr(self, norm)[i], getattr(self, f"{norm}_order")[i], self.expected_order[i]]
+            [
+                name,
+                norm,
+                *getattr(self, norm)[i],
+                getattr(self, f"{norm}_order")[i],
+                self.expected_order[i],
+            ]
             for norm in norms
             for i, name in enumerate(labels(self.schemes))
         ]
@@ -53,7 +59,9 @@ class StrongError(Report):
         columns = dict(zip(headings, zip(*rows, strict=True), strict=True))
         return Table([f"Strong error in L^{cell(self.p)}"], columns, [])
 
-    def plot(self, ax: Axes | None = None, *, norm: Literal["terminal", "sup"] = "terminal") -> Axes:
+    def plot(
+        self, ax: Axes | None = None, *, norm: Literal["terminal", "sup"] = "terminal"
+    ) -> Axes:
         """Plot each scheme's error against the number of steps."""
         allowed = ("terminal",) if self.sup is None else ("terminal", "sup")
         errors = getattr(self, choice("norm", norm, allowed))
@@ -117,7 +125,9 @@ def strong_error(
         found[norm] = curves["error"] if measured else None
         found[f"{norm}_std_error"] = curves["std_error"] if measured else None
         found[f"{norm}_order"] = curves["order"]
-    return StrongError(**{**found, "schemes": decode(found["schemes"]), "steps": counts, "p": settings["p"]})
+    return StrongError(
+        **{**found, "schemes": decode(found["schemes"]), "steps": counts, "p": settings["p"]}
+    )
 
 
 def strong_order(model: Model, scheme: Scheme) -> float:

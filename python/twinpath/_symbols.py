@@ -111,7 +111,9 @@ class _Traced:
         if function is np.where:
             return where(*args)
         if function is np.clip:
-            return _clip(*args, *(options.get(name) for name in ("a_min", "a_max")[len(args) - 1 :]))
+            return _clip(
+                *args, *(options.get(name) for name in ("a_min", "a_max")[len(args) - 1 :])
+            )
         return _wrapped(np.empty(0).__array_function__(function, (np.ndarray,), args, options))
 
 

@@ -34,7 +34,8 @@ inline namespace TWINPATH_ABI {
 // One price for each strike. Throws std::invalid_argument if there is no formula.
 template <class Model, class Option>
 std::vector<double> exact_price(const Model& model, const Option& payoff, double maturity) {
-  return detail::exact_values({detail::bind_model(model), detail::bind_payoff<Model>(payoff), maturity});
+  return detail::exact_values(
+      {detail::bind_model(model), detail::bind_payoff<Model>(payoff), maturity});
 }
 
 }  // namespace TWINPATH_ABI

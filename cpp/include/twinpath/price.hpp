@@ -27,7 +27,8 @@ inline Result known_result(const Problem& problem, const Plan& plan) {
   return result;
 }
 
-inline Result price_problem(const Problem& problem, const PriceOptions& options, const Cluster& cluster = nullptr) {
+inline Result price_problem(const Problem& problem, const PriceOptions& options,
+                            const Cluster& cluster = nullptr) {
   const Stopwatch stopwatch;
   Goal goal = goal_of(options, problem.unit());
   const std::uint64_t seed = choose_seed(options);
@@ -60,10 +61,13 @@ inline Result price_problem(const Problem& problem, const PriceOptions& options,
 namespace twinpath {
 inline namespace TWINPATH_ABI {
 
-// Throws std::invalid_argument for a bad argument, and SimulationError for a path that is not finite.
+// Throws std::invalid_argument for a bad argument, and SimulationError for a path that is not
+// finite.
 template <class Model, class Option>
-Result price(const Model& model, const Option& payoff, double maturity, const PriceOptions& options = {}) {
-  return detail::price_problem({detail::bind_model(model), detail::bind_payoff<Model>(payoff), maturity}, options);
+Result price(const Model& model, const Option& payoff, double maturity,
+             const PriceOptions& options = {}) {
+  return detail::price_problem(
+      {detail::bind_model(model), detail::bind_payoff<Model>(payoff), maturity}, options);
 }
 
 }  // namespace TWINPATH_ABI

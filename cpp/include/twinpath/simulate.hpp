@@ -18,7 +18,8 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // The indices of the dates to keep.
-inline std::vector<std::int64_t> kept_steps(const Span& span, const std::optional<std::vector<double>>& times) {
+inline std::vector<std::int64_t> kept_steps(const Span& span,
+                                            const std::optional<std::vector<double>>& times) {
   std::vector<std::int64_t> kept;
   if (!times) {
     for (std::int64_t step = 0; step <= span.steps; ++step) kept.push_back(step);
@@ -28,12 +29,15 @@ inline std::vector<std::int64_t> kept_steps(const Span& span, const std::optiona
   // Wide enough for dates that were stored in single precision.
   const double slack = std::min(1e-7 * span.end, 0.25 * span.step_size());
   for (const double time : *times) {
-    if (!(time >= -slack && time <= span.end + slack)) refuse("times must be in [0, maturity = ", span.end, "], got ", time);
+    if (!(time >= -slack && time <= span.end + slack))
+      refuse("times must be in [0, maturity = ", span.end, "], got ", time);
     const std::int64_t step = span.end > 0 ? std::llround(time / span.step_size()) : 0;
     if (std::abs(span.time(step) - time) > slack) {
-      refuse("times must lie on the grid of ", span.steps, " steps, got ", time, "; the nearest date is ", span.time(step));
+      refuse("times must lie on the grid of ", span.steps, " steps, got ", time,
+             "; the nearest date is ", span.time(step));
     }
-    if (!kept.empty() && step <= kept.back()) refuse("times must rise, got ", time, " after ", span.time(kept.back()));
+    if (!kept.empty() && step <= kept.back())
+      refuse("times must rise, got ", time, " after ", span.time(kept.back()));
     kept.push_back(step);
   }
   return kept;
@@ -42,8 +46,11 @@ inline std::vector<std::int64_t> kept_steps(const Span& span, const std::optiona
 inline void check_increments(const SimulateOptions& options, std::size_t noises) {
   if (!options.increments) return;
   const auto [data, size] = *options.increments;
-  if (static_cast<double>(size) != static_cast<double>(options.paths) * static_cast<double>(options.steps) * static_cast<double>(noises)) {
-    refuse("increments must have shape (paths, steps, noises) = (", options.paths, ", ", options.steps, ", ", noises, ")");
+  if (static_cast<double>(size) != static_cast<double>(options.paths) *
+                                       static_cast<double>(options.steps) *
+                                       static_cast<double>(noises)) {
+    refuse("increments must have shape (paths, steps, noises) = (", options.paths, ", ",
+           options.steps, ", ", noises, ")");
   }
   for (std::size_t i = 0; i < size; ++i) {
     if (!std::isfinite(data[i])) refuse("increments must be finite, got ", data[i]);
@@ -82,10 +89,11 @@ class PathRecorder {
     std::int64_t step = 0;
     for (std::size_t date = 0; date < job_->kept.size(); ++date) {
       for (; step < job_->kept[date]; ++step) {
-        timeline_.advance(span.time(step), span.step_size(), draw(block, lanes, step), nullptr, [&](const Segment& segment) {
-          path_.step(segment);
-          if (segment.jumping != nullptr) path_.jump(*segment.log_jump);
-        });
+        timeline_.advance(span.time(step), span.step_size(), draw(block, lanes, step), nullptr,
+                          [&](const Segment& segment) {
+                            path_.step(segment);
+                            if (segment.jumping != nullptr) path_.jump(*segment.log_jump);
+                          });
       }
       store(block, lanes, date, poison);
     }
@@ -99,7 +107,10 @@ class PathRecorder {
     if (!given) return brownian_.next(job_->span.time(step), job_->span.step_size());
     const auto steps = static_cast<std::size_t>(job_->span.steps);
     for (std::size_t lane = 0; lane < lanes.end; ++lane) {
-      const double* row = given->data + (((((block * block_paths) + lane) * steps) + static_cast<std::size_t>(step)) * dw_.size());
+      const double* row =
+          given->data +
+          (((((block * block_paths) + lane) * steps) + static_cast<std::size_t>(step)) *
+           dw_.size());
       for (std::size_t j = 0; j < dw_.size(); ++j) dw_[j].lanes[lane] = row[j];
     }
     return dw_.data();
@@ -113,7 +124,8 @@ class PathRecorder {
       if (job_->kept[date] == 0) natural_[i].fill(job_->dynamics->initial_state[i]);
       mark_not_finite(natural_[i], poison);
       double* first = job_->values + (block * block_paths * stride) + (date * natural_.size()) + i;
-      for (std::size_t lane = 0; lane < lanes.end; ++lane) first[lane * stride] = natural_[i].lanes[lane];
+      for (std::size_t lane = 0; lane < lanes.end; ++lane)
+        first[lane * stride] = natural_[i].lanes[lane];
     }
   }
 
@@ -125,7 +137,8 @@ class PathRecorder {
 };
 
 // The values go where allocate(count) says, and the result's own stay empty.
-inline Paths simulate_into(const DynamicsPtr& dynamics, double maturity, const SimulateOptions& options,
+inline Paths simulate_into(const DynamicsPtr& dynamics, double maturity,
+                           const SimulateOptions& options,
                            const std::function<double*(std::size_t)>& allocate) {
   check_horizon(*dynamics, maturity);
   require_count("steps", options.steps, 1, max_steps);
@@ -133,20 +146,28 @@ inline Paths simulate_into(const DynamicsPtr& dynamics, double maturity, const S
   check(options.scheme);
   const Span span{0, maturity, options.steps, 0};
   const std::vector<std::int64_t> kept = kept_steps(span, options.times);
-  const double count = static_cast<double>(options.paths) * static_cast<double>(kept.size() * dynamics->dimension());
+  const double count =
+      static_cast<double>(options.paths) * static_cast<double>(kept.size() * dynamics->dimension());
   if (count > static_cast<double>(max_stored_values)) {
-    refuse("storing ", options.paths, " paths x ", kept.size(), " times x ", dynamics->dimension(), " components needs ",
-           std::round(8e-8 * count) / 10, " GB; the limit is ", max_stored_values, " values (17 GB). Keep fewer paths or times");
+    refuse("storing ", options.paths, " paths x ", kept.size(), " times x ", dynamics->dimension(),
+           " components needs ", std::round(8e-8 * count) / 10, " GB; the limit is ",
+           max_stored_values, " values (17 GB). Keep fewer paths or times");
   }
   check_increments(options, dynamics->noises);
 
   Team team(options);
   Paths paths{{}, {}, dynamics->dimension(), choose_seed(options), options.scheme};
   double pilot_cost = 0;
-  paths.scheme = with_path_weight(dynamics, options.scheme, maturity, options.steps, paths.seed, team, pilot_cost);
+  paths.scheme = with_path_weight(dynamics, options.scheme, maturity, options.steps, paths.seed,
+                                  team, pilot_cost);
   for (const std::int64_t step : kept) paths.times.push_back(span.time(step));
-  const PathRecorder::Job job{dynamics.get(), &options, stepper_for(dynamics, paths.scheme, maturity), span, kept,
-                              {paths.seed, 0, false}, allocate(static_cast<std::size_t>(count))};
+  const PathRecorder::Job job{dynamics.get(),
+                              &options,
+                              stepper_for(dynamics, paths.scheme, maturity),
+                              span,
+                              kept,
+                              {paths.seed, 0, false},
+                              allocate(static_cast<std::size_t>(count))};
 
   const auto total = static_cast<std::uint64_t>(options.paths);
   const auto cost = static_cast<double>(options.steps * job.stepper.paths);
@@ -155,7 +176,8 @@ inline Paths simulate_into(const DynamicsPtr& dynamics, double maturity, const S
   team.expect_more_work(cost * static_cast<double>(total));
   team.for_each((total + chunk - 1) / chunk, [&](std::size_t i) {
     PathRecorder recorder(job, team);
-    for (std::uint64_t path = i * chunk; path < std::min(total, (i + 1) * chunk); path += block_paths) {
+    for (std::uint64_t path = i * chunk; path < std::min(total, (i + 1) * chunk);
+         path += block_paths) {
       failed += recorder.record(path / block_paths);
       team.add_work_done(cost * block_paths);
     }
@@ -174,10 +196,11 @@ inline namespace TWINPATH_ABI {
 template <class Model>
 Paths simulate(const Model& model, double maturity, const SimulateOptions& options) {
   std::vector<double> values;
-  Paths paths = detail::simulate_into(detail::bind_model(model), maturity, options, [&](std::size_t count) {
-    values.resize(count);
-    return values.data();
-  });
+  Paths paths =
+      detail::simulate_into(detail::bind_model(model), maturity, options, [&](std::size_t count) {
+        values.resize(count);
+        return values.data();
+      });
   paths.values = std::move(values);
   return paths;
 }

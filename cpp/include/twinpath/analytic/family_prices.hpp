@@ -25,11 +25,13 @@ inline std::optional<double> vanilla_value(const Family& family, Claim claim, do
                                            double maturity) {
   const double forward = family.start * std::exp(family.growth * maturity);
   if (family.vol_of_vol == 0 && family.beta == 1) {
-    return merton(claim, forward, strike, family.integrated_variance(maturity), jump_law(family, maturity));
+    return merton(claim, forward, strike, family.integrated_variance(maturity),
+                  jump_law(family, maturity));
   }
   if (family.vol_of_vol == 0 && !family.jumps.occur()) {
     // Dividing out the growth leaves a driftless CEV on a changed clock.
-    const double clock = family.integrated_variance(maturity, 2 * (1 - family.beta) * family.growth);
+    const double clock =
+        family.integrated_variance(maturity, 2 * (1 - family.beta) * family.growth);
     return cev(claim, forward, strike, family.beta, clock * std::pow(family.lognormal_scale(), 2));
   }
   if (family.factor == FactorKind::reverting && family.beta == 1 && family.gamma == 0.5) {
@@ -52,7 +54,8 @@ struct GeometricMean {
       const double tolerance = 1e-14 * clock(maturity);
       if (tolerance > 0) {
         mean_clock = integrate([&](double u) { return clock(u * maturity); }, 0, 1, tolerance);
-        variance = integrate([&](double u) { return 2 * (1 - u) * clock(u * maturity); }, 0, 1, tolerance);
+        variance =
+            integrate([&](double u) { return 2 * (1 - u) * clock(u * maturity); }, 0, 1, tolerance);
       }
     } else {
       const auto count = static_cast<double>(contract.fixings.size());
@@ -65,7 +68,8 @@ struct GeometricMean {
         variance += ((2 * later) + 1) * clock(date) / (count * count);
       }
     }
-    forward = family.start * std::exp((family.growth * mean_time) + (0.5 * (variance - mean_clock)));
+    forward =
+        family.start * std::exp((family.growth * mean_time) + (0.5 * (variance - mean_clock)));
   }
 };
 
@@ -88,7 +92,8 @@ inline std::optional<double> family_value(const Family& family, const Contract& 
   if (!contract.needs_bridge() || !has_constant_variance(family)) return std::nullopt;
   const double sigma = std::sqrt(family.v0);
   if (contract.statistic == Statistic::drawdown) {
-    return black_lookback(contract.claim == Claim::call, family.start, family.growth, sigma, maturity);
+    return black_lookback(contract.claim == Claim::call, family.start, family.growth, sigma,
+                          maturity);
   }
   return black_barrier(contract.claim, family.start, strike, contract.level + family.shift,
                        contract.up, contract.knock_in, family.growth, sigma, maturity);

@@ -34,7 +34,8 @@ inline std::vector<double> cheapest_counts(const std::vector<double>& variances,
   return shares;
 }
 
-// How many times smaller the variance of a level's mean must be, for its noise not to pass for bias.
+// How many times smaller the variance of a level's mean must be, for its noise not to pass for
+// bias.
 inline double sharpness_needed(double variance, double bias_per_mean, double goal) {
   return variance * std::pow(bias_per_mean / (0.35 * goal), 2);
 }
@@ -55,7 +56,8 @@ inline void request_samples(const Hierarchy& hierarchy, const std::vector<Sample
     variances.push_back(assessment.levels[l].variance);
     counts.push_back(levels[l].samples());
     costs.push_back(levels[l].traits.cost);
-    surprise_variance += std::pow(std::min(assessment.levels[l].surprise / counts[l], surprise_error), 2);
+    surprise_variance +=
+        std::pow(std::min(assessment.levels[l].surprise / counts[l], surprise_error), 2);
   }
   const auto cheapest =
       cheapest_counts(variances, counts, costs, exponent, 0.99 * (budget - surprise_variance));

@@ -65,7 +65,8 @@ class Assessment {
       LevelError& level = levels[l];
       level.variance = sampled[l].tally.variance_of_mean(output) * (1 + std::sqrt(doubt));
 
-      const double events = samples * std::min(kurtosis > 0 ? 1 / kurtosis : 0, hierarchy.rarest_event);
+      const double events =
+          samples * std::min(kurtosis > 0 ? 1 / kurtosis : 0, hierarchy.rarest_event);
       const double shortfall = std::max(1 - (events / enough_events), 0.0);
       level.surprise = shortfall * sampled[l].traits.surprise.value_or(fallback);
       if (l >= 2 && hierarchy.replicates == 0 && shortfall > 0 && level.surprise > 0) {
@@ -106,7 +107,8 @@ class Assessment {
       (levels[l].mean > 0 ? positive : negative) = true;
     }
     // Means that change sign mix two orders, and the slower one is the one that remains.
-    const double cap = positive && negative ? std::min(hierarchy.weak_order, 1.0) : hierarchy.weak_order;
+    const double cap =
+        positive && negative ? std::min(hierarchy.weak_order, 1.0) : hierarchy.weak_order;
     return std::clamp(fit.rate().value_or(1.0), std::min(slowest_order, cap), cap);
   }
 
@@ -116,7 +118,8 @@ class Assessment {
     const double decay = std::pow(hierarchy.refinement, fitted_order(hierarchy));
     double factor = 1 / (decay - 1);
     // Means that still grow have not begun the decay that the projection assumes.
-    if (top >= 2 && significant(top) && std::abs(levels[top].mean) > std::abs(levels[top - 1].mean)) {
+    if (top >= 2 && significant(top) &&
+        std::abs(levels[top].mean) > std::abs(levels[top - 1].mean)) {
       factor = std::max(2 * factor, 2.0);
     }
     for (std::size_t l = top; l >= 1 && l + 3 > top; --l, factor /= decay) {

@@ -192,7 +192,8 @@ class Driver {
     constexpr double sobol_points = 0x1p32;
     const double most = quasi() ? sobol_points * hierarchy_.replicates : double{max_paths};
     double room = goal_.max_cost - cost_of(counts());
-    const double share = std::clamp(room / std::max(cost_of(targets) - cost_of(counts()), 1.0), 0.0, 1.0);
+    const double share =
+        std::clamp(room / std::max(cost_of(targets) - cost_of(counts()), 1.0), 0.0, 1.0);
     for (std::size_t l = 0; l < levels_.size(); ++l) {
       const double count = levels_[l].samples();
       const double cost = levels_[l].traits.cost;
@@ -236,7 +237,8 @@ class Driver {
       Level level{sampled.traits.steps, sampled.tally.count(), sampled.traits.cost, {}, {}};
       for (std::size_t output = 0; output < hierarchy_.outputs(); ++output) {
         const Moments& moments = sampled.tally.outputs[output];
-        level.mean.push_back(moments.mean() + (outcome.levels.empty() ? hierarchy_.offsets[output] : 0));
+        level.mean.push_back(moments.mean() +
+                             (outcome.levels.empty() ? hierarchy_.offsets[output] : 0));
         level.variance.push_back(moments.variance());
       }
       outcome.levels.push_back(level);

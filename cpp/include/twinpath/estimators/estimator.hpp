@@ -87,8 +87,8 @@ inline Plan plan_of(const Estimator& estimator) {
 
 inline Estimator estimator_of(const Plan& plan) {
   if (plan.single_level()) {
-    return MonteCarlo{plan.scheme, plan.control, plan.base_steps.value_or(1), plan.paths,
-                      plan.conditional, plan.parity};
+    return MonteCarlo{plan.scheme, plan.control,     plan.base_steps.value_or(1),
+                      plan.paths,  plan.conditional, plan.parity};
   }
   const MLMC& multilevel = plan;
   if (plan.replicates == 0) return multilevel;

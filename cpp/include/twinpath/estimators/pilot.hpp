@@ -26,7 +26,8 @@ inline std::vector<double> telling_strikes(const Problem& problem) {
   return {strikes.front(), strikes[strikes.size() / 2], strikes.back()};
 }
 
-inline std::vector<Tally> sample_levels(const Experiment& experiment, int levels, std::uint64_t samples, Team& team, double& cost) {
+inline std::vector<Tally> sample_levels(const Experiment& experiment, int levels,
+                                        std::uint64_t samples, Team& team, double& cost) {
   std::vector<SampleRange> ranges;
   double added = 0;
   for (int level = 0; level < levels; ++level) {
@@ -69,7 +70,8 @@ class Pilot {
       for (const Variation& variation : variations) {
         for (const bool fine_only : {false, true}) {
           for (const double weight : {0.0, 1.0, -1.0}) {
-            experiment_.outputs.push_back({strike, problem.discount, problem.discount * weight, variation, fine_only});
+            experiment_.outputs.push_back(
+                {strike, problem.discount, problem.discount * weight, variation, fine_only});
           }
         }
       }
@@ -77,9 +79,11 @@ class Pilot {
     levels = std::min(levels, experiment_.base_grid.possible_levels(plan.refinement));
     for (const Tally& tally : sample_levels(experiment_, levels, samples, team, cost)) {
       variances_.emplace_back();
-      for (std::size_t i = 0; i < tally.outputs.size(); ++i) variances_.back().push_back(tally.variance_of_mean(i));
+      for (std::size_t i = 0; i < tally.outputs.size(); ++i)
+        variances_.back().push_back(tally.variance_of_mean(i));
       values_.resize(tally.outputs.size() / (variations_ * 6));
-      for (std::size_t i = 0; i < values_.size(); ++i) values_[i] = tally.outputs[first_output(i, 0, true)].mean();
+      for (std::size_t i = 0; i < values_.size(); ++i)
+        values_[i] = tally.outputs[first_output(i, 0, true)].mean();
     }
     samples_ = static_cast<double>(samples);
   }
@@ -87,25 +91,32 @@ class Pilot {
   [[nodiscard]] int levels() const { return static_cast<int>(variances_.size()); }
 
   // The cost for the dearest strike. With `demands`, it includes what the driver insists on.
-  [[nodiscard]] double forecast(const Setting& setting, const Goal& goal, const std::optional<Demands>& demands = std::nullopt) const {
-    const int end = demands ? std::max(levels(), setting.base + opening_levels(experiment_.refinement)) : levels();
+  [[nodiscard]] double forecast(const Setting& setting, const Goal& goal,
+                                const std::optional<Demands>& demands = std::nullopt) const {
+    const int end = demands
+                        ? std::max(levels(), setting.base + opening_levels(experiment_.refinement))
+                        : levels();
     const double exponent = variance_exponent(experiment_.replicates);
     double dearest = 0;
     for (std::size_t strike = 0; strike < values_.size(); ++strike) {
       std::vector<double> variances;
       std::vector<double> costs;
       for (int level = setting.base; level < end; ++level) {
-        variances.push_back(level < levels() ? variance(strike, level, setting) : extrapolated(strike, level, setting));
+        variances.push_back(level < levels() ? variance(strike, level, setting)
+                                             : extrapolated(strike, level, setting));
         costs.push_back(cost(level, setting));
       }
       const double tolerance = goal.at(values_[strike]);
-      auto counts = cheapest_counts(variances, std::vector<double>(costs.size(), samples_), costs, exponent, 0.75 * tolerance * tolerance);
+      auto counts = cheapest_counts(variances, std::vector<double>(costs.size(), samples_), costs,
+                                    exponent, 0.75 * tolerance * tolerance);
       if (demands) {
-        const double sharpness = sharpness_needed(variances.back(), demands->bias_per_mean, tolerance);
+        const double sharpness =
+            sharpness_needed(variances.back(), demands->bias_per_mean, tolerance);
         counts.back() = std::max(counts.back(), samples_ * std::pow(sharpness, 1 / exponent));
       }
       double total = 0;
-      for (std::size_t i = 0; i < costs.size(); ++i) total += std::max(counts[i], demands ? demands->samples : 0) * costs[i];
+      for (std::size_t i = 0; i < costs.size(); ++i)
+        total += std::max(counts[i], demands ? demands->samples : 0) * costs[i];
       dearest = std::max(dearest, total);
     }
     return dearest;
@@ -133,31 +144,37 @@ class Pilot {
   }
 
  private:
-  [[nodiscard]] std::size_t first_output(std::size_t strike, std::size_t variation, bool fine_only) const {
+  [[nodiscard]] std::size_t first_output(std::size_t strike, std::size_t variation,
+                                         bool fine_only) const {
     return (((strike * variations_) + variation) * 6) + (fine_only ? 3 : 0);
   }
 
   [[nodiscard]] bool has_twin(int level, const Setting& setting) const {
-    return setting.weight && experiment_.twin && (level == setting.base || !experiment_.twin->unbiased());
+    return setting.weight && experiment_.twin &&
+           (level == setting.base || !experiment_.twin->unbiased());
   }
 
   [[nodiscard]] double variance(std::size_t strike, int level, const Setting& setting) const {
-    const double* at = &variances_[static_cast<std::size_t>(level)][first_output(strike, setting.variation, level == setting.base)];
+    const double* at = &variances_[static_cast<std::size_t>(level)]
+                                  [first_output(strike, setting.variation, level == setting.base)];
     const double w = has_twin(level, setting) ? setting.weight.value_or(0) : 0;
-    return std::max(at[0] + (0.5 * w * (at[1] - at[2])) + (w * w * ((0.5 * (at[1] + at[2])) - at[0])), 0.0);
+    return std::max(
+        at[0] + (0.5 * w * (at[1] - at[2])) + (w * w * ((0.5 * (at[1] + at[2])) - at[0])), 0.0);
   }
 
   // Sobol points lose their edge as the dimension grows, so at best the variance halves per level.
   [[nodiscard]] double extrapolated(std::size_t strike, int level, Setting setting) const {
     setting.base = -1;
     const double last = variance(strike, levels() - 1, setting);
-    const double decay = std::clamp(last / std::max(variance(strike, levels() - 2, setting), 1e-300), 0.5, 1.0);
+    const double decay =
+        std::clamp(last / std::max(variance(strike, levels() - 2, setting), 1e-300), 0.5, 1.0);
     return last * std::pow(decay, level - levels() + 1);
   }
 
   // A twin shares the noise, which is about half of the work of a step.
   [[nodiscard]] double cost(int level, const Setting& setting) const {
-    return experiment_.path_cost(level, level == setting.base) * (experiment_.model.stepper.paths + (has_twin(level, setting) ? 0.5 : 0));
+    return experiment_.path_cost(level, level == setting.base) *
+           (experiment_.model.stepper.paths + (has_twin(level, setting) ? 0.5 : 0));
   }
 
   Experiment experiment_;

@@ -23,8 +23,11 @@ class Planner {
   [[nodiscard]] double cost() const { return cost_; }
 
   Plan complete(Plan plan) {
-    if (!plan.base_steps) plan.base_steps = resolving_steps(*problem_->dynamics, method_of(plan.scheme), problem_->maturity, plan.refinement);
-    plan.scheme = with_path_weight(problem_->dynamics, plan.scheme, problem_->maturity, plan.base_steps.value_or(1), seed_, *team_, cost_);
+    if (!plan.base_steps)
+      plan.base_steps = resolving_steps(*problem_->dynamics, method_of(plan.scheme),
+                                        problem_->maturity, plan.refinement);
+    plan.scheme = with_path_weight(problem_->dynamics, plan.scheme, problem_->maturity,
+                                   plan.base_steps.value_or(1), seed_, *team_, cost_);
     if (plan.control) {
       plan.control = tuned_twin(plan, *plan.control);
       check_given_value(plan, *plan.control);
@@ -34,7 +37,8 @@ class Planner {
 
   Plan choose() {
     Plan plan = by_rule();
-    const bool perfect = plan.control && Control(*problem_, TwinKind::natural).is_perfect(*problem_);
+    const bool perfect =
+        plan.control && Control(*problem_, TwinKind::natural).is_perfect(*problem_);
     if (perfect || !affords(plan)) {
       plan.replicates = 0;
       plan.conditional = plan.conditional && !perfect;
@@ -68,13 +72,17 @@ class Planner {
     const auto& family = problem_->dynamics->family;
     Plan plan;
     if (family) plan.scheme = Trapezoidal{};
-    
+
     plan.replicates = replicates;
-    plan.conditional = is_conditionally_lognormal(*problem_) || (problem_->payoff.statistic == Statistic::final_value && is_digital(problem_->payoff.claim));
+    plan.conditional = is_conditionally_lognormal(*problem_) ||
+                       (problem_->payoff.statistic == Statistic::final_value &&
+                        is_digital(problem_->payoff.claim));
     // With a slow bias, a wide step between levels tells it from noise at far less cost.
     plan.refinement = weak_order(*problem_, plan) == 2 ? 2 : 4;
-    plan.antithetic = family && has_random_factor(*family) && !plan.conditional && !problem_->payoff.needs_bridge();
-    plan.base_steps = resolving_steps(*problem_->dynamics, method_of(plan.scheme), problem_->maturity, plan.refinement);
+    plan.antithetic = family && has_random_factor(*family) && !plan.conditional &&
+                      !problem_->payoff.needs_bridge();
+    plan.base_steps = resolving_steps(*problem_->dynamics, method_of(plan.scheme),
+                                      problem_->maturity, plan.refinement);
     if (twin_is_known(TwinKind::natural, 0)) plan.control = Twin{};
     return plan;
   }
@@ -92,24 +100,30 @@ class Planner {
   // Whether max_cost leaves room for a pilot and the opening Sobol points several times over.
   [[nodiscard]] bool affords(const Plan& plan) const {
     const Experiment experiment = bare_experiment(*problem_, plan, seed_);
-    return 16 * opening_samples(replicates) * experiment.cost(opening_levels(plan.refinement) - 1) <= goal_.max_cost;
+    return 16 * opening_samples(replicates) *
+               experiment.cost(opening_levels(plan.refinement) - 1) <=
+           goal_.max_cost;
   }
 
   // A mild model at a loose tolerance, where a pilot would cost more than it could save.
   [[nodiscard]] bool is_easy(const Plan& plan) const {
     const auto spread = behaviour_under(*problem_, plan).spread;
-    if (!problem_->dynamics->family || plan.base_steps != 1 || problem_->payoff.path_dependent()) return false;
+    if (!problem_->dynamics->family || plan.base_steps != 1 || problem_->payoff.path_dependent())
+      return false;
     return (is_digital(problem_->payoff.claim) ? 1.0 : spread.value_or(0)) < 1200 * goal_.tol;
   }
 
-  // Picks the base step, the side of parity and the twin's weight, or no twin. Returns the forecast.
+  // Picks the base step, the side of parity and the twin's weight, or no twin. Returns the
+  // forecast.
   double tune(Plan& plan) {
     Plan small = plan;
     small.replicates = pilot_replicates;
     std::vector<Variation> sides = {{0, false}};
     if (problem_->parity_gap(0)) sides.push_back({0, true});
-    const Pilot pilot(*problem_, small, sides, opening_levels(plan.refinement), block_paths * pilot_replicates, seed_, *team_, cost_);
-    const Demands demands{opening_samples(replicates), 1 / (std::pow(plan.refinement, weak_order(*problem_, plan)) - 1)};
+    const Pilot pilot(*problem_, small, sides, opening_levels(plan.refinement),
+                      block_paths * pilot_replicates, seed_, *team_, cost_);
+    const Demands demands{opening_samples(replicates),
+                          1 / (std::pow(plan.refinement, weak_order(*problem_, plan)) - 1)};
     Setting best;
     double cheapest = infinity;
     const auto consider = [&](const Setting& setting) {
@@ -123,7 +137,8 @@ class Planner {
     for (std::size_t side = 0; side < sides.size(); ++side) {
       for (int base = 0; base < pilot.levels(); ++base) {
         consider({std::nullopt, side, base});
-        if (plan.control) consider({pilot.best_weight({std::nullopt, side, base}, goal_), side, base});
+        if (plan.control)
+          consider({pilot.best_weight({std::nullopt, side, base}, goal_), side, base});
       }
     }
     plan.base_steps = bare_base_steps(plan) * std::llround(std::pow(plan.refinement, best.base));
@@ -136,7 +151,8 @@ class Planner {
   // Fixings may already cut the base grid finer than base_steps does.
   [[nodiscard]] std::int64_t bare_base_steps(const Plan& plan) const {
     double longest = 0;
-    for (const Span& span : Grid(problem_->maturity, plan.base_steps.value_or(1), problem_->payoff.fixings).spans) {
+    for (const Span& span :
+         Grid(problem_->maturity, plan.base_steps.value_or(1), problem_->payoff.fixings).spans) {
       longest = std::max(longest, span.step_size());
     }
     return std::llround(std::clamp(problem_->maturity / longest, 1.0, 0x1p16));
@@ -146,8 +162,11 @@ class Planner {
     if (!is_auto(twin.smoothing)) return {std::get<double>(twin.smoothing)};
     std::vector<double> smoothings = {0.0};
     if (!is_digital(problem_->payoff.claim)) return smoothings;
-    const double spread = problem_->dynamics->behaviour(method_of(plan.scheme), problem_->maturity).spread.value_or(0);
-    if (spread == 0 || !twin_is_known(twin.kind, std::max(spread, 1e-4 * largest(problem_->payoff.strikes)))) return smoothings;
+    const double spread = problem_->dynamics->behaviour(method_of(plan.scheme), problem_->maturity)
+                              .spread.value_or(0);
+    if (spread == 0 ||
+        !twin_is_known(twin.kind, std::max(spread, 1e-4 * largest(problem_->payoff.strikes))))
+      return smoothings;
     for (int halvings = 0; halvings < 8; ++halvings) {
       const double smoothing = std::ldexp(spread, -halvings);
       if (smoothing > 1e-4 * largest(problem_->payoff.strikes)) smoothings.push_back(smoothing);
@@ -157,17 +176,20 @@ class Planner {
 
   Twin tuned_twin(const Plan& plan, const Twin& twin) {
     const std::vector<double> smoothings = smoothings_to_try(plan, twin);
-    if (!is_auto(twin.weight) && smoothings.size() == 1) return {twin.kind, twin.weight, smoothings[0]};
+    if (!is_auto(twin.weight) && smoothings.size() == 1)
+      return {twin.kind, twin.weight, smoothings[0]};
     const int levels = std::min(plan.max_levels, opening_levels(plan.refinement) + 1);
     std::vector<Variation> variations;
     variations.reserve(smoothings.size());
     for (const double smoothing : smoothings) variations.push_back({smoothing, plan.parity});
-    const Pilot pilot(*problem_, plan, variations, levels, pilot_samples(plan, levels), seed_, *team_, cost_);
+    const Pilot pilot(*problem_, plan, variations, levels, pilot_samples(plan, levels), seed_,
+                      *team_, cost_);
     Twin best = {twin.kind, 1.0, 0.0};
     double cheapest = infinity;
     for (std::size_t i = 0; i < smoothings.size(); ++i) {
       Setting setting{std::nullopt, i, 0};
-      const double weight = is_auto(twin.weight) ? pilot.best_weight(setting, goal_) : std::get<double>(twin.weight);
+      const double weight =
+          is_auto(twin.weight) ? pilot.best_weight(setting, goal_) : std::get<double>(twin.weight);
       setting.weight = weight;
       const double forecast = pilot.forecast(setting, goal_);
       if (i > 0 && forecast >= cheapest) continue;
@@ -179,8 +201,10 @@ class Planner {
 
   [[nodiscard]] std::uint64_t pilot_samples(const Plan& plan, int levels) const {
     if (plan.replicates > 0) return static_cast<std::uint64_t>(opening_samples(plan.replicates));
-    const double dearest = 2 * std::pow(plan.refinement, levels) * static_cast<double>(plan.base_steps.value_or(1));
-    return static_cast<std::uint64_t>(std::clamp(std::min(0.1 * goal_.max_cost, 1e7) / dearest, 64.0, 4096.0));
+    const double dearest =
+        2 * std::pow(plan.refinement, levels) * static_cast<double>(plan.base_steps.value_or(1));
+    return static_cast<std::uint64_t>(
+        std::clamp(std::min(0.1 * goal_.max_cost, 1e7) / dearest, 64.0, 4096.0));
   }
 
   // A twin_value for another payoff would shift the price unseen. This catches the gross cases.
@@ -189,19 +213,24 @@ class Planner {
     if (!control.dynamics->value_is_given || problem_->known.size() > 1) return;
     plan.replicates = 0;
     plan.refinement = 4;
-    plan.base_steps = std::max<std::int64_t>(resolving_steps(*control.dynamics, method_of(plan.scheme), problem_->maturity, 4), 16);
+    plan.base_steps = std::max<std::int64_t>(
+        resolving_steps(*control.dynamics, method_of(plan.scheme), problem_->maturity, 4), 16);
     Experiment experiment = bare_experiment(*problem_, plan, seed_);
     experiment.pilot = true;
     const double strike = problem_->payoff.strikes[0];
     experiment.outputs = {{strike, 0, -1, {}, true}, {strike, 0, -1, {}, false}};
     const Tally tally = sample_levels(experiment, 2, 4096, *team_, cost_).back();
     const Moments& simulated = tally.outputs[0];
-    const double given = control.expectation({}, problem_->maturity, *team_).value_or(std::vector{0.0})[0];
+    const double given =
+        control.expectation({}, problem_->maturity, *team_).value_or(std::vector{0.0})[0];
     const double margin = (6 * std::sqrt(tally.variance_of_mean(0) + tally.variance_of_mean(1))) +
                           (3 * std::abs(tally.outputs[1].mean())) + (1e-3 * std::abs(given));
-    const bool seen_enough = simulated.variance() == 0 ? simulated.mean() != 0 : simulated.kurtosis() < 100;
+    const bool seen_enough =
+        simulated.variance() == 0 ? simulated.mean() != 0 : simulated.kurtosis() < 100;
     if (seen_enough && std::abs(simulated.mean() - given) > margin) {
-      refuse("twin_value = ", given, " is not the undiscounted mean of this payoff at eps = 0, which simulates to about ", simulated.mean());
+      refuse("twin_value = ", given,
+             " is not the undiscounted mean of this payoff at eps = 0, which simulates to about ",
+             simulated.mean());
     }
   }
 

@@ -21,7 +21,8 @@ inline void check_horizon(const Dynamics& dynamics, double maturity) {
   if (!dynamics.family) return;
   require_within("(rate - dividend) * maturity", dynamics.family->growth * maturity, -100, 100);
   require_within("jump_intensity * maturity", dynamics.family->jumps.intensity * maturity, 0, 1e4);
-  require_within("the jumps' mean growth over the maturity", dynamics.family->jumps.compensator() * maturity, -100, 100);
+  require_within("the jumps' mean growth over the maturity",
+                 dynamics.family->jumps.compensator() * maturity, -100, 100);
 }
 
 struct Problem {
@@ -46,14 +47,16 @@ struct Problem {
   }
 
   [[nodiscard]] bool fully_known() const {
-    return std::all_of(known.begin(), known.end(), [](const auto& value) { return value.has_value(); });
+    return std::all_of(known.begin(), known.end(),
+                       [](const auto& value) { return value.has_value(); });
   }
 
   // The call less the put, if the contract is one of them and that is known. Undiscounted.
   [[nodiscard]] std::optional<double> parity_gap(double strike) const {
     const auto& family = dynamics->family;
     const bool linear = payoff.statistic == Statistic::final_value || payoff.averages();
-    if (!linear || is_digital(payoff.claim) || !family || !family->is_martingale()) return std::nullopt;
+    if (!linear || is_digital(payoff.claim) || !family || !family->is_martingale())
+      return std::nullopt;
     return (family->start * mean_growth(family->growth)) - family->shift - strike;
   }
 
@@ -65,7 +68,8 @@ struct Problem {
   }
 
  private:
-  // A barrier whose fate is already sealed leaves the plain option, or nothing, for which this is false.
+  // A barrier whose fate is already sealed leaves the plain option, or nothing, for which this is
+  // false.
   bool settle_barrier() {
     const double spot = dynamics->spot();
     const bool crossed = payoff.up ? spot >= payoff.level : spot <= payoff.level;
@@ -80,7 +84,8 @@ struct Problem {
   }
 
   [[nodiscard]] std::optional<double> known_value(double strike) const {
-    if (maturity == 0 || (!payoff.fixings.empty() && payoff.fixings.back() <= date_tolerance * maturity)) {
+    if (maturity == 0 ||
+        (!payoff.fixings.empty() && payoff.fixings.back() <= date_tolerance * maturity)) {
       return value_at_start(strike);
     }
     if (!payoff.has_strike()) return std::nullopt;
@@ -98,7 +103,8 @@ struct Problem {
 
   [[nodiscard]] double value_at_start(double strike) const {
     if (payoff.statistic == Statistic::drawdown) return 0;
-    const double value = PointPayoff(payoff, dynamics->dimension())(dynamics->initial_state, strike);
+    const double value =
+        PointPayoff(payoff, dynamics->dimension())(dynamics->initial_state, strike);
     if (!std::isfinite(value)) report_failed_paths(1, 1);
     return value;
   }

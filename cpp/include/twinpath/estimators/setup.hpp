@@ -1,4 +1,5 @@
-// From a problem and a plan to the experiment that samples it, and the hierarchy that the driver sees.
+// From a problem and a plan to the experiment that samples it, and the hierarchy that the driver
+// sees.
 #pragma once
 
 #include <algorithm>
@@ -19,21 +20,25 @@ inline namespace TWINPATH_ABI {
 
 inline bool is_conditionally_lognormal(const Problem& problem) {
   const auto& family = problem.dynamics->family;
-  return family && family->beta == 1 && (problem.payoff.statistic == Statistic::final_value || !problem.payoff.fixings.empty());
+  return family && family->beta == 1 &&
+         (problem.payoff.statistic == Statistic::final_value || !problem.payoff.fixings.empty());
 }
 
 inline Law law_for(const Problem& problem, const Plan& plan) {
   if (!plan.conditional) return Law::point;
   if (is_conditionally_lognormal(problem)) return Law::lognormal;
   if (problem.payoff.statistic != Statistic::final_value) {
-    refuse("conditional needs a call, a put or a digital, or an Asian with fixings on a built-in model with beta = 1");
+    refuse(
+        "conditional needs a call, a put or a digital, or an Asian with fixings on a built-in "
+        "model with beta = 1");
   }
   return Law::normal;
 }
 
 inline Behaviour behaviour_under(const Problem& problem, const Plan& plan) {
   const bool integrated = law_for(problem, plan) == Law::lognormal;
-  return problem.dynamics->behaviour(integrated ? Method::trapezoidal : method_of(plan.scheme), problem.maturity);
+  return problem.dynamics->behaviour(integrated ? Method::trapezoidal : method_of(plan.scheme),
+                                     problem.maturity);
 }
 
 inline double weak_order(const Problem& problem, const Plan& plan) {
@@ -48,7 +53,8 @@ struct Control {
   Payoff payoff;
 
   Control(const Problem& problem, TwinKind kind)
-      : dynamics(twin_of(problem.dynamics, kind, problem.payoff, problem.maturity)), payoff(problem.payoff) {
+      : dynamics(twin_of(problem.dynamics, kind, problem.payoff, problem.maturity)),
+        payoff(problem.payoff) {
     if (dynamics->family && payoff.averages()) payoff.statistic = Statistic::geometric_average;
   }
 
@@ -58,11 +64,13 @@ struct Control {
   }
 
   // Undiscounted. A smoothed digital is a spread of calls or puts.
-  [[nodiscard]] std::optional<std::vector<double>> expectation(const Variation& variation, double maturity, Team& team) const {
+  [[nodiscard]] std::optional<std::vector<double>> expectation(const Variation& variation,
+                                                               double maturity, Team& team) const {
     const double smoothing = variation.smoothing;
     Payoff spread = payoff;
     if (variation.parity) spread.claim = opposite(payoff.claim);
-    if (smoothing == 0 || !is_digital(payoff.claim)) return dynamics->expectation(spread, maturity, team);
+    if (smoothing == 0 || !is_digital(payoff.claim))
+      return dynamics->expectation(spread, maturity, team);
     spread.claim = pays_above(payoff.claim) ? Claim::call : Claim::put;
     spread.strikes.clear();
     for (const double strike : payoff.strikes) {
@@ -86,17 +94,26 @@ inline Experiment bare_experiment(const Problem& problem, const Plan& plan, std:
   const double maturity = problem.maturity;
   const Law law = law_for(problem, plan);
   if (plan.parity && !problem.parity_gap(0)) {
-    refuse("parity needs a call or a put, plain or Asian, on a built-in model whose discounted asset is a true martingale");
+    refuse(
+        "parity needs a call or a put, plain or Asian, on a built-in model whose discounted asset "
+        "is a true martingale");
   }
-  Experiment experiment{Leg(problem.dynamics, problem.payoff, law, stepper_for(problem.dynamics, plan.scheme, maturity), maturity),
-                        std::nullopt, maturity, Grid(maturity, plan.base_steps.value_or(1), problem.payoff.fixings),
-                        plan.refinement, plan.replicates, plan.antithetic, seed};
+  Experiment experiment{Leg(problem.dynamics, problem.payoff, law,
+                            stepper_for(problem.dynamics, plan.scheme, maturity), maturity),
+                        std::nullopt,
+                        maturity,
+                        Grid(maturity, plan.base_steps.value_or(1), problem.payoff.fixings),
+                        plan.refinement,
+                        plan.replicates,
+                        plan.antithetic,
+                        seed};
   if (experiment.base_grid.possible_levels(plan.refinement) < std::min(plan.max_levels, 2)) {
     refuse("the fixings and base_steps need more than the limit of ", max_steps, " steps");
   }
   if (plan.control) {
     const Control control(problem, plan.control->kind);
-    experiment.twin.emplace(control.dynamics, control.payoff, law, control.dynamics->stepper(method_of(plan.scheme)), maturity);
+    experiment.twin.emplace(control.dynamics, control.payoff, law,
+                            control.dynamics->stepper(method_of(plan.scheme)), maturity);
     experiment.twin_everywhere = control.is_perfect(problem);
   }
   if (plan.antithetic) {
@@ -113,8 +130,11 @@ inline Experiment pricing_experiment(const Problem& problem, const Plan& plan, s
   const Twin twin = plan.control.value_or(Twin{TwinKind::natural, 0.0, 0.0});
   for (std::size_t i = 0; i < problem.known.size(); ++i) {
     const double scale = problem.known[i] ? 0 : problem.discount;
-    experiment.outputs.push_back({problem.payoff.strikes[i], scale, scale * std::get<double>(twin.weight),
-                                  {std::get<double>(twin.smoothing), plan.parity}, false});
+    experiment.outputs.push_back({problem.payoff.strikes[i],
+                                  scale,
+                                  scale * std::get<double>(twin.weight),
+                                  {std::get<double>(twin.smoothing), plan.parity},
+                                  false});
   }
   return experiment;
 }
@@ -123,57 +143,73 @@ inline Experiment pricing_experiment(const Problem& problem, const Plan& plan, s
 inline std::vector<double> offsets_for(const Problem& problem, const Plan& plan, Team& team) {
   std::vector<double> offsets(problem.known.size());
   if (plan.control) {
-    const auto values = Control(problem, plan.control->kind).expectation({std::get<double>(plan.control->smoothing), plan.parity}, problem.maturity, team);
+    const auto values = Control(problem, plan.control->kind)
+                            .expectation({std::get<double>(plan.control->smoothing), plan.parity},
+                                         problem.maturity, team);
     if (!values) {
-      refuse("Twin() needs the twin's exact expectation, and none is known for this model and payoff. ",
-             problem.dynamics->family ? "Use a built-in payoff, or no control"
-                                      : "Give the SDE a twin_value (one strike, no smoothing) or a twin_path (one or two "
-                                        "noises, a payoff of the final state), or use no control");
+      refuse(
+          "Twin() needs the twin's exact expectation, and none is known for this model and "
+          "payoff. ",
+          problem.dynamics->family
+              ? "Use a built-in payoff, or no control"
+              : "Give the SDE a twin_value (one strike, no smoothing) or a twin_path (one or two "
+                "noises, a payoff of the final state), or use no control");
     }
-    for (std::size_t i = 0; i < offsets.size(); ++i) offsets[i] = std::get<double>(plan.control->weight) * (*values)[i];
+    for (std::size_t i = 0; i < offsets.size(); ++i)
+      offsets[i] = std::get<double>(plan.control->weight) * (*values)[i];
   }
   for (std::size_t i = 0; i < offsets.size(); ++i) {
     const double gap = plan.parity ? problem.parity_gap(problem.payoff.strikes[i]).value_or(0) : 0;
     offsets[i] += problem.payoff.claim == Claim::call ? gap : -gap;
     offsets[i] = problem.discount * problem.known[i].value_or(offsets[i]);
-    if (!std::isfinite(offsets[i])) throw SimulationError(1, "the twin's expectation is infinite or NaN");
+    if (!std::isfinite(offsets[i]))
+      throw SimulationError(1, "the twin's expectation is infinite or NaN");
   }
   return offsets;
 }
 
 // How large a rare sample of a level could be: a whole payoff where it can jump, and otherwise a
 // typical move of the asset over one of the level's steps.
-inline std::optional<double> surprise_on(int level, const Problem& problem, const Experiment& experiment,
+inline std::optional<double> surprise_on(int level, const Problem& problem,
+                                         const Experiment& experiment,
                                          const std::optional<double>& spread) {
   const Leg& model = experiment.model;
-  const bool formula = model.law == Law::lognormal && !model.draws_at_fixings() && model.dynamics->dimension() == 1;
+  const bool formula =
+      model.law == Law::lognormal && !model.draws_at_fixings() && model.dynamics->dimension() == 1;
   if (spread == 0.0 || formula || (level > 0 && model.unbiased())) return 0.0;
   if (is_digital(problem.payoff.claim)) return problem.discount;
   if (!spread || problem.payoff.statistic == Statistic::function) return std::nullopt;
   const bool continuous = problem.payoff.statistic != Statistic::barrier;
-  return problem.discount * *spread * (continuous ? std::pow(experiment.refinement, -0.5 * level) : 1.0);
+  return problem.discount * *spread *
+         (continuous ? std::pow(experiment.refinement, -0.5 * level) : 1.0);
 }
 
 // The hierarchy refers to all four arguments, which must outlive it.
-inline Hierarchy hierarchy_for(const Problem& problem, const Plan& plan, const Experiment& experiment,
-                               Scheduler& scheduler, Team& team) {
-  const bool perfect = experiment.twin_everywhere && experiment.model.stepper.paths == 1 &&
-                       std::get<double>(plan.control.value_or(Twin{}).weight) == 1 &&
-                       (experiment.outputs[0].variation.smoothing == 0 || !is_digital(problem.payoff.claim));
+inline Hierarchy hierarchy_for(const Problem& problem, const Plan& plan,
+                               const Experiment& experiment, Scheduler& scheduler, Team& team) {
+  const bool perfect =
+      experiment.twin_everywhere && experiment.model.stepper.paths == 1 &&
+      std::get<double>(plan.control.value_or(Twin{}).weight) == 1 &&
+      (experiment.outputs[0].variation.smoothing == 0 || !is_digital(problem.payoff.claim));
   Hierarchy hierarchy;
   hierarchy.offsets = offsets_for(problem, plan, team);
   for (const auto& known : problem.known) hierarchy.certain.push_back(perfect || known.has_value());
   hierarchy.refinement = plan.refinement;
-  hierarchy.max_levels = std::min(plan.max_levels, experiment.base_grid.possible_levels(plan.refinement));
+  hierarchy.max_levels =
+      std::min(plan.max_levels, experiment.base_grid.possible_levels(plan.refinement));
   hierarchy.replicates = plan.replicates;
   hierarchy.weak_order = weak_order(problem, plan);
   if (const Jumps jumps = experiment.simulated_jumps(); jumps.occur()) {
     hierarchy.rarest_event = jumps.intensity * problem.maturity;
   }
-  hierarchy.traits = [&problem, &experiment, spread = behaviour_under(problem, plan).spread](int level) {
-    return LevelTraits{experiment.steps(level), experiment.cost(level), surprise_on(level, problem, experiment, spread)};
+  hierarchy.traits = [&problem, &experiment,
+                      spread = behaviour_under(problem, plan).spread](int level) {
+    return LevelTraits{experiment.steps(level), experiment.cost(level),
+                       surprise_on(level, problem, experiment, spread)};
   };
-  hierarchy.sample = [&scheduler](const std::vector<SampleRange>& ranges) { return scheduler.sample(ranges); };
+  hierarchy.sample = [&scheduler](const std::vector<SampleRange>& ranges) {
+    return scheduler.sample(ranges);
+  };
   return hierarchy;
 }
 

@@ -60,7 +60,9 @@ std::vector<Real> evaluate(const Program& program, const std::vector<Real>& inpu
       values.push_back(node.op == Op::input ? inputs[node.operands[0]] : Real(node.value));
       continue;
     }
-    const auto operand = [&](std::size_t k) { return values[node.operands[k < arity(node.op) ? k : 0]]; };
+    const auto operand = [&](std::size_t k) {
+      return values[node.operands[k < arity(node.op) ? k : 0]];
+    };
     values.push_back(operate(node.op, operand(0), operand(1), operand(2)));
   }
   std::vector<Real> outputs;

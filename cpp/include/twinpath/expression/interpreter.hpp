@@ -34,7 +34,8 @@ class Interpreter {
       for (std::size_t k = 0; k < arity(node.op); ++k) {
         const Place place = places[node.operands[k]];
         instruction.operands[k] = place;
-        if (--uses[node.operands[k]] == 0 && place.bank == temporaries) free_rows.push_back(place.row);
+        if (--uses[node.operands[k]] == 0 && place.bank == temporaries)
+          free_rows.push_back(place.row);
       }
       if (free_rows.empty()) free_rows.push_back(temporary_rows_++);
       instruction.result = free_rows.back();
@@ -47,7 +48,8 @@ class Interpreter {
 
   void operator()(const Increment& step, const Row* x, Row* out, Rows& scratch) const {
     if (scratch.size() < temporary_rows_) scratch.resize(temporary_rows_);
-    const std::array<const Row*, 6> banks = {x, step.t, step.h, step.dw, constants_.data(), scratch.data()};
+    const std::array<const Row*, 6> banks = {
+        x, step.t, step.h, step.dw, constants_.data(), scratch.data()};
     const auto row = [&](const Place& place) -> const Row& { return banks[place.bank][place.row]; };
     for (const Instruction& instruction : instructions_) {
       const auto& [a, b, c] = instruction.operands;
@@ -59,7 +61,8 @@ class Interpreter {
   }
 
  private:
-  static constexpr std::size_t state = 0, times = 1, steps = 2, increments = 3, constants = 4, temporaries = 5;
+  static constexpr std::size_t state = 0, times = 1, steps = 2, increments = 3, constants = 4,
+                               temporaries = 5;
   struct Place {
     std::size_t bank = 0, row = 0;
   };
@@ -97,7 +100,8 @@ class Interpreter {
       for (std::size_t k = 0; k < 2 && node.op == Op::add; ++k) {
         const Node& product = program.nodes[node.operands[k]];
         if (product.op != Op::multiply || uses[node.operands[k]] != 1) continue;
-        node = {Op::multiply_add, {product.operands[0], product.operands[1], node.operands[1 - k]}, 0};
+        node = {
+            Op::multiply_add, {product.operands[0], product.operands[1], node.operands[1 - k]}, 0};
       }
     }
   }

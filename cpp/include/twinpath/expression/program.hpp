@@ -60,7 +60,8 @@ struct Program {
         refuse(name, " reads input ", node.operands[0], ", but there are only ", inputs);
       }
       for (std::size_t k = 0; k < arity(node.op); ++k) {
-        if (node.operands[k] >= i) refuse(name, " is malformed: operation ", i, " reads a later one");
+        if (node.operands[k] >= i)
+          refuse(name, " is malformed: operation ", i, " reads a later one");
       }
     }
     if (outputs.size() != output_count) {

@@ -35,7 +35,8 @@ class Recording {
 class Symbol {
  public:
   Symbol(double constant = 0) : constant_(constant) {}
-  Symbol(Recording& recording, const Node& node) : recording_(&recording), index_(recording.add(node)) {}
+  Symbol(Recording& recording, const Node& node)
+      : recording_(&recording), index_(recording.add(node)) {}
 
   [[nodiscard]] std::size_t index_in(Recording& recording) const {
     return is_constant() ? recording.add({Op::constant, {}, constant_}) : index_;
@@ -61,7 +62,9 @@ class Symbol {
   Symbol& operator+=(const Symbol& b) { return *this = *this + b; }
 
   friend Symbol operator<(const Symbol& a, const Symbol& b) { return record(Op::less, a, b); }
-  friend Symbol operator<=(const Symbol& a, const Symbol& b) { return record(Op::less_equal, a, b); }
+  friend Symbol operator<=(const Symbol& a, const Symbol& b) {
+    return record(Op::less_equal, a, b);
+  }
   friend Symbol operator>(const Symbol& a, const Symbol& b) { return b < a; }
   friend Symbol operator==(const Symbol& a, const Symbol& b) { return record(Op::equal, a, b); }
   friend Symbol operator!=(const Symbol& a, const Symbol& b) {

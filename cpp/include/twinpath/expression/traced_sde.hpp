@@ -1,4 +1,5 @@
-// An SDE given as programs, in the form that UserDynamics takes. Its compiled sibling is CompiledSde.
+// An SDE given as programs, in the form that UserDynamics takes. Its compiled sibling is
+// CompiledSde.
 #pragma once
 
 #include <cstddef>
@@ -24,8 +25,10 @@ Kernel traced_kernel(std::size_t dimension, std::size_t noises, const Formula& f
   };
   const auto x = symbols(dimension);
   const auto times = symbols(2);
-  const StepInput<std::vector<Symbol>, std::vector<Symbol>> in{times[0], times[1], x, symbols(noises)};
-  for (const Symbol& output : formula(in)) recording.program.outputs.push_back(output.index_in(recording));
+  const StepInput<std::vector<Symbol>, std::vector<Symbol>> in{times[0], times[1], x,
+                                                               symbols(noises)};
+  for (const Symbol& output : formula(in))
+    recording.program.outputs.push_back(output.index_in(recording));
   return Interpreter(std::move(recording.program), dimension);
 }
 
@@ -42,7 +45,9 @@ class TracedSde {
 
   [[nodiscard]] const TracedSde& model() const { return *this; }
   [[nodiscard]] std::vector<double> initial_state() const { return programs_.x0; }
-  [[nodiscard]] std::vector<double> zero_noise() const { return std::vector<double>(programs_.noises()); }
+  [[nodiscard]] std::vector<double> zero_noise() const {
+    return std::vector<double>(programs_.noises());
+  }
   [[nodiscard]] double rate() const { return programs_.rate; }
   [[nodiscard]] bool is_twin() const { return programs_.eps == 0; }
   [[nodiscard]] bool has_twin_path() const { return programs_.twin_path.has_value(); }
@@ -60,10 +65,12 @@ class TracedSde {
   }
 
   template <class Real>
-  [[nodiscard]] std::vector<std::vector<Real>> diffusion(const Real& t, const std::vector<Real>& x) const {
+  [[nodiscard]] std::vector<std::vector<Real>> diffusion(const Real& t,
+                                                         const std::vector<Real>& x) const {
     const auto entries = evaluate(programs_.diffusion, joined<Real>({t, programs_.eps}, x));
     std::vector<std::vector<Real>> rows(x.size());
-    for (std::size_t i = 0; i < entries.size(); ++i) rows[i / programs_.noises()].push_back(entries[i]);
+    for (std::size_t i = 0; i < entries.size(); ++i)
+      rows[i / programs_.noises()].push_back(entries[i]);
     return rows;
   }
 

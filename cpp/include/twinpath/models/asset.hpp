@@ -29,7 +29,9 @@ class PlainAsset {
     if (family_.beta == 1) return factor.volatility(u) * s;
     return where(s <= 0.0, 0.0, factor.scaled_volatility(u, family_.beta * fast_log(s)));
   }
-  [[nodiscard]] static Pack absorb(const Pack& /*before*/, const Pack& s) { return at_least(s, 0.0); }
+  [[nodiscard]] static Pack absorb(const Pack& /*before*/, const Pack& s) {
+    return at_least(s, 0.0);
+  }
   [[nodiscard]] static Pack jump(const Pack& s, const Pack& log_size) { return s * exp(log_size); }
   [[nodiscard]] Pack quoted(const Pack& s) const { return s - family_.shift; }
 
@@ -81,7 +83,8 @@ struct FamilyModel {
   Factor factor;
   Correlation correlation;
 
-  explicit FamilyModel(const Family& family) : asset(family), factor(family), correlation(family.rho) {}
+  explicit FamilyModel(const Family& family)
+      : asset(family), factor(family), correlation(family.rho) {}
 
   [[nodiscard]] State<double> initial_state() const {
     if constexpr (dimension == 1) {

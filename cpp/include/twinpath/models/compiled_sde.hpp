@@ -20,7 +20,8 @@ class CompiledSde {
  public:
   static constexpr bool may_have_twin_path = !std::is_void_v<typename Shape::Path>;
 
-  explicit CompiledSde(Model model, bool is_twin = !Shape::has_twin) : model_(std::move(model)), is_twin_(is_twin) {}
+  explicit CompiledSde(Model model, bool is_twin = !Shape::has_twin)
+      : model_(std::move(model)), is_twin_(is_twin) {}
 
   [[nodiscard]] const Model& model() const { return model_; }
   [[nodiscard]] static std::array<double, Shape::noises> zero_noise() { return {}; }

@@ -34,7 +34,8 @@ inline constexpr std::size_t size_as<Element, std::array<Element, Size>> = Size;
 template <class Real, std::size_t Rows, class Type>
 inline constexpr std::size_t columns_of = 0;
 template <class Real, std::size_t Rows, std::size_t Columns>
-inline constexpr std::size_t columns_of<Real, Rows, std::array<std::array<Real, Columns>, Rows>> = Columns;
+inline constexpr std::size_t columns_of<Real, Rows, std::array<std::array<Real, Columns>, Rows>> =
+    Columns;
 
 template <class Type>
 const Type& instance();
@@ -69,10 +70,12 @@ struct ModelShape {
                 "twinpath: a model needs `template <class Real> std::array<Real, N> drift(const "
                 "Real& t, const std::array<Real, N>& x) const`");
 
-  static constexpr std::size_t noises = columns_of<Pack, dimension, TypeOf<DiffusionOf, Model, State>>;
-  static_assert((noises > 0 && noises <= max_dimension) || dimension == 0,
-                "twinpath: a model needs `template <class Real> std::array<std::array<Real, D>, N> "
-                "diffusion(const Real& t, const std::array<Real, N>& x) const`, with D from 1 to 32");
+  static constexpr std::size_t noises =
+      columns_of<Pack, dimension, TypeOf<DiffusionOf, Model, State>>;
+  static_assert(
+      (noises > 0 && noises <= max_dimension) || dimension == 0,
+      "twinpath: a model needs `template <class Real> std::array<std::array<Real, D>, N> "
+      "diffusion(const Real& t, const std::array<Real, N>& x) const`, with D from 1 to 32");
 
   static constexpr bool has_twin = std::is_same_v<TypeOf<TwinOf, Model>, Model>;
   static_assert(has_twin || std::is_void_v<TypeOf<TwinOf, Model>>,
@@ -82,7 +85,7 @@ struct ModelShape {
   static_assert(std::is_void_v<Path> || size_as<Pack, Path> == dimension,
                 "twinpath: twin_path(t, w) must return std::array<Real, N>");
 
-  static constexpr bool valid = dimension > 0 && has_drift && noises > 0;
+  static constexpr bool valid = dimension > 0 && has_drift&& noises > 0;
 };
 
 }  // namespace TWINPATH_ABI

@@ -29,7 +29,8 @@ struct FactorStep {
 struct Correlation {
   double rho, complement;
 
-  explicit Correlation(double value) : rho(value), complement(std::sqrt((1 - value) * (1 + value))) {}
+  explicit Correlation(double value)
+      : rho(value), complement(std::sqrt((1 - value) * (1 + value))) {}
 
   [[nodiscard]] Pack along(const Pack& first, const Pack& second) const {
     return (rho * first) + (complement * second);
@@ -87,7 +88,8 @@ class DeterministicVol {
       mean = at_least(family_.theta + ((v - family_.theta) * lost * reciprocal(reach)), 0.0);
     }
     const Pack integral = mean * h;
-    return {next, integral, sqrt(mean) * dz, (1 - (family_.rho * family_.rho)) * integral, next * h};
+    return {next, integral, sqrt(mean) * dz, (1 - (family_.rho * family_.rho)) * integral,
+            next * h};
   }
 
  private:

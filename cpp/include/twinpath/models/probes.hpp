@@ -16,7 +16,9 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // Spread over (-1, 1) with no pattern that a model is likely to share.
-inline double scatter(std::size_t index) { return std::sin(1.0 + (2.4 * static_cast<double>(index * index))); }
+inline double scatter(std::size_t index) {
+  return std::sin(1.0 + (2.4 * static_cast<double>(index * index)));
+}
 
 // Whether L_j sigma_k = L_k sigma_j at points around the start, as Milstein needs for order 1.
 template <class Model>
@@ -43,7 +45,8 @@ bool noise_commutes(const Model& model) {
   return true;
 }
 
-// The fastest rate, per unit time, at which a component's drift or noise reacts to itself at the start.
+// The fastest rate, per unit time, at which a component's drift or noise reacts to itself at the
+// start.
 template <class Model>
 double fastest_rate(const Model& model) {
   const auto start = model.initial_state();
@@ -85,7 +88,8 @@ auto noiseless_solution(const Model& model, double maturity) {
     bool settled = fine.has_value();
     for (std::size_t i = 0; fine && i < start.size(); ++i) {
       const double size = std::max(std::abs((*fine)[i]), std::abs(start[i]));
-      settled = settled && std::abs((*fine)[i] - (*coarse)[i]) <= 1e-11 * std::max(size, 1e-3 * largest(*fine));
+      settled = settled && std::abs((*fine)[i] - (*coarse)[i]) <=
+                               1e-11 * std::max(size, 1e-3 * largest(*fine));
     }
     if (settled) return fine;
     coarse = fine;
@@ -99,7 +103,8 @@ template <class Model, class Noise>
 void check_twin_path(const Model& model, const Noise& origin, double maturity) {
   const auto require_equal = [](double actual, double expected, double size, const char* what) {
     if (std::abs(actual - expected) > 1e-5 * (std::abs(expected) + size)) {
-      refuse("twin_path does not solve the SDE at eps = 0: its ", what, " is ", actual, " where the SDE's is ", expected);
+      refuse("twin_path does not solve the SDE at eps = 0: its ", what, " is ", actual,
+             " where the SDE's is ", expected);
     }
   };
   const auto slopes = [&](double t, const Noise& w, std::size_t direction) {
@@ -109,7 +114,8 @@ void check_twin_path(const Model& model, const Noise& origin, double maturity) {
   };
   const auto start = model.initial_state();
   const auto first = model.twin_path(0.0, origin);
-  for (std::size_t i = 0; i < start.size(); ++i) require_equal(first[i], start[i], 1e-6 * largest(start), "start");
+  for (std::size_t i = 0; i < start.size(); ++i)
+    require_equal(first[i], start[i], 1e-6 * largest(start), "start");
 
   const double root = std::sqrt(maturity);
   for (std::size_t point = 1; point <= 4 && maturity > 0; ++point) {
@@ -127,7 +133,8 @@ void check_twin_path(const Model& model, const Noise& origin, double maturity) {
       const auto above = slopes(t, up, j);
       const auto below = slopes(t, down, j);
       for (std::size_t i = 0; i < x.size(); ++i) {
-        require_equal(0.5 * (above[i].slope + below[i].slope), diffusion[i][j], 1e-3 * std::abs(x[i]) / root, "diffusion");
+        require_equal(0.5 * (above[i].slope + below[i].slope), diffusion[i][j],
+                      1e-3 * std::abs(x[i]) / root, "diffusion");
         ito[i].slope += 0.5 * (above[i].slope - below[i].slope) / (up[j] - down[j]);
       }
     }

@@ -88,7 +88,8 @@ class RevertingVariance {
     const Real lost = -expm1(-reach);
     const Real fraction = lost * reciprocal(reach);
     const Real regression = 2.0 * reciprocal(2.0 - lost);
-    return {1.0 - lost, fraction * h, regression, 1.0 - at_least(1.0 - (regression * fraction), 0.0),
+    return {1.0 - lost, fraction * h, regression,
+            1.0 - at_least(1.0 - (regression * fraction), 0.0),
             reciprocal(sqrt(at_least(h, 1e-200)))};
   }
 

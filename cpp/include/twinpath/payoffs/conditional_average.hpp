@@ -15,12 +15,14 @@ class ConditionalAverage {
   explicit ConditionalAverage(const Family& family) : start_(family.start), shift_(family.shift) {}
 
   void start() {
-    for (Row* row : {&variance_so_far_, &noise_, &sum_, &log_sum_, &log_mean_, &log_variance_}) row->fill(0);
+    for (Row* row : {&variance_so_far_, &noise_, &sum_, &log_sum_, &log_mean_, &log_variance_})
+      row->fill(0);
     weight_to_come_ = 1;
   }
 
   // From the state of ConditionalStep, and a standard normal.
-  TWINPATH_NOINLINE void fix(double weight, const Row& log_forward, const Row& variance, const Row& normal) {
+  TWINPATH_NOINLINE void fix(double weight, const Row& log_forward, const Row& variance,
+                             const Row& normal) {
     for_each_pack([&](At at) {
       const Pack added = variance[at] - variance_so_far_[at];
       const Pack noise = noise_[at] + (fast_sqrt(added) * normal[at]);

@@ -83,7 +83,9 @@ inline Contract contract_of(const Put& put) { return struck(Claim::put, put.stri
 inline Contract contract_of(const DigitalCall& call) {
   return struck(Claim::digital_call, call.strike);
 }
-inline Contract contract_of(const DigitalPut& put) { return struck(Claim::digital_put, put.strike); }
+inline Contract contract_of(const DigitalPut& put) {
+  return struck(Claim::digital_put, put.strike);
+}
 inline Contract contract_of(const AsianCall& call) {
   return averaged(struck(Claim::call, call.strike), call.fixings);
 }

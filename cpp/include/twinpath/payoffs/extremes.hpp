@@ -11,17 +11,21 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// The coordinate in which the bridge is drawn. For a built-in model it is Box and Cox's transform of
-// asset / start, whose noise does not depend on the asset. For a user's it is the first component.
+// The coordinate in which the bridge is drawn. For a built-in model it is Box and Cox's transform
+// of asset / start, whose noise does not depend on the asset. For a user's it is the first
+// component.
 class BridgeCoordinate {
  public:
   explicit BridgeCoordinate(const Dynamics& dynamics)
-      : family_(dynamics.family.value_or(Family{})), plain_(!dynamics.family), power_(1 - family_.beta) {}
+      : family_(dynamics.family.value_or(Family{})),
+        plain_(!dynamics.family),
+        power_(1 - family_.beta) {}
 
   TWINPATH_NOINLINE void from_asset(Row& row) const {
     if (plain_) return;
     assign(row, [&](At at) {
-      const Pack y = log_positive(at_least((row[at] + family_.shift) * (1 / family_.start), 1e-130));
+      const Pack y =
+          log_positive(at_least((row[at] + family_.shift) * (1 / family_.start), 1e-130));
       return power_ == 0 ? y : expm1(power_ * y) * (1 / power_);
     });
   }
@@ -72,7 +76,8 @@ class ExtremeTracker {
     if (barrier_) state_.fill(1);
   }
 
-  void cross(const Station& start, const Station& stop, const Row& h, const std::vector<Piece>& pieces) {
+  void cross(const Station& start, const Station& stop, const Row& h,
+             const std::vector<Piece>& pieces) {
     const Row& from = start.position;
     const Row& to = stop.position;
     const Row rate = variance_rate(start, stop);
@@ -93,8 +98,8 @@ class ExtremeTracker {
   [[nodiscard]] const Row& state() const { return state_; }
 
  private:
-  // The mean of the two ends'. A path that visits the barrier on the way takes a correlated variance
-  // along with it, and allowing for that removes most of the first-order bias.
+  // The mean of the two ends'. A path that visits the barrier on the way takes a correlated
+  // variance along with it, and allowing for that removes most of the first-order bias.
   [[nodiscard]] Row variance_rate(const Station& start, const Station& stop) const {
     Row rate;
     assign(rate, [&](At at) {
@@ -114,22 +119,27 @@ class ExtremeTracker {
       for (const Piece& piece : pieces) total += (*piece.dw)[at];
       const Pack deviation = sqrt(rate[at]);
       deviation_.set(at, deviation);
-      slope_.set(at, (to[at] - from[at] - (deviation * total)) * reciprocal(at_least(h[at], 1e-200)));
+      slope_.set(at,
+                 (to[at] - from[at] - (deviation * total)) * reciprocal(at_least(h[at], 1e-200)));
     });
   }
 
-  TWINPATH_NOINLINE void cross_piece(const Row& from, const Row& to, const Row& rate, const Piece& piece) {
+  TWINPATH_NOINLINE void cross_piece(const Row& from, const Row& to, const Row& rate,
+                                     const Piece& piece) {
     if (barrier_) {
       assign(state_, [&](At at) {
-        const Pack clearance = at_least(side_ * (from[at] - level_), 0.0) * at_least(side_ * (to[at] - level_), 0.0);
-        const Pack exponent = 2.0 * clearance * reciprocal(at_least(rate[at] * (*piece.h)[at], 1e-200));
+        const Pack clearance =
+            at_least(side_ * (from[at] - level_), 0.0) * at_least(side_ * (to[at] - level_), 0.0);
+        const Pack exponent =
+            2.0 * clearance * reciprocal(at_least(rate[at] * (*piece.h)[at], 1e-200));
         return state_[at] * -expm1(-exponent);
       });
       return;
     }
     assign(state_, [&](At at) {
       const Pack move = to[at] - from[at];
-      const Pack reach = sqrt((move * move) - (2.0 * rate[at] * (*piece.h)[at] * log_positive((*piece.uniform)[at])));
+      const Pack reach = sqrt(
+          (move * move) - (2.0 * rate[at] * (*piece.h)[at] * log_positive((*piece.uniform)[at])));
       return side_ * at_most(0.5 * ((side_ * (from[at] + to[at])) - reach), side_ * state_[at]);
     });
   }

@@ -65,14 +65,16 @@ class Payout {
     if (topped_up_) {
       const double sign = pays_above(claim_) != variation.parity ? 1 : -1;
       assign(paid, [&](At at) {
-        return paid[at] + at_least(sign * (outcome.arithmetic[at] - strike), 0.0) - at_least(sign * (outcome.geometric[at] - strike), 0.0);
+        return paid[at] + at_least(sign * (outcome.arithmetic[at] - strike), 0.0) -
+               at_least(sign * (outcome.geometric[at] - strike), 0.0);
       });
     }
     if (weighted_) assign(paid, [&](At at) { return paid[at] * outcome.weight[at]; });
   }
 
  private:
-  TWINPATH_NOINLINE void settle(const Outcome& outcome, Claim claim, double strike, Row& paid) const {
+  TWINPATH_NOINLINE void settle(const Outcome& outcome, Claim claim, double strike,
+                                Row& paid) const {
     const double sign = pays_above(claim) ? 1 : -1;
     if (law_ == Law::normal) {
       bachelier(outcome, is_digital(claim), sign, strike, paid);
@@ -86,7 +88,8 @@ class Payout {
     }
   }
 
-  static void bachelier(const Outcome& outcome, bool digital, double sign, double strike, Row& paid) {
+  static void bachelier(const Outcome& outcome, bool digital, double sign, double strike,
+                        Row& paid) {
     assign(paid, [&](At at) {
       const Pack deviation = sqrt(at_least(outcome.variance[at], 1e-280));
       const Pack gain = sign * (outcome.value[at] - strike);
@@ -96,7 +99,8 @@ class Payout {
     });
   }
 
-  void black_mixture(const Outcome& outcome, bool digital, double sign, double strike, Row& paid) const {
+  void black_mixture(const Outcome& outcome, bool digital, double sign, double strike,
+                     Row& paid) const {
     Row moneyness;
     assign(moneyness, [&](At at) {
       return log_positive(at_least((outcome.value[at] + shift_) * (1 / strike), 1e-300));
@@ -106,7 +110,8 @@ class Payout {
       const double growth = std::exp(jumps.log_forward_shift);
       assign(paid, [&](At at) {
         const Pack deviation = sign * sqrt(at_least(outcome.variance[at] + jumps.variance, 1e-280));
-        const Pack distance = ((moneyness[at] + jumps.log_forward_shift) * reciprocal(deviation)) - (0.5 * deviation);
+        const Pack distance =
+            ((moneyness[at] + jumps.log_forward_shift) * reciprocal(deviation)) - (0.5 * deviation);
         Pack value = normal_cdf(distance);
         if (!digital) {
           const Pack forward = (outcome.value[at] + shift_) * growth;

@@ -43,7 +43,8 @@ struct Stream {
   bool second = false;
 
   [[nodiscard]] std::uint64_t tag(Use use) const {
-    return (std::uint64_t{level} << 8U) | (pilot ? 0x80U : 0U) | (second ? 0x40U : 0U) | static_cast<unsigned>(use);
+    return (std::uint64_t{level} << 8U) | (pilot ? 0x80U : 0U) | (second ? 0x40U : 0U) |
+           static_cast<unsigned>(use);
   }
 };
 

@@ -89,10 +89,12 @@ class SobolAxis {
 class SobolNormals {
  public:
   // With a stride of 2, a stream and its second take alternate dimensions of the same points.
-  SobolNormals(const Stream& stream, std::size_t dimensions, std::size_t replicates, std::size_t stride)
+  SobolNormals(const Stream& stream, std::size_t dimensions, std::size_t replicates,
+               std::size_t stride)
       : stream_(stream), replicates_(replicates) {
     axes_.reserve(dimensions);
-    for (std::size_t i = 0; i < dimensions; ++i) axes_.emplace_back((i * stride) + (stream.second ? 1 : 0));
+    for (std::size_t i = 0; i < dimensions; ++i)
+      axes_.emplace_back((i * stride) + (stream.second ? 1 : 0));
   }
 
   // Calls receive(dimension, at, normals) for each dimension in turn.
@@ -105,15 +107,18 @@ class SobolNormals {
       const std::size_t slot = dimension % pack_lanes;
       if (slot == 0) {
         const WordPack dimensions = WordPack::load(lane_numbers.data()) + dimension;
-        const auto words = philox<WordPack>({replicate, 0, dimensions, stream_.tag(Use::scrambling)}, stream_.seed);
+        const auto words = philox<WordPack>(
+            {replicate, 0, dimensions, stream_.tag(Use::scrambling)}, stream_.seed);
         keys = native::reinterpret<decltype(keys)>(words);
       }
       std::array<std::uint32_t, 4> key{};
-      TWINPATH_UNROLL for (std::size_t i = 0; i < key.size(); ++i) key[i] = static_cast<std::uint32_t>(keys[i][slot]);
+      TWINPATH_UNROLL for (std::size_t i = 0; i < key.size(); ++i) key[i] =
+          static_cast<std::uint32_t>(keys[i][slot]);
       const SobolAxis& axis = axes_[dimension];
       const std::uint64_t offset = axis.offset(turn);
       for (std::size_t lane = 0; lane < half_block; lane += pack_lanes) {
-        WordPack points = reverse_halves(scramble(WordPack::load(&axis.first_points()[lane]) ^ offset, key));
+        WordPack points =
+            reverse_halves(scramble(WordPack::load(&axis.first_points()[lane]) ^ offset, key));
         for (const std::size_t half : {lane, lane + half_block}) {
           receive(dimension, At{half}, normal_quantile(uniform_from(points)));
           points = points >> 32U;

@@ -19,7 +19,8 @@ inline namespace TWINPATH_ABI {
 inline double consistency(const Tally& below, const Tally& level, std::size_t pair) {
   const double fine = level.outputs[pair + 1].mean();
   const double gap = level.outputs[pair].mean() - fine + below.outputs[pair + 1].mean();
-  const double noise = std::sqrt(level.variance_of_mean(pair)) + std::sqrt(level.variance_of_mean(pair + 1)) +
+  const double noise = std::sqrt(level.variance_of_mean(pair)) +
+                       std::sqrt(level.variance_of_mean(pair + 1)) +
                        std::sqrt(below.variance_of_mean(pair + 1));
   // The floor keeps rounding from counting as a fault where nothing is random.
   return std::abs(gap) / std::max({3 * noise, 1e-12 * std::abs(fine), 1e-300});
@@ -29,11 +30,15 @@ inline std::vector<std::string> level_warnings(const std::vector<LevelDiagnostic
   std::vector<std::string> warnings;
   if (const double kurtosis = largest(levels.back().kurtosis); kurtosis > 100) {
     warnings.push_back(text("The finest level has kurtosis ", std::round(kurtosis),
-                            ": its variance rests on a few paths. Use more paths, or smooth the payoff with conditional."));
+                            ": its variance rests on a few paths. Use more paths, or smooth the "
+                            "payoff with conditional."));
   }
   for (std::size_t l = 0; l < levels.size(); ++l) {
     if (largest(levels[l].consistency) > 1) {
-      warnings.push_back(text("Level ", l, " fails the consistency check: its coarse paths and the fine paths of level ", l - 1, " differ in mean."));
+      warnings.push_back(
+          text("Level ", l,
+               " fails the consistency check: its coarse paths and the fine paths of level ", l - 1,
+               " differ in mean."));
     }
   }
   return warnings;
@@ -41,7 +46,8 @@ inline std::vector<std::string> level_warnings(const std::vector<LevelDiagnostic
 
 inline LevelReport level_report_of(const Problem& problem, const LevelReportOptions& options) {
   require_count("paths", options.paths, 2, max_paths);
-  if (problem.fully_known()) refuse("the value is known without simulation, so there are no levels to report");
+  if (problem.fully_known())
+    refuse("the value is known without simulation, so there are no levels to report");
   Team team(options);
   LevelReport report;
   report.seed = choose_seed(options);
@@ -52,7 +58,8 @@ inline LevelReport level_report_of(const Problem& problem, const LevelReportOpti
   const std::vector<double> offsets = offsets_for(problem, plan, team);
 
   Experiment experiment = pricing_experiment(problem, plan, report.seed);
-  require_count("levels", options.levels, 0, experiment.base_grid.possible_levels(plan.refinement) - 1);
+  require_count("levels", options.levels, 0,
+                experiment.base_grid.possible_levels(plan.refinement) - 1);
   experiment.twin_everywhere = true;
   std::vector<Output> pairs;
   for (Output output : experiment.outputs) {
@@ -68,7 +75,8 @@ inline LevelReport level_report_of(const Problem& problem, const LevelReportOpti
   }
 
   double cost = 0;
-  const std::vector<Tally> tallies = sample_levels(experiment, options.levels + 1, samples, team, cost);
+  const std::vector<Tally> tallies =
+      sample_levels(experiment, options.levels + 1, samples, team, cost);
   for (std::size_t l = 0; l < tallies.size(); ++l) {
     LevelDiagnostics level;
     level.steps = experiment.steps(static_cast<int>(l));
@@ -99,8 +107,10 @@ inline namespace TWINPATH_ABI {
 
 // For MLQMC the count of paths is rounded up to 64 * replicates * a power of two.
 template <class Model, class Option>
-LevelReport level_report(const Model& model, const Option& payoff, double maturity, const LevelReportOptions& options) {
-  return detail::level_report_of({detail::bind_model(model), detail::bind_payoff<Model>(payoff), maturity}, options);
+LevelReport level_report(const Model& model, const Option& payoff, double maturity,
+                         const LevelReportOptions& options) {
+  return detail::level_report_of(
+      {detail::bind_model(model), detail::bind_payoff<Model>(payoff), maturity}, options);
 }
 
 }  // namespace TWINPATH_ABI

@@ -45,7 +45,8 @@ inline ErrorCurve error_curve(const ErrorNorm* norms, const std::vector<std::int
   return curve;
 }
 
-inline StrongError strong_error_of(const DynamicsPtr& dynamics, double maturity, const StrongErrorOptions& options) {
+inline StrongError strong_error_of(const DynamicsPtr& dynamics, double maturity,
+                                   const StrongErrorOptions& options) {
   check_horizon(*dynamics, maturity);
   require_positive("maturity", maturity);
   check_options(options);
@@ -56,8 +57,10 @@ inline StrongError strong_error_of(const DynamicsPtr& dynamics, double maturity,
   const auto tuned = [&](const Scheme& scheme) {
     return with_path_weight(dynamics, scheme, maturity, finest, report.seed, team, pilot_cost);
   };
-  PathComparison setup{dynamics, maturity, options.reference_steps, options.steps, {}, {}, options.sup, {report.seed, 0, false}};
-  if (options.reference) setup.references = {stepper_for(dynamics, tuned(*options.reference), maturity)};
+  PathComparison setup{dynamics, maturity,    options.reference_steps, options.steps, {},
+                       {},       options.sup, {report.seed, 0, false}};
+  if (options.reference)
+    setup.references = {stepper_for(dynamics, tuned(*options.reference), maturity)};
   std::map<Method, std::size_t> references;
   for (const Scheme& asked : options.schemes) {
     const Scheme scheme = tuned(asked);

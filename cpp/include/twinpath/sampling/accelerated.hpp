@@ -15,7 +15,8 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-inline DynamicsPtr twin_of(const DynamicsPtr& dynamics, TwinKind kind, const Contract& contract, double maturity) {
+inline DynamicsPtr twin_of(const DynamicsPtr& dynamics, TwinKind kind, const Contract& contract,
+                           double maturity) {
   DynamicsPtr twin = dynamics->twin(kind, contract, maturity);
   return twin ? twin : dynamics;
 }
@@ -24,14 +25,16 @@ inline DynamicsPtr twin_of(const DynamicsPtr& dynamics, TwinKind kind, const Con
 inline Stepper accurate_twin(const Dynamics& twin, Method method, double maturity) {
   if (auto accurate = twin.accurate_stepper(maturity)) return *std::move(accurate);
   if (method == Method::milstein || method == Method::trapezoidal) {
-    refuse("this twin has no exact path, and a Milstein twin on the same grid is no better than the "
-           "scheme, so nothing would cancel. Accelerate Euler(), or use Twin(kind='lognormal') for a "
-           "built-in model, or give the SDE a twin_path");
+    refuse(
+        "this twin has no exact path, and a Milstein twin on the same grid is no better than the "
+        "scheme, so nothing would cancel. Accelerate Euler(), or use Twin(kind='lognormal') for a "
+        "built-in model, or give the SDE a twin_path");
   }
   return twin.stepper(Method::milstein);
 }
 
-inline Stepper accelerated_stepper(const DynamicsPtr& dynamics, Method method, TwinKind kind, double weight, double maturity) {
+inline Stepper accelerated_stepper(const DynamicsPtr& dynamics, Method method, TwinKind kind,
+                                   double weight, double maturity) {
   const DynamicsPtr twin = twin_of(dynamics, kind, Contract{}, maturity);
   const auto parts = std::make_shared<const std::array<Stepper, 3>>(std::array{
       dynamics->stepper(method), twin->stepper(method), accurate_twin(*twin, method, maturity)});
@@ -49,14 +52,16 @@ inline Stepper accelerated_stepper(const DynamicsPtr& dynamics, Method method, T
     };
   };
   const auto combined = [&](Kernel Stepper::* reading, std::size_t rows) -> Kernel {
-    return [parts, offsets, reading, rows, weight](const Increment& step, const Row* x, Row* out, Rows& scratch) {
+    return [parts, offsets, reading, rows, weight](const Increment& step, const Row* x, Row* out,
+                                                   Rows& scratch) {
       std::array<Row, max_dimension> rough;
       std::array<Row, max_dimension> accurate;
       ((*parts)[0].*reading)(step, x, out, scratch);
       ((*parts)[1].*reading)(step, x + offsets[1], rough.data(), scratch);
       ((*parts)[2].*reading)(step, x + offsets[2], accurate.data(), scratch);
       for (std::size_t i = 0; i < rows; ++i) {
-        assign(out[i], [&](At at) { return out[i][at] - (weight * (rough[i][at] - accurate[i][at])); });
+        assign(out[i],
+               [&](At at) { return out[i][at] - (weight * (rough[i][at] - accurate[i][at])); });
       }
     };
   };

@@ -55,8 +55,9 @@ Payoff bind_payoff(const Terminal<Function>& terminal) {
                 "std::array<Real, N>& x) const`, where N is the model's dimension");
   Payoff payoff{contract_of(terminal), nullptr};
   if constexpr (callable) {
-    payoff.function = state_kernel<dimension>(
-        [function = terminal.function](const State& x) { return std::array<Pack, 1>{function(x)}; });
+    payoff.function = state_kernel<dimension>([function = terminal.function](const State& x) {
+      return std::array<Pack, 1>{function(x)};
+    });
   }
   return payoff;
 }

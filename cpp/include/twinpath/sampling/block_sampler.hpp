@@ -50,11 +50,13 @@ struct LevelNoise {
     const auto replicates = static_cast<std::size_t>(experiment.replicates);
     if (replicates == 0) return;
     const bool shared = experiment.model.draws_at_fixings();
-    bridge = std::make_unique<SobolBridge>(grid, experiment.noises(), stream, replicates, shared ? 2 : 1);
+    bridge = std::make_unique<SobolBridge>(grid, experiment.noises(), stream, replicates,
+                                           shared ? 2 : 1);
     if (!shared) return;
     // One unit of time for each fixing makes the increments standard normals.
     const auto fixings = static_cast<std::int64_t>(grid.spans.size());
-    fixing_bridge = std::make_unique<SobolBridge>(Grid(static_cast<double>(fixings), fixings, {}), 1, fixing_stream, replicates, 2);
+    fixing_bridge = std::make_unique<SobolBridge>(Grid(static_cast<double>(fixings), fixings, {}),
+                                                  1, fixing_stream, replicates, 2);
   }
 };
 
@@ -77,14 +79,17 @@ class BlockSampler {
   }
 
   Tally sample(std::uint64_t first, std::uint64_t last) {
-    BlockTally tally(experiment_->outputs.size(), static_cast<std::size_t>(experiment_->replicates));
+    BlockTally tally(experiment_->outputs.size(),
+                     static_cast<std::size_t>(experiment_->replicates));
     std::uint64_t failed = 0;
     for (std::uint64_t block = first / block_paths; block * block_paths < last; ++block) {
       simulate(block);
       Row poison{};
       for_each_path([&](const ObservedPath& path) { path.mark_failures(poison); });
       const LaneRange lanes(block, first, last);
-      pay([&](std::size_t output, Row& samples) { tally.add(output, block, lanes, samples, poison); });
+      pay([&](std::size_t output, Row& samples) {
+        tally.add(output, block, lanes, samples, poison);
+      });
       failed += lanes.count_failures(poison);
     }
     return tally.finish(failed);
@@ -121,7 +126,8 @@ class BlockSampler {
       for (std::int64_t step = 0; step < span.steps; step += static_cast<std::int64_t>(group_)) {
         coarse_step(span, step, h);
       }
-      fix(span.fixing_weight, experiment_->model.draws_at_fixings() ? *fixing_noise_.next(spans_done++, 1) : no_noise_);
+      fix(span.fixing_weight,
+          experiment_->model.draws_at_fixings() ? *fixing_noise_.next(spans_done++, 1) : no_noise_);
     }
     for_each_path([&](ObservedPath& path) { path.finish(experiment_->maturity); });
   }
@@ -129,9 +135,14 @@ class BlockSampler {
   // The antithetic path takes the same increments in reverse order, which flips the Levy area.
   void coarse_step(const Span& span, std::int64_t first, double h) {
     const std::size_t noises = experiment_->noises();
-    const bool last = first + static_cast<std::int64_t>(group_) == span.steps && &span == &grid_->spans.back();
-    const auto time = [&](std::size_t slot) { return span.start + (h * static_cast<double>(first + static_cast<std::int64_t>(slot))); };
-    const auto place = [&](std::size_t slot) { return StepPlace{slot, slot + 1 == group_, last && slot + 1 == group_}; };
+    const bool last =
+        first + static_cast<std::int64_t>(group_) == span.steps && &span == &grid_->spans.back();
+    const auto time = [&](std::size_t slot) {
+      return span.start + (h * static_cast<double>(first + static_cast<std::int64_t>(slot)));
+    };
+    const auto place = [&](std::size_t slot) {
+      return StepPlace{slot, slot + 1 == group_, last && slot + 1 == group_};
+    };
     for (std::size_t slot = 0; slot < group_; ++slot) {
       const Row* dw = brownian_.next(time(slot), h);
       const Row* uniform = needs_uniforms_ ? uniforms_.next() : nullptr;
@@ -143,14 +154,17 @@ class BlockSampler {
     }
     for (std::size_t slot = 0; antithetic() && slot < group_; ++slot) {
       const Row* kept = &reversed_[slot * (noises + 1)];
-      walks_[1].advance(time(slot), h, kept, needs_uniforms_ ? kept + noises : nullptr, place(slot));
+      walks_[1].advance(time(slot), h, kept, needs_uniforms_ ? kept + noises : nullptr,
+                        place(slot));
     }
   }
 
-  void pay_leg(std::size_t index, const Leg& leg, double strike, const Variation& variation, Payments& paid) {
+  void pay_leg(std::size_t index, const Leg& leg, double strike, const Variation& variation,
+               Payments& paid) {
     CoupledPaths& paths = walks_[0].legs[index];
     leg.payout.pay(paths.fine().outcome(), strike, variation, paid.fine);
-    if (const ObservedPath* coarse = paths.coarse()) leg.payout.pay(coarse->outcome(), strike, variation, paid.coarse);
+    if (const ObservedPath* coarse = paths.coarse())
+      leg.payout.pay(coarse->outcome(), strike, variation, paid.coarse);
     if (!antithetic()) return;
     Row partner;
     leg.payout.pay(walks_[1].legs[index].fine().outcome(), strike, variation, partner);
@@ -160,13 +174,17 @@ class BlockSampler {
   template <class Receiver>
   void pay(const Receiver& receive) {
     const std::vector<Output>& outputs = experiment_->outputs;
-    const Leg* twin = walks_[0].legs.size() > 1 && experiment_->twin ? &*experiment_->twin : nullptr;
+    const Leg* twin =
+        walks_[0].legs.size() > 1 && experiment_->twin ? &*experiment_->twin : nullptr;
     for (std::size_t i = 0; i < outputs.size(); ++i) {
       const Output output = outputs[i];
       const Output& before = outputs[i == 0 ? 0 : i - 1];
-      const bool new_claim = i == 0 || output.strike != before.strike || output.variation.parity != before.variation.parity;
-      if (new_claim) pay_leg(0, experiment_->model, output.strike, {0, output.variation.parity}, model_);
-      if (twin != nullptr && (new_claim || output.variation.smoothing != before.variation.smoothing)) {
+      const bool new_claim = i == 0 || output.strike != before.strike ||
+                             output.variation.parity != before.variation.parity;
+      if (new_claim)
+        pay_leg(0, experiment_->model, output.strike, {0, output.variation.parity}, model_);
+      if (twin != nullptr &&
+          (new_claim || output.variation.smoothing != before.variation.smoothing)) {
         pay_leg(1, *twin, output.strike, output.variation, twin_);
       }
       // Subtracting before scaling keeps a perfect twin's samples at exactly zero.
@@ -176,7 +194,8 @@ class BlockSampler {
       assign(samples, [&](At at) {
         const Pack f = model_.fine[at] - (coarse * model_.coarse[at]);
         const Pack g = twin_.fine[at] - (coarse * twin_.coarse[at]);
-        return output.model_weight == 0 ? -output.twin_weight * g : output.model_weight * (f - (ratio * g));
+        return output.model_weight == 0 ? -output.twin_weight * g
+                                        : output.model_weight * (f - (ratio * g));
       });
       receive(i, samples);
     }

@@ -20,13 +20,16 @@ struct LaneRange {
   std::size_t begin, end;
 
   LaneRange(std::uint64_t block, std::uint64_t first, std::uint64_t last)
-      : begin(static_cast<std::size_t>(std::max(first, block * block_paths) - (block * block_paths))),
-        end(static_cast<std::size_t>(std::min<std::uint64_t>(last - (block * block_paths), block_paths))) {}
+      : begin(
+            static_cast<std::size_t>(std::max(first, block * block_paths) - (block * block_paths))),
+        end(static_cast<std::size_t>(
+            std::min<std::uint64_t>(last - (block * block_paths), block_paths))) {}
 
   [[nodiscard]] std::uint64_t count_failures(const Row& poison) const {
     if (!any_path([&](At at) { return is_nan(poison[at]); })) return 0;
     std::uint64_t failed = 0;
-    for (std::size_t lane = begin; lane < end; ++lane) failed += std::isnan(poison.lanes[lane]) ? 1U : 0U;
+    for (std::size_t lane = begin; lane < end; ++lane)
+      failed += std::isnan(poison.lanes[lane]) ? 1U : 0U;
     return failed;
   }
 };
@@ -38,23 +41,27 @@ class BlockTally {
       : sums_(outputs), replicates_(replicates), replicate_sums_(outputs * replicates) {}
 
   // Marks a sample that is not finite in `poison`.
-  TWINPATH_NOINLINE void add(std::size_t output, std::uint64_t block, const LaneRange& lanes, Row& samples, Row& poison) {
+  TWINPATH_NOINLINE void add(std::size_t output, std::uint64_t block, const LaneRange& lanes,
+                             Row& samples, Row& poison) {
     PowerSums& sums = sums_[output];
     if (sums.count == 0) sums.origin = samples.lanes[lanes.begin];
     sums.count += lanes.end - lanes.begin;
     for (std::size_t lane = 0; lane < lanes.begin; ++lane) samples.lanes[lane] = sums.origin;
-    for (std::size_t lane = lanes.end; lane < block_paths; ++lane) samples.lanes[lane] = sums.origin;
+    for (std::size_t lane = lanes.end; lane < block_paths; ++lane)
+      samples.lanes[lane] = sums.origin;
     std::array<Pack, 4> powers = {0.0, 0.0, 0.0, 0.0};
     for_each_pack([&](At at) {
       const Pack deviation = samples[at] - sums.origin;
       const Pack square = deviation * deviation;
-      powers = {powers[0] + deviation, powers[1] + square, powers[2] + (square * deviation), powers[3] + (square * square)};
+      powers = {powers[0] + deviation, powers[1] + square, powers[2] + (square * deviation),
+                powers[3] + (square * square)};
     });
     const double total = sum_lanes(powers[0]);
     sums.powers[0] += total;
     for (std::size_t i = 1; i < powers.size(); ++i) sums.powers[i] += sum_lanes(powers[i]);
     if (replicates_ > 0) {
-      replicate_sums_[(output * replicates_) + (block % replicates_)] += total + (block_paths * sums.origin);
+      replicate_sums_[(output * replicates_) + (block % replicates_)] +=
+          total + (block_paths * sums.origin);
     }
     if (!std::isfinite(total)) mark_not_finite(samples, poison);
   }
@@ -65,9 +72,10 @@ class BlockTally {
     for (const PowerSums& sums : sums_) {
       const auto [first, second, third, fourth] = sums.powers;
       const double m = first / static_cast<double>(sums.count);
-      tally.outputs.emplace_back(sums.count, sums.origin + m, at_least(second - (m * first), 0.0),
-                                 third - (3 * m * second) + (2 * m * m * first),
-                                 fourth - (4 * m * third) + (6 * m * m * second) - (3 * m * m * m * first));
+      tally.outputs.emplace_back(
+          sums.count, sums.origin + m, at_least(second - (m * first), 0.0),
+          third - (3 * m * second) + (2 * m * m * first),
+          fourth - (4 * m * third) + (6 * m * m * second) - (3 * m * m * m * first));
     }
     return tally;
   }

@@ -15,8 +15,8 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Sobol points fix the path at evenly spread anchors, coarsest feature first. A grid with more steps
-// than there are dimensions is filled in between the anchors with pseudo-random numbers.
+// Sobol points fix the path at evenly spread anchors, coarsest feature first. A grid with more
+// steps than there are dimensions is filled in between the anchors with pseudo-random numbers.
 class SobolBridge {
  public:
   struct Anchor {
@@ -24,9 +24,11 @@ class SobolBridge {
     double time;
   };
 
-  SobolBridge(const Grid& grid, std::size_t noises, const Stream& stream, std::size_t replicates, std::size_t stride = 1)
+  SobolBridge(const Grid& grid, std::size_t noises, const Stream& stream, std::size_t replicates,
+              std::size_t stride = 1)
       : noises_(noises),
-        anchors_(spread_anchors(grid, static_cast<std::int64_t>(sobol_dimensions / noises / stride))),
+        anchors_(
+            spread_anchors(grid, static_cast<std::int64_t>(sobol_dimensions / noises / stride))),
         normals_(stream, (anchors_.size() - 1) * noises, replicates, stride) {
     const std::size_t last = anchors_.size() - 1;
     place({0, last, 0, 0, std::sqrt(anchors_[last].time)});
@@ -48,11 +50,13 @@ class SobolBridge {
   // Fills positions[anchor * noises + noise]. Those of anchor 0 stay zero.
   void build(std::uint64_t block, Rows& positions) const {
     positions.resize(anchors_.size() * noises_);
-    normals_.draw(block, [&, rows = positions.data()](std::size_t dimension, At at, const Pack& normal) {
-      const Placement& next = placements_[dimension];
-      const Pack left = rows[next.left][at];
-      rows[next.middle].set(at, left + (next.share * (rows[next.right][at] - left)) + (next.deviation * normal));
-    });
+    normals_.draw(
+        block, [&, rows = positions.data()](std::size_t dimension, At at, const Pack& normal) {
+          const Placement& next = placements_[dimension];
+          const Pack left = rows[next.left][at];
+          rows[next.middle].set(
+              at, left + (next.share * (rows[next.right][at] - left)) + (next.deviation * normal));
+        });
   }
 
  private:
@@ -64,7 +68,8 @@ class SobolBridge {
 
   void place(const Placement& anchors) {
     for (std::size_t j = 0; j < noises_; ++j) {
-      placements_.push_back({(anchors.left * noises_) + j, (anchors.middle * noises_) + j, (anchors.right * noises_) + j, anchors.share, anchors.deviation});
+      placements_.push_back({(anchors.left * noises_) + j, (anchors.middle * noises_) + j,
+                             (anchors.right * noises_) + j, anchors.share, anchors.deviation});
     }
   }
 
@@ -123,7 +128,8 @@ class BrownianSource {
       Row& remainder = arrives && leaves ? dw[j] : remainders_[j];
       if (leaves) {
         const Row* end = &positions_[(anchor_ * noises_) + j];
-        assign(remainder, [end, begin = end - noises_](At at) { return (*end)[at] - (*begin)[at]; });
+        assign(remainder,
+               [end, begin = end - noises_](At at) { return (*end)[at] - (*begin)[at]; });
       }
       if (arrives) {
         if (!leaves) dw[j] = remainder;

@@ -21,12 +21,16 @@ struct StepPlace {
 class CoarsePath {
  public:
   CoarsePath(const Leg& leg, std::size_t noises, std::size_t refinement)
-      : path_(leg), pending_(noises), slots_(leg.payoff.needs_bridge() ? refinement : 0), pieces_(slots_.size()) {
+      : path_(leg),
+        pending_(noises),
+        slots_(leg.payoff.needs_bridge() ? refinement : 0),
+        pieces_(slots_.size()) {
     if (leg.stepper.recoupling) recoupling_.emplace(*leg.stepper.recoupling);
   }
 
   // Called once the fine path has taken the segment.
-  TWINPATH_NOINLINE void follow(const Segment& segment, const StepPlace& place, const Rows& fine_state) {
+  TWINPATH_NOINLINE void follow(const Segment& segment, const StepPlace& place,
+                                const Rows& fine_state) {
     pending_.add(segment);
     if (recoupling_) recoupling_->add(segment, fine_state[2]);
     if (!slots_.empty()) remember(segment, slots_[place.slot]);
@@ -58,7 +62,8 @@ class CoarsePath {
     path_.project(segment, dw);
     slot.dw.add(dw);
     slot.h.add(*segment.h);
-    if (recoupling_) slot.mass.add([&](At at) { return recoupling_->weight()[at] * (*segment.h)[at]; });
+    if (recoupling_)
+      slot.mass.add([&](At at) { return recoupling_->weight()[at] * (*segment.h)[at]; });
     if (segment.uniform == nullptr) return;
     assign(slot.uniform, [&](At at) {
       return where((*segment.h)[at] > 0.0, (*segment.uniform)[at], slot.uniform[at]);

@@ -139,7 +139,8 @@ class Recoupling {
 
   // Corrects W's increment over one fine segment of the step last rotated; mass is weight * h.
   void rotate_piece(const Row& h, const Row& mass, Row& dw) const {
-    assign(dw, [&](At at) { return dw[at] + (per_time_[at] * h[at]) + (per_mass_[at] * mass[at]); });
+    assign(dw,
+           [&](At at) { return dw[at] + (per_time_[at] * h[at]) + (per_mass_[at] * mass[at]); });
   }
 
  private:

@@ -57,10 +57,13 @@ class Dynamics {
   [[nodiscard]] virtual double strong_order(Method method) const = 0;
 
   // A twin that suits the contract, or null if the model is its own.
-  [[nodiscard]] virtual std::shared_ptr<const Dynamics> twin(TwinKind kind, const Contract& contract,
+  [[nodiscard]] virtual std::shared_ptr<const Dynamics> twin(TwinKind kind,
+                                                             const Contract& contract,
                                                              double maturity) const = 0;
   // The undiscounted expectation for each strike, if it is known exactly.
-  [[nodiscard]] virtual std::optional<std::vector<double>> expectation(const Payoff& payoff, double maturity, Team& team) const = 0;
+  [[nodiscard]] virtual std::optional<std::vector<double>> expectation(const Payoff& payoff,
+                                                                       double maturity,
+                                                                       Team& team) const = 0;
 
   std::vector<double> initial_state;
   std::size_t noises = 1;

@@ -36,8 +36,12 @@ struct Experiment {
   // Outputs that share a strike, and then a variation, should be neighbours.
   std::vector<Output> outputs = {};
 
-  [[nodiscard]] std::size_t noises() const { return model.law == Law::lognormal ? 1 : model.dynamics->noises; }
-  [[nodiscard]] Jumps simulated_jumps() const { return model.stepper.jump ? model.dynamics->jumps() : Jumps{}; }
+  [[nodiscard]] std::size_t noises() const {
+    return model.law == Law::lognormal ? 1 : model.dynamics->noises;
+  }
+  [[nodiscard]] Jumps simulated_jumps() const {
+    return model.stepper.jump ? model.dynamics->jumps() : Jumps{};
+  }
 
   [[nodiscard]] const Leg* twin_on(int level) const {
     return twin && (level == 0 || twin_everywhere || !twin->unbiased()) ? &*twin : nullptr;

@@ -21,13 +21,16 @@ class FamilyDynamics final : public Dynamics {
     family = model;
     initial_state = {model.start - model.shift};
     if (model.dimension() == 2) {
-      initial_state.push_back(model.factor == FactorKind::lognormal_vol ? std::sqrt(model.v0) : model.v0);
+      initial_state.push_back(model.factor == FactorKind::lognormal_vol ? std::sqrt(model.v0)
+                                                                        : model.v0);
     }
     noises = model.dimension();
     rate = model.rate;
   }
 
-  [[nodiscard]] Stepper stepper(Method method) const override { return family_stepper(model_, method); }
+  [[nodiscard]] Stepper stepper(Method method) const override {
+    return family_stepper(model_, method);
+  }
 
   [[nodiscard]] std::optional<Stepper> accurate_stepper(double /*maturity*/) const override {
     if (model_.beta != 1 || has_random_factor(model_)) return std::nullopt;
@@ -37,18 +40,23 @@ class FamilyDynamics final : public Dynamics {
   [[nodiscard]] Geometry geometry() const override {
     const auto variance = [model = model_](const Row* x, At at) -> Pack {
       if (model.factor == FactorKind::constant) return model.v0;
-      return model.factor == FactorKind::lognormal_vol ? x[1][at] * x[1][at] : at_least(x[1][at], 0.0);
+      return model.factor == FactorKind::lognormal_vol ? x[1][at] * x[1][at]
+                                                       : at_least(x[1][at], 0.0);
     };
     Geometry local;
     local.bridge_variance = [variance, model = model_, scale = model_.lognormal_scale()](
-                                const Increment& /*step*/, const Row* x, Row* out, Rows& /*scratch*/) {
+                                const Increment& /*step*/, const Row* x, Row* out,
+                                Rows& /*scratch*/) {
       const bool reverts = model.factor == FactorKind::reverting;
       const double power = reverts ? model.gamma - 0.5 : 0.5;
-      const double skew = model.rho * scale * (reverts ? model.vol_of_vol : 2 * model.log_vol_diffusion());
+      const double skew =
+          model.rho * scale * (reverts ? model.vol_of_vol : 2 * model.log_vol_diffusion());
       for_each_pack([&](At at) {
         const Pack v = variance(x, at);
         out[0].set(at, (scale * scale) * v);
-        out[1].set(at, skew == 0 || power == 0 ? skew : skew * fast_exp(power * fast_log(at_least(v, 1e-300))));
+        out[1].set(at, skew == 0 || power == 0
+                           ? skew
+                           : skew * fast_exp(power * fast_log(at_least(v, 1e-300))));
       });
     };
     local.projection = [](const Increment& step, const Row* /*x*/, Row* out, Rows& /*scratch*/) {
@@ -81,7 +89,8 @@ class FamilyDynamics final : public Dynamics {
   }
 
   // The nearest model that has a formula for the contract.
-  [[nodiscard]] DynamicsPtr twin(TwinKind kind, const Contract& contract, double maturity) const override {
+  [[nodiscard]] DynamicsPtr twin(TwinKind kind, const Contract& contract,
+                                 double maturity) const override {
     Family simple = model_;
     simple.vol_of_vol = 0;
     simple.gamma = 0.5;
@@ -101,7 +110,9 @@ class FamilyDynamics final : public Dynamics {
     return same ? nullptr : std::make_shared<FamilyDynamics>(simple);
   }
 
-  [[nodiscard]] std::optional<std::vector<double>> expectation(const Payoff& payoff, double maturity, Team& team) const override {
+  [[nodiscard]] std::optional<std::vector<double>> expectation(const Payoff& payoff,
+                                                               double maturity,
+                                                               Team& team) const override {
     std::vector<double> values;
     for (const double strike : payoff.strikes) {
       team.poll();
@@ -115,9 +126,10 @@ class FamilyDynamics final : public Dynamics {
  private:
   // Within 5 standard deviations, allowing for a volatility that wanders upward.
   [[nodiscard]] bool reaches_zero(double maturity) const {
-    const double wander = model_.factor == FactorKind::reverting
-                              ? std::sqrt(1 + variance_wander(maturity))
-                              : std::exp(std::min(model_.log_vol_diffusion() * std::sqrt(maturity), 50.0));
+    const double wander =
+        model_.factor == FactorKind::reverting
+            ? std::sqrt(1 + variance_wander(maturity))
+            : std::exp(std::min(model_.log_vol_diffusion() * std::sqrt(maturity), 50.0));
     return 5 * (1 - model_.beta) * std::sqrt(model_.lognormal_variance(maturity)) * wander > 1;
   }
 
@@ -142,7 +154,8 @@ class FamilyDynamics final : public Dynamics {
     const bool reverts = model_.factor == FactorKind::reverting;
     const double factor_noise = reverts ? variance_wander(maturity) / 8
                                         : 4 * std::pow(model_.log_vol_diffusion(), 2) * maturity;
-    double asset = (4 * model_.lognormal_variance(maturity)) + (2 * std::abs(model_.drift()) * maturity);
+    double asset =
+        (4 * model_.lognormal_variance(maturity)) + (2 * std::abs(model_.drift()) * maturity);
     if (method != Method::euler && method != Method::milstein) asset *= 1 - model_.beta;
     const double reversion = model_.kappa * maturity;
     const double steps = std::max({factor_noise, asset, reversion});

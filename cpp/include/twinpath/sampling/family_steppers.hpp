@@ -25,7 +25,8 @@ Stepper stepper_on(const Family& family) {
       [asset = Asset(family)](const auto& x) { return std::array{asset.quoted(x[0])}; });
   stepper.natural = stepper.asset;
   if (family.jumps.occur()) {
-    stepper.jump = [asset = Asset(family)](const Increment& step, const Row* x, Row* out, Rows& /*scratch*/) {
+    stepper.jump = [asset = Asset(family)](const Increment& step, const Row* x, Row* out,
+                                           Rows& /*scratch*/) {
       assign(*out, [&](At at) { return asset.jump((*x)[at], (*step.dw)[at]); });
     };
   }
@@ -61,7 +62,8 @@ Stepper generic_stepper(const Family& family) {
 
 template <class Step, class Asset>
 Stepper generic_stepper(const Family& family) {
-  if (family.factor == FactorKind::constant) return generic_stepper<Step, Asset, ConstantVol>(family);
+  if (family.factor == FactorKind::constant)
+    return generic_stepper<Step, Asset, ConstantVol>(family);
   if (family.factor == FactorKind::reverting) {
     return generic_stepper<Step, Asset, RevertingVariance>(family);
   }
@@ -79,13 +81,14 @@ Stepper level_stepper(const Family& family) {
     report_also(stepper, 1, [factor](const Pack& level) { return factor.natural_of_level(level); });
   }
   stepper.exact = family.beta == 1 && !Factor::random;
-  if (Noises == 2 ) stepper.recoupling = family.rho;
+  if (Noises == 2) stepper.recoupling = family.rho;
   return stepper;
 }
 
 template <template <class> class Step, std::size_t Noises>
 Stepper second_order_stepper(const Family& family) {
-  if (!has_random_factor(family)) return level_stepper<DeterministicVol, 1, Step<DeterministicVol>>(family);
+  if (!has_random_factor(family))
+    return level_stepper<DeterministicVol, 1, Step<DeterministicVol>>(family);
   if (family.factor == FactorKind::reverting) {
     return level_stepper<RevertingVariance, Noises, Step<RevertingVariance>>(family);
   }
@@ -113,7 +116,8 @@ inline Stepper family_stepper(const Family& family, Method method) {
     }
     case Method::qe:
       if (family.factor != FactorKind::reverting || family.beta != 1 || family.gamma != 0.5) {
-        refuse("QE() needs Heston's variance and beta = 1; Trapezoidal() suits every built-in model");
+        refuse(
+            "QE() needs Heston's variance and beta = 1; Trapezoidal() suits every built-in model");
       }
       return level_stepper<RevertingVariance, 2, QuadraticExponentialStep>(family);
     case Method::trapezoidal:

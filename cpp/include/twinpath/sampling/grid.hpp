@@ -37,9 +37,11 @@ struct Grid {
       const double start = spans.empty() ? 0 : spans.back().end;
       if (date > start + (date_tolerance * maturity)) {
         const double share = (date - start) / maturity * static_cast<double>(steps);
-        spans.push_back({start, date, std::max<std::int64_t>(1, std::llround(std::ceil(share - 1e-6))), 0});
+        spans.push_back(
+            {start, date, std::max<std::int64_t>(1, std::llround(std::ceil(share - 1e-6))), 0});
       }
-      (spans.empty() ? initial_fixing_weight : spans.back().fixing_weight) += 1 / static_cast<double>(fixings.size());
+      (spans.empty() ? initial_fixing_weight : spans.back().fixing_weight) +=
+          1 / static_cast<double>(fixings.size());
     }
     if (spans.empty()) spans.push_back({0, maturity, steps, 0});
   }

@@ -21,13 +21,17 @@ struct Leg {
 
   // Under Law::lognormal the asset is never stepped, so `scheme` gives way to the factor's own.
   Leg(DynamicsPtr model, Payoff paid, Law simulated, Stepper scheme, double maturity)
-      : dynamics(std::move(model)), payoff(std::move(paid)), law(simulated), stepper(std::move(scheme)) {
+      : dynamics(std::move(model)),
+        payoff(std::move(paid)),
+        law(simulated),
+        stepper(std::move(scheme)) {
     const Family family = dynamics->family.value_or(Family{});
     // The jumps of a final value are summed over exactly, but an average needs their dates.
     const bool simulates_jumps = payoff.averages();
     if (law == Law::lognormal) stepper = conditional_stepper(family, simulates_jumps);
     if (law == Law::normal || payoff.needs_bridge()) geometry = dynamics->geometry();
-    payout = Payout(payoff, law, family.shift, simulates_jumps ? JumpLaw{} : jump_law(family, maturity));
+    payout =
+        Payout(payoff, law, family.shift, simulates_jumps ? JumpLaw{} : jump_law(family, maturity));
   }
 
   [[nodiscard]] bool draws_at_fixings() const { return law == Law::lognormal && payoff.averages(); }

@@ -25,7 +25,8 @@ class ObservedPath {
         zeros_(leg.dynamics->noises),
         bridged_(leg.payoff.needs_bridge()),
         integrated_(leg.payoff.averages() && leg.payoff.fixings.empty()) {
-    if (leg.draws_at_fixings()) conditional_ = std::make_unique<ConditionalAverage>(leg.dynamics->family.value_or(Family{}));
+    if (leg.draws_at_fixings())
+      conditional_ = std::make_unique<ConditionalAverage>(leg.dynamics->family.value_or(Family{}));
   }
 
   void start() {
@@ -62,8 +63,8 @@ class ObservedPath {
     leg_->geometry.projection({&time_, step.h, step.dw}, natural_.data(), &dw, scratch_);
   }
 
-  // Ends the path without its last piece, of length `unseen`: `step` is an Euler step from where the
-  // path stands to maturity, whose increments leave that piece out.
+  // Ends the path without its last piece, of length `unseen`: `step` is an Euler step from where
+  // the path stands to maturity, whose increments leave that piece out.
   void finish_smoothly(const Increment& step, const Row& unseen) {
     path_.natural(natural_.data());
     std::array<Row, 2> forecast;
@@ -102,14 +103,18 @@ class ObservedPath {
   [[nodiscard]] const Rows& state() const { return path_.state(); }
 
  private:
-  [[nodiscard]] bool geometric() const { return leg_->payoff.statistic == Statistic::geometric_average; }
+  [[nodiscard]] bool geometric() const {
+    return leg_->payoff.statistic == Statistic::geometric_average;
+  }
 
   TWINPATH_NOINLINE void monitor(const Increment& step, const std::vector<Piece>& pieces) {
     const Station before = here_;
     assign(time_, [&](At at) { return (*step.t)[at] + (*step.h)[at]; });
     look();
     if (integrated_) {
-      assign(sum_, [&](At at) { return sum_[at] + (0.5 * (*step.h)[at] * (before.position[at] + here_.position[at])); });
+      assign(sum_, [&](At at) {
+        return sum_[at] + (0.5 * (*step.h)[at] * (before.position[at] + here_.position[at]));
+      });
       return;
     }
     extremes_.cross(before, here_, *step.h, pieces);
@@ -120,7 +125,8 @@ class ObservedPath {
     if (integrated_) read_averaged();
     if (!bridged_) return;
     path_.natural(natural_.data());
-    leg_->geometry.bridge_variance({&time_, zeros_.data(), zeros_.data()}, natural_.data(), here_.variance.data(), scratch_);
+    leg_->geometry.bridge_variance({&time_, zeros_.data(), zeros_.data()}, natural_.data(),
+                                   here_.variance.data(), scratch_);
     here_.position = natural_[0];
     coordinate_.from_asset(here_.position);
   }
@@ -139,7 +145,8 @@ class ObservedPath {
   void finish_extremes() {
     Row state = extremes_.state();
     if (leg_->payoff.statistic == Statistic::barrier) {
-      assign(outcome_.weight, [&](At at) { return leg_->payoff.knock_in ? 1.0 - state[at] : state[at]; });
+      assign(outcome_.weight,
+             [&](At at) { return leg_->payoff.knock_in ? 1.0 - state[at] : state[at]; });
       return;
     }
     coordinate_.to_asset(state);

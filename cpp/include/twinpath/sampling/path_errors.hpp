@@ -35,13 +35,17 @@ struct PathComparison {
   Stream stream;
 
   // A built-in model is judged on its asset, and a user's on its whole state.
-  [[nodiscard]] std::size_t components() const { return dynamics->family ? 1 : dynamics->dimension(); }
+  [[nodiscard]] std::size_t components() const {
+    return dynamics->family ? 1 : dynamics->dimension();
+  }
 
   [[nodiscard]] double cost() const {
     double total = 0;
-    for (const Stepper& reference : references) total += static_cast<double>(reference.paths * reference_steps);
+    for (const Stepper& reference : references)
+      total += static_cast<double>(reference.paths * reference_steps);
     for (const Candidate& candidate : candidates) {
-      total += static_cast<double>(candidate.stepper.paths * (sup ? reference_steps : steps[candidate.grid]));
+      total += static_cast<double>(candidate.stepper.paths *
+                                   (sup ? reference_steps : steps[candidate.grid]));
     }
     return total;
   }
@@ -56,7 +60,7 @@ class PathComparer {
         timeline_(setup.dynamics->jumps(), setup.dynamics->noises, setup.stream, team),
         setup_(&setup),
         pending_(setup.steps.size(), PendingStep(setup.dynamics->noises)),
-        
+
         seen_(setup.components()),
         targets_(setup.references.size(), seen_),
         squares_(2 * setup.candidates.size()) {
@@ -130,7 +134,8 @@ class PathComparer {
     const Rows& target = targets_[setup_->candidates[candidate].reference];
     for_each_pack([&](At at) {
       Pack square = 0.0;
-      for (std::size_t i = 0; i < seen_.size(); ++i) square += (seen_[i][at] - target[i][at]) * (seen_[i][at] - target[i][at]);
+      for (std::size_t i = 0; i < seen_.size(); ++i)
+        square += (seen_[i][at] - target[i][at]) * (seen_[i][at] - target[i][at]);
       squares_[2 * candidate].set(at, square);
       squares_[(2 * candidate) + 1].set(at, at_least(square, squares_[(2 * candidate) + 1][at]));
     });
@@ -151,7 +156,8 @@ struct ErrorNorm {
 };
 
 // The L^p norm of each distance, in the order of PathComparer::compare.
-inline std::vector<ErrorNorm> error_norms(const PathComparison& setup, std::uint64_t paths, double p, Team& team) {
+inline std::vector<ErrorNorm> error_norms(const PathComparison& setup, std::uint64_t paths,
+                                          double p, Team& team) {
   team.expect_more_work(setup.cost() * static_cast<double>(paths));
   // Powers are taken relative to the first block's largest distance, so that they stay in range.
   std::vector<double> scales;
@@ -165,12 +171,14 @@ inline std::vector<ErrorNorm> error_norms(const PathComparison& setup, std::uint
     PathComparer comparer(setup, team);
     BlockTally tally(scales.size(), 0);
     std::uint64_t failed = 0;
-    for (std::uint64_t block = chunk.first / block_paths; block * block_paths < chunk.last; ++block) {
+    for (std::uint64_t block = chunk.first / block_paths; block * block_paths < chunk.last;
+         ++block) {
       Row poison{};
       Rows& squares = comparer.compare(block, poison);
       const LaneRange lanes(block, chunk.first, chunk.last);
       for (std::size_t i = 0; i < scales.size(); ++i) {
-        for (double& square : squares[i].lanes) square = p == 2 ? square / scales[i] : std::pow(square / scales[i], p / 2);
+        for (double& square : squares[i].lanes)
+          square = p == 2 ? square / scales[i] : std::pow(square / scales[i], p / 2);
         tally.add(i, block, lanes, squares[i], poison);
       }
       failed += lanes.count_failures(poison);
@@ -191,35 +199,46 @@ inline std::vector<ErrorNorm> error_norms(const PathComparison& setup, std::uint
   for (std::size_t i = 0; i < scales.size(); ++i) {
     const double mean = total.outputs[i].mean();
     const double norm = std::sqrt(scales[i]) * std::pow(std::max(mean, 0.0), 1 / p);
-    norms.push_back({norm, mean > 0 ? norm * std::sqrt(total.variance_of_mean(i)) / (p * mean) : 0.0});
-    if (!std::isfinite(norms.back().std_error)) throw SimulationError(0, "the errors are too large for this p");
+    norms.push_back(
+        {norm, mean > 0 ? norm * std::sqrt(total.variance_of_mean(i)) / (p * mean) : 0.0});
+    if (!std::isfinite(norms.back().std_error))
+      throw SimulationError(0, "the errors are too large for this p");
   }
   return norms;
 }
 
-inline std::int64_t resolving_steps(const Dynamics& dynamics, Method method, double maturity, int refinement) {
+inline std::int64_t resolving_steps(const Dynamics& dynamics, Method method, double maturity,
+                                    int refinement) {
   const double most = std::min(0x1p16, static_cast<double>(max_steps) / refinement / refinement);
-  return std::llround(std::clamp(std::ceil(dynamics.behaviour(method, maturity).resolving_steps - 1e-9), 1.0, most));
+  return std::llround(std::clamp(
+      std::ceil(dynamics.behaviour(method, maturity).resolving_steps - 1e-9), 1.0, most));
 }
 
-// Replaces an automatic weight by the one with the least terminal L2 error against a fine reference.
-// That error is quadratic in the weight, and the best weight hardly depends on the step.
+// Replaces an automatic weight by the one with the least terminal L2 error against a fine
+// reference. That error is quadratic in the weight, and the best weight hardly depends on the step.
 inline Scheme with_path_weight(const DynamicsPtr& dynamics, Scheme scheme, double maturity,
                                std::int64_t steps, std::uint64_t seed, Team& team, double& cost) {
   auto* accelerated = std::get_if<Accelerated>(&scheme);
   if (accelerated == nullptr || !is_auto(accelerated->twin.weight)) return scheme;
   const Method method = method_of(scheme);
-  steps = std::max(std::clamp<std::int64_t>(steps, 8, 16), std::min<std::int64_t>(steps, resolving_steps(*dynamics, method, maturity, 8)));
-  PathComparison setup{dynamics, maturity, 32 * steps, {steps}, {dynamics->stepper(method)}, {}, false, {seed, 0xFFFF, true}};
+  steps = std::max(std::clamp<std::int64_t>(steps, 8, 16),
+                   std::min<std::int64_t>(steps, resolving_steps(*dynamics, method, maturity, 8)));
+  PathComparison setup{
+      dynamics, maturity, 32 * steps,          {steps}, {dynamics->stepper(method)},
+      {},       false,    {seed, 0xFFFF, true}};
   for (const double weight : {0.0, 1.0, -1.0}) {
-    setup.candidates.push_back({accelerated_stepper(dynamics, method, accelerated->twin.kind, weight, maturity), 0, 0});
+    setup.candidates.push_back(
+        {accelerated_stepper(dynamics, method, accelerated->twin.kind, weight, maturity), 0, 0});
   }
   const auto paths = static_cast<std::uint64_t>(std::clamp(1e7 / setup.cost(), 1024.0, 16384.0));
   const std::vector<ErrorNorm> norms = error_norms(setup, paths, 2, team);
   cost += setup.cost() * static_cast<double>(paths);
-  const auto square = [&](std::size_t candidate) { return std::pow(norms[2 * candidate].value, 2); };
+  const auto square = [&](std::size_t candidate) {
+    return std::pow(norms[2 * candidate].value, 2);
+  };
   const double curvature = square(1) + square(2) - (2 * square(0));
-  const double best = curvature > 1e-12 * square(0) ? 0.5 * (square(2) - square(1)) / curvature : 1.0;
+  const double best =
+      curvature > 1e-12 * square(0) ? 0.5 * (square(2) - square(1)) / curvature : 1.0;
   accelerated->twin.weight = std::round(1000 * std::clamp(best, 0.0, 2.0)) / 1000;
   return scheme;
 }

@@ -21,11 +21,14 @@ inline namespace TWINPATH_ABI {
 
 // Whole blocks worth about a third of a millisecond: long enough to hide setting one up.
 inline std::uint64_t chunk_paths(double cost_per_path) {
-  return block_paths * static_cast<std::uint64_t>(std::ceil(0x1p16 / (block_paths * cost_per_path)));
+  return block_paths *
+         static_cast<std::uint64_t>(std::ceil(0x1p16 / (block_paths * cost_per_path)));
 }
 
-// Appends the pieces of `range` between multiples of `size`, up to `most` in all, and returns the rest.
-inline SampleRange cut(SampleRange range, std::uint64_t size, std::size_t most, std::vector<SampleRange>& pieces) {
+// Appends the pieces of `range` between multiples of `size`, up to `most` in all, and returns the
+// rest.
+inline SampleRange cut(SampleRange range, std::uint64_t size, std::size_t most,
+                       std::vector<SampleRange>& pieces) {
   while (range.first < range.last && pieces.size() < most) {
     const std::uint64_t end = std::min(range.last, ((range.first / size) + 1) * size);
     pieces.push_back({range.level, range.first, end});
@@ -39,7 +42,8 @@ class Scheduler {
   Scheduler(const Experiment& experiment, Team& team, RemoteTasks remote = nullptr)
       : experiment_(&experiment), team_(&team), remote_(std::move(remote)) {
     // Tallies that wait to be merged hold at most about 32 MB.
-    const std::size_t numbers = experiment.outputs.size() * (5 + static_cast<std::size_t>(experiment.replicates));
+    const std::size_t numbers =
+        experiment.outputs.size() * (5 + static_cast<std::size_t>(experiment.replicates));
     waiting_tallies_ = std::max<std::size_t>((std::size_t{1} << 22U) / numbers, 8);
     task_chunks_ = std::min<std::size_t>(waiting_tallies_, 256);
   }
@@ -82,8 +86,10 @@ class Scheduler {
       owners.resize(chunks.size(), i);
       if (chunks.size() < task_chunks_ && i + 1 < tasks.size()) continue;
       std::vector<Tally> done(chunks.size());
-      team_->for_each(chunks.size(), [&](std::size_t chunk) { done[chunk] = run_chunk(chunks[chunk]); });
-      for (std::size_t chunk = 0; chunk < chunks.size(); ++chunk) tallies[owners[chunk]].merge(done[chunk]);
+      team_->for_each(chunks.size(),
+                      [&](std::size_t chunk) { done[chunk] = run_chunk(chunks[chunk]); });
+      for (std::size_t chunk = 0; chunk < chunks.size(); ++chunk)
+        tallies[owners[chunk]].merge(done[chunk]);
       chunks.clear();
       owners.clear();
     }
@@ -93,7 +99,8 @@ class Scheduler {
  private:
   // A payment is about as much work as half a step.
   [[nodiscard]] std::uint64_t chunk_size(int level) const {
-    return chunk_paths(experiment_->cost(level) + (0.5 * static_cast<double>(experiment_->outputs.size())));
+    return chunk_paths(experiment_->cost(level) +
+                       (0.5 * static_cast<double>(experiment_->outputs.size())));
   }
 
   [[nodiscard]] double cost_of(const SampleRange& range) const {
@@ -101,8 +108,8 @@ class Scheduler {
   }
 
   [[nodiscard]] Tally run_chunk(const SampleRange& chunk) const {
-    
-    Tally tally = BlockSampler(*experiment_, levels_.at(chunk.level), *team_).sample(chunk.first, chunk.last);
+    Tally tally =
+        BlockSampler(*experiment_, levels_.at(chunk.level), *team_).sample(chunk.first, chunk.last);
     team_->add_work_done(cost_of(chunk));
     return tally;
   }
@@ -118,8 +125,10 @@ class Scheduler {
     const std::size_t outputs = experiment_->outputs.size();
     bool whole = tallies.size() == tasks.size();
     for (std::size_t i = 0; whole && i < tasks.size(); ++i) {
-      whole = tallies[i].outputs.size() == outputs && tallies[i].count() == tasks[i].last - tasks[i].first &&
-              tallies[i].replicate_sums.size() == outputs * static_cast<std::size_t>(experiment_->replicates);
+      whole = tallies[i].outputs.size() == outputs &&
+              tallies[i].count() == tasks[i].last - tasks[i].first &&
+              tallies[i].replicate_sums.size() ==
+                  outputs * static_cast<std::size_t>(experiment_->replicates);
     }
     if (!whole) throw std::runtime_error("a worker returned moments that do not match its task");
     return tallies;

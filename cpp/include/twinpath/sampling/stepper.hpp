@@ -96,7 +96,8 @@ class PathBlock {
     stepper_->step(step, from.state_.data(), state_.data(), scratch_);
   }
   void jump(const Row& log_size) {
-    if (stepper_->jump) stepper_->jump({nullptr, nullptr, &log_size}, state_.data(), state_.data(), scratch_);
+    if (stepper_->jump)
+      stepper_->jump({nullptr, nullptr, &log_size}, state_.data(), state_.data(), scratch_);
   }
   void natural(Row* out) { stepper_->natural({}, state_.data(), out, scratch_); }
   void asset(Row& out) { stepper_->asset({}, state_.data(), &out, scratch_); }

@@ -54,7 +54,8 @@ class Timeline {
 
  private:
   template <class Visitor>
-  TWINPATH_NOINLINE void advance_by_jumps(double t, double h, const Row* dw, const Row* uniform, const Visitor& visit) {
+  TWINPATH_NOINLINE void advance_by_jumps(double t, double h, const Row* dw, const Row* uniform,
+                                          const Visitor& visit) {
     for (std::size_t j = 0; j < noises_; ++j) remainders_[j] = dw[j];
     while (jumps_before(t + h)) {
       poll_now_and_then();
@@ -67,7 +68,7 @@ class Timeline {
     visit(Segment{{&now_, &size_, remainders_.data()}, uniform});
   }
 
- void poll_now_and_then() {
+  void poll_now_and_then() {
     if (++segments_ % 256 == 0) team_->poll();
   }
 
@@ -99,11 +100,13 @@ class Timeline {
       const NormalPair bridge = normal_pair(random[0], random[1]);
       const Pack deviation = sqrt(size * (1.0 - share));
       for (std::size_t j = 0; j < noises_; ++j) {
-        const Pack piece = (share * remainders_[j][at]) + (deviation * (j == 0 ? bridge.first : bridge.second));
+        const Pack piece =
+            (share * remainders_[j][at]) + (deviation * (j == 0 ? bridge.first : bridge.second));
         pieces_[j].set(at, piece);
         remainders_[j].set(at, remainders_[j][at] - piece);
       }
-      const Pack log_size = jumps_.mean + (jumps_.deviation * normal_pair(random[2], random[3]).first);
+      const Pack log_size =
+          jumps_.mean + (jumps_.deviation * normal_pair(random[2], random[3]).first);
       log_jump_.set(at, where(jumps, log_size, 0.0));
       jumping_.set(at, where(jumps, 1.0, 0.0));
       size_.set(at, size);

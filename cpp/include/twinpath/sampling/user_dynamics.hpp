@@ -48,8 +48,9 @@ class UserDynamics final : public Dynamics {
       case Method::trapezoidal:
         break;
     }
-    refuse("QE() and Trapezoidal() are for built-in models. An SDE takes Euler(), Milstein(), "
-           "LogEuler() or TamedEuler()");
+    refuse(
+        "QE() and Trapezoidal() are for built-in models. An SDE takes Euler(), Milstein(), "
+        "LogEuler() or TamedEuler()");
   }
 
   [[nodiscard]] std::optional<Stepper> accurate_stepper(double maturity) const override {
@@ -80,7 +81,8 @@ class UserDynamics final : public Dynamics {
   [[nodiscard]] Behaviour behaviour(Method /*method*/, double maturity) const override {
     const auto& model = sde_.model();
     Behaviour found;
-    const double noise = largest(model.diffusion(0.0, model.initial_state())[0]) * std::sqrt(maturity);
+    const double noise =
+        largest(model.diffusion(0.0, model.initial_state())[0]) * std::sqrt(maturity);
     if ((noise > 0 && noise < max_magnitude) || is_noiseless(maturity)) found.spread = noise;
     found.resolving_steps = std::min(fastest_rate(model) * maturity, 4096.0);
     return found;
@@ -90,14 +92,17 @@ class UserDynamics final : public Dynamics {
     return method == Method::milstein && noise_commutes(sde_.model()) ? 1.0 : 0.5;
   }
 
-  [[nodiscard]] DynamicsPtr twin(TwinKind kind, const Contract& /*contract*/, double /*maturity*/) const override {
+  [[nodiscard]] DynamicsPtr twin(TwinKind kind, const Contract& /*contract*/,
+                                 double /*maturity*/) const override {
     if (kind == TwinKind::lognormal) {
       refuse("kind = 'lognormal' is for built-in models; the twin of an SDE is itself at eps = 0");
     }
     return sde_.is_twin() ? nullptr : std::make_shared<UserDynamics>(sde_.twin());
   }
 
-  [[nodiscard]] std::optional<std::vector<double>> expectation(const Payoff& payoff, double maturity, Team& team) const override {
+  [[nodiscard]] std::optional<std::vector<double>> expectation(const Payoff& payoff,
+                                                               double maturity,
+                                                               Team& team) const override {
     const std::optional<double> given = sde_.twin_value();
     if (value_is_given && given && payoff.strikes.size() == 1) return std::vector{*given};
     if (payoff.path_dependent()) return std::nullopt;

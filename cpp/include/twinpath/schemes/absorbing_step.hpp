@@ -26,12 +26,14 @@ class AbsorbingStep {
   }
 
   // X' / X - 1, from I / X^2, M / X and `closing`: I / X^2 at the variance that ends the step.
-  [[nodiscard]] Pack relative_change(const Pack& variance, const Pack& noise, const Pack& closing) const {
+  [[nodiscard]] Pack relative_change(const Pack& variance, const Pack& noise,
+                                     const Pack& closing) const {
     const Pack series = (noise * (1.0 + ((0.5 * c_) * closing))) -
                         (c_ * variance * (1.0 + ((0.5 * (c_ + 1)) * variance)));
     const Mask near_zero = variance > series_limit_;
     if (!any(near_zero)) return series;
-    return where(near_zero, tabulated_change(where(near_zero, variance, series_limit_), noise), series);
+    return where(near_zero, tabulated_change(where(near_zero, variance, series_limit_), noise),
+                 series);
   }
 
  private:
@@ -40,34 +42,41 @@ class AbsorbingStep {
   };
   static constexpr std::size_t intervals = 1024;
 
-  [[nodiscard]] TWINPATH_NOINLINE Pack tabulated_change(const Pack& variance, const Pack& noise) const {
+  [[nodiscard]] TWINPATH_NOINLINE Pack tabulated_change(const Pack& variance,
+                                                        const Pack& noise) const {
     const Pack position = ((-0.5 * fast_log(at_most(variance, 1e300))) - first_log_x_) * density_;
     const Lanes positions = lanes_of(at_most(at_least(position, 0.0), intervals - 1e-9));
     Lanes shifts;
     Lanes scales;
     for (std::size_t lane = 0; lane < positions.size(); ++lane) {
       const auto index = static_cast<std::size_t>(static_cast<int>(positions[lane]));
-      const Node node = between(nodes_[index], nodes_[index + 1], positions[lane] - static_cast<double>(index));
+      const Node node =
+          between(nodes_[index], nodes_[index + 1], positions[lane] - static_cast<double>(index));
       shifts[lane] = node.shift;
       scales[lane] = node.scale;
     }
-    const Pack change = (rough_sqrt(variance) * Pack::load(shifts.data())) + (noise * Pack::load(scales.data()));
+    const Pack change =
+        (rough_sqrt(variance) * Pack::load(shifts.data())) + (noise * Pack::load(scales.data()));
     return where(position < 0.0, -1.0, change);
   }
 
   static Node between(const Node& low, const Node& high, double share) {
-    return {low.shift + (share * (high.shift - low.shift)), low.scale + (share * (high.scale - low.scale))};
+    return {low.shift + (share * (high.shift - low.shift)),
+            low.scale + (share * (high.scale - low.scale))};
   }
 
-  // In units of sqrt(I), X' = b max(0, z + N). Let m(z) = E[max(0, z + N)^p]. Then r = m' / m solves
-  // r' = p - z r - r^2, stably in rising z, and the two moments give x and b from z, r and log m.
+  // In units of sqrt(I), X' = b max(0, z + N). Let m(z) = E[max(0, z + N)^p]. Then r = m' / m
+  // solves r' = p - z r - r^2, stably in rising z, and the two moments give x and b from z, r and
+  // log m.
   void tabulate(double last_x) {
     constexpr double dz = 1.0 / 64;
     constexpr int steps_below_zero = 10 * 64;
     const auto slope = [this](double z, double r) { return p_ - (z * r) - (r * r); };
     std::vector<double> ratios = {5 + std::sqrt(26 + p_)};
     std::vector<double> log_moments = {0.0};
-    const auto z_at = [](std::size_t i) { return (static_cast<double>(i) - steps_below_zero) * dz; };
+    const auto z_at = [](std::size_t i) {
+      return (static_cast<double>(i) - steps_below_zero) * dz;
+    };
     while (z_at(ratios.size()) < last_x + 1) {
       const double z = z_at(ratios.size() - 1);
       const double r = ratios.back();
@@ -104,7 +113,8 @@ class AbsorbingStep {
     while (nodes_.size() <= intervals) {
       const double log_x = first_log_x_ + (static_cast<double>(nodes_.size()) / density_);
       while (i + 2 < log_xs.size() && log_xs[i + 1] < log_x) ++i;
-      nodes_.push_back(between(solved[i], solved[i + 1], (log_x - log_xs[i]) / (log_xs[i + 1] - log_xs[i])));
+      nodes_.push_back(
+          between(solved[i], solved[i + 1], (log_x - log_xs[i]) / (log_xs[i + 1] - log_xs[i])));
     }
   }
 

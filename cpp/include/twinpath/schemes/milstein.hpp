@@ -1,5 +1,5 @@
-// Milstein without Levy areas: Euler plus 1/2 sum_jk (L_j sigma_k)(dW_j dW_k - [j = k] h), where L_j
-// differentiates along column j of the diffusion. Weak order 1. Strong order 1 if the columns
+// Milstein without Levy areas: Euler plus 1/2 sum_jk (L_j sigma_k)(dW_j dW_k - [j = k] h), where
+// L_j differentiates along column j of the diffusion. Weak order 1. Strong order 1 if the columns
 // commute, else 1/2. It costs one evaluation in dual numbers for each noise.
 #pragma once
 

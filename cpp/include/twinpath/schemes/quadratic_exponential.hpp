@@ -5,7 +5,6 @@
 
 #include <array>
 
-
 #include "twinpath/models/reverting_variance.hpp"
 
 namespace twinpath::detail {
@@ -25,7 +24,8 @@ class QuadraticExponentialStep {
     // Andersen's A = K2 + K4 / 2, times xi.
     const Pack loading = rho + ((0.5 * rho * (family_.kappa - (0.5 * rho * xi))) * in.h);
     const Pack weight = correlation_.complement * sqrt(0.5 * (v + next.level));
-    const Pack own = (weight * correlation_.across(in.dw[0], in.dw[1])) - (0.5 * weight * weight * in.h);
+    const Pack own =
+        (weight * correlation_.across(in.dw[0], in.dw[1])) - (0.5 * weight * weight * in.h);
     const Pack shared = (loading * next.innovation) - log_moment(next, loading, in.h);
     const Pack y = in.x[0] + (drift_ * in.h) + shared + own;
     return {y, next.level, weight};
@@ -34,7 +34,8 @@ class QuadraticExponentialStep {
  private:
   // log E[exp(loading * innovation)]. With rho > 0 and a long step it may not exist, and then the
   // uncorrected value stands in, as Andersen suggests.
-  [[nodiscard]] Pack log_moment(const VarianceDraw& draw, const Pack& loading, const Pack& h) const {
+  [[nodiscard]] Pack log_moment(const VarianceDraw& draw, const Pack& loading,
+                                const Pack& h) const {
     const double xi = family_.vol_of_vol;
     const Pack scaled = loading * draw.mean;
     const Pack tilt = 2.0 * xi * scaled * draw.spread;

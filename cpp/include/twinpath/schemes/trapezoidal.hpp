@@ -14,7 +14,8 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// The state is (log asset, factor level, the weight of the noise that is independent of the factor).
+// The state is (log asset, factor level, the weight of the noise that is independent of the
+// factor).
 template <class Factor>
 class TrapezoidalStep {
  public:
@@ -29,10 +30,11 @@ class TrapezoidalStep {
   template <class Input>
   std::array<Pack, 3> operator()(const Input& in) const {
     if constexpr (Factor::random) {
-      const FactorStep step = factor_.advance(in.x[1], in.h, correlation_.along(in.dw[0], in.dw[1]));
+      const FactorStep step =
+          factor_.advance(in.x[1], in.h, correlation_.along(in.dw[0], in.dw[1]));
       const Pack weight = fast_sqrt(step.residual * reciprocal(at_least(in.h, 1e-200)));
-      const Pack noise = (correlation_.rho * step.martingale) +
-                         (weight * correlation_.across(in.dw[0], in.dw[1]));
+      const Pack noise =
+          (correlation_.rho * step.martingale) + (weight * correlation_.across(in.dw[0], in.dw[1]));
       return {move_asset(in.x[0], in.h, step, noise), step.level, weight};
     } else {
       const FactorStep step = factor_.advance(in.x[1], in.h, in.dw[0]);
@@ -46,8 +48,8 @@ class TrapezoidalStep {
                                 const Pack& noise) const {
     const Pack grown = y + (drift_ * h);
     if (!absorbing_) return grown + noise - (0.5 * step.integral);
-    const Pack inverse =
-        where(y <= log_floor, 0.0, (elasticity_ * scale_) * fast_exp((-0.5 * elasticity_) * (y + grown)));
+    const Pack inverse = where(
+        y <= log_floor, 0.0, (elasticity_ * scale_) * fast_exp((-0.5 * elasticity_) * (y + grown)));
     const Pack square = inverse * inverse;
     const Pack change =
         absorbing_->relative_change(step.integral * square, noise * inverse, step.closing * square);
@@ -62,7 +64,8 @@ class TrapezoidalStep {
 };
 
 // For beta = 1 the asset is lognormal given the factor's path, so its own noise need not be drawn.
-// The one noise is Z, and the state is (log of the conditional forward, level, conditional variance).
+// The one noise is Z, and the state is (log of the conditional forward, level, conditional
+// variance).
 template <class Factor>
 class ConditionalStep {
  public:

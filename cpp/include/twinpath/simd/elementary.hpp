@@ -29,7 +29,6 @@ inline double maximum(double a, double b) { return std::isnan(b) || a < b ? b : 
 inline double minimum(double a, double b) { return std::isnan(b) || b < a ? b : a; }
 inline double reciprocal(double x) { return 1.0 / x; }
 
-
 TWINPATH_INLINE Mask is_nan(const Pack& x) {
   return x != x;  // NOLINT(misc-redundant-expression)
 }

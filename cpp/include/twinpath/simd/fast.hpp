@@ -23,7 +23,8 @@ TWINPATH_INLINE Pack fast_exp(const Pack& x) {
 TWINPATH_INLINE Pack fast_log(const Pack& x) {
   const WordPack sixteenth = bits_of(x) >> 48U;
   const Pack r = multiply_add(mantissa_of(x), look_up(inverse_centres, sixteenth), -1.0);
-  const Pack base = multiply_add(exponent_of(x), ln2_high + ln2_low, look_up(log_centres, sixteenth));
+  const Pack base =
+      multiply_add(exponent_of(x), ln2_high + ln2_low, look_up(log_centres, sixteenth));
   return multiply_add(polynomial(r, near_log_coefficients), r, base);
 }
 #else

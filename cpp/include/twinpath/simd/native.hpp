@@ -9,7 +9,11 @@
 
 #if defined(__SSE2__) && !defined(TWINPATH_SCALAR)
 #define TWINPATH_X86
+#if defined(TWINPATH_AVX512) || defined(TWINPATH_AVX2)
 #include <immintrin.h>
+#else
+#include <emmintrin.h>
+#endif
 #endif
 
 // NOLINTBEGIN(portability-simd-intrinsics)
@@ -173,7 +177,8 @@ TWINPATH_INLINE Doubles rough_square_root(Doubles x) {
   const Doubles estimate = _mm512_maskz_rsqrt14_pd(all_lanes, x);
   const Doubles root = x * estimate;
   const Doubles error = _mm512_fnmadd_pd(root, estimate, broadcast(1.0));
-  return _mm512_fmadd_pd(root * error, _mm512_fmadd_pd(error, broadcast(0.375), broadcast(0.5)), root);
+  return _mm512_fmadd_pd(root * error, _mm512_fmadd_pd(error, broadcast(0.375), broadcast(0.5)),
+                         root);
 #else
   return square_root(x);
 #endif
@@ -196,7 +201,8 @@ TWINPATH_INLINE Doubles scale(Doubles x, Doubles k) {
 #ifdef TWINPATH_AVX512
 // The entry that the low four bits of each word name.
 TWINPATH_INLINE Doubles look_up(const double* sixteen, Words index) {
-  return _mm512_permutex2var_pd(load<Doubles>(sixteen), reinterpret<__m512i>(index), load<Doubles>(sixteen + 8));
+  return _mm512_permutex2var_pd(load<Doubles>(sixteen), reinterpret<__m512i>(index),
+                                load<Doubles>(sixteen + 8));
 }
 // x = mantissa * 2^exponent, with the mantissa in [1, 2).
 TWINPATH_INLINE Doubles exponent_of(Doubles x) { return _mm512_maskz_getexp_pd(all_lanes, x); }
@@ -214,7 +220,7 @@ TWINPATH_INLINE Doubles split_exponent(Doubles x, Doubles& exponent) {
   exponent = exponent_of(reinterpret<Doubles>(shifted));
 #else
   exponent = reinterpret<Doubles>((shifted >> 52U) | 0x4330000000000000U) - (0x1p52 + 1023.0);
-  #endif
+#endif
   return reinterpret<Doubles>((shifted & 0x000FFFFFFFFFFFFFU) + root_half);
 }
 

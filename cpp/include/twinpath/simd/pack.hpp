@@ -10,10 +10,10 @@
 #include "twinpath/simd/native.hpp"
 
 // Written out, since a loop would keep packs in memory until the compiler unrolls it.
-#define TWINPATH_ON_REGISTER(index, statement) \
-  if constexpr ((index) < pack_registers) {    \
-    constexpr std::size_t i = (index) % pack_registers;           \
-    statement;                                 \
+#define TWINPATH_ON_REGISTER(index, statement)          \
+  if constexpr ((index) < pack_registers) {             \
+    constexpr std::size_t i = (index) % pack_registers; \
+    statement;                                          \
   }
 #define TWINPATH_FOR_REGISTERS(statement) \
   TWINPATH_ON_REGISTER(0, statement)      \
@@ -63,28 +63,22 @@ struct Pack {
 
   Pack() = default;
   // Implicit, so that formulas mix packs and constants freely.
-  TWINPATH_INLINE Pack(double x) {
-    TWINPATH_FOR_REGISTERS(r[i] = native::broadcast(x))
-  }
+  TWINPATH_INLINE Pack(double x) { TWINPATH_FOR_REGISTERS(r[i] = native::broadcast(x)) }
 
   static TWINPATH_INLINE Pack load(const double* from) {
     TWINPATH_EACH_REGISTER(Pack, native::load<native::Doubles>(from + (i * register_lanes)));
   }
   TWINPATH_INLINE void store(double* to) const {
-    TWINPATH_FOR_REGISTERS(native::store(r[i], to + (i * register_lanes)))
-  }
+      TWINPATH_FOR_REGISTERS(native::store(r[i], to + (i * register_lanes)))}
 
-  TWINPATH_PACK_OPERATOR(Pack, Pack, +)
-  TWINPATH_PACK_OPERATOR(Pack, Pack, -)
-  TWINPATH_PACK_OPERATOR(Pack, Pack, *)
-  TWINPATH_PACK_OPERATOR(Pack, Pack, /)
-  TWINPATH_PACK_OPERATOR(Mask, Pack, <)
-  TWINPATH_PACK_OPERATOR(Mask, Pack, <=)
-  TWINPATH_PACK_OPERATOR(Mask, Pack, >)
-  TWINPATH_PACK_OPERATOR(Mask, Pack, >=)
-  TWINPATH_PACK_OPERATOR(Mask, Pack, ==)
-  TWINPATH_PACK_OPERATOR(Mask, Pack, !=)
-  friend TWINPATH_INLINE Pack operator-(const Pack& a) { TWINPATH_EACH_REGISTER(Pack, -a.r[i]); }
+  TWINPATH_PACK_OPERATOR(Pack, Pack, +) TWINPATH_PACK_OPERATOR(Pack, Pack, -)
+      TWINPATH_PACK_OPERATOR(Pack, Pack, *) TWINPATH_PACK_OPERATOR(Pack, Pack, /)
+          TWINPATH_PACK_OPERATOR(Mask, Pack, <) TWINPATH_PACK_OPERATOR(Mask, Pack, <=)
+              TWINPATH_PACK_OPERATOR(Mask, Pack, >) TWINPATH_PACK_OPERATOR(Mask, Pack, >=)
+                  TWINPATH_PACK_OPERATOR(Mask, Pack, ==) TWINPATH_PACK_OPERATOR(
+                      Mask, Pack, !=) friend TWINPATH_INLINE Pack operator-(const Pack& a) {
+    TWINPATH_EACH_REGISTER(Pack, -a.r[i]);
+  }
   TWINPATH_INLINE Pack& operator+=(const Pack& b) { return *this = *this + b; }
   TWINPATH_INLINE Pack& operator-=(const Pack& b) { return *this = *this - b; }
   TWINPATH_INLINE Pack& operator*=(const Pack& b) { return *this = *this * b; }
@@ -95,9 +89,7 @@ struct WordPack {
   mutable native::Words r[pack_registers];
 
   WordPack() = default;
-  TWINPATH_INLINE WordPack(std::uint64_t x) {
-    TWINPATH_FOR_REGISTERS(r[i] = x + native::Words{})
-  }
+  TWINPATH_INLINE WordPack(std::uint64_t x) { TWINPATH_FOR_REGISTERS(r[i] = x + native::Words{}) }
 
   static TWINPATH_INLINE WordPack load(const std::uint64_t* from) {
     TWINPATH_EACH_REGISTER(WordPack, native::load<native::Words>(from + (i * register_lanes)));

@@ -10,7 +10,8 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Large enough that an indirect call per block costs nothing, and the same on every instruction set.
+// Large enough that an indirect call per block costs nothing, and the same on every instruction
+// set.
 inline constexpr std::size_t block_paths = 64;
 
 // Names the pack of a row that starts at this lane.
@@ -24,7 +25,8 @@ struct alignas(64) Row {
   TWINPATH_INLINE Pack operator[](At at) const { return Pack::load(&lanes[at.lane]); }
   TWINPATH_INLINE void set(At at, const Pack& x) { x.store(&lanes[at.lane]); }
   void fill(double x) {
-    TWINPATH_UNROLL for (std::size_t lane = 0; lane < block_paths; lane += pack_lanes) set({lane}, x);
+    TWINPATH_UNROLL for (std::size_t lane = 0; lane < block_paths; lane += pack_lanes)
+        set({lane}, x);
   }
 };
 

@@ -1,0 +1,77 @@
+"""What an executor costs on a 20-second job, and how far one driver can scale."""
+
+from __future__ import annotations
+
+import multiprocessing
+import time
+from concurrent.futures import Executor, ProcessPoolExecutor
+from typing import Any
+
+from distributed import Client, LocalCluster, wait
+
+import twinpath as tp
+from timing import best_times, print_machine
+from workloads import PAPER
+
+WORKERS = 2
+JOB_SECONDS = 20
+
+
+class Counting(Executor):
+    """Counts the batches that pass through to another executor."""
+
+    def __init__(self, inner: Executor) -> None:
+        self.inner = inner
+        self.batches = 0
+
+    def submit(self, *arguments: Any) -> Any:
+        self.batches += 1
+        return self.inner.submit(*arguments)
+
+
+def price(tol: float, **options: Any) -> tp.Result:
+    estimator = tp.MLMC(control=tp.Twin(), base_steps=1)
+    return tp.price(
+        PAPER, tp.Call(100), 1, tol=tol, seed=1, estimator=estimator, progress=False, **options
+    )
+
+
+def dask_task_seconds(client: Client) -> float:
+    """The time of one empty task, all of which is taken to be the scheduler's."""
+    start = time.perf_counter()
+    wait([client.submit(abs, i, pure=False) for i in range(2000)])
+    return (time.perf_counter() - start) / 2000
+
+
+def main() -> None:
+    print_machine()
+    tol = 1e-3
+    for _ in range(2):
+        tol *= (price(tol, threads=WORKERS).seconds / JOB_SECONDS) ** 0.45
+    with (
+        ProcessPoolExecutor(WORKERS, multiprocessing.get_context("spawn")) as pool,
+        LocalCluster(
+            n_workers=WORKERS, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        counting = Counting(pool)
+        rounds = 2
+        times = best_times(
+            {
+                "threads": lambda: price(tol, threads=WORKERS),
+                "process pool": lambda: price(tol, executor=counting),
+                "Dask": lambda: price(tol, executor=client),
+            },
+            rounds,
+        )
+        for name, seconds in times.items():
+            print(f"{name:14}{seconds:7.2f} s {100 * (seconds / times['threads'] - 1):+6.1f}%")
+        batch = WORKERS * times["threads"] / (counting.batches / (rounds + 1))
+        task = dask_task_seconds(client)
+    print(f"A batch takes {1e3 * batch:.0f} ms on average, and Dask {1e3 * task:.2f} ms a task,")
+    print(f"so one scheduler keeps about {batch / task:.0f} cores busy at this size of batch.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,61 @@
+"""Time and peak memory at a usual size, and at ten times that. Each run has its own process."""
+
+from __future__ import annotations
+
+import multiprocessing
+import resource
+from collections.abc import Callable
+
+import numpy as np
+
+import twinpath as tp
+from timing import best_times, print_machine
+from workloads import HESTON, PAPER_CEV
+
+
+def price(payoff: tp.Payoff, steps: int = 64, paths: int = 100_000) -> None:
+    tp.price(PAPER_CEV, payoff, 1, estimator=tp.MonteCarlo(steps=steps, paths=paths), threads=1)
+
+
+def long_sde(operations: int) -> tp.SDE:
+    return tp.SDE(
+        x0=1.0,
+        drift=lambda t, x, eps: -sum(np.tanh(x + i) for i in range(operations // 3)) / operations,
+        diffusion=lambda t, x, eps: 0.2,
+    )
+
+
+RUNS: dict[str, tuple[int, Callable[[int], object]]] = {
+    "paths": (1_000_000, lambda n: price(tp.Call(100), paths=n)),
+    "steps": (10_000, lambda n: price(tp.Call(100), steps=n, paths=2048)),
+    "strikes": (1_000, lambda n: price(tp.Call(np.linspace(50, 150, n)), steps=1)),
+    "fixings": (1_000, lambda n: price(tp.AsianCall(100, np.arange(1, n + 1) / n), paths=10_000)),
+    "stored values": (
+        10_000_000,
+        lambda n: tp.simulate(HESTON, 1, steps=49, paths=n // 100, threads=1),
+    ),
+    "program size": (900, lambda n: tp.simulate(long_sde(n), 1, steps=64, paths=4096, threads=1)),
+    "reference steps": (
+        4096,
+        lambda n: tp.strong_error(
+            HESTON, 1, schemes=[tp.Euler()], steps=[16], reference_steps=n, paths=4096, threads=1
+        ),
+    ),
+}
+
+
+def measure(name: str, size: int) -> tuple[float, float]:
+    seconds = best_times({name: lambda: RUNS[name][1](size)}, 2)[name]
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+if __name__ == "__main__":
+    print_machine()
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        for name, (size, _) in RUNS.items():
+            (short, small), (long, large) = (
+                pool.apply(measure, (name, n)) for n in (size, 10 * size)
+            )
+            print(
+                f"{name:16}{size:>11,}: {short:6.2f} s, {small:4.0f} MB; x10: {long / short:4.1f}x the time, {large:4.0f} MB"
+            )

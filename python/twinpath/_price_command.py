@@ -1,0 +1,148 @@
+"""`twinpath price`: its flags are the fields of the models, payoffs and estimators."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import json
+import sys
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import twinpath as tp
+
+_MODELS = {
+    "black-scholes": tp.BlackScholes,
+    "cev": tp.CEV,
+    "sabr": tp.SABR,
+    "variance-sabr": tp.VarianceSABR,
+    "heston": tp.Heston,
+    "merton": tp.Merton,
+    "bates": tp.Bates,
+    "local-stochastic-vol": tp.LocalStochasticVol,
+}
+_PAYOFFS = {
+    "call": tp.Call,
+    "put": tp.Put,
+    "digital-call": tp.DigitalCall,
+    "digital-put": tp.DigitalPut,
+    "asian-call": tp.AsianCall,
+    "asian-put": tp.AsianPut,
+    "lookback-call": tp.LookbackCall,
+    "lookback-put": tp.LookbackPut,
+}
+_ESTIMATORS = {"monte-carlo": tp.MonteCarlo, "mlmc": tp.MLMC, "mlqmc": tp.MLQMC}
+_SCHEMES = {
+    "euler": tp.Euler,
+    "milstein": tp.Milstein,
+    "log-euler": tp.LogEuler,
+    "qe": tp.QE,
+    "trapezoidal": tp.Trapezoidal,
+}
+_BARRIERS = ("down-out", "down-in", "up-out", "up-in")
+_SWITCHES = ("antithetic", "conditional", "parity")
+_NOT_CONVERGED = 3
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _field_names(classes: Iterable[Any]) -> list[str]:
+    return list(dict.fromkeys(field.name for kind in classes for field in dataclasses.fields(kind)))
+
+
+def _add_choice(group: Any, flag: str, names: Iterable[str], **options: Any) -> None:
+    """Add a flag whose value may be spelled as in Python too: VarianceSABR for variance-sabr."""
+    known = {name.replace("-", ""): name for name in names}
+
+    def spelled(text: str) -> str:
+        return known.get(text.lower().replace("-", "").replace("_", ""), text)
+
+    group.add_argument(flag, type=spelled, choices=list(known.values()), **options)
+
+
+def add_to(commands: Any) -> None:
+    """Add the command to a parser's subcommands."""
+    parser = commands.add_parser(
+        "price",
+        help="price an option to a stated accuracy",
+        description="Price an option to a stated accuracy. The exit status is 3 if it falls short.",
+        epilog="example: twinpath price --model sabr --forward 100 --alpha 0.2 --beta 1 --nu 0.2 "
+        "--rho -0.6 --strike 90 100 110 --maturity 1 --tol 1e-3",
+        allow_abbrev=False,
+    )
+    parser.set_defaults(run=_run)
+    model = parser.add_argument_group("model")
+    _add_choice(model, "--model", _MODELS, required=True)
+    for name in _field_names(_MODELS.values()):
+        users = [key for key, kind in _MODELS.items() if name in _field_names([kind])]
+        model.add_argument(_flag(name), type=float, metavar="X", help=", ".join(users))
+
+    payoff = parser.add_argument_group("payoff")
+    _add_choice(payoff, "--payoff", _PAYOFFS, default="call", help="default: call")
+    payoff.add_argument("--strike", type=float, nargs="+", help="one or more")
+    payoff.add_argument("--fixings", type=float, nargs="+", help="an Asian's dates, in years")
+    _add_choice(payoff, "--barrier", _BARRIERS, help="knock the option in or out at --level")
+    payoff.add_argument("--level", type=float)
+    payoff.add_argument("--maturity", type=float, required=True, help="in years")
+
+    run = parser.add_argument_group("run")
+    run.add_argument("--tol", type=float, help="the root-mean-square error to reach")
+    run.add_argument("--rtol", type=float, help="the same, relative to the price; default: 1e-3")
+    run.add_argument("--max-cost", type=float, help="the most time steps to spend")
+    run.add_argument("--seed", type=int)
+    run.add_argument("--threads", type=int)
+    run.add_argument("--json", action="store_true", help="print the result as JSON")
+
+    estimator = parser.add_argument_group("estimator", "Chosen automatically without --estimator.")
+    _add_choice(estimator, "--estimator", _ESTIMATORS)
+    _add_choice(estimator, "--scheme", _SCHEMES)
+    _add_choice(estimator, "--control", ("natural", "lognormal"), help="the kind of twin to use")
+    for name in _field_names(_ESTIMATORS.values()):
+        if name in _SWITCHES:
+            estimator.add_argument(_flag(name), action="store_true", default=None)
+        elif name not in ("scheme", "control"):
+            estimator.add_argument(_flag(name), type=float, metavar="N")
+
+
+def _build(option: str, classes: dict[str, Any], values: dict[str, Any]) -> Any:
+    """Build the class that an option names from the flags, refusing those that it has no use for."""
+    given = {
+        name: values[name] for name in _field_names(classes.values()) if values[name] is not None
+    }
+    kind = classes.get(values[option])
+    chosen = f"--{option} {values[option]}" if kind else f"the automatic {option}"
+    fields = dataclasses.fields(kind) if kind else ()
+    if unused := [name for name in given if name not in [field.name for field in fields]]:
+        raise ValueError(f"{chosen} does not take {', '.join(map(_flag, unused))}")
+    needed = [field.name for field in fields if field.default is dataclasses.MISSING]
+    if missing := [name for name in needed if name not in given]:
+        raise ValueError(f"{chosen} needs {', '.join(map(_flag, missing))}")
+    return kind(**given) if kind else None
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    values = vars(arguments)
+    converters: dict[str, Callable[[Any], Any]] = {
+        "strike": lambda strikes: strikes[0] if len(strikes) == 1 else strikes,
+        "scheme": lambda name: _SCHEMES[name](),
+        "control": tp.Twin,
+    }
+    values |= {name: convert(values[name]) for name, convert in converters.items() if values[name]}
+    model, payoff = _build("model", _MODELS, values), _build("payoff", _PAYOFFS, values)
+    if (arguments.barrier is None) != (arguments.level is None):
+        raise ValueError("--barrier and --level go together")
+    if arguments.barrier:
+        payoff = tp.Barrier(payoff, arguments.barrier.replace("-", "_"), arguments.level)
+    names = ("tol", "rtol", "max_cost", "seed", "threads")
+    options = {name: values[name] for name in names if values[name] is not None}
+    estimator = _build("estimator", _ESTIMATORS, values)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = tp.price(model, payoff, arguments.maturity, estimator=estimator, **options)
+    print(json.dumps(result.to_dict()) if arguments.json else result)
+    for warning in caught:
+        print(f"twinpath price: warning: {warning.message}", file=sys.stderr)
+    return 0 if result.converged else _NOT_CONVERGED

@@ -1,0 +1,213 @@
+// The whole library from C++. The runs are small, but reach every kernel for the sanitizers.
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <stdexcept>
+#include <thread>
+#include <vector>
+
+#include "check.hpp"
+#include "second_unit.hpp"
+#include "twinpath/expression/traced_sde.hpp"
+#include "twinpath/twinpath.hpp"
+
+namespace {
+
+using namespace twinpath;
+using namespace twinpath::math;
+
+constexpr Bates bates{100, 0.04, 2, 0.04, 0.5, -0.5, 2, -0.1, 0.1, 0.05};
+
+PriceOptions options_for(double tol, const std::optional<Estimator>& estimator = std::nullopt) {
+  PriceOptions options;
+  options.tol = tol;
+  options.seed = 1;
+  options.estimator = estimator;
+  return options;
+}
+
+void agrees(const Result& result, double expected, double tol, const char* what,
+            double uncertainty = 0) {
+  check::that(result.converged && result.rmse <= tol, what);
+  check::near(result.value, expected, (4 * result.rmse) + uncertainty, what);
+}
+
+void built_in_models_match_their_formulas() {
+  check::near(black_scholes_call_elsewhere(), 10.450584, 1e-6, "Black-Scholes");
+  const double exact = exact_price(bates, Put{100}, 1)[0];
+  for (const Scheme& scheme :
+       std::vector<Scheme>{Euler{}, Milstein{}, LogEuler{}, QE{}, Trapezoidal{}, Accelerated{}}) {
+    const MLMC estimator{scheme, Twin{TwinKind::natural, 0.8}, 2, 2, 20, true};
+    agrees(price(bates, Put{100}, 1, options_for(0.3, estimator)), exact, 0.3, "Bates");
+  }
+  agrees(price(bates, Put{100}, 1, options_for(0.02)), exact, 0.02, "the default");
+  const CEV cev{1, 0.8, 0.3};
+  agrees(price(cev, DigitalPut{{0.5, 1}}, 1, options_for(0.01)),
+         exact_price(cev, DigitalPut{0.5}, 1)[0], 0.01, "CEV");
+}
+
+void path_dependent_payoffs_match_published_prices() {
+  const BlackScholes model{100, 0.2, 0.05};
+  agrees(price(model, LookbackCall{}, 1, options_for(0.2, MLMC{})), 17.216802, 0.2, "lookback");
+  agrees(price(model, AsianCall{100}, 1, options_for(0.02)), 5.763088, 0.02, "Asian");
+  agrees(price(model, AsianCall{100, {{0.5}}}, 1, options_for(0.02)), 6.718645, 0.02, "one fixing",
+         1e-6);
+  const Heston heston{100, 0.04, 5, 0.04, 0.25, -0.5, 0.05};
+  const Barrier barrier{Call{100}, BarrierKind::down_out, 85};
+  agrees(price(heston, barrier, 1, options_for(0.1)), 9.88999, 0.1, "barrier");
+}
+
+// dS = 0.2 S^(1 - eps) dW, with a growth and a discount rate of 5%.
+struct OwnCev {
+  double eps;
+
+  [[nodiscard]] static std::array<double, 1> initial_state() { return {1}; }
+  template <class Real>
+  [[nodiscard]] std::array<Real, 1> drift(const Real& /*t*/, const std::array<Real, 1>& x) const {
+    return {0.05 * x[0]};
+  }
+  template <class Real>
+  [[nodiscard]] std::array<std::array<Real, 1>, 1> diffusion(const Real& /*t*/,
+                                                             const std::array<Real, 1>& x) const {
+    return {{{0.2 * pow(maximum(x[0], 0.0), 1 - eps)}}};
+  }
+  [[nodiscard]] static double discount_rate() { return 0.05; }
+  [[nodiscard]] static OwnCev twin() { return {0}; }
+  template <class Real>
+  [[nodiscard]] std::array<Real, 1> twin_path(const Real& t, const std::array<Real, 1>& w) const {
+    return {exp((0.03 * t) + (0.2 * w[0]))};
+  }
+};
+
+void a_users_model_and_payoff_run_everywhere() {
+  const CEV built_in{1, 0.2, 0.7, 0.05};
+  const Terminal call{[](const auto& x) { return where(x[0] > 1, x[0] - 1, 0.0); }};
+  const double exact = exact_price(built_in, Call{1}, 1)[0];
+  agrees(price(OwnCev{0.3}, call, 1, options_for(1e-4, MLMC{Milstein{}, Twin{}})), exact, 1e-4,
+         "own model");
+  agrees(price(built_in, call, 1, options_for(1e-3)), exact, 1e-3, "own payoff");
+
+  SimulateOptions options;
+  options.steps = 9;
+  options.paths = 70;
+  options.seed = 1;
+  options.scheme = Accelerated{Milstein{}, Twin{TwinKind::natural, Auto{}}};
+  check::near(simulate(OwnCev{0.3}, 1, options).at(69, 9), simulate(built_in, 1, options).at(69, 9),
+              1e-10, "paths");
+
+  StrongErrorOptions strong;
+  strong.schemes = {Euler{}, Accelerated{Milstein{}}};
+  strong.steps = {4, 16};
+  strong.reference = Accelerated{Milstein{}};
+  strong.reference_steps = 256;
+  strong.paths = 500;
+  strong.seed = 1;
+  for (const SchemeError& found : strong_error(OwnCev{0.3}, 1, strong).schemes) {
+    check::near(found.terminal.order.value_or(0), found.expected_order, 0.1, "strong order");
+  }
+}
+
+void a_traced_model_matches_the_built_in_one() {
+  using detail::Op;
+  const detail::Program drift{{{Op::constant, {}, 0}}, {0}};
+  const detail::Program diffusion{
+      {{Op::input, {2}, 0}, {Op::constant, {}, 0.2}, {Op::multiply, {0, 1}, 0}}, {2}};
+  const detail::TracedSde sde({{100}, 0, 0, drift, diffusion, std::nullopt, std::nullopt});
+  const detail::Problem problem(std::make_shared<detail::UserDynamics<detail::TracedSde>>(sde),
+                                {detail::contract_of(Call{100}), nullptr}, 1);
+  const PriceOptions options = options_for(1, MonteCarlo{Milstein{}, std::nullopt, 8, 1000});
+  check::near(detail::price_problem(problem, options).value,
+              price(BlackScholes{100, 0.2}, Call{100}, 1, options).value, 1e-10, "traced");
+  const detail::Program cyclic{{{Op::exp, {0}, 0}}, {0}};
+  check::throws<std::invalid_argument>([&] { cyclic.check("drift", 1, 1); }, "malformed");
+}
+
+// Level 2's coarse path, and level 1's fine path on the sums of the same increments.
+void the_coarse_path_is_the_fine_path_of_the_level_below() {
+  using namespace twinpath::detail;
+  constexpr std::size_t refinement = 4;
+  constexpr double h = 1.0 / 16;
+  const Problem problem(bind_model(VarianceSABR{100, 0.4, 0.9, 0.5, -0.6}),
+                        {contract_of(Call{100}), nullptr}, 1);
+  Team team({});
+  for (const Scheme& scheme : std::vector<Scheme>{Euler{}, Milstein{}, LogEuler{}, Accelerated{}}) {
+    const Experiment experiment =
+        pricing_experiment(problem, plan_of(MLMC{scheme, Twin{}, refinement, 1}), 1);
+    Walk upper(experiment, {1, 2, false, false}, refinement, team);
+    Walk lower(experiment, {1, 1, false, false}, 0, team);
+    for (Walk* walk : {&upper, &lower}) {
+      for (CoupledPaths& leg : walk->legs)
+        leg.for_each_path([](ObservedPath& path) { path.start(); });
+    }
+    BrownianSource noise({1, 2, false, false}, 2);
+    for (std::size_t coarse = 0; coarse < 4; ++coarse) {
+      const double t = static_cast<double>(coarse) / 4;
+      Rows sums(2);
+      for (std::size_t slot = 0; slot < refinement; ++slot) {
+        const Row* dw = noise.next(t, h);
+        for (std::size_t i = 0; i < 2 * block_paths; ++i)
+          sums[i % 2].lanes[i / 2] += dw[i % 2].lanes[i / 2];
+        upper.advance(t + (h * static_cast<double>(slot)), h, dw, nullptr,
+                      {slot, slot + 1 == refinement, false});
+      }
+      lower.advance(t, refinement * h, sums.data(), nullptr, {});
+      for (std::size_t leg = 0; leg < 2; ++leg) {
+        const Rows& expected = lower.legs[leg].fine().state();
+        check::that(upper.legs[leg].fine().state()[0].lanes != expected[0].lanes,
+                    "the levels differ");
+        for (std::size_t row = 0; row < expected.size(); ++row) {
+          check::that(upper.legs[leg].coarse()->state()[row].lanes == expected[row].lanes,
+                      "coupling");
+        }
+      }
+    }
+  }
+}
+
+void levels_telescope_under_jumps() {
+  LevelReportOptions options;
+  options.estimator = MLQMC{{Trapezoidal{}, Twin{}, 3, 1}, 8};
+  options.levels = 2;
+  options.paths = 2000;
+  options.seed = 1;
+  const LevelReport report = level_report(bates, LookbackPut{}, 1, options);
+  check::that(report.levels[2].consistency[0] < 1 &&
+                  report.levels[2].variance[0] < report.levels[1].variance[0],
+              "levels");
+}
+
+void host_threads_may_call_at_once() {
+  std::array<double, 4> values{};
+  std::vector<std::thread> threads;
+  threads.reserve(values.size());
+  for (double& value : values) {
+    threads.emplace_back([&value] { value = price(bates, Call{100}, 1, options_for(0.05)).value; });
+  }
+  for (std::thread& thread : threads) thread.join();
+  const double alone = price(bates, Call{100}, 1, options_for(0.05)).value;
+  for (const double value : values)
+    check::that(value == alone, "the same bits on every host thread");
+}
+
+void errors_and_cancellation_are_exceptions() {
+  check::throws<std::invalid_argument>([] { price(CEV{100, 0.2, 1.5}, Call{100}, 1); },
+                                       "beta must be in [0, 1]");
+  const Terminal root{[](const auto& x) { return sqrt(x[0] - 100); }};
+  check::throws<SimulationError>([&] { price(bates, root, 1); }, "infinite or NaN");
+  PriceOptions endless = options_for(1, MonteCarlo{Euler{}, std::nullopt, 64, 1'000'000'000});
+  endless.progress = [](const Progress& /*progress*/) { throw std::runtime_error("enough"); };
+  check::throws<std::runtime_error>([&] { price(bates, Call{100}, 1, endless); }, "enough");
+}
+
+}  // namespace
+
+int main() {
+  return check::run(
+      {built_in_models_match_their_formulas, path_dependent_payoffs_match_published_prices,
+       a_users_model_and_payoff_run_everywhere, a_traced_model_matches_the_built_in_one,
+       the_coarse_path_is_the_fine_path_of_the_level_below, levels_telescope_under_jumps,
+       host_threads_may_call_at_once, errors_and_cancellation_are_exceptions});
+}

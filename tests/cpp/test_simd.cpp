@@ -1,0 +1,216 @@
+// The vector functions against the standard library, and the generators against known answers.
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+#include <set>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "check.hpp"
+#include "twinpath/analytic/gaussian.hpp"
+#include "twinpath/random/draws.hpp"
+#include "twinpath/random/sobol.hpp"
+
+namespace {
+
+using namespace twinpath::detail;
+
+constexpr double ulp = std::numeric_limits<double>::epsilon();
+constexpr double inf = std::numeric_limits<double>::infinity();
+using Vector = Pack (*)(const Pack&);
+using Scalar = double (*)(double);
+
+struct Claimed {
+  const char* name;
+  Vector actual;
+  Scalar expected;
+  double low, high;
+  double relative, absolute;
+  // Whether the points are spread evenly in the logarithm.
+  bool geometric = false;
+};
+
+void sweep(const Claimed& claim) {
+  constexpr int packs = 20'000 / pack_lanes;
+  for (int pack = 0; pack < packs; ++pack) {
+    Lanes x;
+    for (std::size_t lane = 0; lane < x.size(); ++lane) {
+      const double share = (pack + (static_cast<double>(lane) / pack_lanes)) / packs;
+      x[lane] = claim.geometric ? std::pow(claim.low, 1 - share) * std::pow(claim.high, share)
+                                : claim.low + (share * (claim.high - claim.low));
+    }
+    const Lanes found = lanes_of(claim.actual(Pack::load(x.data())));
+    for (std::size_t lane = 0; lane < x.size(); ++lane) {
+      const double truth = claim.expected(x[lane]);
+      check::near(found[lane], truth, (claim.relative * std::abs(truth)) + claim.absolute,
+                  claim.name);
+    }
+  }
+}
+
+#define BOTH(function, reference) \
+  #function, [](const Pack& x) { return function(x); }, [](double x) { return reference(x); }
+
+double one_over(double x) { return 1 / x; }
+double normal_tail(double x) { return static_cast<double>(0.5L * std::erfc(-x / std::sqrt(2.0L))); }
+
+void stated_errors_hold() {
+  const std::vector<Claimed> claims = {
+      {BOTH(exp, std::exp), -750, 709.7, 2 * ulp, 5e-324},
+      {BOTH(expm1, std::expm1), -50, 709, 4 * ulp, 0},
+      {BOTH(expm1, std::expm1), 1e-300, 2, 4 * ulp, 0, true},
+      {BOTH(log, std::log), 1e-320, 1.7e308, 4 * ulp, 0, true},
+      {BOTH(log_positive, std::log), 0.5, 2, 4 * ulp, 0},
+      {BOTH(log1p, std::log1p), -0.999, 3, 4 * ulp, 0},
+      {BOTH(log1p, std::log1p), 1e-300, 1e300, 4 * ulp, 0, true},
+      {BOTH(sqrt, std::sqrt), 1e-320, 1.7e308, ulp, 0, true},
+      {BOTH(reciprocal, one_over), 1e-307, 1e307, ulp, 0, true},
+      {BOTH(sin, std::sin), -20, 20, 0, 5e-16},
+      {BOTH(sin, std::sin), 1, 1e20, 0, 5e-16, true},
+      {BOTH(cos, std::cos), -2e6, 2e6, 0, 5e-16},
+      {BOTH(tanh, std::tanh), -25, 25, 6 * ulp, 0},
+      {BOTH(fast_exp, std::exp), -100, 100, 1e-13, 0},
+      {BOTH(fast_log, std::log), 1e-300, 1e300, ulp, 2e-13, true},
+      {BOTH(fast_sqrt, std::sqrt), 1e-299, 1e300, 1e-12, 0, true},
+      {BOTH(normal_cdf, normal_tail), -3, 9, 4e-15, 0},
+      {BOTH(normal_cdf, normal_tail), -37, 0, 3e-13, 0},
+  };
+  for (const Claimed& claim : claims) sweep(claim);
+}
+
+void special_values_behave_as_in_cmath() {
+  const auto same = [](const Pack& found, double truth, const std::string& what) {
+    for (const double lane : lanes_of(found)) {
+      const bool close = lane == truth || std::abs(lane - truth) <= 1e-14 * std::abs(truth);
+      check::that(
+          std::isnan(truth) ? std::isnan(lane) : close && std::isinf(lane) == std::isinf(truth),
+          what);
+    }
+  };
+  const std::vector<double> specials = {0.0, 1.0, -1.0, -2.0, 0.5, 3.0, inf, -inf, std::nan("")};
+  for (const double x : specials) {
+    same(exp(Pack(x)), std::exp(x), "exp");
+    same(log(Pack(x)), std::log(x), "log");
+    same(sqrt(Pack(x)), std::sqrt(x), "sqrt");
+    same(cos(Pack(x)), std::cos(x), "cos");
+    same(tanh(Pack(x)), std::tanh(x), "tanh");
+    for (const double y : specials) {
+      same(pow(Pack(x), Pack(y)), std::pow(x, y),
+           "pow(" + std::to_string(x) + ", " + std::to_string(y) + ")");
+      same(maximum(Pack(x), Pack(y)),
+           std::isnan(x) || std::isnan(y) ? std::nan("") : std::max(x, y), "maximum");
+    }
+  }
+}
+
+// From Random123's kat_vectors.
+void philox_gives_its_known_answers() {
+  struct Known {
+    std::array<std::uint64_t, 4> counter;
+    std::uint64_t key;
+    std::array<std::uint64_t, 4> output;
+  };
+  constexpr std::uint64_t ones = 0xffffffff;
+  for (const auto& [counter, key, output] :
+       {Known{{0, 0, 0, 0}, 0, {0x6627e8d5, 0xe169c58d, 0xbc57ac4c, 0x9b00dbd8}},
+        Known{{ones, ones, ones, ones},
+              ~std::uint64_t{0},
+              {0x408f276d, 0x41c83b0e, 0xa20bc7c6, 0x6d5451fd}},
+        Known{{0x243f6a88, 0x85a308d3, 0x13198a2e, 0x03707344},
+              0x299f31d0a4093822,
+              {0xd16cfe09, 0x94fdcceb, 0x5001e420, 0x24126ea1}}}) {
+    const auto words = philox<WordPack>({counter[0], counter[1], counter[2], counter[3]}, key);
+    for (std::size_t i = 0; i < words.size(); ++i) {
+      for (const double u : lanes_of(uniform_from(words[i]))) {
+        check::that(u * 0x1p32 == static_cast<double>(output[i]) + 0.5, "Philox4x32-10");
+      }
+    }
+  }
+}
+
+void normal_transforms_are_accurate_into_the_tails() {
+  for (std::uint64_t k = 0; k < (std::uint64_t{1} << 31U); k += 1 + (k / 50)) {
+    for (const std::uint64_t word : {k, 0xffffffffU - k}) {
+      const double u = (static_cast<double>(word) + 0.5) * 0x1p-32;
+      const double z = lanes_of(normal_quantile(u))[0];
+      check::near(gaussian_cdf(-std::abs(z)), std::min(u, 1 - u), 1e-9 * gaussian_density(z),
+                  "quantile");
+      check::that((z > 0) == (u > 0.5), "the quantile's sign");
+
+      const std::uint64_t turn = (word * 2654435761U) & 0xffffffffU;
+      const double radius = std::sqrt(-2 * std::log(u)) * (turn % 2 == 0 ? 1 : -1);
+      const double angle = std::acos(-1.0) * ((static_cast<double>(turn) * 0x1p-32) - 0.5);
+      const NormalPair pair = normal_pair(word, turn);
+      const double error = std::abs(radius) > 1e-3 ? 2e-9 : 2e-8;
+      check::near(lanes_of(pair.first)[0], radius * std::cos(angle), error, "Box-Muller");
+      check::near(lanes_of(pair.second)[0], radius * std::sin(angle), error, "Box-Muller");
+    }
+  }
+  check::that(lanes_of(normal_quantile(0x1p-33))[0] < -6.3, "the quantile's reach");
+}
+
+void every_part_of_the_counter_matters() {
+  std::set<double> seen;
+  const std::vector<std::pair<Stream, std::uint64_t>> sources = {
+      {{1, 0, false, false}, 0},
+      {{1, 0, false, false}, 1},
+      {{1, 0, false, false}, 1U << 26U},
+      {{1, 1, false, false}, 0},
+      {{1, 0, true, false}, 0},
+      {{1, 0, false, true}, 0},
+      {{(std::uint64_t{1} << 32U) + 1, 0, false, false}, 0}};
+  for (const auto& [stream, block] : sources) {
+    Draws<Use::brownian> draws(stream);
+    draws.start(block);
+    for (int row = 0; row < 8; ++row) {
+      for (const double z : draws.next()->lanes) seen.insert(z);
+    }
+  }
+  check::that(seen.size() == sources.size() * 8 * block_paths, "a normal repeats");
+}
+
+// SciPy's unscrambled Sobol point number 682, which is number 1023 without the Gray code, times
+// 1024.
+void sobol_points_match_scipy() {
+  for (const auto& [dimension, expected] : {std::pair<std::size_t, std::uint64_t>{0, 1023},
+                                            {1, 261},
+                                            {2, 749},
+                                            {7, 303},
+                                            {100, 385},
+                                            {511, 571}}) {
+    const SobolAxis axis(dimension);
+    const std::uint64_t digits = reverse_halves(axis.first_points()[31] ^ axis.offset(15)) >> 32U;
+    check::that(digits == expected << 22U, "Sobol dimension " + std::to_string(dimension));
+  }
+}
+
+void scrambling_keeps_the_net() {
+  constexpr std::size_t replicates = 8;
+  const SobolNormals sobol({1, 0, false, false}, sobol_dimensions, replicates, 1);
+  std::vector<std::vector<int>> cells(sobol_dimensions);
+  for (std::uint64_t turn = 0; turn < 4; ++turn) {
+    sobol.draw((turn * replicates) + 3, [&](std::size_t dimension, At /*at*/, const Pack& normals) {
+      for (const double z : lanes_of(normals))
+        cells[dimension].push_back(static_cast<int>(256 * gaussian_cdf(z)));
+    });
+  }
+  for (const auto& axis : cells)
+    check::that(std::set<int>(axis.begin(), axis.end()).size() == 256,
+                "one point in each interval");
+  std::set<std::pair<int, int>> squares;
+  for (std::size_t i = 0; i < 256; ++i) squares.emplace(cells[0][i] / 16, cells[1][i] / 16);
+  check::that(squares.size() == 256, "one point in each square");
+}
+
+}  // namespace
+
+int main() {
+  return check::run({stated_errors_hold, special_values_behave_as_in_cmath,
+                     philox_gives_its_known_answers, normal_transforms_are_accurate_into_the_tails,
+                     every_part_of_the_counter_matters, sobol_points_match_scipy,
+                     scrambling_keeps_the_net});
+}

@@ -1,0 +1,92 @@
+"""Models and assertions that many tests share."""
+
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import twinpath as tp
+from workloads import HESTON, PAPER, PAPER_CEV
+
+ROOT = Path(__file__).parents[1]
+JUMPS = {"jump_intensity": 2.0, "jump_mean": -0.1, "jump_std": 0.15}
+BS = tp.BlackScholes(spot=100, sigma=0.2, rate=0.05)
+CEV = tp.CEV(spot=100, sigma=2.5, beta=0.5, rate=0.03, dividend=0.01)
+SABR = tp.SABR(forward=100, alpha=0.2, beta=1, nu=0.2, rho=-0.6)
+MERTON = tp.Merton(spot=100, sigma=0.2, rate=0.05, **JUMPS)
+BATES = tp.Bates(**vars(HESTON), **JUMPS)
+LSV = tp.LocalStochasticVol(
+    **vars(replace(HESTON, v0=0.25, theta=0.25)), beta=0.8, gamma=0.7, **JUMPS
+)
+MODELS = [BS, CEV, SABR, PAPER_CEV, HESTON, MERTON, BATES, LSV]
+CALL = tp.Call(100)
+PAPER_CALL = 15.7968
+
+__all__ = ["HESTON", "PAPER", "PAPER_CEV"]
+
+
+def name_of(value):
+    return type(value).__name__ if hasattr(value, "to_dict") else None
+
+
+def assert_agrees(result, expected, tol, uncertainty=0.0):
+    """The error bar is as tight as was asked, and the truth lies within four of them."""
+    assert result.converged
+    assert np.all(result.rmse <= tol)
+    slack = 4 * result.rmse + uncertainty + 1e-12 * np.abs(expected)
+    assert np.all(np.abs(result.value - expected) <= slack), result
+
+
+def check_price(model, payoff, expected, tol, *, maturity=1, uncertainty=0.0, **options):
+    result = tp.price(model, payoff, maturity, tol=tol, seed=1, **options)
+    assert_agrees(result, expected, tol, uncertainty)
+    return result
+
+
+def assert_mean(samples, expected, most_error):
+    error = samples.std() / np.sqrt(samples.size)
+    assert error <= most_error
+    assert abs(samples.mean() - expected) <= 4 * error
+
+
+def assert_same_bits(one, other):
+    first, second = one.to_dict(), other.to_dict()
+    assert first | {"seconds": 0} == second | {"seconds": 0}
+
+
+def slope(x, y):
+    return np.polyfit(np.log(x), np.log(np.abs(y)), 1)[0]
+
+
+def increments(paths, steps, noises, maturity=1):
+    return np.random.default_rng(1).normal(0, np.sqrt(maturity / steps), (paths, steps, noises))
+
+
+def run(*command, timeout=900, cwd=None, **environment):
+    """Return what a command prints. Tools installed beside this Python are on its path."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        list(map(str, command)),
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+        cwd=cwd,
+        env={**os.environ, "PATH": path, **environment},
+        check=False,
+    )
+    if done.returncode != 0:
+        raise RuntimeError(f"{command} failed:\n{done.stdout}\n{done.stderr}")
+    return done.stdout
+
+
+def run_python(code, **options):
+    return run(
+        sys.executable,
+        "-c",
+        code,
+        PYTHONPATH=os.pathsep.join([str(ROOT / "tests"), str(ROOT / "bench")]),
+        **options,
+    )

@@ -1,0 +1,62 @@
+import json
+
+import pytest
+
+import twinpath as tp
+from support import HESTON, run
+from twinpath._cli import main
+
+MODEL = (
+    "--model heston --spot 100 --v0 0.04 --kappa 5 --theta 0.04 --xi 0.25 --rho -0.5 --rate 0.05"
+)
+
+
+def price(flags):
+    return main(f"price {MODEL} --maturity 1 --seed 1 {flags}".split())
+
+
+def test_the_installed_command_prints_the_price_and_the_levels():
+    lines = run(
+        "twinpath", *f"price {MODEL} --maturity 1 --strike 100 --tol 1e-3 --seed 1".split()
+    ).splitlines()
+    assert float(lines[0].split()[1]) == pytest.approx(10.459672, abs=4e-3)
+    assert lines[3].split() == ["level", "steps", "samples", "mean", "variance", "cost"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "payoff", "estimator"),
+    [
+        ("--payoff DigitalPut --strike 90 110", tp.DigitalPut([90, 110]), None),
+        ("--payoff asian_call --strike 100 --fixings 0.5 1", tp.AsianCall(100, [0.5, 1]), None),
+        (
+            "--strike 100 --barrier down-out --level 85",
+            tp.Barrier(tp.Call(100), "down_out", 85),
+            None,
+        ),
+        (
+            "--payoff lookback-put --estimator mlmc --scheme qe --control natural --refinement 2 --antithetic",
+            tp.LookbackPut(),
+            tp.MLMC(tp.QE(), tp.Twin(), refinement=2, antithetic=True),
+        ),
+    ],
+)
+def test_json_is_the_librarys_result(flags, payoff, estimator, capsys):
+    assert price(f"{flags} --rtol 0.01 --json") == 0
+    expected = tp.price(HESTON, payoff, 1, rtol=0.01, seed=1, estimator=estimator).to_dict()
+    assert json.loads(capsys.readouterr().out) | {"seconds": 0} == expected | {"seconds": 0}
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "message"),
+    [
+        ("", 2, "--payoff call needs --strike"),
+        ("--strike 100 --alpha 1", 2, "--model heston does not take --alpha"),
+        ("--strike 100 --scheme qe", 2, "automatic estimator does not take --scheme"),
+        ("--strike 100 --level 80", 2, "go together"),
+        ("--strike 100 --tol 0", 2, "tol must be positive"),
+        ("--strike 100 --tol 1e-6 --max-cost 1e6", 3, "raise max_cost"),
+    ],
+)
+def test_failures_have_a_message_and_a_status(flags, status, message, capsys):
+    assert price(flags) == status
+    assert message in capsys.readouterr().err

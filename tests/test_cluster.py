@@ -1,0 +1,154 @@
+"""Executors, on worker processes that these tests start on this machine."""
+
+import multiprocessing
+import os
+import signal
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+
+import pytest
+from distributed import Client, LocalCluster
+
+import twinpath as tp
+from support import BATES, CALL, HESTON, PAPER, assert_same_bits
+from twinpath import _cluster
+from workloads import heston_as_sde
+
+SPAWN = multiprocessing.get_context("spawn")
+LONG = {"estimator": tp.MonteCarlo(paths=3 * 10**6), "seed": 1}
+
+
+@pytest.fixture(scope="module")
+def dask_client():
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(scope="module", params=["threads", "processes", "dask"])
+def executor(request):
+    if request.param == "dask":
+        yield request.getfixturevalue("dask_client")
+        return
+    with (
+        ThreadPoolExecutor(3)
+        if request.param == "threads"
+        else ProcessPoolExecutor(2, SPAWN) as pool
+    ):
+        yield pool
+
+
+@pytest.mark.parametrize(
+    ("model", "payoff", "estimator"),
+    [
+        (HESTON, tp.AsianCall([90, 100], [0.5, 1]), None),
+        (BATES, tp.LookbackCall(), tp.MLMC(control=tp.Twin(weight="auto"))),
+        (PAPER, CALL, tp.MLQMC(tp.Accelerated(twin=tp.Twin(weight="auto")), antithetic=True)),
+        (PAPER, CALL, tp.MonteCarlo()),
+        (heston_as_sde(HESTON), tp.Terminal(lambda x: x[0] * x[1] ** 0.5), None),
+    ],
+)
+def test_the_same_bits_as_a_local_run(executor, model, payoff, estimator):
+    local, remote = (
+        tp.price(model, payoff, 1, tol=0.03, estimator=estimator, seed=1, executor=e)
+        for e in (None, executor)
+    )
+    assert_same_bits(local, remote)
+
+
+def on_first_result(monkeypatch, action):
+    """Run the action in the driver, once a batch has come back and others are still out."""
+    gather = _cluster.Dispatcher._gather
+    waiting = [action]
+
+    def watched(self, jobs, receive):
+        def received(index, tallies):
+            receive(index, tallies)
+            if waiting:
+                assert len(jobs) > 4
+                waiting.pop()()
+
+        gather(self, jobs, received)
+
+    monkeypatch.setattr(_cluster.Dispatcher, "_gather", watched)
+    return waiting
+
+
+def test_a_dask_worker_dies(dask_client, monkeypatch):
+    victim = min(dask_client.run(os.getpid).values())
+    waiting = on_first_result(monkeypatch, lambda: os.kill(victim, signal.SIGKILL))
+    assert_same_bits(
+        tp.price(PAPER, CALL, 1, executor=dask_client, **LONG), tp.price(PAPER, CALL, 1, **LONG)
+    )
+    assert not waiting
+
+
+def test_a_pool_worker_dies(monkeypatch):
+    with ProcessPoolExecutor(2, SPAWN) as pool:
+        victim = pool.submit(os.getpid).result()
+        on_first_result(monkeypatch, lambda: os.kill(victim, signal.SIGKILL))
+        with pytest.warns(RuntimeWarning, match="executor broke"):
+            remote = tp.price(PAPER, CALL, 1, executor=pool, **LONG)
+    assert_same_bits(remote, tp.price(PAPER, CALL, 1, **LONG))
+
+
+def test_ctrl_c_cancels_outstanding_work(executor, monkeypatch):
+    futures = []
+    submit = executor.submit
+    monkeypatch.setattr(
+        executor, "submit", lambda *args, **kw: futures.append(submit(*args, **kw)) or futures[-1]
+    )
+
+    def interrupt():
+        raise KeyboardInterrupt
+
+    on_first_result(monkeypatch, interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        tp.price(PAPER, CALL, 1, executor=executor, estimator=tp.MonteCarlo(paths=10**8))
+    assert sum(future.cancelled() for future in futures) > 0.8 * len(futures) > 50
+    assert tp.price(PAPER, CALL, 1, executor=executor).converged
+
+
+@pytest.mark.skipif(tp.build_info()["isa"] == "baseline", reason="needs two instruction sets")
+def test_a_worker_on_another_instruction_set_is_detected(monkeypatch):
+    monkeypatch.setenv("TWINPATH_ISA", "baseline")
+    with (
+        ProcessPoolExecutor(1, SPAWN) as pool,
+        pytest.raises(RuntimeError, match="worker runs.*baseline"),
+    ):
+        tp.price(PAPER, CALL, 1, executor=pool)
+
+
+class Tampering(Executor):
+    def __init__(self, run):
+        self.run = run
+
+    def submit(self, function, *arguments):
+        future = Future()
+        future.set_result(self.run(function, *arguments))
+        return future
+
+
+def test_a_worker_on_another_release_is_detected():
+    executor = Tampering(
+        lambda run, build, *rest: run(build.replace(tp.__version__, "0.0.1"), *rest)
+    )
+    with pytest.raises(RuntimeError, match=r"this process runs twinpath 0\.0\.1"):
+        tp.price(PAPER, CALL, 1, executor=executor)
+
+
+def test_missing_samples_are_detected():
+    executor = Tampering(
+        lambda run, *arguments: [tally | {"count": 1} for tally in run(*arguments)]
+    )
+    with pytest.raises(RuntimeError, match="do not match"):
+        tp.price(PAPER, CALL, 1, executor=executor)
+
+
+def test_a_failed_path_on_a_worker_is_reported(executor):
+    model = tp.SDE(x0=0, drift=lambda t, x, eps: x**0.5, diffusion=lambda t, x, eps: 1)
+    with pytest.raises(tp.SimulationError, match="of 1000 paths"):
+        tp.price(model, CALL, 1, estimator=tp.MonteCarlo(paths=1000), executor=executor)

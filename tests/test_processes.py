@@ -1,0 +1,172 @@
+"""Seeds, threads, instruction sets, forks, signals and memory."""
+
+import json
+import os
+import pty
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import threadpoolctl
+
+import twinpath as tp
+from support import BATES, CALL, HESTON, PAPER, ROOT, assert_same_bits, run, run_python
+
+PRELUDE = "import twinpath as tp\nfrom support import *\n"
+needs_openmp = pytest.mark.skipif(not tp.build_info()["openmp"], reason="built without OpenMP")
+
+
+def test_seeds_repeat_and_differ():
+    def value(seed):
+        return tp.price(HESTON, CALL, 1, tol=0.1, seed=seed).value
+
+    seeds = [0, 1, 2**32, 2**64 - 1, np.int64(7)]
+    assert [value(seed) for seed in seeds] == [value(int(seed)) for seed in seeds]
+    assert len({value(seed) for seed in seeds}) == len(seeds)
+    drawn, other = (tp.price(HESTON, CALL, 1, tol=0.1) for _ in range(2))
+    assert drawn.seed != other.seed
+    assert value(drawn.seed) == drawn.value
+
+
+@pytest.mark.parametrize(
+    "estimator", [None, tp.MLMC(control=tp.Twin(weight="auto")), tp.MLQMC(), tp.MonteCarlo()]
+)
+def test_threads_do_not_change_a_bit(estimator):
+    first, *others = (
+        tp.price(BATES, tp.Call([90, 110]), 1, tol=0.05, estimator=estimator, seed=1, threads=n)
+        for n in (1, 2, 3, 8)
+    )
+    for other in others:
+        assert_same_bits(first, other)
+
+
+def test_top_ups_continue_the_same_samples():
+    adaptive = tp.price(PAPER, CALL, 1, tol=0.05, estimator=tp.MonteCarlo(steps=2), seed=1)
+    paths = tp.simulate(PAPER, 1, steps=2, paths=adaptive.levels.samples[0], seed=1).values
+    assert len(np.unique(paths[:, -1, 1])) == len(paths) > 100_000
+    assert adaptive.value == pytest.approx(np.maximum(paths[:, -1, 0] - 100, 0).mean(), rel=1e-12)
+
+
+def test_calls_from_several_python_threads():
+    def value(seed):
+        return tp.price(HESTON, CALL, 1, tol=3e-3, seed=seed).value
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(value, range(8))) == list(map(value, range(8)))
+
+
+@pytest.mark.parametrize("isa", tp.build_info()["supported_isas"][:-1])
+def test_the_narrower_instruction_sets(isa):
+    assert (
+        run_python("import twinpath as tp; print(tp.build_info()['isa'])", TWINPATH_ISA=isa).strip()
+        == isa
+    )
+    chosen = "test_numpy_idioms or papers_scheme or match_the_built_in or two_moments or noise_is_normal or test_qe or (default_agrees_with_the_reference and (ql_ or giles))"
+    run(
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        "-k",
+        chosen,
+        cwd=ROOT,
+        TWINPATH_ISA=isa,
+    )
+
+
+def test_an_unknown_instruction_set_is_refused():
+    with pytest.raises(RuntimeError, match="TWINPATH_ISA must be one of baseline"):
+        run_python("import twinpath", TWINPATH_ISA="avx9000")
+
+
+@needs_openmp
+def test_openmp_settings_are_obeyed():
+    code = PRELUDE + (
+        "import os\nbefore = len(os.listdir('/proc/self/task'))\n"
+        "tp.price(PAPER, CALL, 1, estimator=tp.MonteCarlo(paths=10**5))\n"
+        "print(len(os.listdir('/proc/self/task')) - before + 1)"
+    )
+    assert [int(run_python(code, OMP_NUM_THREADS=str(n))) for n in (1, 3)] == [1, 3]
+    with threadpoolctl.threadpool_limits(1, "openmp"):
+        assert tp.build_info()["threads"] == 1
+
+
+def test_a_forked_child_gives_its_parents_result():
+    code = (
+        PRELUDE
+        + """
+import multiprocessing
+def value(_):
+    return tp.price(HESTON, CALL, 1, tol=2e-3, seed=1, threads=2).value
+parent = value(0)
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    print(pool.map(value, range(4)) == [parent] * 4)
+"""
+    )
+    assert run_python(code, timeout=120).strip() == "True"
+
+
+@pytest.mark.parametrize(
+    "endless",
+    [
+        "tp.price(PAPER, CALL, 1, estimator=tp.MonteCarlo(paths=10**9))",
+        "tp.price(PAPER, CALL, 1, estimator=tp.MonteCarlo(paths=10**4, steps=4 * 10**6))",
+        "tp.simulate(PAPER, 1, steps=10**6, paths=10**6, times=[1])",
+        "tp.strong_error(PAPER, 1, schemes=[tp.Euler()], steps=[4], reference_steps=2**20, paths=10**6)",
+    ],
+)
+def test_ctrl_c(endless):
+    """The signal comes from a Python thread, which could not run if the GIL were held."""
+    code = (
+        PRELUDE
+        + f"""
+import os, signal, threading
+signal.signal(signal.SIGINT, signal.default_int_handler)
+threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+try:
+    {endless}
+except KeyboardInterrupt:
+    print(tp.price(PAPER, CALL, 1, seed=1).converged)
+"""
+    )
+    assert run_python(code, timeout=60).strip() == "True"
+
+
+def test_memory_does_not_grow_with_the_paths():
+    code = (
+        PRELUDE
+        + """
+import json
+peaks = []
+for paths in (10**4, 10**8):
+    tp.price(PAPER, CALL, 1, estimator=tp.MonteCarlo(steps=1, paths=paths))
+    peaks.append(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]))
+print(json.dumps(peaks))
+"""
+    )
+    few, many = json.loads(run_python(code))
+    assert many - few < 3000, "kilobytes"
+
+
+def test_a_progress_bar_shows_only_in_a_terminal():
+    code = (
+        "import twinpath as tp, twinpath._running as r; r._QUIET_SECONDS = 0\n"
+        "tp.price(tp.BlackScholes(spot=1, sigma=0.2), tp.Call(1), 1, estimator=tp.MonteCarlo(paths=3e6), threads=1)"
+    )
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stderr == b""
+    )
+    reader, terminal = pty.openpty()
+    subprocess.run(
+        [sys.executable, "-c", code],
+        stderr=terminal,
+        check=True,
+        env=os.environ | {"TQDM_NCOLS": "80", "TQDM_NROWS": "24"},
+    )
+    os.close(terminal)
+    assert b"step/s" in os.read(reader, 65536)
+    os.close(reader)

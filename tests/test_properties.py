@@ -1,0 +1,213 @@
+"""What must hold over the whole range of every model, payoff and estimator."""
+
+import dataclasses
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import twinpath as tp
+from support import MODELS
+
+
+def sizes(low, high):
+    return st.floats(np.log10(low), np.log10(high)).map(
+        lambda power: min(max(10**power, low), high)
+    )
+
+
+def models(**ranges):
+    def of_kind(example):
+        return st.builds(
+            type(example),
+            **{field.name: ranges[field.name] for field in dataclasses.fields(example)},
+        )
+
+    return st.sampled_from(MODELS).flatmap(of_kind)
+
+
+def ranges(level, scale, speed, rate, intensity, jump):
+    return {
+        **dict.fromkeys(["spot", "forward"], level),
+        **dict.fromkeys(["sigma", "alpha", "v0", "theta", "xi", "shift"], st.just(0) | scale),
+        **dict.fromkeys(["kappa", "nu"], st.just(0) | speed),
+        **dict.fromkeys(["rate", "dividend"], st.floats(-rate, rate)),
+        "beta": st.floats(0, 1),
+        "gamma": st.just(0.5) | st.floats(0, 2),
+        "rho": st.floats(-1, 1),
+        "jump_intensity": st.floats(0, intensity),
+        "jump_mean": st.floats(-2 * jump, 2 * jump),
+        "jump_std": st.floats(0, jump),
+    }
+
+
+USUAL = models(**ranges(sizes(0.5, 2), sizes(0.01, 0.5), sizes(0.01, 1), 0.1, 3, 0.2))
+ANY = USUAL | models(
+    **ranges(sizes(1e-40, 1e40), sizes(1e-60, 1e40), sizes(1e-9, 1e6), 100, 100, 5)
+)
+STRIKES = st.floats(0, 3) | sizes(1e-50, 1e50)
+VANILLAS = st.sampled_from([tp.Call, tp.Put, tp.DigitalCall, tp.DigitalPut]).flatmap(
+    lambda kind: st.builds(kind, STRIKES)
+)
+KINDS = st.sampled_from(["down_out", "down_in", "up_out", "up_in"])
+FIXINGS = st.none() | st.lists(st.floats(0, 1), min_size=1, max_size=4)
+PAYOFFS = st.one_of(
+    VANILLAS,
+    st.builds(tp.AsianCall, STRIKES, FIXINGS),
+    st.builds(tp.AsianPut, STRIKES, FIXINGS),
+    st.sampled_from([tp.LookbackCall(), tp.LookbackPut(), tp.Terminal(lambda x: np.tanh(x[0]))]),
+    st.builds(tp.Barrier, VANILLAS, KINDS, STRIKES),
+)
+TWIN_KINDS = st.sampled_from(["natural", "lognormal"])
+WEIGHTS = st.just("auto") | st.floats(-2, 2)
+PLAIN = st.sampled_from([tp.Euler(), tp.Milstein(), tp.LogEuler(), tp.QE(), tp.Trapezoidal()])
+SHARED = {
+    "scheme": PLAIN
+    | st.builds(tp.Accelerated, PLAIN, st.builds(tp.Twin, TWIN_KINDS, st.floats(0, 1))),
+    "control": st.none()
+    | st.builds(tp.Twin, TWIN_KINDS, WEIGHTS, st.sampled_from([None, "auto", 0.1])),
+    "conditional": st.sampled_from([False, False, True]),
+    "parity": st.sampled_from([False, False, False, True]),
+}
+LEVELS = {
+    "refinement": st.integers(2, 4),
+    "base_steps": st.integers(1, 3),
+    "antithetic": st.booleans(),
+}
+ESTIMATORS = st.one_of(
+    st.none(),
+    st.builds(tp.MonteCarlo, **SHARED, steps=st.integers(1, 9), paths=st.integers(2, 200)),
+    st.builds(tp.MLMC, **SHARED, **LEVELS),
+    st.builds(tp.MLQMC, **SHARED, **LEVELS, replicates=st.just(8)),
+)
+MATURITIES = st.just(1) | st.just(0) | sizes(1e-12, 100)
+
+
+@settings(max_examples=1500)
+@given(ANY, PAYOFFS, MATURITIES, ESTIMATORS)
+def test_a_finite_answer_or_a_clear_error(model, payoff, maturity, estimator):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", tp.ConvergenceWarning)
+        try:
+            result = tp.price(model, payoff, maturity, estimator=estimator, seed=1, max_cost=2e5)
+        except (ValueError, tp.SimulationError) as error:
+            message = str(error)
+        else:
+            assert np.isfinite([result.value, result.rmse, *result.levels.variance]).all()
+            assert "nan" not in str(result)
+            return
+    assert any(cause in message for cause in ("must be", "needs", "infinite", "cancel", "jump")), (
+        message
+    )
+
+
+@settings(max_examples=200)
+@given(USUAL, PAYOFFS, ESTIMATORS)
+def test_usual_parameters_never_overflow(model, payoff, estimator):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", tp.ConvergenceWarning)
+        try:
+            result = tp.price(model, payoff, 1, estimator=estimator, seed=1, max_cost=2e5)
+        except ValueError:
+            assert estimator is not None, "the default takes every problem"
+        else:
+            assert result.rmse < 1e60
+
+
+@settings(max_examples=600)
+@given(ANY, VANILLAS | st.builds(tp.Barrier, VANILLAS, KINDS, STRIKES), MATURITIES)
+def test_formulas_are_finite_and_not_negative(model, payoff, maturity):
+    try:
+        value = tp.exact_price(model, payoff, maturity)
+    except ValueError:
+        return
+    assert 0 <= value < np.inf
+
+
+def start_of(model):
+    return getattr(model, "spot", None) or model.forward
+
+
+@settings(max_examples=60)
+@given(USUAL.filter(lambda model: getattr(model, "rho", 0) <= 0), st.floats(0.7, 1.4))
+def test_put_call_parity(model, moneyness):
+    strike = moneyness * start_of(model)
+    # The default might use parity itself, which would prove nothing.
+    options = {"tol": 3e-3, "estimator": tp.MLQMC(tp.Trapezoidal())}
+    call, put = (
+        tp.price(model, kind(strike), 1, seed=i, **options)
+        for i, kind in enumerate((tp.Call, tp.Put))
+    )
+    forward = start_of(model) * np.exp(-getattr(model, "dividend", model.rate))
+    assert (
+        abs(call.value - put.value - forward + strike * np.exp(-model.rate))
+        <= 4 * np.hypot(call.rmse, put.rmse) + 1e-12
+    )
+
+
+FIXED = st.builds(
+    tp.MonteCarlo,
+    st.sampled_from([tp.Euler(), tp.LogEuler(), tp.Trapezoidal()]),
+    steps=st.integers(1, 9),
+    paths=st.just(200),
+)
+
+
+@given(
+    USUAL,
+    st.sampled_from([tp.Call, tp.Put, tp.DigitalCall]),
+    st.sampled_from(["up", "down"]),
+    st.floats(0.1, 3),
+    st.floats(0, 3),
+    FIXED,
+)
+def test_in_plus_out_is_the_plain_option(model, kind, side, strike, level, estimator):
+    option = kind(strike)
+    payoffs = (
+        tp.Barrier(option, f"{side}_in", level),
+        tp.Barrier(option, f"{side}_out", level),
+        option,
+    )
+    knocked_in, knocked_out, plain = (
+        tp.price(model, payoff, 1, estimator=estimator, seed=1).value for payoff in payoffs
+    )
+    assert knocked_in + knocked_out == pytest.approx(plain, abs=1e-12)
+
+
+def in_units(model, unit):
+    volatility = unit ** (1 - getattr(model, "beta", 1))
+    factors = dict.fromkeys(["spot", "forward", "shift"], unit) | dict.fromkeys(
+        ["sigma", "alpha"], volatility
+    )
+    factors |= dict.fromkeys(["v0", "theta"], volatility**2) | {
+        "xi": volatility ** (2 - 2 * getattr(model, "gamma", 0.5))
+    }
+    return replace(
+        model,
+        **{name: factors[name] * value for name, value in vars(model).items() if name in factors},
+    )
+
+
+@settings(max_examples=200)
+@given(
+    USUAL,
+    st.sampled_from(
+        [
+            tp.Put,
+            tp.AsianCall,
+            lambda k: tp.LookbackCall(),
+            lambda k: tp.Barrier(tp.Call(k), "up_out", 2 * k),
+        ]
+    ),
+    sizes(1e-12, 1e12),
+    FIXED,
+)
+def test_units(model, payoff_at, unit, estimator):
+    usual, scaled = (
+        tp.price(in_units(model, u), payoff_at(1.1 * u), 1, estimator=estimator, seed=1).value / u
+        for u in (1, unit)
+    )
+    assert scaled == pytest.approx(usual, rel=1e-6, abs=1e-9)

@@ -1,0 +1,149 @@
+"""Values compare, print and pickle as values, and what a release stored still opens."""
+
+import copy
+import dataclasses
+import json
+import pickle
+import pickletools
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import twinpath as tp
+from support import BS, CALL, HESTON, MODELS, name_of
+from workloads import heston_as_sde
+
+STORED = Path(__file__).with_name("stored")
+VALUES = [
+    *MODELS,
+    heston_as_sde(HESTON),
+    tp.SDE(
+        x0=1,
+        drift=lambda t, x, eps: 0,
+        diffusion=lambda t, x, eps: 1,
+        twin_path=lambda t, w: 1 + w,
+        twin_value=2,
+    ),
+    CALL,
+    tp.Put([[1, 2], [3, 4]]),
+    tp.DigitalCall([1]),
+    tp.DigitalPut(1),
+    tp.AsianCall(1, [0.5, 1]),
+    tp.AsianPut(1),
+    tp.LookbackCall(),
+    tp.LookbackPut(),
+    tp.Barrier(CALL, "up_in", 120),
+    tp.Terminal(lambda x: np.maximum(x[0] - x[1], 0)),
+    *(
+        kind()
+        for kind in (tp.Euler, tp.Milstein, tp.LogEuler, tp.TamedEuler, tp.QE, tp.Trapezoidal)
+    ),
+    tp.Twin("lognormal", "auto", 2),
+    tp.Accelerated(tp.Milstein(), tp.Twin(weight=0.5)),
+    tp.MonteCarlo(paths=10),
+    tp.MLMC(tp.Accelerated(), tp.Twin(), base_steps=2),
+    tp.MLQMC(conditional=True, replicates=16),
+]
+
+
+def records():
+    strikes = tp.Call([90, 110])
+    return [
+        tp.price(HESTON, strikes, 1, tol=0.1, seed=2**64 - 1),
+        tp.price(BS, CALL, 1, estimator=tp.MonteCarlo(paths=10), seed=1),
+        tp.simulate(BS, 1, steps=2, paths=2, seed=1),
+        tp.strong_error(
+            BS, 1, schemes=[tp.Euler()], steps=[2, 4], reference_steps=8, paths=10, seed=1
+        ),
+        tp.level_report(HESTON, strikes, 1, estimator=tp.MLMC(), levels=2, paths=100, seed=1),
+        tp.cost_report(HESTON, CALL, 1, tols=[0.5, 0.2], estimators=[None, tp.MLMC()], seed=1),
+    ]
+
+
+@pytest.mark.parametrize("value", VALUES, ids=name_of)
+def test_value_semantics(value):
+    as_json = json.loads(json.dumps(value.to_dict()))
+    for twin in (
+        pickle.loads(pickle.dumps(value)),
+        copy.deepcopy(value),
+        eval(repr(value), vars(tp)),
+        type(value).from_dict(as_json),
+    ):
+        assert twin == value
+        assert hash(twin) == hash(value)
+    assert VALUES.count(value) == 1
+    for field in dataclasses.fields(value):
+        with pytest.raises(AttributeError):
+            setattr(value, field.name, 1)
+
+
+@pytest.mark.parametrize("record", records(), ids=name_of)
+def test_records_round_trip(record):
+    data = json.loads(json.dumps(record.to_dict(), allow_nan=False))
+    assert data["format_version"] == 1
+    for twin in (pickle.loads(pickle.dumps(record)), type(record).from_dict(data)):
+        assert twin.to_dict() == data
+        assert repr(twin) == repr(record)
+
+
+def test_format_1_still_opens():
+    """These files were written once. They must never be written again."""
+    pickled = pickle.loads((STORED / "format1.pickle").read_bytes())
+    dictionaries = json.loads((STORED / "format1.json").read_text())
+    assert pickled[: len(VALUES)] == VALUES
+    for value, data in zip(pickled, dictionaries, strict=True):
+        assert type(value).from_dict(data).to_dict() == value.to_dict()
+        assert all(data[name] == found for name, found in value.to_dict().items() if name in data)
+
+
+def test_pickles_name_one_function_of_ours():
+    words = {
+        word
+        for _, word, _ in pickletools.genops(pickle.dumps(VALUES + records()))
+        if isinstance(word, str)
+    }
+    assert {word for word in words if word.startswith("twinpath")} == {"twinpath._storage"}
+
+
+def test_a_later_format_is_refused():
+    with pytest.raises(ValueError, match="later release"):
+        tp.Heston.from_dict(HESTON.to_dict() | {"format_version": 2})
+    restore, (name, _, fields) = HESTON.__reduce__()
+    with pytest.raises(ValueError, match="later release"):
+        restore(name, 2, fields)
+
+
+@given(st.sampled_from([value for value in VALUES if dataclasses.fields(value)]), st.data())
+def test_a_damaged_pickle_is_refused(value, data):
+    restore, (name, version, fields) = value.__reduce__()
+    damaged = data.draw(st.sampled_from([*fields, "unknown"]))
+    junk = data.draw(st.sampled_from([np.nan, "junk", [[np.inf]], {"a": 1}, 1j]))
+    with pytest.raises(ValueError, match=r"must|malformed"):
+        restore(name, version, fields | {damaged: junk})
+
+
+class Named(tp.BlackScholes):
+    pass
+
+
+def test_a_subclass_works_and_stays_itself():
+    model = pickle.loads(pickle.dumps(Named(**vars(BS))))
+    assert type(model) is Named
+    assert tp.exact_price(model, CALL, 1) == tp.exact_price(BS, CALL, 1)
+
+
+@pytest.mark.parametrize("record", records(), ids=name_of)
+def test_records_plot_and_show(record):
+    from matplotlib import pyplot
+
+    given_axes = pyplot.subplots()[1]
+    assert record.plot(given_axes) is given_axes
+    assert record.plot().lines
+    given_axes.figure.canvas.draw()
+    pyplot.close("all")
+    if not isinstance(record, tp.Paths):
+        rows = record._repr_html_().count("<tr>")
+        assert 2 <= rows <= len(str(record).splitlines())

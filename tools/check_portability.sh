@@ -1,0 +1,32 @@
+#!/usr/bin/env bash
+# The slow checks that the test suite leaves out. Run it from an environment with `.[test]`
+# installed, on Debian or Ubuntu with qemu-user, g++-aarch64-linux-gnu, clang and libomp-dev.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+cd "$work"
+sed -n '/^```python/,/^```$/{/^```/!p;/^```$/q}' "$root/README.md" >example.py
+expect() { echo "import twinpath; assert twinpath.build_info()['$1'] == $2" | cat - example.py; }
+
+echo "== The installed wheel on processors without AVX, and without AVX-512"
+python=$(python -c 'import sys; print(sys.executable)')
+qemu-x86_64 -cpu Nehalem "$python" -c "$(expect isa '"baseline"')"
+qemu-x86_64 -cpu Haswell "$python" -c "$(expect isa '"avx2"')" 2>/dev/null
+
+echo "== From a git URL, without OpenMP"
+python -m venv venv
+CMAKE_ARGS=-DTWINPATH_OPENMP=OFF venv/bin/pip install -q "git+file://$root"
+venv/bin/python -c "$(expect openmp False)"
+
+echo "== The C++ tests on aarch64"
+cmake -S "$root" -B arm -G Ninja -DTWINPATH_BUILD_TESTS=ON -DCMAKE_CXX_FLAGS=-O2 \
+  -DCMAKE_SYSTEM_NAME=Linux -DCMAKE_SYSTEM_PROCESSOR=aarch64 \
+  -DCMAKE_CXX_COMPILER=aarch64-linux-gnu-g++ \
+  -DCMAKE_CROSSCOMPILING_EMULATOR="qemu-aarch64;-L;/usr/aarch64-linux-gnu" >/dev/null
+cmake --build arm --parallel "$(nproc)"
+ctest --test-dir arm --parallel "$(nproc)" --output-on-failure --no-tests=error
+
+echo "== Every header alone, with each compiler, with and without OpenMP"
+cd "$root"
+TWINPATH_FULL=1 pytest -q -k each_header
