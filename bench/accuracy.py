@@ -25,7 +25,7 @@ class Workload(NamedTuple):
     name: str
     model: tp.SABR | tp.Heston
     payoff: tp.Payoff
-    # Where none is known well enough from elsewhere, twinpath makes one at a tenth of the tolerance.
+    # Where none is known from elsewhere, twinpath makes one at a tenth of the tolerance.
     reference: float | None = None
 
 
@@ -82,7 +82,8 @@ def measure(work: Workload, budget: float, axes: object) -> None:
     )
     seconds, rmse = ours(work, reference, TOL, budget)
     print(
-        f"\n{work.name}: reference {reference:.5f}\n  {'twinpath':12}{seconds:10.4f} s   observed RMSE {rmse:.2g}"
+        f"\n{work.name}: reference {reference:.5f}\n"
+        f"  {'twinpath':12}{seconds:10.4f} s   observed RMSE {rmse:.2g}"
     )
     times = {name: run() for name, run in peers(work, reference, budget).items()}
     for name, taken in times.items():

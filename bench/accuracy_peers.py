@@ -41,7 +41,7 @@ def _timed(price: Pricer, paths: int, steps: int, seed: int) -> tuple[float, flo
 def random_seconds(
     price: Pricer, steps: Iterable[int], reference: float, tol: float, budget: float
 ) -> float:
-    """Scale the spread over seeds to the tolerance. Only a bias beyond two standard errors counts."""
+    """Scale the spread over seeds to the tolerance. Only bias beyond 2 standard errors counts."""
     best = math.inf
     for count in steps:
         runs = []

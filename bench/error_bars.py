@@ -61,7 +61,8 @@ def observed_ratio(case: Case, scale: float, estimator: tp.Estimator | None) -> 
     observed = np.sqrt(np.mean(errors**2)) / tol
     reported = np.sqrt(np.mean([result.rmse**2 for result in results])) / tol
     print(
-        f"{case.name:34}{'default' if estimator is None else 'MLMC':8}{tol:9.2g}{observed:10.2f}{reported:10.2f}"
+        f"{case.name:34}{'default' if estimator is None else 'MLMC':8}{tol:9.2g}"
+        f"{observed:10.2f}{reported:10.2f}"
         f"{errors.mean() / tol:7.2f}{np.mean([result.seconds for result in results]):9.4f}",
         flush=True,
     )

@@ -57,5 +57,6 @@ if __name__ == "__main__":
                 pool.apply(measure, (name, n)) for n in (size, 10 * size)
             )
             print(
-                f"{name:16}{size:>11,}: {short:6.2f} s, {small:4.0f} MB; x10: {long / short:4.1f}x the time, {large:4.0f} MB"
+                f"{name:16}{size:>11,}: {short:6.2f} s, {small:4.0f} MB; "
+                f"x10: {long / short:4.1f}x the time, {large:4.0f} MB"
             )

@@ -29,8 +29,9 @@ def check(case: Case, max_cost: float) -> bool:
     slowdown = seconds / euler_seconds if euler.converged else 0
     speed = f"{1 / slowdown:8.1f}x" if euler.converged else " too slow"
     print(
-        f"{case.name:36}{result.value:12.6g}{result.rmse / case.tol:9.2f}{case.deviation(result):10.1f}"
-        f"{seconds:9.4f}{'' if result.converged else ' stopped':8}{case.deviation(euler):10.1f}{speed}",
+        f"{case.name:36}{result.value:12.6g}{result.rmse / case.tol:9.2f}"
+        f"{case.deviation(result):10.1f}{seconds:9.4f}{'' if result.converged else ' stopped':8}"
+        f"{case.deviation(euler):10.1f}{speed}",
         flush=True,
     )
     return max(case.deviation(result), case.deviation(euler)) <= 4 and slowdown <= 2

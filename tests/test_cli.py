@@ -34,7 +34,8 @@ def test_the_installed_command_prints_the_price_and_the_levels():
             None,
         ),
         (
-            "--payoff lookback-put --estimator mlmc --scheme qe --control natural --refinement 2 --antithetic",
+            "--payoff lookback-put --estimator mlmc --scheme qe "
+            "--control natural --refinement 2 --antithetic",
             tp.LookbackPut(),
             tp.MLMC(tp.QE(), tp.Twin(), refinement=2, antithetic=True),
         ),

@@ -117,7 +117,7 @@ def test_a_worker_on_another_instruction_set_is_detected(monkeypatch):
     monkeypatch.setenv("TWINPATH_ISA", "baseline")
     with (
         ProcessPoolExecutor(1, SPAWN) as pool,
-        pytest.raises(RuntimeError, match="worker runs.*baseline"),
+        pytest.raises(RuntimeError, match=r"worker runs.*baseline"),
     ):
         tp.price(PAPER, CALL, 1, executor=pool)
 

@@ -81,7 +81,7 @@ def test_the_error_falls_with_the_step(family, scheme, order):
 
 
 def test_euler_with_small_noise_has_order_one_half_once_the_noise_dominates():
-    """Its error is eps / n + eps^2 / sqrt(n), within the theorem's bound and below it for small eps."""
+    """Its error is eps / n + eps^2 / sqrt(n): below the theorem's bound for small eps."""
     report = accelerated_errors(small_noise(0.5), EULER, STEPS)
     assert report.sup_order[0] == pytest.approx(0.5, abs=0.1)
 

@@ -79,7 +79,7 @@ def check_syntax(path, code, compiler, *flags):
 
 
 def test_each_header_compiles_alone(tmp_path):
-    """Headers take the settings in turn, and the umbrella takes all. TWINPATH_FULL=1 tries every pair."""
+    """Headers take the settings in turn, and the umbrella all. TWINPATH_FULL=1 tries every pair."""
     settings = []
     for setting in itertools.product(COMPILERS, ["-fno-openmp", "-fopenmp"]):
         try:

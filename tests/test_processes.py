@@ -63,7 +63,10 @@ def test_the_narrower_instruction_sets(isa):
         run_python("import twinpath as tp; print(tp.build_info()['isa'])", TWINPATH_ISA=isa).strip()
         == isa
     )
-    chosen = "test_numpy_idioms or papers_scheme or match_the_built_in or two_moments or noise_is_normal or test_qe or (default_agrees_with_the_reference and (ql_ or giles))"
+    chosen = (
+        "numpy_idioms or papers_scheme or match_the_built_in or two_moments or noise_is_normal "
+        "or test_qe or (default_agrees_with_the_reference and (ql_ or giles))"
+    )
     run(
         sys.executable,
         "-m",
@@ -116,7 +119,7 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
         "tp.price(PAPER, CALL, 1, estimator=tp.MonteCarlo(paths=10**9))",
         "tp.price(PAPER, CALL, 1, estimator=tp.MonteCarlo(paths=10**4, steps=4 * 10**6))",
         "tp.simulate(PAPER, 1, steps=10**6, paths=10**6, times=[1])",
-        "tp.strong_error(PAPER, 1, schemes=[tp.Euler()], steps=[4], reference_steps=2**20, paths=10**6)",
+        "tp.strong_error(BS, 1, schemes=[tp.Euler()], steps=[4], reference_steps=1e6, paths=1e6)",
     ],
 )
 def test_ctrl_c(endless):
@@ -155,7 +158,8 @@ print(json.dumps(peaks))
 def test_a_progress_bar_shows_only_in_a_terminal():
     code = (
         "import twinpath as tp, twinpath._running as r; r._QUIET_SECONDS = 0\n"
-        "tp.price(tp.BlackScholes(spot=1, sigma=0.2), tp.Call(1), 1, estimator=tp.MonteCarlo(paths=3e6), threads=1)"
+        "model = tp.BlackScholes(spot=1, sigma=0.2)\n"
+        "tp.price(model, tp.Call(1), 1, estimator=tp.MonteCarlo(paths=3e6), threads=1)"
     )
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stderr == b""

@@ -64,7 +64,8 @@ TABLES = [
 
 def array(name: str, meaning: str, values: list[Any]) -> str:
     lines = "".join(f"    {float(value)!r},\n" for value in values)
-    return f"// {meaning}.\ninline constexpr std::array<double, {len(values)}> {name} = {{\n{lines}}};\n"
+    kind = f"std::array<double, {len(values)}>"
+    return f"// {meaning}.\ninline constexpr {kind} {name} = {{\n{lines}}};\n"
 
 
 def declaration(fit: Fit) -> str:

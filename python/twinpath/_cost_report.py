@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -38,7 +38,7 @@ class CostReport(Report):
     converged: NDArray[np.bool_]
 
     def _table(self) -> Table:
-        columns = {
+        columns: dict[str, Iterable[Any]] = {
             "estimator": [name for name in labels(self.estimators) for _ in self.tols],
             "tol": np.tile(self.tols, len(self.estimators)),
             **{name: np.concatenate(getattr(self, name)) for name in _MEASURES},

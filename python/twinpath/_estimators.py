@@ -14,7 +14,7 @@ from twinpath._storage import Stored, encode
 class Estimator(Stored):
     """The base of every estimator. `control=Twin()` subtracts the twin's sampled error."""
 
-    scheme: Scheme = Euler()
+    scheme: Scheme = Euler()  # noqa: RUF009 (immutable)
     control: Twin | None = None
 
     def __post_init__(self) -> None:
@@ -76,7 +76,7 @@ class MLMC(_Multilevel):
 
 @dataclass(frozen=True)
 class MLQMC(_Multilevel):
-    """MLMC on scrambled Sobol points, whose error comes from independent `replicates`."""
+    """MLMC on scrambled Sobol points, whose error comes from 8, 16 or 32 independent `replicates`."""
 
     _: KW_ONLY
     replicates: int = 32

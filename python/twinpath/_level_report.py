@@ -63,7 +63,7 @@ def level_report(
 ) -> LevelReport:
     """Sample levels 0 to `levels` of an MLMC or MLQMC estimator, with `paths` samples on each.
 
-    For MLQMC, `paths` is rounded up to `64 * replicates` times a power of two. The other arguments
+    For MLQMC, `paths` is rounded up to a power of two. The other arguments
     are those of `price`.
     """
     question = question_of(model, payoff, maturity)

@@ -108,7 +108,7 @@ def add_to(commands: Any) -> None:
 
 
 def _build(option: str, classes: dict[str, Any], values: dict[str, Any]) -> Any:
-    """Build the class that an option names from the flags, refusing those that it has no use for."""
+    """Build the class that an option names from the flags, refusing those it has no use for."""
     given = {
         name: values[name] for name in _field_names(classes.values()) if values[name] is not None
     }

@@ -85,7 +85,7 @@ class Result(Report):
         lines = []
         for index in np.ndindex(np.shape(self.value)):
             value, rmse, error = (
-                np.asarray(field)[index] for field in (self.value, self.rmse, self.std_error)
+                float(np.asarray(field)[index]) for field in (self.value, self.rmse, self.std_error)
             )
             bias = "not estimated" if self.bias is None else f"{np.asarray(self.bias)[index]:.2g}"
             lines.append(

@@ -61,7 +61,7 @@ def _linearise(outputs: Iterable[Symbol], input_count: int | None) -> Formula:
         stack.pop()
         if isinstance(symbol, _AnyState):
             input_count = 1
-        operands = [seen[id(operand)] for operand in symbol.operands] or [symbol.value]
+        operands: list[float] = [seen[id(operand)] for operand in symbol.operands] or [symbol.value]
         seen[id(symbol)] = numbers.setdefault((symbol.operation, *operands), len(numbers))
     return Formula(tuple(numbers), tuple(seen[id(root)] for root in roots), input_count)
 

@@ -182,8 +182,7 @@ void sobol_points_match_scipy() {
                                             {7, 303},
                                             {100, 385},
                                             {511, 571}}) {
-    const SobolAxis axis(dimension);
-    const std::uint64_t digits = reverse_halves(axis.first_points()[31] ^ axis.offset(15)) >> 32U;
+    const std::uint64_t digits = reverse_halves(sobol_point(sobol_directions(dimension), 1023)) >> 32U;
     check::that(digits == expected << 22U, "Sobol dimension " + std::to_string(dimension));
   }
 }
@@ -192,10 +191,12 @@ void scrambling_keeps_the_net() {
   constexpr std::size_t replicates = 8;
   const SobolNormals sobol({1, 0, false, false}, sobol_dimensions, replicates, 1);
   std::vector<std::vector<int>> cells(sobol_dimensions);
-  for (std::uint64_t turn = 0; turn < 4; ++turn) {
-    sobol.draw((turn * replicates) + 3, [&](std::size_t dimension, At /*at*/, const Pack& normals) {
-      for (const double z : lanes_of(normals))
-        cells[dimension].push_back(static_cast<int>(256 * gaussian_cdf(z)));
+  for (std::uint64_t block = 0; block < 256 * replicates / block_paths; ++block) {
+    sobol.draw(block, [&](std::size_t dimension, At at, const Pack& normals) {
+      const Lanes lanes = lanes_of(normals);
+      for (std::size_t i = 0; i < lanes.size(); ++i) {
+        if ((at.lane + i) % replicates == 3) cells[dimension].push_back(static_cast<int>(256 * gaussian_cdf(lanes[i])));
+      }
     });
   }
   for (const auto& axis : cells)

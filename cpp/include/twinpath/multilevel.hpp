@@ -45,6 +45,7 @@ inline Result multilevel(const LevelSampler& sampler, const MultilevelOptions& o
   hierarchy.refinement = options.refinement;
   hierarchy.max_levels =
       std::min(options.max_levels, 1 + static_cast<int>(62 / std::log2(options.refinement)));
+  hierarchy.opening_levels = opening_levels(options.refinement);
   hierarchy.weak_order = options.weak_order;
   hierarchy.traits = [&](int level) {
     const double steps = std::pow(options.refinement, level);

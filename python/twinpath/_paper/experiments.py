@@ -60,7 +60,7 @@ class Lab:
     def _strong(
         self, model: tp.Model, schemes: list[tp.Scheme], share: float, **options: Any
     ) -> tp.StrongError:
-        defaults = {
+        defaults: Data = {
             "steps": [COARSE_STEPS],
             "reference_steps": self.sizes.ratio_reference_steps,
             "sup": False,
@@ -160,7 +160,7 @@ class Lab:
                 paths=self.sizes.weak_paths,
                 **self._run(),
             )
-            # The corrections above a level give its bias with far less noise than its own mean does.
+            # The corrections above a level give its bias with less noise than its own mean.
             # Those beyond the last are summed as a geometric series, at weak order 1.
             price = report.mean.sum() + report.mean[-1] / (REFINEMENT - 1)
             data["steps"] = report.steps.tolist()

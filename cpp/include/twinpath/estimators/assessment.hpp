@@ -18,6 +18,8 @@ struct LevelError {
   double variance = 0;
   // The size of one more sample that may have been missed. It adds surprise / samples to the error.
   double surprise = 0;
+  // The count at which the spread should have shown its tail, if the samples so far can tell.
+  double revealing_samples = infinity;
   double total_variance = 0;
   // The bias that a unit mean on this level implies; 0 below the last three.
   double bias_per_mean = 0;
@@ -68,6 +70,7 @@ class Assessment {
       const double events =
           samples * std::min(kurtosis > 0 ? 1 / kurtosis : 0, hierarchy.rarest_event);
       const double shortfall = std::max(1 - (events / enough_events), 0.0);
+      if (events > 2) level.revealing_samples = 1.2 * samples * enough_events / events;
       level.surprise = shortfall * sampled[l].traits.surprise.value_or(fallback);
       if (l >= 2 && hierarchy.replicates == 0 && shortfall > 0 && level.surprise > 0) {
         // Giles' floor: half of what the level below predicts at the fastest usual decay.

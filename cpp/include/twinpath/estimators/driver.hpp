@@ -36,10 +36,15 @@ inline Goal goal_of(const Accuracy& accuracy, double unit) {
           max_cost};
 }
 
-// Three means are needed to judge the bias, or two when they are far apart in step size.
-inline int opening_levels(int refinement) { return refinement >= 4 ? 3 : 4; }
+// Three means judge the bias. Two do if their steps are far apart, or already well resolve the model.
+inline int opening_levels(int refinement, bool well_resolved = false) {
+  return refinement >= 4 || well_resolved ? 3 : 4;
+}
 
-inline double opening_samples(int replicates) { return replicates > 0 ? 64.0 * replicates : 1024; }
+// A power of two, and fewer on dearer levels. The assessment asks for more if they show too little.
+inline double opening_samples(double cost) {
+  return std::clamp(std::exp2(std::floor(std::log2(32768 / cost))), 256.0, 1024.0);
+}
 
 inline void require_finite_samples(const Tally& tally) {
   if (tally.failed > 0) report_failed_paths(tally.failed, tally.count());
@@ -99,15 +104,15 @@ class Driver {
 
   // The opening samples are always drawn, though fewer of them under a tight max_cost.
   void open() {
-    while (level_count() < std::min(opening_levels(hierarchy_.refinement), hierarchy_.max_levels)) {
+    std::vector<double> samples;
+    while (level_count() < std::min(hierarchy_.opening_levels, hierarchy_.max_levels)) {
       levels_.push_back({hierarchy_.traits(level_count()), {}});
+      samples.push_back(opening_samples(levels_.back().traits.cost));
     }
-    double samples = opening_samples(hierarchy_.replicates);
-    if (!quasi()) {
-      const double affordable = goal_.max_cost / cost_of(std::vector<double>(levels_.size(), 1));
-      samples = std::clamp(std::floor(affordable), 16.0, samples);
+    for (int most = 512; most >= 64 && cost_of(samples) > goal_.max_cost; most /= 2) {
+      for (double& count : samples) count = std::min<double>(count, most);
     }
-    sample(std::vector<double>(levels_.size(), samples));
+    sample(samples);
   }
 
   void sample(const std::vector<double>& targets) {
@@ -208,8 +213,7 @@ class Driver {
   bool add_level(double budget) {
     if (level_count() == hierarchy_.max_levels) return false;
     const LevelTraits traits = hierarchy_.traits(level_count());
-    double samples = opening_samples(hierarchy_.replicates);
-    while (!quasi() && samples > 128 && samples * traits.cost > 1e7) samples /= 2;
+    const double samples = opening_samples(traits.cost);
     std::vector<double> targets = counts();
     if (cost_of(targets) + (samples * traits.cost) > budget) return false;
     levels_.push_back({traits, {}});

@@ -71,8 +71,9 @@ inline Plan plan_of(const Estimator& estimator) {
     const auto* quasi = std::get_if<MLQMC>(&estimator);
     static_cast<MLMC&>(plan) = quasi != nullptr ? *quasi : std::get<MLMC>(estimator);
     if (quasi != nullptr) {
-      require_count("replicates", quasi->replicates, 8, 1024);
-      plan.replicates = quasi->replicates;
+      const int replicates = quasi->replicates;
+      if (replicates != 8 && replicates != 16 && replicates != 32) refuse("replicates must be 8, 16 or 32, got ", replicates);
+      plan.replicates = replicates;
     }
     require_count("refinement", plan.refinement, 2, max_refinement);
     require_count("max_levels", plan.max_levels, 2, 64);

@@ -26,7 +26,8 @@ struct Hierarchy {
   std::vector<bool> certain;
   int refinement = 2;
   int max_levels = 1;
-  // 0 for independent samples. Otherwise counts are 64 * replicates * a power of two.
+  int opening_levels = 3;
+  // 0 for independent samples. Otherwise counts are powers of two, from 64 up.
   int replicates = 0;
   // The fastest decay of the bias that theory allows.
   double weak_order = 1;

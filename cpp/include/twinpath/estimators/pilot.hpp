@@ -6,6 +6,9 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
+#include <numeric>
+#include <optional>
 #include <vector>
 
 #include "twinpath/estimators/allocation.hpp"
@@ -26,13 +29,14 @@ inline std::vector<double> telling_strikes(const Problem& problem) {
   return {strikes.front(), strikes[strikes.size() / 2], strikes.back()};
 }
 
-inline std::vector<Tally> sample_levels(const Experiment& experiment, int levels,
-                                        std::uint64_t samples, Team& team, double& cost) {
+// The count on each level is samples(the cost of one).
+inline std::vector<Tally> sample_levels(const Experiment& experiment, int levels, const std::function<double(double)>& samples, Team& team, double& cost) {
   std::vector<SampleRange> ranges;
   double added = 0;
   for (int level = 0; level < levels; ++level) {
-    ranges.push_back({level, 0, samples});
-    added += static_cast<double>(samples) * experiment.cost(level);
+    const double count = samples(experiment.cost(level));
+    ranges.push_back({level, 0, static_cast<std::uint64_t>(count)});
+    added += count * experiment.cost(level);
   }
   cost += added;
   team.expect_more_work(added);
@@ -50,19 +54,12 @@ struct Setting {
   int base = 0;
 };
 
-// What the driver asks for beyond a small variance.
-struct Demands {
-  // The fewest on any level.
-  double samples;
-  // The bias that a unit mean on the finest level implies.
-  double bias_per_mean;
-};
-
 class Pilot {
  public:
+  // It takes `effort`, a power of two, times the driver's opening samples.
   // A variance is quadratic in the twin's weight, so three weights tell it for all.
   Pilot(const Problem& problem, const Plan& plan, const std::vector<Variation>& variations,
-        int levels, std::uint64_t samples, std::uint64_t seed, Team& team, double& cost)
+        int levels, double effort, std::uint64_t seed, Team& team, double& cost)
       : experiment_(bare_experiment(problem, plan, seed)), variations_(variations.size()) {
     experiment_.pilot = true;
     experiment_.twin_everywhere = true;
@@ -77,7 +74,9 @@ class Pilot {
       }
     }
     levels = std::min(levels, experiment_.base_grid.possible_levels(plan.refinement));
+    const auto samples = [effort](double each) { return effort * opening_samples(each); };
     for (const Tally& tally : sample_levels(experiment_, levels, samples, team, cost)) {
+      samples_.push_back(static_cast<double>(tally.count()));
       variances_.emplace_back();
       for (std::size_t i = 0; i < tally.outputs.size(); ++i)
         variances_.back().push_back(tally.variance_of_mean(i));
@@ -85,39 +84,35 @@ class Pilot {
       for (std::size_t i = 0; i < values_.size(); ++i)
         values_[i] = tally.outputs[first_output(i, 0, true)].mean();
     }
-    samples_ = static_cast<double>(samples);
+    
   }
 
   [[nodiscard]] int levels() const { return static_cast<int>(variances_.size()); }
 
-  // The cost for the dearest strike. With `demands`, it includes what the driver insists on.
-  [[nodiscard]] double forecast(const Setting& setting, const Goal& goal,
-                                const std::optional<Demands>& demands = std::nullopt) const {
-    const int end = demands
-                        ? std::max(levels(), setting.base + opening_levels(experiment_.refinement))
-                        : levels();
+  // The cost for the dearest strike. Given the bias that a unit mean on the finest level implies, it
+  // includes what the driver insists on: as many levels as the pilot has, each with its opening
+  // samples, and the last one sharp.
+  [[nodiscard]] double forecast(const Setting& setting, const Goal& goal, std::optional<double> bias_per_mean = std::nullopt) const {
+    const int end = levels() + (bias_per_mean ? setting.base : 0);
     const double exponent = variance_exponent(experiment_.replicates);
     double dearest = 0;
     for (std::size_t strike = 0; strike < values_.size(); ++strike) {
       std::vector<double> variances;
+      std::vector<double> seen;
       std::vector<double> costs;
       for (int level = setting.base; level < end; ++level) {
-        variances.push_back(level < levels() ? variance(strike, level, setting)
-                                             : extrapolated(strike, level, setting));
+        variances.push_back(level < levels() ? variance(strike, level, setting) : extrapolated(strike, level, setting));
+        seen.push_back(samples_[static_cast<std::size_t>(std::min(level, levels() - 1))]);
         costs.push_back(cost(level, setting));
       }
       const double tolerance = goal.at(values_[strike]);
-      auto counts = cheapest_counts(variances, std::vector<double>(costs.size(), samples_), costs,
-                                    exponent, 0.75 * tolerance * tolerance);
-      if (demands) {
-        const double sharpness =
-            sharpness_needed(variances.back(), demands->bias_per_mean, tolerance);
-        counts.back() = std::max(counts.back(), samples_ * std::pow(sharpness, 1 / exponent));
+      auto counts = cheapest_counts(variances, seen, costs, exponent, 0.75 * tolerance * tolerance);
+      if (bias_per_mean) {
+        const double sharpness = sharpness_needed(variances.back(), *bias_per_mean, tolerance);
+        counts.back() = std::max(counts.back(), seen.back() * std::pow(sharpness, 1 / exponent));
+        for (std::size_t i = 0; i < costs.size(); ++i) counts[i] = std::max(counts[i], opening_samples(costs[i]));
       }
-      double total = 0;
-      for (std::size_t i = 0; i < costs.size(); ++i)
-        total += std::max(counts[i], demands ? demands->samples : 0) * costs[i];
-      dearest = std::max(dearest, total);
+      dearest = std::max(dearest, std::inner_product(counts.begin(), counts.end(), costs.begin(), 0.0));
     }
     return dearest;
   }
@@ -166,8 +161,8 @@ class Pilot {
   [[nodiscard]] double extrapolated(std::size_t strike, int level, Setting setting) const {
     setting.base = -1;
     const double last = variance(strike, levels() - 1, setting);
-    const double decay =
-        std::clamp(last / std::max(variance(strike, levels() - 2, setting), 1e-300), 0.5, 1.0);
+    const double before = variance(strike, levels() - 2, setting) * samples_[samples_.size() - 2] / samples_.back();
+    const double decay = std::clamp(last / std::max(before, 1e-300), 0.5, 1.0);
     return last * std::pow(decay, level - levels() + 1);
   }
 
@@ -179,7 +174,7 @@ class Pilot {
 
   Experiment experiment_;
   std::size_t variations_;
-  double samples_ = 0;
+  std::vector<double> samples_;
   // Of each output's mean, by level.
   std::vector<std::vector<double>> variances_;
   // Rough, for each strike.

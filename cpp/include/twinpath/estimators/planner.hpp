@@ -65,22 +65,21 @@ class Planner {
   }
 
  private:
-  static constexpr int replicates = 32;
-  static constexpr int pilot_replicates = 16;
-
   [[nodiscard]] Plan by_rule() const {
     const auto& family = problem_->dynamics->family;
     Plan plan;
     if (family) plan.scheme = Trapezoidal{};
 
-    plan.replicates = replicates;
+    // Fewer and longer replicates are more accurate, until their spread is too noisy to trust.
+    plan.replicates = 16;
     plan.conditional = is_conditionally_lognormal(*problem_) ||
                        (problem_->payoff.statistic == Statistic::final_value &&
                         is_digital(problem_->payoff.claim));
     // With a slow bias, a wide step between levels tells it from noise at far less cost.
     plan.refinement = weak_order(*problem_, plan) == 2 ? 2 : 4;
-    plan.antithetic = family && has_random_factor(*family) && !plan.conditional &&
-                      !problem_->payoff.needs_bridge();
+    // The antithetic path cancels the error of a smooth factor's coupling, but not that of a kink.
+    const bool smooth = family && has_random_factor(*family) && (family->factor != FactorKind::reverting || family->feller_ratio() >= 1);
+    plan.antithetic = smooth && law_for(*problem_, plan) != Law::normal && !problem_->payoff.needs_bridge();
     plan.base_steps = resolving_steps(*problem_->dynamics, method_of(plan.scheme),
                                       problem_->maturity, plan.refinement);
     if (twin_is_known(TwinKind::natural, 0)) plan.control = Twin{};
@@ -100,9 +99,8 @@ class Planner {
   // Whether max_cost leaves room for a pilot and the opening Sobol points several times over.
   [[nodiscard]] bool affords(const Plan& plan) const {
     const Experiment experiment = bare_experiment(*problem_, plan, seed_);
-    return 16 * opening_samples(replicates) *
-               experiment.cost(opening_levels(plan.refinement) - 1) <=
-           goal_.max_cost;
+    const double dearest = experiment.cost(opening_levels(plan.refinement) - 1);
+    return 16 * opening_samples(dearest) * dearest <= goal_.max_cost;
   }
 
   // A mild model at a loose tolerance, where a pilot would cost more than it could save.
@@ -116,20 +114,17 @@ class Planner {
   // Picks the base step, the side of parity and the twin's weight, or no twin. Returns the
   // forecast.
   double tune(Plan& plan) {
-    Plan small = plan;
-    small.replicates = pilot_replicates;
+    const Grid grid(problem_->maturity, plan.base_steps.value_or(1), problem_->payoff.fixings);
     std::vector<Variation> sides = {{0, false}};
     if (problem_->parity_gap(0)) sides.push_back({0, true});
-    const Pilot pilot(*problem_, small, sides, opening_levels(plan.refinement),
-                      block_paths * pilot_replicates, seed_, *team_, cost_);
-    const Demands demands{opening_samples(replicates),
-                          1 / (std::pow(plan.refinement, weak_order(*problem_, plan)) - 1)};
+    const Pilot pilot(*problem_, plan, sides, levels_to_open(*problem_, plan, grid), 1, seed_, *team_, cost_);
+    const double bias_per_mean = 1 / (std::pow(plan.refinement, weak_order(*problem_, plan)) - 1);
     Setting best;
     double cheapest = infinity;
     const auto consider = [&](const Setting& setting) {
       // A pilot underrates the unbounded side, whose variance lies in paths that it has not seen.
       const bool unbounded = sides[setting.variation].parity != pays_above(problem_->payoff.claim);
-      const double forecast = pilot.forecast(setting, goal_, demands) * (unbounded ? 1.3 : 1);
+      const double forecast = pilot.forecast(setting, goal_, bias_per_mean) * (unbounded ? 1.3 : 1);
       if (forecast >= cheapest) return;
       cheapest = forecast;
       best = setting;
@@ -141,21 +136,13 @@ class Planner {
           consider({pilot.best_weight({std::nullopt, side, base}, goal_), side, base});
       }
     }
-    plan.base_steps = bare_base_steps(plan) * std::llround(std::pow(plan.refinement, best.base));
+    // Fixings may already cut the base grid finer than base_steps does.
+    const double steps = problem_->maturity / grid.longest_step() * std::pow(plan.refinement, best.base);
+    if (best.base > 0) plan.base_steps = std::llround(std::min(steps, 0x1p16));
     plan.parity = sides[best.variation].parity;
     plan.control.reset();
     if (best.weight) plan.control = Twin{TwinKind::natural, *best.weight, 0.0};
     return cheapest;
-  }
-
-  // Fixings may already cut the base grid finer than base_steps does.
-  [[nodiscard]] std::int64_t bare_base_steps(const Plan& plan) const {
-    double longest = 0;
-    for (const Span& span :
-         Grid(problem_->maturity, plan.base_steps.value_or(1), problem_->payoff.fixings).spans) {
-      longest = std::max(longest, span.step_size());
-    }
-    return std::llround(std::clamp(problem_->maturity / longest, 1.0, 0x1p16));
   }
 
   [[nodiscard]] std::vector<double> smoothings_to_try(const Plan& plan, const Twin& twin) const {
@@ -182,7 +169,7 @@ class Planner {
     std::vector<Variation> variations;
     variations.reserve(smoothings.size());
     for (const double smoothing : smoothings) variations.push_back({smoothing, plan.parity});
-    const Pilot pilot(*problem_, plan, variations, levels, pilot_samples(plan, levels), seed_,
+    const Pilot pilot(*problem_, plan, variations, levels, goal_.max_cost < 1e8 ? 1 : 4, seed_,
                       *team_, cost_);
     Twin best = {twin.kind, 1.0, 0.0};
     double cheapest = infinity;
@@ -199,14 +186,6 @@ class Planner {
     return best;
   }
 
-  [[nodiscard]] std::uint64_t pilot_samples(const Plan& plan, int levels) const {
-    if (plan.replicates > 0) return static_cast<std::uint64_t>(opening_samples(plan.replicates));
-    const double dearest =
-        2 * std::pow(plan.refinement, levels) * static_cast<double>(plan.base_steps.value_or(1));
-    return static_cast<std::uint64_t>(
-        std::clamp(std::min(0.1 * goal_.max_cost, 1e7) / dearest, 64.0, 4096.0));
-  }
-
   // A twin_value for another payoff would shift the price unseen. This catches the gross cases.
   void check_given_value(Plan plan, const Twin& twin) {
     const Control control(*problem_, twin.kind);
@@ -219,7 +198,7 @@ class Planner {
     experiment.pilot = true;
     const double strike = problem_->payoff.strikes[0];
     experiment.outputs = {{strike, 0, -1, {}, true}, {strike, 0, -1, {}, false}};
-    const Tally tally = sample_levels(experiment, 2, 4096, *team_, cost_).back();
+    const Tally tally = sample_levels(experiment, 2, [](double /*cost*/) { return 4096.0; }, *team_, cost_).back();
     const Moments& simulated = tally.outputs[0];
     const double given =
         control.expectation({}, problem_->maturity, *team_).value_or(std::vector{0.0})[0];

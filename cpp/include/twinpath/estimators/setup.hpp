@@ -9,6 +9,7 @@
 #include <optional>
 #include <vector>
 
+#include "twinpath/estimators/driver.hpp"
 #include "twinpath/estimators/estimator.hpp"
 #include "twinpath/estimators/hierarchy.hpp"
 #include "twinpath/estimators/problem.hpp"
@@ -45,6 +46,11 @@ inline double weak_order(const Problem& problem, const Plan& plan) {
   const double order = behaviour_under(problem, plan).weak_order;
   if (!problem.payoff.needs_bridge()) return order;
   return std::min(order, problem.payoff.statistic == Statistic::barrier ? 1.5 : 1.0);
+}
+
+inline int levels_to_open(const Problem& problem, const Plan& plan, const Grid& grid) {
+  const double resolving = std::max(behaviour_under(problem, plan).resolving_steps, 2.0);
+  return opening_levels(plan.refinement, problem.maturity / grid.longest_step() >= 4 * resolving);
 }
 
 // The twin, and the payoff near the model's whose expectation it knows.
@@ -197,6 +203,7 @@ inline Hierarchy hierarchy_for(const Problem& problem, const Plan& plan,
   hierarchy.refinement = plan.refinement;
   hierarchy.max_levels =
       std::min(plan.max_levels, experiment.base_grid.possible_levels(plan.refinement));
+  hierarchy.opening_levels = levels_to_open(problem, plan, experiment.base_grid);
   hierarchy.replicates = plan.replicates;
   hierarchy.weak_order = weak_order(problem, plan);
   if (const Jumps jumps = experiment.simulated_jumps(); jumps.occur()) {

@@ -53,6 +53,8 @@ struct Family {
   [[nodiscard]] double lognormal_variance(double horizon) const {
     return integrated_variance(horizon) * lognormal_scale() * lognormal_scale();
   }
+  // Below 1, a square-root variance reaches zero.
+  [[nodiscard]] double feller_ratio() const { return 2 * kappa * theta / (vol_of_vol * vol_of_vol); }
   // Otherwise the discounted asset is a strict local martingale, whose mean is below the forward.
   [[nodiscard]] bool is_martingale() const {
     const bool tame = factor == FactorKind::reverting && gamma <= 0.5;

@@ -4,6 +4,7 @@
 // coefficient sees max(u, 0). The other schemes draw it from Andersen's quadratic-exponential law.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 
 #include "twinpath/models/factors.hpp"
@@ -82,10 +83,23 @@ class RevertingVariance {
     Real regression, explained, inverse_root;
   };
 
+  // 1 - exp(-x). The scalar form avoids a library call, which would spill every live register.
+  static Pack lost_share(const Pack& x) { return -expm1(-x); }
+  static double lost_share(double x) {
+    double r = -std::min(x, 40.0);
+    int halvings = 0;
+    for (; r < -0.34; ++halvings) r *= 0.5;
+    double series = 0;
+    TWINPATH_UNROLL for (const double coefficient : exp_coefficients) series = (series * r) + coefficient;
+    double change = r + (r * r * series);
+    for (; halvings > 0; --halvings) change *= change + 2;
+    return -change;
+  }
+
   template <class Real>
   [[nodiscard]] Decay<Real> decay_at(const Real& h) const {
     const Real reach = at_least(family_.kappa * h, 1e-100);
-    const Real lost = -expm1(-reach);
+    const Real lost = lost_share(reach);
     const Real fraction = lost * reciprocal(reach);
     const Real regression = 2.0 * reciprocal(2.0 - lost);
     return {1.0 - lost, fraction * h, regression,

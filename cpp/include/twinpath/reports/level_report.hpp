@@ -68,20 +68,17 @@ inline LevelReport level_report_of(const Problem& problem, const LevelReportOpti
     pairs.push_back(output);
   }
   experiment.outputs = pairs;
-  auto samples = static_cast<std::uint64_t>(options.paths);
-  if (plan.replicates > 0) {
-    samples = static_cast<std::uint64_t>(opening_samples(plan.replicates));
-    while (samples < static_cast<std::uint64_t>(options.paths)) samples *= 2;
-  }
+  auto samples = static_cast<double>(options.paths);
+  if (plan.replicates > 0) samples = std::exp2(std::ceil(std::log2(std::max<double>(samples, block_paths))));
 
   double cost = 0;
   const std::vector<Tally> tallies =
-      sample_levels(experiment, options.levels + 1, samples, team, cost);
+      sample_levels(experiment, options.levels + 1, [samples](double /*cost*/) { return samples; }, team, cost);
   for (std::size_t l = 0; l < tallies.size(); ++l) {
     LevelDiagnostics level;
     level.steps = experiment.steps(static_cast<int>(l));
     level.cost = experiment.cost(static_cast<int>(l));
-    level.samples = samples;
+    level.samples = tallies[l].count();
     for (std::size_t i = 0; i < offsets.size(); ++i) {
       const Moments& correction = tallies[l].outputs[2 * i];
       const Moments& fine = tallies[l].outputs[(2 * i) + 1];
@@ -105,7 +102,7 @@ inline LevelReport level_report_of(const Problem& problem, const LevelReportOpti
 namespace twinpath {
 inline namespace TWINPATH_ABI {
 
-// For MLQMC the count of paths is rounded up to 64 * replicates * a power of two.
+// For MLQMC the count of paths is rounded up to a power of two.
 template <class Model, class Option>
 LevelReport level_report(const Model& model, const Option& payoff, double maturity,
                          const LevelReportOptions& options) {

@@ -88,7 +88,7 @@ class BlockSampler {
       for_each_path([&](const ObservedPath& path) { path.mark_failures(poison); });
       const LaneRange lanes(block, first, last);
       pay([&](std::size_t output, Row& samples) {
-        tally.add(output, block, lanes, samples, poison);
+        tally.add(output, lanes, samples, poison);
       });
       failed += lanes.count_failures(poison);
     }

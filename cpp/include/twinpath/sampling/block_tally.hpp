@@ -38,11 +38,10 @@ struct LaneRange {
 class BlockTally {
  public:
   BlockTally(std::size_t outputs, std::size_t replicates)
-      : sums_(outputs), replicates_(replicates), replicate_sums_(outputs * replicates) {}
+      : sums_(outputs), replicates_(replicates), lane_sums_(replicates > 0 ? outputs : 0) {}
 
   // Marks a sample that is not finite in `poison`.
-  TWINPATH_NOINLINE void add(std::size_t output, std::uint64_t block, const LaneRange& lanes,
-                             Row& samples, Row& poison) {
+  TWINPATH_NOINLINE void add(std::size_t output, const LaneRange& lanes, Row& samples, Row& poison) {
     PowerSums& sums = sums_[output];
     if (sums.count == 0) sums.origin = samples.lanes[lanes.begin];
     sums.count += lanes.end - lanes.begin;
@@ -60,14 +59,19 @@ class BlockTally {
     sums.powers[0] += total;
     for (std::size_t i = 1; i < powers.size(); ++i) sums.powers[i] += sum_lanes(powers[i]);
     if (replicates_ > 0) {
-      replicate_sums_[(output * replicates_) + (block % replicates_)] +=
-          total + (block_paths * sums.origin);
+      Row& lane_sums = lane_sums_[output];
+      assign(lane_sums, [&](At at) { return lane_sums[at] + samples[at]; });
     }
     if (!std::isfinite(total)) mark_not_finite(samples, poison);
   }
 
   [[nodiscard]] Tally finish(std::uint64_t failed) const {
-    Tally tally{{}, replicate_sums_, failed};
+    Tally tally{{}, std::vector<double>(sums_.size() * replicates_), failed};
+    for (std::size_t i = 0; i < lane_sums_.size(); ++i) {
+      for (std::size_t lane = 0; lane < block_paths; ++lane) {
+        tally.replicate_sums[(i * replicates_) + (lane & (replicates_ - 1))] += lane_sums_[i].lanes[lane];
+      }
+    }
     tally.outputs.reserve(sums_.size());
     for (const PowerSums& sums : sums_) {
       const auto [first, second, third, fourth] = sums.powers;
@@ -89,7 +93,8 @@ class BlockTally {
 
   std::vector<PowerSums> sums_;
   std::size_t replicates_;
-  std::vector<double> replicate_sums_;
+  // Sobol points come in whole blocks, and each lane belongs to one replicate.
+  Rows lane_sums_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -146,7 +146,7 @@ class FamilyDynamics final : public Dynamics {
     if (reaches_zero(maturity)) order = moment_matched ? 1 : std::min(1.0, 0.5 / (1 - model_.beta));
     if (model_.factor != FactorKind::reverting || !has_random_factor(model_)) return order;
     if (model_.gamma != 0.5) return std::min(order, model_.gamma < 0.5 ? 0.75 : 1.0);
-    const double feller = 2 * model_.kappa * model_.theta / std::pow(model_.vol_of_vol, 2);
+    const double feller = model_.feller_ratio();
     return feller >= 1 ? order : std::min(order, moment_matched ? 1 : std::max(feller, 0.5));
   }
 

@@ -52,6 +52,12 @@ struct Grid {
     return total;
   }
 
+  [[nodiscard]] double longest_step() const {
+    double longest = 0;
+    for (const Span& span : spans) longest = std::max(longest, span.step_size());
+    return longest;
+  }
+
   [[nodiscard]] Grid refined(int refinement, int level) const {
     Grid finer = *this;
     for (Span& span : finer.spans) {

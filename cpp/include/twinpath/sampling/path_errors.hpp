@@ -179,7 +179,7 @@ inline std::vector<ErrorNorm> error_norms(const PathComparison& setup, std::uint
       for (std::size_t i = 0; i < scales.size(); ++i) {
         for (double& square : squares[i].lanes)
           square = p == 2 ? square / scales[i] : std::pow(square / scales[i], p / 2);
-        tally.add(i, block, lanes, squares[i], poison);
+        tally.add(i, lanes, squares[i], poison);
       }
       failed += lanes.count_failures(poison);
     }

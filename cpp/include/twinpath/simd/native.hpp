@@ -89,12 +89,12 @@ TWINPATH_INLINE Words multiply_low(Words a, Words b) {
 }
 
 // a * b + c on each 32-bit half of the words by itself.
-TWINPATH_INLINE Words multiply_add_halves(Words a, std::uint32_t b, std::uint32_t c) {
+TWINPATH_INLINE Words multiply_add_halves(Words a, Words b, Words c) {
 #ifdef TWINPATH_SCALAR
-  return (((a * b) + c) & 0xFFFFFFFFU) | ((((a >> 32U) * b) + c) << 32U);
+  return (((a * b) + c) & 0xFFFFFFFFU) | ((((a >> 32U) * (b >> 32U)) + (c >> 32U)) << 32U);
 #else
   using Halves = std::uint32_t __attribute__((vector_size(sizeof(Words))));
-  return reinterpret<Words>((reinterpret<Halves>(a) * b) + c);
+  return reinterpret<Words>((reinterpret<Halves>(a) * reinterpret<Halves>(b)) + reinterpret<Halves>(c));
 #endif
 }
 

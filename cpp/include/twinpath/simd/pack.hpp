@@ -95,6 +95,8 @@ struct WordPack {
     TWINPATH_EACH_REGISTER(WordPack, native::load<native::Words>(from + (i * register_lanes)));
   }
 
+  void store(std::uint64_t* to) const { std::memcpy(to, r, sizeof r); }
+
   TWINPATH_PACK_OPERATOR(WordPack, WordPack, +)
   TWINPATH_PACK_OPERATOR(WordPack, WordPack, ^)
   TWINPATH_PACK_OPERATOR(WordPack, WordPack, &)
@@ -111,8 +113,8 @@ struct WordPack {
 TWINPATH_INLINE WordPack multiply_low(const WordPack& a, const WordPack& b) {
   TWINPATH_EACH_REGISTER(WordPack, native::multiply_low(a.r[i], b.r[i]));
 }
-TWINPATH_INLINE WordPack multiply_add_halves(const WordPack& a, std::uint32_t b, std::uint32_t c) {
-  TWINPATH_EACH_REGISTER(WordPack, native::multiply_add_halves(a.r[i], b, c));
+TWINPATH_INLINE WordPack multiply_add_halves(const WordPack& a, const WordPack& b, const WordPack& c) {
+ TWINPATH_EACH_REGISTER(WordPack, native::multiply_add_halves(a.r[i], b.r[i], c.r[i]));
 }
 TWINPATH_INLINE WordPack bits_of(const Pack& x) {
   TWINPATH_EACH_REGISTER(WordPack, native::reinterpret<native::Words>(x.r[i]));
