@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import twinpath as tp
-from workloads import HESTON, PAPER, PAPER_CEV
+from workloads import HESTON, PAPER, PAPER_CEV  # noqa: F401 (for the tests)
 
 ROOT = Path(__file__).parents[1]
 JUMPS = {"jump_intensity": 2.0, "jump_mean": -0.1, "jump_std": 0.15}
@@ -24,8 +24,6 @@ LSV = tp.LocalStochasticVol(
 MODELS = [BS, CEV, SABR, PAPER_CEV, HESTON, MERTON, BATES, LSV]
 CALL = tp.Call(100)
 PAPER_CALL = 15.7968
-
-__all__ = ["HESTON", "PAPER", "PAPER_CEV"]
 
 
 def name_of(value):

@@ -48,7 +48,7 @@ def executor(request):
         (BATES, tp.LookbackCall(), tp.MLMC(control=tp.Twin(weight="auto"))),
         (PAPER, CALL, tp.MLQMC(tp.Accelerated(twin=tp.Twin(weight="auto")), antithetic=True)),
         (PAPER, CALL, tp.MonteCarlo()),
-        (heston_as_sde(HESTON), tp.Terminal(lambda x: x[0] * x[1] ** 0.5), None),
+        (heston_as_sde(HESTON), tp.Terminal(lambda x: x[0] * abs(x[1]) ** 0.5), None),
     ],
 )
 def test_the_same_bits_as_a_local_run(executor, model, payoff, estimator):

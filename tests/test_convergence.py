@@ -220,7 +220,7 @@ def test_the_weak_error_is_eps_over_n(scheme):
 
 def test_trapezoidal_has_weak_order_two():
     model = tp.SABR(forward=1, alpha=0.3, beta=1, nu=0.6, rho=-0.5)
-    estimator = tp.MLQMC(conditional=True, base_steps=1, refinement=2)
+    estimator = tp.MLQMC(conditional=True, base_steps=4, refinement=2)
     assert tp.level_report(
         model, tp.Put(1), 1, estimator=estimator, levels=3, paths=2**20, seed=1
     ).alpha == pytest.approx(2, abs=0.2)

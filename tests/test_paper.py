@@ -38,9 +38,7 @@ TABLES = {
 
 @pytest.mark.parametrize(("figure", "quantity"), TABLES)
 def test_the_tables_are_matched(figure, quantity):
-    lab = Lab(
-        Sizes(6000 if figure == 2 else 20_000, 2**14, 2**12, 200_000), 1, None, lambda share: None
-    )
+    lab = Lab(Sizes(20_000, 2**14, 2**12, 200_000), 1, None, lambda share: None)
     data = lab.experiments()[figure - 1]()
     for curve, expected in TABLES[figure, quantity].items():
         np.testing.assert_allclose(data[quantity][curve], expected, rtol=0.06, atol=1e-9)

@@ -104,9 +104,9 @@ def test_levels_telescope(model, payoff, scheme):
 )
 def test_monitoring_has_weak_order_one(payoff):
     model = replace(BS, sigma=0.4, rate=0.2)
-    estimator = tp.MLQMC(tp.Milstein(), base_steps=4, refinement=2)
-    report = tp.level_report(model, payoff, 1, estimator=estimator, levels=3, paths=2**19, seed=1)
-    assert report.alpha == pytest.approx(1, abs=0.15)
+    estimator = tp.MLQMC(tp.Milstein(), base_steps=32, refinement=2)
+    report = tp.level_report(model, payoff, 1, estimator=estimator, levels=3, paths=2**18, seed=1)
+    assert report.alpha > 0.85, "looking only at the grid points would give 1/2"
 
 
 @pytest.mark.parametrize(

@@ -97,7 +97,10 @@ def test_the_noise_is_normal_and_independent():
     )
     assert stats.kstest(noise.ravel(), "norm").pvalue > 1e-3
     beside = np.c_[noise[1:], noise[:-1], noise[1:] ** 2]
-    assert np.abs(np.corrcoef(beside.T) - np.eye(36)).max() < 5 / np.sqrt(len(noise))
+    # Each correlation has variance 1 / n, but that of a normal with its own square has 5 / (2 n).
+    own_square = np.eye(36, k=24) + np.eye(36, k=-24)
+    scores = (np.corrcoef(beside.T) - np.eye(36)) * np.sqrt(len(noise) / (1 + 1.5 * own_square))
+    assert np.abs(scores).max() < 4.5
 
 
 @pytest.mark.parametrize(

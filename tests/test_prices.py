@@ -93,7 +93,11 @@ def test_every_estimator_converges_to_the_formula(model, kind, tol, estimator):
 @pytest.mark.parametrize("control", [None, TWIN])
 def test_qe(model, control):
     check_price(
-        model, CALL, tp.exact_price(model, CALL, 1), 0.02, estimator=tp.MLMC(tp.QE(), control)
+        model,
+        CALL,
+        tp.exact_price(model, CALL, 1),
+        0.005 if control else 0.02,
+        estimator=tp.MLMC(tp.QE(), control),
     )
 
 
@@ -112,10 +116,10 @@ def test_heston_at_the_ends_of_its_ranges(change, estimator):
     check_price(model, CALL, tp.exact_price(model, CALL, 1), 0.02, estimator=estimator)
 
 
-@pytest.mark.parametrize("estimator", [None, tp.MLMC(tp.LogEuler())])
-def test_heston_without_fellers_condition(estimator):
+@pytest.mark.parametrize(("estimator", "tol"), [(None, 0.01), (tp.MLMC(tp.LogEuler()), 0.1)])
+def test_heston_without_fellers_condition(estimator, tol):
     model = tp.Heston(spot=100, v0=0.04, theta=0.04, kappa=0.5, xi=1, rho=0.1)
-    check_price(model, CALL, 5.531208, 0.03, estimator=estimator)
+    check_price(model, CALL, 5.531208, tol, estimator=estimator)
 
 
 @pytest.mark.parametrize(

@@ -155,6 +155,8 @@ def unpack(x):
         (HESTON, unpack, 4),
         (HESTON, lambda x: x[-1], 0.04),
         (HESTON, np.sum, 100.04),
+        (HESTON, np.mean, 50.02),
+        (HESTON, lambda x: np.dot(x, x), 10000.0016),
         (HESTON, lambda x: x.max(), 100),
         (HESTON, lambda x: sum(x) / len(x), 50.02),
         (BS, lambda x: x - 1, 99),

@@ -76,7 +76,7 @@ class MLMC(_Multilevel):
 
 @dataclass(frozen=True)
 class MLQMC(_Multilevel):
-    """MLMC on scrambled Sobol points, whose error comes from 8, 16 or 32 independent `replicates`."""
+    """MLMC on scrambled Sobol points, with its error from 8, 16 or 32 independent `replicates`."""
 
     _: KW_ONLY
     replicates: int = 32

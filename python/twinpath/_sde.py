@@ -74,7 +74,7 @@ class SDE(Model):
         function = getattr(self, name)
         if isinstance(function, Formula):
             if function.inputs != input_count:
-                raise ValueError(f"{name} was traced for another number of components or noises")
+                raise ValueError(f"{name} must be traced again for this x0 and these noises")
             return
         result = call(name, function, *arguments)
         formula = formula_of(name, result, input_count)

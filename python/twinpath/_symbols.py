@@ -65,6 +65,8 @@ def _elementwise(function: Callable[..., Any], *operands: Any) -> Any:
 
 def _apply_ufunc(ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
     if ufunc is np.matmul:
+        if any(isinstance(operand, Symbol) for operand in operands):
+            raise TraceError("@ needs vectors or matrices; write * for single values")
         return _wrapped(np.dot(*map(_plain, operands)))
     if ufunc.__name__ not in _UFUNCS or method not in ("__call__", "reduce"):
         raise TraceError(

@@ -34,6 +34,11 @@ class _AnyState(Symbol):
             raise _UnknownLengthError
         return Symbol("input", value=int(index))
 
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        if function not in (np.where, np.clip):
+            raise _UnknownLengthError
+        return super().__array_function__(function, types, args, options)
+
     def __iter__(self) -> NoReturn:
         raise _UnknownLengthError
 

@@ -182,7 +182,8 @@ void sobol_points_match_scipy() {
                                             {7, 303},
                                             {100, 385},
                                             {511, 571}}) {
-    const std::uint64_t digits = reverse_halves(sobol_point(sobol_directions(dimension), 1023)) >> 32U;
+    const std::uint64_t digits =
+        reverse_halves(sobol_point(sobol_directions(dimension), 1023)) >> 32U;
     check::that(digits == expected << 22U, "Sobol dimension " + std::to_string(dimension));
   }
 }
@@ -195,7 +196,8 @@ void scrambling_keeps_the_net() {
     sobol.draw(block, [&](std::size_t dimension, At at, const Pack& normals) {
       const Lanes lanes = lanes_of(normals);
       for (std::size_t i = 0; i < lanes.size(); ++i) {
-        if ((at.lane + i) % replicates == 3) cells[dimension].push_back(static_cast<int>(256 * gaussian_cdf(lanes[i])));
+        if ((at.lane + i) % replicates == 3)
+          cells[dimension].push_back(static_cast<int>(256 * gaussian_cdf(lanes[i])));
       }
     });
   }

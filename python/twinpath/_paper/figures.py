@@ -60,6 +60,14 @@ def _by_steps(ax: Any, steps: list[int], curves: Data, slope: float, title: str)
     ax.set_xticks([], minor=True)
 
 
+def _plain_ticks(ax: Any, ticks: list[float]) -> None:
+    """Label a short logarithmic range in decimals, at those ticks that fall within it."""
+    low, high = ax.get_ylim()
+    shown = [tick for tick in ticks if low <= tick <= high]
+    ax.set_yticks(shown, [f"{tick:g}" for tick in shown])
+    ax.set_yticks([], minor=True)
+
+
 def _path(figure: Any, data: Data) -> None:
     left, right = figure.subplots(1, 2)
     reference = np.array(data["reference"])
@@ -80,9 +88,8 @@ def _errors(figure: Any, data: Data) -> None:
     left, right = figure.subplots(1, 2, sharey=True)
     _by_steps(left, data["steps"], data["terminal"], 0.5, "At maturity")
     _by_steps(right, data["steps"], data["sup"], 0.5, "Largest along the path")
-    ticks = [0.2, 0.5, 1, 2, 5]
-    left.set_yticks(ticks, [str(tick) for tick in ticks])
     left.set(ylabel="$L^2$ error")
+    _plain_ticks(left, [0.2, 0.5, 1, 2, 5])
 
 
 def _ratios(ax: Any, data: Data, parameter: str) -> None:
@@ -108,11 +115,12 @@ def _by_beta(figure: Any, data: Data) -> None:
     ax.set(title=f"$\\nu=0.1$, $n={data['steps']}$")
 
 
-def _levels(option: str, slope: float, figure: Any, data: Data) -> None:
+def _levels(option: str, slope: float, ticks: list[float], figure: Any, data: Data) -> None:
     left, right = figure.subplots(1, 2)
     _by_steps(left, data["steps"], data["weak_error"], 1, f"{option}: weak error")
     corrections = {name: y[1:] for name, y in data["standard_deviation"].items()}
     _by_steps(right, data["steps"][1:], corrections, slope, f"{option}: spread of each level")
+    _plain_ticks(right, ticks)
     left.set(ylabel=r"$|\mathrm{E}[P_l - P]|$")
     right.set(ylabel=r"$\mathrm{Var}^{1/2}(P_l - P_{l-1})$")
 
@@ -122,8 +130,8 @@ DRAWINGS: list[Callable[[Any, Data], None]] = [
     _errors,
     _by_nu,
     _by_beta,
-    partial(_levels, "Call", 0.5),
-    partial(_levels, "Digital", 0.25),
+    partial(_levels, "Call", 0.5, [0.2, 0.5, 1, 2, 5]),
+    partial(_levels, "Digital", 0.25, [0.08, 0.1, 0.15, 0.2, 0.3]),
 ]
 
 

@@ -51,7 +51,7 @@ struct GeometricMean {
     double mean_time = 0.5 * maturity;
     double mean_clock = 0;
     if (contract.fixings.empty()) {
-      const double tolerance = 1e-14 * clock(maturity);
+      const double tolerance = 1e-12 * clock(maturity);
       if (tolerance > 0) {
         mean_clock = integrate([&](double u) { return clock(u * maturity); }, 0, 1, tolerance);
         variance =

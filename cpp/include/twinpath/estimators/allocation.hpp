@@ -64,7 +64,8 @@ inline void request_samples(const Hierarchy& hierarchy, const std::vector<Sample
   for (std::size_t l = 0; l < levels.size(); ++l) {
     const LevelError& level = assessment.levels[l];
     const double blur = sharpness_needed(level.variance, level.bias_per_mean, goal);
-    wanted[l] = std::max({wanted[l], cheapest[l], std::min(level.surprise / surprise_error, level.revealing_samples),
+    wanted[l] = std::max({wanted[l], cheapest[l],
+                          std::min(level.surprise / surprise_error, level.revealing_samples),
                           counts[l] * std::pow(blur, 1 / exponent)});
   }
 }

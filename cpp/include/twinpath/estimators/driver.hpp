@@ -36,7 +36,8 @@ inline Goal goal_of(const Accuracy& accuracy, double unit) {
           max_cost};
 }
 
-// Three means judge the bias. Two do if their steps are far apart, or already well resolve the model.
+// Three means judge the bias. Two do if their steps are far apart, or already well resolve the
+// model.
 inline int opening_levels(int refinement, bool well_resolved = false) {
   return refinement >= 4 || well_resolved ? 3 : 4;
 }

@@ -72,7 +72,8 @@ inline Plan plan_of(const Estimator& estimator) {
     static_cast<MLMC&>(plan) = quasi != nullptr ? *quasi : std::get<MLMC>(estimator);
     if (quasi != nullptr) {
       const int replicates = quasi->replicates;
-      if (replicates != 8 && replicates != 16 && replicates != 32) refuse("replicates must be 8, 16 or 32, got ", replicates);
+      if (replicates != 8 && replicates != 16 && replicates != 32)
+        refuse("replicates must be 8, 16 or 32, got ", replicates);
       plan.replicates = replicates;
     }
     require_count("refinement", plan.refinement, 2, max_refinement);

@@ -30,7 +30,9 @@ inline std::vector<double> telling_strikes(const Problem& problem) {
 }
 
 // The count on each level is samples(the cost of one).
-inline std::vector<Tally> sample_levels(const Experiment& experiment, int levels, const std::function<double(double)>& samples, Team& team, double& cost) {
+inline std::vector<Tally> sample_levels(const Experiment& experiment, int levels,
+                                        const std::function<double(double)>& samples, Team& team,
+                                        double& cost) {
   std::vector<SampleRange> ranges;
   double added = 0;
   for (int level = 0; level < levels; ++level) {
@@ -84,15 +86,15 @@ class Pilot {
       for (std::size_t i = 0; i < values_.size(); ++i)
         values_[i] = tally.outputs[first_output(i, 0, true)].mean();
     }
-    
   }
 
   [[nodiscard]] int levels() const { return static_cast<int>(variances_.size()); }
 
-  // The cost for the dearest strike. Given the bias that a unit mean on the finest level implies, it
-  // includes what the driver insists on: as many levels as the pilot has, each with its opening
+  // The cost for the dearest strike. Given the bias that a unit mean on the finest level implies,
+  // it includes what the driver insists on: as many levels as the pilot has, each with its opening
   // samples, and the last one sharp.
-  [[nodiscard]] double forecast(const Setting& setting, const Goal& goal, std::optional<double> bias_per_mean = std::nullopt) const {
+  [[nodiscard]] double forecast(const Setting& setting, const Goal& goal,
+                                std::optional<double> bias_per_mean = std::nullopt) const {
     const int end = levels() + (bias_per_mean ? setting.base : 0);
     const double exponent = variance_exponent(experiment_.replicates);
     double dearest = 0;
@@ -101,7 +103,8 @@ class Pilot {
       std::vector<double> seen;
       std::vector<double> costs;
       for (int level = setting.base; level < end; ++level) {
-        variances.push_back(level < levels() ? variance(strike, level, setting) : extrapolated(strike, level, setting));
+        variances.push_back(level < levels() ? variance(strike, level, setting)
+                                             : extrapolated(strike, level, setting));
         seen.push_back(samples_[static_cast<std::size_t>(std::min(level, levels() - 1))]);
         costs.push_back(cost(level, setting));
       }
@@ -110,9 +113,11 @@ class Pilot {
       if (bias_per_mean) {
         const double sharpness = sharpness_needed(variances.back(), *bias_per_mean, tolerance);
         counts.back() = std::max(counts.back(), seen.back() * std::pow(sharpness, 1 / exponent));
-        for (std::size_t i = 0; i < costs.size(); ++i) counts[i] = std::max(counts[i], opening_samples(costs[i]));
+        for (std::size_t i = 0; i < costs.size(); ++i)
+          counts[i] = std::max(counts[i], opening_samples(costs[i]));
       }
-      dearest = std::max(dearest, std::inner_product(counts.begin(), counts.end(), costs.begin(), 0.0));
+      dearest =
+          std::max(dearest, std::inner_product(counts.begin(), counts.end(), costs.begin(), 0.0));
     }
     return dearest;
   }
@@ -161,7 +166,8 @@ class Pilot {
   [[nodiscard]] double extrapolated(std::size_t strike, int level, Setting setting) const {
     setting.base = -1;
     const double last = variance(strike, levels() - 1, setting);
-    const double before = variance(strike, levels() - 2, setting) * samples_[samples_.size() - 2] / samples_.back();
+    const double before =
+        variance(strike, levels() - 2, setting) * samples_[samples_.size() - 2] / samples_.back();
     const double decay = std::clamp(last / std::max(before, 1e-300), 0.5, 1.0);
     return last * std::pow(decay, level - levels() + 1);
   }

@@ -78,8 +78,10 @@ class Planner {
     // With a slow bias, a wide step between levels tells it from noise at far less cost.
     plan.refinement = weak_order(*problem_, plan) == 2 ? 2 : 4;
     // The antithetic path cancels the error of a smooth factor's coupling, but not that of a kink.
-    const bool smooth = family && has_random_factor(*family) && (family->factor != FactorKind::reverting || family->feller_ratio() >= 1);
-    plan.antithetic = smooth && law_for(*problem_, plan) != Law::normal && !problem_->payoff.needs_bridge();
+    const bool smooth = family && has_random_factor(*family) &&
+                        (family->factor != FactorKind::reverting || family->feller_ratio() >= 1);
+    plan.antithetic =
+        smooth && law_for(*problem_, plan) != Law::normal && !problem_->payoff.needs_bridge();
     plan.base_steps = resolving_steps(*problem_->dynamics, method_of(plan.scheme),
                                       problem_->maturity, plan.refinement);
     if (twin_is_known(TwinKind::natural, 0)) plan.control = Twin{};
@@ -117,7 +119,8 @@ class Planner {
     const Grid grid(problem_->maturity, plan.base_steps.value_or(1), problem_->payoff.fixings);
     std::vector<Variation> sides = {{0, false}};
     if (problem_->parity_gap(0)) sides.push_back({0, true});
-    const Pilot pilot(*problem_, plan, sides, levels_to_open(*problem_, plan, grid), 1, seed_, *team_, cost_);
+    const Pilot pilot(*problem_, plan, sides, levels_to_open(*problem_, plan, grid), 1, seed_,
+                      *team_, cost_);
     const double bias_per_mean = 1 / (std::pow(plan.refinement, weak_order(*problem_, plan)) - 1);
     Setting best;
     double cheapest = infinity;
@@ -137,7 +140,8 @@ class Planner {
       }
     }
     // Fixings may already cut the base grid finer than base_steps does.
-    const double steps = problem_->maturity / grid.longest_step() * std::pow(plan.refinement, best.base);
+    const double steps =
+        problem_->maturity / grid.longest_step() * std::pow(plan.refinement, best.base);
     if (best.base > 0) plan.base_steps = std::llround(std::min(steps, 0x1p16));
     plan.parity = sides[best.variation].parity;
     plan.control.reset();
@@ -198,7 +202,8 @@ class Planner {
     experiment.pilot = true;
     const double strike = problem_->payoff.strikes[0];
     experiment.outputs = {{strike, 0, -1, {}, true}, {strike, 0, -1, {}, false}};
-    const Tally tally = sample_levels(experiment, 2, [](double /*cost*/) { return 4096.0; }, *team_, cost_).back();
+    const Tally tally =
+        sample_levels(experiment, 2, [](double /*cost*/) { return 4096.0; }, *team_, cost_).back();
     const Moments& simulated = tally.outputs[0];
     const double given =
         control.expectation({}, problem_->maturity, *team_).value_or(std::vector{0.0})[0];

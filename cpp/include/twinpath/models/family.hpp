@@ -48,13 +48,21 @@ struct Family {
   [[nodiscard]] double integrated_variance(double horizon, double decay = 0) const {
     const double slow = mean_decay(decay * horizon);
     const double fast = mean_decay((decay + kappa) * horizon);
-    return horizon * ((v0 * fast) + (theta * std::max(slow - fast, 0.0)));
+    // The difference cancels when kappa is small, and the series does not.
+    const double k = kappa * horizon;
+    const double reverted =
+        decay == 0 && k < 0.02
+            ? k / 2 * (1 - (k / 3 * (1 - (k / 4 * (1 - (k / 5 * (1 - (k / 6 * (1 - (k / 7))))))))))
+            : std::max(slow - fast, 0.0);
+    return horizon * ((v0 * fast) + (theta * reverted));
   }
   [[nodiscard]] double lognormal_variance(double horizon) const {
     return integrated_variance(horizon) * lognormal_scale() * lognormal_scale();
   }
   // Below 1, a square-root variance reaches zero.
-  [[nodiscard]] double feller_ratio() const { return 2 * kappa * theta / (vol_of_vol * vol_of_vol); }
+  [[nodiscard]] double feller_ratio() const {
+    return 2 * kappa * theta / (vol_of_vol * vol_of_vol);
+  }
   // Otherwise the discounted asset is a strict local martingale, whose mean is below the forward.
   [[nodiscard]] bool is_martingale() const {
     const bool tame = factor == FactorKind::reverting && gamma <= 0.5;

@@ -56,7 +56,8 @@ inline std::array<std::uint64_t, 32> sobol_directions(std::size_t dimension) {
   return directions;
 }
 
-inline std::uint64_t sobol_point(const std::array<std::uint64_t, 32>& directions, std::uint64_t index) {
+inline std::uint64_t sobol_point(const std::array<std::uint64_t, 32>& directions,
+                                 std::uint64_t index) {
   std::uint64_t digits = 0;
   for (std::size_t bit = 0; index != 0 && bit < directions.size(); ++bit, index >>= 1U) {
     digits ^= directions[bit] * (index & 1U);
@@ -69,7 +70,8 @@ inline std::uint64_t sobol_point(const std::array<std::uint64_t, 32>& directions
 class SobolNormals {
  public:
   // With a stride of 2, a stream and its second take alternate dimensions of the same points.
-  SobolNormals(const Stream& stream, std::size_t dimensions, std::size_t replicates, std::size_t stride)
+  SobolNormals(const Stream& stream, std::size_t dimensions, std::size_t replicates,
+               std::size_t stride)
       : axes_(dimensions), block_points_(block_paths / replicates) {
     for (std::size_t i = 0; i < dimensions; ++i) {
       Axis& axis = axes_[i];
@@ -81,7 +83,8 @@ class SobolNormals {
       }
       for (std::size_t lane = 0; lane < half_block; lane += pack_lanes) {
         const WordPack replicate = WordPack::load(&lane_numbers[lane]) & (replicates - 1);
-        const auto words = philox<WordPack>({replicate, 0, i, stream.tag(Use::scrambling)}, stream.seed);
+        const auto words =
+            philox<WordPack>({replicate, 0, i, stream.tag(Use::scrambling)}, stream.seed);
         const std::array<WordPack, 4> keys = {words[0] | 1U, words[1], words[2] << 1U, words[3]};
         for (std::size_t k = 0; k < keys.size(); ++k) {
           ((keys[k] & 0xFFFFFFFFU) | (keys[k] << 32U)).store(&axis.keys[k][lane]);
@@ -97,7 +100,8 @@ class SobolNormals {
       const Axis& axis = axes_[dimension];
       const std::uint64_t offset = sobol_point(axis.directions, block * block_points_);
       for (std::size_t lane = 0; lane < half_block; lane += pack_lanes) {
-        WordPack points = reverse_halves(axis.scramble(WordPack::load(&axis.first_points[lane]) ^ offset, lane));
+        WordPack points =
+            reverse_halves(axis.scramble(WordPack::load(&axis.first_points[lane]) ^ offset, lane));
         for (const std::size_t half : {lane, lane + half_block}) {
           receive(dimension, At{half}, normal_quantile(uniform_from(points)));
           points = points >> 32U;

@@ -69,11 +69,12 @@ inline LevelReport level_report_of(const Problem& problem, const LevelReportOpti
   }
   experiment.outputs = pairs;
   auto samples = static_cast<double>(options.paths);
-  if (plan.replicates > 0) samples = std::exp2(std::ceil(std::log2(std::max<double>(samples, block_paths))));
+  if (plan.replicates > 0)
+    samples = std::exp2(std::ceil(std::log2(std::max<double>(samples, block_paths))));
 
   double cost = 0;
-  const std::vector<Tally> tallies =
-      sample_levels(experiment, options.levels + 1, [samples](double /*cost*/) { return samples; }, team, cost);
+  const std::vector<Tally> tallies = sample_levels(
+      experiment, options.levels + 1, [samples](double /*cost*/) { return samples; }, team, cost);
   for (std::size_t l = 0; l < tallies.size(); ++l) {
     LevelDiagnostics level;
     level.steps = experiment.steps(static_cast<int>(l));

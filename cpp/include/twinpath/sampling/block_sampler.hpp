@@ -87,9 +87,7 @@ class BlockSampler {
       Row poison{};
       for_each_path([&](const ObservedPath& path) { path.mark_failures(poison); });
       const LaneRange lanes(block, first, last);
-      pay([&](std::size_t output, Row& samples) {
-        tally.add(output, lanes, samples, poison);
-      });
+      pay([&](std::size_t output, Row& samples) { tally.add(output, lanes, samples, poison); });
       failed += lanes.count_failures(poison);
     }
     return tally.finish(failed);

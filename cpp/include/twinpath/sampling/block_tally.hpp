@@ -41,7 +41,8 @@ class BlockTally {
       : sums_(outputs), replicates_(replicates), lane_sums_(replicates > 0 ? outputs : 0) {}
 
   // Marks a sample that is not finite in `poison`.
-  TWINPATH_NOINLINE void add(std::size_t output, const LaneRange& lanes, Row& samples, Row& poison) {
+  TWINPATH_NOINLINE void add(std::size_t output, const LaneRange& lanes, Row& samples,
+                             Row& poison) {
     PowerSums& sums = sums_[output];
     if (sums.count == 0) sums.origin = samples.lanes[lanes.begin];
     sums.count += lanes.end - lanes.begin;
@@ -69,7 +70,8 @@ class BlockTally {
     Tally tally{{}, std::vector<double>(sums_.size() * replicates_), failed};
     for (std::size_t i = 0; i < lane_sums_.size(); ++i) {
       for (std::size_t lane = 0; lane < block_paths; ++lane) {
-        tally.replicate_sums[(i * replicates_) + (lane & (replicates_ - 1))] += lane_sums_[i].lanes[lane];
+        tally.replicate_sums[(i * replicates_) + (lane & (replicates_ - 1))] +=
+            lane_sums_[i].lanes[lane];
       }
     }
     tally.outputs.reserve(sums_.size());

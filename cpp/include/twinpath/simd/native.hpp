@@ -94,7 +94,8 @@ TWINPATH_INLINE Words multiply_add_halves(Words a, Words b, Words c) {
   return (((a * b) + c) & 0xFFFFFFFFU) | ((((a >> 32U) * (b >> 32U)) + (c >> 32U)) << 32U);
 #else
   using Halves = std::uint32_t __attribute__((vector_size(sizeof(Words))));
-  return reinterpret<Words>((reinterpret<Halves>(a) * reinterpret<Halves>(b)) + reinterpret<Halves>(c));
+  return reinterpret<Words>((reinterpret<Halves>(a) * reinterpret<Halves>(b)) +
+                            reinterpret<Halves>(c));
 #endif
 }
 

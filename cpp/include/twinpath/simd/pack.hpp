@@ -113,8 +113,9 @@ struct WordPack {
 TWINPATH_INLINE WordPack multiply_low(const WordPack& a, const WordPack& b) {
   TWINPATH_EACH_REGISTER(WordPack, native::multiply_low(a.r[i], b.r[i]));
 }
-TWINPATH_INLINE WordPack multiply_add_halves(const WordPack& a, const WordPack& b, const WordPack& c) {
- TWINPATH_EACH_REGISTER(WordPack, native::multiply_add_halves(a.r[i], b.r[i], c.r[i]));
+TWINPATH_INLINE WordPack multiply_add_halves(const WordPack& a, const WordPack& b,
+                                             const WordPack& c) {
+  TWINPATH_EACH_REGISTER(WordPack, native::multiply_add_halves(a.r[i], b.r[i], c.r[i]));
 }
 TWINPATH_INLINE WordPack bits_of(const Pack& x) {
   TWINPATH_EACH_REGISTER(WordPack, native::reinterpret<native::Words>(x.r[i]));
