@@ -15,7 +15,7 @@
 namespace {
 
 constexpr std::int64_t steps = 64;
-constexpr std::int64_t paths = 1 << 16;
+constexpr std::int64_t paths = 65536;
 constexpr twinpath::VarianceSABR sabr{100, 0.4019, 0.9, 0.1, -0.6};
 constexpr twinpath::Heston heston{100, 0.04, 5, 0.04, 0.25, -0.5, 0.05};
 

@@ -5,10 +5,10 @@
 
 #include "twinpath/exact_price.hpp"
 #include "twinpath/expression/traced_sde.hpp"
+#include "twinpath/level_report.hpp"
 #include "twinpath/price.hpp"
-#include "twinpath/reports/level_report.hpp"
-#include "twinpath/reports/strong_error.hpp"
 #include "twinpath/simulate.hpp"
+#include "twinpath/strong_error.hpp"
 
 namespace twinpath::engine {
 namespace {

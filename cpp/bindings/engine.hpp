@@ -11,8 +11,8 @@
 #include "twinpath/expression/program.hpp"
 #include "twinpath/models/builtin.hpp"
 #include "twinpath/payoffs/contract.hpp"
-#include "twinpath/reports/types.hpp"
 #include "twinpath/sampling/remote.hpp"
+#include "twinpath/support/reports.hpp"
 
 namespace twinpath::engine {
 

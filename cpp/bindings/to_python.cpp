@@ -106,17 +106,17 @@ py::dict write(const Estimator& estimator) {
 
 py::dict write(const Result& result) {
   const auto& estimates = result.by_strike;
-  py::dict fields = dictionary({{"value", column(estimates, &Estimate::value)},
-                                {"rmse", column(estimates, &Estimate::rmse)},
-                                {"std_error", column(estimates, &Estimate::std_error)},
-                                {"bias", py::none()},
-                                {"converged", result.converged},
-                                {"warning", result.warning},
-                                {"cost", result.cost},
-                                {"seconds", result.seconds},
-                                {"seed", result.seed},
-                                {"estimator", py::none()},
-                                {"levels", level_columns(result.levels)}});
+  const py::dict fields = dictionary({{"value", column(estimates, &Estimate::value)},
+                                      {"rmse", column(estimates, &Estimate::rmse)},
+                                      {"std_error", column(estimates, &Estimate::std_error)},
+                                      {"bias", py::none()},
+                                      {"converged", result.converged},
+                                      {"warning", result.warning},
+                                      {"cost", result.cost},
+                                      {"seconds", result.seconds},
+                                      {"seed", result.seed},
+                                      {"estimator", py::none()},
+                                      {"levels", level_columns(result.levels)}});
   if (result.bias) fields["bias"] = column(estimates, &Estimate::bias);
   if (result.estimator) fields["estimator"] = write(*result.estimator);
   return with_rates(fields, result.rates);

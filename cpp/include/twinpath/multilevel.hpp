@@ -57,7 +57,7 @@ inline Result multilevel(const LevelSampler& sampler, const MultilevelOptions& o
   const auto sample_range = [&](const SampleRange& range) {
     const LevelTraits traits = hierarchy.traits(range.level);
     const auto most =
-        static_cast<std::uint64_t>(std::max<std::int64_t>(64, (1 << 20) / traits.steps));
+        static_cast<std::uint64_t>(std::max<std::int64_t>(64, 1'000'000 / traits.steps));
     Tally tally{{Moments()}, {}, 0};
     for (std::uint64_t first = range.first; first < range.last; first += most) {
       team.poll();

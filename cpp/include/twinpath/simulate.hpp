@@ -9,10 +9,10 @@
 #include <functional>
 #include <vector>
 
+#include "twinpath/estimators/path_weight.hpp"
 #include "twinpath/estimators/problem.hpp"
-#include "twinpath/reports/types.hpp"
 #include "twinpath/sampling/bind.hpp"
-#include "twinpath/sampling/path_errors.hpp"
+#include "twinpath/support/reports.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

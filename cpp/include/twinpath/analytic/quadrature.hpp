@@ -79,10 +79,11 @@ Panel measure(const F& f, double from, double to) {
   double largest = 0.0;
   for (std::size_t j = 0; j <= degree; ++j) {
     // Rounding must not carry an end point outside the integrand's domain.
-    samples[j] = f(j == 0 ? to : j == degree ? from : middle + radius * cosine(j));
+    const double end = j == 0 ? to : from;
+    samples[j] = f(j == 0 || j == degree ? end : middle + radius * cosine(j));
     largest = std::max(largest, std::abs(samples[j]));
   }
-  const double value = radius * dot(weights, samples);
+  const double value = radius * dot(samples, weights);
   if (!std::isfinite(value)) throw std::domain_error("quadrature: the integrand is not finite");
 
   double unresolved = 0.0;

@@ -48,7 +48,6 @@ inline double opening_samples(double cost) {
 }
 
 inline void require_finite_samples(const Tally& tally) {
-  if (tally.failed > 0) report_failed_paths(tally.failed, tally.count());
   for (const Moments& moments : tally.outputs) {
     if (!std::isfinite(moments.fourth_sum())) {
       throw SimulationError(0, "the samples are infinite, NaN or too large to have finite moments");

@@ -8,8 +8,8 @@
 #include <stdexcept>
 #include <vector>
 
+#include "twinpath/estimators/path_weight.hpp"
 #include "twinpath/estimators/pilot.hpp"
-#include "twinpath/sampling/path_errors.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

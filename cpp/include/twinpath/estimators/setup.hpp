@@ -112,7 +112,10 @@ inline Experiment bare_experiment(const Problem& problem, const Plan& plan, std:
                         plan.refinement,
                         plan.replicates,
                         plan.antithetic,
-                        seed};
+                        seed,
+                        false,
+                        false,
+                        {}};
   if (experiment.base_grid.possible_levels(plan.refinement) < std::min(plan.max_levels, 2)) {
     refuse("the fixings and base_steps need more than the limit of ", max_steps, " steps");
   }

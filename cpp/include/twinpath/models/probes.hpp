@@ -83,8 +83,8 @@ template <class Model>
 auto noiseless_solution(const Model& model, double maturity) {
   const auto start = model.initial_state();
   auto coarse = noiseless_path_end(model, maturity, 97);
-  for (int steps = 256; coarse && steps <= 1 << 16; steps *= 2) {
-    const auto fine = noiseless_path_end(model, maturity, steps);
+  for (int steps = 256; coarse && steps <= 65536; steps *= 2) {
+    auto fine = noiseless_path_end(model, maturity, steps);
     bool settled = fine.has_value();
     for (std::size_t i = 0; fine && i < start.size(); ++i) {
       const double size = std::max(std::abs((*fine)[i]), std::abs(start[i]));

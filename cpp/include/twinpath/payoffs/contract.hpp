@@ -42,6 +42,9 @@ struct Contract {
   [[nodiscard]] bool needs_bridge() const {
     return statistic == Statistic::barrier || statistic == Statistic::drawdown;
   }
+  [[nodiscard]] bool watches_maximum() const {
+    return statistic == Statistic::barrier ? up : claim == Claim::put;
+  }
   [[nodiscard]] bool path_dependent() const { return averages() || needs_bridge(); }
   [[nodiscard]] bool has_strike() const {
     return statistic != Statistic::drawdown && statistic != Statistic::function;

@@ -65,7 +65,7 @@ class ExtremeTracker {
  public:
   ExtremeTracker(const Contract& contract, const BridgeCoordinate& coordinate)
       : barrier_(contract.statistic == Statistic::barrier),
-        side_((barrier_ ? contract.up : contract.claim == Claim::put) ? -1 : 1) {
+        side_(contract.watches_maximum() ? -1 : 1) {
     Row level = filled_row(contract.level);
     coordinate.from_asset(level);
     level_ = level.lanes[0];

@@ -17,7 +17,7 @@ inline namespace TWINPATH_ABI {
 
 inline DynamicsPtr twin_of(const DynamicsPtr& dynamics, TwinKind kind, const Contract& contract,
                            double maturity) {
-  DynamicsPtr twin = dynamics->twin(kind, contract, maturity);
+  const DynamicsPtr twin = dynamics->twin(kind, contract, maturity);
   return twin ? twin : dynamics;
 }
 

@@ -1,7 +1,10 @@
 // All that samplers and estimators know of a model, whether it is built in or a user's.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <optional>
 
@@ -79,6 +82,14 @@ class Dynamics {
 };
 
 using DynamicsPtr = std::shared_ptr<const Dynamics>;
+
+// Few enough to leave room for two more levels.
+inline std::int64_t resolving_steps(const Dynamics& dynamics, Method method, double maturity,
+                                    int refinement) {
+  const double most = std::min(0x1p16, static_cast<double>(max_steps) / refinement / refinement);
+  return std::llround(std::clamp(
+      std::ceil(dynamics.behaviour(method, maturity).resolving_steps - 1e-9), 1.0, most));
+}
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

@@ -34,7 +34,7 @@ struct Experiment {
   // An unbiased twin adds nothing above level 0, so it is left out there unless this is set.
   bool twin_everywhere = false;
   // Outputs that share a strike, and then a variation, should be neighbours.
-  std::vector<Output> outputs = {};
+  std::vector<Output> outputs;
 
   [[nodiscard]] std::size_t noises() const {
     return model.law == Law::lognormal ? 1 : model.dynamics->noises;

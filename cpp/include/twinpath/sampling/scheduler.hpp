@@ -63,7 +63,7 @@ class Scheduler {
       tasks.clear();
       owners.clear();
     };
-    const std::size_t window = std::min<std::size_t>(waiting_tallies_, remote_ ? 1 << 16 : 4);
+    const std::size_t window = std::min<std::size_t>(waiting_tallies_, remote_ ? 65536 : 4);
     for (std::size_t i = 0; i < ranges.size(); ++i) {
       for (SampleRange rest = ranges[i]; rest.first < rest.last;) {
         rest = cut(rest, task_chunks_ * chunk_size(rest.level), window, tasks);

@@ -65,7 +65,7 @@ TWINPATH_INLINE bool any(Flags flags) {
 #elif defined(TWINPATH_SCALAR)
   return flags;
 #else
-  return (flags[0] | flags[1]) != 0;
+  return flags[0] != 0 || flags[1] != 0;
 #endif
 }
 
@@ -135,8 +135,8 @@ TWINPATH_INLINE Doubles lesser_of(Doubles a, Doubles b) {
 #endif
 }
 
-// Within 1 ulp on the whole range. AVX-512's own root and division take as long as 40 multiplies,
-// so there both refine a 14-bit estimate instead.
+// Within 1 ulp from 1e-290 up, and 1e-8 below. AVX-512's own root and division take as long as 40
+// multiplies, so there both refine a 14-bit estimate instead.
 TWINPATH_INLINE Doubles square_root(Doubles x) {
 #ifdef TWINPATH_AVX512
   constexpr int zero_or_infinity = 0x0E;

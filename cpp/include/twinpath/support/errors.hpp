@@ -28,9 +28,9 @@ namespace detail {
 
 inline constexpr double infinity = std::numeric_limits<double>::infinity();
 
-inline constexpr std::int64_t max_steps = std::int64_t{1} << 22U;
-inline constexpr std::int64_t max_paths = std::int64_t{1} << 53U;
-inline constexpr std::int64_t max_stored_values = std::int64_t{1} << 31U;
+inline constexpr std::int64_t max_steps = 4'194'304;
+inline constexpr std::int64_t max_paths = 9'007'199'254'740'992;
+inline constexpr std::int64_t max_stored_values = 2'147'483'648;
 inline constexpr int max_refinement = 1024;
 inline constexpr int max_threads = 1024;
 inline constexpr std::size_t max_strikes = 10'000;

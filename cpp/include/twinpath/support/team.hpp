@@ -60,14 +60,14 @@ class Team {
         if (!stopped_.exchange(true)) error_ = std::current_exception();
       }
     };
-    if (threads_ == 1 || count <= 1) {
-      work();
-    } else {
 #ifdef _OPENMP
+    if (threads_ > 1 && count > 1) {
 #pragma omp parallel num_threads(threads_)
-#endif
       work();
     }
+#endif
+    // All of it on one thread, which never enters OpenMP's runtime, and nothing after a team.
+    work();
     if (error_) std::rethrow_exception(error_);
   }
 
@@ -89,7 +89,7 @@ class Team {
   using Clock = std::chrono::steady_clock;
   struct Stopped : std::exception {};
 
-  int threads_;
+  [[maybe_unused]] int threads_;
   std::function<void(const Progress&)> progress_;
   std::thread::id owner_ = std::this_thread::get_id();
   Clock::time_point last_report_ = Clock::now();
