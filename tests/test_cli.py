@@ -7,7 +7,7 @@ from support import HESTON, run
 from twinpath._cli import main
 
 MODEL = (
-    "--model heston --spot 100 --v0 0.04 --kappa 5 --theta 0.04 --xi 0.25 --rho -0.5 --rate 0.05"
+    "--model heston --spot 100 --v0 0.04 --kappa 5 --theta 0.04 --xi 0.25 --rho -5e-1 --rate 0.05"
 )
 
 

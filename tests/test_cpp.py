@@ -51,7 +51,13 @@ def assert_vasicek_bond(value, rmse):
 def test_the_engine_from_the_wheel(tmp_path):
     value, rmse = example("pricing_engine", tmp_path, f"-Dtwinpath_DIR={tp.get_cmake_dir()}")
     assert abs(value - PAPER_CALL) <= 4 * rmse + 2e-4 <= 4.2e-3
+
+
+def test_the_wheel_carries_headers_and_types():
+    package = Path(tp.__file__).parent
     assert (Path(tp.get_include()) / "twinpath/twinpath.hpp").is_file()
+    assert (package / "py.typed").is_file()
+    assert (package / "_core.pyi").is_file()
 
 
 def test_the_custom_model_from_an_installation(tmp_path):

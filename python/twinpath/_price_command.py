@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import json
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterable
@@ -74,6 +75,8 @@ def add_to(commands: Any) -> None:
         allow_abbrev=False,
     )
     parser.set_defaults(run=_run)
+    # Before Python 3.14, argparse takes -1e-3 for a flag.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
     model = parser.add_argument_group("model")
     _add_choice(model, "--model", _MODELS, required=True)
     for name in _field_names(_MODELS.values()):

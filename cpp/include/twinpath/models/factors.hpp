@@ -81,7 +81,7 @@ class DeterministicVol {
   [[nodiscard]] FactorStep advance(const Pack& v, const Pack& h, const Pack& dz) const {
     Pack mean = v;
     Pack next = v;
-    if (family_.kappa > 0) {
+    if (family_.kappa > 0 && family_.theta != family_.v0) {
       const Pack reach = at_least(family_.kappa * h, 1e-100);
       const Pack lost = -expm1(-reach);
       next = v + ((family_.theta - v) * lost);

@@ -12,7 +12,8 @@ inline namespace TWINPATH_ABI {
 // Given the factor's path the geometric mean is lognormal, which makes it a control with no error.
 class ConditionalAverage {
  public:
-  explicit ConditionalAverage(const Family& family) : start_(family.start), shift_(family.shift) {}
+  ConditionalAverage(const Family& family, bool geometric)
+      : start_(family.start), shift_(family.shift), geometric_(geometric) {}
 
   void start() {
     for (Row* row : {&variance_so_far_, &noise_, &sum_, &log_sum_, &log_mean_, &log_variance_})
@@ -25,14 +26,15 @@ class ConditionalAverage {
                              const Row& normal) {
     for_each_pack([&](At at) {
       const Pack added = variance[at] - variance_so_far_[at];
-      const Pack noise = noise_[at] + (fast_sqrt(added) * normal[at]);
       const Pack centre = log_forward[at] - (0.5 * variance[at]);
       variance_so_far_.set(at, variance[at]);
-      noise_.set(at, noise);
-      sum_.set(at, sum_[at] + (weight * exp(centre + noise)));
-      log_sum_.set(at, log_sum_[at] + (weight * (centre + noise)));
       log_mean_.set(at, log_mean_[at] + (weight * centre));
       log_variance_.set(at, log_variance_[at] + ((weight_to_come_ * weight_to_come_) * added));
+      if (geometric_) return;
+      const Pack noise = noise_[at] + (fast_sqrt(added) * normal[at]);
+      noise_.set(at, noise);
+      sum_.set(at, sum_[at] + (weight * fast_exp(centre + noise)));
+      log_sum_.set(at, log_sum_[at] + (weight * (centre + noise)));
     });
     weight_to_come_ -= weight;
   }
@@ -41,6 +43,7 @@ class ConditionalAverage {
     outcome.variance = log_variance_;
     for_each_pack([&](At at) {
       outcome.value.set(at, (start_ * exp(log_mean_[at] + (0.5 * log_variance_[at]))) - shift_);
+      if (geometric_) return;
       outcome.arithmetic.set(at, (start_ * sum_[at]) - shift_);
       outcome.geometric.set(at, (start_ * exp(log_sum_[at])) - shift_);
     });
@@ -49,6 +52,8 @@ class ConditionalAverage {
  private:
   Row variance_so_far_{}, noise_{}, sum_{}, log_sum_{}, log_mean_{}, log_variance_{};
   double start_, shift_;
+  // A geometric mean is integrated out whole, so it needs no noise.
+  bool geometric_;
   double weight_to_come_ = 1;
 };
 

@@ -26,7 +26,8 @@ class ObservedPath {
         bridged_(leg.payoff.needs_bridge()),
         integrated_(leg.payoff.averages() && leg.payoff.fixings.empty()) {
     if (leg.draws_at_fixings())
-      conditional_ = std::make_unique<ConditionalAverage>(leg.dynamics->family.value_or(Family{}));
+      conditional_ = std::make_unique<ConditionalAverage>(leg.dynamics->family.value_or(Family{}),
+                                                          geometric());
   }
 
   void start() {

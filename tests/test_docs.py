@@ -1,0 +1,68 @@
+"""The manual's snippets run, its links lead somewhere, and it names every public name."""
+
+import os
+import re
+import shlex
+import sys
+
+import pytest
+from support import ROOT, run
+
+import twinpath as tp
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def snippets(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```$", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def pages_with(language):
+    pages = [page for page in PAGES if snippets(page, language)]
+    assert pages
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+@pages_with("python")
+def test_python(page, tmp_path):
+    script = tmp_path / "page.py"
+    script.write_text("\n".join(snippets(page, "python")))
+    run(sys.executable, "-W", "error::UserWarning", script, cwd=tmp_path, MPLBACKEND="Agg")
+
+
+def test_commands(tmp_path):
+    lines = "".join(block for page in PAGES for block in snippets(page, "sh"))
+    commands = re.findall(r"(?:^|&& )(twinpath .*)", lines, re.MULTILINE)
+    assert len(commands) >= 4
+    for command in commands:
+        assert run(*shlex.split(command), cwd=tmp_path)
+
+
+def test_cpp_by_the_manuals_cmake_project(tmp_path):
+    (project,) = snippets(ROOT / "docs/embedding.md", "cmake")
+    programs = [program for page in PAGES for program in snippets(page, "cpp")]
+    assert len(programs) >= 2
+    top = "cmake_minimum_required(VERSION 3.21)\nproject(manual LANGUAGES CXX)\n"
+    for i, program in enumerate(programs):
+        (tmp_path / str(i)).mkdir()
+        (tmp_path / f"{i}/main.cpp").write_text(program)
+        (tmp_path / f"{i}/CMakeLists.txt").write_text(project.replace("engine", f"engine{i}"))
+        top += f"add_subdirectory({i})\n"
+    (tmp_path / "CMakeLists.txt").write_text(top)
+    run("cmake", "-B", "build", "-G", "Ninja", f"-Dtwinpath_DIR={tp.get_cmake_dir()}", cwd=tmp_path)
+    run("cmake", "--build", "build", "--parallel", os.cpu_count(), cwd=tmp_path)
+    for i in range(len(programs)):
+        run(tmp_path / f"build/{i}/engine{i}")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_is_complete():
+    reference = (ROOT / "docs/api.md").read_text()
+    assert [name for name in tp.__all__ if not re.search(rf"`{name}\b", reference)] == []
+    assert {name for name in dir(tp) if not name.startswith("_")} == set(tp.__all__)
+    assert all(getattr(tp, name).__doc__ for name in tp.__all__)
