@@ -50,7 +50,7 @@ RUNS = [
     (CASES["merton_ql_call"], 4, tp.MLMC()),
     (CASES["bs_giles_lookback"], 2, tp.MLMC(tp.Milstein(), refinement=2)),
     (CASES["cev_ql_b000_absorb_call"], 10, tp.MLMC()),
-    (Case("bs_far_digital", *FAR_DIGITAL, tp.exact_price(*FAR_DIGITAL), 0), 3, tp.MLMC()),
+    (Case("bs_far_digital", *FAR_DIGITAL, tp.exact_price(*FAR_DIGITAL), 0), 6, tp.MLMC()),
 ]
 
 

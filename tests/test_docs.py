@@ -6,9 +6,9 @@ import shlex
 import sys
 
 import pytest
-from support import ROOT, run
 
 import twinpath as tp
+from support import ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

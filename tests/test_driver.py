@@ -119,6 +119,14 @@ def test_the_observed_rmse_is_within_the_tolerance(name, scale):
     assert np.sqrt(np.mean(np.square(errors))) <= 1.1 * scale * case.tol
 
 
+def test_euler_with_absorption_whose_corrections_are_rare_and_large():
+    case = CASES["cev_ql_b000_absorb_call"]
+    errors = [
+        case.run(tol=0.15, estimator=tp.MLMC(), seed=seed).value - case.price for seed in range(60)
+    ]
+    assert np.sqrt(np.mean(np.square(errors))) <= 1.1 * 0.15
+
+
 def series_sampler(means, deviation):
     """Levels with the given means, which then fall fourfold."""
 

@@ -67,11 +67,13 @@ class Assessment {
       LevelError& level = levels[l];
       level.variance = sampled[l].tally.variance_of_mean(output) * (1 + std::sqrt(doubt));
 
-      const double events =
-          samples * std::min(kurtosis > 0 ? 1 / kurtosis : 0, hierarchy.rarest_event);
+      const double size = sampled[l].traits.surprise.value_or(fallback);
+      // Rounding errors spread nicely, and say nothing of the samples that matter.
+      const bool spreads = std::sqrt(moments.variance()) > 1e-11 * size;
+      const double events = spreads ? samples * std::min(1 / kurtosis, hierarchy.rarest_event) : 0;
       const double shortfall = std::max(1 - (events / enough_events), 0.0);
       if (events > 2) level.revealing_samples = 1.2 * samples * enough_events / events;
-      level.surprise = shortfall * sampled[l].traits.surprise.value_or(fallback);
+      level.surprise = shortfall * size;
       if (l >= 2 && hierarchy.replicates == 0 && shortfall > 0 && level.surprise > 0) {
         // Giles' floor: half of what the level below predicts at the fastest usual decay.
         const double below = sampled[l - 1].tally.outputs[output].variance();

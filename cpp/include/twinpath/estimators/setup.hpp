@@ -180,15 +180,15 @@ inline std::vector<double> offsets_for(const Problem& problem, const Plan& plan,
 // How large a rare sample of a level could be: a whole payoff where it can jump, and otherwise a
 // typical move of the asset over one of the level's steps.
 inline std::optional<double> surprise_on(int level, const Problem& problem,
-                                         const Experiment& experiment,
-                                         const std::optional<double>& spread) {
+                                         const Experiment& experiment, const Behaviour& behaviour) {
+  const std::optional<double>& spread = behaviour.spread;
   const Leg& model = experiment.model;
   const bool formula =
       model.law == Law::lognormal && !model.draws_at_fixings() && model.dynamics->dimension() == 1;
   if (spread == 0.0 || formula || (level > 0 && model.unbiased())) return 0.0;
   if (is_digital(problem.payoff.claim)) return problem.discount;
   if (!spread || problem.payoff.statistic == Statistic::function) return std::nullopt;
-  const bool continuous = problem.payoff.statistic != Statistic::barrier;
+  const bool continuous = problem.payoff.statistic != Statistic::barrier && !behaviour.absorbs;
   return problem.discount * *spread *
          (continuous ? std::pow(experiment.refinement, -0.5 * level) : 1.0);
 }
@@ -213,9 +213,9 @@ inline Hierarchy hierarchy_for(const Problem& problem, const Plan& plan,
     hierarchy.rarest_event = jumps.intensity * problem.maturity;
   }
   hierarchy.traits = [&problem, &experiment,
-                      spread = behaviour_under(problem, plan).spread](int level) {
+                      behaviour = behaviour_under(problem, plan)](int level) {
     return LevelTraits{experiment.steps(level), experiment.cost(level),
-                       surprise_on(level, problem, experiment, spread)};
+                       surprise_on(level, problem, experiment, behaviour)};
   };
   hierarchy.sample = [&scheduler](const std::vector<SampleRange>& ranges) {
     return scheduler.sample(ranges);

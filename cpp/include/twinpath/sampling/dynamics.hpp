@@ -41,6 +41,8 @@ struct Behaviour {
   double weak_order = 1;
   // Steps that resolve its time scales.
   double resolving_steps = 1;
+  // Whether paths reach zero, where one of two close paths may die and the other go on.
+  bool absorbs = false;
 };
 
 class Dynamics {

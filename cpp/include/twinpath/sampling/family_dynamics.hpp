@@ -79,7 +79,7 @@ class FamilyDynamics final : public Dynamics {
     const double deviation = std::sqrt(model_.lognormal_variance(maturity));
     const double jump = std::abs(model_.jumps.mean) + model_.jumps.deviation;
     return {model_.start * std::min(1.0, deviation + jump), weak_order(method, maturity),
-            resolving_steps(method, maturity)};
+            resolving_steps(method, maturity), reaches_zero(maturity)};
   }
 
   [[nodiscard]] double strong_order(Method method) const override {
@@ -143,7 +143,8 @@ class FamilyDynamics final : public Dynamics {
   [[nodiscard]] double weak_order(Method method, double maturity) const {
     const bool moment_matched = method == Method::trapezoidal || method == Method::qe;
     double order = moment_matched ? 2 : 1;
-    if (reaches_zero(maturity)) order = moment_matched ? 1 : std::min(1.0, 0.5 / (1 - model_.beta));
+    // A floor at zero has order 0.5 / (1 - beta) in the limit, and less on the way there.
+    if (reaches_zero(maturity)) order = moment_matched ? 1 : std::min(1.0, 0.4 / (1 - model_.beta));
     if (model_.factor != FactorKind::reverting || !has_random_factor(model_)) return order;
     if (model_.gamma != 0.5) return std::min(order, model_.gamma < 0.5 ? 0.75 : 1.0);
     const double feller = model_.feller_ratio();
