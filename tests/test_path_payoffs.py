@@ -150,6 +150,14 @@ def test_certain_values_have_no_error(payoff, maturity, expected, estimator):
     np.testing.assert_allclose(result.value, expected, rtol=1e-14)
 
 
+@pytest.mark.parametrize("payoff", MONITORED[2:], ids=name_of)
+@pytest.mark.parametrize("control", [None, tp.Twin(weight=0.8, smoothing=2)])
+def test_in_out_parity(payoff, control):
+    exact = tp.exact_price(BS, payoff, 1)
+    estimator = tp.MLMC(tp.Milstein(), control, parity=True)
+    check_price(BS, payoff, exact, 3e-3 * np.max(exact), estimator=estimator)
+
+
 def test_a_crossed_knock_in_is_the_plain_option():
     check_price(HESTON, tp.Barrier(CALL, "down_in", 105), tp.exact_price(HESTON, CALL, 1), 0.01)
 

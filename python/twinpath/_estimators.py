@@ -69,8 +69,8 @@ class MLMC(_Multilevel):
     Level `l` has `base_steps * refinement**l` steps; left out, `base_steps` resolves the model's
     time scales. `max_levels` counts level 0. `antithetic` is Giles and Szpruch's coupling.
     `conditional` integrates out the asset's own noise where `beta = 1`, and the last step
-    elsewhere; it needs a call, a put or a digital. `parity` simulates the put in place of a call,
-    or the reverse, and adds the known difference.
+    elsewhere; it needs a call, a put, a digital or an Asian with fixings. `parity` simulates the
+    other side of put-call parity, or for a barrier of in-out parity, and adds the known difference.
     """
 
 

@@ -101,8 +101,9 @@ class Assessment {
     return std::abs(levels[l].mean) > 3 * std::sqrt(levels[l].total_variance);
   }
 
-  // From the last three means that stand out of their noise, within what theory allows.
-  [[nodiscard]] double fitted_order(const Hierarchy& hierarchy) const {
+  // From the last three means that stand out of their noise, within what theory allows. With fewer
+  // than two it is the guess.
+  [[nodiscard]] double fitted_order(const Hierarchy& hierarchy, double guess) const {
     DecayFit fit;
     bool positive = false;
     bool negative = false;
@@ -114,25 +115,35 @@ class Assessment {
     // Means that change sign mix two orders, and the slower one is the one that remains.
     const double cap =
         positive && negative ? std::min(hierarchy.weak_order, 1.0) : hierarchy.weak_order;
-    return std::clamp(fit.rate().value_or(1.0), std::min(slowest_order, cap), cap);
+    return std::clamp(fit.rate().value_or(guess), std::min(slowest_order, cap), cap);
   }
 
-  void project_bias(const Hierarchy& hierarchy) {
+  // Calls visit(level, the bias that a unit mean on it implies) for the last three levels above 0.
+  template <class Visitor>
+  void project(double decay, const Visitor& visit) {
     const std::size_t top = levels.size() - 1;
-    if (top == 0) return;
-    const double decay = std::pow(hierarchy.refinement, fitted_order(hierarchy));
     double factor = 1 / (decay - 1);
     // Means that still grow have not begun the decay that the projection assumes.
     if (top >= 2 && significant(top) &&
         std::abs(levels[top].mean) > std::abs(levels[top - 1].mean)) {
       factor = std::max(2 * factor, 2.0);
     }
-    for (std::size_t l = top; l >= 1 && l + 3 > top; --l, factor /= decay) {
-      const double noise = std::sqrt(levels[l].total_variance);
-      levels[l].bias_per_mean = factor;
-      bias = std::max(bias, factor * std::hypot(levels[l].mean, noise));
-      firm_bias = std::max(firm_bias, factor * (std::abs(levels[l].mean) - (3 * noise)));
-    }
+    for (std::size_t l = top; l >= 1 && l + 3 > top; --l, factor /= decay) visit(levels[l], factor);
+  }
+
+  void project_bias(const Hierarchy& hierarchy) {
+    const auto decay = [&](double guess) {
+      return std::pow(hierarchy.refinement, fitted_order(hierarchy, guess));
+    };
+    project(decay(1), [&](LevelError& level, double factor) {
+      level.bias_per_mean = factor;
+      bias = std::max(bias, factor * std::sqrt((level.mean * level.mean) + level.total_variance));
+    });
+    // A level is never taken back, so what calls for one must hold even at the best order.
+    project(decay(hierarchy.weak_order), [&](const LevelError& level, double factor) {
+      firm_bias = std::max(firm_bias,
+                           factor * (std::abs(level.mean) - (3 * std::sqrt(level.total_variance))));
+    });
   }
 };
 

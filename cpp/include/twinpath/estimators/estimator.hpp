@@ -34,7 +34,7 @@ struct MLMC {
   bool antithetic = false;
   // Integrates out the asset's own noise where beta = 1, and the last step elsewhere.
   bool conditional = false;
-  // Simulates the put in place of a call, or the reverse, and adds the known difference.
+  // Simulates the other side of put-call parity, or for a barrier of in-out parity.
   bool parity = false;
 };
 

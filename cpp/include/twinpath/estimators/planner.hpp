@@ -118,7 +118,7 @@ class Planner {
   double tune(Plan& plan) {
     const Grid grid(problem_->maturity, plan.base_steps.value_or(1), problem_->payoff.fixings);
     std::vector<Variation> sides = {{0, false}};
-    if (problem_->parity_gap(0)) sides.push_back({0, true});
+    if (problem_->parity_gaps({problem_->payoff.strikes[0]}, *team_)) sides.push_back({0, true});
     const Pilot pilot(*problem_, plan, sides, levels_to_open(*problem_, plan, grid), 1, seed_,
                       *team_, cost_);
     const double bias_per_mean = 1 / (std::pow(plan.refinement, weak_order(*problem_, plan)) - 1);

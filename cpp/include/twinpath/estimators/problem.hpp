@@ -51,13 +51,23 @@ struct Problem {
                        [](const auto& value) { return value.has_value(); });
   }
 
-  // The call less the put, if the contract is one of them and that is known. Undiscounted.
-  [[nodiscard]] std::optional<double> parity_gap(double strike) const {
-    const auto& family = dynamics->family;
-    const bool linear = payoff.statistic == Statistic::final_value || payoff.averages();
-    if (!linear || is_digital(payoff.claim) || !family || !family->is_martingale())
-      return std::nullopt;
-    return (family->start * mean_growth(family->growth)) - family->shift - strike;
+  // What the price exceeds its other side of parity by, for each strike, if that is known. For a
+  // barrier it is the plain option. Undiscounted.
+  [[nodiscard]] std::optional<std::vector<double>> parity_gaps(const std::vector<double>& strikes,
+                                                               Team& team) const {
+    if (payoff.statistic == Statistic::barrier) {
+      Payoff plain = payoff;
+      plain.statistic = Statistic::final_value;
+      plain.strikes = strikes;
+      return dynamics->family ? dynamics->expectation(plain, maturity, team) : std::nullopt;
+    }
+    std::vector<double> gaps;
+    for (const double strike : strikes) {
+      const auto gap = call_less_put(strike);
+      if (!gap) return std::nullopt;
+      gaps.push_back(payoff.claim == Claim::call ? *gap : -*gap);
+    }
+    return gaps;
   }
 
   // What a default tolerance is relative to.
@@ -98,7 +108,15 @@ struct Problem {
     if (!pays_above(payoff.claim)) return 0.0;
     if (barrier) return std::nullopt;
     if (is_digital(payoff.claim)) return 1.0;
-    return parity_gap(strike);
+    return call_less_put(strike);
+  }
+
+  [[nodiscard]] std::optional<double> call_less_put(double strike) const {
+    const auto& family = dynamics->family;
+    const bool linear = payoff.statistic == Statistic::final_value || payoff.averages();
+    if (!linear || is_digital(payoff.claim) || !family || !family->is_martingale())
+      return std::nullopt;
+    return (family->start * mean_growth(family->growth)) - family->shift - strike;
   }
 
   [[nodiscard]] double value_at_start(double strike) const {

@@ -69,14 +69,26 @@ struct Control {
     return dynamics == problem.dynamics && payoff.statistic == problem.payoff.statistic;
   }
 
-  // Undiscounted. A smoothed digital is a spread of calls or puts.
+  // Undiscounted.
   [[nodiscard]] std::optional<std::vector<double>> expectation(const Variation& variation,
                                                                double maturity, Team& team) const {
-    const double smoothing = variation.smoothing;
-    Payoff spread = payoff;
-    if (variation.parity) spread.claim = opposite(payoff.claim);
-    if (smoothing == 0 || !is_digital(payoff.claim))
-      return dynamics->expectation(spread, maturity, team);
+    Payoff paid = payoff;
+    const bool in_out = variation.parity && payoff.statistic == Statistic::barrier;
+    if (in_out) paid.knock_in = !payoff.knock_in;
+    if (variation.parity && !in_out) paid.claim = opposite(payoff.claim);
+    auto values = variation.smoothing > 0 && is_digital(paid.claim)
+                      ? smoothed(paid, variation.smoothing, maturity, team)
+                      : dynamics->expectation(paid, maturity, team);
+    if (values && in_out) {
+      for (double& value : *values) value = -value;
+    }
+    return values;
+  }
+
+ private:
+  // A smoothed digital is a spread of calls or puts.
+  [[nodiscard]] std::optional<std::vector<double>> smoothed(Payoff spread, double smoothing,
+                                                            double maturity, Team& team) const {
     spread.claim = pays_above(payoff.claim) ? Claim::call : Claim::put;
     spread.strikes.clear();
     for (const double strike : payoff.strikes) {
@@ -99,11 +111,6 @@ struct Control {
 inline Experiment bare_experiment(const Problem& problem, const Plan& plan, std::uint64_t seed) {
   const double maturity = problem.maturity;
   const Law law = law_for(problem, plan);
-  if (plan.parity && !problem.parity_gap(0)) {
-    refuse(
-        "parity needs a call or a put, plain or Asian, on a built-in model whose discounted asset "
-        "is a true martingale");
-  }
   Experiment experiment{Leg(problem.dynamics, problem.payoff, law,
                             stepper_for(problem.dynamics, plan.scheme, maturity), maturity),
                         std::nullopt,
@@ -150,7 +157,14 @@ inline Experiment pricing_experiment(const Problem& problem, const Plan& plan, s
 
 // The discounted part of each strike's value that is not sampled.
 inline std::vector<double> offsets_for(const Problem& problem, const Plan& plan, Team& team) {
-  std::vector<double> offsets(problem.known.size());
+  const auto gaps = plan.parity ? problem.parity_gaps(problem.payoff.strikes, team)
+                                : std::vector<double>(problem.known.size());
+  if (!gaps) {
+    refuse(
+        "parity needs a built-in model, and either a call or a put, plain or Asian, on a true "
+        "martingale, or a barrier whose plain option has an exact price");
+  }
+  std::vector<double> offsets = *gaps;
   if (plan.control) {
     const auto values = Control(problem, plan.control->kind)
                             .expectation({std::get<double>(plan.control->smoothing), plan.parity},
@@ -165,11 +179,9 @@ inline std::vector<double> offsets_for(const Problem& problem, const Plan& plan,
                 "noises, a payoff of the final state), or use no control");
     }
     for (std::size_t i = 0; i < offsets.size(); ++i)
-      offsets[i] = std::get<double>(plan.control->weight) * (*values)[i];
+      offsets[i] += std::get<double>(plan.control->weight) * (*values)[i];
   }
   for (std::size_t i = 0; i < offsets.size(); ++i) {
-    const double gap = plan.parity ? problem.parity_gap(problem.payoff.strikes[i]).value_or(0) : 0;
-    offsets[i] += problem.payoff.claim == Claim::call ? gap : -gap;
     offsets[i] = problem.discount * problem.known[i].value_or(offsets[i]);
     if (!std::isfinite(offsets[i]))
       throw SimulationError(1, "the twin's expectation is infinite or NaN");

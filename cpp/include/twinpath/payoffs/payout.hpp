@@ -31,7 +31,7 @@ struct Outcome {
 struct Variation {
   // If positive, a digital's step becomes a ramp of this half-width.
   double smoothing = 0;
-  // The put for a call, or the call for a put.
+  // The put for a call or the reverse; for a barrier, the option less the plain one.
   bool parity = false;
 };
 
@@ -60,7 +60,7 @@ class Payout {
       settle(outcome, leg, strike + smoothing, above);
       assign(paid, [&](At at) { return abs(paid[at] - above[at]) * (0.5 / smoothing); });
     } else {
-      settle(outcome, variation.parity ? opposite(claim_) : claim_, strike, paid);
+      settle(outcome, variation.parity && !weighted_ ? opposite(claim_) : claim_, strike, paid);
     }
     if (topped_up_) {
       const double sign = pays_above(claim_) != variation.parity ? 1 : -1;
@@ -69,7 +69,9 @@ class Payout {
                at_least(sign * (outcome.geometric[at] - strike), 0.0);
       });
     }
-    if (weighted_) assign(paid, [&](At at) { return paid[at] * outcome.weight[at]; });
+    if (!weighted_) return;
+    const double plain = variation.parity ? 1 : 0;
+    assign(paid, [&](At at) { return paid[at] * (outcome.weight[at] - plain); });
   }
 
  private:
