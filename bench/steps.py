@@ -1,10 +1,11 @@
 """The cost of a time step against NumPy, Numba, JAX, Diffrax and QuantLib, in one run.
 
-Set TWINPATH_ISA=avx2 to measure those kernels.
+Set TWINPATH_ISA=avx2 to measure those kernels. --steps-only skips the multilevel run.
 """
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -34,7 +35,7 @@ def compare(title: str, pricers: dict[str, tuple[Pricer, int]]) -> None:
         for name in pricers
     }
     per_step = {
-        name: 1e9 * t / STEPS / pricers[name][1] for name, t in best_times(jobs, 25).items()
+        name: 1e9 * t / STEPS / pricers[name][1] for name, t in best_times(jobs, 15).items()
     }
     print(f"\n{title}")
     first = next(iter(per_step.values()))
@@ -104,4 +105,5 @@ if __name__ == "__main__":
     compare("Threads", {f"{n} thread(s)": (ours(PAPER_CEV, n), 2**20) for n in (2, 1)})
     with one_core():
         against_peers()
-        twin_in_mlmc()
+        if "--steps-only" not in sys.argv:
+            twin_in_mlmc()

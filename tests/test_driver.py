@@ -57,7 +57,7 @@ def test_moments_are_centred():
     [
         ({"tol": 1e-9, "estimator": tp.MLMC()}, "max_cost"),
         ({"tol": 1e-13}, "max_cost"),
-        ({"tol": 1e-5, "max_cost": 1e6}, "max_cost"),
+        ({"tol": 1e-7, "max_cost": 1e6}, "max_cost"),
         ({"tol": 1e-3, "max_cost": 3e5, "estimator": tp.MLMC(control=tp.Twin())}, "max_cost"),
         ({"tol": 1e-3, "estimator": tp.MLMC(max_levels=3, base_steps=1)}, "max_levels"),
     ],
