@@ -107,6 +107,7 @@ def main() -> None:
         "--budget", type=float, default=5, help="seconds for each setting of a peer"
     )
     parser.add_argument("--plot", type=Path, help="write a plot of error against time here")
+    parser.add_argument("--only", default="", help="run the workloads whose names contain this")
     arguments = parser.parse_args()
     print_machine()
     axes = None
@@ -115,7 +116,7 @@ def main() -> None:
 
         figure, axes = plt.subplots(figsize=(7, 4), layout="constrained")
     with one_core():
-        for work in WORKLOADS:
+        for work in (work for work in WORKLOADS if arguments.only in work.name):
             measure(work, arguments.budget, axes)
     if axes is not None:
         axes.plot([], [], "kX", markersize=10, label="best peer at 1e-3")

@@ -4,29 +4,18 @@ from __future__ import annotations
 
 import multiprocessing
 import time
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 from distributed import Client, LocalCluster, wait
 
 import twinpath as tp
 from timing import best_times, print_machine
+from twinpath._cluster import _LARGEST_BATCH
 from workloads import PAPER
 
 WORKERS = 2
 JOB_SECONDS = 20
-
-
-class Counting(Executor):
-    """Counts the batches that pass through to another executor."""
-
-    def __init__(self, inner: Executor) -> None:
-        self.inner = inner
-        self.batches = 0
-
-    def submit(self, *arguments: Any) -> Any:
-        self.batches += 1
-        return self.inner.submit(*arguments)
 
 
 def price(tol: float, **options: Any) -> tp.Result:
@@ -45,9 +34,10 @@ def dask_task_seconds(client: Client) -> float:
 
 def main() -> None:
     print_machine()
-    tol = 1e-3
+    tol = 5e-4
     for _ in range(2):
-        tol *= (price(tol, threads=WORKERS).seconds / JOB_SECONDS) ** 0.45
+        trial = price(tol, threads=WORKERS)
+        tol *= (trial.seconds / JOB_SECONDS) ** 0.5
     with (
         ProcessPoolExecutor(WORKERS, multiprocessing.get_context("spawn")) as pool,
         LocalCluster(
@@ -55,22 +45,20 @@ def main() -> None:
         ) as cluster,
         Client(cluster) as client,
     ):
-        counting = Counting(pool)
-        rounds = 2
         times = best_times(
             {
                 "threads": lambda: price(tol, threads=WORKERS),
-                "process pool": lambda: price(tol, executor=counting),
+                "process pool": lambda: price(tol, executor=pool),
                 "Dask": lambda: price(tol, executor=client),
             },
-            rounds,
+            rounds=2,
         )
         for name, seconds in times.items():
             print(f"{name:14}{seconds:7.2f} s {100 * (seconds / times['threads'] - 1):+6.1f}%")
-        batch = WORKERS * times["threads"] / (counting.batches / (rounds + 1))
+        batch = WORKERS * trial.seconds * _LARGEST_BATCH / trial.cost
         task = dask_task_seconds(client)
-    print(f"A batch takes {1e3 * batch:.0f} ms on average, and Dask {1e3 * task:.2f} ms a task,")
-    print(f"so one scheduler keeps about {batch / task:.0f} cores busy at this size of batch.")
+    print(f"A full batch takes {1e3 * batch:.0f} ms, and Dask {1e3 * task:.2f} ms a task,")
+    print(f"so one scheduler keeps about {batch / task:.0f} cores busy on a long job.")
 
 
 if __name__ == "__main__":

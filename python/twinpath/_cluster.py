@@ -11,9 +11,10 @@ from typing import Any
 
 from twinpath import _core
 
-# In time steps. About half a second, which also bounds the wait for a worker after Ctrl-C.
-_LARGEST_BATCH = 6e7
-_BATCHES_PER_ROUND = 256
+# In time steps. Under a second, which also bounds the wait for a worker after Ctrl-C.
+_LARGEST_BATCH = 1e8
+# An executor does not say how many workers it has, and small batches cost it little.
+_ASSUMED_WORKERS = 64
 
 _Fields = dict[str, Any]
 
@@ -33,14 +34,15 @@ def run_batch(build: str, question: _Fields, settings: _Fields) -> list[_Fields]
     return _core.run_tasks(question, settings)
 
 
-def _batches(costs: list[float]) -> list[slice]:
-    target = min(sum(costs) / _BATCHES_PER_ROUND, _LARGEST_BATCH)
+def _batches(costs: list[float], workers: int) -> list[slice]:
+    """Large batches spare the scheduler, and small last ones let workers finish together."""
+    remaining = sum(costs)
     batches, start, total = [], 0, 0.0
     for end, cost in enumerate(costs, 1):
         total += cost
-        if total >= target or end == len(costs):
+        if total >= min(remaining / (2 * workers), _LARGEST_BATCH) or end == len(costs):
             batches.append(slice(start, end))
-            start, total = end, 0.0
+            start, remaining, total = end, remaining - total, 0.0
     return batches
 
 
@@ -55,6 +57,9 @@ class Dispatcher:
                 f"executor must be a concurrent.futures executor or a Dask Client, got {executor!r}"
             )
         self._executor = executor
+        self._workers = (
+            max(sum(executor.nthreads().values()), 1) if self._is_dask else _ASSUMED_WORKERS
+        )
         self._question = question
         self._threads = threads
         self._broken = False
@@ -74,7 +79,7 @@ class Dispatcher:
             "threads": self._threads or 1,
             "progress": None,
         }
-        batches = _batches(costs)
+        batches = _batches(costs, self._workers)
         jobs = [{**shared, "tasks": tasks[batch]} for batch in batches]
         tallies: dict[int, list[_Fields]] = {}
 

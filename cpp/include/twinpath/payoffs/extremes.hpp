@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "twinpath/sampling/dynamics.hpp"
-#include "twinpath/simd/elementary.hpp"
+#include "twinpath/simd/fast.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -24,8 +24,7 @@ class BridgeCoordinate {
   TWINPATH_NOINLINE void from_asset(Row& row) const {
     if (plain_) return;
     assign(row, [&](At at) {
-      const Pack y =
-          log_positive(at_least((row[at] + family_.shift) * (1 / family_.start), 1e-130));
+      const Pack y = fast_log(at_least((row[at] + family_.shift) * (1 / family_.start), 1e-130));
       return power_ == 0 ? y : expm1(power_ * y) * (1 / power_);
     });
   }
@@ -132,7 +131,8 @@ class ExtremeTracker {
             at_least(side_ * (from[at] - level_), 0.0) * at_least(side_ * (to[at] - level_), 0.0);
         const Pack exponent =
             2.0 * clearance * reciprocal(at_least(rate[at] * (*piece.h)[at], 1e-200));
-        return state_[at] * -expm1(-exponent);
+        return where(exponent > 0.0, state_[at] - (state_[at] * fast_exp(-at_most(exponent, 50.0))),
+                     0.0);
       });
       return;
     }

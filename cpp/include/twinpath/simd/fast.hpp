@@ -1,5 +1,6 @@
-// Cheaper exp, log and sqrt for the innermost loops: the normal transform and the built-in
-// diffusion coefficients. They give up the last three digits, and all checks of their domain.
+// Cheaper exp, log and sqrt for the innermost loops: the normal transform, the built-in
+// diffusion coefficients and the bridges. They give up the last three digits, and all checks of
+// their domain.
 #pragma once
 
 #include "twinpath/simd/elementary.hpp"
