@@ -20,7 +20,7 @@ def price(payoff: tp.Payoff, steps: int = 64, paths: int = 100_000) -> None:
 def long_sde(operations: int) -> tp.SDE:
     return tp.SDE(
         x0=1.0,
-        drift=lambda t, x, eps: -sum(np.tanh(x + i) for i in range(operations // 3)) / operations,
+        drift=lambda t, x, eps: -sum(np.tanh(x + i) for i in range(operations // 4)) / operations,
         diffusion=lambda t, x, eps: 0.2,
     )
 
