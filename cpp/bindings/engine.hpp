@@ -8,11 +8,11 @@
 #include <variant>
 #include <vector>
 
+#include "twinpath/estimators/reports.hpp"
 #include "twinpath/expression/program.hpp"
 #include "twinpath/models/builtin.hpp"
 #include "twinpath/payoffs/contract.hpp"
 #include "twinpath/sampling/remote.hpp"
-#include "twinpath/support/reports.hpp"
 
 namespace twinpath::engine {
 

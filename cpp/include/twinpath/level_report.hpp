@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "twinpath/estimators/planner.hpp"
+#include "twinpath/estimators/reports.hpp"
 #include "twinpath/sampling/bind.hpp"
-#include "twinpath/support/reports.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -7,12 +7,15 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <optional>
+#include <utility>
 #include <vector>
 
 #include "twinpath/estimators/path_weight.hpp"
 #include "twinpath/estimators/problem.hpp"
+#include "twinpath/estimators/reports.hpp"
 #include "twinpath/sampling/bind.hpp"
-#include "twinpath/support/reports.hpp"
+#include "twinpath/sampling/path_recorder.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -57,85 +60,6 @@ inline void check_increments(const SimulateOptions& options, std::size_t noises)
   }
 }
 
-// One thread's workspace.
-class PathRecorder {
- public:
-  struct Job {
-    const Dynamics* dynamics;
-    const SimulateOptions* options;
-    Stepper stepper;
-    Span span;
-    std::vector<std::int64_t> kept;
-    Stream stream;
-    double* values;
-  };
-
-  PathRecorder(const Job& job, Team& team)
-      : brownian_(job.stream, job.dynamics->noises),
-        timeline_(job.dynamics->jumps(), job.dynamics->noises, job.stream, team),
-        job_(&job),
-        path_(job.stepper),
-        dw_(job.dynamics->noises),
-        natural_(job.dynamics->dimension()) {}
-
-  // Returns how many of the block's paths failed.
-  std::uint64_t record(std::uint64_t block) {
-    const LaneRange lanes(block, 0, static_cast<std::uint64_t>(job_->options->paths));
-    const Span& span = job_->span;
-    brownian_.start(block);
-    timeline_.start(block);
-    path_.start();
-    Row poison{};
-    std::int64_t step = 0;
-    for (std::size_t date = 0; date < job_->kept.size(); ++date) {
-      for (; step < job_->kept[date]; ++step) {
-        timeline_.advance(span.time(step), span.step_size(), draw(block, lanes, step), nullptr,
-                          [&](const Segment& segment) {
-                            path_.step(segment);
-                            if (segment.jumping != nullptr) path_.jump(*segment.log_jump);
-                          });
-      }
-      store(block, lanes, date, poison);
-    }
-    path_.mark_failures(poison);
-    return lanes.count_failures(poison);
-  }
-
- private:
-  const Row* draw(std::uint64_t block, const LaneRange& lanes, std::int64_t step) {
-    const auto& given = job_->options->increments;
-    if (!given) return brownian_.next(job_->span.time(step), job_->span.step_size());
-    const auto steps = static_cast<std::size_t>(job_->span.steps);
-    for (std::size_t lane = 0; lane < lanes.end; ++lane) {
-      const double* row =
-          given->data +
-          (((((block * block_paths) + lane) * steps) + static_cast<std::size_t>(step)) *
-           dw_.size());
-      for (std::size_t j = 0; j < dw_.size(); ++j) dw_[j].lanes[lane] = row[j];
-    }
-    return dw_.data();
-  }
-
-  void store(std::uint64_t block, const LaneRange& lanes, std::size_t date, Row& poison) {
-    path_.natural(natural_.data());
-    const std::size_t stride = job_->kept.size() * natural_.size();
-    for (std::size_t i = 0; i < natural_.size(); ++i) {
-      // Going through a scheme's own coordinates could round the start.
-      if (job_->kept[date] == 0) natural_[i].fill(job_->dynamics->initial_state[i]);
-      mark_not_finite(natural_[i], poison);
-      double* first = job_->values + (block * block_paths * stride) + (date * natural_.size()) + i;
-      for (std::size_t lane = 0; lane < lanes.end; ++lane)
-        first[lane * stride] = natural_[i].lanes[lane];
-    }
-  }
-
-  BrownianSource brownian_;
-  Timeline timeline_;
-  const Job* job_;
-  PathBlock path_;
-  Rows dw_, natural_;
-};
-
 // The values go where allocate(count) says, and the result's own stay empty.
 inline Paths simulate_into(const DynamicsPtr& dynamics, double maturity,
                            const SimulateOptions& options,
@@ -161,15 +85,16 @@ inline Paths simulate_into(const DynamicsPtr& dynamics, double maturity,
   paths.scheme = with_path_weight(dynamics, options.scheme, maturity, options.steps, paths.seed,
                                   team, pilot_cost);
   for (const std::int64_t step : kept) paths.times.push_back(span.time(step));
+  const auto total = static_cast<std::uint64_t>(options.paths);
   const PathRecorder::Job job{dynamics.get(),
-                              &options,
+                              total,
+                              options.increments ? options.increments->data : nullptr,
                               stepper_for(dynamics, paths.scheme, maturity),
                               span,
                               kept,
                               {paths.seed, 0, false},
                               allocate(static_cast<std::size_t>(count))};
 
-  const auto total = static_cast<std::uint64_t>(options.paths);
   const auto cost = static_cast<double>(options.steps * job.stepper.paths);
   const std::uint64_t chunk = chunk_paths(cost);
   std::atomic<std::uint64_t> failed{0};

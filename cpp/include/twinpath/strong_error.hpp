@@ -10,8 +10,8 @@
 #include "twinpath/estimators/path_weight.hpp"
 #include "twinpath/estimators/problem.hpp"
 #include "twinpath/estimators/rates.hpp"
+#include "twinpath/estimators/reports.hpp"
 #include "twinpath/sampling/bind.hpp"
-#include "twinpath/support/reports.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

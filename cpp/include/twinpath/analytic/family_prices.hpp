@@ -73,10 +73,6 @@ struct GeometricMean {
   }
 };
 
-inline bool has_constant_variance(const Family& family) {
-  return family.vol_of_vol == 0 && (family.kappa == 0 || family.theta == family.v0);
-}
-
 // For one quoted strike.
 inline std::optional<double> family_value(const Family& family, const Contract& contract,
                                           double quoted_strike, double maturity) {
@@ -89,7 +85,7 @@ inline std::optional<double> family_value(const Family& family, const Contract& 
     const GeometricMean law(family, contract, maturity);
     return black(contract.claim, law.forward, strike, law.variance);
   }
-  if (!contract.needs_bridge() || !has_constant_variance(family)) return std::nullopt;
+  if (!contract.needs_bridge() || !family.has_constant_variance()) return std::nullopt;
   const double sigma = std::sqrt(family.v0);
   if (contract.statistic == Statistic::drawdown) {
     return black_lookback(contract.claim == Claim::call, family.start, family.growth, sigma,

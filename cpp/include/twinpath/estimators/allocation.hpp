@@ -11,6 +11,17 @@
 
 namespace twinpath::detail {
 
+// Three means judge the bias. Two do if their steps are far apart, or already well resolve the
+// model.
+inline int opening_levels(int refinement, bool well_resolved = false) {
+  return refinement >= 4 || well_resolved ? 3 : 4;
+}
+
+// A power of two, and fewer on dearer levels. The assessment asks for more if they show too little.
+inline double opening_samples(double cost) {
+  return std::clamp(std::exp2(std::floor(std::log2(32768 / cost))), 256.0, 1024.0);
+}
+
 // The variance of a mean falls as samples^-exponent. For Sobol points the exponent lies between 1
 // and 3; a wrong guess costs a round or two, as the error is measured again after each.
 inline double variance_exponent(int replicates) { return replicates > 0 ? 1.5 : 1.0; }

@@ -5,55 +5,20 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "twinpath/estimators/allocation.hpp"
 #include "twinpath/estimators/assessment.hpp"
+#include "twinpath/estimators/goal.hpp"
 #include "twinpath/estimators/hierarchy.hpp"
 #include "twinpath/estimators/rates.hpp"
 #include "twinpath/estimators/result.hpp"
 #include "twinpath/support/team.hpp"
 
 namespace twinpath::detail {
-
-struct Goal {
-  double tol = 0, rtol = 0, max_cost = 0;
-
-  [[nodiscard]] double at(double value) const {
-    return std::max({tol, rtol * std::abs(value), 1e-100});
-  }
-};
-
-inline Goal goal_of(const Accuracy& accuracy, double unit) {
-  if (accuracy.tol) require_positive("tol", *accuracy.tol);
-  if (accuracy.rtol) require_positive("rtol", *accuracy.rtol);
-  require_positive("max_cost", accuracy.max_cost);
-  const double max_cost = std::min(accuracy.max_cost, 1e18);
-  if (!accuracy.tol && !accuracy.rtol) return {1e-5 * unit, 1e-3, max_cost};
-  return {std::min(accuracy.tol.value_or(0), 1e100), std::min(accuracy.rtol.value_or(0), 1e6),
-          max_cost};
-}
-
-// Three means judge the bias. Two do if their steps are far apart, or already well resolve the
-// model.
-inline int opening_levels(int refinement, bool well_resolved = false) {
-  return refinement >= 4 || well_resolved ? 3 : 4;
-}
-
-// A power of two, and fewer on dearer levels. The assessment asks for more if they show too little.
-inline double opening_samples(double cost) {
-  return std::clamp(std::exp2(std::floor(std::log2(32768 / cost))), 256.0, 1024.0);
-}
-
-inline void require_finite_samples(const Tally& tally) {
-  for (const Moments& moments : tally.outputs) {
-    if (!std::isfinite(moments.fourth_sum())) {
-      throw SimulationError(0, "the samples are infinite, NaN or too large to have finite moments");
-    }
-  }
-}
 
 class Driver {
  public:

@@ -7,7 +7,7 @@
 #include <optional>
 #include <vector>
 
-#include "twinpath/estimators/moments.hpp"
+#include "twinpath/estimators/tally.hpp"
 
 namespace twinpath::detail {
 

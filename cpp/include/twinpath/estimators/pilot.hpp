@@ -2,17 +2,15 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
-#include <functional>
 #include <numeric>
 #include <optional>
 #include <vector>
 
 #include "twinpath/estimators/allocation.hpp"
-#include "twinpath/estimators/driver.hpp"
+#include "twinpath/estimators/goal.hpp"
 #include "twinpath/estimators/setup.hpp"
 
 namespace twinpath::detail {
@@ -27,24 +25,6 @@ inline std::vector<double> telling_strikes(const Problem& problem) {
   std::sort(strikes.begin(), strikes.end());
   if (strikes.size() <= 3) return strikes;
   return {strikes.front(), strikes[strikes.size() / 2], strikes.back()};
-}
-
-// The count on each level is samples(the cost of one).
-inline std::vector<Tally> sample_levels(const Experiment& experiment, int levels,
-                                        const std::function<double(double)>& samples, Team& team,
-                                        double& cost) {
-  std::vector<SampleRange> ranges;
-  double added = 0;
-  for (int level = 0; level < levels; ++level) {
-    const double count = samples(experiment.cost(level));
-    ranges.push_back({level, 0, static_cast<std::uint64_t>(count)});
-    added += count * experiment.cost(level);
-  }
-  cost += added;
-  team.expect_more_work(added);
-  std::vector<Tally> tallies = Scheduler(experiment, team).sample(ranges);
-  for (const Tally& tally : tallies) require_finite_samples(tally);
-  return tallies;
 }
 
 struct Setting {

@@ -5,11 +5,14 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <stdexcept>
+#include <variant>
 #include <vector>
 
 #include "twinpath/estimators/path_weight.hpp"
 #include "twinpath/estimators/pilot.hpp"
+#include "twinpath/estimators/sde_hierarchy.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -78,7 +81,7 @@ class Planner {
     // With a slow bias, a wide step between levels tells it from noise at far less cost.
     plan.refinement = weak_order(*problem_, plan) == 2 ? 2 : 4;
     // The antithetic path cancels the error of a smooth factor's coupling, but not that of a kink.
-    const bool smooth = family && has_random_factor(*family) &&
+    const bool smooth = family && family->has_random_factor() &&
                         (family->factor != FactorKind::reverting || family->feller_ratio() >= 1);
     plan.antithetic =
         smooth && law_for(*problem_, plan) != Law::normal && !problem_->payoff.needs_bridge();

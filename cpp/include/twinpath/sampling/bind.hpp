@@ -2,9 +2,12 @@
 #pragma once
 
 #include <array>
+#include <cstddef>
 #include <memory>
+#include <type_traits>
 
 #include "twinpath/models/compiled_sde.hpp"
+#include "twinpath/models/family_of.hpp"
 #include "twinpath/sampling/family_dynamics.hpp"
 #include "twinpath/sampling/user_dynamics.hpp"
 

@@ -8,7 +8,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "twinpath/estimators/moments.hpp"
+#include "twinpath/estimators/tally.hpp"
 #include "twinpath/simd/elementary.hpp"
 #include "twinpath/simd/row.hpp"
 

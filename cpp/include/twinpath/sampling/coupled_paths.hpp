@@ -5,8 +5,8 @@
 #include <optional>
 #include <vector>
 
-#include "twinpath/sampling/coupling.hpp"
 #include "twinpath/sampling/observed_path.hpp"
+#include "twinpath/sampling/recoupling.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -1,8 +1,6 @@
 // The built-in models as Dynamics.
 #pragma once
 
-#include <algorithm>
-#include <array>
 #include <cmath>
 #include <memory>
 #include <optional>
@@ -10,6 +8,7 @@
 
 #include "twinpath/analytic/family_prices.hpp"
 #include "twinpath/sampling/dynamics.hpp"
+#include "twinpath/sampling/family_behaviour.hpp"
 #include "twinpath/sampling/family_steppers.hpp"
 
 namespace twinpath::detail {
@@ -33,7 +32,7 @@ class FamilyDynamics final : public Dynamics {
   }
 
   [[nodiscard]] std::optional<Stepper> accurate_stepper(double /*maturity*/) const override {
-    if (model_.beta != 1 || has_random_factor(model_)) return std::nullopt;
+    if (model_.beta != 1 || model_.has_random_factor()) return std::nullopt;
     return stepper(Method::trapezoidal);
   }
 
@@ -76,14 +75,11 @@ class FamilyDynamics final : public Dynamics {
   }
 
   [[nodiscard]] Behaviour behaviour(Method method, double maturity) const override {
-    const double deviation = std::sqrt(model_.lognormal_variance(maturity));
-    const double jump = std::abs(model_.jumps.mean) + model_.jumps.deviation;
-    return {model_.start * std::min(1.0, deviation + jump), weak_order(method, maturity),
-            resolving_steps(method, maturity), reaches_zero(maturity)};
+    return family_behaviour(model_, method, maturity);
   }
 
   [[nodiscard]] double strong_order(Method method) const override {
-    if (has_random_factor(model_)) return 0.5;
+    if (model_.has_random_factor()) return 0.5;
     const bool first_order = method == Method::milstein || method == Method::trapezoidal;
     return first_order || (model_.beta == 1 && method != Method::euler) ? 1.0 : 0.5;
   }
@@ -103,7 +99,7 @@ class FamilyDynamics final : public Dynamics {
       simple.v0 *= scale;
       simple.theta *= scale;
     }
-    const bool flatten = contract.needs_bridge() && !has_constant_variance(simple) && maturity > 0;
+    const bool flatten = contract.needs_bridge() && !simple.has_constant_variance() && maturity > 0;
     if (flatten) simple.v0 = simple.theta = simple.integrated_variance(maturity) / maturity;
     const bool same = model_.vol_of_vol == 0 && simple.beta == model_.beta &&
                       simple.jumps.occur() == model_.jumps.occur() && !flatten;
@@ -124,48 +120,6 @@ class FamilyDynamics final : public Dynamics {
   }
 
  private:
-  // Within 5 standard deviations, allowing for a volatility that wanders upward.
-  [[nodiscard]] bool reaches_zero(double maturity) const {
-    const double wander =
-        model_.factor == FactorKind::reverting
-            ? std::sqrt(1 + variance_wander(maturity))
-            : std::exp(std::min(model_.log_vol_diffusion() * std::sqrt(maturity), 50.0));
-    return 5 * (1 - model_.beta) * std::sqrt(model_.lognormal_variance(maturity)) * wander > 1;
-  }
-
-  // The variance of v over the horizon, relative to its mean squared, without mean reversion.
-  [[nodiscard]] double variance_wander(double maturity) const {
-    const double mean = model_.integrated_variance(maturity) / maturity;
-    if (!(mean > 0)) return 0;
-    return std::pow(model_.vol_of_vol * std::pow(mean, model_.gamma - 1), 2) * maturity;
-  }
-
-  [[nodiscard]] double weak_order(Method method, double maturity) const {
-    const bool moment_matched = method == Method::trapezoidal || method == Method::qe;
-    double order = moment_matched ? 2 : 1;
-    // A floor at zero has order 0.5 / (1 - beta) in the limit, and less on the way there.
-    if (reaches_zero(maturity)) order = moment_matched ? 1 : std::min(1.0, 0.4 / (1 - model_.beta));
-    if (model_.factor != FactorKind::reverting || !has_random_factor(model_)) return order;
-    if (model_.gamma != 0.5) return std::min(order, model_.gamma < 0.5 ? 0.75 : 1.0);
-    const double feller = model_.feller_ratio();
-    return feller >= 1 ? order : std::min(order, moment_matched ? 1 : std::max(feller, 0.5));
-  }
-
-  [[nodiscard]] double resolving_steps(Method method, double maturity) const {
-    const bool reverts = model_.factor == FactorKind::reverting;
-    const double factor_noise = reverts ? variance_wander(maturity) / 8
-                                        : 4 * std::pow(model_.log_vol_diffusion(), 2) * maturity;
-    double asset =
-        (4 * model_.lognormal_variance(maturity)) + (2 * std::abs(model_.drift()) * maturity);
-    if (method != Method::euler && method != Method::milstein) asset *= 1 - model_.beta;
-    const double reversion = model_.kappa * maturity;
-    const double steps = std::max({factor_noise, asset, reversion});
-    // Trapezoidal() keeps its accuracy on steps a few times longer. The others are unstable or
-    // biased beyond 1 / kappa, so for them that scale is never capped.
-    if (method == Method::trapezoidal) return std::min(steps / 2.5, 128.0);
-    return std::max(std::min(steps, 256.0), reversion);
-  }
-
   Family model_;
 };
 

@@ -15,9 +15,6 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Below this a vol-of-vol changes nothing in double precision, and dividing by it would overflow.
-inline bool has_random_factor(const Family& family) { return family.vol_of_vol > 1e-100; }
-
 template <class Asset>
 Stepper stepper_on(const Family& family) {
   Stepper stepper;
@@ -87,7 +84,7 @@ Stepper level_stepper(const Family& family) {
 
 template <template <class> class Step, std::size_t Noises>
 Stepper second_order_stepper(const Family& family) {
-  if (!has_random_factor(family))
+  if (!family.has_random_factor())
     return level_stepper<DeterministicVol, 1, Step<DeterministicVol>>(family);
   if (family.factor == FactorKind::reverting) {
     return level_stepper<RevertingVariance, Noises, Step<RevertingVariance>>(family);

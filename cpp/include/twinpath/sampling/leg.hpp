@@ -40,7 +40,7 @@ struct Leg {
   [[nodiscard]] bool unbiased() const {
     if (!stepper.exact || law == Law::normal) return false;
     if (payoff.averages()) return !payoff.fixings.empty();
-    return !payoff.needs_bridge() || has_constant_variance(dynamics->family.value_or(Family{}));
+    return !payoff.needs_bridge() || dynamics->family.value_or(Family{}).has_constant_variance();
   }
 };
 

@@ -1,11 +1,12 @@
 // Where a cluster plugs in.
 #pragma once
 
+#include <cstdint>
 #include <functional>
 #include <vector>
 
 #include "twinpath/estimators/estimator.hpp"
-#include "twinpath/estimators/moments.hpp"
+#include "twinpath/estimators/tally.hpp"
 
 namespace twinpath::detail {
 

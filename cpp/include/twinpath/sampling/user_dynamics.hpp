@@ -11,6 +11,7 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/analytic/gaussian_expectation.hpp"
 #include "twinpath/models/probes.hpp"
 #include "twinpath/payoffs/pointwise.hpp"
 #include "twinpath/sampling/dynamics.hpp"

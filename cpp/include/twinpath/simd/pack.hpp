@@ -69,16 +69,20 @@ struct Pack {
     TWINPATH_EACH_REGISTER(Pack, native::load<native::Doubles>(from + (i * register_lanes)));
   }
   TWINPATH_INLINE void store(double* to) const {
-      TWINPATH_FOR_REGISTERS(native::store(r[i], to + (i * register_lanes)))}
-
-  TWINPATH_PACK_OPERATOR(Pack, Pack, +) TWINPATH_PACK_OPERATOR(Pack, Pack, -)
-      TWINPATH_PACK_OPERATOR(Pack, Pack, *) TWINPATH_PACK_OPERATOR(Pack, Pack, /)
-          TWINPATH_PACK_OPERATOR(Mask, Pack, <) TWINPATH_PACK_OPERATOR(Mask, Pack, <=)
-              TWINPATH_PACK_OPERATOR(Mask, Pack, >) TWINPATH_PACK_OPERATOR(Mask, Pack, >=)
-                  TWINPATH_PACK_OPERATOR(Mask, Pack, ==) TWINPATH_PACK_OPERATOR(
-                      Mask, Pack, !=) friend TWINPATH_INLINE Pack operator-(const Pack& a) {
-    TWINPATH_EACH_REGISTER(Pack, -a.r[i]);
+    TWINPATH_FOR_REGISTERS(native::store(r[i], to + (i * register_lanes)))
   }
+
+  TWINPATH_PACK_OPERATOR(Pack, Pack, +)
+  TWINPATH_PACK_OPERATOR(Pack, Pack, -)
+  TWINPATH_PACK_OPERATOR(Pack, Pack, *)
+  TWINPATH_PACK_OPERATOR(Pack, Pack, /)
+  TWINPATH_PACK_OPERATOR(Mask, Pack, <)
+  TWINPATH_PACK_OPERATOR(Mask, Pack, <=)
+  TWINPATH_PACK_OPERATOR(Mask, Pack, >)
+  TWINPATH_PACK_OPERATOR(Mask, Pack, >=)
+  TWINPATH_PACK_OPERATOR(Mask, Pack, ==)
+  TWINPATH_PACK_OPERATOR(Mask, Pack, !=)
+  friend TWINPATH_INLINE Pack operator-(const Pack& a) { TWINPATH_EACH_REGISTER(Pack, -a.r[i]); }
   TWINPATH_INLINE Pack& operator+=(const Pack& b) { return *this = *this + b; }
   TWINPATH_INLINE Pack& operator-=(const Pack& b) { return *this = *this - b; }
   TWINPATH_INLINE Pack& operator*=(const Pack& b) { return *this = *this * b; }

@@ -1,0 +1,81 @@
+// An experiment as the driver sees it, with what theory says of its bias and its rare samples.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <variant>
+#include <vector>
+
+#include "twinpath/estimators/allocation.hpp"
+#include "twinpath/estimators/hierarchy.hpp"
+#include "twinpath/estimators/setup.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+inline Behaviour behaviour_under(const Problem& problem, const Plan& plan) {
+  const bool integrated = law_for(problem, plan) == Law::lognormal;
+  return problem.dynamics->behaviour(integrated ? Method::trapezoidal : method_of(plan.scheme),
+                                     problem.maturity);
+}
+
+inline double weak_order(const Problem& problem, const Plan& plan) {
+  const double order = behaviour_under(problem, plan).weak_order;
+  if (!problem.payoff.needs_bridge()) return order;
+  return std::min(order, problem.payoff.statistic == Statistic::barrier ? 1.5 : 1.0);
+}
+
+inline int levels_to_open(const Problem& problem, const Plan& plan, const Grid& grid) {
+  const double resolving = std::max(behaviour_under(problem, plan).resolving_steps, 2.0);
+  return opening_levels(plan.refinement, problem.maturity / grid.longest_step() >= 4 * resolving);
+}
+
+// How large a rare sample of a level could be: a whole payoff where it can jump, and otherwise a
+// typical move of the asset over one of the level's steps.
+inline std::optional<double> surprise_on(int level, const Problem& problem,
+                                         const Experiment& experiment, const Behaviour& behaviour) {
+  const std::optional<double>& spread = behaviour.spread;
+  const Leg& model = experiment.model;
+  const bool formula =
+      model.law == Law::lognormal && !model.draws_at_fixings() && model.dynamics->dimension() == 1;
+  if (spread == 0.0 || formula || (level > 0 && model.unbiased())) return 0.0;
+  if (is_digital(problem.payoff.claim)) return problem.discount;
+  if (!spread || problem.payoff.statistic == Statistic::function) return std::nullopt;
+  const bool continuous = problem.payoff.statistic != Statistic::barrier && !behaviour.absorbs;
+  return problem.discount * *spread *
+         (continuous ? std::pow(experiment.refinement, -0.5 * level) : 1.0);
+}
+
+// The hierarchy refers to all four arguments, which must outlive it.
+inline Hierarchy hierarchy_for(const Problem& problem, const Plan& plan,
+                               const Experiment& experiment, Scheduler& scheduler, Team& team) {
+  const bool perfect =
+      experiment.twin_everywhere && experiment.model.stepper.paths == 1 &&
+      std::get<double>(plan.control.value_or(Twin{}).weight) == 1 &&
+      (experiment.outputs[0].variation.smoothing == 0 || !is_digital(problem.payoff.claim));
+  Hierarchy hierarchy;
+  hierarchy.offsets = offsets_for(problem, plan, team);
+  for (const auto& known : problem.known) hierarchy.certain.push_back(perfect || known.has_value());
+  hierarchy.refinement = plan.refinement;
+  hierarchy.max_levels =
+      std::min(plan.max_levels, experiment.base_grid.possible_levels(plan.refinement));
+  hierarchy.opening_levels = levels_to_open(problem, plan, experiment.base_grid);
+  hierarchy.replicates = plan.replicates;
+  hierarchy.weak_order = weak_order(problem, plan);
+  if (const Jumps jumps = experiment.simulated_jumps(); jumps.occur()) {
+    hierarchy.rarest_event = jumps.intensity * problem.maturity;
+  }
+  hierarchy.traits = [&problem, &experiment,
+                      behaviour = behaviour_under(problem, plan)](int level) {
+    return LevelTraits{experiment.steps(level), experiment.cost(level),
+                       surprise_on(level, problem, experiment, behaviour)};
+  };
+  hierarchy.sample = [&scheduler](const std::vector<SampleRange>& ranges) {
+    return scheduler.sample(ranges);
+  };
+  return hierarchy;
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail
