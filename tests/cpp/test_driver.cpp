@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <map>
 #include <stdexcept>
+#include <thread>
 
 #include "check.hpp"
 #include "twinpath/multilevel.hpp"
@@ -69,10 +70,29 @@ void an_exception_leaves_the_parallel_region() {
   check::that(calls < 1'000'000'000, "the other threads stop");
 }
 
+// The calling thread runs out of work while another is on a task that only cancelling can end.
+void a_run_is_cancelled_while_the_caller_waits() {
+  if (twinpath::detail::usable_threads(2) < 2) return;
+  const auto caller = std::this_thread::get_id();
+  std::atomic<bool> other_is_busy{false};
+  twinpath::detail::Team team({0, 2, [&](const twinpath::Progress& /*progress*/) {
+                                 if (other_is_busy) throw std::out_of_range("enough");
+                               }});
+  const auto task = [&](std::size_t /*index*/) {
+    const bool other = std::this_thread::get_id() != caller;
+    if (other) other_is_busy = true;
+    const twinpath::detail::Stopwatch stuck;
+    while ((other || !other_is_busy) && stuck.seconds() < 60) {
+      if (other) team.poll();
+    }
+  };
+  check::throws<std::out_of_range>([&] { team.for_each(2, task); }, "enough");
+}
+
 }  // namespace
 
 int main() {
-  return check::run({uneven_parts_merge_exactly,
-                     counts_pass_32_bits_and_no_sample_is_asked_for_twice,
-                     an_exception_leaves_the_parallel_region});
+  return check::run(
+      {uneven_parts_merge_exactly, counts_pass_32_bits_and_no_sample_is_asked_for_twice,
+       an_exception_leaves_the_parallel_region, a_run_is_cancelled_while_the_caller_waits});
 }

@@ -4,11 +4,11 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <cstdint>
 #include <string>
 #include <vector>
 
 #include "twinpath/estimators/planner.hpp"
+#include "twinpath/estimators/rates.hpp"
 #include "twinpath/estimators/reports.hpp"
 #include "twinpath/sampling/bind.hpp"
 
@@ -51,11 +51,11 @@ inline LevelReport level_report_of(const Problem& problem, const LevelReportOpti
   Team team(options);
   LevelReport report;
   report.seed = choose_seed(options);
-  Plan plan = plan_of(options.estimator);
-  if (plan.single_level()) refuse("estimator must be MLMC or MLQMC, as MonteCarlo has no levels");
-  plan = Planner(problem, goal_of({}, problem.unit()), report.seed, team).complete(plan);
+  const Plan asked = plan_of(options.estimator);
+  if (asked.single_level()) refuse("estimator must be MLMC or MLQMC, as MonteCarlo has no levels");
+  Planning run{problem, goal_of({}, problem.unit()), report.seed, team};
+  const auto [plan, offsets] = settle(run, asked);
   report.estimator = estimator_of(plan);
-  const std::vector<double> offsets = offsets_for(problem, plan, team);
 
   Experiment experiment = pricing_experiment(problem, plan, report.seed);
   require_count("levels", options.levels, 0,
@@ -72,9 +72,9 @@ inline LevelReport level_report_of(const Problem& problem, const LevelReportOpti
   if (plan.replicates > 0)
     samples = std::exp2(std::ceil(std::log2(std::max<double>(samples, block_paths))));
 
-  double cost = 0;
   const std::vector<Tally> tallies = sample_levels(
-      experiment, options.levels + 1, [samples](double /*cost*/) { return samples; }, team, cost);
+      experiment, options.levels + 1, [samples](double /*cost*/) { return samples; }, team,
+      run.cost);
   for (std::size_t l = 0; l < tallies.size(); ++l) {
     LevelDiagnostics level;
     level.steps = experiment.steps(static_cast<int>(l));

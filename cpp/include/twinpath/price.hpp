@@ -1,11 +1,11 @@
 // Prices by simulation, to a stated accuracy.
 #pragma once
 
-#include <cstddef>
-#include <cstdint>
+#include <algorithm>
+#include <optional>
 
+#include "twinpath/estimators/default_plan.hpp"
 #include "twinpath/estimators/driver.hpp"
-#include "twinpath/estimators/planner.hpp"
 #include "twinpath/sampling/bind.hpp"
 
 namespace twinpath::detail {
@@ -24,33 +24,36 @@ inline Result known_result(const Problem& problem, const Plan& plan) {
   static_cast<Estimate&>(result) = result.by_strike[0];
   result.levels = {level};
   result.converged = true;
+  result.estimator = estimator_of(plan);
+  return result;
+}
+
+inline Result sampled_result(Planning& run, const PriceOptions& options, const Cluster& cluster) {
+  const auto [plan, offsets] =
+      options.estimator ? settle(run, plan_of(*options.estimator)) : default_plan(run);
+  const Experiment experiment = pricing_experiment(run.problem, plan, run.seed);
+  Scheduler scheduler(experiment, run.team,
+                      cluster ? cluster(estimator_of(plan), run.seed) : nullptr);
+  Goal goal = run.goal;
+  // A fixed count of paths is held to a tolerance only if one was asked for.
+  if (plan.paths && !options.tol && !options.rtol) goal.tol = infinity;
+  goal.max_cost = std::max(goal.max_cost - run.cost, 1.0);
+  Driver driver(hierarchy_for(run.problem, plan, offsets, experiment, scheduler), goal, run.team);
+  Result result = plan.paths ? driver.run_fixed(static_cast<double>(*plan.paths)) : driver.run();
+  result.cost += run.cost;
+  result.estimator = estimator_of(plan);
   return result;
 }
 
 inline Result price_problem(const Problem& problem, const PriceOptions& options,
                             const Cluster& cluster = nullptr) {
   const Stopwatch stopwatch;
-  Goal goal = goal_of(options, problem.unit());
-  const std::uint64_t seed = choose_seed(options);
   Team team(options);
-  Plan plan = options.estimator ? plan_of(*options.estimator) : Plan{};
-  Result result;
-  if (problem.fully_known()) {
-    result = known_result(problem, plan);
-  } else {
-    Planner planner(problem, goal, seed, team);
-    plan = options.estimator ? planner.complete(plan) : planner.choose();
-    const Experiment experiment = pricing_experiment(problem, plan, seed);
-    Scheduler scheduler(experiment, team, cluster ? cluster(estimator_of(plan), seed) : nullptr);
-    // A fixed count of paths is held to a tolerance only if one was asked for.
-    if (plan.paths && !options.tol && !options.rtol) goal.tol = infinity;
-    goal.max_cost = std::max(goal.max_cost - planner.cost(), 1.0);
-    Driver driver(hierarchy_for(problem, plan, experiment, scheduler, team), goal, team);
-    result = plan.paths ? driver.run_fixed(static_cast<double>(*plan.paths)) : driver.run();
-    result.cost += planner.cost();
-  }
-  result.seed = seed;
-  result.estimator = estimator_of(plan);
+  Planning run{problem, goal_of(options, problem.unit()), choose_seed(options), team};
+  Result result = problem.fully_known()
+                      ? known_result(problem, plan_of(options.estimator.value_or(MLMC{})))
+                      : sampled_result(run, options, cluster);
+  result.seed = run.seed;
   result.seconds = stopwatch.seconds();
   return result;
 }

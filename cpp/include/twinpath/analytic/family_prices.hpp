@@ -2,8 +2,7 @@
 #pragma once
 
 #include <cmath>
-#include <cstddef>
-#include <optional>
+#include <functional>
 
 #include "twinpath/analytic/barrier.hpp"
 #include "twinpath/analytic/black.hpp"
@@ -21,25 +20,29 @@ inline JumpLaw jump_law(const Family& family, double maturity) {
   return {family.jumps.intensity * maturity, family.jumps.mean, family.jumps.deviation};
 }
 
-inline std::optional<double> vanilla_value(const Family& family, Claim claim, double strike,
-                                           double maturity) {
+// The value at a strike that includes the shift. Null where there is no formula.
+using StrikeFormula = std::function<double(double)>;
+
+inline StrikeFormula vanilla_formula(const Family& family, Claim claim, double maturity) {
   const double forward = family.start * std::exp(family.growth * maturity);
+  const JumpLaw jumps = jump_law(family, maturity);
   if (family.vol_of_vol == 0 && family.beta == 1) {
-    return merton(claim, forward, strike, family.integrated_variance(maturity),
-                  jump_law(family, maturity));
+    const double variance = family.integrated_variance(maturity);
+    return [=](double strike) { return merton(claim, forward, strike, variance, jumps); };
   }
   if (family.vol_of_vol == 0 && !family.jumps.occur()) {
     // Dividing out the growth leaves a driftless CEV on a changed clock.
-    const double clock =
-        family.integrated_variance(maturity, 2 * (1 - family.beta) * family.growth);
-    return cev(claim, forward, strike, family.beta, clock * std::pow(family.lognormal_scale(), 2));
+    const double variance =
+        family.integrated_variance(maturity, 2 * (1 - family.beta) * family.growth) *
+        std::pow(family.lognormal_scale(), 2);
+    return [=](double strike) { return cev(claim, forward, strike, family.beta, variance); };
   }
   if (family.factor == FactorKind::reverting && family.beta == 1 && family.gamma == 0.5) {
-    return heston(claim, forward, strike, maturity,
-                  {family.v0, family.kappa, family.theta, family.vol_of_vol, family.rho},
-                  jump_law(family, maturity));
+    const HestonVariance variance{family.v0, family.kappa, family.theta, family.vol_of_vol,
+                                  family.rho};
+    return [=](double strike) { return heston(claim, forward, strike, maturity, variance, jumps); };
   }
-  return std::nullopt;
+  return nullptr;
 }
 
 // The law of the geometric mean of a lognormal asset with deterministic variance.
@@ -73,26 +76,26 @@ struct GeometricMean {
   }
 };
 
-// For one quoted strike.
-inline std::optional<double> family_value(const Family& family, const Contract& contract,
-                                          double quoted_strike, double maturity) {
-  const double strike = quoted_strike + family.shift;
-  if (contract.statistic == Statistic::final_value) {
-    return vanilla_value(family, contract.claim, strike, maturity);
-  }
-  if (family.vol_of_vol != 0 || family.beta != 1 || family.jumps.occur()) return std::nullopt;
+inline StrikeFormula family_formula(const Family& family, const Contract& contract,
+                                    double maturity) {
+  const Claim claim = contract.claim;
+  if (contract.statistic == Statistic::final_value) return vanilla_formula(family, claim, maturity);
+  if (family.vol_of_vol != 0 || family.beta != 1 || family.jumps.occur()) return nullptr;
   if (contract.statistic == Statistic::geometric_average) {
     const GeometricMean law(family, contract, maturity);
-    return black(contract.claim, law.forward, strike, law.variance);
+    return [=](double strike) { return black(claim, law.forward, strike, law.variance); };
   }
-  if (!contract.needs_bridge() || !family.has_constant_variance()) return std::nullopt;
+  if (!contract.needs_bridge() || !family.has_constant_variance()) return nullptr;
   const double sigma = std::sqrt(family.v0);
   if (contract.statistic == Statistic::drawdown) {
-    return black_lookback(contract.claim == Claim::call, family.start, family.growth, sigma,
-                          maturity);
+    return [=](double /*strike*/) {
+      return black_lookback(claim == Claim::call, family.start, family.growth, sigma, maturity);
+    };
   }
-  return black_barrier(contract.claim, family.start, strike, contract.level + family.shift,
-                       contract.up, contract.knock_in, family.growth, sigma, maturity);
+  return [=](double strike) {
+    return black_barrier(claim, family.start, strike, contract.level + family.shift, contract.up,
+                         contract.knock_in, family.growth, sigma, maturity);
+  };
 }
 
 }  // namespace twinpath::detail

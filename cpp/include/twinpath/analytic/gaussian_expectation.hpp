@@ -15,23 +15,33 @@ namespace twinpath::detail {
 inline constexpr std::size_t max_quadrature_noises = 2;
 
 // E[f(Z1, Z2)] for independent standard normals, to about 1e-9 of E|f|. With one noise, Z2 is 0.
+// Near the centre, a spike narrower than 0.004 deviations can be missed, or 0.03 with two noises.
 inline double gaussian_expectation(const std::function<double(double, double)>& f,
                                    std::size_t noises) {
-  constexpr double range = 12;
-  constexpr int panels = 12;
+  // z = sinh(u) reaches 12 deviations, and puts most of the starting points where the mass is.
+  constexpr double range = 3.2;
+  constexpr int panels = 24;
+  const auto weight = [](double z) { return std::sqrt(1 + (z * z)) * gaussian_density(z); };
   double size = 0;
-  const int last = noises == 1 ? 0 : 24;
-  for (int i = -24; i <= 24; ++i) {
-    for (int j = -last; j <= last; ++j) {
-      size = std::max(size, std::abs(f(i / 2.0, j / 2.0)) * gaussian_density(std::hypot(i, j) / 2));
+  const int steps = noises == 1 ? 800 : 120;
+  const int across = noises == 1 ? 0 : steps;
+  for (int i = -steps; i <= steps; ++i) {
+    const double first = std::sinh(range * i / steps);
+    for (int j = -across; j <= across; ++j) {
+      const double second = std::sinh(range * j / steps);
+      size =
+          std::max(size, std::abs(f(first, second)) * gaussian_density(std::hypot(first, second)));
     }
   }
   const double tolerance = 1e-9 * (size > 0 ? size : 1e-100);
-  const auto inner = [&](double first) {
-    if (noises == 1) return f(first, 0) * gaussian_density(first);
+  const auto inner = [&](double u) {
+    const double first = std::sinh(u);
+    const double outer = weight(first);
+    if (noises == 1) return f(first, 0) * outer;
     return integrate(
-        [&](double second) {
-          return f(first, second) * gaussian_density(first) * gaussian_density(second);
+        [&](double v) {
+          const double second = std::sinh(v);
+          return f(first, second) * outer * weight(second);
         },
         -range, range, 1e-3 * tolerance, panels);
   };

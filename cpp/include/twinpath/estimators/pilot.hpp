@@ -27,6 +27,16 @@ inline std::vector<double> telling_strikes(const Problem& problem) {
   return {strikes.front(), strikes[strikes.size() / 2], strikes.back()};
 }
 
+// What every pilot of one run shares.
+struct Planning {
+  const Problem& problem;
+  Goal goal;
+  std::uint64_t seed;
+  Team& team;
+  // What the pilots have cost.
+  double cost = 0;
+};
+
 struct Setting {
   // Of the twin, or empty to run without one.
   std::optional<double> weight;
@@ -40,9 +50,12 @@ class Pilot {
  public:
   // It takes `effort`, a power of two, times the driver's opening samples.
   // A variance is quadratic in the twin's weight, so three weights tell it for all.
-  Pilot(const Problem& problem, const Plan& plan, const std::vector<Variation>& variations,
-        int levels, double effort, std::uint64_t seed, Team& team, double& cost)
-      : experiment_(bare_experiment(problem, plan, seed)), variations_(variations.size()) {
+  Pilot(Planning& run, const Plan& plan, const std::vector<Variation>& variations, int levels,
+        double effort)
+      : experiment_(bare_experiment(run.problem, plan, run.seed)),
+        goal_(run.goal),
+        variations_(variations.size()) {
+    const Problem& problem = run.problem;
     experiment_.pilot = true;
     experiment_.twin_everywhere = true;
     for (const double strike : telling_strikes(problem)) {
@@ -57,7 +70,7 @@ class Pilot {
     }
     levels = std::min(levels, experiment_.base_grid.possible_levels(plan.refinement));
     const auto samples = [effort](double each) { return effort * opening_samples(each); };
-    for (const Tally& tally : sample_levels(experiment_, levels, samples, team, cost)) {
+    for (const Tally& tally : sample_levels(experiment_, levels, samples, run.team, run.cost)) {
       samples_.push_back(static_cast<double>(tally.count()));
       variances_.emplace_back();
       for (std::size_t i = 0; i < tally.outputs.size(); ++i)
@@ -73,7 +86,7 @@ class Pilot {
   // The cost for the dearest strike. Given the bias that a unit mean on the finest level implies,
   // it includes what the driver insists on: as many levels as the pilot has, each with its opening
   // samples, and the last one sharp.
-  [[nodiscard]] double forecast(const Setting& setting, const Goal& goal,
+  [[nodiscard]] double forecast(const Setting& setting,
                                 std::optional<double> bias_per_mean = std::nullopt) const {
     const int end = levels() + (bias_per_mean ? setting.base : 0);
     const double exponent = variance_exponent(experiment_.replicates);
@@ -88,7 +101,7 @@ class Pilot {
         seen.push_back(samples_[static_cast<std::size_t>(std::min(level, levels() - 1))]);
         costs.push_back(cost(level, setting));
       }
-      const double tolerance = goal.at(values_[strike]);
+      const double tolerance = goal_.at(values_[strike]);
       auto counts = cheapest_counts(variances, seen, costs, exponent, 0.75 * tolerance * tolerance);
       if (bias_per_mean) {
         const double sharpness = sharpness_needed(variances.back(), *bias_per_mean, tolerance);
@@ -104,10 +117,10 @@ class Pilot {
 
   // One weight serves all levels, or the sum would not telescope. The forecast has a single minimum
   // in it, so a ternary search finds it; a tie keeps the paper's weight of 1.
-  [[nodiscard]] double best_weight(Setting setting, const Goal& goal) const {
+  [[nodiscard]] double best_weight(Setting setting) const {
     const auto cost_at = [&](double weight) {
       setting.weight = weight;
-      return forecast(setting, goal);
+      return forecast(setting);
     };
     double low = -1;
     double high = 3;
@@ -159,6 +172,7 @@ class Pilot {
   }
 
   Experiment experiment_;
+  Goal goal_;
   std::size_t variations_;
   std::vector<double> samples_;
   // Of each output's mean, by level.

@@ -40,6 +40,8 @@ struct Problem {
     if (!payoff.fixings.empty() && payoff.fixings.back() > maturity * (1 + date_tolerance)) {
       refuse("fixings must be in [0, maturity = ", maturity, "], got ", payoff.fixings.back());
     }
+    if (const auto& family = dynamics->family)
+      mean_ = (family->start * mean_growth(family->growth)) - family->shift;
     const bool worthless = payoff.statistic == Statistic::barrier && !settle_barrier();
     for (const double strike : payoff.strikes) {
       known.push_back(worthless ? 0.0 : known_value(strike));
@@ -51,23 +53,13 @@ struct Problem {
                        [](const auto& value) { return value.has_value(); });
   }
 
-  // What the price exceeds its other side of parity by, for each strike, if that is known. For a
-  // barrier it is the plain option. Undiscounted.
-  [[nodiscard]] std::optional<std::vector<double>> parity_gaps(const std::vector<double>& strikes,
-                                                               Team& team) const {
-    if (payoff.statistic == Statistic::barrier) {
-      Payoff plain = payoff;
-      plain.statistic = Statistic::final_value;
-      plain.strikes = strikes;
-      return dynamics->family ? dynamics->expectation(plain, maturity, team) : std::nullopt;
-    }
-    std::vector<double> gaps;
-    for (const double strike : strikes) {
-      const auto gap = call_less_put(strike);
-      if (!gap) return std::nullopt;
-      gaps.push_back(payoff.claim == Claim::call ? *gap : -*gap);
-    }
-    return gaps;
+  // Undiscounted, if put-call parity holds.
+  [[nodiscard]] std::optional<double> call_less_put(double strike) const {
+    const auto& family = dynamics->family;
+    const bool linear = payoff.statistic == Statistic::final_value || payoff.averages();
+    if (!linear || is_digital(payoff.claim) || !family || !family->is_martingale())
+      return std::nullopt;
+    return mean_ - strike;
   }
 
   // What a default tolerance is relative to.
@@ -111,14 +103,6 @@ struct Problem {
     return call_less_put(strike);
   }
 
-  [[nodiscard]] std::optional<double> call_less_put(double strike) const {
-    const auto& family = dynamics->family;
-    const bool linear = payoff.statistic == Statistic::final_value || payoff.averages();
-    if (!linear || is_digital(payoff.claim) || !family || !family->is_martingale())
-      return std::nullopt;
-    return (family->start * mean_growth(family->growth)) - family->shift - strike;
-  }
-
   [[nodiscard]] double value_at_start(double strike) const {
     if (payoff.statistic == Statistic::drawdown) return 0;
     const double value =
@@ -134,6 +118,9 @@ struct Problem {
     for (const double date : payoff.fixings) sum += std::exp(growth * date);
     return sum / static_cast<double>(payoff.fixings.size());
   }
+
+  // Of the final value or the average, for a built-in model that is a martingale.
+  double mean_ = 0;
 };
 
 }  // namespace TWINPATH_ABI

@@ -47,15 +47,16 @@ inline std::optional<double> surprise_on(int level, const Problem& problem,
          (continuous ? std::pow(experiment.refinement, -0.5 * level) : 1.0);
 }
 
-// The hierarchy refers to all four arguments, which must outlive it.
+// The hierarchy refers to the problem, the experiment and the scheduler, which must outlive it.
 inline Hierarchy hierarchy_for(const Problem& problem, const Plan& plan,
-                               const Experiment& experiment, Scheduler& scheduler, Team& team) {
+                               const std::vector<double>& offsets, const Experiment& experiment,
+                               Scheduler& scheduler) {
   const bool perfect =
       experiment.twin_everywhere && experiment.model.stepper.paths == 1 &&
       std::get<double>(plan.control.value_or(Twin{}).weight) == 1 &&
       (experiment.outputs[0].variation.smoothing == 0 || !is_digital(problem.payoff.claim));
   Hierarchy hierarchy;
-  hierarchy.offsets = offsets_for(problem, plan, team);
+  hierarchy.offsets = offsets;
   for (const auto& known : problem.known) hierarchy.certain.push_back(perfect || known.has_value());
   hierarchy.refinement = plan.refinement;
   hierarchy.max_levels =

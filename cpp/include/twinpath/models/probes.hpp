@@ -64,11 +64,12 @@ double fastest_rate(const Model& model) {
 }
 
 // The final state by Runge-Kutta, or nothing if the diffusion is not zero all along the way.
-template <class Model>
-auto noiseless_path_end(const Model& model, double maturity, int steps) {
+template <class Model, class Poll>
+auto noiseless_path_end(const Model& model, double maturity, int steps, const Poll& poll) {
   using State = decltype(model.initial_state());
   StepInput<State, State> in{0.0, maturity / steps, model.initial_state(), {}};
   for (int step = 0; step < steps; ++step) {
+    poll();
     in.t = step * in.h;
     for (const auto& row : model.diffusion(in.t, in.x)) {
       if (largest(row) > 0) return std::optional<State>();
@@ -79,12 +80,12 @@ auto noiseless_path_end(const Model& model, double maturity, int steps) {
 }
 
 // The same, with the step halved until every component has settled to 11 digits.
-template <class Model>
-auto noiseless_solution(const Model& model, double maturity) {
+template <class Model, class Poll>
+auto noiseless_solution(const Model& model, double maturity, const Poll& poll) {
   const auto start = model.initial_state();
-  auto coarse = noiseless_path_end(model, maturity, 97);
+  auto coarse = noiseless_path_end(model, maturity, 97, poll);
   for (int steps = 256; coarse && steps <= 65536; steps *= 2) {
-    auto fine = noiseless_path_end(model, maturity, steps);
+    auto fine = noiseless_path_end(model, maturity, steps, poll);
     bool settled = fine.has_value();
     for (std::size_t i = 0; fine && i < start.size(); ++i) {
       const double size = std::max(std::abs((*fine)[i]), std::abs(start[i]));

@@ -69,6 +69,7 @@ class BlockSampler {
         uniforms_(level.stream),
         experiment_(&experiment),
         grid_(&level.grid),
+        team_(&team),
         group_(level.stream.level == 0 ? 1 : static_cast<std::size_t>(experiment.refinement)),
         needs_uniforms_(experiment.model.payoff.statistic == Statistic::drawdown) {
     const bool coupled = level.stream.level > 0;
@@ -175,6 +176,7 @@ class BlockSampler {
     const Leg* twin =
         walks_[0].legs.size() > 1 && experiment_->twin ? &*experiment_->twin : nullptr;
     for (std::size_t i = 0; i < outputs.size(); ++i) {
+      if (i % 64 == 63) team_->poll();
       const Output output = outputs[i];
       const Output& before = outputs[i == 0 ? 0 : i - 1];
       const bool new_claim = i == 0 || output.strike != before.strike ||
@@ -205,6 +207,7 @@ class BlockSampler {
   Payments model_, twin_;
   const Experiment* experiment_;
   const Grid* grid_;
+  Team* team_;
   // Fine steps in a coarse step.
   std::size_t group_;
   std::vector<Walk> walks_;

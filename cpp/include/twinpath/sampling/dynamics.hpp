@@ -5,8 +5,10 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
+#include <vector>
 
 #include "twinpath/models/family.hpp"
 #include "twinpath/payoffs/contract.hpp"
@@ -45,6 +47,13 @@ struct Behaviour {
   bool absorbs = false;
 };
 
+// How to get an exact, undiscounted expectation. Nothing dear is worked out until it is called.
+struct Valuation {
+  std::function<double(double strike)> at;
+  // Of one strike, roughly, in time steps.
+  double cost = 0;
+};
+
 class Dynamics {
  public:
   Dynamics() = default;
@@ -65,10 +74,22 @@ class Dynamics {
   [[nodiscard]] virtual std::shared_ptr<const Dynamics> twin(TwinKind kind,
                                                              const Contract& contract,
                                                              double maturity) const = 0;
-  // The undiscounted expectation for each strike, if it is known exactly.
-  [[nodiscard]] virtual std::optional<std::vector<double>> expectation(const Payoff& payoff,
-                                                                       double maturity,
-                                                                       Team& team) const = 0;
+  // Empty if the expectation is not known. It refers to the model, the payoff and the team.
+  [[nodiscard]] virtual std::optional<Valuation> valuation(const Payoff& payoff, double maturity,
+                                                           Team& team) const = 0;
+
+  // Undiscounted, for each strike.
+  [[nodiscard]] std::optional<std::vector<double>> expectation(const Payoff& payoff,
+                                                               double maturity, Team& team) const {
+    const auto exact = valuation(payoff, maturity, team);
+    if (!exact) return std::nullopt;
+    std::vector<double> values = payoff.strikes;
+    for (double& value : values) {
+      team.poll();
+      value = exact->at(value);
+    }
+    return values;
+  }
 
   std::vector<double> initial_state;
   std::size_t noises = 1;

@@ -4,7 +4,6 @@
 #include <cmath>
 #include <memory>
 #include <optional>
-#include <vector>
 
 #include "twinpath/analytic/family_prices.hpp"
 #include "twinpath/sampling/dynamics.hpp"
@@ -106,17 +105,14 @@ class FamilyDynamics final : public Dynamics {
     return same ? nullptr : std::make_shared<FamilyDynamics>(simple);
   }
 
-  [[nodiscard]] std::optional<std::vector<double>> expectation(const Payoff& payoff,
-                                                               double maturity,
-                                                               Team& team) const override {
-    std::vector<double> values;
-    for (const double strike : payoff.strikes) {
-      team.poll();
-      const auto value = family_value(model_, payoff, strike, maturity);
-      if (!value) return std::nullopt;
-      values.push_back(*value);
-    }
-    return values;
+  [[nodiscard]] std::optional<Valuation> valuation(const Payoff& payoff, double maturity,
+                                                   Team& /*team*/) const override {
+    const StrikeFormula formula = family_formula(model_, payoff, maturity);
+    if (!formula) return std::nullopt;
+    constexpr double fourier_inversion = 2e4;
+    return Valuation{
+        [formula, shift = model_.shift](double strike) { return formula(strike + shift); },
+        model_.vol_of_vol == 0 ? 0 : fourier_inversion};
   }
 
  private:

@@ -69,7 +69,7 @@ class Timeline {
   }
 
   void poll_now_and_then() {
-    if (++segments_ % 256 == 0) team_->poll();
+    if (++segments_ % 32 == 0) team_->poll();
   }
 
   [[nodiscard]] bool jumps_before(double end) const {

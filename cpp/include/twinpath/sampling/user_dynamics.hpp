@@ -101,40 +101,43 @@ class UserDynamics final : public Dynamics {
     return sde_.is_twin() ? nullptr : std::make_shared<UserDynamics>(sde_.twin());
   }
 
-  [[nodiscard]] std::optional<std::vector<double>> expectation(const Payoff& payoff,
-                                                               double maturity,
-                                                               Team& team) const override {
+  [[nodiscard]] std::optional<Valuation> valuation(const Payoff& payoff, double maturity,
+                                                   Team& team) const override {
     const std::optional<double> given = sde_.twin_value();
-    if (value_is_given && given && payoff.strikes.size() == 1) return std::vector{*given};
+    if (value_is_given && given && payoff.strikes.size() == 1) {
+      return Valuation{[value = *given](double /*strike*/) { return value; }};
+    }
     if (payoff.path_dependent()) return std::nullopt;
-    PointPayoff pay(payoff, dimension());
-    std::vector<double> values = payoff.strikes;
-    if (const auto end = noiseless_solution(sde_.model(), maturity)) {
-      for (double& value : values) value = pay(*end, value);
-      return values;
+    if (const auto end = noiseless_solution(sde_.model(), maturity, [&team] { team.poll(); })) {
+      return Valuation{
+          [&payoff, x = *end](double strike) { return PointPayoff(payoff, x.size())(x, strike); }};
     }
     if constexpr (Sde::may_have_twin_path) {
-      if (!has_path() || noises > max_quadrature_noises) return std::nullopt;
-      check_twin_path(sde_.model(), sde_.zero_noise(), maturity);
-      auto w = sde_.zero_noise();
-      for (double& value : values) {
-        const auto paid = [&, strike = value](double first, double second) {
-          team.poll();
-          w.back() = second * std::sqrt(maturity);
-          w.front() = first * std::sqrt(maturity);
-          return pay(sde_.model().twin_path(maturity, w), strike);
-        };
-        value = gaussian_expectation(paid, noises);
-      }
-      return values;
+      if (has_path() && noises <= max_quadrature_noises) return quadrature(payoff, maturity, team);
     }
     return std::nullopt;
   }
 
  private:
+  [[nodiscard]] Valuation quadrature(const Payoff& payoff, double maturity, Team& team) const {
+    check_twin_path(sde_.model(), sde_.zero_noise(), maturity);
+    const auto at = [this, &payoff, &team, maturity](double strike) {
+      PointPayoff pay(payoff, dimension());
+      auto w = sde_.zero_noise();
+      const auto paid = [&](double first, double second) {
+        team.poll();
+        w.back() = second * std::sqrt(maturity);
+        w.front() = first * std::sqrt(maturity);
+        return pay(sde_.model().twin_path(maturity, w), strike);
+      };
+      return gaussian_expectation(paid, noises);
+    };
+    return {at, noises == 1 ? 3e5 : 3e7};
+  }
+
   [[nodiscard]] bool has_path() const { return sde_.is_twin() && sde_.has_twin_path(); }
   [[nodiscard]] bool is_noiseless(double maturity) const {
-    const auto end = noiseless_path_end(sde_.model(), maturity, 509);
+    const auto end = noiseless_path_end(sde_.model(), maturity, 509, [] {});
     return end && std::isfinite(largest(*end));
   }
 

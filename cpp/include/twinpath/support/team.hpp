@@ -8,6 +8,7 @@
 #include <cstdint>
 #include <exception>
 #include <functional>
+#include <optional>
 #include <thread>
 
 #include "twinpath/support/errors.hpp"
@@ -50,24 +51,18 @@ class Team {
   // thrown again here, outside the parallel region.
   void for_each(std::size_t count, const std::function<void(std::size_t)>& body) {
     std::atomic<std::size_t> next{0};
-    const auto work = [&]() noexcept {
-      try {
-        for (std::size_t i = next++; i < count; i = next++) {
-          poll();
-          body(i);
-        }
-      } catch (...) {
-        if (!stopped_.exchange(true)) error_ = std::current_exception();
+    const auto work = [&] {
+      for (std::size_t i = next++; i < count; i = next++) {
+        poll();
+        body(i);
       }
     };
-#ifdef _OPENMP
+    // One thread never enters OpenMP's runtime.
     if (threads_ > 1 && count > 1) {
-#pragma omp parallel num_threads(threads_)
-      work();
+      in_parallel(work);
+    } else {
+      guarded(work);
     }
-#endif
-    // All of it on one thread, which never enters OpenMP's runtime, and nothing after a team.
-    work();
     if (error_) std::rethrow_exception(error_);
   }
 
@@ -89,7 +84,44 @@ class Team {
   using Clock = std::chrono::steady_clock;
   struct Stopped : std::exception {};
 
-  [[maybe_unused]] int threads_;
+  template <class Action>
+  void guarded(const Action& action) noexcept {
+    try {
+      action();
+    } catch (...) {
+      if (!stopped_.exchange(true)) error_ = std::current_exception();
+    }
+  }
+
+  template <class Work>
+  void in_parallel(const Work& work) {
+    std::atomic<int> working{0};
+#ifdef _OPENMP
+#pragma omp parallel num_threads(threads_)
+#endif
+    {
+      ++working;
+      guarded(work);
+      --working;
+      if (progress_ && std::this_thread::get_id() == owner_) guarded([&] { poll_while(working); });
+    }
+  }
+
+  // Only the calling thread can cancel, so it must not fall asleep at OpenMP's barrier while
+  // another finishes a long path. Most waits are too short to sleep through.
+  void poll_while(const std::atomic<int>& working) {
+    const auto patience = Clock::now() + std::chrono::milliseconds(5);
+    while (working > 0) {
+      poll();
+      if (Clock::now() < patience) {
+        std::this_thread::yield();
+      } else {
+        std::this_thread::sleep_for(std::chrono::microseconds(200));
+      }
+    }
+  }
+
+  int threads_;
   std::function<void(const Progress&)> progress_;
   std::thread::id owner_ = std::this_thread::get_id();
   Clock::time_point last_report_ = Clock::now();
