@@ -115,6 +115,10 @@ TYPE_ERRORS = {
     "estimator must be": lambda: price(estimator=tp.Euler()),
     "seed must be an integer": lambda: price(seed=1.5),
     "executor must be": lambda: price(executor=4),
+    "Scheme must be one of twinpath's own": lambda: simulate(scheme=tp.Scheme()),
+    r"Mine must be one of.*Terminal\(f\)": lambda: price(payoff=type("Mine", (tp.Payoff,), {})()),
+    r"Model must be one of.*SDE\(": lambda: price(tp.Model()),
+    "Estimator must be one of": tp.Estimator,
     "f must be a function": lambda: tp.Terminal(3),
     "schemes must be a list": lambda: strong_error(schemes=tp.Euler()),
 }

@@ -103,6 +103,44 @@ def test_the_twins_expectation_by_quadrature():
     ) == pytest.approx(margrabe, abs=1e-8)
 
 
+@pytest.mark.parametrize(("loadings", "width"), [([1], 0.005), ([0.6, 0.8], 0.06)])
+@pytest.mark.parametrize("low", [0.07, 0.31])
+def test_quadrature_finds_a_narrow_range(loadings, width, low):
+    model = tp.SDE(
+        x0=0,
+        drift=lambda t, x, eps: 0,
+        diffusion=lambda t, x, eps: [loadings],
+        twin_path=lambda t, w: sum(loading * w[i] for i, loading in enumerate(loadings)),
+    )
+    inside = tp.Terminal(lambda x: (x > low) & (x < low + width))
+    expected = stats.norm.cdf(low + width) - stats.norm.cdf(low)
+    assert tp.exact_price(model, inside, 1) == pytest.approx(expected, abs=1e-8)
+
+
+def test_the_default_goes_without_a_twin_whose_quadrature_fails():
+    model = tp.SDE(
+        x0=0, drift=lambda t, x, eps: 0, diffusion=lambda t, x, eps: 1, twin_path=lambda t, w: w
+    )
+    rough = tp.Terminal(lambda x: np.sin(1e7 * x) ** 2)
+    with pytest.raises(ValueError, match="too rough"):
+        tp.exact_price(model, rough, 1)
+    assert check_price(model, rough, 0.5, 0.01).estimator.control is None
+
+
+def test_the_default_takes_a_dear_quadrature_only_if_it_pays():
+    model = tp.SDE(
+        x0=[1, 1],
+        eps=0.01,
+        drift=lambda t, x, eps: [0, 0],
+        diffusion=lambda t, x, eps: np.diag([0.3, 0.4] * np.maximum(x, 0) ** (1 - eps)),
+        twin_path=lambda t, w: np.exp([0.3, 0.4] * w - np.array([0.045, 0.08]) * t),
+    )
+    exact = tp.exact_price(tp.CEV(spot=1, sigma=0.3, beta=0.99), tp.Call(1), 1)
+    loose, tight = (check_price(model, tp.Call(1), exact, tol) for tol in (1e-3, 1e-6))
+    assert loose.estimator.control is None
+    assert tight.estimator.control is not None
+
+
 def test_the_twins_expectation_from_its_ode():
     model = tp.SDE(x0=0.5, drift=lambda t, x, eps: np.sin(x + t), diffusion=lambda t, x, eps: eps)
     solution = integrate.solve_ivp(

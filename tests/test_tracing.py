@@ -43,6 +43,30 @@ def test_numpy_idioms(function):
     )
 
 
+OF_ONE_NUMBER = [
+    lambda x: (x > 0.3) + 2.0 * (x >= -1) + 4.0 * (x < 1) + 8.0 * (x <= 2) + 16.0 * (1 > x * x),  # noqa: SIM300
+    lambda x: np.where((x > 0) & (x != 1) | (x == -1), np.sign(x), np.heaviside(x + 1, 0.5)),
+    lambda x: np.clip(x, a_min=-1, a_max=1) + np.hypot(x, 2) + np.log2(abs(x)) * np.log10(x * x),
+    lambda x: np.sinh(x) + np.cosh(x) + np.exp2(x) + np.expm1(x) + np.log1p(abs(x)),
+    lambda x: 1e12 * (np.sinh(1e-12 * x) + np.expm1(1e-12 * x) + np.log1p(1e-12 * x)),
+    lambda x: np.interp(x, [-2, 0, 0.5, 2], [1, 3, -1, 2]) + np.interp(x, [0], [5], -1, right=7),
+    lambda x: np.interp(x * x, [1, 4], [np.interp(x, [-1, 1], row) for row in ([1, 2], [5, 3])]),
+    lambda x: np.select([x < -1, x < 1], [x, 2 * x], default=4),
+]
+
+
+@pytest.mark.parametrize("function", OF_ONE_NUMBER)
+def test_every_kind_of_state_takes_every_function(function):
+    """A component of a vector, a scalar state and a payoff's state are three classes."""
+    points = POINTS[:12]
+    expected = [function(x) for x in points[:, 0]]
+    np.testing.assert_allclose(traced(lambda x: function(x[0]), points), expected, rtol=1e-12)
+    for x0, value in zip(points[:, 0], expected, strict=True):
+        model = tp.SDE(x0=x0, drift=lambda t, x, eps: function(x), diffusion=lambda t, x, eps: 0)
+        assert tp.simulate(model, 1, steps=1, paths=1).values[0, 1, 0] == pytest.approx(x0 + value)
+        assert tp.price(model, tp.Terminal(function), 0).value == pytest.approx(value)
+
+
 UNARY = [np.negative, np.exp, np.log, np.sqrt, np.sin, np.cos, np.tanh, np.abs]
 BINARY = [np.add, np.subtract, np.multiply, np.divide, np.power, np.maximum, np.minimum]
 LEAVES = st.one_of(st.sampled_from(["x", "y"]), st.sampled_from([-2.0, -0.3, 0.5, 1.0, 1.7, 3.0]))
@@ -126,6 +150,7 @@ def fill_floats(x):
         (lambda x: [math.exp(x[0]), 0], TypeError, "np.exp"),
         (fill_floats, TypeError, "return a list"),
         (np.arctan, TypeError, "np.arctan cannot be traced"),
+        (lambda x: np.interp(x, [1, 0], [1, 2]), TypeError, "rising points"),
         (lambda x: x[0], ValueError, "must return 2 values"),
         (lambda x: [x[2], 0], ValueError, "component"),
         (lambda x: [None, 0], TypeError, "must return numbers"),

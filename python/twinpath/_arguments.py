@@ -38,10 +38,10 @@ def integer(name: str, value: object) -> int:
         raise TypeError(f"{name} must be an integer, got {value!r}")
     if not isinstance(value, numbers.Integral) and not real(name, value).is_integer():
         raise ValueError(f"{name} must be a whole number, got {value!r}")
-    whole = int(value)  # type: ignore[call-overload]
+    whole: int = int(value)  # type: ignore[call-overload]
     if abs(whole) >= 2**63:
         raise ValueError(f"{name} must be less than 2**63 in size, got {value!r}")
-    return int(whole)
+    return whole
 
 
 def flag(name: str, value: object) -> bool:

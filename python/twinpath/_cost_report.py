@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from twinpath._arguments import FloatArray, real_list
 from twinpath._estimators import MLMC, Estimator
+from twinpath._labels import labels
 from twinpath._models import Model
 from twinpath._payoffs import Payoff
-from twinpath._plotting import draw_curves, labels
+from twinpath._plotting import draw_curves
 from twinpath._pricing import price
 from twinpath._records import Report, Table
 from twinpath._schemes import Twin

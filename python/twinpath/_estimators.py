@@ -11,7 +11,7 @@ from twinpath._storage import Stored, encode
 
 
 @dataclass(frozen=True)
-class Estimator(Stored):
+class Estimator(Stored, abstract=True):
     """The base of every estimator. `control=Twin()` subtracts the twin's sampled error."""
 
     scheme: Scheme = Euler()  # noqa: RUF009 (immutable)
@@ -52,7 +52,7 @@ class MonteCarlo(Estimator):
 
 
 @dataclass(frozen=True)
-class _Multilevel(Estimator):
+class _Multilevel(Estimator, abstract=True):
     _: KW_ONLY
     refinement: int = 4
     base_steps: int | None = None

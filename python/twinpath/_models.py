@@ -9,7 +9,7 @@ from twinpath._arguments import real
 from twinpath._storage import Stored, encode
 
 
-class Model(Stored):
+class Model(Stored, abstract=True):
     """The base of every model. W and Z have correlation `rho`, and `mu = rate - dividend`."""
 
     @property
@@ -82,7 +82,7 @@ class VarianceSABR(Model):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _RevertingVariance(Model):
+class _RevertingVariance(Model, abstract=True):
     spot: float
     v0: float
     kappa: float

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from twinpath import _core
 from twinpath._arguments import FloatArray, integer, optional, real, real_array, real_list
+from twinpath._labels import label
 from twinpath._models import Model
-from twinpath._plotting import axes_or_new, label
+from twinpath._plotting import axes_or_new
 from twinpath._records import Record
 from twinpath._running import encoded_model, running
 from twinpath._schemes import Euler, Scheme, as_scheme

@@ -20,7 +20,7 @@ def _nested_tuples(values: Any) -> Any:
     return tuple(map(_nested_tuples, values)) if isinstance(values, list) else values
 
 
-class Payoff(Stored):
+class Payoff(Stored, abstract=True):
     """The base of every payoff."""
 
     @property
@@ -32,7 +32,7 @@ class Payoff(Stored):
 
 
 @dataclass(frozen=True)
-class _Struck(Payoff):
+class _Struck(Payoff, abstract=True):
     strike: ArrayLike
 
     def __post_init__(self) -> None:
@@ -47,7 +47,7 @@ class _Struck(Payoff):
         return np.shape(self.strike)
 
 
-class _Vanilla(_Struck):
+class _Vanilla(_Struck, abstract=True):
     pass
 
 
@@ -72,7 +72,7 @@ class DigitalPut(_Vanilla):
 
 
 @dataclass(frozen=True)
-class _Asian(_Struck):
+class _Asian(_Struck, abstract=True):
     fixings: ArrayLike | None = None
 
     def __post_init__(self) -> None:

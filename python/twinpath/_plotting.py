@@ -7,13 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from twinpath._estimators import Estimator
-from twinpath._schemes import Accelerated, Scheme, Twin
-
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MARKERS = "os^Dv<>"
+_MARKERS = "os^Dv<>"
 
 
 def require_matplotlib() -> ModuleType:
@@ -41,7 +38,7 @@ def draw_curves(ax: Axes | None, x: Any, curves: dict[str, Any], xlabel: str, yl
     for label, values in curves.items():
         sizes = np.abs(np.asarray(values, dtype=np.float64)).reshape(len(x), -1).max(axis=1)
         shown = (sizes > 0) & (np.asarray(x) > 0)
-        marker = MARKERS[len(ax.lines) % len(MARKERS)]
+        marker = _MARKERS[len(ax.lines) % len(_MARKERS)]
         ax.plot(np.asarray(x)[shown], sizes[shown], marker=marker, label=label)
     if any(np.size(line.get_xdata()) for line in ax.lines):
         ax.set(xscale="log", yscale="log")
@@ -49,33 +46,3 @@ def draw_curves(ax: Axes | None, x: Any, curves: dict[str, Any], xlabel: str, yl
     ax.grid(visible=True, alpha=0.3)
     ax.legend()
     return ax
-
-
-def _twin_label(twin: Twin) -> str:
-    parts = ["twin" if twin.kind == "natural" else "lognormal twin"]
-    for name, default in (("weight", 1), ("smoothing", None)):
-        value = getattr(twin, name)
-        if value != default:
-            parts.append(f"{name} {value if isinstance(value, str) else format(value, '.3g')}")
-    return ", ".join(parts)
-
-
-def label(method: Scheme | Estimator | None) -> str:
-    """Name a scheme or an estimator in a few words."""
-    if method is None:
-        return "automatic"
-    if isinstance(method, Accelerated):
-        return f"accelerated {label(method.scheme)} ({_twin_label(method.twin)})"
-    if isinstance(method, Scheme):
-        return type(method).__name__
-    parts = [type(method).__name__, label(method.scheme)]
-    parts += [
-        name for name in ("antithetic", "conditional", "parity") if getattr(method, name, False)
-    ]
-    return ", ".join(parts + ([_twin_label(method.control)] if method.control else []))
-
-
-def labels(methods: tuple[Scheme | Estimator | None, ...]) -> list[str]:
-    """Name each method, numbering those whose names would be the same."""
-    names = [label(method) for method in methods]
-    return [f"{name} [{i}]" if names.count(name) > 1 else name for i, name in enumerate(names)]

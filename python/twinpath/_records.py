@@ -48,7 +48,7 @@ def by_strike(values: Any, shape: tuple[int, ...]) -> Any:
     return array if array.ndim else float(array)
 
 
-class Record(Stored):
+class Record(Stored, abstract=True):
     """Lists become arrays, except in the fields that are declared as tuples."""
 
     def __post_init__(self) -> None:
@@ -58,7 +58,7 @@ class Record(Stored):
                 self._set(name, tuple(value) if is_tuple else np.array(value))
 
 
-class Report(Record):
+class Report(Record, abstract=True):
     """A record with a table."""
 
     def _table(self) -> Table:

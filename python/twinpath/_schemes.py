@@ -10,7 +10,7 @@ from twinpath._arguments import choice, instance, real
 from twinpath._storage import Stored, encode
 
 
-class Scheme(Stored):
+class Scheme(Stored, abstract=True):
     """The base of every scheme."""
 
 

@@ -20,8 +20,8 @@ _S = TypeVar("_S", bound="Stored")
 class Stored:
     """A frozen dataclass that is stored as its fields, and rebuilt through its constructor."""
 
-    def __init_subclass__(cls) -> None:
-        if cls.__module__.startswith("twinpath.") and not cls.__name__.startswith("_"):
+    def __init_subclass__(cls, *, abstract: bool = False) -> None:
+        if cls.__module__.startswith("twinpath.") and not abstract:
             _classes[cls.__name__] = cls
 
     def _fields(self) -> dict[str, Any]:
@@ -72,10 +72,20 @@ def restore(kind: str | type[Stored], version: int, fields: dict[str, Any]) -> S
         raise ValueError(f"stored {found.__name__} is malformed: {error}") from error
 
 
+def _our_class(kind: type[Stored]) -> type[Stored]:
+    for base in kind.__mro__:
+        if _classes.get(base.__name__) is base:
+            return base
+    raise TypeError(
+        f"{kind.__name__} must be one of twinpath's own classes, as their bases cannot be run or "
+        "extended. Write a model of your own as SDE(...), and a payoff as Terminal(f)"
+    )
+
+
 def encode(value: Any) -> Any:
     """Return nested dictionaries, lists and numbers. A user's subclass counts as our class."""
     if isinstance(value, Stored):
-        kind = next(base for base in type(value).__mro__ if _classes.get(base.__name__) is base)
+        kind = _our_class(type(value))
         names = [field.name for field in dataclasses.fields(kind)]
         return {"type": kind.__name__, **{name: encode(getattr(value, name)) for name in names}}
     if isinstance(value, np.ndarray):

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from twinpath import _core
 from twinpath._arguments import FloatArray, choice, flag, integer, optional, real, real_list
+from twinpath._labels import labels
 from twinpath._models import Model
-from twinpath._plotting import draw_curves, labels
+from twinpath._plotting import draw_curves
 from twinpath._records import Report, Table, cell
 from twinpath._running import encoded_model, running
 from twinpath._schemes import Scheme, as_scheme

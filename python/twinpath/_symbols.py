@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import numbers
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any, NoReturn
 
 import numpy as np
@@ -33,14 +34,25 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(("logical_and", "bitwise_and"), lambda a, b: _truth(a) * _truth(b)),
     **dict.fromkeys(("logical_or", "bitwise_or"), lambda a, b: _truth(_truth(a) + _truth(b))),
     **dict.fromkeys(("logical_not", "invert"), lambda a: a == 0),
-    "greater": lambda a, b: b < a,
-    "greater_equal": lambda a, b: b <= a,
+    # Not `b < a`, which Python turns back into `a > b` when a's class derives from b's.
+    "greater": lambda a, b: np.less(b, a),
+    "greater_equal": lambda a, b: np.less_equal(b, a),
     "float_power": _operation("power"),
     "positive": lambda a: a,
     "square": lambda a: a * a,
     "reciprocal": lambda a: 1 / a,
     "sign": lambda a: (a > 0) - (a < 0),
     "tan": lambda a: np.sin(a) / np.cos(a),
+    "cosh": lambda a: (np.exp(a) + np.exp(-a)) / 2,
+    # These three forms keep their digits near zero.
+    "sinh": lambda a: np.tanh(a) * np.cosh(a),
+    "expm1": lambda a: np.tanh(a / 2) * (np.exp(a) + 1),
+    "log1p": lambda a: np.log(1 + a) + (a - ((1 + a) - 1)) / (1 + a),
+    "exp2": lambda a: np.exp(np.log(2) * a),
+    "log2": lambda a: np.log(a) / np.log(2),
+    "log10": lambda a: np.log(a) / np.log(10),
+    "hypot": lambda a, b: np.sqrt(a * a + b * b),
+    "heaviside": lambda a, at_zero: where(a == 0, at_zero, a > 0),
     "clip": lambda a, low, high: np.minimum(np.maximum(a, low), high),
 }
 
@@ -98,9 +110,42 @@ def where(condition: Any, yes: Any, no: Any) -> Any:
     return np.where(condition, yes, no)[()]
 
 
-def _clip(value: Any, low: Any = None, high: Any = None) -> Any:
-    floored = value if low is None else np.maximum(value, low)
-    return floored if high is None else np.minimum(floored, high)
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    for bound, keep in (
+        (a_min, np.maximum),
+        (min, np.maximum),
+        (a_max, np.minimum),
+        (max, np.minimum),
+    ):
+        a = a if bound is None else keep(a, bound)
+    return a
+
+
+def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+    """Add up one ramp for each interval. The values may be symbols too, as on a surface."""
+    knots = np.asarray(xp, dtype=np.float64)
+    if knots.ndim != 1 or not len(knots) == len(fp) > 0 or not np.all(np.diff(knots) > 0):
+        raise TraceError("np.interp needs rising points, and one value for each")
+    total = fp[0] + 0 * x
+    for (low, high), (before, after) in zip(pairwise(knots), pairwise(fp), strict=True):
+        total = total + (after - before) / (high - low) * (_clip(x, low, high) - low)
+    total = total if left is None else where(x < knots[0], left, total)
+    return total if right is None else where(x > knots[-1], right, total)
+
+
+def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
+        default = where(condition, choice, default)
+    return default
+
+
+# NumPy's functions that are not ufuncs, and yet act on each element alone.
+ELEMENTWISE: dict[Any, Callable[..., Any]] = {
+    np.where: where,
+    np.clip: _clip,
+    np.interp: _interp,
+    np.select: _select,
+}
 
 
 class _Traced:
@@ -110,12 +155,8 @@ class _Traced:
         return _apply_ufunc(ufunc, method, *operands, **options)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        if function is np.where:
-            return where(*args)
-        if function is np.clip:
-            return _clip(
-                *args, *(options.get(name) for name in ("a_min", "a_max")[len(args) - 1 :])
-            )
+        if function in ELEMENTWISE:
+            return ELEMENTWISE[function](*args, **options)
         return _wrapped(np.empty(0).__array_function__(function, (np.ndarray,), args, options))
 
 

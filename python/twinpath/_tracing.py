@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from twinpath._formula import Formula
-from twinpath._symbols import Symbol, SymbolArray, TraceError, as_symbol
+from twinpath._symbols import ELEMENTWISE, Symbol, SymbolArray, TraceError, as_symbol
 
 MAX_DIMENSION = 32
 
@@ -35,7 +35,7 @@ class _AnyState(Symbol):
         return Symbol("input", value=int(index))
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        if function not in (np.where, np.clip):
+        if function not in ELEMENTWISE:
             raise _UnknownLengthError
         return super().__array_function__(function, types, args, options)
 

@@ -1,0 +1,36 @@
+"""Short names of schemes and estimators, for tables and legends."""
+
+from __future__ import annotations
+
+from twinpath._estimators import Estimator
+from twinpath._schemes import Accelerated, Scheme, Twin
+
+
+def _twin_label(twin: Twin) -> str:
+    parts = ["twin" if twin.kind == "natural" else "lognormal twin"]
+    for name, default in (("weight", 1), ("smoothing", None)):
+        value = getattr(twin, name)
+        if value != default:
+            parts.append(f"{name} {value if isinstance(value, str) else format(value, '.3g')}")
+    return ", ".join(parts)
+
+
+def label(method: Scheme | Estimator | None) -> str:
+    """Name a scheme or an estimator in a few words."""
+    if method is None:
+        return "automatic"
+    if isinstance(method, Accelerated):
+        return f"accelerated {label(method.scheme)} ({_twin_label(method.twin)})"
+    if isinstance(method, Scheme):
+        return type(method).__name__
+    parts = [type(method).__name__, label(method.scheme)]
+    parts += [
+        name for name in ("antithetic", "conditional", "parity") if getattr(method, name, False)
+    ]
+    return ", ".join(parts + ([_twin_label(method.control)] if method.control else []))
+
+
+def labels(methods: tuple[Scheme | Estimator | None, ...]) -> list[str]:
+    """Name each method, numbering those whose names would be the same."""
+    names = [label(method) for method in methods]
+    return [f"{name} [{i}]" if names.count(name) > 1 else name for i, name in enumerate(names)]
