@@ -52,7 +52,7 @@ def test_json_is_the_librarys_result(flags, payoff, estimator, capsys):
     [
         ("", 2, "--payoff call needs --strike"),
         ("--strike 100 --alpha 1", 2, "--model heston does not take --alpha"),
-        ("--strike 100 --scheme qe", 2, "automatic estimator does not take --scheme"),
+        ("--strike 100 --scheme qe", 2, "--scheme cannot be used without --estimator"),
         ("--strike 100 --level 80", 2, "go together"),
         ("--strike 100 --tol 0", 2, "tol must be positive"),
         ("--strike 100 --tol 1e-6 --max-cost 1e6", 3, "raise max_cost"),

@@ -123,7 +123,20 @@ using namespace twinpath;
 struct NoStart {};
 struct NoDrift { std::array<double, 1> initial_state() const { return {1}; } };
 struct ForDoubles { double operator()(double x) const { return x; } };
+struct Walk : NoDrift {
+  template <class Real> std::array<Real, 1> drift(Real, std::array<Real, 1> x) const { return x; }
+  template <class Real> std::array<std::array<Real, 1>, 1> diffusion(Real, std::array<Real, 1> x)
+      const { return {x}; }
+};
+struct NotConst final : Walk { double discount_rate() { return 1; } };
+struct NotAFunction : Walk { double twin_value = 1; };
+struct NotATemplate : Walk { std::array<double, 1> twin_path(double, double) const; };
+struct NotItself : Walk { NotItself twin(); };
 void use() {
+  price(NotConst{}, Call{1}, 1);
+  price(NotAFunction{}, Call{1}, 1);
+  price(NotATemplate{}, Call{1}, 1);
+  price(NotItself{}, Call{1}, 1);
   price(NoStart{}, Call{1}, 1);
   price(NoDrift{}, Call{1}, 1);
   price(CEV{}, ForDoubles{}, 1);
@@ -138,6 +151,10 @@ void use() {
         "initial_state()",
         "drift(",
         "diffusion(",
+        "discount_rate() const",
+        "twin_value() const",
+        "twin_path must",
+        "twin() const",
         "wrap a payoff",
         "a payoff needs",
         "where(x > 0",

@@ -41,7 +41,7 @@ def test_a_perfect_twin_gives_the_exact_price_at_once(estimator):
         result, tp.exact_price(tp.CEV(spot=100, sigma=model.v0**0.5, beta=0.9), CALL, 1), 0
     )
     assert result.cost < 1e5
-    assert (result.alpha, result.beta) == (None, None)
+    assert (result.levels.alpha, result.levels.beta) == (None, None)
     assert "undefined" in str(result)
 
 
@@ -147,7 +147,7 @@ def test_a_users_sampler_whose_means_change_sign_or_grow(means):
     result = tp.multilevel(sampler, tol=1e-3, refinement=4)
     assert_agrees(result, limit, 1e-3)
     assert abs(result.value - limit) < 3e-3
-    assert result.gamma == pytest.approx(1)
+    assert result.levels.gamma == pytest.approx(1)
 
 
 def test_a_users_sampler_is_checked():

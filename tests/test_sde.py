@@ -66,7 +66,7 @@ def test_monitoring_follows_the_direction_of_the_noise(payoff):
     result = check_price(
         model, payoff, tp.exact_price(LOGNORMAL, payoff, 1), 3e-4, estimator=tp.MLMC(tp.Milstein())
     )
-    assert result.beta > 1.2
+    assert result.levels.beta > 1.2
 
 
 def test_the_default_on_noise_that_does_not_commute():

@@ -85,6 +85,7 @@ def test_records_round_trip(record):
     data = json.loads(json.dumps(record.to_dict(), allow_nan=False))
     assert data["format_version"] == 1
     for twin in (pickle.loads(pickle.dumps(record)), type(record).from_dict(data)):
+        assert twin == record != dataclasses.replace(twin, **{next(iter(vars(twin))): None})
         assert twin.to_dict() == data
         assert repr(twin) == repr(record)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from scipy.interpolate import CubicSpline
 
 import twinpath as tp
 from support import BS, HESTON
@@ -51,7 +52,7 @@ OF_ONE_NUMBER = [
     lambda x: 1e12 * (np.sinh(1e-12 * x) + np.expm1(1e-12 * x) + np.log1p(1e-12 * x)),
     lambda x: np.interp(x, [-2, 0, 0.5, 2], [1, 3, -1, 2]) + np.interp(x, [0], [5], -1, right=7),
     lambda x: np.interp(x * x, [1, 4], [np.interp(x, [-1, 1], row) for row in ([1, 2], [5, 3])]),
-    lambda x: np.select([x < -1, x < 1], [x, 2 * x], default=4),
+    lambda x: np.select([x < -1, x < 1], [x, 2 * x], default=4) + (x > 1).astype(float),
 ]
 
 
@@ -151,6 +152,8 @@ def fill_floats(x):
         (fill_floats, TypeError, "return a list"),
         (np.arctan, TypeError, "np.arctan cannot be traced"),
         (lambda x: np.interp(x, [1, 0], [1, 2]), TypeError, "rising points"),
+        (lambda x: [[1, 2][int(x[0])], 0], TypeError, "np.interp"),
+        (lambda x: [CubicSpline([0, 1, 2], [1, 3, 2])(x[0]), 0], TypeError, "drift.*np.interp"),
         (lambda x: x[0], ValueError, "must return 2 values"),
         (lambda x: [x[2], 0], ValueError, "component"),
         (lambda x: [None, 0], TypeError, "must return numbers"),
@@ -169,6 +172,11 @@ def test_a_diffusion_of_the_wrong_shape(diffusion):
         tp.SDE(x0=[1, 2], drift=lambda t, x, eps: x, diffusion=lambda t, x, eps: diffusion)
 
 
+def test_a_function_with_the_wrong_arguments_is_told_the_right_ones():
+    with pytest.raises(TypeError, match=r"drift\(t, x, eps\)"):
+        tp.SDE(x0=1, drift=lambda t, x: x, diffusion=lambda t, x, eps: 1)
+
+
 def unpack(x):
     asset, variance = x
     return asset * variance
@@ -184,6 +192,7 @@ def unpack(x):
         (HESTON, lambda x: np.dot(x, x), 10000.0016),
         (HESTON, lambda x: x.max(), 100),
         (HESTON, lambda x: sum(x) / len(x), 50.02),
+        (HESTON, lambda x: (x > 1).sum() + 2 * np.all(x > 0) + 4 * np.any(x > 200), 3),
         (BS, lambda x: x - 1, 99),
         (BS, lambda x: x[0] - 1, 99),
         (BS, lambda x: 7, 7),

@@ -96,15 +96,15 @@ BarrierKind read_barrier_kind(const std::string& kind) {
 
 detail::Contract read_contract(const py::handle& payoff) {
   using detail::contract_of;
-  using Fixings = std::optional<std::vector<double>>;
+
   const std::string type = type_of(payoff);
   if (type == "Formula") return contract_of(Terminal<int>{});
   if (type == "LookbackCall") return contract_of(LookbackCall{});
   if (type == "LookbackPut") return contract_of(LookbackPut{});
   if (type == "AsianCall")
-    return contract_of(AsianCall{numbers(payoff["strike"]), get<Fixings>(payoff, "fixings")});
+    return contract_of(AsianCall{numbers(payoff["strike"]), read_dates(payoff["fixings"])});
   if (type == "AsianPut")
-    return contract_of(AsianPut{numbers(payoff["strike"]), get<Fixings>(payoff, "fixings")});
+    return contract_of(AsianPut{numbers(payoff["strike"]), read_dates(payoff["fixings"])});
   if (type == "Barrier") {
     return contract_of(Barrier{read_vanilla(payoff["option"]),
                                read_barrier_kind(get<std::string>(payoff, "kind")),
@@ -155,6 +155,10 @@ engine::Question read_question(const py::handle& question) {
       read_model(question["model"]), {}, std::nullopt, get<double>(question, "maturity")};
   read_payoff(question["payoff"], read);
   return read;
+}
+
+Dates read_dates(const py::handle& dates) {
+  return dates.is_none() ? Dates() : Dates(numbers(dates));
 }
 
 Twin read_twin(const py::handle& twin) {

@@ -24,6 +24,7 @@ engine::Model read_model(const py::handle& model);
 // Leaves the question's model and maturity alone.
 void read_payoff(const py::handle& payoff, engine::Question& question);
 engine::Question read_question(const py::handle& question);
+Dates read_dates(const py::handle& dates);
 Twin read_twin(const py::handle& twin);
 Scheme read_scheme(const py::handle& scheme);
 Estimator read_estimator(const py::handle& estimator);

@@ -119,7 +119,7 @@ py::dict simulate(const py::dict& model, double maturity, const py::dict& settin
   options.steps = get<std::int64_t>(settings, "steps");
   options.paths = get<std::int64_t>(settings, "paths");
   options.scheme = read_scheme(settings["scheme"]);
-  options.times = get<std::optional<std::vector<double>>>(settings, "times");
+  options.times = read_dates(settings["times"]);
   const auto increments = get<std::optional<Array>>(settings, "increments");
   if (increments)
     options.increments = {increments->data(), static_cast<std::size_t>(increments->size())};

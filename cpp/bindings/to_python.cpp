@@ -51,17 +51,15 @@ py::dict write_twin(const Twin& twin) {
 }
 
 template <class Levels>
-py::dict level_columns(const Levels& levels) {
+py::dict level_columns(const Levels& levels, const Rates& rates) {
   return dictionary({{"steps", column(levels, &Level::steps)},
                      {"samples", column(levels, &Level::samples)},
                      {"mean", column(levels, &Level::mean)},
                      {"variance", column(levels, &Level::variance)},
-                     {"cost", column(levels, &Level::cost)}});
-}
-
-py::dict with_rates(py::dict fields, const Rates& rates) {
-  return with(std::move(fields),
-              {{"alpha", rates.alpha}, {"beta", rates.beta}, {"gamma", rates.gamma}});
+                     {"cost", column(levels, &Level::cost)},
+                     {"alpha", rates.alpha},
+                     {"beta", rates.beta},
+                     {"gamma", rates.gamma}});
 }
 
 py::dict curve_columns(const StrongError& report, ErrorCurve SchemeError::* curve) {
@@ -106,25 +104,25 @@ py::dict write(const Estimator& estimator) {
 
 py::dict write(const Result& result) {
   const auto& estimates = result.by_strike;
-  const py::dict fields = dictionary({{"value", column(estimates, &Estimate::value)},
-                                      {"rmse", column(estimates, &Estimate::rmse)},
-                                      {"std_error", column(estimates, &Estimate::std_error)},
-                                      {"bias", py::none()},
-                                      {"converged", result.converged},
-                                      {"warning", result.warning},
-                                      {"cost", result.cost},
-                                      {"seconds", result.seconds},
-                                      {"seed", result.seed},
-                                      {"estimator", py::none()},
-                                      {"levels", level_columns(result.levels)}});
+  py::dict fields = dictionary({{"value", column(estimates, &Estimate::value)},
+                                {"rmse", column(estimates, &Estimate::rmse)},
+                                {"std_error", column(estimates, &Estimate::std_error)},
+                                {"bias", py::none()},
+                                {"converged", result.converged},
+                                {"warning", result.warning},
+                                {"cost", result.cost},
+                                {"seconds", result.seconds},
+                                {"seed", result.seed},
+                                {"estimator", py::none()},
+                                {"levels", level_columns(result.levels, result.rates)}});
   if (result.bias) fields["bias"] = column(estimates, &Estimate::bias);
   if (result.estimator) fields["estimator"] = write(*result.estimator);
-  return with_rates(fields, result.rates);
+  return fields;
 }
 
 py::dict write(const LevelReport& report) {
   const auto& levels = report.levels;
-  return with(with_rates(level_columns(levels), report.rates),
+  return with(level_columns(levels, report.rates),
               {{"fine_mean", column(levels, &LevelDiagnostics::fine_mean)},
                {"fine_variance", column(levels, &LevelDiagnostics::fine_variance)},
                {"kurtosis", column(levels, &LevelDiagnostics::kurtosis)},

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 FloatArray: TypeAlias = NDArray[np.float64]
+Seed: TypeAlias = int | np.integer[Any] | None
 _T = TypeVar("_T")
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from twinpath._arguments import FloatArray, real_list
+from twinpath._arguments import FloatArray, Seed, real_list
 from twinpath._estimators import MLMC, Estimator
 from twinpath._labels import labels
 from twinpath._models import Model
@@ -59,7 +59,7 @@ def cost_report(
     *,
     tols: ArrayLike,
     estimators: Iterable[Estimator | None] = _STANDARD_AND_ACCELERATED,
-    seed: int | None = None,
+    seed: Seed = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> CostReport:

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from twinpath import _core
-from twinpath._arguments import FloatArray, integer
+from twinpath._arguments import FloatArray, Seed, integer
 from twinpath._estimators import Estimator, as_estimator
 from twinpath._models import Model
 from twinpath._payoffs import Payoff
-from twinpath._records import Table, by_strike, rates_line
+from twinpath._records import Table, by_strike
 from twinpath._result import Levels
 from twinpath._running import question_of, running
 from twinpath._storage import decode, encode
@@ -23,18 +23,13 @@ class LevelReport(Levels):
 
     `mean`, `variance` and `kurtosis` are those of `P[l] - P[l - 1]`, and `fine_mean` and
     `fine_variance` those of `P[l]`. Kurtosis is 0 where there is no variance. `consistency` is how
-    far the means are from telescoping, in units of three standard errors. Means fall as
-    `steps**-alpha` and variances as `steps**-beta`, and costs grow as `steps**gamma`; a rate is
-    None if it is undefined.
+    far the means are from telescoping, in units of three standard errors.
     """
 
     fine_mean: FloatArray
     fine_variance: FloatArray
     kurtosis: FloatArray
     consistency: FloatArray
-    alpha: float | None
-    beta: float | None
-    gamma: float | None
     warnings: tuple[str, ...]
     estimator: Estimator
     seed: int
@@ -42,10 +37,7 @@ class LevelReport(Levels):
     def _table(self) -> Table:
         levels = super()._table()
         columns = {**levels.columns, **{name: getattr(self, name) for name in _DIAGNOSTICS}}
-        notes = [
-            rates_line(self.alpha, self.beta, self.gamma),
-            *(f"Warning: {w}" for w in self.warnings),
-        ]
+        notes = [f"Warning: {warning}" for warning in self.warnings]
         return Table([repr(self.estimator)], columns, levels.below + notes)
 
 
@@ -57,14 +49,13 @@ def level_report(
     estimator: Estimator,
     levels: int,
     paths: int,
-    seed: int | None = None,
+    seed: Seed = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> LevelReport:
     """Sample levels 0 to `levels` of an MLMC or MLQMC estimator, with `paths` samples on each.
 
-    For MLQMC, `paths` is rounded up to a power of two. The other arguments
-    are those of `price`.
+    For MLQMC, `paths` is rounded up to a power of two. The other arguments are those of `price`.
     """
     question = question_of(model, payoff, maturity)
     with running(seed, threads, progress) as settings:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from numpy.typing import ArrayLike
 
 from twinpath import _core
-from twinpath._arguments import FloatArray, integer, optional, real, real_array, real_list
+from twinpath._arguments import FloatArray, Seed, integer, optional, real, real_array, real_list
 from twinpath._labels import label
 from twinpath._models import Model
 from twinpath._plotting import axes_or_new
@@ -48,7 +48,7 @@ def simulate(
     steps: int,
     paths: int | None = None,
     scheme: Scheme = Euler(),  # noqa: B008 (immutable)
-    seed: int | None = None,
+    seed: Seed = None,
     increments: ArrayLike | None = None,
     times: ArrayLike | None = None,
     threads: int | None = None,

@@ -116,14 +116,17 @@ def _build(option: str, classes: dict[str, Any], values: dict[str, Any]) -> Any:
         name: values[name] for name in _field_names(classes.values()) if values[name] is not None
     }
     kind = classes.get(values[option])
-    chosen = f"--{option} {values[option]}" if kind else f"the automatic {option}"
-    fields = dataclasses.fields(kind) if kind else ()
+    if kind is None:
+        if given:
+            raise ValueError(f"{', '.join(map(_flag, given))} cannot be used without --{option}")
+        return None
+    chosen, fields = f"--{option} {values[option]}", dataclasses.fields(kind)
     if unused := [name for name in given if name not in [field.name for field in fields]]:
         raise ValueError(f"{chosen} does not take {', '.join(map(_flag, unused))}")
     needed = [field.name for field in fields if field.default is dataclasses.MISSING]
     if missing := [name for name in needed if name not in given]:
         raise ValueError(f"{chosen} needs {', '.join(map(_flag, missing))}")
-    return kind(**given) if kind else None
+    return kind(**given)
 
 
 def _run(arguments: argparse.Namespace) -> int:

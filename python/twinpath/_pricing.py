@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from twinpath import _core
-from twinpath._arguments import FloatArray, integer, optional, real, real_array
+from twinpath._arguments import FloatArray, Seed, integer, optional, real, real_array
 from twinpath._estimators import Estimator, as_estimator
 from twinpath._models import Model
 from twinpath._payoffs import Payoff
@@ -39,7 +39,7 @@ def price(
     tol: float | None = None,
     rtol: float | None = None,
     estimator: Estimator | None = None,
-    seed: int | None = None,
+    seed: Seed = None,
     threads: int | None = None,
     executor: Executor | Client | None = None,
     max_cost: float = 1e11,

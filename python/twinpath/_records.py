@@ -35,12 +35,6 @@ def cell(value: Any) -> str:
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
-def rates_line(alpha: float | None, beta: float | None, gamma: float | None) -> str:
-    """Describe the fitted rates of a multilevel run."""
-    shown = [cell(None if rate is None else round(rate, 2)) for rate in (alpha, beta, gamma)]
-    return "rates: alpha {} (means), beta {} (variances), gamma {} (cost)".format(*shown)
-
-
 def by_strike(values: Any, shape: tuple[int, ...]) -> Any:
     """Give the last axis the shape of the strike. A single number becomes a float."""
     array = np.asarray(values, dtype=np.float64)
@@ -49,13 +43,23 @@ def by_strike(values: Any, shape: tuple[int, ...]) -> Any:
 
 
 class Record(Stored, abstract=True):
-    """Lists become arrays, except in the fields that are declared as tuples."""
+    """Compares by value. Lists become arrays, except in the fields that are declared as tuples."""
 
     def __post_init__(self) -> None:
         for name, value in self._fields().items():
             if isinstance(value, list):
                 is_tuple = str(self.__dataclass_fields__[name].type).startswith("tuple")
                 self._set(name, tuple(value) if is_tuple else np.array(value))
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not type(self):
+            return NotImplemented
+        return all(
+            np.array_equal(mine, theirs)
+            if np.ndarray in (type(mine), type(theirs))
+            else mine == theirs
+            for mine, theirs in zip(self._fields().values(), other._fields().values(), strict=True)
+        )
 
 
 class Report(Record, abstract=True):

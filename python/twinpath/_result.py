@@ -14,7 +14,7 @@ from twinpath._arguments import FloatArray
 from twinpath._errors import ConvergenceWarning
 from twinpath._estimators import Estimator
 from twinpath._plotting import draw_curves
-from twinpath._records import Report, Table, by_strike, rates_line
+from twinpath._records import Report, Table, by_strike, cell
 from twinpath._storage import decode
 
 if TYPE_CHECKING:
@@ -26,7 +26,8 @@ class Levels(Report):
     """Arrays over the levels. `mean`, `variance` and `cost` are those of one sample.
 
     `mean` and `variance` have the strike's shape after the level's axis. The means add up to the
-    value, so level 0 includes the twin's exact price.
+    value, so level 0 includes the twin's exact price. Means fall as `steps**-alpha` and variances
+    as `steps**-beta`, and costs grow as `steps**gamma`; a rate is None if it is undefined.
     """
 
     steps: NDArray[np.int64]
@@ -34,14 +35,23 @@ class Levels(Report):
     mean: FloatArray
     variance: FloatArray
     cost: FloatArray
+    alpha: float | None
+    beta: float | None
+    gamma: float | None
 
     def __len__(self) -> int:
         return len(self.steps)
 
     def _table(self) -> Table:
-        columns = {name: getattr(self, name) for name in Levels.__dataclass_fields__}
+        names = ("steps", "samples", "mean", "variance", "cost")
+        columns = {"level": range(len(self)), **{name: getattr(self, name) for name in names}}
         notes = ["Each entry is the largest over the strikes."] if self.mean.ndim > 1 else []
-        return Table([], {"level": range(len(self)), **columns}, notes)
+        if len(self) > 1:
+            rates = [cell(rate and round(rate, 2)) for rate in (self.alpha, self.beta, self.gamma)]
+            notes.append(
+                "rates: alpha {} (means), beta {} (variances), gamma {} (cost)".format(*rates)
+            )
+        return Table([], columns, notes)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the mean and the standard deviation of each level against its steps."""
@@ -63,8 +73,7 @@ class Result(Report):
 
     `rmse` is the root of `std_error**2 + bias**2`. `bias` is None for MonteCarlo, which cannot
     estimate it. `cost` counts time steps, pilots included. `estimator` is the one that ran, with
-    every automatic setting filled in. `alpha`, `beta` and `gamma` are the fitted rates of the
-    levels' means, variances and costs, or None where they are undefined.
+    every automatic setting filled in.
     """
 
     value: Any
@@ -77,9 +86,6 @@ class Result(Report):
     seed: int | None
     estimator: Estimator | None
     levels: Levels
-    alpha: float | None
-    beta: float | None
-    gamma: float | None
 
     def _table(self) -> Table:
         lines = []
@@ -97,9 +103,7 @@ class Result(Report):
         lines.append(f"{status} after {self.cost:.3g} steps in {self.seconds:.3g} s{seed}")
         if self.estimator is not None:
             lines.append(repr(self.estimator))
-        levels = self.levels._table()
-        rates = [rates_line(self.alpha, self.beta, self.gamma)] if len(self.levels) > 1 else []
-        return Table(lines, levels.columns, levels.below + rates)
+        return self.levels._table()._replace(above=lines)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the mean and the standard deviation of each level against its steps."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from twinpath import _core
-from twinpath._arguments import FloatArray, choice, flag, integer, optional, real, real_list
+from twinpath._arguments import FloatArray, Seed, choice, flag, integer, optional, real, real_list
 from twinpath._labels import labels
 from twinpath._models import Model
 from twinpath._plotting import draw_curves
@@ -79,7 +79,7 @@ def strong_error(
     reference_steps: int,
     paths: int,
     p: float = 2,
-    seed: int | None = None,
+    seed: Seed = None,
     reference: Scheme | None = None,
     sup: bool = True,
     threads: int | None = None,

@@ -178,10 +178,23 @@ class Symbol(_Traced, NDArrayOperatorsMixin):
     def __float__(self) -> NoReturn:
         raise TraceError(
             "a traced value has no single number for float(), the math module or an array of "
-            "floats. Write np.exp(x) instead of math.exp(x), and so on, and return a list"
+            "floats. Write np.exp(x) instead of math.exp(x), np.interp for a table, and return "
+            "a list"
         )
 
-    __int__ = __index__ = __float__
+    def __index__(self) -> NoReturn:
+        raise TraceError(
+            "a traced value cannot be an index or an int. For a table, write "
+            "np.interp(x, points, values) or np.select([t < 1, t < 2], [a, b], c)"
+        )
+
+    __int__ = __index__
+
+    def astype(self, kind: Any) -> Symbol:
+        """Return itself, as a comparison already is the float 0 or 1."""
+        if np.dtype(kind).kind != "f":
+            raise TraceError(f"a traced value is always a float, and cannot become {kind!r}")
+        return self
 
     def __getattr__(self, name: str) -> Any:
         # On a plain array of objects, np.exp and its kin call the method of that name.

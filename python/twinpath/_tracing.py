@@ -11,6 +11,12 @@ from twinpath._formula import Formula
 from twinpath._symbols import ELEMENTWISE, Symbol, SymbolArray, TraceError, as_symbol
 
 MAX_DIMENSION = 32
+_SIGNATURES = {
+    "drift": "(t, x, eps)",
+    "diffusion": "(t, x, eps)",
+    "twin_path": "(t, w)",
+    "f": "(x)",
+}
 
 
 class _UnknownLengthError(TraceError):
@@ -83,8 +89,12 @@ def call(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
         raise TypeError(f"{name}: {error}") from error
     except IndexError as error:
         raise ValueError(f"{name} reads a component that does not exist: {error}") from error
-    except TypeError as error:
-        raise TypeError(f"{name} failed when traced: {error}") from error
+    except (TypeError, ValueError) as error:
+        # NumPy wraps the refusal of a symbol to become a float.
+        if isinstance(error.__cause__, TraceError):
+            raise TypeError(f"{name}: {error.__cause__}") from error
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(f"{name}{_SIGNATURES[name]} failed when traced: {error}") from error
     return np.array(result, dtype=object)
 
 

@@ -53,7 +53,7 @@ void path_dependent_payoffs_match_published_prices() {
   const BlackScholes model{100, 0.2, 0.05};
   agrees(price(model, LookbackCall{}, 1, options_for(0.2, MLMC{})), 17.216802, 0.2, "lookback");
   agrees(price(model, AsianCall{100}, 1, options_for(0.02)), 5.763088, 0.02, "Asian");
-  agrees(price(model, AsianCall{100, {{0.5}}}, 1, options_for(0.02)), 6.718645, 0.02, "one fixing",
+  agrees(price(model, AsianCall{100, {0.5}}, 1, options_for(0.02)), 6.718645, 0.02, "one fixing",
          1e-6);
   const Heston heston{100, 0.04, 5, 0.04, 0.25, -0.5, 0.05};
   const Barrier barrier{Call{100}, BarrierKind::down_out, 85};

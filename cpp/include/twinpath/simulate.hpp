@@ -69,7 +69,7 @@ inline Paths simulate_into(const DynamicsPtr& dynamics, double maturity,
   require_count("paths", options.paths, 1, max_paths);
   check(options.scheme);
   const Span span{0, maturity, options.steps, 0};
-  const std::vector<std::int64_t> kept = kept_steps(span, options.times);
+  const std::vector<std::int64_t> kept = kept_steps(span, options.times.values);
   const double count =
       static_cast<double>(options.paths) * static_cast<double>(kept.size() * dynamics->dimension());
   if (count > static_cast<double>(max_stored_values)) {

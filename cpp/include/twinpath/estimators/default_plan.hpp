@@ -55,7 +55,7 @@ inline bool is_easy(const Planning& run, const Plan& plan) {
 // forecast.
 inline double tune(Planning& run, Plan& plan, double twin_cost) {
   const Problem& problem = run.problem;
-  const Grid grid(problem.maturity, plan.base_steps.value_or(1), problem.payoff.fixings);
+  const Grid grid = base_grid(problem, plan);
   std::vector<Variation> sides = {{0, false}};
   const auto gap_cost = parity_cost(problem, run.team);
   if (gap_cost) sides.push_back({0, true});
@@ -79,7 +79,7 @@ inline double tune(Planning& run, Plan& plan, double twin_cost) {
       if (plan.control) consider({pilot.best_weight({std::nullopt, side, base}), side, base});
     }
   }
-  // Fixings may already cut the base grid finer than base_steps does.
+  // Dates may already cut the base grid finer than base_steps does.
   const double steps =
       problem.maturity / grid.longest_step() * std::pow(plan.refinement, best.base);
   if (best.base > 0) plan.base_steps = std::llround(std::min(steps, 0x1p16));

@@ -30,6 +30,7 @@ struct Problem {
   Payoff payoff;
   double maturity;
   double discount = 1;
+  std::vector<double> telling_dates;
   // Undiscounted, for each strike.
   std::vector<std::optional<double>> known;
 
@@ -37,6 +38,7 @@ struct Problem {
       : dynamics(std::move(model)), payoff(std::move(paid)), maturity(horizon) {
     check_horizon(*dynamics, maturity);
     discount = std::exp(-dynamics->rate * maturity);
+    telling_dates = dynamics->telling_dates(maturity);
     if (!payoff.fixings.empty() && payoff.fixings.back() > maturity * (1 + date_tolerance)) {
       refuse("fixings must be in [0, maturity = ", maturity, "], got ", payoff.fixings.back());
     }

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "twinpath/estimators/result.hpp"
+#include "twinpath/payoffs/payoff.hpp"
 
 namespace twinpath {
 
@@ -22,8 +23,8 @@ struct SimulateOptions : RunOptions {
   std::int64_t paths = 0;
   Scheme scheme = Euler{};
   std::optional<Increments> increments;
-  // The rising grid dates to keep. When empty, all of them, 0 included.
-  std::optional<std::vector<double>> times;
+  // The rising grid dates to keep. Without a list, all of them, 0 included.
+  Dates times;
 };
 
 struct Paths {

@@ -32,6 +32,12 @@ inline Law law_for(const Problem& problem, const Plan& plan) {
   return Law::normal;
 }
 
+// One level claims nothing about its bias, so it keeps the equal steps that were asked for.
+inline Grid base_grid(const Problem& problem, const Plan& plan) {
+  return {problem.maturity, plan.base_steps.value_or(1), problem.payoff.fixings,
+          plan.single_level() ? std::vector<double>() : problem.telling_dates};
+}
+
 // Its outputs are still to be named. The plan's base_steps and path weight must be filled in.
 inline Experiment bare_experiment(const Problem& problem, const Plan& plan, std::uint64_t seed) {
   const double maturity = problem.maturity;
@@ -40,7 +46,7 @@ inline Experiment bare_experiment(const Problem& problem, const Plan& plan, std:
                             stepper_for(problem.dynamics, plan.scheme, maturity), maturity),
                         std::nullopt,
                         maturity,
-                        Grid(maturity, plan.base_steps.value_or(1), problem.payoff.fixings),
+                        base_grid(problem, plan),
                         plan.refinement,
                         plan.replicates,
                         plan.antithetic,
@@ -49,7 +55,8 @@ inline Experiment bare_experiment(const Problem& problem, const Plan& plan, std:
                         false,
                         {}};
   if (experiment.base_grid.possible_levels(plan.refinement) < std::min(plan.max_levels, 2)) {
-    refuse("the fixings and base_steps need more than the limit of ", max_steps, " steps");
+    refuse("base_steps and the dates that the grid must hold need more than the limit of ",
+           max_steps, " steps");
   }
   if (plan.control) {
     const Control control(problem, plan.control->kind);

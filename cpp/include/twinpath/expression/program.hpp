@@ -1,6 +1,7 @@
 // A straight-line program of arithmetic: the form in which a model is defined at run time.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <cstddef>
@@ -47,6 +48,12 @@ inline constexpr std::size_t max_program_nodes = 10'000;
 struct Program {
   std::vector<Node> nodes;
   std::vector<std::size_t> outputs;
+
+  [[nodiscard]] bool reads(std::size_t input) const {
+    return std::any_of(nodes.begin(), nodes.end(), [input](const Node& node) {
+      return node.op == Op::input && node.operands[0] == input;
+    });
+  }
 
   // Programs come from outside, so nothing runs one before this has passed.
   void check(const char* name, std::size_t inputs, std::size_t output_count) const {

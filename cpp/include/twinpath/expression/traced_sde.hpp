@@ -49,6 +49,9 @@ class TracedSde {
     return std::vector<double>(programs_.noises());
   }
   [[nodiscard]] double rate() const { return programs_.rate; }
+  [[nodiscard]] bool may_read_time() const {
+    return programs_.drift.reads(0) || programs_.diffusion.reads(0);
+  }
   [[nodiscard]] bool is_twin() const { return programs_.eps == 0; }
   [[nodiscard]] bool has_twin_path() const { return programs_.twin_path.has_value(); }
   [[nodiscard]] std::optional<double> twin_value() const { return programs_.twin_value; }

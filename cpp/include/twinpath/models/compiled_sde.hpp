@@ -34,6 +34,7 @@ class CompiledSde {
     }
   }
 
+  [[nodiscard]] static bool may_read_time() { return true; }
   [[nodiscard]] bool is_twin() const { return is_twin_; }
   [[nodiscard]] static bool has_twin_path() { return may_have_twin_path; }
 

@@ -57,6 +57,32 @@ using TwinValue = decltype(instance<Model>().twin_value());
 template <class Function, class State>
 using PayoffOf = decltype(instance<Function>()(instance<State>()));
 
+// A name is ambiguous in Named<Model> exactly when the model has it too, whatever its signature.
+struct OptionalNames {
+  int discount_rate, twin, twin_path, twin_value;
+};
+struct NoNames {};
+template <class Model>
+struct Named
+    : OptionalNames,
+      std::conditional_t<std::is_class_v<Model> && !std::is_final_v<Model>, Model, NoNames> {};
+
+template <class Model>
+using SpareDiscountRate = decltype(&Named<Model>::discount_rate);
+template <class Model>
+using SpareTwin = decltype(&Named<Model>::twin);
+template <class Model>
+using SpareTwinPath = decltype(&Named<Model>::twin_path);
+template <class Model>
+using SpareTwinValue = decltype(&Named<Model>::twin_value);
+
+// A final class hides its names from that test, but still shows a member that only lacks `const`.
+template <class Model>
+using MutableDiscountRate = decltype(std::declval<Model&>().discount_rate());
+
+template <template <class...> class Name, class Model>
+inline constexpr bool lacks = !std::is_void_v<TypeOf<Name, Model>>;
+
 template <class Model>
 struct ModelShape {
   static constexpr std::size_t dimension = size_as<double, TypeOf<InitialState, Model>>;
@@ -78,14 +104,24 @@ struct ModelShape {
       "diffusion(const Real& t, const std::array<Real, N>& x) const`, with D from 1 to 32");
 
   static constexpr bool has_twin = std::is_same_v<TypeOf<TwinOf, Model>, Model>;
-  static_assert(has_twin || std::is_void_v<TypeOf<TwinOf, Model>>,
-                "twinpath: twin() must return a model of the same type, with eps = 0");
+  static_assert(has_twin || (lacks<SpareTwin, Model> && std::is_void_v<TypeOf<TwinOf, Model>>),
+                "twinpath: twin must be `Model twin() const`, which returns the model at eps = 0");
+
+  // An optional member with a slip in its signature must not pass for one that was left out.
+  static_assert(std::is_arithmetic_v<TypeOf<DiscountRate, Model>> ||
+                    (lacks<SpareDiscountRate, Model> &&
+                     std::is_void_v<TypeOf<MutableDiscountRate, Model>>),
+                "twinpath: discount_rate must be `double discount_rate() const`");
+  static_assert(!std::is_void_v<TypeOf<TwinValue, Model>> || lacks<SpareTwinValue, Model>,
+                "twinpath: twin_value must be `double twin_value() const`");
 
   using Path = TypeOf<TwinPath, Model, std::array<Pack, noises == 0 ? 1 : noises>>;
-  static_assert(std::is_void_v<Path> || size_as<Pack, Path> == dimension,
-                "twinpath: twin_path(t, w) must return std::array<Real, N>");
+  static_assert(std::is_void_v<Path> ? lacks<SpareTwinPath, Model>
+                                     : size_as<Pack, Path> == dimension,
+                "twinpath: twin_path must be `template <class Real> std::array<Real, N> "
+                "twin_path(const Real& t, const std::array<Real, D>& w) const`");
 
-  static constexpr bool valid = dimension > 0 && has_drift&& noises > 0;
+  static constexpr bool valid = has_drift && dimension > 0 && noises > 0;
 };
 
 }  // namespace TWINPATH_ABI

@@ -4,9 +4,11 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <optional>
 #include <vector>
 
+#include "twinpath/sampling/grid.hpp"
 #include "twinpath/schemes/milstein.hpp"
 #include "twinpath/schemes/runge_kutta.hpp"
 #include "twinpath/support/errors.hpp"
@@ -65,27 +67,31 @@ double fastest_rate(const Model& model) {
 
 // The final state by Runge-Kutta, or nothing if the diffusion is not zero all along the way.
 template <class Model, class Poll>
-auto noiseless_path_end(const Model& model, double maturity, int steps, const Poll& poll) {
+auto noiseless_path_end(const Model& model, const Grid& grid, const Poll& poll) {
   using State = decltype(model.initial_state());
-  StepInput<State, State> in{0.0, maturity / steps, model.initial_state(), {}};
-  for (int step = 0; step < steps; ++step) {
-    poll();
-    in.t = step * in.h;
-    for (const auto& row : model.diffusion(in.t, in.x)) {
-      if (largest(row) > 0) return std::optional<State>();
+  StepInput<State, State> in{0.0, 0.0, model.initial_state(), {}};
+  for (const Span& span : grid.spans) {
+    for (std::int64_t step = 0; step < span.steps; ++step) {
+      poll();
+      in.t = span.time(step);
+      // The last stage stops one bit short, where a coefficient may be about to jump.
+      in.h = std::nextafter(span.time(step + 1), 0.0) - in.t;
+      for (const auto& row : model.diffusion(in.t, in.x)) {
+        if (largest(row) > 0) return std::optional<State>();
+      }
+      in.x = RungeKuttaStep()(model, in);
     }
-    in.x = RungeKuttaStep()(model, in);
   }
   return std::optional<State>(in.x);
 }
 
 // The same, with the step halved until every component has settled to 11 digits.
 template <class Model, class Poll>
-auto noiseless_solution(const Model& model, double maturity, const Poll& poll) {
+auto noiseless_solution(const Model& model, const Grid& grid, const Poll& poll) {
   const auto start = model.initial_state();
-  auto coarse = noiseless_path_end(model, maturity, 97, poll);
-  for (int steps = 256; coarse && steps <= 65536; steps *= 2) {
-    auto fine = noiseless_path_end(model, maturity, steps, poll);
+  auto coarse = noiseless_path_end(model, grid.refined(23, 1), poll);
+  for (int factor = 64; coarse && factor * grid.steps() <= 65536; factor *= 2) {
+    auto fine = noiseless_path_end(model, grid.refined(factor, 1), poll);
     bool settled = fine.has_value();
     for (std::size_t i = 0; fine && i < start.size(); ++i) {
       const double size = std::max(std::abs((*fine)[i]), std::abs(start[i]));
@@ -99,9 +105,9 @@ auto noiseless_solution(const Model& model, double maturity, const Poll& poll) {
 }
 
 // A twin path that does not solve the twin's equation would be a bias that no error bar shows.
-// Ito's formula is checked at a few points, with differences for the second derivatives.
+// Ito's formula is checked in the middle of each step, with differences for the second derivatives.
 template <class Model, class Noise>
-void check_twin_path(const Model& model, const Noise& origin, double maturity) {
+void check_twin_path(const Model& model, const Noise& origin, const Grid& grid) {
   const auto require_equal = [](double actual, double expected, double size, const char* what) {
     if (std::abs(actual - expected) > 1e-5 * (std::abs(expected) + size)) {
       refuse("twin_path does not solve the SDE at eps = 0: its ", what, " is ", actual,
@@ -118,9 +124,11 @@ void check_twin_path(const Model& model, const Noise& origin, double maturity) {
   for (std::size_t i = 0; i < start.size(); ++i)
     require_equal(first[i], start[i], 1e-6 * largest(start), "start");
 
+  const std::vector<double> times = grid.midpoints();
+  const double maturity = grid.spans.back().end;
   const double root = std::sqrt(maturity);
-  for (std::size_t point = 1; point <= 4 && maturity > 0; ++point) {
-    const double t = maturity * static_cast<double>(point) / 4;
+  for (std::size_t point = 0; point < times.size() && maturity > 0; ++point) {
+    const double t = times[point];
     Noise w = origin;
     for (std::size_t j = 0; j < w.size(); ++j) w[j] = 0.5 * root * scatter((point * w.size()) + j);
     const auto x = model.twin_path(t, w);

@@ -67,7 +67,12 @@ inline Contract averaged(Contract contract, const std::optional<std::vector<doub
   if (fixings->empty() || fixings->size() > max_fixings) {
     refuse("fixings must hold 1 to ", max_fixings, " dates, got ", fixings->size());
   }
-  for (const double date : *fixings) require_within("fixings", date, 0, max_magnitude);
+  for (const double date : *fixings) {
+    if (!(date >= 0 && date <= max_magnitude)) {
+      refuse("fixings must be in [0, maturity], got ", date,
+             ". Take past fixings out of the strike instead");
+    }
+  }
   contract.fixings = *fixings;
   std::sort(contract.fixings.begin(), contract.fixings.end());
   return contract;
@@ -89,10 +94,10 @@ inline Contract contract_of(const DigitalPut& put) {
   return struck(Claim::digital_put, put.strike);
 }
 inline Contract contract_of(const AsianCall& call) {
-  return averaged(struck(Claim::call, call.strike), call.fixings);
+  return averaged(struck(Claim::call, call.strike), call.fixings.values);
 }
 inline Contract contract_of(const AsianPut& put) {
-  return averaged(struck(Claim::put, put.strike), put.fixings);
+  return averaged(struck(Claim::put, put.strike), put.fixings.values);
 }
 inline Contract contract_of(const LookbackCall& /*call*/) {
   return unstruck(Statistic::drawdown, Claim::call);

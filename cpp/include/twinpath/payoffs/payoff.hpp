@@ -19,6 +19,16 @@ struct Strikes {
   Strikes(std::vector<double> strikes) : values(std::move(strikes)) {}
 };
 
+// A list of dates, or none. An empty list is refused, as it is more often a slip than a wish.
+struct Dates {
+  std::optional<std::vector<double>> values;
+
+  Dates() = default;
+  Dates(std::nullopt_t /*none*/) {}
+  Dates(std::initializer_list<double> dates) : values(dates) {}
+  Dates(std::vector<double> dates) : values(std::move(dates)) {}
+};
+
 struct Call {
   Strikes strike;
 };
@@ -37,11 +47,11 @@ struct DigitalPut {
 // On the arithmetic mean at the fixings, or over continuous time if there is no list.
 struct AsianCall {
   Strikes strike;
-  std::optional<std::vector<double>> fixings = std::nullopt;
+  Dates fixings = std::nullopt;
 };
 struct AsianPut {
   Strikes strike;
-  std::optional<std::vector<double>> fixings = std::nullopt;
+  Dates fixings = std::nullopt;
 };
 
 // The final value less the continuous minimum.

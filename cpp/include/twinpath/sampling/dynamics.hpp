@@ -70,6 +70,9 @@ class Dynamics {
   [[nodiscard]] virtual Behaviour behaviour(Method method, double maturity) const = 0;
   [[nodiscard]] virtual double strong_order(Method method) const = 0;
 
+  // The dates that a grid needs, to miss nothing of how the coefficients depend on time.
+  [[nodiscard]] virtual std::vector<double> telling_dates(double /*maturity*/) const { return {}; }
+
   // A twin that suits the contract, or null if the model is its own.
   [[nodiscard]] virtual std::shared_ptr<const Dynamics> twin(TwinKind kind,
                                                              const Contract& contract,

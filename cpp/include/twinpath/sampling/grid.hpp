@@ -1,4 +1,4 @@
-// A time grid: equal steps between the dates that a contract must see.
+// A time grid: equal steps between the dates that a contract or a model must see.
 #pragma once
 
 #include <algorithm>
@@ -31,18 +31,28 @@ struct Grid {
   std::vector<Span> spans;
   double initial_fixing_weight = 0;
 
-  // No step is longer than maturity / steps. With fixings, the grid ends at the last one.
-  Grid(double maturity, std::int64_t steps, const std::vector<double>& fixings) {
-    for (const double date : fixings) {
+  // No step is longer than maturity / steps. With fixings, the grid ends at the last one. It also
+  // has a point at each of the model's dates. Both lists rise.
+  Grid(double maturity, std::int64_t steps, const std::vector<double>& fixings,
+       const std::vector<double>& dates = {}) {
+    const auto reach = [&](double date) {
       const double start = spans.empty() ? 0 : spans.back().end;
-      if (date > start + (date_tolerance * maturity)) {
-        const double share = (date - start) / maturity * static_cast<double>(steps);
-        spans.push_back(
-            {start, date, std::max<std::int64_t>(1, std::llround(std::ceil(share - 1e-6))), 0});
-      }
+      if (date <= start + (date_tolerance * maturity)) return;
+      const double share = (date - start) / maturity * static_cast<double>(steps);
+      spans.push_back(
+          {start, date, std::max<std::int64_t>(1, std::llround(std::ceil(share - 1e-6))), 0});
+    };
+    auto date = dates.begin();
+    for (const double fixing : fixings) {
+      // Where the two all but coincide, the model's date wins: it must not fall before a jump.
+      for (; date != dates.end() && *date <= fixing + (date_tolerance * maturity); ++date)
+        reach(*date);
+      reach(fixing);
       (spans.empty() ? initial_fixing_weight : spans.back().fixing_weight) +=
           1 / static_cast<double>(fixings.size());
     }
+    if (fixings.empty()) std::for_each(dates.begin(), dates.end(), reach);
+    if (fixings.empty()) reach(maturity);
     if (spans.empty()) spans.push_back({0, maturity, steps, 0});
   }
 
@@ -56,6 +66,15 @@ struct Grid {
     double longest = 0;
     for (const Span& span : spans) longest = std::max(longest, span.step_size());
     return longest;
+  }
+
+  [[nodiscard]] std::vector<double> midpoints() const {
+    std::vector<double> times;
+    for (const Span& span : spans) {
+      for (std::int64_t i = 0; i < span.steps; ++i)
+        times.push_back(span.time(i) + (0.5 * span.step_size()));
+    }
+    return times;
   }
 
   [[nodiscard]] Grid refined(int refinement, int level) const {

@@ -15,6 +15,7 @@
 #include "twinpath/models/probes.hpp"
 #include "twinpath/payoffs/pointwise.hpp"
 #include "twinpath/sampling/dynamics.hpp"
+#include "twinpath/sampling/time_features.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -93,6 +94,26 @@ class UserDynamics final : public Dynamics {
     return method == Method::milstein && noise_commutes(sde_.model()) ? 1.0 : 0.5;
   }
 
+  [[nodiscard]] std::vector<double> telling_dates(double maturity) const override {
+    if (!sde_.may_read_time() || maturity == 0) return {};
+    const Kernel coefficients = sde_.kernel([](const auto& model, const auto& in) {
+      using Real = typename std::decay_t<decltype(in)>::Real;
+      const auto drift = model.drift(in.t, in.x);
+      const auto diffusion = model.diffusion(in.t, in.x);
+      auto rows = shaped_like<Real, TimeFeatures::per_component>(drift);
+      for (std::size_t i = 0; i < drift.size(); ++i) {
+        Real mix = 0.0;
+        for (std::size_t j = 0; j < diffusion[i].size(); ++j) mix += scatter(j) * diffusion[i][j];
+        Real* row = &rows[i * TimeFeatures::per_component];
+        row[0] = drift[i];
+        row[1] = sqrt(dot(diffusion[i], diffusion[i]));
+        row[2] = mix;
+      }
+      return rows;
+    });
+    return TimeFeatures(coefficients, initial_state, noises, maturity).dates();
+  }
+
   [[nodiscard]] DynamicsPtr twin(TwinKind kind, const Contract& /*contract*/,
                                  double /*maturity*/) const override {
     if (kind == TwinKind::lognormal) {
@@ -108,7 +129,8 @@ class UserDynamics final : public Dynamics {
       return Valuation{[value = *given](double /*strike*/) { return value; }};
     }
     if (payoff.path_dependent()) return std::nullopt;
-    if (const auto end = noiseless_solution(sde_.model(), maturity, [&team] { team.poll(); })) {
+    if (const auto end =
+            noiseless_solution(sde_.model(), probing_grid(maturity), [&team] { team.poll(); })) {
       return Valuation{
           [&payoff, x = *end](double strike) { return PointPayoff(payoff, x.size())(x, strike); }};
     }
@@ -120,7 +142,7 @@ class UserDynamics final : public Dynamics {
 
  private:
   [[nodiscard]] Valuation quadrature(const Payoff& payoff, double maturity, Team& team) const {
-    check_twin_path(sde_.model(), sde_.zero_noise(), maturity);
+    check_twin_path(sde_.model(), sde_.zero_noise(), probing_grid(maturity));
     const auto at = [this, &payoff, &team, maturity](double strike) {
       PointPayoff pay(payoff, dimension());
       auto w = sde_.zero_noise();
@@ -135,9 +157,13 @@ class UserDynamics final : public Dynamics {
     return {at, noises == 1 ? 3e5 : 3e7};
   }
 
+  [[nodiscard]] Grid probing_grid(double maturity) const {
+    return {maturity, 4, {}, telling_dates(maturity)};
+  }
   [[nodiscard]] bool has_path() const { return sde_.is_twin() && sde_.has_twin_path(); }
   [[nodiscard]] bool is_noiseless(double maturity) const {
-    const auto end = noiseless_path_end(sde_.model(), maturity, 509, [] {});
+    const auto end =
+        noiseless_path_end(sde_.model(), probing_grid(maturity).refined(128, 1), [] {});
     return end && std::isfinite(largest(*end));
   }
 
@@ -152,7 +178,7 @@ class UserDynamics final : public Dynamics {
 
   // The state is followed by the Brownian position, from which each step works it out afresh.
   [[nodiscard]] Stepper path_stepper(double maturity) const {
-    check_twin_path(sde_.model(), sde_.zero_noise(), maturity);
+    check_twin_path(sde_.model(), sde_.zero_noise(), probing_grid(maturity));
     const Kernel path = sde_.kernel([](const auto& model, const auto& in) {
       using Real = typename std::decay_t<decltype(in)>::Real;
       return model.twin_path(Real(in.t + in.h), in.dw);

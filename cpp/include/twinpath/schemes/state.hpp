@@ -22,14 +22,14 @@ struct StepInput {
   Noise dw;
 };
 
-// Storage of the same size for another kind of number.
-template <class To, class From, std::size_t Size>
-std::array<To, Size> shaped_like(const std::array<From, Size>& /*values*/) {
+// Storage of the same size, or a multiple of it, for another kind of number.
+template <class To, std::size_t Copies = 1, class From, std::size_t Size>
+std::array<To, Copies * Size> shaped_like(const std::array<From, Size>& /*values*/) {
   return {};
 }
-template <class To, class From>
+template <class To, std::size_t Copies = 1, class From>
 std::vector<To> shaped_like(const std::vector<From>& values) {
-  return std::vector<To>(values.size());
+  return std::vector<To>(Copies * values.size());
 }
 
 template <class Body, std::size_t... Index>
