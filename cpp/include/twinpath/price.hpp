@@ -38,7 +38,8 @@ inline Result sampled_result(Planning& run, const PriceOptions& options, const C
   // A fixed count of paths is held to a tolerance only if one was asked for.
   if (plan.paths && !options.tol && !options.rtol) goal.tol = infinity;
   goal.max_cost = std::max(goal.max_cost - run.cost, 1.0);
-  Driver driver(hierarchy_for(run.problem, plan, offsets, experiment, scheduler), goal, run.team);
+  Driver driver(hierarchy_for(run.problem, plan, offsets, experiment, scheduler, run.team), goal,
+                run.team);
   Result result = plan.paths ? driver.run_fixed(static_cast<double>(*plan.paths)) : driver.run();
   result.cost += run.cost;
   result.estimator = estimator_of(plan);

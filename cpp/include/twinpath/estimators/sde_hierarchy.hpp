@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "twinpath/estimators/allocation.hpp"
+#include "twinpath/estimators/drift_error.hpp"
 #include "twinpath/estimators/hierarchy.hpp"
 #include "twinpath/estimators/setup.hpp"
 
@@ -50,7 +51,7 @@ inline std::optional<double> surprise_on(int level, const Problem& problem,
 // The hierarchy refers to the problem, the experiment and the scheduler, which must outlive it.
 inline Hierarchy hierarchy_for(const Problem& problem, const Plan& plan,
                                const std::vector<double>& offsets, const Experiment& experiment,
-                               Scheduler& scheduler) {
+                               Scheduler& scheduler, Team& team) {
   const bool perfect =
       experiment.twin_everywhere && experiment.model.stepper.paths == 1 &&
       std::get<double>(plan.control.value_or(Twin{}).weight) == 1 &&
@@ -62,6 +63,13 @@ inline Hierarchy hierarchy_for(const Problem& problem, const Plan& plan,
   hierarchy.max_levels =
       std::min(plan.max_levels, experiment.base_grid.possible_levels(plan.refinement));
   hierarchy.opening_levels = levels_to_open(problem, plan, experiment.base_grid);
+  if (!perfect && !plan.single_level()) {
+    const double fewest = steps_to_see_past_drift(
+        experiment, resolving_steps(*problem.dynamics, method_of(plan.scheme), problem.maturity, 2),
+        team);
+    while (static_cast<double>(experiment.steps(hierarchy.opening_levels - 1)) < fewest)
+      ++hierarchy.opening_levels;
+  }
   hierarchy.replicates = plan.replicates;
   hierarchy.weak_order = weak_order(problem, plan);
   if (const Jumps jumps = experiment.simulated_jumps(); jumps.occur()) {
