@@ -138,6 +138,22 @@ def test_the_observed_rmse_is_within_the_tolerance(name, scale):
     assert np.sqrt(np.mean(np.square(errors))) <= 1.1 * scale * case.tol
 
 
+@pytest.mark.parametrize("as_function", [False, True])
+def test_rare_crossings_of_a_discontinuity_behind_a_smooth_spread(as_function):
+    market = tp.BlackScholes(spot=100, sigma=0.0125, rate=0.0085)
+    model = tp.SDE(
+        x0=100, rate=0.0085, drift=lambda t, x, eps: 0.0085 * x, diffusion=lambda t, x, eps: x / 80
+    )
+    payoff = tp.Barrier(tp.DigitalPut(99.6), "up_in", 100.08)
+    exact = tp.exact_price(market, payoff, 1)
+    if as_function:
+        payoff = tp.Terminal(lambda x: (x < 99.6) + x / 10)
+        exact = tp.exact_price(market, tp.DigitalPut(99.6), 1) + 10
+    runs = [tp.price(model, payoff, 1, tol=1e-3, seed=seed) for seed in range(100)]
+    assert max(run.rmse for run in runs) <= 1e-3
+    assert max(abs(run.value - exact) / run.rmse for run in runs) < 4.5
+
+
 def test_euler_with_absorption_whose_corrections_are_rare_and_large():
     case = CASES["cev_ql_b000_absorb_call"]
     errors = [

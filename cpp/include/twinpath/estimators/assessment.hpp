@@ -80,6 +80,12 @@ class Assessment {
         level.variance =
             std::max(level.variance, 0.5 * below / std::pow(hierarchy.refinement, 2) / samples);
       }
+      // Samples that cross a discontinuity can hide behind a smooth spread, or among replicates
+      // that all agree.
+      if (sampled[l].traits.jump > 0) {
+        level.surprise = std::max(level.surprise, sampled[l].traits.jump);
+        level.revealing_samples = infinity;
+      }
       level.total_variance = level.variance + std::pow(level.surprise / samples, 2);
       variance += level.total_variance;
     }

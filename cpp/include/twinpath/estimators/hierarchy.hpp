@@ -17,6 +17,8 @@ struct LevelTraits {
   double cost = 0;
   // How large a sample that has not been seen yet could be. Empty if unknown.
   std::optional<double> surprise;
+  // The size of the payoff's discontinuity, if it has one.
+  double jump = 0;
 };
 
 struct Hierarchy {

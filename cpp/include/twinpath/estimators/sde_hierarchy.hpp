@@ -8,8 +8,8 @@
 #include <vector>
 
 #include "twinpath/estimators/allocation.hpp"
-#include "twinpath/estimators/drift_error.hpp"
 #include "twinpath/estimators/hierarchy.hpp"
+#include "twinpath/estimators/scout.hpp"
 #include "twinpath/estimators/setup.hpp"
 
 namespace twinpath::detail {
@@ -63,22 +63,27 @@ inline Hierarchy hierarchy_for(const Problem& problem, const Plan& plan,
   hierarchy.max_levels =
       std::min(plan.max_levels, experiment.base_grid.possible_levels(plan.refinement));
   hierarchy.opening_levels = levels_to_open(problem, plan, experiment.base_grid);
-  if (!perfect && !plan.single_level()) {
-    const double fewest = steps_to_see_past_drift(
+  const Law law = experiment.model.law;
+  double jump = is_digital(problem.payoff.claim) && law == Law::point ? 1 : 0;
+  if (!perfect && !plan.single_level() && law != Law::lognormal) {
+    const Scout scout(
         experiment, resolving_steps(*problem.dynamics, method_of(plan.scheme), problem.maturity, 2),
         team);
+    const double fewest = scout.steps_to_see_past_drift();
     while (static_cast<double>(experiment.steps(hierarchy.opening_levels - 1)) < fewest)
       ++hierarchy.opening_levels;
+    jump = std::max(jump, scout.payoff_jump());
   }
   hierarchy.replicates = plan.replicates;
   hierarchy.weak_order = weak_order(problem, plan);
   if (const Jumps jumps = experiment.simulated_jumps(); jumps.occur()) {
     hierarchy.rarest_event = jumps.intensity * problem.maturity;
   }
-  hierarchy.traits = [&problem, &experiment,
+  hierarchy.traits = [&problem, &experiment, jump,
                       behaviour = behaviour_under(problem, plan)](int level) {
-    return LevelTraits{experiment.steps(level), experiment.cost(level),
-                       surprise_on(level, problem, experiment, behaviour)};
+    const auto surprise = surprise_on(level, problem, experiment, behaviour);
+    return LevelTraits{experiment.steps(level), experiment.cost(level), surprise,
+                       surprise == 0.0 ? 0 : problem.discount * jump};
   };
   hierarchy.sample = [&scheduler](const std::vector<SampleRange>& ranges) {
     return scheduler.sample(ranges);

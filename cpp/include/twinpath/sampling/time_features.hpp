@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "twinpath/models/probes.hpp"
+#include "twinpath/sampling/steepest.hpp"
 #include "twinpath/sampling/stepper.hpp"
 
 namespace twinpath::detail {
@@ -48,7 +49,10 @@ class TimeFeatures {
                                         [i](const Curve& curve) { return curve.jumps_after(i); });
       if (jumping == curves_.end()) continue;
       subdivide(first, i, cuts);
-      cuts.push_back(locate_jump(jumping->row, time(i), time(i + 1)));
+      // The first time after the jump, to the last bit, so that a step from there sees the new
+      // value.
+      const auto curve = [&](const Row& times) { return evaluate(times)[jumping->row]; };
+      cuts.push_back(steepest_part({time(i), time(i + 1)}, 9, curve).to);
       first = i + 1;
     }
     subdivide(first, samples - 1, cuts);
@@ -141,28 +145,6 @@ class TimeFeatures {
     if (std::equal(values.begin() + 1, values.end(), values.begin())) return;
     for (double& value : values) value *= scale;
     curves_.push_back({row, std::move(values)});
-  }
-
-  // The first time after the jump, to the last bit, so that a step from there sees the new value.
-  double locate_jump(std::size_t row, double before, double after) {
-    for (int round = 0; round < 9; ++round) {
-      Row times;
-      for (std::size_t lane = 0; lane < block_paths; ++lane) {
-        times.lanes[lane] =
-            before + ((after - before) * static_cast<double>(lane) / (block_paths - 1));
-      }
-      times.lanes.back() = after;
-      const auto& values = evaluate(times)[row].lanes;
-      double largest_change = 0;
-      for (std::size_t lane = 1; lane < block_paths; ++lane) {
-        const double change = std::abs(values[lane] - values[lane - 1]);
-        if (change <= largest_change) continue;
-        largest_change = change;
-        before = times.lanes[lane - 1];
-        after = times.lanes[lane];
-      }
-    }
-    return after;
   }
 
   // NOLINTNEXTLINE(misc-no-recursion): halving, so at most 12 deep.
