@@ -68,9 +68,10 @@ class MLMC(_Multilevel):
 
     Level `l` has `base_steps * refinement**l` steps; left out, `base_steps` resolves the model's
     time scales. `max_levels` counts level 0. `antithetic` is Giles and Szpruch's coupling.
-    `conditional` integrates out the asset's own noise where `beta = 1`, and the last step
-    elsewhere; it needs a call, a put, a digital or an Asian with fixings. `parity` simulates the
-    other side of put-call parity, or for a barrier of in-out parity, and adds the known difference.
+    `conditional` integrates out the asset's own noise where `beta = 1`, the last step elsewhere,
+    and every step for a barrier; lookbacks, continuous averages and `Terminal` cannot have it.
+    `parity` simulates the other side of put-call parity, or for a barrier of in-out parity, and
+    adds the known difference.
     """
 
 

@@ -58,6 +58,11 @@ void path_dependent_payoffs_match_published_prices() {
   const Heston heston{100, 0.04, 5, 0.04, 0.25, -0.5, 0.05};
   const Barrier barrier{Call{100}, BarrierKind::down_out, 85};
   agrees(price(heston, barrier, 1, options_for(0.1)), 9.88999, 0.1, "barrier");
+  for (const bool conditional : {false, true}) {
+    const MLMC estimator{Trapezoidal{}, std::nullopt, 4, 2, 20, false, conditional, !conditional};
+    agrees(price(heston, barrier, 1, options_for(0.1, estimator)), 9.88999, 0.1,
+           "each kind of barrier path");
+  }
 }
 
 // dS = 0.2 S^(1 - eps) dW, with a growth and a discount rate of 5%.

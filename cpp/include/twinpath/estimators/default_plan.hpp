@@ -58,7 +58,7 @@ inline double tune(Planning& run, Plan& plan, double twin_cost) {
   const Grid grid = base_grid(problem, plan);
   std::vector<Variation> sides = {{0, false}};
   const auto gap_cost = parity_cost(problem, run.team);
-  if (gap_cost) sides.push_back({0, true});
+  if (gap_cost && law_for(problem, plan) != Law::hedged) sides.push_back({0, true});
   const Pilot pilot(run, plan, sides, levels_to_open(problem, plan, grid), 1);
   const double bias_per_mean = 1 / (std::pow(plan.refinement, weak_order(problem, plan)) - 1);
   Setting best;
@@ -107,6 +107,11 @@ inline Plan choose_plan(Planning& run) {
   }
   Plan rival = plan;
   const double forecast = tune(run, plan, twin_cost.value_or(0));
+  if (can_hedge(problem)) {
+    rival.conditional = true;
+    rival.control.reset();
+    return tune(run, rival, 0) < forecast ? rival : plan;
+  }
   if (problem.dynamics->family) return plan;
 
   rival.scheme = Milstein{};

@@ -32,7 +32,8 @@ struct MLMC {
   int max_levels = 20;
   // Giles and Szpruch's coupling.
   bool antithetic = false;
-  // Integrates out the asset's own noise where beta = 1, and the last step elsewhere.
+  // Integrates out the asset's own noise where beta = 1, the last step elsewhere, and every step
+  // for a barrier.
   bool conditional = false;
   // Simulates the other side of put-call parity, or for a barrier of in-out parity.
   bool parity = false;

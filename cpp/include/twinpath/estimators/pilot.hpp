@@ -16,15 +16,17 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// The lowest, middle and highest of the strikes that need simulating.
-inline std::vector<double> telling_strikes(const Problem& problem) {
+// The problem at only the lowest, middle and highest of the strikes that need simulating.
+inline Problem at_telling_strikes(Problem problem) {
   std::vector<double> strikes;
   for (std::size_t i = 0; i < problem.known.size(); ++i) {
     if (!problem.known[i]) strikes.push_back(problem.payoff.strikes[i]);
   }
   std::sort(strikes.begin(), strikes.end());
-  if (strikes.size() <= 3) return strikes;
-  return {strikes.front(), strikes[strikes.size() / 2], strikes.back()};
+  if (strikes.size() > 3) strikes = {strikes.front(), strikes[strikes.size() / 2], strikes.back()};
+  problem.payoff.strikes = strikes;
+  problem.known.assign(strikes.size(), std::nullopt);
+  return problem;
 }
 
 // What every pilot of one run shares.
@@ -52,13 +54,15 @@ class Pilot {
   // A variance is quadratic in the twin's weight, so three weights tell it for all.
   Pilot(Planning& run, const Plan& plan, const std::vector<Variation>& variations, int levels,
         double effort)
-      : experiment_(bare_experiment(run.problem, plan, run.seed)),
+      : experiment_(bare_experiment(at_telling_strikes(run.problem), plan, run.seed)),
         goal_(run.goal),
         variations_(variations.size()) {
     const Problem& problem = run.problem;
+    work_ = experiment_.model.stepper.paths +
+            (experiment_.model.hedge ? static_cast<double>(problem.known.size()) : 0);
     experiment_.pilot = true;
     experiment_.twin_everywhere = true;
-    for (const double strike : telling_strikes(problem)) {
+    for (const double strike : experiment_.model.payoff.strikes) {
       for (const Variation& variation : variations) {
         for (const bool fine_only : {false, true}) {
           for (const double weight : {0.0, 1.0, -1.0}) {
@@ -168,12 +172,14 @@ class Pilot {
   // A twin shares the noise, which is about half of the work of a step.
   [[nodiscard]] double cost(int level, const Setting& setting) const {
     return experiment_.path_cost(level, level == setting.base) *
-           (experiment_.model.stepper.paths + (has_twin(level, setting) ? 0.5 : 0));
+           (work_ + (has_twin(level, setting) ? 0.5 : 0));
   }
 
   Experiment experiment_;
   Goal goal_;
   std::size_t variations_;
+  // Of a step, with all the strikes.
+  double work_ = 0;
   std::vector<double> samples_;
   // Of each output's mean, by level.
   std::vector<std::vector<double>> variances_;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -10,6 +11,7 @@
 #include <vector>
 
 #include "twinpath/estimators/control.hpp"
+#include "twinpath/sampling/family_behaviour.hpp"
 #include "twinpath/sampling/scheduler.hpp"
 
 namespace twinpath::detail {
@@ -21,15 +23,40 @@ inline bool is_conditionally_lognormal(const Problem& problem) {
          (problem.payoff.statistic == Statistic::final_value || !problem.payoff.fixings.empty());
 }
 
+// Elsewhere the hedge's drift comes in spikes that a grid can miss, or does not give the price.
+inline bool can_hedge(const Problem& problem) {
+  const auto& family = problem.dynamics->family;
+  const Payoff& payoff = problem.payoff;
+  if (!family || payoff.statistic != Statistic::barrier || family->jumps.occur() ||
+      !family->is_martingale())
+    return false;
+  const double deviation = std::sqrt(family->lognormal_variance(problem.maturity));
+  const bool noisy = deviation > std::max(0.5 * std::abs(family->growth) * problem.maturity, 1e-6);
+  const bool variance_lasts =
+      family->factor != FactorKind::reverting || !family->has_random_factor() ||
+      (family->gamma >= 0.5 &&
+       family->feller_ratio() > 0.25 * std::pow(family->theta, (2 * family->gamma) - 1));
+  const double level = (payoff.level + family->shift) / family->start;
+  const bool asset_lasts =
+      !reaches_zero(*family, problem.maturity) || (!payoff.up && !payoff.knock_in && level > 0.2);
+  return noisy && variance_lasts && asset_lasts && level > 0;
+}
+
 inline Law law_for(const Problem& problem, const Plan& plan) {
   if (!plan.conditional) return Law::point;
   if (is_conditionally_lognormal(problem)) return Law::lognormal;
-  if (problem.payoff.statistic != Statistic::final_value) {
+  if (problem.payoff.statistic == Statistic::final_value) return Law::normal;
+  if (!can_hedge(problem)) {
     refuse(
-        "conditional needs a call, a put or a digital, or an Asian with fixings on a built-in "
-        "model with beta = 1");
+        "conditional needs a call, a put or a digital; or an Asian with fixings on a built-in "
+        "model with beta = 1; or a barrier on a built-in model without jumps, whose asset and "
+        "variance keep away from zero and whose drift is within twice its volatility");
   }
-  return Law::normal;
+  if (plan.control || plan.parity)
+    refuse(
+        "conditional on a barrier already uses the twin's formula, so it needs control and parity "
+        "left out");
+  return Law::hedged;
 }
 
 // One level claims nothing about its bias, so it keeps the equal steps that were asked for.

@@ -2,7 +2,9 @@
 #pragma once
 
 #include <cmath>
+#include <cstddef>
 #include <cstdint>
+#include <map>
 #include <vector>
 
 #include "twinpath/analytic/jumps.hpp"
@@ -13,9 +15,9 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// How much of the statistic was simulated: all of it, all but a last Gaussian step, or only the
-// factor that it is lognormal given.
-enum class Law : std::uint8_t { point, normal, lognormal };
+// How much of the statistic was simulated: all of it, all but a last Gaussian step, only the factor
+// that it is lognormal given, or only the drift of a hedge.
+enum class Law : std::uint8_t { point, normal, lognormal, hedged };
 
 struct Outcome {
   // The statistic or its conditional mean, and the variance of it or of its logarithm.
@@ -25,6 +27,8 @@ struct Outcome {
   // For an average under the lognormal law, `value` is about its geometric mean, and these are both
   // means as they were drawn.
   Row arithmetic{}, geometric{};
+  // Under Law::hedged, the whole payment for each strike.
+  Rows by_strike;
 };
 
 // A payoff near the contract's own, which an estimator may sample in its place.
@@ -46,10 +50,16 @@ class Payout {
         weighted_(contract.statistic == Statistic::barrier),
         topped_up_(law == Law::lognormal && contract.statistic == Statistic::average),
         shift_(shift) {
+    for (std::size_t i = 0; law == Law::hedged && i < contract.strikes.size(); ++i)
+      rows_.emplace(contract.strikes[i], i);
     if (law == Law::lognormal) scenarios_ = jump_scenarios(jumps, 1e-14);
   }
 
   void pay(const Outcome& outcome, double strike, const Variation& variation, Row& paid) const {
+    if (law_ == Law::hedged) {
+      paid = outcome.by_strike[rows_.at(strike)];
+      return;
+    }
     const double smoothing = variation.smoothing;
     if (!struck_) {
       paid = outcome.value;
@@ -129,6 +139,7 @@ class Payout {
   bool struck_ = true, weighted_ = false, topped_up_ = false;
   double shift_ = 0;
   std::vector<JumpScenario> scenarios_;
+  std::map<double, std::size_t> rows_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -62,7 +62,7 @@ struct Experiment {
   }
 
   [[nodiscard]] double cost(int level) const {
-    return path_cost(level, false) * (model.stepper.paths + (twin_on(level) != nullptr ? 1 : 0));
+    return path_cost(level, false) * (model.work() + (twin_on(level) != nullptr ? 1 : 0));
   }
 };
 

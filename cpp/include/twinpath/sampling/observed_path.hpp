@@ -5,6 +5,7 @@
 #include <array>
 #include <cstddef>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "twinpath/payoffs/conditional_average.hpp"
@@ -18,6 +19,7 @@ class ObservedPath {
  public:
   explicit ObservedPath(const Leg& leg)
       : leg_(&leg),
+        hedge_(leg.hedge),
         path_(leg.stepper),
         coordinate_(*leg.dynamics),
         extremes_(leg.payoff, coordinate_),
@@ -37,6 +39,7 @@ class ObservedPath {
     look();
     if (bridged_) extremes_.start(here_.position);
     if (conditional_) conditional_->start();
+    if (hedge_) hedge_->start(outcome_.by_strike);
   }
 
   void step(const Increment& step, const std::vector<Piece>& pieces) {
@@ -76,7 +79,7 @@ class ObservedPath {
 
   void finish(double maturity) {
     const Payoff& payoff = leg_->payoff;
-    if (leg_->law == Law::normal) return;
+    if (leg_->law == Law::normal || hedge_) return;
     if (conditional_) {
       conditional_->finish(outcome_);
     } else if (leg_->law == Law::lognormal) {
@@ -119,6 +122,10 @@ class ObservedPath {
       return;
     }
     extremes_.cross(before, here_, *step.h, pieces);
+    // A hedged model has no jumps, so all its paths keep the same time.
+    if (hedge_)
+      hedge_->advance(time_.lanes[0], step.h->lanes[0], natural_[0], here_.variance[0],
+                      extremes_.state(), outcome_.by_strike);
   }
 
   // Reads what continuous monitoring needs.
@@ -156,6 +163,7 @@ class ObservedPath {
   }
 
   const Leg* leg_;
+  std::optional<BarrierHedge> hedge_;
   PathBlock path_;
   BridgeCoordinate coordinate_;
   ExtremeTracker extremes_;
