@@ -11,11 +11,19 @@ from distributed import Client, LocalCluster, wait
 
 import twinpath as tp
 from timing import best_times, print_machine
-from twinpath._cluster import _LARGEST_BATCH
 from workloads import PAPER
 
 WORKERS = 2
 JOB_SECONDS = 20
+ROUNDS = 3
+
+
+class CountingClient(Client):
+    submitted = 0
+
+    def submit(self, *arguments: Any, **options: Any) -> Any:
+        self.submitted += 1
+        return super().submit(*arguments, **options)
 
 
 def price(tol: float, **options: Any) -> tp.Result:
@@ -43,7 +51,7 @@ def main() -> None:
         LocalCluster(
             n_workers=WORKERS, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
         ) as cluster,
-        Client(cluster) as client,
+        CountingClient(cluster) as client,
     ):
         times = best_times(
             {
@@ -51,13 +59,13 @@ def main() -> None:
                 "process pool": lambda: price(tol, executor=pool),
                 "Dask": lambda: price(tol, executor=client),
             },
-            rounds=2,
+            rounds=ROUNDS,
         )
         for name, seconds in times.items():
             print(f"{name:14}{seconds:7.2f} s {100 * (seconds / times['threads'] - 1):+6.1f}%")
-        batch = WORKERS * trial.seconds * _LARGEST_BATCH / trial.cost
+        batch = WORKERS * times["threads"] * (ROUNDS + 1) / client.submitted
         task = dask_task_seconds(client)
-    print(f"A full batch takes {1e3 * batch:.0f} ms, and Dask {1e3 * task:.2f} ms a task,")
+    print(f"The mean batch takes {1e3 * batch:.0f} ms, and Dask {1e3 * task:.2f} ms a task,")
     print(f"so one scheduler keeps about {batch / task:.0f} cores busy on a long job.")
 
 

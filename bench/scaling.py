@@ -10,19 +10,11 @@ import numpy as np
 
 import twinpath as tp
 from timing import best_times, print_machine
-from workloads import HESTON, PAPER_CEV
+from workloads import HESTON, PAPER_CEV, long_sde
 
 
 def price(payoff: tp.Payoff, steps: int = 64, paths: int = 100_000) -> None:
     tp.price(PAPER_CEV, payoff, 1, estimator=tp.MonteCarlo(steps=steps, paths=paths), threads=1)
-
-
-def long_sde(operations: int) -> tp.SDE:
-    return tp.SDE(
-        x0=1.0,
-        drift=lambda t, x, eps: -sum(np.tanh(x + i) for i in range(operations // 4)) / operations,
-        diffusion=lambda t, x, eps: 0.2,
-    )
 
 
 RUNS: dict[str, tuple[int, Callable[[int], object]]] = {
@@ -35,6 +27,18 @@ RUNS: dict[str, tuple[int, Callable[[int], object]]] = {
         lambda n: tp.simulate(HESTON, 1, steps=49, paths=n // 100, threads=1),
     ),
     "program size": (900, lambda n: tp.simulate(long_sde(n), 1, steps=64, paths=4096, threads=1)),
+    "finest level": (
+        1024,
+        lambda n: tp.level_report(
+            HESTON,
+            tp.Call(100),
+            1,
+            estimator=tp.MLQMC(base_steps=n // 16),
+            levels=2,
+            paths=8192,
+            threads=1,
+        ),
+    ),
     "reference steps": (
         4096,
         lambda n: tp.strong_error(
@@ -58,5 +62,6 @@ if __name__ == "__main__":
             )
             print(
                 f"{name:16}{size:>11,}: {short:6.2f} s, {small:4.0f} MB; "
-                f"x10: {long / short:4.1f}x the time, {large:4.0f} MB"
+                f"x10: {long / short:4.1f}x the time, {large:4.0f} MB",
+                flush=True,
             )

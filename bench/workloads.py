@@ -45,3 +45,12 @@ def heston_as_sde(m: tp.Heston) -> tp.SDE:
         drift=lambda t, x, eps: [m.rate * x[0], m.kappa * (m.theta - np.maximum(x[1], 0))],
         diffusion=diffusion,
     )
+
+
+def long_sde(operations: int) -> tp.SDE:
+    """A drift of about this many operations."""
+    return tp.SDE(
+        x0=1.0,
+        drift=lambda t, x, eps: -sum(np.tanh(x + i) for i in range(operations // 4)) / operations,
+        diffusion=lambda t, x, eps: 0.2,
+    )

@@ -62,6 +62,20 @@ def test_links(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def test_the_order_of_each_models_fields():
+    page = (ROOT / "docs/embedding.md").read_text()
+    for kind in (
+        tp.BlackScholes,
+        tp.CEV,
+        tp.SABR,
+        tp.VarianceSABR,
+        tp.Heston,
+        tp.MonteCarlo,
+        tp.MLMC,
+    ):
+        assert f"`{', '.join(kind.__dataclass_fields__)}`" in page
+
+
 def test_the_reference_is_complete():
     reference = (ROOT / "docs/api.md").read_text()
     assert [name for name in tp.__all__ if not re.search(rf"`{name}\b", reference)] == []

@@ -96,7 +96,7 @@ struct FamilyModel {
 
   template <class Real>
   [[nodiscard]] State<Real> drift(const Real& /*t*/, const State<Real>& x) const {
-    const Real first = asset.drift(x[0], factor, x.back());
+    const Real first = asset.drift(x[0], factor, Factor::prepare(x.back()));
     if constexpr (dimension == 1) {
       return {first};
     } else {
@@ -106,7 +106,7 @@ struct FamilyModel {
 
   template <class Real>
   [[nodiscard]] State<State<Real>> diffusion(const Real& /*t*/, const State<Real>& x) const {
-    const Real first = asset.diffusion(x[0], factor, x.back());
+    const Real first = asset.diffusion(x[0], factor, Factor::prepare(x.back()));
     if constexpr (dimension == 1) {
       return {{{first}}};
     } else {

@@ -1,6 +1,7 @@
 // The volatility factors of the built-in models.
 //
 // Euler-type schemes step a factor through its drift and diffusion in a working coordinate u.
+// The asset reads its volatility from prepare(u), taken before any branch so that a root is shared.
 // Second-order schemes call advance(), on its level: the volatility or the variance itself.
 #pragma once
 
@@ -52,6 +53,10 @@ class ConstantVol {
 
   explicit ConstantVol(const Family& family) : sigma_(std::sqrt(family.v0)) {}
 
+  template <class Real>
+  [[nodiscard]] static Real prepare(const Real& u) {
+    return u;
+  }
   template <class Real>
   [[nodiscard]] Real volatility(const Real& /*u*/) const {
     return sigma_;
@@ -118,6 +123,10 @@ class LognormalVol {
   template <class Real>
   [[nodiscard]] Real diffusion(const Real& /*u*/) const {
     return eta_;
+  }
+  template <class Real>
+  [[nodiscard]] static Real prepare(const Real& u) {
+    return u;
   }
   template <class Real>
   [[nodiscard]] Real volatility(const Real& u) const {

@@ -41,16 +41,20 @@ class RevertingVariance {
   }
   template <class Real>
   [[nodiscard]] Real diffusion(const Real& u) const {
-    if (family_.gamma == 0.5) return family_.vol_of_vol * volatility(u);
+    if (family_.gamma == 0.5) return family_.vol_of_vol * prepare(u);
     return where(u <= 0.0, 0.0, family_.vol_of_vol * fast_exp(family_.gamma * fast_log(u)));
   }
   template <class Real>
-  [[nodiscard]] Real volatility(const Real& u) const {
+  [[nodiscard]] static Real prepare(const Real& u) {
     return fast_sqrt(u);
   }
   template <class Real>
-  [[nodiscard]] Real scaled_volatility(const Real& u, const Real& exponent) const {
-    return volatility(u) * fast_exp(exponent);
+  [[nodiscard]] static Real volatility(const Real& root) {
+    return root;
+  }
+  template <class Real>
+  [[nodiscard]] static Real scaled_volatility(const Real& root, const Real& exponent) {
+    return root * fast_exp(exponent);
   }
   [[nodiscard]] static Pack natural(const Pack& u) { return at_least(u, 0.0); }
 

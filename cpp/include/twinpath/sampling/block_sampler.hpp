@@ -21,7 +21,8 @@ struct Walk {
   std::vector<CoupledPaths> legs;
 
   Walk(const Experiment& experiment, const Stream& stream, std::size_t refinement, Team& team)
-      : timeline(experiment.simulated_jumps(), experiment.noises(), stream, team) {
+      : timeline(experiment.simulated_jumps(), experiment.noises(), stream, team,
+                 experiment.model.work()) {
     legs.reserve(2);
     legs.emplace_back(experiment.model, experiment.noises(), refinement);
     if (const Leg* twin = experiment.twin_on(static_cast<int>(stream.level))) {

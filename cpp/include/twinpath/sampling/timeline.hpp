@@ -27,8 +27,10 @@ struct Segment : Increment {
 
 class Timeline {
  public:
-  Timeline(const Jumps& jumps, std::size_t noises, const Stream& stream, Team& team)
-      : jumps_(jumps), noises_(noises), stream_(stream), team_(&team) {}
+  // `work` is what a segment costs, in time steps.
+  Timeline(const Jumps& jumps, std::size_t noises, const Stream& stream, Team& team,
+           double work = 1)
+      : jumps_(jumps), noises_(noises), stream_(stream), team_(&team), work_(work) {}
 
   void start(std::uint64_t block) {
     if (!jumps_.occur()) return;
@@ -69,7 +71,10 @@ class Timeline {
   }
 
   void poll_now_and_then() {
-    if (++segments_ % 32 == 0) team_->poll();
+    unpolled_ += work_;
+    if (unpolled_ < 64) return;
+    unpolled_ = 0;
+    team_->poll();
   }
 
   [[nodiscard]] bool jumps_before(double end) const {
@@ -121,7 +126,8 @@ class Timeline {
   std::size_t noises_;
   Stream stream_;
   Team* team_;
-  std::uint64_t block_ = 0, segments_ = 0;
+  double work_, unpolled_ = 0;
+  std::uint64_t block_ = 0;
 };
 
 }  // namespace TWINPATH_ABI

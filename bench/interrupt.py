@@ -1,0 +1,59 @@
+"""How long Ctrl-C takes to stop each kind of long run: the worst of five tries."""
+
+from __future__ import annotations
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+import twinpath as tp
+from timing import print_machine
+from workloads import HESTON, PAPER, long_sde
+
+CALL = tp.Call(100)
+SMILE = np.linspace(90, 150, 10_000)
+BUSY_BATES = tp.Bates(**vars(HESTON), jump_intensity=1000, jump_mean=0, jump_std=0.01)
+LONGEST = long_sde(9000)
+
+
+def price(model: tp.Model, payoff: tp.Payoff, **settings: object) -> None:
+    tp.price(model, payoff, 1, estimator=tp.MonteCarlo(**settings), max_cost=1e15, progress=False)
+
+
+RUNS: dict[str, Callable[[], object]] = {
+    "many paths": lambda: price(PAPER, CALL, paths=10**10),
+    "the longest paths": lambda: price(HESTON, tp.LookbackCall(), steps=2**22, paths=192),
+    "the most strikes, with jumps": lambda: price(
+        BUSY_BATES, tp.Call(SMILE), paths=10**6, conditional=True
+    ),
+    "the most strikes, with a barrier": lambda: price(
+        HESTON, tp.Barrier(tp.Call(SMILE), "down_out", 85), paths=10**6, conditional=True
+    ),
+    "the largest SDE": lambda: tp.price(LONGEST, tp.Call(1), 1, tol=1e-7, progress=False),
+    "formulas": lambda: tp.exact_price(BUSY_BATES, tp.Call(SMILE), 1),
+    "simulate": lambda: tp.simulate(PAPER, 1, steps=10**6, paths=10**6, times=[1], progress=False),
+}
+
+
+def latency(run: Callable[[], object], delay: float) -> float:
+    timer = threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT))
+    due = time.perf_counter() + delay
+    timer.start()
+    try:
+        run()
+    except KeyboardInterrupt:
+        return time.perf_counter() - due
+    timer.cancel()
+    raise RuntimeError("the run ended before it was interrupted")
+
+
+if __name__ == "__main__":
+    print_machine()
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    for name, run in RUNS.items():
+        worst = max(latency(run, delay) for delay in (0.02, 0.1, 0.3, 0.7, 1.5))
+        print(f"{name:34}{1e3 * worst:6.0f} ms", flush=True)
