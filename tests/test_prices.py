@@ -133,8 +133,12 @@ def test_large_jumps_and_many_in_one_step(estimator):
 
 
 @pytest.mark.parametrize("estimator", [None, tp.MLMC(), tp.MLMC(tp.Milstein())])
-def test_long_dated_absorption(estimator):
-    model = tp.CEV(spot=1, sigma=0.2, beta=0.5)
+@pytest.mark.parametrize(
+    "model",
+    [tp.CEV(spot=1, sigma=0.2, beta=0.5), tp.SABR(forward=1, alpha=0.2, beta=0.5, nu=0, rho=0)],
+    ids=name_of,
+)
+def test_long_dated_absorption(model, estimator):
     check_price(model, tp.Call(1), 0.673670, 5e-3, maturity=100, estimator=estimator)
 
 

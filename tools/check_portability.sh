@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# The slow checks that the test suite leaves out. Run it from an environment with `.[test]`
-# installed, on Debian or Ubuntu with qemu-user, g++-aarch64-linux-gnu, clang and libomp-dev.
+# The slow checks that the test suite leaves out. Run it from an environment with `.[test,lint]`
+# installed, on Debian 12 with qemu-user, g++-aarch64-linux-gnu, clang and libomp-dev.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
@@ -15,9 +15,15 @@ qemu-x86_64 -cpu Nehalem "$python" -c "$(expect isa '"baseline"')"
 qemu-x86_64 -cpu Haswell "$python" -c "$(expect isa '"avx2"')" 2>/dev/null
 
 echo "== From a git URL, without OpenMP"
-python -m venv venv
-CMAKE_ARGS=-DTWINPATH_OPENMP=OFF venv/bin/pip install -q "git+file://$root"
-venv/bin/python -c "$(expect openmp False)"
+python -m venv from_git
+CMAKE_ARGS=-DTWINPATH_OPENMP=OFF from_git/bin/pip install -q "git+file://$root"
+from_git/bin/python -c "$(expect openmp False)"
+
+echo "== From the sdist, built by Clang, with the oldest NumPy and tqdm allowed"
+python -m build --sdist --outdir dist "$root" >/dev/null
+python -m venv from_sdist
+CXX=clang++ from_sdist/bin/pip install -q dist/*.tar.gz "numpy==1.26.1" "tqdm==4.60.*"
+from_sdist/bin/python -c "$(expect openmp True)"
 
 echo "== The C++ tests on aarch64"
 cmake -S "$root" -B arm -G Ninja -DTWINPATH_BUILD_TESTS=ON -DCMAKE_CXX_FLAGS=-O2 \

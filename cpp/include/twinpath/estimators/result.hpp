@@ -11,6 +11,8 @@
 
 namespace twinpath {
 
+namespace detail {
+
 // A run stops once rmse <= max(tol, rtol * |value|) for every strike. With neither given, rtol is
 // 1e-3 and tol is 1e-5 of the spot, or of 1 for a digital.
 struct Accuracy : RunOptions {
@@ -20,7 +22,9 @@ struct Accuracy : RunOptions {
   double max_cost = 1e11;
 };
 
-struct PriceOptions : Accuracy {
+}  // namespace detail
+
+struct PriceOptions : detail::Accuracy {
   // When empty, it is chosen from the model, the payoff and a small pilot.
   std::optional<Estimator> estimator;
 };

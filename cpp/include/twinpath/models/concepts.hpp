@@ -63,6 +63,7 @@ struct OptionalNames {
 };
 struct NoNames {};
 template <class Model>
+// NOLINTNEXTLINE(misc-multiple-inheritance)
 struct Named
     : OptionalNames,
       std::conditional_t<std::is_class_v<Model> && !std::is_final_v<Model>, Model, NoNames> {};

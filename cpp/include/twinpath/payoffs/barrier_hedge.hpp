@@ -90,7 +90,7 @@ class BarrierHedge {
   // Pays slope * exp(y) + constant between its edges.
   struct Option {
     double slope = 0, constant = 0;
-    std::vector<Edge> living = {}, plain = {};
+    std::vector<Edge> living, plain;
     double first_value = 0, first_drift = 0;
   };
 
@@ -111,8 +111,9 @@ class BarrierHedge {
 
   [[nodiscard]] Option option_at(const Contract& contract, double strike) const {
     const double pays = pays_above(contract.claim) ? 1 : -1;
-    Option option{pays * family_.start, -pays * strike};
-    if (is_digital(contract.claim)) option = {0, 1};
+    Option option;
+    option.slope = is_digital(contract.claim) ? 0 : pays * family_.start;
+    option.constant = is_digital(contract.claim) ? 1 : -pays * strike;
     const auto edge = [&](double y, double sign) {
       return Edge{y, sign, (option.slope * std::exp(y)) + option.constant};
     };
@@ -178,7 +179,7 @@ class BarrierHedge {
     return {asset + (option.constant * cash), asset};
   }
 
-  // The sum of weights[k] times V_A, V_yA, V_AA and the edges' part of V_y.
+  // A weighted sum of V_A, V_yA, V_AA and the edges' part of V_y.
   [[nodiscard]] TWINPATH_NOINLINE TWINPATH_FLATTEN static Pack curvature(
       const Option& option, const std::vector<Edge>& edges, const Pack& y, const Point& point,
       const std::array<Pack, 4>& weights) {
