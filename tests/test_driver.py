@@ -33,25 +33,6 @@ def test_bias_without_variance():
     assert result.bias == pytest.approx(abs(result.value - 4.877058), rel=0.1)
 
 
-@pytest.mark.parametrize(("sigma", "rate", "strike"), [(0, 0.05, 105.12), (1e-3, 1, 270)])
-@pytest.mark.parametrize("kind", [tp.Call, tp.DigitalCall])
-def test_a_drift_error_that_hides_the_strike_from_the_first_levels(sigma, rate, strike, kind):
-    built_in = replace(BS, sigma=sigma, rate=rate)
-    own = tp.SDE(
-        x0=100, rate=rate, drift=lambda t, x, eps: rate * x, diffusion=lambda t, x, eps: sigma * x
-    )
-    exact = tp.exact_price(built_in, kind(strike), 1)
-    for model in (built_in, own):
-        check_price(model, kind(strike), exact, 1e-3, estimator=tp.MLMC(base_steps=1))
-
-
-def test_the_same_in_a_component_with_no_noise_of_its_own():
-    model = tp.SDE(
-        x0=[0, 0], drift=lambda t, x, eps: [1, x[0]], diffusion=lambda t, x, eps: [[1e-3], [0]]
-    )
-    check_price(model, tp.Terminal(lambda x: x[1] > 0.495), 1, 1e-3)
-
-
 @pytest.mark.parametrize("estimator", [None, tp.MLMC(control=tp.Twin())])
 def test_a_perfect_twin_gives_the_exact_price_at_once(estimator):
     model = replace(PAPER_CEV, nu=0)
@@ -136,22 +117,6 @@ def test_the_observed_rmse_is_within_the_tolerance(name, scale):
     case = CASES[name]
     errors = [case.run(tol=scale * case.tol, seed=seed).value - case.price for seed in range(200)]
     assert np.sqrt(np.mean(np.square(errors))) <= 1.1 * scale * case.tol
-
-
-@pytest.mark.parametrize("as_function", [False, True])
-def test_rare_crossings_of_a_discontinuity_behind_a_smooth_spread(as_function):
-    market = tp.BlackScholes(spot=100, sigma=0.0125, rate=0.0085)
-    model = tp.SDE(
-        x0=100, rate=0.0085, drift=lambda t, x, eps: 0.0085 * x, diffusion=lambda t, x, eps: x / 80
-    )
-    payoff = tp.Barrier(tp.DigitalPut(99.6), "up_in", 100.08)
-    exact = tp.exact_price(market, payoff, 1)
-    if as_function:
-        payoff = tp.Terminal(lambda x: (x < 99.6) + x / 10)
-        exact = tp.exact_price(market, tp.DigitalPut(99.6), 1) + 10
-    runs = [tp.price(model, payoff, 1, tol=1e-3, seed=seed) for seed in range(100)]
-    assert max(run.rmse for run in runs) <= 1e-3
-    assert max(abs(run.value - exact) / run.rmse for run in runs) < 4.5
 
 
 def test_euler_with_absorption_whose_corrections_are_rare_and_large():

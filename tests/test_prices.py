@@ -139,7 +139,9 @@ def test_large_jumps_and_many_in_one_step(estimator):
     ids=name_of,
 )
 def test_long_dated_absorption(model, estimator):
-    check_price(model, tp.Call(1), 0.673670, 5e-3, maturity=100, estimator=estimator)
+    check_price(
+        model, tp.Call(1), 0.673670, 5e-3, maturity=100, uncertainty=1e-6, estimator=estimator
+    )
 
 
 def test_the_time_dependent_cev_twin_has_the_right_price():

@@ -67,8 +67,9 @@ inline void request_samples(const Hierarchy& hierarchy, const std::vector<Sample
     variances.push_back(assessment.levels[l].variance);
     counts.push_back(levels[l].samples());
     costs.push_back(levels[l].traits.cost);
-    surprise_variance +=
-        std::pow(std::min(assessment.levels[l].surprise / counts[l], surprise_error), 2);
+    const double unseen =
+        std::max(assessment.levels[l].surprise / counts[l], assessment.levels[l].tail);
+    surprise_variance += std::pow(std::min(unseen, surprise_error), 2);
   }
   const auto cheapest =
       cheapest_counts(variances, counts, costs, exponent, 0.99 * (budget - surprise_variance));
@@ -78,6 +79,10 @@ inline void request_samples(const Hierarchy& hierarchy, const std::vector<Sample
     wanted[l] = std::max({wanted[l], cheapest[l],
                           std::min(level.surprise / surprise_error, level.revealing_samples),
                           counts[l] * std::pow(blur, 1 / exponent)});
+    if (level.tail > surprise_error) {
+      wanted[l] = std::max(wanted[l], hierarchy.tail.samples_for(
+                                          counts[l], surprise_error / levels[l].traits.tail_share));
+    }
   }
 }
 

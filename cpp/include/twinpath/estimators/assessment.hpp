@@ -20,6 +20,8 @@ struct LevelError {
   double surprise = 0;
   // The count at which the spread should have shown its tail, if the samples so far can tell.
   double revealing_samples = infinity;
+  // What the samples are likely to have missed of a far tail.
+  double tail = 0;
   double total_variance = 0;
   // The bias that a unit mean on this level implies; 0 below the last three.
   double bias_per_mean = 0;
@@ -61,11 +63,14 @@ class Assessment {
       const double samples = sampled[l].samples();
       const double kurtosis = moments.kurtosis();
       // Stopping when a noisy variance happens to be low would understate the error, so each
-      // variance is raised by its own standard error.
-      const double doubt = hierarchy.replicates > 0 ? 2.0 / (hierarchy.replicates - 1)
-                                                    : std::max(kurtosis - 1, 0.0) / samples;
+      // variance is raised by its own standard error, and by the skew of a count of rare events.
+      const double rarity = std::max(kurtosis - 1, 0.0) / samples;
+      const double doubt =
+          std::max(rarity, hierarchy.replicates > 0 ? 2.0 / (hierarchy.replicates - 1) : 0.0);
       LevelError& level = levels[l];
-      level.variance = sampled[l].tally.variance_of_mean(output) * (1 + std::sqrt(doubt));
+      level.variance =
+          std::max(sampled[l].tally.variance_of_mean(output), rare_variance(hierarchy, moments)) *
+          (1 + std::sqrt(doubt) + (3 * rarity));
 
       const double size = sampled[l].traits.surprise.value_or(fallback);
       // Rounding errors spread nicely, and say nothing of the samples that matter.
@@ -86,9 +91,21 @@ class Assessment {
         level.surprise = std::max(level.surprise, sampled[l].traits.jump);
         level.revealing_samples = infinity;
       }
-      level.total_variance = level.variance + std::pow(level.surprise / samples, 2);
+      level.tail = sampled[l].traits.tail_share * hierarchy.tail.unseen(samples);
+      level.total_variance =
+          level.variance + std::pow(std::max(level.surprise / samples, level.tail), 2);
       variance += level.total_variance;
     }
+  }
+
+  // Where the model's rare event is expected only a few dozen times, it may have come far fewer.
+  // This is the variance of the mean if it came as expected, at the size that the fourth moment
+  // suggests.
+  static double rare_variance(const Hierarchy& hierarchy, const Moments& moments) {
+    const auto samples = static_cast<double>(moments.count());
+    const double expected = samples * hierarchy.rarest_event;
+    if (hierarchy.rarest_event > 0.1 || expected > 100) return 0;
+    return std::sqrt(expected * moments.fourth_sum()) / (samples * samples);
   }
 
   // The size of the largest samples seen; failing that the value; failing that an indicator's 1.
@@ -99,7 +116,8 @@ class Assessment {
       const Moments& moments = level.tally.outputs[output];
       scale = std::max(scale, std::sqrt(moments.variance() * moments.kurtosis()));
     }
-    if (scale > 0) return scale;
+    // Less is rounding.
+    if (scale > 1e-13 * std::abs(value)) return scale;
     return value != 0 ? std::abs(value) : 1.0;
   }
 

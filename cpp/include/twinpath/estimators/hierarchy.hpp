@@ -7,6 +7,7 @@
 #include <optional>
 #include <vector>
 
+#include "twinpath/estimators/tail.hpp"
 #include "twinpath/estimators/tally.hpp"
 
 namespace twinpath::detail {
@@ -19,6 +20,8 @@ struct LevelTraits {
   std::optional<double> surprise;
   // The size of the payoff's discontinuity, if it has one.
   double jump = 0;
+  // How much of the hierarchy's tail this level's samples carry.
+  double tail_share = 0;
 };
 
 struct Hierarchy {
@@ -35,6 +38,7 @@ struct Hierarchy {
   double weak_order = 1;
   // The probability of the rarest event that the model is known to have.
   double rarest_event = 1;
+  Tail tail;
   std::function<LevelTraits(int)> traits;
   // One tally for each range.
   std::function<std::vector<Tally>(const std::vector<SampleRange>&)> sample;

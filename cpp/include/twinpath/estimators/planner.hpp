@@ -85,6 +85,20 @@ inline void check_given_value(Planning& run, Plan plan, const Twin& twin) {
   }
 }
 
+// A twin without noise that ends near a discontinuity stays on its wrong side on every level, and
+// its whole jump goes into the price. Away from one it is constant, so nothing is lost without it.
+inline bool twin_could_straddle_a_jump(const Planning& run, const Plan& plan, const Twin& twin) {
+  const Problem& problem = run.problem;
+  const bool sharp = is_digital(problem.payoff.claim) && std::get<double>(twin.smoothing) == 0;
+  const bool jumps = sharp || problem.payoff.statistic == Statistic::barrier;
+  if (problem.dynamics->family || !(jumps || problem.payoff.function)) return false;
+  const Experiment experiment = bare_experiment(problem, plan, run.seed);
+  if (!experiment.twin || experiment.twin_everywhere ||
+      scout_for(*experiment.twin, experiment, plan, run.team).sees_noise())
+    return false;
+  return jumps || scout_for(experiment.model, experiment, plan, run.team).explore().jump > 0;
+}
+
 // An estimator with nothing left open, and the part of each strike's value that it does not sample.
 struct SettledPlan {
   Plan plan;
@@ -102,6 +116,7 @@ inline SettledPlan settle(Planning& run, Plan plan) {
   if (plan.control) {
     plan.control = tuned_twin(run, plan, *plan.control);
     check_given_value(run, plan, *plan.control);
+    if (twin_could_straddle_a_jump(run, plan, *plan.control)) plan.control.reset();
   }
   return {plan, offsets_for(problem, plan, run.team)};
 }

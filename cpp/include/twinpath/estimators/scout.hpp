@@ -1,103 +1,126 @@
-// One block of paths, sent ahead to find the hazards that a level's samples may not show.
+// A few blocks of paths, sent ahead to find the hazards that a level's samples may not show.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <utility>
+#include <vector>
 
 #include "twinpath/estimators/moments.hpp"
-#include "twinpath/sampling/brownian.hpp"
-#include "twinpath/sampling/experiment.hpp"
+#include "twinpath/estimators/tail.hpp"
 #include "twinpath/sampling/steepest.hpp"
+#include "twinpath/sampling/steered_paths.hpp"
+#include "twinpath/support/largest.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 class Scout {
  public:
-  Scout(const Experiment& experiment, std::int64_t resolving_steps, Team& team)
-      : leg_(&experiment.model),
-        team_(&team),
-        grid_(experiment.base_grid.refined(
-            static_cast<int>(1 + ((std::max<std::int64_t>(resolving_steps, 8) - 1) /
-                                  experiment.base_grid.steps())),
-            1)),
-        noisy_(final_state(grid_, true)) {}
+  // It refines the grid to resolve the model, and to at least 8 steps.
+  Scout(const Leg& leg, const Grid& grid, std::int64_t resolving_steps, Team& team)
+      : leg_(&leg),
+        maturity_(grid.spans.back().end),
+        components_(leg.payoff.function ? leg.dynamics->dimension() : 1),
+        paths_(leg,
+               grid.refined(static_cast<int>(1 + ((std::max<std::int64_t>(resolving_steps, 8) - 1) /
+                                                  grid.steps())),
+                            1),
+               team) {
+    for (const Row& component : paths_.noisy()) {
+      Moments moments;
+      for (const double value : component.lanes) moments.add(value);
+      spreads_.push_back(std::sqrt(moments.variance()));
+    }
+    spreads_.resize(components_);
+  }
+
+  // In some component that the payoff reads.
+  [[nodiscard]] bool sees_noise() const { return largest(spreads_) != 0; }
 
   // With little noise, the drift's error can keep every path of the first levels on the wrong side
   // of a strike, and their means then agree on a wrong price. This many steps bring that error
   // within an eighth of the noise, in each component that the payoff reads.
   [[nodiscard]] double steps_to_see_past_drift() const {
     constexpr double most = 16384;
-    const Rows coarse = final_state(grid_, false);
-    const Rows fine = final_state(grid_.refined(2, 1), false);
+    const Rows coarse = paths_.quiet(1);
+    const Rows fine = paths_.quiet(2);
     double steps = 1;
-    for (std::size_t i = 0; i < (leg_->payoff.function ? fine.size() : 1); ++i) {
+    for (std::size_t i = 0; i < components_; ++i) {
       const double error = 2 * std::abs(fine[i].lanes[0] - coarse[i].lanes[0]);
       if (!(error > 1e-10 * std::abs(fine[i].lanes[0]))) continue;
-      Moments spread;
-      for (const double value : noisy_[i].lanes) spread.add(value);
-      steps = std::fmax(
-          steps, 8 * static_cast<double>(grid_.steps()) * error / std::sqrt(spread.variance()));
+      steps = std::fmax(steps, 8 * static_cast<double>(paths_.steps()) * error / spreads_[i]);
     }
     return std::min(steps, most);
   }
 
-  // The largest discontinuity of a user's payoff on lines between these paths, or 0.
-  [[nodiscard]] double payoff_jump() const {
+  struct Findings {
+    Tail tail;
+    // The largest discontinuity, or 0.
     double jump = 0;
-    for (std::size_t lane = 0; leg_->payoff.function && lane < block_paths; lane += 2) {
-      jump = std::max(jump, jump_between(lane, lane + 1));
+  };
+
+  // Of a user's payoff. For a built-in one, the tail is the asset's.
+  [[nodiscard]] Findings explore() const {
+    auto directions = paths_.steepest_directions(components_);
+    if (leg_->payoff.function || directions.empty()) {
+      for (auto& steady : paths_.steady_directions()) directions.push_back(std::move(steady));
     }
-    return jump;
+    std::vector<Tail::Point> jumps;
+    if (const Jumps law = leg_->dynamics->jumps(); law.occur())
+      append(paths_.jumped(), std::min(law.intensity * maturity_, 0.1), jumps);
+    Findings found;
+    for (const auto& direction : directions) {
+      const Rows state = paths_.steered(direction);
+      std::vector<Tail::Point> law = jumps;
+      append(state, 1, law);
+      found.tail.add(std::move(law));
+      // Steps beyond four and a half deviations are left to the tail.
+      for (std::size_t lane = 8; leg_->payoff.function && lane + 10 <= block_paths; lane += 2) {
+        found.jump = std::max(found.jump, jump_between(state, lane, lane + 2));
+      }
+    }
+    return found;
   }
 
  private:
-  // The model's own jumps are left out.
-  [[nodiscard]] Rows final_state(const Grid& grid, bool noisy) const {
-    // A fixed stream gives the same findings for every seed.
-    BrownianSource brownian({0, 0xFFFE, true}, leg_->dynamics->noises);
-    const Rows quiet(leg_->dynamics->noises);
-    PathBlock path(leg_->stepper);
-    brownian.start(0);
-    path.start();
-    for (const Span& span : grid.spans) {
-      const Row h = filled_row(span.step_size());
-      for (std::int64_t step = 0; step < span.steps; ++step) {
-        team_->poll();
-        const Row t = filled_row(span.time(step));
-        path.step(
-            {&t, &h, noisy ? brownian.next(span.time(step), span.step_size()) : quiet.data()});
-      }
-    }
-    Rows state(leg_->dynamics->dimension());
-    path.natural(state.data());
-    return state;
+  [[nodiscard]] Row paid(const Rows& state) const {
+    Row value = state[0];
+    Rows scratch;
+    if (leg_->payoff.function) leg_->payoff.function({}, state.data(), &value, scratch);
+    return value;
+  }
+
+  void append(const Rows& state, double share, std::vector<Tail::Point>& law) const {
+    const Row values = paid(state);
+    for (std::size_t lane = 0; lane < block_paths; ++lane)
+      law.push_back({values.lanes[lane], share * SteeredPaths::probability(lane)});
   }
 
   // Closing in on the steepest part shrinks a slope's change, and leaves a jump's as it is.
-  [[nodiscard]] double jump_between(std::size_t from, std::size_t to) const {
-    Rows line(noisy_.size());
-    Rows scratch;
+  [[nodiscard]] double jump_between(const Rows& state, std::size_t from, std::size_t to) const {
+    Rows line(state.size());
     const auto along = [&](const Row& share) {
       for (std::size_t i = 0; i < line.size(); ++i) {
-        const double start = noisy_[i].lanes[from];
-        assign(line[i], [&](At at) { return start + (share[at] * (noisy_[i].lanes[to] - start)); });
+        const double start = state[i].lanes[from];
+        assign(line[i], [&](At at) { return start + (share[at] * (state[i].lanes[to] - start)); });
       }
-      Row value;
-      leg_->payoff.function({}, line.data(), &value, scratch);
-      return value;
+      return paid(line);
     };
     const Steepest wide = steepest_part({0, 1}, 2, along);
     const double change = steepest_part(wide, 1, along).change;
-    return change > 0.5 * wide.change ? change : 0;
+    const bool rounding = change < 1e-12 * std::abs(paid(line).lanes[0]);
+    return change > 0.5 * wide.change && !rounding ? change : 0;
   }
 
   const Leg* leg_;
-  Team* team_;
-  Grid grid_;
-  Rows noisy_;
+  double maturity_;
+  // Those that the payoff reads.
+  std::size_t components_;
+  SteeredPaths paths_;
+  std::vector<double> spreads_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -4,12 +4,12 @@
 #include <algorithm>
 #include <cmath>
 #include <optional>
+#include <utility>
 #include <variant>
 #include <vector>
 
 #include "twinpath/estimators/allocation.hpp"
 #include "twinpath/estimators/hierarchy.hpp"
-#include "twinpath/estimators/scout.hpp"
 #include "twinpath/estimators/setup.hpp"
 
 namespace twinpath::detail {
@@ -48,6 +48,30 @@ inline std::optional<double> surprise_on(int level, const Problem& problem,
          (continuous ? std::pow(experiment.refinement, -0.5 * level) : 1.0);
 }
 
+// Whether a sample can be far larger than a typical one.
+inline bool has_open_tail(const Experiment& experiment, const Plan& plan) {
+  const Payoff& payoff = experiment.model.payoff;
+  if (payoff.function) return true;
+  // A built-in twin has about the model's tail, which then cancels.
+  const bool cancels = plan.control && experiment.model.dynamics->family;
+  if (cancels || experiment.model.hedge || is_digital(payoff.claim)) return false;
+  if (payoff.statistic == Statistic::drawdown) return true;
+  if (payoff.statistic != Statistic::barrier) return pays_above(payoff.claim) != plan.parity;
+  return pays_above(payoff.claim) && (!payoff.up || payoff.knock_in != plan.parity);
+}
+
+// A twin without noise is left out: its error is the same on every path, so the means show it.
+inline void open_past_drift(const Scout& scout, const Plan& plan, const Experiment& experiment,
+                            Team& team, Hierarchy& hierarchy) {
+  double fewest = scout.steps_to_see_past_drift();
+  if (experiment.twin) {
+    const Scout twin = scout_for(*experiment.twin, experiment, plan, team);
+    if (twin.sees_noise()) fewest = std::max(fewest, twin.steps_to_see_past_drift());
+  }
+  while (static_cast<double>(experiment.steps(hierarchy.opening_levels - 1)) < fewest)
+    ++hierarchy.opening_levels;
+}
+
 // The hierarchy refers to the problem, the experiment and the scheduler, which must outlive it.
 inline Hierarchy hierarchy_for(const Problem& problem, const Plan& plan,
                                const std::vector<double>& offsets, const Experiment& experiment,
@@ -63,16 +87,15 @@ inline Hierarchy hierarchy_for(const Problem& problem, const Plan& plan,
   hierarchy.max_levels =
       std::min(plan.max_levels, experiment.base_grid.possible_levels(plan.refinement));
   hierarchy.opening_levels = levels_to_open(problem, plan, experiment.base_grid);
-  const Law law = experiment.model.law;
-  double jump = is_digital(problem.payoff.claim) && law == Law::point ? 1 : 0;
-  if (!perfect && !plan.single_level() && law != Law::lognormal) {
-    const Scout scout(
-        experiment, resolving_steps(*problem.dynamics, method_of(plan.scheme), problem.maturity, 2),
-        team);
-    const double fewest = scout.steps_to_see_past_drift();
-    while (static_cast<double>(experiment.steps(hierarchy.opening_levels - 1)) < fewest)
-      ++hierarchy.opening_levels;
-    jump = std::max(jump, scout.payoff_jump());
+  double jump = is_digital(problem.payoff.claim) && experiment.model.law == Law::point ? 1 : 0;
+  if (!perfect && !plan.paths && experiment.model.law != Law::lognormal) {
+    const Scout scout = scout_for(experiment.model, experiment, plan, team);
+    if (!plan.single_level()) open_past_drift(scout, plan, experiment, team, hierarchy);
+    if (has_open_tail(experiment, plan)) {
+      Scout::Findings found = scout.explore();
+      hierarchy.tail = std::move(found.tail);
+      jump = std::max(jump, found.jump);
+    }
   }
   hierarchy.replicates = plan.replicates;
   hierarchy.weak_order = weak_order(problem, plan);
@@ -82,8 +105,9 @@ inline Hierarchy hierarchy_for(const Problem& problem, const Plan& plan,
   hierarchy.traits = [&problem, &experiment, jump,
                       behaviour = behaviour_under(problem, plan)](int level) {
     const auto surprise = surprise_on(level, problem, experiment, behaviour);
-    return LevelTraits{experiment.steps(level), experiment.cost(level), surprise,
-                       surprise == 0.0 ? 0 : problem.discount * jump};
+    const double scale = surprise == 0.0 ? 0 : problem.discount;
+    return LevelTraits{experiment.steps(level), experiment.cost(level), surprise, scale * jump,
+                       scale * std::min(1.0, 2 * std::pow(experiment.refinement, -0.5 * level))};
   };
   hierarchy.sample = [&scheduler](const std::vector<SampleRange>& ranges) {
     return scheduler.sample(ranges);

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "twinpath/estimators/control.hpp"
+#include "twinpath/estimators/scout.hpp"
 #include "twinpath/sampling/family_behaviour.hpp"
 #include "twinpath/sampling/scheduler.hpp"
 
@@ -112,6 +113,14 @@ inline Experiment pricing_experiment(const Problem& problem, const Plan& plan, s
                                   false});
   }
   return experiment;
+}
+
+inline Scout scout_for(const Leg& leg, const Experiment& experiment, const Plan& plan, Team& team) {
+  const std::int64_t resolving =
+      plan.single_level()
+          ? 1
+          : resolving_steps(*leg.dynamics, method_of(plan.scheme), experiment.maturity, 2);
+  return {leg, experiment.base_grid, resolving, team};
 }
 
 // The count on each level is samples(the cost of one).

@@ -48,21 +48,33 @@ bool noise_commutes(const Model& model) {
 }
 
 // The fastest rate, per unit time, at which a component's drift or noise reacts to itself at the
-// start.
+// start. A drift may be stiffer where the noise soon takes it, which counts up to eight times as
+// much.
 template <class Model>
-double fastest_rate(const Model& model) {
+double fastest_rate(const Model& model, double maturity) {
   const auto start = model.initial_state();
-  double rate = 0;
+  const Dual<double> t = 0.0;
+  double fastest = 0;
   for (std::size_t i = 0; i < start.size(); ++i) {
     auto x = shaped_like<Dual<double>>(start);
     for (std::size_t k = 0; k < x.size(); ++k) x[k] = {start[k], k == i ? 1.0 : 0.0};
-    const Dual<double> t = 0.0;
     const auto diffusion = model.diffusion(t, x);
     double noise = 0;
-    for (const auto& entry : diffusion[i]) noise += entry.slope * entry.slope;
-    rate = std::fmax(rate, std::fmax(std::abs(model.drift(t, x)[i].slope), 4 * noise));
+    double variance = 0;
+    for (const auto& entry : diffusion[i]) {
+      noise += entry.slope * entry.slope;
+      variance += entry.value * entry.value;
+    }
+    const double rate = std::abs(model.drift(t, x)[i].slope);
+    fastest = std::fmax(fastest, std::fmax(rate, 4 * noise));
+    const double pace = std::fmax(rate, 1 / maturity);
+    for (const double deviations : {-3.0, 3.0}) {
+      x[i].value = start[i] + (deviations * std::sqrt(variance / pace));
+      const double there = std::abs(model.drift(t, x)[i].slope);
+      if (there > fastest) fastest = std::max(fastest, std::min(there, 8 * pace));
+    }
   }
-  return rate;
+  return fastest;
 }
 
 // The final state by Runge-Kutta, or nothing if the diffusion is not zero all along the way.

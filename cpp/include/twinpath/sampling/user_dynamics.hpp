@@ -86,7 +86,7 @@ class UserDynamics final : public Dynamics {
     const double noise =
         largest(model.diffusion(0.0, model.initial_state())[0]) * std::sqrt(maturity);
     if ((noise > 0 && noise < max_magnitude) || is_noiseless(maturity)) found.spread = noise;
-    found.resolving_steps = std::min(fastest_rate(model) * maturity, 4096.0);
+    found.resolving_steps = std::min(fastest_rate(model, maturity) * maturity, 4096.0);
     return found;
   }
 

@@ -1,0 +1,64 @@
+// What a payoff's far tails hold of its mean, and so what a sample of a given size is likely to
+// miss.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+namespace twinpath::detail {
+
+class Tail {
+ public:
+  struct Point {
+    double value, probability;
+  };
+
+  // One rough picture of the payoff's whole law. The most worrying of all that are added counts.
+  void add(std::vector<Point> law) {
+    law.erase(std::remove_if(law.begin(), law.end(),
+                             [](const Point& point) { return !(std::abs(point.value) < 1e100); }),
+              law.end());
+    const auto larger = [](const Point& a, const Point& b) { return a.value > b.value; };
+    std::sort(law.begin(), law.end(), larger);
+    const double median = exceeded_with(law, 0.5);
+    for (Point& point : law) point.value = std::abs(point.value - median);
+    std::sort(law.begin(), law.end(), larger);
+    deviations_.push_back(std::move(law));
+  }
+
+  // The mean excess over three times the deviation that turns up ten times. That is next to nothing
+  // for a normal law, and all of a rare event's value until the event can be expected to show.
+  [[nodiscard]] double unseen(double samples) const {
+    double worst = 0;
+    for (const std::vector<Point>& law : deviations_) {
+      const double familiar = 3 * exceeded_with(law, 10 / samples);
+      double excess = 0;
+      for (const Point& point : law)
+        excess += point.probability * std::max(point.value - familiar, 0.0);
+      worst = std::max(worst, excess);
+    }
+    return worst;
+  }
+
+  // Doubles the count until no more than `allowed` is unseen.
+  [[nodiscard]] double samples_for(double samples, double allowed) const {
+    while (samples < 1e18 && unseen(samples) > allowed) samples *= 2;
+    return samples;
+  }
+
+ private:
+  // The values must fall.
+  static double exceeded_with(const std::vector<Point>& law, double probability) {
+    for (const Point& point : law) {
+      probability -= point.probability;
+      if (probability <= 0) return point.value;
+    }
+    return law.empty() ? 0 : law.back().value;
+  }
+
+  std::vector<std::vector<Point>> deviations_;
+};
+
+}  // namespace twinpath::detail
