@@ -78,6 +78,12 @@ def test_rare_crossings_of_a_discontinuity_behind_a_smooth_spread(as_function):
     assert_true_bars(lognormal(0.0125, 0.0085), payoff, 1, exact, 1e-3, seeds=100)
 
 
+def test_a_rare_knock_in_that_is_deep_in_the_money():
+    payoff = tp.Barrier(tp.Put(102), "down_in", 94)
+    exact = tp.exact_price(tp.BlackScholes(spot=100, sigma=0.0227, rate=0.0334), payoff, 1)
+    assert_true_bars(lognormal(0.0227, 0.0334), payoff, 1, exact, 1e-4)
+
+
 @pytest.mark.parametrize(
     ("model", "maturity", "level"), [(FLAT, 1, 52), (replace(HESTON, rate=0), 0.25, 66)]
 )
@@ -120,12 +126,27 @@ def test_a_function_of_an_asset_that_rarely_jumps(estimator):
     assert_true_bars(model, tp.Terminal(lambda x: x), 0.25, 100, 0.01, estimator=estimator)
 
 
-def test_a_call_whose_value_lies_in_paths_that_no_run_sees():
-    exact = tp.exact_price(replace(FLAT, sigma=2), CALL, 4)
+BUSY = tp.Merton(spot=100, sigma=0.2, jump_intensity=20, jump_mean=0.1, jump_std=0.4)
+
+
+@pytest.mark.parametrize(
+    ("model", "market", "estimator"),
+    [(lognormal(2), replace(FLAT, sigma=2), None), (BUSY, BUSY, tp.MLMC(tp.LogEuler()))],
+)
+def test_a_call_whose_value_lies_in_paths_that_no_run_sees(model, market, estimator):
+    exact = tp.exact_price(market, CALL, 4)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", tp.ConvergenceWarning)
         runs = [
-            tp.price(lognormal(2), CALL, 4, rtol=0.02, max_cost=1e7, seed=seed)
+            tp.price(
+                model,
+                CALL,
+                4,
+                rtol=0.02,
+                max_cost=1e7 if estimator is None else 2e6,
+                seed=seed,
+                estimator=estimator,
+            )
             for seed in range(30)
         ]
     assert not any(run.converged for run in runs)

@@ -68,10 +68,22 @@ class Scout {
     if (leg_->payoff.function || directions.empty()) {
       for (auto& steady : paths_.steady_directions()) directions.push_back(std::move(steady));
     }
-    std::vector<Tail::Point> jumps;
-    if (const Jumps law = leg_->dynamics->jumps(); law.occur())
-      append(paths_.jumped(), std::min(law.intensity * maturity_, 0.1), jumps);
     Findings found;
+    const Jumps model = leg_->dynamics->jumps();
+    const double expected = model.occur() ? model.intensity * maturity_ : 0;
+    // Rare jumps come singly, and frequent ones add up to about a normal one.
+    std::vector<Tail::Point> jumps;
+    if (expected > 0)
+      append(paths_.jumped(model.mean, model.deviation), std::min(expected, 0.1), jumps);
+    if (expected > 1) {
+      // It gives the asset the right mean, and draws that mean from the right sizes.
+      const double growth = model.compensator() * maturity_;
+      const double square = model.deviation * model.deviation;
+      const double variance = (model.mean * growth) + (square * (growth + expected));
+      std::vector<Tail::Point> law;
+      append(paths_.jumped(growth - (0.5 * variance), std::sqrt(variance)), 1, law);
+      found.tail.add(std::move(law));
+    }
     for (const auto& direction : directions) {
       const Rows state = paths_.steered(direction);
       std::vector<Tail::Point> law = jumps;

@@ -48,6 +48,17 @@ inline std::optional<double> surprise_on(int level, const Problem& problem,
          (continuous ? std::pow(experiment.refinement, -0.5 * level) : 1.0);
 }
 
+// Of a built-in payoff: a digital's at its strike, and an option's value where a barrier cuts it
+// off.
+inline double largest_step(const Contract& contract) {
+  if (is_digital(contract.claim)) return 1;
+  double step = 0;
+  if (contract.statistic != Statistic::barrier) return step;
+  for (const double strike : contract.strikes)
+    step = std::max(step, intrinsic(contract.claim, contract.level, strike));
+  return step;
+}
+
 // Whether a sample can be far larger than a typical one.
 inline bool has_open_tail(const Experiment& experiment, const Plan& plan) {
   const Payoff& payoff = experiment.model.payoff;
@@ -87,7 +98,7 @@ inline Hierarchy hierarchy_for(const Problem& problem, const Plan& plan,
   hierarchy.max_levels =
       std::min(plan.max_levels, experiment.base_grid.possible_levels(plan.refinement));
   hierarchy.opening_levels = levels_to_open(problem, plan, experiment.base_grid);
-  double jump = is_digital(problem.payoff.claim) && experiment.model.law == Law::point ? 1 : 0;
+  double jump = experiment.model.law == Law::point ? largest_step(problem.payoff) : 0;
   if (!perfect && !plan.paths && experiment.model.law != Law::lognormal) {
     const Scout scout = scout_for(experiment.model, experiment, plan, team);
     if (!plan.single_level()) open_past_drift(scout, plan, experiment, team, hierarchy);

@@ -61,12 +61,11 @@ class SteeredPaths {
     return final_state(grid_, 1, pushes);
   }
 
-  // With one last jump, whose size is deviation(lane) from its mean.
-  [[nodiscard]] Rows jumped() const {
-    const Jumps jumps = leg_->dynamics->jumps();
+  // With one last jump, whose log size is mean + spread * deviation(lane).
+  [[nodiscard]] Rows jumped(double mean, double spread) const {
     Row log_size;
     for (std::size_t lane = 0; lane < block_paths; ++lane)
-      log_size.lanes[lane] = jumps.mean + (jumps.deviation * deviation(lane));
+      log_size.lanes[lane] = mean + (spread * deviation(lane));
     return final_state(grid_, 1, Rows(normals_.size()), &log_size);
   }
 
