@@ -79,9 +79,11 @@ def test_rare_crossings_of_a_discontinuity_behind_a_smooth_spread(as_function):
 
 
 def test_a_rare_knock_in_that_is_deep_in_the_money():
+    """Its value lies in about three paths of 100,000, which smaller corrections can hide."""
     payoff = tp.Barrier(tp.Put(102), "down_in", 94)
     exact = tp.exact_price(tp.BlackScholes(spot=100, sigma=0.0227, rate=0.0334), payoff, 1)
-    assert_true_bars(lognormal(0.0227, 0.0334), payoff, 1, exact, 1e-4)
+    result = check_price(lognormal(0.0227, 0.0334), payoff, exact, 1e-4)
+    assert result.levels.samples.min() * 3e-5 > 10, "every level can expect to see ten"
 
 
 @pytest.mark.parametrize(
