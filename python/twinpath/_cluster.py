@@ -103,9 +103,10 @@ class Dispatcher:
     def _gather(self, jobs: list[_Fields], receive: Callable[[int, list[_Fields]], None]) -> None:
         done: SimpleQueue[int] = SimpleQueue()
         pending: dict[int, Future[list[_Fields]]] = {}
-        options = {"pure": False} if self._is_dask else {}
         try:
             for index, job in enumerate(jobs):
+                # Dask would shuffle the batches, and so lose the small last ones.
+                options = {"pure": False, "priority": -index} if self._is_dask else {}
                 pending[index] = self._executor.submit(
                     run_batch, _build(), self._question, job, **options
                 )
