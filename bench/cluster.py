@@ -1,12 +1,17 @@
-"""What an executor costs on a 20-second job, and how far one driver can scale."""
+"""What an executor costs on a 20-second job, and how far one driver can scale.
+
+--quiet slows Dask's own monitors, which otherwise take a tenth of a two-core machine.
+"""
 
 from __future__ import annotations
 
 import multiprocessing
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
+import dask
 from distributed import Client, LocalCluster, wait
 
 import twinpath as tp
@@ -16,6 +21,12 @@ from workloads import PAPER
 WORKERS = 2
 JOB_SECONDS = 20
 ROUNDS = 3
+QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.worker.memory.monitor-interval": "2s",
+}
 
 
 class CountingClient(Client):
@@ -47,6 +58,7 @@ def main() -> None:
         trial = price(tol, threads=WORKERS)
         tol *= (trial.seconds / JOB_SECONDS) ** 0.5
     with (
+        dask.config.set(QUIET if "--quiet" in sys.argv else {}),
         ProcessPoolExecutor(WORKERS, multiprocessing.get_context("spawn")) as pool,
         LocalCluster(
             n_workers=WORKERS, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
