@@ -173,6 +173,9 @@ def test_a_given_twin_value_is_used_and_checked():
 def test_a_twin_without_a_known_expectation_is_refused():
     with pytest.raises(ValueError, match="exact expectation"):
         tp.price(heston_as_sde(HESTON), CALL, 1, estimator=tp.MLMC(control=tp.Twin()))
+    noiseless = tp.SDE(x0=100, eps=9, drift=lambda t, x, eps: 1, diffusion=lambda t, x, eps: eps)
+    with pytest.raises(ValueError, match="exact expectation"):
+        tp.price(noiseless, tp.Barrier(CALL, "up_in", 110), 1, estimator=tp.MLMC(control=tp.Twin()))
 
 
 @pytest.mark.parametrize(

@@ -92,6 +92,8 @@ inline bool twin_could_straddle_a_jump(const Planning& run, const Plan& plan, co
   const bool sharp = is_digital(problem.payoff.claim) && std::get<double>(twin.smoothing) == 0;
   const bool jumps = sharp || problem.payoff.statistic == Statistic::barrier;
   if (problem.dynamics->family || !(jumps || problem.payoff.function)) return false;
+  // A twin with no known price stays, to be refused.
+  if (!Control(problem, twin.kind).cost({}, run.team)) return false;
   const Experiment experiment = bare_experiment(problem, plan, run.seed);
   if (!experiment.twin || experiment.twin_everywhere ||
       scout_for(*experiment.twin, experiment, plan, run.team).sees_noise())
