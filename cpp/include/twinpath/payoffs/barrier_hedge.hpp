@@ -14,7 +14,6 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
-#include <utility>
 #include <vector>
 
 #include "twinpath/analytic/black.hpp"
@@ -40,8 +39,8 @@ class BarrierHedge {
     const Point start = point_at(0.0, variance, horizon(maturity));
     for (const double strike : contract.strikes) {
       Option& option = options_.emplace_back(option_at(contract, strike + family.shift));
-      const Pack out = value(option, start.y, start).first -
-                       (start.image * value(option, start.mirror, start).first);
+      const Pack out = value(option, start.y, start).level -
+                       (start.image * value(option, start.mirror, start).level);
       const double plain = black(contract.claim, family.start * std::exp(family.growth * maturity),
                                  strike + family.shift, family.lognormal_variance(maturity));
       option.first_value = knock_in_ ? plain - lanes_of(out)[0] : lanes_of(out)[0];
@@ -97,6 +96,10 @@ class BarrierHedge {
   // Over the time that remains, A = floor + memory * variance.
   struct Horizon {
     double growth, floor, memory;
+  };
+
+  struct Value {
+    Pack level, slope;
   };
 
   struct Point {
@@ -165,8 +168,7 @@ class BarrierHedge {
 
   // V, and V_y but for the terms that the density at each edge adds. Tails are taken toward the
   // living side, where a mirrored point leaves them small.
-  [[nodiscard]] std::pair<Pack, Pack> value(const Option& option, const Pack& y,
-                                            const Point& point) const {
+  [[nodiscard]] Value value(const Option& option, const Pack& y, const Point& point) const {
     Pack cash = 0.0;
     Pack asset = 0.0;
     for (const Edge& edge : option.living) {
