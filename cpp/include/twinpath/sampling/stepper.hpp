@@ -8,6 +8,7 @@
 #include <functional>
 #include <optional>
 #include <tuple>
+#include <utility>
 #include <vector>
 
 #include "twinpath/schemes/state.hpp"
@@ -46,7 +47,7 @@ struct Stepper {
 template <std::size_t Size>
 std::array<Pack, Size> load_rows(const Row* rows, At at) {
   std::array<Pack, Size> packs;
-  for_indices(packs, [&](std::size_t i) { packs[i] = rows[i][at]; });
+  for_indices(std::make_index_sequence<Size>(), [&](std::size_t i) { packs[i] = rows[i][at]; });
   return packs;
 }
 
