@@ -46,7 +46,7 @@ from twinpath._schemes import (
 )
 from twinpath._sde import SDE
 from twinpath._strong_error import StrongError, strong_error, strong_order
-from twinpath._symbols import where
+from twinpath._tracing import where
 
 __version__: str = build_info()["version"]
 

@@ -14,7 +14,6 @@ from twinpath._arguments import optional, real, real_list
 from twinpath._formula import Formula
 from twinpath._models import Model
 from twinpath._storage import encode
-from twinpath._symbols import Symbol
 from twinpath._tracing import MAX_DIMENSION, call, formula_of, inputs
 
 
@@ -61,7 +60,7 @@ class SDE(Model):
         self._set("rate", real("rate", self.rate))
         self._set("twin_value", optional(real, "twin_value", self.twin_value))
 
-        t, eps = Symbol("input", value=0), Symbol("input", value=1)
+        t, eps = inputs(0, 2, scalar=False)
         for name in ("drift", "diffusion"):
             self._trace(name, 2 + len(start), t, inputs(2, len(start), scalar=scalar), eps)
         if self.twin_path is not None:

@@ -1,14 +1,16 @@
-"""Runs a user's function on symbols, and keeps what it computed as a Formula."""
+"""Calls a user's function on symbols, and writes down the graph that it returns."""
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
 from twinpath._formula import Formula
-from twinpath._symbols import ELEMENTWISE, Symbol, SymbolArray, TraceError, as_symbol
+from twinpath._tracing.errors import TraceError, UnknownLengthError
+from twinpath._tracing.symbols import Symbol, SymbolArray, UnsizedSymbol, as_symbol, objects
 
 MAX_DIMENSION = 32
 _SIGNATURES = {
@@ -17,36 +19,28 @@ _SIGNATURES = {
     "twin_path": "(t, w)",
     "f": "(x)",
 }
-
-
-class _UnknownLengthError(TraceError):
-    """A payoff asked how long the state is, before any model has said."""
+_LEAVES = ("constant", "input")
+# These can make a value that is not finite from ones that are, and the next can do the reverse.
+_PARTIAL = ("log", "sqrt", "divide", "power")
+_HIDING = ("where", "less", "less_equal", "equal", "not_equal")
 
 
 class _Scalar(Symbol):
     """A state of one component, which may be written x or x[0]."""
 
     def __getitem__(self, index: int) -> Symbol:
-        if index not in (0, -1):
-            raise IndexError(f"index {index} is out of range for a single value")
+        if not isinstance(index, int | np.integer) or index not in (0, -1):
+            raise IndexError(f"index {index!r} is out of range for a single value")
         return self
 
 
-class _AnyState(Symbol):
-    """A state of unknown length. Used without an index, it must turn out to be a scalar."""
+class _AnyState(UnsizedSymbol):
+    """A payoff's state, whose components can be read before its length is known."""
 
     def __getitem__(self, index: object) -> Symbol:
-        if not isinstance(index, int | np.integer) or index < 0:
-            raise _UnknownLengthError
+        if isinstance(index, bool) or not isinstance(index, int | np.integer) or index < 0:
+            raise UnknownLengthError
         return Symbol("input", value=int(index))
-
-    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        if function not in ELEMENTWISE:
-            raise _UnknownLengthError
-        return super().__array_function__(function, types, args, options)
-
-    def __iter__(self) -> NoReturn:
-        raise _UnknownLengthError
 
 
 def inputs(first: int, count: int, *, scalar: bool) -> Any:
@@ -55,6 +49,27 @@ def inputs(first: int, count: int, *, scalar: bool) -> Any:
         return _Scalar("input", value=first)
     symbols = [Symbol("input", value=first + i) for i in range(count)]
     return np.array(symbols, dtype=object).view(SymbolArray)
+
+
+def _keep_undefined_factors(nodes: list[tuple[Any, ...]], outputs: tuple[int, ...]) -> None:
+    """Turn `0 * a` into `a - a` where nothing else would show that `a` is infinite or NaN.
+
+    The core drops a product with zero, which keeps sparse matrices cheap.
+    """
+    partial: set[int] = set()
+    for i, (operation, *operands) in enumerate(nodes):
+        if operation in _PARTIAL or (operation not in _LEAVES and partial.intersection(operands)):
+            partial.add(i)
+    hidden: dict[int, int] = {}
+    shown = set(outputs)
+    for i, (operation, *operands) in reversed(list(enumerate(nodes))):
+        if operation == "multiply" and ("constant", 0) in [nodes[k] for k in operands]:
+            hidden[i] = operands[nodes[operands[0]] == ("constant", 0)]
+        elif i in shown and operation not in (*_LEAVES, *_HIDING):
+            shown.update(operands)
+    for i, factor in hidden.items():
+        if factor in partial and not (i in shown and factor in shown):
+            nodes[i] = ("subtract", factor, factor)
 
 
 def _linearise(outputs: Iterable[Symbol], input_count: int | None) -> Formula:
@@ -70,11 +85,13 @@ def _linearise(outputs: Iterable[Symbol], input_count: int | None) -> Formula:
             stack.extend(waiting[::-1])
             continue
         stack.pop()
-        if isinstance(symbol, _AnyState):
-            input_count = 1
         operands: list[float] = [seen[id(operand)] for operand in symbol.operands] or [symbol.value]
         seen[id(symbol)] = numbers.setdefault((symbol.operation, *operands), len(numbers))
-    return Formula(tuple(numbers), tuple(seen[id(root)] for root in roots), input_count)
+    nodes, results = list(numbers), tuple(seen[id(root)] for root in roots)
+    _keep_undefined_factors(nodes, results)
+    # A function of each element is one number only if the state is.
+    is_elementwise = any(isinstance(root, UnsizedSymbol) for root in roots)
+    return Formula(tuple(nodes), results, 1 if is_elementwise else input_count)
 
 
 def call(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -83,19 +100,23 @@ def call(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
         raise TypeError(f"{name} must be a function, got {function!r}")
     try:
         result = function(*arguments)
-    except _UnknownLengthError:
+        return (
+            np.fromiter([result], object).reshape(())
+            if isinstance(result, Symbol)
+            else objects(result)
+        )
+    except UnknownLengthError:
         raise
     except TraceError as error:
         raise TypeError(f"{name}: {error}") from error
     except IndexError as error:
         raise ValueError(f"{name} reads a component that does not exist: {error}") from error
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, AttributeError) as error:
         # NumPy wraps the refusal of a symbol to become a float.
         if isinstance(error.__cause__, TraceError):
             raise TypeError(f"{name}: {error.__cause__}") from error
-        kind = TypeError if isinstance(error, TypeError) else ValueError
+        kind = ValueError if isinstance(error, ValueError) else TypeError
         raise kind(f"{name}{_SIGNATURES[name]} failed when traced: {error}") from error
-    return np.array(result, dtype=object)
 
 
 def formula_of(name: str, result: Any, input_count: int | None) -> Formula:
@@ -118,13 +139,20 @@ def trace_payoff(function: Callable[..., Any]) -> tuple[Formula, ...]:
     """Trace a payoff once, or once for each dimension if it needs the length of the state."""
     try:
         return (_trace_payoff(function, None),)
-    except (TypeError, ValueError, AttributeError) as error:
-        errors = [] if isinstance(error, _UnknownLengthError) else [error]
+    except (TypeError, ValueError) as error:
+        # An attribute that only arrays have says nothing either.
+        uninformative = UnknownLengthError | AttributeError
+        errors: list[Exception] = (
+            [] if isinstance(error.__cause__ or error, uninformative) else [error]
+        )
     formulas = []
     for dimension in range(1, MAX_DIMENSION + 1):
+        # The function was not written for most of these lengths, and may object in any way.
         try:
-            formulas.append(_trace_payoff(function, dimension))
-        except (TypeError, ValueError) as error:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", RuntimeWarning)
+                formulas.append(_trace_payoff(function, dimension))
+        except Exception as error:
             errors.append(error)
     if not formulas:
         # A ValueError here is usually just the wrong length, which says less.

@@ -1,0 +1,9 @@
+"""Why a trace stops."""
+
+
+class TraceError(TypeError):
+    """A function did something to a symbol that cannot be recorded."""
+
+
+class UnknownLengthError(TraceError):
+    """A payoff needs the length of the state, before any model has said."""
