@@ -1,9 +1,18 @@
 """Executors, on worker processes that these tests start on this machine."""
 
+import asyncio
 import multiprocessing
 import os
 import signal
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+import sys
+import time
+from concurrent.futures import (
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+)
 
 import pytest
 from distributed import Client, LocalCluster
@@ -11,7 +20,7 @@ from distributed import Client, LocalCluster
 import twinpath as tp
 from support import BATES, CALL, HESTON, PAPER, assert_same_bits
 from twinpath import _cluster
-from workloads import heston_as_sde
+from workloads import heston_as_sde, long_sde
 
 SPAWN = multiprocessing.get_context("spawn")
 LONG = {"estimator": tp.MonteCarlo(paths=3 * 10**6), "seed": 1}
@@ -93,6 +102,87 @@ def test_a_pool_worker_dies(monkeypatch):
         with pytest.warns(RuntimeWarning, match="executor broke"):
             remote = tp.price(PAPER, CALL, 1, executor=pool, **LONG)
     assert_same_bits(remote, tp.price(PAPER, CALL, 1, **LONG))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("attempt", range(20))
+def test_a_pool_that_loses_a_worker_always_shuts_down(attempt, monkeypatch):
+    """A manager thread that dies is an unhandled thread exception, which fails the test."""
+    with ProcessPoolExecutor(2, SPAWN) as pool:
+        victim = pool.submit(os.getpid).result()
+        workers = list(pool._processes.values())
+        on_first_result(monkeypatch, lambda: os.kill(victim, signal.SIGKILL))
+        with pytest.warns(RuntimeWarning, match="executor broke"):
+            tp.price(PAPER, CALL, 1, executor=pool, **LONG)
+    assert not any(worker.is_alive() for worker in workers)
+
+
+class Stalling(Executor):
+    """Its first batch ends in the given error, and the others never start."""
+
+    def __init__(self, error):
+        self.error, self.futures = error, []
+
+    def submit(self, function, *arguments):
+        self.futures.append(Future())
+        if len(self.futures) == 1:
+            self.futures[0].set_exception(self.error)
+        return self.futures[-1]
+
+
+def test_a_broken_pools_futures_are_left_for_it_to_fail():
+    pool = Stalling(BrokenExecutor())
+    with pytest.warns(RuntimeWarning, match="executor broke"):
+        tp.price(PAPER, CALL, 1, executor=pool, **LONG)
+    assert len(pool.futures) > 1
+    assert not any(future.cancelled() for future in pool.futures)
+
+
+@pytest.mark.skipif(sys.version_info >= (3, 12), reason="pools now allow for cancelled futures")
+def test_a_pool_may_still_fail_the_futures_that_ctrl_c_cancelled():
+    """Ctrl-C in a terminal also kills the workers."""
+    pool = Stalling(KeyboardInterrupt())
+    with pytest.raises(KeyboardInterrupt):
+        tp.price(PAPER, CALL, 1, executor=pool, **LONG)
+    pool.futures[-1].set_exception(BrokenExecutor())
+    assert pool.futures[-1].cancelled()
+
+
+def test_dask_work_that_comes_later_waits_its_turn(dask_client, monkeypatch):
+    later = []
+    on_first_result(
+        monkeypatch, lambda: later.extend(dask_client.map(time.sleep, [0.2] * 50, pure=False))
+    )
+    tp.price(PAPER, CALL, 1, executor=dask_client, **LONG)
+    finished = sum(future.done() for future in later)
+    dask_client.cancel(later)
+    assert finished < len(later) / 2
+
+
+def test_an_asynchronous_dask_client(dask_client):
+    async def main():
+        async with Client(dask_client.scheduler.address, asynchronous=True) as client:
+            with pytest.raises(TypeError, match=r"asynchronous.*asyncio\.to_thread"):
+                tp.price(PAPER, CALL, 1, executor=client)
+            return await asyncio.to_thread(tp.price, PAPER, CALL, 1, seed=1, executor=client)
+
+    assert_same_bits(asyncio.run(main()), tp.price(PAPER, CALL, 1, seed=1))
+
+
+def test_batches_are_smaller_where_a_step_costs_more(monkeypatch):
+    def largest_batch(model):
+        sizes = []
+
+        def gather(self, jobs, receive):
+            sizes.extend(sum(task["last"] - task["first"] for task in job["tasks"]) for job in jobs)
+            raise KeyboardInterrupt
+
+        monkeypatch.setattr(_cluster.Dispatcher, "_gather", gather)
+        with pytest.raises(KeyboardInterrupt):
+            tp.price(model, CALL, 1, executor=Executor(), estimator=tp.MonteCarlo(paths=10**9))
+        return max(sizes)
+
+    assert largest_batch(long_sde(4000)) < largest_batch(long_sde(4)) / 30
 
 
 def test_ctrl_c_cancels_outstanding_work(executor, monkeypatch):

@@ -58,7 +58,9 @@ std::vector<detail::Tally> run_tasks(const Question& question, const Estimator& 
 }
 
 std::vector<double> exact_price(const Question& question, const RunOptions& options) {
-  return detail::exact_values(problem_of(question), options);
+  const detail::Problem problem = problem_of(question);
+  detail::confirm_given_value(problem, options);
+  return detail::exact_values(problem, options);
 }
 
 LevelReport level_report(const Question& question, const LevelReportOptions& options) {

@@ -5,6 +5,8 @@
 #include <cstdint>
 #include <string>
 
+#include "gil.hpp"
+
 namespace twinpath::bindings {
 namespace {
 
@@ -206,10 +208,11 @@ void read_run(const py::handle& run, RunOptions& options) {
   options.seed = get<std::optional<std::uint64_t>>(run, "seed");
   if (!run["threads"].is_none()) options.threads = get_int(run, "threads");
   options.progress = [run](const Progress& progress) {
-    const py::gil_scoped_acquire gil;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    const py::object show = run["progress"];
-    if (!show.is_none()) show(progress.done, progress.total);
+    with_gil([&] {
+      if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+      const py::object show = run["progress"];
+      if (!show.is_none()) call_python(show, progress.done, progress.total);
+    });
   };
 }
 

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "from_python.hpp"
+#include "gil.hpp"
 #include "to_python.hpp"
 #include "twinpath/multilevel.hpp"
 #include "twinpath/version.hpp"
@@ -19,12 +20,6 @@ namespace twinpath::bindings {
 namespace {
 
 using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
-
-template <class Work>
-auto without_gil(const Work& work) {
-  const py::gil_scoped_release released;
-  return work();
-}
 
 std::vector<std::string> supported_isas() {
   std::vector<std::string> names = {"baseline"};
@@ -57,13 +52,15 @@ py::dict build_info() {
   return info;
 }
 
-// Calls dispatch(estimator, seed, tasks, costs, finished), which returns the tasks' tallies.
+// Calls dispatch(estimator, seed, tasks, seconds, finished), which returns the tasks' tallies.
 detail::Cluster cluster_of(const py::handle& dispatch) {
   if (dispatch.is_none()) return nullptr;
   return [dispatch](const Estimator& estimator, std::uint64_t seed) -> detail::RemoteTasks {
-    return [dispatch, estimator, seed](const auto& tasks, const auto& costs, const auto& finished) {
-      const py::gil_scoped_acquire gil;
-      return read_tallies(dispatch(write(estimator), seed, write(tasks), costs, finished));
+    return [=](const auto& tasks, const auto& seconds, const auto& finished) {
+      return with_gil([&] {
+        return read_tallies(
+            call_python(dispatch, write(estimator), seed, write(tasks), seconds, finished));
+      });
     };
   };
 }
@@ -125,9 +122,10 @@ py::dict simulate(const py::dict& model, double maturity, const py::dict& settin
     options.increments = {increments->data(), static_cast<std::size_t>(increments->size())};
   Array values;
   const auto allocate = [&values](std::size_t count) {
-    const py::gil_scoped_acquire gil;
-    values = Array(static_cast<py::ssize_t>(count));
-    return values.mutable_data();
+    return with_gil([&] {
+      values = Array(static_cast<py::ssize_t>(count));
+      return values.mutable_data();
+    });
   };
   const Paths paths =
       without_gil([&] { return engine::simulate(simulated, maturity, options, allocate); });
@@ -164,9 +162,11 @@ py::dict run_multilevel(const py::function& sampler, const py::dict& settings) {
   options.refinement = get_int(settings, "refinement");
   options.max_levels = get_int(settings, "max_levels");
   options.weak_order = get<double>(settings, "weak_order");
-  options.cost = get<std::function<double(int)>>(settings, "cost");
+  const py::object cost = settings["cost"];
+  if (!cost.is_none())
+    options.cost = [&cost](int level) { return call_python(cost, level).cast<double>(); };
   const auto sample = [&](int level, std::uint64_t first, std::uint64_t last) {
-    const auto samples = sampler(level, first, last).cast<Array>();
+    const auto samples = call_python(sampler, level, first, last).cast<Array>();
     const double* values = samples.data();
     Moments moments;
     std::uint64_t failed = 0;

@@ -5,21 +5,49 @@ Ranges are checked by the C++ library, so that both languages share one set of r
 
 from __future__ import annotations
 
+import datetime
 import math
 import numbers
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 FloatArray: TypeAlias = NDArray[np.float64]
-Seed: TypeAlias = int | np.integer[Any] | None
+Seed: TypeAlias = (
+    "int | np.integer[Any] | np.random.Generator | np.random.BitGenerator"
+    " | np.random.SeedSequence | np.random.RandomState | None"
+)
 _T = TypeVar("_T")
+
+
+_TIMES = (np.timedelta64, np.datetime64, datetime.timedelta, datetime.date)
+
+
+def _holds_masked(values: object) -> bool:
+    if not isinstance(values, list | tuple):
+        return bool(np.ma.is_masked(values))
+    # The types are gathered first, which keeps a long list of plain numbers quick.
+    nested = any(issubclass(kind, list | tuple | np.ndarray) for kind in set(map(type, values)))
+    return nested and any(map(_holds_masked, values))
+
+
+def _refuse_lookalikes(name: str, value: object) -> None:
+    """Refuse what NumPy would turn into a number that its caller did not mean."""
+    if _holds_masked(value):
+        raise ValueError(f"{name} must have no masked values")
+    if isinstance(value, _TIMES) or (isinstance(value, np.ndarray) and value.dtype.kind in "mM"):
+        raise TypeError(
+            f"{name} must be a number, not a date or a duration. Times are in years: write, for "
+            "example, (end - start) / np.timedelta64(365, 'D')"
+        )
 
 
 def real(name: str, value: object) -> float:
     """Return a finite float."""
+    _refuse_lookalikes(name, value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -35,6 +63,7 @@ def real(name: str, value: object) -> float:
 
 def integer(name: str, value: object) -> int:
     """Return a whole number. Floats such as 1e6 count."""
+    _refuse_lookalikes(name, value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be an integer, got {value!r}")
     if not isinstance(value, numbers.Integral) and not real(name, value).is_integer():
@@ -58,9 +87,14 @@ def optional(convert: Callable[[str, Any], _T], name: str, value: object) -> _T 
 
 
 def random_seed(name: str, value: object) -> int:
-    """Return a 64-bit seed."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise TypeError(f"{name} must be an integer or None, got {value!r}")
+    """Return a 64-bit seed. One of NumPy's sources of randomness is drawn from."""
+    if not isinstance(value, int):
+        sources = np.random.Generator | np.random.BitGenerator | np.random.SeedSequence
+        if isinstance(value, sources | np.random.RandomState):
+            source = np.random.default_rng(value) if isinstance(value, sources) else value
+            return int.from_bytes(source.bytes(8), "little")
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, a NumPy Generator or None, got {value!r}")
     if not 0 <= int(value) < 2**64:
         raise ValueError(f"{name} must be in [0, 2**64 - 1], got {value}")
     return int(value)
@@ -68,12 +102,12 @@ def random_seed(name: str, value: object) -> int:
 
 def real_array(name: str, values: object) -> FloatArray:
     """Return doubles of any shape. They may still be infinite or NaN."""
-    if np.ma.is_masked(values):
-        raise ValueError(f"{name} must have no masked values")
+    _refuse_lookalikes(name, values)
     try:
         array = np.asarray(values)
     except ValueError:
         raise ValueError(f"{name} must be a rectangular array of numbers") from None
+    _refuse_lookalikes(name, array)
     if array.dtype == object:
         return np.array([real(name, value) for value in array.flat]).reshape(array.shape)
     if array.dtype.kind not in "iuf":
@@ -96,8 +130,20 @@ def instance(name: str, value: object, kind: type[_T], example: str) -> _T:
     return value
 
 
+def spelled(text: str, allowed: Iterable[str]) -> str:
+    """Return the allowed word that the text spells, whatever its case and joins, or else the text.
+
+    So "Down-and-Out" and "DownOut" are both "down_out".
+    """
+
+    def letters(word: str) -> str:
+        return re.sub(r"[\s_&-]|and", "", word.lower())
+
+    return next((word for word in allowed if letters(word) == letters(text)), text)
+
+
 def choice(name: str, value: object, allowed: tuple[str, ...]) -> str:
     """Return one of the allowed words."""
-    if not isinstance(value, str) or value not in allowed:
+    if not isinstance(value, str) or spelled(value, allowed) not in allowed:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, got {value!r}")
-    return str(value)
+    return spelled(value, allowed)

@@ -5,14 +5,15 @@ from __future__ import annotations
 import sys
 import warnings
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import BrokenExecutor, Future, InvalidStateError
+from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from twinpath import _core
 
-# In time steps. Under a second, which also bounds the wait for a worker after Ctrl-C.
-_LARGEST_BATCH = 1e8
+# A pool's worker may have two more batches queued when Ctrl-C comes, and cannot be stopped in one.
+_BATCH_SECONDS = 0.3
 # An executor does not say how many workers it has, and small batches cost it little.
 _ASSUMED_WORKERS = 64
 
@@ -34,16 +35,33 @@ def run_batch(build: str, question: _Fields, settings: _Fields) -> list[_Fields]
     return _core.run_tasks(question, settings)
 
 
-def _batches(costs: list[float], workers: int) -> list[slice]:
+def _batches(seconds: list[float], workers: int) -> list[slice]:
     """Large batches spare the scheduler, and small last ones let workers finish together."""
-    remaining = sum(costs)
+    remaining = sum(seconds)
     batches, start, total = [], 0, 0.0
-    for end, cost in enumerate(costs, 1):
-        total += cost
-        if total >= min(remaining / (2 * workers), _LARGEST_BATCH) or end == len(costs):
+    for end, task in enumerate(seconds, 1):
+        total += task
+        if total >= min(remaining / (2 * workers), _BATCH_SECONDS) or end == len(seconds):
             batches.append(slice(start, end))
             start, remaining, total = end, remaining - total, 0.0
     return batches
+
+
+def _cancel(future: Future[Any]) -> None:
+    """Cancel a future, which then ignores the failure of its pool.
+
+    Before Python 3.12, a pool that loses a worker fails every future that it holds. A cancelled one
+    objects to that, which kills the pool's manager before it has stopped the other workers.
+    """
+    if sys.version_info < (3, 12) and isinstance(future, Future):
+        fail = future.set_exception
+
+        def fail_unless_cancelled(exception: BaseException | None) -> None:
+            with suppress(InvalidStateError):
+                fail(exception)
+
+        future.set_exception = fail_unless_cancelled  # type: ignore[method-assign]
+    future.cancel()
 
 
 class Dispatcher:
@@ -55,6 +73,12 @@ class Dispatcher:
         if not callable(getattr(executor, "submit", None)) or isinstance(executor, type):
             raise TypeError(
                 f"executor must be a concurrent.futures executor or a Dask Client, got {executor!r}"
+            )
+        if self._is_dask and executor.asynchronous:
+            raise TypeError(
+                "executor must not be an asynchronous Dask Client, as price() would block its "
+                "event loop. Pass a Client without asynchronous=True, or write "
+                "await asyncio.to_thread(twinpath.price, ..., executor=client)"
             )
         self._executor = executor
         self._workers = (
@@ -69,8 +93,8 @@ class Dispatcher:
         estimator: _Fields,
         seed: int,
         tasks: list[_Fields],
-        costs: list[float],
-        finished: Callable[[float], None],
+        seconds: list[float],
+        finished: Callable[[int, int], None],
     ) -> list[_Fields]:
         """Return one tally for each task."""
         shared = {
@@ -79,13 +103,13 @@ class Dispatcher:
             "threads": self._threads or 1,
             "progress": None,
         }
-        batches = _batches(costs, self._workers)
+        batches = _batches(seconds, self._workers)
         jobs = [{**shared, "tasks": tasks[batch]} for batch in batches]
         tallies: dict[int, list[_Fields]] = {}
 
         def receive(index: int, batch_tallies: list[_Fields]) -> None:
             tallies[index] = batch_tallies
-            finished(sum(costs[batches[index]]))
+            finished(batches[index].start, batches[index].stop)
 
         try:
             if not self._broken:
@@ -105,8 +129,9 @@ class Dispatcher:
         pending: dict[int, Future[list[_Fields]]] = {}
         try:
             for index, job in enumerate(jobs):
-                # Dask would shuffle the batches, and so lose the small last ones.
-                options = {"pure": False, "priority": -index} if self._is_dask else {}
+                # Dask would shuffle batches that arrive together, and so lose the small last ones.
+                # Each takes its turn in order of arrival instead, like anyone else's work.
+                options = {"pure": False, "fifo_timeout": "0 ms"} if self._is_dask else {}
                 pending[index] = self._executor.submit(
                     run_batch, _build(), self._question, job, **options
                 )
@@ -118,9 +143,13 @@ class Dispatcher:
                 except Empty:
                     continue
                 receive(index, pending.pop(index).result())
-        finally:
-            if self._is_dask and pending:
+        except BrokenExecutor:
+            # The pool is failing the other futures itself.
+            raise
+        except BaseException:
+            if self._is_dask:
                 self._executor.cancel(list(pending.values()))
             else:
                 for future in pending.values():
-                    future.cancel()
+                    _cancel(future)
+            raise

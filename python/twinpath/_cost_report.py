@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from twinpath._arguments import FloatArray, Seed, real_list
+from twinpath._arguments import FloatArray, Seed, optional, random_seed, real_list
 from twinpath._estimators import MLMC, Estimator
 from twinpath._labels import labels
 from twinpath._models import Model
@@ -73,6 +73,7 @@ def cost_report(
     compared = tuple(estimators)
     if not tolerances or not compared:
         raise ValueError("tols and estimators must each hold at least one entry")
+    seed = optional(random_seed, "seed", seed)
     runs = [
         [
             price(

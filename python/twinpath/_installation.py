@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from twinpath import _core
+from twinpath._isa import supported_isas
 
 
 def build_info() -> dict[str, Any]:
     """Return `version`, `isa` (in use), `supported_isas`, `openmp`, `threads` and `compiler`."""
-    return {**_core.build_info(), "supported_isas": _core.supported_isas()}
+    return {**_core.build_info(), "supported_isas": supported_isas()}
 
 
 def _installed(*parts: str) -> str:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from twinpath import _core
 from twinpath._arguments import FloatArray, Seed, integer, optional, real, real_array, real_list
@@ -23,7 +23,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Paths(Record):
-    """`values[path, time, component]` at `times`, in the model's own units."""
+    """`values[path, time, component]` at `times`, in the model's own units.
+
+    `np.asarray(paths)` is `values`.
+    """
 
     times: FloatArray
     values: FloatArray
@@ -32,6 +35,9 @@ class Paths(Record):
 
     def __repr__(self) -> str:
         return f"<Paths of shape {self.values.shape} by {label(self.scheme)}, seed {self.seed}>"
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return self.values.astype(dtype or self.values.dtype, copy=bool(copy))
 
     def plot(self, ax: Axes | None = None, *, component: int = 0, count: int = 20) -> Axes:
         """Plot one component of the first `count` paths."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -103,10 +103,13 @@ class LookbackPut(Payoff):
 
 @dataclass(frozen=True)
 class Barrier(Payoff):
-    """An option that is knocked in or out when the path touches `level`. There is no rebate."""
+    """An option that is knocked in or out when the path touches `level`. There is no rebate.
+
+    `kind` is "down_out", "down_in", "up_out" or "up_in". Spellings such as "Down-and-Out" work too.
+    """
 
     option: Call | Put | DigitalCall | DigitalPut
-    kind: Literal["down_out", "down_in", "up_out", "up_in"]
+    kind: str
     level: float
 
     def __post_init__(self) -> None:

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import twinpath as tp
+from twinpath._arguments import spelled
 
 _MODELS = {
     "black-scholes": tp.BlackScholes,
@@ -56,12 +57,8 @@ def _field_names(classes: Iterable[Any]) -> list[str]:
 
 def _add_choice(group: Any, flag: str, names: Iterable[str], **options: Any) -> None:
     """Add a flag whose value may be spelled as in Python too: VarianceSABR for variance-sabr."""
-    known = {name.replace("-", ""): name for name in names}
-
-    def spelled(text: str) -> str:
-        return known.get(text.lower().replace("-", "").replace("_", ""), text)
-
-    group.add_argument(flag, type=spelled, choices=list(known.values()), **options)
+    known = list(names)
+    group.add_argument(flag, type=lambda text: spelled(text, known), choices=known, **options)
 
 
 def add_to(commands: Any) -> None:

@@ -55,7 +55,8 @@ def price(
             1e-3 and `tol` is 1e-5 of the spot, or of 1 for a digital or a `Terminal`.
         rtol: The same, relative to the price.
         estimator: Left out, one is chosen from the model, the payoff and a small pilot.
-        seed: From 0 to 2**64 - 1. Left out, one is drawn and reported.
+        seed: From 0 to 2**64 - 1, or a NumPy Generator to draw one from. Left out, one is drawn.
+            The result reports it.
         threads: Defaults to OpenMP's choice, or to 1 on each worker. The result is the same.
         executor: A `concurrent.futures` executor or a Dask client to do the sampling.
         max_cost: The most time steps to spend. A run that cannot reach its tolerance returns
@@ -63,7 +64,7 @@ def price(
         progress: Whether to show a bar. By default long runs do, in a terminal or a notebook.
 
     Raises:
-        SimulationError: If any path becomes infinite or NaN.
+        SimulationError: If any path becomes infinite or NaN, and a finer grid does not help.
     """
     question = question_of(model, payoff, maturity)
     with running(seed, threads, progress) as settings:

@@ -2,16 +2,39 @@
 
 from __future__ import annotations
 
+import functools
 import sys
+import threading
 import time
+import warnings
+from contextlib import suppress
 from typing import Any
 
 _QUIET_SECONDS = 1.0
+# What a host's stand-in for sys.stderr raises if it is partial, closed or gone.
+_STREAM_ERRORS = (AttributeError, OSError, ValueError)
 
 
 def is_watched() -> bool:
     """Whether a person is likely to see a progress bar: in a terminal or a notebook."""
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    with suppress(*_STREAM_ERRORS):
+        return "ipykernel" in sys.modules or sys.stderr.isatty()
+    return False
+
+
+@functools.cache
+def _bar_class() -> Any:
+    """Return a tqdm that leaves its host as it found it."""
+    with warnings.catch_warnings():
+        # A notebook without ipywidgets gets a bar of text, which needs no warning.
+        warnings.simplefilter("ignore")
+        from tqdm.auto import tqdm
+
+    # The default monitor is a thread that stays, and the default lock fixes the start method of
+    # multiprocessing.
+    kind: Any = type("tqdm", (tqdm,), {"monitor_interval": 0})
+    kind.set_lock(threading.RLock())
+    return kind
 
 
 class Bar:
@@ -23,16 +46,21 @@ class Bar:
 
     def __call__(self, done: float, total: float) -> None:
         """Show how many steps are done, of the total now expected."""
-        if time.monotonic() < self._due:
+        if time.monotonic() < self._due or sys.stderr is None:
             return
-        if self._bar is None:
-            from tqdm.auto import tqdm
-
-            self._bar = tqdm(total=total, initial=done, unit="step", unit_scale=True, leave=False)
-        self._bar.total = total
-        self._bar.update(done - self._bar.n)
+        with suppress(*_STREAM_ERRORS):
+            if self._bar is None:
+                self._bar = _bar_class()(
+                    total=total, initial=done, unit="step", unit_scale=True, leave=False
+                )
+            self._bar.total = total
+            self._bar.update(done - self._bar.n)
 
     def close(self) -> None:
         """Erase the bar."""
-        if self._bar is not None:
+        if self._bar is None:
+            return
+        # A notebook keeps a bar that stops short of its total, and turns it red.
+        self._bar.total = self._bar.n
+        with suppress(*_STREAM_ERRORS):
             self._bar.close()

@@ -73,7 +73,7 @@ class Result(Report):
 
     `rmse` is the root of `std_error**2 + bias**2`. `bias` is None for MonteCarlo, which cannot
     estimate it. `cost` counts time steps, pilots included. `estimator` is the one that ran, with
-    every automatic setting filled in.
+    every automatic setting filled in. `float(result)` is the value of a single price.
     """
 
     value: Any
@@ -86,6 +86,11 @@ class Result(Report):
     seed: int | None
     estimator: Estimator | None
     levels: Levels
+
+    def __float__(self) -> float:
+        if np.size(self.value) != 1:
+            raise TypeError(f"this result holds {np.size(self.value)} prices; use result.value")
+        return float(np.asarray(self.value).item())
 
     def _table(self) -> Table:
         lines = []

@@ -36,7 +36,7 @@ class LogEuler(Scheme):
 
 @dataclass(frozen=True)
 class TamedEuler(Scheme):
-    """Euler with the drift divided by `1 + h |drift|`, for an SDE whose drift is superlinear."""
+    """Euler with the drift divided by `1 + h |its slope|`, for a superlinear drift in an SDE."""
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,8 @@ endfunction()
 add_twinpath_test(library test_library.cpp second_unit.cpp)
 add_twinpath_test(analytic test_analytic.cpp)
 add_twinpath_test(driver test_driver.cpp)
+add_twinpath_test(team test_team.cpp)
+set_tests_properties(team PROPERTIES SKIP_RETURN_CODE 77)
 
 # The known answers run through every back end that this machine can.
 include(CheckCXXSourceRuns)

@@ -1,13 +1,12 @@
-// Moments, the driver on a sampler of our own, and the team of threads.
-#include <atomic>
+// Moments, and the driver on a sampler of our own.
+#include <algorithm>
 #include <cmath>
-#include <cstddef>
 #include <cstdint>
 #include <map>
-#include <stdexcept>
-#include <thread>
+#include <utility>
 
 #include "check.hpp"
+#include "twinpath/estimators/pairwise_tally.hpp"
 #include "twinpath/multilevel.hpp"
 
 namespace {
@@ -56,43 +55,31 @@ void counts_pass_32_bits_and_no_sample_is_asked_for_twice() {
   check::near(ratio, 8, 0.2, "counts follow sqrt(V / C)");
 }
 
-void an_exception_leaves_the_parallel_region() {
-  twinpath::detail::Team team({0, 3, nullptr});
-  std::atomic<std::size_t> calls{0};
-  check::throws<std::out_of_range>(
-      [&] {
-        team.for_each(1'000'000'000, [&](std::size_t i) {
-          ++calls;
-          if (i == 10) throw std::out_of_range("tenth");
-        });
-      },
-      "tenth");
-  check::that(calls < 1'000'000'000, "the other threads stop");
-}
-
-// The calling thread runs out of work while another is on a task that only cancelling can end.
-void a_run_is_cancelled_while_the_caller_waits() {
-  if (twinpath::detail::usable_threads(2) < 2) return;
-  const auto caller = std::this_thread::get_id();
-  std::atomic<bool> other_is_busy{false};
-  twinpath::detail::Team team({0, 2, [&](const twinpath::Progress& /*progress*/) {
-                                 if (other_is_busy) throw std::out_of_range("enough");
-                               }});
-  const auto task = [&](std::size_t /*index*/) {
-    const bool other = std::this_thread::get_id() != caller;
-    if (other) other_is_busy = true;
-    const twinpath::detail::Stopwatch stuck;
-    while ((other || !other_is_busy) && stuck.seconds() < 60) {
-      if (other) team.poll();
+// A worker may merge any aligned run of 2^k chunks first, and the last run may be short.
+void tallies_merge_to_the_same_bits_however_they_are_grouped() {
+  using twinpath::detail::PairwiseTally;
+  const auto total = [](int group) {
+    PairwiseTally all;
+    for (int first = 0; first < 43; first += group) {
+      PairwiseTally task;
+      for (int i = first; i < std::min(first + group, 43); ++i)
+        task.add({{Moments(3, std::sin(i), 1, 0, 1)}, {}, 0});
+      all.add(std::move(task).finish());
     }
+    return std::move(all).finish().outputs.at(0);
   };
-  check::throws<std::out_of_range>([&] { team.for_each(2, task); }, "enough");
+  for (const int group : {2, 4, 16, 64}) {
+    check::that(total(group).mean() == total(1).mean() &&
+                    total(group).fourth_sum() == total(1).fourth_sum() &&
+                    total(group).count() == 129,
+                "the same bits");
+  }
 }
 
 }  // namespace
 
 int main() {
-  return check::run(
-      {uneven_parts_merge_exactly, counts_pass_32_bits_and_no_sample_is_asked_for_twice,
-       an_exception_leaves_the_parallel_region, a_run_is_cancelled_while_the_caller_waits});
+  return check::run({uneven_parts_merge_exactly,
+                     counts_pass_32_bits_and_no_sample_is_asked_for_twice,
+                     tallies_merge_to_the_same_bits_however_they_are_grouped});
 }

@@ -45,8 +45,14 @@ void built_in_models_match_their_formulas() {
   }
   agrees(price(bates, Put{100}, 1, options_for(0.02)), exact, 0.02, "the default");
   const CEV cev{1, 0.8, 0.3};
-  agrees(price(cev, DigitalPut{{0.5, 1}}, 1, options_for(0.01)),
-         exact_price(cev, DigitalPut{0.5}, 1)[0], 0.01, "CEV");
+  const DigitalPut digitals{{0.5, 1}};
+  const Result result = price(cev, digitals, 1, options_for(0.01));
+  const std::vector<double> formulas = exact_price(cev, digitals, 1);
+  check::that(result.converged && result.by_strike.size() == 2, "one estimate for each strike");
+  for (std::size_t i = 0; i < formulas.size(); ++i) {
+    check::that(result.by_strike[i].rmse <= 0.01, "CEV");
+    check::near(result.by_strike[i].value, formulas[i], 4 * result.by_strike[i].rmse, "CEV");
+  }
 }
 
 void path_dependent_payoffs_match_published_prices() {
@@ -128,6 +134,30 @@ void a_traced_model_matches_the_built_in_one() {
               price(BlackScholes{100, 0.2}, Call{100}, 1, options).value, 1e-10, "traced");
   const detail::Program cyclic{{{Op::exp, {0}, 0}}, {0}};
   check::throws<std::invalid_argument>([&] { cyclic.check("drift", 1, 1); }, "malformed");
+}
+
+// Euler explodes on fewer than about 50 steps, where a digital pays 1/2.
+struct Oscillator {
+  [[nodiscard]] static std::array<double, 2> initial_state() { return {0, 0}; }
+  template <class Real>
+  [[nodiscard]] std::array<Real, 2> drift(const Real& /*t*/, const std::array<Real, 2>& x) const {
+    return {x[1], -x[0]};
+  }
+  template <class Real>
+  [[nodiscard]] std::array<std::array<Real, 1>, 2> diffusion(
+      const Real& /*t*/, const std::array<Real, 2>& /*x*/) const {
+    return {{{0.0}, {1.0}}};
+  }
+};
+
+void an_unstable_step_is_found() {
+  constexpr double maturity = 12;
+  const double variance = (maturity / 2) - (std::sin(2 * maturity) / 4);
+  const double exact = 0.5 * std::erfc(4 / std::sqrt(2 * variance));
+  for (const MLMC& estimator : {MLMC{TamedEuler{}}, MLMC{Euler{}, std::nullopt, 4, 1}}) {
+    agrees(price(Oscillator{}, DigitalCall{4}, maturity, options_for(0.05, estimator)), exact, 0.05,
+           "oscillator");
+  }
 }
 
 // Level 2's coarse path, and level 1's fine path on the sums of the same increments.
@@ -213,6 +243,7 @@ int main() {
   return check::run(
       {built_in_models_match_their_formulas, path_dependent_payoffs_match_published_prices,
        a_users_model_and_payoff_run_everywhere, a_traced_model_matches_the_built_in_one,
-       the_coarse_path_is_the_fine_path_of_the_level_below, levels_telescope_under_jumps,
-       host_threads_may_call_at_once, errors_and_cancellation_are_exceptions});
+       an_unstable_step_is_found, the_coarse_path_is_the_fine_path_of_the_level_below,
+       levels_telescope_under_jumps, host_threads_may_call_at_once,
+       errors_and_cancellation_are_exceptions});
 }

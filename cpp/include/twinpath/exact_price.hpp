@@ -1,9 +1,12 @@
 // Prices by formula or quadrature, where one is known.
 #pragma once
 
+#include "twinpath/support/hide_macros.hpp"
+
 #include <cstddef>
 #include <vector>
 
+#include "twinpath/estimators/given_value.hpp"
 #include "twinpath/estimators/problem.hpp"
 #include "twinpath/sampling/bind.hpp"
 
@@ -25,6 +28,19 @@ inline std::vector<double> exact_values(const Problem& problem, const RunOptions
   return values;
 }
 
+// A user's twin_value does not say which payoff and maturity it belongs to, so it is returned as a
+// price only if a simulation bears it out.
+inline void confirm_given_value(const Problem& problem, const RunOptions& options = {}) {
+  if (!problem.dynamics->value_is_given || problem.fully_known()) return;
+  constexpr double checking_paths = 65536;
+  Team team(options);
+  Planning run(problem, goal_of({}, problem.unit()), 0, team);
+  Plan plan;
+  plan.control = Twin{};
+  if (!check_given_value(run, plan, checking_paths))
+    refuse("twin_value cannot be confirmed for a payoff this rare; leave it out, or use price()");
+}
+
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail
 
@@ -34,9 +50,13 @@ inline namespace TWINPATH_ABI {
 // One price for each strike. Throws std::invalid_argument if there is no formula.
 template <class Model, class Option>
 std::vector<double> exact_price(const Model& model, const Option& payoff, double maturity) {
-  return detail::exact_values(
-      {detail::bind_model(model), detail::bind_payoff<Model>(payoff), maturity});
+  const detail::Problem problem(detail::bind_model(model), detail::bind_payoff<Model>(payoff),
+                                maturity);
+  if constexpr (!detail::is_builtin<Model>) detail::confirm_given_value(problem);
+  return detail::exact_values(problem);
 }
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath
+
+#include "twinpath/support/restore_macros.hpp"

@@ -1,12 +1,15 @@
 // Giles' convergence table: the same count of samples on each level, with his two checks.
 #pragma once
 
+#include "twinpath/support/hide_macros.hpp"
+
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <string>
 #include <vector>
 
+#include "twinpath/estimators/advice.hpp"
 #include "twinpath/estimators/planner.hpp"
 #include "twinpath/estimators/rates.hpp"
 #include "twinpath/estimators/reports.hpp"
@@ -44,7 +47,7 @@ inline std::vector<std::string> level_warnings(const std::vector<LevelDiagnostic
   return warnings;
 }
 
-inline LevelReport level_report_of(const Problem& problem, const LevelReportOptions& options) {
+inline LevelReport sampled_report(const Problem& problem, const LevelReportOptions& options) {
   require_count("paths", options.paths, 2, max_paths);
   if (problem.fully_known())
     refuse("the value is known without simulation, so there are no levels to report");
@@ -97,6 +100,14 @@ inline LevelReport level_report_of(const Problem& problem, const LevelReportOpti
   return report;
 }
 
+inline LevelReport level_report_of(const Problem& problem, const LevelReportOptions& options) {
+  try {
+    return sampled_report(problem, options);
+  } catch (const SimulationError& error) {
+    throw on_levels(error, problem);
+  }
+}
+
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail
 
@@ -113,3 +124,5 @@ LevelReport level_report(const Model& model, const Option& payoff, double maturi
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath
+
+#include "twinpath/support/restore_macros.hpp"

@@ -2,6 +2,8 @@
 // `using namespace twinpath::math;`, so that each kind of Real finds its own.
 #pragma once
 
+#include "twinpath/support/hide_macros.hpp"
+
 #include "twinpath/simd/dual.hpp"
 #include "twinpath/simd/elementary.hpp"
 
@@ -22,3 +24,5 @@ using detail::where;
 // NOLINTEND(misc-unused-using-decls)
 
 }  // namespace twinpath::math
+
+#include "twinpath/support/restore_macros.hpp"

@@ -1,6 +1,8 @@
 // The multilevel driver on a caller's own sampler.
 #pragma once
 
+#include "twinpath/support/hide_macros.hpp"
+
 #include <algorithm>
 #include <chrono>
 #include <cmath>
@@ -49,9 +51,11 @@ inline Result multilevel(const LevelSampler& sampler, const MultilevelOptions& o
   hierarchy.weak_order = options.weak_order;
   hierarchy.traits = [&](int level) {
     const double steps = std::pow(options.refinement, level);
-    const double cost = options.cost ? options.cost(level) : steps;
-    require_positive("cost", cost);
-    return LevelTraits{static_cast<std::int64_t>(steps), cost, std::nullopt};
+    LevelTraits traits;
+    traits.steps = static_cast<std::int64_t>(steps);
+    traits.cost = options.cost ? options.cost(level) : steps;
+    require_positive("cost", traits.cost);
+    return traits;
   };
   // Calls stay small, so that a sampler that stores its samples needs little memory.
   const auto sample_range = [&](const SampleRange& range) {
@@ -82,3 +86,5 @@ inline Result multilevel(const LevelSampler& sampler, const MultilevelOptions& o
 }
 
 }  // namespace twinpath
+
+#include "twinpath/support/restore_macros.hpp"

@@ -1,6 +1,8 @@
 // Sample paths.
 #pragma once
 
+#include "twinpath/support/hide_macros.hpp"
+
 #include <algorithm>
 #include <atomic>
 #include <cmath>
@@ -11,6 +13,7 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/estimators/advice.hpp"
 #include "twinpath/estimators/path_weight.hpp"
 #include "twinpath/estimators/problem.hpp"
 #include "twinpath/estimators/reports.hpp"
@@ -107,7 +110,7 @@ inline Paths simulate_into(const DynamicsPtr& dynamics, double maturity,
       team.add_work_done(cost * block_paths);
     }
   });
-  if (failed > 0) report_failed_paths(failed, total);
+  if (failed > 0) throw on_given_steps(failed_paths(failed, total), *dynamics);
   return paths;
 }
 
@@ -132,3 +135,5 @@ Paths simulate(const Model& model, double maturity, const SimulateOptions& optio
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath
+
+#include "twinpath/support/restore_macros.hpp"

@@ -1,6 +1,8 @@
 // Strong errors of schemes against a fine reference on the same noise.
 #pragma once
 
+#include "twinpath/support/hide_macros.hpp"
+
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
@@ -103,3 +105,5 @@ double strong_order(const Model& model, const Scheme& scheme) {
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath
+
+#include "twinpath/support/restore_macros.hpp"

@@ -39,6 +39,10 @@ class Assessment {
     }
     measure_spread(hierarchy, sampled, output);
     project_bias(hierarchy);
+    const LevelTraits& finest = sampled.back().traits;
+    if (finest.unseen_bias.empty()) return;
+    unseen_bias = finest.unseen_bias[output] + (finest.resolved ? 0 : std::abs(value));
+    bias = std::max(bias, unseen_bias);
   }
 
   [[nodiscard]] double rmse() const { return std::sqrt(variance + (bias * bias)); }
@@ -48,6 +52,8 @@ class Assessment {
   double bias = 0;
   // The part of the bias that noise cannot explain.
   double firm_bias = 0;
+  // The part that only a finer level can rule out. It does not decay, but vanishes on some level.
+  double unseen_bias = 0;
   std::vector<LevelError> levels;
 
  private:

@@ -141,7 +141,7 @@ inline std::vector<double> offsets_for(const Problem& problem, const Plan& plan,
   for (std::size_t i = 0; i < offsets.size(); ++i) {
     offsets[i] = problem.discount * problem.known[i].value_or(offsets[i]);
     if (!std::isfinite(offsets[i]))
-      throw SimulationError(1, "the twin's expectation is infinite or NaN");
+      throw SimulationError(1, "The twin's expectation is infinite or NaN.");
   }
   return offsets;
 }

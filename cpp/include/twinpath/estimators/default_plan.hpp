@@ -14,7 +14,8 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-inline Plan plan_by_rule(const Problem& problem) {
+inline Plan plan_by_rule(Planning& run) {
+  const Problem& problem = run.problem;
   const auto& family = problem.dynamics->family;
   Plan plan;
   if (family) plan.scheme = Trapezoidal{};
@@ -30,8 +31,7 @@ inline Plan plan_by_rule(const Problem& problem) {
                       (family->factor != FactorKind::reverting || family->feller_ratio() >= 1);
   plan.antithetic =
       smooth && law_for(problem, plan) != Law::normal && !problem.payoff.needs_bridge();
-  plan.base_steps =
-      resolving_steps(*problem.dynamics, method_of(plan.scheme), problem.maturity, plan.refinement);
+  plan.base_steps = run.base_steps(plan);
   return plan;
 }
 
@@ -59,7 +59,7 @@ inline double tune(Planning& run, Plan& plan, double twin_cost) {
   std::vector<Variation> sides = {{0, false}};
   const auto gap_cost = parity_cost(problem, run.team);
   if (gap_cost && law_for(problem, plan) != Law::hedged) sides.push_back({0, true});
-  const Pilot pilot(run, plan, sides, levels_to_open(problem, plan, grid), 1);
+  const Pilot pilot(run, plan, sides, levels_to_open(run, plan, grid), 1);
   const double bias_per_mean = 1 / (std::pow(plan.refinement, weak_order(problem, plan)) - 1);
   Setting best;
   double cheapest = infinity;
@@ -82,7 +82,7 @@ inline double tune(Planning& run, Plan& plan, double twin_cost) {
   // Dates may already cut the base grid finer than base_steps does.
   const double steps =
       problem.maturity / grid.longest_step() * std::pow(plan.refinement, best.base);
-  if (best.base > 0) plan.base_steps = std::llround(std::min(steps, 0x1p16));
+  if (best.base > 0) plan.base_steps = std::llround(std::min(steps, double{max_base_steps}));
   plan.parity = sides[best.variation].parity;
   plan.control.reset();
   if (best.weight) plan.control = Twin{TwinKind::natural, *best.weight, 0.0};
@@ -91,9 +91,10 @@ inline double tune(Planning& run, Plan& plan, double twin_cost) {
 
 inline Plan choose_plan(Planning& run) {
   const Problem& problem = run.problem;
-  Plan plan = plan_by_rule(problem);
+  Plan plan = plan_by_rule(run);
   const Control control(problem, TwinKind::natural);
-  const auto twin_cost = control.cost({}, run.team);
+  auto twin_cost = control.cost({}, run.team);
+  if (twin_cost && !run.twin_keeps_up(method_of(plan.scheme))) twin_cost.reset();
   if (twin_cost) plan.control = Twin{};
   const bool perfect = twin_cost && control.is_perfect(problem);
   if (perfect || !affords_pilot(run, plan)) {
@@ -119,6 +120,7 @@ inline Plan choose_plan(Planning& run) {
   if (rival.antithetic && problem.payoff.needs_bridge()) return plan;
   // A Milstein step is about half as dear again, and may overflow where Euler's does not.
   try {
+    rival.base_steps = run.base_steps(rival);
     return 1.5 * tune(run, rival, twin_cost.value_or(0) / 1.5) < forecast ? rival : plan;
   } catch (const SimulationError&) {
     return plan;

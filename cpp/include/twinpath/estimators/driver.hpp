@@ -116,9 +116,11 @@ class Driver {
     for (const Assessment& output : assessments_) {
       double goal = goal_.at(output.value);
       double bias = has_bias() ? bias_share * goal : 0.0;
-      if (output.firm_bias / best_decay > 0.95 * goal) {
+      const double lasting_bias =
+          std::max(output.firm_bias / best_decay, spare_levels == 0 ? output.unseen_bias : 0);
+      if (lasting_bias > 0.95 * goal) {
         short_of_levels_ = true;
-        goal = output.firm_bias / best_decay / 4;
+        goal = lasting_bias / 4;
         bias = 0;
       } else if (spare_levels == 0) {
         bias = std::clamp(output.bias, bias, 0.95 * goal);
@@ -154,7 +156,8 @@ class Driver {
   [[nodiscard]] bool bias_stands_out(double affordable) const {
     const double widening = std::pow(affordable, -0.5 / variance_exponent(hierarchy_.replicates));
     return std::any_of(assessments_.begin(), assessments_.end(), [&](const Assessment& output) {
-      return output.firm_bias > bias_share * goal_.at(output.value) * widening;
+      return std::max(output.firm_bias, output.unseen_bias) >
+             bias_share * goal_.at(output.value) * widening;
     });
   }
 

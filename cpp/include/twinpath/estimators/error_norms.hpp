@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "twinpath/estimators/advice.hpp"
 #include "twinpath/sampling/path_comparer.hpp"
 #include "twinpath/sampling/scheduler.hpp"
 
@@ -53,13 +54,14 @@ inline std::vector<ErrorNorm> error_norms(const PathComparison& setup, std::uint
   Tally total;
   for (SampleRange rest{0, 0, paths}; rest.first < rest.last;) {
     std::vector<SampleRange> chunks;
-    rest = cut(rest, chunk_paths(setup.cost()), 256, chunks);
+    rest = cut(rest, chunk_paths(setup.cost()), 1, 256, chunks);
     std::vector<Tally> done(chunks.size());
     team.for_each(chunks.size(), [&](std::size_t i) {
       done[i] = tally_errors(setup, chunks[i], scales, p, team);
     });
     for (const Tally& tally : done) total.merge(tally);
-    if (total.failed > 0) report_failed_paths(total.failed, total.count());
+    if (total.failed > 0)
+      throw on_given_steps(failed_paths(total.failed, total.count()), *setup.dynamics);
   }
   std::vector<ErrorNorm> norms;
   for (std::size_t i = 0; i < scales.size(); ++i) {
@@ -68,7 +70,7 @@ inline std::vector<ErrorNorm> error_norms(const PathComparison& setup, std::uint
     norms.push_back(
         {norm, mean > 0 ? norm * std::sqrt(total.variance_of_mean(i)) / (p * mean) : 0.0});
     if (!std::isfinite(norms.back().std_error))
-      throw SimulationError(0, "the errors are too large for this p");
+      throw SimulationError(0, "The errors are too large for this p.");
   }
   return norms;
 }

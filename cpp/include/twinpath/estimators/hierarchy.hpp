@@ -22,6 +22,11 @@ struct LevelTraits {
   double jump = 0;
   // How much of the hierarchy's tail this level's samples carry.
   double tail_share = 0;
+  // For each output, the bias that the means cannot show if this level is the finest. Empty for
+  // none.
+  std::vector<double> unseen_bias;
+  // If not, the level's paths are no guide to the value, and unseen_bias bounds the value's size.
+  bool resolved = true;
 };
 
 struct Hierarchy {

@@ -8,10 +8,23 @@
 #include <vector>
 
 #include "twinpath/estimators/error_norms.hpp"
+#include "twinpath/estimators/stability.hpp"
 #include "twinpath/sampling/accelerated.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
+
+// The steps on which the scheme is stable, or `most` if it needs more.
+inline std::int64_t stable_steps(const Dynamics& dynamics, Method method, double maturity,
+                                 std::int64_t most, Team& team) {
+  most = std::min(most, max_steps / 64);
+  const auto known = dynamics.behaviour(method, maturity).resolving_steps;
+  const std::vector<double> none;
+  const auto found = known
+                         ? resolution_in_theory(*known)
+                         : ResolutionSearch(dynamics, method, maturity, none, none, team).run(most);
+  return found ? std::min(found->stable_steps, most) : most;
+}
 
 // Replaces an automatic weight by the one with the least terminal L2 error against a fine
 // reference. That error is quadratic in the weight, and the best weight hardly depends on the step.
@@ -21,8 +34,9 @@ inline Scheme with_path_weight(const DynamicsPtr& dynamics, Scheme scheme, doubl
   if (accelerated == nullptr || !is_auto(accelerated->twin.weight)) return scheme;
   constexpr int reference_ratio = 32;
   const Method method = method_of(scheme);
-  steps = std::max(std::clamp<std::int64_t>(steps, 8, 16),
-                   std::min<std::int64_t>(steps, resolving_steps(*dynamics, method, maturity, 8)));
+  if (steps > 16)
+    steps = std::max<std::int64_t>(stable_steps(*dynamics, method, maturity, steps, team), 16);
+  steps = std::max<std::int64_t>(steps, 8);
   PathComparison setup{
       dynamics, maturity, reference_ratio * steps, {steps}, {dynamics->stepper(method)},
       {},       false,    {seed, 0xFFFF, true}};

@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "twinpath/estimators/allocation.hpp"
-#include "twinpath/estimators/goal.hpp"
+#include "twinpath/estimators/planning.hpp"
 #include "twinpath/estimators/setup.hpp"
 
 namespace twinpath::detail {
@@ -28,16 +28,6 @@ inline Problem at_telling_strikes(Problem problem) {
   problem.known.assign(strikes.size(), std::nullopt);
   return problem;
 }
-
-// What every pilot of one run shares.
-struct Planning {
-  const Problem& problem;
-  Goal goal;
-  std::uint64_t seed;
-  Team& team;
-  // What the pilots have cost.
-  double cost = 0;
-};
 
 struct Setting {
   // Of the twin, or empty to run without one.

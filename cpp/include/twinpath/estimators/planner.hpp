@@ -9,6 +9,7 @@
 #include <variant>
 #include <vector>
 
+#include "twinpath/estimators/given_value.hpp"
 #include "twinpath/estimators/path_weight.hpp"
 #include "twinpath/estimators/pilot.hpp"
 
@@ -57,37 +58,9 @@ inline Twin tuned_twin(Planning& run, const Plan& plan, const Twin& twin) {
   return best;
 }
 
-// A twin_value for another payoff would shift the price unseen. This catches the gross cases.
-inline void check_given_value(Planning& run, Plan plan, const Twin& twin) {
-  const Problem& problem = run.problem;
-  const Control control(problem, twin.kind);
-  if (!control.dynamics->value_is_given || problem.known.size() > 1) return;
-  plan.replicates = 0;
-  plan.refinement = 4;
-  plan.base_steps = std::max<std::int64_t>(
-      resolving_steps(*control.dynamics, method_of(plan.scheme), problem.maturity, 4), 16);
-  Experiment experiment = bare_experiment(problem, plan, run.seed);
-  experiment.pilot = true;
-  const double strike = problem.payoff.strikes[0];
-  experiment.outputs = {{strike, 0, -1, {}, true}, {strike, 0, -1, {}, false}};
-  const auto samples = [](double /*cost*/) { return 4096.0; };
-  const Tally tally = sample_levels(experiment, 2, samples, run.team, run.cost).back();
-  const Moments& simulated = tally.outputs[0];
-  const double given = control.expectation({}, run.team).value_or(std::vector{0.0})[0];
-  const double margin = (6 * std::sqrt(tally.variance_of_mean(0) + tally.variance_of_mean(1))) +
-                        (3 * std::abs(tally.outputs[1].mean())) + (1e-3 * std::abs(given));
-  const bool seen_enough =
-      simulated.variance() == 0 ? simulated.mean() != 0 : simulated.kurtosis() < 100;
-  if (seen_enough && std::abs(simulated.mean() - given) > margin) {
-    refuse("twin_value = ", given,
-           " is not the undiscounted mean of this payoff at eps = 0, which simulates to about ",
-           simulated.mean());
-  }
-}
-
 // A twin without noise that ends near a discontinuity stays on its wrong side on every level, and
 // its whole jump goes into the price. Away from one it is constant, so nothing is lost without it.
-inline bool twin_could_straddle_a_jump(const Planning& run, const Plan& plan, const Twin& twin) {
+inline bool twin_could_straddle_a_jump(Planning& run, const Plan& plan, const Twin& twin) {
   const Problem& problem = run.problem;
   const bool sharp = is_digital(problem.payoff.claim) && std::get<double>(twin.smoothing) == 0;
   const bool jumps = sharp || problem.payoff.statistic == Statistic::barrier;
@@ -96,9 +69,9 @@ inline bool twin_could_straddle_a_jump(const Planning& run, const Plan& plan, co
   if (!Control(problem, twin.kind).cost({}, run.team)) return false;
   const Experiment experiment = bare_experiment(problem, plan, run.seed);
   if (!experiment.twin || experiment.twin_everywhere ||
-      scout_for(*experiment.twin, experiment, plan, run.team).sees_noise())
+      scout_for(*experiment.twin, experiment, plan, run).sees_noise())
     return false;
-  return jumps || scout_for(experiment.model, experiment, plan, run.team).explore().jump > 0;
+  return jumps || scout_for(experiment.model, experiment, plan, run).explore().jump > 0;
 }
 
 // An estimator with nothing left open, and the part of each strike's value that it does not sample.
@@ -109,15 +82,13 @@ struct SettledPlan {
 
 inline SettledPlan settle(Planning& run, Plan plan) {
   const Problem& problem = run.problem;
-  if (!plan.base_steps) {
-    plan.base_steps = resolving_steps(*problem.dynamics, method_of(plan.scheme), problem.maturity,
-                                      plan.refinement);
-  }
+  if (!plan.base_steps) plan.base_steps = run.base_steps(plan);
   plan.scheme = with_path_weight(problem.dynamics, plan.scheme, problem.maturity,
                                  plan.base_steps.value_or(1), run.seed, run.team, run.cost);
   if (plan.control) {
     plan.control = tuned_twin(run, plan, *plan.control);
-    check_given_value(run, plan, *plan.control);
+    constexpr double checking_paths = 4096;
+    check_given_value(run, plan, checking_paths);
     if (twin_could_straddle_a_jump(run, plan, *plan.control)) plan.control.reset();
   }
   return {plan, offsets_for(problem, plan, run.team)};

@@ -64,11 +64,12 @@ struct Problem {
     return mean_ - strike;
   }
 
-  // What a default tolerance is relative to.
+  // What a default tolerance is relative to. A shift moves no price, so it plays no part.
   [[nodiscard]] double unit() const {
     if (is_digital(payoff.claim) || payoff.statistic == Statistic::function) return 1;
-    if (dynamics->family) return dynamics->family->start;
-    return dynamics->spot() == 0 ? 1 : std::abs(dynamics->spot());
+    if (dynamics->spot() != 0) return std::abs(dynamics->spot());
+    const double spread = dynamics->behaviour(Method::euler, maturity).spread.value_or(0);
+    return spread > 0 ? spread : 1;
   }
 
  private:
@@ -109,7 +110,8 @@ struct Problem {
     if (payoff.statistic == Statistic::drawdown) return 0;
     const double value =
         PointPayoff(payoff, dynamics->dimension())(dynamics->initial_state, strike);
-    if (!std::isfinite(value)) report_failed_paths(1, 1);
+    if (!std::isfinite(value))
+      throw SimulationError(1, "The payoff is infinite or NaN at the start.");
     return value;
   }
 

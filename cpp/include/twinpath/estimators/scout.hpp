@@ -8,11 +8,9 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/estimators/moments.hpp"
 #include "twinpath/estimators/tail.hpp"
 #include "twinpath/sampling/steepest.hpp"
 #include "twinpath/sampling/steered_paths.hpp"
-#include "twinpath/support/largest.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -28,32 +26,16 @@ class Scout {
                grid.refined(static_cast<int>(1 + ((std::max<std::int64_t>(resolving_steps, 8) - 1) /
                                                   grid.steps())),
                             1),
-               team) {
-    for (const Row& component : paths_.noisy()) {
-      Moments moments;
-      for (const double value : component.lanes) moments.add(value);
-      spreads_.push_back(std::sqrt(moments.variance()));
-    }
-    spreads_.resize(components_);
-  }
+               team) {}
 
-  // In some component that the payoff reads.
-  [[nodiscard]] bool sees_noise() const { return largest(spreads_) != 0; }
+  [[nodiscard]] const SteeredPaths& paths() const { return paths_; }
 
-  // With little noise, the drift's error can keep every path of the first levels on the wrong side
-  // of a strike, and their means then agree on a wrong price. This many steps bring that error
-  // within an eighth of the noise, in each component that the payoff reads.
-  [[nodiscard]] double steps_to_see_past_drift() const {
-    constexpr double most = 16384;
-    const Rows coarse = paths_.quiet(1);
-    const Rows fine = paths_.quiet(2);
-    double steps = 1;
-    for (std::size_t i = 0; i < components_; ++i) {
-      const double error = 2 * std::abs(fine[i].lanes[0] - coarse[i].lanes[0]);
-      if (!(error > 1e-10 * std::abs(fine[i].lanes[0]))) continue;
-      steps = std::fmax(steps, 8 * static_cast<double>(paths_.steps()) * error / spreads_[i]);
-    }
-    return std::min(steps, most);
+  // In something that the payoff reads.
+  [[nodiscard]] bool sees_noise() const {
+    const Rows readings = paths_.readings(paths_.grid(), 1);
+    return std::any_of(readings.begin(), readings.end(), [](const Row& row) {
+      return any_path([&](At at) { return row[at] != row.lanes[0]; });
+    });
   }
 
   struct Findings {
@@ -132,7 +114,6 @@ class Scout {
   // Those that the payoff reads.
   std::size_t components_;
   SteeredPaths paths_;
-  std::vector<double> spreads_;
 };
 
 }  // namespace TWINPATH_ABI

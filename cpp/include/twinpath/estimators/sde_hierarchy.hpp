@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "twinpath/estimators/allocation.hpp"
+#include "twinpath/estimators/blind_spots.hpp"
 #include "twinpath/estimators/hierarchy.hpp"
 #include "twinpath/estimators/setup.hpp"
 
@@ -27,9 +28,10 @@ inline double weak_order(const Problem& problem, const Plan& plan) {
   return std::min(order, problem.payoff.statistic == Statistic::barrier ? 1.5 : 1.0);
 }
 
-inline int levels_to_open(const Problem& problem, const Plan& plan, const Grid& grid) {
-  const double resolving = std::max(behaviour_under(problem, plan).resolving_steps, 2.0);
-  return opening_levels(plan.refinement, problem.maturity / grid.longest_step() >= 4 * resolving);
+inline int levels_to_open(Planning& run, const Plan& plan, const Grid& grid) {
+  const auto resolving = std::max<std::int64_t>(run.resolution(plan).stable_steps, 2);
+  return opening_levels(plan.refinement, run.problem.maturity / grid.longest_step() >=
+                                             4 * static_cast<double>(resolving));
 }
 
 // How large a rare sample of a level could be: a whole payoff where it can jump, and otherwise a
@@ -71,22 +73,10 @@ inline bool has_open_tail(const Experiment& experiment, const Plan& plan) {
   return pays_above(payoff.claim) && (!payoff.up || payoff.knock_in != plan.parity);
 }
 
-// A twin without noise is left out: its error is the same on every path, so the means show it.
-inline void open_past_drift(const Scout& scout, const Plan& plan, const Experiment& experiment,
-                            Team& team, Hierarchy& hierarchy) {
-  double fewest = scout.steps_to_see_past_drift();
-  if (experiment.twin) {
-    const Scout twin = scout_for(*experiment.twin, experiment, plan, team);
-    if (twin.sees_noise()) fewest = std::max(fewest, twin.steps_to_see_past_drift());
-  }
-  while (static_cast<double>(experiment.steps(hierarchy.opening_levels - 1)) < fewest)
-    ++hierarchy.opening_levels;
-}
-
 // The hierarchy refers to the problem, the experiment and the scheduler, which must outlive it.
-inline Hierarchy hierarchy_for(const Problem& problem, const Plan& plan,
-                               const std::vector<double>& offsets, const Experiment& experiment,
-                               Scheduler& scheduler, Team& team) {
+inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const std::vector<double>& offsets,
+                               const Experiment& experiment, Scheduler& scheduler) {
+  const Problem& problem = run.problem;
   const bool perfect =
       experiment.twin_everywhere && experiment.model.stepper.paths == 1 &&
       std::get<double>(plan.control.value_or(Twin{}).weight) == 1 &&
@@ -97,11 +87,13 @@ inline Hierarchy hierarchy_for(const Problem& problem, const Plan& plan,
   hierarchy.refinement = plan.refinement;
   hierarchy.max_levels =
       std::min(plan.max_levels, experiment.base_grid.possible_levels(plan.refinement));
-  hierarchy.opening_levels = levels_to_open(problem, plan, experiment.base_grid);
+  if (!plan.single_level())
+    hierarchy.opening_levels = levels_to_open(run, plan, experiment.base_grid);
+  std::optional<BlindSpots> blind_spots;
   double jump = experiment.model.law == Law::point ? largest_step(problem.payoff) : 0;
   if (!perfect && !plan.paths && experiment.model.law != Law::lognormal) {
-    const Scout scout = scout_for(experiment.model, experiment, plan, team);
-    if (!plan.single_level()) open_past_drift(scout, plan, experiment, team, hierarchy);
+    const Scout scout = scout_for(experiment.model, experiment, plan, run);
+    if (!plan.single_level()) blind_spots.emplace(scout, experiment, plan, run);
     if (has_open_tail(experiment, plan)) {
       Scout::Findings found = scout.explore();
       hierarchy.tail = std::move(found.tail);
@@ -113,12 +105,18 @@ inline Hierarchy hierarchy_for(const Problem& problem, const Plan& plan,
   if (const Jumps jumps = experiment.simulated_jumps(); jumps.occur()) {
     hierarchy.rarest_event = jumps.intensity * problem.maturity;
   }
-  hierarchy.traits = [&problem, &experiment, jump,
+  hierarchy.traits = [&problem, &experiment, jump, blind_spots,
                       behaviour = behaviour_under(problem, plan)](int level) {
     const auto surprise = surprise_on(level, problem, experiment, behaviour);
     const double scale = surprise == 0.0 ? 0 : problem.discount;
-    return LevelTraits{experiment.steps(level), experiment.cost(level), surprise, scale * jump,
-                       scale * std::min(1.0, 2 * std::pow(experiment.refinement, -0.5 * level))};
+    LevelTraits traits;
+    traits.steps = experiment.steps(level);
+    traits.cost = experiment.cost(level);
+    traits.surprise = surprise;
+    traits.jump = scale * jump;
+    traits.tail_share = scale * std::min(1.0, 2 * std::pow(experiment.refinement, -0.5 * level));
+    if (blind_spots) blind_spots->describe(level, traits);
+    return traits;
   };
   hierarchy.sample = [&scheduler](const std::vector<SampleRange>& ranges) {
     return scheduler.sample(ranges);

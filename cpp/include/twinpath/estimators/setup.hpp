@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "twinpath/estimators/control.hpp"
+#include "twinpath/estimators/planning.hpp"
 #include "twinpath/estimators/scout.hpp"
 #include "twinpath/sampling/family_behaviour.hpp"
 #include "twinpath/sampling/scheduler.hpp"
@@ -35,8 +36,7 @@ inline bool can_hedge(const Problem& problem) {
   const bool noisy = deviation > std::max(0.5 * std::abs(family->growth) * problem.maturity, 1e-6);
   const bool variance_lasts =
       family->factor != FactorKind::reverting || !family->has_random_factor() ||
-      (family->gamma >= 0.5 &&
-       family->feller_ratio() > 0.25 * std::pow(family->theta, (2 * family->gamma) - 1));
+      (family->gamma >= 0.5 && family->theta > 0 && family->feller_ratio() > 0.25);
   const double level = (payoff.level + family->shift) / family->start;
   const bool asset_lasts =
       !reaches_zero(*family, problem.maturity) || (!payoff.up && !payoff.knock_in && level > 0.2);
@@ -115,12 +115,11 @@ inline Experiment pricing_experiment(const Problem& problem, const Plan& plan, s
   return experiment;
 }
 
-inline Scout scout_for(const Leg& leg, const Experiment& experiment, const Plan& plan, Team& team) {
-  const std::int64_t resolving =
-      plan.single_level()
-          ? 1
-          : resolving_steps(*leg.dynamics, method_of(plan.scheme), experiment.maturity, 2);
-  return {leg, experiment.base_grid, resolving, team};
+inline Scout scout_for(const Leg& leg, const Experiment& experiment, const Plan& plan,
+                       Planning& run) {
+  const Resolution resolution = plan.single_level() ? Resolution{} : run.resolution(plan);
+  const std::int64_t steps = std::max(resolution.stable_steps, resolution.settled_steps);
+  return {leg, experiment.base_grid, std::min(steps, max_base_steps), run.team};
 }
 
 // The count on each level is samples(the cost of one).

@@ -52,7 +52,8 @@ struct Tally {
 inline void require_finite_samples(const Tally& tally) {
   for (const Moments& moments : tally.outputs) {
     if (!std::isfinite(moments.fourth_sum())) {
-      throw SimulationError(0, "the samples are infinite, NaN or too large to have finite moments");
+      throw SimulationError(0,
+                            "The samples are infinite, NaN or too large to have finite moments.");
     }
   }
 }

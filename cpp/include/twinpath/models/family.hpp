@@ -60,9 +60,10 @@ struct Family {
   [[nodiscard]] bool has_constant_variance() const {
     return vol_of_vol == 0 && (kappa == 0 || theta == v0);
   }
-  // Below 1, a square-root variance reaches zero.
+  // Below 1, a square-root variance reaches zero. For another gamma it is that of the square-root
+  // variance with the same noise at theta, which has no units.
   [[nodiscard]] double feller_ratio() const {
-    return 2 * kappa * theta / (vol_of_vol * vol_of_vol);
+    return 2 * kappa * std::pow(theta, 2 - (2 * gamma)) / (vol_of_vol * vol_of_vol);
   }
   // Otherwise the discounted asset is a strict local martingale, whose mean is below the forward.
   [[nodiscard]] bool is_martingale() const {

@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <type_traits>
 #include <vector>
 
 #include "twinpath/sampling/grid.hpp"
@@ -47,36 +48,6 @@ bool noise_commutes(const Model& model) {
   return true;
 }
 
-// The fastest rate, per unit time, at which a component's drift or noise reacts to itself at the
-// start. A drift may be stiffer where the noise soon takes it, which counts up to eight times as
-// much.
-template <class Model>
-double fastest_rate(const Model& model, double maturity) {
-  const auto start = model.initial_state();
-  const Dual<double> t = 0.0;
-  double fastest = 0;
-  for (std::size_t i = 0; i < start.size(); ++i) {
-    auto x = shaped_like<Dual<double>>(start);
-    for (std::size_t k = 0; k < x.size(); ++k) x[k] = {start[k], k == i ? 1.0 : 0.0};
-    const auto diffusion = model.diffusion(t, x);
-    double noise = 0;
-    double variance = 0;
-    for (const auto& entry : diffusion[i]) {
-      noise += entry.slope * entry.slope;
-      variance += entry.value * entry.value;
-    }
-    const double rate = std::abs(model.drift(t, x)[i].slope);
-    fastest = std::fmax(fastest, std::fmax(rate, 4 * noise));
-    const double pace = std::fmax(rate, 1 / maturity);
-    for (const double deviations : {-3.0, 3.0}) {
-      x[i].value = start[i] + (deviations * std::sqrt(variance / pace));
-      const double there = std::abs(model.drift(t, x)[i].slope);
-      if (there > fastest) fastest = std::max(fastest, std::min(there, 8 * pace));
-    }
-  }
-  return fastest;
-}
-
 // The final state by Runge-Kutta, or nothing if the diffusion is not zero all along the way.
 template <class Model, class Poll>
 auto noiseless_path_end(const Model& model, const Grid& grid, const Poll& poll) {
@@ -89,7 +60,7 @@ auto noiseless_path_end(const Model& model, const Grid& grid, const Poll& poll) 
       // The last stage stops one bit short, where a coefficient may be about to jump.
       in.h = std::nextafter(span.time(step + 1), 0.0) - in.t;
       for (const auto& row : model.diffusion(in.t, in.x)) {
-        if (largest(row) > 0) return std::optional<State>();
+        if (largest(row) != 0) return std::optional<State>();
       }
       in.x = RungeKuttaStep()(model, in);
     }
@@ -97,23 +68,33 @@ auto noiseless_path_end(const Model& model, const Grid& grid, const Poll& poll) 
   return std::optional<State>(in.x);
 }
 
-// The same, with the step halved until every component has settled to 11 digits.
+// Whether every component of two final states agrees to this relative precision.
+template <class State>
+bool ends_agree(const State& start, const State& coarse, const State& fine, double precision) {
+  for (std::size_t i = 0; i < start.size(); ++i) {
+    const double size = std::max({std::abs(fine[i]), std::abs(start[i]), 1e-3 * largest(fine)});
+    if (!(std::abs(fine[i] - coarse[i]) <= precision * size && size < infinity)) return false;
+  }
+  return true;
+}
+
+// The final state, with the step halved until every component has settled to 11 digits.
 template <class Model, class Poll>
 auto noiseless_solution(const Model& model, const Grid& grid, const Poll& poll) {
   const auto start = model.initial_state();
-  auto coarse = noiseless_path_end(model, grid.refined(23, 1), poll);
-  for (int factor = 64; coarse && factor * grid.steps() <= 65536; factor *= 2) {
-    auto fine = noiseless_path_end(model, grid.refined(factor, 1), poll);
-    bool settled = fine.has_value();
-    for (std::size_t i = 0; fine && i < start.size(); ++i) {
-      const double size = std::max(std::abs((*fine)[i]), std::abs(start[i]));
-      settled = settled && std::abs((*fine)[i] - (*coarse)[i]) <=
-                               1e-11 * std::max(size, 1e-3 * largest(*fine));
-    }
-    if (settled) return fine;
-    coarse = fine;
+  using End = std::optional<std::decay_t<decltype(start)>>;
+  std::vector<End> ends = {noiseless_path_end(model, grid.refined(23, 1), poll)};
+  for (int factor = 64; ends.back() && factor * grid.steps() <= 65536; factor *= 2) {
+    const End fine = noiseless_path_end(model, grid.refined(factor, 1), poll);
+    // Steps near the limit of stability damp an oscillation away, so that three grids in a row can
+    // agree on a wrong end. The one before them explodes.
+    const End& earlier = ends[ends.size() - std::min<std::size_t>(ends.size(), 3)];
+    if (fine && earlier && ends_agree(start, *ends.back(), *fine, 1e-11) &&
+        ends_agree(start, *earlier, *fine, 1e-4))
+      return fine;
+    ends.push_back(fine);
   }
-  return decltype(coarse)();
+  return End();
 }
 
 // A twin path that does not solve the twin's equation would be a bias that no error bar shows.
@@ -121,7 +102,7 @@ auto noiseless_solution(const Model& model, const Grid& grid, const Poll& poll) 
 template <class Model, class Noise>
 void check_twin_path(const Model& model, const Noise& origin, const Grid& grid) {
   const auto require_equal = [](double actual, double expected, double size, const char* what) {
-    if (std::abs(actual - expected) > 1e-5 * (std::abs(expected) + size)) {
+    if (!(std::abs(actual - expected) <= 1e-5 * (std::abs(expected) + size))) {
       refuse("twin_path does not solve the SDE at eps = 0: its ", what, " is ", actual,
              " where the SDE's is ", expected);
     }

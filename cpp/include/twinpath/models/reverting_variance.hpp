@@ -145,9 +145,9 @@ class RevertingVariance {
     if (any(exponential)) {
       const Pack scale = 0.5 * (psi + 1.0);
       const Pack tail = at_least(scale * normal_cdf(-normal), 1e-300);
-      const Pack far = mean * scale * at_least(-log_positive(at_most(tail, 1.0)), 0.0);
-      level = where(exponential, far, level);
-      innovation = where(exponential, (far - mean) * (1 / xi), innovation);
+      const Pack drawn = mean * scale * at_least(-log_positive(at_most(tail, 1.0)), 0.0);
+      level = where(exponential, drawn, level);
+      innovation = where(exponential, (drawn - mean) * (1 / xi), innovation);
     }
     return {level, mean, innovation, psi, r, spread};
   }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <cstdint>
 
 namespace twinpath::detail {
@@ -19,7 +20,8 @@ constexpr bool pays_above(Claim claim) {
 // The other side of put-call parity.
 constexpr Claim opposite(Claim claim) { return claim == Claim::call ? Claim::put : Claim::call; }
 
-constexpr double intrinsic(Claim claim, double x, double strike) {
+inline double intrinsic(Claim claim, double x, double strike) {
+  if (std::isnan(x)) return x;
   if ((x >= strike) != pays_above(claim)) return 0.0;
   if (is_digital(claim)) return 1.0;
   return x >= strike ? x - strike : strike - x;

@@ -125,14 +125,15 @@ class ExtremeTracker {
 
   TWINPATH_NOINLINE void cross_piece(const Row& from, const Row& to, const Row& rate,
                                      const Piece& piece) {
+    // Both forms keep a NaN, which must not pass for a crossing.
     if (barrier_) {
       assign(state_, [&](At at) {
         const Pack clearance =
             at_least(side_ * (from[at] - level_), 0.0) * at_least(side_ * (to[at] - level_), 0.0);
         const Pack exponent =
             2.0 * clearance * reciprocal(at_least(rate[at] * (*piece.h)[at], 1e-200));
-        return where(exponent > 0.0, state_[at] - (state_[at] * fast_exp(-at_most(exponent, 50.0))),
-                     0.0);
+        return where(exponent <= 0.0, 0.0 * state_[at],
+                     state_[at] - (state_[at] * fast_exp(-at_most(exponent, 50.0))));
       });
       return;
     }
@@ -140,7 +141,7 @@ class ExtremeTracker {
       const Pack move = to[at] - from[at];
       const Pack reach = sqrt(
           (move * move) - (2.0 * rate[at] * (*piece.h)[at] * log_positive((*piece.uniform)[at])));
-      return side_ * at_most(0.5 * ((side_ * (from[at] + to[at])) - reach), side_ * state_[at]);
+      return side_ * minimum(0.5 * ((side_ * (from[at] + to[at])) - reach), side_ * state_[at]);
     });
   }
 

@@ -100,14 +100,25 @@ class Payout {
     }
   }
 
+  // Less is no variance at all.
+  static constexpr double least_variance = 1e-280;
+
+  // Where nothing is left to chance, a digital pays as on a plain path, even at its strike.
+  static Pack unless_certain(const Pack& probability, const Pack& variance, const Pack& excess,
+                             double sign) {
+    const double above = sign > 0 ? 1 : 0;
+    return where(variance <= least_variance, where(excess >= 0.0, above, 1 - above), probability);
+  }
+
   static void bachelier(const Outcome& outcome, bool digital, double sign, double strike,
                         Row& paid) {
     assign(paid, [&](At at) {
-      const Pack deviation = sqrt(at_least(outcome.variance[at], 1e-280));
+      const Pack deviation = sqrt(at_least(outcome.variance[at], least_variance));
       const Pack gain = sign * (outcome.value[at] - strike);
       const Pack distance = gain * reciprocal(deviation);
       const Pack exercised = normal_cdf(distance);
-      return digital ? exercised : (gain * exercised) + (deviation * normal_density(distance));
+      if (digital) return unless_certain(exercised, outcome.variance[at], sign * gain, sign);
+      return (gain * exercised) + (deviation * normal_density(distance));
     });
   }
 
@@ -121,14 +132,15 @@ class Payout {
     for (const JumpScenario& jumps : scenarios_) {
       const double growth = std::exp(jumps.log_forward_shift);
       assign(paid, [&](At at) {
-        const Pack deviation = sign * sqrt(at_least(outcome.variance[at] + jumps.variance, 1e-280));
+        const Pack variance = outcome.variance[at] + jumps.variance;
+        const Pack deviation = sign * sqrt(at_least(variance, least_variance));
         const Pack distance =
             ((moneyness[at] + jumps.log_forward_shift) * reciprocal(deviation)) - (0.5 * deviation);
-        Pack value = normal_cdf(distance);
-        if (!digital) {
-          const Pack forward = (outcome.value[at] + shift_) * growth;
-          value = sign * ((forward * normal_cdf(distance + deviation)) - (strike * value));
-        }
+        const Pack exercised = normal_cdf(distance);
+        const Pack forward = (outcome.value[at] + shift_) * growth;
+        const Pack value =
+            digital ? unless_certain(exercised, variance, forward - strike, sign)
+                    : sign * ((forward * normal_cdf(distance + deviation)) - (strike * exercised));
         return paid[at] + (jumps.probability * value);
       });
     }

@@ -10,12 +10,14 @@
 #include "twinpath/models/family_of.hpp"
 #include "twinpath/sampling/family_dynamics.hpp"
 #include "twinpath/sampling/user_dynamics.hpp"
+#include "twinpath/simd/arithmetic_check.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 template <class Model>
 DynamicsPtr bind_model(const Model& model) {
+  require_ieee_arithmetic();
   if constexpr (is_builtin<Model>) {
     return std::make_shared<FamilyDynamics>(family_of(model));
   } else if constexpr (ModelShape<Model>::valid) {

@@ -1,10 +1,7 @@
 // All that samplers and estimators know of a model, whether it is built in or a user's.
 #pragma once
 
-#include <algorithm>
-#include <cmath>
 #include <cstddef>
-#include <cstdint>
 #include <functional>
 #include <memory>
 #include <optional>
@@ -41,8 +38,8 @@ struct Behaviour {
   std::optional<double> spread;
   // The fastest decay of a bias that theory allows, on payoffs that do not slow it further.
   double weak_order = 1;
-  // Steps that resolve its time scales.
-  double resolving_steps = 1;
+  // Steps that resolve its time scales. Empty if they must be found from its paths.
+  std::optional<double> resolving_steps;
   // Whether paths reach zero, where one of two close paths may die and the other go on.
   bool absorbs = false;
 };
@@ -108,14 +105,6 @@ class Dynamics {
 };
 
 using DynamicsPtr = std::shared_ptr<const Dynamics>;
-
-// Few enough to leave room for two more levels.
-inline std::int64_t resolving_steps(const Dynamics& dynamics, Method method, double maturity,
-                                    int refinement) {
-  const double most = std::min(0x1p16, static_cast<double>(max_steps) / refinement / refinement);
-  return std::llround(std::clamp(
-      std::ceil(dynamics.behaviour(method, maturity).resolving_steps - 1e-9), 1.0, most));
-}
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

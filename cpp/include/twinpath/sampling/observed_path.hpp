@@ -100,6 +100,7 @@ class ObservedPath {
   void mark_failures(Row& poison) const {
     path_.mark_failures(poison);
     mark_not_finite(outcome_.value, poison);
+    if (bridged_) mark_not_finite(extremes_.state(), poison);
     if (leg_->law != Law::point) mark_not_finite(outcome_.variance, poison);
   }
 

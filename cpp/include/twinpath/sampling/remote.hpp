@@ -1,6 +1,7 @@
 // Where a cluster plugs in.
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <vector>
@@ -10,10 +11,11 @@
 
 namespace twinpath::detail {
 
-// Returns one tally for each task, in order. It reports the cost of those that finish as it goes.
-using RemoteTasks = std::function<std::vector<Tally>(const std::vector<SampleRange>& tasks,
-                                                     const std::vector<double>& costs,
-                                                     const std::function<void(double)>& finished)>;
+// Returns one tally for each task, in order. `seconds` is about how long each takes on one thread.
+// It reports each range [first, last) of tasks as they finish.
+using RemoteTasks = std::function<std::vector<Tally>(
+    const std::vector<SampleRange>& tasks, const std::vector<double>& seconds,
+    const std::function<void(std::size_t first, std::size_t last)>& finished)>;
 
 // Called once the estimator is fully chosen, since workers need it to rebuild the experiment.
 using Cluster = std::function<RemoteTasks(const Estimator&, std::uint64_t seed)>;

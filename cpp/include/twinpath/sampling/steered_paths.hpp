@@ -10,8 +10,9 @@
 #include <vector>
 
 #include "twinpath/analytic/gaussian.hpp"
-#include "twinpath/sampling/brownian.hpp"
+#include "twinpath/payoffs/readings.hpp"
 #include "twinpath/sampling/leg.hpp"
+#include "twinpath/sampling/probe_noise.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -29,8 +30,8 @@ class SteeredPaths {
         windows_(std::min(block_paths / noises_, static_cast<std::size_t>(grid_.steps()))),
         roots_(windows_),
         normals_(windows_ * noises_) {
-    walk(grid_, [&](std::size_t window, double /*t*/, double h, const Row* dw) {
-      roots_[window] += h;
+    walk(grid_, [&](std::size_t window, const Span& span, std::int64_t /*step*/, const Row* dw) {
+      roots_[window] += span.step_size();
       for (std::size_t j = 0; j < noises_; ++j) {
         Row& sum = normals_[(window * noises_) + j];
         assign(sum, [&](At at) { return sum[at] + dw[j][at]; });
@@ -41,12 +42,14 @@ class SteeredPaths {
       assign(normals_[k], [&](At at) { return normals_[k][at] * (1 / roots_[k / noises_]); });
   }
 
-  // Each of these returns the final state. The model's own jumps are left out, unless asked for.
-  [[nodiscard]] Rows noisy() const { return final_state(grid_, 1, Rows(normals_.size())); }
-  [[nodiscard]] Rows quiet(int refinement) const {
-    return final_state(grid_.refined(refinement, 1), 0, Rows(normals_.size()));
+  // What the payoff reads of the paths on any grid, with their noise on (1) or off (0).
+  [[nodiscard]] Rows readings(const Grid& grid, double loudness) const {
+    ReadingsTracker tracker(payoff(), leg_->dynamics->spot(), grid.initial_fixing_weight);
+    return tracker.finish(final_state(grid, loudness, Rows(normals_.size()), nullptr, &tracker));
   }
 
+  // Each of the next two returns the final state. The model's own jumps are left out, unless asked
+  // for.
   // Along the direction, the noise of each lane is deviation(lane), and across it left as it was.
   [[nodiscard]] Rows steered(const Direction& direction) const {
     Row push;
@@ -81,7 +84,7 @@ class SteeredPaths {
     Rows nudges(normals_.size());
     for (std::size_t k = 0; k < nudges.size(); ++k) nudges[k].lanes[k] = 0.1;
     const Rows moved = final_state(grid_, 0, nudges);
-    const Rows still = quiet(1);
+    const Rows still = final_state(grid_, 0, Rows(normals_.size()));
     std::vector<Direction> directions;
     for (std::size_t i = 0; i < components; ++i) {
       Direction slopes(nudges.size());
@@ -104,7 +107,8 @@ class SteeredPaths {
     return directions;
   }
 
-  [[nodiscard]] std::int64_t steps() const { return grid_.steps(); }
+  [[nodiscard]] const Grid& grid() const { return grid_; }
+  [[nodiscard]] const Payoff& payoff() const { return leg_->payoff; }
 
  private:
   // The lanes reach six deviations each way.
@@ -120,36 +124,36 @@ class SteeredPaths {
 
   template <class Visitor>
   void walk(const Grid& grid, const Visitor& visit) const {
-    // A fixed stream gives the same findings for every seed.
-    BrownianSource brownian({0, 0xFFFE, true}, noises_);
-    brownian.start(0);
     const auto steps = static_cast<std::size_t>(grid.steps());
     std::size_t done = 0;
-    for (const Span& span : grid.spans) {
-      for (std::int64_t step = 0; step < span.steps; ++step) {
-        team_->poll();
-        visit(done++ * windows_ / steps, span.time(step), span.step_size(),
-              brownian.next(span.time(step), span.step_size()));
-      }
-    }
+    walk_probe_noise(grid, noises_, *team_,
+                     [&](const Span& span, std::int64_t step, const Row* dw) {
+                       visit(done++ * windows_ / steps, span, step, dw);
+                       return true;
+                     });
   }
 
   // `pushes` are in deviations of each window's noise.
   [[nodiscard]] Rows final_state(const Grid& grid, double loudness, const Rows& pushes,
-                                 const Row* log_jump = nullptr) const {
+                                 const Row* log_jump = nullptr,
+                                 ReadingsTracker* tracker = nullptr) const {
     PathBlock path(leg_->stepper);
     path.start();
     Rows noise(noises_);
-    walk(grid, [&](std::size_t window, double t, double h, const Row* dw) {
+    walk(grid, [&](std::size_t window, const Span& span, std::int64_t step, const Row* dw) {
+      const double h = span.step_size();
       for (std::size_t j = 0; j < noises_; ++j) {
         assign(noise[j], [&](At at) {
           return (loudness * dw[j][at]) +
                  ((h / roots_[window]) * pushes[(window * noises_) + j][at]);
         });
       }
-      const Row times = filled_row(t);
+      const Row times = filled_row(span.time(step));
       const Row sizes = filled_row(h);
       path.step({&times, &sizes, noise.data()});
+      if (tracker != nullptr)
+        tracker->observe(path, h / grid.spans.back().end,
+                         step + 1 == span.steps ? span.fixing_weight : 0);
     });
     if (log_jump != nullptr) path.jump(*log_jump);
     Rows state(leg_->dynamics->dimension());

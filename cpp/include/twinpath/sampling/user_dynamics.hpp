@@ -1,7 +1,6 @@
 // A user's model as Dynamics. Sde is a CompiledSde or a TracedSde.
 #pragma once
 
-#include <algorithm>
 #include <array>
 #include <cmath>
 #include <cstddef>
@@ -16,6 +15,7 @@
 #include "twinpath/payoffs/pointwise.hpp"
 #include "twinpath/sampling/dynamics.hpp"
 #include "twinpath/sampling/time_features.hpp"
+#include "twinpath/schemes/tamed_euler.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -86,7 +86,6 @@ class UserDynamics final : public Dynamics {
     const double noise =
         largest(model.diffusion(0.0, model.initial_state())[0]) * std::sqrt(maturity);
     if ((noise > 0 && noise < max_magnitude) || is_noiseless(maturity)) found.spread = noise;
-    found.resolving_steps = std::min(fastest_rate(model, maturity) * maturity, 4096.0);
     return found;
   }
 

@@ -1,5 +1,5 @@
-// Euler-Maruyama, x' = x + b h + sigma dW, and two variants. All have strong order 1/2 and weak
-// order 1, and cost one evaluation of the coefficients.
+// Euler-Maruyama, x' = x + b h + sigma dW, and its variant in logarithms. Both have strong order
+// 1/2 and weak order 1, and cost one evaluation of the coefficients.
 #pragma once
 
 #include <cstddef>
@@ -11,11 +11,10 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 template <class Input, class Drift, class Diffusion>
-auto move_by(const Input& in, const Drift& drift, const typename Input::Real& h,
-             const Diffusion& diffusion) {
+auto move_by(const Input& in, const Drift& drift, const Diffusion& diffusion) {
   auto next = in.x;
   for_indices(next, [&](std::size_t i) {
-    next[i] += drift[i] * h;
+    next[i] += drift[i] * in.h;
     for_indices(diffusion[i], [&](std::size_t j) { next[i] += diffusion[i][j] * in.dw[j]; });
   });
   return next;
@@ -24,18 +23,7 @@ auto move_by(const Input& in, const Drift& drift, const typename Input::Real& h,
 struct EulerStep {
   template <class Model, class Input>
   auto operator()(const Model& model, const Input& in) const {
-    return move_by(in, model.drift(in.t, in.x), in.h, model.diffusion(in.t, in.x));
-  }
-};
-
-// The drift is divided by 1 + h |b| (Hutzenthaler, Jentzen and Kloeden, 2012), so that one which
-// grows faster than linearly cannot throw the path to infinity.
-struct TamedEulerStep {
-  template <class Model, class Input>
-  auto operator()(const Model& model, const Input& in) const {
-    const auto drift = model.drift(in.t, in.x);
-    const auto tamed = in.h / (1.0 + (in.h * sqrt(dot(drift, drift))));
-    return move_by(in, drift, tamed, model.diffusion(in.t, in.x));
+    return move_by(in, model.drift(in.t, in.x), model.diffusion(in.t, in.x));
   }
 };
 
@@ -45,7 +33,7 @@ struct LogEulerStep {
   auto operator()(const Model& model, const Input& in) const {
     const auto drift = model.drift(in.t, in.x);
     const auto diffusion = model.diffusion(in.t, in.x);
-    auto next = move_by(in, drift, in.h, diffusion);
+    auto next = move_by(in, drift, diffusion);
     const auto inverse = 1.0 / in.x[0];
     const auto variance = dot(diffusion[0], diffusion[0]) * inverse * inverse;
     const auto change = ((drift[0] * in.h) + dot(diffusion[0], in.dw)) * inverse;

@@ -24,7 +24,7 @@ struct MilsteinStep {
   template <class Model, class Input>
   auto operator()(const Model& model, const Input& in) const {
     const auto diffusion = model.diffusion(in.t, in.x);
-    auto next = move_by(in, model.drift(in.t, in.x), in.h, diffusion);
+    auto next = move_by(in, model.drift(in.t, in.x), diffusion);
     for_indices(diffusion[0], [&](std::size_t j) {
       const auto derivative = along_column(model, in.t, in.x, diffusion, j);
       for_indices(diffusion[0], [&](std::size_t k) {

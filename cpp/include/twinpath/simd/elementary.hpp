@@ -56,8 +56,9 @@ inline constexpr double ln2_low = -0x1.718432a1b0e26p-35;
 
 // Returns exp(r) - 1, where x = r + k ln 2.
 TWINPATH_INLINE Pack reduced_expm1(const Pack& x, Pack& k) {
-  k = multiply_add(x, 1.4426950408889634, native::rounding_shift) - native::rounding_shift;
-  const Pack r = multiply_add(k, -ln2_low, multiply_add(k, -ln2_high, x));
+  k = as_rounded(as_rounded(multiply_add(x, 1.4426950408889634, native::rounding_shift)) -
+                 native::rounding_shift);
+  const Pack r = multiply_add(k, -ln2_low, as_rounded(multiply_add(k, -ln2_high, x)));
   return multiply_add(polynomial(r, exp_coefficients), r * r, r);
 }
 
@@ -73,7 +74,7 @@ TWINPATH_INLINE Pack expm1(const Pack& x) {
   Pack k;
   const Pack fraction = reduced_expm1(at_most(at_least(x, -40.0), 710.0), k);
   const Pack power = scale(1.0, k);
-  return multiply_add(power, fraction, power - 1.0);
+  return multiply_add(power, fraction, as_rounded(power - 1.0));
 }
 
 // log(mantissa) = 2 atanh(s), with the series of atanh cut to the given terms.
@@ -92,8 +93,8 @@ TWINPATH_INLINE Pack log_positive(const Pack& x) { return log_series(x, log_coef
 
 // Within 4 ulp for x > -1, up to 1e307.
 TWINPATH_INLINE Pack log1p(const Pack& x) {
-  const Pack sum = x + 1.0;
-  return multiply_add(x - (sum - 1.0), reciprocal(sum), log_positive(sum));
+  const Pack sum = as_rounded(x + 1.0);
+  return multiply_add(x - as_rounded(sum - 1.0), reciprocal(sum), log_positive(sum));
 }
 
 // Within 4 ulp.
@@ -111,25 +112,27 @@ TWINPATH_INLINE Pack log(const Pack& x) {
 
 // sin(x + quarter_turns * pi / 2) for |x| <= 1e6.
 TWINPATH_INLINE Pack shifted_sin(const Pack& x, double quarter_turns) {
-  const Pack rounded =
-      multiply_add(x, 0.3183098861837907, 0.5 * quarter_turns) + native::rounding_shift;
-  const Pack k = (rounded - native::rounding_shift) - (0.5 * quarter_turns);
-  Pack r = multiply_add(k, -0x1.921fb544p+1, x);
-  r = multiply_add(k, -0x1.0b4611a6p-33, r);
+  const Pack turns = as_rounded(multiply_add(x, 0.3183098861837907, 0.5 * quarter_turns));
+  const Pack rounded = as_rounded(turns + native::rounding_shift);
+  const Pack k = as_rounded(rounded - native::rounding_shift) - (0.5 * quarter_turns);
+  Pack r = as_rounded(multiply_add(k, -0x1.921fb544p+1, x));
+  r = as_rounded(multiply_add(k, -0x1.0b4611a6p-33, r));
   r = multiply_add(k, -0x1.3198a2e037073p-68, r);
   return from_bits(bits_of(r * polynomial(r * r, sin_coefficients)) ^ (bits_of(rounded) << 63U));
 }
 
 // Both within 5e-16 absolutely.
 inline Pack sin(const Pack& x) {
-  const Mask far = abs(x) > 1e6;
-  const Pack near = shifted_sin(x, 0.0);
-  return any(far) ? where(far, map_lanes(x, [](double a) { return std::sin(a); }), near) : near;
+  const Mask large = abs(x) > 1e6;
+  const Pack usual = shifted_sin(x, 0.0);
+  return any(large) ? where(large, map_lanes(x, [](double a) { return std::sin(a); }), usual)
+                    : usual;
 }
 inline Pack cos(const Pack& x) {
-  const Mask far = abs(x) > 1e6;
-  const Pack near = shifted_sin(x, 1.0);
-  return any(far) ? where(far, map_lanes(x, [](double a) { return std::cos(a); }), near) : near;
+  const Mask large = abs(x) > 1e6;
+  const Pack usual = shifted_sin(x, 1.0);
+  return any(large) ? where(large, map_lanes(x, [](double a) { return std::cos(a); }), usual)
+                    : usual;
 }
 
 // Within 6 ulp.

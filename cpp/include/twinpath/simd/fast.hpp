@@ -14,8 +14,8 @@ inline namespace TWINPATH_ABI {
 // Within 1e-13 relatively for |x| < 100, and the right limit for any finite x.
 TWINPATH_INLINE Pack fast_exp(const Pack& x) {
   constexpr double shift = native::rounding_shift / 16;
-  const Pack rounded = multiply_add(x, 1.4426950408889634, shift);
-  const Pack k = rounded - shift;
+  const Pack rounded = as_rounded(multiply_add(x, 1.4426950408889634, shift));
+  const Pack k = as_rounded(rounded - shift);
   const Pack r = multiply_add(k, -(ln2_high + ln2_low), x);
   return scale(look_up(powers_of_two, bits_of(rounded)) * polynomial(r, near_exp_coefficients), k);
 }

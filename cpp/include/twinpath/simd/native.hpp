@@ -57,6 +57,19 @@ TWINPATH_INLINE void store(Doubles x, double* to) {
 
 TWINPATH_INLINE Doubles broadcast(double x) { return x - Doubles{}; }
 
+// x itself, hidden from the optimiser. Flags such as -funsafe-math-optimizations let it regroup
+// sums, which would undo every trick that rests on how one of them rounds.
+TWINPATH_INLINE Doubles as_rounded(Doubles x) {
+#if defined(__GNUC__) && defined(__SSE2__)
+  __asm__("" : "+v"(x));
+#elif defined(__GNUC__) && defined(__aarch64__)
+  __asm__("" : "+w"(x));
+#elif defined(__GNUC__)
+  __asm__("" : "+m"(x));
+#endif
+  return x;
+}
+
 TWINPATH_INLINE bool any(Flags flags) {
 #ifdef TWINPATH_AVX512
   return _mm512_movepi64_mask(reinterpret<__m512i>(flags)) != 0;
@@ -195,7 +208,8 @@ TWINPATH_INLINE Doubles scale(Doubles x, Doubles k) {
 #else
   const auto biased = reinterpret<Words>(k + (rounding_shift + 2046.0));
   const Words half = biased >> 1U;
-  return x * reinterpret<Doubles>(half << 52U) * reinterpret<Doubles>((biased - half) << 52U);
+  return as_rounded(x * reinterpret<Doubles>(half << 52U)) *
+         reinterpret<Doubles>((biased - half) << 52U);
 #endif
 }
 
@@ -220,7 +234,8 @@ TWINPATH_INLINE Doubles split_exponent(Doubles x, Doubles& exponent) {
 #ifdef TWINPATH_AVX512
   exponent = exponent_of(reinterpret<Doubles>(shifted));
 #else
-  exponent = reinterpret<Doubles>((shifted >> 52U) | 0x4330000000000000U) - (0x1p52 + 1023.0);
+  exponent =
+      as_rounded(reinterpret<Doubles>((shifted >> 52U) | 0x4330000000000000U) - (0x1p52 + 1023.0));
 #endif
   return reinterpret<Doubles>((shifted & 0x000FFFFFFFFFFFFFU) + root_half);
 }

@@ -31,7 +31,7 @@ TWINPATH_INLINE Pack offset_uniform_from(const WordPack& words) {
 
 // (k + 1/2) / 2^32 for the same k, so never 0 or 1.
 TWINPATH_INLINE Pack uniform_from(const WordPack& words) {
-  return offset_uniform_from(words) - (0x1p20 - 0x1p-33);
+  return as_rounded(offset_uniform_from(words) - (0x1p20 - 0x1p-33));
 }
 
 // Within 1e-9 for 2^-33 <= u <= 1 - 2^-33, where it reaches 6.3 standard deviations.
@@ -52,7 +52,7 @@ TWINPATH_INLINE NormalPair normal_pair(const WordPack& radial, const WordPack& a
                                        double deviation = 1) {
   const Pack length = rough_sqrt((-2 * deviation * deviation) * fast_log(uniform_from(radial)));
   const Pack radius = from_bits(bits_of(length) ^ (angular << 63U));
-  const Pack angle = 3.141592653589793 * (offset_uniform_from(angular) - (0x1p20 + 0.5));
+  const Pack angle = 3.141592653589793 * as_rounded(offset_uniform_from(angular) - (0x1p20 + 0.5));
   const Pack square = angle * angle;
   return {radius * polynomial(square, short_cos_coefficients),
           radius * angle * polynomial(square, short_sin_coefficients)};

@@ -146,6 +146,9 @@ TWINPATH_INLINE Pack at_least(const Pack& x, const Pack& bound) {
 TWINPATH_INLINE Pack at_most(const Pack& x, const Pack& bound) {
   TWINPATH_EACH_REGISTER(Pack, native::lesser_of(bound.r[i], x.r[i]));
 }
+TWINPATH_INLINE Pack as_rounded(const Pack& x) {
+  TWINPATH_EACH_REGISTER(Pack, native::as_rounded(x.r[i]));
+}
 TWINPATH_INLINE Pack sqrt(const Pack& x) {
   TWINPATH_EACH_REGISTER(Pack, native::square_root(x.r[i]));
 }

@@ -34,7 +34,9 @@
 #define TWINPATH_UNROLL
 #endif
 
-#if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+// Flags that only regroup sums are harmless: see as_rounded.
+#if defined(__FAST_MATH__) || defined(_M_FP_FAST) || \
+    (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
 #error "twinpath needs IEEE arithmetic to round and to detect overflow: compile without -ffast-math"
 #endif
 

@@ -64,11 +64,8 @@ inline void require_maturity(double maturity) {
   if (maturity > 0.0) require_within("a positive maturity", maturity, 1.0 / max_magnitude, 1e6);
 }
 
-[[noreturn]] inline void report_failed_paths(std::uint64_t failed, std::uint64_t paths) {
-  throw SimulationError(failed, text(failed, " of ", paths,
-                                     " paths or payoffs became infinite or NaN. Use more steps, "
-                                     "TamedEuler() for a drift that grows faster than linearly, or "
-                                     "maximum(x, 0) under a root, logarithm or power."));
+inline SimulationError failed_paths(std::uint64_t failed, std::uint64_t paths) {
+  return {failed, text(failed, " of ", paths, " paths or payoffs became infinite or NaN.")};
 }
 
 }  // namespace detail

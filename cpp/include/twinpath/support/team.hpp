@@ -12,29 +12,20 @@
 #include <thread>
 
 #include "twinpath/support/errors.hpp"
+#include "twinpath/support/fork.hpp"
 #include "twinpath/support/run.hpp"
 
 #ifdef _OPENMP
 #include <omp.h>
-#if __has_include(<unistd.h>)
-#include <unistd.h>
-#define TWINPATH_CAN_FORK
-#endif
 #endif
 
 namespace twinpath::detail {
 
-#ifdef TWINPATH_CAN_FORK
-inline const auto process_at_load = getpid();
-#endif
-
+// A forked child is usually one of a pool that already fills the machine, so it takes one thread
+// unless asked for more.
 inline int usable_threads([[maybe_unused]] const std::optional<int>& requested) {
-#ifdef TWINPATH_CAN_FORK
-  // GNU OpenMP waits forever for its parent's threads in a forked child.
-  if (getpid() != process_at_load) return 1;
-#endif
 #ifdef _OPENMP
-  return requested ? *requested : omp_get_max_threads();
+  return requested.value_or(forked_since_load() ? 1 : omp_get_max_threads());
 #else
   return 1;
 #endif
@@ -78,6 +69,7 @@ class Team {
   }
 
   void add_work_done(double steps) { done_ += static_cast<std::uint64_t>(steps); }
+  [[nodiscard]] double work_done() const { return static_cast<double>(done_); }
   void expect_more_work(double steps) { total_ = static_cast<double>(done_) + steps; }
 
  private:
@@ -96,15 +88,37 @@ class Team {
   template <class Work>
   void in_parallel(const Work& work) {
     std::atomic<int> working{0};
-#ifdef _OPENMP
-#pragma omp parallel num_threads(threads_)
-#endif
-    {
+    const auto take_part = [&] {
       ++working;
       guarded(work);
       --working;
       if (progress_ && std::this_thread::get_id() == owner_) guarded([&] { poll_while(working); });
+    };
+    if (!has_doubtful_pool()) {
+      on_threads(threads_, take_part);
+      return;
     }
+    // A new thread has no pool yet, so it can lead the others.
+    std::thread leader([&] { on_threads(threads_ - 1, take_part); });
+    take_part();
+    leader.join();
+  }
+
+  template <class Action>
+  static void on_threads([[maybe_unused]] int count, const Action& action) {
+#ifdef _OPENMP
+#pragma omp parallel num_threads(count)
+#endif
+    action();
+  }
+
+  // Inside the host's own parallel region the pool plainly works, and its nesting rules apply.
+  static bool has_doubtful_pool() {
+#ifdef _OPENMP
+    return omp_in_parallel() == 0 && may_be_forked();
+#else
+    return false;
+#endif
   }
 
   // Only the calling thread can cancel, so it must not fall asleep at OpenMP's barrier while

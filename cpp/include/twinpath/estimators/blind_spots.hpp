@@ -1,0 +1,53 @@
+// What a run cannot know of its bias from its level means, if a given level is its finest.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "twinpath/estimators/hierarchy.hpp"
+#include "twinpath/estimators/setup.hpp"
+#include "twinpath/estimators/unseen_bias.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+class BlindSpots {
+ public:
+  BlindSpots(const Scout& scout, const Experiment& experiment, const Plan& plan, Planning& run)
+      : experiment_(&experiment), discount_(run.problem.discount), model_(scout.paths()) {
+    // A twin without noise is left out: its error is the same on every path, so the means show it.
+    if (experiment.twin) {
+      const Scout twin = scout_for(*experiment.twin, experiment, plan, run);
+      if (twin.sees_noise()) twin_.emplace(twin.paths());
+    }
+    // The last correction must join two stable grids. Theory's resolving steps are stable with room
+    // to spare.
+    const Resolution resolution = run.resolution(plan);
+    const std::int64_t stable = run.problem.dynamics->family ? 0 : resolution.stable_steps;
+    trusted_step_ = run.problem.maturity / static_cast<double>(std::max(resolution.settled_steps,
+                                                                        plan.refinement * stable));
+  }
+
+  void describe(int level, LevelTraits& traits) const {
+    const Grid grid = experiment_->base_grid.refined(experiment_->refinement, level);
+    traits.resolved = grid.longest_step() <= trusted_step_ * (1 + 1e-6);
+    std::vector<double>& biases = traits.unseen_bias;
+    biases = traits.resolved ? model_.on(grid) : model_.largest_payments();
+    const std::vector<double> of_twin = twin_ ? twin_->on(grid) : std::vector<double>();
+    biases.resize(std::max(biases.size(), of_twin.size()));
+    for (std::size_t i = 0; i < of_twin.size(); ++i) biases[i] += of_twin[i];
+    for (double& bias : biases) bias *= discount_;
+  }
+
+ private:
+  const Experiment* experiment_;
+  double discount_, trusted_step_ = 0;
+  UnseenBias model_;
+  std::optional<UnseenBias> twin_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

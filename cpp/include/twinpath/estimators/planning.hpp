@@ -1,0 +1,113 @@
+// What the planner, its pilots and its probes share during one run.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <utility>
+#include <variant>
+
+#include "twinpath/estimators/estimator.hpp"
+#include "twinpath/estimators/goal.hpp"
+#include "twinpath/estimators/problem.hpp"
+#include "twinpath/estimators/stability.hpp"
+#include "twinpath/sampling/accelerated.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+class Planning {
+ public:
+  Planning(const Problem& asked, const Goal& target, std::uint64_t chosen_seed, Team& threads)
+      : problem(asked), goal(target), seed(chosen_seed), team(threads) {}
+
+  // Of every path that the plan steps. Throws SimulationError if they are stable on no grid.
+  Resolution resolution(const Plan& plan) {
+    const Method method = method_of(plan.scheme);
+    Resolution found = required(Side::model, method);
+    if (plan.control || std::holds_alternative<Accelerated>(plan.scheme))
+      found.include(required(Side::twin, method));
+    return found;
+  }
+
+  // Whether the twin is stable wherever the model is.
+  bool twin_keeps_up(Method method) {
+    const auto twin = search(Side::twin, method).found;
+    return twin && twin->stable_steps <= 2 * required(Side::model, method).stable_steps;
+  }
+
+  // For a plan that leaves them open. They leave room for two more levels.
+  std::int64_t base_steps(const Plan& plan) {
+    const std::int64_t most = max_steps / plan.refinement / plan.refinement;
+    latest_base_steps = std::min(
+        {std::max(resolution(plan).stable_steps, least_base_steps_), max_base_steps, most});
+    return latest_base_steps;
+  }
+
+  // Makes later plans start on a finer grid than the latest, or returns false if none is left.
+  bool refine() {
+    least_base_steps_ = 4 * latest_base_steps;
+    return latest_base_steps > 0 && least_base_steps_ <= max_base_steps;
+  }
+
+  const Problem& problem;
+  Goal goal;
+  std::uint64_t seed;
+  Team& team;
+  // What probes, pilots and abandoned attempts have cost.
+  double cost = 0;
+  // Of the plan that was last tried, or 0 before any.
+  std::int64_t latest_base_steps = 0;
+
+ private:
+  enum class Side : std::uint8_t { model, twin };
+  struct Finding {
+    std::optional<Resolution> found;
+    std::size_t failures = 0;
+  };
+
+  // A search costs up to about this many time steps for each step of its last grid.
+  static constexpr double search_cost = 12.0 * block_paths;
+  // However small max_cost is, a search may go this far, which takes milliseconds.
+  static constexpr double least_reach = 1024;
+
+  [[nodiscard]] std::int64_t reach() const {
+    const double affordable = std::exp2(std::floor(std::log2(goal.max_cost / search_cost)));
+    return std::llround(std::clamp(affordable, least_reach, double{max_base_steps}));
+  }
+
+  const Finding& search(Side side, Method method) {
+    const auto& model = problem.dynamics;
+    if (const auto steps = model->behaviour(method, problem.maturity).resolving_steps)
+      return findings_[{Side::model, method}] = {resolution_in_theory(*steps)};
+    const DynamicsPtr dynamics =
+        side == Side::twin ? twin_of(model, TwinKind::natural, problem.payoff, problem.maturity)
+                           : model;
+    const std::pair key(dynamics == model ? Side::model : side, method);
+    if (const auto known = findings_.find(key); known != findings_.end()) return known->second;
+    ResolutionSearch paths(*dynamics, method, problem.maturity, problem.payoff.fixings,
+                           problem.telling_dates, team);
+    const std::optional<Resolution> found = paths.run(reach());
+    cost += paths.cost();
+    return findings_[key] = {found, paths.failures()};
+  }
+
+  Resolution required(Side side, Method method) {
+    const auto& [found, failures] = search(side, method);
+    if (found) return *found;
+    throw SimulationError(
+        failures, text("Paths ", side == Side::twin ? "of the twin " : "",
+                       failures > 0 ? "become infinite or NaN" : "explode or do not settle",
+                       " on every grid of up to ", reach(), " steps",
+                       reach() < max_base_steps ? ", the finest that max_cost allows." : "."));
+  }
+
+  std::map<std::pair<Side, Method>, Finding> findings_;
+  std::int64_t least_base_steps_ = 1;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail
