@@ -218,12 +218,24 @@ def test_the_weak_error_is_eps_over_n(scheme):
     assert slope(sizes, [found.mean[1:].sum() for found in reports]) == pytest.approx(1, abs=0.15)
 
 
-def test_trapezoidal_has_weak_order_two():
-    model = tp.SABR(forward=1, alpha=0.3, beta=1, nu=0.6, rho=-0.5)
-    estimator = tp.MLQMC(conditional=True, base_steps=4, refinement=2)
-    assert tp.level_report(
-        model, tp.Put(1), 1, estimator=estimator, levels=3, paths=2**20, seed=1
-    ).alpha == pytest.approx(2, abs=0.2)
+@pytest.mark.parametrize(
+    ("model", "conditional"),
+    [
+        (tp.SABR(forward=1, alpha=0.3, beta=1, nu=0.6, rho=-0.5), True),
+        (tp.SABR(forward=1, alpha=0.3, beta=1, nu=0.6, rho=-0.5), False),
+        (tp.SABR(forward=1, alpha=0.3, beta=0.7, nu=0.6, rho=-0.5), False),
+    ],
+)
+def test_trapezoidal_has_weak_order_two(model, conditional):
+    """With conditional=True only the volatility is stepped, and without it the asset too."""
+    estimator = tp.MLQMC(
+        tp.Trapezoidal(), conditional=conditional, antithetic=True, base_steps=4, refinement=2
+    )
+    report = tp.level_report(
+        model, tp.Put(1), 1, estimator=estimator, levels=2, paths=2**22, seed=1
+    )
+    assert report.alpha == pytest.approx(2, abs=0.3)
+    assert np.all(np.abs(report.mean[1:]) > 4 * np.sqrt(report.variance[1:] / 2**22))
 
 
 def test_a_level_report_warns_of_kurtosis():

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 
 import twinpath as tp
-from support import PAPER_CALL, ROOT, run
+from support import MODELS, PAPER_CALL, ROOT, run
 
 COMPILERS = [name for name in ("g++", "clang++") if shutil.which(name)] or ["c++"]
 WARNINGS = ["-Wall", "-Wextra", "-Wpedantic", "-Werror"]
@@ -26,11 +27,12 @@ def build(source, directory, *options, target="all"):
     run("cmake", "--build", directory, "--target", target, "--parallel", os.cpu_count())
 
 
+@pytest.mark.slow
 def test_ctest(tmp_path):
     build(ROOT, tmp_path, "-DTWINPATH_BUILD_TESTS=ON", "-DCMAKE_CXX_FLAGS=-O2")
-    assert "100% tests passed" in run(
-        "ctest", "--test-dir", tmp_path, "--output-on-failure", "--no-tests=error"
-    )
+    report = run("ctest", "--test-dir", tmp_path, "--output-on-failure", "--no-tests=error")
+    assert "100% tests passed" in report
+    assert ("Skipped" in report) != tp.build_info()["openmp"]
 
 
 def example(name, directory, *options):
@@ -48,6 +50,7 @@ def assert_vasicek_bond(value, rmse):
     assert abs(value - np.exp(a - b * r0)) <= 4 * rmse + 1e-6 <= 4.1e-5
 
 
+@pytest.mark.slow
 def test_the_engine_from_the_wheel(tmp_path):
     value, rmse = example("pricing_engine", tmp_path, f"-Dtwinpath_DIR={tp.get_cmake_dir()}")
     assert abs(value - PAPER_CALL) <= 4 * rmse + 2e-4 <= 4.2e-3
@@ -60,6 +63,7 @@ def test_the_wheel_carries_headers_and_types():
     assert (package / "_core.pyi").is_file()
 
 
+@pytest.mark.slow
 def test_the_custom_model_from_an_installation(tmp_path):
     configure(ROOT, tmp_path / "library", "-DCMAKE_DISABLE_FIND_PACKAGE_Python=ON")
     run("cmake", "--install", tmp_path / "library", "--prefix", tmp_path / "prefix")
@@ -70,6 +74,7 @@ def test_the_custom_model_from_an_installation(tmp_path):
     assert_vasicek_bond(*example("custom_model", tmp_path / "build", *options))
 
 
+@pytest.mark.slow
 def test_the_custom_model_from_a_subdirectory_without_openmp(tmp_path):
     options = (
         f"-DTWINPATH_SOURCE={ROOT}",
@@ -84,6 +89,7 @@ def check_syntax(path, code, compiler, *flags):
     run(compiler, "-std=c++17", "-fsyntax-only", f"-I{INCLUDE}", *WARNINGS, *flags, path)
 
 
+@pytest.mark.slow
 def test_each_header_compiles_alone(tmp_path):
     """Headers take the settings in turn, and the umbrella all. TWINPATH_FULL=1 tries every pair."""
     settings = []
@@ -114,6 +120,100 @@ def test_each_header_compiles_alone(tmp_path):
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         list(pool.map(check, range(len(jobs))))
+
+
+def built_in_structs():
+    return set(re.findall(r"struct (\w+)", (INCLUDE / "twinpath/models/builtin.hpp").read_text()))
+
+
+def test_the_structs_have_pythons_fields_in_order(tmp_path):
+    """Each is filled by position and read by name, and has no field besides."""
+    code = '#include "twinpath/models/builtin.hpp"\n#include "twinpath/estimators/estimator.hpp"\n'
+    kinds = list(map(type, MODELS))
+    assert {kind.__name__ for kind in kinds} == built_in_structs()
+    for kind in kinds:
+        names, struct = list(kind.__dataclass_fields__), f"twinpath::{kind.__name__}"
+        value = f"{struct}{{{', '.join(map(str, range(len(names))))}}}"
+        code += f"static_assert(sizeof({struct}) == {len(names)} * sizeof(double));\n"
+        code += "".join(f"static_assert({value}.{name} == {i});\n" for i, name in enumerate(names))
+    for kind in (tp.Twin, tp.MonteCarlo, tp.MLMC):
+        names = list(kind.__dataclass_fields__)
+        same = " && ".join(f"static_cast<const void*>(&{name}) == &value.{name}" for name in names)
+        code += (
+            f"constexpr bool in_order(const twinpath::{kind.__name__}& value) {{\n"
+            f"  const auto& [{', '.join(names)}] = value;\n  return {same};\n}}\n"
+            f"static_assert(in_order(twinpath::{kind.__name__}{{}}));\n"
+        )
+    check_syntax(tmp_path / "order.cpp", code, COMPILERS[0])
+
+
+WINDOWS_MACROS = """
+#define near
+#define far
+#define small char
+#define pascal __stdcall
+#define hyper __int64
+#define interface struct
+#define IN
+#define OUT
+#define ERROR 0
+#define min(a, b) (((a) < (b)) ? (a) : (b))
+#define max(a, b) (((a) > (b)) ? (a) : (b))
+"""
+
+
+def test_the_macros_of_windows_h_neither_break_the_headers_nor_are_lost(tmp_path):
+    code = f"""{WINDOWS_MACROS}#include "twinpath/twinpath.hpp"
+static_assert(max(1, 2) == 2 && min(1, 2) == 1);
+"""
+    check_syntax(tmp_path / "windows.cpp", code, COMPILERS[0])
+    for header in (INCLUDE / "twinpath").glob("*.hpp"):
+        includes = re.findall(r"#include (.*)", header.read_text())
+        if header.name not in ("twinpath.hpp", "version.hpp"):
+            assert "hide_macros" in includes[0], header
+            assert "restore_macros" in includes[-1], header
+
+
+def loose_arithmetic(directory, compiler, flags):
+    program = directory / "loose"
+    source = ROOT / "tests/cpp/loose_arithmetic.cpp"
+    run(compiler, "-std=c++17", f"-I{INCLUDE}", *flags.split(), source, "-o", program)
+    return run(program).splitlines()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("compiler", COMPILERS)
+@pytest.mark.parametrize(
+    "flags",
+    ["-O2 -ffast-math -fno-finite-math-only", "-O2 -funsafe-math-optimizations -march=native"],
+)
+def test_flags_that_regroup_sums_change_no_price(compiler, flags, tmp_path):
+    functions, call, lookback, failure = loose_arithmetic(tmp_path, compiler, flags)
+    x = 0.3
+    assert float(functions) == pytest.approx(
+        np.exp(x) + np.log(x) + np.sin(1e5 * x) + x**1.5 + x, abs=1e-10
+    )
+    assert float(call) == pytest.approx(7.965567, abs=0.04)
+    model = tp.CEV(spot=100, sigma=0.2, beta=1 - 1e-12)
+    estimator = tp.MonteCarlo(tp.Trapezoidal(), steps=4, paths=10_000)
+    usual = tp.price(model, tp.LookbackCall(), 1, estimator=estimator, seed=1)
+    assert float(lookback) == pytest.approx(usual.value, rel=1e-7)
+    assert "infinite or NaN" in failure
+
+
+@pytest.mark.slow
+@pytest.mark.skipif("clang++" not in COMPILERS, reason="only Clang has these flags")
+@pytest.mark.parametrize("flags", ["-O1 -fno-honor-nans", "-O1 -fno-honor-infinities"])
+def test_flags_that_assume_nan_away_are_refused_or_harmless(flags, tmp_path):
+    *values, message = loose_arithmetic(tmp_path, "clang++", flags)
+    assert ("infinite or NaN" if values else "needs IEEE arithmetic") in message
+
+
+def test_fast_math_is_refused(tmp_path):
+    with pytest.raises(RuntimeError, match="needs IEEE arithmetic"):
+        check_syntax(
+            tmp_path / "fast.cpp", '#include "twinpath/math.hpp"\n', COMPILERS[0], "-ffast-math"
+        )
 
 
 def test_broken_models_and_payoffs_get_readable_messages(tmp_path):

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import twinpath as tp
-from support import ROOT, run
+from support import MODELS, ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -30,6 +30,7 @@ def test_python(page, tmp_path):
     run(sys.executable, "-W", "error::UserWarning", script, cwd=tmp_path, MPLBACKEND="Agg")
 
 
+@pytest.mark.slow
 def test_commands(tmp_path):
     lines = "".join(block for page in PAGES for block in snippets(page, "sh"))
     commands = re.findall(r"(?:^|&& )(twinpath .*)", lines, re.MULTILINE)
@@ -38,6 +39,7 @@ def test_commands(tmp_path):
         assert run(*shlex.split(command), cwd=tmp_path)
 
 
+@pytest.mark.slow
 def test_cpp_by_the_manuals_cmake_project(tmp_path):
     (project,) = snippets(ROOT / "docs/embedding.md", "cmake")
     programs = [program for page in PAGES for program in snippets(page, "cpp")]
@@ -62,18 +64,11 @@ def test_links(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_order_of_each_models_fields():
+def test_the_manual_gives_the_order_of_each_aggregates_fields():
+    """test_cpp.py holds the structs to the same order."""
     page = (ROOT / "docs/embedding.md").read_text()
-    for kind in (
-        tp.BlackScholes,
-        tp.CEV,
-        tp.SABR,
-        tp.VarianceSABR,
-        tp.Heston,
-        tp.MonteCarlo,
-        tp.MLMC,
-    ):
-        assert f"`{', '.join(kind.__dataclass_fields__)}`" in page
+    for kind in (*map(type, MODELS), tp.Twin, tp.MonteCarlo, tp.MLMC):
+        assert f"| `{kind.__name__}` | `{', '.join(kind.__dataclass_fields__)}`" in page
 
 
 def test_the_reference_is_complete():

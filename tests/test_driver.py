@@ -10,6 +10,7 @@ from reference_cases import CASES
 from support import BS, CALL, HESTON, PAPER, PAPER_CALL, PAPER_CEV, assert_agrees, check_price
 
 
+@pytest.mark.slow
 def test_a_pilot_of_zeros_is_not_convergence():
     check_price(
         replace(BS, rate=0),
@@ -119,6 +120,7 @@ def test_the_observed_rmse_is_within_the_tolerance(name, scale):
     assert np.sqrt(np.mean(np.square(errors))) <= 1.1 * scale * case.tol
 
 
+@pytest.mark.slow
 def test_euler_with_absorption_whose_corrections_are_rare_and_large():
     case = CASES["cev_ql_b000_absorb_call"]
     errors = [

@@ -110,6 +110,7 @@ def test_a_function_whose_value_lies_in_a_far_tail(option, notional, background,
     assert_true_bars(lognormal(0.2), payoff, 1, exact, tol)
 
 
+@pytest.mark.slow
 def test_the_far_tail_of_a_mean_reverting_spread():
     model = tp.SDE(
         x0=[0, 0],

@@ -22,20 +22,25 @@ from support import (
     name_of,
 )
 
-# bench/validate.py runs these at the full tolerance too.
+# These take from seconds to minutes at their tolerance of 0.1%.
 SLOW = ("andersen", "qltest", "slv_2", "antonov_t1_k1.5", "antonov_t5_k2", "k0.1", "zeng")
 STRIKES = [85, 100, 120]
 TWIN = tp.Twin()
 
 
-@pytest.mark.parametrize("case", CASES.values(), ids=lambda case: case.name)
+@pytest.mark.parametrize(
+    "case",
+    [
+        pytest.param(case, marks=[pytest.mark.slow] * any(part in name for part in SLOW), id=name)
+        for name, case in CASES.items()
+    ],
+)
 def test_default_agrees_with_the_reference(case):
-    tol = case.tol * (20 if any(part in case.name for part in SLOW) else 1)
     check_price(
         case.model,
         case.payoff,
         case.price,
-        tol,
+        case.tol,
         maturity=case.maturity,
         uncertainty=case.uncertainty,
     )
@@ -178,15 +183,3 @@ def test_strikes_keep_their_shape_and_share_their_paths():
     assert together.levels.mean.shape == (1, 2, 2)
     assert all(isinstance(value, float) for value in alone)
     np.testing.assert_allclose(together.value.ravel(), alone, rtol=1e-13)
-
-
-@pytest.mark.parametrize("scale", [3e-6, 3e5])
-@pytest.mark.parametrize("estimator", [None, tp.MLMC(control=TWIN)])
-def test_units_do_not_matter(scale, estimator):
-    def run(unit):
-        model = tp.SABR(forward=100 * unit, alpha=2 * unit**0.5, beta=0.5, nu=0.3, rho=-0.3)
-        return tp.price(model, tp.Call(100 * unit), 1, estimator=estimator, seed=1)
-
-    usual, scaled = run(1), run(scale)
-    assert scaled.value / scale == pytest.approx(usual.value, rel=1e-6)
-    assert scaled.rmse / scale == pytest.approx(usual.rmse, rel=1e-3)

@@ -57,6 +57,7 @@ def test_calls_from_several_python_threads():
         assert list(pool.map(value, range(8))) == list(map(value, range(8)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("isa", tp.build_info()["supported_isas"][:-1])
 def test_the_narrower_instruction_sets(isa):
     assert (

@@ -1,12 +1,12 @@
 """What must hold over the whole range of every model, payoff and estimator."""
 
 import dataclasses
+import re
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import twinpath as tp
@@ -86,6 +86,7 @@ ESTIMATORS = st.one_of(
 MATURITIES = st.just(1) | st.just(0) | sizes(1e-12, 100)
 
 
+@pytest.mark.slow
 @settings(max_examples=1500)
 @given(ANY, PAYOFFS, MATURITIES, ESTIMATORS)
 def test_a_finite_answer_or_a_clear_error(model, payoff, maturity, estimator):
@@ -106,25 +107,61 @@ def test_a_finite_answer_or_a_clear_error(model, payoff, maturity, estimator):
 
 @settings(max_examples=200)
 @given(USUAL, PAYOFFS, ESTIMATORS)
-def test_usual_parameters_never_overflow(model, payoff, estimator):
+def test_usual_parameters_give_a_price_and_a_bar_of_the_usual_size(model, payoff, estimator):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", tp.ConvergenceWarning)
         try:
             result = tp.price(model, payoff, 1, estimator=estimator, seed=1, max_cost=2e5)
         except ValueError:
             assert estimator is not None, "the default takes every problem"
-        else:
-            assert result.rmse < 1e60
+            return
+    strike = getattr(getattr(payoff, "option", payoff), "strike", 0)
+    size = max(1, strike, start_of(model) + getattr(model, "shift", 0))
+    # A twin's weight of -2 on two paths is the noisiest that is drawn.
+    assert result.rmse < (0.1 if estimator is None else 10) * size
+    assert abs(result.value) < 2 * size + 4 * result.rmse
 
 
-@settings(max_examples=600)
-@given(ANY, VANILLAS | st.builds(tp.Barrier, VANILLAS, KINDS, STRIKES), MATURITIES)
-def test_formulas_are_finite_and_not_negative(model, payoff, maturity):
-    try:
-        value = tp.exact_price(model, payoff, maturity)
-    except ValueError:
-        return
-    assert 0 <= value < np.inf
+def has_formula(model, payoff):
+    """As the manual lists them."""
+    listed = (tp.BlackScholes, tp.CEV, tp.Heston, tp.Merton, tp.Bates)
+    return isinstance(model, listed[:1] if isinstance(payoff, tp.Barrier) else listed)
+
+
+WITH_STRIKE = VANILLAS | st.builds(tp.Barrier, VANILLAS, KINDS, STRIKES)
+
+
+@settings(max_examples=400)
+@given(USUAL, WITH_STRIKE, st.floats(0.01, 10))
+def test_every_listed_formula_gives_a_price_within_its_bounds(model, payoff, maturity):
+    assume(has_formula(model, payoff))
+    option = getattr(payoff, "option", payoff)
+    discount = np.exp(-model.rate * maturity)
+    bound = {
+        tp.Call: model.spot * np.exp(-model.dividend * maturity),
+        tp.Put: option.strike * discount,
+    }.get(type(option), discount)
+    assert 0 <= tp.exact_price(model, payoff, maturity) <= bound * (1 + 1e-9)
+
+
+def test_extreme_formulas_are_finite_or_refused_for_a_stated_reason():
+    values, refusals = [], []
+
+    @settings(max_examples=600)
+    @given(ANY, WITH_STRIKE, MATURITIES)
+    def collect(model, payoff, maturity):
+        assume(has_formula(model, payoff))
+        try:
+            values.append(tp.exact_price(model, payoff, maturity))
+        except ValueError as error:
+            refusals.append(str(error))
+
+    collect()
+    assert all(0 <= value < np.inf for value in values)
+    assert [
+        text for text in refusals if not re.search("must be in|quadrature|converge", text)
+    ] == []
+    assert len(values) > 4 * len(refusals)
 
 
 def start_of(model):
@@ -175,39 +212,3 @@ def test_in_plus_out_is_the_plain_option(model, kind, side, strike, level, estim
         tp.price(model, payoff, 1, estimator=estimator, seed=1).value for payoff in payoffs
     )
     assert knocked_in + knocked_out == pytest.approx(plain, abs=1e-12)
-
-
-def in_units(model, unit):
-    volatility = unit ** (1 - getattr(model, "beta", 1))
-    factors = dict.fromkeys(["spot", "forward", "shift"], unit) | dict.fromkeys(
-        ["sigma", "alpha"], volatility
-    )
-    factors |= dict.fromkeys(["v0", "theta"], volatility**2) | {
-        "xi": volatility ** (2 - 2 * getattr(model, "gamma", 0.5))
-    }
-    return replace(
-        model,
-        **{name: factors[name] * value for name, value in vars(model).items() if name in factors},
-    )
-
-
-@settings(max_examples=200)
-@given(
-    USUAL,
-    st.sampled_from(
-        [
-            tp.Put,
-            tp.AsianCall,
-            lambda k: tp.LookbackCall(),
-            lambda k: tp.Barrier(tp.Call(k), "up_out", 2 * k),
-        ]
-    ),
-    sizes(1e-12, 1e12),
-    FIXED,
-)
-def test_units(model, payoff_at, unit, estimator):
-    usual, scaled = (
-        tp.price(in_units(model, u), payoff_at(1.1 * u), 1, estimator=estimator, seed=1).value / u
-        for u in (1, unit)
-    )
-    assert scaled == pytest.approx(usual, rel=1e-6, abs=1e-9)

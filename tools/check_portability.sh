@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # The slow checks that the test suite leaves out. Run it from an environment with `.[test,lint]`
-# installed, on Debian 12 with qemu-user, g++-aarch64-linux-gnu, clang and libomp-dev.
+# installed, on Debian 12 with qemu-user, g++-aarch64-linux-gnu, clang, libomp-dev and
+# g++-mingw-w64-x86-64-posix.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
@@ -33,6 +34,10 @@ cmake -S "$root" -B arm -G Ninja -DTWINPATH_BUILD_TESTS=ON -DCMAKE_CXX_FLAGS=-O2
 cmake --build arm --parallel "$(nproc)"
 ctest --test-dir arm --parallel "$(nproc)" --output-on-failure --no-tests=error
 
+echo "== After <windows.h>"
+printf '#include <windows.h>\n#include "%s"\n' "$root/cpp/examples/custom_model.cpp" >windows.cpp
+x86_64-w64-mingw32-g++-posix -std=c++17 -fopenmp -fsyntax-only -I"$root/cpp/include" windows.cpp
+
 echo "== Every header alone, with each compiler, with and without OpenMP"
 cd "$root"
-TWINPATH_FULL=1 pytest -q -k each_header
+TWINPATH_FULL=1 pytest -q -m slow -k each_header
