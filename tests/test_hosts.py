@@ -107,9 +107,9 @@ def test_a_notebook_is_left_with_no_bar():
 import ipykernel.zmqshell
 from IPython.core.interactiveshell import InteractiveShell
 InteractiveShell.instance().config.IPKernelApp.name = "notebook"
-import tqdm.notebook
+import IPython.display
 shown = []
-tqdm.notebook.display = shown.append
+IPython.display.display = shown.append
 price(10**6, threads=1, progress=True)
 (box,) = shown
 print(box.comm is None, box.children[1].bar_style != "danger")
