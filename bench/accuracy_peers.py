@@ -16,15 +16,15 @@ from workloads import STRIKE
 Pricer = Callable[[int, int, int], float]
 
 
-def pyfeng_pricer(model: tp.SABR | tp.Heston) -> Pricer:
-    """Conditional Monte Carlo with antithetic paths."""
+def pyfeng_pricer(model: tp.SABR | tp.Heston, heston: str = "HestonMcAndersen2008") -> Pricer:
+    """Conditional Monte Carlo with antithetic paths. `heston` names the class for that model."""
 
     def price(paths: int, steps: int, seed: int) -> float:
         sampling = {"n_path": paths, "dt": 1 / steps, "rn_seed": seed}
         if isinstance(model, tp.SABR):
             peer = pyfeng.SabrMcTimeDisc(model.alpha, model.beta, model.nu, model.rho, **sampling)
             return np.asarray(peer.price(STRIKE, model.forward, 1)).item()
-        peer = pyfeng.HestonMcAndersen2008(
+        peer = getattr(pyfeng, heston)(
             model.v0, model.xi, model.rho, model.kappa, model.theta, intr=model.rate, **sampling
         )
         return np.asarray(peer.price(STRIKE, model.spot, 1)).item()

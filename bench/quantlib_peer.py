@@ -6,6 +6,7 @@ from typing import Any
 
 import QuantLib as ql
 
+import twinpath as tp
 from workloads import HESTON, STRIKE
 
 TODAY = ql.Date(1, 1, 2026)
@@ -17,12 +18,11 @@ FULL_TRUNCATION = ql.HestonProcess.FullTruncation
 QE = ql.HestonProcess.QuadraticExponentialMartingale
 
 
-def process(scheme: int = QE) -> Any:
+def process(m: tp.Heston, scheme: int = QE) -> Any:
     ql.Settings.instance().evaluationDate = TODAY
     rate, dividend = (
-        ql.YieldTermStructureHandle(ql.FlatForward(TODAY, r, DAYS)) for r in (HESTON.rate, 0)
+        ql.YieldTermStructureHandle(ql.FlatForward(TODAY, r, DAYS)) for r in (m.rate, 0)
     )
-    m = HESTON
     spot = ql.QuoteHandle(ql.SimpleQuote(m.spot))
     return ql.HestonProcess(rate, dividend, spot, m.v0, m.kappa, m.theta, m.xi, m.rho, scheme)
 
@@ -33,18 +33,23 @@ def _value(option: Any, engine: Any) -> float:
 
 
 def call(
-    paths: int, steps: int, seed: int, scheme: int = QE, numbers: str = "pseudorandom"
+    paths: int,
+    steps: int,
+    seed: int,
+    scheme: int = QE,
+    numbers: str = "pseudorandom",
+    model: tp.Heston = HESTON,
 ) -> float:
     engine = ql.MCEuropeanHestonEngine(
-        process(scheme), numbers, timeSteps=steps, requiredSamples=paths, seed=seed
+        process(model, scheme), numbers, timeSteps=steps, requiredSamples=paths, seed=seed
     )
     return _value(ql.VanillaOption(*CALL), engine)
 
 
-def asian(paths: int, steps: int, seed: int) -> float:
+def asian(paths: int, steps: int, seed: int, model: tp.Heston = HESTON) -> float:
     """With Sobol points and the geometric control variate."""
     engine = ql.MCDiscreteArithmeticAPHestonEngine(
-        process(),
+        process(model),
         "lowdiscrepancy",
         timeSteps=steps,
         requiredSamples=paths,

@@ -1,5 +1,6 @@
 """Asians, lookbacks and barriers."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from reference_cases import CASES
 from support import BATES, BS, CALL, HESTON, LSV, MERTON, MODELS, SABR, check_price, name_of
 from workloads import DOWN_OUT, DOWN_OUT_PRICE
 
+QUARTERLY = (0.25, 0.5, 0.75, 1.0)
 MONTHLY = np.arange(1, 13) / 12
 MONITORED = [
     tp.LookbackCall(),
@@ -62,30 +64,63 @@ def test_default_and_twin_agree_with_plain_euler(model, payoff):
         )
 
 
-@pytest.mark.parametrize("payoff", [tp.LookbackCall(), DOWN_OUT, tp.AsianCall(100)], ids=name_of)
-def test_jumps_against_a_fine_path_written_here(payoff):
-    steps, paths = 400, 40_000
-    generator = np.random.default_rng(1)
-    m, h = MERTON, 1 / steps
+@functools.cache
+def merton_by_numpy(paths):
+    """Exact in law: each path moves from event to event, with its bridge's extreme in between."""
+    m, random = MERTON, np.random.default_rng(1)
     drift = m.rate - m.sigma**2 / 2 - m.jump_intensity * np.expm1(m.jump_mean + m.jump_std**2 / 2)
-    y, low, mean = np.zeros((3, paths))
-    for _ in range(steps):
-        move = generator.normal(drift * h, m.sigma * h**0.5, paths)
-        dip = (move - np.sqrt(move**2 + 2 * m.sigma**2 * h * generator.exponential(size=paths))) / 2
-        jumps = generator.poisson(m.jump_intensity * h, paths)
-        low = np.minimum(low, y + dip)
-        y += move + generator.normal(jumps * m.jump_mean, np.sqrt(jumps) * m.jump_std)
-        mean += 100 * np.exp(y) / steps
-    final, low = 100 * np.exp(y), 100 * np.exp(np.minimum(low, y))
-    samples = (
-        np.exp(-m.rate)
-        * {
-            tp.LookbackCall: final - low,
-            tp.Barrier: np.maximum(final - 100, 0) * (low > 85),
-            tp.AsianCall: np.maximum(mean - 100, 0),
-        }[type(payoff)]
-    )
-    check_price(m, payoff, samples.mean(), 0.03, uncertainty=3 * samples.std() / paths**0.5)
+    y, low, high, mean = np.zeros((4, paths))
+    for _ in QUARTERLY:
+        moving, left = np.arange(paths), np.full(paths, 0.25)
+        while len(moving):
+            wait = random.exponential(1 / m.jump_intensity, len(moving))
+            h = np.minimum(wait, left)
+            move = random.normal(drift * h, m.sigma * np.sqrt(h))
+            reach = np.sqrt(move**2 + 2 * m.sigma**2 * h * random.exponential(size=len(h)))
+            # Each extreme has its right law, and no payoff reads both.
+            low[moving] = np.minimum(low[moving], y[moving] + (move - reach) / 2)
+            high[moving] = np.maximum(high[moving], y[moving] + (move + reach) / 2)
+            y[moving] += move
+            moving, left = moving[wait < left], (left - h)[wait < left]
+            y[moving] += random.normal(m.jump_mean, m.jump_std, len(moving))
+        mean += 100 * np.exp(y) / len(QUARTERLY)
+    final, low, high = 100 * np.exp([y, low, high])
+    call = np.maximum(final - 100, 0)
+    # The asset and the call have known means, and take out most of the noise.
+    controls = np.c_[
+        final - 100 * np.exp(m.rate), call - tp.exact_price(m, CALL, 1) * np.exp(m.rate)
+    ]
+    references = {}
+    for payoff, samples in {
+        tp.LookbackCall(): final - low,
+        tp.LookbackPut(): high - final,
+        DOWN_OUT: call * (low > 85),
+        tp.Barrier(CALL, "up_in", 130): call * (high >= 130),
+        tp.AsianCall(100, QUARTERLY): np.maximum(mean - 100, 0),
+    }.items():
+        samples = np.exp(-m.rate) * (
+            samples - controls @ np.linalg.lstsq(controls, samples - samples.mean(), rcond=None)[0]
+        )
+        references[payoff] = samples.mean(), samples.std() / paths**0.5
+    return references
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("index", range(5))
+@pytest.mark.parametrize(
+    ("model", "estimator"),
+    [
+        (MERTON, None),
+        (MERTON, tp.MLMC(tp.Milstein())),
+        # With next to no vol-of-vol this is Merton's model, run by the steps of Bates'.
+        (replace(BATES, xi=1e-4), None),
+    ],
+    ids=["default", "Milstein", "Bates"],
+)
+def test_jumps_against_exact_paths_written_here(index, model, estimator):
+    payoff, (price, error) = list(merton_by_numpy(2_000_000).items())[index]
+    assert error < 5e-4 * price
+    check_price(model, payoff, price, 1e-3 * price, uncertainty=3 * error, estimator=estimator)
 
 
 @pytest.mark.parametrize("model", [HESTON, BATES, LSV, replace(SABR, nu=0.8)], ids=name_of)

@@ -4,11 +4,12 @@ import warnings
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, sparse, stats
 
 import linear_sdes
 import twinpath as tp
-from support import BS, check_price
+from support import BS, assert_agrees, check_price
+from workloads import heston_as_sde
 
 MEAN = tp.Terminal(lambda x: x[0])
 
@@ -108,6 +109,73 @@ def test_a_stiff_wall_that_few_paths_touch():
     model = sde(0, lambda x: -4e3 * np.maximum(x - 1.5, 0), 1)
     exact = stats.norm.cdf(-1) + stats.norm.cdf(-4)
     check_price(model, tp.DigitalPut(-1), exact, 5e-3, uncertainty=1e-4)
+
+
+@pytest.mark.parametrize("pull", [lambda gap: np.tanh(2e3 * gap), np.sign], ids=["tanh", "sign"])
+def test_a_fast_mode_behind_a_noise_that_both_components_share(pull):
+    model = sde([0, 0], lambda x: [-0.5 * pull(x[0] - x[1]), 0], [[1, 0.01], [1, 0]])
+    # The stationary gap is within 1e-3 but for 5 times in 10,000.
+    check_price(model, tp.Terminal(lambda x: abs(x[0] - x[1]) < 1e-3), 1, 0.02, uncertainty=1e-3)
+
+
+def test_a_diffusion_that_oscillates_in_the_state():
+    """Its variance is the harmonic mean of the diffusion's square, to within 1%."""
+    model = sde(0, lambda x: 0, lambda x: 1 + 0.5 * np.sin(20 * x))
+    check_price(model, tp.Terminal(np.square), 0.75**1.5, 0.02, uncertainty=7e-3)
+
+
+def local_vol_call(volatility, strike):
+    """At spot 100 and maturity 1, by the method of lines on the backward equation."""
+    spots = np.linspace(0, 300, 6001)
+    speed = 0.5 * (volatility(spots) * spots / 0.05) ** 2
+    speed[-1] = 0
+    generator = sparse.diags([speed[1:], -2 * speed, speed[:-1]], [-1, 0, 1], format="csc")
+    step = sparse.linalg.factorized(sparse.identity(len(spots), format="csc") - generator / 500)
+    values = np.maximum(spots - strike, 0)
+    for _ in range(500):
+        values = step(values)
+    return values[2000]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_narrow_dip_in_a_volatility_table(seed):
+    def volatility(x):
+        return np.interp(x, [108, 110, 112], [0.2, 0.05, 0.2])
+
+    model = sde(100, lambda x: 0, lambda x: volatility(x) * x)
+    result = tp.price(model, tp.Call(110), 1, tol=0.1, seed=seed)
+    assert_agrees(result, local_vol_call(volatility, 110), 0.1, uncertainty=5e-3)
+
+
+def test_a_narrow_stretch_where_the_drift_is_slow():
+    def drift(x):
+        return 1 - 0.9 * np.exp(-(((x - 0.53) / 0.01) ** 2))
+
+    delay = integrate.quad(lambda x: 1 / drift(x) - 1, 0.4, 0.7, points=[0.53])[0]
+    check_price(sde(0, drift, 1e-4), MEAN, 1 - delay, 1e-3)
+
+
+def test_a_phase_that_every_coarse_grid_samples_at_its_peak():
+    model = sde([0, 0], lambda x: [np.cos(x[1]), 2 * np.pi], [[0.3], [0]])
+    check_price(model, MEAN, 0, 0.05, maturity=64)
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_taming_does_not_freeze_the_slow_drift_of_a_stiff_pair(shared):
+    model = sde(
+        [100, 100],
+        lambda x: 0.05 * x - 1e3 * (x - x[::-1]),
+        lambda x: 0.2 * x[:, None] if shared else np.diag(0.2 * x),
+    )
+    check_price(model, MEAN, 105.127, 0.5, estimator=tp.MLMC(tp.TamedEuler()))
+
+
+@pytest.mark.parametrize(("kappa", "xi"), [(0.3, 0.9), (0.3, 1), (0.5, 1)])
+def test_paths_that_part_by_chance_do_not_drive_the_base_grid(kappa, xi):
+    market = tp.Heston(spot=100, v0=0.04, kappa=kappa, theta=0.04, xi=xi, rho=-0.5)
+    exact = tp.exact_price(market, tp.Put(100), 5)
+    result = check_price(heston_as_sde(market), tp.Put(100), exact, 0.5, maturity=5)
+    assert result.cost < 1e8
 
 
 def test_a_model_that_is_stiff_for_a_short_while():

@@ -128,6 +128,8 @@ np.mean([x[0] > 0, x[1] > 0]), np.array([x[0] > 0, x[1] > 0]).sum()
 (x > 0) ^ (x > 1), ~(x > 0) | (x > 1), (x > 0) * (x < 1), np.where(x > 0, 1, 0) & (x < 1)
 np.sign(np.log(x)), np.heaviside(np.log(x), 0.5), np.maximum(np.log(x), 0), np.log(x) > 0
 np.nan_to_num(np.log(x)), np.nan_to_num(np.log(x), nan=2, neginf=-3), np.fmax(np.log(x), -1)
+y = np.log(x); np.nan_to_num(y, copy=False); y
+(x * table.vol).to_numpy()[0], np.std(x * named)
 np.isnan(np.sqrt(x)), np.isfinite(1 / x), np.isinf(np.log(x))
 np.clip(x, 0, np.inf), np.clip(x, -np.inf, w), x.clip(max=1), np.where(x > 0, np.inf, x)
 0 * np.log(x[0]), np.array([0, 1, 0]) @ np.sqrt(x)
@@ -176,7 +178,12 @@ REFUSED = {
     "x[x > 0]": "np.where",
     "y = x.copy(); y[x < 0] = 0; y": "np.where",
     "np.nansum(x)": "np.nansum cannot be traced",
-    "np.nan_to_num(x, copy=False)": "cannot be traced so",
+    "np.linalg.solve(A, x)": "np.linalg.solve cannot be traced",
+    "np.exp(np.array([x[0], 1.0]))": "np.stack",
+    "(x * plain).std()": "ddof",
+    "(x * table.vol).cumsum()[0]": "to_numpy",
+    "(x * table.vol).copy()[0]": "to_numpy",
+    "(x @ frame) * table.vol": "to_numpy",
     "np.interp(x, [0, 1], [0, 1], period=2)": "period",
     "x * np.ma.array(w, mask=[0, 1, 0])": "masked",
     "x[0] * np.timedelta64(1, 'M')": "expected a real number|years",
@@ -203,6 +210,22 @@ def test_it_is_refused_with_what_to_write(source, advice):
 def test_nan_is_never_hidden(source):
     with pytest.raises(tp.SimulationError):
         at_start(tp.Terminal(function_of(source)), -1)
+
+
+@pytest.mark.parametrize(
+    "source", ["np.mean([np.maximum(x - 1, 0), 1])", "np.dot([1, 2], [x, 5])", "x.sum() + len(x)"]
+)
+def test_one_component_is_a_number_or_a_vector(source):
+    function = function_of(source)
+    expected = function(np.array([3.0]) if "len" in source else 3.0)
+    assert at_start(tp.Terminal(function), 3) == expected
+
+
+def test_a_daily_curve_of_five_years_fits():
+    days = np.linspace(0, 5, 1261)
+    values = np.random.default_rng(1).uniform(0.1, 0.3, len(days))
+    payoff = tp.Terminal(lambda x: np.interp(x, days, values))
+    assert at_start(payoff, 2.7) == pytest.approx(np.interp(2.7, days, values), rel=1e-12)
 
 
 def test_every_ufunc_and_method():

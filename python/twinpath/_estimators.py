@@ -66,8 +66,8 @@ class _Multilevel(Estimator, abstract=True):
 class MLMC(_Multilevel):
     """Giles' multilevel estimator; with `control=Twin()`, Tanaka and Yamada's accelerated one.
 
-    Level `l` has `base_steps * refinement**l` steps; left out, `base_steps` resolves the model's
-    time scales. `max_levels` counts level 0. `antithetic` is Giles and Szpruch's coupling.
+    Level `l` has `base_steps * refinement**l` steps; left out, `base_steps` is one on which the
+    scheme is stable. `max_levels` counts level 0. `antithetic` is Giles and Szpruch's coupling.
     `conditional` integrates out the asset's own noise where `beta = 1`, the last step elsewhere,
     and every step for a barrier; lookbacks, continuous averages and `Terminal` cannot have it.
     `parity` simulates the other side of put-call parity, or for a barrier of in-out parity, and

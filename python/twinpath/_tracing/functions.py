@@ -85,10 +85,16 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     return default
 
 
-def _nan_to_num(x: Any, *, nan: Any = 0.0, posinf: Any = None, neginf: Any = None) -> Any:
-    x = where(x == np.inf, sys.float_info.max if posinf is None else posinf, x)
-    x = where(x == -np.inf, -sys.float_info.max if neginf is None else neginf, x)
-    return where(np.isnan(x), nan, x)
+def _nan_to_num(
+    x: Any, copy: Any = True, nan: Any = 0.0, posinf: Any = None, neginf: Any = None
+) -> Any:
+    result = where(x == -np.inf, -sys.float_info.max if neginf is None else neginf, x)
+    result = where(x == np.inf, sys.float_info.max if posinf is None else posinf, result)
+    result = where(np.isnan(x), nan, result)
+    if copy or not isinstance(x, np.ndarray):
+        return result
+    x[...] = result
+    return x
 
 
 # These act on each element alone.
@@ -115,7 +121,8 @@ def apply_function(function: Any, args: tuple[Any, ...], options: dict[str, Any]
     if any(isinstance(argument, UnsizedSymbol) for argument in (*args, *options.values())):
         raise UnknownLengthError
     if name not in _SAFE:
-        raise TraceError(f"np.{name} cannot be traced. {TRACEABLE}")
+        module = function.__module__.replace("numpy", "np")
+        raise TraceError(f"{module}.{name} cannot be traced. {TRACEABLE}")
     if name in _FOR_NUMBERS and holds_only([*args, *options.values()][0], Kind.BOOLEAN):
         raise TraceError(f"np.{name} cannot be traced on comparisons; multiply them by 1.0 first")
     return wrapped(np.empty(0).__array_function__(function, (np.ndarray,), args, options))

@@ -31,11 +31,18 @@ def shared(operands: Iterable[object]) -> Labels | None:
     return found[0] if found else None
 
 
-def check_product(left: object, right: object) -> None:
-    """Refuse a matrix product whose inner labels differ."""
+def of_product(left: object, right: object) -> Labels | None:
+    """Return the labels of a matrix product, whose inner labels must be the same."""
     first, second = _labels_of(left), _labels_of(right)
     if first is not None and second is not None and first[-1] != second[0]:
         raise TraceError(f"pandas would pair these values by their labels. {_ADVICE}")
+    return [*(first or [])[:-1], *(second or [])[1:]] or None
+
+
+def check_deviation(labels: Labels | None, options: dict[str, Any]) -> None:
+    """Refuse std() and var() with the default ddof, on which pandas and NumPy differ."""
+    if labels is not None and "ddof" not in options:
+        raise TraceError("pandas would take ddof=1 here, and NumPy ddof=0. Give ddof")
 
 
 def check_reduction(operand: object) -> None:

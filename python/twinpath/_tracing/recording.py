@@ -19,6 +19,10 @@ _SIGNATURES = {
     "twin_path": "(t, w)",
     "f": "(x)",
 }
+_ON_OTHER_CODE = (
+    "Build arrays with np.stack rather than np.array, and write out what NumPy or another library "
+    "cannot do on traced values"
+)
 _LEAVES = ("constant", "input")
 # These can make a value that is not finite from ones that are, and the next can do the reverse.
 _PARTIAL = ("log", "sqrt", "divide", "power")
@@ -114,9 +118,11 @@ def call(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
     except (TypeError, ValueError, AttributeError) as error:
         # NumPy wraps the refusal of a symbol to become a float.
         if isinstance(error.__cause__, TraceError):
-            raise TypeError(f"{name}: {error.__cause__}") from error
+            raise TypeError(f"{name}: {error.__cause__}") from error.__cause__
         kind = ValueError if isinstance(error, ValueError) else TypeError
-        raise kind(f"{name}{_SIGNATURES[name]} failed when traced: {error}") from error
+        was_entered = error.__traceback__ is not None and error.__traceback__.tb_next is not None
+        advice = f". {_ON_OTHER_CODE}" if was_entered and kind is TypeError else ""
+        raise kind(f"{name}{_SIGNATURES[name]} failed when traced: {error}{advice}") from error
 
 
 def formula_of(name: str, result: Any, input_count: int | None) -> Formula:
@@ -125,36 +131,44 @@ def formula_of(name: str, result: Any, input_count: int | None) -> Formula:
         return _linearise(map(as_symbol, result.flat), input_count)
     except TraceError as error:
         raise TypeError(f"{name} must return numbers, in rows of equal length: {error}") from error
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}. Fill any gaps in its tables") from error
 
 
-def _trace_payoff(function: Callable[..., Any], dimension: int | None) -> Formula:
-    state = _AnyState("input") if dimension is None else inputs(0, dimension, scalar=False)
+def _trace_payoff(function: Callable[..., Any], state: Any, dimension: int | None) -> Formula:
     result = call("f", function, state)
     if result.size != 1:
         raise ValueError(f"f must return one number, got shape {result.shape}")
     return formula_of("f", result, dimension)
 
 
+def _helpfulness(error: Exception) -> int:
+    """Rank our own advice first. A ValueError is usually just the wrong length."""
+    if isinstance(error, UnknownLengthError):
+        return -1
+    return isinstance(error, TypeError) + isinstance(error.__cause__, TraceError)
+
+
 def trace_payoff(function: Callable[..., Any]) -> tuple[Formula, ...]:
     """Trace a payoff once, or once for each dimension if it needs the length of the state."""
     try:
-        return (_trace_payoff(function, None),)
+        return (_trace_payoff(function, _AnyState("input"), None),)
     except (TypeError, ValueError) as error:
-        # An attribute that only arrays have says nothing either.
-        uninformative = UnknownLengthError | AttributeError
-        errors: list[Exception] = (
-            [] if isinstance(error.__cause__ or error, uninformative) else [error]
-        )
-    formulas = []
-    for dimension in range(1, MAX_DIMENSION + 1):
+        errors: list[Exception] = [error]
+    formulas: dict[int, Formula] = {}
+    # One component is tried as a number, and then as a vector.
+    for dimension, scalar in [(1, True), *((n, False) for n in range(1, MAX_DIMENSION + 1))]:
+        if dimension in formulas:
+            continue
         # The function was not written for most of these lengths, and may object in any way.
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", RuntimeWarning)
-                formulas.append(_trace_payoff(function, dimension))
+                state = inputs(0, dimension, scalar=scalar)
+                formulas[dimension] = _trace_payoff(function, state, dimension)
         except Exception as error:
             errors.append(error)
     if not formulas:
-        # A ValueError here is usually just the wrong length, which says less.
-        raise next((error for error in errors if isinstance(error, TypeError)), errors[0])
-    return tuple(formulas)
+        # The errors of a vector state come first, as a scalar has more ways to fail.
+        raise max([*errors[2:], *errors[:2]], key=_helpfulness)
+    return tuple(formulas.values())

@@ -68,7 +68,7 @@ class Symbol(_Traced, NDArrayOperatorsMixin):
             "a traced value cannot decide an `if`, `and`, `or`, max() or min(), because the "
             "function runs only once. Write np.where(x > 0, a, b), np.maximum(a, b), "
             "np.minimum(a, b) or (x > 0) & (x < 1) instead, on arrays built by np.stack rather "
-            "than np.array"
+            "than np.array, and with A @ x rather than A.dot(x)"
         )
 
     def __float__(self) -> NoReturn:
@@ -132,6 +132,25 @@ class SymbolArray(_Traced, np.ndarray[Any, np.dtype[np.object_]]):
     __rmul__ = _reflected(np.multiply)
     __rtruediv__ = _reflected(np.divide)
     __rpow__ = _reflected(np.power)
+
+    def __array_finalize__(self, source: Any) -> None:
+        if getattr(source, "shape", None) == self.shape:
+            self.pandas_labels = getattr(source, "pandas_labels", None)
+
+    def to_numpy(self) -> SymbolArray:
+        """Drop the labels, as for a Series."""
+        values: SymbolArray = wrapped(self.view(np.ndarray))
+        return values
+
+    def std(self, *arguments: Any, **options: Any) -> Any:
+        """As NumPy's."""
+        labels.check_deviation(self.pandas_labels, options)
+        return super().std(*arguments, **options)
+
+    def var(self, *arguments: Any, **options: Any) -> Any:
+        """As NumPy's."""
+        labels.check_deviation(self.pandas_labels, options)
+        return super().var(*arguments, **options)
 
     def __getitem__(self, index: Any) -> Any:
         _refuse_traced_index(index)

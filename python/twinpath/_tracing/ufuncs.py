@@ -40,7 +40,8 @@ def apply_ufunc(
 ) -> Any:
     """Record a call of one of a ufunc's methods."""
     name = ufunc.__name__
-    called = f"np.{name}" if method == "__call__" else f"np.{name}.{method}"
+    called = f"np.{name}" if getattr(np, name, None) is ufunc else name
+    called += "" if method == "__call__" else f".{method}"
     known = _METHOD_OPTIONS if name in OPERATIONS else {}
     if ufunc is np.matmul:
         known = {"__call__": ("out",)}
@@ -91,19 +92,22 @@ def _check_dtype(called: str, dtype: np.dtype[Any]) -> None:
         raise TraceError(f"{called} is traced in float64, not dtype={dtype}; leave dtype out")
 
 
+def _labelled(result: Any, found: labels.Labels | None) -> Any:
+    if isinstance(result, SymbolArray):
+        result.pandas_labels = found
+    return result
+
+
 def _matrix_product(left: Any, right: Any) -> Any:
-    labels.check_product(left, right)
     if 0 in (objects(left).ndim, objects(right).ndim):
         raise TraceError("@ needs vectors or matrices; write * for single values")
-    return wrapped(objects(left) @ objects(right))
+    return _labelled(wrapped(objects(left) @ objects(right)), labels.of_product(left, right))
 
 
 def _call(
     called: str, operation: Callable[..., Any], operands: tuple[Any, ...], mask: Any, target: Any
 ) -> Any:
-    result = elementwise(operation, *operands)
-    if isinstance(result, SymbolArray):
-        result.pandas_labels = labels.shared(operands)
+    result = _labelled(elementwise(operation, *operands), labels.shared(operands))
     if mask is True:
         return result
     if target is None:
@@ -148,4 +152,5 @@ def _fold(ufunc: np.ufunc, method: str, operand: Any, options: dict[str, Any]) -
 
     # An identity of None lets NumPy reduce several axes at once.
     each = np.frompyfunc(combine, 2, 1, identity=None)
-    return wrapped(getattr(each, method)(objects(values), **passed))
+    result = wrapped(getattr(each, method)(objects(values), **passed))
+    return _labelled(result, labels.shared([operand])) if method == "accumulate" else result

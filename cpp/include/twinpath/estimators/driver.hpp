@@ -52,6 +52,7 @@ class Driver {
 
   [[nodiscard]] int level_count() const { return static_cast<int>(levels_.size()); }
   [[nodiscard]] bool quasi() const { return hierarchy_.replicates > 0; }
+  [[nodiscard]] bool resolved() const { return levels_.back().traits.resolved; }
   [[nodiscard]] bool has_bias() const { return hierarchy_.max_levels > 1; }
 
   [[nodiscard]] std::vector<double> counts() const {
@@ -101,10 +102,11 @@ class Driver {
   // The bias is the less certain part, so it may not fill the tolerance while a level can be added.
   [[nodiscard]] bool converged() const {
     const double allowed = level_count() < hierarchy_.max_levels ? 0.6 : 1.0;
-    return std::all_of(assessments_.begin(), assessments_.end(), [&](const Assessment& output) {
-      const double goal = goal_.at(output.value);
-      return output.rmse() <= goal && output.bias <= allowed * goal;
-    });
+    return resolved() &&
+           std::all_of(assessments_.begin(), assessments_.end(), [&](const Assessment& output) {
+             const double goal = goal_.at(output.value);
+             return output.rmse() <= goal && output.bias <= allowed * goal;
+           });
   }
 
   // The counts that the tolerance calls for, or the best that the finest allowed level deserves.
@@ -142,7 +144,7 @@ class Driver {
     team_.expect_more_work(cost_of(wanted) - cost_of(counts()));
 
     // A level that is plainly needed comes first, since it changes what the others need.
-    if (bias_stands_out(affordable) && add_level(budget)) return true;
+    if ((!resolved() || bias_stands_out(affordable)) && add_level(budget)) return true;
     const std::vector<double> targets = within_max_cost(next_counts(levels_, wanted, quasi()));
     if (targets != counts()) {
       sample(targets);
@@ -200,8 +202,12 @@ class Driver {
       worst = std::max(worst, output.rmse() / goal_.at(output.value));
     }
     static_cast<Estimate&>(outcome) = outcome.by_strike[0];
-    outcome.converged = worst <= 1;
-    if (!outcome.converged) {
+    outcome.converged = worst <= 1 && resolved();
+    if (!resolved()) {
+      outcome.warning =
+          text("The finest level's ", levels_.back().traits.steps,
+               " steps are too few for this model: raise max_levels, max_cost or base_steps.");
+    } else if (!outcome.converged) {
       outcome.warning = text("The rmse is ", rounded(worst), " times the tolerance. ", advice);
     }
     outcome.cost = cost_of(counts());

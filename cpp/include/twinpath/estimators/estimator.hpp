@@ -26,7 +26,7 @@ struct MLMC {
   Scheme scheme = Euler{};
   std::optional<Twin> control = std::nullopt;
   int refinement = 4;
-  // When empty, enough to resolve the model's time scales.
+  // When empty, enough for the scheme to be stable, and more if a path overflows all the same.
   std::optional<std::int64_t> base_steps = std::nullopt;
   // Level 0 counts as one.
   int max_levels = 20;

@@ -53,6 +53,16 @@ class Planning {
     return latest_base_steps > 0 && least_base_steps_ <= max_base_steps;
   }
 
+  // The finest grid that a probe may try, so that it takes a small part of max_cost.
+  [[nodiscard]] std::int64_t reach() const {
+    // A search costs about 12 blocks of paths on its last grid, and may take a quarter.
+    constexpr double cost_per_step = 4 * 12.0 * block_paths;
+    // However small max_cost is, a search may go this far, which takes milliseconds.
+    constexpr double least = 1024;
+    const double affordable = std::exp2(std::floor(std::log2(goal.max_cost / cost_per_step)));
+    return std::llround(std::clamp(affordable, least, double{max_base_steps}));
+  }
+
   const Problem& problem;
   Goal goal;
   std::uint64_t seed;
@@ -68,16 +78,6 @@ class Planning {
     std::optional<Resolution> found;
     std::size_t failures = 0;
   };
-
-  // A search costs up to about this many time steps for each step of its last grid.
-  static constexpr double search_cost = 12.0 * block_paths;
-  // However small max_cost is, a search may go this far, which takes milliseconds.
-  static constexpr double least_reach = 1024;
-
-  [[nodiscard]] std::int64_t reach() const {
-    const double affordable = std::exp2(std::floor(std::log2(goal.max_cost / search_cost)));
-    return std::llround(std::clamp(affordable, least_reach, double{max_base_steps}));
-  }
 
   const Finding& search(Side side, Method method) {
     const auto& model = problem.dynamics;

@@ -24,10 +24,7 @@ class UnseenBias {
  public:
   explicit UnseenBias(const SteeredPaths& paths)
       : paths_(paths), deviations_(paths.readings(paths.grid(), 1)) {
-    for (Row& row : deviations_) {
-      means_.push_back(std::accumulate(row.lanes.begin(), row.lanes.end(), 0.0) / block_paths);
-      for (double& lane : row.lanes) lane -= means_.back();
-    }
+    centre(deviations_);
     steps_to_see_past_drift_ = static_cast<double>(paths.grid().steps()) *
                                in_deviations(drift_on(paths.grid())) / visible_error;
   }
@@ -37,8 +34,11 @@ class UnseenBias {
     if (static_cast<double>(grid.steps()) >= steps_to_see_past_drift_) return {};
     const Drift drift = drift_on(grid);
     std::vector<Rows> clouds;
-    for (const double share : {-1.0, 0.0, 0.5, 1.0, 1.5, 2.0})
-      clouds.push_back(cloud(drift.end, drift.error, share));
+    for (const double share : {-1.0, 0.0, 0.5, 1.0, 1.5, 2.0}) {
+      std::vector<double> middle = drift.end;
+      for (std::size_t i = 0; i < middle.size(); ++i) middle[i] += share * drift.error[i];
+      clouds.push_back(cloud(deviations_, middle));
+    }
     std::vector<double> biases;
     for (const double strike : payoff().strikes) {
       const Row before = pay_on_readings(payoff(), clouds[0], strike);
@@ -56,13 +56,19 @@ class UnseenBias {
     return biases;
   }
 
-  // For each strike, undiscounted: a bound on the price that does not rest on any level.
-  [[nodiscard]] std::vector<double> largest_payments() const {
-    const Rows readings = cloud(means_, means_, 0);
+  // For each strike, undiscounted: a bound on the price, from paths on a grid that can be trusted.
+  [[nodiscard]] std::vector<double> largest_payments(const Grid& grid) const {
+    const Rows plain = paths_.readings(grid, 1);
+    Rows deviations = plain;
+    const std::vector<double> means = centre(deviations);
+    const Rows widened = cloud(deviations, means);
     std::vector<double> payments;
     for (const double strike : payoff().strikes) {
-      Row paid = pay_on_readings(payoff(), readings, strike);
-      payments.push_back(largest(finite_part(paid).lanes));
+      double most = 0;
+      for (const Rows* readings : {&plain, &widened})
+        most = std::max(most,
+                        largest(finite_part(pay_on_readings(payoff(), *readings, strike)).lanes));
+      payments.push_back(most);
     }
     return payments;
   }
@@ -115,33 +121,38 @@ class UnseenBias {
     return worst;
   }
 
-  // The readings of noisy paths, widened, around centre + share * shift.
-  [[nodiscard]] Rows cloud(const std::vector<double>& centre, const std::vector<double>& shift,
-                           double share) const {
-    Rows readings(deviations_.size());
-    for (std::size_t i = 0; i < readings.size(); ++i) {
-      const double middle = centre[i] + (share * shift[i]);
-      assign(readings[i], [&](At at) { return middle + (widening * deviations_[i][at]); });
+  // Takes each row's mean out of it, and returns the means.
+  static std::vector<double> centre(Rows& rows) {
+    std::vector<double> means;
+    for (Row& row : rows) {
+      means.push_back(std::accumulate(row.lanes.begin(), row.lanes.end(), 0.0) / block_paths);
+      for (double& lane : row.lanes) lane -= means.back();
     }
-    return readings;
+    return means;
+  }
+
+  static Rows cloud(Rows deviations, const std::vector<double>& middle) {
+    for (std::size_t i = 0; i < deviations.size(); ++i)
+      assign(deviations[i], [&](At at) { return middle[i] + (widening * deviations[i][at]); });
+    return deviations;
   }
 
   // A widened path may leave the payoff's domain, where no sample goes.
-  static Row& finite_part(Row& row) {
+  static Row finite_part(Row row) {
     assign(row, [&](At at) { return where(abs(row[at]) < infinity, row[at], 0.0); });
     return row;
   }
 
-  static double mean_size(Row row) {
+  static double mean_size(const Row& row) {
     double sum = 0;
-    for (const double lane : finite_part(row).lanes) sum += std::abs(lane);
+    const Row finite = finite_part(row);
+    for (const double lane : finite.lanes) sum += std::abs(lane);
     return sum / block_paths;
   }
 
   SteeredPaths paths_;
   // Of the readings of noisy paths, from their means.
   Rows deviations_;
-  std::vector<double> means_;
   double steps_to_see_past_drift_ = 0;
 };
 

@@ -43,7 +43,7 @@ struct Node {
   double value = 0;
 };
 
-inline constexpr std::size_t max_program_nodes = 10'000;
+inline constexpr std::size_t max_operations = 10'000;
 
 struct Program {
   std::vector<Node> nodes;
@@ -57,9 +57,10 @@ struct Program {
 
   // Programs come from outside, so nothing runs one before this has passed.
   void check(const char* name, std::size_t inputs, std::size_t output_count) const {
-    if (nodes.size() > max_program_nodes) {
-      refuse(name, " has ", nodes.size(), " operations; the limit is ", max_program_nodes);
-    }
+    const auto operations = static_cast<std::size_t>(std::count_if(
+        nodes.begin(), nodes.end(), [](const Node& node) { return arity(node.op) > 0; }));
+    if (operations > max_operations)
+      refuse(name, " has ", operations, " operations; the limit is ", max_operations);
     for (std::size_t i = 0; i < nodes.size(); ++i) {
       const Node& node = nodes[i];
       if (!std::isfinite(node.value)) refuse(name, " holds the constant ", node.value);

@@ -51,6 +51,9 @@ struct Valuation {
   double cost = 0;
 };
 
+// The rows that Dynamics::coefficients gives for each.
+inline constexpr std::size_t coefficients_per_component = 3;
+
 class Dynamics {
  public:
   Dynamics() = default;
@@ -69,6 +72,10 @@ class Dynamics {
 
   // The dates that a grid needs, to miss nothing of how the coefficients depend on time.
   [[nodiscard]] virtual std::vector<double> telling_dates(double /*maturity*/) const { return {}; }
+
+  // For each component of a user's model: its drift, the size of its noise, and a mix of that
+  // noise's loadings. Empty for a built-in model, whose coefficients theory knows.
+  [[nodiscard]] virtual Kernel coefficients() const { return nullptr; }
 
   // A twin that suits the contract, or null if the model is its own.
   [[nodiscard]] virtual std::shared_ptr<const Dynamics> twin(TwinKind kind,

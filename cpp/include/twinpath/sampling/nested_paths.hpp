@@ -18,8 +18,9 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Of one component: the largest and the median of the paths' greatest distances from the start, and
-// the range of their final values.
+// Of one component: the median and the top decile of the paths' greatest distances from the start,
+// and the range of their final values between the outer deciles. Extremes would be too noisy, where
+// paths on two grids part by chance.
 using Extent = std::array<double, 3>;
 
 class NestedPaths {
@@ -74,9 +75,11 @@ class NestedPaths {
         ends.push_back(paths.end[i].lanes[lane]);
       }
       std::sort(distances.begin(), distances.end());
-      const auto [lowest, highest] = std::minmax_element(ends.begin(), ends.end());
-      found.push_back({distances.back(), distances[distances.size() / 2],
-                       *highest - *lowest + (least_range * distances.back())});
+      std::sort(ends.begin(), ends.end());
+      const std::size_t low = ends.size() / 10;
+      const std::size_t high = ends.size() - 1 - low;
+      found.push_back({distances[distances.size() / 2], distances[high],
+                       ends[high] - ends[low] + (least_range * distances[high])});
     }
     return found;
   }

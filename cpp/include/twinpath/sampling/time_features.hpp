@@ -10,24 +10,21 @@
 #include <vector>
 
 #include "twinpath/models/probes.hpp"
+#include "twinpath/sampling/dynamics.hpp"
 #include "twinpath/sampling/steepest.hpp"
-#include "twinpath/sampling/stepper.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 class TimeFeatures {
  public:
-  // For each component, `coefficients` gives its drift, the size of its noise, and a mix of that
-  // noise's loadings.
-  static constexpr std::size_t per_component = 3;
-
+  // `coefficients` is that of Dynamics.
   TimeFeatures(Kernel coefficients, const std::vector<double>& start, std::size_t noises,
                double maturity)
       : coefficients_(std::move(coefficients)),
         maturity_(maturity),
         zeros_(noises),
-        found_(per_component * start.size()),
+        found_(coefficients_per_component * start.size()),
         sums_(found_.size()) {
     // A feature may vanish at the start itself, as a mean reversion does at its mean.
     for (const double reach : {0.0, 0.4, -0.5}) {
@@ -130,11 +127,11 @@ class TimeFeatures {
       }
     }
     const double root = std::sqrt(maturity_);
-    for (std::size_t drift = 0; drift < values.size(); drift += per_component) {
+    for (std::size_t drift = 0; drift < values.size(); drift += coefficients_per_component) {
       double move = 0;
       for (std::size_t i = 0; i < samples; ++i)
         move += (std::abs(values[drift][i]) * root) + values[drift + 1][i];
-      for (std::size_t row = drift; row < drift + per_component; ++row) {
+      for (std::size_t row = drift; row < drift + coefficients_per_component; ++row) {
         keep_if_varying(row, std::move(values[row]),
                         (row == drift ? root : 1) * samples / std::max(move, 1e-200));
       }

@@ -95,22 +95,25 @@ class UserDynamics final : public Dynamics {
 
   [[nodiscard]] std::vector<double> telling_dates(double maturity) const override {
     if (!sde_.may_read_time() || maturity == 0) return {};
-    const Kernel coefficients = sde_.kernel([](const auto& model, const auto& in) {
+    return TimeFeatures(coefficients(), initial_state, noises, maturity).dates();
+  }
+
+  [[nodiscard]] Kernel coefficients() const override {
+    return sde_.kernel([](const auto& model, const auto& in) {
       using Real = typename std::decay_t<decltype(in)>::Real;
       const auto drift = model.drift(in.t, in.x);
       const auto diffusion = model.diffusion(in.t, in.x);
-      auto rows = shaped_like<Real, TimeFeatures::per_component>(drift);
+      auto rows = shaped_like<Real, coefficients_per_component>(drift);
       for (std::size_t i = 0; i < drift.size(); ++i) {
         Real mix = 0.0;
         for (std::size_t j = 0; j < diffusion[i].size(); ++j) mix += scatter(j) * diffusion[i][j];
-        Real* row = &rows[i * TimeFeatures::per_component];
+        Real* row = &rows[i * coefficients_per_component];
         row[0] = drift[i];
         row[1] = sqrt(dot(diffusion[i], diffusion[i]));
         row[2] = mix;
       }
       return rows;
     });
-    return TimeFeatures(coefficients, initial_state, noises, maturity).dates();
   }
 
   [[nodiscard]] DynamicsPtr twin(TwinKind kind, const Contract& /*contract*/,
