@@ -161,10 +161,11 @@ def test_a_phase_that_every_coarse_grid_samples_at_its_peak():
 
 
 @pytest.mark.parametrize("shared", [False, True])
-def test_taming_does_not_freeze_the_slow_drift_of_a_stiff_pair(shared):
+@pytest.mark.parametrize("rate", [100, 1000])
+def test_taming_does_not_freeze_the_slow_drift_of_a_stiff_pair(rate, shared):
     model = sde(
         [100, 100],
-        lambda x: 0.05 * x - 1e3 * (x - x[::-1]),
+        lambda x: 0.05 * x - rate * (x - x[::-1]),
         lambda x: 0.2 * x[:, None] if shared else np.diag(0.2 * x),
     )
     check_price(model, MEAN, 105.127, 0.5, estimator=tp.MLMC(tp.TamedEuler()))

@@ -65,7 +65,7 @@ inline Result run_plan(Planning& run, const SettledPlan& settled, const PriceOpt
                           ", so the value means nothing. Raise steps, or leave estimator out.");
   } else if (!result.converged) {
     result.warning += likely_slip(run.problem);
-    const std::int64_t stable = plan.single_level() ? 0 : run.base_steps(plan);
+    const std::int64_t stable = plan.single_level() ? 0 : run.resolution(plan).stable_steps;
     if (2 * steps < stable)
       result.warning += text(" Paths are unstable on base_steps = ", steps, ": give ", stable,
                              ", or leave it out.");

@@ -9,7 +9,6 @@
 #include <vector>
 
 #include "twinpath/estimators/hierarchy.hpp"
-#include "twinpath/estimators/roughness.hpp"
 #include "twinpath/estimators/setup.hpp"
 #include "twinpath/estimators/unseen_bias.hpp"
 
@@ -25,13 +24,11 @@ class BlindSpots {
       const Scout twin = scout_for(*experiment.twin, experiment, plan, run);
       if (twin.sees_noise()) twin_.emplace(twin.paths());
     }
-    const double steps = trusted_steps(experiment, plan, run);
+    const double steps = run.trusted_steps(plan);
     trusted_step_ = run.problem.maturity / steps;
     if (is_trusted(experiment.base_grid.refined(plan.refinement, 1))) return;
     const double reach = std::min(steps, 4 * static_cast<double>(run.reach()));
-    largest_payments_ =
-        model_.largest_payments(Grid(run.problem.maturity, std::llround(std::ceil(reach)),
-                                     run.problem.payoff.fixings, run.problem.telling_dates));
+    largest_payments_ = model_.largest_payments(run.problem.grid(std::llround(std::ceil(reach))));
   }
 
   void describe(int level, LevelTraits& traits) const {
@@ -50,21 +47,6 @@ class BlindSpots {
  private:
   [[nodiscard]] bool is_trusted(const Grid& grid) const {
     return grid.longest_step() <= trusted_step_ * (1 + 1e-6);
-  }
-
-  // The fewest on which the finest level's means say anything of the bias.
-  static double trusted_steps(const Experiment& experiment, const Plan& plan, Planning& run) {
-    const auto [stable, settled] = run.resolution(plan);
-    // Theory's steps are stable with room to spare.
-    if (run.problem.dynamics->family) return static_cast<double>(settled);
-    // The last correction must join two stable grids.
-    auto steps = static_cast<double>(std::max(settled, plan.refinement * stable));
-    for (const Leg* leg : {&experiment.model, experiment.twin ? &*experiment.twin : nullptr}) {
-      if (leg == nullptr) continue;
-      steps = std::max(
-          steps, steps_to_see_coefficients(*leg->dynamics, method_of(plan.scheme), settled, run));
-    }
-    return steps;
   }
 
   const Experiment* experiment_;

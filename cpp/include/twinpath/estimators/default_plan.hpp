@@ -120,7 +120,7 @@ inline Plan choose_plan(Planning& run) {
   if (rival.antithetic && problem.payoff.needs_bridge()) return plan;
   // A Milstein step is about half as dear again, and may overflow where Euler's does not.
   try {
-    rival.base_steps = run.base_steps(rival);
+    rival.base_steps = std::max(rival.base_steps.value_or(1), run.resolution(rival).stable_steps);
     return 1.5 * tune(run, rival, twin_cost.value_or(0) / 1.5) < forecast ? rival : plan;
   } catch (const SimulationError&) {
     return plan;

@@ -18,11 +18,10 @@ inline namespace TWINPATH_ABI {
 inline std::int64_t stable_steps(const Dynamics& dynamics, Method method, double maturity,
                                  std::int64_t most, Team& team) {
   most = std::min(most, max_steps / 64);
-  const auto known = dynamics.behaviour(method, maturity).resolving_steps;
-  const std::vector<double> none;
-  const auto found = known
-                         ? resolution_in_theory(*known)
-                         : ResolutionSearch(dynamics, method, maturity, none, none, team).run(most);
+  const auto known = dynamics.steps_in_theory(method, maturity);
+  const GridOf grid_of = [maturity](std::int64_t steps) { return Grid(maturity, steps, {}); };
+  const auto found = known ? resolution_in_theory(*known)
+                           : ResolutionSearch(dynamics, method, grid_of, team).run(most);
   return found ? std::min(found->stable_steps, most) : most;
 }
 

@@ -9,10 +9,12 @@
 #include <optional>
 #include <utility>
 #include <variant>
+#include <vector>
 
 #include "twinpath/estimators/estimator.hpp"
 #include "twinpath/estimators/goal.hpp"
 #include "twinpath/estimators/problem.hpp"
+#include "twinpath/estimators/roughness.hpp"
 #include "twinpath/estimators/stability.hpp"
 #include "twinpath/sampling/accelerated.hpp"
 
@@ -26,14 +28,12 @@ class Planning {
 
   // Of every path that the plan steps. Throws SimulationError if they are stable on no grid.
   Resolution resolution(const Plan& plan) {
-    const Method method = method_of(plan.scheme);
-    Resolution found = required(Side::model, method);
-    if (plan.control || std::holds_alternative<Accelerated>(plan.scheme))
-      found.include(required(Side::twin, method));
+    Resolution found;
+    for (const Side side : sides(plan)) found.include(required(side, method_of(plan.scheme)));
     return found;
   }
 
-  // Whether the twin is stable wherever the model is.
+  // Whether the twin is stable about wherever the model is.
   bool twin_keeps_up(Method method) {
     const auto twin = search(Side::twin, method).found;
     return twin && twin->stable_steps <= 2 * required(Side::model, method).stable_steps;
@@ -41,10 +41,25 @@ class Planning {
 
   // For a plan that leaves them open. They leave room for two more levels.
   std::int64_t base_steps(const Plan& plan) {
-    const std::int64_t most = max_steps / plan.refinement / plan.refinement;
-    latest_base_steps = std::min(
-        {std::max(resolution(plan).stable_steps, least_base_steps_), max_base_steps, most});
+    const std::int64_t steady =
+        std::llround(roughness(Side::model, method_of(plan.scheme)).base_steps);
+    const std::int64_t wanted =
+        std::max({resolution(plan).stable_steps, steady, least_base_steps_});
+    latest_base_steps =
+        std::min({wanted, max_base_steps, max_steps / plan.refinement / plan.refinement});
     return latest_base_steps;
+  }
+
+  // The fewest steps on which the finest level's means say anything of the bias.
+  double trusted_steps(const Plan& plan) {
+    const auto [stable, settled] = resolution(plan);
+    // Theory's steps are stable with room to spare.
+    if (problem.dynamics->family) return static_cast<double>(settled);
+    // The last correction must join two stable grids.
+    auto steps = static_cast<double>(std::max(settled, plan.refinement * stable));
+    for (const Side side : sides(plan))
+      steps = std::max(steps, roughness(side, method_of(plan.scheme)).finest_steps);
+    return steps;
   }
 
   // Makes later plans start on a finer grid than the latest, or returns false if none is left.
@@ -79,24 +94,39 @@ class Planning {
     std::size_t failures = 0;
   };
 
-  const Finding& search(Side side, Method method) {
-    const auto& model = problem.dynamics;
-    if (const auto steps = model->behaviour(method, problem.maturity).resolving_steps)
-      return findings_[{Side::model, method}] = {resolution_in_theory(*steps)};
-    const DynamicsPtr dynamics =
-        side == Side::twin ? twin_of(model, TwinKind::natural, problem.payoff, problem.maturity)
-                           : model;
-    const std::pair key(dynamics == model ? Side::model : side, method);
-    if (const auto known = findings_.find(key); known != findings_.end()) return known->second;
-    ResolutionSearch paths(*dynamics, method, problem.maturity, problem.payoff.fixings,
-                           problem.telling_dates, team);
+  static std::vector<Side> sides(const Plan& plan) {
+    if (plan.control || std::holds_alternative<Accelerated>(plan.scheme))
+      return {Side::model, Side::twin};
+    return {Side::model};
+  }
+
+  // Turns `side` to the model where that is its own twin.
+  [[nodiscard]] DynamicsPtr dynamics_on(Side& side) const {
+    if (side == Side::model) return problem.dynamics;
+    DynamicsPtr twin =
+        twin_of(problem.dynamics, TwinKind::natural, problem.payoff, problem.maturity);
+    if (twin == problem.dynamics) side = Side::model;
+    return twin;
+  }
+
+  [[nodiscard]] GridOf grid_of() const {
+    return [this](std::int64_t steps) { return problem.grid(steps); };
+  }
+
+  Finding search(Side side, Method method) {
+    if (const auto steps = problem.dynamics->steps_in_theory(method, problem.maturity))
+      return {resolution_in_theory(*steps)};
+    const DynamicsPtr dynamics = dynamics_on(side);
+    if (const auto known = findings_.find({side, method}); known != findings_.end())
+      return known->second;
+    ResolutionSearch paths(*dynamics, method, grid_of(), team);
     const std::optional<Resolution> found = paths.run(reach());
     cost += paths.cost();
-    return findings_[key] = {found, paths.failures()};
+    return findings_[{side, method}] = {found, paths.failures()};
   }
 
   Resolution required(Side side, Method method) {
-    const auto& [found, failures] = search(side, method);
+    const auto [found, failures] = search(side, method);
     if (found) return *found;
     throw SimulationError(
         failures, text("Paths ", side == Side::twin ? "of the twin " : "",
@@ -105,7 +135,19 @@ class Planning {
                        reach() < max_base_steps ? ", the finest that max_cost allows." : "."));
   }
 
+  Roughness roughness(Side side, Method method) {
+    if (problem.dynamics->family) return {};
+    const DynamicsPtr dynamics = dynamics_on(side);
+    if (const auto known = roughness_.find({side, method}); known != roughness_.end())
+      return known->second;
+    const std::int64_t settled = required(side, method).settled_steps;
+    const Roughness found = measure_roughness(*dynamics, method, grid_of(), settled, reach(), team);
+    cost += found.cost;
+    return roughness_[{side, method}] = found;
+  }
+
   std::map<std::pair<Side, Method>, Finding> findings_;
+  std::map<std::pair<Side, Method>, Roughness> roughness_;
   std::int64_t least_base_steps_ = 1;
 };
 

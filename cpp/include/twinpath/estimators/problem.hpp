@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -53,6 +54,11 @@ struct Problem {
   [[nodiscard]] bool fully_known() const {
     return std::all_of(known.begin(), known.end(),
                        [](const auto& value) { return value.has_value(); });
+  }
+
+  // That of a multilevel run with so many base steps.
+  [[nodiscard]] Grid grid(std::int64_t steps) const {
+    return {maturity, steps, payoff.fixings, telling_dates};
   }
 
   // Undiscounted, if put-call parity holds.

@@ -15,7 +15,7 @@
 #include <numeric>
 #include <vector>
 
-#include "twinpath/estimators/planning.hpp"
+#include "twinpath/sampling/dynamics.hpp"
 #include "twinpath/sampling/probe_noise.hpp"
 
 namespace twinpath::detail {
@@ -33,10 +33,11 @@ class RoughnessScan {
         before_(now_.size()),
         between_(now_.size()),
         sizes_(now_.size()),
+        noise_changes_(start_.size()),
         distances_(start_.size()) {
     PathBlock path(stepper_);
     path.start();
-    for (Lag& lag : lags_) lag = {path.state(), Rows(now_.size()), 0};
+    for (Lag& lag : lags_) lag = {path.state(), Rows(now_.size())};
     walk_probe_noise(grid, dynamics.noises, team,
                      [&](const Span& span, std::int64_t step, const Row* dw) {
                        const Row t = filled_row(span.time(step));
@@ -55,8 +56,9 @@ class RoughnessScan {
   // How many of the grid's steps may be joined into one: infinitely many if nothing is skipped, and
   // fewer than one if the grid itself is too coarse.
   [[nodiscard]] double steps_to_join() const {
-    if (is_frozen()) return frozen_points_ / frozen_reach_;
+    if (is_frozen(0)) return lags_[0].frozen_points / frozen_reach_;
     for (std::size_t k = 0; k < lags_.size(); ++k) {
+      if (is_frozen(k)) return std::exp2(static_cast<double>(k) - 1);
       for (std::size_t row = 0; row < now_.size(); ++row) {
         if (bends(k, row)) return std::exp2(static_cast<double>(k) - 1);
       }
@@ -66,12 +68,27 @@ class RoughnessScan {
 
   // Taming keeps a long step stable by withholding its drift, the slow part with the fast. Only a
   // passing transient may lose more than half.
-  [[nodiscard]] bool is_frozen() const { return frozen_points_ > 0.02 * points(); }
+  [[nodiscard]] bool is_frozen(std::size_t lag) const {
+    return lags_[lag].frozen_points > 0.02 * points();
+  }
+
+  // The steps over each of which no noise changes in size by more than half, were that change a
+  // Brownian motion. Longer steps throw paths far out of their range, which costs many samples.
+  [[nodiscard]] double steps_for_steady_noise() const {
+    // Half, as the mean size of a normal.
+    constexpr double most_change = 0.4;
+    double change = 0;
+    for (std::size_t i = 0; i < start_.size(); ++i) {
+      const double size = total(sizes_[(i * coefficients_per_component) + 1]);
+      if (size > 0) change = std::max(change, total(noise_changes_[i]) / size);
+    }
+    return static_cast<double>(steps_) * std::pow(change / most_change, 2);
+  }
 
  private:
-  // Of the mean second difference, to the coefficient's mean size. Smooth market models stay below
-  // a third of this on 16 steps a year.
-  static constexpr double most_bend = 0.03;
+  // Of the mean second difference, to the coefficient's mean size. At this a volatility table with
+  // a dip 4% wide gets enough levels to show it, and smooth market models get no more than usual.
+  static constexpr double most_bend = 0.08;
   // A bend that could move its component by less than this share of its travel is ignored.
   static constexpr double negligible = 1e-3;
 
@@ -79,6 +96,8 @@ class RoughnessScan {
   struct Lag {
     Rows state, bends;
     double count = 0;
+    // Where a tamed step of this length would have h r > 1.
+    double frozen_points = 0;
   };
 
   static double total(const Row& row) {
@@ -108,6 +127,11 @@ class RoughnessScan {
     for (std::size_t k = 0; k < lags_.size() && steps_ % (std::uint64_t{1} << k) == 0; ++k) {
       Lag& lag = lags_[k];
       coefficients_(still, lag.state.data(), before_.data(), scratch_);
+      for (std::size_t i = 0; k == 0 && i < state.size(); ++i) {
+        const std::size_t row = (i * coefficients_per_component) + 1;
+        for_each_pack(
+            [&](At at) { add_size(noise_changes_[i], at, now_[row][at] - before_[row][at]); });
+      }
       for (std::size_t i = 0; i < state.size(); ++i)
         assign(lag.state[i], [&](At at) { return 0.5 * (lag.state[i][at] + state[i][at]); });
       coefficients_(still, lag.state.data(), between_.data(), scratch_);
@@ -139,9 +163,11 @@ class RoughnessScan {
         if (std::abs(whole) > 1e-9 * std::abs(x))
           reach = std::fmax(reach, std::abs(whole / (moved[i].lanes[lane] - x)) - 1);
       }
-      if (reach <= 1) continue;
-      ++frozen_points_;
-      frozen_reach_ += std::min<double>(reach, max_steps);
+      if (reach > 1) frozen_reach_ += std::min<double>(reach, max_steps);
+      for (Lag& lag : lags_) {
+        if (reach > 1) ++lag.frozen_points;
+        reach *= 2;
+      }
     }
   }
 
@@ -149,34 +175,45 @@ class RoughnessScan {
   Stepper stepper_;
   std::vector<double> start_;
   double maturity_;
-  Rows zeros_, now_, before_, between_, sizes_, distances_, scratch_;
+  Rows zeros_, now_, before_, between_, sizes_, noise_changes_, distances_, scratch_;
   std::array<Lag, 5> lags_;
   std::uint64_t steps_ = 0;
-  // Where h r exceeds 1, and its sum there.
-  double frozen_points_ = 0, frozen_reach_ = 0;
+  // The sum of h r, where it exceeds 1.
+  double frozen_reach_ = 0;
 };
 
-// The steps that the finest level needs, for a scheme whose paths have settled on `settled_steps`.
-inline double steps_to_see_coefficients(const Dynamics& dynamics, Method method,
-                                        std::int64_t settled_steps, Planning& run) {
-  // A multiple of seven, so that a cycle which fits every level's grid does not fit this.
+struct Roughness {
+  // What the finest level needs, and what is worth giving level 0.
+  double finest_steps = 0, base_steps = 0;
+  // Of finding that out, in time steps.
+  double cost = 0;
+};
+
+// `grid_of` gives a grid of so many steps. Paths must have settled on `settled_steps`.
+inline Roughness measure_roughness(const Dynamics& dynamics, Method method, const GridOf& grid_of,
+                                   std::int64_t settled_steps, std::int64_t most, Team& team) {
+  // A multiple of seven, so that a cycle which fits every level's grid does not fit this one.
   std::int64_t steps = 224;
   // A coefficient may be rough on every scale, as at a discontinuity that traps the path. The
-  // search stops where a level's opening samples take about a third of a second.
-  const std::int64_t most = std::min<std::int64_t>(run.reach(), 65536);
+  // search stops where a level's opening samples take about a tenth of a second.
+  most = std::min<std::int64_t>(most, 16384);
   while (steps < 2 * settled_steps) steps *= 4;
-  for (double too_few = 0;; steps *= 4) {
-    const Problem& problem = run.problem;
-    const RoughnessScan scan(
-        dynamics, method,
-        Grid(problem.maturity, steps, problem.payoff.fixings, problem.telling_dates), run.team);
-    run.cost += scan.cost();
-    run.team.add_work_done(scan.cost());
-    const double joined = scan.steps_to_join();
+  Roughness found;
+  for (;; steps *= 4) {
+    const RoughnessScan scan(dynamics, method, grid_of(steps), team);
     const auto tried = static_cast<double>(steps);
-    if (joined >= 1) return std::max(tried / joined, 2 * too_few);
-    if (4 * steps > most) return scan.is_frozen() ? tried / joined : tried;
-    too_few = tried;
+    const double joined = scan.steps_to_join();
+    // On finer grids a noise that jumps would ask for ever more.
+    if (found.cost == 0) found.base_steps = std::min(scan.steps_for_steady_noise(), tried);
+    found.cost += scan.cost();
+    team.add_work_done(scan.cost());
+    if (joined < 1 && 4 * steps <= most) {
+      found.finest_steps = 2 * tried;
+      continue;
+    }
+    const double needed = tried / (scan.is_frozen(0) ? joined : std::max(joined, 1.0));
+    found.finest_steps = std::max(found.finest_steps, needed);
+    return found;
   }
 }
 

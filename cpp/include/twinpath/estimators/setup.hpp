@@ -62,8 +62,9 @@ inline Law law_for(const Problem& problem, const Plan& plan) {
 
 // One level claims nothing about its bias, so it keeps the equal steps that were asked for.
 inline Grid base_grid(const Problem& problem, const Plan& plan) {
-  return {problem.maturity, plan.base_steps.value_or(1), problem.payoff.fixings,
-          plan.single_level() ? std::vector<double>() : problem.telling_dates};
+  const std::int64_t steps = plan.base_steps.value_or(1);
+  return plan.single_level() ? Grid(problem.maturity, steps, problem.payoff.fixings)
+                             : problem.grid(steps);
 }
 
 // Its outputs are still to be named. The plan's base_steps and path weight must be filled in.

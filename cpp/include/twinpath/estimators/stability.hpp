@@ -11,6 +11,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "twinpath/sampling/nested_paths.hpp"
@@ -22,7 +23,7 @@ inline namespace TWINPATH_ABI {
 inline constexpr std::int64_t max_base_steps = max_steps / 16;
 
 struct Resolution {
-  // From this many steps on, the state is not inflated. It suits level 0.
+  // From this many steps on, the state is not inflated.
   std::int64_t stable_steps = 1;
   // From this many on, it is not shrunk or frozen either.
   std::int64_t settled_steps = 1;
@@ -71,14 +72,10 @@ inline constexpr double explosive_factor = 30;
 
 class ResolutionSearch {
  public:
-  // Every grid holds the fixings and the dates.
-  ResolutionSearch(const Dynamics& dynamics, Method method, double maturity,
-                   const std::vector<double>& fixings, const std::vector<double>& dates, Team& team)
+  ResolutionSearch(const Dynamics& dynamics, Method method, GridOf grid_of, Team& team)
       : dynamics_(&dynamics),
         stepper_(dynamics.stepper(method)),
-        maturity_(maturity),
-        fixings_(&fixings),
-        dates_(&dates),
+        grid_of_(std::move(grid_of)),
         team_(&team),
         vanishing_(dynamics.dimension()) {}
 
@@ -114,7 +111,7 @@ class ResolutionSearch {
   std::optional<Resolution> refine_until_settled(std::int64_t most) {
     std::int64_t stable_steps = 1;
     for (std::int64_t steps = 1;;) {
-      const Grid grid(maturity_, steps, *fixings_, *dates_);
+      const Grid grid = grid_of_(steps);
       int halvings = 2;
       while (grid.steps() << halvings < revealing_steps) ++halvings;
       const NestedPaths paths(*dynamics_, stepper_, grid, halvings, *team_);
@@ -149,9 +146,7 @@ class ResolutionSearch {
 
   const Dynamics* dynamics_;
   Stepper stepper_;
-  double maturity_;
-  const std::vector<double>* fixings_;
-  const std::vector<double>* dates_;
+  GridOf grid_of_;
   Team* team_;
   std::vector<bool> vanishing_;
   // Of the coarsest grid in the last comparison.

@@ -38,8 +38,6 @@ struct Behaviour {
   std::optional<double> spread;
   // The fastest decay of a bias that theory allows, on payoffs that do not slow it further.
   double weak_order = 1;
-  // Steps that resolve its time scales. Empty if they must be found from its paths.
-  std::optional<double> resolving_steps;
   // Whether paths reach zero, where one of two close paths may die and the other go on.
   bool absorbs = false;
 };
@@ -69,6 +67,12 @@ class Dynamics {
   [[nodiscard]] virtual Geometry geometry() const = 0;
   [[nodiscard]] virtual Behaviour behaviour(Method method, double maturity) const = 0;
   [[nodiscard]] virtual double strong_order(Method method) const = 0;
+
+  // Steps that resolve its time scales. Empty if they must be found from its paths.
+  [[nodiscard]] virtual std::optional<double> steps_in_theory(Method /*method*/,
+                                                              double /*maturity*/) const {
+    return std::nullopt;
+  }
 
   // The dates that a grid needs, to miss nothing of how the coefficients depend on time.
   [[nodiscard]] virtual std::vector<double> telling_dates(double /*maturity*/) const { return {}; }

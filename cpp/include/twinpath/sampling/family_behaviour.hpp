@@ -56,7 +56,7 @@ inline Behaviour family_behaviour(const Family& model, Method method, double mat
   const double deviation = std::sqrt(model.lognormal_variance(maturity));
   const double jump = std::abs(model.jumps.mean) + model.jumps.deviation;
   return {model.start * std::min(1.0, deviation + jump), family_weak_order(model, method, maturity),
-          family_resolving_steps(model, method, maturity), reaches_zero(model, maturity)};
+          reaches_zero(model, maturity)};
 }
 
 }  // namespace TWINPATH_ABI

@@ -77,6 +77,11 @@ class FamilyDynamics final : public Dynamics {
     return family_behaviour(model_, method, maturity);
   }
 
+  [[nodiscard]] std::optional<double> steps_in_theory(Method method,
+                                                      double maturity) const override {
+    return family_resolving_steps(model_, method, maturity);
+  }
+
   [[nodiscard]] double strong_order(Method method) const override {
     if (model_.has_random_factor()) return 0.5;
     const bool first_order = method == Method::milstein || method == Method::trapezoidal;
