@@ -72,11 +72,12 @@ class RoughnessScan {
     return lags_[lag].frozen_points > 0.02 * points();
   }
 
-  // The steps over each of which no noise changes in size by more than half, were that change a
-  // Brownian motion. Longer steps throw paths far out of their range, which costs many samples.
+  // The steps over each of which a noise changes by under a third of its size on average, were that
+  // change a Brownian motion. Longer steps throw paths far out of their range, which costs many
+  // samples.
   [[nodiscard]] double steps_for_steady_noise() const {
-    // Half, as the mean size of a normal.
-    constexpr double most_change = 0.4;
+    // At 0.4, a five-year Heston far outside Feller's condition costs four to ten times as much.
+    constexpr double most_change = 0.3;
     double change = 0;
     for (std::size_t i = 0; i < start_.size(); ++i) {
       const double size = total(sizes_[(i * coefficients_per_component) + 1]);

@@ -58,10 +58,11 @@ inline std::vector<Mismatch> mismatches(const NestedPaths& paths, std::size_t gr
   std::vector<Mismatch> found(dimension);
   for (std::size_t i = 0; i < dimension; ++i) {
     for (std::size_t k = 0; k < (*coarse)[i].size(); ++k) {
-      const double size = (*coarse)[i][k];
-      const double limit = (*finest)[i][k];
-      if (size > limit) found[i].larger = std::max(found[i].larger, size / limit);
-      if (size < limit) found[i].smaller = std::max(found[i].smaller, limit / size);
+      const RoughSize size = (*coarse)[i][k];
+      const RoughSize limit = (*finest)[i][k];
+      if (size.low > limit.high) found[i].larger = std::max(found[i].larger, size.low / limit.high);
+      if (size.high < limit.low)
+        found[i].smaller = std::max(found[i].smaller, limit.low / size.high);
     }
   }
   return found;
@@ -100,10 +101,9 @@ class ResolutionSearch {
   [[nodiscard]] std::size_t failures() const { return failures_; }
 
  private:
-  // Euler on a damped mode overshoots by this factor when the step is 1.6 times the mode's time
-  // scale, and is unstable from 2. It is also below the factor of 2 by which a chattering path's
-  // spread falls over two halvings.
-  static constexpr double agreement = 1.6;
+  // Euler on a damped mode overshoots by this factor when the step is 1.3 times the mode's time
+  // scale, and is unstable from 2. With the slack in a noisy size it comes to about 1.6.
+  static constexpr double agreement = 1.3;
   // A mode that starts at the size of rounding needs this many steps to show that it grows, and
   // noise needs up to 32 to reach the last of the components.
   static constexpr std::int64_t revealing_steps = 64;

@@ -18,10 +18,15 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+// A size that 64 paths give only roughly, from the ranks on either side of its own. Under heavy
+// tails the two are far apart, so paths on two grids that part by chance do not seem to disagree.
+struct RoughSize {
+  double low, high;
+};
+
 // Of one component: the median and the top decile of the paths' greatest distances from the start,
-// and the range of their final values between the outer deciles. Extremes would be too noisy, where
-// paths on two grids part by chance.
-using Extent = std::array<double, 3>;
+// and the range of their final values between the outer deciles.
+using Extent = std::array<RoughSize, 3>;
 
 class NestedPaths {
  public:
@@ -76,10 +81,14 @@ class NestedPaths {
       }
       std::sort(distances.begin(), distances.end());
       std::sort(ends.begin(), ends.end());
-      const std::size_t low = ends.size() / 10;
-      const std::size_t high = ends.size() - 1 - low;
-      found.push_back({distances[distances.size() / 2], distances[high],
-                       ends[high] - ends[low] + (least_range * distances[high])});
+      const std::size_t middle = ends.size() / 2;
+      const std::size_t top = ends.size() - 1 - (ends.size() / 10);
+      const auto range = [&](std::size_t rank) {
+        return ends[rank] - ends[ends.size() - 1 - rank] + (least_range * distances[rank]);
+      };
+      found.push_back({{{distances[middle - rank_slack], distances[middle + rank_slack]},
+                        {distances[top - rank_slack], distances[top + rank_slack]},
+                        {range(top - rank_slack), range(top + rank_slack)}}});
     }
     return found;
   }
@@ -87,7 +96,9 @@ class NestedPaths {
  private:
   // Paths that all end at one point have a range that falls for ever as the grid is refined, so
   // this share of their distance from the start is added to it.
-  static constexpr double least_range = 0.02;
+  static constexpr double least_range = 0.05;
+  // About one standard deviation of a sample quantile's rank.
+  static constexpr std::size_t rank_slack = 3;
 
   struct Paths {
     Row poison;
