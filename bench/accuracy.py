@@ -44,8 +44,9 @@ WORKLOADS = [
     ),
     Workload("Heston down-and-out call", HESTON, DOWN_OUT, DOWN_OUT_PRICE),
     Workload("Index Heston call", INDEX_HESTON, CALL, 7.971022, tol=3e-3),
-    # By QuantLib 1.44's engine below, on 2^21 Sobol points and 96 steps.
-    Workload("Index Heston Asian call", INDEX_HESTON, ASIAN, 0),
+    # By QuantLib 1.44's engine below, on 2^19 Sobol points and 96 steps. A quarter of the points
+    # moves it by 4e-4.
+    Workload("Index Heston Asian call", INDEX_HESTON, ASIAN, 4.7153),
 ]
 
 

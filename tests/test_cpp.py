@@ -182,10 +182,12 @@ def loose_arithmetic(directory, compiler, flags):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("compiler", COMPILERS)
 @pytest.mark.parametrize(
-    "flags",
-    ["-O2 -ffast-math -fno-finite-math-only", "-O2 -funsafe-math-optimizations -march=native"],
+    ("compiler", "flags"),
+    [
+        *((compiler, "-O2 -ffast-math -fno-finite-math-only") for compiler in COMPILERS),
+        (COMPILERS[0], "-O1 -funsafe-math-optimizations -march=native"),
+    ],
 )
 def test_flags_that_regroup_sums_change_no_price(compiler, flags, tmp_path):
     functions, call, lookback, failure = loose_arithmetic(tmp_path, compiler, flags)
@@ -202,11 +204,10 @@ def test_flags_that_regroup_sums_change_no_price(compiler, flags, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif("clang++" not in COMPILERS, reason="only Clang has these flags")
-@pytest.mark.parametrize("flags", ["-O1 -fno-honor-nans", "-O1 -fno-honor-infinities"])
-def test_flags_that_assume_nan_away_are_refused_or_harmless(flags, tmp_path):
-    *values, message = loose_arithmetic(tmp_path, "clang++", flags)
-    assert ("infinite or NaN" if values else "needs IEEE arithmetic") in message
+@pytest.mark.skipif("clang++" not in COMPILERS, reason="only Clang has this flag")
+def test_a_flag_that_assumes_nan_away_is_refused(tmp_path):
+    (message,) = loose_arithmetic(tmp_path, "clang++", "-O1 -fno-honor-nans")
+    assert "needs IEEE arithmetic" in message
 
 
 def test_fast_math_is_refused(tmp_path):

@@ -58,10 +58,9 @@ class RoughnessScan {
   [[nodiscard]] double steps_to_join() const {
     if (is_frozen(0)) return lags_[0].frozen_points / frozen_reach_;
     for (std::size_t k = 0; k < lags_.size(); ++k) {
-      if (is_frozen(k)) return std::exp2(static_cast<double>(k) - 1);
-      for (std::size_t row = 0; row < now_.size(); ++row) {
-        if (bends(k, row)) return std::exp2(static_cast<double>(k) - 1);
-      }
+      bool skips = is_frozen(k);
+      for (std::size_t row = 0; row < now_.size(); ++row) skips = skips || bends(k, row);
+      if (skips) return std::exp2(static_cast<double>(k) - 1);
     }
     return infinity;
   }
@@ -72,12 +71,11 @@ class RoughnessScan {
     return lags_[lag].frozen_points > 0.02 * points();
   }
 
-  // The steps over each of which a noise changes by under a third of its size on average, were that
-  // change a Brownian motion. Longer steps throw paths far out of their range, which costs many
-  // samples.
+  // The steps over each of which a noise changes by half its size, were that change a Brownian
+  // motion. Longer steps throw paths far out of their range, which costs many samples.
   [[nodiscard]] double steps_for_steady_noise() const {
-    // At 0.4, a five-year Heston far outside Feller's condition costs four to ten times as much.
-    constexpr double most_change = 0.3;
+    // The mean size of a normal whose deviation is a half.
+    constexpr double most_change = 0.4;
     double change = 0;
     for (std::size_t i = 0; i < start_.size(); ++i) {
       const double size = total(sizes_[(i * coefficients_per_component) + 1]);

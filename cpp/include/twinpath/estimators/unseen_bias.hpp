@@ -138,9 +138,10 @@ class UnseenBias {
   }
 
   // A widened path may leave the payoff's domain, where no sample goes.
-  static Row finite_part(Row row) {
-    assign(row, [&](At at) { return where(abs(row[at]) < infinity, row[at], 0.0); });
-    return row;
+  static Row finite_part(const Row& row) {
+    Row finite;
+    assign(finite, [&](At at) { return where(abs(row[at]) < infinity, row[at], 0.0); });
+    return finite;
   }
 
   static double mean_size(const Row& row) {

@@ -132,7 +132,7 @@ class ExtremeTracker {
             at_least(side_ * (from[at] - level_), 0.0) * at_least(side_ * (to[at] - level_), 0.0);
         const Pack exponent =
             2.0 * clearance * reciprocal(at_least(rate[at] * (*piece.h)[at], 1e-200));
-        return where(exponent <= 0.0, 0.0 * state_[at],
+        return where(exponent <= 0.0, 0.0,
                      state_[at] - (state_[at] * fast_exp(-at_most(exponent, 50.0))));
       });
       return;

@@ -5,6 +5,7 @@
 #include <cstddef>
 
 #include "twinpath/sampling/dynamics.hpp"
+#include "twinpath/simd/elementary.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

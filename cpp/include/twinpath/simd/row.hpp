@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstddef>
+#include <limits>
 #include <vector>
 
 #include "twinpath/simd/pack.hpp"
@@ -51,7 +52,11 @@ void assign(Row& row, const Formula& formula) {
 
 // Leaves NaN in `poison` wherever the row is not finite, and the other lanes as they were.
 TWINPATH_NOINLINE void mark_not_finite(const Row& row, Row& poison) {
-  assign(poison, [&](At at) { return poison[at] + (0.0 * row[at]); });
+  using Limits = std::numeric_limits<double>;
+  assign(poison, [&](At at) {
+    const Mask finite = (row[at] <= Limits::max()) & (row[at] >= Limits::lowest());
+    return where(finite, poison[at], Limits::quiet_NaN());
+  });
 }
 
 template <class Condition>
