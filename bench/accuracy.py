@@ -46,7 +46,7 @@ WORKLOADS = [
     Workload("Index Heston call", INDEX_HESTON, CALL, 7.971022, tol=3e-3),
     # By QuantLib 1.44's engine below, on 2^19 Sobol points and 96 steps. A quarter of the points
     # moves it by 4e-4.
-    Workload("Index Heston Asian call", INDEX_HESTON, ASIAN, 4.7153),
+    Workload("Index Heston Asian call", INDEX_HESTON, ASIAN, 4.7173),
 ]
 
 
@@ -95,7 +95,7 @@ def measure(work: Workload, budget: float, axes: object) -> None:
     times = {name: run() for name, run in peers(work, reference, budget).items()}
     for name, taken in times.items():
         shown = (
-            f"{taken:10.2f} s{taken / seconds:10.2f}x"
+            f"{taken:10.2f} s{taken / seconds:11.3f}x"
             if np.isfinite(taken)
             else "  biased beyond the tolerance"
         )

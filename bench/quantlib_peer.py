@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import QuantLib as ql
@@ -46,8 +47,21 @@ def call(
     return _value(ql.VanillaOption(*CALL), engine)
 
 
+@functools.cache
+def _error_of_control(model: tp.Heston) -> float:
+    """The engine cuts its control's Fourier integral short, which costs 2e-3 on the index fit."""
+    option = ql.DiscreteAveragingAsianOption(ql.Average.Geometric, 1.0, 0, MONTHS, *CALL)
+    used, converged = (
+        _value(
+            option, ql.AnalyticDiscreteGeometricAveragePriceAsianHestonEngine(process(model), end)
+        )
+        for end in (100, 400)
+    )
+    return used - converged
+
+
 def asian(paths: int, steps: int, seed: int, model: tp.Heston = HESTON) -> float:
-    """With Sobol points and the geometric control variate."""
+    """With Sobol points and the geometric control variate, whose mean is corrected."""
     engine = ql.MCDiscreteArithmeticAPHestonEngine(
         process(model),
         "lowdiscrepancy",
@@ -58,4 +72,4 @@ def asian(paths: int, steps: int, seed: int, model: tp.Heston = HESTON) -> float
     )
     return _value(
         ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0.0, 0, MONTHS, *CALL), engine
-    )
+    ) - _error_of_control(model)
