@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import os
 import signal
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
@@ -18,10 +20,24 @@ CALL = tp.Call(100)
 SMILE = np.linspace(90, 150, 10_000)
 BUSY_BATES = tp.Bates(**vars(HESTON), jump_intensity=1000, jump_mean=0, jump_std=0.01)
 LONGEST = long_sde(9000)
+BASKET = tp.SDE(
+    x0=np.full(8, 100),
+    drift=lambda t, x, eps: 0.03 * x,
+    diffusion=lambda t, x, eps: (
+        2 * np.maximum(x, 0)[:, None] ** 0.5 * np.linalg.cholesky(0.5 + np.eye(8) / 2)
+    ),
+)
 
 
 def price(model: tp.Model, payoff: tp.Payoff, **settings: object) -> None:
     tp.price(model, payoff, 1, estimator=tp.MonteCarlo(**settings), max_cost=1e15, progress=False)
+
+
+def on_a_pool() -> None:
+    """Leaving the pool waits for the batches that its workers have started."""
+    estimator = tp.MonteCarlo(tp.Milstein(), paths=10**7)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
+        tp.price(BASKET, CALL, 1, estimator=estimator, executor=pool, progress=False)
 
 
 RUNS: dict[str, Callable[[], object]] = {
@@ -36,6 +52,7 @@ RUNS: dict[str, Callable[[], object]] = {
     "the largest SDE": lambda: tp.price(LONGEST, tp.Call(1), 1, tol=1e-7, progress=False),
     "formulas": lambda: tp.exact_price(BUSY_BATES, tp.Call(SMILE), 1),
     "simulate": lambda: tp.simulate(PAPER, 1, steps=10**6, paths=10**6, times=[1], progress=False),
+    "eight assets on a process pool": on_a_pool,
 }
 
 

@@ -113,17 +113,18 @@ class ResolutionSearch {
     for (std::int64_t steps = 1;;) {
       const Grid grid = grid_of_(steps);
       int halvings = 2;
-      while (grid.steps() << halvings < revealing_steps) ++halvings;
+      while (grid.refined(2, halvings).steps() < revealing_steps) ++halvings;
       const NestedPaths paths(*dynamics_, stepper_, grid, halvings, *team_);
       cost_ += paths.cost();
       failures_ = paths.failures();
       last_ = mismatches(paths, 0, vanishing_.size());
 
       std::int64_t next = steps;
-      for (int k = 0; k < halvings; ++k) {
-        const Mismatch found = worst_mismatch(paths, static_cast<std::size_t>(k));
-        if (found.larger > agreement) stable_steps = std::max(stable_steps, steps << (k + 1));
-        if (found.worst() > agreement) next = steps << (k + 1);
+      std::int64_t finer = 2 * steps;
+      for (std::size_t k = 0; k + 1 < paths.grids(); ++k, finer *= 2) {
+        const Mismatch found = worst_mismatch(paths, k);
+        if (found.larger > agreement) stable_steps = std::max(stable_steps, finer);
+        if (found.worst() > agreement) next = finer;
       }
       if (next == steps) return Resolution{std::min(stable_steps, steps), steps};
       if (steps >= most) return std::nullopt;

@@ -85,11 +85,12 @@ auto noiseless_solution(const Model& model, const Grid& grid, const Poll& poll) 
   using End = std::optional<std::decay_t<decltype(start)>>;
   std::vector<End> ends = {noiseless_path_end(model, grid.refined(23, 1), poll)};
   for (int factor = 64; ends.back() && factor * grid.steps() <= 65536; factor *= 2) {
-    const End fine = noiseless_path_end(model, grid.refined(factor, 1), poll);
+    End fine = noiseless_path_end(model, grid.refined(factor, 1), poll);
     // Steps near the limit of stability damp an oscillation away, so that three grids in a row can
     // agree on a wrong end. The one before them explodes.
     const End& earlier = ends[ends.size() - std::min<std::size_t>(ends.size(), 3)];
-    if (fine && earlier && ends_agree(start, *ends.back(), *fine, 1e-11) &&
+    const End& last = ends.back();
+    if (fine && last && earlier && ends_agree(start, *last, *fine, 1e-11) &&
         ends_agree(start, *earlier, *fine, 1e-4))
       return fine;
     ends.push_back(fine);

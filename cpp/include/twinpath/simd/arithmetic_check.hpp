@@ -14,7 +14,7 @@ inline namespace TWINPATH_ABI {
 inline void require_ieee_arithmetic() {
   const volatile double zero = 0;
   const double infinite = 1 / zero;
-  const double undefined = zero / zero;
+  const double undefined = zero * infinite;
   Row poison{};
   mark_not_finite(filled_row(infinite), poison);
   const bool sound = std::isnan(undefined) && !std::isfinite(infinite) &&

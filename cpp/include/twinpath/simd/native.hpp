@@ -60,6 +60,7 @@ TWINPATH_INLINE Doubles broadcast(double x) { return x - Doubles{}; }
 // x itself, hidden from the optimiser. Flags such as -funsafe-math-optimizations let it regroup
 // sums, which would undo every trick that rests on how one of them rounds.
 TWINPATH_INLINE Doubles as_rounded(Doubles x) {
+  // NOLINTBEGIN(portability-no-assembler)
 #if defined(__GNUC__) && defined(__SSE2__)
   __asm__("" : "+v"(x));
 #elif defined(__GNUC__) && defined(__aarch64__)
@@ -67,6 +68,7 @@ TWINPATH_INLINE Doubles as_rounded(Doubles x) {
 #elif defined(__GNUC__)
   __asm__("" : "+m"(x));
 #endif
+  // NOLINTEND(portability-no-assembler)
   return x;
 }
 
