@@ -186,6 +186,7 @@ def test_the_automatic_weight_for_prices_beats_weight_one():
         (BATES, CALL, tp.MLMC(tp.QE()), 1),
     ],
 )
+@pytest.mark.slow
 def test_level_variances_decay(model, payoff, estimator, beta):
     estimator = replace(estimator, base_steps=32, refinement=2)
     report = tp.level_report(model, payoff, 1, estimator=estimator, levels=4, paths=40_000, seed=1)
@@ -204,6 +205,7 @@ def test_antithetic_milstein_restores_the_fast_decay(control):
 
 
 @pytest.mark.parametrize("scheme", [EULER, MILSTEIN])
+@pytest.mark.slow
 def test_the_weak_error_is_eps_over_n(scheme):
     def report(eps):
         model = tp.CEV(spot=1, sigma=0.3, beta=1 - eps, rate=0.3)
@@ -226,6 +228,7 @@ def test_the_weak_error_is_eps_over_n(scheme):
         (tp.SABR(forward=1, alpha=0.3, beta=0.7, nu=0.6, rho=-0.5), False),
     ],
 )
+@pytest.mark.slow
 def test_trapezoidal_has_weak_order_two(model, conditional):
     """With conditional=True only the volatility is stepped, and without it the asset too."""
     estimator = tp.MLQMC(

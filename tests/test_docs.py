@@ -39,7 +39,6 @@ def test_commands(tmp_path):
         assert run(*shlex.split(command), cwd=tmp_path)
 
 
-@pytest.mark.slow
 def test_cpp_by_the_manuals_cmake_project(tmp_path):
     (project,) = snippets(ROOT / "docs/embedding.md", "cmake")
     programs = [program for page in PAGES for program in snippets(page, "cpp")]

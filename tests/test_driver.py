@@ -114,6 +114,7 @@ def test_the_standard_error_matches_the_spread_over_seeds(estimator):
         ("bates_ql_big_jump_put", 0.5),
     ],
 )
+@pytest.mark.slow
 def test_the_observed_rmse_is_within_the_tolerance(name, scale):
     case = CASES[name]
     errors = [case.run(tol=scale * case.tol, seed=seed).value - case.price for seed in range(200)]

@@ -71,6 +71,7 @@ MODELS = [
     ],
     ids=name_of,
 )
+@pytest.mark.slow
 def test_it_agrees_with_plain_paths(model, kind, option):
     payoff = barrier(option, kind)
     if isinstance(model, tp.SABR):

@@ -101,6 +101,7 @@ def test_a_note_that_rarely_loses(model, maturity, level, estimator):
     ("option", "notional", "background", "tol"),
     [(tp.Call(200), 1, 0, 1e-3), (tp.Call(220), 1e6, 0, 4000), (tp.Put(50), 100, 0.01, 0.02)],
 )
+@pytest.mark.slow
 def test_a_function_whose_value_lies_in_a_far_tail(option, notional, background, tol):
     sign = 1 if isinstance(option, tp.Call) else -1
     payoff = tp.Terminal(
@@ -136,6 +137,7 @@ BUSY = tp.Merton(spot=100, sigma=0.2, jump_intensity=20, jump_mean=0.1, jump_std
     ("model", "market", "estimator"),
     [(lognormal(2), replace(FLAT, sigma=2), None), (BUSY, BUSY, tp.MLMC(tp.LogEuler()))],
 )
+@pytest.mark.slow
 def test_a_call_whose_value_lies_in_paths_that_no_run_sees(model, market, estimator):
     exact = tp.exact_price(market, CALL, 4)
     with warnings.catch_warnings():

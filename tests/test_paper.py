@@ -38,7 +38,7 @@ TABLES = {
 
 @pytest.mark.parametrize(
     ("figure", "quantity"),
-    [pytest.param(*key, marks=[pytest.mark.slow] * (key[0] == 2)) for key in TABLES],
+    [pytest.param(*key, marks=[pytest.mark.slow] * (key[0] < 5)) for key in TABLES],
 )
 def test_the_tables_are_matched(figure, quantity):
     lab = Lab(Sizes(20_000, 2**14, 2**12, 200_000), 1, None, lambda share: None)

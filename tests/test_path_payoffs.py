@@ -56,6 +56,7 @@ def test_asians_against_published_prices(name, control):
 
 @pytest.mark.parametrize("model", MODELS, ids=name_of)
 @pytest.mark.parametrize("payoff", PAYOFFS, ids=name_of)
+@pytest.mark.slow
 def test_default_and_twin_agree_with_plain_euler(model, payoff):
     plain = tp.price(model, payoff, 1, rtol=4e-3, seed=2, estimator=tp.MLMC())
     for estimator in (None, tp.MLMC(tp.LogEuler(), tp.Twin())):
@@ -126,6 +127,7 @@ def test_jumps_against_exact_paths_written_here(index, model, estimator):
 @pytest.mark.parametrize("model", [HESTON, BATES, LSV, replace(SABR, nu=0.8)], ids=name_of)
 @pytest.mark.parametrize("payoff", [DOWN_OUT, tp.LookbackPut()], ids=name_of)
 @pytest.mark.parametrize("scheme", [tp.Euler(), tp.Trapezoidal()], ids=name_of)
+@pytest.mark.slow
 def test_levels_telescope(model, payoff, scheme):
     """Coarse grids have the largest biases, so a coarse path with the wrong law shows there."""
     estimator = tp.MLQMC(scheme, base_steps=1, refinement=3)
@@ -137,6 +139,7 @@ def test_levels_telescope(model, payoff, scheme):
 @pytest.mark.parametrize(
     "payoff", [tp.LookbackCall(), tp.Barrier(CALL, "down_out", 90)], ids=name_of
 )
+@pytest.mark.slow
 def test_monitoring_has_weak_order_one(payoff):
     model = replace(BS, sigma=0.4, rate=0.2)
     estimator = tp.MLQMC(tp.Milstein(), base_steps=32, refinement=2)

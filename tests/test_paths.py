@@ -130,6 +130,7 @@ def test_one_trapezoidal_step_keeps_two_moments_under_absorption(beta, variance)
     "model", [LSV, replace(LSV, jump_intensity=0), replace(MERTON, jump_mean=-0.5, jump_std=0.4)]
 )
 @pytest.mark.parametrize("scheme", SCHEMES, ids=name_of)
+@pytest.mark.slow
 def test_the_discounted_spot_is_a_martingale(model, scheme):
     asset = final(model, steps=256, paths=100_000, scheme=scheme)[:, 0]
     assert_mean(np.exp(-model.rate) * asset, 100, 0.3)

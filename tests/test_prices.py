@@ -71,6 +71,7 @@ def test_a_twin_cuts_the_counted_cost():
     "scheme", [tp.Euler(), tp.Milstein(), tp.LogEuler(), tp.Trapezoidal()], ids=name_of
 )
 @pytest.mark.parametrize("kind", [tp.MLMC, tp.MLQMC])
+@pytest.mark.slow
 def test_every_scheme_converges_to_the_formula(model, scheme, kind):
     payoff = tp.Put(STRIKES)
     check_price(model, payoff, tp.exact_price(model, payoff, 1), 0.02, estimator=kind(scheme))

@@ -144,6 +144,7 @@ def test_every_listed_formula_gives_a_price_within_its_bounds(model, payoff, mat
     assert 0 <= tp.exact_price(model, payoff, maturity) <= bound * (1 + 1e-9)
 
 
+@pytest.mark.slow
 def test_extreme_formulas_are_finite_or_refused_for_a_stated_reason():
     values, refusals = [], []
 

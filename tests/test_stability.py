@@ -273,6 +273,7 @@ def test_the_twins_ode_is_not_damped_away():
         tp.exact_price(model, MEAN, 1)
 
 
+@pytest.mark.slow
 def test_a_drift_error_far_larger_than_the_noise():
     """On up to 16,384 steps every path ends above the strike, but in the limit few do."""
     model = sde([1, 0], lambda x: [x[1], -x[0]], [[0], [1e-4]])
