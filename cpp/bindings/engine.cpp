@@ -4,8 +4,8 @@
 #include <type_traits>
 
 #include "twinpath/exact_price.hpp"
-#include "twinpath/expression/traced_sde.hpp"
 #include "twinpath/level_report.hpp"
+#include "twinpath/models/user/traced_sde.hpp"
 #include "twinpath/price.hpp"
 #include "twinpath/simulate.hpp"
 #include "twinpath/strong_error.hpp"
@@ -51,7 +51,7 @@ Result price(const Question& question, const PriceOptions& options,
 std::vector<detail::Tally> run_tasks(const Question& question, const Estimator& estimator,
                                      const std::vector<detail::SampleRange>& tasks,
                                      const RunOptions& options) {
-  const detail::Experiment experiment = detail::pricing_experiment(
+  const detail::SimulationSpec experiment = detail::pricing_experiment(
       problem_of(question), detail::plan_of(estimator), detail::choose_seed(options));
   detail::Team team(options);
   return detail::Scheduler(experiment, team).run_tasks(tasks);

@@ -8,11 +8,11 @@
 #include <variant>
 #include <vector>
 
-#include "twinpath/estimators/reports.hpp"
 #include "twinpath/expression/program.hpp"
-#include "twinpath/models/builtin.hpp"
-#include "twinpath/payoffs/contract.hpp"
-#include "twinpath/sampling/remote.hpp"
+#include "twinpath/interface/reports.hpp"
+#include "twinpath/models/builtin/heston.hpp"
+#include "twinpath/products/product.hpp"
+#include "twinpath/simulation/remote.hpp"
 
 namespace twinpath::engine {
 
@@ -21,7 +21,7 @@ using Model = std::variant<BlackScholes, CEV, SABR, VarianceSABR, Heston, Merton
 
 struct Question {
   Model model;
-  detail::Contract contract;
+  detail::ProductTerms contract;
   std::optional<detail::Program> function;
   double maturity = 0;
 };

@@ -96,7 +96,7 @@ BarrierKind read_barrier_kind(const std::string& kind) {
   return kind == "up_out" ? BarrierKind::up_out : BarrierKind::up_in;
 }
 
-detail::Contract read_contract(const py::handle& payoff) {
+detail::ProductTerms read_contract(const py::handle& payoff) {
   using detail::contract_of;
 
   const std::string type = type_of(payoff);

@@ -19,13 +19,13 @@ namespace {
 using namespace twinpath::detail;
 using check::near;
 
-constexpr Claim call = Claim::call;
-constexpr Claim put = Claim::put;
-constexpr Claim digital_call = Claim::digital_call;
-constexpr Claim digital_put = Claim::digital_put;
-constexpr std::array<Claim, 4> claims = {call, put, digital_call, digital_put};
+constexpr OptionType call = OptionType::call;
+constexpr OptionType put = OptionType::put;
+constexpr OptionType digital_call = OptionType::digital_call;
+constexpr OptionType digital_put = OptionType::digital_put;
+constexpr std::array<OptionType, 4> claims = {call, put, digital_call, digital_put};
 
-// price(claim, forward, strike) must keep parity and its bounds, and scale with the units.
+// price(type, forward, strike) must keep parity and its bounds, and scale with the units.
 template <class Price>
 void check_no_arbitrage(const Price& price) {
   for (const double strike : {-1.0, 0.0, 1e-30, 0.5, 1.0, 1.5, 1e30}) {
@@ -62,7 +62,7 @@ void black_matches_outside_values() {
        "low volatility");
   near(black(digital_call, 1, 1, 0), 1, 0, "an atom at the strike pays the call");
   for (const double variance : {0.0, 1e-300, 0.04, 1e300}) {
-    check_no_arbitrage([&](Claim c, double f, double k) { return black(c, f, k, variance); });
+    check_no_arbitrage([&](OptionType c, double f, double k) { return black(c, f, k, variance); });
   }
 }
 
@@ -84,7 +84,8 @@ void merton_matches_outside_values() {
   }
   const JumpLaw violent{1e5, -0.5, 0.1};
   check::throws<std::domain_error>([&] { jump_scenarios(violent); }, "overflows");
-  check_no_arbitrage([&](Claim c, double f, double k) { return merton(c, f, k, 0.04, violent); });
+  check_no_arbitrage(
+      [&](OptionType c, double f, double k) { return merton(c, f, k, 0.04, violent); });
 }
 
 void cev_matches_outside_values() {
@@ -105,7 +106,8 @@ void cev_matches_outside_values() {
   }
   for (const double beta : {0.0, 0.5, 0.99, 1 - 1e-15, 1.0}) {
     for (const double variance : {0.0, 1e-30, 1e-4, 1.0, 1e4}) {
-      check_no_arbitrage([&](Claim c, double f, double k) { return cev(c, f, k, beta, variance); });
+      check_no_arbitrage(
+          [&](OptionType c, double f, double k) { return cev(c, f, k, beta, variance); });
     }
   }
 }
@@ -150,7 +152,7 @@ void heston_holds_in_the_corners() {
            Case{1, 1, {0.04, 1.5, 0, 0.3, -0.7}, 0.051135576760236, 0.586433267495077},
            Case{1e6, 100, {0.04, 0.2, 0.09, 1, 0.8}, 0.874433905291456, 2.80401940196523e-10},
        }) {
-    const auto price = [&](Claim c, double f, double k) {
+    const auto price = [&](OptionType c, double f, double k) {
       return heston(c, f, k, row.maturity, row.variance, {});
     };
     near(price(call, 1, row.strike), row.vanilla, 1e-11, "corner call");
@@ -172,13 +174,13 @@ void barriers_match_outside_values() {
   near(black_barrier(put, 100, 120, 100, true, false, 0, 0.2, 1), 0, 0, "touching counts");
   near(black_barrier(put, 100, 120, 0, false, true, 0, 0.2, 1), 0, 0, "zero is out of reach");
   near(black_barrier(digital_call, 100, 90, 104, true, true, 0.05, 0, 1), 1, 0, "drifts across");
-  for (const Claim claim : claims) {
+  for (const OptionType type : claims) {
     for (const double level : {-1.0, 0.9, 1.0, 1.02, 1.3}) {
       for (const double sigma : {0.0, 1e-200, 1e-50, 1e-3, 0.3}) {
         for (const bool up : {false, true}) {
-          near(black_barrier(claim, 1, 1.1, level, up, true, 0.05, sigma, 1) +
-                   black_barrier(claim, 1, 1.1, level, up, false, 0.05, sigma, 1),
-               black(claim, std::exp(0.05), 1.1, sigma * sigma), 1e-14, "in plus out");
+          near(black_barrier(type, 1, 1.1, level, up, true, 0.05, sigma, 1) +
+                   black_barrier(type, 1, 1.1, level, up, false, 0.05, sigma, 1),
+               black(type, std::exp(0.05), 1.1, sigma * sigma), 1e-14, "in plus out");
         }
       }
     }

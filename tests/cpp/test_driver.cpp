@@ -6,8 +6,8 @@
 #include <utility>
 
 #include "check.hpp"
-#include "twinpath/estimators/pairwise_tally.hpp"
 #include "twinpath/multilevel.hpp"
+#include "twinpath/statistics/pairwise_tally.hpp"
 
 namespace {
 

@@ -11,7 +11,7 @@
 
 #include "check.hpp"
 #include "second_unit.hpp"
-#include "twinpath/expression/traced_sde.hpp"
+#include "twinpath/models/user/traced_sde.hpp"
 #include "twinpath/twinpath.hpp"
 
 namespace {
@@ -169,7 +169,7 @@ void the_coarse_path_is_the_fine_path_of_the_level_below() {
                         {contract_of(Call{100}), nullptr}, 1);
   Team team({});
   for (const Scheme& scheme : std::vector<Scheme>{Euler{}, Milstein{}, LogEuler{}, Accelerated{}}) {
-    const Experiment experiment =
+    const SimulationSpec experiment =
         pricing_experiment(problem, plan_of(MLMC{scheme, Twin{}, refinement, 1}), 1);
     Walk upper(experiment, {1, 2, false, false}, refinement, team);
     Walk lower(experiment, {1, 1, false, false}, 0, team);

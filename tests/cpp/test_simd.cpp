@@ -34,20 +34,19 @@ struct Claimed {
   bool geometric = false;
 };
 
-void sweep(const Claimed& claim) {
+void sweep(const Claimed& type) {
   constexpr int packs = 20'000 / pack_lanes;
   for (int pack = 0; pack < packs; ++pack) {
     Lanes x;
     for (std::size_t lane = 0; lane < x.size(); ++lane) {
       const double share = (pack + (static_cast<double>(lane) / pack_lanes)) / packs;
-      x[lane] = claim.geometric ? std::pow(claim.low, 1 - share) * std::pow(claim.high, share)
-                                : claim.low + (share * (claim.high - claim.low));
+      x[lane] = type.geometric ? std::pow(type.low, 1 - share) * std::pow(type.high, share)
+                               : type.low + (share * (type.high - type.low));
     }
-    const Lanes found = lanes_of(claim.actual(Pack::load(x.data())));
+    const Lanes found = lanes_of(type.actual(Pack::load(x.data())));
     for (std::size_t lane = 0; lane < x.size(); ++lane) {
-      const double truth = claim.expected(x[lane]);
-      check::near(found[lane], truth, (claim.relative * std::abs(truth)) + claim.absolute,
-                  claim.name);
+      const double truth = type.expected(x[lane]);
+      check::near(found[lane], truth, (type.relative * std::abs(truth)) + type.absolute, type.name);
     }
   }
 }
@@ -80,7 +79,7 @@ void stated_errors_hold() {
       {BOTH(normal_cdf, normal_tail), -3, 9, 4e-15, 0},
       {BOTH(normal_cdf, normal_tail), -37, 0, 3e-13, 0},
   };
-  for (const Claimed& claim : claims) sweep(claim);
+  for (const Claimed& type : claims) sweep(type);
 }
 
 void special_values_behave_as_in_cmath() {

@@ -6,9 +6,9 @@
 #include <cstddef>
 #include <vector>
 
-#include "twinpath/estimators/given_value.hpp"
-#include "twinpath/estimators/problem.hpp"
-#include "twinpath/sampling/bind.hpp"
+#include "twinpath/planning/given_value.hpp"
+#include "twinpath/products/problem.hpp"
+#include "twinpath/registry/bind.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -9,11 +9,11 @@
 #include <string>
 #include <vector>
 
-#include "twinpath/estimators/advice.hpp"
-#include "twinpath/estimators/planner.hpp"
-#include "twinpath/estimators/rates.hpp"
-#include "twinpath/estimators/reports.hpp"
-#include "twinpath/sampling/bind.hpp"
+#include "twinpath/diagnostics/advice.hpp"
+#include "twinpath/interface/reports.hpp"
+#include "twinpath/planning/planner.hpp"
+#include "twinpath/registry/bind.hpp"
+#include "twinpath/statistics/decay_fit.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -60,7 +60,7 @@ inline LevelReport sampled_report(const Problem& problem, const LevelReportOptio
   const auto [plan, offsets] = settle(run, asked);
   report.estimator = estimator_of(plan);
 
-  Experiment experiment = pricing_experiment(problem, plan, report.seed);
+  SimulationSpec experiment = pricing_experiment(problem, plan, report.seed);
   require_count("levels", options.levels, 0,
                 experiment.base_grid.possible_levels(plan.refinement) - 1);
   experiment.twin_everywhere = true;

@@ -10,7 +10,7 @@
 #include <functional>
 #include <vector>
 
-#include "twinpath/estimators/driver.hpp"
+#include "twinpath/mlmc/driver.hpp"
 
 namespace twinpath {
 

@@ -8,10 +8,10 @@
 #include <optional>
 #include <utility>
 
-#include "twinpath/estimators/advice.hpp"
-#include "twinpath/estimators/default_plan.hpp"
-#include "twinpath/estimators/driver.hpp"
-#include "twinpath/sampling/bind.hpp"
+#include "twinpath/diagnostics/advice.hpp"
+#include "twinpath/mlmc/driver.hpp"
+#include "twinpath/planning/default_plan.hpp"
+#include "twinpath/registry/bind.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -35,9 +35,9 @@ inline Result known_result(const Problem& problem, const Plan& plan) {
 
 // One level claims nothing about its bias, but must not pass off exploded paths as a price. Below
 // this many paths, looking would cost more than the run.
-inline bool is_exploded(Planning& run, const Plan& plan, const Experiment& experiment) {
+inline bool is_exploded(Planning& run, const Plan& plan, const SimulationSpec& experiment) {
   constexpr std::int64_t fewest_paths = 1024;
-  const Leg& model = experiment.model;
+  const PathSpec& model = experiment.model;
   return plan.single_level() && !model.dynamics->family &&
          plan.paths.value_or(fewest_paths) >= fewest_paths &&
          explodes_on(experiment.base_grid, *model.dynamics, model.stepper, run.team);
@@ -46,7 +46,7 @@ inline bool is_exploded(Planning& run, const Plan& plan, const Experiment& exper
 inline Result run_plan(Planning& run, const SettledPlan& settled, const PriceOptions& options,
                        const Cluster& cluster) {
   const Plan& plan = settled.plan;
-  const Experiment experiment = pricing_experiment(run.problem, plan, run.seed);
+  const SimulationSpec experiment = pricing_experiment(run.problem, plan, run.seed);
   Scheduler scheduler(experiment, run.team,
                       cluster ? cluster(estimator_of(plan), run.seed) : nullptr);
   Hierarchy hierarchy = hierarchy_for(run, plan, settled.offsets, experiment, scheduler);

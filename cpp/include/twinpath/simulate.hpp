@@ -13,12 +13,12 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/estimators/advice.hpp"
-#include "twinpath/estimators/path_weight.hpp"
-#include "twinpath/estimators/problem.hpp"
-#include "twinpath/estimators/reports.hpp"
-#include "twinpath/sampling/bind.hpp"
-#include "twinpath/sampling/path_recorder.hpp"
+#include "twinpath/diagnostics/advice.hpp"
+#include "twinpath/interface/reports.hpp"
+#include "twinpath/paths/recorder.hpp"
+#include "twinpath/planning/path_weight.hpp"
+#include "twinpath/products/problem.hpp"
+#include "twinpath/registry/bind.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -9,11 +9,11 @@
 #include <map>
 #include <vector>
 
-#include "twinpath/estimators/path_weight.hpp"
-#include "twinpath/estimators/problem.hpp"
-#include "twinpath/estimators/rates.hpp"
-#include "twinpath/estimators/reports.hpp"
-#include "twinpath/sampling/bind.hpp"
+#include "twinpath/interface/reports.hpp"
+#include "twinpath/planning/path_weight.hpp"
+#include "twinpath/products/problem.hpp"
+#include "twinpath/registry/bind.hpp"
+#include "twinpath/statistics/decay_fit.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -7,7 +7,7 @@
 
 #include "twinpath/analytic/black.hpp"
 #include "twinpath/analytic/gaussian.hpp"
-#include "twinpath/payoffs/claim.hpp"
+#include "twinpath/analytic/option_type.hpp"
 
 namespace twinpath::detail {
 
@@ -36,14 +36,14 @@ struct BarrierWalk {
 
 // The asset follows dS = drift S dt + sigma S dW. Touching the level counts, at time 0 too, and
 // there is no rebate.
-inline double black_barrier(Claim claim, double spot, double strike, double level, bool up,
+inline double black_barrier(OptionType type, double spot, double strike, double level, bool up,
                             bool knock_in, double drift, double sigma, double maturity) {
   const double growth = drift * maturity;
   const double forward = spot * std::exp(growth);
   const double deviation = sigma * std::sqrt(maturity);
   const auto is_beyond = [&](double x) { return up ? x >= level : x <= level; };
   const auto given_touch = [&](bool touched) {
-    return touched == knock_in ? black(claim, forward, strike, deviation * deviation) : 0.0;
+    return touched == knock_in ? black(type, forward, strike, deviation * deviation) : 0.0;
   };
   if (is_beyond(spot)) return given_touch(true);
   if (level <= 0.0 || spot <= 0.0) return given_touch(false);
@@ -57,11 +57,11 @@ inline double black_barrier(Claim claim, double spot, double strike, double leve
   const double threshold = scale * (strike > 0.0 ? log_ratio(strike, spot) : -infinity);
   const auto exercise = [&](double mean_log_return) {
     const BarrierWalk walk{scale * mean_log_return, barrier};
-    return pays_above(claim) == up ? walk.ends_between(-infinity, threshold, knock_in)
-                                   : walk.ends_between(threshold, infinity, knock_in);
+    return pays_above(type) == up ? walk.ends_between(-infinity, threshold, knock_in)
+                                  : walk.ends_between(threshold, infinity, knock_in);
   };
   const double convexity = 0.5 * deviation * deviation;
-  return value_from_exercise(claim, forward, strike, exercise(growth - convexity),
+  return value_from_exercise(type, forward, strike, exercise(growth - convexity),
                              exercise(growth + convexity));
 }
 

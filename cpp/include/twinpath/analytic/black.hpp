@@ -5,7 +5,7 @@
 #include <cmath>
 
 #include "twinpath/analytic/gaussian.hpp"
-#include "twinpath/payoffs/claim.hpp"
+#include "twinpath/analytic/option_type.hpp"
 
 namespace twinpath::detail {
 
@@ -16,26 +16,26 @@ inline double log_ratio(double x, double y) {
   return std::isnormal(ratio) ? std::log(ratio) : std::log(x) - std::log(y);
 }
 
-// Values a claim from the probability that it pays, under the pricing measure (`cash`) and under
+// Values an option from the probability that it pays, under the pricing measure (`cash`) and under
 // the measure weighted by the underlying (`asset`).
-inline double value_from_exercise(Claim claim, double forward, double strike, double cash,
+inline double value_from_exercise(OptionType type, double forward, double strike, double cash,
                                   double asset) {
-  if (is_digital(claim)) return std::clamp(cash, 0.0, 1.0);
+  if (is_digital(type)) return std::clamp(cash, 0.0, 1.0);
   const double received = forward * asset - strike * cash;
-  return std::max(0.0, pays_above(claim) ? received : -received);
+  return std::max(0.0, pays_above(type) ? received : -received);
 }
 
-inline double black(Claim claim, double forward, double strike, double total_variance) {
+inline double black(OptionType type, double forward, double strike, double total_variance) {
   if (total_variance <= 0.0 || strike <= 0.0 || forward <= 0.0) {
-    return intrinsic(claim, forward, strike);
+    return intrinsic(type, forward, strike);
   }
   const double deviation = std::sqrt(total_variance);
   const double moneyness = log_ratio(forward, strike) / deviation;
-  const double side = pays_above(claim) ? 1.0 : -1.0;
+  const double side = pays_above(type) ? 1.0 : -1.0;
   const double cash = gaussian_cdf(side * (moneyness - 0.5 * deviation));
-  if (is_digital(claim)) return cash;
+  if (is_digital(type)) return cash;
   const double asset = gaussian_cdf(side * (moneyness + 0.5 * deviation));
-  return value_from_exercise(claim, forward, strike, cash, asset);
+  return value_from_exercise(type, forward, strike, cash, asset);
 }
 
 }  // namespace twinpath::detail

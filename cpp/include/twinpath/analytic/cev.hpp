@@ -8,18 +8,19 @@
 
 #include "twinpath/analytic/black.hpp"
 #include "twinpath/analytic/noncentral_gamma.hpp"
-#include "twinpath/payoffs/claim.hpp"
+#include "twinpath/analytic/option_type.hpp"
 
 namespace twinpath::detail {
 
 // total_variance is sigma^2 T forward^(2 beta - 2), which has no units. The error is below 1e-12
 // of the larger of the forward and the value, however close beta is to 1.
-inline double cev(Claim claim, double forward, double strike, double beta, double total_variance) {
-  if (strike <= 0.0 || forward <= 0.0) return intrinsic(claim, forward, strike);
+inline double cev(OptionType type, double forward, double strike, double beta,
+                  double total_variance) {
+  if (strike <= 0.0 || forward <= 0.0) return intrinsic(type, forward, strike);
   const double elasticity = 1.0 - beta;
   // Here the local volatility changes by less than a rounding over the whole range of the paths.
   if (elasticity * (std::sqrt(total_variance) + total_variance) < 1e-18) {
-    return black(claim, forward, strike, total_variance);
+    return black(type, forward, strike, total_variance);
   }
   const double order = 0.5 / elasticity;
   const double start = order / elasticity / total_variance;
@@ -29,11 +30,11 @@ inline double cev(Claim claim, double forward, double strike, double beta, doubl
   const double distance = start * std::expm1(log_quotient);
 
   const Tails cash = noncentral_gamma_tails({order, end, start, -distance});
-  const double pays = pays_above(claim) ? cash.below : cash.above;
-  if (is_digital(claim)) return pays;
+  const double pays = pays_above(type) ? cash.below : cash.above;
+  if (is_digital(type)) return pays;
   const Tails asset = noncentral_gamma_tails({order + 1.0, start, end, distance});
-  return value_from_exercise(claim, forward, strike, pays,
-                             pays_above(claim) ? asset.above : asset.below);
+  return value_from_exercise(type, forward, strike, pays,
+                             pays_above(type) ? asset.above : asset.below);
 }
 
 }  // namespace twinpath::detail

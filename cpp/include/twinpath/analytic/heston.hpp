@@ -7,7 +7,7 @@
 #include "twinpath/analytic/black.hpp"
 #include "twinpath/analytic/jumps.hpp"
 #include "twinpath/analytic/moment_inversion.hpp"
-#include "twinpath/payoffs/claim.hpp"
+#include "twinpath/analytic/option_type.hpp"
 
 namespace twinpath::detail {
 
@@ -87,23 +87,22 @@ class HestonMoments {
 
 // The error is below 1e-10 of the smaller of forward and strike, or 1e-10 for a digital. Each jump
 // count gets its own inversion, because the moments of the whole mixture explode off the vertical.
-inline double heston(Claim claim, double forward, double strike, double maturity,
+inline double heston(OptionType type, double forward, double strike, double maturity,
                      const HestonVariance& variance, const JumpLaw& jumps) {
   const HestonMoments moments(variance, maturity);
-  if (moments.is_lognormal())
-    return merton(claim, forward, strike, moments.total_variance(), jumps);
+  if (moments.is_lognormal()) return merton(type, forward, strike, moments.total_variance(), jumps);
   return mix_over_jumps(
-      claim, forward, strike, jumps,
+      type, forward, strike, jumps,
       [&](double scaled_forward, double scaled_strike, double added_variance, double weight) {
         if (weight < 1e-15 || scaled_forward == 0.0 || scaled_strike == 0.0) {
-          return intrinsic(claim, scaled_forward, scaled_strike);
+          return intrinsic(type, scaled_forward, scaled_strike);
         }
         const auto log_moment = [&](std::complex<double> s) {
           return moments.log_moment(s) + 0.5 * added_variance * s * (s - 1.0);
         };
         // The square root spares unlikely counts, yet keeps the sum of the errors small.
         const double tolerance = 1e-12 / std::sqrt(weight);
-        return invert_moments(claim, scaled_forward, scaled_strike, log_moment, tolerance);
+        return invert_moments(type, scaled_forward, scaled_strike, log_moment, tolerance);
       });
 }
 

@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "twinpath/analytic/black.hpp"
+#include "twinpath/analytic/option_type.hpp"
 #include "twinpath/analytic/poisson.hpp"
-#include "twinpath/payoffs/claim.hpp"
 
 namespace twinpath::detail {
 
@@ -67,29 +67,29 @@ inline std::vector<JumpScenario> jump_scenarios(const JumpLaw& law, double negle
 }
 
 // Adds jumps to a model whose prices scale with forward and strike together.
-// conditional(forward, strike, added_variance, weight) values the claim without jumps. Its error
+// conditional(forward, strike, added_variance, weight) values the option without jumps. Its error
 // counts in proportion to `weight`, which is at most 1.
 template <class Conditional>
-double mix_over_jumps(Claim claim, double forward, double strike, const JumpLaw& law,
+double mix_over_jumps(OptionType type, double forward, double strike, const JumpLaw& law,
                       const Conditional& conditional) {
-  if (strike <= 0.0 || forward <= 0.0) return intrinsic(claim, forward, strike);
+  if (strike <= 0.0 || forward <= 0.0) return intrinsic(type, forward, strike);
   double sum = 0.0;
   visit_jump_scenarios(law, 1e-17, [&](const JumpScenario& scenario, double forward_share) {
     // Scaling both by the probability keeps the conditional forward in range.
     const double value =
         conditional(forward * forward_share, strike * scenario.probability, scenario.variance,
                     std::max(forward_share, scenario.probability));
-    sum += is_digital(claim) ? scenario.probability * value : value;
+    sum += is_digital(type) ? scenario.probability * value : value;
   });
-  return is_digital(claim) ? std::min(sum, 1.0) : sum;
+  return is_digital(type) ? std::min(sum, 1.0) : sum;
 }
 
-inline double merton(Claim claim, double forward, double strike, double total_variance,
+inline double merton(OptionType type, double forward, double strike, double total_variance,
                      const JumpLaw& law) {
   return mix_over_jumps(
-      claim, forward, strike, law,
+      type, forward, strike, law,
       [&](double scaled_forward, double scaled_strike, double added_variance, double /*weight*/) {
-        return black(claim, scaled_forward, scaled_strike, total_variance + added_variance);
+        return black(type, scaled_forward, scaled_strike, total_variance + added_variance);
       });
 }
 

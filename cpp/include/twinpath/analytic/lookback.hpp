@@ -6,7 +6,7 @@
 
 #include "twinpath/analytic/black.hpp"
 #include "twinpath/analytic/gaussian.hpp"
-#include "twinpath/payoffs/claim.hpp"
+#include "twinpath/analytic/option_type.hpp"
 
 namespace twinpath::detail {
 
@@ -24,7 +24,7 @@ inline double black_lookback(bool call, double spot, double drift, double sigma,
   const double deviation = sigma * std::sqrt(maturity);
   const double variance = deviation * deviation;
   const double fixed_strike =
-      black(call ? Claim::call : Claim::put, std::exp(growth), 1.0, variance);
+      black(call ? OptionType::call : OptionType::put, std::exp(growth), 1.0, variance);
   if (variance == 0.0) return spot * fixed_strike;
 
   const double side = call ? -1.0 : 1.0;

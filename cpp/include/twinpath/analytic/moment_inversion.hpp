@@ -13,8 +13,8 @@
 #include <stdexcept>
 
 #include "twinpath/analytic/black.hpp"
+#include "twinpath/analytic/option_type.hpp"
 #include "twinpath/analytic/quadrature.hpp"
-#include "twinpath/payoffs/claim.hpp"
 
 namespace twinpath::detail {
 
@@ -58,7 +58,7 @@ double integrate_downhill(const Exponent& exponent, const Denominator& denominat
 // log_moment(s) is log E[(S / forward)^s], continued analytically off the real axis. `tolerance`
 // is absolute for digitals, and otherwise relative to the smaller of forward and strike.
 template <class LogMoment>
-double invert_moments(Claim claim, double forward, double strike, const LogMoment& log_moment,
+double invert_moments(OptionType type, double forward, double strike, const LogMoment& log_moment,
                       double tolerance) {
   using Complex = std::complex<double>;
   const double moneyness = log_ratio(forward, strike);
@@ -66,17 +66,17 @@ double invert_moments(Claim claim, double forward, double strike, const LogMomen
   // integrand no larger than the answer's scale.
   const double margin = 1.0 / std::max(2.0, std::abs(moneyness));
   const double start = moneyness > 0.0 ? margin : 1.0 - margin;
-  const double unit_power = is_digital(claim) || moneyness > 0.0 ? 0.0 : 1.0;
+  const double unit_power = is_digital(type) || moneyness > 0.0 ? 0.0 : 1.0;
   const auto exponent = [&](Complex s) { return (s - unit_power) * moneyness + log_moment(s); };
-  const auto denominator = [&](Complex s) { return is_digital(claim) ? s : s * (1.0 - s); };
+  const auto denominator = [&](Complex s) { return is_digital(type) ? s : s * (1.0 - s); };
 
   // P(S >= strike) for a digital, and otherwise E[min(S, strike)] / min(forward, strike).
   double share = integrate_downhill(exponent, denominator, start, 0.5 * margin, tolerance);
   // Worthless options come out as exactly 0, not as noise of either sign.
   if (share < 0.5 * tolerance) share = 0.0;
   if (share > 1.0 - 0.5 * tolerance) share = 1.0;
-  if (is_digital(claim)) return pays_above(claim) ? share : 1.0 - share;
-  return intrinsic(claim, forward, strike) + std::min(forward, strike) * (1.0 - share);
+  if (is_digital(type)) return pays_above(type) ? share : 1.0 - share;
+  return intrinsic(type, forward, strike) + std::min(forward, strike) * (1.0 - share);
 }
 
 }  // namespace twinpath::detail

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "twinpath/expression/evaluate.hpp"
-#include "twinpath/sampling/stepper.hpp"
+#include "twinpath/kernel/stepper.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

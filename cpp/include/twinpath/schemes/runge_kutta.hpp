@@ -3,7 +3,7 @@
 
 #include <cstddef>
 
-#include "twinpath/schemes/state.hpp"
+#include "twinpath/kernel/state.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -15,10 +15,10 @@ inline void require_ieee_arithmetic() {
   const volatile double zero = 0;
   const double infinite = 1 / zero;
   const double undefined = zero * infinite;
-  Row poison{};
-  mark_not_finite(filled_row(infinite), poison);
+  Row failed_lanes{};
+  mark_not_finite(filled_row(infinite), failed_lanes);
   const bool sound = std::isnan(undefined) && !std::isfinite(infinite) &&
-                     any_path([&](At at) { return is_nan(poison[at]); });
+                     any_path([&](At at) { return is_nan(failed_lanes[at]); });
   if (!sound) {
     refuse(
         "twinpath needs IEEE arithmetic to detect failed paths: compile without -ffast-math, "

@@ -50,12 +50,12 @@ void assign(Row& row, const Formula& formula) {
   for_each_pack([&](At at) { row.set(at, formula(at)); });
 }
 
-// Leaves NaN in `poison` wherever the row is not finite, and the other lanes as they were.
-TWINPATH_NOINLINE void mark_not_finite(const Row& row, Row& poison) {
+// Leaves NaN in `failed_lanes` wherever the row is not finite, and the other lanes as they were.
+TWINPATH_NOINLINE void mark_not_finite(const Row& row, Row& failed_lanes) {
   using Limits = std::numeric_limits<double>;
-  assign(poison, [&](At at) {
+  assign(failed_lanes, [&](At at) {
     const Mask finite = (row[at] <= Limits::max()) & (row[at] >= Limits::lowest());
-    return where(finite, poison[at], Limits::quiet_NaN());
+    return where(finite, failed_lanes[at], Limits::quiet_NaN());
   });
 }
 

@@ -1,0 +1,72 @@
+// What a pricing run is asked for, and what it returns.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "twinpath/interface/estimator.hpp"
+#include "twinpath/support/run.hpp"
+
+namespace twinpath {
+
+namespace detail {
+
+// A run stops once rmse <= max(tol, rtol * |value|) for every strike. With neither given, rtol is
+// 1e-3 and tol is 1e-5 of the spot, or of 1 for a digital.
+struct Accuracy : RunOptions {
+  std::optional<double> tol;
+  std::optional<double> rtol;
+  // In time steps: fine, coarse and twin.
+  double max_cost = 1e11;
+};
+
+}  // namespace detail
+
+struct PriceOptions : detail::Accuracy {
+  // When empty, it is chosen from the model, the payoff and a small pilot.
+  std::optional<Estimator> estimator;
+};
+
+struct Estimate {
+  double value = 0;
+  // The root of std_error^2 + bias^2.
+  double rmse = 0;
+  double std_error = 0;
+  // Empty for MonteCarlo, which cannot estimate it.
+  std::optional<double> bias;
+};
+
+struct Level {
+  std::int64_t steps = 0;
+  std::uint64_t samples = 0;
+  // Of one sample.
+  double cost = 0;
+  // Of one sample, for each strike. The means add up to the value.
+  std::vector<double> mean, variance;
+};
+
+// Level means fall as steps^-alpha and variances as steps^-beta, and costs grow as steps^gamma.
+// A rate is empty where fewer than two levels define it.
+struct Rates {
+  std::optional<double> alpha, beta, gamma;
+};
+
+// The inherited fields are those of the first strike.
+struct Result : Estimate {
+  std::vector<Estimate> by_strike;
+  bool converged = false;
+  // What to change, if the run stopped short.
+  std::string warning;
+  // In time steps, pilots included.
+  double cost = 0;
+  double seconds = 0;
+  std::uint64_t seed = 0;
+  // The one that ran, with every automatic setting filled in. Empty for a user's own sampler.
+  std::optional<Estimator> estimator;
+  std::vector<Level> levels;
+  Rates rates;
+};
+
+}  // namespace twinpath

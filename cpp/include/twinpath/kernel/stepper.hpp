@@ -1,0 +1,119 @@
+// A scheme bound to a model, as kernels on blocks of paths. Templates end here: all that follows
+// joins kernels by one indirect call a block, so the build does not multiply.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <functional>
+#include <optional>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+#include "twinpath/kernel/state.hpp"
+#include "twinpath/simd/row.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// The times, and the increments of each noise, of one step. Under jumps they differ by path, and a
+// path with h = 0 and dw = 0 stays where it is.
+struct Increment {
+  const Row* t = nullptr;
+  const Row* h = nullptr;
+  const Row* dw = nullptr;
+};
+
+// `out` may be `x`. A kernel may grow `scratch`, and reads only the inputs that it needs.
+using Kernel = std::function<void(const Increment& step, const Row* x, Row* out, Rows& scratch)>;
+
+struct Stepper {
+  // The state, in the scheme's own coordinates.
+  std::vector<double> initial;
+  Kernel step;
+  // Applies jumps, whose log sizes come as dw[0]. Empty if the model has none.
+  Kernel jump;
+  // The state in the model's units, and its first component alone.
+  Kernel natural, asset;
+  // How many paths one step moves, for counting cost.
+  int paths = 1;
+  // Whether the asset has its exact law on any grid.
+  bool exact = false;
+  // Set to rho if state[2] is the weight that the last step gave the noise across Z.
+  std::optional<double> recoupling;
+};
+
+template <std::size_t Size>
+std::array<Pack, Size> load_rows(const Row* rows, At at) {
+  std::array<Pack, Size> packs;
+  for_indices(std::make_index_sequence<Size>(), [&](std::size_t i) { packs[i] = rows[i][at]; });
+  return packs;
+}
+
+template <std::size_t Size>
+void store_rows(const std::array<Pack, Size>& packs, Row* rows, At at) {
+  for_indices(packs, [&](std::size_t i) { rows[i].set(at, packs[i]); });
+}
+
+// A kernel from formula(StepInput), which returns an array of packs.
+template <std::size_t Dimension, std::size_t Noises, class Formula>
+Kernel step_kernel(Formula formula) {
+  using Input = StepInput<std::array<Pack, Dimension>, std::array<Pack, Noises>>;
+  return [formula](const Increment& step, const Row* x, Row* out, Rows& /*scratch*/) {
+    for_each_pack([&formula, step, x, out](At at) {
+      const Input in{(*step.t)[at], (*step.h)[at], load_rows<Dimension>(x, at),
+                     load_rows<Noises>(step.dw, at)};
+      store_rows(formula(in), out, at);
+    });
+  };
+}
+
+// A kernel from a formula of the first rows of the state alone.
+template <std::size_t Dimension, class Formula>
+Kernel state_kernel(Formula formula) {
+  return [formula](const Increment& /*step*/, const Row* x, Row* out, Rows& /*scratch*/) {
+    for_each_pack([&](At at) { store_rows(formula(load_rows<Dimension>(x, at)), out, at); });
+  };
+}
+
+inline Kernel copy_kernel(std::size_t rows) {
+  return [rows](const Increment& /*step*/, const Row* x, Row* out, Rows& /*scratch*/) {
+    std::copy_n(x, rows, out);
+  };
+}
+
+// One block of paths under one stepper.
+class PathBlock {
+ public:
+  explicit PathBlock(const Stepper& stepper) : stepper_(&stepper), state_(stepper.initial.size()) {}
+
+  void start() {
+    for (std::size_t i = 0; i < state_.size(); ++i) state_[i].fill(stepper_->initial[i]);
+  }
+  void step(const Increment& step) { stepper_->step(step, state_.data(), state_.data(), scratch_); }
+  // Becomes `from`, one step later.
+  void step_from(const PathBlock& from, const Increment& step) {
+    stepper_->step(step, from.state_.data(), state_.data(), scratch_);
+  }
+  void jump(const Row& log_size) {
+    if (stepper_->jump)
+      stepper_->jump({nullptr, nullptr, &log_size}, state_.data(), state_.data(), scratch_);
+  }
+  void natural(Row* out) { stepper_->natural({}, state_.data(), out, scratch_); }
+  void asset(Row& out) { stepper_->asset({}, state_.data(), &out, scratch_); }
+
+  void mark_failures(Row& failed_lanes) const {
+    for (const Row& row : state_) mark_not_finite(row, failed_lanes);
+  }
+
+  [[nodiscard]] const Rows& state() const { return state_; }
+
+ private:
+  const Stepper* stepper_;
+  Rows state_;
+  Rows scratch_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

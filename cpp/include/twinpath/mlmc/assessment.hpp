@@ -1,0 +1,182 @@
+// The value and the error of one output, judged from the levels sampled so far.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <vector>
+
+#include "twinpath/interface/result.hpp"
+#include "twinpath/mlmc/hierarchy.hpp"
+#include "twinpath/statistics/decay_fit.hpp"
+
+namespace twinpath::detail {
+
+struct LevelError {
+  double mean = 0;
+  // Of the mean, from the spread that was seen.
+  double variance = 0;
+  // The size of one more sample that may have been missed. It adds unseen_sample_size / samples to
+  // the error.
+  double unseen_sample_size = 0;
+  // The count at which the spread should have shown its tail, if the samples so far can tell.
+  double revealing_samples = infinity;
+  // What the samples are likely to have missed of a far tail.
+  double tail = 0;
+  double total_variance = 0;
+  // The bias that a unit mean on this level implies; 0 below the last three.
+  double bias_per_mean = 0;
+};
+
+class Assessment {
+ public:
+  Assessment(const Hierarchy& hierarchy, const std::vector<SampledLevel>& sampled,
+             std::size_t output)
+      : value(hierarchy.offsets[output]), levels(sampled.size()) {
+    if (hierarchy.certain[output]) return;
+    for (std::size_t l = 0; l < levels.size(); ++l) {
+      levels[l].mean = sampled[l].tally.outputs[output].mean();
+      value += levels[l].mean;
+    }
+    measure_spread(hierarchy, sampled, output);
+    project_bias(hierarchy);
+    const LevelTraits& finest = sampled.back().traits;
+    if (finest.unseen_bias.empty()) return;
+    unseen_bias = finest.unseen_bias[output] + (finest.resolved ? 0 : std::abs(value));
+    bias = std::max(bias, unseen_bias);
+  }
+
+  [[nodiscard]] double rmse() const { return std::sqrt(variance + (bias * bias)); }
+
+  double value;
+  double variance = 0;
+  double bias = 0;
+  // The part of the bias that noise cannot explain.
+  double bias_lower_bound = 0;
+  // The part that only a finer level can rule out. It does not decay, but vanishes on some level.
+  double unseen_bias = 0;
+  std::vector<LevelError> levels;
+
+ private:
+  // A variance that rests on fewer samples than this has not seen its tail.
+  static constexpr double enough_events = 10;
+  static constexpr double slowest_order = 0.5;
+
+  void measure_spread(const Hierarchy& hierarchy, const std::vector<SampledLevel>& sampled,
+                      std::size_t output) {
+    const double fallback = observed_scale(sampled, output);
+    for (std::size_t l = 0; l < levels.size(); ++l) {
+      const Moments& moments = sampled[l].tally.outputs[output];
+      const double samples = sampled[l].samples();
+      const double kurtosis = moments.kurtosis();
+      // Stopping when a noisy variance happens to be low would understate the error, so each
+      // variance is raised by its own standard error, and by the skew of a count of rare events.
+      const double rarity = std::max(kurtosis - 1, 0.0) / samples;
+      const double doubt =
+          std::max(rarity, hierarchy.replicates > 0 ? 2.0 / (hierarchy.replicates - 1) : 0.0);
+      LevelError& level = levels[l];
+      level.variance =
+          std::max(sampled[l].tally.variance_of_mean(output), rare_variance(hierarchy, moments)) *
+          (1 + std::sqrt(doubt) + (3 * rarity));
+
+      const double size = sampled[l].traits.unseen_sample_size.value_or(fallback);
+      // Rounding errors spread nicely, and say nothing of the samples that matter.
+      const bool spreads = std::sqrt(moments.variance()) > 1e-11 * size;
+      const double events = spreads ? samples * std::min(1 / kurtosis, hierarchy.rarest_event) : 0;
+      const double shortfall = std::max(1 - (events / enough_events), 0.0);
+      if (events > 2) level.revealing_samples = 1.2 * samples * enough_events / events;
+      level.unseen_sample_size = shortfall * size;
+      if (l >= 2 && hierarchy.replicates == 0 && shortfall > 0 && level.unseen_sample_size > 0) {
+        // Giles' floor: half of what the level below predicts at the fastest usual decay.
+        const double below = sampled[l - 1].tally.outputs[output].variance();
+        level.variance =
+            std::max(level.variance, 0.5 * below / std::pow(hierarchy.refinement, 2) / samples);
+      }
+      // Samples that cross a discontinuity can hide behind a smooth spread, or among replicates
+      // that all agree.
+      if (sampled[l].traits.jump > 0) {
+        level.unseen_sample_size = std::max(level.unseen_sample_size, sampled[l].traits.jump);
+        level.revealing_samples = infinity;
+      }
+      level.tail = sampled[l].traits.tail_share * hierarchy.tail.unseen(samples);
+      level.total_variance =
+          level.variance + std::pow(std::max(level.unseen_sample_size / samples, level.tail), 2);
+      variance += level.total_variance;
+    }
+  }
+
+  // Where the model's rare event is expected only a few dozen times, it may have come far fewer.
+  // This is the variance of the mean if it came as expected, at the size that the fourth moment
+  // suggests.
+  static double rare_variance(const Hierarchy& hierarchy, const Moments& moments) {
+    const auto samples = static_cast<double>(moments.count());
+    const double expected = samples * hierarchy.rarest_event;
+    if (hierarchy.rarest_event > 0.1 || expected > 100) return 0;
+    return std::sqrt(expected * moments.fourth_sum()) / (samples * samples);
+  }
+
+  // The size of the largest samples seen; failing that the value; failing that an indicator's 1.
+  [[nodiscard]] double observed_scale(const std::vector<SampledLevel>& sampled,
+                                      std::size_t output) const {
+    double scale = 0;
+    for (const SampledLevel& level : sampled) {
+      const Moments& moments = level.tally.outputs[output];
+      scale = std::max(scale, std::sqrt(moments.variance() * moments.kurtosis()));
+    }
+    // Less is rounding.
+    if (scale > 1e-13 * std::abs(value)) return scale;
+    return value != 0 ? std::abs(value) : 1.0;
+  }
+
+  [[nodiscard]] bool significant(std::size_t l) const {
+    return std::abs(levels[l].mean) > 3 * std::sqrt(levels[l].total_variance);
+  }
+
+  // From the last three means that stand out of their noise, within what theory allows. With fewer
+  // than two it is the guess.
+  [[nodiscard]] double fitted_order(const Hierarchy& hierarchy, double guess) const {
+    DecayFit fit;
+    bool positive = false;
+    bool negative = false;
+    for (std::size_t l = levels.size() - 1; l >= 1 && fit.size() < 3; --l) {
+      if (!significant(l)) continue;
+      fit.add(std::pow(hierarchy.refinement, l), levels[l].mean);
+      (levels[l].mean > 0 ? positive : negative) = true;
+    }
+    // Means that change sign mix two orders, and the slower one is the one that remains.
+    const double cap =
+        positive && negative ? std::min(hierarchy.weak_order, 1.0) : hierarchy.weak_order;
+    return std::clamp(fit.rate().value_or(guess), std::min(slowest_order, cap), cap);
+  }
+
+  // Calls visit(level, the bias that a unit mean on it implies) for the last three levels above 0.
+  template <class Visitor>
+  void project(double decay, const Visitor& visit) {
+    const std::size_t top = levels.size() - 1;
+    double factor = 1 / (decay - 1);
+    // Means that still grow have not begun the decay that the projection assumes.
+    if (top >= 2 && significant(top) &&
+        std::abs(levels[top].mean) > std::abs(levels[top - 1].mean)) {
+      factor = std::max(2 * factor, 2.0);
+    }
+    for (std::size_t l = top; l >= 1 && l + 3 > top; --l, factor /= decay) visit(levels[l], factor);
+  }
+
+  void project_bias(const Hierarchy& hierarchy) {
+    const auto decay = [&](double guess) {
+      return std::pow(hierarchy.refinement, fitted_order(hierarchy, guess));
+    };
+    project(decay(1), [&](LevelError& level, double factor) {
+      level.bias_per_mean = factor;
+      bias = std::max(bias, factor * std::sqrt((level.mean * level.mean) + level.total_variance));
+    });
+    // A level is never taken back, so what calls for one must hold even at the best order.
+    project(decay(hierarchy.weak_order), [&](const LevelError& level, double factor) {
+      bias_lower_bound =
+          std::max(bias_lower_bound,
+                   factor * (std::abs(level.mean) - (3 * std::sqrt(level.total_variance))));
+    });
+  }
+};
+
+}  // namespace twinpath::detail

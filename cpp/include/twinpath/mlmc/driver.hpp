@@ -1,0 +1,253 @@
+// Giles' adaptive multilevel driver. It knows nothing of SDEs, and never looks at the clock.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "twinpath/interface/result.hpp"
+#include "twinpath/mlmc/allocation.hpp"
+#include "twinpath/mlmc/assessment.hpp"
+#include "twinpath/mlmc/goal.hpp"
+#include "twinpath/mlmc/hierarchy.hpp"
+#include "twinpath/statistics/decay_fit.hpp"
+#include "twinpath/support/team.hpp"
+
+namespace twinpath::detail {
+
+class Driver {
+ public:
+  Driver(Hierarchy hierarchy, const Goal& goal, Team& team)
+      : hierarchy_(std::move(hierarchy)), goal_(goal), team_(team) {}
+
+  Result run() {
+    open();
+    while (!converged() && advance()) {
+    }
+    return result(short_of_levels_ ? advice_on_levels() : advice_on_cost());
+  }
+
+  // One level, with a count that the caller fixed.
+  Result run_fixed(double samples) {
+    levels_.push_back({hierarchy_.traits(0), {}});
+    const double cost = levels_[0].traits.cost;
+    if (samples * cost > goal_.max_cost) {
+      refuse("paths = ", samples, " would cost ", samples * cost,
+             " steps, more than max_cost = ", goal_.max_cost);
+    }
+    team_.expect_more_work(samples * cost);
+    sample({samples});
+    return result("Raise paths, or leave it out to let tol decide.");
+  }
+
+ private:
+  // What a run spends on its best estimate once the tolerance is known to be out of reach.
+  static constexpr double fallback_budget = 1e8;
+  static constexpr double bias_share = 0.5;
+
+  [[nodiscard]] int level_count() const { return static_cast<int>(levels_.size()); }
+  [[nodiscard]] bool quasi() const { return hierarchy_.replicates > 0; }
+  [[nodiscard]] bool resolved() const { return levels_.back().traits.resolved; }
+  [[nodiscard]] bool has_bias() const { return hierarchy_.max_levels > 1; }
+
+  [[nodiscard]] std::vector<double> counts() const {
+    std::vector<double> present;
+    present.reserve(levels_.size());
+    for (const SampledLevel& level : levels_) present.push_back(level.samples());
+    return present;
+  }
+
+  [[nodiscard]] double cost_of(const std::vector<double>& samples) const {
+    double cost = 0;
+    for (std::size_t l = 0; l < levels_.size(); ++l) cost += samples[l] * levels_[l].traits.cost;
+    return cost;
+  }
+
+  // The opening samples are always drawn, though fewer of them under a tight max_cost.
+  void open() {
+    std::vector<double> samples;
+    while (level_count() < std::min(hierarchy_.opening_levels, hierarchy_.max_levels)) {
+      levels_.push_back({hierarchy_.traits(level_count()), {}});
+      samples.push_back(opening_samples(levels_.back().traits.cost));
+    }
+    for (int most = 512; most >= 64 && cost_of(samples) > goal_.max_cost; most /= 2) {
+      for (double& count : samples) count = std::min<double>(count, most);
+    }
+    sample(samples);
+  }
+
+  void sample(const std::vector<double>& targets) {
+    std::vector<SampleRange> ranges;
+    for (std::size_t l = 0; l < levels_.size(); ++l) {
+      const SampleRange range{static_cast<int>(l), levels_[l].tally.count(),
+                              static_cast<std::uint64_t>(targets[l])};
+      if (range.last > range.first) ranges.push_back(range);
+    }
+    const std::vector<Tally> tallies = hierarchy_.sample(ranges);
+    for (std::size_t i = 0; i < ranges.size(); ++i) {
+      require_finite_samples(tallies[i]);
+      levels_[static_cast<std::size_t>(ranges[i].level)].tally.merge(tallies[i]);
+    }
+    assessments_.clear();
+    for (std::size_t output = 0; output < hierarchy_.outputs(); ++output) {
+      assessments_.emplace_back(hierarchy_, levels_, output);
+    }
+  }
+
+  // The bias is the less certain part, so it may not fill the tolerance while a level can be added.
+  [[nodiscard]] bool converged() const {
+    const double allowed = level_count() < hierarchy_.max_levels ? 0.6 : 1.0;
+    return resolved() &&
+           std::all_of(assessments_.begin(), assessments_.end(), [&](const Assessment& output) {
+             const double goal = goal_.at(output.value);
+             return output.rmse() <= goal && output.bias <= allowed * goal;
+           });
+  }
+
+  // The counts that the tolerance calls for, or the best that the finest allowed level deserves.
+  [[nodiscard]] std::vector<double> wanted_counts() {
+    const int spare_levels = hierarchy_.max_levels - level_count();
+    const double best_decay = std::pow(hierarchy_.refinement, hierarchy_.weak_order * spare_levels);
+    std::vector<double> wanted(levels_.size());
+    short_of_levels_ = false;
+    for (const Assessment& output : assessments_) {
+      double goal = goal_.at(output.value);
+      double bias = has_bias() ? bias_share * goal : 0.0;
+      const double lasting_bias = std::max(output.bias_lower_bound / best_decay,
+                                           spare_levels == 0 ? output.unseen_bias : 0);
+      if (lasting_bias > 0.95 * goal) {
+        short_of_levels_ = true;
+        goal = lasting_bias / 4;
+        bias = 0;
+      } else if (spare_levels == 0) {
+        bias = std::clamp(output.bias, bias, 0.95 * goal);
+      }
+      request_samples(hierarchy_, levels_, output, goal, bias, wanted);
+    }
+    for (double& count : wanted) count = std::min(count, 1e100);
+    return wanted;
+  }
+
+  // Takes one round of samples, or returns false if nothing more is worth doing.
+  bool advance() {
+    std::vector<double> wanted = wanted_counts();
+    forecast_ = cost_of(wanted);
+    const bool hopeless = short_of_levels_ || forecast_ > goal_.max_cost;
+    const double budget = hopeless ? std::min(goal_.max_cost, fallback_budget) : goal_.max_cost;
+    const double affordable = std::min(1.0, budget / std::max(forecast_, 1.0));
+    for (double& count : wanted) count = std::floor(count * affordable) + (hopeless ? 0 : 1);
+    team_.expect_more_work(cost_of(wanted) - cost_of(counts()));
+
+    // A level that is plainly needed comes first, since it changes what the others need.
+    if ((!resolved() || bias_stands_out(affordable)) && add_level(budget)) return true;
+    const std::vector<double> targets = within_max_cost(next_counts(levels_, wanted, quasi()));
+    if (targets != counts()) {
+      sample(targets);
+      return true;
+    }
+    if (hopeless || next_counts(levels_, wanted, quasi()) != targets) return false;
+    short_of_levels_ = level_count() == hierarchy_.max_levels;
+    return add_level(budget);
+  }
+
+  [[nodiscard]] bool bias_stands_out(double affordable) const {
+    const double widening = std::pow(affordable, -0.5 / variance_exponent(hierarchy_.replicates));
+    return std::any_of(assessments_.begin(), assessments_.end(), [&](const Assessment& output) {
+      return std::max(output.bias_lower_bound, output.unseen_bias) >
+             bias_share * goal_.at(output.value) * widening;
+    });
+  }
+
+  [[nodiscard]] std::vector<double> within_max_cost(std::vector<double> targets) const {
+    constexpr double sobol_points = 0x1p32;
+    const double most = quasi() ? sobol_points * hierarchy_.replicates : double{max_paths};
+    double room = goal_.max_cost - cost_of(counts());
+    const double share =
+        std::clamp(room / std::max(cost_of(targets) - cost_of(counts()), 1.0), 0.0, 1.0);
+    for (std::size_t l = 0; l < levels_.size(); ++l) {
+      const double count = levels_[l].samples();
+      const double cost = levels_[l].traits.cost;
+      targets[l] = std::min(targets[l], most);
+      if (!quasi()) targets[l] = count + std::floor((targets[l] - count) * share);
+      while (quasi() && targets[l] > count && (targets[l] - count) * cost > room) targets[l] /= 2;
+      room -= (targets[l] - count) * cost;
+    }
+    return targets;
+  }
+
+  bool add_level(double budget) {
+    if (level_count() == hierarchy_.max_levels) return false;
+    const LevelTraits traits = hierarchy_.traits(level_count());
+    const double samples = opening_samples(traits.cost);
+    std::vector<double> targets = counts();
+    if (cost_of(targets) + (samples * traits.cost) > budget) return false;
+    levels_.push_back({traits, {}});
+    targets.push_back(samples);
+    sample(targets);
+    return true;
+  }
+
+  [[nodiscard]] Result result(const std::string& advice) const {
+    Result outcome;
+    double worst = 0;
+    for (const Assessment& output : assessments_) {
+      Estimate estimate{output.value, output.rmse(), std::sqrt(output.variance), std::nullopt};
+      if (has_bias()) estimate.bias = output.bias;
+      outcome.by_strike.push_back(estimate);
+      worst = std::max(worst, output.rmse() / goal_.at(output.value));
+    }
+    static_cast<Estimate&>(outcome) = outcome.by_strike[0];
+    outcome.converged = worst <= 1 && resolved();
+    if (!resolved()) {
+      outcome.warning =
+          text("The finest level's ", levels_.back().traits.steps,
+               " steps are too few for this model: raise max_levels, max_cost or base_steps.");
+    } else if (!outcome.converged) {
+      outcome.warning = text("The rmse is ", rounded(worst), " times the tolerance. ", advice);
+    }
+    outcome.cost = cost_of(counts());
+    for (const SampledLevel& sampled : levels_) {
+      Level level{sampled.traits.steps, sampled.tally.count(), sampled.traits.cost, {}, {}};
+      for (std::size_t output = 0; output < hierarchy_.outputs(); ++output) {
+        const Moments& moments = sampled.tally.outputs[output];
+        level.mean.push_back(moments.mean() +
+                             (outcome.levels.empty() ? hierarchy_.offsets[output] : 0));
+        level.variance.push_back(moments.variance());
+      }
+      outcome.levels.push_back(level);
+    }
+    outcome.rates = fit_rates(outcome.levels);
+    return outcome;
+  }
+
+  [[nodiscard]] std::string advice_on_levels() const {
+    return text("The bias needs more than the ", hierarchy_.max_levels,
+                " levels allowed: raise max_levels, base_steps or tol, or use a scheme of higher "
+                "order.");
+  }
+
+  [[nodiscard]] std::string advice_on_cost() const {
+    return text("Reaching it would cost about ", rounded(std::max(forecast_, goal_.max_cost)),
+                " steps or more: raise max_cost or tol, or choose a better estimator.");
+  }
+
+  static double rounded(double x) {
+    const double unit = std::pow(10.0, std::floor(std::log10(x)) - 2);
+    return std::ceil(x / unit) * unit;
+  }
+
+  Hierarchy hierarchy_;
+  Goal goal_;
+  Team& team_;
+  std::vector<SampledLevel> levels_;
+  std::vector<Assessment> assessments_;
+  double forecast_ = 0;
+  bool short_of_levels_ = false;
+};
+
+}  // namespace twinpath::detail

@@ -1,0 +1,61 @@
+// All that the driver knows of a problem: levels that it can sample, and how far to trust them.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <vector>
+
+#include "twinpath/statistics/tail.hpp"
+#include "twinpath/statistics/tally.hpp"
+
+namespace twinpath::detail {
+
+struct LevelTraits {
+  std::int64_t steps = 0;
+  // Of one sample.
+  double cost = 0;
+  // How large a sample that has not been seen yet could be. Empty if unknown.
+  std::optional<double> unseen_sample_size;
+  // The size of the payoff's discontinuity, if it has one.
+  double jump = 0;
+  // How much of the hierarchy's tail this level's samples carry.
+  double tail_share = 0;
+  // For each output, the bias that the means cannot show if this level is the finest. Empty for
+  // none.
+  std::vector<double> unseen_bias;
+  // If not, the level's paths are no guide to the value, and unseen_bias bounds the value's size.
+  bool resolved = true;
+};
+
+struct Hierarchy {
+  // A known part of each output, added to level 0.
+  std::vector<double> offsets;
+  // Outputs whose offset is the whole answer.
+  std::vector<bool> certain;
+  int refinement = 2;
+  int max_levels = 1;
+  int opening_levels = 3;
+  // 0 for independent samples. Otherwise counts are powers of two, from 64 up.
+  int replicates = 0;
+  // The fastest decay of the bias that theory allows.
+  double weak_order = 1;
+  // The probability of the rarest event that the model is known to have.
+  double rarest_event = 1;
+  Tail tail;
+  std::function<LevelTraits(int)> traits;
+  // One tally for each range.
+  std::function<std::vector<Tally>(const std::vector<SampleRange>&)> sample;
+
+  [[nodiscard]] std::size_t outputs() const { return offsets.size(); }
+};
+
+struct SampledLevel {
+  LevelTraits traits;
+  Tally tally;
+
+  [[nodiscard]] double samples() const { return static_cast<double>(tally.count()); }
+};
+
+}  // namespace twinpath::detail

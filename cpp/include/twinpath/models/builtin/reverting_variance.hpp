@@ -1,0 +1,159 @@
+// The factor dv = kappa (theta - v) dt + xi v^gamma dZ.
+//
+// Euler-type schemes truncate it fully (Lord, Koekkoek and van Dijk): u may go negative, and every
+// coefficient sees max(u, 0). The other schemes draw it from Andersen's quadratic-exponential law.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+
+#include "twinpath/models/builtin/factors.hpp"
+#include "twinpath/simd/normal.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// A non-negative law with a given mean and variance, as a function of one normal.
+struct VarianceDraw {
+  Pack level, mean;
+  // (level - mean) / xi, which stays accurate as xi goes to 0.
+  Pack innovation;
+  // variance / mean^2. Up to 1.5 the level is mean * (sqrt(r) + sqrt(1 - r) N)^2, with
+  // r = sqrt(1 - psi / 2). Above, it is exponential with an atom at zero.
+  Pack psi, r;
+  // (1 - r) / xi^2
+  Pack spread;
+};
+
+inline constexpr double exponential_psi = 1.5;
+
+class RevertingVariance {
+ public:
+  static constexpr std::size_t dimension = 2;
+  static constexpr bool random = true;
+
+  explicit RevertingVariance(const BuiltinParameters& family) : family_(family) {}
+
+  [[nodiscard]] double initial() const { return family_.v0; }
+  template <class Real>
+  [[nodiscard]] Real drift(const Real& u) const {
+    return family_.kappa * (family_.theta - at_least(u, 0.0));
+  }
+  template <class Real>
+  [[nodiscard]] Real diffusion(const Real& u) const {
+    if (family_.gamma == 0.5) return family_.vol_of_vol * prepare(u);
+    return where(u <= 0.0, 0.0, family_.vol_of_vol * fast_exp(family_.gamma * fast_log(u)));
+  }
+  template <class Real>
+  [[nodiscard]] static Real prepare(const Real& u) {
+    return fast_sqrt(u);
+  }
+  template <class Real>
+  [[nodiscard]] static Real volatility(const Real& root) {
+    return root;
+  }
+  template <class Real>
+  [[nodiscard]] static Real scaled_volatility(const Real& root, const Real& exponent) {
+    return root * fast_exp(exponent);
+  }
+  [[nodiscard]] static Pack natural(const Pack& u) { return at_least(u, 0.0); }
+
+  [[nodiscard]] double initial_level() const { return family_.v0; }
+  [[nodiscard]] static Pack natural_of_level(const Pack& v) { return v; }
+
+  // Both integrals are regressed on the variance's innovation, with the coefficients that are exact
+  // for an Ornstein-Uhlenbeck process. What that leaves unexplained joins the residual.
+  [[nodiscard]] FactorStep advance(const Pack& v, const Pack& h, const Pack& dz) const {
+    const Decay<Pack> decay = decay_over(h);
+    Pack rescale;
+    const VarianceDraw next = draw(v, decay, dz, rescale);
+    const Pack shift = 0.5 * family_.vol_of_vol * decay.regression * decay.span * next.innovation;
+    const Pack integral =
+        at_least((family_.theta * (h - decay.span)) + (v * decay.span) + shift, 0.0);
+    return {next.level, integral, decay.regression * next.innovation * rescale,
+            (1.0 - (family_.rho * family_.rho * decay.explained)) * integral, next.level * h};
+  }
+
+  [[nodiscard]] VarianceDraw draw(const Pack& v, const Pack& h, const Pack& dz) const {
+    Pack rescale;
+    return draw(v, decay_over(h), dz, rescale);
+  }
+
+ private:
+  template <class Real>
+  struct Decay {
+    // exp(-kappa h), and its integral over the step.
+    Real kept, span;
+    Real regression, explained, inverse_root;
+  };
+
+  // 1 - exp(-x). The scalar form avoids a library call, which would spill every live register.
+  static Pack lost_share(const Pack& x) { return -expm1(-x); }
+  static double lost_share(double x) {
+    double r = -std::min(x, 40.0);
+    int halvings = 0;
+    for (; r < -0.34; ++halvings) r *= 0.5;
+    double series = 0;
+    TWINPATH_UNROLL for (const double coefficient : exp_coefficients) series =
+        (series * r) + coefficient;
+    double change = r + (r * r * series);
+    for (; halvings > 0; --halvings) change *= change + 2;
+    return -change;
+  }
+
+  template <class Real>
+  [[nodiscard]] Decay<Real> decay_at(const Real& h) const {
+    const Real reach = at_least(family_.kappa * h, 1e-100);
+    const Real lost = lost_share(reach);
+    const Real fraction = lost * reciprocal(reach);
+    const Real regression = 2.0 * reciprocal(2.0 - lost);
+    return {1.0 - lost, fraction * h, regression,
+            1.0 - at_least(1.0 - (regression * fraction), 0.0),
+            reciprocal(sqrt(at_least(h, 1e-200)))};
+  }
+
+  [[nodiscard]] Decay<Pack> decay_over(const Pack& h) const {
+    double step = 0;
+    if (!is_uniform(h, step)) return decay_at(h);
+    const Decay<double> decay = decay_at(step);
+    return {decay.kept, decay.span, decay.regression, decay.explained, decay.inverse_root};
+  }
+
+  // `rescale` turns the innovation of v^gamma dZ into that of sqrt(v) dZ.
+  [[nodiscard]] VarianceDraw draw(const Pack& v, const Decay<Pack>& decay, const Pack& dz,
+                                  Pack& rescale) const {
+    const double xi = family_.vol_of_vol;
+    const Pack inflow = (family_.kappa * family_.theta) * decay.span;
+    const Pack mean = (v * decay.kept) + inflow;
+    Pack unit_variance = (mean - (0.5 * inflow)) * decay.span;
+    rescale = 1.0;
+    if (family_.gamma != 0.5) {
+      rescale = exp((0.5 - family_.gamma) * log_positive(at_least(0.5 * (v + mean), 1e-100)));
+      unit_variance = unit_variance * reciprocal(rescale * rescale);
+    }
+    const Pack inverse_mean = reciprocal(at_least(mean, 1e-140));
+    const Pack unit_psi = unit_variance * inverse_mean * inverse_mean;
+    const Pack psi = (xi * xi) * unit_psi;
+    const Pack r = rough_sqrt(1.0 - (0.5 * at_most(psi, exponential_psi)));
+    const Pack spread = 0.5 * unit_psi * reciprocal(1.0 + r);
+    const Pack normal = dz * decay.inverse_root;
+    Pack innovation =
+        mean * ((2.0 * fast_sqrt(r * spread) * normal) + (xi * spread * ((normal * normal) - 1.0)));
+    Pack level = at_least(mean + (xi * innovation), 0.0);
+
+    const Mask exponential = psi > exponential_psi;
+    if (any(exponential)) {
+      const Pack scale = 0.5 * (psi + 1.0);
+      const Pack tail = at_least(scale * normal_cdf(-normal), 1e-300);
+      const Pack drawn = mean * scale * at_least(-log_positive(at_most(tail, 1.0)), 0.0);
+      level = where(exponential, drawn, level);
+      innovation = where(exponential, (drawn - mean) * (1 / xi), innovation);
+    }
+    return {level, mean, innovation, psi, r, spread};
+  }
+
+  BuiltinParameters family_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

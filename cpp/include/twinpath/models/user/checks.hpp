@@ -1,0 +1,153 @@
+// What can be learned of a user's model by evaluating it at a few points.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <type_traits>
+#include <vector>
+
+#include "twinpath/kernel/grid.hpp"
+#include "twinpath/schemes/milstein.hpp"
+#include "twinpath/schemes/runge_kutta.hpp"
+#include "twinpath/support/errors.hpp"
+#include "twinpath/support/largest.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// Spread over (-1, 1) with no pattern that a model is likely to share.
+inline double scatter(std::size_t index) {
+  return std::sin(1.0 + (2.4 * static_cast<double>(index * index)));
+}
+
+// Whether L_j sigma_k = L_k sigma_j at points around the start, as Milstein needs for order 1.
+template <class Model>
+bool noise_commutes(const Model& model) {
+  const auto start = model.initial_state();
+  for (std::size_t point = 0; point < 16; ++point) {
+    auto x = start;
+    for (std::size_t i = 0; i < x.size(); ++i) {
+      const double move = scatter((point * x.size()) + i) * static_cast<double>(point) / 8;
+      x[i] = x[i] == 0 ? move : x[i] * std::exp(move);
+    }
+    const double t = static_cast<double>(point) / 8;
+    const auto diffusion = model.diffusion(t, x);
+    std::vector<decltype(along_column(model, t, x, diffusion, 0))> along;
+    for (std::size_t j = 0; j < diffusion[0].size(); ++j) {
+      along.push_back(along_column(model, t, x, diffusion, j));
+      for (std::size_t pair = 0; pair < j * x.size(); ++pair) {
+        const double one = along[j][pair / j][pair % j].slope;
+        const double other = along[pair % j][pair / j][j].slope;
+        if (std::abs(one - other) > 1e-9 * (std::abs(one) + std::abs(other))) return false;
+      }
+    }
+  }
+  return true;
+}
+
+// The final state by Runge-Kutta, or nothing if the diffusion is not zero all along the way.
+template <class Model, class Poll>
+auto noiseless_path_end(const Model& model, const Grid& grid, const Poll& poll) {
+  using State = decltype(model.initial_state());
+  StepInput<State, State> in{0.0, 0.0, model.initial_state(), {}};
+  for (const Span& span : grid.spans) {
+    for (std::int64_t step = 0; step < span.steps; ++step) {
+      poll();
+      in.t = span.time(step);
+      // The last stage stops one bit short, where a coefficient may be about to jump.
+      in.h = std::nextafter(span.time(step + 1), 0.0) - in.t;
+      for (const auto& row : model.diffusion(in.t, in.x)) {
+        if (largest(row) != 0) return std::optional<State>();
+      }
+      in.x = RungeKuttaStep()(model, in);
+    }
+  }
+  return std::optional<State>(in.x);
+}
+
+// Whether every component of two final states agrees to this relative precision.
+template <class State>
+bool ends_agree(const State& start, const State& coarse, const State& fine, double precision) {
+  for (std::size_t i = 0; i < start.size(); ++i) {
+    const double size = std::max({std::abs(fine[i]), std::abs(start[i]), 1e-3 * largest(fine)});
+    if (!(std::abs(fine[i] - coarse[i]) <= precision * size && size < infinity)) return false;
+  }
+  return true;
+}
+
+// The final state, with the step halved until every component has settled to 11 digits.
+template <class Model, class Poll>
+auto noiseless_solution(const Model& model, const Grid& grid, const Poll& poll) {
+  const auto start = model.initial_state();
+  using End = std::optional<std::decay_t<decltype(start)>>;
+  std::vector<End> ends = {noiseless_path_end(model, grid.refined(23, 1), poll)};
+  for (int factor = 64; ends.back() && factor * grid.steps() <= 65536; factor *= 2) {
+    End fine = noiseless_path_end(model, grid.refined(factor, 1), poll);
+    // Steps near the limit of stability damp an oscillation away, so that three grids in a row can
+    // agree on a wrong end. The one before them explodes.
+    const End& earlier = ends[ends.size() - std::min<std::size_t>(ends.size(), 3)];
+    const End& last = ends.back();
+    if (fine && last && earlier && ends_agree(start, *last, *fine, 1e-11) &&
+        ends_agree(start, *earlier, *fine, 1e-4))
+      return fine;
+    ends.push_back(fine);
+  }
+  return End();
+}
+
+// A twin path that does not solve the twin's equation would be a bias that no error bar shows.
+// Ito's formula is checked in the middle of each step, with differences for the second derivatives.
+template <class Model, class Noise>
+void check_twin_path(const Model& model, const Noise& origin, const Grid& grid) {
+  const auto require_equal = [](double actual, double expected, double size, const char* what) {
+    if (!(std::abs(actual - expected) <= 1e-5 * (std::abs(expected) + size))) {
+      refuse("twin_path does not solve the SDE at eps = 0: its ", what, " is ", actual,
+             " where the SDE's is ", expected);
+    }
+  };
+  const auto slopes = [&](double t, const Noise& w, std::size_t direction) {
+    auto seeded = shaped_like<Dual<double>>(w);
+    for (std::size_t j = 0; j < w.size(); ++j) seeded[j] = {w[j], j == direction ? 1.0 : 0.0};
+    return model.twin_path(Dual<double>(t, direction == w.size() ? 1.0 : 0.0), seeded);
+  };
+  const auto start = model.initial_state();
+  const auto first = model.twin_path(0.0, origin);
+  for (std::size_t i = 0; i < start.size(); ++i)
+    require_equal(first[i], start[i], 1e-6 * largest(start), "start");
+
+  const std::vector<double> times = grid.midpoints();
+  const double maturity = grid.spans.back().end;
+  const double root = std::sqrt(maturity);
+  for (std::size_t point = 0; point < times.size() && maturity > 0; ++point) {
+    const double t = times[point];
+    Noise w = origin;
+    for (std::size_t j = 0; j < w.size(); ++j) w[j] = 0.5 * root * scatter((point * w.size()) + j);
+    const auto x = model.twin_path(t, w);
+    const auto diffusion = model.diffusion(t, x);
+    auto ito = slopes(t, w, w.size());
+    for (std::size_t j = 0; j < w.size(); ++j) {
+      Noise up = w;
+      Noise down = w;
+      up[j] += 1e-5 * root;
+      down[j] -= 1e-5 * root;
+      const auto above = slopes(t, up, j);
+      const auto below = slopes(t, down, j);
+      for (std::size_t i = 0; i < x.size(); ++i) {
+        require_equal(0.5 * (above[i].slope + below[i].slope), diffusion[i][j],
+                      1e-3 * std::abs(x[i]) / root, "diffusion");
+        ito[i].slope += 0.5 * (above[i].slope - below[i].slope) / (up[j] - down[j]);
+      }
+    }
+    const auto drift = model.drift(t, x);
+    for (std::size_t i = 0; i < x.size(); ++i) {
+      const double size = (1e-2 * std::abs(x[i]) / maturity) + (largest(diffusion[i]) / root);
+      require_equal(ito[i].slope, drift[i], size, "drift");
+    }
+  }
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

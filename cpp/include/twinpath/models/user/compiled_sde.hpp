@@ -1,0 +1,71 @@
+// A user's struct, in the form that UserDynamics takes. Its run-time sibling is TracedSde.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <optional>
+#include <type_traits>
+#include <utility>
+
+#include "twinpath/kernel/stepper.hpp"
+#include "twinpath/models/user/shape.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+template <class Model>
+class CompiledSde {
+  using Shape = ModelShape<Model>;
+
+ public:
+  static constexpr bool may_have_twin_path = !std::is_void_v<typename Shape::Path>;
+
+  explicit CompiledSde(Model model, bool is_twin = !Shape::has_twin)
+      : model_(std::move(model)), is_twin_(is_twin) {}
+
+  [[nodiscard]] const Model& model() const { return model_; }
+  [[nodiscard]] static std::array<double, Shape::noises> zero_noise() { return {}; }
+
+  [[nodiscard]] double rate() const {
+    if constexpr (std::is_void_v<TypeOf<DiscountRate, Model>>) {
+      return 0;
+    } else {
+      return model_.discount_rate();
+    }
+  }
+
+  [[nodiscard]] static bool may_read_time() { return true; }
+  [[nodiscard]] bool is_twin() const { return is_twin_; }
+  [[nodiscard]] static bool has_twin_path() { return may_have_twin_path; }
+
+  // A model without twin() is its own, as one with eps = 0 is.
+  [[nodiscard]] CompiledSde twin() const {
+    if constexpr (Shape::has_twin) {
+      return CompiledSde(model_.twin(), true);
+    } else {
+      return CompiledSde(model_, true);
+    }
+  }
+
+  [[nodiscard]] std::optional<double> twin_value() const {
+    if constexpr (std::is_void_v<TypeOf<TwinValue, Model>>) {
+      return std::nullopt;
+    } else {
+      return model_.twin_value();
+    }
+  }
+
+  // A kernel from formula(model, StepInput).
+  template <class Formula>
+  [[nodiscard]] Kernel kernel(Formula formula) const {
+    return step_kernel<Shape::dimension, Shape::noises>(
+        [model = model_, formula](const auto& in) { return formula(model, in); });
+  }
+
+ private:
+  Model model_;
+  bool is_twin_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,157 @@
+// Distances between coarse paths and fine reference paths on the same noise.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "twinpath/models/model.hpp"
+#include "twinpath/simulation/brownian.hpp"
+#include "twinpath/simulation/coupling.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+struct PathComparison {
+  struct Candidate {
+    Stepper stepper;
+    // Indices into `references` and `steps`.
+    std::size_t reference, grid;
+  };
+
+  DynamicsPtr dynamics;
+  double maturity = 0;
+  std::int64_t reference_steps = 0;
+  // Each divides reference_steps.
+  std::vector<std::int64_t> steps;
+  std::vector<Stepper> references;
+  std::vector<Candidate> candidates;
+  bool sup = false;
+  Stream stream;
+
+  // A built-in model is judged on its asset, and a user's on its whole state.
+  [[nodiscard]] std::size_t components() const {
+    return dynamics->family ? 1 : dynamics->dimension();
+  }
+
+  [[nodiscard]] double cost() const {
+    double total = 0;
+    for (const Stepper& reference : references)
+      total += static_cast<double>(reference.paths * reference_steps);
+    for (const Candidate& candidate : candidates) {
+      total += static_cast<double>(candidate.stepper.paths *
+                                   (sup ? reference_steps : steps[candidate.grid]));
+    }
+    return total;
+  }
+};
+
+// One thread's workspace. Between its grid points a candidate follows its own scheme over the
+// Brownian increment so far, as in equation (2.2) of the paper.
+class PathComparer {
+ public:
+  PathComparer(const PathComparison& setup, Team& team)
+      : brownian_(setup.stream, setup.dynamics->noises),
+        timeline_(setup.dynamics->jumps(), setup.dynamics->noises, setup.stream, team),
+        setup_(&setup),
+        pending_(setup.steps.size(), PendingStep(setup.dynamics->noises)),
+
+        seen_(setup.components()),
+        targets_(setup.references.size(), seen_),
+        squares_(2 * setup.candidates.size()) {
+    for (const Stepper& stepper : setup.references) references_.emplace_back(stepper);
+    for (const auto& candidate : setup.candidates) paths_.emplace_back(candidate.stepper);
+    probes_ = paths_;
+  }
+
+  // Squared distances: each candidate's at maturity, then its largest.
+  Rows& compare(std::uint64_t block, Row& failed_lanes) {
+    brownian_.start(block);
+    timeline_.start(block);
+    for (PathBlock& path : references_) path.start();
+    for (PathBlock& path : paths_) path.start();
+    for (Row& row : squares_) row.fill(0);
+    const Span span{0, setup_->maturity, setup_->reference_steps, 0};
+    std::vector<std::int64_t> countdown(pending_.size());
+    for (std::int64_t step = 0; step < span.steps; ++step) {
+      for (std::size_t i = 0; i < countdown.size(); ++i) {
+        countdown[i] = (countdown[i] == 0 ? span.steps / setup_->steps[i] : countdown[i]) - 1;
+      }
+      const Row* dw = brownian_.next(span.time(step), span.step_size());
+      timeline_.advance(span.time(step), span.step_size(), dw, nullptr,
+                        [&](const Segment& segment) { follow(segment, countdown); });
+    }
+    read_references();
+    for (std::size_t i = 0; i < paths_.size(); ++i) measure(i, paths_[i]);
+    for (const PathBlock& path : references_) path.mark_failures(failed_lanes);
+    for (const PathBlock& path : paths_) path.mark_failures(failed_lanes);
+    return squares_;
+  }
+
+ private:
+  void follow(const Segment& segment, const std::vector<std::int64_t>& countdown) {
+    const bool jumps = segment.jumping != nullptr;
+    for (PathBlock& path : references_) {
+      path.step(segment);
+      if (jumps) path.jump(*segment.log_jump);
+    }
+    const bool measured = setup_->sup && !jumps;
+    if (measured) read_references();
+    for (std::size_t grid = 0; grid < pending_.size(); ++grid) {
+      pending_[grid].add(segment);
+      const bool moves = jumps || countdown[grid] == 0;
+      if (!moves && !measured) continue;
+      const Increment step = moves ? pending_[grid].take(segment.jumping) : pending_[grid].peek();
+      step_candidates(grid, step, segment.log_jump, moves ? paths_ : probes_);
+    }
+  }
+
+  void step_candidates(std::size_t grid, const Increment& step, const Row* log_jump,
+                       std::vector<PathBlock>& moved) {
+    for (std::size_t i = 0; i < paths_.size(); ++i) {
+      if (setup_->candidates[i].grid != grid) continue;
+      moved[i].step_from(paths_[i], step);
+      if (log_jump != nullptr) {
+        moved[i].jump(*log_jump);
+      } else if (setup_->sup) {
+        measure(i, moved[i]);
+      }
+    }
+  }
+
+  void read(PathBlock& path, Rows& values) const {
+    if (setup_->components() == 1) {
+      path.asset(values[0]);
+    } else {
+      path.natural(values.data());
+    }
+  }
+
+  void read_references() {
+    for (std::size_t i = 0; i < references_.size(); ++i) read(references_[i], targets_[i]);
+  }
+
+  void measure(std::size_t candidate, PathBlock& path) {
+    read(path, seen_);
+    const Rows& target = targets_[setup_->candidates[candidate].reference];
+    for_each_pack([&](At at) {
+      Pack square = 0.0;
+      for (std::size_t i = 0; i < seen_.size(); ++i)
+        square += (seen_[i][at] - target[i][at]) * (seen_[i][at] - target[i][at]);
+      squares_[2 * candidate].set(at, square);
+      squares_[(2 * candidate) + 1].set(at, at_least(square, squares_[(2 * candidate) + 1][at]));
+    });
+  }
+
+  BrownianSource brownian_;
+  Timeline timeline_;
+  const PathComparison* setup_;
+  std::vector<PendingStep> pending_;
+  std::vector<PathBlock> references_, paths_, probes_;
+  Rows seen_;
+  std::vector<Rows> targets_;
+  Rows squares_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

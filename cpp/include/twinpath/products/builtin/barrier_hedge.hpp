@@ -1,0 +1,235 @@
+// A barrier option with the noise of every step integrated out (Heath and Platen, 2002).
+//
+// Take any smooth U(t, y, v) that is the payoff at maturity and 0 on the barrier. By Ito's formula
+// the price is U at the start plus the mean integral of U's drift until the path is knocked out:
+// the expected gain of a hedge by U. Here U is the lognormal twin's price by reflection,
+//
+//   U = V(y) - exp(-2 tilt (y - b)) V(2 b - y),
+//
+// where y is the log asset, b the log barrier, and V Black's value of what is paid on the living
+// side, at the variance A that is expected from now on. Its drift is of the order of eps, and so is
+// the jump in the sample as a path grazes the barrier.
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <vector>
+
+#include "twinpath/analytic/black.hpp"
+#include "twinpath/models/builtin/parameters.hpp"
+#include "twinpath/products/product.hpp"
+#include "twinpath/simd/normal.hpp"
+#include "twinpath/simd/row.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+class BarrierHedge {
+ public:
+  BarrierHedge(const BuiltinParameters& family, const ProductTerms& contract, double maturity)
+      : family_(family),
+        maturity_(maturity),
+        scale_(std::pow(family.lognormal_scale(), 2)),
+        side_(contract.up ? -1 : 1),
+        barrier_(std::log((contract.level + family.shift) / family.start)),
+        tilt_((family.growth * maturity / family.lognormal_variance(maturity)) - 0.5),
+        knock_in_(contract.knock_in) {
+    const Pack variance = scale_ * family.v0;
+    const Point start = point_at(0.0, variance, horizon(maturity));
+    for (const double strike : contract.strikes) {
+      Option& option = options_.emplace_back(option_at(contract, strike + family.shift));
+      const Pack out = value(option, start.y, start).level -
+                       (start.image * value(option, start.mirror, start).level);
+      const double plain = black(contract.type, family.start * std::exp(family.growth * maturity),
+                                 strike + family.shift, family.lognormal_variance(maturity));
+      option.first_value = knock_in_ ? plain - lanes_of(out)[0] : lanes_of(out)[0];
+      option.first_drift = lanes_of(drift(option, start, 1.0))[0];
+    }
+    drifts_.resize(options_.size());
+  }
+
+  // `totals` has a row for each strike.
+  void start(Rows& totals) {
+    totals.resize(options_.size());
+    for (std::size_t i = 0; i < options_.size(); ++i) {
+      totals[i].fill(options_[i].first_value);
+      drifts_[i].fill(options_[i].first_drift);
+    }
+  }
+
+  // Adds the step of length h that ended at time t, by the trapezoidal rule. `variance` is the
+  // factor's, scaled to be lognormal at the start.
+  TWINPATH_NOINLINE void advance(double t, double h, const Row& asset, const Row& variance,
+                                 const Row& survival, Rows& totals) {
+    // U has no drift to read at maturity, but the mean of its drift is smooth up to there.
+    if (maturity_ - t < 0.5 * h) {
+      for (std::size_t i = 0; i < totals.size(); ++i)
+        assign(totals[i], [&](At at) { return totals[i][at] + (h * drifts_[i][at]); });
+      return;
+    }
+    const Horizon rest = horizon(maturity_ - t);
+    for_each_pack([&](At at) {
+      const Pack y = fast_log(at_least((asset[at] + family_.shift) * (1 / family_.start), 1e-30));
+      const Point here = point_at(y, variance[at], rest);
+      for (std::size_t i = 0; i < totals.size(); ++i) {
+        const Pack next = drift(options_[i], here, survival[at]);
+        totals[i].set(at, totals[i][at] + ((0.5 * h) * (drifts_[i][at] + next)));
+        drifts_[i].set(at, next);
+      }
+    });
+  }
+
+ private:
+  // Where the payoff starts (sign 1) or stops (-1) as y rises, and what it pays there.
+  struct Edge {
+    double y, sign, paid;
+  };
+
+  // Pays slope * exp(y) + constant between its edges.
+  struct Option {
+    double slope = 0, constant = 0;
+    std::vector<Edge> living, plain;
+    double first_value = 0, first_drift = 0;
+  };
+
+  // Over the time that remains, A = floor + memory * variance.
+  struct Horizon {
+    double growth, floor, memory;
+  };
+
+  struct Value {
+    Pack level, slope;
+  };
+
+  struct Point {
+    // y, the same on the living side, its reflection, and the weight of that.
+    Pack anywhere, y, mirror, image;
+    Pack deviation, inverse_deviation;
+    double growth;
+    // What multiplies V_A, V_yA and V_AA in V's drift, and what multiplies tilt V + V_y in the
+    // image's.
+    Pack gamma, vanna, volga, mismatch;
+  };
+
+  [[nodiscard]] Option option_at(const ProductTerms& contract, double strike) const {
+    const double pays = pays_above(contract.type) ? 1 : -1;
+    Option option;
+    option.slope = is_digital(contract.type) ? 0 : pays * family_.start;
+    option.constant = is_digital(contract.type) ? 1 : -pays * strike;
+    const auto edge = [&](double y, double sign) {
+      return Edge{y, sign, (option.slope * std::exp(y)) + option.constant};
+    };
+    const double y = strike > 0 ? std::log(strike / family_.start) : -infinity;
+    if (strike > 0) option.plain = {edge(y, pays)};
+    const bool strike_lives = side_ * (y - barrier_) > 0;
+    if (strike_lives) option.living = option.plain;
+    if (strike_lives != (pays == side_)) option.living.push_back(edge(barrier_, side_));
+    return option;
+  }
+
+  [[nodiscard]] Horizon horizon(double remaining) const {
+    const double memory = remaining * mean_decay(family_.kappa * remaining);
+    return {family_.growth * remaining, scale_ * family_.theta * (remaining - memory), memory};
+  }
+
+  [[nodiscard]] Point point_at(const Pack& y, const Pack& variance, const Horizon& rest) const {
+    Point point;
+    point.anywhere = y;
+    const Pack clearance = side_ * at_least(side_ * (y - barrier_), 0.0);
+    point.y = barrier_ + clearance;
+    point.mirror = barrier_ - clearance;
+    point.image = fast_exp(at_most((-2 * tilt_) * clearance, 300.0));
+    point.deviation = sqrt(at_least(rest.floor + (rest.memory * variance), 1e-100));
+    point.inverse_deviation = reciprocal(point.deviation);
+    point.growth = rest.growth;
+
+    // The variance's own noise, and the drift of it that A leaves out.
+    const double eta = family_.log_vol_diffusion();
+    Pack noise = (2 * eta) * variance;
+    if (family_.factor == FactorKind::reverting) {
+      const Pack v = at_least(variance * (1 / scale_), 1e-300);
+      noise = (scale_ * family_.vol_of_vol) *
+              (family_.gamma == 0.5 ? fast_sqrt(v) : fast_exp(family_.gamma * fast_log(v)));
+    }
+    const double creep = family_.factor == FactorKind::lognormal_vol ? eta * eta * rest.memory : 0;
+    const Pack local =
+        family_.beta == 1 ? variance : variance * fast_exp((2 * (family_.beta - 1)) * y);
+    point.gamma = local - ((1 - creep) * variance);
+    point.vanna = (family_.rho * rest.memory) * fast_sqrt(local) * noise;
+    point.volga = (0.5 * rest.memory * rest.memory) * noise * noise;
+    point.mismatch = ((2 * tilt_ + 1) * local) - (2 * family_.growth);
+    return point;
+  }
+
+  [[nodiscard]] static Pack distance(const Edge& edge, const Pack& y, const Point& point) {
+    return ((y + (point.growth - edge.y)) * point.inverse_deviation) - (0.5 * point.deviation);
+  }
+
+  // V, and V_y but for the terms that the density at each edge adds. Tails are taken toward the
+  // living side, where a mirrored point leaves them small.
+  [[nodiscard]] Value value(const Option& option, const Pack& y, const Point& point) const {
+    Pack cash = 0.0;
+    Pack asset = 0.0;
+    for (const Edge& edge : option.living) {
+      const Pack d = distance(edge, y, point);
+      cash += (edge.sign * side_) * normal_cdf(side_ * d);
+      if (option.slope != 0)
+        asset += (edge.sign * side_) * normal_cdf(side_ * (d + point.deviation));
+    }
+    asset *= option.slope * fast_exp(y + point.growth);
+    return {asset + (option.constant * cash), asset};
+  }
+
+  // A weighted sum of V_A, V_yA, V_AA and the edges' part of V_y.
+  [[nodiscard]] TWINPATH_NOINLINE TWINPATH_FLATTEN static Pack curvature(
+      const Option& option, const std::vector<Edge>& edges, const Pack& y, const Point& point,
+      const std::array<Pack, 4>& weights) {
+    Pack sum = 0.0;
+    for (const Edge& edge : edges) {
+      const Pack d = distance(edge, y, point);
+      // The density of the final y at the edge, and the factors that its derivatives in y bring.
+      const Pack density = normal_density(d) * point.inverse_deviation;
+      const Pack precision = point.inverse_deviation * point.inverse_deviation;
+      const Pack first = -d * point.inverse_deviation;
+      const Pack second = (first * first) - precision;
+      const Pack third = first * (second - (2.0 * precision));
+      // V_A is (V_yy - V_y) / 2.
+      const Pack by_a = (edge.paid * first) - option.constant;
+      const Pack by_ya = (edge.paid * second) - (option.constant * first);
+      const Pack by_aa = 0.5 * ((edge.paid * third) - (option.constant * second) - by_ya);
+      const Pack terms =
+          (0.5 * ((weights[0] * by_a) + (weights[1] * by_ya) + (weights[2] * by_aa))) +
+          (weights[3] * edge.paid);
+      sum += where(density > 0.0, edge.sign * density * terms, 0.0);
+    }
+    return sum;
+  }
+
+  [[nodiscard]] Pack drift(const Option& option, const Point& point, const Pack& survival) const {
+    const std::array<Pack, 4> direct = {point.gamma, point.vanna, point.volga, 0.0};
+    Pack mirrored = curvature(
+        option, option.living, point.mirror, point,
+        {point.gamma - ((2 * tilt_) * point.vanna), -point.vanna, point.volga, point.mismatch});
+    if (family_.growth != 0) {
+      const auto [level, slope] = value(option, point.mirror, point);
+      mirrored += point.mismatch * ((tilt_ * level) + slope);
+    }
+    const Pack out = survival * (curvature(option, option.living, point.y, point, direct) -
+                                 (point.image * mirrored));
+    return knock_in_ ? curvature(option, option.plain, point.anywhere, point, direct) - out : out;
+  }
+
+  BuiltinParameters family_;
+  double maturity_, scale_;
+  // 1 if paths live above the barrier, and -1 below.
+  double side_;
+  double barrier_, tilt_;
+  bool knock_in_;
+  std::vector<Option> options_;
+  // At the last grid point, for each strike.
+  Rows drifts_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,156 @@
+// Continuous monitoring between grid points, where the path is taken as a Brownian bridge.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <vector>
+
+#include "twinpath/models/model.hpp"
+#include "twinpath/simd/fast.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// The coordinate in which the bridge is drawn. For a built-in model it is Box and Cox's transform
+// of asset / start, whose noise does not depend on the asset. For a user's it is the first
+// component.
+class BridgeCoordinate {
+ public:
+  explicit BridgeCoordinate(const Dynamics& dynamics)
+      : family_(dynamics.family.value_or(BuiltinParameters{})),
+        plain_(!dynamics.family),
+        power_(1 - family_.beta) {}
+
+  TWINPATH_NOINLINE void from_asset(Row& row) const {
+    if (plain_) return;
+    assign(row, [&](At at) {
+      const Pack y = fast_log(at_least((row[at] + family_.shift) * (1 / family_.start), 1e-130));
+      return power_ == 0 ? y : expm1(power_ * y) * (1 / power_);
+    });
+  }
+
+  TWINPATH_NOINLINE void to_asset(Row& row) const {
+    if (plain_) return;
+    assign(row, [&](At at) {
+      const Pack base = power_ * row[at];
+      const Pack y = power_ == 0 ? row[at] : log1p(base) * (1 / power_);
+      return where(base <= -1.0, 0.0, family_.start * exp(y)) - family_.shift;
+    });
+  }
+
+ private:
+  BuiltinParameters family_;
+  bool plain_;
+  double power_;
+};
+
+// A part of a step, with the asset's own Brownian increment over it. A coarse step is monitored in
+// the fine path's pieces, at points of its own bridge. That leaves its law alone, so the levels
+// still telescope, and keeps it close to the fine path (Giles, 2008).
+struct Piece {
+  const Row* h = nullptr;
+  const Row* dw = nullptr;
+  const Row* uniform = nullptr;
+};
+
+// A path at a grid point: its coordinate, and the two rows of LocalDiffusion::bridge_variance.
+struct BridgeEndpoint {
+  Row position{};
+  std::array<Row, 2> variance{};
+};
+
+// The probability of not crossing a barrier so far, or the running extreme.
+class ExtremeTracker {
+ public:
+  ExtremeTracker(const ProductTerms& contract, const BridgeCoordinate& coordinate)
+      : barrier_(contract.statistic == Statistic::barrier),
+        side_(contract.watches_maximum() ? -1 : 1) {
+    Row level = filled_row(contract.level);
+    coordinate.from_asset(level);
+    level_ = level.lanes[0];
+  }
+
+  void start(const Row& y) {
+    state_ = y;
+    if (barrier_) state_.fill(1);
+  }
+
+  void cross(const BridgeEndpoint& start, const BridgeEndpoint& stop, const Row& h,
+             const std::vector<Piece>& pieces) {
+    const Row& from = start.position;
+    const Row& to = stop.position;
+    const Row rate = variance_rate(start, stop);
+    Row begin = from;
+    if (pieces.size() > 1) prepare_interpolation(from, to, h, rate, pieces);
+    for (std::size_t i = 0; i + 1 < pieces.size(); ++i) {
+      const Piece& piece = pieces[i];
+      Row end;
+      assign(end, [&](At at) {
+        return begin[at] + (slope_[at] * (*piece.h)[at]) + (deviation_[at] * (*piece.dw)[at]);
+      });
+      cross_piece(begin, end, rate, piece);
+      begin = end;
+    }
+    cross_piece(begin, to, rate, pieces.back());
+  }
+
+  [[nodiscard]] const Row& state() const { return state_; }
+
+ private:
+  // The mean of the two ends'. A path that visits the barrier on the way takes a correlated
+  // variance along with it, and allowing for that removes most of the first-order bias.
+  [[nodiscard]] Row variance_rate(const BridgeEndpoint& start, const BridgeEndpoint& stop) const {
+    Row rate;
+    assign(rate, [&](At at) {
+      const Pack mean = 0.5 * (start.variance[0][at] + stop.variance[0][at]);
+      if (!barrier_) return mean;
+      const Pack detour = level_ - (0.5 * (start.position[at] + stop.position[at]));
+      const Pack change = 0.25 * (start.variance[1][at] + stop.variance[1][at]) * detour;
+      return mean + at_most(at_least(change, -0.75 * mean), 3.0 * mean);
+    });
+    return rate;
+  }
+
+  void prepare_interpolation(const Row& from, const Row& to, const Row& h, const Row& rate,
+                             const std::vector<Piece>& pieces) {
+    for_each_pack([&](At at) {
+      Pack total = 0.0;
+      for (const Piece& piece : pieces) total += (*piece.dw)[at];
+      const Pack deviation = sqrt(rate[at]);
+      deviation_.set(at, deviation);
+      slope_.set(at,
+                 (to[at] - from[at] - (deviation * total)) * reciprocal(at_least(h[at], 1e-200)));
+    });
+  }
+
+  TWINPATH_NOINLINE void cross_piece(const Row& from, const Row& to, const Row& rate,
+                                     const Piece& piece) {
+    // Both forms keep a NaN, which must not pass for a crossing.
+    if (barrier_) {
+      assign(state_, [&](At at) {
+        const Pack clearance =
+            at_least(side_ * (from[at] - level_), 0.0) * at_least(side_ * (to[at] - level_), 0.0);
+        const Pack exponent =
+            2.0 * clearance * reciprocal(at_least(rate[at] * (*piece.h)[at], 1e-200));
+        return where(exponent <= 0.0, 0.0,
+                     state_[at] - (state_[at] * fast_exp(-at_most(exponent, 50.0))));
+      });
+      return;
+    }
+    assign(state_, [&](At at) {
+      const Pack move = to[at] - from[at];
+      const Pack reach = sqrt(
+          (move * move) - (2.0 * rate[at] * (*piece.h)[at] * log_positive((*piece.uniform)[at])));
+      return side_ * minimum(0.5 * ((side_ * (from[at] + to[at])) - reach), side_ * state_[at]);
+    });
+  }
+
+  Row state_{}, slope_{}, deviation_{};
+  bool barrier_;
+  // 1 to watch the minimum, and -1 the maximum.
+  double side_;
+  double level_ = 0;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,157 @@
+// Brownian increments for a block of paths, step after step.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <utility>
+#include <vector>
+
+#include "twinpath/kernel/grid.hpp"
+#include "twinpath/random/draws.hpp"
+#include "twinpath/random/sobol.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// Sobol points fix the path at evenly spread anchors, coarsest feature first. A grid with more
+// steps than there are dimensions is filled in between the anchors with pseudo-random numbers.
+class SobolBridge {
+ public:
+  struct Anchor {
+    std::int64_t step;
+    double time;
+  };
+
+  SobolBridge(const Grid& grid, std::size_t noises, const Stream& stream, std::size_t replicates,
+              std::size_t stride = 1)
+      : noises_(noises),
+        anchors_(
+            spread_anchors(grid, static_cast<std::int64_t>(sobol_dimensions / noises / stride))),
+        normals_(stream, (anchors_.size() - 1) * noises, replicates, stride) {
+    const std::size_t last = anchors_.size() - 1;
+    place({0, last, 0, 0, std::sqrt(anchors_[last].time)});
+    std::vector<std::pair<std::size_t, std::size_t>> gaps = {{0, last}};
+    for (std::size_t i = 0; i < gaps.size(); ++i) {
+      const auto [left, right] = gaps[i];
+      if (right - left < 2) continue;
+      const std::size_t middle = (left + right) / 2;
+      const double lead = anchors_[middle].time - anchors_[left].time;
+      const double share = lead / (anchors_[right].time - anchors_[left].time);
+      place({left, middle, right, share, std::sqrt(lead * (1 - share))});
+      gaps.emplace_back(left, middle);
+      gaps.emplace_back(middle, right);
+    }
+  }
+
+  [[nodiscard]] const std::vector<Anchor>& anchors() const { return anchors_; }
+
+  // Fills positions[anchor * noises + noise]. Those of anchor 0 stay zero.
+  void build(std::uint64_t block, Rows& positions) const {
+    positions.resize(anchors_.size() * noises_);
+    normals_.draw(
+        block, [&, rows = positions.data()](std::size_t dimension, At at, const Pack& normal) {
+          const Placement& next = placements_[dimension];
+          const Pack left = rows[next.left][at];
+          rows[next.middle].set(
+              at, left + (next.share * (rows[next.right][at] - left)) + (next.deviation * normal));
+        });
+  }
+
+ private:
+  // One for each Sobol dimension, with rows of the positions.
+  struct Placement {
+    std::size_t left, middle, right;
+    double share, deviation;
+  };
+
+  void place(const Placement& anchors) {
+    for (std::size_t j = 0; j < noises_; ++j) {
+      placements_.push_back({(anchors.left * noises_) + j, (anchors.middle * noises_) + j,
+                             (anchors.right * noises_) + j, anchors.share, anchors.deviation});
+    }
+  }
+
+  static std::vector<Anchor> spread_anchors(const Grid& grid, std::int64_t most) {
+    const std::int64_t steps = grid.steps();
+    const std::int64_t count = std::min(steps, most);
+    std::vector<Anchor> anchors;
+    auto span = grid.spans.begin();
+    std::int64_t before = 0;
+    for (std::int64_t i = 0; i <= count; ++i) {
+      const std::int64_t step = i * steps / count;
+      while (step > before + span->steps) before += (span++)->steps;
+      anchors.push_back({step, span->time(step - before)});
+    }
+    return anchors;
+  }
+
+  std::size_t noises_;
+  std::vector<Anchor> anchors_;
+  SobolNormals normals_;
+  std::vector<Placement> placements_;
+};
+
+class BrownianSource {
+ public:
+  // Pseudo-random throughout if `bridge` is null.
+  BrownianSource(const Stream& stream, std::size_t noises, const SobolBridge* bridge = nullptr)
+      : normals_(stream), noises_(noises), bridge_(bridge), remainders_(noises), dw_(noises) {}
+
+  void start(std::uint64_t block) {
+    normals_.start(block);
+    step_ = 0;
+    anchor_ = 0;
+    if (bridge_ != nullptr) bridge_->build(block, positions_);
+  }
+
+  // The increments over [t, t + h], the next step of the grid. Valid until the next call.
+  const Row* next(double t, double h) {
+    if (bridge_ != nullptr) {
+      next_between_anchors(t, h, dw_.data());
+    } else if (noises_ <= 2) {
+      return normals_.next(noises_, std::sqrt(h));
+    } else {
+      for (Row& row : dw_) row = *normals_.next(1, std::sqrt(h));
+    }
+    return dw_.data();
+  }
+
+ private:
+  TWINPATH_NOINLINE void next_between_anchors(double t, double h, Row* dw) {
+    const bool leaves = step_ == bridge_->anchors()[anchor_].step;
+    if (leaves) ++anchor_;
+    const SobolBridge::Anchor target = bridge_->anchors()[anchor_];
+    const bool arrives = ++step_ == target.step;
+    for (std::size_t j = 0; j < noises_; ++j) {
+      Row& remainder = arrives && leaves ? dw[j] : remainders_[j];
+      if (leaves) {
+        const Row* end = &positions_[(anchor_ * noises_) + j];
+        assign(remainder,
+               [end, begin = end - noises_](At at) { return (*end)[at] - (*begin)[at]; });
+      }
+      if (arrives) {
+        if (!leaves) dw[j] = remainder;
+        continue;
+      }
+      const double share = std::min(h / (target.time - t), 1.0);
+      const double deviation = std::sqrt(h * (1 - share));
+      for_each_pack([&, &normal = *normals_.next()](At at) {
+        const Pack increment = (share * remainder[at]) + (deviation * normal[at]);
+        dw[j].set(at, increment);
+        remainder.set(at, remainder[at] - increment);
+      });
+    }
+  }
+
+  Draws<Use::brownian> normals_;
+  std::size_t noises_;
+  const SobolBridge* bridge_;
+  Rows positions_, remainders_, dw_;
+  std::int64_t step_ = 0;
+  std::size_t anchor_ = 0;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,132 @@
+// One leg's fine path and, above level 0, its coarse path on the same noise.
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <vector>
+
+#include "twinpath/simulation/observed_path.hpp"
+#include "twinpath/simulation/recoupling.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// Where a fine step stands: its place within the coarse step, and whether it is the last of all.
+struct StepPlace {
+  std::size_t slot = 0;
+  bool closes_coarse_step = false;
+  bool final = false;
+};
+
+class CoarsePath {
+ public:
+  CoarsePath(const PathSpec& leg, std::size_t noises, std::size_t refinement)
+      : path_(leg),
+        pending_(noises),
+        slots_(leg.payoff.needs_bridge() ? refinement : 0),
+        pieces_(slots_.size()) {
+    if (leg.stepper.recoupling) recoupling_.emplace(*leg.stepper.recoupling);
+  }
+
+  // Called once the fine path has taken the segment.
+  TWINPATH_NOINLINE void follow(const Segment& segment, const StepPlace& place,
+                                const Rows& fine_state) {
+    pending_.add(segment);
+    if (recoupling_) recoupling_->add(segment, fine_state[2]);
+    if (!slots_.empty()) remember(segment, slots_[place.slot]);
+    if (segment.jumping == nullptr && !place.closes_coarse_step) return;
+    const Increment step = take(segment.jumping);
+    path_.step(step, pieces_);
+    if (segment.jumping != nullptr) path_.jump(*segment.log_jump);
+  }
+
+  // Giles' smoothing: the coarse path knows all its noise but that of the fine path's last piece.
+  void finish_smoothly(const Increment& unseen) {
+    pending_.add(unseen);
+    const Increment step = pending_.take(nullptr);
+    if (recoupling_) recoupling_->discard();
+    path_.finish_smoothly(step, *unseen.h);
+  }
+
+  ObservedPath& path() { return path_; }
+
+ private:
+  // Between two points of a coarse path lies at most one segment of each fine step.
+  struct Slot {
+    PendingRow h, dw, mass;
+    Row uniform = filled_row(0.5);
+  };
+
+  void remember(const Segment& segment, Slot& slot) {
+    Row dw;
+    path_.project(segment, dw);
+    slot.dw.add(dw);
+    slot.h.add(*segment.h);
+    if (recoupling_)
+      slot.mass.add([&](At at) { return recoupling_->weight()[at] * (*segment.h)[at]; });
+    if (segment.uniform == nullptr) return;
+    assign(slot.uniform, [&](At at) {
+      return where((*segment.h)[at] > 0.0, (*segment.uniform)[at], slot.uniform[at]);
+    });
+  }
+
+  Increment take(const Row* chosen) {
+    const Increment step = pending_.take(chosen);
+    if (recoupling_) recoupling_->rotate(chosen, *step.h, pending_.increments());
+    for (std::size_t i = 0; i < slots_.size(); ++i) {
+      const Row& h = slots_[i].h.take(chosen);
+      Row& dw = slots_[i].dw.take(chosen);
+      if (recoupling_) recoupling_->rotate_piece(h, slots_[i].mass.take(chosen), dw);
+      pieces_[i] = {&h, &dw, &slots_[i].uniform};
+    }
+    return step;
+  }
+
+  ObservedPath path_;
+  PendingStep pending_;
+  std::optional<Recoupling> recoupling_;
+  std::vector<Slot> slots_;
+  std::vector<Piece> pieces_;
+};
+
+class CoupledPaths {
+ public:
+  // A refinement of 0 leaves out the coarse path.
+  CoupledPaths(const PathSpec& leg, std::size_t noises, std::size_t refinement)
+      : fine_(leg), zeros_(noises), smooth_(leg.law == Conditioning::normal) {
+    if (refinement > 0) coarse_.emplace(leg, noises, refinement);
+  }
+
+  void follow(const Segment& segment, const StepPlace& place) {
+    if (smooth_ && place.final && segment.jumping == nullptr) {
+      const Increment unseen{segment.t, segment.h, zeros_.data()};
+      fine_.finish_smoothly(unseen, *segment.h);
+      if (coarse_) coarse_->finish_smoothly(unseen);
+      return;
+    }
+    whole_[0] = {segment.h, nullptr, segment.uniform};
+    fine_.step(segment, whole_);
+    if (coarse_) coarse_->follow(segment, place, fine_.state());
+    if (segment.jumping != nullptr) fine_.jump(*segment.log_jump);
+  }
+
+  template <class Action>
+  void for_each_path(const Action& action) {
+    action(fine_);
+    if (coarse_) action(coarse_->path());
+  }
+
+  [[nodiscard]] const ObservedPath& fine() const { return fine_; }
+  // Null on level 0.
+  const ObservedPath* coarse() { return coarse_ ? &coarse_->path() : nullptr; }
+
+ private:
+  ObservedPath fine_;
+  std::optional<CoarsePath> coarse_;
+  Rows zeros_;
+  std::vector<Piece> whole_ = {Piece{}};
+  bool smooth_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

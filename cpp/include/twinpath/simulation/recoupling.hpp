@@ -1,0 +1,70 @@
+// A closer coupling of two levels, for the schemes that step a volatility to second order.
+#pragma once
+
+#include "twinpath/models/builtin/factors.hpp"
+#include "twinpath/simulation/coupling.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// Their fine path gives the noise across Z a weight w that depends on Z alone. Given Z that noise
+// is a vector of independent normals, and stays one under the rotation that takes the direction of
+// the weights to the direction of a plain sum. The coarse path gets the rotated noise: it keeps its
+// law, and the variance between levels is halved.
+class Recoupling {
+ public:
+  explicit Recoupling(double rho) : correlation_(rho) {}
+
+  void add(const Increment& fine, const Row& fine_weight) {
+    Row across;
+    assign(across, [&](At at) { return correlation_.across(fine.dw[0][at], fine.dw[1][at]); });
+    assign(weight_, [&](At at) { return at_least(fine_weight[at], 1e-60); });
+    plain_.add(across);
+    weighted_.add([&](At at) { return weight_[at] * across[at]; });
+    mass_.add([&](At at) { return weight_[at] * (*fine.h)[at]; });
+    energy_.add([&](At at) { return weight_[at] * weight_[at] * (*fine.h)[at]; });
+  }
+
+  // Corrects the summed increments `dw` of a coarse step of length h.
+  void rotate(const Row* chosen, const Row& h, Row* dw) {
+    const Row& plain = plain_.take(chosen);
+    const Row& weighted = weighted_.take(chosen);
+    const Row& mass = mass_.take(chosen);
+    const Row& energy = energy_.take(chosen);
+    for_each_pack([&](At at) {
+      const Pack inverse_time = reciprocal(sqrt(at_least(h[at], 1e-150)));
+      const Pack inverse_energy = reciprocal(sqrt(at_least(energy[at], 1e-290)));
+      const Pack along_weights = weighted[at] * inverse_energy;
+      const Pack turn = (along_weights + (plain[at] * inverse_time)) *
+                        reciprocal(1.0 + (mass[at] * inverse_time * inverse_energy));
+      const Pack per_time = ((2.0 * along_weights) - turn) * inverse_time;
+      const Pack per_mass = -turn * inverse_energy;
+      const Pack change = (per_time * h[at]) + (per_mass * mass[at]);
+      dw[0].set(at, dw[0][at] + (correlation_.complement * change));
+      dw[1].set(at, dw[1][at] - (correlation_.rho * change));
+      per_time_.set(at, correlation_.complement * per_time);
+      per_mass_.set(at, correlation_.complement * per_mass);
+    });
+  }
+
+  void discard() {
+    for (PendingRow* sum : {&plain_, &weighted_, &mass_, &energy_}) sum->take(nullptr);
+  }
+
+  // The weight of the segment last added.
+  [[nodiscard]] const Row& weight() const { return weight_; }
+
+  // Corrects W's increment over one fine segment of the step last rotated; mass is weight * h.
+  void rotate_piece(const Row& h, const Row& mass, Row& dw) const {
+    assign(dw,
+           [&](At at) { return dw[at] + (per_time_[at] * h[at]) + (per_mass_[at] * mass[at]); });
+  }
+
+ private:
+  Row weight_{}, per_time_{}, per_mass_{};
+  PendingRow plain_, weighted_, mass_, energy_;
+  Correlation correlation_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,176 @@
+// Cuts ranges of samples into chunks for threads, and groups chunks into tasks for workers. The
+// chunks depend on the experiment alone and are merged in a fixed tree, so the bits of a result
+// depend on neither threads, workers nor the size of tasks.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <stdexcept>
+#include <utility>
+#include <vector>
+
+#include "twinpath/simulation/block_sampler.hpp"
+#include "twinpath/simulation/remote.hpp"
+#include "twinpath/statistics/pairwise_tally.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// Whole blocks worth about a third of a millisecond: long enough to hide setting one up.
+inline std::uint64_t chunk_paths(double cost_per_path) {
+  return block_paths *
+         static_cast<std::uint64_t>(std::ceil(0x1p16 / (block_paths * cost_per_path)));
+}
+
+// Appends pieces of `range`, each of `chunks` chunks, up to `most` in all, and returns the rest.
+// Chunks end at multiples of `size`.
+inline SampleRange cut(SampleRange range, std::uint64_t size, std::uint64_t chunks,
+                       std::size_t most, std::vector<SampleRange>& pieces) {
+  while (range.first < range.last && pieces.size() < most) {
+    const std::uint64_t end = std::min(range.last, ((range.first / size) + chunks) * size);
+    pieces.push_back({range.level, range.first, end});
+    range.first = end;
+  }
+  return range;
+}
+
+class Scheduler {
+ public:
+  Scheduler(const SimulationSpec& experiment, Team& team, RemoteTasks remote = nullptr)
+      : experiment_(&experiment), team_(&team), remote_(std::move(remote)) {
+    // Tallies that wait to be merged hold at most about 32 MB.
+    const std::size_t numbers =
+        experiment.outputs.size() * (5 + static_cast<std::size_t>(experiment.replicates));
+    const std::size_t room = std::max<std::size_t>((std::size_t{1} << 22U) / numbers, 8);
+    window_ = std::min<std::size_t>(room, remote_ ? 65536 : 256);
+  }
+
+  // One tally for each range, none of which may be empty. Throws as soon as a path has failed.
+  std::vector<Tally> sample(const std::vector<SampleRange>& ranges) { return gather(ranges, true); }
+
+  // All that a worker does. Failed paths are counted, for the driver to report.
+  std::vector<Tally> run_tasks(const std::vector<SampleRange>& tasks) {
+    return gather(tasks, false);
+  }
+
+ private:
+  // Short enough that a worker soon notices a cancelled run, and long enough that its tally is
+  // cheap to send.
+  static constexpr double task_seconds = 0.1;
+
+  std::vector<Tally> gather(const std::vector<SampleRange>& ranges, bool stop_on_failure) {
+    std::vector<PairwiseTally> totals(ranges.size());
+    std::vector<SampleRange> pieces;
+    std::vector<std::size_t> owners;
+    const auto flush = [&] {
+      std::vector<Tally> done = remote_ ? run_remotely(pieces) : run_chunks(pieces);
+      for (std::size_t i = 0; i < pieces.size(); ++i) totals[owners[i]].add(std::move(done[i]));
+      for (const PairwiseTally& total : totals) {
+        if (stop_on_failure && total.failed() > 0)
+          throw failed_paths(total.failed(), total.samples());
+      }
+      pieces.clear();
+      owners.clear();
+    };
+    for (std::size_t i = 0; i < ranges.size(); ++i) {
+      const int level = ranges[i].level;
+      const std::uint64_t chunks = remote_ ? chunks_in_a_task(level) : 1;
+      for (SampleRange rest = ranges[i]; rest.first < rest.last;) {
+        rest = cut(rest, chunk_size(level), chunks, window_, pieces);
+        owners.resize(pieces.size(), i);
+        if (pieces.size() == window_) flush();
+      }
+    }
+    if (!pieces.empty()) flush();
+    std::vector<Tally> tallies;
+    tallies.reserve(totals.size());
+    for (PairwiseTally& total : totals) tallies.push_back(std::move(total).finish());
+    return tallies;
+  }
+
+  // Of one sample, in time steps. A payment is about as much work as half a step.
+  [[nodiscard]] double effort(int level) const {
+    return experiment_->cost(level) + (0.5 * static_cast<double>(experiment_->outputs.size()));
+  }
+
+  [[nodiscard]] std::uint64_t chunk_size(int level) const { return chunk_paths(effort(level)); }
+
+  [[nodiscard]] double cost_of(const SampleRange& range) const {
+    return static_cast<double>(range.last - range.first) * experiment_->cost(range.level);
+  }
+
+  const LevelNoise& noise_on(int level) {
+    return levels_.try_emplace(level, *experiment_, level).first->second;
+  }
+
+  std::vector<Tally> run_chunks(const std::vector<SampleRange>& chunks) {
+    for (const SampleRange& chunk : chunks) noise_on(chunk.level);
+    std::vector<Tally> tallies(chunks.size());
+    team_->for_each(chunks.size(), [&](std::size_t i) {
+      const auto [level, first, last] = chunks[i];
+      tallies[i] = BlockSampler(*experiment_, levels_.at(level), *team_).sample(first, last);
+      team_->add_work_done(cost_of(chunks[i]));
+    });
+    return tallies;
+  }
+
+  // A step of a user's model may take a thousand times as long as a built-in one, so one chunk is
+  // timed. The quickest of a few tries counts, as the first warms the caches.
+  double seconds_of_a_sample(int level) {
+    const std::uint64_t samples = chunk_size(0);
+    const Stopwatch timing;
+    for (int tries = 0; !timed_ && tries < 3 && timing.seconds() < task_seconds; ++tries) {
+      BlockSampler sampler(*experiment_, noise_on(0), *team_);
+      const Stopwatch stopwatch;
+      sampler.sample(0, samples);
+      step_seconds_ =
+          std::min(step_seconds_, stopwatch.seconds() / (static_cast<double>(samples) * effort(0)));
+    }
+    timed_ = true;
+    return std::max(step_seconds_, 1e-9) * effort(level);
+  }
+
+  // A power of two, as PairwiseTally needs.
+  std::uint64_t chunks_in_a_task(int level) {
+    const double chunk = seconds_of_a_sample(level) * static_cast<double>(chunk_size(level));
+    return std::uint64_t{1} << static_cast<unsigned>(
+               std::max(std::log2(task_seconds / chunk), 0.0));
+  }
+
+  std::vector<Tally> run_remotely(const std::vector<SampleRange>& tasks) {
+    std::vector<double> seconds;
+    seconds.reserve(tasks.size());
+    for (const auto& [level, first, last] : tasks)
+      seconds.push_back(static_cast<double>(last - first) * seconds_of_a_sample(level));
+    std::vector<Tally> tallies = remote_(tasks, seconds, [&](std::size_t first, std::size_t last) {
+      for (std::size_t i = first; i < last; ++i) team_->add_work_done(cost_of(tasks.at(i)));
+      team_->poll();
+    });
+    const std::size_t outputs = experiment_->outputs.size();
+    bool whole = tallies.size() == tasks.size();
+    for (std::size_t i = 0; whole && i < tasks.size(); ++i) {
+      whole = tallies[i].outputs.size() == outputs &&
+              tallies[i].count() == tasks[i].last - tasks[i].first &&
+              tallies[i].replicate_sums.size() ==
+                  outputs * static_cast<std::size_t>(experiment_->replicates);
+    }
+    if (!whole) throw std::runtime_error("a worker returned moments that do not match its task");
+    return tallies;
+  }
+
+  const SimulationSpec* experiment_;
+  Team* team_;
+  RemoteTasks remote_;
+  // How many chunks or tasks run before their tallies are merged.
+  std::size_t window_ = 0;
+  double step_seconds_ = infinity;
+  bool timed_ = false;
+  std::map<int, LevelNoise> levels_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,134 @@
+// The jump-adapted grid: each step is cut at each path's own jump times, and its Brownian increment
+// is shared out among the pieces by a bridge. Every path that follows one timeline, fine, coarse or
+// twin, sees the same jumps.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+
+#include "twinpath/kernel/stepper.hpp"
+#include "twinpath/models/builtin/parameters.hpp"
+#include "twinpath/random/philox.hpp"
+#include "twinpath/simd/normal.hpp"
+#include "twinpath/support/team.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+struct Segment : Increment {
+  // For the extreme of the bridge, where a payoff needs one.
+  const Row* uniform = nullptr;
+  // 1 on the paths that jump at the end of the segment; the others stand still during it. Null on
+  // the segment that takes every path to the end of the step.
+  const Row* jumping = nullptr;
+  const Row* log_jump = nullptr;
+};
+
+class Timeline {
+ public:
+  // `work` is what a segment costs, in time steps.
+  Timeline(const Jumps& jumps, std::size_t noises, const Stream& stream, Team& team,
+           double work = 1)
+      : jumps_(jumps), noises_(noises), stream_(stream), team_(&team), work_(work) {}
+
+  void start(std::uint64_t block) {
+    if (!jumps_.occur()) return;
+    block_ = block;
+    count_.fill(0);
+    next_jump_.fill(0);
+    jumping_.fill(1);
+    schedule_next_jumps();
+  }
+
+  // Calls visit(segment) for each piece of [t, t + h].
+  template <class Visitor>
+  void advance(double t, double h, const Row* dw, const Row* uniform, const Visitor& visit) {
+    poll_now_and_then();
+    now_.fill(t);
+    if (!jumps_before(t + h)) {
+      if (whole_.lanes[0] != h) whole_.fill(h);
+      visit(Segment{{&now_, &whole_, dw}, uniform});
+    } else {
+      advance_by_jumps(t, h, dw, uniform, visit);
+    }
+  }
+
+ private:
+  template <class Visitor>
+  TWINPATH_NOINLINE void advance_by_jumps(double t, double h, const Row* dw, const Row* uniform,
+                                          const Visitor& visit) {
+    for (std::size_t j = 0; j < noises_; ++j) remainders_[j] = dw[j];
+    while (jumps_before(t + h)) {
+      poll_now_and_then();
+      cut_at_next_jumps(t + h);
+      visit(Segment{{&now_, &size_, pieces_.data()}, &uniform_, &jumping_, &log_jump_});
+      assign(now_, [&](At at) { return where(jumping_[at] > 0.0, next_jump_[at], now_[at]); });
+      schedule_next_jumps();
+    }
+    assign(size_, [&](At at) { return where(now_[at] == t, h, (t + h) - now_[at]); });
+    visit(Segment{{&now_, &size_, remainders_.data()}, uniform});
+  }
+
+  void poll_now_and_then() {
+    unpolled_ += work_;
+    if (unpolled_ < 64) return;
+    unpolled_ = 0;
+    team_->poll();
+  }
+
+  [[nodiscard]] bool jumps_before(double end) const {
+    return jumps_.occur() && any_path([&](At at) { return next_jump_[at] < end; });
+  }
+
+  // Indexed by each path's own count of jumps, so a path does not depend on its neighbours.
+  [[nodiscard]] std::array<WordPack, 4> words(Use use, At at) const {
+    return random_words(stream_, use, block_, at, bits_of(count_[at] + 0x1p52));
+  }
+
+  TWINPATH_NOINLINE void schedule_next_jumps() {
+    for_each_pack([&](At at) {
+      count_.set(at, count_[at] + jumping_[at]);
+      const auto random = words(Use::jump_times, at);
+      const Pack wait = log_positive(uniform_from(random[0])) * (-1 / jumps_.intensity);
+      next_jump_.set(at, where(jumping_[at] > 0.0, next_jump_[at] + wait, next_jump_[at]));
+      uniform_.set(at, uniform_from(random[1]));
+    });
+  }
+
+  TWINPATH_NOINLINE void cut_at_next_jumps(double end) {
+    for_each_pack([&](At at) {
+      const Mask jumps = next_jump_[at] < end;
+      const Pack size = where(jumps, next_jump_[at] - now_[at], 0.0);
+      const Pack share = where(jumps, size / (end - now_[at]), 0.0);
+      const auto random = words(Use::jump_sizes, at);
+      const NormalPair bridge = normal_pair(random[0], random[1]);
+      const Pack deviation = sqrt(size * (1.0 - share));
+      for (std::size_t j = 0; j < noises_; ++j) {
+        const Pack piece =
+            (share * remainders_[j][at]) + (deviation * (j == 0 ? bridge.first : bridge.second));
+        pieces_[j].set(at, piece);
+        remainders_[j].set(at, remainders_[j][at] - piece);
+      }
+      const Pack log_size =
+          jumps_.mean + (jumps_.deviation * normal_pair(random[2], random[3]).first);
+      log_jump_.set(at, where(jumps, log_size, 0.0));
+      jumping_.set(at, where(jumps, 1.0, 0.0));
+      size_.set(at, size);
+    });
+  }
+
+  Row now_{}, whole_{}, size_{};
+  Row count_{}, next_jump_{}, jumping_{}, log_jump_{}, uniform_{};
+  // Only built-in models jump, and they have at most two noises.
+  std::array<Row, 2> pieces_{}, remainders_{};
+  Jumps jumps_;
+  std::size_t noises_;
+  Stream stream_;
+  Team* team_;
+  double work_, unpolled_ = 0;
+  std::uint64_t block_ = 0;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,85 @@
+// Tanaka and Yamada's accelerated path, Y = scheme(X^eps) - w (scheme(X^0) - X^0), as one stepper.
+// Strong error O(eps / sqrt(n)) for Euler and O(eps / n) for Milstein. Y is not floored, so it can
+// be negative although its three terms are not.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <memory>
+#include <optional>
+#include <utility>
+
+#include "twinpath/models/model.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+inline DynamicsPtr twin_of(const DynamicsPtr& dynamics, TwinKind kind, const ProductTerms& contract,
+                           double maturity) {
+  const DynamicsPtr twin = dynamics->twin(kind, contract, maturity);
+  return twin ? twin : dynamics;
+}
+
+// The exact twin path where one is known, else Milstein's, as in section 3.1 of the paper.
+inline Stepper accurate_twin(const Dynamics& twin, Method method, double maturity) {
+  if (auto accurate = twin.accurate_stepper(maturity)) return *std::move(accurate);
+  if (method == Method::milstein || method == Method::trapezoidal) {
+    refuse(
+        "this twin has no exact path, and a Milstein twin on the same grid is no better than the "
+        "scheme, so nothing would cancel. Accelerate Euler(), or use Twin(kind='lognormal') for a "
+        "built-in model, or give the SDE a twin_path");
+  }
+  return twin.stepper(Method::milstein);
+}
+
+inline Stepper accelerated_stepper(const DynamicsPtr& dynamics, Method method, TwinKind kind,
+                                   double weight, double maturity) {
+  const DynamicsPtr twin = twin_of(dynamics, kind, ProductTerms{}, maturity);
+  const auto parts = std::make_shared<const std::array<Stepper, 3>>(std::array{
+      dynamics->stepper(method), twin->stepper(method), accurate_twin(*twin, method, maturity)});
+  Stepper whole;
+  std::array<std::size_t, 3> offsets{};
+  for (std::size_t i = 0; i < offsets.size(); ++i) {
+    offsets[i] = whole.initial.size();
+    for (const double value : (*parts)[i].initial) whole.initial.push_back(value);
+  }
+  const auto on_each = [&](Kernel Stepper::* action) -> Kernel {
+    return [parts, offsets, action](const Increment& step, const Row* x, Row* out, Rows& scratch) {
+      for (std::size_t i = 0; i < offsets.size(); ++i) {
+        ((*parts)[i].*action)(step, x + offsets[i], out + offsets[i], scratch);
+      }
+    };
+  };
+  const auto combined = [&](Kernel Stepper::* reading, std::size_t rows) -> Kernel {
+    return [parts, offsets, reading, rows, weight](const Increment& step, const Row* x, Row* out,
+                                                   Rows& scratch) {
+      std::array<Row, max_dimension> rough;
+      std::array<Row, max_dimension> accurate;
+      ((*parts)[0].*reading)(step, x, out, scratch);
+      ((*parts)[1].*reading)(step, x + offsets[1], rough.data(), scratch);
+      ((*parts)[2].*reading)(step, x + offsets[2], accurate.data(), scratch);
+      for (std::size_t i = 0; i < rows; ++i) {
+        assign(out[i],
+               [&](At at) { return out[i][at] - (weight * (rough[i][at] - accurate[i][at])); });
+      }
+    };
+  };
+  whole.step = on_each(&Stepper::step);
+  if ((*parts)[0].jump) whole.jump = on_each(&Stepper::jump);
+  whole.asset = combined(&Stepper::asset, 1);
+  whole.natural = combined(&Stepper::natural, twin->dimension());
+  whole.paths = 3;
+  return whole;
+}
+
+// The scheme's weight must already be a number.
+inline Stepper stepper_for(const DynamicsPtr& dynamics, const Scheme& scheme, double maturity) {
+  const auto* accelerated = std::get_if<Accelerated>(&scheme);
+  if (accelerated == nullptr) return dynamics->stepper(method_of(scheme));
+  return accelerated_stepper(dynamics, method_of(scheme), accelerated->twin.kind,
+                             std::get<double>(accelerated->twin.weight), maturity);
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail
