@@ -123,12 +123,13 @@ def test_each_header_compiles_alone(tmp_path):
 
 
 def built_in_structs():
-    return set(re.findall(r"struct (\w+)", (INCLUDE / "twinpath/models/builtin/heston.hpp").read_text()))
+    headers = (INCLUDE / "twinpath/models").rglob("*.hpp")
+    return {name for h in headers for name in re.findall(r"TWINPATH_BUILTIN\((\w+)", h.read_text())}
 
 
 def test_the_structs_have_pythons_fields_in_order(tmp_path):
     """Each is filled by position and read by name, and has no field besides."""
-    code = '#include "twinpath/models/builtin/heston.hpp"\n#include "twinpath/interface/estimator.hpp"\n'
+    code = '#include "twinpath/price.hpp"\n'
     kinds = list(map(type, MODELS))
     assert {kind.__name__ for kind in kinds} == built_in_structs()
     for kind in kinds:

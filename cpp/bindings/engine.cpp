@@ -1,8 +1,8 @@
 #include "engine.hpp"
 
 #include <memory>
-#include <type_traits>
 
+#include "registry.hpp"
 #include "twinpath/exact_price.hpp"
 #include "twinpath/level_report.hpp"
 #include "twinpath/models/user/traced_sde.hpp"
@@ -13,34 +13,44 @@
 namespace twinpath::engine {
 namespace {
 
-detail::DynamicsPtr dynamics_of(const Model& model) {
-  return std::visit(
-      [](const auto& held) -> detail::DynamicsPtr {
-        if constexpr (detail::is_builtin<std::decay_t<decltype(held)>>) {
-          return detail::bind_model(held);
-        } else {
-          return std::make_shared<detail::UserDynamics<detail::TracedSde>>(detail::TracedSde(held));
-        }
-      },
-      model);
+detail::ModelPtr model_of(const Model& model) {
+  if (const auto* programs = std::get_if<detail::SdePrograms>(&model))
+    return std::make_shared<detail::SdeModel<detail::TracedSde>>(detail::TracedSde(*programs));
+  detail::require_ieee_arithmetic();
+  return build<detail::ModelPtr>(std::get<detail::Fields>(model), "model");
+}
+
+detail::ProductPtr product_of(const Payoff& payoff, std::size_t dimension) {
+  if (const auto* program = std::get_if<detail::Program>(&payoff))
+    return std::make_shared<detail::TerminalProduct>(detail::traced_payoff(*program, dimension),
+                                                     dimension);
+  return build<detail::ProductPtr>(std::get<detail::Fields>(payoff), "payoff");
 }
 
 detail::Problem problem_of(const Question& question) {
-  const detail::DynamicsPtr dynamics = dynamics_of(question.model);
-  detail::Payoff payoff{question.contract, nullptr};
-  if (question.function)
-    payoff.function = detail::traced_payoff(*question.function, dynamics->dimension());
-  return {dynamics, payoff, question.maturity};
+  const detail::ModelPtr model = model_of(question.model);
+  return {model, product_of(question.payoff, model->dimension()), question.maturity};
 }
 
 }  // namespace
 
 const char* instruction_set() { return detail::isa_name; }
 
-void check_model(const Model& model) { dynamics_of(model); }
+std::pair<std::size_t, std::size_t> check_model(const Model& model) {
+  const detail::ModelPtr checked = model_of(model);
+  return {checked->dimension(), checked->noises};
+}
+
+void check_payoff(const Payoff& payoff) {
+  if (const auto* program = std::get_if<detail::Program>(&payoff)) {
+    program->check("the payoff", detail::max_dimension, 1);
+  } else {
+    product_of(payoff, detail::max_dimension);
+  }
+}
 
 double strong_order(const Model& model, const Scheme& scheme) {
-  return dynamics_of(model)->strong_order(detail::method_of(scheme));
+  return model_of(model)->strong_order(detail::method_of(scheme));
 }
 
 Result price(const Question& question, const PriceOptions& options,
@@ -51,10 +61,12 @@ Result price(const Question& question, const PriceOptions& options,
 std::vector<detail::Tally> run_tasks(const Question& question, const Estimator& estimator,
                                      const std::vector<detail::SampleRange>& tasks,
                                      const RunOptions& options) {
-  const detail::SimulationSpec experiment = detail::pricing_experiment(
-      problem_of(question), detail::plan_of(estimator), detail::choose_seed(options));
+  const detail::Problem problem = problem_of(question);
+  const detail::Plan plan(problem, detail::settings_of(estimator));
+  const detail::SimulationSpec spec =
+      detail::pricing_spec(problem, plan, detail::choose_seed(options));
   detail::Team team(options);
-  return detail::Scheduler(experiment, team).run_tasks(tasks);
+  return detail::Scheduler(spec, team).run_tasks(tasks);
 }
 
 std::vector<double> exact_price(const Question& question, const RunOptions& options) {
@@ -69,11 +81,11 @@ LevelReport level_report(const Question& question, const LevelReportOptions& opt
 
 Paths simulate(const Model& model, double maturity, const SimulateOptions& options,
                const std::function<double*(std::size_t)>& allocate) {
-  return detail::simulate_into(dynamics_of(model), maturity, options, allocate);
+  return detail::simulate_into(model_of(model), maturity, options, allocate);
 }
 
 StrongError strong_error(const Model& model, double maturity, const StrongErrorOptions& options) {
-  return detail::strong_error_of(dynamics_of(model), maturity, options);
+  return detail::strong_error_of(model_of(model), maturity, options);
 }
 
 }  // namespace twinpath::engine

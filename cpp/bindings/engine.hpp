@@ -4,30 +4,31 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
-#include <optional>
+#include <utility>
 #include <variant>
 #include <vector>
 
 #include "twinpath/expression/program.hpp"
+#include "twinpath/interface/fields.hpp"
 #include "twinpath/interface/reports.hpp"
-#include "twinpath/models/builtin/heston.hpp"
-#include "twinpath/products/product.hpp"
 #include "twinpath/simulation/remote.hpp"
 
 namespace twinpath::engine {
 
-using Model = std::variant<BlackScholes, CEV, SABR, VarianceSABR, Heston, Merton, Bates,
-                           LocalStochasticVol, detail::SdePrograms>;
+// Each is built in, or traced from a user's functions.
+using Model = std::variant<detail::Fields, detail::SdePrograms>;
+using Payoff = std::variant<detail::Fields, detail::Program>;
 
 struct Question {
   Model model;
-  detail::ProductTerms contract;
-  std::optional<detail::Program> function;
+  Payoff payoff;
   double maturity = 0;
 };
 
 const char* instruction_set();
-void check_model(const Model& model);
+// Returns its dimension and its count of noises.
+std::pair<std::size_t, std::size_t> check_model(const Model& model);
+void check_payoff(const Payoff& payoff);
 double strong_order(const Model& model, const Scheme& scheme);
 
 Result price(const Question& question, const PriceOptions& options, const detail::Cluster& cluster);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <string>
 
 #include "gil.hpp"
@@ -66,57 +67,30 @@ detail::SdePrograms read_sde(const py::handle& model) {
   return sde;
 }
 
-// The Python classes list their fields in the order of the C++ structs.
-template <class Model, std::size_t... Index>
-Model in_order(const std::vector<double>& fields, std::index_sequence<Index...> /*indices*/) {
-  return {fields.at(Index)...};
-}
-
-template <class Model>
-Model read_builtin(const py::handle& model) {
-  std::vector<double> fields;
-  for (const std::pair<py::handle, py::handle> field : model.cast<py::dict>()) {
-    if (field.first.cast<std::string>() != "type") fields.push_back(field.second.cast<double>());
+// NOLINTNEXTLINE(misc-no-recursion): a field may hold another tagged value.
+detail::Fields read_fields(const py::handle& tagged) {
+  detail::Fields fields{type_of(tagged), {}};
+  for (const std::pair<py::handle, py::handle> field : tagged.cast<py::dict>()) {
+    const auto name = field.first.cast<std::string>();
+    if (name == "type") continue;
+    detail::Fields::Value& value = fields.values[name];
+    if (py::isinstance<py::str>(field.second)) {
+      value = field.second.cast<std::string>();
+    } else if (py::isinstance<py::dict>(field.second)) {
+      value = std::make_shared<const detail::Fields>(read_fields(field.second));
+    } else if (!field.second.is_none()) {
+      value = numbers(field.second);
+    }
   }
-  return in_order<Model>(fields, std::make_index_sequence<sizeof(Model) / sizeof(double)>());
-}
-
-decltype(Barrier::option) read_vanilla(const py::handle& payoff) {
-  const std::string type = type_of(payoff);
-  const Strikes strikes = numbers(payoff["strike"]);
-  if (type == "Call") return Call{strikes};
-  if (type == "Put") return Put{strikes};
-  if (type == "DigitalCall") return DigitalCall{strikes};
-  return DigitalPut{strikes};
-}
-
-BarrierKind read_barrier_kind(const std::string& kind) {
-  if (kind == "down_out") return BarrierKind::down_out;
-  if (kind == "down_in") return BarrierKind::down_in;
-  return kind == "up_out" ? BarrierKind::up_out : BarrierKind::up_in;
-}
-
-detail::ProductTerms read_contract(const py::handle& payoff) {
-  using detail::contract_of;
-
-  const std::string type = type_of(payoff);
-  if (type == "Formula") return contract_of(Terminal<int>{});
-  if (type == "LookbackCall") return contract_of(LookbackCall{});
-  if (type == "LookbackPut") return contract_of(LookbackPut{});
-  if (type == "AsianCall")
-    return contract_of(AsianCall{numbers(payoff["strike"]), read_dates(payoff["fixings"])});
-  if (type == "AsianPut")
-    return contract_of(AsianPut{numbers(payoff["strike"]), read_dates(payoff["fixings"])});
-  if (type == "Barrier") {
-    return contract_of(Barrier{read_vanilla(payoff["option"]),
-                               read_barrier_kind(get<std::string>(payoff, "kind")),
-                               get<double>(payoff, "level")});
-  }
-  return std::visit([](const auto& option) { return contract_of(option); }, read_vanilla(payoff));
+  return fields;
 }
 
 Tunable read_tunable(const py::handle& value) {
-  if (py::isinstance<py::str>(value)) return Auto{};
+  if (py::isinstance<py::str>(value)) {
+    const auto word = value.cast<std::string>();
+    if (word != "auto") refuse("a twin's setting must be a number or 'auto', got '", word, "'");
+    return Auto{};
+  }
   return value.is_none() ? 0.0 : value.cast<double>();
 }
 
@@ -127,36 +101,25 @@ PlainScheme read_plain_scheme(const py::handle& scheme) {
   if (type == "LogEuler") return LogEuler{};
   if (type == "TamedEuler") return TamedEuler{};
   if (type == "QE") return QE{};
-  return Trapezoidal{};
+  if (type == "Trapezoidal") return Trapezoidal{};
+  refuse("the core has no scheme '", type, "'");
 }
 
 }  // namespace
 
 engine::Model read_model(const py::handle& model) {
-  const std::string type = type_of(model);
-  if (type == "BlackScholes") return read_builtin<BlackScholes>(model);
-  if (type == "CEV") return read_builtin<CEV>(model);
-  if (type == "SABR") return read_builtin<SABR>(model);
-  if (type == "VarianceSABR") return read_builtin<VarianceSABR>(model);
-  if (type == "Heston") return read_builtin<Heston>(model);
-  if (type == "Merton") return read_builtin<Merton>(model);
-  if (type == "Bates") return read_builtin<Bates>(model);
-  if (type == "LocalStochasticVol") return read_builtin<LocalStochasticVol>(model);
-  return read_sde(model);
+  if (type_of(model) == "SDE") return read_sde(model);
+  return read_fields(model);
 }
 
-void read_payoff(const py::handle& payoff, engine::Question& question) {
-  question.contract = read_contract(payoff);
-  if (question.contract.statistic != detail::Statistic::function) return;
-  question.function = read_program(payoff);
-  question.function->check("the payoff", detail::max_dimension, 1);
+engine::Payoff read_payoff(const py::handle& payoff) {
+  if (type_of(payoff) == "Formula") return read_program(payoff);
+  return read_fields(payoff);
 }
 
 engine::Question read_question(const py::handle& question) {
-  engine::Question read{
-      read_model(question["model"]), {}, std::nullopt, get<double>(question, "maturity")};
-  read_payoff(question["payoff"], read);
-  return read;
+  return {read_model(question["model"]), read_payoff(question["payoff"]),
+          get<double>(question, "maturity")};
 }
 
 Dates read_dates(const py::handle& dates) {
@@ -164,8 +127,10 @@ Dates read_dates(const py::handle& dates) {
 }
 
 Twin read_twin(const py::handle& twin) {
-  return {get<std::string>(twin, "kind") == "natural" ? TwinKind::natural : TwinKind::lognormal,
-          read_tunable(twin["weight"]), read_tunable(twin["smoothing"])};
+  const auto kind = get<std::string>(twin, "kind");
+  if (kind != "natural" && kind != "lognormal") refuse("the core has no twin of kind '", kind, "'");
+  return {kind == "natural" ? TwinKind::natural : TwinKind::lognormal, read_tunable(twin["weight"]),
+          read_tunable(twin["smoothing"])};
 }
 
 Scheme read_scheme(const py::handle& scheme) {
@@ -175,12 +140,15 @@ Scheme read_scheme(const py::handle& scheme) {
 
 Estimator read_estimator(const py::handle& estimator) {
   using Count = std::optional<std::int64_t>;
+  const std::string type = type_of(estimator);
+  if (type != "MonteCarlo" && type != "MLMC" && type != "MLQMC")
+    refuse("the core has no estimator '", type, "'");
   const Scheme scheme = read_scheme(estimator["scheme"]);
   std::optional<Twin> control;
   if (!estimator["control"].is_none()) control = read_twin(estimator["control"]);
   const bool conditional = get<bool>(estimator, "conditional");
   const bool parity = get<bool>(estimator, "parity");
-  const std::string type = type_of(estimator);
+
   if (type == "MonteCarlo") {
     return MonteCarlo{
         scheme,      control, get<std::int64_t>(estimator, "steps"), get<Count>(estimator, "paths"),

@@ -21,8 +21,7 @@ Type get(const py::handle& fields, const char* name) {
 int get_int(const py::handle& fields, const char* name);
 
 engine::Model read_model(const py::handle& model);
-// Leaves the question's model and maturity alone.
-void read_payoff(const py::handle& payoff, engine::Question& question);
+engine::Payoff read_payoff(const py::handle& payoff);
 engine::Question read_question(const py::handle& question);
 Dates read_dates(const py::handle& dates);
 Twin read_twin(const py::handle& twin);

@@ -199,14 +199,10 @@ void define(py::module_& module) {
   module.def("supported_isas", supported_isas);
   module.def("build_info", build_info);
   module.def(
-      "check_model", [](const py::dict& model) { engine::check_model(read_model(model)); },
+      "check_model", [](const py::dict& model) { return engine::check_model(read_model(model)); },
       arg("model"));
   module.def(
-      "check_payoff",
-      [](const py::dict& payoff) {
-        engine::Question question;
-        read_payoff(payoff, question);
-      },
+      "check_payoff", [](const py::dict& payoff) { engine::check_payoff(read_payoff(payoff)); },
       arg("payoff"));
   module.def(
       "check_twin", [](const py::dict& twin) { detail::check(read_twin(twin)); }, arg("twin"));
@@ -215,7 +211,7 @@ void define(py::module_& module) {
       arg("scheme"));
   module.def(
       "check_estimator",
-      [](const py::dict& estimator) { detail::plan_of(read_estimator(estimator)); },
+      [](const py::dict& estimator) { detail::settings_of(read_estimator(estimator)); },
       arg("estimator"));
   module.def(
       "strong_order",

@@ -84,22 +84,24 @@ py::dict write(const Scheme& scheme) {
 }
 
 py::dict write(const Estimator& estimator) {
-  const detail::Plan plan = detail::plan_of(estimator);
-  py::dict fields = dictionary({{"scheme", write(plan.scheme)},
+  const detail::Settings settings = detail::settings_of(estimator);
+  py::dict fields = dictionary({{"scheme", write(settings.scheme)},
                                 {"control", py::none()},
-                                {"conditional", plan.conditional},
-                                {"parity", plan.parity}});
-  if (plan.control) fields["control"] = write_twin(*plan.control);
-  if (plan.single_level())
-    return with(fields,
-                {{"type", "MonteCarlo"}, {"steps", plan.base_steps}, {"paths", plan.paths}});
+                                {"conditional", settings.conditional},
+                                {"parity", settings.parity}});
+  if (settings.control) fields["control"] = write_twin(*settings.control);
+  if (settings.single_level())
+    return with(
+        fields,
+        {{"type", "MonteCarlo"}, {"steps", settings.base_steps}, {"paths", settings.paths}});
   fields = with(fields, {{"type", "MLMC"},
-                         {"refinement", plan.refinement},
-                         {"base_steps", plan.base_steps},
-                         {"max_levels", plan.max_levels},
-                         {"antithetic", plan.antithetic}});
-  return plan.replicates == 0 ? fields
-                              : with(fields, {{"type", "MLQMC"}, {"replicates", plan.replicates}});
+                         {"refinement", settings.refinement},
+                         {"base_steps", settings.base_steps},
+                         {"max_levels", settings.max_levels},
+                         {"antithetic", settings.antithetic}});
+  return settings.replicates == 0
+             ? fields
+             : with(fields, {{"type", "MLQMC"}, {"replicates", settings.replicates}});
 }
 
 py::dict write(const Result& result) {

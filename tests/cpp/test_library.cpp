@@ -127,8 +127,8 @@ void a_traced_model_matches_the_built_in_one() {
   const detail::Program diffusion{
       {{Op::input, {2}, 0}, {Op::constant, {}, 0.2}, {Op::multiply, {0, 1}, 0}}, {2}};
   const detail::TracedSde sde({{100}, 0, 0, drift, diffusion, std::nullopt, std::nullopt});
-  const detail::Problem problem(std::make_shared<detail::UserDynamics<detail::TracedSde>>(sde),
-                                {detail::contract_of(Call{100}), nullptr}, 1);
+  const detail::Problem problem(std::make_shared<detail::SdeModel<detail::TracedSde>>(sde),
+                                detail::Builtin<Call>::bind({100}), 1);
   const PriceOptions options = options_for(1, MonteCarlo{Milstein{}, std::nullopt, 8, 1000});
   check::near(detail::price_problem(problem, options).value,
               price(BlackScholes{100, 0.2}, Call{100}, 1, options).value, 1e-10, "traced");
@@ -165,38 +165,40 @@ void the_coarse_path_is_the_fine_path_of_the_level_below() {
   using namespace twinpath::detail;
   constexpr std::size_t refinement = 4;
   constexpr double h = 1.0 / 16;
-  const Problem problem(bind_model(VarianceSABR{100, 0.4, 0.9, 0.5, -0.6}),
-                        {contract_of(Call{100}), nullptr}, 1);
-  Team team({});
+  const Problem problem = bind_problem(VarianceSABR{100, 0.4, 0.9, 0.5, -0.6}, Call{100}, 1);
+  const auto advance = [](CoupledPaths& paths, double t, double size, const Row* dw,
+                          const StepPlace& place) {
+    const Row times = filled_row(t);
+    const Row sizes = filled_row(size);
+    paths.follow({{&times, &sizes, dw}}, place);
+  };
   for (const Scheme& scheme : std::vector<Scheme>{Euler{}, Milstein{}, LogEuler{}, Accelerated{}}) {
-    const SimulationSpec experiment =
-        pricing_experiment(problem, plan_of(MLMC{scheme, Twin{}, refinement, 1}), 1);
-    Walk upper(experiment, {1, 2, false, false}, refinement, team);
-    Walk lower(experiment, {1, 1, false, false}, 0, team);
-    for (Walk* walk : {&upper, &lower}) {
-      for (CoupledPaths& leg : walk->legs)
-        leg.for_each_path([](ObservedPath& path) { path.start(); });
-    }
-    BrownianSource noise({1, 2, false, false}, 2);
-    for (std::size_t coarse = 0; coarse < 4; ++coarse) {
-      const double t = static_cast<double>(coarse) / 4;
-      Rows sums(2);
-      for (std::size_t slot = 0; slot < refinement; ++slot) {
-        const Row* dw = noise.next(t, h);
-        for (std::size_t i = 0; i < 2 * block_paths; ++i)
-          sums[i % 2].lanes[i / 2] += dw[i % 2].lanes[i / 2];
-        upper.advance(t + (h * static_cast<double>(slot)), h, dw, nullptr,
-                      {slot, slot + 1 == refinement, false});
-      }
-      lower.advance(t, refinement * h, sums.data(), nullptr, {});
-      for (std::size_t leg = 0; leg < 2; ++leg) {
-        const Rows& expected = lower.legs[leg].fine().state();
-        check::that(upper.legs[leg].fine().state()[0].lanes != expected[0].lanes,
-                    "the levels differ");
-        for (std::size_t row = 0; row < expected.size(); ++row) {
-          check::that(upper.legs[leg].coarse()->state()[row].lanes == expected[row].lanes,
-                      "coupling");
+    const Plan plan(problem, settings_of(MLMC{scheme, Twin{}, refinement, 1}));
+    const SimulationSpec spec = pricing_spec(problem, plan, 1);
+    check::that(spec.paths.size() == 2, "the model and its twin");
+    for (const PathSpec& path : spec.paths) {
+      CoupledPaths upper(path, 1, 2, refinement);
+      CoupledPaths lower(path, 1, 2, 0);
+      for (CoupledPaths* paths : {&upper, &lower})
+        paths->for_each_path([](ObservedPath& one) { one.start(); });
+      BrownianSource noise({1, 2, false, false}, 2);
+      for (std::size_t coarse = 0; coarse < 4; ++coarse) {
+        const double t = static_cast<double>(coarse) / 4;
+        Rows sums(2);
+        for (std::size_t slot = 0; slot < refinement; ++slot) {
+          const Row* dw = noise.next(t, h);
+          for (std::size_t i = 0; i < 2 * block_paths; ++i)
+            sums[i % 2].lanes[i / 2] += dw[i % 2].lanes[i / 2];
+          advance(upper, t + (h * static_cast<double>(slot)), h, dw,
+                  {slot, slot + 1 == refinement, false});
         }
+        advance(lower, t, refinement * h, sums.data(), {});
+        const Rows& expected = lower.fine().block().state();
+        check::that(upper.fine().block().state()[0].lanes != expected[0].lanes,
+                    "the levels differ");
+        for (std::size_t row = 0; row < expected.size(); ++row)
+          check::that(upper.coarse()->block().state()[row].lanes == expected[row].lanes,
+                      "coupling");
       }
     }
   }

@@ -3,11 +3,11 @@
 
 #include "twinpath/support/hide_macros.hpp"
 
+#include <cmath>
 #include <cstddef>
 #include <vector>
 
 #include "twinpath/planning/given_value.hpp"
-#include "twinpath/products/problem.hpp"
 #include "twinpath/registry/bind.hpp"
 
 namespace twinpath::detail {
@@ -15,11 +15,11 @@ inline namespace TWINPATH_ABI {
 
 inline std::vector<double> exact_values(const Problem& problem, const RunOptions& options = {}) {
   Team team(options);
-  std::vector<double> values(problem.known.size());
+  std::vector<double> values(problem.outputs());
   if (!problem.fully_known()) {
-    const auto expected = problem.dynamics->expectation(problem.payoff, problem.maturity, team);
-    if (!expected) refuse("no exact price is known for this model and payoff; use price()");
-    values = *expected;
+    const auto exact = valuation_of(*problem.product, *problem.model, problem.maturity, team);
+    if (!exact) refuse("no exact price is known for this model and payoff; use price()");
+    values = evaluate(*exact, values.size(), team);
   }
   for (std::size_t i = 0; i < values.size(); ++i) {
     values[i] = problem.discount * problem.known[i].value_or(values[i]);
@@ -31,13 +31,13 @@ inline std::vector<double> exact_values(const Problem& problem, const RunOptions
 // A user's twin_value does not say which payoff and maturity it belongs to, so it is returned as a
 // price only if a simulation bears it out.
 inline void confirm_given_value(const Problem& problem, const RunOptions& options = {}) {
-  if (!problem.dynamics->value_is_given || problem.fully_known()) return;
+  if (!problem.model->given_value || problem.fully_known()) return;
   constexpr double checking_paths = 65536;
   Team team(options);
   Planning run(problem, goal_of({}, problem.unit()), 0, team);
-  Plan plan;
-  plan.control = Twin{};
-  if (!check_given_value(run, plan, checking_paths))
+  Settings settings;
+  settings.control = Twin{};
+  if (!check_given_value(run, settings, checking_paths))
     refuse("twin_value cannot be confirmed for a payoff this rare; leave it out, or use price()");
 }
 
@@ -50,9 +50,8 @@ inline namespace TWINPATH_ABI {
 // One price for each strike. Throws std::invalid_argument if there is no formula.
 template <class Model, class Option>
 std::vector<double> exact_price(const Model& model, const Option& payoff, double maturity) {
-  const detail::Problem problem(detail::bind_model(model), detail::bind_payoff<Model>(payoff),
-                                maturity);
-  if constexpr (!detail::is_builtin<Model>) detail::confirm_given_value(problem);
+  const detail::Problem problem = detail::bind_problem(model, payoff, maturity);
+  if constexpr (!detail::is_builtin_model<Model>) detail::confirm_given_value(problem);
   return detail::exact_values(problem);
 }
 

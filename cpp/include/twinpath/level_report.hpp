@@ -9,16 +9,15 @@
 #include <string>
 #include <vector>
 
-#include "twinpath/diagnostics/advice.hpp"
-#include "twinpath/interface/reports.hpp"
+#include "twinpath/mlmc/rates.hpp"
+#include "twinpath/paths/advice.hpp"
 #include "twinpath/planning/planner.hpp"
 #include "twinpath/registry/bind.hpp"
-#include "twinpath/statistics/decay_fit.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Outputs come in pairs for each strike: the correction, then the fine paths alone.
+// Quantities come in pairs for each output: the correction, then the fine paths alone.
 inline double consistency(const Tally& below, const Tally& level, std::size_t pair) {
   const double fine = level.outputs[pair + 1].mean();
   const double gap = level.outputs[pair].mean() - fine + below.outputs[pair + 1].mean();
@@ -54,34 +53,28 @@ inline LevelReport sampled_report(const Problem& problem, const LevelReportOptio
   Team team(options);
   LevelReport report;
   report.seed = choose_seed(options);
-  const Plan asked = plan_of(options.estimator);
+  const Settings asked = settings_of(options.estimator);
   if (asked.single_level()) refuse("estimator must be MLMC or MLQMC, as MonteCarlo has no levels");
   Planning run{problem, goal_of({}, problem.unit()), report.seed, team};
-  const auto [plan, offsets] = settle(run, asked);
-  report.estimator = estimator_of(plan);
+  const Plan plan = resolve_plan(run, asked);
+  const std::vector<double> offsets = offsets_of(problem, plan, team);
+  report.estimator = estimator_of(plan.settings);
 
-  SimulationSpec experiment = pricing_experiment(problem, plan, report.seed);
-  require_count("levels", options.levels, 0,
-                experiment.base_grid.possible_levels(plan.refinement) - 1);
-  experiment.twin_everywhere = true;
-  std::vector<Output> pairs;
-  for (Output output : experiment.outputs) {
-    pairs.push_back(output);
-    output.fine_only = true;
-    pairs.push_back(output);
-  }
-  experiment.outputs = pairs;
+  SampleRequest request = pricing_request(problem, plan);
+  request.purpose = Purpose::report;
+  request.also_fine = true;
+  const SimulationSpec spec = spec_for(problem, plan, request, report.seed);
+  require_count("levels", options.levels, 0, plan.base_grid.possible_levels(spec.refinement) - 1);
   auto samples = static_cast<double>(options.paths);
-  if (plan.replicates > 0)
+  if (spec.replicates > 0)
     samples = std::exp2(std::ceil(std::log2(std::max<double>(samples, block_paths))));
 
   const std::vector<Tally> tallies = sample_levels(
-      experiment, options.levels + 1, [samples](double /*cost*/) { return samples; }, team,
-      run.cost);
+      spec, options.levels + 1, [samples](double /*cost*/) { return samples; }, team, run.cost);
   for (std::size_t l = 0; l < tallies.size(); ++l) {
     LevelDiagnostics level;
-    level.steps = experiment.steps(static_cast<int>(l));
-    level.cost = experiment.cost(static_cast<int>(l));
+    level.steps = spec.steps(static_cast<int>(l));
+    level.cost = spec.cost(static_cast<int>(l));
     level.samples = tallies[l].count();
     for (std::size_t i = 0; i < offsets.size(); ++i) {
       const Moments& correction = tallies[l].outputs[2 * i];
@@ -104,7 +97,7 @@ inline LevelReport level_report_of(const Problem& problem, const LevelReportOpti
   try {
     return sampled_report(problem, options);
   } catch (const SimulationError& error) {
-    throw on_levels(error, problem);
+    throw on_levels(error, *problem.model, problem.maturity);
   }
 }
 
@@ -118,8 +111,7 @@ inline namespace TWINPATH_ABI {
 template <class Model, class Option>
 LevelReport level_report(const Model& model, const Option& payoff, double maturity,
                          const LevelReportOptions& options) {
-  return detail::level_report_of(
-      {detail::bind_model(model), detail::bind_payoff<Model>(payoff), maturity}, options);
+  return detail::level_report_of(detail::bind_problem(model, payoff, maturity), options);
 }
 
 }  // namespace TWINPATH_ABI

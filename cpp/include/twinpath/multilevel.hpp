@@ -4,10 +4,10 @@
 #include "twinpath/support/hide_macros.hpp"
 
 #include <algorithm>
-#include <chrono>
 #include <cmath>
 #include <cstdint>
 #include <functional>
+#include <optional>
 #include <vector>
 
 #include "twinpath/mlmc/driver.hpp"
@@ -42,8 +42,8 @@ inline Result multilevel(const LevelSampler& sampler, const MultilevelOptions& o
   Team team(accuracy);
 
   Hierarchy hierarchy;
-  hierarchy.offsets = {0.0};
-  hierarchy.certain = {false};
+  const Goal goal = goal_of(accuracy, 1);
+  hierarchy.outputs = {Output{Label{}, goal.tolerance}};
   hierarchy.refinement = options.refinement;
   hierarchy.max_levels =
       std::min(options.max_levels, 1 + static_cast<int>(62 / std::log2(options.refinement)));
@@ -80,7 +80,7 @@ inline Result multilevel(const LevelSampler& sampler, const MultilevelOptions& o
     std::transform(ranges.begin(), ranges.end(), tallies.begin(), sample_range);
     return tallies;
   };
-  Result result = Driver(hierarchy, goal_of(accuracy, 1), team).run();
+  Result result = Driver(hierarchy, goal.max_cost, team).run();
   result.seconds = stopwatch.seconds();
   return result;
 }

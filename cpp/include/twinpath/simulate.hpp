@@ -13,12 +13,11 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/diagnostics/advice.hpp"
-#include "twinpath/interface/reports.hpp"
+#include "twinpath/paths/advice.hpp"
 #include "twinpath/paths/recorder.hpp"
 #include "twinpath/planning/path_weight.hpp"
-#include "twinpath/products/problem.hpp"
 #include "twinpath/registry/bind.hpp"
+#include "twinpath/statistics/chunks.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -64,36 +63,36 @@ inline void check_increments(const SimulateOptions& options, std::size_t noises)
 }
 
 // The values go where allocate(count) says, and the result's own stay empty.
-inline Paths simulate_into(const DynamicsPtr& dynamics, double maturity,
-                           const SimulateOptions& options,
+inline Paths simulate_into(const ModelPtr& model, double maturity, const SimulateOptions& options,
                            const std::function<double*(std::size_t)>& allocate) {
-  check_horizon(*dynamics, maturity);
+  check_horizon(*model, maturity);
   require_count("steps", options.steps, 1, max_steps);
   require_count("paths", options.paths, 1, max_paths);
   check(options.scheme);
-  const Span span{0, maturity, options.steps, 0};
+  const Grid grid(maturity, options.steps);
+  const Span& span = grid.spans.front();
   const std::vector<std::int64_t> kept = kept_steps(span, options.times.values);
   const double count =
-      static_cast<double>(options.paths) * static_cast<double>(kept.size() * dynamics->dimension());
+      static_cast<double>(options.paths) * static_cast<double>(kept.size() * model->dimension());
   if (count > static_cast<double>(max_stored_values)) {
-    refuse("storing ", options.paths, " paths x ", kept.size(), " times x ", dynamics->dimension(),
+    refuse("storing ", options.paths, " paths x ", kept.size(), " times x ", model->dimension(),
            " components needs ", std::round(8e-8 * count) / 10, " GB; the limit is ",
            max_stored_values, " values (17 GB). Keep fewer paths or times");
   }
-  check_increments(options, dynamics->noises);
+  check_increments(options, model->noises);
 
   Team team(options);
-  Paths paths{{}, {}, dynamics->dimension(), choose_seed(options), options.scheme};
+  Paths paths{{}, {}, model->dimension(), choose_seed(options), options.scheme};
   double pilot_cost = 0;
-  paths.scheme = with_path_weight(dynamics, options.scheme, maturity, options.steps, paths.seed,
-                                  team, pilot_cost);
+  paths.scheme = with_path_weight(model, options.scheme, maturity, options.steps, paths.seed, team,
+                                  pilot_cost);
   for (const std::int64_t step : kept) paths.times.push_back(span.time(step));
   const auto total = static_cast<std::uint64_t>(options.paths);
-  const PathRecorder::Job job{dynamics.get(),
+  const PathRecorder::Job job{model.get(),
                               total,
                               options.increments ? options.increments->data : nullptr,
-                              stepper_for(dynamics, paths.scheme, maturity),
-                              span,
+                              stepper_for(model, paths.scheme, maturity),
+                              grid,
                               kept,
                               {paths.seed, 0, false},
                               allocate(static_cast<std::size_t>(count))};
@@ -110,7 +109,7 @@ inline Paths simulate_into(const DynamicsPtr& dynamics, double maturity,
       team.add_work_done(cost * block_paths);
     }
   });
-  if (failed > 0) throw on_given_steps(failed_paths(failed, total), *dynamics);
+  if (failed > 0) throw on_given_steps(failed_paths(failed, total), *model);
   return paths;
 }
 

@@ -9,9 +9,7 @@
 #include <map>
 #include <vector>
 
-#include "twinpath/interface/reports.hpp"
 #include "twinpath/planning/path_weight.hpp"
-#include "twinpath/products/problem.hpp"
 #include "twinpath/registry/bind.hpp"
 #include "twinpath/statistics/decay_fit.hpp"
 
@@ -47,9 +45,9 @@ inline ErrorCurve error_curve(const ErrorNorm* norms, const std::vector<std::int
   return curve;
 }
 
-inline StrongError strong_error_of(const DynamicsPtr& dynamics, double maturity,
+inline StrongError strong_error_of(const ModelPtr& model, double maturity,
                                    const StrongErrorOptions& options) {
-  check_horizon(*dynamics, maturity);
+  check_horizon(*model, maturity);
   require_positive("maturity", maturity);
   check_options(options);
   Team team(options);
@@ -57,24 +55,25 @@ inline StrongError strong_error_of(const DynamicsPtr& dynamics, double maturity,
   const std::int64_t finest = *std::max_element(options.steps.begin(), options.steps.end());
   double pilot_cost = 0;
   const auto tuned = [&](const Scheme& scheme) {
-    return with_path_weight(dynamics, scheme, maturity, finest, report.seed, team, pilot_cost);
+    return with_path_weight(model, scheme, maturity, finest, report.seed, team, pilot_cost);
   };
-  PathComparison setup{dynamics, maturity,    options.reference_steps, options.steps, {},
-                       {},       options.sup, {report.seed, 0, false}};
+  PathComparison setup(model, maturity, options.reference_steps, options.steps,
+                       {report.seed, 0, false});
+  setup.sup = options.sup;
   if (options.reference)
-    setup.references = {stepper_for(dynamics, tuned(*options.reference), maturity)};
+    setup.references = {stepper_for(model, tuned(*options.reference), maturity)};
   std::map<Method, std::size_t> references;
   for (const Scheme& asked : options.schemes) {
     const Scheme scheme = tuned(asked);
     const Method method = method_of(scheme);
     if (!options.reference && references.emplace(method, setup.references.size()).second) {
-      setup.references.push_back(dynamics->stepper(method));
+      setup.references.push_back(model->stepper(method));
     }
-    const Stepper stepper = stepper_for(dynamics, scheme, maturity);
+    const Stepper stepper = stepper_for(model, scheme, maturity);
     for (std::size_t grid = 0; grid < options.steps.size(); ++grid) {
       setup.candidates.push_back({stepper, references[method], grid});
     }
-    report.schemes.push_back({scheme, {}, {}, dynamics->strong_order(method)});
+    report.schemes.push_back({scheme, {}, {}, model->strong_order(method)});
   }
   const auto norms = error_norms(setup, static_cast<std::uint64_t>(options.paths), options.p, team);
   for (std::size_t i = 0; i < report.schemes.size(); ++i) {

@@ -30,26 +30,25 @@ using Extent = std::array<RoughSize, 3>;
 
 class NestedPaths {
  public:
-  NestedPaths(const Dynamics& dynamics, const Stepper& stepper, const Grid& grid, int halvings,
+  NestedPaths(const Model& model, const Stepper& stepper, const Grid& grid, int halvings,
               Team& team)
-      : start_(dynamics.initial_state) {
-    const Rows zeros(dynamics.dimension());
+      : start_(model.initial_state) {
+    const Rows zeros(model.dimension());
     for (int i = 0; i <= halvings; ++i) {
-      paths_.push_back({Row{}, PathBlock(stepper), PendingStep(dynamics.noises), zeros, zeros});
+      paths_.push_back({Row{}, PathBlock(stepper), PendingStep(model.noises), zeros, zeros});
       paths_.back().block.start();
     }
     const Grid finest = grid.refined(2, halvings);
-    const Rows tilts = tail_tilts(dynamics.noises, finest.spans.back().end);
-    Rows noise(dynamics.noises);
-    walk_probe_noise(
-        finest, noise.size(), team, [&](const Span& span, std::int64_t step, const Row* dw) {
-          const Row t = filled_row(span.time(step));
-          const Row h = filled_row(span.step_size());
-          for (std::size_t j = 0; j < noise.size(); ++j)
-            assign(noise[j], [&](At at) { return dw[j][at] + (h[at] * tilts[j][at]); });
-          follow({&t, &h, noise.data()}, step);
-          return step % block_paths != 0 || !mostly_failed();
-        });
+    const Rows tilts = tail_tilts(model.noises, finest.end());
+    Rows noise(model.noises);
+    run_probe(finest, noise.size(), team, [&](const GridStep& step) {
+      const Row t = filled_row(step.t);
+      const Row h = filled_row(step.h);
+      for (std::size_t j = 0; j < noise.size(); ++j)
+        assign(noise[j], [&](At at) { return step.dw[j][at] + (h[at] * tilts[j][at]); });
+      follow({&t, &h, noise.data()}, step.index);
+      return step.index % block_paths != 0 || !mostly_failed();
+    });
     team.add_work_done(cost_);
   }
 

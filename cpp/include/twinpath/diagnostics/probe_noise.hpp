@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <functional>
 
+#include "twinpath/kernel/time_loop.hpp"
 #include "twinpath/simulation/brownian.hpp"
 #include "twinpath/support/team.hpp"
 
@@ -17,17 +18,15 @@ using GridOf = std::function<Grid(std::int64_t steps)>;
 // A fixed stream gives the same findings for every seed.
 inline constexpr Stream probe_stream{0, 0xFFFE, true};
 
-// Calls visit(span, step, increments) for each step of the grid, for as long as it returns true.
-template <class Visitor>
-void walk_probe_noise(const Grid& grid, std::size_t noises, Team& team, const Visitor& visit) {
+// Runs the time loop on that noise.
+template <class Observer>
+void run_probe(const Grid& grid, std::size_t noises, Team& team, const Observer& observe) {
   BrownianSource brownian(probe_stream, noises);
   brownian.start(0);
-  for (const Span& span : grid.spans) {
-    for (std::int64_t step = 0; step < span.steps; ++step) {
-      team.poll();
-      if (!visit(span, step, brownian.next(span.time(step), span.step_size()))) return;
-    }
-  }
+  run_time_loop(grid, brownian, [&](const GridStep& step) {
+    team.poll();
+    return observe(step);
+  });
 }
 
 }  // namespace TWINPATH_ABI

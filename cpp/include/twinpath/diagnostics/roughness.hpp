@@ -12,7 +12,6 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
-#include <numeric>
 #include <vector>
 
 #include "twinpath/diagnostics/probe_noise.hpp"
@@ -23,12 +22,12 @@ inline namespace TWINPATH_ABI {
 
 class RoughnessScan {
  public:
-  RoughnessScan(const Dynamics& dynamics, Method method, const Grid& grid, Team& team)
-      : coefficients_(dynamics.coefficients()),
-        stepper_(dynamics.stepper(method)),
-        start_(dynamics.initial_state),
-        maturity_(grid.spans.back().end),
-        zeros_(dynamics.noises),
+  RoughnessScan(const Model& model, Method method, const Grid& grid, Team& team)
+      : coefficients_(model.coefficients()),
+        stepper_(model.stepper(method)),
+        start_(model.initial_state),
+        maturity_(grid.end()),
+        zeros_(model.noises),
         now_(coefficients_per_component * start_.size()),
         before_(now_.size()),
         between_(now_.size()),
@@ -38,16 +37,15 @@ class RoughnessScan {
     PathBlock path(stepper_);
     path.start();
     for (Lag& lag : lags_) lag = {path.state(), Rows(now_.size())};
-    walk_probe_noise(grid, dynamics.noises, team,
-                     [&](const Span& span, std::int64_t step, const Row* dw) {
-                       const Row t = filled_row(span.time(step));
-                       const Row h = filled_row(span.step_size());
-                       path.step({&t, &h, dw});
-                       const Increment still{&t, &h, zeros_.data()};
-                       measure_bends(still, path.state());
-                       if (method == Method::tamed_euler) measure_taming(still, path.state());
-                       return true;
-                     });
+    run_probe(grid, model.noises, team, [&](const GridStep& step) {
+      const Row t = filled_row(step.t);
+      const Row h = filled_row(step.h);
+      path.step({&t, &h, step.dw});
+      const Increment still{&t, &h, zeros_.data()};
+      measure_bends(still, path.state());
+      if (method == Method::tamed_euler) measure_taming(still, path.state());
+      return true;
+    });
   }
 
   // In time steps. The coefficients are evaluated about five times for each.
@@ -68,7 +66,8 @@ class RoughnessScan {
   // Taming keeps a long step stable by withholding its drift, the slow part with the fast. Only a
   // passing transient may lose more than half.
   [[nodiscard]] bool is_frozen(std::size_t lag) const {
-    return lags_[lag].frozen_points > 0.02 * points();
+    constexpr double transient_share = 0.02;
+    return lags_[lag].frozen_points > transient_share * points();
   }
 
   // The steps over each of which a noise changes by half its size, were that change a Brownian
@@ -78,8 +77,8 @@ class RoughnessScan {
     constexpr double most_change = 0.4;
     double change = 0;
     for (std::size_t i = 0; i < start_.size(); ++i) {
-      const double size = total(sizes_[(i * coefficients_per_component) + 1]);
-      if (size > 0) change = std::max(change, total(noise_changes_[i]) / size);
+      const double size = sum_paths(sizes_[(i * coefficients_per_component) + 1]);
+      if (size > 0) change = std::max(change, sum_paths(noise_changes_[i]) / size);
     }
     return static_cast<double>(steps_) * std::pow(change / most_change, 2);
   }
@@ -94,29 +93,26 @@ class RoughnessScan {
   // The state 2^k steps ago, and the summed second differences along moves of that many.
   struct Lag {
     Rows state, bends;
-    double count = 0;
+
     // Where a tamed step of this length would have h r > 1.
     double frozen_points = 0;
   };
 
-  static double total(const Row& row) {
-    return std::accumulate(row.lanes.begin(), row.lanes.end(), 0.0);
-  }
-
   [[nodiscard]] double points() const { return static_cast<double>(steps_) * block_paths; }
 
   [[nodiscard]] bool bends(std::size_t lag, std::size_t row) const {
-    const double bend = total(lags_[lag].bends[row]) / (lags_[lag].count * block_paths);
+    const double bend =
+        sum_paths(lags_[lag].bends[row]) / (static_cast<double>(steps_ >> lag) * block_paths);
     const std::size_t drift_row = row - (row % coefficients_per_component);
     // The mix of the loadings may cancel, so it is held against the size of the noise.
-    const double size = total(sizes_[std::min(row, drift_row + 1)]) / points();
+    const double size = sum_paths(sizes_[std::min(row, drift_row + 1)]) / points();
     const double effect = bend * (row == drift_row ? maturity_ : std::sqrt(maturity_));
-    const double travel = total(distances_[row / coefficients_per_component]) / points();
+    const double travel = sum_paths(distances_[row / coefficients_per_component]) / points();
     return bend > most_bend * size && effect > negligible * travel;
   }
 
   static void add_size(Row& sum, At at, const Pack& x) {
-    sum.set(at, sum[at] + where(abs(x) < infinity, abs(x), 0.0));
+    sum.set(at, sum[at] + abs(finite_part(x)));
   }
 
   // All states are read at one time, as the grid's dates already look after changes in time.
@@ -141,7 +137,6 @@ class RoughnessScan {
         });
       }
       lag.state = state;
-      ++lag.count;
     }
     for (std::size_t row = 0; row < now_.size(); ++row)
       for_each_pack([&](At at) { add_size(sizes_[row], at, now_[row][at]); });
@@ -189,7 +184,7 @@ struct Roughness {
 };
 
 // `grid_of` gives a grid of so many steps. Paths must have settled on `settled_steps`.
-inline Roughness measure_roughness(const Dynamics& dynamics, Method method, const GridOf& grid_of,
+inline Roughness measure_roughness(const Model& model, Method method, const GridOf& grid_of,
                                    std::int64_t settled_steps, std::int64_t most, Team& team) {
   // A multiple of seven, so that a cycle which fits every level's grid does not fit this one.
   std::int64_t steps = 224;
@@ -199,7 +194,7 @@ inline Roughness measure_roughness(const Dynamics& dynamics, Method method, cons
   while (steps < 2 * settled_steps) steps *= 4;
   Roughness found;
   for (;; steps *= 4) {
-    const RoughnessScan scan(dynamics, method, grid_of(steps), team);
+    const RoughnessScan scan(model, method, grid_of(steps), team);
     const auto tried = static_cast<double>(steps);
     const double joined = scan.steps_to_join();
     // On finer grids a noise that jumps would ask for ever more.

@@ -19,9 +19,6 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// The finest base grid that leaves room for two more levels at the usual refinement.
-inline constexpr std::int64_t max_base_steps = max_steps / 16;
-
 struct Resolution {
   // From this many steps on, the state is not inflated.
   std::int64_t stable_steps = 1;
@@ -73,12 +70,12 @@ inline constexpr double explosive_factor = 30;
 
 class ResolutionSearch {
  public:
-  ResolutionSearch(const Dynamics& dynamics, Method method, GridOf grid_of, Team& team)
-      : dynamics_(&dynamics),
-        stepper_(dynamics.stepper(method)),
+  ResolutionSearch(const Model& model, Method method, GridOf grid_of, Team& team)
+      : model_(&model),
+        stepper_(model.stepper(method)),
         grid_of_(std::move(grid_of)),
         team_(&team),
-        vanishing_(dynamics.dimension()) {}
+        vanishing_(model.dimension()) {}
 
   // Empty if paths settle on no grid of up to `most` steps.
   std::optional<Resolution> run(std::int64_t most) {
@@ -114,7 +111,7 @@ class ResolutionSearch {
       const Grid grid = grid_of_(steps);
       int halvings = 2;
       while (grid.refined(2, halvings).steps() < revealing_steps) ++halvings;
-      const NestedPaths paths(*dynamics_, stepper_, grid, halvings, *team_);
+      const NestedPaths paths(*model_, stepper_, grid, halvings, *team_);
       cost_ += paths.cost();
       failures_ = paths.failures();
       last_ = mismatches(paths, 0, vanishing_.size());
@@ -145,7 +142,7 @@ class ResolutionSearch {
     return worst;
   }
 
-  const Dynamics* dynamics_;
+  const Model* model_;
   Stepper stepper_;
   GridOf grid_of_;
   Team* team_;
@@ -156,12 +153,28 @@ class ResolutionSearch {
   std::size_t failures_ = 0;
 };
 
+// What theory says of the steps that a scheme needs, or else what a search of up to `most` finds.
+struct ResolutionFinding {
+  std::optional<Resolution> found;
+  // Those of ResolutionSearch.
+  std::size_t failures = 0;
+  double cost = 0;
+};
+
+inline ResolutionFinding find_resolution(const Model& model, Method method, double maturity,
+                                         const GridOf& grid_of, std::int64_t most, Team& team) {
+  if (const auto steps = model.steps_in_theory(method, maturity))
+    return {resolution_in_theory(*steps)};
+  ResolutionSearch search(model, method, grid_of, team);
+  const std::optional<Resolution> found = search.run(most);
+  return {found, search.failures(), search.cost()};
+}
+
 // Whether paths on this one grid are beyond doubt unstable, which is more than being inaccurate.
-inline bool explodes_on(const Grid& grid, const Dynamics& dynamics, const Stepper& stepper,
-                        Team& team) {
-  const NestedPaths paths(dynamics, stepper, grid, 2, team);
+inline bool explodes_on(const Grid& grid, const Model& model, const Stepper& stepper, Team& team) {
+  const NestedPaths paths(model, stepper, grid, 2, team);
   for (const std::size_t coarse : {0U, 1U}) {
-    for (const Mismatch& found : mismatches(paths, coarse, dynamics.dimension())) {
+    for (const Mismatch& found : mismatches(paths, coarse, model.dimension())) {
       // Noise may not have reached a component at all, which makes it infinitely smaller.
       const bool grows = found.smaller > explosive_factor && found.smaller < infinity;
       if (found.larger > explosive_factor || grows) return true;

@@ -11,8 +11,8 @@
 
 #include "twinpath/analytic/gaussian.hpp"
 #include "twinpath/diagnostics/probe_noise.hpp"
+#include "twinpath/products/product.hpp"
 #include "twinpath/products/readings.hpp"
-#include "twinpath/simulation/path_spec.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -22,36 +22,52 @@ class StressedPaths {
   // A unit vector with an entry for each noise in each window of time.
   using Direction = std::vector<double>;
 
-  StressedPaths(const PathSpec& leg, Grid grid, Team& team)
-      : leg_(&leg),
+  // The product's readings, as GridReader gives them, and the final asset.
+  struct Ending {
+    Rows readings;
+    Row asset;
+  };
+
+  StressedPaths(ModelPtr model, Stepper stepper, ProductPtr product, double maturity, Grid grid,
+                Team& team)
+      : model_(std::move(model)),
+        stepper_(std::move(stepper)),
+        product_(std::move(product)),
+        maturity_(maturity),
         team_(&team),
         grid_(std::move(grid)),
-        noises_(leg.dynamics->noises),
+        noises_(model_->noises),
         windows_(std::min(block_paths / noises_, static_cast<std::size_t>(grid_.steps()))),
         roots_(windows_),
         normals_(windows_ * noises_) {
-    walk(grid_, [&](std::size_t window, const Span& span, std::int64_t /*step*/, const Row* dw) {
-      roots_[window] += span.step_size();
+    walk(grid_, [&](std::size_t window, const GridStep& step) {
+      roots_[window] += step.h;
       for (std::size_t j = 0; j < noises_; ++j) {
         Row& sum = normals_[(window * noises_) + j];
-        assign(sum, [&](At at) { return sum[at] + dw[j][at]; });
+        assign(sum, [&](At at) { return sum[at] + step.dw[j][at]; });
       }
     });
     for (double& length : roots_) length = std::sqrt(length);
     for (std::size_t k = 0; k < normals_.size(); ++k)
       assign(normals_[k], [&](At at) { return normals_[k][at] * (1 / roots_[k / noises_]); });
+    plain_ = readings(grid_, 1);
   }
 
-  // What the payoff reads of the paths on any grid, with their noise on (1) or off (0).
+  // On any grid, with the noise on (1) or off (0). The model's own jumps are always left out.
   [[nodiscard]] Rows readings(const Grid& grid, double noise_scale) const {
-    ReadingsTracker tracker(payoff(), leg_->dynamics->spot(), grid.initial_fixing_weight);
-    return tracker.finish(final_state(grid, noise_scale, Rows(normals_.size()), nullptr, &tracker));
+    return run(grid, noise_scale, Rows(normals_.size())).readings;
+  }
+  // On its own grid, with the noise on.
+  [[nodiscard]] const Rows& plain_readings() const { return plain_; }
+
+  [[nodiscard]] bool product_sees_noise() const {
+    return std::any_of(plain_.begin(), plain_.end(), [](const Row& row) {
+      return any_path([&](At at) { return row[at] != row.lanes[0]; });
+    });
   }
 
-  // Each of the next two returns the final state. The model's own jumps are left out, unless asked
-  // for.
   // Along the direction, the noise of each lane is deviation(lane), and across it left as it was.
-  [[nodiscard]] Rows steered(const Direction& direction) const {
+  [[nodiscard]] Ending steered(const Direction& direction) const {
     Row push;
     for (std::size_t lane = 0; lane < block_paths; ++lane) {
       push.lanes[lane] = deviation(lane);
@@ -61,15 +77,15 @@ class StressedPaths {
     Rows pushes(direction.size());
     for (std::size_t k = 0; k < direction.size(); ++k)
       assign(pushes[k], [&](At at) { return direction[k] * push[at]; });
-    return final_state(grid_, 1, pushes);
+    return run(grid_, 1, pushes);
   }
 
   // With one last jump, whose log size is mean + spread * deviation(lane).
-  [[nodiscard]] Rows jumped(double mean, double spread) const {
+  [[nodiscard]] Ending jumped(double mean, double spread) const {
     Row log_size;
     for (std::size_t lane = 0; lane < block_paths; ++lane)
       log_size.lanes[lane] = mean + (spread * deviation(lane));
-    return final_state(grid_, 1, Rows(normals_.size()), &log_size);
+    return run(grid_, 1, Rows(normals_.size()), &log_size);
   }
 
   static double deviation(std::size_t lane) {
@@ -79,14 +95,17 @@ class StressedPaths {
     return spacing * gaussian_density(deviation(lane));
   }
 
-  // For each of the first components, the noise that moves it most, if any does.
-  [[nodiscard]] std::vector<Direction> steepest_directions(std::size_t components) const {
+  // For each row that read(ending) gives, the noise that moves it most, if any does.
+  template <class Read>
+  [[nodiscard]] std::vector<Direction> steepest_directions(const Read& read) const {
+    // In deviations: small enough for a slope, and far above rounding.
+    constexpr double nudge = 0.1;
     Rows nudges(normals_.size());
-    for (std::size_t k = 0; k < nudges.size(); ++k) nudges[k].lanes[k] = 0.1;
-    const Rows moved = final_state(grid_, 0, nudges);
-    const Rows still = final_state(grid_, 0, Rows(normals_.size()));
+    for (std::size_t k = 0; k < nudges.size(); ++k) nudges[k].lanes[k] = nudge;
+    const Rows moved = read(run(grid_, 0, nudges));
+    const Rows still = read(run(grid_, 0, Rows(normals_.size())));
     std::vector<Direction> directions;
-    for (std::size_t i = 0; i < components; ++i) {
+    for (std::size_t i = 0; i < moved.size(); ++i) {
       Direction slopes(nudges.size());
       for (std::size_t k = 0; k < slopes.size(); ++k)
         slopes[k] = moved[i].lanes[k] - still[i].lanes[k];
@@ -108,7 +127,8 @@ class StressedPaths {
   }
 
   [[nodiscard]] const Grid& grid() const { return grid_; }
-  [[nodiscard]] const Payoff& payoff() const { return leg_->payoff; }
+  [[nodiscard]] const Product& product() const { return *product_; }
+  [[nodiscard]] const Jumps& jumps() const { return model_->jumps; }
 
  private:
   // The lanes reach six deviations each way.
@@ -125,43 +145,34 @@ class StressedPaths {
   template <class Visitor>
   void walk(const Grid& grid, const Visitor& visit) const {
     const auto steps = static_cast<std::size_t>(grid.steps());
-    std::size_t done = 0;
-    walk_probe_noise(grid, noises_, *team_,
-                     [&](const Span& span, std::int64_t step, const Row* dw) {
-                       visit(done++ * windows_ / steps, span, step, dw);
-                       return true;
-                     });
+    run_probe(grid, noises_, *team_, [&](const GridStep& step) {
+      visit(static_cast<std::size_t>(step.number) * windows_ / steps, step);
+      return true;
+    });
   }
 
   // `pushes` are in deviations of each window's noise.
-  [[nodiscard]] Rows final_state(const Grid& grid, double noise_scale, const Rows& pushes,
-                                 const Row* log_jump = nullptr,
-                                 ReadingsTracker* tracker = nullptr) const {
-    PathBlock path(leg_->stepper);
-    path.start();
+  [[nodiscard]] Ending run(const Grid& grid, double noise_scale, const Rows& pushes,
+                           const Row* last_jump = nullptr) const {
+    GridReader paths(*model_, stepper_, *product_, maturity_);
     Rows noise(noises_);
-    walk(grid, [&](std::size_t window, const Span& span, std::int64_t step, const Row* dw) {
-      const double h = span.step_size();
+    const std::int64_t steps = grid.steps();
+    walk(grid, [&](std::size_t window, const GridStep& step) {
       for (std::size_t j = 0; j < noises_; ++j) {
         assign(noise[j], [&](At at) {
-          return (noise_scale * dw[j][at]) +
-                 ((h / roots_[window]) * pushes[(window * noises_) + j][at]);
+          return (noise_scale * step.dw[j][at]) +
+                 ((step.h / roots_[window]) * pushes[(window * noises_) + j][at]);
         });
       }
-      const Row times = filled_row(span.time(step));
-      const Row sizes = filled_row(h);
-      path.step({&times, &sizes, noise.data()});
-      if (tracker != nullptr)
-        tracker->observe(path, h / grid.spans.back().end,
-                         step + 1 == span.steps ? span.fixing_weight : 0);
+      paths.step(step, noise.data(), step.number + 1 == steps ? last_jump : nullptr);
     });
-    if (log_jump != nullptr) path.jump(*log_jump);
-    Rows state(leg_->dynamics->dimension());
-    path.natural(state.data());
-    return state;
+    return {paths.finish(), paths.asset()};
   }
 
-  const PathSpec* leg_;
+  ModelPtr model_;
+  Stepper stepper_;
+  ProductPtr product_;
+  double maturity_;
   Team* team_;
   Grid grid_;
   std::size_t noises_, windows_;
@@ -169,6 +180,7 @@ class StressedPaths {
   std::vector<double> roots_;
   // Each window's increments, scaled to standard normals.
   Rows normals_;
+  Rows plain_;
 };
 
 }  // namespace TWINPATH_ABI

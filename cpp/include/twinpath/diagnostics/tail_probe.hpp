@@ -1,10 +1,10 @@
-// A few blocks of paths, sent ahead to find the hazards that a level's samples may not show.
+// Steers a block of paths into the tails, to find the hazards that a level's samples may not show.
+// A product that declares its smoothness is taken to have the asset's tail. Any other is tried.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <cstdint>
 #include <utility>
 #include <vector>
 
@@ -17,103 +17,92 @@ inline namespace TWINPATH_ABI {
 
 class TailProbe {
  public:
-  // It refines the grid to resolve the model, and to at least 8 steps.
-  TailProbe(const PathSpec& leg, const Grid& grid, std::int64_t resolving_steps, Team& team)
-      : leg_(&leg),
-        maturity_(grid.spans.back().end),
-        components_(leg.payoff.function ? leg.dynamics->dimension() : 1),
-        paths_(leg,
-               grid.refined(static_cast<int>(1 + ((std::max<std::int64_t>(resolving_steps, 8) - 1) /
-                                                  grid.steps())),
-                            1),
-               team) {}
-
-  [[nodiscard]] const StressedPaths& paths() const { return paths_; }
-
-  // In something that the payoff reads.
-  [[nodiscard]] bool sees_noise() const {
-    const Rows readings = paths_.readings(paths_.grid(), 1);
-    return std::any_of(readings.begin(), readings.end(), [](const Row& row) {
-      return any_path([&](At at) { return row[at] != row.lanes[0]; });
-    });
+  TailProbe(const StressedPaths& paths, const std::vector<std::size_t>& outputs)
+      : paths_(&paths), tries_product_(paths.product().shape.smoothness == Smoothness::unknown) {
+    auto directions =
+        paths.steepest_directions([this](const StressedPaths::Ending& end) { return read(end); });
+    if (tries_product_ || directions.empty()) {
+      for (auto& steady : paths.steady_directions()) directions.push_back(std::move(steady));
+    }
+    for (std::size_t i = 0; i < (tries_product_ ? outputs.size() : 1); ++i)
+      explore(directions, outputs[i]);
   }
 
-  struct Findings {
-    Tail tail;
-    // The largest discontinuity, or 0.
-    double jump = 0;
-  };
-
-  // Of a user's payoff. For a built-in one, the tail is the asset's.
-  [[nodiscard]] Findings explore() const {
-    auto directions = paths_.steepest_directions(components_);
-    if (leg_->payoff.function || directions.empty()) {
-      for (auto& steady : paths_.steady_directions()) directions.push_back(std::move(steady));
-    }
-    Findings found;
-    const Jumps model = leg_->dynamics->jumps();
-    const double expected = model.occur() ? model.intensity * maturity_ : 0;
-    // Rare jumps come singly, and frequent ones add up to about a normal one.
-    std::vector<Tail::Point> jumps;
-    if (expected > 0)
-      append(paths_.jumped(model.mean, model.deviation), std::min(expected, 0.1), jumps);
-    if (expected > 1) {
-      // It gives the asset the right mean, and draws that mean from the right sizes.
-      const double growth = model.compensator() * maturity_;
-      const double square = model.deviation * model.deviation;
-      const double variance = (model.mean * growth) + (square * (growth + expected));
-      std::vector<Tail::Point> law;
-      append(paths_.jumped(growth - (0.5 * variance), std::sqrt(variance)), 1, law);
-      found.tail.add(std::move(law));
-    }
-    for (const auto& direction : directions) {
-      const Rows state = paths_.steered(direction);
-      std::vector<Tail::Point> law = jumps;
-      append(state, 1, law);
-      found.tail.add(std::move(law));
-      // Steps beyond four and a half deviations are left to the tail.
-      for (std::size_t lane = 8; leg_->payoff.function && lane + 10 <= block_paths; lane += 2) {
-        found.jump = std::max(found.jump, jump_between(state, lane, lane + 2));
-      }
-    }
-    return found;
-  }
+  Tail tail;
+  // The largest discontinuity that was found, or 0.
+  double jump = 0;
 
  private:
-  [[nodiscard]] Row paid(const Rows& state) const {
-    Row value = state[0];
-    Rows scratch;
-    if (leg_->payoff.function) leg_->payoff.function({}, state.data(), &value, scratch);
-    return value;
+  // Discontinuities beyond four and a half deviations, in this many lanes at each end, are left to
+  // the tail.
+  static constexpr std::size_t outer_lanes = 8;
+  // A single jump is given at most this probability, so that it stays in the tail of the law.
+  static constexpr double most_jump_share = 0.1;
+
+  void explore(const std::vector<StressedPaths::Direction>& directions, std::size_t output) {
+    const Jumps& jumps = paths_->jumps();
+    const double horizon = paths_->grid().end();
+    const double expected = jumps.intensity * horizon;
+    // Rare jumps come singly, and frequent ones add up to about a normal one.
+    std::vector<Tail::Point> single;
+    if (expected > 0)
+      append(read(paths_->jumped(jumps.mean, jumps.deviation)), output,
+             std::min(expected, most_jump_share), single);
+    if (expected > 1) {
+      // It gives the asset the right mean, and draws that mean from the right sizes.
+      const double growth = jumps.compensator() * horizon;
+      const double square = jumps.deviation * jumps.deviation;
+      const double variance = (jumps.mean * growth) + (square * (growth + expected));
+      std::vector<Tail::Point> law;
+      append(read(paths_->jumped(growth - (0.5 * variance), std::sqrt(variance))), output, 1, law);
+      tail.add(std::move(law));
+    }
+    for (const auto& direction : directions) {
+      const Rows readings = read(paths_->steered(direction));
+      std::vector<Tail::Point> law = single;
+      append(readings, output, 1, law);
+      tail.add(std::move(law));
+      for (std::size_t lane = outer_lanes; tries_product_ && lane + 2 + outer_lanes <= block_paths;
+           lane += 2)
+        jump = std::max(jump, jump_between(readings, output, lane, lane + 2));
+    }
   }
 
-  void append(const Rows& state, double share, std::vector<Tail::Point>& law) const {
-    const Row values = paid(state);
+  [[nodiscard]] Rows read(const StressedPaths::Ending& end) const {
+    return tries_product_ ? end.readings : Rows{end.asset};
+  }
+
+  [[nodiscard]] Row paid(const Rows& readings, std::size_t output) const {
+    return tries_product_ ? pay_on_readings(paths_->product(), readings, output) : readings[0];
+  }
+
+  void append(const Rows& readings, std::size_t output, double share,
+              std::vector<Tail::Point>& law) const {
+    const Row values = paid(readings, output);
     for (std::size_t lane = 0; lane < block_paths; ++lane)
       law.push_back({values.lanes[lane], share * StressedPaths::probability(lane)});
   }
 
   // Closing in on the steepest part shrinks a slope's change, and leaves a jump's as it is.
-  [[nodiscard]] double jump_between(const Rows& state, std::size_t from, std::size_t to) const {
-    Rows line(state.size());
+  [[nodiscard]] double jump_between(const Rows& readings, std::size_t output, std::size_t from,
+                                    std::size_t to) const {
+    Rows line(readings.size());
     const auto along = [&](const Row& share) {
       for (std::size_t i = 0; i < line.size(); ++i) {
-        const double start = state[i].lanes[from];
-        assign(line[i], [&](At at) { return start + (share[at] * (state[i].lanes[to] - start)); });
+        const double start = readings[i].lanes[from];
+        assign(line[i],
+               [&](At at) { return start + (share[at] * (readings[i].lanes[to] - start)); });
       }
-      return paid(line);
+      return paid(line, output);
     };
     const Steepest wide = steepest_part({0, 1}, 2, along);
     const double change = steepest_part(wide, 1, along).change;
-    const bool rounding = change < 1e-12 * std::abs(paid(line).lanes[0]);
+    const bool rounding = change < 1e-12 * std::abs(paid(line, output).lanes[0]);
     return change > 0.5 * wide.change && !rounding ? change : 0;
   }
 
-  const PathSpec* leg_;
-  double maturity_;
-  // Those that the payoff reads.
-  std::size_t components_;
-  StressedPaths paths_;
+  const StressedPaths* paths_;
+  bool tries_product_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -9,12 +9,10 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <cstdint>
 #include <numeric>
 #include <vector>
 
 #include "twinpath/diagnostics/stressed_paths.hpp"
-#include "twinpath/products/readings.hpp"
 #include "twinpath/support/largest.hpp"
 
 namespace twinpath::detail {
@@ -23,13 +21,13 @@ inline namespace TWINPATH_ABI {
 class UnseenBias {
  public:
   explicit UnseenBias(const StressedPaths& paths)
-      : paths_(paths), deviations_(paths.readings(paths.grid(), 1)) {
+      : paths_(&paths), deviations_(paths.plain_readings()) {
     centre(deviations_);
     steps_to_see_past_drift_ = static_cast<double>(paths.grid().steps()) *
                                in_deviations(drift_on(paths.grid())) / visible_error;
   }
 
-  // For each strike, undiscounted, if this grid is the finest. Empty where there is none.
+  // For each output, undiscounted, if this grid is the finest. Empty where there is none.
   [[nodiscard]] std::vector<double> on(const Grid& grid) const {
     if (static_cast<double>(grid.steps()) >= steps_to_see_past_drift_) return {};
     const Drift drift = drift_on(grid);
@@ -40,15 +38,15 @@ class UnseenBias {
       clouds.push_back(cloud(deviations_, middle));
     }
     std::vector<double> biases;
-    for (const double strike : payoff().strikes) {
-      const Row before = pay_on_readings(payoff(), clouds[0], strike);
-      const Row here = pay_on_readings(payoff(), clouds[1], strike);
+    for (std::size_t output = 0; output < product().outputs.size(); ++output) {
+      const Row before = pay_on_readings(product(), clouds[0], output);
+      const Row here = pay_on_readings(product(), clouds[1], output);
       double bend = 0;
       for (std::size_t k = 2; k < clouds.size(); ++k) {
         const double share = 0.5 * static_cast<double>(k - 1);
-        Row gap = pay_on_readings(payoff(), clouds[k], strike);
+        Row gap = pay_on_readings(product(), clouds[k], output);
         assign(gap, [&](At at) { return gap[at] - here[at] - (share * (here[at] - before[at])); });
-        bend = std::max(bend, mean_size(gap));
+        bend = std::max(bend, sum_paths(finite_sizes(gap)) / block_paths);
       }
       // The way was followed for twice the error, in case that was underrated.
       biases.push_back(bend / 2);
@@ -56,18 +54,18 @@ class UnseenBias {
     return biases;
   }
 
-  // For each strike, undiscounted: a bound on the price, from paths on a grid that can be trusted.
+  // For each output, undiscounted: a bound on the price, from paths on a grid that can be trusted.
   [[nodiscard]] std::vector<double> largest_payments(const Grid& grid) const {
-    const Rows plain = paths_.readings(grid, 1);
+    const Rows plain = paths_->readings(grid, 1);
     Rows deviations = plain;
     const std::vector<double> means = centre(deviations);
     const Rows widened = cloud(deviations, means);
     std::vector<double> payments;
-    for (const double strike : payoff().strikes) {
+    for (std::size_t output = 0; output < product().outputs.size(); ++output) {
       double most = 0;
       for (const Rows* readings : {&plain, &widened})
         most = std::max(most,
-                        largest(finite_part(pay_on_readings(payoff(), *readings, strike)).lanes));
+                        largest(finite_sizes(pay_on_readings(product(), *readings, output)).lanes));
       payments.push_back(most);
     }
     return payments;
@@ -85,11 +83,11 @@ class UnseenBias {
     std::vector<double> end, error;
   };
 
-  [[nodiscard]] const Payoff& payoff() const { return paths_.payoff(); }
+  [[nodiscard]] const Product& product() const { return paths_->product(); }
 
   [[nodiscard]] Drift drift_on(const Grid& grid) const {
-    const Rows coarse = paths_.readings(grid, 0);
-    const Rows fine = paths_.readings(grid.refined(2, 1), 0);
+    const Rows coarse = paths_->readings(grid, 0);
+    const Rows fine = paths_->readings(grid.refined(2, 1), 0);
     Drift drift;
     for (std::size_t i = 0; i < coarse.size(); ++i) {
       drift.end.push_back(coarse[i].lanes[0]);
@@ -125,7 +123,7 @@ class UnseenBias {
   static std::vector<double> centre(Rows& rows) {
     std::vector<double> means;
     for (Row& row : rows) {
-      means.push_back(std::accumulate(row.lanes.begin(), row.lanes.end(), 0.0) / block_paths);
+      means.push_back(sum_paths(row) / block_paths);
       for (double& lane : row.lanes) lane -= means.back();
     }
     return means;
@@ -138,20 +136,12 @@ class UnseenBias {
   }
 
   // A widened path may leave the payoff's domain, where no sample goes.
-  static Row finite_part(const Row& row) {
-    Row finite;
-    assign(finite, [&](At at) { return where(abs(row[at]) < infinity, row[at], 0.0); });
-    return finite;
+  static Row finite_sizes(Row row) {
+    assign(row, [&](At at) { return abs(finite_part(row[at])); });
+    return row;
   }
 
-  static double mean_size(const Row& row) {
-    double sum = 0;
-    const Row finite = finite_part(row);
-    for (const double lane : finite.lanes) sum += std::abs(lane);
-    return sum / block_paths;
-  }
-
-  StressedPaths paths_;
+  const StressedPaths* paths_;
   // Of the readings of noisy paths, from their means.
   Rows deviations_;
   double steps_to_see_past_drift_ = 0;

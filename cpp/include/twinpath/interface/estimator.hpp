@@ -1,4 +1,4 @@
-// The estimators that a caller may name, and the flat form in which they run.
+// The estimators that a caller may name, and the flat form in which the planner reads them.
 #pragma once
 
 #include <cstdint>
@@ -48,7 +48,8 @@ using Estimator = std::variant<MonteCarlo, MLMC, MLQMC>;
 
 namespace detail {
 
-struct Plan : MLMC {
+// Any Estimator, checked. Some settings may still be open for the planner to fill in.
+struct Settings : MLMC {
   // 0 for pseudo-random numbers.
   int replicates = 0;
   std::optional<std::int64_t> paths;
@@ -56,46 +57,58 @@ struct Plan : MLMC {
   [[nodiscard]] bool single_level() const { return max_levels == 1; }
 };
 
-inline Plan plan_of(const Estimator& estimator) {
-  Plan plan;
+// Which products and models take each setting is theirs to say. These tell a caller in words.
+inline constexpr const char* conditioning_refusal =
+    "conditional needs a call, a put or a digital; or an Asian with fixings on a built-in "
+    "model with beta = 1; or a barrier on a built-in model without jumps, whose asset and "
+    "variance keep away from zero and whose drift is within twice its volatility";
+inline constexpr const char* hedge_refusal =
+    "conditional on a barrier already uses the twin's formula, so it needs control and parity left "
+    "out";
+inline constexpr const char* parity_refusal =
+    "parity needs a built-in model, and either a call or a put, plain or Asian, on a true "
+    "martingale, or a barrier whose plain option has an exact price";
+
+inline Settings settings_of(const Estimator& estimator) {
+  Settings settings;
   if (const auto* single = std::get_if<MonteCarlo>(&estimator)) {
     require_count("steps", single->steps, 1, max_steps);
     if (single->paths) require_count("paths", *single->paths, 2, max_paths);
-    plan.scheme = single->scheme;
-    plan.control = single->control;
-    plan.base_steps = single->steps;
-    plan.max_levels = 1;
-    plan.conditional = single->conditional;
-    plan.parity = single->parity;
-    plan.paths = single->paths;
+    settings.scheme = single->scheme;
+    settings.control = single->control;
+    settings.base_steps = single->steps;
+    settings.max_levels = 1;
+    settings.conditional = single->conditional;
+    settings.parity = single->parity;
+    settings.paths = single->paths;
   } else {
     const auto* quasi = std::get_if<MLQMC>(&estimator);
-    static_cast<MLMC&>(plan) = quasi != nullptr ? *quasi : std::get<MLMC>(estimator);
+    static_cast<MLMC&>(settings) = quasi != nullptr ? *quasi : std::get<MLMC>(estimator);
     if (quasi != nullptr) {
       const int replicates = quasi->replicates;
       if (replicates != 8 && replicates != 16 && replicates != 32)
         refuse("replicates must be 8, 16 or 32, got ", replicates);
-      plan.replicates = replicates;
+      settings.replicates = replicates;
     }
-    require_count("refinement", plan.refinement, 2, max_refinement);
-    require_count("max_levels", plan.max_levels, 2, 64);
-    if (plan.base_steps) {
-      require_count("base_steps", *plan.base_steps, 1, max_steps / plan.refinement);
+    require_count("refinement", settings.refinement, 2, max_refinement);
+    require_count("max_levels", settings.max_levels, 2, 64);
+    if (settings.base_steps) {
+      require_count("base_steps", *settings.base_steps, 1, max_steps / settings.refinement);
     }
   }
-  check(plan.scheme);
-  if (plan.control) check(*plan.control);
-  return plan;
+  check(settings.scheme);
+  if (settings.control) check(*settings.control);
+  return settings;
 }
 
-inline Estimator estimator_of(const Plan& plan) {
-  if (plan.single_level()) {
-    return MonteCarlo{plan.scheme, plan.control,     plan.base_steps.value_or(1),
-                      plan.paths,  plan.conditional, plan.parity};
+inline Estimator estimator_of(const Settings& settings) {
+  if (settings.single_level()) {
+    return MonteCarlo{settings.scheme, settings.control,     settings.base_steps.value_or(1),
+                      settings.paths,  settings.conditional, settings.parity};
   }
-  const MLMC& multilevel = plan;
-  if (plan.replicates == 0) return multilevel;
-  return MLQMC{multilevel, plan.replicates};
+  const MLMC& multilevel = settings;
+  if (settings.replicates == 0) return multilevel;
+  return MLQMC{multilevel, settings.replicates};
 }
 
 }  // namespace detail

@@ -1,4 +1,4 @@
-// A time grid: equal steps between the dates that a contract or a model must see.
+// A time grid: equal steps between the dates that a product or a model must see.
 #pragma once
 
 #include <algorithm>
@@ -16,8 +16,6 @@ inline constexpr double date_tolerance = 1e-12;
 struct Span {
   double start = 0, end = 0;
   std::int64_t steps = 1;
-  // The share of an average's fixings that fall on `end`.
-  double fixing_weight = 0;
 
   [[nodiscard]] double step_size() const { return (end - start) / static_cast<double>(steps); }
   // From the index, so that rounding never accumulates, and the last time is exactly `end`.
@@ -29,32 +27,29 @@ struct Span {
 
 struct Grid {
   std::vector<Span> spans;
-  double initial_fixing_weight = 0;
 
-  // No step is longer than maturity / steps. With fixings, the grid ends at the last one. It also
-  // has a point at each of the model's dates. Both lists rise.
-  Grid(double maturity, std::int64_t steps, const std::vector<double>& fixings,
-       const std::vector<double>& dates = {}) {
+  // No step is longer than maturity / steps. The grid has a point at each date of both lists, which
+  // must rise. It ends at the product's last date if there are any, and otherwise at maturity.
+  Grid(double maturity, std::int64_t steps, const std::vector<double>& product_dates = {},
+       const std::vector<double>& model_dates = {}) {
     const auto reach = [&](double date) {
       const double start = spans.empty() ? 0 : spans.back().end;
       if (date <= start + (date_tolerance * maturity)) return;
       const double share = (date - start) / maturity * static_cast<double>(steps);
       spans.push_back(
-          {start, date, std::max<std::int64_t>(1, std::llround(std::ceil(share - 1e-6))), 0});
+          {start, date, std::max<std::int64_t>(1, std::llround(std::ceil(share - 1e-6)))});
     };
-    auto date = dates.begin();
-    for (const double fixing : fixings) {
+    auto event = model_dates.begin();
+    for (const double date : product_dates.empty() ? std::vector{maturity} : product_dates) {
       // Where the two all but coincide, the model's date wins: it must not fall before a jump.
-      for (; date != dates.end() && *date <= fixing + (date_tolerance * maturity); ++date)
-        reach(*date);
-      reach(fixing);
-      (spans.empty() ? initial_fixing_weight : spans.back().fixing_weight) +=
-          1 / static_cast<double>(fixings.size());
+      for (; event != model_dates.end() && *event <= date + (date_tolerance * maturity); ++event)
+        reach(*event);
+      reach(date);
     }
-    if (fixings.empty()) std::for_each(dates.begin(), dates.end(), reach);
-    if (fixings.empty()) reach(maturity);
-    if (spans.empty()) spans.push_back({0, maturity, steps, 0});
+    if (spans.empty()) spans.push_back({0, maturity, steps});
   }
+
+  [[nodiscard]] double end() const { return spans.back().end; }
 
   [[nodiscard]] std::int64_t steps() const {
     std::int64_t total = 0;
@@ -66,15 +61,6 @@ struct Grid {
     double longest = 0;
     for (const Span& span : spans) longest = std::max(longest, span.step_size());
     return longest;
-  }
-
-  [[nodiscard]] std::vector<double> midpoints() const {
-    std::vector<double> times;
-    for (const Span& span : spans) {
-      for (std::int64_t i = 0; i < span.steps; ++i)
-        times.push_back(span.time(i) + (0.5 * span.step_size()));
-    }
-    return times;
   }
 
   [[nodiscard]] Grid refined(int refinement, int level) const {

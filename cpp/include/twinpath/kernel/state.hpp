@@ -22,6 +22,11 @@ struct StepInput {
   Noise dw;
 };
 
+// What a scheme declares of its convergence. The second holds where the noises commute.
+struct Orders {
+  double strong, strong_if_commuting, weak;
+};
+
 // Storage of the same size, or a multiple of it, for another kind of number.
 template <class To, std::size_t Copies = 1, class From, std::size_t Size>
 std::array<To, Copies * Size> shaped_like(const std::array<From, Size>& /*values*/) {

@@ -7,7 +7,6 @@
 #include <cstddef>
 #include <functional>
 #include <optional>
-#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -28,6 +27,14 @@ struct Increment {
 // `out` may be `x`. A kernel may grow `scratch`, and reads only the inputs that it needs.
 using Kernel = std::function<void(const Increment& step, const Row* x, Row* out, Rows& scratch)>;
 
+// A step that gives the noise across Z a weight which depends on Z alone can be coupled closely.
+struct WeightedNoise {
+  // The correlation of Z with the asset's noise.
+  double rho;
+  // The row of the state that holds the weight of the last step.
+  std::size_t row;
+};
+
 struct Stepper {
   // The state, in the scheme's own coordinates.
   std::vector<double> initial;
@@ -40,8 +47,7 @@ struct Stepper {
   int paths = 1;
   // Whether the asset has its exact law on any grid.
   bool exact = false;
-  // Set to rho if state[2] is the weight that the last step gave the noise across Z.
-  std::optional<double> recoupling;
+  std::optional<WeightedNoise> weighted_noise;
 };
 
 template <std::size_t Size>
@@ -81,6 +87,16 @@ inline Kernel copy_kernel(std::size_t rows) {
   return [rows](const Increment& /*step*/, const Row* x, Row* out, Rows& /*scratch*/) {
     std::copy_n(x, rows, out);
   };
+}
+
+// For a step whose state is the model's own.
+inline Stepper stepper_in_natural_units(const std::vector<double>& initial, Kernel step) {
+  Stepper stepper;
+  stepper.initial = initial;
+  stepper.step = std::move(step);
+  stepper.natural = copy_kernel(initial.size());
+  stepper.asset = copy_kernel(1);
+  return stepper;
 }
 
 // One block of paths under one stepper.

@@ -19,7 +19,12 @@ inline int opening_levels(int refinement, bool well_resolved = false) {
 
 // A power of two, and fewer on dearer levels. The assessment asks for more if they show too little.
 inline double opening_samples(double cost) {
-  return std::clamp(std::exp2(std::floor(std::log2(32768 / cost))), 256.0, 1024.0);
+  // About a fifth of a millisecond, which is as little as a round of sampling is worth.
+  constexpr double opening_cost = 32768;
+  // With fewer, a variance is too rough to allocate by. With more, easy prices are oversampled.
+  constexpr double fewest = 256;
+  constexpr double most = 1024;
+  return std::clamp(std::exp2(std::floor(std::log2(opening_cost / cost))), fewest, most);
 }
 
 // The variance of a mean falls as samples^-exponent. For Sobol points the exponent lies between 1
@@ -48,7 +53,9 @@ inline std::vector<double> cheapest_counts(const std::vector<double>& variances,
 // How many times smaller the variance of a level's mean must be, for its noise not to pass for
 // bias.
 inline double sharpness_needed(double variance, double bias_per_mean, double goal) {
-  return variance * std::pow(bias_per_mean / (0.35 * goal), 2);
+  // Of the goal. It leaves most of the bias's allowance to the mean itself.
+  constexpr double noise_share = 0.35;
+  return variance * std::pow(bias_per_mean / (noise_share * goal), 2);
 }
 
 // Raises `wanted` to what one output needs for an rmse of `goal`, of which `bias` is set aside.
@@ -57,8 +64,12 @@ inline void request_samples(const Hierarchy& hierarchy, const std::vector<Sample
                             std::vector<double>& wanted) {
   const double exponent = variance_exponent(hierarchy.replicates);
   const double budget = (goal * goal) - (bias * bias);
-  // Unseen samples may take 5% of the variance. That costs little, as theirs falls as 1 / N^2.
-  const double unseen_error = std::sqrt(0.05 * budget / static_cast<double>(levels.size()));
+  // Unseen samples may take this share of the variance. That costs little, as theirs falls as 1 /
+  // N^2.
+  constexpr double unseen_share = 0.05;
+  // Aiming just inside the budget saves a last round of a few samples.
+  constexpr double margin = 0.99;
+  const double unseen_error = std::sqrt(unseen_share * budget / static_cast<double>(levels.size()));
   std::vector<double> variances;
   std::vector<double> counts;
   std::vector<double> costs;
@@ -72,7 +83,7 @@ inline void request_samples(const Hierarchy& hierarchy, const std::vector<Sample
     unseen_variance += std::pow(std::min(unseen, unseen_error), 2);
   }
   const auto cheapest =
-      cheapest_counts(variances, counts, costs, exponent, 0.99 * (budget - unseen_variance));
+      cheapest_counts(variances, counts, costs, exponent, margin * (budget - unseen_variance));
   for (std::size_t l = 0; l < levels.size(); ++l) {
     const LevelError& level = assessment.levels[l];
     const double blur = sharpness_needed(level.variance, level.bias_per_mean, goal);

@@ -6,7 +6,6 @@
 #include <cstddef>
 #include <vector>
 
-#include "twinpath/interface/result.hpp"
 #include "twinpath/mlmc/hierarchy.hpp"
 #include "twinpath/statistics/decay_fit.hpp"
 
@@ -32,12 +31,15 @@ class Assessment {
  public:
   Assessment(const Hierarchy& hierarchy, const std::vector<SampledLevel>& sampled,
              std::size_t output)
-      : value(hierarchy.offsets[output]), levels(sampled.size()) {
-    if (hierarchy.certain[output]) return;
+      : value(hierarchy.outputs[output].offset),
+        goal(hierarchy.outputs[output].tolerance.at(value)),
+        levels(sampled.size()) {
+    if (hierarchy.outputs[output].certain) return;
     for (std::size_t l = 0; l < levels.size(); ++l) {
       levels[l].mean = sampled[l].tally.outputs[output].mean();
       value += levels[l].mean;
     }
+    goal = hierarchy.outputs[output].tolerance.at(value);
     measure_spread(hierarchy, sampled, output);
     project_bias(hierarchy);
     const LevelTraits& finest = sampled.back().traits;
@@ -49,6 +51,8 @@ class Assessment {
   [[nodiscard]] double rmse() const { return std::sqrt(variance + (bias * bias)); }
 
   double value;
+  // The rmse that its tolerance allows at this value.
+  double goal;
   double variance = 0;
   double bias = 0;
   // The part of the bias that noise cannot explain.
@@ -60,7 +64,10 @@ class Assessment {
  private:
   // A variance that rests on fewer samples than this has not seen its tail.
   static constexpr double enough_events = 10;
+  // No scheme here is known to lose its bias more slowly than this.
   static constexpr double slowest_order = 0.5;
+  // A mean this many standard errors from zero is not noise.
+  static constexpr double clear_deviations = 3;
 
   void measure_spread(const Hierarchy& hierarchy, const std::vector<SampledLevel>& sampled,
                       std::size_t output) {
@@ -84,6 +91,7 @@ class Assessment {
       const bool spreads = std::sqrt(moments.variance()) > 1e-11 * size;
       const double events = spreads ? samples * std::min(1 / kurtosis, hierarchy.rarest_event) : 0;
       const double shortfall = std::max(1 - (events / enough_events), 0.0);
+      // A fifth more than their rate so far calls for, as that rate is itself noisy.
       if (events > 2) level.revealing_samples = 1.2 * samples * enough_events / events;
       level.unseen_sample_size = shortfall * size;
       if (l >= 2 && hierarchy.replicates == 0 && shortfall > 0 && level.unseen_sample_size > 0) {
@@ -129,7 +137,7 @@ class Assessment {
   }
 
   [[nodiscard]] bool significant(std::size_t l) const {
-    return std::abs(levels[l].mean) > 3 * std::sqrt(levels[l].total_variance);
+    return std::abs(levels[l].mean) > clear_deviations * std::sqrt(levels[l].total_variance);
   }
 
   // From the last three means that stand out of their noise, within what theory allows. With fewer
@@ -172,9 +180,9 @@ class Assessment {
     });
     // A level is never taken back, so what calls for one must hold even at the best order.
     project(decay(hierarchy.weak_order), [&](const LevelError& level, double factor) {
-      bias_lower_bound =
-          std::max(bias_lower_bound,
-                   factor * (std::abs(level.mean) - (3 * std::sqrt(level.total_variance))));
+      bias_lower_bound = std::max(
+          bias_lower_bound,
+          factor * (std::abs(level.mean) - (clear_deviations * std::sqrt(level.total_variance))));
     });
   }
 };

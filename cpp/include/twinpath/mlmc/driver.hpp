@@ -10,20 +10,18 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/interface/result.hpp"
 #include "twinpath/mlmc/allocation.hpp"
 #include "twinpath/mlmc/assessment.hpp"
-#include "twinpath/mlmc/goal.hpp"
 #include "twinpath/mlmc/hierarchy.hpp"
-#include "twinpath/statistics/decay_fit.hpp"
+#include "twinpath/mlmc/rates.hpp"
 #include "twinpath/support/team.hpp"
 
 namespace twinpath::detail {
 
 class Driver {
  public:
-  Driver(Hierarchy hierarchy, const Goal& goal, Team& team)
-      : hierarchy_(std::move(hierarchy)), goal_(goal), team_(team) {}
+  Driver(Hierarchy hierarchy, double max_cost, Team& team)
+      : hierarchy_(std::move(hierarchy)), max_cost_(max_cost), team_(team) {}
 
   Result run() {
     open();
@@ -36,9 +34,9 @@ class Driver {
   Result run_fixed(double samples) {
     levels_.push_back({hierarchy_.traits(0), {}});
     const double cost = levels_[0].traits.cost;
-    if (samples * cost > goal_.max_cost) {
+    if (samples * cost > max_cost_) {
       refuse("paths = ", samples, " would cost ", samples * cost,
-             " steps, more than max_cost = ", goal_.max_cost);
+             " steps, more than max_cost = ", max_cost_);
     }
     team_.expect_more_work(samples * cost);
     sample({samples});
@@ -48,7 +46,14 @@ class Driver {
  private:
   // What a run spends on its best estimate once the tolerance is known to be out of reach.
   static constexpr double fallback_budget = 1e8;
-  static constexpr double bias_share = 0.5;
+  // Of the tolerance, the bias is aimed at the first share, and passes at up to the second. It is
+  // the less certain part, so it may not fill the tolerance while a level can be added.
+  static constexpr double bias_share = 0.5, passing_bias_share = 0.6;
+  // With no level left it may take this share. Any more would leave the noise too little room.
+  static constexpr double last_bias_share = 0.95;
+  // Where the bias must exceed the tolerance, noise below this share of it adds only 3% to the
+  // rmse.
+  static constexpr double harmless_noise = 0.25;
 
   [[nodiscard]] int level_count() const { return static_cast<int>(levels_.size()); }
   [[nodiscard]] bool quasi() const { return hierarchy_.replicates > 0; }
@@ -75,7 +80,7 @@ class Driver {
       levels_.push_back({hierarchy_.traits(level_count()), {}});
       samples.push_back(opening_samples(levels_.back().traits.cost));
     }
-    for (int most = 512; most >= 64 && cost_of(samples) > goal_.max_cost; most /= 2) {
+    for (int most = 512; most >= 64 && cost_of(samples) > max_cost_; most /= 2) {
       for (double& count : samples) count = std::min<double>(count, most);
     }
     sample(samples);
@@ -94,18 +99,16 @@ class Driver {
       levels_[static_cast<std::size_t>(ranges[i].level)].tally.merge(tallies[i]);
     }
     assessments_.clear();
-    for (std::size_t output = 0; output < hierarchy_.outputs(); ++output) {
+    for (std::size_t output = 0; output < hierarchy_.outputs.size(); ++output) {
       assessments_.emplace_back(hierarchy_, levels_, output);
     }
   }
 
-  // The bias is the less certain part, so it may not fill the tolerance while a level can be added.
   [[nodiscard]] bool converged() const {
-    const double allowed = level_count() < hierarchy_.max_levels ? 0.6 : 1.0;
+    const double allowed = level_count() < hierarchy_.max_levels ? passing_bias_share : 1.0;
     return resolved() &&
            std::all_of(assessments_.begin(), assessments_.end(), [&](const Assessment& output) {
-             const double goal = goal_.at(output.value);
-             return output.rmse() <= goal && output.bias <= allowed * goal;
+             return output.rmse() <= output.goal && output.bias <= allowed * output.goal;
            });
   }
 
@@ -116,16 +119,16 @@ class Driver {
     std::vector<double> wanted(levels_.size());
     short_of_levels_ = false;
     for (const Assessment& output : assessments_) {
-      double goal = goal_.at(output.value);
+      double goal = output.goal;
       double bias = has_bias() ? bias_share * goal : 0.0;
       const double lasting_bias = std::max(output.bias_lower_bound / best_decay,
                                            spare_levels == 0 ? output.unseen_bias : 0);
-      if (lasting_bias > 0.95 * goal) {
+      if (lasting_bias > last_bias_share * goal) {
         short_of_levels_ = true;
-        goal = lasting_bias / 4;
+        goal = harmless_noise * lasting_bias;
         bias = 0;
       } else if (spare_levels == 0) {
-        bias = std::clamp(output.bias, bias, 0.95 * goal);
+        bias = std::clamp(output.bias, bias, last_bias_share * goal);
       }
       request_samples(hierarchy_, levels_, output, goal, bias, wanted);
     }
@@ -137,8 +140,8 @@ class Driver {
   bool advance() {
     std::vector<double> wanted = wanted_counts();
     forecast_ = cost_of(wanted);
-    const bool hopeless = short_of_levels_ || forecast_ > goal_.max_cost;
-    const double budget = hopeless ? std::min(goal_.max_cost, fallback_budget) : goal_.max_cost;
+    const bool hopeless = short_of_levels_ || forecast_ > max_cost_;
+    const double budget = hopeless ? std::min(max_cost_, fallback_budget) : max_cost_;
     const double affordable = std::min(1.0, budget / std::max(forecast_, 1.0));
     for (double& count : wanted) count = std::floor(count * affordable) + (hopeless ? 0 : 1);
     team_.expect_more_work(cost_of(wanted) - cost_of(counts()));
@@ -159,14 +162,14 @@ class Driver {
     const double widening = std::pow(affordable, -0.5 / variance_exponent(hierarchy_.replicates));
     return std::any_of(assessments_.begin(), assessments_.end(), [&](const Assessment& output) {
       return std::max(output.bias_lower_bound, output.unseen_bias) >
-             bias_share * goal_.at(output.value) * widening;
+             bias_share * output.goal * widening;
     });
   }
 
   [[nodiscard]] std::vector<double> within_max_cost(std::vector<double> targets) const {
     constexpr double sobol_points = 0x1p32;
     const double most = quasi() ? sobol_points * hierarchy_.replicates : double{max_paths};
-    double room = goal_.max_cost - cost_of(counts());
+    double room = max_cost_ - cost_of(counts());
     const double share =
         std::clamp(room / std::max(cost_of(targets) - cost_of(counts()), 1.0), 0.0, 1.0);
     for (std::size_t l = 0; l < levels_.size(); ++l) {
@@ -195,11 +198,15 @@ class Driver {
   [[nodiscard]] Result result(const std::string& advice) const {
     Result outcome;
     double worst = 0;
+    std::size_t furthest = 0;
     for (const Assessment& output : assessments_) {
       Estimate estimate{output.value, output.rmse(), std::sqrt(output.variance), std::nullopt};
       if (has_bias()) estimate.bias = output.bias;
+      if (output.rmse() / output.goal > worst) {
+        worst = output.rmse() / output.goal;
+        furthest = outcome.by_strike.size();
+      }
       outcome.by_strike.push_back(estimate);
-      worst = std::max(worst, output.rmse() / goal_.at(output.value));
     }
     static_cast<Estimate&>(outcome) = outcome.by_strike[0];
     outcome.converged = worst <= 1 && resolved();
@@ -208,15 +215,18 @@ class Driver {
           text("The finest level's ", levels_.back().traits.steps,
                " steps are too few for this model: raise max_levels, max_cost or base_steps.");
     } else if (!outcome.converged) {
-      outcome.warning = text("The rmse is ", rounded(worst), " times the tolerance. ", advice);
+      const std::string place =
+          assessments_.size() > 1 ? " for " + hierarchy_.outputs[furthest].label.spelled() : "";
+      outcome.warning =
+          text("The rmse is ", rounded(worst), " times the tolerance", place, ". ", advice);
     }
     outcome.cost = cost_of(counts());
     for (const SampledLevel& sampled : levels_) {
       Level level{sampled.traits.steps, sampled.tally.count(), sampled.traits.cost, {}, {}};
-      for (std::size_t output = 0; output < hierarchy_.outputs(); ++output) {
+      for (std::size_t output = 0; output < hierarchy_.outputs.size(); ++output) {
         const Moments& moments = sampled.tally.outputs[output];
         level.mean.push_back(moments.mean() +
-                             (outcome.levels.empty() ? hierarchy_.offsets[output] : 0));
+                             (outcome.levels.empty() ? hierarchy_.outputs[output].offset : 0));
         level.variance.push_back(moments.variance());
       }
       outcome.levels.push_back(level);
@@ -232,7 +242,7 @@ class Driver {
   }
 
   [[nodiscard]] std::string advice_on_cost() const {
-    return text("Reaching it would cost about ", rounded(std::max(forecast_, goal_.max_cost)),
+    return text("Reaching it would cost about ", rounded(std::max(forecast_, max_cost_)),
                 " steps or more: raise max_cost or tol, or choose a better estimator.");
   }
 
@@ -242,7 +252,7 @@ class Driver {
   }
 
   Hierarchy hierarchy_;
-  Goal goal_;
+  double max_cost_;
   Team& team_;
   std::vector<SampledLevel> levels_;
   std::vector<Assessment> assessments_;

@@ -1,12 +1,12 @@
 // All that the driver knows of a problem: levels that it can sample, and how far to trust them.
 #pragma once
 
-#include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <optional>
 #include <vector>
 
+#include "twinpath/mlmc/outputs.hpp"
 #include "twinpath/statistics/tail.hpp"
 #include "twinpath/statistics/tally.hpp"
 
@@ -30,10 +30,7 @@ struct LevelTraits {
 };
 
 struct Hierarchy {
-  // A known part of each output, added to level 0.
-  std::vector<double> offsets;
-  // Outputs whose offset is the whole answer.
-  std::vector<bool> certain;
+  Outputs outputs;
   int refinement = 2;
   int max_levels = 1;
   int opening_levels = 3;
@@ -47,8 +44,6 @@ struct Hierarchy {
   std::function<LevelTraits(int)> traits;
   // One tally for each range.
   std::function<std::vector<Tally>(const std::vector<SampleRange>&)> sample;
-
-  [[nodiscard]] std::size_t outputs() const { return offsets.size(); }
 };
 
 struct SampledLevel {

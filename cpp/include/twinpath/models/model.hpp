@@ -1,123 +1,155 @@
-// All that samplers and estimators know of a model, whether it is built in or a user's.
+// The Model concept: all that the rest of the library knows of a model, built in or a user's.
 #pragma once
 
 #include <cstddef>
-#include <functional>
+#include <cstdint>
+#include <map>
 #include <memory>
 #include <optional>
+#include <string>
+#include <string_view>
+#include <tuple>
 #include <vector>
 
 #include "twinpath/interface/scheme.hpp"
-#include "twinpath/kernel/stepper.hpp"
-#include "twinpath/models/builtin/parameters.hpp"
-#include "twinpath/products/product.hpp"
+#include "twinpath/kernel/noise.hpp"
+#include "twinpath/models/capabilities.hpp"
+#include "twinpath/models/parameters.hpp"
 #include "twinpath/support/team.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// A contract, and for Statistic::function its kernel on the natural state.
-struct Payoff : ProductTerms {
-  Kernel function;
-};
-
-// How the first component moves locally. Each kernel reads the natural state.
-struct LocalDiffusion {
-  // The variance per unit time of the first component, in the coordinate of BridgeCoordinate, and
-  // the expected change of that variance per unit move of the coordinate, or 0 if it is not known.
-  Kernel bridge_variance;
-  // The increments, projected on the unit direction that moves the first component.
-  Kernel projection;
-  // The mean of the first component after an Euler step, and its variance per unit time.
-  Kernel forecast;
-};
-
 // What a model is like over a given horizon.
 struct Behaviour {
-  // A typical move of the first component; 0 if the path is certain, and empty if unknown.
+  // A typical move of the asset; 0 if the path is certain, and empty if unknown.
   std::optional<double> spread;
-  // The fastest decay of a bias that theory allows, on payoffs that do not slow it further.
+  // The fastest decay of a bias that theory allows, on products that do not slow it further.
   double weak_order = 1;
   // Whether paths reach zero, where one of two close paths may die and the other go on.
   bool absorbs = false;
+  // Whether the volatility has a noise of its own, and is a smooth function of it.
+  bool has_smooth_factor = false;
 };
 
-// How to get an exact, undiscounted expectation. Nothing dear is worked out until it is called.
-struct Valuation {
-  std::function<double(double strike)> at;
-  // Of one strike, roughly, in time steps.
-  double cost = 0;
-};
+// What a twin must be like for a product to have an exact price under it.
+enum class TwinNeeds : std::uint8_t { final_value, lognormal_path, constant_volatility };
 
-// The rows that Dynamics::coefficients gives for each.
+// Model::coefficients gives this many rows for each component.
 inline constexpr std::size_t coefficients_per_component = 3;
 
-class Dynamics {
- public:
-  Dynamics() = default;
-  Dynamics(const Dynamics&) = delete;
-  Dynamics(Dynamics&&) = delete;
-  Dynamics& operator=(const Dynamics&) = delete;
-  Dynamics& operator=(Dynamics&&) = delete;
-  virtual ~Dynamics() = default;
+class Model;
+using ModelPtr = std::shared_ptr<const Model>;
 
+// A model belongs to one call, and only the calling thread asks it questions, so it may keep the
+// answers. The threads that sample share only the kernels that it gave out.
+class Model {
+ public:
+  Model() = default;
+  Model(const Model&) = delete;
+  Model& operator=(const Model&) = delete;
+  virtual ~Model() = default;
+
+  Parameters<> parameters;
+  // In natural units. The first component is called the asset.
+  std::vector<double> initial_state;
+  std::size_t noises = 1;
+  double rate = 0;
+  Jumps jumps;
+  // The schemes that suit it, best first.
+  std::vector<PlainScheme> default_schemes;
+
+  // It refuses a scheme that does not apply.
   [[nodiscard]] virtual Stepper stepper(Method method) const = 0;
-  // A stepper that is exact, or of high order, if one is known.
-  [[nodiscard]] virtual std::optional<Stepper> accurate_stepper(double maturity) const = 0;
-  [[nodiscard]] virtual LocalDiffusion geometry() const = 0;
+  [[nodiscard]] virtual LocalDiffusion local_diffusion() const = 0;
   [[nodiscard]] virtual Behaviour behaviour(Method method, double maturity) const = 0;
   [[nodiscard]] virtual double strong_order(Method method) const = 0;
 
-  // Steps that resolve its time scales. Empty if they must be found from its paths.
+  // A model gives one of the next two: the steps that resolve its time scales, or coefficients
+  // from which probes can find them. For each component those are its drift, the size of its noise,
+  // and a mix of that noise's loadings.
   [[nodiscard]] virtual std::optional<double> steps_in_theory(Method /*method*/,
                                                               double /*maturity*/) const {
-    return std::nullopt;
+    return {};
   }
+  [[nodiscard]] virtual Kernel coefficients() const { return nullptr; }
+
+  // All that follows is optional.
+  std::optional<Forward> forward;
+  // A price that the user gave, which deserves a check.
+  std::optional<double> given_value;
 
   // The dates that a grid needs, to miss nothing of how the coefficients depend on time.
   [[nodiscard]] virtual std::vector<double> mandatory_times(double /*maturity*/) const {
     return {};
   }
+  // A stepper that is exact, or of high order.
+  [[nodiscard]] virtual std::optional<Stepper> accurate_stepper(double /*maturity*/) const {
+    return {};
+  }
+  // Whether the asset is lognormal given its volatility's path. If so, the conditional stepper
+  // moves that volatility on one noise, and gives the asset's law in ConditionalRows.
+  [[nodiscard]] virtual bool has_conditional_law() const { return false; }
+  [[nodiscard]] virtual Stepper conditional_stepper(bool /*with_jumps*/) const { return {}; }
 
-  // For each component of a user's model: its drift, the size of its noise, and a mix of that
-  // noise's loadings. Empty for a built-in model, whose coefficients theory knows.
-  [[nodiscard]] virtual Kernel coefficients() const { return nullptr; }
-
-  // A twin that suits the contract, or null if the model is its own.
-  [[nodiscard]] virtual std::shared_ptr<const Dynamics> twin(TwinKind kind,
-                                                             const ProductTerms& contract,
-                                                             double maturity) const = 0;
-  // Empty if the expectation is not known. It refers to the model, the payoff and the team.
-  [[nodiscard]] virtual std::optional<Valuation> valuation(const Payoff& payoff, double maturity,
-                                                           Team& team) const = 0;
-
-  // Undiscounted, for each strike.
-  [[nodiscard]] std::optional<std::vector<double>> expectation(const Payoff& payoff,
-                                                               double maturity, Team& team) const {
-    const auto exact = valuation(payoff, maturity, team);
-    if (!exact) return std::nullopt;
-    std::vector<double> values = payoff.strikes;
-    for (double& value : values) {
-      team.poll();
-      value = exact->at(value);
-    }
-    return values;
+  // The first three are given only with a forward. The fourth may refer to the model and the team.
+  [[nodiscard]] virtual std::optional<LognormalLaw> lognormal_law() const { return {}; }
+  [[nodiscard]] virtual std::optional<VarianceDynamics> variance_dynamics(
+      double /*maturity*/) const {
+    return {};
+  }
+  [[nodiscard]] virtual std::optional<OptionFormula> option_formula(OptionType /*type*/,
+                                                                    double /*maturity*/) const {
+    return {};
+  }
+  [[nodiscard]] virtual std::optional<FinalStateLaw> final_state_law(double /*maturity*/,
+                                                                     Team& /*team*/) const {
+    return {};
   }
 
-  std::vector<double> initial_state;
-  std::size_t noises = 1;
-  double rate = 0;
-  // Set for the built-in models.
-  std::optional<BuiltinParameters> family;
-  // Whether its expectation is a number that the user gave, and so deserves a check.
-  bool value_is_given = false;
+  // A sentence, with a space before it, on a parameter that looks as if it were in the wrong unit.
+  [[nodiscard]] virtual std::string likely_slip(double /*maturity*/) const { return {}; }
 
   [[nodiscard]] std::size_t dimension() const { return initial_state.size(); }
   [[nodiscard]] double spot() const { return initial_state[0]; }
-  [[nodiscard]] Jumps jumps() const { return family ? family->jumps : Jumps{}; }
+  [[nodiscard]] bool needs_probing() const { return !steps_in_theory(Method::euler, 1); }
+
+  // The nearest model that is simple enough to have exact prices, or null if this one is.
+  [[nodiscard]] ModelPtr twin(TwinKind kind, TwinNeeds needs, double maturity) const {
+    const std::tuple key{kind, needs, maturity};
+    const auto known = twins_.find(key);
+    return known != twins_.end() ? known->second : twins_[key] = make_twin(kind, needs, maturity);
+  }
+
+  [[nodiscard]] ModelPtr with_parameter(std::string_view name, double value) const {
+    Parameters<> changed = parameters;
+    changed[name] = value;
+    return rebuild(changed);
+  }
+
+ private:
+  [[nodiscard]] virtual ModelPtr make_twin(TwinKind kind, TwinNeeds needs,
+                                           double maturity) const = 0;
+  [[nodiscard]] virtual ModelPtr rebuild(const Parameters<>& changed) const = 0;
+
+  mutable std::map<std::tuple<TwinKind, TwinNeeds, double>, ModelPtr> twins_;
 };
 
-using DynamicsPtr = std::shared_ptr<const Dynamics>;
+inline ModelPtr twin_of(const ModelPtr& model, TwinKind kind, TwinNeeds needs, double maturity) {
+  const ModelPtr twin = model->twin(kind, needs, maturity);
+  return twin ? twin : model;
+}
+
+// Refuses what would overflow, or loop over jumps for hours.
+inline void check_horizon(const Model& model, double maturity) {
+  require_maturity(maturity);
+  require_within("rate * maturity", model.rate * maturity, -100, 100);
+  if (model.forward)
+    require_within("(rate - dividend) * maturity", model.forward->growth * maturity, -100, 100);
+  require_within("jump_intensity * maturity", model.jumps.intensity * maturity, 0, 1e4);
+  require_within("the jumps' mean growth over the maturity", model.jumps.compensator() * maturity,
+                 -100, 100);
+}
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

@@ -3,8 +3,10 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
+#include "twinpath/kernel/time_loop.hpp"
 #include "twinpath/models/model.hpp"
 #include "twinpath/simulation/brownian.hpp"
 #include "twinpath/simulation/coupling.hpp"
@@ -19,9 +21,17 @@ struct PathComparison {
     std::size_t reference, grid;
   };
 
-  DynamicsPtr dynamics;
-  double maturity = 0;
-  std::int64_t reference_steps = 0;
+  PathComparison(ModelPtr compared, double horizon, std::int64_t finest,
+                 std::vector<std::int64_t> grids, const Stream& noise)
+      : model(std::move(compared)),
+        maturity(horizon),
+        reference_steps(finest),
+        steps(std::move(grids)),
+        stream(noise) {}
+
+  ModelPtr model;
+  double maturity;
+  std::int64_t reference_steps;
   // Each divides reference_steps.
   std::vector<std::int64_t> steps;
   std::vector<Stepper> references;
@@ -29,10 +39,8 @@ struct PathComparison {
   bool sup = false;
   Stream stream;
 
-  // A built-in model is judged on its asset, and a user's on its whole state.
-  [[nodiscard]] std::size_t components() const {
-    return dynamics->family ? 1 : dynamics->dimension();
-  }
+  // A model of an asset is judged on that asset, and any other on its whole state.
+  [[nodiscard]] std::size_t components() const { return model->forward ? 1 : model->dimension(); }
 
   [[nodiscard]] double cost() const {
     double total = 0;
@@ -51,11 +59,10 @@ struct PathComparison {
 class PathComparer {
  public:
   PathComparer(const PathComparison& setup, Team& team)
-      : brownian_(setup.stream, setup.dynamics->noises),
-        timeline_(setup.dynamics->jumps(), setup.dynamics->noises, setup.stream, team),
+      : brownian_(setup.stream, setup.model->noises),
+        timeline_(setup.model->jumps, setup.model->noises, setup.stream, team),
         setup_(&setup),
-        pending_(setup.steps.size(), PendingStep(setup.dynamics->noises)),
-
+        pending_(setup.steps.size(), PendingStep(setup.model->noises)),
         seen_(setup.components()),
         targets_(setup.references.size(), seen_),
         squares_(2 * setup.candidates.size()) {
@@ -71,16 +78,16 @@ class PathComparer {
     for (PathBlock& path : references_) path.start();
     for (PathBlock& path : paths_) path.start();
     for (Row& row : squares_) row.fill(0);
-    const Span span{0, setup_->maturity, setup_->reference_steps, 0};
     std::vector<std::int64_t> countdown(pending_.size());
-    for (std::int64_t step = 0; step < span.steps; ++step) {
+    const std::int64_t steps = setup_->reference_steps;
+    run_time_loop(Grid(setup_->maturity, steps), brownian_, [&](const GridStep& step) {
       for (std::size_t i = 0; i < countdown.size(); ++i) {
-        countdown[i] = (countdown[i] == 0 ? span.steps / setup_->steps[i] : countdown[i]) - 1;
+        countdown[i] = (countdown[i] == 0 ? steps / setup_->steps[i] : countdown[i]) - 1;
       }
-      const Row* dw = brownian_.next(span.time(step), span.step_size());
-      timeline_.advance(span.time(step), span.step_size(), dw, nullptr,
+      timeline_.advance(step.t, step.h, step.dw, nullptr,
                         [&](const Segment& segment) { follow(segment, countdown); });
-    }
+      return true;
+    });
     read_references();
     for (std::size_t i = 0; i < paths_.size(); ++i) measure(i, paths_[i]);
     for (const PathBlock& path : references_) path.mark_failures(failed_lanes);

@@ -7,9 +7,10 @@
 #include <cstdint>
 #include <vector>
 
-#include "twinpath/diagnostics/advice.hpp"
+#include "twinpath/paths/advice.hpp"
 #include "twinpath/paths/comparer.hpp"
-#include "twinpath/simulation/scheduler.hpp"
+#include "twinpath/statistics/block_tally.hpp"
+#include "twinpath/statistics/chunks.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -46,8 +47,8 @@ inline std::vector<ErrorNorm> error_norms(const PathComparison& setup, std::uint
   // Powers are taken relative to the first block's largest distance, so that they stay in range.
   std::vector<double> scales;
   Row ignored{};
-  PathComparer scout(setup, team);
-  for (const Row& row : scout.compare(0, ignored)) {
+  PathComparer first_block(setup, team);
+  for (const Row& row : first_block.compare(0, ignored)) {
     const double most = *std::max_element(row.lanes.begin(), row.lanes.end());
     scales.push_back(most > 0 && most < infinity ? most : 1.0);
   }
@@ -61,7 +62,7 @@ inline std::vector<ErrorNorm> error_norms(const PathComparison& setup, std::uint
     });
     for (const Tally& tally : done) total.merge(tally);
     if (total.failed > 0)
-      throw on_given_steps(failed_paths(total.failed, total.count()), *setup.dynamics);
+      throw on_given_steps(failed_paths(total.failed, total.count()), *setup.model);
   }
   std::vector<ErrorNorm> norms;
   for (std::size_t i = 0; i < scales.size(); ++i) {

@@ -4,30 +4,32 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <cstdint>
 #include <optional>
 #include <vector>
 
 #include "twinpath/diagnostics/unseen_bias.hpp"
 #include "twinpath/mlmc/hierarchy.hpp"
-#include "twinpath/planning/plan.hpp"
+#include "twinpath/planning/planning.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+// It refers to the run and the plan, which must outlive it.
 class BlindSpots {
  public:
-  BlindSpots(const TailProbe& scout, const SimulationSpec& experiment, const Plan& plan,
-             Planning& run)
-      : experiment_(&experiment), discount_(run.problem.discount), model_(scout.paths()) {
+  BlindSpots(Planning& run, const Plan& plan)
+      : plan_(&plan),
+        discount_(run.problem.discount),
+        model_(run.stressed_paths(Planning::Side::model, plan)) {
     // A twin without noise is left out: its error is the same on every path, so the means show it.
-    if (experiment.twin) {
-      const TailProbe twin = scout_for(*experiment.twin, experiment, plan, run);
-      if (twin.sees_noise()) twin_.emplace(twin.paths());
+    if (plan.settings.control) {
+      const StressedPaths& twin = run.stressed_paths(Planning::Side::twin, plan);
+      if (twin.product_sees_noise()) twin_.emplace(twin);
     }
-    const double steps = run.trusted_steps(plan);
+    const double steps = run.trusted_steps(plan.settings);
     trusted_step_ = run.problem.maturity / steps;
-    if (is_trusted(experiment.base_grid.refined(plan.refinement, 1))) return;
+    if (is_trusted(plan.grid(1))) return;
+    // One block of paths is cheaper than a search, so it may go four times as far.
     const double reach = std::min(steps, 4 * static_cast<double>(run.reach()));
     largest_payments_ = model_.largest_payments(run.problem.grid(std::llround(std::ceil(reach))));
   }
@@ -35,7 +37,7 @@ class BlindSpots {
   void describe(int level, LevelTraits& traits) const {
     // Level 0 is never the finest.
     if (level == 0) return;
-    const Grid grid = experiment_->base_grid.refined(experiment_->refinement, level);
+    const Grid grid = plan_->grid(level);
     traits.resolved = is_trusted(grid);
     std::vector<double>& biases = traits.unseen_bias;
     biases = traits.resolved ? model_.on(grid) : largest_payments_;
@@ -50,7 +52,7 @@ class BlindSpots {
     return grid.longest_step() <= trusted_step_ * (1 + 1e-6);
   }
 
-  const SimulationSpec* experiment_;
+  const Plan* plan_;
   double discount_, trusted_step_ = 0;
   std::vector<double> largest_payments_;
   UnseenBias model_;

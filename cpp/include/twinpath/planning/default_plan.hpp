@@ -5,7 +5,6 @@
 #include <cmath>
 #include <cstddef>
 #include <optional>
-#include <stdexcept>
 #include <vector>
 
 #include "twinpath/planning/planner.hpp"
@@ -14,129 +13,157 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-inline Plan plan_by_rule(Planning& run) {
-  const Problem& problem = run.problem;
-  const auto& family = problem.dynamics->family;
-  Plan plan;
-  if (family) plan.scheme = Trapezoidal{};
+inline Settings settings_by_rule(Planning& run) {
   // Fewer and longer replicates are more accurate, until their spread is too noisy to trust.
-  plan.replicates = 16;
-  plan.conditional =
-      is_conditionally_lognormal(problem) ||
-      (problem.payoff.statistic == Statistic::final_value && is_digital(problem.payoff.type));
+  constexpr int replicates = 16;
+  const Problem& problem = run.problem;
+  const Product& product = *problem.product;
+  Settings settings;
+  settings.scheme = widen(problem.model->default_schemes.front());
+  settings.replicates = replicates;
+  // The last step holds little of the variance, so it is worth integrating only across a jump.
+  const auto conditioning = best_conditioning(problem);
+  const bool smooths = conditioning == Conditioning::last_step &&
+                       product.shape.smoothness == Smoothness::discontinuous;
+  settings.conditional = smooths || conditioning == Conditioning::factor_path;
   // With a slow bias, a wide step between levels tells it from noise at far less cost.
-  plan.refinement = weak_order(problem, plan) == 2 ? 2 : 4;
+  settings.refinement = weak_order(problem, settings) == 2 ? 2 : 4;
   // The antithetic path cancels the error of a smooth factor's coupling, but not that of a kink.
-  const bool smooth = family && family->has_random_factor() &&
-                      (family->factor != FactorKind::reverting || family->feller_ratio() >= 1);
-  plan.antithetic =
-      smooth && law_for(problem, plan) != Conditioning::normal && !problem.payoff.needs_bridge();
-  plan.base_steps = run.base_steps(plan);
-  return plan;
+  settings.antithetic = behaviour_under(problem, settings).has_smooth_factor && !smooths &&
+                        !needs_bridge(product.monitors);
+  settings.base_steps = run.base_steps(settings);
+  return settings;
 }
 
-// Whether max_cost leaves room for a pilot and the opening Sobol points several times over.
-inline bool affords_pilot(const Planning& run, const Plan& plan) {
-  const SimulationSpec experiment = bare_experiment(run.problem, plan, run.seed);
-  const double dearest = experiment.cost(opening_levels(plan.refinement) - 1);
-  return 16 * opening_samples(dearest) * dearest <= run.goal.max_cost;
+inline bool affords_pilot(const Planning& run, const Settings& settings) {
+  // A pilot and the opening Sobol points each cost up to twice the dearest opening level, and the
+  // estimate should have several times that left.
+  constexpr double dearest_levels = 16;
+  const SimulationSpec spec = pricing_spec(run.problem, Plan(run.problem, settings), run.seed);
+  const double dearest = spec.cost(opening_levels(settings.refinement) - 1);
+  return dearest_levels * opening_samples(dearest) * dearest <= run.goal.max_cost;
 }
 
 // A mild model at a loose tolerance, where a pilot would cost more than it could save.
-inline bool is_easy(const Planning& run, const Plan& plan) {
+inline bool is_easy(const Planning& run, const Settings& settings) {
+  // On a smooth payoff the error of N Sobol points is about its size over N. So the driver's
+  // opening 1,024 about reach a tolerance that is this many times smaller than the payoff.
+  constexpr double opening_accuracy = 1200;
   const Problem& problem = run.problem;
-  const auto spread = behaviour_under(problem, plan).spread;
-  if (!problem.dynamics->family || plan.base_steps != 1 || problem.payoff.path_dependent())
+  if (problem.model->needs_probing() || settings.base_steps != 1 ||
+      problem.product->is_path_dependent())
     return false;
-  return (is_digital(problem.payoff.type) ? 1.0 : spread.value_or(0)) < 1200 * run.goal.tol;
+  const double size = problem.product->shape.scale == Scale::unit
+                          ? 1.0
+                          : behaviour_under(problem, settings).spread.value_or(0);
+  return size < opening_accuracy * run.goal.tolerance.absolute;
 }
 
-// Picks the base step, the side of parity and the twin's weight, or no twin. Returns the
-// forecast.
-inline double tune(Planning& run, Plan& plan, double twin_cost) {
+struct Forecast {
+  Settings settings;
+  // In time steps.
+  double cost = infinity;
+};
+
+// Picks the base grid, the side of parity, and the twin's weight or no twin. `twin_cost` is that of
+// the twin's exact means.
+inline Forecast tune(Planning& run, const Settings& settings, double twin_cost) {
+  // A pilot underrates an unbounded payoff, whose variance lies in paths that it has not seen.
+  constexpr double unseen_tail = 1.3;
   const Problem& problem = run.problem;
-  const Grid grid = base_grid(problem, plan);
-  std::vector<Variation> sides = {{0, false}};
-  const auto gap_cost = parity_cost(problem, run.team);
-  if (gap_cost && law_for(problem, plan) != Conditioning::hedged) sides.push_back({0, true});
-  const Pilot pilot(run, plan, sides, levels_to_open(run, plan, grid), 1);
-  const double bias_per_mean = 1 / (std::pow(plan.refinement, weak_order(problem, plan)) - 1);
-  Setting best;
-  double cheapest = infinity;
-  const auto consider = [&](const Setting& setting) {
-    // A pilot underrates the unbounded side, whose variance lies in paths that it has not seen.
-    const bool parity = sides[setting.variation].parity;
-    const bool unbounded = parity != pays_above(problem.payoff.type);
-    const double forecast = (pilot.forecast(setting, bias_per_mean) * (unbounded ? 1.3 : 1)) +
-                            (setting.weight ? twin_cost : 0) + (parity ? gap_cost.value_or(0) : 0);
-    if (forecast >= cheapest) return;
-    cheapest = forecast;
-    best = setting;
+  const Plan plan(problem, settings);
+  std::vector<Candidate> sides = {{{{problem.product}}, {}}};
+  const auto parity =
+      plan.conditioning == Conditioning::hedge ? std::nullopt : parity_control(problem);
+  if (parity) sides.push_back({residual(problem.product, {*parity}), {}});
+  const double parity_cost = parity ? parity->cost(run.team).value_or(0) : 0;
+  for (Candidate& side : sides) {
+    if (settings.control)
+      side.controls = {twin_control(problem, side.target.front().product, TwinKind::natural)};
+  }
+
+  const Pilot pilot(run, plan, sides, levels_to_open(run, plan), 1);
+  const double bias_per_mean =
+      1 / (std::pow(settings.refinement, weak_order(problem, settings)) - 1);
+  Choice best;
+  Forecast tuned{settings};
+  const auto consider = [&](const Choice& choice) {
+    const bool unbounded = sides[choice.candidate].target.front().product->shape.unbounded;
+    const double cost = (pilot.forecast(choice, bias_per_mean) * (unbounded ? unseen_tail : 1)) +
+                        (choice.weights.empty() ? 0 : twin_cost) +
+                        (choice.candidate > 0 ? parity_cost : 0);
+    if (cost >= tuned.cost) return;
+    tuned.cost = cost;
+    best = choice;
   };
   for (std::size_t side = 0; side < sides.size(); ++side) {
     for (int base = 0; base < pilot.levels(); ++base) {
-      consider({std::nullopt, side, base});
-      if (plan.control) consider({pilot.best_weight({std::nullopt, side, base}), side, base});
+      consider({side, base});
+      if (settings.control) consider(pilot.with_best_weights({side, base}));
     }
   }
   // Dates may already cut the base grid finer than base_steps does.
   const double steps =
-      problem.maturity / grid.longest_step() * std::pow(plan.refinement, best.base);
-  if (best.base > 0) plan.base_steps = std::llround(std::min(steps, double{max_base_steps}));
-  plan.parity = sides[best.variation].parity;
-  plan.control.reset();
-  if (best.weight) plan.control = Twin{TwinKind::natural, *best.weight, 0.0};
-  return cheapest;
+      problem.maturity / plan.base_grid.longest_step() * std::pow(settings.refinement, best.base);
+  if (best.base > 0)
+    tuned.settings.base_steps = std::llround(std::min(steps, double{max_base_steps}));
+  tuned.settings.parity = best.candidate > 0;
+  tuned.settings.control.reset();
+  if (!best.weights.empty()) tuned.settings.control = Twin{TwinKind::natural, best.weights[0], 0.0};
+  return tuned;
 }
 
-inline Plan choose_plan(Planning& run) {
-  const Problem& problem = run.problem;
-  Plan plan = plan_by_rule(run);
-  const Control control(problem, TwinKind::natural);
-  auto twin_cost = control.cost({}, run.team);
-  if (twin_cost && !run.twin_keeps_up(method_of(plan.scheme))) twin_cost.reset();
-  if (twin_cost) plan.control = Twin{};
-  const bool perfect = twin_cost && control.is_perfect(problem);
-  if (perfect || !affords_pilot(run, plan)) {
-    plan.replicates = 0;
-    plan.conditional = plan.conditional && !perfect;
-    return plan;
-  }
-  if (is_easy(run, plan)) {
-    plan.control.reset();
-    return plan;
-  }
-  Plan rival = plan;
-  const double forecast = tune(run, plan, twin_cost.value_or(0));
-  if (can_hedge(problem)) {
-    rival.conditional = true;
-    rival.control.reset();
-    return tune(run, rival, 0) < forecast ? rival : plan;
-  }
-  if (problem.dynamics->family) return plan;
-
-  rival.scheme = Milstein{};
-  rival.antithetic = problem.dynamics->strong_order(Method::milstein) < 1;
-  if (rival.antithetic && problem.payoff.needs_bridge()) return plan;
-  // A Milstein step is about half as dear again, and may overflow where Euler's does not.
+// The same settings on a scheme of higher strong order, which may overflow where the first did not.
+inline Forecast tune_on(const PlainScheme& scheme, Planning& run, Settings settings,
+                        double twin_cost) {
+  // Milstein's derivatives make a step about half as dear again as Euler's.
+  constexpr double step_cost = 1.5;
+  settings.scheme = widen(scheme);
+  // Where the noise does not commute, the antithetic path stands in for the Levy areas. It does
+  // nothing for a bridge.
+  settings.antithetic = run.problem.model->strong_order(method_of(settings.scheme)) < 1;
+  if (settings.antithetic && needs_bridge(run.problem.product->monitors)) return {};
   try {
-    rival.base_steps = std::max(rival.base_steps.value_or(1), run.resolution(rival).stable_steps);
-    return 1.5 * tune(run, rival, twin_cost.value_or(0) / 1.5) < forecast ? rival : plan;
+    settings.base_steps =
+        std::max(settings.base_steps.value_or(1), run.resolution(settings).stable_steps);
+    Forecast tuned = tune(run, settings, twin_cost / step_cost);
+    tuned.cost *= step_cost;
+    return tuned;
   } catch (const SimulationError&) {
-    return plan;
+    return {};
   }
 }
 
-inline SettledPlan default_plan(Planning& run) {
-  Plan plan = choose_plan(run);
-  try {
-    return settle(run, plan);
-  } catch (const std::domain_error&) {
-    // A formula could not reach its accuracy, and simulation needs none.
-    plan.control.reset();
-    plan.parity = false;
-    return settle(run, plan);
+inline Settings default_settings(Planning& run) {
+  const Problem& problem = run.problem;
+  Settings settings = settings_by_rule(run);
+  auto twin_cost = twin_control(problem, problem.product, TwinKind::natural).cost(run.team);
+  if (twin_cost && !run.twin_keeps_up(method_of(settings.scheme))) twin_cost.reset();
+  if (twin_cost) settings.control = Twin{};
+  const bool perfect = twin_cost && twin_is_perfect(problem, TwinKind::natural);
+  if (perfect || !affords_pilot(run, settings)) {
+    settings.replicates = 0;
+    settings.conditional = settings.conditional && !perfect;
+    return settings;
   }
+  if (is_easy(run, settings)) {
+    settings.control.reset();
+    return settings;
+  }
+
+  Forecast best = tune(run, settings, twin_cost.value_or(0));
+  const auto consider = [&best](const Forecast& rival) {
+    if (rival.cost < best.cost) best = rival;
+  };
+  const std::vector<PlainScheme>& schemes = problem.model->default_schemes;
+  for (std::size_t i = 1; i < schemes.size(); ++i)
+    consider(tune_on(schemes[i], run, settings, twin_cost.value_or(0)));
+  if (best_conditioning(problem) == Conditioning::hedge) {
+    settings.conditional = true;
+    settings.control.reset();
+    consider(tune(run, settings, 0));
+  }
+  return best.settings;
 }
 
 }  // namespace TWINPATH_ABI

@@ -5,41 +5,49 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
-#include <vector>
 
-#include "twinpath/planning/plan.hpp"
 #include "twinpath/planning/planning.hpp"
+#include "twinpath/planning/specs.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Refuses a value that this many simulated paths of the twin contradict. Returns whether they could
-// have, which they cannot if the payoff is a rare event.
-inline bool check_given_value(Planning& run, Plan plan, double paths) {
-  const Problem& problem = run.problem;
-  const Control control(problem, TwinKind::natural);
-  if (!control.dynamics->value_is_given || problem.known.size() > 1) return true;
+// Simulates this many paths of the twin, and refuses a value that they contradict. Returns whether
+// they agree with it. They may do neither, if the payoff is a rare event.
+inline bool check_given_value(Planning& run, Settings settings, double paths) {
+  // Two levels from this many steps leave a bias that their correction can bound.
   constexpr std::int64_t least_steps = 16;
-  plan.replicates = 32;
-  plan.refinement = 4;
-  plan.max_levels = 2;
-  plan.base_steps = std::min(std::max(run.resolution(plan).settled_steps, least_steps),
-                             max_steps / plan.refinement / 2);
-  SimulationSpec experiment = bare_experiment(problem, plan, run.seed);
-  experiment.pilot = true;
-  const double strike = problem.payoff.strikes[0];
-  experiment.outputs = {{strike, 0, -1, {}, true}, {strike, 0, -1, {}, false}};
+  // A right value must never be refused. So the margin is this many standard errors, this many
+  // times the last correction for the bias, and this share of the value for the user's rounding.
+  constexpr double deviations = 6;
+  constexpr double corrections = 3;
+  constexpr double rounding = 1e-3;
+  // The kurtosis of a rare payoff is about the paths for each time that it pays.
+  constexpr double fewest_events = 40;
+
+  const Problem& problem = run.problem;
+  const ModelPtr twin = problem.twin(TwinKind::natural);
+  if (!twin->given_value || problem.outputs() > 1) return true;
+  settings.replicates = 32;
+  settings.refinement = 4;
+  settings.max_levels = 2;
+  settings.base_steps = std::min(std::max(run.resolution(settings).settled_steps, least_steps),
+                                 max_steps / settings.refinement / 2);
+  const SampleRequest request{
+      Purpose::pilot, {{{problem.product, twin, 1 / problem.discount}}}, {0}, true};
+  const SimulationSpec spec = spec_for(problem, Plan(problem, settings), request, run.seed);
   const auto samples = [paths](double /*cost*/) { return paths; };
-  const Tally tally = sample_levels(experiment, 2, samples, run.team, run.cost).back();
-  const Moments& simulated = tally.outputs[0];
-  const double given = control.expectation({}, run.team).value_or(std::vector{0.0})[0];
+  const Tally tally = sample_levels(spec, 2, samples, run.team, run.cost).back();
+  const Moments& correction = tally.outputs[0];
+  const Moments& simulated = tally.outputs[1];
+  const double given = *twin->given_value;
   // Replicates of Sobol points can all agree and yet be a few paths off.
   const double few_paths = std::sqrt(simulated.variance() * simulated.kurtosis()) / paths;
   const double noise = std::sqrt(tally.variance_of_mean(0) + tally.variance_of_mean(1)) + few_paths;
-  const double margin =
-      (6 * noise) + (3 * std::abs(tally.outputs[1].mean())) + (1e-3 * std::abs(given));
-  const bool seen_enough =
-      simulated.variance() == 0 ? simulated.mean() != 0 : simulated.kurtosis() < paths / 40;
+  const double margin = (deviations * noise) + (corrections * std::abs(correction.mean())) +
+                        (rounding * std::abs(given));
+  const bool seen_enough = simulated.variance() == 0 ? simulated.mean() != 0
+                                                     : simulated.kurtosis() < paths / fewest_events;
   const bool agrees = std::abs(simulated.mean() - given) <= margin;
   if (seen_enough && !agrees) {
     refuse("twin_value = ", given,

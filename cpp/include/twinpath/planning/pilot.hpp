@@ -1,102 +1,92 @@
-// A small run, on samples of its own, that forecasts the cost of an estimator under each setting.
+// A small run, on samples of its own, that forecasts what an estimate would cost under each choice
+// of controls, weights and base grid.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <cstdint>
 #include <numeric>
 #include <optional>
 #include <vector>
 
 #include "twinpath/mlmc/allocation.hpp"
-#include "twinpath/planning/plan.hpp"
 #include "twinpath/planning/planning.hpp"
+#include "twinpath/planning/specs.hpp"
+#include "twinpath/variance_reduction/regression.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// The problem at only the lowest, middle and highest of the strikes that need simulating.
-inline Problem at_telling_strikes(Problem problem) {
-  std::vector<double> strikes;
-  for (std::size_t i = 0; i < problem.known.size(); ++i) {
-    if (!problem.known[i]) strikes.push_back(problem.payoff.strikes[i]);
-  }
-  std::sort(strikes.begin(), strikes.end());
-  if (strikes.size() > 3) strikes = {strikes.front(), strikes[strikes.size() / 2], strikes.back()};
-  problem.payoff.strikes = strikes;
-  problem.known.assign(strikes.size(), std::nullopt);
-  return problem;
-}
+// What might be sampled, and the controls whose weights are still to be chosen. The candidates of
+// one pilot have equally many controls.
+struct Candidate {
+  Portfolio target;
+  Controls controls;
+};
 
-struct Setting {
-  // Of the twin, or empty to run without one.
-  std::optional<double> weight;
-  // An index into the pilot's variations.
-  std::size_t variation = 0;
+struct Choice {
+  std::size_t candidate = 0;
   // The pilot's level that becomes level 0.
   int base = 0;
+  // One for each of the candidate's controls, or none to run without them.
+  std::vector<double> weights = {};
 };
 
 class Pilot {
  public:
   // It takes `effort`, a power of two, times the driver's opening samples.
-  // A variance is quadratic in the twin's weight, so three weights tell it for all.
-  Pilot(Planning& run, const Plan& plan, const std::vector<Variation>& variations, int levels,
+  Pilot(Planning& run, const Plan& plan, const std::vector<Candidate>& candidates, int levels,
         double effort)
-      : experiment_(bare_experiment(at_telling_strikes(run.problem), plan, run.seed)),
-        goal_(run.goal),
-        variations_(variations.size()) {
-    const Problem& problem = run.problem;
-    work_ = experiment_.model.stepper.paths +
-            (experiment_.model.hedge ? static_cast<double>(problem.known.size()) : 0);
-    experiment_.pilot = true;
-    experiment_.twin_everywhere = true;
-    for (const double strike : experiment_.model.payoff.strikes) {
-      for (const Variation& variation : variations) {
-        for (const bool fine_only : {false, true}) {
-          for (const double weight : {0.0, 1.0, -1.0}) {
-            experiment_.outputs.push_back(
-                {strike, problem.discount, problem.discount * weight, variation, fine_only});
-          }
-        }
-      }
+      : controls_(candidates.front().controls.size()) {
+    SampleRequest request{Purpose::pilot, {}, representative_outputs(run.problem), true};
+    for (const Candidate& candidate : candidates) {
+      const std::vector<Portfolio> trials = trial_portfolios(candidate.target, candidate.controls);
+      request.portfolios.insert(request.portfolios.end(), trials.begin(), trials.end());
     }
-    levels = std::min(levels, experiment_.base_grid.possible_levels(plan.refinement));
+    portfolios_ = request.portfolios.size();
+    trials_ = portfolios_ / candidates.size();
+    spec_ = spec_for(run.problem, plan, request, run.seed);
+    work_ = spec_.main().work(run.problem.outputs());
+
+    levels = std::min(levels, plan.base_grid.possible_levels(spec_.refinement));
     const auto samples = [effort](double each) { return effort * opening_samples(each); };
-    for (const Tally& tally : sample_levels(experiment_, levels, samples, run.team, run.cost)) {
+    const std::vector<Tally> tallies = sample_levels(spec_, levels, samples, run.team, run.cost);
+    for (const Tally& tally : tallies) {
       samples_.push_back(static_cast<double>(tally.count()));
       variances_.emplace_back();
       for (std::size_t i = 0; i < tally.outputs.size(); ++i)
         variances_.back().push_back(tally.variance_of_mean(i));
-      values_.resize(tally.outputs.size() / (variations_ * 6));
-      for (std::size_t i = 0; i < values_.size(); ++i)
-        values_[i] = tally.outputs[first_output(i, 0, true)].mean();
     }
+    for (std::size_t output = 0; output < spec_.outputs; ++output)
+      tolerances_.push_back(
+          run.goal.tolerance.at(tallies.back().outputs[first_trial(output, 0, true)].mean()));
   }
 
   [[nodiscard]] int levels() const { return static_cast<int>(variances_.size()); }
 
-  // The cost for the dearest strike. Given the bias that a unit mean on the finest level implies,
+  // The cost for the dearest output. Given the bias that a unit mean on the finest level implies,
   // it includes what the driver insists on: as many levels as the pilot has, each with its opening
-  // samples, and the last one sharp.
-  [[nodiscard]] double forecast(const Setting& setting,
+  // samples, and enough on the last to tell its mean from noise.
+  [[nodiscard]] double forecast(const Choice& choice,
                                 std::optional<double> bias_per_mean = std::nullopt) const {
-    const int end = levels() + (bias_per_mean ? setting.base : 0);
-    const double exponent = variance_exponent(experiment_.replicates);
+    // The driver sets half the tolerance aside for the bias, which leaves this share of its square.
+    constexpr double variance_share = 0.75;
+    const int end = levels() + (bias_per_mean ? choice.base : 0);
+    const double exponent = variance_exponent(spec_.replicates);
     double dearest = 0;
-    for (std::size_t strike = 0; strike < values_.size(); ++strike) {
+    for (std::size_t output = 0; output < tolerances_.size(); ++output) {
       std::vector<double> variances;
       std::vector<double> seen;
       std::vector<double> costs;
-      for (int level = setting.base; level < end; ++level) {
-        variances.push_back(level < levels() ? variance(strike, level, setting)
-                                             : extrapolated(strike, level, setting));
+      for (int level = choice.base; level < end; ++level) {
+        variances.push_back(level < levels() ? variance(output, level, choice)
+                                             : extrapolated(output, level, choice));
         seen.push_back(samples_[static_cast<std::size_t>(std::min(level, levels() - 1))]);
-        costs.push_back(cost(level, setting));
+        costs.push_back(cost(level, choice));
       }
-      const double tolerance = goal_.at(values_[strike]);
-      auto counts = cheapest_counts(variances, seen, costs, exponent, 0.75 * tolerance * tolerance);
+      const double tolerance = tolerances_[output];
+      auto counts =
+          cheapest_counts(variances, seen, costs, exponent, variance_share * tolerance * tolerance);
       if (bias_per_mean) {
         const double sharpness = sharpness_needed(variances.back(), *bias_per_mean, tolerance);
         counts.back() = std::max(counts.back(), seen.back() * std::pow(sharpness, 1 / exponent));
@@ -109,72 +99,68 @@ class Pilot {
     return dearest;
   }
 
-  // One weight serves all levels, or the sum would not telescope. The forecast has a single minimum
-  // in it, so a ternary search finds it; a tie keeps the paper's weight of 1.
-  [[nodiscard]] double best_weight(Setting setting) const {
-    const auto cost_at = [&](double weight) {
-      setting.weight = weight;
-      return forecast(setting);
-    };
-    double low = -1;
-    double high = 3;
-    while (high - low > 1e-3) {
-      const double third = (high - low) / 3;
-      if (cost_at(low + third) < cost_at(high - third)) {
-        high -= third;
-      } else {
-        low += third;
-      }
-    }
-    const double weight = std::round(500 * (low + high)) / 1000;
-    return cost_at(weight) < cost_at(1) ? weight : 1.0;
+  [[nodiscard]] Choice with_best_weights(Choice choice) const {
+    choice.weights = cheapest_weights(controls_, [&](const std::vector<double>& weights) {
+      return forecast({choice.candidate, choice.base, weights});
+    });
+    return choice;
   }
 
  private:
-  [[nodiscard]] std::size_t first_output(std::size_t strike, std::size_t variation,
-                                         bool fine_only) const {
-    return (((strike * variations_) + variation) * 6) + (fine_only ? 3 : 0);
+  // Where a candidate's trial portfolios start among the quantities.
+  [[nodiscard]] std::size_t first_trial(std::size_t output, std::size_t candidate,
+                                        bool fine_only) const {
+    return (((2 * output) + (fine_only ? 1 : 0)) * portfolios_) + (candidate * trials_);
   }
 
-  [[nodiscard]] bool has_twin(int level, const Setting& setting) const {
-    return setting.weight && experiment_.twin &&
-           (level == setting.base || !experiment_.twin->unbiased());
+  // An unbiased twin runs on the base level alone. Its corrections have no variance to lose.
+  [[nodiscard]] bool runs_twin(std::size_t path, int level, const Choice& choice) const {
+    return !choice.weights.empty() && (level == choice.base || !spec_.paths[path].is_unbiased());
   }
 
-  [[nodiscard]] double variance(std::size_t strike, int level, const Setting& setting) const {
-    const double* at = &variances_[static_cast<std::size_t>(level)]
-                                  [first_output(strike, setting.variation, level == setting.base)];
-    const double w = has_twin(level, setting) ? setting.weight.value_or(0) : 0;
-    return std::max(
-        at[0] + (0.5 * w * (at[1] - at[2])) + (w * w * ((0.5 * (at[1] + at[2])) - at[0])), 0.0);
+  [[nodiscard]] double variance(std::size_t output, int level, const Choice& choice) const {
+    const std::size_t first = first_trial(output, choice.candidate, level == choice.base);
+    std::vector<double> weights = choice.weights;
+    for (std::size_t i = 0; i < weights.size(); ++i) {
+      // The control's own terms are the last in the trial that subtracts it.
+      const std::size_t path = spec_.quantities[first + 1 + (2 * i)].terms.back().path;
+      if (path > 0 && !runs_twin(path, level, choice)) weights[i] = 0;
+    }
+    return variance_at(weights, &variances_[static_cast<std::size_t>(level)][first]);
   }
 
-  // Sobol points lose their edge as the dimension grows, so at best the variance halves per level.
-  [[nodiscard]] double extrapolated(std::size_t strike, int level, Setting setting) const {
-    setting.base = -1;
-    const double last = variance(strike, levels() - 1, setting);
+  // For a level beyond the pilot's last.
+  [[nodiscard]] double extrapolated(std::size_t output, int level, Choice choice) const {
+    // Sobol points lose their edge as the dimension grows, so at best the variance halves per
+    // level.
+    constexpr double fastest_decay = 0.5;
+    choice.base = -1;
+    const double last = variance(output, levels() - 1, choice);
     const double before =
-        variance(strike, levels() - 2, setting) * samples_[samples_.size() - 2] / samples_.back();
-    const double decay = std::clamp(last / std::max(before, 1e-300), 0.5, 1.0);
+        variance(output, levels() - 2, choice) * samples_[samples_.size() - 2] / samples_.back();
+    const double decay = std::clamp(last / std::max(before, 1e-300), fastest_decay, 1.0);
     return last * std::pow(decay, level - levels() + 1);
   }
 
-  // A twin shares the noise, which is about half of the work of a step.
-  [[nodiscard]] double cost(int level, const Setting& setting) const {
-    return experiment_.path_cost(level, level == setting.base) *
-           (work_ + (has_twin(level, setting) ? 0.5 : 0));
+  [[nodiscard]] double cost(int level, const Choice& choice) const {
+    // A twin shares the noise, which is about half of the work of a step.
+    constexpr double twin_work = 0.5;
+    double work = work_;
+    for (std::size_t path = 1; path < spec_.paths.size(); ++path)
+      work += runs_twin(path, level, choice) ? twin_work : 0;
+    return spec_.path_cost(level, level == choice.base) * work;
   }
 
-  SimulationSpec experiment_;
-  Goal goal_;
-  std::size_t variations_;
-  // Of a step, with all the strikes.
+  SimulationSpec spec_;
+  // Each candidate has so many controls and trial portfolios, and all have `portfolios_` together.
+  std::size_t controls_, trials_ = 0, portfolios_ = 0;
+  // A step of the model's own path, with all the problem's outputs, in time steps.
   double work_ = 0;
+  // By level: the count, and the variance of each quantity's mean.
   std::vector<double> samples_;
-  // Of each output's mean, by level.
   std::vector<std::vector<double>> variances_;
-  // Rough, for each strike.
-  std::vector<double> values_;
+  // At the rough value of each of its outputs.
+  std::vector<double> tolerances_;
 };
 
 }  // namespace TWINPATH_ABI

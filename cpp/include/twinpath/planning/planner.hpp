@@ -4,11 +4,10 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <cstdint>
 #include <optional>
-#include <variant>
 #include <vector>
 
+#include "twinpath/diagnostics/tail_probe.hpp"
 #include "twinpath/planning/given_value.hpp"
 #include "twinpath/planning/path_weight.hpp"
 #include "twinpath/planning/pilot.hpp"
@@ -18,42 +17,54 @@ inline namespace TWINPATH_ABI {
 
 inline std::vector<double> smoothings_to_try(const Planning& run, const Plan& plan,
                                              const Twin& twin) {
+  // From a typical move of the asset down to under 1% of it.
+  constexpr int widths = 8;
   const Problem& problem = run.problem;
   if (!is_auto(twin.smoothing)) return {std::get<double>(twin.smoothing)};
   std::vector<double> smoothings = {0.0};
-  if (!is_digital(problem.payoff.type)) return smoothings;
+  const std::optional<double>& narrowest = problem.product->shape.narrowest_smoothing;
+  if (!narrowest) return smoothings;
   const double spread =
-      problem.dynamics->behaviour(method_of(plan.scheme), problem.maturity).spread.value_or(0);
-  const double narrowest = 1e-4 * largest(problem.payoff.strikes);
-  if (spread <= narrowest || !Control(problem, twin.kind).cost({spread, false}, run.team))
+      problem.model->behaviour(plan.method(), problem.maturity).spread.value_or(0);
+  if (spread <= *narrowest ||
+      !twin_control(problem, problem.product, twin.kind, spread).mean(run.team))
     return smoothings;
-  for (int halvings = 0; halvings < 8; ++halvings) {
+  for (int halvings = 0; halvings < widths; ++halvings) {
     const double smoothing = std::ldexp(spread, -halvings);
-    if (smoothing > narrowest) smoothings.push_back(smoothing);
+    if (smoothing > *narrowest) smoothings.push_back(smoothing);
   }
   return smoothings;
 }
 
+// The twin with its automatic weight and smoothing chosen by a pilot.
 inline Twin tuned_twin(Planning& run, const Plan& plan, const Twin& twin) {
+  // The weight matters on every level, so the pilot is four times the usual size, unless max_cost
+  // is too small for that to go unnoticed.
+  constexpr double roomy_budget = 1e8;
+  const double effort = run.goal.max_cost < roomy_budget ? 1 : 4;
   const std::vector<double> smoothings = smoothings_to_try(run, plan, twin);
   if (!is_auto(twin.weight) && smoothings.size() == 1)
     return {twin.kind, twin.weight, smoothings[0]};
-  const int levels = std::min(plan.max_levels, opening_levels(plan.refinement) + 1);
-  std::vector<Variation> variations;
-  variations.reserve(smoothings.size());
-  for (const double smoothing : smoothings) variations.push_back({smoothing, plan.parity});
-  const Pilot pilot(run, plan, variations, levels, run.goal.max_cost < 1e8 ? 1 : 4);
-  Twin best = {twin.kind, 1.0, 0.0};
+
+  const Portfolio target =
+      residual(run.problem.product, fixed_controls(run.problem, plan.settings));
+  std::vector<Candidate> candidates;
+  candidates.reserve(smoothings.size());
+  for (const double smoothing : smoothings)
+    candidates.push_back(
+        {target, {twin_control(run.problem, target.front().product, twin.kind, smoothing)}});
+  const int levels =
+      std::min(plan.settings.max_levels, opening_levels(plan.settings.refinement) + 1);
+  const Pilot pilot(run, plan, candidates, levels, effort);
+  Twin best = twin;
   double cheapest = infinity;
   for (std::size_t i = 0; i < smoothings.size(); ++i) {
-    Setting setting{std::nullopt, i, 0};
-    const double weight =
-        is_auto(twin.weight) ? pilot.best_weight(setting) : std::get<double>(twin.weight);
-    setting.weight = weight;
-    const double forecast = pilot.forecast(setting);
+    const Choice choice = is_auto(twin.weight) ? pilot.with_best_weights({i})
+                                               : Choice{i, 0, {std::get<double>(twin.weight)}};
+    const double forecast = pilot.forecast(choice);
     if (i > 0 && forecast >= cheapest) continue;
     cheapest = forecast;
-    best = {twin.kind, weight, smoothings[i]};
+    best = {twin.kind, choice.weights[0], smoothings[i]};
   }
   return best;
 }
@@ -62,36 +73,33 @@ inline Twin tuned_twin(Planning& run, const Plan& plan, const Twin& twin) {
 // its whole jump goes into the price. Away from one it is constant, so nothing is lost without it.
 inline bool twin_could_straddle_a_jump(Planning& run, const Plan& plan, const Twin& twin) {
   const Problem& problem = run.problem;
-  const bool sharp = is_digital(problem.payoff.type) && std::get<double>(twin.smoothing) == 0;
-  const bool jumps = sharp || problem.payoff.statistic == Statistic::barrier;
-  if (problem.dynamics->family || !(jumps || problem.payoff.function)) return false;
+  if (!problem.model->needs_probing() || twin_is_perfect(problem, twin.kind)) return false;
+  const Smoothness smoothness =
+      controls_of(problem, plan).back().positions.front().product->shape.smoothness;
   // A twin with no known price stays, to be refused.
-  if (!Control(problem, twin.kind).cost({}, run.team)) return false;
-  const SimulationSpec experiment = bare_experiment(problem, plan, run.seed);
-  if (!experiment.twin || experiment.twin_everywhere ||
-      scout_for(*experiment.twin, experiment, plan, run).sees_noise())
+  if (smoothness == Smoothness::continuous ||
+      !twin_control(problem, problem.product, twin.kind).mean(run.team))
     return false;
-  return jumps || scout_for(experiment.model, experiment, plan, run).explore().jump > 0;
+  if (run.stressed_paths(Planning::Side::twin, plan).product_sees_noise()) return false;
+  return smoothness == Smoothness::discontinuous ||
+         TailProbe(run.stressed_paths(Planning::Side::model, plan), representative_outputs(problem))
+                 .jump > 0;
 }
 
-// An estimator with nothing left open, and the part of each strike's value that it does not sample.
-struct SettledPlan {
-  Plan plan;
-  std::vector<double> offsets;
-};
-
-inline SettledPlan settle(Planning& run, Plan plan) {
+inline Plan resolve_plan(Planning& run, Settings settings) {
+  // This few tell a wrong payoff or maturity, and cost little beside the run.
+  constexpr double checking_paths = 4096;
   const Problem& problem = run.problem;
-  if (!plan.base_steps) plan.base_steps = run.base_steps(plan);
-  plan.scheme = with_path_weight(problem.dynamics, plan.scheme, problem.maturity,
-                                 plan.base_steps.value_or(1), run.seed, run.team, run.cost);
-  if (plan.control) {
-    plan.control = tuned_twin(run, plan, *plan.control);
-    constexpr double checking_paths = 4096;
-    check_given_value(run, plan, checking_paths);
-    if (twin_could_straddle_a_jump(run, plan, *plan.control)) plan.control.reset();
+  if (!settings.base_steps) settings.base_steps = run.base_steps(settings);
+  settings.scheme = with_path_weight(problem.model, settings.scheme, problem.maturity,
+                                     settings.base_steps.value_or(1), run.seed, run.team, run.cost);
+  if (settings.control) {
+    const Twin twin = tuned_twin(run, Plan(problem, settings), *settings.control);
+    settings.control = twin;
+    check_given_value(run, settings, checking_paths);
+    if (twin_could_straddle_a_jump(run, Plan(problem, settings), twin)) settings.control.reset();
   }
-  return {plan, offsets_for(problem, plan, run.team)};
+  return {problem, settings};
 }
 
 }  // namespace TWINPATH_ABI

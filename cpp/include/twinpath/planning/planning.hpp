@@ -1,4 +1,4 @@
-// What the planner, its pilots and its probes share during one run.
+// What the planner, its pilots and its probes share during one run. No probe is run twice.
 #pragma once
 
 #include <algorithm>
@@ -7,15 +7,15 @@
 #include <cstdint>
 #include <map>
 #include <optional>
+#include <tuple>
 #include <utility>
 #include <variant>
 #include <vector>
 
 #include "twinpath/diagnostics/roughness.hpp"
 #include "twinpath/diagnostics/stability.hpp"
-#include "twinpath/interface/estimator.hpp"
-#include "twinpath/mlmc/goal.hpp"
-#include "twinpath/products/problem.hpp"
+#include "twinpath/diagnostics/stressed_paths.hpp"
+#include "twinpath/planning/plan.hpp"
 #include "twinpath/variance_reduction/accelerated.hpp"
 
 namespace twinpath::detail {
@@ -23,46 +23,70 @@ inline namespace TWINPATH_ABI {
 
 class Planning {
  public:
+  enum class Side : std::uint8_t { model, twin };
+
   Planning(const Problem& asked, const Goal& target, std::uint64_t chosen_seed, Team& threads)
       : problem(asked), goal(target), seed(chosen_seed), team(threads) {}
 
-  // Of every path that the plan steps. Throws SimulationError if they are stable on no grid.
-  Resolution resolution(const Plan& plan) {
+  // The steps that every path of these settings needs. Throws SimulationError if there are none.
+  Resolution resolution(const Settings& settings) {
     Resolution found;
-    for (const Side side : sides(plan)) found.include(required(side, method_of(plan.scheme)));
+    for (const Side side : sides(settings))
+      found.include(required(side, method_of(settings.scheme)));
     return found;
   }
 
-  // Whether the twin is stable about wherever the model is.
+  // Whether the twin is stable on at most twice the steps that the model needs.
   bool twin_keeps_up(Method method) {
     const auto twin = search(Side::twin, method).found;
     return twin && twin->stable_steps <= 2 * required(Side::model, method).stable_steps;
   }
 
-  // For a plan that leaves them open. They leave room for two more levels.
-  std::int64_t base_steps(const Plan& plan) {
+  // The base steps for settings that leave them open. They leave room for two more levels.
+  std::int64_t base_steps(const Settings& settings) {
     const std::int64_t steady =
-        std::llround(roughness(Side::model, method_of(plan.scheme)).base_steps);
+        std::llround(roughness(Side::model, method_of(settings.scheme)).base_steps);
     const std::int64_t wanted =
-        std::max({resolution(plan).stable_steps, steady, least_base_steps_});
+        std::max({resolution(settings).stable_steps, steady, least_base_steps_});
     latest_base_steps =
-        std::min({wanted, max_base_steps, max_steps / plan.refinement / plan.refinement});
+        std::min({wanted, max_base_steps, max_steps / settings.refinement / settings.refinement});
     return latest_base_steps;
   }
 
   // The fewest steps on which the finest level's means say anything of the bias.
-  double trusted_steps(const Plan& plan) {
-    const auto [stable, settled] = resolution(plan);
-    // Theory's steps are stable with room to spare.
-    if (problem.dynamics->family) return static_cast<double>(settled);
+  double trusted_steps(const Settings& settings) {
+    const auto [stable, settled] = resolution(settings);
+    // The steps that theory gives are stable with room to spare.
+    if (!problem.model->needs_probing()) return static_cast<double>(settled);
     // The last correction must join two stable grids.
-    auto steps = static_cast<double>(std::max(settled, plan.refinement * stable));
-    for (const Side side : sides(plan))
-      steps = std::max(steps, roughness(side, method_of(plan.scheme)).finest_steps);
+    auto steps = static_cast<double>(std::max(settled, settings.refinement * stable));
+    for (const Side side : sides(settings))
+      steps = std::max(steps, roughness(side, method_of(settings.scheme)).finest_steps);
     return steps;
   }
 
-  // Makes later plans start on a finer grid than the latest, or returns false if none is left.
+  // A block of the plan's paths, on its base grid refined until that resolves the model.
+  const StressedPaths& stressed_paths(Side side, const Plan& plan) {
+    // Noise that acts through another component needs a few steps to reach the product.
+    constexpr std::int64_t fewest_steps = 8;
+    const Settings& settings = plan.settings;
+    const auto [stable, settled] = settings.single_level() ? Resolution{} : resolution(settings);
+    const std::int64_t steps = std::clamp(std::max(stable, settled), fewest_steps, max_base_steps);
+    const auto factor = static_cast<int>(1 + ((steps - 1) / plan.base_grid.steps()));
+    std::optional<StressedPaths>& paths =
+        stressed_[{side, plan.method(), plan.base_grid.steps(), factor}];
+    if (paths) return *paths;
+    const Grid grid = plan.base_grid.refined(factor, 1);
+    const double maturity = problem.maturity;
+    if (side == Side::model)
+      return paths.emplace(problem.model, stepper_for(problem.model, settings.scheme, maturity),
+                           problem.product, maturity, grid, team);
+    const ModelPtr twin = problem.twin(settings.control.value_or(Twin{}).kind);
+    return paths.emplace(twin, twin->stepper(plan.method()), twin_product(problem.product, *twin),
+                         maturity, grid, team);
+  }
+
+  // Makes later plans start on a grid four times finer than the latest, if there is one.
   bool refine() {
     least_base_steps_ = 4 * latest_base_steps;
     return latest_base_steps > 0 && least_base_steps_ <= max_base_steps;
@@ -84,72 +108,79 @@ class Planning {
   Team& team;
   // What probes, pilots and abandoned attempts have cost.
   double cost = 0;
-  // Of the plan that was last tried, or 0 before any.
+  // Those of the plan that was last tried, or 0 before any.
   std::int64_t latest_base_steps = 0;
 
  private:
-  enum class Side : std::uint8_t { model, twin };
-  struct Finding {
-    std::optional<Resolution> found;
-    std::size_t failures = 0;
-  };
+  using Key = std::pair<const Model*, Method>;
 
-  static std::vector<Side> sides(const Plan& plan) {
-    if (plan.control || std::holds_alternative<Accelerated>(plan.scheme))
+  static std::vector<Side> sides(const Settings& settings) {
+    if (settings.control || std::holds_alternative<Accelerated>(settings.scheme))
       return {Side::model, Side::twin};
     return {Side::model};
   }
 
-  // Turns `side` to the model where that is its own twin.
-  [[nodiscard]] DynamicsPtr dynamics_on(Side& side) const {
-    if (side == Side::model) return problem.dynamics;
-    DynamicsPtr twin =
-        twin_of(problem.dynamics, TwinKind::natural, problem.payoff, problem.maturity);
-    if (twin == problem.dynamics) side = Side::model;
-    return twin;
+  // What theory says of a model holds for its twin too.
+  [[nodiscard]] const Model& model_on(Side side) const {
+    return side == Side::twin && problem.model->needs_probing() ? *problem.twin(TwinKind::natural)
+                                                                : *problem.model;
   }
 
   [[nodiscard]] GridOf grid_of() const {
     return [this](std::int64_t steps) { return problem.grid(steps); };
   }
 
-  Finding search(Side side, Method method) {
-    if (const auto steps = problem.dynamics->steps_in_theory(method, problem.maturity))
-      return {resolution_in_theory(*steps)};
-    const DynamicsPtr dynamics = dynamics_on(side);
-    if (const auto known = findings_.find({side, method}); known != findings_.end())
-      return known->second;
-    ResolutionSearch paths(*dynamics, method, grid_of(), team);
-    const std::optional<Resolution> found = paths.run(reach());
-    cost += paths.cost();
-    return findings_[{side, method}] = {found, paths.failures()};
+  const ResolutionFinding& search(Side side, Method method) {
+    const Model& model = model_on(side);
+    std::optional<ResolutionFinding>& finding = findings_[{&model, method}];
+    if (finding) return *finding;
+    cost +=
+        finding.emplace(find_resolution(model, method, problem.maturity, grid_of(), reach(), team))
+            .cost;
+    return *finding;
   }
 
   Resolution required(Side side, Method method) {
-    const auto [found, failures] = search(side, method);
-    if (found) return *found;
+    const ResolutionFinding& finding = search(side, method);
+    if (finding.found) return *finding.found;
     throw SimulationError(
-        failures, text("Paths ", side == Side::twin ? "of the twin " : "",
-                       failures > 0 ? "become infinite or NaN" : "explode or do not settle",
-                       " on every grid of up to ", reach(), " steps",
-                       reach() < max_base_steps ? ", the finest that max_cost allows." : "."));
+        finding.failures,
+        text("Paths ", side == Side::twin ? "of the twin " : "",
+             finding.failures > 0 ? "become infinite or NaN" : "explode or do not settle",
+             " on every grid of up to ", reach(), " steps",
+             reach() < max_base_steps ? ", the finest that max_cost allows." : "."));
   }
 
   Roughness roughness(Side side, Method method) {
-    if (problem.dynamics->family) return {};
-    const DynamicsPtr dynamics = dynamics_on(side);
-    if (const auto known = roughness_.find({side, method}); known != roughness_.end())
-      return known->second;
+    const Model& model = model_on(side);
+    if (!model.needs_probing()) return {};
+    std::optional<Roughness>& found = roughness_[{&model, method}];
+    if (found) return *found;
     const std::int64_t settled = required(side, method).settled_steps;
-    const Roughness found = measure_roughness(*dynamics, method, grid_of(), settled, reach(), team);
-    cost += found.cost;
-    return roughness_[{side, method}] = found;
+    cost += found.emplace(measure_roughness(model, method, grid_of(), settled, reach(), team)).cost;
+    return *found;
   }
 
-  std::map<std::pair<Side, Method>, Finding> findings_;
-  std::map<std::pair<Side, Method>, Roughness> roughness_;
+  std::map<Key, std::optional<ResolutionFinding>> findings_;
+  std::map<Key, std::optional<Roughness>> roughness_;
+  // By side, scheme, base steps and their refinement.
+  std::map<std::tuple<Side, Method, std::int64_t, int>, std::optional<StressedPaths>> stressed_;
   std::int64_t least_base_steps_ = 1;
 };
+
+// The lowest, middle and highest of the outputs that need simulating, which stand for the rest.
+inline std::vector<std::size_t> representative_outputs(const Problem& problem) {
+  std::vector<std::size_t> open;
+  for (std::size_t i = 0; i < problem.outputs(); ++i) {
+    if (!problem.known[i]) open.push_back(i);
+  }
+  const std::vector<Label>& labels = problem.product->outputs;
+  std::stable_sort(open.begin(), open.end(), [&](std::size_t a, std::size_t b) {
+    return labels[a].position < labels[b].position;
+  });
+  if (open.size() <= 3) return open;
+  return {open.front(), open[open.size() / 2], open.back()};
+}
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

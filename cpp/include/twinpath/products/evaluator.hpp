@@ -1,30 +1,115 @@
-// A terminal payoff at a single state.
+// The half of a product that paths run: what it observes, and what it then pays.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <cstddef>
+#include <memory>
+#include <utility>
+#include <vector>
 
-#include "twinpath/models/model.hpp"
+#include "twinpath/kernel/stepper.hpp"
+#include "twinpath/products/monitor.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-class PointPayoff {
+// A block of paths as a product sees it. Nothing is worked out until it is asked for.
+class ObservedBlock {
  public:
-  PointPayoff(const Payoff& payoff, std::size_t dimension) : payoff_(&payoff), state_(dimension) {}
+  ObservedBlock(const Stepper& stepper, std::size_t dimension)
+      : path_(stepper), state_(std::max<std::size_t>(dimension, 2)) {}
+  ObservedBlock(ObservedBlock&&) = default;
+  virtual ~ObservedBlock() = default;
 
-  template <class State>
-  double operator()(const State& x, double strike) {
-    if (payoff_->statistic != Statistic::function) return intrinsic(payoff_->type, x[0], strike);
-    for (std::size_t i = 0; i < state_.size(); ++i) state_[i].fill(x[i]);
-    Row value;
-    payoff_->function({}, state_.data(), &value, scratch_);
-    return value.lanes[0];
+  const Row& asset() {
+    if (!std::exchange(has_asset_, true)) path_.asset(asset_);
+    return asset_;
+  }
+  // In the model's own units.
+  const Rows& state() {
+    if (!std::exchange(has_state_, true)) path_.natural(state_.data());
+    return state_;
+  }
+  // From time 0 until now, for one of the product's own monitors.
+  virtual Row monitored(const Monitor& monitor) = 0;
+
+  // In the scheme's coordinates.
+  [[nodiscard]] const PathBlock& block() const { return path_; }
+
+ protected:
+  PathBlock& move() {
+    has_asset_ = has_state_ = false;
+    return path_;
+  }
+  Rows& overwrite_state() {
+    has_state_ = true;
+    return state_;
   }
 
  private:
-  const Payoff* payoff_;
-  Rows state_, scratch_;
+  Row asset_{};
+  PathBlock path_;
+  Rows state_;
+  bool has_asset_ = false, has_state_ = false;
 };
+
+// One of a product's dates, as the paths reach it.
+class Date {
+ public:
+  Date(std::size_t position, const Row& noise, Row& account, double log_accrual)
+      : index(position), normal(noise), account_(&account), log_accrual_(log_accrual) {}
+
+  // A cash flow on this date, which counts toward every output.
+  void pay(const Row& amount) const {
+    const double accrual = std::exp(log_accrual_);
+    assign(*account_, [&](At at) { return (*account_)[at] + (accrual * amount[at]); });
+  }
+
+  std::size_t index;
+  // Where only the volatility is stepped, the asset's own noise since the last date, standardised.
+  const Row& normal;
+
+ private:
+  Row* account_;
+  double log_accrual_;
+};
+
+// All that a payment at maturity may depend on.
+struct Readings {
+  const Row* state;
+  // One row for each of the product's monitors.
+  const Row* monitored;
+};
+
+// Threads share it, so all that changes along a path is in `state`, whose rows start at zero.
+class PayoffEvaluator {
+ public:
+  PayoffEvaluator() = default;
+  PayoffEvaluator(const PayoffEvaluator&) = default;
+  virtual ~PayoffEvaluator() = default;
+
+  // Rising, within [0, maturity]. Every level's grid has a point at each.
+  std::vector<double> dates;
+  Monitors monitors;
+  std::size_t state_rows = 0;
+
+  virtual void on_date(const Date& /*date*/, ObservedBlock& /*paths*/, Row* /*state*/) const {}
+  virtual void on_maturity(ObservedBlock& /*paths*/, Row* /*state*/) const {}
+  // The cash flow at maturity for one output, such as one strike.
+  virtual void pay(const Readings& readings, std::size_t output, Row& paid) const = 0;
+
+  // A hedge also follows each step of length h that ends at time t. It gets the variance of the
+  // bridge there, and its work counts as so many time steps for each output.
+  virtual void on_start(Row* /*state*/) const {}
+  virtual void on_step(double /*t*/, double /*h*/, const Row& /*variance*/,
+                       ObservedBlock& /*paths*/, Row* /*state*/) const {}
+  double work_per_output = 0;
+
+  [[nodiscard]] bool is_path_dependent() const { return !dates.empty() || !monitors.empty(); }
+};
+
+using EvaluatorPtr = std::shared_ptr<const PayoffEvaluator>;
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

@@ -1,125 +1,150 @@
-// Every payoff in one checked form: an option on some statistic of the path.
+// The Product concept: a PayoffEvaluator, with what a planner may ask of it. Every answer has a
+// safe default, so a product that only observes and pays is already priced with a true error bar.
+// All values are as of maturity.
 #pragma once
 
 #include <algorithm>
+#include <cstddef>
 #include <cstdint>
+#include <functional>
+#include <memory>
 #include <optional>
-#include <variant>
+#include <utility>
 #include <vector>
 
-#include "twinpath/analytic/option_type.hpp"
-#include "twinpath/interface/lists.hpp"
-#include "twinpath/support/errors.hpp"
+#include "twinpath/mlmc/outputs.hpp"
+#include "twinpath/models/model.hpp"
+#include "twinpath/products/evaluator.hpp"
 
 namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
 
-enum class Statistic : std::uint8_t {
-  final_value,
-  average,
-  geometric_average,
-  // The final value, if the barrier's condition holds.
-  barrier,
-  // The distance from the final value to the minimum (for a call) or the maximum.
-  floating_lookback,
-  // A user's function of the final state.
-  function
+// Which noise is integrated out rather than drawn.
+enum class Conditioning : std::uint8_t {
+  none,
+  // The asset's own, given the path of its volatility.
+  factor_path,
+  // That of the last step, taken as Gaussian.
+  last_step,
+  // That of every step, which leaves the drift of a hedge.
+  hedge
 };
 
-struct ProductTerms {
-  Statistic statistic = Statistic::final_value;
-  OptionType type = OptionType::call;
-  std::vector<double> strikes = {0.0};
-  // Sorted. Empty for a continuous average.
-  std::vector<double> fixings;
-  double level = 0;
-  bool up = false;
-  bool knock_in = false;
+// Of the payment as a function of the path. Where it is unknown, probes look for jumps and tails.
+enum class Smoothness : std::uint8_t { continuous, discontinuous, unknown };
+// What sets the size of a payment: the asset's moves, or a notional of 1.
+enum class Scale : std::uint8_t { asset, unit, unknown };
 
-  [[nodiscard]] bool averages() const {
-    return statistic == Statistic::average || statistic == Statistic::geometric_average;
-  }
-  [[nodiscard]] bool needs_bridge() const {
-    return statistic == Statistic::barrier || statistic == Statistic::floating_lookback;
-  }
-  [[nodiscard]] bool watches_maximum() const {
-    return statistic == Statistic::barrier ? up : type == OptionType::put;
-  }
-  [[nodiscard]] bool path_dependent() const { return averages() || needs_bridge(); }
-  [[nodiscard]] bool has_strike() const {
-    return statistic != Statistic::floating_lookback && statistic != Statistic::function;
-  }
+struct PayoffShape {
+  Smoothness smoothness = Smoothness::unknown;
+  Scale scale = Scale::unknown;
+  // The largest discontinuity that a path's sample can straddle.
+  double largest_jump = 0;
+  // Whether a sample can be far larger than a typical one.
+  bool unbounded = true;
+  // The least half-width that is worth trying, if Product::smoothed applies.
+  std::optional<double> narrowest_smoothing;
 };
 
-inline ProductTerms struck(OptionType type, const Strikes& strike) {
-  if (strike.values.empty() || strike.values.size() > max_strikes) {
-    refuse("strike must hold 1 to ", max_strikes, " values, got ", strike.values.size());
-  }
-  for (const double value : strike.values) require_finite("strike", value);
-  ProductTerms contract;
-  contract.type = type;
-  contract.strikes = strike.values;
-  return contract;
-}
+// How to get an exact mean. Nothing dear is worked out until it is called.
+struct Valuation {
+  std::function<double(std::size_t output)> at;
+  // Of one output, roughly, in time steps.
+  double cost = 0;
+};
 
-inline ProductTerms averaged(ProductTerms contract,
-                             const std::optional<std::vector<double>>& fixings) {
-  contract.statistic = Statistic::average;
-  if (!fixings) return contract;
-  if (fixings->empty() || fixings->size() > max_fixings) {
-    refuse("fixings must hold 1 to ", max_fixings, " dates, got ", fixings->size());
+class Product;
+using ProductPtr = std::shared_ptr<const Product>;
+// For each output.
+using KnownValues = std::vector<std::optional<double>>;
+
+// Another product with the same outputs, and the mean by which this one exceeds it.
+struct Parity {
+  ProductPtr other;
+  Valuation gap;
+};
+
+class Product : public PayoffEvaluator {
+ public:
+  // They are priced on the same paths.
+  std::vector<Label> outputs = {Label{}};
+  PayoffShape shape;
+  // If not, paths stop at its last date.
+  bool observes_maturity = true;
+  // What a message calls its dates.
+  const char* dates_name = "dates";
+
+  // A simpler product that pays the same under this model, or null.
+  [[nodiscard]] virtual ProductPtr simplified(const Model& /*model*/, double /*maturity*/) const {
+    return nullptr;
   }
-  for (const double date : *fixings) {
-    if (!(date >= 0 && date <= max_magnitude)) {
-      refuse("fixings must be in [0, maturity], got ", date,
-             ". Take past fixings out of the strike instead");
+  // The outputs that need no simulation.
+  [[nodiscard]] virtual KnownValues known_values(const Model& /*model*/,
+                                                 double /*maturity*/) const {
+    return KnownValues(outputs.size());
+  }
+  [[nodiscard]] virtual std::optional<Valuation> valuation(const Model& /*model*/,
+                                                           double /*maturity*/,
+                                                           Team& /*team*/) const {
+    return {};
+  }
+
+  // The controls that it suggests. The first is what a twin should pay in its place, if it has no
+  // exact price there itself. The second turns its jumps into ramps of this half-width.
+  [[nodiscard]] virtual ProductPtr stand_in(const Model& /*twin*/) const { return nullptr; }
+  [[nodiscard]] virtual ProductPtr smoothed(double /*half_width*/) const { return nullptr; }
+  [[nodiscard]] virtual std::optional<Parity> parity(const Model& /*model*/,
+                                                     double /*maturity*/) const {
+    return {};
+  }
+
+  // Its expectation given less of the path. Only the listed outputs will be asked for.
+  [[nodiscard]] virtual bool allows(Conditioning /*how*/, const Model& /*model*/,
+                                    double /*maturity*/) const {
+    return false;
+  }
+  [[nodiscard]] virtual EvaluatorPtr conditioned(Conditioning /*how*/, const Model& /*model*/,
+                                                 double /*maturity*/,
+                                                 const std::vector<std::size_t>& /*listed*/) const {
+    return nullptr;
+  }
+
+  [[nodiscard]] TwinNeeds twin_needs() const {
+    if (needs_bridge(monitors)) return TwinNeeds::constant_volatility;
+    return is_path_dependent() ? TwinNeeds::lognormal_path : TwinNeeds::final_value;
+  }
+
+ protected:
+  // Checks a caller's dates, and sorts them. `advice` follows the refusal of one that is past.
+  void set_dates(const char* name, std::vector<double> given, const char* advice = "") {
+    if (given.empty() || given.size() > max_dates)
+      refuse(name, " must hold 1 to ", max_dates, " dates, got ", given.size());
+    for (const double date : given) {
+      if (!(date >= 0 && date <= max_magnitude))
+        refuse(name, " must be in [0, maturity], got ", date, advice);
     }
+    std::sort(given.begin(), given.end());
+    dates = std::move(given);
+    dates_name = name;
   }
-  contract.fixings = *fixings;
-  std::sort(contract.fixings.begin(), contract.fixings.end());
-  return contract;
+};
+
+// A value that the user gave is taken to be that of whatever single output is priced.
+inline std::optional<Valuation> valuation_of(const Product& product, const Model& model,
+                                             double maturity, Team& team) {
+  if (model.given_value && product.outputs.size() == 1)
+    return Valuation{[value = *model.given_value](std::size_t /*output*/) { return value; }};
+  return product.valuation(model, maturity, team);
 }
 
-inline ProductTerms unstruck(Statistic statistic, OptionType type) {
-  ProductTerms contract;
-  contract.statistic = statistic;
-  contract.type = type;
-  return contract;
+inline std::vector<double> evaluate(const Valuation& valuation, std::size_t outputs, Team& team) {
+  std::vector<double> values;
+  while (values.size() < outputs) {
+    team.poll();
+    values.push_back(valuation.at(values.size()));
+  }
+  return values;
 }
 
-inline ProductTerms contract_of(const Call& call) { return struck(OptionType::call, call.strike); }
-inline ProductTerms contract_of(const Put& put) { return struck(OptionType::put, put.strike); }
-inline ProductTerms contract_of(const DigitalCall& call) {
-  return struck(OptionType::digital_call, call.strike);
-}
-inline ProductTerms contract_of(const DigitalPut& put) {
-  return struck(OptionType::digital_put, put.strike);
-}
-inline ProductTerms contract_of(const AsianCall& call) {
-  return averaged(struck(OptionType::call, call.strike), call.fixings.values);
-}
-inline ProductTerms contract_of(const AsianPut& put) {
-  return averaged(struck(OptionType::put, put.strike), put.fixings.values);
-}
-inline ProductTerms contract_of(const LookbackCall& /*call*/) {
-  return unstruck(Statistic::floating_lookback, OptionType::call);
-}
-inline ProductTerms contract_of(const LookbackPut& /*put*/) {
-  return unstruck(Statistic::floating_lookback, OptionType::put);
-}
-template <class Function>
-ProductTerms contract_of(const Terminal<Function>& /*terminal*/) {
-  return unstruck(Statistic::function, OptionType::call);
-}
-
-inline ProductTerms contract_of(const Barrier& barrier) {
-  require_finite("level", barrier.level);
-  ProductTerms contract =
-      std::visit([](const auto& option) { return contract_of(option); }, barrier.option);
-  contract.statistic = Statistic::barrier;
-  contract.level = barrier.level;
-  contract.up = barrier.kind == BarrierKind::up_out || barrier.kind == BarrierKind::up_in;
-  contract.knock_in = barrier.kind == BarrierKind::down_in || barrier.kind == BarrierKind::up_in;
-  return contract;
-}
-
+}  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

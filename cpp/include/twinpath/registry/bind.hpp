@@ -6,65 +6,77 @@
 #include <memory>
 #include <type_traits>
 
-#include "twinpath/models/builtin/asset_model.hpp"
-#include "twinpath/models/builtin/builtin_model.hpp"
+#include "twinpath/interface/reports.hpp"
 #include "twinpath/models/user/compiled_sde.hpp"
-#include "twinpath/models/user/sde_model.hpp"
+#include "twinpath/products/problem.hpp"
+#include "twinpath/registry/builtins.hpp"
 #include "twinpath/simd/arithmetic_check.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-template <class Model>
-DynamicsPtr bind_model(const Model& model) {
+template <class Terms>
+using BoundAs = decltype(Builtin<Terms>::bind(instance<Terms>()));
+template <class Terms>
+inline constexpr bool is_builtin_model = std::is_same_v<TypeOf<BoundAs, Terms>, ModelPtr>;
+
+template <class Terms>
+ModelPtr bind_model(const Terms& model) {
   require_ieee_arithmetic();
-  if constexpr (is_builtin<Model>) {
-    return std::make_shared<FamilyDynamics>(family_of(model));
-  } else if constexpr (ModelShape<Model>::valid) {
-    return std::make_shared<UserDynamics<CompiledSde<Model>>>(CompiledSde<Model>(model));
+  if constexpr (is_builtin_model<Terms>) {
+    return Builtin<Terms>::bind(model);
+  } else if constexpr (ModelShape<Terms>::valid) {
+    return sde_model(model);
   } else {
     return nullptr;
   }
 }
 
-template <class Model>
+template <class Terms>
 constexpr std::size_t dimension_of() {
-  if constexpr (is_builtin<Model>) {
-    return is_one_factor_builtin<Model> ? 1 : 2;
+  if constexpr (is_builtin_model<Terms>) {
+    return Builtin<Terms>::dimension;
   } else {
-    return ModelShape<Model>::dimension;
+    return ModelShape<Terms>::dimension;
   }
 }
 
 template <class Option>
-using ContractOf = decltype(contract_of(instance<Option>()));
+using BuiltinBase = decltype(builtin_base(instance<Option>()));
 
-template <class Model, class Option>
-Payoff bind_payoff(const Option& option) {
-  constexpr bool known = !std::is_void_v<TypeOf<ContractOf, Option>>;
+template <class ModelTerms, class Option>
+ProductPtr bind_product(const Option& option) {
+  using Terms = std::conditional_t<is_builtin<Option>, Option, TypeOf<BuiltinBase, Option>>;
+  constexpr bool known = std::is_same_v<TypeOf<BoundAs, Terms>, ProductPtr>;
   static_assert(known, "twinpath: wrap a payoff of your own as twinpath::Terminal{payoff}");
   if constexpr (known) {
-    return {contract_of(option), nullptr};
+    return Builtin<Terms>::bind(option);
   } else {
-    return {};
+    return nullptr;
   }
 }
 
-template <class Model, class Function>
-Payoff bind_payoff(const Terminal<Function>& terminal) {
-  constexpr std::size_t dimension = dimension_of<Model>();
+template <class ModelTerms, class Function>
+ProductPtr bind_product(const Terminal<Function>& terminal) {
+  constexpr std::size_t dimension = dimension_of<ModelTerms>();
   using State = std::array<Pack, dimension>;
   constexpr bool callable = std::is_convertible_v<TypeOf<PayoffOf, Function, State>, Pack>;
   static_assert(callable,
                 "twinpath: a payoff needs `template <class Real> Real operator()(const "
                 "std::array<Real, N>& x) const`, where N is the model's dimension");
-  Payoff payoff{contract_of(terminal), nullptr};
   if constexpr (callable) {
-    payoff.function = state_kernel<dimension>([function = terminal.function](const State& x) {
+    const auto pay = [function = terminal.function](const State& x) {
       return std::array<Pack, 1>{function(x)};
-    });
+    };
+    return std::make_shared<TerminalProduct>(state_kernel<dimension>(pay), dimension);
+  } else {
+    return nullptr;
   }
-  return payoff;
+}
+
+template <class ModelTerms, class Option>
+Problem bind_problem(const ModelTerms& model, const Option& option, double maturity) {
+  return {bind_model(model), bind_product<ModelTerms>(option), maturity};
 }
 
 }  // namespace TWINPATH_ABI

@@ -21,18 +21,22 @@ auto move_by(const Input& in, const Drift& drift, const Diffusion& diffusion) {
 }
 
 struct EulerStep {
-  template <class Model, class Input>
-  auto operator()(const Model& model, const Input& in) const {
-    return move_by(in, model.drift(in.t, in.x), model.diffusion(in.t, in.x));
+  static constexpr Orders orders{0.5, 0.5, 1};
+
+  template <class Sde, class Input>
+  auto operator()(const Sde& sde, const Input& in) const {
+    return move_by(in, sde.drift(in.t, in.x), sde.diffusion(in.t, in.x));
   }
 };
 
 // Euler on the logarithm of the first component, which must stay positive.
 struct LogEulerStep {
-  template <class Model, class Input>
-  auto operator()(const Model& model, const Input& in) const {
-    const auto drift = model.drift(in.t, in.x);
-    const auto diffusion = model.diffusion(in.t, in.x);
+  static constexpr Orders orders = EulerStep::orders;
+
+  template <class Sde, class Input>
+  auto operator()(const Sde& sde, const Input& in) const {
+    const auto drift = sde.drift(in.t, in.x);
+    const auto diffusion = sde.diffusion(in.t, in.x);
     auto next = move_by(in, drift, diffusion);
     const auto inverse = 1.0 / in.x[0];
     const auto variance = dot(diffusion[0], diffusion[0]) * inverse * inverse;

@@ -12,21 +12,23 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // The diffusion, whose slopes are L_column of it.
-template <class Model, class Real, class State, class Diffusion>
-auto along_column(const Model& model, const Real& t, const State& x, const Diffusion& diffusion,
+template <class Sde, class Real, class State, class Diffusion>
+auto along_column(const Sde& sde, const Real& t, const State& x, const Diffusion& diffusion,
                   std::size_t column) {
   auto seeded = shaped_like<Dual<Real>>(x);
   for_indices(x, [&](std::size_t i) { seeded[i] = {x[i], diffusion[i][column]}; });
-  return model.diffusion(Dual<Real>(t), seeded);
+  return sde.diffusion(Dual<Real>(t), seeded);
 }
 
 struct MilsteinStep {
-  template <class Model, class Input>
-  auto operator()(const Model& model, const Input& in) const {
-    const auto diffusion = model.diffusion(in.t, in.x);
-    auto next = move_by(in, model.drift(in.t, in.x), diffusion);
+  static constexpr Orders orders{0.5, 1, 1};
+
+  template <class Sde, class Input>
+  auto operator()(const Sde& sde, const Input& in) const {
+    const auto diffusion = sde.diffusion(in.t, in.x);
+    auto next = move_by(in, sde.drift(in.t, in.x), diffusion);
     for_indices(diffusion[0], [&](std::size_t j) {
-      const auto derivative = along_column(model, in.t, in.x, diffusion, j);
+      const auto derivative = along_column(sde, in.t, in.x, diffusion, j);
       for_indices(diffusion[0], [&](std::size_t k) {
         const auto product = in.dw[j] * in.dw[k];
         const auto integral = 0.5 * (j == k ? product - in.h : product);

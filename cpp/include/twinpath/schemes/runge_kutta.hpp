@@ -9,15 +9,15 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 struct RungeKuttaStep {
-  template <class Model, class Input>
-  auto operator()(const Model& model, const Input& in) const {
+  template <class Sde, class Input>
+  auto operator()(const Sde& sde, const Input& in) const {
     using Real = typename Input::Real;
     const auto slope_after = [&](const Real& h, const auto& slope) {
       auto x = in.x;
       for (std::size_t i = 0; i < x.size(); ++i) x[i] += h * slope[i];
-      return model.drift(Real(in.t + h), x);
+      return sde.drift(Real(in.t + h), x);
     };
-    const auto first = model.drift(in.t, in.x);
+    const auto first = sde.drift(in.t, in.x);
     const auto second = slope_after(0.5 * in.h, first);
     const auto third = slope_after(0.5 * in.h, second);
     const auto fourth = slope_after(in.h, third);

@@ -18,15 +18,17 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 struct TamedEulerStep {
-  template <class Model, class Input>
-  auto operator()(const Model& model, const Input& in) const {
+  static constexpr Orders orders = EulerStep::orders;
+
+  template <class Sde, class Input>
+  auto operator()(const Sde& sde, const Input& in) const {
     using Real = typename Input::Real;
     auto columns = shaped_like<decltype(in.x)>(in.x);
     auto drift = in.x;
     for (std::size_t j = 0; j < in.x.size(); ++j) {
       auto seeded = shaped_like<Dual<Real>>(in.x);
       for (std::size_t i = 0; i < in.x.size(); ++i) seeded[i] = {in.x[i], i == j ? 1.0 : 0.0};
-      const auto derivative = model.drift(Dual<Real>(in.t), seeded);
+      const auto derivative = sde.drift(Dual<Real>(in.t), seeded);
       columns[j] = in.x;
       for (std::size_t i = 0; i < in.x.size(); ++i) columns[j][i] = derivative[i].slope;
       drift[j] = derivative[j].value;
@@ -38,7 +40,7 @@ struct TamedEulerStep {
       const Real rate = where(square < infinity, sqrt(square), 0.0);
       drift[i] = drift[i] / (1.0 + (in.h * rate));
     }
-    return move_by(in, drift, model.diffusion(in.t, in.x));
+    return move_by(in, drift, sde.diffusion(in.t, in.x));
   }
 };
 

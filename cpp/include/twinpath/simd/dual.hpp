@@ -5,10 +5,13 @@
 #include <type_traits>
 #include <utility>
 
-#include "twinpath/simd/fast.hpp"
+#include "twinpath/simd/normal.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
+
+inline double value_of(double x) { return x; }
+TWINPATH_INLINE Pack value_of(const Pack& x) { return x; }
 
 template <class Real>
 struct Dual {
@@ -23,6 +26,11 @@ struct Dual {
   Dual(const Real& at, const Real& derivative) : value(at), slope(derivative) {}
   template <class Constant, std::enable_if_t<std::is_convertible_v<Constant, Real>, int> = 0>
   Dual(const Constant& constant) : value(constant), slope(0.0) {}
+  // A parameter, with its derivative, is the same on every path.
+  template <class Self = Real, std::enable_if_t<std::is_same_v<Self, Pack>, int> = 0>
+  Dual(const Dual<double>& parameter) : value(parameter.value), slope(parameter.slope) {}
+
+  friend Real value_of(const Dual& x) { return x.value; }
 
   friend Dual operator-(const Dual& a) { return {-a.value, -a.slope}; }
   friend Dual operator+(const Dual& a, const Dual& b) {
@@ -66,6 +74,13 @@ struct Dual {
   friend Dual at_least(const Dual& x, double bound) {
     return {at_least(x.value, bound), where(x.value > bound, x.slope, 0.0)};
   }
+  friend Dual at_most(const Dual& x, double bound) {
+    return {at_most(x.value, bound), where(x.value < bound, x.slope, 0.0)};
+  }
+  friend Dual reciprocal(const Dual& x) {
+    const Real inverse = reciprocal(x.value);
+    return {inverse, -(x.slope * inverse) * inverse};
+  }
   friend Dual abs(const Dual& x) { return {abs(x.value), where(x.value < 0.0, -x.slope, x.slope)}; }
 
   friend Dual exp(const Dual& x) {
@@ -73,6 +88,16 @@ struct Dual {
     return {power, power * x.slope};
   }
   friend Dual log(const Dual& x) { return {log(x.value), x.slope / x.value}; }
+  friend Dual expm1(const Dual& x) {
+    const Real change = expm1(x.value);
+    return {change, (change + 1.0) * x.slope};
+  }
+  friend Dual log1p(const Dual& x) { return {log1p(x.value), x.slope / (1.0 + x.value)}; }
+  friend Dual log_positive(const Dual& x) { return {log_positive(x.value), x.slope / x.value}; }
+  friend Dual normal_cdf(const Dual& x) {
+    return {normal_cdf(x.value), normal_density(x.value) * x.slope};
+  }
+  friend Dual rough_sqrt(const Dual& x) { return fast_sqrt(x); }
   friend Dual fast_log(const Dual& x) { return {fast_log(x.value), x.slope * reciprocal(x.value)}; }
   friend Dual fast_exp(const Dual& x) {
     const Real power = fast_exp(x.value);

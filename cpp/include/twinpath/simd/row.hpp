@@ -4,6 +4,7 @@
 #include <array>
 #include <cstddef>
 #include <limits>
+#include <numeric>
 #include <vector>
 
 #include "twinpath/simd/pack.hpp"
@@ -57,6 +58,16 @@ TWINPATH_NOINLINE void mark_not_finite(const Row& row, Row& failed_lanes) {
     const Mask finite = (row[at] <= Limits::max()) & (row[at] >= Limits::lowest());
     return where(finite, failed_lanes[at], Limits::quiet_NaN());
   });
+}
+
+// With 0 in the lanes that are infinite or NaN.
+TWINPATH_INLINE Pack finite_part(const Pack& x) {
+  using Limits = std::numeric_limits<double>;
+  return where((x <= Limits::max()) & (x >= Limits::lowest()), x, 0.0);
+}
+
+inline double sum_paths(const Row& row) {
+  return std::accumulate(row.lanes.begin(), row.lanes.end(), 0.0);
 }
 
 template <class Condition>

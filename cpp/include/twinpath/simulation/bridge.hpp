@@ -5,44 +5,11 @@
 #include <cstddef>
 #include <vector>
 
-#include "twinpath/models/model.hpp"
+#include "twinpath/products/monitor.hpp"
 #include "twinpath/simd/fast.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
-
-// The coordinate in which the bridge is drawn. For a built-in model it is Box and Cox's transform
-// of asset / start, whose noise does not depend on the asset. For a user's it is the first
-// component.
-class BridgeCoordinate {
- public:
-  explicit BridgeCoordinate(const Dynamics& dynamics)
-      : family_(dynamics.family.value_or(BuiltinParameters{})),
-        plain_(!dynamics.family),
-        power_(1 - family_.beta) {}
-
-  TWINPATH_NOINLINE void from_asset(Row& row) const {
-    if (plain_) return;
-    assign(row, [&](At at) {
-      const Pack y = fast_log(at_least((row[at] + family_.shift) * (1 / family_.start), 1e-130));
-      return power_ == 0 ? y : expm1(power_ * y) * (1 / power_);
-    });
-  }
-
-  TWINPATH_NOINLINE void to_asset(Row& row) const {
-    if (plain_) return;
-    assign(row, [&](At at) {
-      const Pack base = power_ * row[at];
-      const Pack y = power_ == 0 ? row[at] : log1p(base) * (1 / power_);
-      return where(base <= -1.0, 0.0, family_.start * exp(y)) - family_.shift;
-    });
-  }
-
- private:
-  BuiltinParameters family_;
-  bool plain_;
-  double power_;
-};
 
 // A part of a step, with the asset's own Brownian increment over it. A coarse step is monitored in
 // the fine path's pieces, at points of its own bridge. That leaves its law alone, so the levels
@@ -59,20 +26,19 @@ struct BridgeEndpoint {
   std::array<Row, 2> variance{};
 };
 
-// The probability of not crossing a barrier so far, or the running extreme.
+// The probability of not crossing a level so far, or the running extreme.
 class ExtremeTracker {
  public:
-  ExtremeTracker(const ProductTerms& contract, const BridgeCoordinate& coordinate)
-      : barrier_(contract.statistic == Statistic::barrier),
-        side_(contract.watches_maximum() ? -1 : 1) {
-    Row level = filled_row(contract.level);
+  ExtremeTracker(const Monitor& monitor, const Coordinate& coordinate)
+      : survival_(monitor.is_survival()), side_(monitor.looks_up() ? -1 : 1) {
+    Row level = filled_row(monitor.level);
     coordinate.from_asset(level);
     level_ = level.lanes[0];
   }
 
   void start(const Row& y) {
     state_ = y;
-    if (barrier_) state_.fill(1);
+    if (survival_) state_.fill(1);
   }
 
   void cross(const BridgeEndpoint& start, const BridgeEndpoint& stop, const Row& h,
@@ -97,13 +63,13 @@ class ExtremeTracker {
   [[nodiscard]] const Row& state() const { return state_; }
 
  private:
-  // The mean of the two ends'. A path that visits the barrier on the way takes a correlated
+  // The mean of the two ends'. A path that visits the level on the way takes a correlated
   // variance along with it, and allowing for that removes most of the first-order bias.
   [[nodiscard]] Row variance_rate(const BridgeEndpoint& start, const BridgeEndpoint& stop) const {
     Row rate;
     assign(rate, [&](At at) {
       const Pack mean = 0.5 * (start.variance[0][at] + stop.variance[0][at]);
-      if (!barrier_) return mean;
+      if (!survival_) return mean;
       const Pack detour = level_ - (0.5 * (start.position[at] + stop.position[at]));
       const Pack change = 0.25 * (start.variance[1][at] + stop.variance[1][at]) * detour;
       return mean + at_most(at_least(change, -0.75 * mean), 3.0 * mean);
@@ -126,7 +92,7 @@ class ExtremeTracker {
   TWINPATH_NOINLINE void cross_piece(const Row& from, const Row& to, const Row& rate,
                                      const Piece& piece) {
     // Both forms keep a NaN, which must not pass for a crossing.
-    if (barrier_) {
+    if (survival_) {
       assign(state_, [&](At at) {
         const Pack clearance =
             at_least(side_ * (from[at] - level_), 0.0) * at_least(side_ * (to[at] - level_), 0.0);
@@ -146,7 +112,7 @@ class ExtremeTracker {
   }
 
   Row state_{}, slope_{}, deviation_{};
-  bool barrier_;
+  bool survival_;
   // 1 to watch the minimum, and -1 the maximum.
   double side_;
   double level_ = 0;

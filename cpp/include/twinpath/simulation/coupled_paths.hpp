@@ -1,4 +1,4 @@
-// One leg's fine path and, above level 0, its coarse path on the same noise.
+// One model's fine path and, above level 0, its coarse path on the same noise.
 #pragma once
 
 #include <cstddef>
@@ -20,19 +20,19 @@ struct StepPlace {
 
 class CoarsePath {
  public:
-  CoarsePath(const PathSpec& leg, std::size_t noises, std::size_t refinement)
-      : path_(leg),
+  CoarsePath(const PathSpec& spec, double maturity, std::size_t noises, std::size_t refinement)
+      : path_(spec, maturity),
         pending_(noises),
-        slots_(leg.payoff.needs_bridge() ? refinement : 0),
+        slots_(needs_bridge(spec.monitors) ? refinement : 0),
         pieces_(slots_.size()) {
-    if (leg.stepper.recoupling) recoupling_.emplace(*leg.stepper.recoupling);
+    if (spec.stepper.weighted_noise) recoupling_.emplace(*spec.stepper.weighted_noise);
   }
 
   // Called once the fine path has taken the segment.
   TWINPATH_NOINLINE void follow(const Segment& segment, const StepPlace& place,
                                 const Rows& fine_state) {
     pending_.add(segment);
-    if (recoupling_) recoupling_->add(segment, fine_state[2]);
+    if (recoupling_) recoupling_->add(segment, fine_state);
     if (!slots_.empty()) remember(segment, slots_[place.slot]);
     if (segment.jumping == nullptr && !place.closes_coarse_step) return;
     const Increment step = take(segment.jumping);
@@ -41,14 +41,15 @@ class CoarsePath {
   }
 
   // Giles' smoothing: the coarse path knows all its noise but that of the fine path's last piece.
-  void finish_smoothly(const Increment& unseen) {
+  void end_in_law(const Increment& unseen) {
     pending_.add(unseen);
     const Increment step = pending_.take(nullptr);
     if (recoupling_) recoupling_->discard();
-    path_.finish_smoothly(step, *unseen.h);
+    path_.end_in_law(step, *unseen.h);
   }
 
   ObservedPath& path() { return path_; }
+  [[nodiscard]] const ObservedPath& path() const { return path_; }
 
  private:
   // Between two points of a coarse path lies at most one segment of each fine step.
@@ -92,21 +93,23 @@ class CoarsePath {
 class CoupledPaths {
  public:
   // A refinement of 0 leaves out the coarse path.
-  CoupledPaths(const PathSpec& leg, std::size_t noises, std::size_t refinement)
-      : fine_(leg), zeros_(noises), smooth_(leg.law == Conditioning::normal) {
-    if (refinement > 0) coarse_.emplace(leg, noises, refinement);
+  CoupledPaths(const PathSpec& spec, double maturity, std::size_t noises, std::size_t refinement)
+      : fine_(spec, maturity),
+        zeros_(noises),
+        omits_last_step_(spec.conditioning == Conditioning::last_step) {
+    if (refinement > 0) coarse_.emplace(spec, maturity, noises, refinement);
   }
 
   void follow(const Segment& segment, const StepPlace& place) {
-    if (smooth_ && place.final && segment.jumping == nullptr) {
+    if (omits_last_step_ && place.final && segment.jumping == nullptr) {
       const Increment unseen{segment.t, segment.h, zeros_.data()};
-      fine_.finish_smoothly(unseen, *segment.h);
-      if (coarse_) coarse_->finish_smoothly(unseen);
+      fine_.end_in_law(unseen, *segment.h);
+      if (coarse_) coarse_->end_in_law(unseen);
       return;
     }
     whole_[0] = {segment.h, nullptr, segment.uniform};
     fine_.step(segment, whole_);
-    if (coarse_) coarse_->follow(segment, place, fine_.state());
+    if (coarse_) coarse_->follow(segment, place, fine_.block().state());
     if (segment.jumping != nullptr) fine_.jump(*segment.log_jump);
   }
 
@@ -118,14 +121,14 @@ class CoupledPaths {
 
   [[nodiscard]] const ObservedPath& fine() const { return fine_; }
   // Null on level 0.
-  const ObservedPath* coarse() { return coarse_ ? &coarse_->path() : nullptr; }
+  [[nodiscard]] const ObservedPath* coarse() const { return coarse_ ? &coarse_->path() : nullptr; }
 
  private:
   ObservedPath fine_;
   std::optional<CoarsePath> coarse_;
   Rows zeros_;
   std::vector<Piece> whole_ = {Piece{}};
-  bool smooth_;
+  bool omits_last_step_;
 };
 
 }  // namespace TWINPATH_ABI

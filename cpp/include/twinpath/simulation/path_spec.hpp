@@ -1,60 +1,65 @@
-// One side of an estimator, the model or its twin: how it is stepped and what it pays.
+// One model on one scheme, and the products that observe its paths.
 #pragma once
 
-#include <optional>
+#include <algorithm>
+#include <cstddef>
 #include <utility>
+#include <vector>
 
-#include "twinpath/models/builtin/formulas.hpp"
-#include "twinpath/models/builtin/steppers.hpp"
-#include "twinpath/models/model.hpp"
-#include "twinpath/products/builtin/barrier_hedge.hpp"
-#include "twinpath/products/builtin/conditional_option.hpp"
+#include "twinpath/products/product.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-struct PathSpec {
-  DynamicsPtr dynamics;
-  Payoff payoff;
-  Conditioning law;
+class PathSpec {
+ public:
+  PathSpec(ModelPtr stepped, Stepper scheme, Conditioning how)
+      : model(std::move(stepped)), stepper(std::move(scheme)), conditioning(how) {
+    if (how == Conditioning::last_step) local = model->local_diffusion();
+  }
+
+  // Products that ask for the same monitor share it.
+  void add(EvaluatorPtr product) {
+    for (const Monitor& monitor : product->monitors) {
+      if (index_of(monitor, monitors) == monitors.size()) monitors.push_back(monitor);
+    }
+    if (needs_bridge(monitors) && !local.bridge_variance) local = model->local_diffusion();
+    products.push_back(std::move(product));
+  }
+
+  // In time steps, for each step of its own.
+  [[nodiscard]] double work(std::size_t outputs) const {
+    double total = stepper.paths;
+    for (const EvaluatorPtr& product : products)
+      total += product->work_per_output * static_cast<double>(outputs);
+    return total;
+  }
+
+  [[nodiscard]] bool draws_on_dates() const {
+    return conditioning == Conditioning::factor_path &&
+           std::any_of(products.begin(), products.end(),
+                       [](const EvaluatorPtr& one) { return !one->dates.empty(); });
+  }
+
+  // Whether its products have the same expectation on every grid. Each monitor of a bridge is exact
+  // by itself, but two are not together.
+  [[nodiscard]] bool is_unbiased() const {
+    const auto exactly_monitored = [this](const EvaluatorPtr& product) {
+      const Monitors& watched = product->monitors;
+      return watched.empty() ||
+             (watched.size() == 1 && needs_bridge(watched) && local.bridge_is_exact);
+    };
+    return stepper.exact && conditioning != Conditioning::last_step &&
+           std::all_of(products.begin(), products.end(), exactly_monitored);
+  }
+
+  ModelPtr model;
   Stepper stepper;
-  LocalDiffusion geometry;
-  PayoffEvaluator payout;
-  std::optional<BarrierHedge> hedge;
-
-  // Under Conditioning::lognormal the asset is never stepped, so `scheme` gives way to the factor's
-  // own.
-  PathSpec(DynamicsPtr model, Payoff paid, Conditioning simulated, Stepper scheme, double maturity)
-      : dynamics(std::move(model)),
-        payoff(std::move(paid)),
-        law(simulated),
-        stepper(std::move(scheme)) {
-    const BuiltinParameters family = dynamics->family.value_or(BuiltinParameters{});
-    // The jumps of a final value are summed over exactly, but an average needs their dates.
-    const bool simulates_jumps = payoff.averages();
-    if (law == Conditioning::lognormal) stepper = conditional_stepper(family, simulates_jumps);
-    if (law == Conditioning::normal || payoff.needs_bridge()) geometry = dynamics->geometry();
-    if (law == Conditioning::hedged) hedge.emplace(family, payoff, maturity);
-    payout = PayoffEvaluator(payoff, law, family.shift,
-                             simulates_jumps ? JumpLaw{} : jump_law(family, maturity));
-  }
-
-  // In time steps, for each step of its own. A hedge's formula counts as a twin for each strike.
-  [[nodiscard]] double work() const {
-    return stepper.paths + (hedge ? static_cast<double>(payoff.strikes.size()) : 0);
-  }
-
-  [[nodiscard]] bool draws_at_fixings() const {
-    return law == Conditioning::lognormal && payoff.averages();
-  }
-
-  // Whether the payoff has the same expectation on every grid.
-  [[nodiscard]] bool unbiased() const {
-    if (!stepper.exact || law == Conditioning::normal) return false;
-    if (payoff.averages()) return !payoff.fixings.empty();
-    return !payoff.needs_bridge() ||
-           dynamics->family.value_or(BuiltinParameters{}).has_constant_variance();
-  }
+  Conditioning conditioning;
+  std::vector<EvaluatorPtr> products;
+  Monitors monitors;
+  // Empty where nothing needs it.
+  LocalDiffusion local;
 };
 
 }  // namespace TWINPATH_ABI

@@ -1,7 +1,9 @@
 // A closer coupling of two levels, for the schemes that step a volatility to second order.
 #pragma once
 
-#include "twinpath/models/builtin/factors.hpp"
+#include <cstddef>
+
+#include "twinpath/kernel/noise.hpp"
 #include "twinpath/simulation/coupling.hpp"
 
 namespace twinpath::detail {
@@ -13,12 +15,12 @@ inline namespace TWINPATH_ABI {
 // law, and the variance between levels is halved.
 class Recoupling {
  public:
-  explicit Recoupling(double rho) : correlation_(rho) {}
+  explicit Recoupling(const WeightedNoise& noise) : correlation_(noise.rho), row_(noise.row) {}
 
-  void add(const Increment& fine, const Row& fine_weight) {
+  void add(const Increment& fine, const Rows& fine_state) {
     Row across;
     assign(across, [&](At at) { return correlation_.across(fine.dw[0][at], fine.dw[1][at]); });
-    assign(weight_, [&](At at) { return at_least(fine_weight[at], 1e-60); });
+    assign(weight_, [&](At at) { return at_least(fine_state[row_][at], 1e-60); });
     plain_.add(across);
     weighted_.add([&](At at) { return weight_[at] * across[at]; });
     mass_.add([&](At at) { return weight_[at] * (*fine.h)[at]; });
@@ -63,7 +65,8 @@ class Recoupling {
  private:
   Row weight_{}, per_time_{}, per_mass_{};
   PendingRow plain_, weighted_, mass_, energy_;
-  Correlation correlation_;
+  Correlation<double> correlation_;
+  std::size_t row_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -17,7 +17,7 @@ using RemoteTasks = std::function<std::vector<Tally>(
     const std::vector<SampleRange>& tasks, const std::vector<double>& seconds,
     const std::function<void(std::size_t first, std::size_t last)>& finished)>;
 
-// Called once the estimator is fully chosen, since workers need it to rebuild the experiment.
+// Called once the estimator is fully chosen, since workers need it to rebuild the plan.
 using Cluster = std::function<RemoteTasks(const Estimator&, std::uint64_t seed)>;
 
 }  // namespace twinpath::detail

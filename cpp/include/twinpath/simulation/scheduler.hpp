@@ -1,5 +1,5 @@
-// Cuts ranges of samples into chunks for threads, and groups chunks into tasks for workers. The
-// chunks depend on the experiment alone and are merged in a fixed tree, so the bits of a result
+// Hands chunks of samples to threads, and groups chunks into tasks for workers. The
+// chunks depend on the SimulationSpec alone and are merged in a fixed tree, so the bits of a result
 // depend on neither threads, workers nor the size of tasks.
 #pragma once
 
@@ -7,7 +7,6 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
-#include <functional>
 #include <map>
 #include <stdexcept>
 #include <utility>
@@ -15,36 +14,19 @@
 
 #include "twinpath/simulation/block_sampler.hpp"
 #include "twinpath/simulation/remote.hpp"
+#include "twinpath/statistics/chunks.hpp"
 #include "twinpath/statistics/pairwise_tally.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Whole blocks worth about a third of a millisecond: long enough to hide setting one up.
-inline std::uint64_t chunk_paths(double cost_per_path) {
-  return block_paths *
-         static_cast<std::uint64_t>(std::ceil(0x1p16 / (block_paths * cost_per_path)));
-}
-
-// Appends pieces of `range`, each of `chunks` chunks, up to `most` in all, and returns the rest.
-// Chunks end at multiples of `size`.
-inline SampleRange cut(SampleRange range, std::uint64_t size, std::uint64_t chunks,
-                       std::size_t most, std::vector<SampleRange>& pieces) {
-  while (range.first < range.last && pieces.size() < most) {
-    const std::uint64_t end = std::min(range.last, ((range.first / size) + chunks) * size);
-    pieces.push_back({range.level, range.first, end});
-    range.first = end;
-  }
-  return range;
-}
-
 class Scheduler {
  public:
-  Scheduler(const SimulationSpec& experiment, Team& team, RemoteTasks remote = nullptr)
-      : experiment_(&experiment), team_(&team), remote_(std::move(remote)) {
+  Scheduler(const SimulationSpec& spec, Team& team, RemoteTasks remote = nullptr)
+      : spec_(&spec), team_(&team), remote_(std::move(remote)) {
     // Tallies that wait to be merged hold at most about 32 MB.
     const std::size_t numbers =
-        experiment.outputs.size() * (5 + static_cast<std::size_t>(experiment.replicates));
+        spec.quantities.size() * (5 + static_cast<std::size_t>(spec.replicates));
     const std::size_t room = std::max<std::size_t>((std::size_t{1} << 22U) / numbers, 8);
     window_ = std::min<std::size_t>(room, remote_ ? 65536 : 256);
   }
@@ -94,17 +76,17 @@ class Scheduler {
 
   // Of one sample, in time steps. A payment is about as much work as half a step.
   [[nodiscard]] double effort(int level) const {
-    return experiment_->cost(level) + (0.5 * static_cast<double>(experiment_->outputs.size()));
+    return spec_->cost(level) + (0.5 * static_cast<double>(spec_->quantities.size()));
   }
 
   [[nodiscard]] std::uint64_t chunk_size(int level) const { return chunk_paths(effort(level)); }
 
   [[nodiscard]] double cost_of(const SampleRange& range) const {
-    return static_cast<double>(range.last - range.first) * experiment_->cost(range.level);
+    return static_cast<double>(range.last - range.first) * spec_->cost(range.level);
   }
 
   const LevelNoise& noise_on(int level) {
-    return levels_.try_emplace(level, *experiment_, level).first->second;
+    return levels_.try_emplace(level, *spec_, level).first->second;
   }
 
   std::vector<Tally> run_chunks(const std::vector<SampleRange>& chunks) {
@@ -112,7 +94,7 @@ class Scheduler {
     std::vector<Tally> tallies(chunks.size());
     team_->for_each(chunks.size(), [&](std::size_t i) {
       const auto [level, first, last] = chunks[i];
-      tallies[i] = BlockSampler(*experiment_, levels_.at(level), *team_).sample(first, last);
+      tallies[i] = BlockSampler(*spec_, levels_.at(level), *team_).sample(first, last);
       team_->add_work_done(cost_of(chunks[i]));
     });
     return tallies;
@@ -123,14 +105,15 @@ class Scheduler {
   double seconds_of_a_sample(int level) {
     const std::uint64_t samples = chunk_size(0);
     const Stopwatch timing;
-    for (int tries = 0; !timed_ && tries < 3 && timing.seconds() < task_seconds; ++tries) {
-      BlockSampler sampler(*experiment_, noise_on(0), *team_);
+    const bool timed = step_seconds_ < infinity;
+    for (int tries = 0; !timed && tries < 3 && timing.seconds() < task_seconds; ++tries) {
+      BlockSampler sampler(*spec_, noise_on(0), *team_);
       const Stopwatch stopwatch;
       sampler.sample(0, samples);
       step_seconds_ =
           std::min(step_seconds_, stopwatch.seconds() / (static_cast<double>(samples) * effort(0)));
     }
-    timed_ = true;
+
     return std::max(step_seconds_, 1e-9) * effort(level);
   }
 
@@ -150,25 +133,25 @@ class Scheduler {
       for (std::size_t i = first; i < last; ++i) team_->add_work_done(cost_of(tasks.at(i)));
       team_->poll();
     });
-    const std::size_t outputs = experiment_->outputs.size();
+    const std::size_t outputs = spec_->quantities.size();
     bool whole = tallies.size() == tasks.size();
     for (std::size_t i = 0; whole && i < tasks.size(); ++i) {
-      whole = tallies[i].outputs.size() == outputs &&
-              tallies[i].count() == tasks[i].last - tasks[i].first &&
-              tallies[i].replicate_sums.size() ==
-                  outputs * static_cast<std::size_t>(experiment_->replicates);
+      whole =
+          tallies[i].outputs.size() == outputs &&
+          tallies[i].count() == tasks[i].last - tasks[i].first &&
+          tallies[i].replicate_sums.size() == outputs * static_cast<std::size_t>(spec_->replicates);
     }
     if (!whole) throw std::runtime_error("a worker returned moments that do not match its task");
     return tallies;
   }
 
-  const SimulationSpec* experiment_;
+  const SimulationSpec* spec_;
   Team* team_;
   RemoteTasks remote_;
   // How many chunks or tasks run before their tallies are merged.
   std::size_t window_ = 0;
   double step_seconds_ = infinity;
-  bool timed_ = false;
+
   std::map<int, LevelNoise> levels_;
 };
 

@@ -3,7 +3,6 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <optional>
 #include <vector>
 
 #include "twinpath/kernel/grid.hpp"
@@ -12,39 +11,49 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// A quantity to tally: model_weight * f - twin_weight * g, on the fine paths less the coarse ones.
-struct Output {
-  double strike = 0;
-  double model_weight = 1, twin_weight = 0;
-  // Only the twin is smoothed.
-  Variation variation = {};
+// A multiple of what one product pays on one of the paths.
+struct Term {
+  std::size_t path = 0, product = 0;
+  double weight = 1;
+};
+
+// What is tallied: scale times the sum of the terms, at one of the products' outputs.
+struct Quantity {
+  std::vector<Term> terms;
+  std::size_t output = 0;
+  double scale = 1;
+  // Otherwise it is on the fine paths less the coarse ones.
   bool fine_only = false;
 };
 
 struct SimulationSpec {
-  PathSpec model;
-  std::optional<PathSpec> twin;
-  double maturity;
-  Grid base_grid;
-  int refinement;
-  int replicates;
-  bool antithetic;
-  std::uint64_t seed;
+  // The priced model's, then its twins', all on the same noise.
+  std::vector<PathSpec> paths;
+  // Those of one output should be neighbours, so that each payment is worked out once.
+  std::vector<Quantity> quantities;
+  // How many outputs they are of.
+  std::size_t outputs = 1;
+  double maturity = 0;
+  Grid base_grid = Grid(0, 1);
+  int refinement = 2;
+  // 0 for pseudo-random numbers.
+  int replicates = 0;
+  bool antithetic = false;
+  std::uint64_t seed = 0;
   bool pilot = false;
   // An unbiased twin adds nothing above level 0, so it is left out there unless this is set.
-  bool twin_everywhere = false;
-  // Outputs that share a strike, and then a variation, should be neighbours.
-  std::vector<Output> outputs;
+  bool twins_everywhere = false;
 
+  [[nodiscard]] const PathSpec& main() const { return paths.front(); }
   [[nodiscard]] std::size_t noises() const {
-    return model.law == Conditioning::lognormal ? 1 : model.dynamics->noises;
+    return main().conditioning == Conditioning::factor_path ? 1 : main().model->noises;
   }
   [[nodiscard]] Jumps simulated_jumps() const {
-    return model.stepper.jump ? model.dynamics->jumps() : Jumps{};
+    return main().stepper.jump ? main().model->jumps : Jumps{};
   }
 
-  [[nodiscard]] const PathSpec* twin_on(int level) const {
-    return twin && (level == 0 || twin_everywhere || !twin->unbiased()) ? &*twin : nullptr;
+  [[nodiscard]] bool runs_on(int level, std::size_t path) const {
+    return path == 0 || level == 0 || twins_everywhere || !paths[path].is_unbiased();
   }
 
   [[nodiscard]] std::int64_t steps(int level) const {
@@ -55,14 +64,17 @@ struct SimulationSpec {
 
   // Time steps for one sample of one path and its coarse and antithetic partners. A jump adds one.
   [[nodiscard]] double path_cost(int level, bool fine_only) const {
-    const double jumps = simulated_jumps().intensity * base_grid.spans.back().end;
+    const double jumps = simulated_jumps().intensity * base_grid.end();
     const double fine = static_cast<double>(steps(level)) + jumps;
     if (level == 0 || fine_only) return fine;
     return (antithetic ? 2 * fine : fine) + static_cast<double>(steps(level - 1)) + jumps;
   }
 
   [[nodiscard]] double cost(int level) const {
-    return path_cost(level, false) * (model.work() + (twin_on(level) != nullptr ? 1 : 0));
+    double work = 0;
+    for (std::size_t i = 0; i < paths.size(); ++i)
+      work += runs_on(level, i) ? paths[i].work(outputs) : 0;
+    return path_cost(level, false) * work;
   }
 };
 

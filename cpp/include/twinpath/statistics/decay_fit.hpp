@@ -1,4 +1,4 @@
-// Least-squares rates of convergence.
+// A least-squares rate of convergence.
 #pragma once
 
 #include <cmath>
@@ -6,9 +6,6 @@
 #include <optional>
 #include <utility>
 #include <vector>
-
-#include "twinpath/interface/result.hpp"
-#include "twinpath/support/largest.hpp"
 
 namespace twinpath::detail {
 
@@ -37,20 +34,5 @@ class DecayFit {
  private:
   std::vector<std::pair<double, double>> points_;
 };
-
-// Over levels 1 and up, from the largest mean and variance among the strikes.
-template <class Levels>
-Rates fit_rates(const Levels& levels) {
-  DecayFit means;
-  DecayFit variances;
-  DecayFit inverse_costs;
-  for (std::size_t l = 1; l < levels.size(); ++l) {
-    const auto steps = static_cast<double>(levels[l].steps);
-    means.add(steps, largest(levels[l].mean));
-    variances.add(steps, largest(levels[l].variance));
-    inverse_costs.add(steps, 1 / levels[l].cost);
-  }
-  return {means.rate(), variances.rate(), inverse_costs.rate()};
-}
 
 }  // namespace twinpath::detail

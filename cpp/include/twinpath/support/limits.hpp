@@ -10,12 +10,14 @@ namespace twinpath::detail {
 inline constexpr double infinity = std::numeric_limits<double>::infinity();
 
 inline constexpr std::int64_t max_steps = 4'194'304;
+// The finest base grid that leaves room for two more levels at the usual refinement.
+inline constexpr std::int64_t max_base_steps = max_steps / 16;
 inline constexpr std::int64_t max_paths = 9'007'199'254'740'992;
 inline constexpr std::int64_t max_stored_values = 2'147'483'648;
 inline constexpr int max_refinement = 1024;
 inline constexpr int max_threads = 1024;
 inline constexpr std::size_t max_strikes = 10'000;
-inline constexpr std::size_t max_fixings = 10'000;
+inline constexpr std::size_t max_dates = 10'000;
 inline constexpr std::size_t max_dimension = 32;
 // Fourth moments of anything in this range stay finite.
 inline constexpr double max_magnitude = 1e50;

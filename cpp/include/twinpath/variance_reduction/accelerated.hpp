@@ -3,26 +3,19 @@
 // be negative although its three terms are not.
 #pragma once
 
-#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <memory>
-#include <optional>
 #include <utility>
+#include <variant>
 
 #include "twinpath/models/model.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-inline DynamicsPtr twin_of(const DynamicsPtr& dynamics, TwinKind kind, const ProductTerms& contract,
-                           double maturity) {
-  const DynamicsPtr twin = dynamics->twin(kind, contract, maturity);
-  return twin ? twin : dynamics;
-}
-
 // The exact twin path where one is known, else Milstein's, as in section 3.1 of the paper.
-inline Stepper accurate_twin(const Dynamics& twin, Method method, double maturity) {
+inline Stepper accurate_twin(const Model& twin, Method method, double maturity) {
   if (auto accurate = twin.accurate_stepper(maturity)) return *std::move(accurate);
   if (method == Method::milstein || method == Method::trapezoidal) {
     refuse(
@@ -33,11 +26,11 @@ inline Stepper accurate_twin(const Dynamics& twin, Method method, double maturit
   return twin.stepper(Method::milstein);
 }
 
-inline Stepper accelerated_stepper(const DynamicsPtr& dynamics, Method method, TwinKind kind,
+inline Stepper accelerated_stepper(const ModelPtr& model, Method method, TwinKind kind,
                                    double weight, double maturity) {
-  const DynamicsPtr twin = twin_of(dynamics, kind, ProductTerms{}, maturity);
+  const ModelPtr twin = twin_of(model, kind, TwinNeeds::final_value, maturity);
   const auto parts = std::make_shared<const std::array<Stepper, 3>>(std::array{
-      dynamics->stepper(method), twin->stepper(method), accurate_twin(*twin, method, maturity)});
+      model->stepper(method), twin->stepper(method), accurate_twin(*twin, method, maturity)});
   Stepper whole;
   std::array<std::size_t, 3> offsets{};
   for (std::size_t i = 0; i < offsets.size(); ++i) {
@@ -74,10 +67,10 @@ inline Stepper accelerated_stepper(const DynamicsPtr& dynamics, Method method, T
 }
 
 // The scheme's weight must already be a number.
-inline Stepper stepper_for(const DynamicsPtr& dynamics, const Scheme& scheme, double maturity) {
+inline Stepper stepper_for(const ModelPtr& model, const Scheme& scheme, double maturity) {
   const auto* accelerated = std::get_if<Accelerated>(&scheme);
-  if (accelerated == nullptr) return dynamics->stepper(method_of(scheme));
-  return accelerated_stepper(dynamics, method_of(scheme), accelerated->twin.kind,
+  if (accelerated == nullptr) return model->stepper(method_of(scheme));
+  return accelerated_stepper(model, method_of(scheme), accelerated->twin.kind,
                              std::get<double>(accelerated->twin.weight), maturity);
 }
 

@@ -7,13 +7,13 @@
 // min(1, p / 2) for Euler with a floor. Far from zero, a and b follow from their series in 1 / x.
 #pragma once
 
-#include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <limits>
 #include <vector>
 
-#include "twinpath/simd/fast.hpp"
+#include "twinpath/simd/dual.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -26,11 +26,12 @@ class AbsorbingStep {
   }
 
   // X' / X - 1, from I / X^2, M / X and `closing`: I / X^2 at the variance that ends the step.
-  [[nodiscard]] Pack relative_change(const Pack& variance, const Pack& noise,
-                                     const Pack& closing) const {
-    const Pack series = (noise * (1.0 + ((0.5 * c_) * closing))) -
+  template <class Real>
+  [[nodiscard]] Real relative_change(const Real& variance, const Real& noise,
+                                     const Real& closing) const {
+    const Real series = (noise * (1.0 + ((0.5 * c_) * closing))) -
                         (c_ * variance * (1.0 + ((0.5 * (c_ + 1)) * variance)));
-    const Mask near_zero = variance > series_limit_;
+    const auto near_zero = variance > series_limit_;
     if (!any(near_zero)) return series;
     return where(near_zero, tabulated_change(where(near_zero, variance, series_limit_), noise),
                  series);
@@ -42,21 +43,29 @@ class AbsorbingStep {
   };
   static constexpr std::size_t intervals = 1024;
 
-  [[nodiscard]] TWINPATH_NOINLINE Pack tabulated_change(const Pack& variance,
-                                                        const Pack& noise) const {
-    const Pack position = ((-0.5 * fast_log(at_most(variance, 1e300))) - first_log_x_) * density_;
-    const Lanes positions = lanes_of(at_most(at_least(position, 0.0), intervals - 1e-9));
-    Lanes shifts;
-    Lanes scales;
-    for (std::size_t lane = 0; lane < positions.size(); ++lane) {
-      const auto index = static_cast<std::size_t>(static_cast<int>(positions[lane]));
-      const Node node =
-          between(nodes_[index], nodes_[index + 1], positions[lane] - static_cast<double>(index));
-      shifts[lane] = node.shift;
-      scales[lane] = node.scale;
+  template <class Real>
+  [[nodiscard]] TWINPATH_NOINLINE Real tabulated_change(const Real& variance,
+                                                        const Real& noise) const {
+    const Real position = ((-0.5 * fast_log(at_most(variance, 1e300))) - first_log_x_) * density_;
+    const Real within = at_most(at_least(position, 0.0), intervals - 1e-9);
+    Lanes floors = lanes_of(value_of(within));
+    std::array<Lanes, 2> shifts;
+    std::array<Lanes, 2> scales;
+    for (std::size_t lane = 0; lane < floors.size(); ++lane) {
+      const int index = static_cast<int>(floors[lane]);
+      floors[lane] = index;
+      for (std::size_t end = 0; end < 2; ++end) {
+        shifts[end][lane] = nodes_[static_cast<std::size_t>(index) + end].shift;
+        scales[end][lane] = nodes_[static_cast<std::size_t>(index) + end].scale;
+      }
     }
-    const Pack change =
-        (rough_sqrt(variance) * Pack::load(shifts.data())) + (noise * Pack::load(scales.data()));
+    const Real share = within - Pack::load(floors.data());
+    const auto interpolate = [&share](const std::array<Lanes, 2>& ends) -> Real {
+      const Pack low = Pack::load(ends[0].data());
+      return low + (share * (Pack::load(ends[1].data()) - low));
+    };
+    const Real change =
+        (rough_sqrt(variance) * interpolate(shifts)) + (noise * interpolate(scales));
     return where(position < 0.0, -1.0, change);
   }
 

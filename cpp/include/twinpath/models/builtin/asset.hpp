@@ -3,10 +3,8 @@
 
 #include <array>
 #include <cstddef>
-#include <vector>
 
 #include "twinpath/models/builtin/factors.hpp"
-#include "twinpath/models/builtin/parameters.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -15,78 +13,95 @@ inline namespace TWINPATH_ABI {
 inline constexpr double log_floor = -300;
 
 // The first coordinate of the state is the asset itself.
+template <class Number>
 class PlainAsset {
  public:
-  explicit PlainAsset(const BuiltinParameters& family) : family_(family), drift_(family.drift()) {}
+  explicit PlainAsset(const BuiltinParametersOf<Number>& model)
+      : start_(model.start), shift_(model.shift), drift_(model.drift()), beta_(model.beta) {}
 
-  [[nodiscard]] double initial() const { return family_.start; }
+  [[nodiscard]] Number initial() const { return start_; }
   template <class Real, class Factor>
   [[nodiscard]] Real drift(const Real& s, const Factor& /*factor*/, const Real& /*u*/) const {
     return drift_ * s;
   }
   template <class Real, class Factor>
   [[nodiscard]] Real diffusion(const Real& s, const Factor& factor, const Real& u) const {
-    if (family_.beta == 1) return factor.volatility(u) * s;
-    return where(s <= 0.0, 0.0, factor.scaled_volatility(u, family_.beta * fast_log(s)));
+    if (beta_ == 1) return factor.volatility(u) * s;
+    return where(s <= 0.0, 0.0, factor.scaled_volatility(u, beta_ * fast_log(s)));
   }
-  [[nodiscard]] static Pack absorb(const Pack& /*before*/, const Pack& s) {
+  template <class Real>
+  [[nodiscard]] static Real absorb(const Real& /*before*/, const Real& s) {
     return at_least(s, 0.0);
   }
-  [[nodiscard]] static Pack jump(const Pack& s, const Pack& log_size) { return s * exp(log_size); }
-  [[nodiscard]] Pack quoted(const Pack& s) const { return s - family_.shift; }
+  template <class Real>
+  [[nodiscard]] static Real jump(const Real& s, const Real& log_size) {
+    return s * exp(log_size);
+  }
+  template <class Real>
+  [[nodiscard]] Real quoted(const Real& s) const {
+    return s - shift_;
+  }
 
  private:
-  BuiltinParameters family_;
-  double drift_;
+  Number start_, shift_, drift_;
+  double beta_;
 };
 
 // The first coordinate is log(asset / start).
+template <class Number>
 class LogAsset {
  public:
-  explicit LogAsset(const BuiltinParameters& family)
-      : family_(family), drift_(family.drift()), scale_(family.lognormal_scale()) {}
+  explicit LogAsset(const BuiltinParametersOf<Number>& model)
+      : start_(model.start),
+        shift_(model.shift),
+        drift_(model.drift()),
+        scale_(model.lognormal_scale()),
+        beta_(model.beta) {}
 
-  [[nodiscard]] static double initial() { return 0; }
-  template <class Factor>
-  [[nodiscard]] Pack drift(const Pack& y, const Factor& factor, const Pack& u) const {
-    const Pack volatility = diffusion(y, factor, u);
+  [[nodiscard]] static Number initial() { return 0; }
+  template <class Real, class Factor>
+  [[nodiscard]] Real drift(const Real& y, const Factor& factor, const Real& u) const {
+    const Real volatility = diffusion(y, factor, u);
     return drift_ - (0.5 * volatility * volatility);
   }
-  template <class Factor>
-  [[nodiscard]] Pack diffusion(const Pack& y, const Factor& factor, const Pack& u) const {
-    if (family_.beta == 1) return factor.volatility(u);
-    return scale_ * factor.scaled_volatility(u, (family_.beta - 1) * y);
+  template <class Real, class Factor>
+  [[nodiscard]] Real diffusion(const Real& y, const Factor& factor, const Real& u) const {
+    if (beta_ == 1) return factor.volatility(u);
+    return scale_ * factor.scaled_volatility(u, (beta_ - 1) * y);
   }
-  [[nodiscard]] Pack absorb(const Pack& before, const Pack& y) const {
-    if (family_.beta == 1) return y;
+  template <class Real>
+  [[nodiscard]] Real absorb(const Real& before, const Real& y) const {
+    if (beta_ == 1) return y;
     return where(before <= log_floor, log_floor, at_least(y, log_floor));
   }
-  [[nodiscard]] Pack jump(const Pack& y, const Pack& log_size) const {
+  template <class Real>
+  [[nodiscard]] Real jump(const Real& y, const Real& log_size) const {
     return absorb(y, y + log_size);
   }
-  [[nodiscard]] Pack quoted(const Pack& y) const {
-    return where(y <= log_floor, 0.0, family_.start * exp(y)) - family_.shift;
+  template <class Real>
+  [[nodiscard]] Real quoted(const Real& y) const {
+    return where(y <= log_floor, 0.0, start_ * exp(y)) - shift_;
   }
 
  private:
-  BuiltinParameters family_;
-  double drift_, scale_;
+  Number start_, shift_, drift_, scale_;
+  double beta_;
 };
 
-template <class Asset, class Factor>
-struct FamilyModel {
-  static constexpr std::size_t dimension = Factor::dimension;
+template <template <class> class Asset, template <class> class Factor, class Number>
+struct AssetEquation {
+  static constexpr std::size_t dimension = Factor<Number>::dimension;
   template <class Real>
   using State = std::array<Real, dimension>;
 
-  Asset asset;
-  Factor factor;
-  Correlation correlation;
+  Asset<Number> asset;
+  Factor<Number> factor;
+  Correlation<Number> correlation;
 
-  explicit FamilyModel(const BuiltinParameters& family)
-      : asset(family), factor(family), correlation(family.rho) {}
+  explicit AssetEquation(const BuiltinParametersOf<Number>& model)
+      : asset(model), factor(model), correlation(model.rho) {}
 
-  [[nodiscard]] State<double> initial_state() const {
+  [[nodiscard]] State<Number> initial_state() const {
     if constexpr (dimension == 1) {
       return {asset.initial()};
     } else {
@@ -96,7 +111,7 @@ struct FamilyModel {
 
   template <class Real>
   [[nodiscard]] State<Real> drift(const Real& /*t*/, const State<Real>& x) const {
-    const Real first = asset.drift(x[0], factor, Factor::prepare(x.back()));
+    const Real first = asset.drift(x[0], factor, Factor<Number>::prepare(x.back()));
     if constexpr (dimension == 1) {
       return {first};
     } else {
@@ -106,7 +121,7 @@ struct FamilyModel {
 
   template <class Real>
   [[nodiscard]] State<State<Real>> diffusion(const Real& /*t*/, const State<Real>& x) const {
-    const Real first = asset.diffusion(x[0], factor, Factor::prepare(x.back()));
+    const Real first = asset.diffusion(x[0], factor, Factor<Number>::prepare(x.back()));
     if constexpr (dimension == 1) {
       return {{{first}}};
     } else {

@@ -1,133 +1,141 @@
-// Checks each built-in model's parameters, and writes it as a BuiltinParameters.
+// The built-in family as a Model. W and Z are Brownian motions with correlation rho, mu is the rate
+// less the dividend, jumps are lognormal and compensated, and zero absorbs the asset.
 #pragma once
 
-#include <type_traits>
+#include <cmath>
+#include <cstddef>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
 
-#include "twinpath/models/builtin/heston.hpp"
-#include "twinpath/models/builtin/parameters.hpp"
-#include "twinpath/support/errors.hpp"
+#include "twinpath/interface/builtin.hpp"
+#include "twinpath/models/builtin/behaviour.hpp"
+#include "twinpath/models/builtin/checks.hpp"
+#include "twinpath/models/builtin/formulas.hpp"
+#include "twinpath/models/builtin/local_diffusion.hpp"
+#include "twinpath/models/builtin/steppers.hpp"
 
 namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
 
-inline double checked_scale(const char* name, double value) {
-  require_within(name, value, 0, max_magnitude);
-  return value;
-}
+class AssetModel final : public Model {
+ public:
+  // The kernels of one kind of factor, which its twins share.
+  struct Steppers {
+    Stepper (*plain)(const BuiltinParameters&, Method);
+    Stepper (*conditional)(const BuiltinParameters&);
+  };
 
-inline double checked_unit(const char* name, double value, double low) {
-  require_within(name, value, low, 1);
-  return value;
-}
+  // A twin has no named parameters of its own.
+  AssetModel(const BuiltinParameters& model, Steppers steppers, Parameters<> named = {})
+      : model_(model), steppers_(steppers) {
+    parameters = std::move(named);
+    initial_state = {model.start - model.shift};
+    if (model.dimension() == 2)
+      initial_state.push_back(model.factor == FactorKind::lognormal_vol ? std::sqrt(model.v0)
+                                                                        : model.v0);
+    noises = model.dimension();
+    rate = model.rate;
+    jumps = model.jumps;
+    default_schemes = {Trapezoidal{}};
+    forward = forward_of(model);
+  }
 
-inline double checked_speed(const char* name, double value) {
-  require_within(name, value, 0, 1e6);
-  return value;
-}
+  static ModelPtr checked(const Parameters<>& named, FactorKind kind, Steppers steppers) {
+    check_parameters(named);
+    return std::make_shared<AssetModel>(BuiltinParameters(named, kind), steppers, named);
+  }
 
-template <class Model>
-BuiltinParameters family_on_spot(const Model& model) {
-  require_positive("spot", model.spot);
-  require_within("spot", model.spot, 1 / max_magnitude, max_magnitude);
-  require_within("rate", model.rate, -100, 100);
-  require_within("dividend", model.dividend, -100, 100);
-  BuiltinParameters family;
-  family.start = model.spot;
-  family.rate = model.rate;
-  family.growth = model.rate - model.dividend;
-  return family;
-}
+  [[nodiscard]] Stepper stepper(Method method) const override {
+    return steppers_.plain(model_, method);
+  }
+  [[nodiscard]] LocalDiffusion local_diffusion() const override {
+    return local_diffusion_of(model_, forward_of(model_));
+  }
+  [[nodiscard]] Behaviour behaviour(Method method, double maturity) const override {
+    return behaviour_of(model_, method, maturity);
+  }
 
-template <class Model>
-BuiltinParameters with_constant_vol(const Model& model) {
-  BuiltinParameters family = family_on_spot(model);
-  family.v0 = checked_scale("sigma", model.sigma) * model.sigma;
-  return family;
-}
+  [[nodiscard]] double strong_order(Method method) const override {
+    if (model_.has_random_factor()) return 0.5;
+    const bool first_order = method == Method::milstein || method == Method::trapezoidal;
+    return first_order || (model_.beta == 1 && method != Method::euler) ? 1.0 : 0.5;
+  }
 
-template <class Model>
-BuiltinParameters with_reverting_variance(const Model& model) {
-  BuiltinParameters family = family_on_spot(model);
-  family.factor = FactorKind::reverting;
-  family.v0 = checked_scale("v0", model.v0);
-  family.kappa = checked_speed("kappa", model.kappa);
-  family.theta = checked_scale("theta", model.theta);
-  family.vol_of_vol = checked_scale("xi", model.xi);
-  family.rho = checked_unit("rho", model.rho, -1);
-  return family;
-}
+  [[nodiscard]] std::optional<double> steps_in_theory(Method method,
+                                                      double maturity) const override {
+    return resolving_steps(model_, method, maturity);
+  }
 
-template <class Model>
-BuiltinParameters with_jumps(BuiltinParameters family, const Model& model) {
-  require_within("jump_intensity", model.jump_intensity, 0, 1e4);
-  require_within("jump_mean", model.jump_mean, -10, 10);
-  require_within("jump_std", model.jump_std, 0, 5);
-  const Jumps jumps{model.jump_intensity, model.jump_mean, model.jump_std};
-  if (jumps.occur()) family.jumps = jumps;
-  return family;
-}
+  [[nodiscard]] std::optional<Stepper> accurate_stepper(double /*maturity*/) const override {
+    if (model_.beta != 1 || model_.has_random_factor()) return std::nullopt;
+    return stepper(Method::trapezoidal);
+  }
 
-template <class Model>
-BuiltinParameters with_lognormal_factor(BuiltinParameters family, FactorKind kind,
-                                        const Model& model) {
-  family.factor = kind;
-  family.beta = checked_unit("beta", model.beta, 0);
-  family.vol_of_vol = checked_speed("nu", model.nu);
-  family.rho = checked_unit("rho", model.rho, -1);
-  return family;
-}
+  [[nodiscard]] bool has_conditional_law() const override { return model_.beta == 1; }
+  [[nodiscard]] Stepper conditional_stepper(bool with_jumps) const override {
+    BuiltinParameters stepped = model_;
+    if (!with_jumps) stepped.jumps = {};
+    return steppers_.conditional(stepped);
+  }
 
-inline BuiltinParameters family_of(const BlackScholes& model) { return with_constant_vol(model); }
-inline BuiltinParameters family_of(const Merton& model) {
-  return with_jumps(with_constant_vol(model), model);
-}
-inline BuiltinParameters family_of(const Heston& model) { return with_reverting_variance(model); }
-inline BuiltinParameters family_of(const Bates& model) {
-  return with_jumps(with_reverting_variance(model), model);
-}
+  [[nodiscard]] std::optional<LognormalLaw> lognormal_law() const override {
+    if (model_.vol_of_vol != 0 || model_.beta != 1 || jumps.occur()) return std::nullopt;
+    LognormalLaw law;
+    law.variance = [model = model_](double t) { return model.integrated_variance(t); };
+    if (model_.has_constant_variance()) law.sigma = std::sqrt(model_.v0);
+    return law;
+  }
 
-inline BuiltinParameters family_of(const CEV& model) {
-  BuiltinParameters family = with_constant_vol(model);
-  family.beta = checked_unit("beta", model.beta, 0);
-  return family;
-}
+  [[nodiscard]] std::optional<VarianceDynamics> variance_dynamics(double maturity) const override {
+    if (jumps.occur()) return std::nullopt;
+    return variance_dynamics_of(model_, maturity);
+  }
 
-inline BuiltinParameters family_of(const LocalStochasticVol& model) {
-  BuiltinParameters family = with_jumps(with_reverting_variance(model), model);
-  family.beta = checked_unit("beta", model.beta, 0);
-  require_within("gamma", model.gamma, 0, 2);
-  family.gamma = model.gamma;
-  return family;
-}
+  [[nodiscard]] std::optional<OptionFormula> option_formula(OptionType type,
+                                                            double maturity) const override {
+    return option_formula_of(model_, type, maturity);
+  }
 
-inline BuiltinParameters family_of(const VarianceSABR& model) {
-  BuiltinParameters family = family_on_spot(model);
-  family.v0 = checked_scale("v0", model.v0);
-  return with_lognormal_factor(family, FactorKind::lognormal_variance, model);
-}
+  [[nodiscard]] std::string likely_slip(double maturity) const override {
+    return likely_slip_in(model_, maturity);
+  }
 
-inline BuiltinParameters family_of(const SABR& model) {
-  require_finite("forward", model.forward);
-  require_finite("shift", model.shift);
-  require_positive("forward + shift", model.forward + model.shift);
-  require_within("forward + shift", model.forward + model.shift, 1 / max_magnitude, max_magnitude);
-  require_within("rate", model.rate, -100, 100);
-  BuiltinParameters family;
-  family.start = model.forward + model.shift;
-  family.shift = model.shift;
-  family.rate = model.rate;
-  family.v0 = checked_scale("alpha", model.alpha) * model.alpha;
-  return with_lognormal_factor(family, FactorKind::lognormal_vol, model);
-}
+ private:
+  static Forward forward_of(const BuiltinParameters& model) {
+    return {model.start, model.shift, model.growth, model.is_martingale(), model.beta < 1};
+  }
 
-template <class Model, class... Candidates>
-inline constexpr bool is_one_of = (std::is_same_v<Model, Candidates> || ...);
+  [[nodiscard]] ModelPtr make_twin(TwinKind kind, TwinNeeds needs, double maturity) const override {
+    const auto simple = twin_parameters(model_, kind, needs, maturity);
+    return simple ? std::make_shared<AssetModel>(*simple, steppers_) : nullptr;
+  }
 
-template <class Model>
-inline constexpr bool is_one_factor_builtin = is_one_of<Model, BlackScholes, CEV, Merton>;
+  [[nodiscard]] ModelPtr rebuild(const Parameters<>& changed) const override {
+    return checked(changed, model_.factor, steppers_);
+  }
 
-template <class Model>
-inline constexpr bool is_builtin =
-    is_one_factor_builtin<Model> ||
-    is_one_of<Model, SABR, VarianceSABR, Heston, Bates, LocalStochasticVol>;
+  BuiltinParameters model_;
+  Steppers steppers_;
+};
 
+// The base of Builtin<Terms> for a member of the family, which need only list its fields.
+template <class Terms, template <class> class Factor, FactorKind Kind>
+struct BuiltinAsset {
+  static constexpr std::size_t dimension = Factor<double>::dimension;
+
+  static Terms read(Fields& fields) {
+    Terms terms;
+    read_numbers(fields, Builtin<Terms>::fields(terms));
+    return terms;
+  }
+
+  static ModelPtr bind(Terms terms) {
+    return AssetModel::checked(parameters_in(Builtin<Terms>::fields(terms)), Kind,
+                               {stepper_of<Factor>, conditional_stepper_of<Factor>});
+  }
+};
+
+}  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

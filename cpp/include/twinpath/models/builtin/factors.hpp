@@ -1,13 +1,13 @@
-// The volatility factors of the built-in models.
+// The volatility factors of the built-in models. Each reads its parameters as Numbers, and steps
+// any Real that they convert to.
 //
 // Euler-type schemes step a factor through its drift and diffusion in a working coordinate u.
 // The asset reads its volatility from prepare(u), taken before any branch so that a root is shared.
 // Second-order schemes call advance(), on its level: the volatility or the variance itself.
 #pragma once
 
-#include <array>
-#include <cmath>
 #include <cstddef>
+#include <type_traits>
 
 #include "twinpath/models/builtin/parameters.hpp"
 #include "twinpath/simd/fast.hpp"
@@ -16,42 +16,32 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // One step of a factor with variance v, driven by the Brownian motion Z.
+template <class Real>
 struct FactorStep {
-  Pack level;
+  Real level;
   // The integrals of v dt and of sqrt(v) dZ.
-  Pack integral, martingale;
+  Real integral, martingale;
   // The variance of the integral of sqrt(v) dW, given the path of Z.
-  Pack residual;
+  Real residual;
   // v at the end of the step, times the step.
-  Pack closing;
+  Real closing;
 };
 
-// Splits W and its companion into the factor's noise Z and the noise independent of it.
-struct Correlation {
-  double rho, complement;
-
-  explicit Correlation(double value)
-      : rho(value), complement(std::sqrt((1 - value) * (1 + value))) {}
-
-  [[nodiscard]] Pack along(const Pack& first, const Pack& second) const {
-    return (rho * first) + (complement * second);
-  }
-  [[nodiscard]] Pack across(const Pack& first, const Pack& second) const {
-    return (complement * first) - (rho * second);
-  }
+// The state of the schemes that step a factor's level.
+struct LevelRows {
+  static constexpr std::size_t log_asset = 0, level = 1;
+  // The weight that the last step gave the noise which is independent of the factor. Where that
+  // noise is not drawn, it is the variance that it has added so far.
+  static constexpr std::size_t own_noise = 2;
+  static constexpr std::size_t count = 3;
 };
 
-// A step is usually the same on every path, and then its constants are worked out once.
-inline bool is_uniform(const Pack& h, double& value) {
-  value = lanes_of(h)[0];
-  return !any(h != value);
-}
-
+template <class Number>
 class ConstantVol {
  public:
   static constexpr std::size_t dimension = 1;
 
-  explicit ConstantVol(const BuiltinParameters& family) : sigma_(std::sqrt(family.v0)) {}
+  explicit ConstantVol(const BuiltinParametersOf<Number>& model) : sigma_(sqrt(model.v0)) {}
 
   template <class Real>
   [[nodiscard]] static Real prepare(const Real& u) {
@@ -68,54 +58,61 @@ class ConstantVol {
   }
 
  private:
-  double sigma_;
+  Number sigma_;
 };
 
 // v(t) = theta + (v0 - theta) exp(-kappa t), which kappa = 0 makes constant. Its step is exact.
+template <class Number>
 class DeterministicVol {
  public:
   static constexpr bool random = false;
 
-  explicit DeterministicVol(const BuiltinParameters& family) : family_(family) {}
+  explicit DeterministicVol(const BuiltinParametersOf<Number>& model)
+      : model_(model),
+        // A variance that stands still may yet have a derivative in theta.
+        moves_(!std::is_same_v<Number, double> || (model.kappa > 0 && model.theta != model.v0)) {}
 
-  [[nodiscard]] double initial_level() const { return family_.v0; }
-  [[nodiscard]] Pack natural_of_level(const Pack& v) const {
-    return family_.factor == FactorKind::lognormal_vol ? sqrt(v) : v;
+  [[nodiscard]] Number initial_level() const { return model_.v0; }
+  template <class Real>
+  [[nodiscard]] Real natural_of_level(const Real& v) const {
+    return model_.factor == FactorKind::lognormal_vol ? sqrt(v) : v;
   }
 
-  [[nodiscard]] FactorStep advance(const Pack& v, const Pack& h, const Pack& dz) const {
-    Pack mean = v;
-    Pack next = v;
-    if (family_.kappa > 0 && family_.theta != family_.v0) {
-      const Pack reach = at_least(family_.kappa * h, 1e-100);
-      const Pack lost = -expm1(-reach);
-      next = v + ((family_.theta - v) * lost);
-      mean = at_least(family_.theta + ((v - family_.theta) * lost * reciprocal(reach)), 0.0);
+  template <class Real>
+  [[nodiscard]] FactorStep<Real> advance(const Real& v, const Real& h, const Real& dz) const {
+    Real mean = v;
+    Real next = v;
+    if (moves_) {
+      const Real reach = at_least(model_.kappa * h, 1e-100);
+      const Real lost = -expm1(-reach);
+      next = v + ((model_.theta - v) * lost);
+      mean = at_least(model_.theta + ((v - model_.theta) * lost * reciprocal(reach)), 0.0);
     }
-    const Pack integral = mean * h;
-    return {next, integral, sqrt(mean) * dz, (1 - (family_.rho * family_.rho)) * integral,
-            next * h};
+    const Real integral = mean * h;
+    return {next, integral, sqrt(mean) * dz, (1 - (model_.rho * model_.rho)) * integral, next * h};
   }
 
  private:
-  BuiltinParameters family_;
+  BuiltinParametersOf<Number> model_;
+  bool moves_;
 };
 
 // SABR's volatility a, whether a itself or a^2 is the martingale. u = log(a / a0), which is a
 // Brownian motion with drift, so every scheme steps it exactly.
+template <class Number>
 class LognormalVol {
  public:
   static constexpr std::size_t dimension = 2;
   static constexpr bool random = true;
 
-  explicit LognormalVol(const BuiltinParameters& family)
-      : squared_(family.factor == FactorKind::lognormal_variance),
-        start_(std::sqrt(family.v0)),
-        eta_(family.log_vol_diffusion()),
+  explicit LognormalVol(const BuiltinParametersOf<Number>& model)
+      : squared_(model.factor == FactorKind::lognormal_variance),
+        start_(sqrt(model.v0)),
+        eta_(model.log_vol_diffusion()),
         drift_((squared_ ? -1.0 : -0.5) * eta_ * eta_),
-        unexplained_(1 - (family.rho * family.rho)) {}
+        unexplained_(1 - (model.rho * model.rho)) {}
 
-  [[nodiscard]] static double initial() { return 0; }
+  [[nodiscard]] static Number initial() { return 0; }
   template <class Real>
   [[nodiscard]] Real drift(const Real& /*u*/) const {
     return drift_;
@@ -136,26 +133,33 @@ class LognormalVol {
   [[nodiscard]] Real scaled_volatility(const Real& u, const Real& exponent) const {
     return start_ * fast_exp(u + exponent);
   }
-  [[nodiscard]] Pack natural(const Pack& u) const { return natural_of_level(volatility(u)); }
+  template <class Real>
+  [[nodiscard]] Real natural(const Real& u) const {
+    return natural_of_level(volatility(u));
+  }
 
-  [[nodiscard]] double initial_level() const { return start_; }
-  [[nodiscard]] Pack natural_of_level(const Pack& a) const { return squared_ ? a * a : a; }
+  [[nodiscard]] Number initial_level() const { return start_; }
+  template <class Real>
+  [[nodiscard]] Real natural_of_level(const Real& a) const {
+    return squared_ ? a * a : a;
+  }
 
   // Ito's formula turns the stochastic integral into time integrals, taken by the trapezoidal rule.
   // Needs eta > 0.
-  [[nodiscard]] FactorStep advance(const Pack& a, const Pack& h, const Pack& dz) const {
-    const Pack change = a * expm1((drift_ * h) + (eta_ * dz));
-    const Pack next = a + change;
-    const Pack closing = next * next * h;
-    const Pack integral = 0.5 * ((a * a * h) + closing);
-    const double mean_drift = (drift_ / eta_) + (0.5 * eta_);
-    const Pack martingale = (change * (1 / eta_)) - ((0.5 * mean_drift) * (a + next) * h);
+  template <class Real>
+  [[nodiscard]] FactorStep<Real> advance(const Real& a, const Real& h, const Real& dz) const {
+    const Real change = a * expm1((drift_ * h) + (eta_ * dz));
+    const Real next = a + change;
+    const Real closing = next * next * h;
+    const Real integral = 0.5 * ((a * a * h) + closing);
+    const Number mean_drift = (drift_ / eta_) + (0.5 * eta_);
+    const Real martingale = (change * (1 / eta_)) - ((0.5 * mean_drift) * (a + next) * h);
     return {next, integral, martingale, unexplained_ * integral, closing};
   }
 
  private:
   bool squared_;
-  double start_, eta_, drift_, unexplained_;
+  Number start_, eta_, drift_, unexplained_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -1,4 +1,4 @@
-// Every built-in model as one family: a CEV asset with jumps, times a volatility factor.
+// The built-in models as one family: a CEV asset with jumps, times a volatility factor.
 #pragma once
 
 #include <algorithm>
@@ -6,40 +6,61 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "twinpath/analytic/decay.hpp"
+#include "twinpath/kernel/noise.hpp"
+#include "twinpath/models/parameters.hpp"
+#include "twinpath/simd/dual.hpp"
+
 namespace twinpath::detail {
-
-struct Jumps {
-  double intensity = 0, mean = 0, deviation = 0;
-
-  [[nodiscard]] bool occur() const { return intensity > 0 && (mean != 0 || deviation > 0); }
-  [[nodiscard]] double compensator() const {
-    return intensity * std::expm1(mean + (0.5 * deviation * deviation));
-  }
-};
-
-// The mean of exp(-x u) over u in [0, 1].
-inline double mean_decay(double x) { return x == 0 ? 1.0 : -std::expm1(-x) / x; }
+inline namespace TWINPATH_ABI {
 
 enum class FactorKind : std::uint8_t { constant, lognormal_vol, lognormal_variance, reverting };
 
-struct BuiltinParameters {
-  // The asset is the quoted spot plus the shift, and starts here.
-  double start = 0, shift = 0, beta = 1;
-  double growth = 0, rate = 0;
+template <class Number>
+struct BuiltinParametersOf {
   FactorKind factor = FactorKind::constant;
-  double v0 = 0, kappa = 0, theta = 0, gamma = 0.5;
+  // The asset is the quoted spot plus the shift, and starts at `start`.
+  Number start = 0, shift = 0;
+  Number growth = 0, rate = 0;
+  Number v0 = 0, kappa = 0, theta = 0;
   // nu or xi: the paper's epsilon.
-  double vol_of_vol = 0, rho = 0;
-  Jumps jumps;
+  Number vol_of_vol = 0, rho = 0;
+  JumpsOf<Number> jumps;
+  // The exponents choose a step's form and its tables, so they carry no derivative.
+  double beta = 1, gamma = 0.5;
+
+  // A parameter has one meaning in every model, so its name says where it goes.
+  BuiltinParametersOf(const Parameters<Number>& named, FactorKind kind) : factor(kind) {
+    const auto get = [&named](const char* name, const Number& otherwise = 0) {
+      return named.value_or(name, otherwise);
+    };
+    shift = get("shift");
+    start = get("spot", get("forward")) + shift;
+    rate = get("rate");
+    if (named.has("spot")) growth = rate - get("dividend");
+    const Number volatility = get("sigma", get("alpha"));
+    v0 = get("v0", volatility * volatility);
+    kappa = get("kappa");
+    theta = get("theta");
+    vol_of_vol = get("xi", get("nu"));
+    rho = get("rho");
+    jumps = {get("jump_intensity"), get("jump_mean"), get("jump_std")};
+    if (!jumps.occur()) jumps = {};
+    beta = value_of(get("beta", beta));
+    gamma = value_of(get("gamma", gamma));
+  }
 
   [[nodiscard]] std::size_t dimension() const { return factor == FactorKind::constant ? 1 : 2; }
-  [[nodiscard]] double drift() const { return growth - jumps.compensator(); }
+  [[nodiscard]] Number drift() const { return growth - jumps.compensator(); }
   // Turns a volatility into the lognormal one at the start.
-  [[nodiscard]] double lognormal_scale() const { return std::pow(start, beta - 1); }
-  // Of the logarithm of a lognormal volatility.
-  [[nodiscard]] double log_vol_diffusion() const {
+  [[nodiscard]] Number lognormal_scale() const { return pow(start, beta - 1); }
+  // The noise in the logarithm of a lognormal volatility.
+  [[nodiscard]] Number log_vol_diffusion() const {
     return factor == FactorKind::lognormal_variance ? 0.5 * vol_of_vol : vol_of_vol;
   }
+
+  // No step reads what follows, so it is only for doubles.
+
   // The integral of v(t) exp(-decay t) from 0 to the horizon, with the factor's noise off.
   [[nodiscard]] double integrated_variance(double horizon, double decay = 0) const {
     const double slow = mean_decay(decay * horizon);
@@ -60,16 +81,21 @@ struct BuiltinParameters {
   [[nodiscard]] bool has_constant_variance() const {
     return vol_of_vol == 0 && (kappa == 0 || theta == v0);
   }
+  [[nodiscard]] bool is_heston() const {
+    return factor == FactorKind::reverting && beta == 1 && gamma == 0.5;
+  }
   // Below 1, a square-root variance reaches zero. For another gamma it is that of the square-root
   // variance with the same noise at theta, which has no units.
   [[nodiscard]] double feller_ratio() const {
     return 2 * kappa * std::pow(theta, 2 - (2 * gamma)) / (vol_of_vol * vol_of_vol);
   }
-  // Otherwise the discounted asset is a strict local martingale, whose mean is below the forward.
   [[nodiscard]] bool is_martingale() const {
     const bool tame = factor == FactorKind::reverting && gamma <= 0.5;
     return beta < 1 || rho <= 0 || vol_of_vol == 0 || tame;
   }
 };
 
+using BuiltinParameters = BuiltinParametersOf<double>;
+
+}  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

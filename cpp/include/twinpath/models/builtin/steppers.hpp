@@ -1,124 +1,123 @@
-// Binds each scheme to the built-in family.
+// Binds each scheme to the built-in models. A program compiles only the factors that it uses.
 #pragma once
 
 #include <array>
 #include <cstddef>
+#include <type_traits>
 
 #include "twinpath/interface/scheme.hpp"
 #include "twinpath/kernel/stepper.hpp"
-#include "twinpath/models/builtin/asset.hpp"
 #include "twinpath/models/builtin/quadratic_exponential.hpp"
-#include "twinpath/models/builtin/reverting_variance.hpp"
 #include "twinpath/models/builtin/trapezoidal.hpp"
+#include "twinpath/models/capabilities.hpp"
 #include "twinpath/schemes/milstein.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 template <class Asset>
-Stepper stepper_on(const BuiltinParameters& family) {
+Stepper stepper_on(const BuiltinParameters& model) {
   Stepper stepper;
   stepper.asset = state_kernel<1>(
-      [asset = Asset(family)](const auto& x) { return std::array{asset.quoted(x[0])}; });
+      [asset = Asset(model)](const auto& x) { return std::array{asset.quoted(x[0])}; });
   stepper.natural = stepper.asset;
-  if (family.jumps.occur()) {
-    stepper.jump = [asset = Asset(family)](const Increment& step, const Row* x, Row* out,
-                                           Rows& /*scratch*/) {
+  if (model.jumps.occur()) {
+    stepper.jump = [asset = Asset(model)](const Increment& step, const Row* x, Row* out,
+                                          Rows& /*scratch*/) {
       assign(*out, [&](At at) { return asset.jump((*x)[at], (*step.dw)[at]); });
     };
   }
   return stepper;
 }
 
-// Appends `second`, a function of row `source`, to what `natural` reports.
-template <class Second>
-void report_also(Stepper& stepper, std::size_t source, Second second) {
-  stepper.natural = [asset = stepper.asset, source, second](const Increment& step, const Row* x,
-                                                            Row* out, Rows& scratch) {
+// Makes the natural state the asset, and then this function of the factor's row.
+template <class Natural>
+void report_factor(Stepper& stepper, Natural natural) {
+  stepper.natural = [asset = stepper.asset, natural](const Increment& step, const Row* x, Row* out,
+                                                     Rows& scratch) {
     asset(step, x, out, scratch);
-    assign(out[1], [&](At at) { return second(x[source][at]); });
+    assign(out[1], [&](At at) { return natural(x[1][at]); });
   };
 }
 
-template <class Step, class Asset, class Factor>
-Stepper generic_stepper(const BuiltinParameters& family) {
-  const FamilyModel<Asset, Factor> model(family);
-  Stepper stepper = stepper_on<Asset>(family);
-  const auto initial = model.initial_state();
+template <class Step, template <class> class Asset, template <class> class Factor>
+Stepper generic_stepper(const BuiltinParameters& model) {
+  constexpr std::size_t dimension = Factor<double>::dimension;
+  // A lognormal volatility without noise is a constant one, which is what its twin has.
+  if constexpr (std::is_same_v<Factor<double>, LognormalVol<double>>) {
+    if (model.factor == FactorKind::constant)
+      return generic_stepper<Step, Asset, ConstantVol>(model);
+  }
+  const AssetEquation<Asset, Factor, double> equation(model);
+  Stepper stepper = stepper_on<Asset<double>>(model);
+  const auto initial = equation.initial_state();
   stepper.initial.assign(initial.begin(), initial.end());
-  stepper.step = step_kernel<Factor::dimension, Factor::dimension>([model](const auto& in) {
-    auto next = Step()(model, in);
-    next[0] = model.asset.absorb(in.x[0], next[0]);
+  stepper.step = step_kernel<dimension, dimension>([equation](const auto& in) {
+    auto next = Step()(equation, in);
+    next[0] = equation.asset.absorb(in.x[0], next[0]);
     return next;
   });
-  if constexpr (Factor::dimension == 2) {
-    report_also(stepper, 1, [factor = model.factor](const Pack& u) { return factor.natural(u); });
+  if constexpr (dimension == 2) {
+    report_factor(stepper, [factor = equation.factor](const Pack& u) { return factor.natural(u); });
   }
   return stepper;
 }
 
-template <class Step, class Asset>
-Stepper generic_stepper(const BuiltinParameters& family) {
-  if (family.factor == FactorKind::constant)
-    return generic_stepper<Step, Asset, ConstantVol>(family);
-  if (family.factor == FactorKind::reverting) {
-    return generic_stepper<Step, Asset, RevertingVariance>(family);
-  }
-  return generic_stepper<Step, Asset, LognormalVol>(family);
-}
-
-// For the schemes whose state is (log asset, factor level, one more row).
-template <class Factor, std::size_t Noises, class Step>
-Stepper level_stepper(const BuiltinParameters& family) {
-  const Factor factor(family);
-  Stepper stepper = stepper_on<LogAsset>(family);
+// For the schemes whose state is in LevelRows.
+template <template <class> class Factor, std::size_t Noises, class Step>
+Stepper level_stepper(const BuiltinParameters& model) {
+  const Factor<double> factor(model);
+  Stepper stepper = stepper_on<LogAsset<double>>(model);
   stepper.initial = {0.0, factor.initial_level(), 0.0};
-  stepper.step = step_kernel<3, Noises>(Step(family));
-  if (family.dimension() == 2) {
-    report_also(stepper, 1, [factor](const Pack& level) { return factor.natural_of_level(level); });
+  stepper.step = step_kernel<LevelRows::count, Noises>(Step(model));
+  if (model.dimension() == 2) {
+    report_factor(stepper, [factor](const Pack& level) { return factor.natural_of_level(level); });
   }
-  stepper.exact = family.beta == 1 && !Factor::random;
-  if (Noises == 2) stepper.recoupling = family.rho;
+  stepper.exact = model.beta == 1 && !Factor<double>::random;
+  if (Noises == 2) stepper.weighted_noise = WeightedNoise{model.rho, LevelRows::own_noise};
   return stepper;
 }
 
-template <template <class> class Step, std::size_t Noises>
-Stepper second_order_stepper(const BuiltinParameters& family) {
-  if (!family.has_random_factor())
-    return level_stepper<DeterministicVol, 1, Step<DeterministicVol>>(family);
-  if (family.factor == FactorKind::reverting) {
-    return level_stepper<RevertingVariance, Noises, Step<RevertingVariance>>(family);
+template <template <template <class> class, class> class Step, template <class> class Factor,
+          std::size_t Noises>
+Stepper second_order_stepper(const BuiltinParameters& model) {
+  if constexpr (Factor<double>::dimension == 2) {
+    if (model.has_random_factor())
+      return level_stepper<Factor, Noises, Step<Factor, double>>(model);
   }
-  return level_stepper<LognormalVol, Noises, Step<LognormalVol>>(family);
+  return level_stepper<DeterministicVol, 1, Step<DeterministicVol, double>>(model);
 }
 
-// Its natural state is the conditional forward and the conditional variance.
-inline Stepper conditional_stepper(BuiltinParameters family, bool with_jumps) {
-  if (!with_jumps) family.jumps = {};
-  Stepper stepper = second_order_stepper<ConditionalStep, 1>(family);
-  report_also(stepper, 2, [](const Pack& variance) { return variance; });
+template <template <class> class Factor>
+Stepper conditional_stepper_of(const BuiltinParameters& model) {
+  Stepper stepper = second_order_stepper<ConditionalStep, Factor, 1>(model);
+  stepper.natural = [](const Increment& /*step*/, const Row* x, Row* out, Rows& /*scratch*/) {
+    out[ConditionalRows::mean] = x[LevelRows::log_asset];
+    out[ConditionalRows::variance] = x[LevelRows::own_noise];
+  };
   return stepper;
 }
 
-inline Stepper family_stepper(const BuiltinParameters& family, Method method) {
+template <template <class> class Factor>
+Stepper stepper_of(const BuiltinParameters& model, Method method) {
   switch (method) {
     case Method::euler:
-      return generic_stepper<EulerStep, PlainAsset>(family);
+      return generic_stepper<EulerStep, PlainAsset, Factor>(model);
     case Method::milstein:
-      return generic_stepper<MilsteinStep, PlainAsset>(family);
+      return generic_stepper<MilsteinStep, PlainAsset, Factor>(model);
     case Method::log_euler: {
-      Stepper stepper = generic_stepper<EulerStep, LogAsset>(family);
-      stepper.exact = family.beta == 1 && family.factor == FactorKind::constant;
+      Stepper stepper = generic_stepper<EulerStep, LogAsset, Factor>(model);
+      stepper.exact = model.beta == 1 && model.factor == FactorKind::constant;
       return stepper;
     }
     case Method::qe:
-      if (family.factor != FactorKind::reverting || family.beta != 1 || family.gamma != 0.5) {
-        refuse(
-            "QE() needs Heston's variance and beta = 1; Trapezoidal() suits every built-in model");
+      if constexpr (std::is_same_v<Factor<double>, RevertingVariance<double>>) {
+        if (model.is_heston())
+          return level_stepper<Factor, 2, QuadraticExponentialStep<double>>(model);
       }
-      return level_stepper<RevertingVariance, 2, QuadraticExponentialStep>(family);
+      refuse("QE() needs Heston's variance and beta = 1; Trapezoidal() suits every built-in model");
     case Method::trapezoidal:
-      return second_order_stepper<TrapezoidalStep, 2>(family);
+      return second_order_stepper<TrapezoidalStep, Factor, 2>(model);
     case Method::tamed_euler:
       break;
   }

@@ -2,7 +2,7 @@
 // of v dt and sqrt(v) dZ over the step; the asset then moves as it would given those.
 //
 // Weak order 2 for gamma = 1/2 or a lognormal factor, away from zero; exact for a lognormal asset
-// with deterministic variance. It costs about two Euler steps.
+// with deterministic variance. It costs about two Euler steps. The state is in LevelRows.
 #pragma once
 
 #include <array>
@@ -14,74 +14,75 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// The state is (log asset, factor level, the weight of the noise that is independent of the
-// factor).
-template <class Factor>
+template <template <class> class Factor, class Number>
 class TrapezoidalStep {
  public:
-  explicit TrapezoidalStep(const BuiltinParameters& family)
-      : factor_(family),
-        correlation_(family.rho),
-        drift_(family.drift()),
-        elasticity_(1 - family.beta),
-        scale_(family.lognormal_scale()),
-        absorbing_(family.beta < 1 ? std::make_shared<AbsorbingStep>(family.beta) : nullptr) {}
+  explicit TrapezoidalStep(const BuiltinParametersOf<Number>& model)
+      : factor_(model),
+        correlation_(model.rho),
+        drift_(model.drift()),
+        elasticity_(1 - model.beta),
+        scale_(model.lognormal_scale()),
+        absorbing_(model.beta < 1 ? std::make_shared<AbsorbingStep>(model.beta) : nullptr) {}
 
-  template <class Input>
-  std::array<Pack, 3> operator()(const Input& in) const {
-    if constexpr (Factor::random) {
-      const FactorStep step =
-          factor_.advance(in.x[1], in.h, correlation_.along(in.dw[0], in.dw[1]));
-      const Pack weight = fast_sqrt(step.residual * reciprocal(at_least(in.h, 1e-200)));
-      const Pack noise =
+  template <class Input, class Real = typename Input::Real>
+  std::array<Real, LevelRows::count> operator()(const Input& in) const {
+    if constexpr (Factor<Number>::random) {
+      const FactorStep<Real> step =
+          factor_.advance(in.x[LevelRows::level], in.h, correlation_.along(in.dw[0], in.dw[1]));
+      const Real weight = fast_sqrt(step.residual * reciprocal(at_least(in.h, 1e-200)));
+      const Real noise =
           (correlation_.rho * step.martingale) + (weight * correlation_.across(in.dw[0], in.dw[1]));
-      return {move_asset(in.x[0], in.h, step, noise), step.level, weight};
+      return {move_asset(in.x[LevelRows::log_asset], in.h, step, noise), step.level, weight};
     } else {
-      const FactorStep step = factor_.advance(in.x[1], in.h, in.dw[0]);
-      return {move_asset(in.x[0], in.h, step, step.martingale), step.level, 0.0};
+      const FactorStep<Real> step = factor_.advance(in.x[LevelRows::level], in.h, in.dw[0]);
+      return {move_asset(in.x[LevelRows::log_asset], in.h, step, step.martingale), step.level, 0.0};
     }
   }
 
  private:
   // The drift acts for half a step on each side of the noise.
-  [[nodiscard]] Pack move_asset(const Pack& y, const Pack& h, const FactorStep& step,
-                                const Pack& noise) const {
-    const Pack grown = y + (drift_ * h);
+  template <class Real>
+  [[nodiscard]] Real move_asset(const Real& y, const Real& h, const FactorStep<Real>& step,
+                                const Real& noise) const {
+    const Real grown = y + (drift_ * h);
     if (!absorbing_) return grown + noise - (0.5 * step.integral);
-    const Pack inverse = where(
+    const Real inverse = where(
         y <= log_floor, 0.0, (elasticity_ * scale_) * fast_exp((-0.5 * elasticity_) * (y + grown)));
-    const Pack square = inverse * inverse;
-    const Pack change =
+    const Real square = inverse * inverse;
+    const Real change =
         absorbing_->relative_change(step.integral * square, noise * inverse, step.closing * square);
-    const Pack moved = grown + (log1p(change) * (1 / elasticity_));
+    const Real moved = grown + (log1p(change) * (1 / elasticity_));
     return where((y <= log_floor) | (change <= -1.0), log_floor, at_least(moved, log_floor));
   }
 
-  Factor factor_;
-  Correlation correlation_;
-  double drift_, elasticity_, scale_;
+  Factor<Number> factor_;
+  Correlation<Number> correlation_;
+  Number drift_;
+  double elasticity_;
+  Number scale_;
   std::shared_ptr<const AbsorbingStep> absorbing_;
 };
 
 // For beta = 1 the asset is lognormal given the factor's path, so its own noise need not be drawn.
-// The one noise is Z, and the state is (log of the conditional forward, level, conditional
-// variance).
-template <class Factor>
+// The one noise is Z, and the log asset is that of the conditional forward.
+template <template <class> class Factor, class Number>
 class ConditionalStep {
  public:
-  explicit ConditionalStep(const BuiltinParameters& family)
-      : factor_(family), rho_(family.rho), drift_(family.drift()) {}
+  explicit ConditionalStep(const BuiltinParametersOf<Number>& model)
+      : factor_(model), rho_(model.rho), drift_(model.drift()) {}
 
-  template <class Input>
-  std::array<Pack, 3> operator()(const Input& in) const {
-    const FactorStep step = factor_.advance(in.x[1], in.h, in.dw[0]);
-    const Pack change = (rho_ * step.martingale) - (0.5 * (step.integral - step.residual));
-    return {in.x[0] + (drift_ * in.h) + change, step.level, in.x[2] + step.residual};
+  template <class Input, class Real = typename Input::Real>
+  std::array<Real, LevelRows::count> operator()(const Input& in) const {
+    const FactorStep<Real> step = factor_.advance(in.x[LevelRows::level], in.h, in.dw[0]);
+    const Real change = (rho_ * step.martingale) - (0.5 * (step.integral - step.residual));
+    return {in.x[LevelRows::log_asset] + (drift_ * in.h) + change, step.level,
+            in.x[LevelRows::own_noise] + step.residual};
   }
 
  private:
-  Factor factor_;
-  double rho_, drift_;
+  Factor<Number> factor_;
+  Number rho_, drift_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -4,15 +4,13 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <cstdint>
 #include <optional>
 #include <type_traits>
 #include <vector>
 
-#include "twinpath/kernel/grid.hpp"
+#include "twinpath/kernel/time_loop.hpp"
 #include "twinpath/schemes/milstein.hpp"
 #include "twinpath/schemes/runge_kutta.hpp"
-#include "twinpath/support/errors.hpp"
 #include "twinpath/support/largest.hpp"
 
 namespace twinpath::detail {
@@ -24,8 +22,8 @@ inline double scatter(std::size_t index) {
 }
 
 // Whether L_j sigma_k = L_k sigma_j at points around the start, as Milstein needs for order 1.
-template <class Model>
-bool noise_commutes(const Model& model) {
+template <class Sde>
+bool noise_commutes(const Sde& model) {
   const auto start = model.initial_state();
   for (std::size_t point = 0; point < 16; ++point) {
     auto x = start;
@@ -49,23 +47,21 @@ bool noise_commutes(const Model& model) {
 }
 
 // The final state by Runge-Kutta, or nothing if the diffusion is not zero all along the way.
-template <class Model, class Poll>
-auto noiseless_path_end(const Model& model, const Grid& grid, const Poll& poll) {
+template <class Sde, class Poll>
+auto noiseless_path_end(const Sde& model, const Grid& grid, const Poll& poll) {
   using State = decltype(model.initial_state());
   StepInput<State, State> in{0.0, 0.0, model.initial_state(), {}};
-  for (const Span& span : grid.spans) {
-    for (std::int64_t step = 0; step < span.steps; ++step) {
-      poll();
-      in.t = span.time(step);
-      // The last stage stops one bit short, where a coefficient may be about to jump.
-      in.h = std::nextafter(span.time(step + 1), 0.0) - in.t;
-      for (const auto& row : model.diffusion(in.t, in.x)) {
-        if (largest(row) != 0) return std::optional<State>();
-      }
-      in.x = RungeKuttaStep()(model, in);
-    }
-  }
-  return std::optional<State>(in.x);
+  bool noiseless = true;
+  run_time_loop(grid, NoNoise(), [&](const GridStep& step) {
+    poll();
+    in.t = step.t;
+    // The last stage stops one bit short, where a coefficient may be about to jump.
+    in.h = std::nextafter(step.end(), 0.0) - in.t;
+    for (const auto& row : model.diffusion(in.t, in.x)) noiseless = noiseless && largest(row) == 0;
+    in.x = RungeKuttaStep()(model, in);
+    return noiseless;
+  });
+  return noiseless ? std::optional(in.x) : std::nullopt;
 }
 
 // Whether every component of two final states agrees to this relative precision.
@@ -79,8 +75,8 @@ bool ends_agree(const State& start, const State& coarse, const State& fine, doub
 }
 
 // The final state, with the step halved until every component has settled to 11 digits.
-template <class Model, class Poll>
-auto noiseless_solution(const Model& model, const Grid& grid, const Poll& poll) {
+template <class Sde, class Poll>
+auto noiseless_solution(const Sde& model, const Grid& grid, const Poll& poll) {
   const auto start = model.initial_state();
   using End = std::optional<std::decay_t<decltype(start)>>;
   std::vector<End> ends = {noiseless_path_end(model, grid.refined(23, 1), poll)};
@@ -100,8 +96,8 @@ auto noiseless_solution(const Model& model, const Grid& grid, const Poll& poll) 
 
 // A twin path that does not solve the twin's equation would be a bias that no error bar shows.
 // Ito's formula is checked in the middle of each step, with differences for the second derivatives.
-template <class Model, class Noise>
-void check_twin_path(const Model& model, const Noise& origin, const Grid& grid) {
+template <class Sde, class Noise>
+void check_twin_path(const Sde& model, const Noise& origin, const Grid& grid) {
   const auto require_equal = [](double actual, double expected, double size, const char* what) {
     if (!(std::abs(actual - expected) <= 1e-5 * (std::abs(expected) + size))) {
       refuse("twin_path does not solve the SDE at eps = 0: its ", what, " is ", actual,
@@ -118,11 +114,12 @@ void check_twin_path(const Model& model, const Noise& origin, const Grid& grid) 
   for (std::size_t i = 0; i < start.size(); ++i)
     require_equal(first[i], start[i], 1e-6 * largest(start), "start");
 
-  const std::vector<double> times = grid.midpoints();
-  const double maturity = grid.spans.back().end;
+  const double maturity = grid.end();
+  if (maturity == 0) return;
   const double root = std::sqrt(maturity);
-  for (std::size_t point = 0; point < times.size() && maturity > 0; ++point) {
-    const double t = times[point];
+  run_time_loop(grid, NoNoise(), [&](const GridStep& step) {
+    const auto point = static_cast<std::size_t>(step.number);
+    const double t = step.t + (0.5 * step.h);
     Noise w = origin;
     for (std::size_t j = 0; j < w.size(); ++j) w[j] = 0.5 * root * scatter((point * w.size()) + j);
     const auto x = model.twin_path(t, w);
@@ -146,7 +143,8 @@ void check_twin_path(const Model& model, const Noise& origin, const Grid& grid) 
       const double size = (1e-2 * std::abs(x[i]) / maturity) + (largest(diffusion[i]) / root);
       require_equal(ito[i].slope, drift[i], size, "drift");
     }
-  }
+    return true;
+  });
 }
 
 }  // namespace TWINPATH_ABI

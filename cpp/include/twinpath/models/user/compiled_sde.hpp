@@ -1,38 +1,42 @@
-// A user's struct, in the form that UserDynamics takes. Its run-time sibling is TracedSde.
+// A user's struct, in the form that SdeModel takes. Its run-time sibling is TracedSde.
 #pragma once
 
 #include <array>
-#include <cstddef>
+#include <memory>
 #include <optional>
 #include <type_traits>
 #include <utility>
 
-#include "twinpath/kernel/stepper.hpp"
+#include "twinpath/models/user/sde_model.hpp"
 #include "twinpath/models/user/shape.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-template <class Model>
+template <class Equation>
 class CompiledSde {
-  using Shape = ModelShape<Model>;
+  using Shape = ModelShape<Equation>;
 
  public:
   static constexpr bool may_have_twin_path = !std::is_void_v<typename Shape::Path>;
 
-  explicit CompiledSde(Model model, bool is_twin = !Shape::has_twin)
+  explicit CompiledSde(Equation model, bool is_twin = !Shape::has_twin)
       : model_(std::move(model)), is_twin_(is_twin) {}
 
-  [[nodiscard]] const Model& model() const { return model_; }
+  [[nodiscard]] const Equation& model() const { return model_; }
   [[nodiscard]] static std::array<double, Shape::noises> zero_noise() { return {}; }
 
   [[nodiscard]] double rate() const {
-    if constexpr (std::is_void_v<TypeOf<DiscountRate, Model>>) {
+    if constexpr (std::is_void_v<TypeOf<DiscountRate, Equation>>) {
       return 0;
     } else {
       return model_.discount_rate();
     }
   }
+
+  // A struct's fields have no names at run time.
+  [[nodiscard]] static Parameters<> parameters() { return {}; }
+  [[nodiscard]] CompiledSde with(const Parameters<>& /*changed*/) const { return *this; }
 
   [[nodiscard]] static bool may_read_time() { return true; }
   [[nodiscard]] bool is_twin() const { return is_twin_; }
@@ -48,7 +52,7 @@ class CompiledSde {
   }
 
   [[nodiscard]] std::optional<double> twin_value() const {
-    if constexpr (std::is_void_v<TypeOf<TwinValue, Model>>) {
+    if constexpr (std::is_void_v<TypeOf<TwinValue, Equation>>) {
       return std::nullopt;
     } else {
       return model_.twin_value();
@@ -63,9 +67,14 @@ class CompiledSde {
   }
 
  private:
-  Model model_;
+  Equation model_;
   bool is_twin_;
 };
+
+template <class Equation>
+ModelPtr sde_model(const Equation& equation) {
+  return std::make_shared<SdeModel<CompiledSde<Equation>>>(CompiledSde<Equation>(equation));
+}
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

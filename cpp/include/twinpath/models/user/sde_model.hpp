@@ -1,9 +1,11 @@
-// A user's model as Dynamics. Sde is a CompiledSde or a TracedSde.
+// An equation of which nothing is known but its drift and diffusion, as a Model. Sde is a
+// CompiledSde or a TracedSde.
 #pragma once
 
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <map>
 #include <memory>
 #include <optional>
 #include <type_traits>
@@ -14,16 +16,28 @@
 #include "twinpath/models/model.hpp"
 #include "twinpath/models/user/checks.hpp"
 #include "twinpath/models/user/time_features.hpp"
-#include "twinpath/products/evaluator.hpp"
 #include "twinpath/schemes/tamed_euler.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+// Calls action(step) with the formula of the scheme.
+template <class Action>
+auto with_generic_step(Method method, const Action& action) {
+  if (method == Method::euler) return action(EulerStep());
+  if (method == Method::milstein) return action(MilsteinStep());
+  if (method == Method::tamed_euler) return action(TamedEulerStep());
+  if (method == Method::log_euler) return action(LogEulerStep());
+  refuse(
+      "QE() and Trapezoidal() are for built-in models. An SDE takes Euler(), Milstein(), "
+      "LogEuler() or TamedEuler()");
+}
+
 template <class Sde>
-class UserDynamics final : public Dynamics {
+class SdeModel final : public Model {
  public:
-  explicit UserDynamics(Sde sde) : sde_(std::move(sde)) {
+  explicit SdeModel(Sde sde) : sde_(std::move(sde)) {
+    parameters = sde_.parameters();
     for (const double value : sde_.model().initial_state()) {
       require_finite("x0", value);
       initial_state.push_back(value);
@@ -31,58 +45,39 @@ class UserDynamics final : public Dynamics {
     noises = sde_.zero_noise().size();
     rate = sde_.rate();
     require_within("rate", rate, -100, 100);
+    default_schemes = {Euler{}, Milstein{}};
     if (const auto value = sde_.twin_value()) require_finite("twin_value", *value);
-    value_is_given = sde_.is_twin() && sde_.twin_value().has_value();
+    if (sde_.is_twin()) given_value = sde_.twin_value();
   }
 
   [[nodiscard]] Stepper stepper(Method method) const override {
-    switch (method) {
-      case Method::euler:
-        return stepper_of(sde_.kernel(EulerStep()));
-      case Method::milstein:
-        return stepper_of(sde_.kernel(MilsteinStep()));
-      case Method::tamed_euler:
-        return stepper_of(sde_.kernel(TamedEulerStep()));
-      case Method::log_euler:
-        if (spot() <= 0) refuse("LogEuler() needs a positive first component, got x0 = ", spot());
-        return stepper_of(sde_.kernel(LogEulerStep()));
-      case Method::qe:
-      case Method::trapezoidal:
-        break;
-    }
-    refuse(
-        "QE() and Trapezoidal() are for built-in models. An SDE takes Euler(), Milstein(), "
-        "LogEuler() or TamedEuler()");
+    if (method == Method::log_euler && spot() <= 0)
+      refuse("LogEuler() needs a positive first component, got x0 = ", spot());
+    return stepper_of(with_generic_step(method, [this](auto step) { return sde_.kernel(step); }));
   }
 
-  [[nodiscard]] std::optional<Stepper> accurate_stepper(double maturity) const override {
-    if constexpr (Sde::may_have_twin_path) {
-      if (has_path()) return path_stepper(maturity);
-    }
-    if (is_noiseless(maturity)) return stepper_of(sde_.kernel(RungeKuttaStep()));
-    return std::nullopt;
-  }
-
-  [[nodiscard]] LocalDiffusion geometry() const override {
-    const auto variance = [](const auto& model, const auto& in) {
+  [[nodiscard]] LocalDiffusion local_diffusion() const override {
+    LocalDiffusion local;
+    local.bridge_variance = sde_.kernel([](const auto& model, const auto& in) {
       const auto loadings = model.diffusion(in.t, in.x)[0];
       return std::array<decltype(dot(loadings, loadings)), 2>{dot(loadings, loadings), 0.0};
-    };
-    const auto projection = [](const auto& model, const auto& in) {
+    });
+    local.projection = sde_.kernel([](const auto& model, const auto& in) {
       const auto loadings = model.diffusion(in.t, in.x)[0];
       const auto length = sqrt(dot(loadings, loadings));
       return std::array{where(length > 1e-150, dot(loadings, in.dw) / length, in.dw[0])};
-    };
-    const auto forecast = [](const auto& model, const auto& in) {
+    });
+    local.forecast = sde_.kernel([](const auto& model, const auto& in) {
       const auto loadings = model.diffusion(in.t, in.x)[0];
       return std::array{EulerStep()(model, in)[0], dot(loadings, loadings)};
-    };
-    return {sde_.kernel(variance), sde_.kernel(projection), sde_.kernel(forecast)};
+    });
+    return local;
   }
 
-  [[nodiscard]] Behaviour behaviour(Method /*method*/, double maturity) const override {
+  [[nodiscard]] Behaviour behaviour(Method method, double maturity) const override {
     const auto& model = sde_.model();
     Behaviour found;
+    found.weak_order = orders_of(method).weak;
     const double noise =
         largest(model.diffusion(0.0, model.initial_state())[0]) * std::sqrt(maturity);
     if ((noise > 0 && noise < max_magnitude) || is_noiseless(maturity)) found.spread = noise;
@@ -90,12 +85,9 @@ class UserDynamics final : public Dynamics {
   }
 
   [[nodiscard]] double strong_order(Method method) const override {
-    return method == Method::milstein && noise_commutes(sde_.model()) ? 1.0 : 0.5;
-  }
-
-  [[nodiscard]] std::vector<double> mandatory_times(double maturity) const override {
-    if (!sde_.may_read_time() || maturity == 0) return {};
-    return TimeFeatures(coefficients(), initial_state, noises, maturity).dates();
+    const Orders orders = orders_of(method);
+    const bool gains = orders.strong_if_commuting > orders.strong && noise_commutes(sde_.model());
+    return gains ? orders.strong_if_commuting : orders.strong;
   }
 
   [[nodiscard]] Kernel coefficients() const override {
@@ -116,71 +108,112 @@ class UserDynamics final : public Dynamics {
     });
   }
 
-  [[nodiscard]] DynamicsPtr twin(TwinKind kind, const ProductTerms& /*contract*/,
-                                 double /*maturity*/) const override {
-    if (kind == TwinKind::lognormal) {
-      refuse("kind = 'lognormal' is for built-in models; the twin of an SDE is itself at eps = 0");
-    }
-    return sde_.is_twin() ? nullptr : std::make_shared<UserDynamics>(sde_.twin());
+  [[nodiscard]] std::vector<double> mandatory_times(double maturity) const override {
+    if (!sde_.may_read_time() || maturity == 0) return {};
+    return once(findings_[maturity].times, [&] {
+      return TimeFeatures(coefficients(), initial_state, noises, maturity).dates();
+    });
   }
 
-  [[nodiscard]] std::optional<Valuation> valuation(const Payoff& payoff, double maturity,
-                                                   Team& team) const override {
-    const std::optional<double> given = sde_.twin_value();
-    if (value_is_given && given && payoff.strikes.size() == 1) {
-      return Valuation{[value = *given](double /*strike*/) { return value; }};
-    }
-    if (payoff.path_dependent()) return std::nullopt;
-    if (const auto end =
-            noiseless_solution(sde_.model(), probing_grid(maturity), [&team] { team.poll(); })) {
-      return Valuation{
-          [&payoff, x = *end](double strike) { return PointPayoff(payoff, x.size())(x, strike); }};
-    }
+  [[nodiscard]] std::optional<Stepper> accurate_stepper(double maturity) const override {
     if constexpr (Sde::may_have_twin_path) {
-      if (has_path() && noises <= max_quadrature_noises) return quadrature(payoff, maturity, team);
+      if (has_checked_path(maturity)) return path_stepper();
+    }
+    if (is_noiseless(maturity)) return stepper_of(sde_.kernel(RungeKuttaStep()));
+    return std::nullopt;
+  }
+
+  [[nodiscard]] std::optional<FinalStateLaw> final_state_law(double maturity,
+                                                             Team& team) const override {
+    const auto& end = once(findings_[maturity].solution, [&] {
+      return noiseless_solution(sde_.model(), probing_grid(maturity), [&team] { team.poll(); });
+    });
+    if (end)
+      return FinalStateLaw{[x = *end](const FinalStateLaw::Function& f) { return f(x.data()); }};
+    if constexpr (Sde::may_have_twin_path) {
+      if (noises <= max_quadrature_noises && has_checked_path(maturity))
+        return quadrature(maturity, team);
     }
     return std::nullopt;
   }
 
  private:
-  [[nodiscard]] Valuation quadrature(const Payoff& payoff, double maturity, Team& team) const {
-    check_twin_path(sde_.model(), sde_.zero_noise(), probing_grid(maturity));
-    const auto at = [this, &payoff, &team, maturity](double strike) {
-      PointPayoff pay(payoff, dimension());
+  using State = decltype(std::declval<Sde>().model().initial_state());
+
+  // What has been worked out so far for one maturity.
+  struct Findings {
+    std::optional<std::vector<double>> times;
+    std::optional<std::optional<State>> solution;
+    std::optional<bool> noiseless;
+    bool path_checked = false;
+  };
+
+  template <class Value, class Work>
+  static const Value& once(std::optional<Value>& kept, const Work& work) {
+    return kept ? *kept : kept.emplace(work());
+  }
+
+  // The schemes that an SDE refuses to run are given Euler's.
+  static Orders orders_of(Method method) {
+    if (method == Method::qe || method == Method::trapezoidal) return EulerStep::orders;
+    return with_generic_step(method, [](auto step) { return decltype(step)::orders; });
+  }
+
+  [[nodiscard]] ModelPtr make_twin(TwinKind kind, TwinNeeds /*needs*/,
+                                   double /*maturity*/) const override {
+    if (kind == TwinKind::lognormal) {
+      refuse("kind = 'lognormal' is for built-in models; the twin of an SDE is itself at eps = 0");
+    }
+    return sde_.is_twin() ? nullptr : std::make_shared<SdeModel>(sde_.twin());
+  }
+
+  [[nodiscard]] ModelPtr rebuild(const Parameters<>& changed) const override {
+    return std::make_shared<SdeModel>(sde_.with(changed));
+  }
+
+  [[nodiscard]] FinalStateLaw quadrature(double maturity, Team& team) const {
+    // In time steps. Each noise multiplies the points by about a hundred.
+    const double cost = noises == 1 ? 3e5 : 3e7;
+    const auto mean = [this, &team, maturity](const FinalStateLaw::Function& f) {
       auto w = sde_.zero_noise();
       const auto paid = [&](double first, double second) {
         team.poll();
         w.back() = second * std::sqrt(maturity);
         w.front() = first * std::sqrt(maturity);
-        return pay(sde_.model().twin_path(maturity, w), strike);
+        return f(sde_.model().twin_path(maturity, w).data());
       };
       return gaussian_expectation(paid, noises);
     };
-    return {at, noises == 1 ? 3e5 : 3e7};
+    return {mean, cost};
   }
 
   [[nodiscard]] Grid probing_grid(double maturity) const {
     return {maturity, 4, {}, mandatory_times(maturity)};
   }
-  [[nodiscard]] bool has_path() const { return sde_.is_twin() && sde_.has_twin_path(); }
+
+  // It refuses a twin path that does not solve the equation.
+  [[nodiscard]] bool has_checked_path(double maturity) const {
+    if (!sde_.is_twin() || !sde_.has_twin_path()) return false;
+    bool& checked = findings_[maturity].path_checked;
+    if (!checked) check_twin_path(sde_.model(), sde_.zero_noise(), probing_grid(maturity));
+    checked = true;
+    return true;
+  }
+
   [[nodiscard]] bool is_noiseless(double maturity) const {
-    const auto end =
-        noiseless_path_end(sde_.model(), probing_grid(maturity).refined(128, 1), [] {});
-    return end && std::isfinite(largest(*end));
+    return once(findings_[maturity].noiseless, [&] {
+      const auto end =
+          noiseless_path_end(sde_.model(), probing_grid(maturity).refined(128, 1), [] {});
+      return end && std::isfinite(largest(*end));
+    });
   }
 
   [[nodiscard]] Stepper stepper_of(Kernel step) const {
-    Stepper bound;
-    bound.initial = initial_state;
-    bound.step = std::move(step);
-    bound.natural = copy_kernel(dimension());
-    bound.asset = copy_kernel(1);
-    return bound;
+    return stepper_in_natural_units(initial_state, std::move(step));
   }
 
   // The state is followed by the Brownian position, from which each step works it out afresh.
-  [[nodiscard]] Stepper path_stepper(double maturity) const {
-    check_twin_path(sde_.model(), sde_.zero_noise(), probing_grid(maturity));
+  [[nodiscard]] Stepper path_stepper() const {
     const Kernel path = sde_.kernel([](const auto& model, const auto& in) {
       using Real = typename std::decay_t<decltype(in)>::Real;
       return model.twin_path(Real(in.t + in.h), in.dw);
@@ -197,6 +230,7 @@ class UserDynamics final : public Dynamics {
   }
 
   Sde sde_;
+  mutable std::map<double, Findings> findings_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -40,85 +40,83 @@ inline constexpr std::size_t columns_of<Real, Rows, std::array<std::array<Real, 
 template <class Type>
 const Type& instance();
 
-template <class Model>
-using InitialState = decltype(instance<Model>().initial_state());
-template <class Model, class State>
-using DriftOf = decltype(instance<Model>().drift(instance<State>()[0], instance<State>()));
-template <class Model, class State>
-using DiffusionOf = decltype(instance<Model>().diffusion(instance<State>()[0], instance<State>()));
-template <class Model>
-using DiscountRate = decltype(instance<Model>().discount_rate());
-template <class Model>
-using TwinOf = decltype(instance<Model>().twin());
-template <class Model, class Noise>
-using TwinPath = decltype(instance<Model>().twin_path(instance<Noise>()[0], instance<Noise>()));
-template <class Model>
-using TwinValue = decltype(instance<Model>().twin_value());
+template <class Sde>
+using InitialState = decltype(instance<Sde>().initial_state());
+template <class Sde, class State>
+using DriftOf = decltype(instance<Sde>().drift(instance<State>()[0], instance<State>()));
+template <class Sde, class State>
+using DiffusionOf = decltype(instance<Sde>().diffusion(instance<State>()[0], instance<State>()));
+template <class Sde>
+using DiscountRate = decltype(instance<Sde>().discount_rate());
+template <class Sde>
+using TwinOf = decltype(instance<Sde>().twin());
+template <class Sde, class Noise>
+using TwinPath = decltype(instance<Sde>().twin_path(instance<Noise>()[0], instance<Noise>()));
+template <class Sde>
+using TwinValue = decltype(instance<Sde>().twin_value());
 template <class Function, class State>
 using PayoffOf = decltype(instance<Function>()(instance<State>()));
 
-// A name is ambiguous in Named<Model> exactly when the model has it too, whatever its signature.
+// A name is ambiguous in Named<Sde> exactly when the model has it too, whatever its signature.
 struct OptionalNames {
   int discount_rate, twin, twin_path, twin_value;
 };
 struct NoNames {};
-template <class Model>
+template <class Sde>
 // NOLINTNEXTLINE(misc-multiple-inheritance)
-struct Named
-    : OptionalNames,
-      std::conditional_t<std::is_class_v<Model> && !std::is_final_v<Model>, Model, NoNames> {};
+struct Named : OptionalNames,
+               std::conditional_t<std::is_class_v<Sde> && !std::is_final_v<Sde>, Sde, NoNames> {};
 
-template <class Model>
-using SpareDiscountRate = decltype(&Named<Model>::discount_rate);
-template <class Model>
-using SpareTwin = decltype(&Named<Model>::twin);
-template <class Model>
-using SpareTwinPath = decltype(&Named<Model>::twin_path);
-template <class Model>
-using SpareTwinValue = decltype(&Named<Model>::twin_value);
+template <class Sde>
+using SpareDiscountRate = decltype(&Named<Sde>::discount_rate);
+template <class Sde>
+using SpareTwin = decltype(&Named<Sde>::twin);
+template <class Sde>
+using SpareTwinPath = decltype(&Named<Sde>::twin_path);
+template <class Sde>
+using SpareTwinValue = decltype(&Named<Sde>::twin_value);
 
 // A final class hides its names from that test, but still shows a member that only lacks `const`.
-template <class Model>
-using MutableDiscountRate = decltype(std::declval<Model&>().discount_rate());
+template <class Sde>
+using MutableDiscountRate = decltype(std::declval<Sde&>().discount_rate());
 
-template <template <class...> class Name, class Model>
-inline constexpr bool lacks = !std::is_void_v<TypeOf<Name, Model>>;
+template <template <class...> class Name, class Sde>
+inline constexpr bool lacks = !std::is_void_v<TypeOf<Name, Sde>>;
 
-template <class Model>
+template <class Sde>
 struct ModelShape {
-  static constexpr std::size_t dimension = size_as<double, TypeOf<InitialState, Model>>;
+  static constexpr std::size_t dimension = size_as<double, TypeOf<InitialState, Sde>>;
   static_assert(dimension > 0 && dimension <= max_dimension,
                 "twinpath: a model needs `std::array<double, N> initial_state() const`, with N "
                 "from 1 to 32");
 
   using State = std::array<Pack, dimension == 0 ? 1 : dimension>;
-  static constexpr bool has_drift = size_as<Pack, TypeOf<DriftOf, Model, State>> == dimension;
+  static constexpr bool has_drift = size_as<Pack, TypeOf<DriftOf, Sde, State>> == dimension;
   static_assert(has_drift || dimension == 0,
                 "twinpath: a model needs `template <class Real> std::array<Real, N> drift(const "
                 "Real& t, const std::array<Real, N>& x) const`");
 
   static constexpr std::size_t noises =
-      columns_of<Pack, dimension, TypeOf<DiffusionOf, Model, State>>;
+      columns_of<Pack, dimension, TypeOf<DiffusionOf, Sde, State>>;
   static_assert(
       (noises > 0 && noises <= max_dimension) || dimension == 0,
       "twinpath: a model needs `template <class Real> std::array<std::array<Real, D>, N> "
       "diffusion(const Real& t, const std::array<Real, N>& x) const`, with D from 1 to 32");
 
-  static constexpr bool has_twin = std::is_same_v<TypeOf<TwinOf, Model>, Model>;
-  static_assert(has_twin || (lacks<SpareTwin, Model> && std::is_void_v<TypeOf<TwinOf, Model>>),
+  static constexpr bool has_twin = std::is_same_v<TypeOf<TwinOf, Sde>, Sde>;
+  static_assert(has_twin || (lacks<SpareTwin, Sde> && std::is_void_v<TypeOf<TwinOf, Sde>>),
                 "twinpath: twin must be `Model twin() const`, which returns the model at eps = 0");
 
   // An optional member with a slip in its signature must not pass for one that was left out.
-  static_assert(std::is_arithmetic_v<TypeOf<DiscountRate, Model>> ||
-                    (lacks<SpareDiscountRate, Model> &&
-                     std::is_void_v<TypeOf<MutableDiscountRate, Model>>),
+  static_assert(std::is_arithmetic_v<TypeOf<DiscountRate, Sde>> ||
+                    (lacks<SpareDiscountRate, Sde> &&
+                     std::is_void_v<TypeOf<MutableDiscountRate, Sde>>),
                 "twinpath: discount_rate must be `double discount_rate() const`");
-  static_assert(!std::is_void_v<TypeOf<TwinValue, Model>> || lacks<SpareTwinValue, Model>,
+  static_assert(!std::is_void_v<TypeOf<TwinValue, Sde>> || lacks<SpareTwinValue, Sde>,
                 "twinpath: twin_value must be `double twin_value() const`");
 
-  using Path = TypeOf<TwinPath, Model, std::array<Pack, noises == 0 ? 1 : noises>>;
-  static_assert(std::is_void_v<Path> ? lacks<SpareTwinPath, Model>
-                                     : size_as<Pack, Path> == dimension,
+  using Path = TypeOf<TwinPath, Sde, std::array<Pack, noises == 0 ? 1 : noises>>;
+  static_assert(std::is_void_v<Path> ? lacks<SpareTwinPath, Sde> : size_as<Pack, Path> == dimension,
                 "twinpath: twin_path must be `template <class Real> std::array<Real, N> "
                 "twin_path(const Real& t, const std::array<Real, D>& w) const`");
 

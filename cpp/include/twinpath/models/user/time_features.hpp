@@ -18,7 +18,7 @@ inline namespace TWINPATH_ABI {
 
 class TimeFeatures {
  public:
-  // `coefficients` is that of Dynamics.
+  // `coefficients` is that of Model.
   TimeFeatures(Kernel coefficients, const std::vector<double>& start, std::size_t noises,
                double maturity)
       : coefficients_(std::move(coefficients)),

@@ -1,41 +1,18 @@
-// An SDE given as programs, in the form that UserDynamics takes. Its compiled sibling is
+// An SDE given as programs, in the form that SdeModel takes. Its compiled sibling is
 // CompiledSde.
 #pragma once
 
 #include <cstddef>
 #include <optional>
+#include <string>
 #include <utility>
 #include <vector>
 
-#include "twinpath/expression/interpreter.hpp"
-#include "twinpath/expression/symbol.hpp"
+#include "twinpath/expression/traced_kernel.hpp"
+#include "twinpath/models/parameters.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
-
-// A kernel from a formula, by running it once on symbols.
-template <class Formula>
-Kernel traced_kernel(std::size_t dimension, std::size_t noises, const Formula& formula) {
-  Recording recording;
-  std::size_t inputs = 0;
-  const auto symbols = [&](std::size_t count) {
-    std::vector<Symbol> fresh;
-    while (fresh.size() < count) fresh.emplace_back(recording, Node{Op::input, {inputs++}, 0});
-    return fresh;
-  };
-  const auto x = symbols(dimension);
-  const auto times = symbols(2);
-  const StepInput<std::vector<Symbol>, std::vector<Symbol>> in{times[0], times[1], x,
-                                                               symbols(noises)};
-  for (const Symbol& output : formula(in))
-    recording.program.outputs.push_back(output.index_in(recording));
-  return Interpreter(std::move(recording.program), dimension);
-}
-
-inline Kernel traced_payoff(const Program& program, std::size_t dimension) {
-  program.check("the payoff", dimension, 1);
-  return traced_kernel(dimension, 0, [&](const auto& in) { return evaluate(program, in.x); });
-}
 
 class TracedSde {
  public:
@@ -56,10 +33,31 @@ class TracedSde {
   [[nodiscard]] bool has_twin_path() const { return programs_.twin_path.has_value(); }
   [[nodiscard]] std::optional<double> twin_value() const { return programs_.twin_value; }
 
+  [[nodiscard]] Parameters<> parameters() const {
+    Parameters<> named;
+    named.add("eps", programs_.eps);
+    named.add("rate", programs_.rate);
+    for (std::size_t i = 0; i < programs_.x0.size(); ++i) named.add(start_name(i), programs_.x0[i]);
+    return named;
+  }
+
+  [[nodiscard]] TracedSde with(Parameters<> changed) const {
+    SdePrograms moved = programs_;
+    moved.eps = changed["eps"];
+    moved.rate = changed["rate"];
+    for (std::size_t i = 0; i < moved.x0.size(); ++i) moved.x0[i] = changed[start_name(i)];
+    // The twin's exact path and value belong to the old start.
+    if (moved.x0 != programs_.x0) {
+      moved.twin_path.reset();
+      moved.twin_value.reset();
+    }
+    return TracedSde(moved);
+  }
+
   [[nodiscard]] TracedSde twin() const {
-    SdePrograms unperturbed = programs_;
-    unperturbed.eps = 0;
-    return TracedSde(unperturbed);
+    Parameters<> unperturbed = parameters();
+    unperturbed["eps"] = 0;
+    return with(unperturbed);
   }
 
   template <class Real>
@@ -91,6 +89,8 @@ class TracedSde {
   }
 
  private:
+  static std::string start_name(std::size_t i) { return "x0[" + std::to_string(i) + "]"; }
+
   template <class Real>
   static std::vector<Real> joined(std::vector<Real> first, const std::vector<Real>& rest) {
     for (const Real& value : rest) first.push_back(value);

@@ -11,73 +11,116 @@
 // the jump in the sample as a path grazes the barrier.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <cstddef>
 #include <vector>
 
 #include "twinpath/analytic/black.hpp"
-#include "twinpath/models/builtin/parameters.hpp"
-#include "twinpath/products/product.hpp"
+#include "twinpath/analytic/decay.hpp"
+#include "twinpath/products/builtin/option_terms.hpp"
 #include "twinpath/simd/normal.hpp"
-#include "twinpath/simd/row.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-class BarrierHedge {
+struct Knock {
+  double level = 0;
+  bool up = false, in = false;
+
+  [[nodiscard]] bool is_crossed_at(double asset) const {
+    return up ? asset >= level : asset <= level;
+  }
+  [[nodiscard]] Monitor survival() const {
+    return up ? Monitor::stays_below(level) : Monitor::stays_above(level);
+  }
+};
+
+// Its state is two rows for each listed output: the sum so far, and the drift at the last point.
+class BarrierHedge final : public PayoffEvaluator {
  public:
-  BarrierHedge(const BuiltinParameters& family, const ProductTerms& contract, double maturity)
-      : family_(family),
+  // Elsewhere the hedge's drift comes in spikes that a grid can miss, or does not give the price.
+  static bool applies(const Knock& knock, const Model& model, double maturity) {
+    // The reflected term is weighted by exp(drift / variance), which must stay moderate.
+    constexpr double most_drift_in_deviations = 2;
+    constexpr double least_deviation = 1e-6;
+    // A knock-out at more than this share of the spot removes the paths that would go on to zero.
+    constexpr double lowest_shielding_level = 0.2;
+    const auto volatility = model.variance_dynamics(maturity);
+    const auto& asset = model.forward;
+    if (!volatility || !asset || !asset->is_martingale || volatility->variance_vanishes)
+      return false;
+    const double drift = std::abs(asset->growth) * maturity;
+    const bool noisy = std::sqrt(volatility->total_variance) >
+                       std::max(drift / most_drift_in_deviations, least_deviation);
+    const double level = (knock.level + asset->shift) / asset->start;
+    const bool shielded = !knock.up && !knock.in && level > lowest_shielding_level;
+    return noisy && (!volatility->asset_vanishes || shielded) && level > 0;
+  }
+
+  BarrierHedge(const OptionTerms& terms, const Knock& knock, const Model& model, double maturity,
+               const std::vector<std::size_t>& listed)
+      : asset_(model.forward.value_or(Forward{})),
+        volatility_(model.variance_dynamics(maturity).value_or(VarianceDynamics{})),
         maturity_(maturity),
-        scale_(std::pow(family.lognormal_scale(), 2)),
-        side_(contract.up ? -1 : 1),
-        barrier_(std::log((contract.level + family.shift) / family.start)),
-        tilt_((family.growth * maturity / family.lognormal_variance(maturity)) - 0.5),
-        knock_in_(contract.knock_in) {
-    const Pack variance = scale_ * family.v0;
-    const Point start = point_at(0.0, variance, horizon(maturity));
-    for (const double strike : contract.strikes) {
-      Option& option = options_.emplace_back(option_at(contract, strike + family.shift));
+        side_(knock.up ? -1 : 1),
+        barrier_(std::log((knock.level + asset_.shift) / asset_.start)),
+        tilt_((asset_.growth * maturity / volatility_.total_variance) - 0.5),
+        knock_in_(knock.in),
+        places_(terms.strikes.size()) {
+    monitors = {knock.survival()};
+    state_rows = 2 * listed.size();
+    // Its formula is about as dear as a twin's step.
+    work_per_output = 1;
+    const Point start = point_at(0.0, volatility_.v0, horizon(maturity));
+    for (const std::size_t output : listed) {
+      places_[output] = options_.size();
+      const double strike = terms.strikes[output] + asset_.shift;
+      Option& option = options_.emplace_back(option_at(terms.type, strike));
       const Pack out = value(option, start.y, start).level -
                        (start.image * value(option, start.mirror, start).level);
-      const double plain = black(contract.type, family.start * std::exp(family.growth * maturity),
-                                 strike + family.shift, family.lognormal_variance(maturity));
+      const double plain = black(terms.type, asset_.start * std::exp(asset_.growth * maturity),
+                                 strike, volatility_.total_variance);
       option.first_value = knock_in_ ? plain - lanes_of(out)[0] : lanes_of(out)[0];
       option.first_drift = lanes_of(drift(option, start, 1.0))[0];
     }
-    drifts_.resize(options_.size());
   }
 
-  // `totals` has a row for each strike.
-  void start(Rows& totals) {
-    totals.resize(options_.size());
+  void on_start(Row* totals) const override {
+    Row* drifts = totals + options_.size();
     for (std::size_t i = 0; i < options_.size(); ++i) {
       totals[i].fill(options_[i].first_value);
-      drifts_[i].fill(options_[i].first_drift);
+      drifts[i].fill(options_[i].first_drift);
     }
   }
 
-  // Adds the step of length h that ended at time t, by the trapezoidal rule. `variance` is the
-  // factor's, scaled to be lognormal at the start.
-  TWINPATH_NOINLINE void advance(double t, double h, const Row& asset, const Row& variance,
-                                 const Row& survival, Rows& totals) {
+  // The drift is summed by the trapezoidal rule.
+  void on_step(double t, double h, const Row& variance, ObservedBlock& paths,
+               Row* totals) const override {
+    Row* drifts = totals + options_.size();
     // U has no drift to read at maturity, but the mean of its drift is smooth up to there.
     if (maturity_ - t < 0.5 * h) {
-      for (std::size_t i = 0; i < totals.size(); ++i)
-        assign(totals[i], [&](At at) { return totals[i][at] + (h * drifts_[i][at]); });
+      for (std::size_t i = 0; i < options_.size(); ++i)
+        assign(totals[i], [&](At at) { return totals[i][at] + (h * drifts[i][at]); });
       return;
     }
     const Horizon rest = horizon(maturity_ - t);
+    const Row& asset = paths.state()[0];
+    const Row survival = paths.monitored(monitors[0]);
     for_each_pack([&](At at) {
-      const Pack y = fast_log(at_least((asset[at] + family_.shift) * (1 / family_.start), 1e-30));
+      const Pack y = fast_log(at_least((asset[at] + asset_.shift) * (1 / asset_.start), 1e-30));
       const Point here = point_at(y, variance[at], rest);
-      for (std::size_t i = 0; i < totals.size(); ++i) {
+      for (std::size_t i = 0; i < options_.size(); ++i) {
         const Pack next = drift(options_[i], here, survival[at]);
-        totals[i].set(at, totals[i][at] + ((0.5 * h) * (drifts_[i][at] + next)));
-        drifts_[i].set(at, next);
+        totals[i].set(at, totals[i][at] + ((0.5 * h) * (drifts[i][at] + next)));
+        drifts[i].set(at, next);
       }
     });
+  }
+
+  void pay(const Readings& readings, std::size_t output, Row& paid) const override {
+    paid = readings.state[places_[output]];
   }
 
  private:
@@ -112,15 +155,15 @@ class BarrierHedge {
     Pack gamma, vanna, volga, mismatch;
   };
 
-  [[nodiscard]] Option option_at(const ProductTerms& contract, double strike) const {
-    const double pays = pays_above(contract.type) ? 1 : -1;
+  [[nodiscard]] Option option_at(OptionType type, double strike) const {
+    const double pays = pays_above(type) ? 1 : -1;
     Option option;
-    option.slope = is_digital(contract.type) ? 0 : pays * family_.start;
-    option.constant = is_digital(contract.type) ? 1 : -pays * strike;
+    option.slope = is_digital(type) ? 0 : pays * asset_.start;
+    option.constant = is_digital(type) ? 1 : -pays * strike;
     const auto edge = [&](double y, double sign) {
       return Edge{y, sign, (option.slope * std::exp(y)) + option.constant};
     };
-    const double y = strike > 0 ? std::log(strike / family_.start) : -infinity;
+    const double y = strike > 0 ? std::log(strike / asset_.start) : -infinity;
     if (strike > 0) option.plain = {edge(y, pays)};
     const bool strike_lives = side_ * (y - barrier_) > 0;
     if (strike_lives) option.living = option.plain;
@@ -129,8 +172,8 @@ class BarrierHedge {
   }
 
   [[nodiscard]] Horizon horizon(double remaining) const {
-    const double memory = remaining * mean_decay(family_.kappa * remaining);
-    return {family_.growth * remaining, scale_ * family_.theta * (remaining - memory), memory};
+    const double memory = remaining * mean_decay(volatility_.kappa * remaining);
+    return {asset_.growth * remaining, volatility_.theta * (remaining - memory), memory};
   }
 
   [[nodiscard]] Point point_at(const Pack& y, const Pack& variance, const Horizon& rest) const {
@@ -145,20 +188,20 @@ class BarrierHedge {
     point.growth = rest.growth;
 
     // The variance's own noise, and the drift of it that A leaves out.
-    const double eta = family_.log_vol_diffusion();
-    Pack noise = (2 * eta) * variance;
-    if (family_.factor == FactorKind::reverting) {
-      const Pack v = at_least(variance * (1 / scale_), 1e-300);
-      noise = (scale_ * family_.vol_of_vol) *
-              (family_.gamma == 0.5 ? fast_sqrt(v) : fast_exp(family_.gamma * fast_log(v)));
+    Pack noise = variance;
+    if (volatility_.gamma == 0.5) {
+      noise = fast_sqrt(variance);
+    } else if (volatility_.gamma != 1) {
+      noise = fast_exp(volatility_.gamma * fast_log(at_least(variance, 1e-300)));
     }
-    const double creep = family_.factor == FactorKind::lognormal_vol ? eta * eta * rest.memory : 0;
+    noise *= volatility_.xi;
+    const double creep = volatility_.creep * rest.memory;
     const Pack local =
-        family_.beta == 1 ? variance : variance * fast_exp((2 * (family_.beta - 1)) * y);
+        volatility_.beta == 1 ? variance : variance * fast_exp((2 * (volatility_.beta - 1)) * y);
     point.gamma = local - ((1 - creep) * variance);
-    point.vanna = (family_.rho * rest.memory) * fast_sqrt(local) * noise;
+    point.vanna = (volatility_.rho * rest.memory) * fast_sqrt(local) * noise;
     point.volga = (0.5 * rest.memory * rest.memory) * noise * noise;
-    point.mismatch = ((2 * tilt_ + 1) * local) - (2 * family_.growth);
+    point.mismatch = ((2 * tilt_ + 1) * local) - (2 * asset_.growth);
     return point;
   }
 
@@ -211,7 +254,7 @@ class BarrierHedge {
     Pack mirrored = curvature(
         option, option.living, point.mirror, point,
         {point.gamma - ((2 * tilt_) * point.vanna), -point.vanna, point.volga, point.mismatch});
-    if (family_.growth != 0) {
+    if (asset_.growth != 0) {
       const auto [level, slope] = value(option, point.mirror, point);
       mirrored += point.mismatch * ((tilt_ * level) + slope);
     }
@@ -220,15 +263,16 @@ class BarrierHedge {
     return knock_in_ ? curvature(option, option.plain, point.anywhere, point, direct) - out : out;
   }
 
-  BuiltinParameters family_;
-  double maturity_, scale_;
+  Forward asset_;
+  VarianceDynamics volatility_;
+  double maturity_;
   // 1 if paths live above the barrier, and -1 below.
   double side_;
   double barrier_, tilt_;
   bool knock_in_;
   std::vector<Option> options_;
-  // At the last grid point, for each strike.
-  Rows drifts_;
+  // Of each listed output among the options.
+  std::vector<std::size_t> places_;
 };
 
 }  // namespace TWINPATH_ABI

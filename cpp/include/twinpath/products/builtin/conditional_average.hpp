@@ -1,60 +1,83 @@
+// An option on an average over fixings, when only the volatility is stepped. The asset's own noise
+// is drawn once for each fixing, whatever the level, so that it adds nothing to a level's variance.
+// Given the volatility's path the geometric mean is lognormal, which makes it a control with no
+// error: a sample is its option's value, plus the difference of the two options as drawn.
 #pragma once
 
-#include "twinpath/models/builtin/parameters.hpp"
+#include <cstddef>
+#include <utility>
+#include <vector>
+
 #include "twinpath/products/builtin/conditional_option.hpp"
-#include "twinpath/simd/fast.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// An average over fixings when only the volatility factor is stepped. The asset's own noise is
-// drawn once for each fixing, whatever the level, so that it adds nothing to a level's variance.
-// Given the factor's path the geometric mean is lognormal, which makes it a control with no error.
-class ConditionalAverage {
+class ConditionalAverage final : public PayoffEvaluator {
  public:
-  ConditionalAverage(const BuiltinParameters& family, bool geometric)
-      : start_(family.start), shift_(family.shift), geometric_(geometric) {}
-
-  void start() {
-    for (Row* row : {&variance_so_far_, &noise_, &sum_, &log_sum_, &log_mean_, &log_variance_})
-      row->fill(0);
-    weight_to_come_ = 1;
+  ConditionalAverage(OptionTerms terms, const std::vector<double>& fixings, bool geometric,
+                     const Forward& forward)
+      : terms_(std::move(terms)), forward_(forward), black_(forward.shift), geometric_(geometric) {
+    dates = fixings;
+    state_rows = rows;
   }
 
-  // From the state of ConditionalStep, and a standard normal.
-  TWINPATH_NOINLINE void fix(double weight, const Row& log_forward, const Row& variance,
-                             const Row& normal) {
+  void on_date(const Date& date, ObservedBlock& paths, Row* state) const override {
+    const Row& log_forward = paths.state()[ConditionalRows::mean];
+    const Row& variance = paths.state()[ConditionalRows::variance];
+    const double weight = 1 / static_cast<double>(dates.size());
+    const double to_come = weight * static_cast<double>(dates.size() - date.index);
+    const auto add = [state](std::size_t row, At at, const Pack& term) {
+      state[row].set(at, state[row][at] + term);
+    };
     for_each_pack([&](At at) {
-      const Pack added = variance[at] - variance_so_far_[at];
+      const Pack added = variance[at] - state[variance_so_far][at];
       const Pack centre = log_forward[at] - (0.5 * variance[at]);
-      variance_so_far_.set(at, variance[at]);
-      log_mean_.set(at, log_mean_[at] + (weight * centre));
-      log_variance_.set(at, log_variance_[at] + ((weight_to_come_ * weight_to_come_) * added));
+      state[variance_so_far].set(at, variance[at]);
+      add(mean, at, weight * centre);
+      add(log_variance, at, (to_come * to_come) * added);
       if (geometric_) return;
-      const Pack noise = noise_[at] + (fast_sqrt(added) * normal[at]);
-      noise_.set(at, noise);
-      sum_.set(at, sum_[at] + (weight * fast_exp(centre + noise)));
-      log_sum_.set(at, log_sum_[at] + (weight * (centre + noise)));
+      add(noise, at, fast_sqrt(added) * date.normal[at]);
+      add(arithmetic, at, weight * fast_exp(centre + state[noise][at]));
+      add(geometric, at, weight * (centre + state[noise][at]));
     });
-    weight_to_come_ -= weight;
   }
 
-  TWINPATH_NOINLINE void finish(Outcome& outcome) const {
-    outcome.variance = log_variance_;
+  void on_maturity(ObservedBlock& /*paths*/, Row* state) const override {
+    const auto quote = [&](std::size_t row, At at, const Pack& ratio) {
+      state[row].set(at, (forward_.start * ratio) - forward_.shift);
+    };
     for_each_pack([&](At at) {
-      outcome.value.set(at, (start_ * exp(log_mean_[at] + (0.5 * log_variance_[at]))) - shift_);
+      quote(mean, at, exp(state[mean][at] + (0.5 * state[log_variance][at])));
       if (geometric_) return;
-      outcome.arithmetic.set(at, (start_ * sum_[at]) - shift_);
-      outcome.geometric.set(at, (start_ * exp(log_sum_[at])) - shift_);
+      quote(arithmetic, at, state[arithmetic][at]);
+      quote(geometric, at, exp(state[geometric][at]));
+    });
+  }
+
+  void pay(const Readings& readings, std::size_t output, Row& paid) const override {
+    const Row* state = readings.state;
+    const double strike = terms_.strikes[output];
+    black_.pay(terms_.type, state[mean], state[log_variance], strike, paid);
+    if (geometric_) return;
+    const double sign = pays_above(terms_.type) ? 1 : -1;
+    assign(paid, [&](At at) {
+      return paid[at] + at_least(sign * (state[arithmetic][at] - strike), 0.0) -
+             at_least(sign * (state[geometric][at] - strike), 0.0);
     });
   }
 
  private:
-  Row variance_so_far_{}, noise_{}, sum_{}, log_sum_{}, log_mean_{}, log_variance_{};
-  double start_, shift_;
+  // The law of the geometric mean, then both means as drawn. Until maturity they are sums relative
+  // to the start, of logarithms for a geometric mean.
+  static constexpr std::size_t mean = 0, log_variance = 1, arithmetic = 2, geometric = 3;
+  static constexpr std::size_t variance_so_far = 4, noise = 5, rows = 6;
+
+  OptionTerms terms_;
+  Forward forward_;
+  BlackMixture black_;
   // A geometric mean is integrated out whole, so it needs no noise.
   bool geometric_;
-  double weight_to_come_ = 1;
 };
 
 }  // namespace TWINPATH_ABI

@@ -1,0 +1,59 @@
+// The quantities that a run estimates on shared samples, each to its own tolerance.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "twinpath/interface/result.hpp"
+
+namespace twinpath::detail {
+
+// What a message calls an output: a name, and its place along an axis if it has one.
+struct Label {
+  std::string name = "the value";
+  std::optional<double> position = std::nullopt;
+
+  [[nodiscard]] std::string spelled() const { return position ? text(name, " ", *position) : name; }
+};
+
+struct Tolerance {
+  double absolute = 0, relative = 0;
+
+  // The floor keeps its square, a variance, from underflowing.
+  [[nodiscard]] double at(double value) const {
+    return std::max({absolute, relative * std::abs(value), 1e-100});
+  }
+};
+
+struct Output {
+  Label label;
+  Tolerance tolerance;
+  // The part that is known without sampling, which is added to level 0.
+  double offset = 0;
+  // Whether that is the whole answer.
+  bool certain = false;
+};
+
+using Outputs = std::vector<Output>;
+
+// What a caller asked for, checked and with its defaults.
+struct Goal {
+  Tolerance tolerance;
+  double max_cost = 0;
+};
+
+// `unit` is a typical size of the quantities. The caps only keep later arithmetic finite.
+inline Goal goal_of(const Accuracy& accuracy, double unit) {
+  if (accuracy.tol) require_positive("tol", *accuracy.tol);
+  if (accuracy.rtol) require_positive("rtol", *accuracy.rtol);
+  require_positive("max_cost", accuracy.max_cost);
+  const double max_cost = std::min(accuracy.max_cost, 1e18);
+  if (!accuracy.tol && !accuracy.rtol) return {{1e-5 * unit, 1e-3}, max_cost};
+  return {{std::min(accuracy.tol.value_or(0), 1e100), std::min(accuracy.rtol.value_or(0), 1e6)},
+          max_cost};
+}
+
+}  // namespace twinpath::detail

@@ -1,0 +1,112 @@
+// What a model may know of itself beyond its step. Products and planners ask for these, and never
+// for the model's name. All values are undiscounted.
+#pragma once
+
+#include <cstddef>
+#include <functional>
+#include <optional>
+
+#include "twinpath/analytic/option_type.hpp"
+#include "twinpath/kernel/stepper.hpp"
+#include "twinpath/simd/fast.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// The asset plus `shift` starts at `start`, is never negative, and drifts at the rate `growth`.
+struct Forward {
+  double start = 0, shift = 0, growth = 0;
+  // If not, the discounted asset is a strict local martingale, whose mean is below the forward.
+  bool is_martingale = true;
+  bool can_reach_zero = false;
+};
+
+// The shifted asset is lognormal along its forward.
+struct LognormalLaw {
+  // The variance of its logarithm at a time.
+  std::function<double(double)> variance;
+  // Set if the volatility is constant.
+  std::optional<double> sigma;
+};
+
+// The value of an option at a strike, with the cost of one strike in time steps.
+struct OptionFormula {
+  std::function<double(double strike)> at;
+  double cost = 0;
+};
+
+// The mean of any function of the final state, with the cost of one in time steps.
+struct FinalStateLaw {
+  using Function = std::function<double(const double* state)>;
+
+  std::function<double(const Function&)> mean;
+  double cost = 0;
+};
+
+// The shifted asset has the volatility sqrt(v) (asset / start)^(beta - 1) and no jumps, where
+//   dv = (kappa (theta - v) + creep v) dt + xi v^gamma dZ,
+// and Z has the correlation rho with the asset's noise.
+struct VarianceDynamics {
+  double beta = 1, v0 = 0, kappa = 0, theta = 0, creep = 0, xi = 0, gamma = 0.5, rho = 0;
+  // The integral of v to the maturity, with its noise off.
+  double total_variance = 0;
+  // Whether paths are likely to take the asset, and the variance, to zero by then.
+  bool asset_vanishes = false, variance_vanishes = false;
+};
+
+// The rows of a path's state when its asset is known only in law: the mean, and the variance.
+// Under a conditional stepper the first is log(forward / start), and the second is that of the
+// asset's logarithm.
+struct ConditionalRows {
+  static constexpr std::size_t mean = 0, variance = 1;
+};
+
+// Box and Cox's transform of (asset + shift) / start, or by default the asset itself.
+class Coordinate {
+ public:
+  Coordinate() = default;
+  Coordinate(const Forward& forward, double power)
+      : start_(forward.start), shift_(forward.shift), power_(power) {}
+
+  TWINPATH_NOINLINE void from_asset(Row& row) const {
+    if (start_ == 0) return;
+    assign(row, [&](At at) {
+      const Pack y = fast_log(at_least((row[at] + shift_) * (1 / start_), 1e-130));
+      return power_ == 0 ? y : expm1(power_ * y) * (1 / power_);
+    });
+  }
+
+  TWINPATH_NOINLINE void to_asset(Row& row) const {
+    if (start_ == 0) return;
+    assign(row, [&](At at) {
+      const Pack base = power_ * row[at];
+      const Pack y = power_ == 0 ? row[at] : log1p(base) * (1 / power_);
+      return where(base <= -1.0, 0.0, start_ * exp(y)) - shift_;
+    });
+  }
+
+  bool operator==(const Coordinate& other) const {
+    return start_ == other.start_ && shift_ == other.shift_ && power_ == other.power_;
+  }
+
+ private:
+  double start_ = 0, shift_ = 0, power_ = 0;
+};
+
+// How the asset moves within a step. Each kernel reads the natural state.
+struct LocalDiffusion {
+  // The Brownian bridge is drawn in this coordinate, whose noise should not depend on the asset.
+  Coordinate coordinate;
+  // Whether the coordinate is a Brownian motion with constant drift, which makes the bridge exact.
+  bool bridge_is_exact = false;
+  // The coordinate's variance per unit time, then the expected change of that variance per unit
+  // move of the coordinate, or 0 if it is not known.
+  Kernel bridge_variance;
+  // The increments, projected on the unit direction that moves the asset.
+  Kernel projection;
+  // The mean of the asset after an Euler step, then its variance per unit time.
+  Kernel forecast;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,54 @@
+// A model's numbers as one flat, named vector: what a bump, a derivative or a fit moves.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "twinpath/interface/fields.hpp"
+
+namespace twinpath::detail {
+
+// A Number is a double, or a dual number that carries a derivative through the steps that read it.
+template <class Number = double>
+struct Parameters {
+  std::vector<std::string> names;
+  std::vector<Number> values;
+
+  void add(std::string name, const Number& value) {
+    names.push_back(std::move(name));
+    values.push_back(value);
+  }
+
+  [[nodiscard]] bool has(std::string_view name) const { return find(name) < names.size(); }
+  [[nodiscard]] Number value_or(std::string_view name, const Number& otherwise) const {
+    return has(name) ? values[find(name)] : otherwise;
+  }
+  Number& operator[](std::string_view name) {
+    if (!has(name)) refuse("the model has no parameter '", name, "'");
+    return values[find(name)];
+  }
+
+ private:
+  [[nodiscard]] std::size_t find(std::string_view name) const {
+    return static_cast<std::size_t>(std::find(names.begin(), names.end(), name) - names.begin());
+  }
+};
+
+// The fields of one struct, each with its name.
+using NumberFields = std::vector<std::pair<const char*, double*>>;
+
+inline Parameters<> parameters_in(const NumberFields& fields) {
+  Parameters<> parameters;
+  for (const auto& [name, value] : fields) parameters.add(name, *value);
+  return parameters;
+}
+
+inline void read_numbers(Fields& from, const NumberFields& fields) {
+  for (const auto& [name, value] : fields) *value = from.number(name);
+}
+
+}  // namespace twinpath::detail

@@ -1,0 +1,135 @@
+// A pricing run from start to end: plan, sample, and start again on a finer grid if paths fail.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <stdexcept>
+#include <utility>
+#include <vector>
+
+#include "twinpath/mlmc/driver.hpp"
+#include "twinpath/paths/advice.hpp"
+#include "twinpath/planning/default_plan.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+inline Result known_result(const Problem& problem, const Settings& settings) {
+  Result result;
+  Level level;
+  for (const auto& known : problem.known) {
+    Estimate estimate{problem.discount * known.value_or(0), 0, 0, std::nullopt};
+    if (!settings.single_level()) estimate.bias = 0;
+    result.by_strike.push_back(estimate);
+    level.mean.push_back(estimate.value);
+    level.variance.push_back(0);
+  }
+  static_cast<Estimate&>(result) = result.by_strike[0];
+  result.levels = {level};
+  result.converged = true;
+  result.estimator = estimator_of(settings);
+  return result;
+}
+
+// One level claims nothing about its bias, but must not pass off exploded paths as a price.
+inline bool is_exploded(Planning& run, const Settings& settings, const SimulationSpec& spec) {
+  // Below this many paths, looking would cost more than the run.
+  constexpr std::int64_t fewest_paths = 1024;
+  const PathSpec& path = spec.main();
+  return settings.single_level() && path.model->needs_probing() &&
+         settings.paths.value_or(fewest_paths) >= fewest_paths &&
+         explodes_on(spec.base_grid, *path.model, path.stepper, run.team);
+}
+
+// `offsets` are those of offsets_of.
+inline Result run_plan(Planning& run, const Plan& plan, const std::vector<double>& offsets,
+                       const Cluster& cluster = nullptr) {
+  const Settings& settings = plan.settings;
+  const std::int64_t steps = run.latest_base_steps = settings.base_steps.value_or(1);
+  const SimulationSpec spec = pricing_spec(run.problem, plan, run.seed);
+  Scheduler scheduler(spec, run.team,
+                      cluster ? cluster(estimator_of(settings), run.seed) : nullptr);
+  Hierarchy hierarchy = hierarchy_for(run, plan, spec, scheduler);
+  for (std::size_t i = 0; i < offsets.size(); ++i) hierarchy.outputs[i].offset = offsets[i];
+  Driver driver(std::move(hierarchy), std::max(run.goal.max_cost - run.cost, 1.0), run.team);
+  Result result =
+      settings.paths ? driver.run_fixed(static_cast<double>(*settings.paths)) : driver.run();
+  result.cost += run.cost;
+  result.estimator = estimator_of(settings);
+  if (is_exploded(run, settings, spec)) {
+    result.converged = false;
+    result.warning = text("Paths explode on steps = ", steps,
+                          ", so the value means nothing. Raise steps, or leave estimator out.");
+  } else if (!result.converged) {
+    result.warning += run.problem.model->likely_slip(run.problem.maturity);
+    const std::int64_t stable = settings.single_level() ? 0 : run.resolution(settings).stable_steps;
+    if (2 * steps < stable)
+      result.warning += text(" Paths are unstable on base_steps = ", steps, ": give ", stable,
+                             ", or leave it out.");
+  }
+  return result;
+}
+
+// A plan, with the offsets that its controls give at the problem's own parameters.
+inline std::pair<Plan, std::vector<double>> prepare(Planning& run,
+                                                    const std::optional<Settings>& asked) {
+  const auto with_offsets = [&run](const Settings& settings) {
+    const Plan plan = resolve_plan(run, settings);
+    return std::pair(plan, offsets_of(run.problem, plan, run.team));
+  };
+  if (asked) return with_offsets(*asked);
+  Settings settings = default_settings(run);
+  try {
+    return with_offsets(settings);
+  } catch (const std::domain_error&) {
+    // A formula could not reach its accuracy, and simulation needs none.
+    settings.control.reset();
+    settings.parity = false;
+    return with_offsets(settings);
+  }
+}
+
+// A probe's few paths can miss a rare overflow. The run then starts again on a finer grid, unless
+// its caller fixed the grid.
+inline Result sampled_result(Planning& run, const std::optional<Settings>& asked,
+                             const Cluster& cluster) {
+  // A path that leaves a function's domain fails on every grid, and must still be reported soon.
+  constexpr int most_restarts = 4;
+  constexpr double most_waste = 5e8;
+  const Problem& problem = run.problem;
+  for (int restarts = 0;; ++restarts) {
+    try {
+      const auto [plan, offsets] = prepare(run, asked);
+      return run_plan(run, plan, offsets, cluster);
+    } catch (const SimulationError& error) {
+      if (asked && asked->single_level()) throw on_given_steps(error, *problem.model);
+      run.cost = run.team.work_done();
+      const bool affordable =
+          run.cost < run.goal.max_cost && (restarts == 0 || run.cost < most_waste);
+      if ((asked && asked->base_steps) || restarts == most_restarts || !affordable || !run.refine())
+        throw on_levels(error, *problem.model, problem.maturity);
+    }
+  }
+}
+
+inline Result price_problem(const Problem& problem, const PriceOptions& options,
+                            const Cluster& cluster = nullptr) {
+  const Stopwatch stopwatch;
+  Team team(options);
+  Planning run{problem, goal_of(options, problem.unit()), choose_seed(options), team};
+  const std::optional<Settings> asked =
+      options.estimator ? std::optional(settings_of(*options.estimator)) : std::nullopt;
+  // A fixed count of paths is held to a tolerance only if one was asked for.
+  if (asked && asked->paths && !options.tol && !options.rtol)
+    run.goal.tolerance.absolute = infinity;
+  Result result = problem.fully_known() ? known_result(problem, asked.value_or(Settings{}))
+                                        : sampled_result(run, asked, cluster);
+  result.seed = run.seed;
+  result.seconds = stopwatch.seconds();
+  return result;
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

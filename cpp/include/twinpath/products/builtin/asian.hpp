@@ -1,0 +1,171 @@
+// Calls and puts on the mean of the asset. A lognormal twin pays the geometric mean instead, which
+// has a formula (Kemna and Vorst, 1990).
+#pragma once
+
+#include <cmath>
+#include <cstddef>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "twinpath/analytic/black.hpp"
+#include "twinpath/analytic/decay.hpp"
+#include "twinpath/analytic/quadrature.hpp"
+#include "twinpath/kernel/grid.hpp"
+#include "twinpath/products/builtin/conditional_average.hpp"
+
+namespace twinpath {
+
+// On the arithmetic mean at the fixings, or over continuous time if there is no list.
+struct AsianCall {
+  Strikes strike;
+  Dates fixings = std::nullopt;
+};
+struct AsianPut {
+  Strikes strike;
+  Dates fixings = std::nullopt;
+};
+
+}  // namespace twinpath
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+class AsianProduct final : public Product {
+ public:
+  // With a logarithm, the mean is geometric.
+  AsianProduct(OptionTerms terms, const Dates& fixings,
+               const std::optional<Coordinate>& logarithm = std::nullopt)
+      : terms_(std::move(terms)), logarithm_(logarithm) {
+    outputs = terms_.labels();
+    shape = terms_.shape();
+    if (!fixings.values) {
+      monitors = {Monitor::average(logarithm.value_or(Coordinate()))};
+      return;
+    }
+    set_dates("fixings", *fixings.values, ". Take past fixings out of the strike instead");
+    state_rows = 1;
+    observes_maturity = false;
+  }
+
+  void on_date(const Date& /*date*/, ObservedBlock& paths, Row* sum) const override {
+    const double weight = 1 / static_cast<double>(dates.size());
+    Row fixing = paths.asset();
+    if (logarithm_) logarithm_->from_asset(fixing);
+    assign(*sum, [&](At at) { return (*sum)[at] + (weight * fixing[at]); });
+  }
+  void on_maturity(ObservedBlock& /*paths*/, Row* sum) const override {
+    if (logarithm_ && !dates.empty()) logarithm_->to_asset(*sum);
+  }
+  void pay(const Readings& readings, std::size_t output, Row& paid) const override {
+    terms_.pay_on(dates.empty() ? *readings.monitored : *readings.state, output, paid);
+  }
+
+  [[nodiscard]] KnownValues known_values(const Model& model, double maturity) const override {
+    if (dates.empty() || dates.back() > date_tolerance * maturity)
+      return terms_.known_values(model, mean(model, maturity));
+    KnownValues fixed;
+    for (const double strike : terms_.strikes)
+      fixed.emplace_back(intrinsic(terms_.type, model.spot(), strike));
+    return fixed;
+  }
+
+  [[nodiscard]] std::optional<Valuation> valuation(const Model& model, double maturity,
+                                                   Team& /*team*/) const override {
+    const auto law = model.lognormal_law();
+    if (!logarithm_ || !law || !model.forward) return std::nullopt;
+    const LogMoments log = log_moments(law->variance, maturity);
+    const double forward = model.forward->start * std::exp((model.forward->growth * log.time) +
+                                                           (0.5 * (log.variance - log.clock)));
+    return terms_.valuation({[=, type = terms_.type, shift = model.forward->shift](double strike) {
+      return black(type, forward, strike + shift, log.variance);
+    }});
+  }
+
+  [[nodiscard]] ProductPtr stand_in(const Model& twin) const override {
+    if (!twin.lognormal_law() || !twin.forward) return nullptr;
+    return std::make_shared<AsianProduct>(terms_, fixings(), Coordinate(*twin.forward, 0));
+  }
+
+  [[nodiscard]] std::optional<Parity> parity(const Model& model, double maturity) const override {
+    const auto forward = mean(model, maturity);
+    if (!forward) return std::nullopt;
+    return Parity{std::make_shared<AsianProduct>(terms_.other_side(), fixings()),
+                  terms_.parity_gap(*forward)};
+  }
+
+  [[nodiscard]] bool allows(Conditioning how, const Model& model,
+                            double /*maturity*/) const override {
+    return how == Conditioning::factor_path && model.has_conditional_law() && !dates.empty();
+  }
+  [[nodiscard]] EvaluatorPtr conditioned(
+      Conditioning /*how*/, const Model& model, double /*maturity*/,
+      const std::vector<std::size_t>& /*listed*/) const override {
+    return std::make_shared<ConditionalAverage>(terms_, dates, logarithm_.has_value(),
+                                                model.forward.value_or(Forward{}));
+  }
+
+ private:
+  // The means, over the fixings, of time and of the log asset's variance; and the variance of the
+  // mean log asset.
+  struct LogMoments {
+    double time = 0, clock = 0, variance = 0;
+  };
+
+  [[nodiscard]] Dates fixings() const { return dates.empty() ? Dates() : Dates(dates); }
+
+  [[nodiscard]] std::optional<double> mean(const Model& model, double maturity) const {
+    const auto& forward = model.forward;
+    if (!forward || !forward->is_martingale || logarithm_) return std::nullopt;
+    double sum = 0;
+    for (const double date : dates) sum += std::exp(forward->growth * date);
+    const double growth = dates.empty() ? mean_decay(-forward->growth * maturity)
+                                        : sum / static_cast<double>(dates.size());
+    return (forward->start * growth) - forward->shift;
+  }
+
+  [[nodiscard]] LogMoments log_moments(const std::function<double(double)>& clock,
+                                       double maturity) const {
+    if (dates.empty()) {
+      const double tolerance = 1e-12 * clock(maturity);
+      if (!(tolerance > 0)) return {0.5 * maturity};
+      return {
+          0.5 * maturity, integrate([&](double u) { return clock(u * maturity); }, 0, 1, tolerance),
+          integrate([&](double u) { return 2 * (1 - u) * clock(u * maturity); }, 0, 1, tolerance)};
+    }
+    const auto count = static_cast<double>(dates.size());
+    double later = count;
+    LogMoments found;
+    for (const double date : dates) {
+      later -= 1;
+      found.time += date / count;
+      found.clock += clock(date) / count;
+      found.variance += ((2 * later) + 1) * clock(date) / (count * count);
+    }
+    return found;
+  }
+
+  OptionTerms terms_;
+  std::optional<Coordinate> logarithm_;
+};
+
+template <class Terms, OptionType Type>
+struct BuiltinAsian {
+  static Terms read(Fields& fields) { return {fields.numbers("strike"), fields.dates("fixings")}; }
+  static ProductPtr bind(const Terms& option) {
+    return std::make_shared<AsianProduct>(OptionTerms(Type, option.strike), option.fixings);
+  }
+};
+
+template <>
+struct Builtin<AsianCall> : BuiltinAsian<AsianCall, OptionType::call> {};
+TWINPATH_BUILTIN(AsianCall)
+
+template <>
+struct Builtin<AsianPut> : BuiltinAsian<AsianPut, OptionType::put> {};
+TWINPATH_BUILTIN(AsianPut)
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

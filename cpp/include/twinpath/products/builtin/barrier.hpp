@@ -1,0 +1,154 @@
+// An option that one level, monitored continuously, knocks in or out.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <type_traits>
+#include <utility>
+#include <variant>
+#include <vector>
+
+#include "twinpath/analytic/barrier.hpp"
+#include "twinpath/products/builtin/barrier_hedge.hpp"
+#include "twinpath/products/builtin/vanilla.hpp"
+
+namespace twinpath {
+
+enum class BarrierKind : std::uint8_t { down_out, down_in, up_out, up_in };
+
+// Monitored continuously, with no rebate. Touching the level counts as crossing it.
+struct Barrier {
+  std::variant<Call, Put, DigitalCall, DigitalPut> option;
+  BarrierKind kind;
+  double level;
+};
+
+}  // namespace twinpath
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+class BarrierProduct final : public Product {
+ public:
+  // A short position in the option of the other kind is the other side of in-out parity.
+  BarrierProduct(OptionTerms option, const Knock& knock, double quantity = 1)
+      : option_(std::move(option)), knock_(knock), quantity_(quantity) {
+    state_rows = 1;
+    monitors = {knock.survival()};
+    outputs = option_.labels();
+    shape = option_.shape();
+    shape.smoothness = Smoothness::discontinuous;
+    shape.unbounded = shape.unbounded && (!knock.up || knock.in);
+    for (const double strike : option_.strikes)
+      shape.largest_jump =
+          std::max(shape.largest_jump, intrinsic(option_.type, knock.level, strike));
+  }
+
+  void on_maturity(ObservedBlock& paths, Row* state) const override { *state = paths.asset(); }
+
+  void pay(const Readings& readings, std::size_t output, Row& paid) const override {
+    const Row& survival = *readings.monitored;
+    option_.pay_on(*readings.state, output, paid);
+    assign(paid, [&](At at) {
+      return quantity_ * paid[at] * (knock_.in ? 1.0 - survival[at] : survival[at]);
+    });
+  }
+
+  [[nodiscard]] ProductPtr simplified(const Model& model, double maturity) const override {
+    if (certain_crossing(model, maturity) != knock_.in) return nullptr;
+    return std::make_shared<VanillaProduct>(option_);
+  }
+
+  [[nodiscard]] KnownValues known_values(const Model& model, double maturity) const override {
+    const bool cancelled = certain_crossing(model, maturity) == !knock_.in;
+    const bool above = pays_above(option_.type);
+    KnownValues known = above ? KnownValues(outputs.size()) : option_.known_values(model, {});
+    for (std::size_t i = 0; i < known.size(); ++i) {
+      const bool pays_only_beyond = knock_.up == above && knock_.is_crossed_at(option_.strikes[i]);
+      if (cancelled || (!knock_.in && pays_only_beyond)) known[i] = 0;
+    }
+    return known;
+  }
+
+  [[nodiscard]] std::optional<Valuation> valuation(const Model& model, double maturity,
+                                                   Team& /*team*/) const override {
+    const auto law = model.lognormal_law();
+    if (!law || !law->sigma || !model.forward) return std::nullopt;
+    const auto formula = [maturity, type = option_.part(), knock = knock_, asset = *model.forward,
+                          sigma = *law->sigma](double strike) {
+      return black_barrier(type, asset.start, strike + asset.shift, knock.level + asset.shift,
+                           knock.up, knock.in, asset.growth, sigma, maturity);
+    };
+    return Valuation{[one = option_.valuation({formula}).at, quantity = quantity_](std::size_t i) {
+      return quantity * one(i);
+    }};
+  }
+
+  [[nodiscard]] ProductPtr smoothed(double half_width) const override {
+    if (!is_digital(option_.type)) return nullptr;
+    return std::make_shared<BarrierProduct>(option_.with_smoothing(half_width), knock_, quantity_);
+  }
+
+  [[nodiscard]] std::optional<Parity> parity(const Model& model, double maturity) const override {
+    const auto plain = model.option_formula(option_.type, maturity);
+    if (!plain) return std::nullopt;
+    Knock other = knock_;
+    other.in = !knock_.in;
+    return Parity{std::make_shared<BarrierProduct>(option_, other, -1), option_.valuation(*plain)};
+  }
+
+  [[nodiscard]] bool allows(Conditioning how, const Model& model, double maturity) const override {
+    return how == Conditioning::hedge && BarrierHedge::applies(knock_, model, maturity);
+  }
+  [[nodiscard]] EvaluatorPtr conditioned(Conditioning /*how*/, const Model& model, double maturity,
+                                         const std::vector<std::size_t>& listed) const override {
+    return std::make_shared<BarrierHedge>(option_, knock_, model, maturity, listed);
+  }
+
+ private:
+  // Whether the level is crossed, where that is the same on every path.
+  [[nodiscard]] std::optional<bool> certain_crossing(const Model& model, double maturity) const {
+    if (knock_.is_crossed_at(model.spot())) return true;
+    bool unreachable = maturity == 0;
+    if (const auto& forward = model.forward; forward && !knock_.up) {
+      const double level = knock_.level + forward->shift;
+      unreachable = unreachable || level < 0 || (level == 0 && !forward->can_reach_zero);
+    }
+    return unreachable ? std::optional(false) : std::nullopt;
+  }
+
+  OptionTerms option_;
+  Knock knock_;
+  double quantity_;
+};
+
+template <>
+struct Builtin<Barrier> {
+  static Barrier read(Fields& fields) {
+    return {read_one_of<Call, Put, DigitalCall, DigitalPut>(fields.nested("option")),
+            fields.choice<BarrierKind>("kind", {{"down_out", BarrierKind::down_out},
+                                                {"down_in", BarrierKind::down_in},
+                                                {"up_out", BarrierKind::up_out},
+                                                {"up_in", BarrierKind::up_in}}),
+            fields.number("level")};
+  }
+
+  static ProductPtr bind(const Barrier& barrier) {
+    require_finite("level", barrier.level);
+    Knock knock;
+    knock.level = barrier.level;
+    knock.up = barrier.kind == BarrierKind::up_out || barrier.kind == BarrierKind::up_in;
+    knock.in = barrier.kind == BarrierKind::down_in || barrier.kind == BarrierKind::up_in;
+    const auto terms = [](const auto& option) {
+      return Builtin<std::decay_t<decltype(option)>>::terms(option);
+    };
+    return std::make_shared<BarrierProduct>(std::visit(terms, barrier.option), knock);
+  }
+};
+TWINPATH_BUILTIN(Barrier)
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

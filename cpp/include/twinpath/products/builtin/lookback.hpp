@@ -1,0 +1,72 @@
+// Floating-strike lookbacks, monitored continuously.
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <optional>
+
+#include "twinpath/analytic/lookback.hpp"
+#include "twinpath/interface/builtin.hpp"
+#include "twinpath/products/product.hpp"
+
+namespace twinpath {
+
+// The final value less the continuous minimum.
+struct LookbackCall {};
+// The continuous maximum less the final value.
+struct LookbackPut {};
+
+}  // namespace twinpath
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+class FloatingLookback final : public Product {
+ public:
+  explicit FloatingLookback(bool call) : call_(call) {
+    state_rows = 1;
+    monitors = {call ? Monitor::minimum() : Monitor::maximum()};
+    shape.smoothness = Smoothness::continuous;
+    shape.scale = Scale::asset;
+  }
+
+  void on_maturity(ObservedBlock& paths, Row* state) const override { *state = paths.asset(); }
+
+  void pay(const Readings& readings, std::size_t /*output*/, Row& paid) const override {
+    const Row& asset = *readings.state;
+    const Row& extreme = *readings.monitored;
+    const double sign = call_ ? 1 : -1;
+    assign(paid, [&](At at) { return at_least(sign * (asset[at] - extreme[at]), 0.0); });
+  }
+
+  [[nodiscard]] std::optional<Valuation> valuation(const Model& model, double maturity,
+                                                   Team& /*team*/) const override {
+    const auto law = model.lognormal_law();
+    if (!law || !law->sigma || !model.forward) return std::nullopt;
+    const double value =
+        black_lookback(call_, model.forward->start, model.forward->growth, *law->sigma, maturity);
+    return Valuation{[value](std::size_t /*output*/) { return value; }};
+  }
+
+ private:
+  bool call_;
+};
+
+template <class Terms, bool IsCall>
+struct BuiltinLookback {
+  static Terms read(Fields& /*fields*/) { return {}; }
+  static ProductPtr bind(const Terms& /*option*/) {
+    return std::make_shared<FloatingLookback>(IsCall);
+  }
+};
+
+template <>
+struct Builtin<LookbackCall> : BuiltinLookback<LookbackCall, true> {};
+TWINPATH_BUILTIN(LookbackCall)
+
+template <>
+struct Builtin<LookbackPut> : BuiltinLookback<LookbackPut, false> {};
+TWINPATH_BUILTIN(LookbackPut)
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

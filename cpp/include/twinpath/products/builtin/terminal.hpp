@@ -1,0 +1,66 @@
+// A caller's own function of the final state.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <optional>
+#include <utility>
+
+#include "twinpath/products/product.hpp"
+
+namespace twinpath {
+
+// Any function of the final state:
+//   template <class Real> Real operator()(const std::array<Real, N>& x) const;
+template <class Function>
+struct Terminal {
+  Function function;
+};
+template <class Function>
+Terminal(Function) -> Terminal<Function>;
+
+}  // namespace twinpath
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+class TerminalProduct final : public Product {
+ public:
+  TerminalProduct(Kernel function, std::size_t dimension) : function_(std::move(function)) {
+    state_rows = dimension;
+  }
+
+  void on_maturity(ObservedBlock& paths, Row* state) const override {
+    std::copy_n(paths.state().begin(), state_rows, state);
+  }
+
+  void pay(const Readings& readings, std::size_t /*output*/, Row& paid) const override {
+    Rows scratch;
+    function_({}, readings.state, &paid, scratch);
+  }
+
+  [[nodiscard]] std::optional<Valuation> valuation(const Model& model, double maturity,
+                                                   Team& team) const override {
+    const auto law = model.final_state_law(maturity, team);
+    if (!law) return std::nullopt;
+    const auto at = [function = function_, dimension = state_rows,
+                     mean_of = law->mean](std::size_t /*output*/) {
+      Rows state(dimension);
+      Rows scratch;
+      return mean_of([&](const double* x) {
+        for (std::size_t i = 0; i < dimension; ++i) state[i].fill(x[i]);
+        Row value;
+        function({}, state.data(), &value, scratch);
+        return value.lanes[0];
+      });
+    };
+    return Valuation{at, law->cost};
+  }
+
+ private:
+  Kernel function_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,124 @@
+// Calls, puts and digitals on the asset at maturity.
+#pragma once
+
+#include <cmath>
+#include <cstddef>
+#include <memory>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "twinpath/products/builtin/conditional_option.hpp"
+
+namespace twinpath {
+
+struct Call {
+  Strikes strike;
+};
+struct Put {
+  Strikes strike;
+};
+// Pays 1 at or above the strike.
+struct DigitalCall {
+  Strikes strike;
+};
+// Pays 1 below the strike.
+struct DigitalPut {
+  Strikes strike;
+};
+
+}  // namespace twinpath
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+class VanillaProduct final : public Product {
+ public:
+  explicit VanillaProduct(OptionTerms terms) : terms_(std::move(terms)) {
+    state_rows = 1;
+    outputs = terms_.labels();
+    shape = terms_.shape();
+  }
+
+  void on_maturity(ObservedBlock& paths, Row* state) const override { *state = paths.asset(); }
+  void pay(const Readings& readings, std::size_t output, Row& paid) const override {
+    terms_.pay_on(*readings.state, output, paid);
+  }
+
+  [[nodiscard]] KnownValues known_values(const Model& model, double maturity) const override {
+    return terms_.known_values(model, mean(model, maturity));
+  }
+
+  [[nodiscard]] std::optional<Valuation> valuation(const Model& model, double maturity,
+                                                   Team& team) const override {
+    const OptionType type = terms_.part();
+    if (const auto formula = model.option_formula(type, maturity))
+      return terms_.valuation(*formula);
+    const auto law = model.final_state_law(maturity, team);
+    if (!law) return std::nullopt;
+    const auto at = [type, mean_of = law->mean](double strike) {
+      return mean_of([&](const double* x) { return intrinsic(type, *x, strike); });
+    };
+    return terms_.valuation({at, law->cost});
+  }
+
+  [[nodiscard]] ProductPtr smoothed(double half_width) const override {
+    if (!is_digital(terms_.type)) return nullptr;
+    return std::make_shared<VanillaProduct>(terms_.with_smoothing(half_width));
+  }
+
+  [[nodiscard]] std::optional<Parity> parity(const Model& model, double maturity) const override {
+    const auto forward = mean(model, maturity);
+    if (!forward || is_digital(terms_.type)) return std::nullopt;
+    return Parity{std::make_shared<VanillaProduct>(terms_.other_side()),
+                  terms_.parity_gap(*forward)};
+  }
+
+  [[nodiscard]] bool allows(Conditioning how, const Model& model,
+                            double /*maturity*/) const override {
+    return how == Conditioning::last_step ||
+           (how == Conditioning::factor_path && model.has_conditional_law());
+  }
+  [[nodiscard]] EvaluatorPtr conditioned(
+      Conditioning how, const Model& model, double maturity,
+      const std::vector<std::size_t>& /*listed*/) const override {
+    return std::make_shared<ConditionalOption>(terms_, how, model, maturity);
+  }
+
+ private:
+  static std::optional<double> mean(const Model& model, double maturity) {
+    const auto& forward = model.forward;
+    if (!forward || !forward->is_martingale) return std::nullopt;
+    return (forward->start * std::exp(forward->growth * maturity)) - forward->shift;
+  }
+
+  OptionTerms terms_;
+};
+
+template <class Terms, OptionType Type>
+struct BuiltinVanilla {
+  static Terms read(Fields& fields) { return {fields.numbers("strike")}; }
+  static OptionTerms terms(const Terms& option) { return {Type, option.strike}; }
+  static ProductPtr bind(const Terms& option) {
+    return std::make_shared<VanillaProduct>(terms(option));
+  }
+};
+
+template <>
+struct Builtin<Call> : BuiltinVanilla<Call, OptionType::call> {};
+TWINPATH_BUILTIN(Call)
+
+template <>
+struct Builtin<Put> : BuiltinVanilla<Put, OptionType::put> {};
+TWINPATH_BUILTIN(Put)
+
+template <>
+struct Builtin<DigitalCall> : BuiltinVanilla<DigitalCall, OptionType::digital_call> {};
+TWINPATH_BUILTIN(DigitalCall)
+
+template <>
+struct Builtin<DigitalPut> : BuiltinVanilla<DigitalPut, OptionType::digital_put> {};
+TWINPATH_BUILTIN(DigitalPut)
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

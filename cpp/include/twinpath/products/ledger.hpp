@@ -1,0 +1,63 @@
+// What one product has seen of one block of paths.
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "twinpath/kernel/grid.hpp"
+#include "twinpath/products/evaluator.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// Its rows are the product's state, then its monitors' final values, and then, if it has dates, the
+// cash flows on them with interest to maturity.
+class Ledger {
+ public:
+  Ledger(const PayoffEvaluator& product, double rate, double maturity)
+      : rows(product.state_rows + product.monitors.size() + (product.dates.empty() ? 0 : 1)),
+        product_(&product),
+        rate_(rate),
+        maturity_(maturity) {}
+
+  void start() {
+    for (Row& row : rows) row.fill(0);
+    next_date_ = 0;
+    product_->on_start(rows.data());
+  }
+
+  // Passes on the dates that fall on this point of the grid.
+  void reach(double time, ObservedBlock& paths, const Row& normal) {
+    const std::vector<double>& dates = product_->dates;
+    for (; next_date_ < dates.size() && dates[next_date_] <= time + (date_tolerance * maturity_);
+         ++next_date_) {
+      const Date date(next_date_, normal, rows.back(), rate_ * (maturity_ - dates[next_date_]));
+      product_->on_date(date, paths, rows.data());
+    }
+  }
+
+  void finish(ObservedBlock& paths) {
+    product_->on_maturity(paths, rows.data());
+    for (std::size_t i = 0; i < product_->monitors.size(); ++i)
+      rows[product_->state_rows + i] = paths.monitored(product_->monitors[i]);
+  }
+
+  [[nodiscard]] const PayoffEvaluator& product() const { return *product_; }
+
+  Rows rows;
+
+ private:
+  const PayoffEvaluator* product_;
+  double rate_, maturity_;
+  std::size_t next_date_ = 0;
+};
+
+// All of one output's cash flows, as of maturity, from the rows of a finished Ledger.
+inline void total_payment(const PayoffEvaluator& product, const Rows& rows, std::size_t output,
+                          Row& paid) {
+  product.pay({rows.data(), rows.data() + product.state_rows}, output, paid);
+  if (!product.dates.empty()) assign(paid, [&](At at) { return paid[at] + rows.back()[at]; });
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

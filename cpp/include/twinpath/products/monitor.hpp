@@ -1,0 +1,64 @@
+// What a product may ask to have watched in continuous time.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "twinpath/models/capabilities.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+struct Monitor {
+  enum class Kind : std::uint8_t { average, minimum, maximum, stays_above, stays_below };
+
+  Kind kind;
+  double level = 0;
+  Coordinate coordinate = {};
+
+  // The mean over time is taken in the coordinate, and given in the asset's units.
+  static Monitor average(const Coordinate& coordinate = {}) {
+    return {Kind::average, 0, coordinate};
+  }
+  static Monitor minimum() { return {Kind::minimum}; }
+  static Monitor maximum() { return {Kind::maximum}; }
+  // These give the probability of it, as the path between grid points is not drawn. Touching the
+  // level counts as crossing it.
+  static Monitor stays_above(double level) { return {Kind::stays_above, level}; }
+  static Monitor stays_below(double level) { return {Kind::stays_below, level}; }
+
+  [[nodiscard]] bool needs_bridge() const { return kind != Kind::average; }
+  [[nodiscard]] bool is_survival() const {
+    return kind == Kind::stays_above || kind == Kind::stays_below;
+  }
+  [[nodiscard]] bool is_extreme() const { return kind == Kind::minimum || kind == Kind::maximum; }
+  [[nodiscard]] bool looks_up() const { return kind == Kind::maximum || kind == Kind::stays_below; }
+
+  // The fastest decay of a bias that watching it allows. A bridge freezes the volatility over its
+  // step, and only for a survival is the first-order effect of that corrected.
+  [[nodiscard]] double weak_order() const {
+    if (is_survival()) return 1.5;
+    return is_extreme() ? 1 : 2;
+  }
+
+  bool operator==(const Monitor& other) const {
+    return kind == other.kind && level == other.level && coordinate == other.coordinate;
+  }
+};
+
+using Monitors = std::vector<Monitor>;
+
+inline bool needs_bridge(const Monitors& monitors) {
+  return std::any_of(monitors.begin(), monitors.end(),
+                     [](const Monitor& one) { return one.needs_bridge(); });
+}
+
+inline std::size_t index_of(const Monitor& monitor, const Monitors& monitors) {
+  return static_cast<std::size_t>(std::find(monitors.begin(), monitors.end(), monitor) -
+                                  monitors.begin());
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

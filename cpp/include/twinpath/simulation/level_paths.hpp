@@ -1,0 +1,171 @@
+// Every path of one level's sample, for one block at a time: the observer that prices.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "twinpath/kernel/time_loop.hpp"
+#include "twinpath/simulation/brownian.hpp"
+#include "twinpath/simulation/coupled_paths.hpp"
+#include "twinpath/simulation/spec.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// What the threads that sample one level share.
+struct LevelNoise {
+  int level;
+  Grid grid;
+  Stream stream, date_stream;
+  // Null for pseudo-random numbers.
+  std::unique_ptr<SobolBridge> bridge, date_bridge;
+
+  LevelNoise(const SimulationSpec& spec, int number)
+      : level(number),
+        grid(spec.base_grid.refined(spec.refinement, level)),
+        stream{spec.seed, static_cast<std::uint32_t>(level), spec.pilot, false},
+        date_stream{stream.seed, stream.level, stream.pilot, true} {
+    const auto replicates = static_cast<std::size_t>(spec.replicates);
+    if (replicates == 0) return;
+    // Noise on steps and noise on dates take the Sobol dimensions in turn.
+    const bool shared = spec.main().draws_on_dates();
+    bridge = std::make_unique<SobolBridge>(grid, spec.noises(), stream, replicates, shared ? 2 : 1);
+    if (!shared) return;
+    // One unit of time for each date makes the increments standard normals.
+    const auto dates = static_cast<std::int64_t>(grid.spans.size());
+    date_bridge = std::make_unique<SobolBridge>(Grid(static_cast<double>(dates), dates), 1,
+                                                date_stream, replicates, 2);
+  }
+};
+
+class LevelPaths {
+ public:
+  LevelPaths(const SimulationSpec& spec, const LevelNoise& noise, Team& team)
+      : brownian_(noise.stream, spec.noises(), noise.bridge.get()),
+        date_noise_(noise.date_stream, 1, noise.date_bridge.get()),
+        uniforms_(noise.stream),
+        grid_(&noise.grid),
+        noises_(spec.noises()),
+        group_(noise.level == 0 ? 1 : static_cast<std::size_t>(spec.refinement)),
+        draws_on_dates_(spec.main().draws_on_dates()) {
+    walks_.reserve(2);
+    walks_.emplace_back(spec, noise, noise.level > 0 ? group_ : 0, team);
+    if (spec.antithetic && noise.level > 0) {
+      walks_.emplace_back(spec, noise, 0, team);
+      reversed_.resize((noises_ + 1) * group_);
+    }
+    for (const PathSpec& path : spec.paths) {
+      for (const Monitor& monitor : path.monitors)
+        draws_uniforms_ = draws_uniforms_ || monitor.is_extreme();
+    }
+  }
+
+  void simulate(std::uint64_t block, Row& failed_lanes) {
+    brownian_.start(block);
+    date_noise_.start(block);
+    uniforms_.start(block);
+    for (Walk& walk : walks_) walk.timeline.start(block);
+    for_each_path([&](ObservedPath& path) {
+      path.start();
+      path.reach(0, no_noise_);
+    });
+    const std::int64_t steps = grid_->steps();
+    std::size_t slot = 0;
+    double spans_done = 0;
+    run_time_loop(*grid_, brownian_, [&](const GridStep& step) {
+      const bool closes = slot + 1 == group_;
+      advance(step, {slot, closes, step.number + 1 == steps});
+      slot = closes ? 0 : slot + 1;
+      if (!step.ends_span()) return true;
+      const Row& normal = draws_on_dates_ ? *date_noise_.next(spans_done++, 1) : no_noise_;
+      for_each_path([&](ObservedPath& path) { path.reach(step.span->end, normal); });
+      return true;
+    });
+    for_each_path([&](ObservedPath& path) { path.finish(failed_lanes); });
+  }
+
+  [[nodiscard]] bool has(std::size_t path) const { return walks_[0].paths[path] != nullptr; }
+
+  // `fine` is the mean over the antithetic pair, if there is one. On level 0, `coarse` is left
+  // alone.
+  void pay(const Term& term, std::size_t output, Row& fine, Row& coarse) const {
+    const CoupledPaths& paths = *walks_[0].paths[term.path];
+    paths.fine().pay(term.product, output, fine);
+    if (const ObservedPath* path = paths.coarse()) path->pay(term.product, output, coarse);
+    if (reversed_.empty()) return;
+    Row partner;
+    walks_[1].paths[term.path]->fine().pay(term.product, output, partner);
+    assign(fine, [&](At at) { return 0.5 * (fine[at] + partner[at]); });
+  }
+
+ private:
+  // The model's paths and its twins', on one timeline. Those that the level leaves out are null.
+  struct Walk {
+    Timeline timeline;
+    std::vector<std::unique_ptr<CoupledPaths>> paths;
+
+    Walk(const SimulationSpec& spec, const LevelNoise& noise, std::size_t refinement, Team& team)
+        : timeline(spec.simulated_jumps(), spec.noises(), noise.stream, team,
+                   spec.main().work(spec.outputs)),
+          paths(spec.paths.size()) {
+      for (std::size_t i = 0; i < paths.size(); ++i) {
+        if (spec.runs_on(noise.level, i))
+          paths[i] = std::make_unique<CoupledPaths>(spec.paths[i], spec.maturity, spec.noises(),
+                                                    refinement);
+      }
+    }
+
+    void advance(double t, double h, const Row* dw, const Row* uniform, const StepPlace& place) {
+      timeline.advance(t, h, dw, uniform, [&](const Segment& segment) {
+        for (const auto& coupled : paths) {
+          if (coupled) coupled->follow(segment, place);
+        }
+      });
+    }
+  };
+
+  template <class Action>
+  void for_each_path(const Action& action) {
+    for (Walk& walk : walks_) {
+      for (const auto& coupled : walk.paths) {
+        if (coupled) coupled->for_each_path(action);
+      }
+    }
+  }
+
+  // The antithetic path takes each coarse step's increments in reverse order, which flips the Levy
+  // area. So it waits until they have all been drawn.
+  void advance(const GridStep& step, const StepPlace& place) {
+    const Row* uniform = draws_uniforms_ ? uniforms_.next() : nullptr;
+    walks_[0].advance(step.t, step.h, step.dw, uniform, place);
+    if (reversed_.empty()) return;
+    Row* kept = &reversed_[(group_ - 1 - place.slot) * (noises_ + 1)];
+    std::copy_n(step.dw, noises_, kept);
+    if (uniform != nullptr) kept[noises_] = *uniform;
+    if (!place.closes_coarse_step) return;
+    for (std::size_t slot = 0; slot < group_; ++slot) {
+      const auto later = static_cast<std::int64_t>(group_ - 1 - slot);
+      const Row* noise = &reversed_[slot * (noises_ + 1)];
+      walks_[1].advance(step.span->time(step.index - later), step.h, noise,
+                        draws_uniforms_ ? noise + noises_ : nullptr,
+                        {slot, later == 0, place.final && later == 0});
+    }
+  }
+
+  BrownianSource brownian_, date_noise_;
+  Row no_noise_{};
+  Draws<Use::extremes> uniforms_;
+  const Grid* grid_;
+  std::size_t noises_;
+  // Fine steps in a coarse step.
+  std::size_t group_;
+  std::vector<Walk> walks_;
+  Rows reversed_;
+  bool draws_on_dates_, draws_uniforms_ = false;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,47 @@
+// The twin as a control: the product under the model at eps = 0, on the same scheme and noise
+// (Takahashi and Yoshida; Tanaka and Yamada).
+#pragma once
+
+#include "twinpath/products/problem.hpp"
+#include "twinpath/variance_reduction/control.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// What the twin pays for `sampled`, before any smoothing.
+inline ProductPtr twin_product(const ProductPtr& sampled, const Model& twin) {
+  const ProductPtr stand_in = sampled->stand_in(twin);
+  return stand_in ? stand_in : sampled;
+}
+
+// Whether the twin is the problem itself, which leaves nothing to chance.
+inline bool twin_is_perfect(const Problem& problem, TwinKind kind) {
+  return problem.twin(kind) == problem.model && !problem.product->stand_in(*problem.model);
+}
+
+// `sampled` is the problem's product, or its other side of parity.
+inline Control twin_control(const Problem& problem, const ProductPtr& sampled, TwinKind kind,
+                            double smoothing = 0) {
+  const ModelPtr twin = problem.twin(kind);
+  const ProductPtr sharp = twin_product(sampled, *twin);
+  const ProductPtr ramp = smoothing > 0 ? sharp->smoothed(smoothing) : nullptr;
+  Control control;
+  control.positions = {{ramp ? ramp : sharp, twin}};
+  // A value that the user gave is not that of the ramp.
+  control.mean = [twin, sharp, ramp, maturity = problem.maturity](Team& team) {
+    return ramp ? ramp->valuation(*twin, maturity, team)
+                : valuation_of(*sharp, *twin, maturity, team);
+  };
+  control.refusal = twin->needs_probing() ? "Twin() needs the twin's exact expectation, and none "
+                                            "is known for this model and payoff. "
+                                            "Give the SDE a twin_value (one strike, no smoothing) "
+                                            "or a twin_path (one or two noises, a "
+                                            "payoff of the final state), or use no control"
+                                          : "Twin() needs the twin's exact expectation, and none "
+                                            "is known for this model and payoff. "
+                                            "Use a built-in payoff, or no control";
+  return control;
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail
