@@ -19,7 +19,7 @@ from distributed import Client, LocalCluster
 
 import twinpath as tp
 from support import BATES, CALL, HESTON, PAPER, assert_same_bits
-from twinpath import _cluster
+from twinpath._runs.cluster import Dispatcher
 from workloads import heston_as_sde, long_sde
 
 SPAWN = multiprocessing.get_context("spawn")
@@ -70,7 +70,7 @@ def test_the_same_bits_as_a_local_run(executor, model, payoff, estimator):
 
 def on_first_result(monkeypatch, action):
     """Run the action in the driver, once a batch has come back and others are still out."""
-    gather = _cluster.Dispatcher._gather
+    gather = Dispatcher._gather
     waiting = [action]
 
     def watched(self, jobs, receive):
@@ -82,7 +82,7 @@ def on_first_result(monkeypatch, action):
 
         gather(self, jobs, received)
 
-    monkeypatch.setattr(_cluster.Dispatcher, "_gather", watched)
+    monkeypatch.setattr(Dispatcher, "_gather", watched)
     return waiting
 
 
@@ -177,7 +177,7 @@ def test_batches_are_smaller_where_a_step_costs_more(monkeypatch):
             sizes.extend(sum(task["last"] - task["first"] for task in job["tasks"]) for job in jobs)
             raise KeyboardInterrupt
 
-        monkeypatch.setattr(_cluster.Dispatcher, "_gather", gather)
+        monkeypatch.setattr(Dispatcher, "_gather", gather)
         with pytest.raises(KeyboardInterrupt):
             tp.price(model, CALL, 1, executor=Executor(), estimator=tp.MonteCarlo(paths=10**9))
         return max(sizes)

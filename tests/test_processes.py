@@ -158,7 +158,7 @@ print(json.dumps(peaks))
 
 def test_a_progress_bar_shows_only_in_a_terminal():
     code = (
-        "import twinpath as tp, twinpath._progress as r; r._QUIET_SECONDS = 0\n"
+        "import twinpath as tp, twinpath._display.progress as r; r._QUIET_SECONDS = 0\n"
         "model = tp.BlackScholes(spot=1, sigma=0.2)\n"
         "tp.price(model, tp.Call(1), 1, estimator=tp.MonteCarlo(paths=3e6), threads=1)"
     )

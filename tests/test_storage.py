@@ -109,6 +109,14 @@ def test_pickles_name_one_function_of_ours():
     assert {word for word in words if word.startswith("twinpath")} == {"twinpath._storage"}
 
 
+@pytest.mark.parametrize(
+    "stored", ["_models.Heston", "_payoffs.Call", "_pricing.price", "_result.Result", "_sde.SDE"]
+)
+def test_a_class_or_function_that_release_1_0_pickled_by_name_opens(stored):
+    module, name = stored.split(".")
+    assert pickle.loads(f"ctwinpath.{module}\n{name}\n.".encode()) is getattr(tp, name)
+
+
 def test_a_later_format_is_refused():
     with pytest.raises(ValueError, match="later release"):
         tp.Heston.from_dict(HESTON.to_dict() | {"format_version": 2})

@@ -1,12 +1,9 @@
 """Simulate SDEs and price options on them to a stated accuracy. Start with `price`."""
 
-from twinpath._cost_report import CostReport, cost_report
+from twinpath import _storage
 from twinpath._errors import ConvergenceWarning, SimulationError
-from twinpath._estimators import MLMC, MLQMC, Estimator, MonteCarlo
-from twinpath._formula import Formula
-from twinpath._installation import build_info, get_cmake_dir, get_include
-from twinpath._level_report import LevelReport, level_report
-from twinpath._models import (
+from twinpath._inputs.estimators import MLMC, MLQMC, Estimator, MonteCarlo
+from twinpath._inputs.models import (
     CEV,
     SABR,
     Bates,
@@ -17,8 +14,7 @@ from twinpath._models import (
     Model,
     VarianceSABR,
 )
-from twinpath._paths import Paths, simulate
-from twinpath._payoffs import (
+from twinpath._inputs.payoffs import (
     AsianCall,
     AsianPut,
     Barrier,
@@ -31,9 +27,7 @@ from twinpath._payoffs import (
     Put,
     Terminal,
 )
-from twinpath._pricing import exact_price, multilevel, price
-from twinpath._result import Levels, Result
-from twinpath._schemes import (
+from twinpath._inputs.schemes import (
     QE,
     Accelerated,
     Euler,
@@ -44,9 +38,18 @@ from twinpath._schemes import (
     Trapezoidal,
     Twin,
 )
-from twinpath._sde import SDE
-from twinpath._strong_error import StrongError, strong_error, strong_order
+from twinpath._inputs.sde import SDE
+from twinpath._installation import build_info, get_cmake_dir, get_include
+from twinpath._runs.cost_report import CostReport, cost_report
+from twinpath._runs.level_report import LevelReport, level_report
+from twinpath._runs.paths import Paths, simulate
+from twinpath._runs.pricing import exact_price, multilevel, price
+from twinpath._runs.result import Levels, Result
+from twinpath._runs.strong_error import StrongError, strong_error, strong_order
 from twinpath._tracing import where
+from twinpath._tracing.formula import Formula
+
+_storage.alias_released_modules()
 
 __version__: str = build_info()["version"]
 

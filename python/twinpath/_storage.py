@@ -6,6 +6,7 @@ Pickles name `twinpath._storage.restore`, so that function stays where it is for
 from __future__ import annotations
 
 import dataclasses
+import sys
 from typing import Any, TypeVar
 
 import numpy as np
@@ -50,6 +51,21 @@ class Stored:
         if not isinstance(value, cls):
             raise ValueError(f"data holds a {fields.get('type')}, not a {cls.__name__}")
         return value
+
+
+def subclasses(base: type[_S]) -> list[type[_S]]:
+    """Return twinpath's own concrete classes under a base, in the order of their definitions."""
+    return [kind for kind in _classes.values() if issubclass(kind, base)]
+
+
+def alias_released_modules() -> None:
+    """Let a pickle open that names a class or a function itself, by where release 1.0 kept it."""
+    modules = (
+        "cost_report estimators formula level_report models paths payoffs pricing result schemes "
+        "sde strong_error"
+    )
+    for name in modules.split():
+        sys.modules[f"twinpath._{name}"] = sys.modules["twinpath"]
 
 
 def _check_version(version: object) -> None:

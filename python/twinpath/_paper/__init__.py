@@ -7,9 +7,9 @@ from pathlib import Path
 
 from tqdm.auto import tqdm
 
+from twinpath._display.plotting import require_matplotlib
+from twinpath._display.progress import is_watched
 from twinpath._paper import experiments, figures
-from twinpath._plotting import require_matplotlib
-from twinpath._progress import is_watched
 
 
 def reproduce(directory: Path, *, quick: bool, seed: int, threads: int | None) -> list[Path]:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from twinpath._display.plotting import require_matplotlib
 from twinpath._paper.experiments import Data
-from twinpath._plotting import require_matplotlib
 
 # Okabe and Ito's colours, with markers that also tell the curves apart in black and white.
 _RED, _BLUE, _GREEN, _GREY = "#D55E00", "#0072B2", "#009E73", "#777777"

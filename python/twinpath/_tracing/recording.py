@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from twinpath._formula import Formula
 from twinpath._tracing.errors import TraceError, UnknownLengthError
+from twinpath._tracing.formula import Formula
 from twinpath._tracing.symbols import Symbol, SymbolArray, UnsizedSymbol, as_symbol, objects
 
 MAX_DIMENSION = 32

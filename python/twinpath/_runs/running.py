@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from twinpath._arguments import flag, instance, integer, optional, random_seed, real
-from twinpath._models import Model
-from twinpath._payoffs import Payoff
-from twinpath._progress import Bar, is_watched
+from twinpath._display.progress import Bar, is_watched
+from twinpath._inputs.models import Model
+from twinpath._inputs.payoffs import Payoff
 from twinpath._storage import encode
 
 

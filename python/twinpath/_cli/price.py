@@ -13,27 +13,21 @@ from typing import Any
 
 import twinpath as tp
 from twinpath._arguments import spelled
+from twinpath._storage import Stored, subclasses
 
-_MODELS = {
-    "black-scholes": tp.BlackScholes,
-    "cev": tp.CEV,
-    "sabr": tp.SABR,
-    "variance-sabr": tp.VarianceSABR,
-    "heston": tp.Heston,
-    "merton": tp.Merton,
-    "bates": tp.Bates,
-    "local-stochastic-vol": tp.LocalStochasticVol,
-}
-_PAYOFFS = {
-    "call": tp.Call,
-    "put": tp.Put,
-    "digital-call": tp.DigitalCall,
-    "digital-put": tp.DigitalPut,
-    "asian-call": tp.AsianCall,
-    "asian-put": tp.AsianPut,
-    "lookback-call": tp.LookbackCall,
-    "lookback-put": tp.LookbackPut,
-}
+
+def _flat_classes(base: type[Stored]) -> dict[str, Any]:
+    """Return the classes with only numbers and lists of them for fields, named like asian-call."""
+    numeric = ("float", "ArrayLike", "ArrayLike | None")
+    return {
+        re.sub(r"(?<=[a-z])(?=[A-Z])", "-", kind.__name__).lower(): kind
+        for kind in subclasses(base)
+        if all(field.type in numeric for field in dataclasses.fields(kind))
+    }
+
+
+_MODELS = _flat_classes(tp.Model)
+_PAYOFFS = _flat_classes(tp.Payoff)
 _ESTIMATORS = {"monte-carlo": tp.MonteCarlo, "mlmc": tp.MLMC, "mlqmc": tp.MLQMC}
 _SCHEMES = {
     "euler": tp.Euler,
@@ -61,6 +55,20 @@ def _add_choice(group: Any, flag: str, names: Iterable[str], **options: Any) -> 
     group.add_argument(flag, type=lambda text: spelled(text, known), choices=known, **options)
 
 
+def _add_fields(group: Any, classes: dict[str, Any]) -> None:
+    """Add a flag for each field, whose help lists the classes that have it."""
+    users: dict[str, list[str]] = {}
+    lists = set()
+    for key, kind in classes.items():
+        for field in dataclasses.fields(kind):
+            users.setdefault(field.name, []).append(key)
+            if field.type != "float":
+                lists.add(field.name)
+    for name, keys in users.items():
+        count = "+" if name in lists else None
+        group.add_argument(_flag(name), type=float, nargs=count, metavar="X", help=", ".join(keys))
+
+
 def add_to(commands: Any) -> None:
     """Add the command to a parser's subcommands."""
     parser = commands.add_parser(
@@ -76,17 +84,14 @@ def add_to(commands: Any) -> None:
     parser._negative_number_matcher = re.compile(r"-\.?\d")
     model = parser.add_argument_group("model")
     _add_choice(model, "--model", _MODELS, required=True)
-    for name in _field_names(_MODELS.values()):
-        users = [key for key, kind in _MODELS.items() if name in _field_names([kind])]
-        model.add_argument(_flag(name), type=float, metavar="X", help=", ".join(users))
+    _add_fields(model, _MODELS)
 
     payoff = parser.add_argument_group("payoff")
     _add_choice(payoff, "--payoff", _PAYOFFS, default="call", help="default: call")
-    payoff.add_argument("--strike", type=float, nargs="+", help="one or more")
-    payoff.add_argument("--fixings", type=float, nargs="+", help="an Asian's dates, in years")
+    _add_fields(payoff, _PAYOFFS)
     _add_choice(payoff, "--barrier", _BARRIERS, help="knock the option in or out at --level")
     payoff.add_argument("--level", type=float)
-    payoff.add_argument("--maturity", type=float, required=True, help="in years")
+    payoff.add_argument("--maturity", type=float, required=True, help="in years, as all dates are")
 
     run = parser.add_argument_group("run")
     run.add_argument("--tol", type=float, help="the root-mean-square error to reach")

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twinpath._arguments import FloatArray
+from twinpath._display.plotting import draw_curves
+from twinpath._display.records import Report, Table, by_strike, cell
 from twinpath._errors import ConvergenceWarning
-from twinpath._estimators import Estimator
-from twinpath._plotting import draw_curves
-from twinpath._records import Report, Table, by_strike, cell
+from twinpath._inputs.estimators import Estimator
 from twinpath._storage import decode
 
 if TYPE_CHECKING:

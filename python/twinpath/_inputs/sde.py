@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from twinpath import _core
 from twinpath._arguments import optional, real, real_list
-from twinpath._formula import Formula
-from twinpath._models import Model
+from twinpath._inputs.models import Model
 from twinpath._storage import encode
 from twinpath._tracing import MAX_DIMENSION, call, formula_of, inputs
+from twinpath._tracing.formula import Formula
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from twinpath import _core
 from twinpath._arguments import FloatArray, Seed, integer, optional, real, real_array
-from twinpath._estimators import Estimator, as_estimator
-from twinpath._models import Model
-from twinpath._payoffs import Payoff
-from twinpath._records import by_strike
-from twinpath._result import Result, result_from
-from twinpath._running import question_of, running
+from twinpath._display.records import by_strike
+from twinpath._inputs.estimators import Estimator, as_estimator
+from twinpath._inputs.models import Model
+from twinpath._inputs.payoffs import Payoff
+from twinpath._runs.result import Result, result_from
+from twinpath._runs.running import question_of, running
 from twinpath._storage import encode
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ def price(
         settings.update(_accuracy(tol, rtol, max_cost), dispatch=None)
         settings["estimator"] = encode(optional(as_estimator, "estimator", estimator))
         if executor is not None:
-            from twinpath._cluster import Dispatcher
+            from twinpath._runs.cluster import Dispatcher
 
             settings["dispatch"] = Dispatcher(executor, question, settings["threads"])
         fields = _core.price(question, settings)

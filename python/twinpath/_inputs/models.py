@@ -1,4 +1,4 @@
-"""The built-in models. Their fields are in the order of the C++ structs, which relies on it."""
+"""The built-in models. The core reads their fields by name."""
 
 from __future__ import annotations
 
@@ -15,12 +15,12 @@ class Model(Stored, abstract=True):
     @property
     def dimension(self) -> int:
         """The number of components of the state."""
-        return 2 if hasattr(self, "rho") else 1
+        return _core.check_model(encode(self))[0]
 
     @property
     def noises(self) -> int:
         """The number of independent Brownian motions."""
-        return self.dimension
+        return _core.check_model(encode(self))[1]
 
     def __post_init__(self) -> None:
         for name, value in self._fields().items():

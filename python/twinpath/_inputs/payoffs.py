@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from twinpath import _core
 from twinpath._arguments import choice, instance, real, real_array, real_list
-from twinpath._formula import Formula
 from twinpath._storage import Stored, encode
 from twinpath._tracing import trace_payoff
+from twinpath._tracing.formula import Formula
 
 
 def _nested_tuples(values: Any) -> Any:
@@ -22,6 +22,13 @@ def _nested_tuples(values: Any) -> Any:
 
 class Payoff(Stored, abstract=True):
     """The base of every payoff."""
+
+    def __post_init__(self) -> None:
+        """Fields declared as `float` are converted here, and any others by the subclass first."""
+        for field in fields(self):
+            if field.type == "float":
+                self._set(field.name, real(field.name, getattr(self, field.name)))
+        _core.check_payoff(encode(self))
 
     @property
     def _shape(self) -> tuple[int, ...]:
@@ -39,7 +46,7 @@ class _Struck(Payoff, abstract=True):
         strikes = real_array("strike", self.strike)
         # Checked flat, so that a huge array is refused before it is turned into tuples.
         self._set("strike", strikes.ravel())
-        _core.check_payoff(encode(self))
+        super().__post_init__()
         self._set("strike", _nested_tuples(strikes.tolist()))
 
     @property
@@ -115,8 +122,7 @@ class Barrier(Payoff):
     def __post_init__(self) -> None:
         instance("option", self.option, _Vanilla, "a Call, Put, DigitalCall or DigitalPut")
         self._set("kind", choice("kind", self.kind, ("down_out", "down_in", "up_out", "up_in")))
-        self._set("level", real("level", self.level))
-        _core.check_payoff(encode(self))
+        super().__post_init__()
 
     @property
     def _shape(self) -> tuple[int, ...]:

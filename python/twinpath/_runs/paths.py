@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from twinpath import _core
 from twinpath._arguments import FloatArray, Seed, integer, optional, real, real_array, real_list
-from twinpath._labels import label
-from twinpath._models import Model
-from twinpath._plotting import axes_or_new
-from twinpath._records import Record
-from twinpath._running import encoded_model, running
-from twinpath._schemes import Euler, Scheme, as_scheme
+from twinpath._display.labels import label
+from twinpath._display.plotting import axes_or_new
+from twinpath._display.records import Record
+from twinpath._inputs.models import Model
+from twinpath._inputs.schemes import Euler, Scheme, as_scheme
+from twinpath._runs.running import encoded_model, running
 from twinpath._storage import decode, encode
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from twinpath import _price_command
+from twinpath._cli import price
 from twinpath._errors import SimulationError
 from twinpath._installation import build_info
 
@@ -30,7 +30,7 @@ def _parser() -> argparse.ArgumentParser:
         "--version", action="version", version=f"twinpath {build_info()['version']}"
     )
     commands = parser.add_subparsers(dest="command", required=True)
-    _price_command.add_to(commands)
+    price.add_to(commands)
 
     summary = "reproduce figures 1 to 6 of Tanaka and Yamada's paper"
     paper = commands.add_parser("paper", help=summary, description=summary, allow_abbrev=False)

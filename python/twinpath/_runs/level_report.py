@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 from twinpath import _core
 from twinpath._arguments import FloatArray, Seed, integer
-from twinpath._estimators import Estimator, as_estimator
-from twinpath._models import Model
-from twinpath._payoffs import Payoff
-from twinpath._records import Table, by_strike
-from twinpath._result import Levels
-from twinpath._running import question_of, running
+from twinpath._display.records import Table, by_strike
+from twinpath._inputs.estimators import Estimator, as_estimator
+from twinpath._inputs.models import Model
+from twinpath._inputs.payoffs import Payoff
+from twinpath._runs.result import Levels
+from twinpath._runs.running import question_of, running
 from twinpath._storage import decode, encode
 
 _DIAGNOSTICS = ("fine_mean", "fine_variance", "kurtosis", "consistency")

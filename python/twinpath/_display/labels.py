@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from twinpath._estimators import Estimator
-from twinpath._schemes import Accelerated, Scheme, Twin
+from twinpath._inputs.estimators import Estimator
+from twinpath._inputs.schemes import Accelerated, Scheme, Twin
 
 
 def _twin_label(twin: Twin) -> str:

@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 
 from twinpath import _core
 from twinpath._arguments import flag, instance, integer, optional
-from twinpath._schemes import Euler, Scheme, Twin, as_scheme
+from twinpath._inputs.schemes import Euler, Scheme, Twin, as_scheme
 from twinpath._storage import Stored, encode
 
 

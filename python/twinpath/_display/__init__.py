@@ -1,0 +1,1 @@
+"""How results and runs are shown: tables, labels, plots and progress bars."""

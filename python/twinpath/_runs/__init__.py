@@ -1,0 +1,1 @@
+"""The functions that run the core, and their results."""
