@@ -17,14 +17,14 @@ detail::ModelPtr model_of(const Model& model) {
   if (const auto* programs = std::get_if<detail::SdePrograms>(&model))
     return std::make_shared<detail::SdeModel<detail::TracedSde>>(detail::TracedSde(*programs));
   detail::require_ieee_arithmetic();
-  return build<detail::ModelPtr>(std::get<detail::Fields>(model), "model");
+  return build<detail::ModelPtr>(std::get<Tagged>(model), "model");
 }
 
 detail::ProductPtr product_of(const Payoff& payoff, std::size_t dimension) {
   if (const auto* program = std::get_if<detail::Program>(&payoff))
     return std::make_shared<detail::TerminalProduct>(detail::traced_payoff(*program, dimension),
                                                      dimension);
-  return build<detail::ProductPtr>(std::get<detail::Fields>(payoff), "payoff");
+  return build<detail::ProductPtr>(std::get<Tagged>(payoff), "payoff");
 }
 
 detail::Problem problem_of(const Question& question) {

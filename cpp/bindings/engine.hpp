@@ -8,16 +8,16 @@
 #include <variant>
 #include <vector>
 
+#include "tagged.hpp"
 #include "twinpath/expression/program.hpp"
-#include "twinpath/interface/fields.hpp"
 #include "twinpath/interface/reports.hpp"
 #include "twinpath/simulation/remote.hpp"
 
 namespace twinpath::engine {
 
 // Each is built in, or traced from a user's functions.
-using Model = std::variant<detail::Fields, detail::SdePrograms>;
-using Payoff = std::variant<detail::Fields, detail::Program>;
+using Model = std::variant<Tagged, detail::SdePrograms>;
+using Payoff = std::variant<Tagged, detail::Program>;
 
 struct Question {
   Model model;

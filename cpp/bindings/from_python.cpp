@@ -68,21 +68,21 @@ detail::SdePrograms read_sde(const py::handle& model) {
 }
 
 // NOLINTNEXTLINE(misc-no-recursion): a field may hold another tagged value.
-detail::Fields read_fields(const py::handle& tagged) {
-  detail::Fields fields{type_of(tagged), {}};
+engine::Tagged read_tagged(const py::handle& tagged) {
+  engine::Tagged read{type_of(tagged), {}};
   for (const std::pair<py::handle, py::handle> field : tagged.cast<py::dict>()) {
     const auto name = field.first.cast<std::string>();
     if (name == "type") continue;
-    detail::Fields::Value& value = fields.values[name];
+    engine::Tagged::Value& value = read.fields[name];
     if (py::isinstance<py::str>(field.second)) {
       value = field.second.cast<std::string>();
     } else if (py::isinstance<py::dict>(field.second)) {
-      value = std::make_shared<const detail::Fields>(read_fields(field.second));
+      value = std::make_shared<const engine::Tagged>(read_tagged(field.second));
     } else if (!field.second.is_none()) {
       value = numbers(field.second);
     }
   }
-  return fields;
+  return read;
 }
 
 Tunable read_tunable(const py::handle& value) {
@@ -109,12 +109,12 @@ PlainScheme read_plain_scheme(const py::handle& scheme) {
 
 engine::Model read_model(const py::handle& model) {
   if (type_of(model) == "SDE") return read_sde(model);
-  return read_fields(model);
+  return read_tagged(model);
 }
 
 engine::Payoff read_payoff(const py::handle& payoff) {
   if (type_of(payoff) == "Formula") return read_program(payoff);
-  return read_fields(payoff);
+  return read_tagged(payoff);
 }
 
 engine::Question read_question(const py::handle& question) {

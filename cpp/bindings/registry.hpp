@@ -3,36 +3,37 @@
 #pragma once
 
 #define TWINPATH_EXPORT_TO_BINDINGS(Terms) \
-  inline const bool has_enrolled_##Terms = ::twinpath::engine::enrol<Terms>();
+  inline const bool has_enrolled_##Terms = ::twinpath::engine::enrol<Terms>(#Terms);
 
 #include <map>
 #include <string_view>
 
-#include "twinpath/interface/builtin.hpp"
+#include "fields.hpp"
 
 namespace twinpath::engine {
 
 // Bound is ModelPtr or ProductPtr.
 template <class Bound>
-std::map<std::string_view, Bound (*)(const detail::Fields&)>& builders() {
-  static std::map<std::string_view, Bound (*)(const detail::Fields&)> by_name;
+std::map<std::string_view, Bound (*)(const Tagged&)>& builders() {
+  static std::map<std::string_view, Bound (*)(const Tagged&)> by_name;
   return by_name;
 }
 
 template <class Terms>
-bool enrol() noexcept {
-  const auto build = [](const detail::Fields& fields) {
-    return detail::Builtin<Terms>::bind(detail::read_builtin<Terms>(fields));
+bool enrol(std::string_view name) noexcept {
+  name_of<Terms> = name;
+  const auto build = [](const Tagged& tagged) {
+    return detail::Builtin<Terms>::bind(Fields::read<Terms>(tagged));
   };
-  return builders<decltype(build({}))>().emplace(detail::builtin_name<Terms>, build).second;
+  return builders<decltype(build({}))>().emplace(name, build).second;
 }
 
 template <class Bound>
-Bound build(const detail::Fields& fields, const char* kind) {
-  const auto found = builders<Bound>().find(fields.type);
+Bound build(const Tagged& tagged, const char* kind) {
+  const auto found = builders<Bound>().find(tagged.type);
   if (found == builders<Bound>().end())
-    detail::refuse("the core has no ", kind, " '", fields.type, "'");
-  return found->second(fields);
+    detail::refuse("the core has no ", kind, " '", tagged.type, "'");
+  return found->second(tagged);
 }
 
 }  // namespace twinpath::engine

@@ -17,6 +17,7 @@ function(add_twinpath_test name)
 endfunction()
 
 add_twinpath_test(library test_library.cpp second_unit.cpp)
+add_twinpath_test(concepts test_concepts.cpp)
 add_twinpath_test(analytic test_analytic.cpp)
 add_twinpath_test(driver test_driver.cpp)
 add_twinpath_test(team test_team.cpp)

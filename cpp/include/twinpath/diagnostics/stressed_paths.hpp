@@ -11,8 +11,7 @@
 
 #include "twinpath/analytic/gaussian.hpp"
 #include "twinpath/diagnostics/probe_noise.hpp"
-#include "twinpath/products/product.hpp"
-#include "twinpath/products/readings.hpp"
+#include "twinpath/simulation/observed_path.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -22,24 +21,29 @@ class StressedPaths {
   // A unit vector with an entry for each noise in each window of time.
   using Direction = std::vector<double>;
 
-  // The product's readings, as GridReader gives them, and the final asset.
+  // The readings are the few numbers that the product reads of a path. Probes move them about, and
+  // ask
+  // what would be paid. They are a Ledger's rows, but give a survival as the extreme that decides
+  // it.
   struct Ending {
     Rows readings;
     Row asset;
   };
 
-  StressedPaths(ModelPtr model, Stepper stepper, ProductPtr product, double maturity, Grid grid,
-                Team& team)
-      : model_(std::move(model)),
-        stepper_(std::move(stepper)),
-        product_(std::move(product)),
+  StressedPaths(const ModelPtr& model, Stepper stepper, const ProductPtr& product, double maturity,
+                Grid grid, Team& team)
+      : spec_(PathSpec::without_bridges(model, std::move(stepper), product)),
+        product_(product),
         maturity_(maturity),
         team_(&team),
         grid_(std::move(grid)),
-        noises_(model_->noises),
+        noises_(model->noises),
         windows_(std::min(block_paths / noises_, static_cast<std::size_t>(grid_.steps()))),
         roots_(windows_),
         normals_(windows_ * noises_) {
+    for (const Monitor& monitor : product->monitors) {
+      if (monitor.is_survival()) spec_.monitors.push_back(deciding(monitor));
+    }
     walk(grid_, [&](std::size_t window, const GridStep& step) {
       roots_[window] += step.h;
       for (std::size_t j = 0; j < noises_; ++j) {
@@ -59,6 +63,16 @@ class StressedPaths {
   }
   // On its own grid, with the noise on.
   [[nodiscard]] const Rows& plain_readings() const { return plain_; }
+
+  [[nodiscard]] Row pay(Rows readings, std::size_t output) const {
+    for_each_survival(readings, [](const Monitor& monitor, Row& row) {
+      const double side = monitor.looks_up() ? -1 : 1;
+      assign(row, [&](At at) { return where(side * (row[at] - monitor.level) <= 0.0, 0.0, 1.0); });
+    });
+    Row paid;
+    total_payment(*product_, readings, output, paid);
+    return paid;
+  }
 
   [[nodiscard]] bool product_sees_noise() const {
     return std::any_of(plain_.begin(), plain_.end(), [](const Row& row) {
@@ -128,11 +142,23 @@ class StressedPaths {
 
   [[nodiscard]] const Grid& grid() const { return grid_; }
   [[nodiscard]] const Product& product() const { return *product_; }
-  [[nodiscard]] const Jumps& jumps() const { return model_->jumps; }
+  [[nodiscard]] const Jumps& jumps() const { return spec_.model->jumps; }
 
  private:
   // The lanes reach six deviations each way.
   static constexpr double spacing = 12.0 / block_paths;
+
+  static Monitor deciding(const Monitor& survival) {
+    return survival.looks_up() ? Monitor::maximum() : Monitor::minimum();
+  }
+
+  template <class Action>
+  void for_each_survival(Rows& readings, const Action& action) const {
+    for (std::size_t i = 0; i < product_->monitors.size(); ++i) {
+      if (product_->monitors[i].is_survival())
+        action(product_->monitors[i], readings[product_->state_rows + i]);
+    }
+  }
 
   static void append_unit(Direction direction, std::vector<Direction>& directions) {
     const double length =
@@ -154,7 +180,9 @@ class StressedPaths {
   // `pushes` are in deviations of each window's noise.
   [[nodiscard]] Ending run(const Grid& grid, double noise_scale, const Rows& pushes,
                            const Row* last_jump = nullptr) const {
-    GridReader paths(*model_, stepper_, *product_, maturity_);
+    ObservedPath paths(spec_, maturity_);
+    paths.start();
+    const Row unused_uniform = filled_row(0.5);
     Rows noise(noises_);
     const std::int64_t steps = grid.steps();
     walk(grid, [&](std::size_t window, const GridStep& step) {
@@ -164,13 +192,22 @@ class StressedPaths {
                  ((step.h / roots_[window]) * pushes[(window * noises_) + j][at]);
         });
       }
-      paths.step(step, noise.data(), step.number + 1 == steps ? last_jump : nullptr);
+      const Row t = filled_row(step.t);
+      const Row h = filled_row(step.h);
+      paths.step({&t, &h, noise.data()}, {{&h, nullptr, &unused_uniform}});
+      if (last_jump != nullptr && step.number + 1 == steps) paths.jump(*last_jump);
+      if (step.ends_span()) paths.reach(step.span->end);
     });
-    return {paths.finish(), paths.asset()};
+    Row ignored{};
+    paths.finish(ignored);
+    Rows readings = paths.ledger_rows(0);
+    for_each_survival(readings, [&](const Monitor& monitor, Row& row) {
+      row = paths.monitored(deciding(monitor));
+    });
+    return {readings, paths.asset()};
   }
 
-  ModelPtr model_;
-  Stepper stepper_;
+  PathSpec spec_;
   ProductPtr product_;
   double maturity_;
   Team* team_;

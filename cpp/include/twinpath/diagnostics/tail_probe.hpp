@@ -73,7 +73,7 @@ class TailProbe {
   }
 
   [[nodiscard]] Row paid(const Rows& readings, std::size_t output) const {
-    return tries_product_ ? pay_on_readings(paths_->product(), readings, output) : readings[0];
+    return tries_product_ ? paths_->pay(readings, output) : readings[0];
   }
 
   void append(const Rows& readings, std::size_t output, double share,

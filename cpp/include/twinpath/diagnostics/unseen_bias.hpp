@@ -38,13 +38,13 @@ class UnseenBias {
       clouds.push_back(cloud(deviations_, middle));
     }
     std::vector<double> biases;
-    for (std::size_t output = 0; output < product().outputs.size(); ++output) {
-      const Row before = pay_on_readings(product(), clouds[0], output);
-      const Row here = pay_on_readings(product(), clouds[1], output);
+    for (std::size_t output = 0; output < outputs(); ++output) {
+      const Row before = paths_->pay(clouds[0], output);
+      const Row here = paths_->pay(clouds[1], output);
       double bend = 0;
       for (std::size_t k = 2; k < clouds.size(); ++k) {
         const double share = 0.5 * static_cast<double>(k - 1);
-        Row gap = pay_on_readings(product(), clouds[k], output);
+        Row gap = paths_->pay(clouds[k], output);
         assign(gap, [&](At at) { return gap[at] - here[at] - (share * (here[at] - before[at])); });
         bend = std::max(bend, sum_paths(finite_sizes(gap)) / block_paths);
       }
@@ -61,11 +61,10 @@ class UnseenBias {
     const std::vector<double> means = centre(deviations);
     const Rows widened = cloud(deviations, means);
     std::vector<double> payments;
-    for (std::size_t output = 0; output < product().outputs.size(); ++output) {
+    for (std::size_t output = 0; output < outputs(); ++output) {
       double most = 0;
       for (const Rows* readings : {&plain, &widened})
-        most = std::max(most,
-                        largest(finite_sizes(pay_on_readings(product(), *readings, output)).lanes));
+        most = std::max(most, largest(finite_sizes(paths_->pay(*readings, output)).lanes));
       payments.push_back(most);
     }
     return payments;
@@ -83,7 +82,7 @@ class UnseenBias {
     std::vector<double> end, error;
   };
 
-  [[nodiscard]] const Product& product() const { return paths_->product(); }
+  [[nodiscard]] std::size_t outputs() const { return paths_->product().outputs.size(); }
 
   [[nodiscard]] Drift drift_on(const Grid& grid) const {
     const Rows coarse = paths_->readings(grid, 0);

@@ -19,6 +19,11 @@ struct Forward {
   // If not, the discounted asset is a strict local martingale, whose mean is below the forward.
   bool is_martingale = true;
   bool can_reach_zero = false;
+
+  // The mean of the asset, or of an average of it, that the drift multiplies by this much.
+  [[nodiscard]] std::optional<double> mean(double factor) const {
+    return is_martingale ? std::optional((start * factor) - shift) : std::nullopt;
+  }
 };
 
 // The shifted asset is lognormal along its forward.

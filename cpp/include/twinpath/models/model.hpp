@@ -11,6 +11,7 @@
 #include <tuple>
 #include <vector>
 
+#include "twinpath/interface/builtin.hpp"
 #include "twinpath/interface/scheme.hpp"
 #include "twinpath/kernel/noise.hpp"
 #include "twinpath/models/capabilities.hpp"

@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/interface/fields.hpp"
+#include "twinpath/support/errors.hpp"
 
 namespace twinpath::detail {
 
@@ -37,18 +37,5 @@ struct Parameters {
     return static_cast<std::size_t>(std::find(names.begin(), names.end(), name) - names.begin());
   }
 };
-
-// The fields of one struct, each with its name.
-using NumberFields = std::vector<std::pair<const char*, double*>>;
-
-inline Parameters<> parameters_in(const NumberFields& fields) {
-  Parameters<> parameters;
-  for (const auto& [name, value] : fields) parameters.add(name, *value);
-  return parameters;
-}
-
-inline void read_numbers(Fields& from, const NumberFields& fields) {
-  for (const auto& [name, value] : fields) *value = from.number(name);
-}
 
 }  // namespace twinpath::detail

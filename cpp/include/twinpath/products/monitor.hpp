@@ -24,8 +24,8 @@ struct Monitor {
   }
   static Monitor minimum() { return {Kind::minimum}; }
   static Monitor maximum() { return {Kind::maximum}; }
-  // These give the probability of it, as the path between grid points is not drawn. Touching the
-  // level counts as crossing it.
+  // These give the probability of it, as the path between grid points is not drawn. So a payment
+  // must be linear in each. Touching the level counts as crossing it.
   static Monitor stays_above(double level) { return {Kind::stays_above, level}; }
   static Monitor stays_below(double level) { return {Kind::stays_below, level}; }
 
@@ -50,10 +50,12 @@ struct Monitor {
 
 using Monitors = std::vector<Monitor>;
 
-inline bool needs_bridge(const Monitors& monitors) {
-  return std::any_of(monitors.begin(), monitors.end(),
-                     [](const Monitor& one) { return one.needs_bridge(); });
+inline std::size_t count_bridges(const Monitors& monitors) {
+  return static_cast<std::size_t>(std::count_if(
+      monitors.begin(), monitors.end(), [](const Monitor& one) { return one.needs_bridge(); }));
 }
+
+inline bool needs_bridge(const Monitors& monitors) { return count_bridges(monitors) > 0; }
 
 inline std::size_t index_of(const Monitor& monitor, const Monitors& monitors) {
   return static_cast<std::size_t>(std::find(monitors.begin(), monitors.end(), monitor) -

@@ -12,6 +12,8 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/interface/builtin.hpp"
+#include "twinpath/interface/lists.hpp"
 #include "twinpath/mlmc/outputs.hpp"
 #include "twinpath/models/model.hpp"
 #include "twinpath/products/evaluator.hpp"

@@ -8,9 +8,9 @@
 
 #include "twinpath/interface/reports.hpp"
 #include "twinpath/models/user/compiled_sde.hpp"
-#include "twinpath/products/problem.hpp"
 #include "twinpath/registry/builtins.hpp"
 #include "twinpath/simd/arithmetic_check.hpp"
+#include "twinpath/simulation/problem.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -46,7 +46,8 @@ using BuiltinBase = decltype(builtin_base(instance<Option>()));
 
 template <class ModelTerms, class Option>
 ProductPtr bind_product(const Option& option) {
-  using Terms = std::conditional_t<is_builtin<Option>, Option, TypeOf<BuiltinBase, Option>>;
+  using Terms = std::conditional_t<std::is_void_v<TypeOf<BoundAs, Option>>,
+                                   TypeOf<BuiltinBase, Option>, Option>;
   constexpr bool known = std::is_same_v<TypeOf<BoundAs, Terms>, ProductPtr>;
   static_assert(known, "twinpath: wrap a payoff of your own as twinpath::Terminal{payoff}");
   if constexpr (known) {

@@ -1,9 +1,7 @@
 // Every built-in model and product. A line here is all that adds one to C++ and to the bindings.
 #pragma once
 
-#include "twinpath/models/builtin/black_scholes.hpp"
-#include "twinpath/models/builtin/heston.hpp"
-#include "twinpath/models/builtin/sabr.hpp"
+#include "twinpath/models/builtin/catalogue.hpp"
 #include "twinpath/products/builtin/asian.hpp"
 #include "twinpath/products/builtin/barrier.hpp"
 #include "twinpath/products/builtin/lookback.hpp"

@@ -1,6 +1,7 @@
 // One model's fine path and, above level 0, its coarse path on the same noise.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <optional>
 #include <vector>
@@ -23,7 +24,7 @@ class CoarsePath {
   CoarsePath(const PathSpec& spec, double maturity, std::size_t noises, std::size_t refinement)
       : path_(spec, maturity),
         pending_(noises),
-        slots_(needs_bridge(spec.monitors) ? refinement : 0),
+        slots_(pieces_in_a_step(spec, refinement)),
         pieces_(slots_.size()) {
     if (spec.stepper.weighted_noise) recoupling_.emplace(*spec.stepper.weighted_noise);
   }
@@ -33,7 +34,7 @@ class CoarsePath {
                                 const Rows& fine_state) {
     pending_.add(segment);
     if (recoupling_) recoupling_->add(segment, fine_state);
-    if (!slots_.empty()) remember(segment, slots_[place.slot]);
+    if (!slots_.empty()) remember(segment, slots_[std::min(place.slot, slots_.size() - 1)]);
     if (segment.jumping == nullptr && !place.closes_coarse_step) return;
     const Increment step = take(segment.jumping);
     path_.step(step, pieces_);
@@ -57,6 +58,13 @@ class CoarsePath {
     PendingRow h, dw, mass;
     Row uniform = filled_row(0.5);
   };
+
+  // Cutting a step into the fine path's pieces keeps each monitor's law, but not that of two
+  // together. There the step stays whole, as on the level below, or the levels would not telescope.
+  static std::size_t pieces_in_a_step(const PathSpec& spec, std::size_t refinement) {
+    if (!needs_bridge(spec.monitors)) return 0;
+    return spec.has_joint_bridges() ? 1 : refinement;
+  }
 
   void remember(const Segment& segment, Slot& slot) {
     Row dw;

@@ -68,10 +68,7 @@ class LevelPaths {
     date_noise_.start(block);
     uniforms_.start(block);
     for (Walk& walk : walks_) walk.timeline.start(block);
-    for_each_path([&](ObservedPath& path) {
-      path.start();
-      path.reach(0, no_noise_);
-    });
+    for_each_path([](ObservedPath& path) { path.start(); });
     const std::int64_t steps = grid_->steps();
     std::size_t slot = 0;
     double spans_done = 0;
@@ -80,7 +77,7 @@ class LevelPaths {
       advance(step, {slot, closes, step.number + 1 == steps});
       slot = closes ? 0 : slot + 1;
       if (!step.ends_span()) return true;
-      const Row& normal = draws_on_dates_ ? *date_noise_.next(spans_done++, 1) : no_noise_;
+      const Row& normal = draws_on_dates_ ? *date_noise_.next(spans_done++, 1) : no_noise;
       for_each_path([&](ObservedPath& path) { path.reach(step.span->end, normal); });
       return true;
     });
@@ -156,7 +153,7 @@ class LevelPaths {
   }
 
   BrownianSource brownian_, date_noise_;
-  Row no_noise_{};
+
   Draws<Use::extremes> uniforms_;
   const Grid* grid_;
   std::size_t noises_;

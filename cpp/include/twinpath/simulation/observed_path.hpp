@@ -11,6 +11,8 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+inline constexpr Row no_noise{};
+
 class ObservedPath final : public ObservedBlock {
  public:
   ObservedPath(const PathSpec& spec, double maturity)
@@ -27,6 +29,7 @@ class ObservedPath final : public ObservedBlock {
     move().start();
     if (monitored_) monitoring_.start(*this);
     for (Ledger& ledger : ledgers_) ledger.start();
+    reach(0);
   }
 
   void step(const Increment& step, const std::vector<Piece>& pieces) {
@@ -47,7 +50,7 @@ class ObservedPath final : public ObservedBlock {
   }
 
   // A point of the grid on which a date may fall. `normal` is that of Date.
-  void reach(double time, const Row& normal) {
+  void reach(double time, const Row& normal = no_noise) {
     time_ = time;
     for (Ledger& ledger : ledgers_) ledger.reach(time, *this, normal);
   }
@@ -78,6 +81,10 @@ class ObservedPath final : public ObservedBlock {
 
   void pay(std::size_t product, std::size_t output, Row& paid) const {
     total_payment(ledgers_[product].product(), ledgers_[product].rows, output, paid);
+  }
+
+  [[nodiscard]] const Rows& ledger_rows(std::size_t product) const {
+    return ledgers_[product].rows;
   }
 
   Row monitored(const Monitor& monitor) override { return monitoring_.value(monitor, time_); }

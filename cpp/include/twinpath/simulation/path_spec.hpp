@@ -18,6 +18,15 @@ class PathSpec {
     if (how == Conditioning::last_step) local = model->local_diffusion();
   }
 
+  // For a probe, whose monitors see the grid's points alone: its bridges have no variance.
+  static PathSpec without_bridges(ModelPtr stepped, Stepper scheme, EvaluatorPtr product) {
+    PathSpec spec(std::move(stepped), std::move(scheme), Conditioning::none);
+    spec.local.bridge_variance = [](const Increment& /*step*/, const Row* /*x*/, Row* out,
+                                    Rows& /*scratch*/) { std::fill_n(out, 2, Row{}); };
+    spec.add(std::move(product));
+    return spec;
+  }
+
   // Products that ask for the same monitor share it.
   void add(EvaluatorPtr product) {
     for (const Monitor& monitor : product->monitors) {
@@ -41,16 +50,18 @@ class PathSpec {
                        [](const EvaluatorPtr& one) { return !one->dates.empty(); });
   }
 
-  // Whether its products have the same expectation on every grid. Each monitor of a bridge is exact
-  // by itself, but two are not together.
+  // Each monitor draws a bridge of its own, so the joint law of two is right only in the limit.
+  [[nodiscard]] bool has_joint_bridges() const {
+    return std::any_of(products.begin(), products.end(),
+                       [](const EvaluatorPtr& one) { return count_bridges(one->monitors) > 1; });
+  }
+
+  // Whether its products have the same expectation on every grid.
   [[nodiscard]] bool is_unbiased() const {
-    const auto exactly_monitored = [this](const EvaluatorPtr& product) {
-      const Monitors& watched = product->monitors;
-      return watched.empty() ||
-             (watched.size() == 1 && needs_bridge(watched) && local.bridge_is_exact);
-    };
+    const bool exact_bridges =
+        count_bridges(monitors) == monitors.size() && local.bridge_is_exact && !has_joint_bridges();
     return stepper.exact && conditioning != Conditioning::last_step &&
-           std::all_of(products.begin(), products.end(), exactly_monitored);
+           (monitors.empty() || exact_bridges);
   }
 
   ModelPtr model;

@@ -5,7 +5,7 @@
 #include <optional>
 #include <vector>
 
-#include "twinpath/products/problem.hpp"
+#include "twinpath/simulation/problem.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

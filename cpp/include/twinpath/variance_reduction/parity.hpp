@@ -4,7 +4,7 @@
 
 #include <optional>
 
-#include "twinpath/products/problem.hpp"
+#include "twinpath/simulation/problem.hpp"
 #include "twinpath/variance_reduction/control.hpp"
 
 namespace twinpath::detail {

@@ -2,7 +2,7 @@
 // (Takahashi and Yoshida; Tanaka and Yamada).
 #pragma once
 
-#include "twinpath/products/problem.hpp"
+#include "twinpath/simulation/problem.hpp"
 #include "twinpath/variance_reduction/control.hpp"
 
 namespace twinpath::detail {

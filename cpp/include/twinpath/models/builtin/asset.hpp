@@ -88,14 +88,14 @@ class LogAsset {
   double beta_;
 };
 
-template <template <class> class Asset, template <class> class Factor, class Number>
+template <class Asset, class Factor, class Number = typename Factor::Number>
 struct AssetEquation {
-  static constexpr std::size_t dimension = Factor<Number>::dimension;
+  static constexpr std::size_t dimension = Factor::dimension;
   template <class Real>
   using State = std::array<Real, dimension>;
 
-  Asset<Number> asset;
-  Factor<Number> factor;
+  Asset asset;
+  Factor factor;
   Correlation<Number> correlation;
 
   explicit AssetEquation(const BuiltinParametersOf<Number>& model)
@@ -111,7 +111,7 @@ struct AssetEquation {
 
   template <class Real>
   [[nodiscard]] State<Real> drift(const Real& /*t*/, const State<Real>& x) const {
-    const Real first = asset.drift(x[0], factor, Factor<Number>::prepare(x.back()));
+    const Real first = asset.drift(x[0], factor, Factor::prepare(x.back()));
     if constexpr (dimension == 1) {
       return {first};
     } else {
@@ -121,7 +121,7 @@ struct AssetEquation {
 
   template <class Real>
   [[nodiscard]] State<State<Real>> diffusion(const Real& /*t*/, const State<Real>& x) const {
-    const Real first = asset.diffusion(x[0], factor, Factor<Number>::prepare(x.back()));
+    const Real first = asset.diffusion(x[0], factor, Factor::prepare(x.back()));
     if constexpr (dimension == 1) {
       return {{{first}}};
     } else {

@@ -1,15 +1,15 @@
-// The built-in family as a Model. W and Z are Brownian motions with correlation rho, mu is the rate
-// less the dividend, jumps are lognormal and compensated, and zero absorbs the asset.
+// The built-in family as a Model.
 #pragma once
 
 #include <cmath>
 #include <cstddef>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
+#include <type_traits>
 #include <utility>
 
-#include "twinpath/interface/builtin.hpp"
 #include "twinpath/models/builtin/behaviour.hpp"
 #include "twinpath/models/builtin/checks.hpp"
 #include "twinpath/models/builtin/formulas.hpp"
@@ -21,15 +21,16 @@ inline namespace TWINPATH_ABI {
 
 class AssetModel final : public Model {
  public:
-  // The kernels of one kind of factor, which its twins share.
-  struct Steppers {
-    Stepper (*plain)(const BuiltinParameters&, Method);
-    Stepper (*conditional)(const BuiltinParameters&);
+  // The code that belongs to one named model, and that its twins share.
+  struct Binding {
+    Stepper (*stepper)(const BuiltinParameters&, Method);
+    Stepper (*conditional_stepper)(const BuiltinParameters&);
+    ModelPtr (*rebuild)(Parameters<>);
   };
 
   // A twin has no named parameters of its own.
-  AssetModel(const BuiltinParameters& model, Steppers steppers, Parameters<> named = {})
-      : model_(model), steppers_(steppers) {
+  AssetModel(const BuiltinParameters& model, Binding binding, Parameters<> named = {})
+      : model_(model), binding_(binding) {
     parameters = std::move(named);
     initial_state = {model.start - model.shift};
     if (model.dimension() == 2)
@@ -42,13 +43,8 @@ class AssetModel final : public Model {
     forward = forward_of(model);
   }
 
-  static ModelPtr checked(const Parameters<>& named, FactorKind kind, Steppers steppers) {
-    check_parameters(named);
-    return std::make_shared<AssetModel>(BuiltinParameters(named, kind), steppers, named);
-  }
-
   [[nodiscard]] Stepper stepper(Method method) const override {
-    return steppers_.plain(model_, method);
+    return binding_.stepper(model_, method);
   }
   [[nodiscard]] LocalDiffusion local_diffusion() const override {
     return local_diffusion_of(model_, forward_of(model_));
@@ -77,7 +73,7 @@ class AssetModel final : public Model {
   [[nodiscard]] Stepper conditional_stepper(bool with_jumps) const override {
     BuiltinParameters stepped = model_;
     if (!with_jumps) stepped.jumps = {};
-    return steppers_.conditional(stepped);
+    return binding_.conditional_stepper(stepped);
   }
 
   [[nodiscard]] std::optional<LognormalLaw> lognormal_law() const override {
@@ -109,31 +105,45 @@ class AssetModel final : public Model {
 
   [[nodiscard]] ModelPtr make_twin(TwinKind kind, TwinNeeds needs, double maturity) const override {
     const auto simple = twin_parameters(model_, kind, needs, maturity);
-    return simple ? std::make_shared<AssetModel>(*simple, steppers_) : nullptr;
+    return simple ? std::make_shared<AssetModel>(*simple, binding_) : nullptr;
   }
 
   [[nodiscard]] ModelPtr rebuild(const Parameters<>& changed) const override {
-    return checked(changed, model_.factor, steppers_);
+    return binding_.rebuild(changed);
   }
 
   BuiltinParameters model_;
-  Steppers steppers_;
+  Binding binding_;
 };
 
-// The base of Builtin<Terms> for a member of the family, which need only list its fields.
-template <class Terms, template <class> class Factor, FactorKind Kind>
-struct BuiltinAsset {
-  static constexpr std::size_t dimension = Factor<double>::dimension;
+template <class Terms, FactorKind Kind>
+struct AssetBinding {
+  using Factor =
+      std::conditional_t<Kind == FactorKind::constant, ConstantVol<double>,
+                         std::conditional_t<Kind == FactorKind::reverting,
+                                            RevertingVariance<double>, LognormalVol<double>>>;
+  static constexpr std::size_t dimension = Factor::dimension;
 
+  template <class Fields>
   static Terms read(Fields& fields) {
-    Terms terms;
-    read_numbers(fields, Builtin<Terms>::fields(terms));
-    return terms;
+    return filled([&fields](const char* name) { return fields.number(name); });
   }
 
-  static ModelPtr bind(Terms terms) {
-    return AssetModel::checked(parameters_in(Builtin<Terms>::fields(terms)), Kind,
-                               {stepper_of<Factor>, conditional_stepper_of<Factor>});
+  static ModelPtr bind(const Terms& terms) {
+    const Parameters<> named = checked_parameters(terms);
+    const auto rebuild = [](Parameters<> changed) {
+      return bind(filled([&changed](const char* name) { return changed[name]; }));
+    };
+    const AssetModel::Binding binding{stepper_of<Factor>, conditional_stepper_of<Factor>, rebuild};
+    return std::make_shared<AssetModel>(BuiltinParameters(named, Kind), binding, named);
+  }
+
+ private:
+  static Terms filled(const std::function<double(const char*)>& value_of) {
+    Terms terms;
+    for_each_parameter(terms, [&](const char* name, double& field, double /*low*/,
+                                  double /*high*/) { field = value_of(name); });
+    return terms;
   }
 };
 

@@ -1,54 +1,67 @@
-// The ranges of the built-in models' parameters, and the slips that stay within them.
+// The built-in models' parameters, with their ranges, and the slips that stay within them.
 #pragma once
 
-#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <string>
-#include <string_view>
 
 #include "twinpath/models/builtin/parameters.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-inline void check_parameters(const Parameters<>& named) {
-  struct Range {
-    std::string_view name;
-    double low, high;
+// Calls visit(name, field, low, high) for each field of a model's struct. A parameter has one
+// meaning and one range in every model, so it is declared once, here, and found in a struct by its
+// name.
+template <class Terms, class Visitor>
+void for_each_parameter(Terms& terms, const Visitor& visit) {
+  std::size_t found = 0;
+  const auto offer = [&](const char* name, auto field_of, [[maybe_unused]] double low,
+                         [[maybe_unused]] double high) {
+    if constexpr (std::is_invocable_v<decltype(field_of), Terms&>) {
+      visit(name, *field_of(terms), low, high);
+      ++found;
+    }
   };
-  // NOLINTNEXTLINE(modernize-avoid-c-arrays): the compiler counts the entries.
-  constexpr Range ranges[] = {{"spot", 1 / max_magnitude, max_magnitude},
-                              {"forward", -max_magnitude, max_magnitude},
-                              {"shift", -max_magnitude, max_magnitude},
-                              {"rate", -100, 100},
-                              {"dividend", -100, 100},
-                              {"sigma", 0, max_magnitude},
-                              {"alpha", 0, max_magnitude},
-                              {"v0", 0, max_magnitude},
-                              {"theta", 0, max_magnitude},
-                              {"xi", 0, max_magnitude},
-                              {"kappa", 0, 1e6},
-                              {"nu", 0, 1e6},
-                              {"rho", -1, 1},
-                              {"beta", 0, 1},
-                              {"gamma", 0, 2},
-                              {"jump_intensity", 0, 1e4},
-                              {"jump_mean", -10, 10},
-                              {"jump_std", 0, 5}};
-  if (named.has("spot")) require_positive("spot", named.value_or("spot", 0));
-  for (std::size_t i = 0; i < named.names.size(); ++i) {
-    const auto* range = std::find_if(std::begin(ranges), std::end(ranges), [&](const Range& known) {
-      return known.name == named.names[i];
-    });
-    if (range == std::end(ranges))
-      refuse("the built-in steps have no parameter '", named.names[i], "'");
-    require_within(named.names[i].c_str(), named.values[i], range->low, range->high);
+#define TWINPATH_PARAMETER(name, low, high) \
+  offer(#name, [](auto& held) -> decltype(&held.name) { return &held.name; }, low, high)
+  TWINPATH_PARAMETER(spot, 1 / max_magnitude, max_magnitude);
+  TWINPATH_PARAMETER(forward, -max_magnitude, max_magnitude);
+  TWINPATH_PARAMETER(shift, -max_magnitude, max_magnitude);
+  TWINPATH_PARAMETER(rate, -100, 100);
+  TWINPATH_PARAMETER(dividend, -100, 100);
+  TWINPATH_PARAMETER(sigma, 0, max_magnitude);
+  TWINPATH_PARAMETER(alpha, 0, max_magnitude);
+  TWINPATH_PARAMETER(v0, 0, max_magnitude);
+  TWINPATH_PARAMETER(kappa, 0, 1e6);
+  TWINPATH_PARAMETER(theta, 0, max_magnitude);
+  TWINPATH_PARAMETER(xi, 0, max_magnitude);
+  TWINPATH_PARAMETER(nu, 0, 1e6);
+  TWINPATH_PARAMETER(rho, -1, 1);
+  TWINPATH_PARAMETER(beta, 0, 1);
+  TWINPATH_PARAMETER(gamma, 0, 2);
+  TWINPATH_PARAMETER(jump_intensity, 0, 1e4);
+  TWINPATH_PARAMETER(jump_mean, -10, 10);
+  TWINPATH_PARAMETER(jump_std, 0, 5);
+#undef TWINPATH_PARAMETER
+  if (found * sizeof(double) != sizeof(Terms))
+    refuse("the model has a field that for_each_parameter does not declare");
+}
+
+template <class Terms>
+Parameters<> checked_parameters(const Terms& terms) {
+  Parameters<> named;
+  for_each_parameter(terms, [&named](const char* name, double value, double low, double high) {
+    if (low > 0) require_positive(name, value);
+    require_within(name, value, low, high);
+    named.add(name, value);
+  });
+  if (named.has("forward")) {
+    const double start = named["forward"] + named.value_or("shift", 0);
+    require_positive("forward + shift", start);
+    require_within("forward + shift", start, 1 / max_magnitude, max_magnitude);
   }
-  if (!named.has("forward")) return;
-  const double start = named.value_or("forward", 0) + named.value_or("shift", 0);
-  require_positive("forward + shift", start);
-  require_within("forward + shift", start, 1 / max_magnitude, max_magnitude);
+  return named;
 }
 
 inline std::string likely_slip_in(const BuiltinParameters& model, double maturity) {

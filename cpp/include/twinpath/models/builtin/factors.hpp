@@ -36,9 +36,10 @@ struct LevelRows {
   static constexpr std::size_t count = 3;
 };
 
-template <class Number>
+template <class Parameter>
 class ConstantVol {
  public:
+  using Number = Parameter;
   static constexpr std::size_t dimension = 1;
 
   explicit ConstantVol(const BuiltinParametersOf<Number>& model) : sigma_(sqrt(model.v0)) {}
@@ -62,9 +63,10 @@ class ConstantVol {
 };
 
 // v(t) = theta + (v0 - theta) exp(-kappa t), which kappa = 0 makes constant. Its step is exact.
-template <class Number>
+template <class Parameter>
 class DeterministicVol {
  public:
+  using Number = Parameter;
   static constexpr bool random = false;
 
   explicit DeterministicVol(const BuiltinParametersOf<Number>& model)
@@ -99,9 +101,10 @@ class DeterministicVol {
 
 // SABR's volatility a, whether a itself or a^2 is the martingale. u = log(a / a0), which is a
 // Brownian motion with drift, so every scheme steps it exactly.
-template <class Number>
+template <class Parameter>
 class LognormalVol {
  public:
+  using Number = Parameter;
   static constexpr std::size_t dimension = 2;
   static constexpr bool random = true;
 

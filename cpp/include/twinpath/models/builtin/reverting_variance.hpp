@@ -29,9 +29,10 @@ struct VarianceDraw {
 
 inline constexpr double exponential_psi = 1.5;
 
-template <class Number>
+template <class Parameter>
 class RevertingVariance {
  public:
+  using Number = Parameter;
   static constexpr std::size_t dimension = 2;
   static constexpr bool random = true;
 

@@ -40,16 +40,16 @@ void report_factor(Stepper& stepper, Natural natural) {
   };
 }
 
-template <class Step, template <class> class Asset, template <class> class Factor>
+template <class Step, class Asset, class Factor>
 Stepper generic_stepper(const BuiltinParameters& model) {
-  constexpr std::size_t dimension = Factor<double>::dimension;
+  constexpr std::size_t dimension = Factor::dimension;
   // A lognormal volatility without noise is a constant one, which is what its twin has.
-  if constexpr (std::is_same_v<Factor<double>, LognormalVol<double>>) {
+  if constexpr (std::is_same_v<Factor, LognormalVol<double>>) {
     if (model.factor == FactorKind::constant)
-      return generic_stepper<Step, Asset, ConstantVol>(model);
+      return generic_stepper<Step, Asset, ConstantVol<double>>(model);
   }
-  const AssetEquation<Asset, Factor, double> equation(model);
-  Stepper stepper = stepper_on<Asset<double>>(model);
+  const AssetEquation<Asset, Factor> equation(model);
+  Stepper stepper = stepper_on<Asset>(model);
   const auto initial = equation.initial_state();
   stepper.initial.assign(initial.begin(), initial.end());
   stepper.step = step_kernel<dimension, dimension>([equation](const auto& in) {
@@ -64,31 +64,29 @@ Stepper generic_stepper(const BuiltinParameters& model) {
 }
 
 // For the schemes whose state is in LevelRows.
-template <template <class> class Factor, std::size_t Noises, class Step>
+template <class Factor, std::size_t Noises, class Step>
 Stepper level_stepper(const BuiltinParameters& model) {
-  const Factor<double> factor(model);
+  const Factor factor(model);
   Stepper stepper = stepper_on<LogAsset<double>>(model);
   stepper.initial = {0.0, factor.initial_level(), 0.0};
   stepper.step = step_kernel<LevelRows::count, Noises>(Step(model));
   if (model.dimension() == 2) {
     report_factor(stepper, [factor](const Pack& level) { return factor.natural_of_level(level); });
   }
-  stepper.exact = model.beta == 1 && !Factor<double>::random;
+  stepper.exact = model.beta == 1 && !Factor::random;
   if (Noises == 2) stepper.weighted_noise = WeightedNoise{model.rho, LevelRows::own_noise};
   return stepper;
 }
 
-template <template <template <class> class, class> class Step, template <class> class Factor,
-          std::size_t Noises>
+template <template <class...> class Step, class Factor, std::size_t Noises>
 Stepper second_order_stepper(const BuiltinParameters& model) {
-  if constexpr (Factor<double>::dimension == 2) {
-    if (model.has_random_factor())
-      return level_stepper<Factor, Noises, Step<Factor, double>>(model);
+  if constexpr (Factor::dimension == 2) {
+    if (model.has_random_factor()) return level_stepper<Factor, Noises, Step<Factor>>(model);
   }
-  return level_stepper<DeterministicVol, 1, Step<DeterministicVol, double>>(model);
+  return level_stepper<DeterministicVol<double>, 1, Step<DeterministicVol<double>>>(model);
 }
 
-template <template <class> class Factor>
+template <class Factor>
 Stepper conditional_stepper_of(const BuiltinParameters& model) {
   Stepper stepper = second_order_stepper<ConditionalStep, Factor, 1>(model);
   stepper.natural = [](const Increment& /*step*/, const Row* x, Row* out, Rows& /*scratch*/) {
@@ -98,20 +96,20 @@ Stepper conditional_stepper_of(const BuiltinParameters& model) {
   return stepper;
 }
 
-template <template <class> class Factor>
+template <class Factor>
 Stepper stepper_of(const BuiltinParameters& model, Method method) {
   switch (method) {
     case Method::euler:
-      return generic_stepper<EulerStep, PlainAsset, Factor>(model);
+      return generic_stepper<EulerStep, PlainAsset<double>, Factor>(model);
     case Method::milstein:
-      return generic_stepper<MilsteinStep, PlainAsset, Factor>(model);
+      return generic_stepper<MilsteinStep, PlainAsset<double>, Factor>(model);
     case Method::log_euler: {
-      Stepper stepper = generic_stepper<EulerStep, LogAsset, Factor>(model);
+      Stepper stepper = generic_stepper<EulerStep, LogAsset<double>, Factor>(model);
       stepper.exact = model.beta == 1 && model.factor == FactorKind::constant;
       return stepper;
     }
     case Method::qe:
-      if constexpr (std::is_same_v<Factor<double>, RevertingVariance<double>>) {
+      if constexpr (std::is_same_v<Factor, RevertingVariance<double>>) {
         if (model.is_heston())
           return level_stepper<Factor, 2, QuadraticExponentialStep<double>>(model);
       }

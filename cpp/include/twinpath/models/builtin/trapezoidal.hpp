@@ -14,7 +14,7 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-template <template <class> class Factor, class Number>
+template <class Factor, class Number = typename Factor::Number>
 class TrapezoidalStep {
  public:
   explicit TrapezoidalStep(const BuiltinParametersOf<Number>& model)
@@ -27,7 +27,7 @@ class TrapezoidalStep {
 
   template <class Input, class Real = typename Input::Real>
   std::array<Real, LevelRows::count> operator()(const Input& in) const {
-    if constexpr (Factor<Number>::random) {
+    if constexpr (Factor::random) {
       const FactorStep<Real> step =
           factor_.advance(in.x[LevelRows::level], in.h, correlation_.along(in.dw[0], in.dw[1]));
       const Real weight = fast_sqrt(step.residual * reciprocal(at_least(in.h, 1e-200)));
@@ -56,7 +56,7 @@ class TrapezoidalStep {
     return where((y <= log_floor) | (change <= -1.0), log_floor, at_least(moved, log_floor));
   }
 
-  Factor<Number> factor_;
+  Factor factor_;
   Correlation<Number> correlation_;
   Number drift_;
   double elasticity_;
@@ -66,7 +66,7 @@ class TrapezoidalStep {
 
 // For beta = 1 the asset is lognormal given the factor's path, so its own noise need not be drawn.
 // The one noise is Z, and the log asset is that of the conditional forward.
-template <template <class> class Factor, class Number>
+template <class Factor, class Number = typename Factor::Number>
 class ConditionalStep {
  public:
   explicit ConditionalStep(const BuiltinParametersOf<Number>& model)
@@ -81,7 +81,7 @@ class ConditionalStep {
   }
 
  private:
-  Factor<Number> factor_;
+  Factor factor_;
   Number rho_, drift_;
 };
 

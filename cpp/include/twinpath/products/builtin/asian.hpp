@@ -118,12 +118,11 @@ class AsianProduct final : public Product {
 
   [[nodiscard]] std::optional<double> mean(const Model& model, double maturity) const {
     const auto& forward = model.forward;
-    if (!forward || !forward->is_martingale || logarithm_) return std::nullopt;
+    if (!forward || logarithm_) return std::nullopt;
+    if (dates.empty()) return forward->mean(mean_decay(-forward->growth * maturity));
     double sum = 0;
     for (const double date : dates) sum += std::exp(forward->growth * date);
-    const double growth = dates.empty() ? mean_decay(-forward->growth * maturity)
-                                        : sum / static_cast<double>(dates.size());
-    return (forward->start * growth) - forward->shift;
+    return forward->mean(sum / static_cast<double>(dates.size()));
   }
 
   [[nodiscard]] LogMoments log_moments(const std::function<double(double)>& clock,
@@ -152,20 +151,18 @@ class AsianProduct final : public Product {
 };
 
 template <class Terms, OptionType Type>
-struct BuiltinAsian {
-  static Terms read(Fields& fields) { return {fields.numbers("strike"), fields.dates("fixings")}; }
+struct AsianBinding {
+  template <class Fields>
+  static Terms read(Fields& fields) {
+    return {fields.numbers("strike"), fields.dates("fixings")};
+  }
   static ProductPtr bind(const Terms& option) {
     return std::make_shared<AsianProduct>(OptionTerms(Type, option.strike), option.fixings);
   }
 };
 
-template <>
-struct Builtin<AsianCall> : BuiltinAsian<AsianCall, OptionType::call> {};
-TWINPATH_BUILTIN(AsianCall)
-
-template <>
-struct Builtin<AsianPut> : BuiltinAsian<AsianPut, OptionType::put> {};
-TWINPATH_BUILTIN(AsianPut)
+TWINPATH_BUILTIN(AsianCall, AsianBinding<AsianCall, OptionType::call>)
+TWINPATH_BUILTIN(AsianPut, AsianBinding<AsianPut, OptionType::put>)
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

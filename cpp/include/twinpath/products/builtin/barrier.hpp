@@ -125,15 +125,11 @@ class BarrierProduct final : public Product {
   double quantity_;
 };
 
-template <>
-struct Builtin<Barrier> {
+struct BarrierBinding {
+  template <class Fields>
   static Barrier read(Fields& fields) {
-    return {read_one_of<Call, Put, DigitalCall, DigitalPut>(fields.nested("option")),
-            fields.choice<BarrierKind>("kind", {{"down_out", BarrierKind::down_out},
-                                                {"down_in", BarrierKind::down_in},
-                                                {"up_out", BarrierKind::up_out},
-                                                {"up_in", BarrierKind::up_in}}),
-            fields.number("level")};
+    const auto kind = fields.choice("kind", {"down_out", "down_in", "up_out", "up_in"});
+    return {fields.nested("option"), static_cast<BarrierKind>(kind), fields.number("level")};
   }
 
   static ProductPtr bind(const Barrier& barrier) {
@@ -148,7 +144,8 @@ struct Builtin<Barrier> {
     return std::make_shared<BarrierProduct>(std::visit(terms, barrier.option), knock);
   }
 };
-TWINPATH_BUILTIN(Barrier)
+
+TWINPATH_BUILTIN(Barrier, BarrierBinding)
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

@@ -6,7 +6,6 @@
 #include <optional>
 
 #include "twinpath/analytic/lookback.hpp"
-#include "twinpath/interface/builtin.hpp"
 #include "twinpath/products/product.hpp"
 
 namespace twinpath {
@@ -53,20 +52,18 @@ class FloatingLookback final : public Product {
 };
 
 template <class Terms, bool IsCall>
-struct BuiltinLookback {
-  static Terms read(Fields& /*fields*/) { return {}; }
+struct LookbackBinding {
+  template <class Fields>
+  static Terms read(Fields& /*fields*/) {
+    return {};
+  }
   static ProductPtr bind(const Terms& /*option*/) {
     return std::make_shared<FloatingLookback>(IsCall);
   }
 };
 
-template <>
-struct Builtin<LookbackCall> : BuiltinLookback<LookbackCall, true> {};
-TWINPATH_BUILTIN(LookbackCall)
-
-template <>
-struct Builtin<LookbackPut> : BuiltinLookback<LookbackPut, false> {};
-TWINPATH_BUILTIN(LookbackPut)
+TWINPATH_BUILTIN(LookbackCall, LookbackBinding<LookbackCall, true>)
+TWINPATH_BUILTIN(LookbackPut, LookbackBinding<LookbackPut, false>)
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

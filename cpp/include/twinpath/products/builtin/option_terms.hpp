@@ -6,7 +6,6 @@
 #include <optional>
 #include <vector>
 
-#include "twinpath/interface/builtin.hpp"
 #include "twinpath/products/product.hpp"
 #include "twinpath/support/largest.hpp"
 

@@ -87,38 +87,29 @@ class VanillaProduct final : public Product {
 
  private:
   static std::optional<double> mean(const Model& model, double maturity) {
-    const auto& forward = model.forward;
-    if (!forward || !forward->is_martingale) return std::nullopt;
-    return (forward->start * std::exp(forward->growth * maturity)) - forward->shift;
+    return model.forward ? model.forward->mean(std::exp(model.forward->growth * maturity))
+                         : std::nullopt;
   }
 
   OptionTerms terms_;
 };
 
 template <class Terms, OptionType Type>
-struct BuiltinVanilla {
-  static Terms read(Fields& fields) { return {fields.numbers("strike")}; }
+struct VanillaBinding {
+  template <class Fields>
+  static Terms read(Fields& fields) {
+    return {fields.numbers("strike")};
+  }
   static OptionTerms terms(const Terms& option) { return {Type, option.strike}; }
   static ProductPtr bind(const Terms& option) {
     return std::make_shared<VanillaProduct>(terms(option));
   }
 };
 
-template <>
-struct Builtin<Call> : BuiltinVanilla<Call, OptionType::call> {};
-TWINPATH_BUILTIN(Call)
-
-template <>
-struct Builtin<Put> : BuiltinVanilla<Put, OptionType::put> {};
-TWINPATH_BUILTIN(Put)
-
-template <>
-struct Builtin<DigitalCall> : BuiltinVanilla<DigitalCall, OptionType::digital_call> {};
-TWINPATH_BUILTIN(DigitalCall)
-
-template <>
-struct Builtin<DigitalPut> : BuiltinVanilla<DigitalPut, OptionType::digital_put> {};
-TWINPATH_BUILTIN(DigitalPut)
+TWINPATH_BUILTIN(Call, VanillaBinding<Call, OptionType::call>)
+TWINPATH_BUILTIN(Put, VanillaBinding<Put, OptionType::put>)
+TWINPATH_BUILTIN(DigitalCall, VanillaBinding<DigitalCall, OptionType::digital_call>)
+TWINPATH_BUILTIN(DigitalPut, VanillaBinding<DigitalPut, OptionType::digital_put>)
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

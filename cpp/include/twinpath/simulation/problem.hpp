@@ -8,8 +8,7 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/products/product.hpp"
-#include "twinpath/products/readings.hpp"
+#include "twinpath/simulation/observed_path.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -64,10 +63,15 @@ struct Problem {
 
  private:
   void pay_at_once() {
-    const Stepper still = stepper_in_natural_units(model->initial_state, nullptr);
-    const Rows readings = GridReader(*model, still, *product, 0).finish();
+    const auto spec = PathSpec::without_bridges(
+        model, stepper_in_natural_units(model->initial_state, nullptr), product);
+    ObservedPath still(spec, 0);
+    Row paid{};
+    still.start();
+    still.finish(paid);
     for (std::size_t i = 0; i < outputs(); ++i) {
-      const double value = known[i].value_or(pay_on_readings(*product, readings, i).lanes[0]);
+      still.pay(0, i, paid);
+      const double value = known[i].value_or(paid.lanes[0]);
       if (!std::isfinite(value))
         throw SimulationError(1, "The payoff is infinite or NaN at the start.");
       known[i] = value;

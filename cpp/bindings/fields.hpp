@@ -1,0 +1,94 @@
+// Reads the struct of a built-in model or product from its fields, by name. A field that is
+// missing, of the wrong kind or left over is refused.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <initializer_list>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <variant>
+
+#include "tagged.hpp"
+#include "twinpath/interface/builtin.hpp"
+#include "twinpath/interface/lists.hpp"
+#include "twinpath/support/errors.hpp"
+
+namespace twinpath::engine {
+
+// That of its Python class, which the registry sets.
+template <class Terms>
+inline std::string_view name_of;
+
+// What a binding's read() is given.
+class Fields {
+ public:
+  template <class Terms>
+  static Terms read(const Tagged& tagged) {
+    Fields fields(tagged);
+    Terms terms = detail::Builtin<Terms>::read(fields);
+    if (!fields.left_.fields.empty())
+      detail::refuse(tagged.type, " has no field '", fields.left_.fields.begin()->first, "'");
+    return terms;
+  }
+
+  // An array of any shape comes flat.
+  Tagged::Numbers numbers(const char* name) {
+    return take<Tagged::Numbers>(name, "a number or a list of them");
+  }
+
+  double number(const char* name) {
+    const Tagged::Numbers found = numbers(name);
+    if (found.size() != 1) detail::refuse(name, " must be one number, got ", found.size());
+    return found[0];
+  }
+
+  // A list, or None.
+  Dates dates(const char* name) {
+    const auto found = left_.fields.find(name);
+    if (found == left_.fields.end() || !std::holds_alternative<std::monostate>(found->second))
+      return numbers(name);
+    left_.fields.erase(found);
+    return {};
+  }
+
+  // The place of the field's word in the list.
+  std::ptrdiff_t choice(const char* name, std::initializer_list<std::string_view> words) {
+    const auto word = take<std::string>(name, "a word");
+    const auto* found = std::find(words.begin(), words.end(), word);
+    if (found == words.end()) detail::refuse(left_.type, " has no ", name, " '", word, "'");
+    return found - words.begin();
+  }
+
+  // Another built-in, which converts to a variant of those that may stand there.
+  struct Nested {
+    Tagged::Nested tagged;
+
+    template <class... Terms>
+    operator std::variant<Terms...>() const {
+      std::optional<std::variant<Terms...>> found;
+      ((tagged->type == name_of<Terms> ? void(found = read<Terms>(*tagged)) : void()), ...);
+      if (!found) detail::refuse("'", tagged->type, "' cannot be used here");
+      return *std::move(found);
+    }
+  };
+  Nested nested(const char* name) { return {take<Tagged::Nested>(name, "a model or a product")}; }
+
+ private:
+  explicit Fields(Tagged tagged) : left_(std::move(tagged)) {}
+
+  template <class Wanted>
+  Wanted take(const char* name, const char* description) {
+    auto entry = left_.fields.extract(name);
+    if (entry.empty()) detail::refuse(left_.type, " needs the field '", name, "'");
+    auto* value = std::get_if<Wanted>(&entry.mapped());
+    if (value == nullptr) detail::refuse(name, " must be ", description);
+    return std::move(*value);
+  }
+
+  Tagged left_;
+};
+
+}  // namespace twinpath::engine

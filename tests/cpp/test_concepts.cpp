@@ -1,0 +1,273 @@
+// The concepts, as a contributor meets them: products and models that the library has never seen,
+// derivatives through the built-in steps, lists of controls, and a plan that is run twice.
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <memory>
+#include <optional>
+#include <stdexcept>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "check.hpp"
+#include "twinpath/exact_price.hpp"
+#include "twinpath/models/user/traced_sde.hpp"
+#include "twinpath/price.hpp"
+
+namespace {
+
+using namespace twinpath;
+using namespace twinpath::detail;
+
+constexpr BlackScholes lognormal{100, 0.2, 0.2};
+constexpr Heston heston_model{100, 0.04, 2, 0.05, 0.4, -0.6, 0.2};
+
+PriceOptions accurate_to(double tol) {
+  PriceOptions options;
+  options.tol = tol;
+  options.seed = 1;
+  return options;
+}
+
+void agrees(const ModelPtr& model, const ProductPtr& product, double expected, double tol,
+            const char* what) {
+  const Result result = price_problem({model, product, 1}, accurate_to(tol));
+  check::that(result.converged && result.rmse <= tol, what);
+  check::near(result.value, expected, 4 * result.rmse, what);
+}
+
+// Pays each period's rise at the end of that period. It declares nothing that it need not.
+struct Ratchet : Product {
+  explicit Ratchet(std::vector<double> resets) {
+    set_dates("resets", std::move(resets));
+    state_rows = 1;
+  }
+  void on_date(const Date& date, ObservedBlock& paths, Row* last) const override {
+    Row rise;
+    assign(rise, [&](At at) { return at_least(paths.asset()[at] - (*last)[at], 0.0); });
+    if (date.index > 0) date.pay(rise);
+    *last = paths.asset();
+  }
+  void pay(const Readings& /*readings*/, std::size_t /*output*/, Row& paid) const override {
+    paid.fill(0);
+  }
+};
+
+// The rate is high enough that paying at maturity instead would be ten error bars off.
+void cash_flows_are_discounted_from_their_dates() {
+  const auto call = [](const auto& model, double t) { return exact_price(model, Call{100}, t)[0]; };
+  // Each later period is an at-the-money call on a spot whose discounted mean is today's.
+  agrees(bind_model(lognormal), std::make_shared<Ratchet>(std::vector{0.0, 0.3, 0.8}),
+         call(lognormal, 0.3) + call(lognormal, 0.5), 0.02, "a ratchet");
+  agrees(bind_model(heston_model), std::make_shared<Ratchet>(std::vector{0.0, 0.4}),
+         call(heston_model, 0.4), 0.05, "one period under Heston");
+  check::throws<std::invalid_argument>(
+      [] { Problem(bind_model(lognormal), std::make_shared<Ratchet>(std::vector{2.0}), 1); },
+      "resets must be in [0, maturity = 1]");
+}
+
+struct DoubleNoTouch : Product {
+  DoubleNoTouch(double lower, double upper) {
+    monitors = {Monitor::stays_above(lower), Monitor::stays_below(upper)};
+  }
+  void pay(const Readings& readings, std::size_t /*output*/, Row& paid) const override {
+    assign(paid, [&](At at) { return readings.monitored[0][at] * readings.monitored[1][at]; });
+  }
+};
+
+// One step of two separate bridges gives 0.03 more, which the levels must remove.
+void two_monitors_converge_to_their_joint_law() {
+  // With this rate the log asset has no drift, and the survival is a Fourier series.
+  const BlackScholes model{1, 0.2, 0.02};
+  constexpr double pi = 3.141592653589793;
+  constexpr double reach = 0.15;
+  double survival = 0;
+  for (int k = 1; k < 20; k += 2)
+    survival += 4 / (k * pi) * std::sin(k * pi / 2) *
+                std::exp(-0.5 * std::pow(k * pi * model.sigma / (2 * reach), 2));
+  agrees(bind_model(model), std::make_shared<DoubleNoTouch>(std::exp(-reach), std::exp(reach)),
+         std::exp(-model.rate) * survival, 2e-3, "a double no-touch");
+}
+
+struct NamedCall : Call {
+  std::string name;
+};
+
+void a_callers_subclass_is_its_base() {
+  check::that(
+      exact_price(lognormal, NamedCall{{90}, "hedge"}, 1) == exact_price(lognormal, Call{90}, 1),
+      "a subclass of Call");
+}
+
+// The state after a few steps on fixed noise, which is wide enough to take every branch.
+template <class Real, template <class...> class Step, template <class> class Factor, class Number>
+std::array<Real, LevelRows::count> stepped(const Parameters<Number>& named, FactorKind kind) {
+  const BuiltinParametersOf<Number> model(named, kind);
+  const Step<Factor<Number>> step(model);
+  StepInput<std::array<Real, LevelRows::count>, std::array<Real, 2>> in{
+      0.0, 0.25, {0.0, Factor<Number>(model).initial_level(), 0.0}, {}};
+  for (std::size_t i = 0; i < 3; ++i) {
+    for (std::size_t j = 0; j < 2; ++j) {
+      Lanes lanes;
+      for (std::size_t lane = 0; lane < lanes.size(); ++lane)
+        lanes[lane] = 0.8 * scatter((6 * lane) + (2 * i) + j);
+      in.dw[j] = Pack::load(lanes.data());
+    }
+    in.x = step(in);
+  }
+  return in.x;
+}
+
+template <template <class...> class Step, template <class> class Factor, class Terms>
+void check_derivatives(const Terms& terms, FactorKind kind) {
+  const Parameters<> named = checked_parameters(terms);
+  double largest_slope = 0;
+  for (const std::string& name : named.names) {
+    if (name == "beta") continue;
+    Parameters<Dual<double>> seeded;
+    for (const std::string& other : named.names)
+      seeded.add(other, {named.value_or(other, 0), other == name ? 1.0 : 0.0});
+    constexpr double bump = 1e-6;
+    Parameters<> up = named;
+    Parameters<> down = named;
+    up[name] += bump;
+    down[name] -= bump;
+    const auto exact = stepped<Dual<Pack>, Step, Factor>(seeded, kind);
+    const auto above = stepped<Pack, Step, Factor>(up, kind);
+    const auto below = stepped<Pack, Step, Factor>(down, kind);
+    for (std::size_t row = 0; row < exact.size(); ++row) {
+      const Lanes slopes = lanes_of(exact[row].slope);
+      const Lanes differences = lanes_of((above[row] - below[row]) / (2 * bump));
+      for (std::size_t lane = 0; lane < slopes.size(); ++lane)
+        check::near(slopes[lane], differences[lane], 1e-5 * (1 + std::abs(slopes[lane])), name);
+      largest_slope = std::max(largest_slope, largest(slopes));
+    }
+  }
+  check::that(largest_slope > 0.5, "the parameters move the state");
+}
+
+template <class Factor>
+struct QeStep : QuadraticExponentialStep<typename Factor::Number> {
+  using QuadraticExponentialStep<typename Factor::Number>::QuadraticExponentialStep;
+};
+
+void steps_carry_derivatives_in_their_parameters() {
+  const Heston index{100, 0.03, 1.5, 0.05, 0.9, -0.75, 0.03};
+  check_derivatives<QeStep, RevertingVariance>(index, FactorKind::reverting);
+  check_derivatives<TrapezoidalStep, RevertingVariance>(index, FactorKind::reverting);
+  check_derivatives<ConditionalStep, RevertingVariance>(
+      Bates{100, 0.03, 2, 0.04, 0.5, -0.7, 0.3, -0.12, 0.12}, FactorKind::reverting);
+  // The variance stands still, but would not if theta moved.
+  check_derivatives<TrapezoidalStep, DeterministicVol>(Heston{100, 0.04, 2, 0.04},
+                                                       FactorKind::reverting);
+  // So near zero that the absorbing step reads its table.
+  check_derivatives<TrapezoidalStep, LognormalVol>(SABR{1, 0.9, 0.5, 0.3, -0.2, 0.2},
+                                                   FactorKind::lognormal_vol);
+}
+
+// Each price is only good to 0.05, so on other noise the difference would be off by 7.
+void a_plan_runs_again_at_other_parameters() {
+  const Problem problem = bind_problem(heston_model, Put{120}, 1);
+  Team team({});
+  const Goal goal = goal_of(accurate_to(1e3), 1);
+  Planning planning(problem, goal, 1, team);
+  const Plan plan = resolve_plan(
+      planning, settings_of(MonteCarlo{Trapezoidal{}, Twin{TwinKind::natural, Auto{}}, 8, 16384}));
+  constexpr double bump = 0.005;
+  std::array<double, 2> simulated{};
+  std::array<double, 2> exact{};
+  for (std::size_t i = 0; i < 2; ++i) {
+    const Problem moved(problem.model->with_parameter("spot", 100 + (i == 0 ? bump : -bump)),
+                        problem.product, 1);
+    Planning run(moved, goal, 1, team);
+    simulated.at(i) = run_plan(run, plan, offsets_of(moved, plan, team)).value;
+    exact.at(i) = exact_values(moved)[0];
+  }
+  check::near((simulated[0] - simulated[1]) / (2 * bump), (exact[0] - exact[1]) / (2 * bump), 0.01,
+              "delta");
+  check::throws<std::invalid_argument>([&] { (void)problem.model->with_parameter("rho", 2); },
+                                       "rho must be in");
+  check::throws<std::invalid_argument>([&] { (void)problem.model->with_parameter("nu", 1); },
+                                       "no parameter 'nu'");
+}
+
+void a_traced_model_has_parameters_too() {
+  // dx = eps dt, which has no noise and so an exact price.
+  SdePrograms programs;
+  programs.x0 = {1};
+  programs.drift = {{{Op::input, {1}, 0}}, {0}};
+  programs.diffusion = {{{Op::constant, {}, 0}}, {0}};
+  const ModelPtr moved = SdeModel<TracedSde>(TracedSde(programs))
+                             .with_parameter("eps", 0.5)
+                             ->with_parameter("x0[0]", 3);
+  check::near(exact_values({moved, Builtin<Call>::bind({0}), 2})[0], 4, 1e-12, "x0 + eps T");
+}
+
+void two_controls_are_weighted_together() {
+  const Problem problem = bind_problem(heston_model, Call{120}, 1);
+  const Plan plan(problem, settings_of(MonteCarlo{Trapezoidal{}, std::nullopt, 8}));
+  Controls controls = {twin_control(problem, problem.product, TwinKind::natural),
+                       parity_control(problem).value_or(Control{})};
+  Team team({});
+  const auto sample = [&](const std::vector<Portfolio>& portfolios) {
+    double cost = 0;
+    const SimulationSpec spec = spec_for(problem, plan, {Purpose::estimate, portfolios, {0}}, 1);
+    return sample_levels(spec, 1, [](double /*cost*/) { return 8192; }, team, cost)[0].outputs;
+  };
+  std::vector<double> variances;
+  for (const Moments& trial : sample(trial_portfolios({{problem.product}}, controls)))
+    variances.push_back(trial.variance());
+  const auto variance = [&](const std::vector<double>& weights) {
+    return variance_at(weights, variances.data());
+  };
+  const std::vector<double> weights = cheapest_weights(2, variance);
+  for (std::size_t i = 0; i < 2; ++i) controls[i].weight = weights[i];
+
+  const Moments left = sample({residual(problem.product, controls)})[0];
+  check::near(left.variance(), variance(weights), 1e-9 * variances[0], "the quadratic");
+  for (const std::size_t alone : {0U, 1U}) {
+    const auto one = [&](const std::vector<double>& weight) {
+      return alone == 0 ? variance({weight[0], 0}) : variance({0, weight[0]});
+    };
+    check::that(left.variance() < 0.9 * one(cheapest_weights(1, one)), "two controls beat one");
+  }
+  const double error = std::sqrt(left.variance() / 8192);
+  check::that(error < 0.5 * std::sqrt(variances[0] / 8192), "the error bar");
+  check::near(left.mean() + (problem.discount * known_part(controls, 1, team)[0]),
+              exact_values(problem)[0], 4 * error, "the price");
+}
+
+// Two outputs with the same samples, of variance 1, where only the second asks for many.
+void each_output_has_its_own_tolerance() {
+  const auto run = [](double max_cost) {
+    Hierarchy hierarchy;
+    hierarchy.outputs = {{{"rough"}, {0.1}}, {{"strike", 90}, {0.01}}};
+    hierarchy.traits = [](int /*level*/) {
+      LevelTraits traits;
+      traits.cost = 1;
+      return traits;
+    };
+    hierarchy.sample = [](const std::vector<SampleRange>& ranges) {
+      const auto count = ranges[0].last - ranges[0].first;
+      const auto sum = static_cast<double>(count);
+      return std::vector{Tally{{2, Moments(count, 0, sum, 0, 3 * sum)}, {}, 0}};
+    };
+    Team team({});
+    return Driver(hierarchy, max_cost, team).run();
+  };
+  const Result result = run(1e6);
+  check::that(result.converged && result.cost >= 1e4 && result.cost < 2e4,
+              "the tighter one counts");
+  check::that(run(2e3).warning.find("tolerance for strike 90.") != std::string::npos, "its label");
+}
+
+}  // namespace
+
+int main() {
+  return check::run({cash_flows_are_discounted_from_their_dates,
+                     two_monitors_converge_to_their_joint_law, a_callers_subclass_is_its_base,
+                     steps_carry_derivatives_in_their_parameters,
+                     a_plan_runs_again_at_other_parameters, a_traced_model_has_parameters_too,
+                     two_controls_are_weighted_together, each_output_has_its_own_tolerance});
+}
