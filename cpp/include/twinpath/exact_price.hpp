@@ -17,7 +17,7 @@ inline std::vector<double> exact_values(const Problem& problem, const RunOptions
   Team team(options);
   std::vector<double> values(problem.outputs());
   if (!problem.fully_known()) {
-    const auto exact = valuation_of(*problem.product, *problem.model, problem.maturity, team);
+    const auto exact = valuation_of(*problem.product, problem.context(), team);
     if (!exact) refuse("no exact price is known for this model and payoff; use price()");
     values = evaluate(*exact, values.size(), team);
   }

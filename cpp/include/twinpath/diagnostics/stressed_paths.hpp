@@ -22,9 +22,8 @@ class StressedPaths {
   using Direction = std::vector<double>;
 
   // The readings are the few numbers that the product reads of a path. Probes move them about, and
-  // ask
-  // what would be paid. They are a Ledger's rows, but give a survival as the extreme that decides
-  // it.
+  // ask what would be paid. They are a Ledger's rows, but give a survival as the extreme that
+  // decides it.
   struct Ending {
     Rows readings;
     Row asset;

@@ -28,6 +28,7 @@ struct Forward {
 
 // The shifted asset is lognormal along its forward.
 struct LognormalLaw {
+  Forward asset;
   // The variance of its logarithm at a time.
   std::function<double(double)> variance;
   // Set if the volatility is constant.

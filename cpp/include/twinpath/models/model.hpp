@@ -93,7 +93,7 @@ class Model {
   [[nodiscard]] virtual bool has_conditional_law() const { return false; }
   [[nodiscard]] virtual Stepper conditional_stepper(bool /*with_jumps*/) const { return {}; }
 
-  // The first three are given only with a forward. The fourth may refer to the model and the team.
+  // Laws and formulas. The last may refer to the model and the team.
   [[nodiscard]] virtual std::optional<LognormalLaw> lognormal_law() const { return {}; }
   [[nodiscard]] virtual std::optional<VarianceDynamics> variance_dynamics(
       double /*maturity*/) const {

@@ -1,5 +1,5 @@
-// The Plan concept: all that was decided before a run. It is read-only, and holds nothing that was
-// worked out from the model's parameters, so it can be run again at others on the same noise.
+// The Plan concept: all that was decided before a run. It is read-only, and holds no model and no
+// price, so it can be run again at other parameters, on the same noise.
 #pragma once
 
 #include <algorithm>

@@ -134,9 +134,8 @@ class Planning {
     const Model& model = model_on(side);
     std::optional<ResolutionFinding>& finding = findings_[{&model, method}];
     if (finding) return *finding;
-    cost +=
-        finding.emplace(find_resolution(model, method, problem.maturity, grid_of(), reach(), team))
-            .cost;
+    finding = find_resolution(model, method, problem.maturity, grid_of(), reach(), team);
+    cost += finding->cost;
     return *finding;
   }
 
@@ -157,7 +156,8 @@ class Planning {
     std::optional<Roughness>& found = roughness_[{&model, method}];
     if (found) return *found;
     const std::int64_t settled = required(side, method).settled_steps;
-    cost += found.emplace(measure_roughness(model, method, grid_of(), settled, reach(), team)).cost;
+    found = measure_roughness(model, method, grid_of(), settled, reach(), team);
+    cost += found->cost;
     return *found;
   }
 

@@ -1,10 +1,10 @@
 // From a problem and a plan to the simulation that samples it.
 #pragma once
 
-#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <numeric>
 #include <utility>
 #include <vector>
@@ -29,88 +29,62 @@ struct SampleRequest {
   bool also_fine = false;
 };
 
-class SpecBuilder {
- public:
-  SpecBuilder(const Problem& problem, const Plan& plan, const SampleRequest& request,
-              std::uint64_t seed)
-      : problem_(&problem), plan_(&plan), request_(&request) {
-    const Settings& settings = plan.settings;
-    spec_.outputs = request.outputs.size();
-    spec_.maturity = problem.maturity;
-    spec_.base_grid = plan.base_grid;
-    spec_.refinement = settings.refinement;
-    spec_.replicates = settings.replicates;
-    spec_.antithetic = settings.antithetic;
-    spec_.seed = seed;
-    spec_.pilot = request.purpose == Purpose::pilot;
-    spec_.twins_everywhere = request.purpose != Purpose::estimate ||
-                             (settings.control && twin_is_perfect(problem, settings.control->kind));
-    add_path(nullptr);
-  }
-
-  SimulationSpec build() && {
-    std::vector<std::vector<Term>> sums;
-    for (const Portfolio& portfolio : request_->portfolios) {
-      std::vector<Term>& terms = sums.emplace_back();
-      for (const Position& position : portfolio) terms.push_back(term_of(position));
-    }
-    for (const std::size_t output : request_->outputs) {
-      for (std::size_t i = 0; i < (request_->also_fine ? 2 : 1) * sums.size(); ++i) {
-        Quantity& quantity = spec_.quantities.emplace_back();
-        if (!problem_->known[output]) quantity.terms = sums[i % sums.size()];
-        quantity.output = output;
-        quantity.scale = problem_->discount;
-        quantity.fine_only = i >= sums.size();
-      }
-    }
-    return std::move(spec_);
-  }
-
- private:
-  void add_path(const ModelPtr& twin) {
-    const ModelPtr& model = twin ? twin : problem_->model;
-    // This is also the check that the scheme suits the model.
-    Stepper stepper = twin ? twin->stepper(plan_->method())
-                           : stepper_for(model, plan_->settings.scheme, problem_->maturity);
-    if (plan_->conditioning == Conditioning::factor_path)
-      stepper = factor_stepper(*model, *problem_->product);
-    // The antithetic path cancels the error of the plain coupling, which a rotation would disturb.
-    if (spec_.antithetic) stepper.weighted_noise.reset();
-    spec_.paths.emplace_back(model, std::move(stepper), plan_->conditioning);
-    added_.push_back({twin, {}});
-  }
-
-  Term term_of(const Position& position) {
-    std::size_t path = 0;
-    while (path < added_.size() && added_[path].twin != position.twin) ++path;
-    if (path == added_.size()) add_path(position.twin);
-    std::vector<ProductPtr>& products = added_[path].products;
-    const auto product = static_cast<std::size_t>(
-        std::find(products.begin(), products.end(), position.product) - products.begin());
-    if (product == products.size()) {
-      products.push_back(position.product);
-      PathSpec& observed = spec_.paths[path];
-      observed.add(evaluator_of(position.product, plan_->conditioning, *observed.model,
-                                problem_->maturity, request_->outputs));
-    }
-    return {path, product, position.quantity};
-  }
-
-  struct AddedPath {
-    ModelPtr twin;
-    std::vector<ProductPtr> products;
-  };
-
-  const Problem* problem_;
-  const Plan* plan_;
-  const SampleRequest* request_;
-  SimulationSpec spec_;
-  std::vector<AddedPath> added_;
-};
+// The paths of the plan's model, or of a twin, with no product on them yet.
+inline PathSpec paths_of(const ModelPtr& twin, const Problem& problem, const Plan& plan) {
+  const ModelPtr& model = twin ? twin : problem.model;
+  Stepper stepper = twin ? twin->stepper(plan.method())
+                         : stepper_for(model, plan.settings.scheme, problem.maturity);
+  // Given the volatility's path the asset is never stepped, so the scheme has only been checked.
+  // The jumps of a final value are then summed over exactly, but dates need their times.
+  if (plan.conditioning == Conditioning::factor_path)
+    stepper = model->conditional_stepper(problem.product->is_path_dependent());
+  // The antithetic path cancels the error of the plain coupling, which a rotation would disturb.
+  if (plan.settings.antithetic) stepper.weighted_noise.reset();
+  return {model, std::move(stepper), plan.conditioning};
+}
 
 inline SimulationSpec spec_for(const Problem& problem, const Plan& plan,
                                const SampleRequest& request, std::uint64_t seed) {
-  return SpecBuilder(problem, plan, request, seed).build();
+  const Settings& settings = plan.settings;
+  SimulationSpec spec;
+  spec.paths = {paths_of(nullptr, problem, plan)};
+  spec.outputs = request.outputs.size();
+  spec.maturity = problem.maturity;
+  spec.base_grid = plan.base_grid;
+  spec.refinement = settings.refinement;
+  spec.replicates = settings.replicates;
+  spec.antithetic = settings.antithetic;
+  spec.seed = seed;
+  spec.pilot = request.purpose == Purpose::pilot;
+  spec.twins_everywhere = request.purpose != Purpose::estimate ||
+                          (settings.control && twin_is_perfect(problem, settings.control->kind));
+
+  // Each twin is simulated once, and each product is observed once on it.
+  std::map<ModelPtr, std::size_t> paths = {{nullptr, 0}};
+  std::map<std::pair<ModelPtr, ProductPtr>, std::size_t> products;
+  std::vector<std::vector<Term>> sums;
+  for (const Portfolio& portfolio : request.portfolios) {
+    std::vector<Term>& terms = sums.emplace_back();
+    for (const auto& [product, twin, quantity] : portfolio) {
+      const auto [path, new_path] = paths.try_emplace(twin, spec.paths.size());
+      if (new_path) spec.paths.push_back(paths_of(twin, problem, plan));
+      PathSpec& observed = spec.paths[path->second];
+      const auto [place, new_product] =
+          products.try_emplace({twin, product}, observed.products.size());
+      if (new_product)
+        observed.add(evaluator_of(product, plan.conditioning,
+                                  {*observed.model, spec.maturity, request.outputs}));
+      terms.push_back({path->second, place->second, quantity});
+    }
+  }
+  for (const std::size_t output : request.outputs) {
+    for (std::size_t i = 0; i < (request.also_fine ? 2 : 1) * sums.size(); ++i) {
+      const bool fine_only = i >= sums.size();
+      spec.quantities.push_back({sums[i % sums.size()], output, problem.discount, fine_only});
+      if (problem.known[output]) spec.quantities.back().terms.clear();
+    }
+  }
+  return spec;
 }
 
 // What is left of the product after the plan's controls, at every output.

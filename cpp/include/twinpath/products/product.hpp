@@ -55,6 +55,14 @@ struct Valuation {
   double cost = 0;
 };
 
+// The model and the maturity that a product is asked about.
+struct Context {
+  const Model& model;
+  double maturity;
+  // The only outputs that a conditioned evaluator will be asked to pay.
+  std::vector<std::size_t> listed = {};
+};
+
 class Product;
 using ProductPtr = std::shared_ptr<const Product>;
 // For each output.
@@ -77,16 +85,12 @@ class Product : public PayoffEvaluator {
   const char* dates_name = "dates";
 
   // A simpler product that pays the same under this model, or null.
-  [[nodiscard]] virtual ProductPtr simplified(const Model& /*model*/, double /*maturity*/) const {
-    return nullptr;
-  }
+  [[nodiscard]] virtual ProductPtr simplified(const Context& /*on*/) const { return nullptr; }
   // The outputs that need no simulation.
-  [[nodiscard]] virtual KnownValues known_values(const Model& /*model*/,
-                                                 double /*maturity*/) const {
+  [[nodiscard]] virtual KnownValues known_values(const Context& /*on*/) const {
     return KnownValues(outputs.size());
   }
-  [[nodiscard]] virtual std::optional<Valuation> valuation(const Model& /*model*/,
-                                                           double /*maturity*/,
+  [[nodiscard]] virtual std::optional<Valuation> valuation(const Context& /*on*/,
                                                            Team& /*team*/) const {
     return {};
   }
@@ -95,19 +99,11 @@ class Product : public PayoffEvaluator {
   // exact price there itself. The second turns its jumps into ramps of this half-width.
   [[nodiscard]] virtual ProductPtr stand_in(const Model& /*twin*/) const { return nullptr; }
   [[nodiscard]] virtual ProductPtr smoothed(double /*half_width*/) const { return nullptr; }
-  [[nodiscard]] virtual std::optional<Parity> parity(const Model& /*model*/,
-                                                     double /*maturity*/) const {
-    return {};
-  }
+  [[nodiscard]] virtual std::optional<Parity> parity(const Context& /*on*/) const { return {}; }
 
-  // Its expectation given less of the path. Only the listed outputs will be asked for.
-  [[nodiscard]] virtual bool allows(Conditioning /*how*/, const Model& /*model*/,
-                                    double /*maturity*/) const {
-    return false;
-  }
-  [[nodiscard]] virtual EvaluatorPtr conditioned(Conditioning /*how*/, const Model& /*model*/,
-                                                 double /*maturity*/,
-                                                 const std::vector<std::size_t>& /*listed*/) const {
+  // Its expectation given less of the path, or null if it has no formula for that.
+  [[nodiscard]] virtual EvaluatorPtr conditioned(Conditioning /*how*/,
+                                                 const Context& /*on*/) const {
     return nullptr;
   }
 
@@ -132,11 +128,11 @@ class Product : public PayoffEvaluator {
 };
 
 // A value that the user gave is taken to be that of whatever single output is priced.
-inline std::optional<Valuation> valuation_of(const Product& product, const Model& model,
-                                             double maturity, Team& team) {
-  if (model.given_value && product.outputs.size() == 1)
-    return Valuation{[value = *model.given_value](std::size_t /*output*/) { return value; }};
-  return product.valuation(model, maturity, team);
+inline std::optional<Valuation> valuation_of(const Product& product, const Context& on,
+                                             Team& team) {
+  if (on.model.given_value && product.outputs.size() == 1)
+    return Valuation{[value = *on.model.given_value](std::size_t /*output*/) { return value; }};
+  return product.valuation(on, team);
 }
 
 inline std::vector<double> evaluate(const Valuation& valuation, std::size_t outputs, Team& team) {

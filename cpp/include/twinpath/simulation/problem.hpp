@@ -29,11 +29,12 @@ struct Problem {
       refuse(product->dates_name, " must be in [0, maturity = ", maturity, "], got ",
              product->dates.back());
     }
-    if (const ProductPtr simpler = product->simplified(*model, maturity)) product = simpler;
-    known = product->known_values(*model, maturity);
+    if (const ProductPtr simpler = product->simplified(context())) product = simpler;
+    known = product->known_values(context());
     if (maturity == 0) pay_at_once();
   }
 
+  [[nodiscard]] Context context() const { return {*model, maturity}; }
   [[nodiscard]] std::size_t outputs() const { return known.size(); }
   [[nodiscard]] bool fully_known() const {
     return std::all_of(known.begin(), known.end(),

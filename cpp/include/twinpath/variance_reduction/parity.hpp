@@ -11,7 +11,7 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 inline std::optional<Control> parity_control(const Problem& problem) {
-  const auto parity = problem.product->parity(*problem.model, problem.maturity);
+  const auto parity = problem.product->parity(problem.context());
   if (!parity) return std::nullopt;
   Control control;
   control.positions = less({{problem.product}}, {{parity->other}}, 1);

@@ -29,8 +29,8 @@ inline Control twin_control(const Problem& problem, const ProductPtr& sampled, T
   control.positions = {{ramp ? ramp : sharp, twin}};
   // A value that the user gave is not that of the ramp.
   control.mean = [twin, sharp, ramp, maturity = problem.maturity](Team& team) {
-    return ramp ? ramp->valuation(*twin, maturity, team)
-                : valuation_of(*sharp, *twin, maturity, team);
+    const Context on{*twin, maturity};
+    return ramp ? ramp->valuation(on, team) : valuation_of(*sharp, on, team);
   };
   control.refusal = twin->needs_probing() ? "Twin() needs the twin's exact expectation, and none "
                                             "is known for this model and payoff. "

@@ -79,6 +79,7 @@ class AssetModel final : public Model {
   [[nodiscard]] std::optional<LognormalLaw> lognormal_law() const override {
     if (model_.vol_of_vol != 0 || model_.beta != 1 || jumps.occur()) return std::nullopt;
     LognormalLaw law;
+    law.asset = forward_of(model_);
     law.variance = [model = model_](double t) { return model.integrated_variance(t); };
     if (model_.has_constant_variance()) law.sigma = std::sqrt(model_.v0);
     return law;

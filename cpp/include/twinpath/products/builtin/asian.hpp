@@ -8,7 +8,6 @@
 #include <memory>
 #include <optional>
 #include <utility>
-#include <vector>
 
 #include "twinpath/analytic/black.hpp"
 #include "twinpath/analytic/decay.hpp"
@@ -63,48 +62,45 @@ class AsianProduct final : public Product {
     terms_.pay_on(dates.empty() ? *readings.monitored : *readings.state, output, paid);
   }
 
-  [[nodiscard]] KnownValues known_values(const Model& model, double maturity) const override {
-    if (dates.empty() || dates.back() > date_tolerance * maturity)
-      return terms_.known_values(model, mean(model, maturity));
+  [[nodiscard]] KnownValues known_values(const Context& on) const override {
+    if (dates.empty() || dates.back() > date_tolerance * on.maturity)
+      return terms_.known_values(on.model, mean(on));
     KnownValues fixed;
     for (const double strike : terms_.strikes)
-      fixed.emplace_back(intrinsic(terms_.type, model.spot(), strike));
+      fixed.emplace_back(intrinsic(terms_.type, on.model.spot(), strike));
     return fixed;
   }
 
-  [[nodiscard]] std::optional<Valuation> valuation(const Model& model, double maturity,
+  [[nodiscard]] std::optional<Valuation> valuation(const Context& on,
                                                    Team& /*team*/) const override {
-    const auto law = model.lognormal_law();
-    if (!logarithm_ || !law || !model.forward) return std::nullopt;
-    const LogMoments log = log_moments(law->variance, maturity);
-    const double forward = model.forward->start * std::exp((model.forward->growth * log.time) +
-                                                           (0.5 * (log.variance - log.clock)));
-    return terms_.valuation({[=, type = terms_.type, shift = model.forward->shift](double strike) {
+    const auto law = on.model.lognormal_law();
+    if (!logarithm_ || !law) return std::nullopt;
+    const LogMoments log = log_moments(law->variance, on.maturity);
+    const double forward = law->asset.start * std::exp((law->asset.growth * log.time) +
+                                                       (0.5 * (log.variance - log.clock)));
+    return terms_.valuation({[=, type = terms_.type, shift = law->asset.shift](double strike) {
       return black(type, forward, strike + shift, log.variance);
     }});
   }
 
   [[nodiscard]] ProductPtr stand_in(const Model& twin) const override {
-    if (!twin.lognormal_law() || !twin.forward) return nullptr;
-    return std::make_shared<AsianProduct>(terms_, fixings(), Coordinate(*twin.forward, 0));
+    const auto law = twin.lognormal_law();
+    if (!law) return nullptr;
+    return std::make_shared<AsianProduct>(terms_, fixings(), Coordinate(law->asset, 0));
   }
 
-  [[nodiscard]] std::optional<Parity> parity(const Model& model, double maturity) const override {
-    const auto forward = mean(model, maturity);
+  [[nodiscard]] std::optional<Parity> parity(const Context& on) const override {
+    const auto forward = mean(on);
     if (!forward) return std::nullopt;
     return Parity{std::make_shared<AsianProduct>(terms_.other_side(), fixings()),
                   terms_.parity_gap(*forward)};
   }
 
-  [[nodiscard]] bool allows(Conditioning how, const Model& model,
-                            double /*maturity*/) const override {
-    return how == Conditioning::factor_path && model.has_conditional_law() && !dates.empty();
-  }
-  [[nodiscard]] EvaluatorPtr conditioned(
-      Conditioning /*how*/, const Model& model, double /*maturity*/,
-      const std::vector<std::size_t>& /*listed*/) const override {
+  [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {
+    if (how != Conditioning::factor_path || !on.model.has_conditional_law() || dates.empty())
+      return nullptr;
     return std::make_shared<ConditionalAverage>(terms_, dates, logarithm_.has_value(),
-                                                model.forward.value_or(Forward{}));
+                                                on.model.forward.value_or(Forward{}));
   }
 
  private:
@@ -116,10 +112,10 @@ class AsianProduct final : public Product {
 
   [[nodiscard]] Dates fixings() const { return dates.empty() ? Dates() : Dates(dates); }
 
-  [[nodiscard]] std::optional<double> mean(const Model& model, double maturity) const {
-    const auto& forward = model.forward;
+  [[nodiscard]] std::optional<double> mean(const Context& on) const {
+    const auto& forward = on.model.forward;
     if (!forward || logarithm_) return std::nullopt;
-    if (dates.empty()) return forward->mean(mean_decay(-forward->growth * maturity));
+    if (dates.empty()) return forward->mean(mean_decay(-forward->growth * on.maturity));
     double sum = 0;
     for (const double date : dates) sum += std::exp(forward->growth * date);
     return forward->mean(sum / static_cast<double>(dates.size()));

@@ -9,7 +9,6 @@
 #include <type_traits>
 #include <utility>
 #include <variant>
-#include <vector>
 
 #include "twinpath/analytic/barrier.hpp"
 #include "twinpath/products/builtin/barrier_hedge.hpp"
@@ -57,15 +56,15 @@ class BarrierProduct final : public Product {
     });
   }
 
-  [[nodiscard]] ProductPtr simplified(const Model& model, double maturity) const override {
-    if (certain_crossing(model, maturity) != knock_.in) return nullptr;
+  [[nodiscard]] ProductPtr simplified(const Context& on) const override {
+    if (certain_crossing(on) != knock_.in) return nullptr;
     return std::make_shared<VanillaProduct>(option_);
   }
 
-  [[nodiscard]] KnownValues known_values(const Model& model, double maturity) const override {
-    const bool cancelled = certain_crossing(model, maturity) == !knock_.in;
+  [[nodiscard]] KnownValues known_values(const Context& on) const override {
+    const bool cancelled = certain_crossing(on) == !knock_.in;
     const bool above = pays_above(option_.type);
-    KnownValues known = above ? KnownValues(outputs.size()) : option_.known_values(model, {});
+    KnownValues known = above ? KnownValues(outputs.size()) : option_.known_values(on.model, {});
     for (std::size_t i = 0; i < known.size(); ++i) {
       const bool pays_only_beyond = knock_.up == above && knock_.is_crossed_at(option_.strikes[i]);
       if (cancelled || (!knock_.in && pays_only_beyond)) known[i] = 0;
@@ -73,12 +72,12 @@ class BarrierProduct final : public Product {
     return known;
   }
 
-  [[nodiscard]] std::optional<Valuation> valuation(const Model& model, double maturity,
+  [[nodiscard]] std::optional<Valuation> valuation(const Context& on,
                                                    Team& /*team*/) const override {
-    const auto law = model.lognormal_law();
-    if (!law || !law->sigma || !model.forward) return std::nullopt;
-    const auto formula = [maturity, type = option_.part(), knock = knock_, asset = *model.forward,
-                          sigma = *law->sigma](double strike) {
+    const auto law = on.model.lognormal_law();
+    if (!law || !law->sigma) return std::nullopt;
+    const auto formula = [maturity = on.maturity, type = option_.part(), knock = knock_,
+                          asset = law->asset, sigma = *law->sigma](double strike) {
       return black_barrier(type, asset.start, strike + asset.shift, knock.level + asset.shift,
                            knock.up, knock.in, asset.growth, sigma, maturity);
     };
@@ -92,28 +91,25 @@ class BarrierProduct final : public Product {
     return std::make_shared<BarrierProduct>(option_.with_smoothing(half_width), knock_, quantity_);
   }
 
-  [[nodiscard]] std::optional<Parity> parity(const Model& model, double maturity) const override {
-    const auto plain = model.option_formula(option_.type, maturity);
+  [[nodiscard]] std::optional<Parity> parity(const Context& on) const override {
+    const auto plain = on.model.option_formula(option_.type, on.maturity);
     if (!plain) return std::nullopt;
     Knock other = knock_;
     other.in = !knock_.in;
     return Parity{std::make_shared<BarrierProduct>(option_, other, -1), option_.valuation(*plain)};
   }
 
-  [[nodiscard]] bool allows(Conditioning how, const Model& model, double maturity) const override {
-    return how == Conditioning::hedge && BarrierHedge::applies(knock_, model, maturity);
-  }
-  [[nodiscard]] EvaluatorPtr conditioned(Conditioning /*how*/, const Model& model, double maturity,
-                                         const std::vector<std::size_t>& listed) const override {
-    return std::make_shared<BarrierHedge>(option_, knock_, model, maturity, listed);
+  [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {
+    if (how != Conditioning::hedge || !BarrierHedge::applies(knock_, on)) return nullptr;
+    return std::make_shared<BarrierHedge>(option_, knock_, on);
   }
 
  private:
   // Whether the level is crossed, where that is the same on every path.
-  [[nodiscard]] std::optional<bool> certain_crossing(const Model& model, double maturity) const {
-    if (knock_.is_crossed_at(model.spot())) return true;
-    bool unreachable = maturity == 0;
-    if (const auto& forward = model.forward; forward && !knock_.up) {
+  [[nodiscard]] std::optional<bool> certain_crossing(const Context& on) const {
+    if (knock_.is_crossed_at(on.model.spot())) return true;
+    bool unreachable = on.maturity == 0;
+    if (const auto& forward = on.model.forward; forward && !knock_.up) {
       const double level = knock_.level + forward->shift;
       unreachable = unreachable || level < 0 || (level == 0 && !forward->can_reach_zero);
     }

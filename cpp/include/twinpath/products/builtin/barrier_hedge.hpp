@@ -41,17 +41,17 @@ struct Knock {
 class BarrierHedge final : public PayoffEvaluator {
  public:
   // Elsewhere the hedge's drift comes in spikes that a grid can miss, or does not give the price.
-  static bool applies(const Knock& knock, const Model& model, double maturity) {
+  static bool applies(const Knock& knock, const Context& on) {
     // The reflected term is weighted by exp(drift / variance), which must stay moderate.
     constexpr double most_drift_in_deviations = 2;
     constexpr double least_deviation = 1e-6;
     // A knock-out at more than this share of the spot removes the paths that would go on to zero.
     constexpr double lowest_shielding_level = 0.2;
-    const auto volatility = model.variance_dynamics(maturity);
-    const auto& asset = model.forward;
+    const auto volatility = on.model.variance_dynamics(on.maturity);
+    const auto& asset = on.model.forward;
     if (!volatility || !asset || !asset->is_martingale || volatility->variance_vanishes)
       return false;
-    const double drift = std::abs(asset->growth) * maturity;
+    const double drift = std::abs(asset->growth) * on.maturity;
     const bool noisy = std::sqrt(volatility->total_variance) >
                        std::max(drift / most_drift_in_deviations, least_deviation);
     const double level = (knock.level + asset->shift) / asset->start;
@@ -59,28 +59,27 @@ class BarrierHedge final : public PayoffEvaluator {
     return noisy && (!volatility->asset_vanishes || shielded) && level > 0;
   }
 
-  BarrierHedge(const OptionTerms& terms, const Knock& knock, const Model& model, double maturity,
-               const std::vector<std::size_t>& listed)
-      : asset_(model.forward.value_or(Forward{})),
-        volatility_(model.variance_dynamics(maturity).value_or(VarianceDynamics{})),
-        maturity_(maturity),
+  BarrierHedge(const OptionTerms& terms, const Knock& knock, const Context& on)
+      : asset_(on.model.forward.value_or(Forward{})),
+        volatility_(on.model.variance_dynamics(on.maturity).value_or(VarianceDynamics{})),
+        maturity_(on.maturity),
         side_(knock.up ? -1 : 1),
         barrier_(std::log((knock.level + asset_.shift) / asset_.start)),
-        tilt_((asset_.growth * maturity / volatility_.total_variance) - 0.5),
+        tilt_((asset_.growth * on.maturity / volatility_.total_variance) - 0.5),
         knock_in_(knock.in),
         places_(terms.strikes.size()) {
     monitors = {knock.survival()};
-    state_rows = 2 * listed.size();
+    state_rows = 2 * on.listed.size();
     // Its formula is about as dear as a twin's step.
     work_per_output = 1;
-    const Point start = point_at(0.0, volatility_.v0, horizon(maturity));
-    for (const std::size_t output : listed) {
+    const Point start = point_at(0.0, volatility_.v0, horizon(on.maturity));
+    for (const std::size_t output : on.listed) {
       places_[output] = options_.size();
       const double strike = terms.strikes[output] + asset_.shift;
       Option& option = options_.emplace_back(option_at(terms.type, strike));
       const Pack out = value(option, start.y, start).level -
                        (start.image * value(option, start.mirror, start).level);
-      const double plain = black(terms.type, asset_.start * std::exp(asset_.growth * maturity),
+      const double plain = black(terms.type, asset_.start * std::exp(asset_.growth * on.maturity),
                                  strike, volatility_.total_variance);
       option.first_value = knock_in_ ? plain - lanes_of(out)[0] : lanes_of(out)[0];
       option.first_drift = lanes_of(drift(option, start, 1.0))[0];

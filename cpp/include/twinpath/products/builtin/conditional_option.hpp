@@ -85,13 +85,13 @@ class BlackMixture {
 // An option on the final asset, given the volatility's path or all but the last step.
 class ConditionalOption final : public PayoffEvaluator {
  public:
-  ConditionalOption(OptionTerms terms, Conditioning how, const Model& model, double maturity)
+  ConditionalOption(OptionTerms terms, Conditioning how, const Context& on)
       : terms_(std::move(terms)) {
     state_rows = 2;
     if (how != Conditioning::factor_path) return;
-    const Jumps& jumps = model.jumps;
-    lognormal_.emplace(model.forward.value_or(Forward{}).shift,
-                       JumpLaw{jumps.intensity * maturity, jumps.mean, jumps.deviation});
+    const Jumps& jumps = on.model.jumps;
+    lognormal_.emplace(on.model.forward.value_or(Forward{}).shift,
+                       JumpLaw{jumps.intensity * on.maturity, jumps.mean, jumps.deviation});
   }
 
   void on_maturity(ObservedBlock& paths, Row* state) const override {

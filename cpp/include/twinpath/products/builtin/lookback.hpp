@@ -38,12 +38,12 @@ class FloatingLookback final : public Product {
     assign(paid, [&](At at) { return at_least(sign * (asset[at] - extreme[at]), 0.0); });
   }
 
-  [[nodiscard]] std::optional<Valuation> valuation(const Model& model, double maturity,
+  [[nodiscard]] std::optional<Valuation> valuation(const Context& on,
                                                    Team& /*team*/) const override {
-    const auto law = model.lognormal_law();
-    if (!law || !law->sigma || !model.forward) return std::nullopt;
+    const auto law = on.model.lognormal_law();
+    if (!law || !law->sigma) return std::nullopt;
     const double value =
-        black_lookback(call_, model.forward->start, model.forward->growth, *law->sigma, maturity);
+        black_lookback(call_, law->asset.start, law->asset.growth, *law->sigma, on.maturity);
     return Valuation{[value](std::size_t /*output*/) { return value; }};
   }
 

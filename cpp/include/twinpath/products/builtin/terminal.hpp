@@ -40,9 +40,8 @@ class TerminalProduct final : public Product {
     function_({}, readings.state, &paid, scratch);
   }
 
-  [[nodiscard]] std::optional<Valuation> valuation(const Model& model, double maturity,
-                                                   Team& team) const override {
-    const auto law = model.final_state_law(maturity, team);
+  [[nodiscard]] std::optional<Valuation> valuation(const Context& on, Team& team) const override {
+    const auto law = on.model.final_state_law(on.maturity, team);
     if (!law) return std::nullopt;
     const auto at = [function = function_, dimension = state_rows,
                      mean_of = law->mean](std::size_t /*output*/) {

@@ -6,7 +6,6 @@
 #include <memory>
 #include <optional>
 #include <utility>
-#include <vector>
 
 #include "twinpath/products/builtin/conditional_option.hpp"
 
@@ -45,16 +44,15 @@ class VanillaProduct final : public Product {
     terms_.pay_on(*readings.state, output, paid);
   }
 
-  [[nodiscard]] KnownValues known_values(const Model& model, double maturity) const override {
-    return terms_.known_values(model, mean(model, maturity));
+  [[nodiscard]] KnownValues known_values(const Context& on) const override {
+    return terms_.known_values(on.model, mean(on));
   }
 
-  [[nodiscard]] std::optional<Valuation> valuation(const Model& model, double maturity,
-                                                   Team& team) const override {
+  [[nodiscard]] std::optional<Valuation> valuation(const Context& on, Team& team) const override {
     const OptionType type = terms_.part();
-    if (const auto formula = model.option_formula(type, maturity))
+    if (const auto formula = on.model.option_formula(type, on.maturity))
       return terms_.valuation(*formula);
-    const auto law = model.final_state_law(maturity, team);
+    const auto law = on.model.final_state_law(on.maturity, team);
     if (!law) return std::nullopt;
     const auto at = [type, mean_of = law->mean](double strike) {
       return mean_of([&](const double* x) { return intrinsic(type, *x, strike); });
@@ -67,28 +65,23 @@ class VanillaProduct final : public Product {
     return std::make_shared<VanillaProduct>(terms_.with_smoothing(half_width));
   }
 
-  [[nodiscard]] std::optional<Parity> parity(const Model& model, double maturity) const override {
-    const auto forward = mean(model, maturity);
+  [[nodiscard]] std::optional<Parity> parity(const Context& on) const override {
+    const auto forward = mean(on);
     if (!forward || is_digital(terms_.type)) return std::nullopt;
     return Parity{std::make_shared<VanillaProduct>(terms_.other_side()),
                   terms_.parity_gap(*forward)};
   }
 
-  [[nodiscard]] bool allows(Conditioning how, const Model& model,
-                            double /*maturity*/) const override {
-    return how == Conditioning::last_step ||
-           (how == Conditioning::factor_path && model.has_conditional_law());
-  }
-  [[nodiscard]] EvaluatorPtr conditioned(
-      Conditioning how, const Model& model, double maturity,
-      const std::vector<std::size_t>& /*listed*/) const override {
-    return std::make_shared<ConditionalOption>(terms_, how, model, maturity);
+  [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {
+    const bool lognormal = how == Conditioning::factor_path && on.model.has_conditional_law();
+    if (!lognormal && how != Conditioning::last_step) return nullptr;
+    return std::make_shared<ConditionalOption>(terms_, how, on);
   }
 
  private:
-  static std::optional<double> mean(const Model& model, double maturity) {
-    return model.forward ? model.forward->mean(std::exp(model.forward->growth * maturity))
-                         : std::nullopt;
+  static std::optional<double> mean(const Context& on) {
+    const auto& forward = on.model.forward;
+    return forward ? forward->mean(std::exp(forward->growth * on.maturity)) : std::nullopt;
   }
 
   OptionTerms terms_;
