@@ -239,7 +239,7 @@ def test_a_malformed_program_is_refused(nodes, outputs):
         )
 
     def use():
-        return tp.Terminal([tp.Formula(nodes, outputs)])._encoded(1)
+        return tp.Terminal([tp.Formula(nodes, outputs)])._encoded(tp.BlackScholes(spot=1, sigma=1))
 
     if (
         len(outputs) == 1

@@ -47,6 +47,8 @@ def _refuse_lookalikes(name: str, value: object) -> None:
 
 def real(name: str, value: object) -> float:
     """Return a finite float."""
+    if type(value) is float and math.isfinite(value):
+        return value
     _refuse_lookalikes(name, value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()

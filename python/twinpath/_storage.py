@@ -100,9 +100,11 @@ def _our_class(kind: type[Stored]) -> type[Stored]:
 
 def encode(value: Any) -> Any:
     """Return nested dictionaries, lists and numbers. A user's subclass counts as our class."""
+    if type(value) is float:
+        return value
     if isinstance(value, Stored):
         kind = _our_class(type(value))
-        names = [field.name for field in dataclasses.fields(kind)]
+        names = kind.__dataclass_fields__
         return {"type": kind.__name__, **{name: encode(getattr(value, name)) for name in names}}
     if isinstance(value, np.ndarray):
         return value.tolist()

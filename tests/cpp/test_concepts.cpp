@@ -219,7 +219,7 @@ void two_controls_are_weighted_together() {
   for (const Moments& trial : sample(trial_portfolios({{problem.product}}, controls)))
     variances.push_back(trial.variance());
   const auto variance = [&](const std::vector<double>& weights) {
-    return variance_at(weights, variances.data());
+    return variance_at(2, [&](std::size_t i) { return weights[i]; }, variances.data());
   };
   const std::vector<double> weights = cheapest_weights(2, variance);
   for (std::size_t i = 0; i < 2; ++i) controls[i].weight = weights[i];

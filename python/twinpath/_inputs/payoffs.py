@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from twinpath import _core
 from twinpath._arguments import choice, instance, real, real_array, real_list
+from twinpath._inputs.models import Model
 from twinpath._storage import Stored, encode
 from twinpath._tracing import trace_payoff
 from twinpath._tracing.formula import Formula
@@ -34,7 +35,7 @@ class Payoff(Stored, abstract=True):
     def _shape(self) -> tuple[int, ...]:
         return ()
 
-    def _encoded(self, dimension: int) -> Any:
+    def _encoded(self, model: Model) -> Any:
         return encode(self)
 
 
@@ -144,8 +145,9 @@ class Terminal(Payoff):
             _core.check_payoff(encode(instance("f", formula, Formula, "a function")))
         self._set("f", formulas)
 
-    def _encoded(self, dimension: int) -> Any:
+    def _encoded(self, model: Model) -> Any:
         assert isinstance(self.f, tuple)
+        dimension = model.dimension
         for formula in self.f:
             read = [node[1] for node in formula.nodes if node[0] == "input"]
             if formula.inputs in (None, dimension) and max(read, default=0) < dimension:

@@ -22,7 +22,7 @@ def question_of(model: Model, payoff: Payoff, maturity: float) -> dict[str, Any]
     """Return a pricing problem as the core reads it."""
     question = {"model": encoded_model(model), "maturity": real("maturity", maturity)}
     instance("payoff", payoff, Payoff, "a payoff such as Call(100) or Terminal(f)")
-    return {**question, "payoff": payoff._encoded(model.dimension)}
+    return {**question, "payoff": payoff._encoded(model)}
 
 
 @contextmanager

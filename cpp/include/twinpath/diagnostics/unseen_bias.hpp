@@ -135,9 +135,10 @@ class UnseenBias {
   }
 
   // A widened path may leave the payoff's domain, where no sample goes.
-  static Row finite_sizes(Row row) {
-    assign(row, [&](At at) { return abs(finite_part(row[at])); });
-    return row;
+  static Row finite_sizes(const Row& row) {
+    Row sizes;
+    assign(sizes, [&](At at) { return abs(finite_part(row[at])); });
+    return sizes;
   }
 
   const StressedPaths* paths_;

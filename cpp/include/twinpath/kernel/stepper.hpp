@@ -43,6 +43,8 @@ struct Stepper {
   Kernel jump;
   // The state in the model's units, and its first component alone.
   Kernel natural, asset;
+  // Whether `natural` would only copy the first rows of the state.
+  bool state_is_natural = false;
   // How many paths one step moves, for counting cost.
   int paths = 1;
   // Whether the asset has its exact law on any grid.
@@ -96,6 +98,7 @@ inline Stepper stepper_in_natural_units(const std::vector<double>& initial, Kern
   stepper.step = std::move(step);
   stepper.natural = copy_kernel(initial.size());
   stepper.asset = copy_kernel(1);
+  stepper.state_is_natural = true;
   return stepper;
 }
 
@@ -120,7 +123,7 @@ class PathBlock {
   void asset(Row& out) { stepper_->asset({}, state_.data(), &out, scratch_); }
 
   void mark_failures(Row& failed_lanes) const {
-    for (const Row& row : state_) mark_not_finite(row, failed_lanes);
+    mark_not_finite(state_.data(), state_.size(), failed_lanes);
   }
 
   [[nodiscard]] const Rows& state() const { return state_; }

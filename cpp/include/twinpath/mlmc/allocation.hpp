@@ -44,9 +44,8 @@ inline std::vector<double> cheapest_counts(const std::vector<double>& variances,
     shares[l] = std::pow(variances[l] / budget / spent, 1 / (exponent + 1));
     total += shares[l] * spent;
   }
-  for (std::size_t l = 0; l < shares.size(); ++l) {
-    shares[l] *= counts[l] * std::pow(total, 1 / exponent);
-  }
+  const double scale = std::pow(total, 1 / exponent);
+  for (std::size_t l = 0; l < shares.size(); ++l) shares[l] *= counts[l] * scale;
   return shares;
 }
 

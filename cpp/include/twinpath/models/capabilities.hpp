@@ -64,7 +64,7 @@ struct VarianceDynamics {
 // Under a conditional stepper the first is log(forward / start), and the second is that of the
 // asset's logarithm.
 struct ConditionalRows {
-  static constexpr std::size_t mean = 0, variance = 1;
+  static constexpr std::size_t mean = 0, variance = 2, count = 3;
 };
 
 // Box and Cox's transform of (asset + shift) / start, or by default the asset itself.

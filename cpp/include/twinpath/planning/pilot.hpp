@@ -47,6 +47,7 @@ class Pilot {
     trials_ = portfolios_ / candidates.size();
     spec_ = spec_for(run.problem, plan, request, run.seed);
     work_ = spec_.main().work(run.problem.outputs());
+    for (const PathSpec& path : spec_.paths) unbiased_.push_back(path.is_unbiased());
 
     levels = std::min(levels, plan.base_grid.possible_levels(spec_.refinement));
     const auto samples = [effort](double each) { return effort * opening_samples(each); };
@@ -73,16 +74,18 @@ class Pilot {
     constexpr double variance_share = 0.75;
     const int end = levels() + (bias_per_mean ? choice.base : 0);
     const double exponent = variance_exponent(spec_.replicates);
+    const auto count = static_cast<std::size_t>(end - choice.base);
+    std::vector<double> variances(count);
+    std::vector<double> seen(count);
+    std::vector<double> costs(count);
     double dearest = 0;
     for (std::size_t output = 0; output < tolerances_.size(); ++output) {
-      std::vector<double> variances;
-      std::vector<double> seen;
-      std::vector<double> costs;
-      for (int level = choice.base; level < end; ++level) {
-        variances.push_back(level < levels() ? variance(output, level, choice)
-                                             : extrapolated(output, level, choice));
-        seen.push_back(samples_[static_cast<std::size_t>(std::min(level, levels() - 1))]);
-        costs.push_back(cost(level, choice));
+      for (std::size_t i = 0; i < count; ++i) {
+        const int level = choice.base + static_cast<int>(i);
+        variances[i] = level < levels() ? variance(output, level, choice)
+                                        : extrapolated(output, level, choice);
+        seen[i] = samples_[static_cast<std::size_t>(std::min(level, levels() - 1))];
+        costs[i] = cost(level, choice);
       }
       const double tolerance = tolerances_[output];
       auto counts =
@@ -100,9 +103,11 @@ class Pilot {
   }
 
   [[nodiscard]] Choice with_best_weights(Choice choice) const {
-    choice.weights = cheapest_weights(controls_, [&](const std::vector<double>& weights) {
-      return forecast({choice.candidate, choice.base, weights});
-    });
+    const auto cost_at = [&](const std::vector<double>& weights) {
+      choice.weights = weights;
+      return forecast(choice);
+    };
+    choice.weights = cheapest_weights(controls_, cost_at);
     return choice;
   }
 
@@ -113,20 +118,20 @@ class Pilot {
     return (((2 * output) + (fine_only ? 1 : 0)) * portfolios_) + (candidate * trials_);
   }
 
-  // An unbiased twin runs on the base level alone. Its corrections have no variance to lose.
+  // An unbiased twin runs on the base level alone.
   [[nodiscard]] bool runs_twin(std::size_t path, int level, const Choice& choice) const {
-    return !choice.weights.empty() && (level == choice.base || !spec_.paths[path].is_unbiased());
+    return !choice.weights.empty() && (level == choice.base || !unbiased_[path]);
   }
 
   [[nodiscard]] double variance(std::size_t output, int level, const Choice& choice) const {
     const std::size_t first = first_trial(output, choice.candidate, level == choice.base);
-    std::vector<double> weights = choice.weights;
-    for (std::size_t i = 0; i < weights.size(); ++i) {
+    const auto weight = [&](std::size_t control) {
       // The control's own terms are the last in the trial that subtracts it.
-      const std::size_t path = spec_.quantities[first + 1 + (2 * i)].terms.back().path;
-      if (path > 0 && !runs_twin(path, level, choice)) weights[i] = 0;
-    }
-    return variance_at(weights, &variances_[static_cast<std::size_t>(level)][first]);
+      const std::size_t path = spec_.quantities[first + 1 + (2 * control)].terms.back().path;
+      return path == 0 || runs_twin(path, level, choice) ? choice.weights[control] : 0;
+    };
+    return variance_at(choice.weights.size(), weight,
+                       &variances_[static_cast<std::size_t>(level)][first]);
   }
 
   // For a level beyond the pilot's last.
@@ -156,6 +161,7 @@ class Pilot {
   std::size_t controls_, trials_ = 0, portfolios_ = 0;
   // A step of the model's own path, with all the problem's outputs, in time steps.
   double work_ = 0;
+  std::vector<bool> unbiased_;
   // By level: the count, and the variance of each quantity's mean.
   std::vector<double> samples_;
   std::vector<std::vector<double>> variances_;

@@ -1,10 +1,10 @@
 // The half of a product that paths run: what it observes, and what it then pays.
 #pragma once
 
-#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <memory>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -18,7 +18,7 @@ inline namespace TWINPATH_ABI {
 class ObservedBlock {
  public:
   ObservedBlock(const Stepper& stepper, std::size_t dimension)
-      : path_(stepper), state_(std::max<std::size_t>(dimension, 2)) {}
+      : path_(stepper), dimension_(dimension), is_natural_(stepper.state_is_natural) {}
   ObservedBlock(ObservedBlock&&) = default;
   virtual ~ObservedBlock() = default;
 
@@ -26,9 +26,11 @@ class ObservedBlock {
     if (!std::exchange(has_asset_, true)) path_.asset(asset_);
     return asset_;
   }
-  // In the model's own units.
+  // In the model's own units. Further rows may follow its components.
   const Rows& state() {
-    if (!std::exchange(has_state_, true)) path_.natural(state_.data());
+    if (has_state_) return state_;
+    if (is_natural_) return path_.state();
+    path_.natural(overwrite_state(dimension_).data());
     return state_;
   }
   // From time 0 until now, for one of the product's own monitors.
@@ -42,8 +44,9 @@ class ObservedBlock {
     has_asset_ = has_state_ = false;
     return path_;
   }
-  Rows& overwrite_state() {
+  Rows& overwrite_state(std::size_t rows) {
     has_state_ = true;
+    if (state_.size() < rows) state_.resize(rows);
     return state_;
   }
 
@@ -51,28 +54,26 @@ class ObservedBlock {
   Row asset_{};
   PathBlock path_;
   Rows state_;
-  bool has_asset_ = false, has_state_ = false;
+  std::size_t dimension_;
+  bool is_natural_, has_asset_ = false, has_state_ = false;
 };
 
 // One of a product's dates, as the paths reach it.
-class Date {
- public:
-  Date(std::size_t position, const Row& noise, Row& account, double log_accrual)
-      : index(position), normal(noise), account_(&account), log_accrual_(log_accrual) {}
-
-  // A cash flow on this date, which counts toward every output.
-  void pay(const Row& amount) const {
-    const double accrual = std::exp(log_accrual_);
-    assign(*account_, [&](At at) { return (*account_)[at] + (accrual * amount[at]); });
-  }
-
+struct Date {
   std::size_t index;
   // Where only the volatility is stepped, the asset's own noise since the last date, standardised.
   const Row& normal;
+  // The cash flows so far with interest to maturity, and the logarithm of that interest from now.
+  std::optional<Row>& account;
+  double log_accrual;
 
- private:
-  Row* account_;
-  double log_accrual_;
+  // A cash flow on this date, which counts toward every output.
+  void pay(const Row& amount) const {
+    Row& sum = account ? *account : account.emplace();
+    assign(sum, [&, accrual = std::exp(log_accrual)](At at) {
+      return sum[at] + (accrual * amount[at]);
+    });
+  }
 };
 
 // All that a payment at maturity may depend on.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <optional>
 #include <vector>
 
 #include "twinpath/kernel/grid.hpp"
@@ -10,18 +11,17 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Its rows are the product's state, then its monitors' final values, and then, if it has dates, the
-// cash flows on them with interest to maturity.
+// Its rows are the product's state, then its monitors' final values, and then, if it paid
+// any on its dates, those cash flows with interest to maturity.
 class Ledger {
  public:
   Ledger(const PayoffEvaluator& product, double rate, double maturity)
-      : rows(product.state_rows + product.monitors.size() + (product.dates.empty() ? 0 : 1)),
-        product_(&product),
-        rate_(rate),
-        maturity_(maturity) {}
+      : product_(&product), rate_(rate), maturity_(maturity) {}
 
   void start() {
+    rows.resize(product_->state_rows);
     for (Row& row : rows) row.fill(0);
+    account_.reset();
     next_date_ = 0;
     product_->on_start(rows.data());
   }
@@ -31,15 +31,15 @@ class Ledger {
     const std::vector<double>& dates = product_->dates;
     for (; next_date_ < dates.size() && dates[next_date_] <= time + (date_tolerance * maturity_);
          ++next_date_) {
-      const Date date(next_date_, normal, rows.back(), rate_ * (maturity_ - dates[next_date_]));
+      const Date date{next_date_, normal, account_, rate_ * (maturity_ - dates[next_date_])};
       product_->on_date(date, paths, rows.data());
     }
   }
 
   void finish(ObservedBlock& paths) {
     product_->on_maturity(paths, rows.data());
-    for (std::size_t i = 0; i < product_->monitors.size(); ++i)
-      rows[product_->state_rows + i] = paths.monitored(product_->monitors[i]);
+    for (const Monitor& monitor : product_->monitors) rows.push_back(paths.monitored(monitor));
+    if (account_) rows.push_back(*account_);
   }
 
   [[nodiscard]] const PayoffEvaluator& product() const { return *product_; }
@@ -47,6 +47,7 @@ class Ledger {
   Rows rows;
 
  private:
+  std::optional<Row> account_;
   const PayoffEvaluator* product_;
   double rate_, maturity_;
   std::size_t next_date_ = 0;
@@ -56,7 +57,8 @@ class Ledger {
 inline void total_payment(const PayoffEvaluator& product, const Rows& rows, std::size_t output,
                           Row& paid) {
   product.pay({rows.data(), rows.data() + product.state_rows}, output, paid);
-  if (!product.dates.empty()) assign(paid, [&](At at) { return paid[at] + rows.back()[at]; });
+  if (rows.size() > product.state_rows + product.monitors.size())
+    assign(paid, [&](At at) { return paid[at] + rows.back()[at]; });
 }
 
 }  // namespace TWINPATH_ABI

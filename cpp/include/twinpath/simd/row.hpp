@@ -51,20 +51,25 @@ void assign(Row& row, const Formula& formula) {
   for_each_pack([&](At at) { row.set(at, formula(at)); });
 }
 
-// Leaves NaN in `failed_lanes` wherever the row is not finite, and the other lanes as they were.
-TWINPATH_NOINLINE void mark_not_finite(const Row& row, Row& failed_lanes) {
-  using Limits = std::numeric_limits<double>;
+TWINPATH_INLINE Mask is_finite(const Pack& x) {
+  return (x <= std::numeric_limits<double>::max()) & (x >= std::numeric_limits<double>::lowest());
+}
+
+// Leaves NaN in `failed_lanes` wherever a row is not finite, and the other lanes as they were.
+TWINPATH_NOINLINE void mark_not_finite(const Row* rows, std::size_t count, Row& failed_lanes) {
   assign(failed_lanes, [&](At at) {
-    const Mask finite = (row[at] <= Limits::max()) & (row[at] >= Limits::lowest());
-    return where(finite, failed_lanes[at], Limits::quiet_NaN());
+    Pack mark = failed_lanes[at];
+    for (std::size_t i = 0; i < count; ++i)
+      mark = where(is_finite(rows[i][at]), mark, std::numeric_limits<double>::quiet_NaN());
+    return mark;
   });
+}
+inline void mark_not_finite(const Row& row, Row& failed_lanes) {
+  mark_not_finite(&row, 1, failed_lanes);
 }
 
 // With 0 in the lanes that are infinite or NaN.
-TWINPATH_INLINE Pack finite_part(const Pack& x) {
-  using Limits = std::numeric_limits<double>;
-  return where((x <= Limits::max()) & (x >= Limits::lowest()), x, 0.0);
-}
+TWINPATH_INLINE Pack finite_part(const Pack& x) { return where(is_finite(x), x, 0.0); }
 
 inline double sum_paths(const Row& row) {
   return std::accumulate(row.lanes.begin(), row.lanes.end(), 0.0);

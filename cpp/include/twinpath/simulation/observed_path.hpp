@@ -21,6 +21,7 @@ class ObservedPath final : public ObservedBlock {
         spec_(&spec),
         maturity_(maturity),
         monitored_(!spec.monitors.empty()) {
+    ledgers_.reserve(spec.products.size());
     for (const EvaluatorPtr& product : spec.products)
       ledgers_.emplace_back(*product, spec.model->rate, maturity);
   }
@@ -65,7 +66,7 @@ class ObservedPath final : public ObservedBlock {
   void end_in_law(const Increment& step, const Row& unseen) {
     std::array<Row, 2> forecast;
     spec_->local.forecast(step, state().data(), forecast.data(), scratch_);
-    Rows& law = overwrite_state();
+    Rows& law = overwrite_state(ConditionalRows::count);
     law[ConditionalRows::mean] = forecast[0];
     assign(law[ConditionalRows::variance], [&](At at) { return forecast[1][at] * unseen[at]; });
   }
@@ -75,7 +76,7 @@ class ObservedPath final : public ObservedBlock {
     block().mark_failures(failed_lanes);
     for (Ledger& ledger : ledgers_) {
       ledger.finish(*this);
-      for (const Row& row : ledger.rows) mark_not_finite(row, failed_lanes);
+      mark_not_finite(ledger.rows.data(), ledger.rows.size(), failed_lanes);
     }
   }
 

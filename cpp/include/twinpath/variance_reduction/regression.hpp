@@ -27,19 +27,20 @@ inline std::vector<Portfolio> trial_portfolios(const Portfolio& target, const Co
   return trials;
 }
 
-// From the variances of the trial portfolios, in their order.
-inline double variance_at(const std::vector<double>& weights, const double* trials) {
+// With weight(i) on each of so many controls, from the variances of the trial portfolios in order.
+template <class Weight>
+double variance_at(std::size_t controls, const Weight& weight, const double* trials) {
   const double alone = trials[0];
-  const double* pair = trials + 1 + (2 * weights.size());
+  const double* pair = trials + 1 + (2 * controls);
   double variance = alone;
-  for (std::size_t i = 0; i < weights.size(); ++i) {
-    const double w = weights[i];
+  for (std::size_t i = 0; i < controls; ++i) {
+    const double w = weight(i);
     const double less = trials[1 + (2 * i)];
     const double plus = trials[2 + (2 * i)];
     variance += 0.5 * w * (less - plus);
     variance += w * w * ((0.5 * (less + plus)) - alone);
     for (std::size_t j = 0; j < i; ++j)
-      variance += w * weights[j] * (*pair++ - less - trials[1 + (2 * j)] + alone);
+      variance += w * weight(j) * (*pair++ - less - trials[1 + (2 * j)] + alone);
   }
   return std::max(variance, 0.0);
 }

@@ -89,10 +89,9 @@ Stepper second_order_stepper(const BuiltinParameters& model) {
 template <class Factor>
 Stepper conditional_stepper_of(const BuiltinParameters& model) {
   Stepper stepper = second_order_stepper<ConditionalStep, Factor, 1>(model);
-  stepper.natural = [](const Increment& /*step*/, const Row* x, Row* out, Rows& /*scratch*/) {
-    out[ConditionalRows::mean] = x[LevelRows::log_asset];
-    out[ConditionalRows::variance] = x[LevelRows::own_noise];
-  };
+  static_assert(ConditionalRows::mean == LevelRows::log_asset &&
+                ConditionalRows::variance == LevelRows::own_noise);
+  stepper.state_is_natural = true;
   return stepper;
 }
 

@@ -50,10 +50,16 @@ class AsianProduct final : public Product {
   }
 
   void on_date(const Date& /*date*/, ObservedBlock& paths, Row* sum) const override {
-    const double weight = 1 / static_cast<double>(dates.size());
-    Row fixing = paths.asset();
-    if (logarithm_) logarithm_->from_asset(fixing);
-    assign(*sum, [&](At at) { return (*sum)[at] + (weight * fixing[at]); });
+    const auto add = [sum, weight = 1 / static_cast<double>(dates.size())](const Row& fixing) {
+      assign(*sum, [&](At at) { return (*sum)[at] + (weight * fixing[at]); });
+    };
+    if (logarithm_) {
+      Row fixing = paths.asset();
+      logarithm_->from_asset(fixing);
+      add(fixing);
+    } else {
+      add(paths.asset());
+    }
   }
   void on_maturity(ObservedBlock& /*paths*/, Row* sum) const override {
     if (logarithm_ && !dates.empty()) logarithm_->to_asset(*sum);

@@ -95,8 +95,8 @@ class ConditionalOption final : public PayoffEvaluator {
   }
 
   void on_maturity(ObservedBlock& paths, Row* state) const override {
-    state[mean] = lognormal_ ? paths.asset() : paths.state()[mean];
-    state[variance] = paths.state()[variance];
+    state[mean] = lognormal_ ? paths.asset() : paths.state()[ConditionalRows::mean];
+    state[variance] = paths.state()[ConditionalRows::variance];
   }
 
   void pay(const Readings& readings, std::size_t output, Row& paid) const override {
@@ -111,7 +111,7 @@ class ConditionalOption final : public PayoffEvaluator {
   }
 
  private:
-  static constexpr std::size_t mean = ConditionalRows::mean, variance = ConditionalRows::variance;
+  static constexpr std::size_t mean = 0, variance = 1;
 
   OptionTerms terms_;
   std::optional<BlackMixture> lognormal_;
