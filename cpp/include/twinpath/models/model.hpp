@@ -3,7 +3,6 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -16,6 +15,7 @@
 #include "twinpath/kernel/noise.hpp"
 #include "twinpath/models/capabilities.hpp"
 #include "twinpath/models/parameters.hpp"
+#include "twinpath/support/memo.hpp"
 #include "twinpath/support/team.hpp"
 
 namespace twinpath::detail {
@@ -117,9 +117,7 @@ class Model {
 
   // The nearest model that is simple enough to have exact prices, or null if this one is.
   [[nodiscard]] ModelPtr twin(TwinKind kind, TwinNeeds needs, double maturity) const {
-    const std::tuple key{kind, needs, maturity};
-    const auto known = twins_.find(key);
-    return known != twins_.end() ? known->second : twins_[key] = make_twin(kind, needs, maturity);
+    return twins_.get({kind, needs, maturity}, [&] { return make_twin(kind, needs, maturity); });
   }
 
   [[nodiscard]] ModelPtr with_parameter(std::string_view name, double value) const {
@@ -133,7 +131,7 @@ class Model {
                                            double maturity) const = 0;
   [[nodiscard]] virtual ModelPtr rebuild(const Parameters<>& changed) const = 0;
 
-  mutable std::map<std::tuple<TwinKind, TwinNeeds, double>, ModelPtr> twins_;
+  mutable Memo<std::tuple<TwinKind, TwinNeeds, double>, ModelPtr> twins_;
 };
 
 inline ModelPtr twin_of(const ModelPtr& model, TwinKind kind, TwinNeeds needs, double maturity) {

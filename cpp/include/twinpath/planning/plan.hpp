@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "twinpath/interface/estimator.hpp"
+#include "twinpath/variance_reduction/accelerated.hpp"
 #include "twinpath/variance_reduction/conditioning.hpp"
 #include "twinpath/variance_reduction/parity.hpp"
 #include "twinpath/variance_reduction/twin.hpp"
@@ -44,6 +45,12 @@ struct Plan {
   [[nodiscard]] Method method() const { return method_of(settings.scheme); }
   [[nodiscard]] Grid grid(int level) const { return base_grid.refined(settings.refinement, level); }
 };
+
+// The plan's scheme on the problem's model, or on a twin, which is never accelerated.
+inline Stepper plan_stepper(const ModelPtr& twin, const Problem& problem, const Plan& plan) {
+  return twin ? twin->stepper(plan.method())
+              : stepper_for(problem.model, plan.settings.scheme, problem.maturity);
+}
 
 // Parity, if it is asked for.
 inline Controls fixed_controls(const Problem& problem, const Settings& settings) {

@@ -5,8 +5,6 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
-#include <map>
-#include <optional>
 #include <tuple>
 #include <utility>
 #include <variant>
@@ -16,7 +14,6 @@
 #include "twinpath/diagnostics/stability.hpp"
 #include "twinpath/diagnostics/stressed_paths.hpp"
 #include "twinpath/planning/plan.hpp"
-#include "twinpath/variance_reduction/accelerated.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -73,17 +70,13 @@ class Planning {
     const auto [stable, settled] = settings.single_level() ? Resolution{} : resolution(settings);
     const std::int64_t steps = std::clamp(std::max(stable, settled), fewest_steps, max_base_steps);
     const auto factor = static_cast<int>(1 + ((steps - 1) / plan.base_grid.steps()));
-    std::optional<StressedPaths>& paths =
-        stressed_[{side, plan.method(), plan.base_grid.steps(), factor}];
-    if (paths) return *paths;
-    const Grid grid = plan.base_grid.refined(factor, 1);
-    const double maturity = problem.maturity;
-    if (side == Side::model)
-      return paths.emplace(problem.model, stepper_for(problem.model, settings.scheme, maturity),
-                           problem.product, maturity, grid, team);
-    const ModelPtr twin = problem.twin(settings.control.value_or(Twin{}).kind);
-    return paths.emplace(twin, twin->stepper(plan.method()), twin_product(problem.product, *twin),
-                         maturity, grid, team);
+    return stressed_.get({side, plan.method(), plan.base_grid.steps(), factor}, [&] {
+      const ModelPtr twin =
+          side == Side::twin ? problem.twin(settings.control.value_or(Twin{}).kind) : nullptr;
+      const ProductPtr product = twin ? twin_product(problem.product, *twin) : problem.product;
+      return StressedPaths(twin ? twin : problem.model, plan_stepper(twin, problem, plan), product,
+                           problem.maturity, plan.base_grid.refined(factor, 1), team);
+    });
   }
 
   // Makes later plans start on a grid four times finer than the latest, if there is one.
@@ -132,11 +125,12 @@ class Planning {
 
   const ResolutionFinding& search(Side side, Method method) {
     const Model& model = model_on(side);
-    std::optional<ResolutionFinding>& finding = findings_[{&model, method}];
-    if (finding) return *finding;
-    finding = find_resolution(model, method, problem.maturity, grid_of(), reach(), team);
-    cost += finding->cost;
-    return *finding;
+    return findings_.get({&model, method}, [&] {
+      const auto finding =
+          find_resolution(model, method, problem.maturity, grid_of(), reach(), team);
+      cost += finding.cost;
+      return finding;
+    });
   }
 
   Resolution required(Side side, Method method) {
@@ -153,33 +147,38 @@ class Planning {
   Roughness roughness(Side side, Method method) {
     const Model& model = model_on(side);
     if (!model.needs_probing()) return {};
-    std::optional<Roughness>& found = roughness_[{&model, method}];
-    if (found) return *found;
-    const std::int64_t settled = required(side, method).settled_steps;
-    found = measure_roughness(model, method, grid_of(), settled, reach(), team);
-    cost += found->cost;
-    return *found;
+    return roughness_.get({&model, method}, [&] {
+      const std::int64_t settled = required(side, method).settled_steps;
+      const Roughness found = measure_roughness(model, method, grid_of(), settled, reach(), team);
+      cost += found.cost;
+      return found;
+    });
   }
 
-  std::map<Key, std::optional<ResolutionFinding>> findings_;
-  std::map<Key, std::optional<Roughness>> roughness_;
+  Memo<Key, ResolutionFinding> findings_;
+  Memo<Key, Roughness> roughness_;
   // By side, scheme, base steps and their refinement.
-  std::map<std::tuple<Side, Method, std::int64_t, int>, std::optional<StressedPaths>> stressed_;
+  Memo<std::tuple<Side, Method, std::int64_t, int>, StressedPaths> stressed_;
   std::int64_t least_base_steps_ = 1;
 };
 
 // The lowest, middle and highest of the outputs that need simulating, which stand for the rest.
 inline std::vector<std::size_t> representative_outputs(const Problem& problem) {
-  std::vector<std::size_t> open;
+  const auto position = [&](std::size_t i) {
+    return problem.product->outputs[i].position.value_or(static_cast<double>(i));
+  };
+  std::vector<double> positions;
   for (std::size_t i = 0; i < problem.outputs(); ++i) {
-    if (!problem.known[i]) open.push_back(i);
+    if (!problem.known[i]) positions.push_back(position(i));
   }
-  const std::vector<Label>& labels = problem.product->outputs;
-  std::stable_sort(open.begin(), open.end(), [&](std::size_t a, std::size_t b) {
-    return labels[a].position < labels[b].position;
-  });
-  if (open.size() <= 3) return open;
-  return {open.front(), open[open.size() / 2], open.back()};
+  std::sort(positions.begin(), positions.end());
+  if (positions.size() > 3)
+    positions = {positions.front(), positions[positions.size() / 2], positions.back()};
+  std::vector<std::size_t> chosen(positions.size());
+  for (std::size_t k = 0; k < chosen.size(); ++k) {
+    while (position(chosen[k]) != positions[k] || problem.known[chosen[k]]) ++chosen[k];
+  }
+  return chosen;
 }
 
 }  // namespace TWINPATH_ABI

@@ -4,14 +4,12 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
-#include <map>
 #include <numeric>
 #include <utility>
 #include <vector>
 
 #include "twinpath/planning/plan.hpp"
 #include "twinpath/simulation/scheduler.hpp"
-#include "twinpath/variance_reduction/accelerated.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -32,8 +30,7 @@ struct SampleRequest {
 // The paths of the plan's model, or of a twin, with no product on them yet.
 inline PathSpec paths_of(const ModelPtr& twin, const Problem& problem, const Plan& plan) {
   const ModelPtr& model = twin ? twin : problem.model;
-  Stepper stepper = twin ? twin->stepper(plan.method())
-                         : stepper_for(model, plan.settings.scheme, problem.maturity);
+  Stepper stepper = plan_stepper(twin, problem, plan);
   // Given the volatility's path the asset is never stepped, so the scheme has only been checked.
   // The jumps of a final value are then summed over exactly, but dates need their times.
   if (plan.conditioning == Conditioning::factor_path)
@@ -47,7 +44,7 @@ inline SimulationSpec spec_for(const Problem& problem, const Plan& plan,
                                const SampleRequest& request, std::uint64_t seed) {
   const Settings& settings = plan.settings;
   SimulationSpec spec;
-  spec.paths = {paths_of(nullptr, problem, plan)};
+  spec.paths.push_back(paths_of(nullptr, problem, plan));
   spec.outputs = request.outputs.size();
   spec.maturity = problem.maturity;
   spec.base_grid = plan.base_grid;
@@ -60,21 +57,23 @@ inline SimulationSpec spec_for(const Problem& problem, const Plan& plan,
                           (settings.control && twin_is_perfect(problem, settings.control->kind));
 
   // Each twin is simulated once, and each product is observed once on it.
-  std::map<ModelPtr, std::size_t> paths = {{nullptr, 0}};
-  std::map<std::pair<ModelPtr, ProductPtr>, std::size_t> products;
+  Memo<const void*, std::size_t> paths;
+  Memo<std::pair<const void*, const void*>, std::size_t> products;
   std::vector<std::vector<Term>> sums;
   for (const Portfolio& portfolio : request.portfolios) {
     std::vector<Term>& terms = sums.emplace_back();
-    for (const auto& [product, twin, quantity] : portfolio) {
-      const auto [path, new_path] = paths.try_emplace(twin, spec.paths.size());
-      if (new_path) spec.paths.push_back(paths_of(twin, problem, plan));
-      PathSpec& observed = spec.paths[path->second];
-      const auto [place, new_product] =
-          products.try_emplace({twin, product}, observed.products.size());
-      if (new_product)
-        observed.add(evaluator_of(product, plan.conditioning,
+    for (const Position& position : portfolio) {
+      const std::size_t path = !position.twin ? 0 : paths.get(position.twin.get(), [&] {
+        spec.paths.push_back(paths_of(position.twin, problem, plan));
+        return spec.paths.size() - 1;
+      });
+      PathSpec& observed = spec.paths[path];
+      const std::size_t product = products.get({position.twin.get(), position.product.get()}, [&] {
+        observed.add(evaluator_of(position.product, plan.conditioning,
                                   {*observed.model, spec.maturity, request.outputs}));
-      terms.push_back({path->second, place->second, quantity});
+        return observed.products.size() - 1;
+      });
+      terms.push_back({path, product, position.quantity});
     }
   }
   for (const std::size_t output : request.outputs) {

@@ -7,7 +7,6 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
-#include <map>
 #include <stdexcept>
 #include <utility>
 #include <vector>
@@ -86,15 +85,16 @@ class Scheduler {
   }
 
   const LevelNoise& noise_on(int level) {
-    return levels_.try_emplace(level, *spec_, level).first->second;
+    return levels_.get(level, [&] { return LevelNoise(*spec_, level); });
   }
 
   std::vector<Tally> run_chunks(const std::vector<SampleRange>& chunks) {
+    // Threads may then look a level up at once, as none of them adds one.
     for (const SampleRange& chunk : chunks) noise_on(chunk.level);
     std::vector<Tally> tallies(chunks.size());
     team_->for_each(chunks.size(), [&](std::size_t i) {
       const auto [level, first, last] = chunks[i];
-      tallies[i] = BlockSampler(*spec_, levels_.at(level), *team_).sample(first, last);
+      tallies[i] = BlockSampler(*spec_, noise_on(level), *team_).sample(first, last);
       team_->add_work_done(cost_of(chunks[i]));
     });
     return tallies;
@@ -152,7 +152,7 @@ class Scheduler {
   std::size_t window_ = 0;
   double step_seconds_ = infinity;
 
-  std::map<int, LevelNoise> levels_;
+  Memo<int, LevelNoise> levels_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -3,6 +3,7 @@
 
 #include <cmath>
 #include <cstdint>
+#include <initializer_list>
 #include <locale>
 #include <sstream>
 #include <stdexcept>
@@ -26,13 +27,32 @@ class SimulationError : public std::runtime_error {
 
 namespace detail {
 
-template <class... Parts>
-std::string text(const Parts&... parts) {
+// A piece of a message. Messages share one routine, so that each adds little to a build.
+struct TextPart {
+  TextPart(const char* words)
+      : value(words),
+        write([](std::ostream& out, const void* part) { out << static_cast<const char*>(part); }) {}
+  template <class Value>
+  TextPart(const Value& held)
+      : value(&held), write([](std::ostream& out, const void* part) {
+          out << *static_cast<const Value*>(part);
+        }) {}
+
+  const void* value;
+  void (*write)(std::ostream&, const void*);
+};
+
+inline std::string join(std::initializer_list<TextPart> parts) {
   std::ostringstream out;
   out.imbue(std::locale::classic());
   out.precision(12);
-  (out << ... << parts);
+  for (const TextPart& part : parts) part.write(out, part.value);
   return out.str();
+}
+
+template <class... Parts>
+std::string text(const Parts&... parts) {
+  return join({parts...});
 }
 
 template <class... Parts>

@@ -5,7 +5,6 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
-#include <map>
 #include <memory>
 #include <optional>
 #include <type_traits>
@@ -110,7 +109,7 @@ class SdeModel final : public Model {
 
   [[nodiscard]] std::vector<double> mandatory_times(double maturity) const override {
     if (!sde_.may_read_time() || maturity == 0) return {};
-    return once(findings_[maturity].times, [&] {
+    return times_.get(maturity, [&] {
       return TimeFeatures(coefficients(), initial_state, noises, maturity).dates();
     });
   }
@@ -125,7 +124,7 @@ class SdeModel final : public Model {
 
   [[nodiscard]] std::optional<FinalStateLaw> final_state_law(double maturity,
                                                              Team& team) const override {
-    const auto& end = once(findings_[maturity].solution, [&] {
+    const auto& end = solutions_.get(maturity, [&] {
       return noiseless_solution(sde_.model(), probing_grid(maturity), [&team] { team.poll(); });
     });
     if (end)
@@ -139,19 +138,6 @@ class SdeModel final : public Model {
 
  private:
   using State = decltype(std::declval<Sde>().model().initial_state());
-
-  // What has been worked out so far for one maturity.
-  struct Findings {
-    std::optional<std::vector<double>> times;
-    std::optional<std::optional<State>> solution;
-    std::optional<bool> noiseless;
-    bool path_checked = false;
-  };
-
-  template <class Value, class Work>
-  static const Value& once(std::optional<Value>& kept, const Work& work) {
-    return kept ? *kept : kept.emplace(work());
-  }
 
   // The schemes that an SDE refuses to run are given Euler's.
   static Orders orders_of(Method method) {
@@ -194,14 +180,14 @@ class SdeModel final : public Model {
   // It refuses a twin path that does not solve the equation.
   [[nodiscard]] bool has_checked_path(double maturity) const {
     if (!sde_.is_twin() || !sde_.has_twin_path()) return false;
-    bool& checked = findings_[maturity].path_checked;
-    if (!checked) check_twin_path(sde_.model(), sde_.zero_noise(), probing_grid(maturity));
-    checked = true;
-    return true;
+    return checked_.get(maturity, [&] {
+      check_twin_path(sde_.model(), sde_.zero_noise(), probing_grid(maturity));
+      return true;
+    });
   }
 
   [[nodiscard]] bool is_noiseless(double maturity) const {
-    return once(findings_[maturity].noiseless, [&] {
+    return noiseless_.get(maturity, [&] {
       const auto end =
           noiseless_path_end(sde_.model(), probing_grid(maturity).refined(128, 1), [] {});
       return end && std::isfinite(largest(*end));
@@ -230,7 +216,10 @@ class SdeModel final : public Model {
   }
 
   Sde sde_;
-  mutable std::map<double, Findings> findings_;
+  // By maturity.
+  mutable Memo<double, std::vector<double>> times_;
+  mutable Memo<double, std::optional<State>> solutions_;
+  mutable Memo<double, bool> noiseless_, checked_;
 };
 
 }  // namespace TWINPATH_ABI
