@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "twinpath/analytic/gaussian.hpp"
-#include "twinpath/diagnostics/probe_noise.hpp"
+#include "twinpath/noise/probe_noise.hpp"
 #include "twinpath/simulation/observed_path.hpp"
 
 namespace twinpath::detail {

@@ -12,11 +12,11 @@
 
 #include "twinpath/interface/builtin.hpp"
 #include "twinpath/interface/scheme.hpp"
-#include "twinpath/kernel/noise.hpp"
 #include "twinpath/models/capabilities.hpp"
 #include "twinpath/models/parameters.hpp"
+#include "twinpath/models/resolution.hpp"
+#include "twinpath/noise/laws.hpp"
 #include "twinpath/support/memo.hpp"
-#include "twinpath/support/team.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -35,9 +35,6 @@ struct Behaviour {
 
 // What a twin must be like for a product to have an exact price under it.
 enum class TwinNeeds : std::uint8_t { final_value, lognormal_path, constant_volatility };
-
-// Model::coefficients gives this many rows for each component.
-inline constexpr std::size_t coefficients_per_component = 3;
 
 class Model;
 using ModelPtr = std::shared_ptr<const Model>;
@@ -66,16 +63,21 @@ class Model {
   [[nodiscard]] virtual Behaviour behaviour(Method method, double maturity) const = 0;
   [[nodiscard]] virtual double strong_order(Method method) const = 0;
 
-  // A model gives one of the next two: the steps that resolve its time scales, or coefficients
-  // from which probes can find them. For each component those are its drift, the size of its noise,
-  // and a mix of that noise's loadings.
-  [[nodiscard]] virtual std::optional<double> steps_in_theory(Method /*method*/,
-                                                              double /*maturity*/) const {
+  [[nodiscard]] virtual ResolutionFinding resolution(Method method,
+                                                     const ProbeRange& range) const = 0;
+
+  // All that follows is optional. Without theory to go by, a planner takes more care, and asks the
+  // next two questions.
+  bool needs_probing = false;
+  [[nodiscard]] virtual Roughness roughness(Method /*method*/, std::int64_t /*settled_steps*/,
+                                            const ProbeRange& /*range*/) const {
     return {};
   }
-  [[nodiscard]] virtual Kernel coefficients() const { return nullptr; }
+  [[nodiscard]] virtual bool explodes_on(const Grid& /*grid*/, const Stepper& /*stepper*/,
+                                         Team& /*team*/) const {
+    return false;
+  }
 
-  // All that follows is optional.
   std::optional<Forward> forward;
   // A price that the user gave, which deserves a check.
   std::optional<double> given_value;
@@ -113,7 +115,6 @@ class Model {
 
   [[nodiscard]] std::size_t dimension() const { return initial_state.size(); }
   [[nodiscard]] double spot() const { return initial_state[0]; }
-  [[nodiscard]] bool needs_probing() const { return !steps_in_theory(Method::euler, 1); }
 
   // The nearest model that is simple enough to have exact prices, or null if this one is.
   [[nodiscard]] ModelPtr twin(TwinKind kind, TwinNeeds needs, double maturity) const {

@@ -12,7 +12,7 @@ inline constexpr const char* advice_on_domains =
 
 // For a run on the steps that its caller gave.
 inline SimulationError on_given_steps(const SimulationError& error, const Model& model) {
-  const char* ending = model.needs_probing()
+  const char* ending = model.needs_probing
                            ? ", or use TamedEuler() for a drift that grows faster than linearly."
                            : ".";
   return {error.count(),

@@ -8,8 +8,8 @@
 
 #include "twinpath/kernel/time_loop.hpp"
 #include "twinpath/models/model.hpp"
-#include "twinpath/simulation/brownian.hpp"
-#include "twinpath/simulation/coupling.hpp"
+#include "twinpath/noise/brownian.hpp"
+#include "twinpath/noise/coupling.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -7,8 +7,8 @@
 
 #include "twinpath/kernel/time_loop.hpp"
 #include "twinpath/models/model.hpp"
-#include "twinpath/simulation/brownian.hpp"
-#include "twinpath/simulation/timeline.hpp"
+#include "twinpath/noise/brownian.hpp"
+#include "twinpath/noise/timeline.hpp"
 #include "twinpath/statistics/block_tally.hpp"
 
 namespace twinpath::detail {

@@ -50,7 +50,7 @@ inline bool is_easy(const Planning& run, const Settings& settings) {
   // opening 1,024 about reach a tolerance that is this many times smaller than the payoff.
   constexpr double opening_accuracy = 1200;
   const Problem& problem = run.problem;
-  if (problem.model->needs_probing() || settings.base_steps != 1 ||
+  if (problem.model->needs_probing || settings.base_steps != 1 ||
       problem.product->is_path_dependent())
     return false;
   const double size = problem.product->shape.scale == Scale::unit

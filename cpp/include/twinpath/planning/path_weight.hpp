@@ -8,7 +8,6 @@
 #include <variant>
 #include <vector>
 
-#include "twinpath/diagnostics/stability.hpp"
 #include "twinpath/paths/error_norms.hpp"
 #include "twinpath/variance_reduction/accelerated.hpp"
 
@@ -33,8 +32,8 @@ inline Scheme with_path_weight(const ModelPtr& model, Scheme scheme, double matu
   const Method method = method_of(scheme);
   if (steps > enough_steps) {
     const std::int64_t most = std::min(steps, max_steps / reference_ratio / 2);
-    const GridOf grid_of = [maturity](std::int64_t count) { return Grid(maturity, count); };
-    const auto found = find_resolution(*model, method, maturity, grid_of, most, team).found;
+    const auto grid_of = [maturity](std::int64_t count) { return Grid(maturity, count); };
+    const auto found = model->resolution(method, {maturity, grid_of, most, team}).found;
     steps = std::max(found ? std::min(found->stable_steps, most) : most, enough_steps);
   }
   steps = std::max(steps, fewest_steps);

@@ -73,7 +73,7 @@ inline Twin tuned_twin(Planning& run, const Plan& plan, const Twin& twin) {
 // its whole jump goes into the price. Away from one it is constant, so nothing is lost without it.
 inline bool twin_could_straddle_a_jump(Planning& run, const Plan& plan, const Twin& twin) {
   const Problem& problem = run.problem;
-  if (!problem.model->needs_probing() || twin_is_perfect(problem, twin.kind)) return false;
+  if (!problem.model->needs_probing || twin_is_perfect(problem, twin.kind)) return false;
   const Smoothness smoothness =
       controls_of(problem, plan).back().positions.front().product->shape.smoothness;
   // A twin with no known price stays, to be refused.

@@ -10,8 +10,6 @@
 #include <variant>
 #include <vector>
 
-#include "twinpath/diagnostics/roughness.hpp"
-#include "twinpath/diagnostics/stability.hpp"
 #include "twinpath/diagnostics/stressed_paths.hpp"
 #include "twinpath/planning/plan.hpp"
 
@@ -54,7 +52,7 @@ class Planning {
   double trusted_steps(const Settings& settings) {
     const auto [stable, settled] = resolution(settings);
     // The steps that theory gives are stable with room to spare.
-    if (!problem.model->needs_probing()) return static_cast<double>(settled);
+    if (!problem.model->needs_probing) return static_cast<double>(settled);
     // The last correction must join two stable grids.
     auto steps = static_cast<double>(std::max(settled, settings.refinement * stable));
     for (const Side side : sides(settings))
@@ -115,19 +113,19 @@ class Planning {
 
   // What theory says of a model holds for its twin too.
   [[nodiscard]] const Model& model_on(Side side) const {
-    return side == Side::twin && problem.model->needs_probing() ? *problem.twin(TwinKind::natural)
-                                                                : *problem.model;
+    return side == Side::twin && problem.model->needs_probing ? *problem.twin(TwinKind::natural)
+                                                              : *problem.model;
   }
 
-  [[nodiscard]] GridOf grid_of() const {
-    return [this](std::int64_t steps) { return problem.grid(steps); };
+  [[nodiscard]] ProbeRange range() const {
+    return {problem.maturity, [this](std::int64_t steps) { return problem.grid(steps); }, reach(),
+            team};
   }
 
   const ResolutionFinding& search(Side side, Method method) {
     const Model& model = model_on(side);
     return findings_.get({&model, method}, [&] {
-      const auto finding =
-          find_resolution(model, method, problem.maturity, grid_of(), reach(), team);
+      const auto finding = model.resolution(method, range());
       cost += finding.cost;
       return finding;
     });
@@ -146,10 +144,10 @@ class Planning {
 
   Roughness roughness(Side side, Method method) {
     const Model& model = model_on(side);
-    if (!model.needs_probing()) return {};
+
     return roughness_.get({&model, method}, [&] {
       const std::int64_t settled = required(side, method).settled_steps;
-      const Roughness found = measure_roughness(model, method, grid_of(), settled, reach(), team);
+      const Roughness found = model.roughness(method, settled, range());
       cost += found.cost;
       return found;
     });

@@ -38,9 +38,8 @@ inline bool is_exploded(Planning& run, const Settings& settings, const Simulatio
   // Below this many paths, looking would cost more than the run.
   constexpr std::int64_t fewest_paths = 1024;
   const PathSpec& path = spec.main();
-  return settings.single_level() && path.model->needs_probing() &&
-         settings.paths.value_or(fewest_paths) >= fewest_paths &&
-         explodes_on(spec.base_grid, *path.model, path.stepper, run.team);
+  return settings.single_level() && settings.paths.value_or(fewest_paths) >= fewest_paths &&
+         path.model->explodes_on(spec.base_grid, path.stepper, run.team);
 }
 
 // `offsets` are those of offsets_of.

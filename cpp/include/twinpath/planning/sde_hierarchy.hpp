@@ -63,7 +63,7 @@ inline bool has_open_tail(const Problem& problem, const Plan& plan) {
   if (problem.product->shape.smoothness == Smoothness::unknown) return true;
   // A hedge cancels the tail, and so does a twin that theory chose to be like the model.
   const bool cancels = plan.conditioning == Conditioning::hedge ||
-                       (plan.settings.control && !problem.model->needs_probing());
+                       (plan.settings.control && !problem.model->needs_probing);
   return !cancels &&
          sampled_product(problem, fixed_controls(problem, plan.settings))->shape.unbounded;
 }

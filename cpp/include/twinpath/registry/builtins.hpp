@@ -1,7 +1,7 @@
 // Every built-in model and product. A line here is all that adds one to C++ and to the bindings.
 #pragma once
 
-#include "twinpath/models/builtin/catalogue.hpp"
+#include "twinpath/models/catalogue/asset_family.hpp"
 #include "twinpath/products/builtin/asian.hpp"
 #include "twinpath/products/builtin/barrier.hpp"
 #include "twinpath/products/builtin/lookback.hpp"

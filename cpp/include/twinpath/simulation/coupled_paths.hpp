@@ -6,8 +6,8 @@
 #include <optional>
 #include <vector>
 
+#include "twinpath/noise/recoupling.hpp"
 #include "twinpath/simulation/observed_path.hpp"
-#include "twinpath/simulation/recoupling.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "twinpath/kernel/time_loop.hpp"
-#include "twinpath/simulation/brownian.hpp"
+#include "twinpath/noise/brownian.hpp"
 #include "twinpath/simulation/coupled_paths.hpp"
 #include "twinpath/simulation/spec.hpp"
 

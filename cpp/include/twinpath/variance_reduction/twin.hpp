@@ -32,14 +32,14 @@ inline Control twin_control(const Problem& problem, const ProductPtr& sampled, T
     const Context on{*twin, maturity};
     return ramp ? ramp->valuation(on, team) : valuation_of(*sharp, on, team);
   };
-  control.refusal = twin->needs_probing() ? "Twin() needs the twin's exact expectation, and none "
-                                            "is known for this model and payoff. "
-                                            "Give the SDE a twin_value (one strike, no smoothing) "
-                                            "or a twin_path (one or two noises, a "
-                                            "payoff of the final state), or use no control"
-                                          : "Twin() needs the twin's exact expectation, and none "
-                                            "is known for this model and payoff. "
-                                            "Use a built-in payoff, or no control";
+  control.refusal = twin->needs_probing ? "Twin() needs the twin's exact expectation, and none "
+                                          "is known for this model and payoff. "
+                                          "Give the SDE a twin_value (one strike, no smoothing) "
+                                          "or a twin_path (one or two noises, a "
+                                          "payoff of the final state), or use no control"
+                                        : "Twin() needs the twin's exact expectation, and none "
+                                          "is known for this model and payoff. "
+                                          "Use a built-in payoff, or no control";
   return control;
 }
 

@@ -59,9 +59,9 @@ class AssetModel final : public Model {
     return first_order || (model_.beta == 1 && method != Method::euler) ? 1.0 : 0.5;
   }
 
-  [[nodiscard]] std::optional<double> steps_in_theory(Method method,
-                                                      double maturity) const override {
-    return resolving_steps(model_, method, maturity);
+  [[nodiscard]] ResolutionFinding resolution(Method method,
+                                             const ProbeRange& range) const override {
+    return {resolution_in_theory(resolving_steps(model_, method, range.maturity))};
   }
 
   [[nodiscard]] std::optional<Stepper> accurate_stepper(double /*maturity*/) const override {

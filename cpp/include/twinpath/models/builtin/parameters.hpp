@@ -7,8 +7,8 @@
 #include <cstdint>
 
 #include "twinpath/analytic/decay.hpp"
-#include "twinpath/kernel/noise.hpp"
 #include "twinpath/models/parameters.hpp"
+#include "twinpath/noise/laws.hpp"
 #include "twinpath/simd/dual.hpp"
 
 namespace twinpath::detail {

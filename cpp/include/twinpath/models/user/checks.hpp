@@ -16,6 +16,10 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+// Probes read this many rows for each component: its drift, the size of its noise, and a mix of
+// that noise's loadings.
+inline constexpr std::size_t coefficients_per_component = 3;
+
 // Spread over (-1, 1) with no pattern that a model is likely to share.
 inline double scatter(std::size_t index) {
   return std::sin(1.0 + (2.4 * static_cast<double>(index * index)));

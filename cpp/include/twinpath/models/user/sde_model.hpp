@@ -5,6 +5,7 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <optional>
 #include <type_traits>
@@ -12,8 +13,8 @@
 #include <vector>
 
 #include "twinpath/analytic/gaussian_expectation.hpp"
-#include "twinpath/models/model.hpp"
-#include "twinpath/models/user/checks.hpp"
+#include "twinpath/models/user/roughness.hpp"
+#include "twinpath/models/user/stability.hpp"
 #include "twinpath/models/user/time_features.hpp"
 #include "twinpath/schemes/tamed_euler.hpp"
 
@@ -44,6 +45,7 @@ class SdeModel final : public Model {
     noises = sde_.zero_noise().size();
     rate = sde_.rate();
     require_within("rate", rate, -100, 100);
+    needs_probing = true;
     default_schemes = {Euler{}, Milstein{}};
     if (const auto value = sde_.twin_value()) require_finite("twin_value", *value);
     if (sde_.is_twin()) given_value = sde_.twin_value();
@@ -89,22 +91,17 @@ class SdeModel final : public Model {
     return gains ? orders.strong_if_commuting : orders.strong;
   }
 
-  [[nodiscard]] Kernel coefficients() const override {
-    return sde_.kernel([](const auto& model, const auto& in) {
-      using Real = typename std::decay_t<decltype(in)>::Real;
-      const auto drift = model.drift(in.t, in.x);
-      const auto diffusion = model.diffusion(in.t, in.x);
-      auto rows = shaped_like<Real, coefficients_per_component>(drift);
-      for (std::size_t i = 0; i < drift.size(); ++i) {
-        Real mix = 0.0;
-        for (std::size_t j = 0; j < diffusion[i].size(); ++j) mix += scatter(j) * diffusion[i][j];
-        Real* row = &rows[i * coefficients_per_component];
-        row[0] = drift[i];
-        row[1] = sqrt(dot(diffusion[i], diffusion[i]));
-        row[2] = mix;
-      }
-      return rows;
-    });
+  [[nodiscard]] ResolutionFinding resolution(Method method,
+                                             const ProbeRange& range) const override {
+    return ResolutionSearch(*this, method, range).run();
+  }
+  [[nodiscard]] Roughness roughness(Method method, std::int64_t settled_steps,
+                                    const ProbeRange& range) const override {
+    return measure_roughness(*this, coefficients(), method, settled_steps, range);
+  }
+  [[nodiscard]] bool explodes_on(const Grid& grid, const Stepper& stepper,
+                                 Team& team) const override {
+    return paths_explode_on(grid, *this, stepper, team);
   }
 
   [[nodiscard]] std::vector<double> mandatory_times(double maturity) const override {
@@ -155,6 +152,24 @@ class SdeModel final : public Model {
 
   [[nodiscard]] ModelPtr rebuild(const Parameters<>& changed) const override {
     return std::make_shared<SdeModel>(sde_.with(changed));
+  }
+
+  [[nodiscard]] Kernel coefficients() const {
+    return sde_.kernel([](const auto& model, const auto& in) {
+      using Real = typename std::decay_t<decltype(in)>::Real;
+      const auto drift = model.drift(in.t, in.x);
+      const auto diffusion = model.diffusion(in.t, in.x);
+      auto rows = shaped_like<Real, coefficients_per_component>(drift);
+      for (std::size_t i = 0; i < drift.size(); ++i) {
+        Real mix = 0.0;
+        for (std::size_t j = 0; j < diffusion[i].size(); ++j) mix += scatter(j) * diffusion[i][j];
+        Real* row = &rows[i * coefficients_per_component];
+        row[0] = drift[i];
+        row[1] = sqrt(dot(diffusion[i], diffusion[i]));
+        row[2] = mix;
+      }
+      return rows;
+    });
   }
 
   [[nodiscard]] FinalStateLaw quadrature(double maturity, Team& team) const {

@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "twinpath/kernel/steepest.hpp"
-#include "twinpath/models/model.hpp"
+#include "twinpath/kernel/stepper.hpp"
 #include "twinpath/models/user/checks.hpp"
 
 namespace twinpath::detail {
@@ -18,7 +18,6 @@ inline namespace TWINPATH_ABI {
 
 class TimeFeatures {
  public:
-  // `coefficients` is that of Model.
   TimeFeatures(Kernel coefficients, const std::vector<double>& start, std::size_t noises,
                double maturity)
       : coefficients_(std::move(coefficients)),

@@ -3,8 +3,8 @@
 
 #include <cstddef>
 
-#include "twinpath/kernel/noise.hpp"
-#include "twinpath/simulation/coupling.hpp"
+#include "twinpath/noise/coupling.hpp"
+#include "twinpath/noise/laws.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -11,9 +11,9 @@
 #include <optional>
 #include <vector>
 
-#include "twinpath/diagnostics/probe_noise.hpp"
 #include "twinpath/models/model.hpp"
-#include "twinpath/simulation/coupling.hpp"
+#include "twinpath/noise/coupling.hpp"
+#include "twinpath/noise/probe_noise.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

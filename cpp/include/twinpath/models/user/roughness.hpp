@@ -12,18 +12,21 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
-#include "twinpath/diagnostics/probe_noise.hpp"
 #include "twinpath/models/model.hpp"
+#include "twinpath/models/user/checks.hpp"
+#include "twinpath/noise/probe_noise.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 class RoughnessScan {
  public:
-  RoughnessScan(const Model& model, Method method, const Grid& grid, Team& team)
-      : coefficients_(model.coefficients()),
+  RoughnessScan(const Model& model, Kernel coefficients, Method method, const Grid& grid,
+                Team& team)
+      : coefficients_(std::move(coefficients)),
         stepper_(model.stepper(method)),
         start_(model.initial_state),
         maturity_(grid.end()),
@@ -176,31 +179,24 @@ class RoughnessScan {
   double frozen_reach_ = 0;
 };
 
-struct Roughness {
-  // What the finest level needs, and what is worth giving level 0.
-  double finest_steps = 0, base_steps = 0;
-  // Of finding that out, in time steps.
-  double cost = 0;
-};
-
-// `grid_of` gives a grid of so many steps. Paths must have settled on `settled_steps`.
-inline Roughness measure_roughness(const Model& model, Method method, const GridOf& grid_of,
-                                   std::int64_t settled_steps, std::int64_t most, Team& team) {
+// Paths must have settled on `settled_steps`.
+inline Roughness measure_roughness(const Model& model, const Kernel& coefficients, Method method,
+                                   std::int64_t settled_steps, const ProbeRange& range) {
   // A multiple of seven, so that a cycle which fits every level's grid does not fit this one.
   std::int64_t steps = 224;
   // A coefficient may be rough on every scale, as at a discontinuity that traps the path. The
   // search stops where a level's opening samples take about a tenth of a second.
-  most = std::min<std::int64_t>(most, 16384);
+  const auto most = std::min<std::int64_t>(range.most_steps, 16384);
   while (steps < 2 * settled_steps) steps *= 4;
   Roughness found;
   for (;; steps *= 4) {
-    const RoughnessScan scan(model, method, grid_of(steps), team);
+    const RoughnessScan scan(model, coefficients, method, range.grid_of(steps), range.team);
     const auto tried = static_cast<double>(steps);
     const double joined = scan.steps_to_join();
     // On finer grids a noise that jumps would ask for ever more.
     if (found.cost == 0) found.base_steps = std::min(scan.steps_for_steady_noise(), tried);
     found.cost += scan.cost();
-    team.add_work_done(scan.cost());
+    range.team.add_work_done(scan.cost());
     if (joined < 1 && 4 * steps <= most) {
       found.finest_steps = 2 * tried;
       continue;

@@ -4,7 +4,7 @@
 #include <cstddef>
 #include <vector>
 
-#include "twinpath/simulation/timeline.hpp"
+#include "twinpath/noise/timeline.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

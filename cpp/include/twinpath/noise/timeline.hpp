@@ -7,8 +7,8 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "twinpath/kernel/noise.hpp"
 #include "twinpath/kernel/stepper.hpp"
+#include "twinpath/noise/laws.hpp"
 #include "twinpath/random/philox.hpp"
 #include "twinpath/simd/normal.hpp"
 #include "twinpath/support/team.hpp"

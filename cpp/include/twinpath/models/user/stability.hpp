@@ -11,33 +11,12 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
-#include <utility>
 #include <vector>
 
-#include "twinpath/diagnostics/nested_paths.hpp"
+#include "twinpath/models/user/nested_paths.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
-
-struct Resolution {
-  // From this many steps on, the state is not inflated.
-  std::int64_t stable_steps = 1;
-  // From this many on, it is not shrunk or frozen either.
-  std::int64_t settled_steps = 1;
-
-  void include(const Resolution& other) {
-    stable_steps = std::max(stable_steps, other.stable_steps);
-    settled_steps = std::max(settled_steps, other.settled_steps);
-  }
-};
-
-// From the steps that theory says resolve a model. Steps twice as long are still stable.
-inline Resolution resolution_in_theory(double resolving_steps) {
-  const auto whole = [](double steps) {
-    return std::llround(std::clamp(std::ceil(steps - 1e-9), 1.0, double{max_steps}));
-  };
-  return {whole(resolving_steps), whole(resolving_steps / 2)};
-}
 
 // The factors by which a component is larger and smaller on one grid than on the finest.
 struct Mismatch {
@@ -70,15 +49,19 @@ inline constexpr double explosive_factor = 30;
 
 class ResolutionSearch {
  public:
-  ResolutionSearch(const Model& model, Method method, GridOf grid_of, Team& team)
+  ResolutionSearch(const Model& model, Method method, const ProbeRange& range)
       : model_(&model),
         stepper_(model.stepper(method)),
-        grid_of_(std::move(grid_of)),
-        team_(&team),
+        range_(&range),
         vanishing_(model.dimension()) {}
 
-  // Empty if paths settle on no grid of up to `most` steps.
-  std::optional<Resolution> run(std::int64_t most) {
+  ResolutionFinding run() {
+    finding_.found = search(range_->most_steps);
+    return finding_;
+  }
+
+ private:
+  std::optional<Resolution> search(std::int64_t most) {
     if (const auto found = refine_until_settled(most)) return found;
     // A component that is 0 in the limit, such as a hedging error, only measures the scheme's own
     // error, and never settles. It is known by changing slowly on the finest grids, where others
@@ -92,12 +75,6 @@ class ResolutionSearch {
     return refine_until_settled(most);
   }
 
-  // In time steps.
-  [[nodiscard]] double cost() const { return cost_; }
-  // How many of the last block's paths were infinite or NaN.
-  [[nodiscard]] std::size_t failures() const { return failures_; }
-
- private:
   // Euler on a damped mode overshoots by this factor when the step is 1.3 times the mode's time
   // scale, and is unstable from 2. With the slack in a noisy size it comes to about 1.6.
   static constexpr double agreement = 1.3;
@@ -108,12 +85,12 @@ class ResolutionSearch {
   std::optional<Resolution> refine_until_settled(std::int64_t most) {
     std::int64_t stable_steps = 1;
     for (std::int64_t steps = 1;;) {
-      const Grid grid = grid_of_(steps);
+      const Grid grid = range_->grid_of(steps);
       int halvings = 2;
       while (grid.refined(2, halvings).steps() < revealing_steps) ++halvings;
-      const NestedPaths paths(*model_, stepper_, grid, halvings, *team_);
-      cost_ += paths.cost();
-      failures_ = paths.failures();
+      const NestedPaths paths(*model_, stepper_, grid, halvings, range_->team);
+      finding_.cost += paths.cost();
+      finding_.failures = paths.failures();
       last_ = mismatches(paths, 0, vanishing_.size());
 
       std::int64_t next = steps;
@@ -144,34 +121,16 @@ class ResolutionSearch {
 
   const Model* model_;
   Stepper stepper_;
-  GridOf grid_of_;
-  Team* team_;
+  const ProbeRange* range_;
   std::vector<bool> vanishing_;
   // Of the coarsest grid in the last comparison.
   std::vector<Mismatch> last_;
-  double cost_ = 0;
-  std::size_t failures_ = 0;
+  ResolutionFinding finding_;
 };
-
-// What theory says of the steps that a scheme needs, or else what a search of up to `most` finds.
-struct ResolutionFinding {
-  std::optional<Resolution> found;
-  // Those of ResolutionSearch.
-  std::size_t failures = 0;
-  double cost = 0;
-};
-
-inline ResolutionFinding find_resolution(const Model& model, Method method, double maturity,
-                                         const GridOf& grid_of, std::int64_t most, Team& team) {
-  if (const auto steps = model.steps_in_theory(method, maturity))
-    return {resolution_in_theory(*steps)};
-  ResolutionSearch search(model, method, grid_of, team);
-  const std::optional<Resolution> found = search.run(most);
-  return {found, search.failures(), search.cost()};
-}
 
 // Whether paths on this one grid are beyond doubt unstable, which is more than being inaccurate.
-inline bool explodes_on(const Grid& grid, const Model& model, const Stepper& stepper, Team& team) {
+inline bool paths_explode_on(const Grid& grid, const Model& model, const Stepper& stepper,
+                             Team& team) {
   const NestedPaths paths(model, stepper, grid, 2, team);
   for (const std::size_t coarse : {0U, 1U}) {
     for (const Mismatch& found : mismatches(paths, coarse, model.dimension())) {

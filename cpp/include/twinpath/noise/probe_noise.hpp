@@ -2,18 +2,13 @@
 #pragma once
 
 #include <cstddef>
-#include <cstdint>
-#include <functional>
 
 #include "twinpath/kernel/time_loop.hpp"
-#include "twinpath/simulation/brownian.hpp"
+#include "twinpath/noise/brownian.hpp"
 #include "twinpath/support/team.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
-
-// The grid of a run, if it had so many base steps.
-using GridOf = std::function<Grid(std::int64_t steps)>;
 
 // A fixed stream gives the same findings for every seed.
 inline constexpr Stream probe_stream{0, 0xFFFE, true};
