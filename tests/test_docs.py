@@ -1,5 +1,6 @@
 """The manual's snippets run, its links lead somewhere, and it names every public name."""
 
+import math
 import os
 import re
 import shlex
@@ -54,6 +55,34 @@ def test_cpp_by_the_manuals_cmake_project(tmp_path):
     run("cmake", "--build", "build", "--parallel", os.cpu_count(), cwd=tmp_path)
     for i in range(len(programs)):
         run(tmp_path / f"build/{i}/engine{i}")
+
+
+@pytest.mark.slow
+def test_the_manuals_new_product_and_model_are_priced(tmp_path):
+    product, model = snippets(ROOT / "docs/architecture.md", r"c\+\+")
+    (tmp_path / "product.hpp").write_text(product)
+    (tmp_path / "model.hpp").write_text(model)
+    (tmp_path / "main.cpp").write_text("""
+#include <iostream>
+#include "model.hpp"
+#include "product.hpp"
+#include "twinpath/price.hpp"
+int main() {
+  twinpath::PriceOptions options;
+  options.tol = 0.01;
+  options.seed = 1;
+  const twinpath::ForwardStartCall call{0.36};
+  for (const auto& result : {twinpath::price(twinpath::BlackScholes{100, 0.2}, call, 1, options),
+                             twinpath::price(twinpath::Bachelier{100, 20}, call, 1, options)})
+    std::cout << result.value << ' ' << result.rmse << '\\n';
+}
+""")
+    run("c++", "-std=c++17", f"-I{tp.get_include()}", "main.cpp", "-o", "main", cwd=tmp_path)
+    # Without a rate, it is an at-the-money call over the 0.64 years that remain.
+    expected = [100 * math.erf(0.08 / math.sqrt(2)), 16 / math.sqrt(2 * math.pi)]
+    for line, exact in zip(run(tmp_path / "main").splitlines(), expected, strict=True):
+        value, rmse = map(float, line.split())
+        assert abs(value - exact) <= 4 * rmse <= 0.04
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,0 +1,107 @@
+"""The tree keeps the shape that docs/architecture.md gives it."""
+
+import re
+from collections import Counter
+
+import pytest
+
+import twinpath as tp
+from support import BS, ROOT
+from twinpath import _core
+from twinpath._storage import encode, subclasses
+
+LIBRARY = ROOT / "cpp/include/twinpath"
+HEADERS = sorted(header for header in LIBRARY.rglob("*.hpp") if header.parent != LIBRARY)
+# From the manual's table, in which each folder may include only those above it.
+FOLDERS = re.findall(
+    r"^\| `([a-z_/]+)/` \|", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE
+)
+PARTICULAR = {"models/builtin", "models/user", "models/catalogue", "products/builtin"}
+
+
+def folder_of(header):
+    return header.parent.relative_to(LIBRARY).as_posix()
+
+
+def included_folders(header):
+    return set(re.findall(r'#include "twinpath/([a-z_/]+)/\w+\.hpp"', header.read_text()))
+
+
+def code_of(header):
+    """Without its comments and messages."""
+    return re.sub(r'"(?:\\.|[^"\\])*"|//.*', "", header.read_text())
+
+
+def test_the_manual_lists_every_folder_and_none_is_a_catch_all():
+    sizes = Counter(map(folder_of, HEADERS))
+    assert sorted(sizes) == sorted(FOLDERS)
+    assert max(sizes.values()) <= 15
+
+
+def test_folders_include_each_other_one_way():
+    for header in HEADERS:
+        allowed = set(FOLDERS[: FOLDERS.index(folder_of(header)) + 1])
+        assert included_folders(header) <= allowed, header
+        assert not re.search(r'#include "(?!twinpath/\w+/)', header.read_text()), header
+
+
+def test_only_the_registry_includes_a_particular_model_or_product():
+    for header in HEADERS:
+        if folder_of(header) not in ("models/catalogue", "registry"):
+            assert included_folders(header) & PARTICULAR <= {folder_of(header)}, header
+
+
+def test_no_planner_sampler_or_estimator_names_a_model_or_product():
+    classes = [kind.__name__ for kind in (*subclasses(tp.Model), *subclasses(tp.Payoff))]
+    words = "heston|sabr|merton|bates|cev|vanilla|digital|asian|barrier|lookback|fixing"
+    pattern = re.compile(rf"\b({'|'.join(classes)})\b|(?i:{words})")
+    assert pattern.search(code_of(LIBRARY / "products/builtin/asian.hpp"))
+    general = {"statistics", "mlmc", "kernel", "schemes", "products"}
+    general |= set(FOLDERS[FOLDERS.index("simulation") : FOLDERS.index("registry")])
+    for header in HEADERS:
+        if folder_of(header) in general:
+            assert not pattern.search(code_of(header)), header
+
+
+def test_the_driver_knows_nothing_of_paths():
+    for header in (LIBRARY / "mlmc").glob("*.hpp"):
+        assert included_folders(header) <= {"support", "statistics", "interface", "mlmc"}, header
+
+
+def test_one_loop_walks_the_steps_of_a_grid():
+    walkers = [h.name for h in HEADERS if re.search(r"< \w*span\w*(\.|->)steps\b", code_of(h))]
+    assert walkers == ["time_loop.hpp"]
+
+
+def test_the_core_reads_fields_by_name():
+    backward = dict(reversed(encode(BS).items()))
+    question = {"model": backward, "payoff": encode(tp.Call(90)), "maturity": 1.0}
+    run = {"seed": None, "threads": None, "progress": None}
+    assert _core.exact_price(question, run) == [tp.exact_price(BS, tp.Call(90), 1)]
+
+
+BARRIER = tp.Barrier(tp.Call(100), "up_out", 120)
+
+
+@pytest.mark.parametrize(
+    ("check", "value", "change", "message"),
+    [
+        (_core.check_model, BS, {"type": "Bachelier"}, "no model 'Bachelier'"),
+        (_core.check_model, BS, {"type": "Call"}, "no model 'Call'"),
+        (_core.check_model, BS, {"type": "CEV"}, "CEV needs the field 'beta'"),
+        (_core.check_model, BS, {"beta": 0.5}, "BlackScholes has no field 'beta'"),
+        (_core.check_model, BS, {"sigma": [0.1, 0.2]}, "sigma must be one number"),
+        (_core.check_payoff, tp.Call(1), {"type": "Chooser"}, "no payoff 'Chooser'"),
+        (_core.check_payoff, tp.Call(1), {"strike": "high"}, "strike must be a number"),
+        (_core.check_payoff, BARRIER, {"kind": "sideways"}, "no kind 'sideways'"),
+        (_core.check_payoff, BARRIER, {"option": {"type": "LookbackPut"}}, "'LookbackPut' cannot"),
+        (_core.check_scheme, tp.Euler(), {"type": "Heun"}, "no scheme 'Heun'"),
+        (_core.check_twin, tp.Twin(), {"kind": "evil"}, "no twin of kind 'evil'"),
+        (_core.check_twin, tp.Twin(), {"weight": "best"}, "a number or 'auto'"),
+        (_core.check_estimator, tp.MLQMC(), {"type": "Tree"}, "no estimator 'Tree'"),
+    ],
+)
+def test_the_core_refuses_what_it_does_not_know(check, value, change, message):
+    check(encode(value))
+    with pytest.raises(ValueError, match=message):
+        check(encode(value) | change)
