@@ -67,6 +67,7 @@ JOBS = {
     "steps, Heston Asian": fixed(HESTON, ASIAN, steps=12),
     "steps, Heston continuous Asian": fixed(HESTON, tp.AsianCall(100)),
     "one step": fixed(HESTON, CALL, steps=1),
+    "one step, a traced payoff": fixed(HESTON, tp.Terminal(lambda x: x[0] * x[1]), steps=1),
     "1,000 strikes": fixed(HESTON, tp.Call(np.linspace(50, 150, 1000)), steps=256),
     "simulate": partial(tp.simulate, BATES, 1, steps=64, paths=2**15, **RUN),
     "strong_error": partial(

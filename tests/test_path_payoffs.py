@@ -154,6 +154,19 @@ def test_one_fixing_is_paid_at_maturity(estimator):
     check_price(BS, tp.AsianCall(100, [0.5]), 6.718645, 0.01, uncertainty=1e-6, estimator=estimator)
 
 
+def test_a_repeated_fixing_counts_as_often_as_it_is_given():
+    """Two fixings at 0 and one at maturity make a third of a call, struck at 3 K - 2 S."""
+    exact = tp.exact_price(HESTON, tp.Call(115), 1) / 3
+    check_price(HESTON, tp.AsianCall(105, [0, 1, 0]), 1, exact, 0.004)
+
+
+def test_a_twin_without_a_price_is_refused_before_its_pilot_runs():
+    """The twin of SABR has no second component for the payoff to read."""
+    estimator = tp.MLMC(control=tp.Twin(weight="auto"))
+    with pytest.raises(ValueError, match="twin's exact expectation"):
+        tp.price(SABR, tp.Terminal(lambda x: np.log(x[1])), 1, estimator=estimator, seed=1)
+
+
 def test_an_awkward_fixing_lies_on_every_grid():
     expected = np.exp(-BS.rate * 2 / 3) * tp.exact_price(BS, CALL, 1 / 3)
     estimator = tp.MLMC(tp.LogEuler(), refinement=2, base_steps=1)

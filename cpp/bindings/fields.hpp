@@ -81,7 +81,7 @@ class Fields {
 
   template <class Wanted>
   Wanted take(const char* name, const char* description) {
-    auto entry = left_.fields.extract(name);
+    const auto entry = left_.fields.extract(name);
     if (entry.empty()) detail::refuse(left_.type, " needs the field '", name, "'");
     auto* value = std::get_if<Wanted>(&entry.mapped());
     if (value == nullptr) detail::refuse(name, " must be ", description);

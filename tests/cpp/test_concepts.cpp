@@ -67,6 +67,34 @@ void cash_flows_are_discounted_from_their_dates() {
       "resets must be in [0, maturity = 1]");
 }
 
+// Counts the dates on which the asset is within a range, so its jumps are in its state.
+struct RangeCount : Product {
+  RangeCount() {
+    set_dates("dates", {1.0});
+    state_rows = 1;
+  }
+  void on_date(const Date& /*date*/, ObservedBlock& paths, Row* count) const override {
+    const Row& asset = paths.asset();
+    assign(*count, [&](At at) {
+      return (*count)[at] + where(asset[at] >= 200.0 && asset[at] < 200.5, 1.0, 0.0);
+    });
+  }
+  void pay(const Readings& readings, std::size_t /*output*/, Row& paid) const override {
+    paid = *readings.state;
+  }
+};
+
+// On this seed each Sobol replicate lands in the range exactly once, so they show no spread at all.
+void a_hidden_jump_leaves_room_for_one_more_hit() {
+  PriceOptions options;
+  options.rtol = 0.2;
+  options.seed = 1;
+  const Result result = price_problem(
+      {bind_model(BlackScholes{100, 0.2, 0.05}), std::make_shared<RangeCount>(), 1}, options);
+  const double one_hit = std::exp(-0.05) / static_cast<double>(result.levels[0].samples);
+  check::that(result.value > 0 && result.rmse >= 0.99 * one_hit, "the error bar of a rare count");
+}
+
 struct DoubleNoTouch : Product {
   DoubleNoTouch(double lower, double upper) {
     monitors = {Monitor::stays_above(lower), Monitor::stays_below(upper)};
@@ -266,6 +294,7 @@ void each_output_has_its_own_tolerance() {
 
 int main() {
   return check::run({cash_flows_are_discounted_from_their_dates,
+                     a_hidden_jump_leaves_room_for_one_more_hit,
                      two_monitors_converge_to_their_joint_law, a_callers_subclass_is_its_base,
                      steps_carry_derivatives_in_their_parameters,
                      a_plan_runs_again_at_other_parameters, a_traced_model_has_parameters_too,

@@ -9,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "twinpath/interface/reports.hpp"
 #include "twinpath/mlmc/rates.hpp"
 #include "twinpath/paths/advice.hpp"
 #include "twinpath/planning/planner.hpp"

@@ -13,6 +13,7 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/interface/reports.hpp"
 #include "twinpath/paths/advice.hpp"
 #include "twinpath/paths/recorder.hpp"
 #include "twinpath/planning/path_weight.hpp"

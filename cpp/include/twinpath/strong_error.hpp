@@ -9,6 +9,7 @@
 #include <map>
 #include <vector>
 
+#include "twinpath/interface/reports.hpp"
 #include "twinpath/planning/path_weight.hpp"
 #include "twinpath/registry/bind.hpp"
 #include "twinpath/statistics/decay_fit.hpp"

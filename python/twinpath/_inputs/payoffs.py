@@ -27,7 +27,7 @@ class Payoff(Stored, abstract=True):
     def __post_init__(self) -> None:
         """Fields declared as `float` are converted here, and any others by the subclass first."""
         for field in fields(self):
-            if field.type == "float":
+            if field.type in (float, "float"):
                 self._set(field.name, real(field.name, getattr(self, field.name)))
         _core.check_payoff(encode(self))
 

@@ -69,7 +69,8 @@ class StressedPaths {
       assign(row, [&](At at) { return where(side * (row[at] - monitor.level) <= 0.0, 0.0, 1.0); });
     });
     Row paid;
-    total_payment(*product_, readings, output, paid);
+    Rows scratch;
+    total_payment(*product_, readings, output, paid, scratch);
     return paid;
   }
 

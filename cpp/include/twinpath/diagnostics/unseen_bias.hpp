@@ -137,7 +137,7 @@ class UnseenBias {
   // A widened path may leave the payoff's domain, where no sample goes.
   static Row finite_sizes(const Row& row) {
     Row sizes;
-    assign(sizes, [&](At at) { return abs(finite_part(row[at])); });
+    assign(sizes, [&](At at) { return abs(zero_unless_finite(row[at])); });
     return sizes;
   }
 

@@ -102,8 +102,8 @@ class Assessment {
       }
       // Samples that cross a discontinuity can hide behind a smooth spread, or among replicates
       // that all agree.
-      if (sampled[l].traits.jump > 0) {
-        level.unseen_sample_size = std::max(level.unseen_sample_size, sampled[l].traits.jump);
+      if (const double jump = sampled[l].traits.jump.value_or(fallback); jump > 0) {
+        level.unseen_sample_size = std::max(level.unseen_sample_size, jump);
         level.revealing_samples = infinity;
       }
       level.tail = sampled[l].traits.tail_share * hierarchy.tail.unseen(samples);

@@ -18,8 +18,8 @@ struct LevelTraits {
   double cost = 0;
   // How large a sample that has not been seen yet could be. Empty if unknown.
   std::optional<double> unseen_sample_size;
-  // The size of the payoff's discontinuity, if it has one.
-  double jump = 0;
+  // The size of the payoff's discontinuity: 0 if it has none, and empty if that is not known.
+  std::optional<double> jump = 0;
   // How much of the hierarchy's tail this level's samples carry.
   double tail_share = 0;
   // For each output, the bias that the means cannot show if this level is the finest. Empty for

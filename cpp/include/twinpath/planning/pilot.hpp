@@ -29,7 +29,7 @@ struct Choice {
   // The pilot's level that becomes level 0.
   int base = 0;
   // One for each of the candidate's controls, or none to run without them.
-  std::vector<double> weights = {};
+  std::vector<double> weights = {};  // NOLINT(readability-redundant-member-init)
 };
 
 class Pilot {

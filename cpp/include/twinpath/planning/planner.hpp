@@ -53,6 +53,9 @@ inline Twin tuned_twin(Planning& run, const Plan& plan, const Twin& twin) {
   for (const double smoothing : smoothings)
     candidates.push_back(
         {target, {twin_control(run.problem, target.front().product, twin.kind, smoothing)}});
+  // A twin that will be refused may not even have the state that the product reads.
+  if (const Control& first = candidates[0].controls[0]; !first.mean(run.team))
+    refuse(first.refusal);
   const int levels =
       std::min(plan.settings.max_levels, opening_levels(plan.settings.refinement) + 1);
   const Pilot pilot(run, plan, candidates, levels, effort);

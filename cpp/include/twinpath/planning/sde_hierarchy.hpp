@@ -68,6 +68,13 @@ inline bool has_open_tail(const Problem& problem, const Plan& plan) {
          sampled_product(problem, fixed_controls(problem, plan.settings))->shape.unbounded;
 }
 
+// Probes find the jumps of an undeclared payment at maturity, but not those of a step in on_date.
+inline bool may_hide_a_jump(const Product& product) {
+  const PayoffShape& shape = product.shape;
+  if (shape.largest_jump || shape.smoothness == Smoothness::continuous) return false;
+  return shape.smoothness == Smoothness::discontinuous || !product.dates.empty();
+}
+
 // Whether the twin repeats the model's payments exactly, so that every sample is zero.
 inline bool samples_vanish(const Problem& problem, const Settings& settings) {
   const auto& twin = settings.control;
@@ -99,7 +106,8 @@ inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const Simulation
     hierarchy.rarest_event = jumps.intensity * problem.maturity;
 
   std::optional<BlindSpots> blind_spots;
-  double jump = plan.conditioning == Conditioning::none ? problem.product->shape.largest_jump : 0;
+  double jump =
+      plan.conditioning == Conditioning::none ? problem.product->shape.largest_jump.value_or(0) : 0;
   if (!certain && !settings.paths && plan.conditioning != Conditioning::factor_path) {
     if (!settings.single_level()) blind_spots.emplace(run, plan);
     if (has_open_tail(problem, plan)) {
@@ -117,6 +125,7 @@ inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const Simulation
     traits.unseen_sample_size = unseen_sample_size(level, problem, spec, behaviour);
     const double scale = traits.unseen_sample_size == 0.0 ? 0 : problem.discount;
     traits.jump = scale * jump;
+    if (scale > 0 && may_hide_a_jump(*problem.product)) traits.jump.reset();
     // A correction is the difference of two paths, and shrinks at least as the root of the step.
     traits.tail_share = scale * std::min(1.0, 2 * std::pow(spec.refinement, -0.5 * level));
     if (blind_spots) blind_spots->describe(level, traits);

@@ -81,6 +81,8 @@ struct Readings {
   const Row* state;
   // One row for each of the product's monitors.
   const Row* monitored;
+  // For a Kernel that works the payment out.
+  Rows& scratch;
 };
 
 // Threads share it, so all that changes along a path is in `state`, whose rows start at zero.

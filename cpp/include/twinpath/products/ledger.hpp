@@ -55,8 +55,8 @@ class Ledger {
 
 // All of one output's cash flows, as of maturity, from the rows of a finished Ledger.
 inline void total_payment(const PayoffEvaluator& product, const Rows& rows, std::size_t output,
-                          Row& paid) {
-  product.pay({rows.data(), rows.data() + product.state_rows}, output, paid);
+                          Row& paid, Rows& scratch) {
+  product.pay({rows.data(), rows.data() + product.state_rows, scratch}, output, paid);
   if (rows.size() > product.state_rows + product.monitors.size())
     assign(paid, [&](At at) { return paid[at] + rows.back()[at]; });
 }

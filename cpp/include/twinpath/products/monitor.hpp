@@ -16,7 +16,7 @@ struct Monitor {
 
   Kind kind;
   double level = 0;
-  Coordinate coordinate = {};
+  Coordinate coordinate = {};  // NOLINT(readability-redundant-member-init)
 
   // The mean over time is taken in the coordinate, and given in the asset's units.
   static Monitor average(const Coordinate& coordinate = {}) {

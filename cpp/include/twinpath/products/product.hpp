@@ -40,8 +40,8 @@ enum class Scale : std::uint8_t { asset, unit, unknown };
 struct PayoffShape {
   Smoothness smoothness = Smoothness::unknown;
   Scale scale = Scale::unknown;
-  // The largest discontinuity that a path's sample can straddle.
-  double largest_jump = 0;
+  // The largest discontinuity that a path's sample can straddle, if that is known.
+  std::optional<double> largest_jump;
   // Whether a sample can be far larger than a typical one.
   bool unbounded = true;
   // The least half-width that is worth trying, if Product::smoothed applies.
@@ -60,7 +60,7 @@ struct Context {
   const Model& model;
   double maturity;
   // The only outputs that a conditioned evaluator will be asked to pay.
-  std::vector<std::size_t> listed = {};
+  std::vector<std::size_t> listed = {};  // NOLINT(readability-redundant-member-init)
 };
 
 class Product;

@@ -6,7 +6,6 @@
 #include <memory>
 #include <type_traits>
 
-#include "twinpath/interface/reports.hpp"
 #include "twinpath/models/user/compiled_sde.hpp"
 #include "twinpath/registry/builtins.hpp"
 #include "twinpath/simd/arithmetic_check.hpp"

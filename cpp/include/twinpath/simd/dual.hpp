@@ -10,8 +10,8 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-inline double value_of(double x) { return x; }
-TWINPATH_INLINE Pack value_of(const Pack& x) { return x; }
+inline double without_slope(double x) { return x; }
+TWINPATH_INLINE Pack without_slope(const Pack& x) { return x; }
 
 template <class Real>
 struct Dual {
@@ -30,7 +30,7 @@ struct Dual {
   template <class Self = Real, std::enable_if_t<std::is_same_v<Self, Pack>, int> = 0>
   Dual(const Dual<double>& parameter) : value(parameter.value), slope(parameter.slope) {}
 
-  friend Real value_of(const Dual& x) { return x.value; }
+  friend Real without_slope(const Dual& x) { return x.value; }
 
   friend Dual operator-(const Dual& a) { return {-a.value, -a.slope}; }
   friend Dual operator+(const Dual& a, const Dual& b) {

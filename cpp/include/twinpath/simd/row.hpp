@@ -51,7 +51,7 @@ void assign(Row& row, const Formula& formula) {
   for_each_pack([&](At at) { row.set(at, formula(at)); });
 }
 
-TWINPATH_INLINE Mask is_finite(const Pack& x) {
+TWINPATH_INLINE Mask finite_lanes(const Pack& x) {
   return (x <= std::numeric_limits<double>::max()) & (x >= std::numeric_limits<double>::lowest());
 }
 
@@ -60,7 +60,7 @@ TWINPATH_NOINLINE void mark_not_finite(const Row* rows, std::size_t count, Row& 
   assign(failed_lanes, [&](At at) {
     Pack mark = failed_lanes[at];
     for (std::size_t i = 0; i < count; ++i)
-      mark = where(is_finite(rows[i][at]), mark, std::numeric_limits<double>::quiet_NaN());
+      mark = where(finite_lanes(rows[i][at]), mark, std::numeric_limits<double>::quiet_NaN());
     return mark;
   });
 }
@@ -69,7 +69,7 @@ inline void mark_not_finite(const Row& row, Row& failed_lanes) {
 }
 
 // With 0 in the lanes that are infinite or NaN.
-TWINPATH_INLINE Pack finite_part(const Pack& x) { return where(is_finite(x), x, 0.0); }
+TWINPATH_INLINE Pack zero_unless_finite(const Pack& x) { return where(finite_lanes(x), x, 0.0); }
 
 inline double sum_paths(const Row& row) {
   return std::accumulate(row.lanes.begin(), row.lanes.end(), 0.0);

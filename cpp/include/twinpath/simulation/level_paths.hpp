@@ -126,7 +126,7 @@ class LevelPaths {
 
   template <class Action>
   void for_each_path(const Action& action) {
-    for (Walk& walk : walks_) {
+    for (const Walk& walk : walks_) {
       for (const auto& coupled : walk.paths) {
         if (coupled) coupled->for_each_path(action);
       }

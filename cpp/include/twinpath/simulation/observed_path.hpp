@@ -81,7 +81,7 @@ class ObservedPath final : public ObservedBlock {
   }
 
   void pay(std::size_t product, std::size_t output, Row& paid) const {
-    total_payment(ledgers_[product].product(), ledgers_[product].rows, output, paid);
+    total_payment(ledgers_[product].product(), ledgers_[product].rows, output, paid, scratch_);
   }
 
   [[nodiscard]] const Rows& ledger_rows(std::size_t product) const {
@@ -94,7 +94,7 @@ class ObservedPath final : public ObservedBlock {
   Monitoring monitoring_;
   const PathSpec* spec_;
   std::vector<Ledger> ledgers_;
-  Rows scratch_;
+  mutable Rows scratch_;
   double maturity_, time_ = 0;
   bool monitored_;
 };

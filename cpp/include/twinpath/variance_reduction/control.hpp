@@ -25,14 +25,16 @@ using Portfolio = std::vector<Position>;
 // Equal positions are netted, so what cancels is never simulated.
 inline Portfolio less(Portfolio portfolio, const Portfolio& other, double weight) {
   for (const Position& sold : other) {
-    auto held = std::find_if(portfolio.begin(), portfolio.end(), [&](const Position& position) {
-      return position.product == sold.product && position.twin == sold.twin;
-    });
+    const auto held =
+        std::find_if(portfolio.begin(), portfolio.end(), [&](const Position& position) {
+          return position.product == sold.product && position.twin == sold.twin;
+        });
     if (held == portfolio.end()) {
       portfolio.push_back({sold.product, sold.twin, -weight * sold.quantity});
-    } else if ((held->quantity -= weight * sold.quantity) == 0) {
-      portfolio.erase(held);
+      continue;
     }
+    held->quantity -= weight * sold.quantity;
+    if (held->quantity == 0) portfolio.erase(held);
   }
   return portfolio;
 }

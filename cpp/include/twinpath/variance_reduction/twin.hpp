@@ -39,7 +39,7 @@ inline Control twin_control(const Problem& problem, const ProductPtr& sampled, T
                                           "payoff of the final state), or use no control"
                                         : "Twin() needs the twin's exact expectation, and none "
                                           "is known for this model and payoff. "
-                                          "Use a built-in payoff, or no control";
+                                          "Leave the control out";
   return control;
 }
 

@@ -48,7 +48,7 @@ class AbsorbingStep {
                                                         const Real& noise) const {
     const Real position = ((-0.5 * fast_log(at_most(variance, 1e300))) - first_log_x_) * density_;
     const Real within = at_most(at_least(position, 0.0), intervals - 1e-9);
-    Lanes floors = lanes_of(value_of(within));
+    Lanes floors = lanes_of(without_slope(within));
     std::array<Lanes, 2> shifts;
     std::array<Lanes, 2> scales;
     for (std::size_t lane = 0; lane < floors.size(); ++lane) {

@@ -46,8 +46,8 @@ struct BuiltinParametersOf {
     rho = get("rho");
     jumps = {get("jump_intensity"), get("jump_mean"), get("jump_std")};
     if (!jumps.occur()) jumps = {};
-    beta = value_of(get("beta", beta));
-    gamma = value_of(get("gamma", gamma));
+    beta = without_slope(get("beta", beta));
+    gamma = without_slope(get("gamma", gamma));
   }
 
   [[nodiscard]] std::size_t dimension() const { return factor == FactorKind::constant ? 1 : 2; }

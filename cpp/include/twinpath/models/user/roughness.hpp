@@ -115,7 +115,7 @@ class RoughnessScan {
   }
 
   static void add_size(Row& sum, At at, const Pack& x) {
-    sum.set(at, sum[at] + abs(finite_part(x)));
+    sum.set(at, sum[at] + abs(zero_unless_finite(x)));
   }
 
   // All states are read at one time, as the grid's dates already look after changes in time.

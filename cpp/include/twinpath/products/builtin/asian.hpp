@@ -8,6 +8,7 @@
 #include <memory>
 #include <optional>
 #include <utility>
+#include <vector>
 
 #include "twinpath/analytic/black.hpp"
 #include "twinpath/analytic/decay.hpp"
@@ -37,7 +38,7 @@ class AsianProduct final : public Product {
   // With a logarithm, the mean is geometric.
   AsianProduct(OptionTerms terms, const Dates& fixings,
                const std::optional<Coordinate>& logarithm = std::nullopt)
-      : terms_(std::move(terms)), logarithm_(logarithm) {
+      : terms_(std::move(terms)), fixings_(fixings), logarithm_(logarithm) {
     outputs = terms_.labels();
     shape = terms_.shape();
     if (!fixings.values) {
@@ -47,10 +48,17 @@ class AsianProduct final : public Product {
     set_dates("fixings", *fixings.values, ". Take past fixings out of the strike instead");
     state_rows = 1;
     observes_maturity = false;
+    // A repeated fixing is observed once, with more weight.
+    const std::vector<double> all = std::exchange(dates, {});
+    for (const double date : all) {
+      if (dates.empty() || date != dates.back()) dates.push_back(date);
+      weights_.resize(dates.size());
+      weights_.back() += 1 / static_cast<double>(all.size());
+    }
   }
 
-  void on_date(const Date& /*date*/, ObservedBlock& paths, Row* sum) const override {
-    const auto add = [sum, weight = 1 / static_cast<double>(dates.size())](const Row& fixing) {
+  void on_date(const Date& date, ObservedBlock& paths, Row* sum) const override {
+    const auto add = [sum, weight = weights_[date.index]](const Row& fixing) {
       assign(*sum, [&](At at) { return (*sum)[at] + (weight * fixing[at]); });
     };
     if (logarithm_) {
@@ -92,20 +100,20 @@ class AsianProduct final : public Product {
   [[nodiscard]] ProductPtr stand_in(const Model& twin) const override {
     const auto law = twin.lognormal_law();
     if (!law) return nullptr;
-    return std::make_shared<AsianProduct>(terms_, fixings(), Coordinate(law->asset, 0));
+    return std::make_shared<AsianProduct>(terms_, fixings_, Coordinate(law->asset, 0));
   }
 
   [[nodiscard]] std::optional<Parity> parity(const Context& on) const override {
     const auto forward = mean(on);
     if (!forward) return std::nullopt;
-    return Parity{std::make_shared<AsianProduct>(terms_.other_side(), fixings()),
+    return Parity{std::make_shared<AsianProduct>(terms_.other_side(), fixings_),
                   terms_.parity_gap(*forward)};
   }
 
   [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {
     if (how != Conditioning::factor_path || !on.model.has_conditional_law() || dates.empty())
       return nullptr;
-    return std::make_shared<ConditionalAverage>(terms_, dates, logarithm_.has_value(),
+    return std::make_shared<ConditionalAverage>(terms_, dates, weights_, logarithm_.has_value(),
                                                 on.model.forward.value_or(Forward{}));
   }
 
@@ -116,15 +124,14 @@ class AsianProduct final : public Product {
     double time = 0, clock = 0, variance = 0;
   };
 
-  [[nodiscard]] Dates fixings() const { return dates.empty() ? Dates() : Dates(dates); }
-
   [[nodiscard]] std::optional<double> mean(const Context& on) const {
     const auto& forward = on.model.forward;
     if (!forward || logarithm_) return std::nullopt;
     if (dates.empty()) return forward->mean(mean_decay(-forward->growth * on.maturity));
     double sum = 0;
-    for (const double date : dates) sum += std::exp(forward->growth * date);
-    return forward->mean(sum / static_cast<double>(dates.size()));
+    for (std::size_t i = 0; i < dates.size(); ++i)
+      sum += weights_[i] * std::exp(forward->growth * dates[i]);
+    return forward->mean(sum);
   }
 
   [[nodiscard]] LogMoments log_moments(const std::function<double(double)>& clock,
@@ -136,19 +143,21 @@ class AsianProduct final : public Product {
           0.5 * maturity, integrate([&](double u) { return clock(u * maturity); }, 0, 1, tolerance),
           integrate([&](double u) { return 2 * (1 - u) * clock(u * maturity); }, 0, 1, tolerance)};
     }
-    const auto count = static_cast<double>(dates.size());
-    double later = count;
     LogMoments found;
-    for (const double date : dates) {
-      later -= 1;
-      found.time += date / count;
-      found.clock += clock(date) / count;
-      found.variance += ((2 * later) + 1) * clock(date) / (count * count);
+    double later = 1;
+    for (std::size_t i = 0; i < dates.size(); ++i) {
+      later -= weights_[i];
+      found.time += weights_[i] * dates[i];
+      found.clock += weights_[i] * clock(dates[i]);
+      found.variance += ((2 * later) + weights_[i]) * weights_[i] * clock(dates[i]);
     }
     return found;
   }
 
   OptionTerms terms_;
+  Dates fixings_;
+  // Of each date in the mean.
+  std::vector<double> weights_;
   std::optional<Coordinate> logarithm_;
 };
 

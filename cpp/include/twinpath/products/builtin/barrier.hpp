@@ -43,7 +43,7 @@ class BarrierProduct final : public Product {
     shape.unbounded = shape.unbounded && (!knock.up || knock.in);
     for (const double strike : option_.strikes)
       shape.largest_jump =
-          std::max(shape.largest_jump, intrinsic(option_.type, knock.level, strike));
+          std::max(shape.largest_jump.value_or(0), intrinsic(option_.type, knock.level, strike));
   }
 
   void on_maturity(ObservedBlock& paths, Row* state) const override { *state = paths.asset(); }

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <cstddef>
+#include <numeric>
 #include <utility>
 #include <vector>
 
@@ -15,18 +16,24 @@ inline namespace TWINPATH_ABI {
 
 class ConditionalAverage final : public PayoffEvaluator {
  public:
-  ConditionalAverage(OptionTerms terms, const std::vector<double>& fixings, bool geometric,
-                     const Forward& forward)
-      : terms_(std::move(terms)), forward_(forward), black_(forward.shift), geometric_(geometric) {
+  ConditionalAverage(OptionTerms terms, const std::vector<double>& fixings,
+                     std::vector<double> weights, bool geometric, const Forward& forward)
+      : terms_(std::move(terms)),
+        weights_(std::move(weights)),
+        to_come_(weights_.size()),
+        forward_(forward),
+        black_(forward.shift),
+        geometric_(geometric) {
     dates = fixings;
     state_rows = rows;
+    std::partial_sum(weights_.rbegin(), weights_.rend(), to_come_.rbegin());
   }
 
   void on_date(const Date& date, ObservedBlock& paths, Row* state) const override {
     const Row& log_forward = paths.state()[ConditionalRows::mean];
     const Row& variance = paths.state()[ConditionalRows::variance];
-    const double weight = 1 / static_cast<double>(dates.size());
-    const double to_come = weight * static_cast<double>(dates.size() - date.index);
+    const double weight = weights_[date.index];
+    const double to_come = to_come_[date.index];
     const auto add = [state](std::size_t row, At at, const Pack& term) {
       state[row].set(at, state[row][at] + term);
     };
@@ -74,6 +81,8 @@ class ConditionalAverage final : public PayoffEvaluator {
   static constexpr std::size_t variance_so_far = 4, noise = 5, rows = 6;
 
   OptionTerms terms_;
+  // Of each date, and of it and all later ones.
+  std::vector<double> weights_, to_come_;
   Forward forward_;
   BlackMixture black_;
   // A geometric mean is integrated out whole, so it needs no noise.

@@ -34,8 +34,7 @@ class FloatingLookback final : public Product {
   void pay(const Readings& readings, std::size_t /*output*/, Row& paid) const override {
     const Row& asset = *readings.state;
     const Row& extreme = *readings.monitored;
-    const double sign = call_ ? 1 : -1;
-    assign(paid, [&](At at) { return at_least(sign * (asset[at] - extreme[at]), 0.0); });
+    assign(paid, [&](At at) { return call_ ? asset[at] - extreme[at] : extreme[at] - asset[at]; });
   }
 
   [[nodiscard]] std::optional<Valuation> valuation(const Context& on,

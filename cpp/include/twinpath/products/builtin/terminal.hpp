@@ -36,8 +36,7 @@ class TerminalProduct final : public Product {
   }
 
   void pay(const Readings& readings, std::size_t /*output*/, Row& paid) const override {
-    Rows scratch;
-    function_({}, readings.state, &paid, scratch);
+    function_({}, readings.state, &paid, readings.scratch);
   }
 
   [[nodiscard]] std::optional<Valuation> valuation(const Context& on, Team& team) const override {
