@@ -157,7 +157,7 @@ def test_one_fixing_is_paid_at_maturity(estimator):
 def test_a_repeated_fixing_counts_as_often_as_it_is_given():
     """Two fixings at 0 and one at maturity make a third of a call, struck at 3 K - 2 S."""
     exact = tp.exact_price(HESTON, tp.Call(115), 1) / 3
-    check_price(HESTON, tp.AsianCall(105, [0, 1, 0]), 1, exact, 0.004)
+    check_price(HESTON, tp.AsianCall(105, [0, 1, 0]), exact, 0.004)
 
 
 def test_a_twin_without_a_price_is_refused_before_its_pilot_runs():
