@@ -7,7 +7,7 @@
 #include <numeric>
 #include <vector>
 
-#include "twinpath/simd/pack.hpp"
+#include "twinpath/simd/elementary.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -52,16 +52,15 @@ void assign(Row& row, const Formula& formula) {
 }
 
 TWINPATH_INLINE Mask finite_lanes(const Pack& x) {
-  return (x <= std::numeric_limits<double>::max()) & (x >= std::numeric_limits<double>::lowest());
+  return abs(x) <= std::numeric_limits<double>::max();
 }
 
 // Leaves NaN in `failed_lanes` wherever a row is not finite, and the other lanes as they were.
 TWINPATH_NOINLINE void mark_not_finite(const Row* rows, std::size_t count, Row& failed_lanes) {
   assign(failed_lanes, [&](At at) {
-    Pack mark = failed_lanes[at];
-    for (std::size_t i = 0; i < count; ++i)
-      mark = where(finite_lanes(rows[i][at]), mark, std::numeric_limits<double>::quiet_NaN());
-    return mark;
+    Mask finite = finite_lanes(0.0);
+    for (std::size_t i = 0; i < count; ++i) finite = finite & finite_lanes(rows[i][at]);
+    return where(finite, failed_lanes[at], std::numeric_limits<double>::quiet_NaN());
   });
 }
 inline void mark_not_finite(const Row& row, Row& failed_lanes) {
