@@ -66,8 +66,10 @@ class Model {
   [[nodiscard]] virtual ResolutionFinding resolution(Method method,
                                                      const ProbeRange& range) const = 0;
 
-  // All that follows is optional. Without theory to go by, a planner takes more care, and asks the
-  // next two questions.
+  // All that follows is optional.
+
+  // Set where there is no theory to go by. A planner then takes more care, and the model answers
+  // the next two questions by probing its own paths.
   bool needs_probing = false;
   [[nodiscard]] virtual Roughness roughness(Method /*method*/, std::int64_t /*settled_steps*/,
                                             const ProbeRange& /*range*/) const {

@@ -55,7 +55,7 @@ struct ResolutionFinding {
 struct Roughness {
   // What the finest level needs, and what is worth giving level 0.
   double finest_steps = 0, base_steps = 0;
-  // Of finding that out, in time steps.
+  // What it cost to find that out, in time steps.
   double cost = 0;
 };
 

@@ -72,6 +72,7 @@ class ExtremeTracker {
       if (!survival_) return mean;
       const Pack detour = level_ - (0.5 * (start.position[at] + stop.position[at]));
       const Pack change = 0.25 * (start.variance[1][at] + stop.variance[1][at]) * detour;
+      // The correction is linear, so it is trusted only to halve or double the volatility.
       return mean + at_most(at_least(change, -0.75 * mean), 3.0 * mean);
     });
     return rate;
