@@ -116,7 +116,10 @@ def test_each_header_compiles_alone(tmp_path):
 
     def check(index):
         header, setting = jobs[index]
-        check_syntax(tmp_path / f"{index}.cpp", f'#include "{header}"\n', *setting)
+        # This one is the second half of a pair, and Clang warns of it without the first.
+        paired = header.name == "restore_macros.hpp"
+        code = f'#include "{header.with_name("hide_macros.hpp")}"\n' if paired else ""
+        check_syntax(tmp_path / f"{index}.cpp", f'{code}#include "{header}"\n', *setting)
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         list(pool.map(check, range(len(jobs))))
