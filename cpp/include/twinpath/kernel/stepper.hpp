@@ -35,6 +35,21 @@ struct WeightedNoise {
   std::size_t row;
 };
 
+// A factor that has its exact law on any grid, so that a coarse path may share a fine one's values.
+struct ExactFactor {
+  // The rows of the state that hold the factor, and its integral over the last step.
+  std::size_t level_row, integral_row;
+  // Empty where the asset's own noise is not drawn.
+  std::optional<WeightedNoise> own_noise;
+  // A step to a given value of the factor. Its dw has that value, the integral along the fine
+  // path, and the increment of the asset's own noise.
+  Kernel step_to;
+  // The same, with its own integral moved by `tangent_share` of the way to the fine path's.
+  Kernel tangent_step_to;
+  // Small enough to give a derivative, and large enough that a fast exponential's error is lost.
+  static constexpr double tangent_share = 0x1p-14;
+};
+
 struct Stepper {
   // The state, in the scheme's own coordinates.
   std::vector<double> initial;
@@ -50,6 +65,7 @@ struct Stepper {
   // Whether the asset has its exact law on any grid.
   bool exact = false;
   std::optional<WeightedNoise> weighted_noise;
+  std::optional<ExactFactor> exact_factor;
 };
 
 template <std::size_t Size>
@@ -111,6 +127,9 @@ class PathBlock {
     for (std::size_t i = 0; i < state_.size(); ++i) state_[i].fill(stepper_->initial[i]);
   }
   void step(const Increment& step) { stepper_->step(step, state_.data(), state_.data(), scratch_); }
+  void step(const Increment& step, const Kernel& kernel) {
+    kernel(step, state_.data(), state_.data(), scratch_);
+  }
   // Becomes `from`, one step later.
   void step_from(const PathBlock& from, const Increment& step) {
     stepper_->step(step, from.state_.data(), state_.data(), scratch_);

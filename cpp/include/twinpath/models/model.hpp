@@ -29,7 +29,7 @@ struct Behaviour {
   double weak_order = 1;
   // Whether paths reach zero, where one of two close paths may die and the other go on.
   bool absorbs = false;
-  // Whether the volatility has a noise of its own, and is a smooth function of it.
+  // Whether the volatility has a noise of its own, and coupled paths of it stay close.
   bool has_smooth_factor = false;
 };
 

@@ -37,7 +37,13 @@ inline PathSpec paths_of(const ModelPtr& twin, const Problem& problem, const Pla
     stepper = model->conditional_stepper(problem.product->is_path_dependent());
   // The antithetic path cancels the error of the plain coupling, which a rotation would disturb.
   if (plan.settings.antithetic) stepper.weighted_noise.reset();
-  return {model, std::move(stepper), plan.conditioning};
+  PathSpec paths(model, std::move(stepper), plan.conditioning);
+  // With an exact factor, a tangent does the antithetic path's job far better, where it exists.
+  const bool continuous = plan.conditioning == Conditioning::factor_path ||
+                          (plan.conditioning == Conditioning::none &&
+                           problem.product->shape.smoothness == Smoothness::continuous);
+  paths.has_tangent = plan.settings.antithetic && paths.stepper.exact_factor && continuous;
+  return paths;
 }
 
 inline SimulationSpec spec_for(const Problem& problem, const Plan& plan,
@@ -50,7 +56,7 @@ inline SimulationSpec spec_for(const Problem& problem, const Plan& plan,
   spec.base_grid = plan.base_grid;
   spec.refinement = settings.refinement;
   spec.replicates = settings.replicates;
-  spec.antithetic = settings.antithetic;
+  spec.antithetic = settings.antithetic && !spec.main().has_tangent;
   spec.seed = seed;
   spec.pilot = request.purpose == Purpose::pilot;
   spec.twins_everywhere = request.purpose != Purpose::estimate ||

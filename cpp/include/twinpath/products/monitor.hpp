@@ -37,11 +37,8 @@ struct Monitor {
   [[nodiscard]] bool looks_up() const { return kind == Kind::maximum || kind == Kind::stays_below; }
 
   // The fastest decay of a bias that watching it allows. A bridge freezes the volatility over its
-  // step, and only for a survival is the first-order effect of that corrected.
-  [[nodiscard]] double weak_order() const {
-    if (is_survival()) return 1.5;
-    return is_extreme() ? 1 : 2;
-  }
+  // step, and corrects the first-order effect of that.
+  [[nodiscard]] double weak_order() const { return needs_bridge() ? 1.5 : 2; }
 
   bool operator==(const Monitor& other) const {
     return kind == other.kind && level == other.level && coordinate == other.coordinate;

@@ -1,7 +1,10 @@
 // Operations on one hardware register. This is the only header with intrinsics.
 #pragma once
 
+#include <emmintrin.h>
+#include <immintrin.h>
 #include <cmath>
+#include <cstddef>
 #include <cstdint>
 #include <cstring>
 
@@ -29,6 +32,14 @@ using Doubles = double __attribute__((vector_size(8 * register_lanes)));
 using Words = std::uint64_t __attribute__((vector_size(8 * register_lanes)));
 #endif
 using Flags = decltype(Doubles{} < Doubles{1.0});
+
+// A register of at most four doubles.
+#ifdef TWINPATH_AVX512
+using Quad = double __attribute__((vector_size(32)));
+#else
+using Quad = Doubles;
+#endif
+inline constexpr std::size_t quad_lanes = sizeof(Quad) / sizeof(double);
 
 template <class To, class From>
 TWINPATH_INLINE To reinterpret(const From& from) {
@@ -88,6 +99,22 @@ TWINPATH_INLINE bool any(Flags flags) {
 #ifdef TWINPATH_AVX512
 inline constexpr __mmask8 all_lanes = 0xFF;
 #endif
+
+// Every second lane of a and then of b, from lane First.
+template <int First>
+TWINPATH_INLINE Doubles alternate(Doubles a, Doubles b) {
+#ifdef TWINPATH_AVX512
+  constexpr Words even = {0, 2, 4, 6, 8, 10, 12, 14};
+  return _mm512_permutex2var_pd(a, reinterpret<__m512i>(even + First), b);
+#elif defined(TWINPATH_AVX2)
+  return _mm256_permute4x64_pd(First == 0 ? _mm256_unpacklo_pd(a, b) : _mm256_unpackhi_pd(a, b),
+                               0xD8);
+#elif defined(TWINPATH_SCALAR)
+  return First == 0 ? a : b;
+#else
+  return Doubles{a[First], b[First]};
+#endif
+}
 
 // The 64-bit product of the low 32 bits of each operand.
 TWINPATH_INLINE Words multiply_low(Words a, Words b) {

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstddef>
+#include <utility>
 #include <vector>
 
 #include "twinpath/products/monitor.hpp"
@@ -46,6 +47,8 @@ class ExtremeTracker {
     const Row& from = start.position;
     const Row& to = stop.position;
     const Row rate = variance_rate(start, stop);
+    // An extreme is found for this step alone, and joins the running one after its correction.
+    const Row earlier = survival_ ? Row() : std::exchange(state_, from);
     Row begin = from;
     if (pieces.size() > 1) prepare_interpolation(from, to, h, rate, pieces);
     for (std::size_t i = 0; i + 1 < pieces.size(); ++i) {
@@ -58,6 +61,7 @@ class ExtremeTracker {
       begin = end;
     }
     cross_piece(begin, to, rate, pieces.back());
+    if (!survival_) correct_extreme(start, stop, rate, earlier);
   }
 
   [[nodiscard]] const Row& state() const { return state_; }
@@ -76,6 +80,26 @@ class ExtremeTracker {
       return mean + at_most(at_least(change, -0.75 * mean), 3.0 * mean);
     });
     return rate;
+  }
+
+  // At a constant rate, the distance y of the extreme from the middle of the step solves
+  // y^2 = half_move^2 + depth * rate. The detour changes the rate as it does for a survival.
+  TWINPATH_NOINLINE void correct_extreme(const BridgeEndpoint& start, const BridgeEndpoint& stop,
+                                         const Row& rate, const Row& earlier) {
+    assign(state_, [&](At at) {
+      const Pack middle = 0.5 * (start.position[at] + stop.position[at]);
+      const Pack half_move = abs(middle - start.position[at]);
+      const Pack plain = side_ * (middle - state_[at]);
+      const Pack excess = (plain - half_move) * (plain + half_move);
+      const Pack slope = (-0.25 * side_) * (start.variance[1][at] + stop.variance[1][at]);
+      const Pack lean = 0.5 * excess * slope * reciprocal(at_least(rate[at], 1e-200));
+      // The same limits on the rate hold as there.
+      const Pack leaning = lean + sqrt((lean * lean) + (plain * plain));
+      const Pack change =
+          at_most(at_least((leaning - plain) * (leaning + plain), -0.75 * excess), 3.0 * excess);
+      const Pack distance = sqrt(at_least((plain * plain) + change, 0.0));
+      return side_ * minimum((side_ * middle) - distance, side_ * earlier[at]);
+    });
   }
 
   void prepare_interpolation(const Row& from, const Row& to, const Row& h, const Row& rate,

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "twinpath/noise/recoupling.hpp"
+#include "twinpath/noise/subsampling.hpp"
 #include "twinpath/simulation/observed_path.hpp"
 
 namespace twinpath::detail {
@@ -19,6 +20,10 @@ struct StepPlace {
   bool final = false;
 };
 
+// With an exact factor, a correction is mostly the payment's slope times the gap between the fine
+// path's integral of the factor and the coarse path's. Given the coarse path that gap has a mean of
+// zero. So a tangent path measures the slope, and the coarse payment takes the term on: its mean
+// stays as it was, and the variance between levels falls as h^4 rather than h^2.
 class CoarsePath {
  public:
   CoarsePath(const PathSpec& spec, double maturity, std::size_t noises, std::size_t refinement)
@@ -26,6 +31,8 @@ class CoarsePath {
         pending_(noises),
         slots_(pieces_in_a_step(spec, refinement)),
         pieces_(slots_.size()) {
+    if (spec.stepper.exact_factor) subsampling_.emplace(*spec.stepper.exact_factor);
+    if (spec.has_tangent) tangent_.emplace(spec, maturity);
     if (spec.stepper.weighted_noise) recoupling_.emplace(*spec.stepper.weighted_noise);
   }
 
@@ -34,11 +41,19 @@ class CoarsePath {
                                 const Rows& fine_state) {
     pending_.add(segment);
     if (recoupling_) recoupling_->add(segment, fine_state);
+    if (subsampling_) subsampling_->add(segment, fine_state);
     if (!slots_.empty()) remember(segment, slots_[std::min(place.slot, slots_.size() - 1)]);
     if (segment.jumping == nullptr && !place.closes_coarse_step) return;
-    const Increment step = take(segment.jumping);
-    path_.step(step, pieces_);
-    if (segment.jumping != nullptr) path_.jump(*segment.log_jump);
+    Increment step = take(segment.jumping);
+    if (subsampling_) {
+      step.dw = subsampling_->take(segment.jumping, *step.h, path_.block().state(), fine_state);
+      path_.step(step, pieces_, subsampling_->factor().step_to);
+      if (tangent_) tangent_->step(step, pieces_, subsampling_->factor().tangent_step_to);
+    } else {
+      path_.step(step, pieces_);
+    }
+    if (segment.jumping != nullptr)
+      for_each_path([&](ObservedPath& path) { path.jump(*segment.log_jump); });
   }
 
   // Giles' smoothing: the coarse path knows all its noise but that of the fine path's last piece.
@@ -46,11 +61,25 @@ class CoarsePath {
     pending_.add(unseen);
     const Increment step = pending_.take(nullptr);
     if (recoupling_) recoupling_->discard();
+    if (subsampling_) subsampling_->discard();
     path_.end_in_law(step, *unseen.h);
   }
 
-  ObservedPath& path() { return path_; }
-  [[nodiscard]] const ObservedPath& path() const { return path_; }
+  template <class Action>
+  void for_each_path(const Action& action) {
+    action(path_);
+    if (tangent_) action(*tangent_);
+  }
+
+  void pay(std::size_t product, std::size_t output, Row& paid) const {
+    path_.pay(product, output, paid);
+    if (!tangent_) return;
+    Row moved;
+    tangent_->pay(product, output, moved);
+    assign(paid, [&](At at) {
+      return paid[at] + ((moved[at] - paid[at]) * (1 / ExactFactor::tangent_share));
+    });
+  }
 
  private:
   // Between two points of a coarse path lies at most one segment of each fine step.
@@ -60,10 +89,11 @@ class CoarsePath {
   };
 
   // Cutting a step into the fine path's pieces keeps each monitor's law, but not that of two
-  // together. There the step stays whole, as on the level below, or the levels would not telescope.
+  // together, nor that of a step which is no function of the summed increments. There the step
+  // stays whole, as on the level below, or the levels would not telescope.
   static std::size_t pieces_in_a_step(const PathSpec& spec, std::size_t refinement) {
     if (!needs_bridge(spec.monitors)) return 0;
-    return spec.has_joint_bridges() ? 1 : refinement;
+    return spec.has_joint_bridges() || spec.stepper.exact_factor ? 1 : refinement;
   }
 
   void remember(const Segment& segment, Slot& slot) {
@@ -92,8 +122,10 @@ class CoarsePath {
   }
 
   ObservedPath path_;
+  std::optional<ObservedPath> tangent_;
   PendingStep pending_;
   std::optional<Recoupling> recoupling_;
+  std::optional<Subsampling> subsampling_;
   std::vector<Slot> slots_;
   std::vector<Piece> pieces_;
 };
@@ -124,12 +156,12 @@ class CoupledPaths {
   template <class Action>
   void for_each_path(const Action& action) {
     action(fine_);
-    if (coarse_) action(coarse_->path());
+    if (coarse_) coarse_->for_each_path(action);
   }
 
   [[nodiscard]] const ObservedPath& fine() const { return fine_; }
   // Null on level 0.
-  [[nodiscard]] const ObservedPath* coarse() const { return coarse_ ? &coarse_->path() : nullptr; }
+  [[nodiscard]] const CoarsePath* coarse() const { return coarse_ ? &*coarse_ : nullptr; }
 
  private:
   ObservedPath fine_;

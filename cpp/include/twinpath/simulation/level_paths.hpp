@@ -91,7 +91,7 @@ class LevelPaths {
   void pay(const Term& term, std::size_t output, Row& fine, Row& coarse) const {
     const CoupledPaths& paths = *walks_[0].paths[term.path];
     paths.fine().pay(term.product, output, fine);
-    if (const ObservedPath* path = paths.coarse()) path->pay(term.product, output, coarse);
+    if (const CoarsePath* path = paths.coarse()) path->pay(term.product, output, coarse);
     if (reversed_.empty()) return;
     Row partner;
     walks_[1].paths[term.path]->fine().pay(term.product, output, partner);

@@ -34,7 +34,11 @@ class ObservedPath final : public ObservedBlock {
   }
 
   void step(const Increment& step, const std::vector<Piece>& pieces) {
-    move().step(step);
+    this->step(step, pieces, spec_->stepper.step);
+  }
+
+  void step(const Increment& step, const std::vector<Piece>& pieces, const Kernel& kernel) {
+    move().step(step, kernel);
     if (!monitored_) return;
     monitoring_.after_step(*this, step, pieces);
     if (spec_->conditioning != Conditioning::hedge) return;

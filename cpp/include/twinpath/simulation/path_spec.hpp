@@ -67,6 +67,9 @@ class PathSpec {
   ModelPtr model;
   Stepper stepper;
   Conditioning conditioning;
+  // Whether a coarse path has a tangent beside it, which needs an exact factor and continuous
+  // payments.
+  bool has_tangent = false;
   std::vector<EvaluatorPtr> products;
   Monitors monitors;
   // Empty where nothing needs it.

@@ -62,12 +62,13 @@ struct SimulationSpec {
     return count;
   }
 
-  // Time steps for one sample of one path and its coarse and antithetic partners. A jump adds one.
+  // Time steps for one sample of one path and all its partners. A jump adds one.
   [[nodiscard]] double path_cost(int level, bool fine_only) const {
     const double jumps = simulated_jumps().intensity * base_grid.end();
     const double fine = static_cast<double>(steps(level)) + jumps;
     if (level == 0 || fine_only) return fine;
-    return (antithetic ? 2 * fine : fine) + static_cast<double>(steps(level - 1)) + jumps;
+    const double coarse = static_cast<double>(steps(level - 1)) + jumps;
+    return (antithetic ? 2 * fine : fine) + (main().has_tangent ? 2 * coarse : coarse);
   }
 
   [[nodiscard]] double cost(int level) const {

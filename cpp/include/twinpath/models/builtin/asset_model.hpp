@@ -23,8 +23,8 @@ class AssetModel final : public Model {
  public:
   // The code that belongs to one named model, and that its twins share.
   struct Binding {
-    Stepper (*stepper)(const BuiltinParameters&, Method);
-    Stepper (*conditional_stepper)(const BuiltinParameters&);
+    Stepper (*stepper)(const BuiltinParameters&, Method, VarianceLawPtr&);
+    Stepper (*conditional_stepper)(const BuiltinParameters&, VarianceLawPtr&);
     ModelPtr (*rebuild)(Parameters<>);
   };
 
@@ -44,7 +44,7 @@ class AssetModel final : public Model {
   }
 
   [[nodiscard]] Stepper stepper(Method method) const override {
-    return binding_.stepper(model_, method);
+    return binding_.stepper(model_, method, variance_law_);
   }
   [[nodiscard]] LocalDiffusion local_diffusion() const override {
     return local_diffusion_of(model_, forward_of(model_));
@@ -73,7 +73,7 @@ class AssetModel final : public Model {
   [[nodiscard]] Stepper conditional_stepper(bool with_jumps) const override {
     BuiltinParameters stepped = model_;
     if (!with_jumps) stepped.jumps = {};
-    return binding_.conditional_stepper(stepped);
+    return binding_.conditional_stepper(stepped, variance_law_);
   }
 
   [[nodiscard]] std::optional<LognormalLaw> lognormal_law() const override {
@@ -115,6 +115,7 @@ class AssetModel final : public Model {
 
   BuiltinParameters model_;
   Binding binding_;
+  mutable VarianceLawPtr variance_law_;
 };
 
 template <class Terms, FactorKind Kind>

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "twinpath/models/builtin/exact_variance.hpp"
 #include "twinpath/models/builtin/parameters.hpp"
 #include "twinpath/models/model.hpp"
 
@@ -38,6 +39,7 @@ inline double weak_order_of(const BuiltinParameters& model, Method method, doubl
   // The variance's law is matched to second order only for a square root, and a lower power takes
   // it to zero more often. Outside Feller's condition, truncation has the order of his ratio.
   if (model.gamma != 0.5) return std::min(order, model.gamma < 0.5 ? 0.75 : 1.0);
+  if (method == Method::trapezoidal && has_exact_variance(model)) return order;
   const double feller = model.feller_ratio();
   return feller >= 1 ? order : std::min(order, moment_matched ? 1 : std::max(feller, 0.5));
 }
@@ -77,7 +79,8 @@ inline Behaviour behaviour_of(const BuiltinParameters& model, Method method, dou
   found.weak_order = weak_order_of(model, method, maturity);
   found.absorbs = reaches_zero(model, maturity);
   found.has_smooth_factor = model.has_random_factor() &&
-                            (model.factor != FactorKind::reverting || model.feller_ratio() >= 1);
+                            (model.factor != FactorKind::reverting || model.feller_ratio() >= 1 ||
+                             (method == Method::trapezoidal && has_exact_variance(model)));
   return found;
 }
 

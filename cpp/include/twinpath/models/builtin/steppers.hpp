@@ -3,10 +3,12 @@
 
 #include <array>
 #include <cstddef>
+#include <memory>
 #include <type_traits>
 
 #include "twinpath/interface/scheme.hpp"
 #include "twinpath/kernel/stepper.hpp"
+#include "twinpath/models/builtin/exact_kernels.hpp"
 #include "twinpath/models/builtin/quadratic_exponential.hpp"
 #include "twinpath/models/builtin/trapezoidal.hpp"
 #include "twinpath/models/capabilities.hpp"
@@ -78,8 +80,17 @@ Stepper level_stepper(const BuiltinParameters& model) {
   return stepper;
 }
 
-template <template <class...> class Step, class Factor, std::size_t Noises>
-Stepper second_order_stepper(const BuiltinParameters& model) {
+// `law` is filled in the first time that it is needed.
+template <template <class...> class Step, class Asset, class Factor, std::size_t Noises>
+Stepper second_order_stepper(const BuiltinParameters& model, VarianceLawPtr& law) {
+  if constexpr (std::is_same_v<Factor, RevertingVariance<double>>) {
+    if (has_exact_variance(model)) {
+      if (!law) law = std::make_shared<VarianceLaw>(2 * model.feller_ratio());
+      Stepper stepper = level_stepper<Factor, Noises, Step<Factor>>(model);
+      draw_variance_exactly<Asset, Noises>(stepper, model, law);
+      return stepper;
+    }
+  }
   if constexpr (Factor::dimension == 2) {
     if (model.has_random_factor()) return level_stepper<Factor, Noises, Step<Factor>>(model);
   }
@@ -87,8 +98,9 @@ Stepper second_order_stepper(const BuiltinParameters& model) {
 }
 
 template <class Factor>
-Stepper conditional_stepper_of(const BuiltinParameters& model) {
-  Stepper stepper = second_order_stepper<ConditionalStep, Factor, 1>(model);
+Stepper conditional_stepper_of(const BuiltinParameters& model, VarianceLawPtr& law) {
+  Stepper stepper =
+      second_order_stepper<ConditionalStep, ConditionalAsset<double>, Factor, 1>(model, law);
   static_assert(ConditionalRows::mean == LevelRows::log_asset &&
                 ConditionalRows::variance == LevelRows::own_noise);
   stepper.state_is_natural = true;
@@ -96,7 +108,7 @@ Stepper conditional_stepper_of(const BuiltinParameters& model) {
 }
 
 template <class Factor>
-Stepper stepper_of(const BuiltinParameters& model, Method method) {
+Stepper stepper_of(const BuiltinParameters& model, Method method, VarianceLawPtr& law) {
   switch (method) {
     case Method::euler:
       return generic_stepper<EulerStep, PlainAsset<double>, Factor>(model);
@@ -114,7 +126,7 @@ Stepper stepper_of(const BuiltinParameters& model, Method method) {
       }
       refuse("QE() needs Heston's variance and beta = 1; Trapezoidal() suits every built-in model");
     case Method::trapezoidal:
-      return second_order_stepper<TrapezoidalStep, Factor, 2>(model);
+      return second_order_stepper<TrapezoidalStep, DrawnAsset<double>, Factor, 2>(model, law);
     case Method::tamed_euler:
       break;
   }

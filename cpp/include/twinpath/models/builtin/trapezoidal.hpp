@@ -10,41 +10,41 @@
 
 #include "twinpath/models/builtin/absorbing_step.hpp"
 #include "twinpath/models/builtin/asset.hpp"
+#include "twinpath/models/builtin/factors.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-template <class Factor, class Number = typename Factor::Number>
-class TrapezoidalStep {
+// The asset's move given the factor's, with its own noise drawn.
+template <class Number>
+class DrawnAsset {
  public:
-  explicit TrapezoidalStep(const BuiltinParametersOf<Number>& model)
-      : factor_(model),
-        correlation_(model.rho),
+  explicit DrawnAsset(const BuiltinParametersOf<Number>& model)
+      : correlation_(model.rho),
         drift_(model.drift()),
         elasticity_(1 - model.beta),
         scale_(model.lognormal_scale()),
         absorbing_(model.beta < 1 ? std::make_shared<AbsorbingStep>(model.beta) : nullptr) {}
 
-  template <class Input, class Real = typename Input::Real>
-  std::array<Real, LevelRows::count> operator()(const Input& in) const {
-    if constexpr (Factor::random) {
-      const FactorStep<Real> step =
-          factor_.advance(in.x[LevelRows::level], in.h, correlation_.along(in.dw[0], in.dw[1]));
-      const Real weight = fast_sqrt(step.residual * reciprocal(at_least(in.h, 1e-200)));
-      const Real noise =
-          (correlation_.rho * step.martingale) + (weight * correlation_.across(in.dw[0], in.dw[1]));
-      return {move_asset(in.x[LevelRows::log_asset], in.h, step, noise), step.level, weight};
-    } else {
-      const FactorStep<Real> step = factor_.advance(in.x[LevelRows::level], in.h, in.dw[0]);
-      return {move_asset(in.x[LevelRows::log_asset], in.h, step, step.martingale), step.level, 0.0};
-    }
+  // The increments of Z and of the noise across it.
+  template <class Real>
+  [[nodiscard]] std::array<Real, 2> split(const std::array<Real, 2>& dw) const {
+    return {correlation_.along(dw[0], dw[1]), correlation_.across(dw[0], dw[1])};
   }
 
- private:
+  template <class Real>
+  std::array<Real, LevelRows::count> operator()(const std::array<Real, LevelRows::count>& x,
+                                                const Real& h, const FactorStep<Real>& step,
+                                                const Real& across) const {
+    const Real weight = fast_sqrt(step.residual * reciprocal(at_least(h, 1e-200)));
+    const Real noise = (correlation_.rho * step.martingale) + (weight * across);
+    return {moved(x[LevelRows::log_asset], h, step, noise), step.level, weight};
+  }
+
   // The drift acts for half a step on each side of the noise.
   template <class Real>
-  [[nodiscard]] Real move_asset(const Real& y, const Real& h, const FactorStep<Real>& step,
-                                const Real& noise) const {
+  [[nodiscard]] Real moved(const Real& y, const Real& h, const FactorStep<Real>& step,
+                           const Real& noise) const {
     const Real grown = y + (drift_ * h);
     if (!absorbing_) return grown + noise - (0.5 * step.integral);
     const Real inverse = where(
@@ -52,11 +52,11 @@ class TrapezoidalStep {
     const Real square = inverse * inverse;
     const Real change =
         absorbing_->relative_change(step.integral * square, noise * inverse, step.closing * square);
-    const Real moved = grown + (log1p(change) * (1 / elasticity_));
-    return where((y <= log_floor) | (change <= -1.0), log_floor, at_least(moved, log_floor));
+    const Real next = grown + (log1p(change) * (1 / elasticity_));
+    return where((y <= log_floor) | (change <= -1.0), log_floor, at_least(next, log_floor));
   }
 
-  Factor factor_;
+ private:
   Correlation<Number> correlation_;
   Number drift_;
   double elasticity_;
@@ -66,23 +66,67 @@ class TrapezoidalStep {
 
 // For beta = 1 the asset is lognormal given the factor's path, so its own noise need not be drawn.
 // The one noise is Z, and the log asset is that of the conditional forward.
-template <class Factor, class Number = typename Factor::Number>
-class ConditionalStep {
+template <class Number>
+class ConditionalAsset {
  public:
-  explicit ConditionalStep(const BuiltinParametersOf<Number>& model)
-      : factor_(model), rho_(model.rho), drift_(model.drift()) {}
+  explicit ConditionalAsset(const BuiltinParametersOf<Number>& model)
+      : rho_(model.rho), drift_(model.drift()) {}
+
+  template <class Real>
+  [[nodiscard]] static std::array<Real, 2> split(const std::array<Real, 1>& dw) {
+    return {dw[0], 0.0};
+  }
+
+  template <class Real>
+  std::array<Real, LevelRows::count> operator()(const std::array<Real, LevelRows::count>& x,
+                                                const Real& h, const FactorStep<Real>& step,
+                                                const Real& /*across*/) const {
+    const Real change = (rho_ * step.martingale) - (0.5 * (step.integral - step.residual));
+    return {x[LevelRows::log_asset] + (drift_ * h) + change, step.level,
+            x[LevelRows::own_noise] + step.residual};
+  }
+
+ private:
+  Number rho_, drift_;
+};
+
+template <class Factor, class Number = typename Factor::Number>
+class TrapezoidalStep {
+ public:
+  explicit TrapezoidalStep(const BuiltinParametersOf<Number>& model)
+      : factor_(model), asset_(model) {}
 
   template <class Input, class Real = typename Input::Real>
   std::array<Real, LevelRows::count> operator()(const Input& in) const {
-    const FactorStep<Real> step = factor_.advance(in.x[LevelRows::level], in.h, in.dw[0]);
-    const Real change = (rho_ * step.martingale) - (0.5 * (step.integral - step.residual));
-    return {in.x[LevelRows::log_asset] + (drift_ * in.h) + change, step.level,
-            in.x[LevelRows::own_noise] + step.residual};
+    if constexpr (Factor::random) {
+      const std::array<Real, 2> noise = asset_.split(in.dw);
+      return asset_(in.x, in.h, factor_.advance(in.x[LevelRows::level], in.h, noise[0]), noise[1]);
+    } else {
+      const FactorStep<Real> step = factor_.advance(in.x[LevelRows::level], in.h, in.dw[0]);
+      return {asset_.moved(in.x[LevelRows::log_asset], in.h, step, step.martingale), step.level,
+              0.0};
+    }
   }
 
  private:
   Factor factor_;
-  Number rho_, drift_;
+  DrawnAsset<Number> asset_;
+};
+
+template <class Factor, class Number = typename Factor::Number>
+class ConditionalStep {
+ public:
+  explicit ConditionalStep(const BuiltinParametersOf<Number>& model)
+      : factor_(model), asset_(model) {}
+
+  template <class Input, class Real = typename Input::Real>
+  std::array<Real, LevelRows::count> operator()(const Input& in) const {
+    return asset_(in.x, in.h, factor_.advance(in.x[LevelRows::level], in.h, in.dw[0]), Real(0.0));
+  }
+
+ private:
+  Factor factor_;
+  ConditionalAsset<Number> asset_;
 };
 
 }  // namespace TWINPATH_ABI
