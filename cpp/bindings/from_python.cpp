@@ -128,8 +128,9 @@ Dates read_dates(const py::handle& dates) {
 
 Twin read_twin(const py::handle& twin) {
   const auto kind = get<std::string>(twin, "kind");
-  if (kind != "natural" && kind != "lognormal") refuse("the core has no twin of kind '", kind, "'");
-  return {kind == "natural" ? TwinKind::natural : TwinKind::lognormal, read_tunable(twin["weight"]),
+  const auto* found = std::find(twin_kinds.begin(), twin_kinds.end(), kind);
+  if (found == twin_kinds.end()) refuse("the core has no twin of kind '", kind, "'");
+  return {static_cast<TwinKind>(found - twin_kinds.begin()), read_tunable(twin["weight"]),
           read_tunable(twin["smoothing"])};
 }
 

@@ -4,12 +4,16 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <array>
 #include <optional>
 #include <vector>
 
 #include "engine.hpp"
 
 namespace twinpath::bindings {
+
+// In the order of TwinKind.
+inline constexpr std::array twin_kinds = {"natural", "lognormal", "hedge"};
 
 namespace py = pybind11;
 

@@ -7,6 +7,8 @@
 #include <initializer_list>
 #include <utility>
 
+#include "from_python.hpp"
+
 namespace twinpath::bindings {
 namespace {
 
@@ -43,9 +45,9 @@ py::object write_tunable(const Tunable& value) {
 }
 
 py::dict write_twin(const Twin& twin) {
-  const bool sharp = !detail::is_auto(twin.smoothing) && std::get<double>(twin.smoothing) == 0;
+  const bool sharp = detail::is_exactly(twin.smoothing, 0);
   return dictionary({{"type", "Twin"},
-                     {"kind", twin.kind == TwinKind::natural ? "natural" : "lognormal"},
+                     {"kind", twin_kinds.at(static_cast<std::size_t>(twin.kind))},
                      {"weight", write_tunable(twin.weight)},
                      {"smoothing", sharp ? py::none() : write_tunable(twin.smoothing)}});
 }
@@ -89,7 +91,8 @@ py::dict write(const Estimator& estimator) {
                                 {"control", py::none()},
                                 {"conditional", settings.conditional},
                                 {"parity", settings.parity}});
-  if (settings.control) fields["control"] = write_twin(*settings.control);
+  if (const auto twin = std::visit([](const auto& named) { return named.control; }, estimator))
+    fields["control"] = write_twin(*twin);
   if (settings.single_level())
     return with(
         fields,

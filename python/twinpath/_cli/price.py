@@ -104,7 +104,8 @@ def add_to(commands: Any) -> None:
     estimator = parser.add_argument_group("estimator", "Chosen automatically without --estimator.")
     _add_choice(estimator, "--estimator", _ESTIMATORS)
     _add_choice(estimator, "--scheme", _SCHEMES)
-    _add_choice(estimator, "--control", ("natural", "lognormal"), help="the kind of twin to use")
+    kinds = ("natural", "lognormal", "hedge")
+    _add_choice(estimator, "--control", kinds, help="the kind of twin to use")
     for name in _field_names(_ESTIMATORS.values()):
         if name in _SWITCHES:
             estimator.add_argument(_flag(name), action="store_true", default=None)

@@ -7,7 +7,7 @@ from twinpath._inputs.schemes import Accelerated, Scheme, Twin
 
 
 def _twin_label(twin: Twin) -> str:
-    parts = ["twin" if twin.kind == "natural" else "lognormal twin"]
+    parts = [{"natural": "twin", "lognormal": "lognormal twin", "hedge": "hedge"}[twin.kind]]
     for name, default in (("weight", 1), ("smoothing", None)):
         value = getattr(twin, name)
         if value != default:

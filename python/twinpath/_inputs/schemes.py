@@ -56,14 +56,17 @@ class Twin(Stored):
     `kind="lognormal"` also sets `beta` to 1. `smoothing=h` makes the twin pay a ramp of half-width
     `h` in place of a digital's step, and leaves other payoffs alone. `weight` and `smoothing` may
     be `"auto"`, to be chosen by a pilot run.
+
+    Under Heston and Bates, `kind="hedge"` is no other model: it is a simpler claim on the same
+    paths, whose price the model knows. It takes no `weight` and no `smoothing`.
     """
 
-    kind: Literal["natural", "lognormal"] = "natural"
+    kind: Literal["natural", "lognormal", "hedge"] = "natural"
     weight: float | Literal["auto"] = 1.0
     smoothing: float | Literal["auto"] | None = None
 
     def __post_init__(self) -> None:
-        self._set("kind", choice("kind", self.kind, ("natural", "lognormal")))
+        self._set("kind", choice("kind", self.kind, ("natural", "lognormal", "hedge")))
         for name in ("weight",) if self.smoothing is None else ("weight", "smoothing"):
             value = getattr(self, name)
             if not isinstance(value, str):

@@ -53,6 +53,8 @@ struct Settings : MLMC {
   // 0 for pseudo-random numbers.
   int replicates = 0;
   std::optional<std::int64_t> paths;
+  // It stands for a control of the kind `hedge`, so `control` is always another model.
+  bool hedged = false;
 
   [[nodiscard]] bool single_level() const { return max_levels == 1; }
 };
@@ -65,6 +67,10 @@ inline constexpr const char* conditioning_refusal =
 inline constexpr const char* hedge_refusal =
     "conditional on a barrier already uses the twin's formula, so it needs control and parity left "
     "out";
+inline constexpr const char* static_hedge_refusal =
+    "Twin(kind='hedge') needs Heston or Bates with xi > 0, and a call, a put, a digital, or an "
+    "Asian with fixings; "
+    "or, if kappa theta >= xi^2 / 100, a lookback or a barrier with at most 256 strikes";
 inline constexpr const char* parity_refusal =
     "parity needs a built-in model, and either a call or a put, plain or Asian, on a true "
     "martingale, or a barrier whose plain option has an exact price";
@@ -98,10 +104,13 @@ inline Settings settings_of(const Estimator& estimator) {
   }
   check(settings.scheme);
   if (settings.control) check(*settings.control);
+  settings.hedged = settings.control && settings.control->kind == TwinKind::hedge;
+  if (settings.hedged) settings.control.reset();
   return settings;
 }
 
-inline Estimator estimator_of(const Settings& settings) {
+inline Estimator estimator_of(Settings settings) {
+  if (settings.hedged) settings.control = Twin{TwinKind::hedge};
   if (settings.single_level()) {
     return MonteCarlo{settings.scheme, settings.control,     settings.base_steps.value_or(1),
                       settings.paths,  settings.conditional, settings.parity};

@@ -22,7 +22,8 @@ using PlainScheme = std::variant<Euler, Milstein, LogEuler, TamedEuler, QE, Trap
 struct Auto {};
 using Tunable = std::variant<double, Auto>;
 
-enum class TwinKind : std::uint8_t { natural, lognormal };
+// `hedge` is no other model, but a simpler claim on the model's own paths, whose price it knows.
+enum class TwinKind : std::uint8_t { natural, lognormal, hedge };
 
 // The model at eps = 0, run by the same scheme on the same noise.
 struct Twin {
@@ -56,7 +57,14 @@ inline Scheme widen(const PlainScheme& scheme) {
   return std::visit([](auto plain) -> Scheme { return plain; }, scheme);
 }
 
+inline bool is_exactly(const Tunable& value, double number) {
+  return !is_auto(value) && std::get<double>(value) == number;
+}
+
 inline void check(const Twin& twin) {
+  if (twin.kind == TwinKind::hedge &&
+      !(is_exactly(twin.weight, 1) && is_exactly(twin.smoothing, 0)))
+    refuse("a twin of kind 'hedge' fits its own amounts, so it takes no weight and no smoothing");
   if (!is_auto(twin.weight)) require_within("weight", std::get<double>(twin.weight), -100, 100);
   if (!is_auto(twin.smoothing)) {
     require_within("smoothing", std::get<double>(twin.smoothing), 0, max_magnitude);
@@ -67,8 +75,9 @@ inline void check(const Scheme& scheme) {
   const auto* accelerated = std::get_if<Accelerated>(&scheme);
   if (accelerated == nullptr) return;
   check(accelerated->twin);
-  const Tunable& smoothing = accelerated->twin.smoothing;
-  if (is_auto(smoothing) || std::get<double>(smoothing) != 0) {
+  if (accelerated->twin.kind == TwinKind::hedge)
+    refuse("a hedge changes a payoff, not a path: pass that Twin as an estimator's control");
+  if (!is_exactly(accelerated->twin.smoothing, 0)) {
     refuse("smoothing changes a payoff, not a path: pass that Twin as an estimator's control");
   }
 }

@@ -17,6 +17,7 @@
 #include "twinpath/models/resolution.hpp"
 #include "twinpath/noise/laws.hpp"
 #include "twinpath/support/memo.hpp"
+#include "twinpath/transforms/affine_transform.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -99,6 +100,7 @@ class Model {
 
   // Laws and formulas. The last may refer to the model and the team.
   [[nodiscard]] virtual std::optional<LognormalLaw> lognormal_law() const { return {}; }
+  [[nodiscard]] virtual std::optional<AffineTransform> affine_transform() const { return {}; }
   [[nodiscard]] virtual std::optional<VarianceDynamics> variance_dynamics(
       double /*maturity*/) const {
     return {};

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstddef>
 #include <optional>
+#include <stdexcept>
 #include <vector>
 
 #include "twinpath/planning/planner.hpp"
@@ -13,7 +14,7 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-inline Settings settings_by_rule(Planning& run) {
+inline Settings settings_by_rule(Planning& run, bool hedged = false) {
   // Fewer and longer replicates are more accurate, until their spread is too noisy to trust.
   constexpr int replicates = 16;
   const Problem& problem = run.problem;
@@ -21,6 +22,7 @@ inline Settings settings_by_rule(Planning& run) {
   Settings settings;
   settings.scheme = widen(problem.model->default_schemes.front());
   settings.replicates = replicates;
+  settings.hedged = hedged;
   // The last step holds little of the variance, so it is worth integrating only across a jump.
   const auto conditioning = best_conditioning(problem);
   const bool smooths = conditioning == Conditioning::last_step &&
@@ -72,9 +74,11 @@ inline Forecast tune(Planning& run, const Settings& settings, double twin_cost) 
   constexpr double unseen_tail = 1.3;
   const Problem& problem = run.problem;
   const Plan plan(problem, settings);
-  std::vector<Candidate> sides = {{{{problem.product}}, {}}};
-  const auto parity =
-      plan.conditioning == Conditioning::hedge ? std::nullopt : parity_control(problem);
+  std::vector<Candidate> sides = {
+      {residual(problem.product, fixed_controls(problem, settings)), {}}};
+  // A hedge leaves the same of both sides.
+  const bool hedges = settings.hedged || plan.conditioning == Conditioning::hedge;
+  const auto parity = hedges ? std::nullopt : parity_control(problem);
   if (parity) sides.push_back({residual(problem.product, {*parity}), {}});
   const double parity_cost = parity ? parity->cost(run.team).value_or(0) : 0;
   for (Candidate& side : sides) {
@@ -134,6 +138,19 @@ inline Forecast tune_on(const PlainScheme& scheme, Planning& run, Settings setti
   }
 }
 
+// Under the hedge that the model itself prices, if there is one and it can be built.
+inline Forecast tune_hedged(Planning& run) {
+  try {
+    const auto hedge = hedge_control(run.problem, run.problem.product);
+    if (!hedge) return {};
+    Forecast tuned = tune(run, settings_by_rule(run, true), 0);
+    tuned.cost += hedge->cost(run.team).value_or(0);
+    return tuned;
+  } catch (const std::domain_error&) {
+    return {};
+  }
+}
+
 inline Settings default_settings(Planning& run) {
   const Problem& problem = run.problem;
   Settings settings = settings_by_rule(run);
@@ -151,10 +168,16 @@ inline Settings default_settings(Planning& run) {
     return settings;
   }
 
-  Forecast best = tune(run, settings, twin_cost.value_or(0));
+  // A hedge is usually best by far, so rivals are tried only if their pilots cost little beside it.
+  constexpr double pilots_worth_saving = 5;
+  const double spent = run.cost;
+  Forecast best = tune_hedged(run);
+  if (best.cost < pilots_worth_saving * (run.cost - spent)) return best.settings;
   const auto consider = [&best](const Forecast& rival) {
     if (rival.cost < best.cost) best = rival;
   };
+  if (best.cost == infinity) best.settings = settings;
+  consider(tune(run, settings, twin_cost.value_or(0)));
   const std::vector<PlainScheme>& schemes = problem.model->default_schemes;
   for (std::size_t i = 1; i < schemes.size(); ++i)
     consider(tune_on(schemes[i], run, settings, twin_cost.value_or(0)));

@@ -58,9 +58,16 @@ class Pilot {
       for (std::size_t i = 0; i < tally.outputs.size(); ++i)
         variances_.back().push_back(tally.variance_of_mean(i));
     }
-    for (std::size_t output = 0; output < spec_.outputs; ++output)
-      tolerances_.push_back(
-          run.goal.tolerance.at(tallies.back().outputs[first_trial(output, 0, true)].mean()));
+    // The first candidate is what the plan's own fixed controls leave.
+    const Controls fixed = fixed_controls(run.problem, plan.settings);
+    for (std::size_t output = 0; output < spec_.outputs; ++output) {
+      double value = tallies.back().outputs[first_trial(output, 0, true)].mean();
+      for (const Control& control : fixed) {
+        if (const auto mean = control.mean(run.team))
+          value += run.problem.discount * mean->at(request.outputs[output]);
+      }
+      tolerances_.push_back(run.goal.tolerance.at(value));
+    }
   }
 
   [[nodiscard]] int levels() const { return static_cast<int>(variances_.size()); }

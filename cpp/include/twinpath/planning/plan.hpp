@@ -5,12 +5,13 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <optional>
 #include <vector>
 
 #include "twinpath/interface/estimator.hpp"
 #include "twinpath/variance_reduction/accelerated.hpp"
 #include "twinpath/variance_reduction/conditioning.hpp"
-#include "twinpath/variance_reduction/parity.hpp"
+#include "twinpath/variance_reduction/substitute.hpp"
 #include "twinpath/variance_reduction/twin.hpp"
 
 namespace twinpath::detail {
@@ -20,7 +21,8 @@ inline Conditioning conditioning_for(const Problem& problem, const Settings& set
   if (!settings.conditional) return Conditioning::none;
   const auto best = best_conditioning(problem);
   if (!best) refuse(conditioning_refusal);
-  if (*best == Conditioning::hedge && (settings.control || settings.parity)) refuse(hedge_refusal);
+  if (*best == Conditioning::hedge && (settings.control || settings.hedged || settings.parity))
+    refuse(hedge_refusal);
   return *best;
 }
 
@@ -52,17 +54,26 @@ inline Stepper plan_stepper(const ModelPtr& twin, const Problem& problem, const 
               : stepper_for(problem.model, plan.settings.scheme, problem.maturity);
 }
 
-// Parity, if it is asked for.
-inline Controls fixed_controls(const Problem& problem, const Settings& settings) {
-  if (!settings.parity) return {};
-  const auto parity = parity_control(problem);
-  if (!parity) refuse(parity_refusal);
-  return {*parity};
-}
-
 // The product that the model's own paths pay.
 inline ProductPtr sampled_product(const Problem& problem, const Controls& controls) {
   return residual(problem.product, controls).front().product;
+}
+
+// Parity and the hedge, if they are asked for.
+inline Controls fixed_controls(const Problem& problem, const Settings& settings) {
+  Controls controls;
+  const auto add = [&controls](const std::optional<Control>& control, const char* refusal) {
+    if (!control) refuse(refusal);
+    controls.push_back(*control);
+  };
+  if (settings.parity) add(parity_control(problem), parity_refusal);
+  if (settings.hedged)
+    add(hedge_control(problem, sampled_product(problem, controls)), static_hedge_refusal);
+  return controls;
+}
+
+inline PayoffShape sampled_shape(const Problem& problem, const Settings& settings) {
+  return sampled_product(problem, fixed_controls(problem, settings))->shape;
 }
 
 inline Controls controls_of(const Problem& problem, const Plan& plan) {

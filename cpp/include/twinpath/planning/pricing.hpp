@@ -85,7 +85,7 @@ inline std::pair<Plan, std::vector<double>> prepare(Planning& run,
   } catch (const std::domain_error&) {
     // A formula could not reach its accuracy, and simulation needs none.
     settings.control.reset();
-    settings.parity = false;
+    settings.parity = settings.hedged = false;
     return with_offsets(settings);
   }
 }

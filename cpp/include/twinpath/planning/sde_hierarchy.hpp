@@ -26,7 +26,8 @@ inline Behaviour behaviour_under(const Problem& problem, const Settings& setting
 }
 
 inline double weak_order(const Problem& problem, const Settings& settings) {
-  double order = behaviour_under(problem, settings).weak_order;
+  double order = std::min(behaviour_under(problem, settings).weak_order,
+                          sampled_shape(problem, settings).weak_order);
   for (const Monitor& monitor : problem.product->monitors)
     order = std::min(order, monitor.weak_order());
   return order;
@@ -64,8 +65,7 @@ inline bool has_open_tail(const Problem& problem, const Plan& plan) {
   // A hedge cancels the tail, and so does a twin that theory chose to be like the model.
   const bool cancels = plan.conditioning == Conditioning::hedge ||
                        (plan.settings.control && !problem.model->needs_probing);
-  return !cancels &&
-         sampled_product(problem, fixed_controls(problem, plan.settings))->shape.unbounded;
+  return !cancels && sampled_shape(problem, plan.settings).unbounded;
 }
 
 // Probes find the jumps of an undeclared payment at maturity, but not those of a step in on_date.
@@ -106,8 +106,8 @@ inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const Simulation
     hierarchy.rarest_event = jumps.intensity * problem.maturity;
 
   std::optional<BlindSpots> blind_spots;
-  double jump =
-      plan.conditioning == Conditioning::none ? problem.product->shape.largest_jump.value_or(0) : 0;
+  const PayoffShape shape = sampled_shape(problem, settings);
+  double jump = plan.conditioning == Conditioning::none ? shape.largest_jump.value_or(0) : 0;
   if (!certain && !settings.paths && plan.conditioning != Conditioning::factor_path) {
     if (!settings.single_level()) blind_spots.emplace(run, plan);
     if (has_open_tail(problem, plan)) {
@@ -117,14 +117,14 @@ inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const Simulation
       jump = std::max(jump, probe.jump);
     }
   }
-  hierarchy.traits = [&problem, &spec, jump, blind_spots,
+  hierarchy.traits = [&problem, &spec, jump, rare = shape.rare_payment, blind_spots,
                       behaviour = behaviour_under(problem, settings)](int level) {
     LevelTraits traits;
     traits.steps = spec.steps(level);
     traits.cost = spec.cost(level);
     traits.unseen_sample_size = unseen_sample_size(level, problem, spec, behaviour);
     const double scale = traits.unseen_sample_size == 0.0 ? 0 : problem.discount;
-    traits.jump = scale * jump;
+    traits.jump = scale * (level == 0 ? std::max(jump, rare) : jump);
     if (scale > 0 && may_hide_a_jump(*problem.product)) traits.jump.reset();
     // A correction is the difference of two paths, and shrinks at least as the root of the step.
     traits.tail_share = scale * std::min(1.0, 2 * std::pow(spec.refinement, -0.5 * level));

@@ -1,6 +1,7 @@
 // The half of a product that paths run: what it observes, and what it then pays.
 #pragma once
 
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <memory>
@@ -76,6 +77,20 @@ struct Date {
   }
 };
 
+// A path at a grid point: its coordinate, and the two rows of LocalDiffusion::bridge_variance.
+struct BridgeEndpoint {
+  Row position{};
+  std::array<Row, 2> variance{};
+};
+
+// A step of length h that has just ended at `time`. A jump comes between two steps.
+struct BridgeStep {
+  const Row& time;
+  const Row& h;
+  const BridgeEndpoint& start;
+  const BridgeEndpoint& stop;
+};
+
 // All that a payment at maturity may depend on.
 struct Readings {
   const Row* state;
@@ -102,11 +117,11 @@ class PayoffEvaluator {
   // The cash flow at maturity for one output, such as one strike.
   virtual void pay(const Readings& readings, std::size_t output, Row& paid) const = 0;
 
-  // A hedge also follows each step of length h that ends at time t. It gets the variance of the
-  // bridge there, and its work counts as so many time steps for each output.
+  // A hedge with a bridge among its monitors may also follow each step. It does so if it gives that
+  // work, in time steps for each output.
   virtual void on_start(Row* /*state*/) const {}
-  virtual void on_step(double /*t*/, double /*h*/, const Row& /*variance*/,
-                       ObservedBlock& /*paths*/, Row* /*state*/) const {}
+  virtual void on_step(const BridgeStep& /*step*/, ObservedBlock& /*paths*/, Row* /*state*/) const {
+  }
   double work_per_output = 0;
 
   [[nodiscard]] bool is_path_dependent() const { return !dates.empty() || !monitors.empty(); }

@@ -44,6 +44,10 @@ struct PayoffShape {
   std::optional<double> largest_jump;
   // Whether a sample can be far larger than a typical one.
   bool unbounded = true;
+  // What a rare event can pay that a fine and a coarse path would both see.
+  double rare_payment = 0;
+  // The fastest decay of a bias that it allows, if that is slower than its monitors'.
+  double weak_order = 2;
   // The least half-width that is worth trying, if Product::smoothed applies.
   std::optional<double> narrowest_smoothing;
 };
@@ -69,7 +73,7 @@ using ProductPtr = std::shared_ptr<const Product>;
 using KnownValues = std::vector<std::optional<double>>;
 
 // Another product with the same outputs, and the mean by which this one exceeds it.
-struct Parity {
+struct Substitute {
   ProductPtr other;
   Valuation gap;
 };
@@ -99,9 +103,12 @@ class Product : public PayoffEvaluator {
   // exact price there itself. The second turns its jumps into ramps of this half-width.
   [[nodiscard]] virtual ProductPtr stand_in(const Model& /*twin*/) const { return nullptr; }
   [[nodiscard]] virtual ProductPtr smoothed(double /*half_width*/) const { return nullptr; }
-  [[nodiscard]] virtual std::optional<Parity> parity(const Context& /*on*/) const { return {}; }
+  [[nodiscard]] virtual std::optional<Substitute> parity(const Context& /*on*/) const { return {}; }
+  // What is left of it after a hedge whose price the model itself knows.
+  [[nodiscard]] virtual std::optional<Substitute> hedged(const Context& /*on*/) const { return {}; }
 
-  // Its expectation given less of the path, or null if it has no formula for that.
+  // Its expectation given less of the path, or null if it has no formula for that. Given the whole
+  // path, it may still give an evaluator that is prepared for the listed outputs.
   [[nodiscard]] virtual EvaluatorPtr conditioned(Conditioning /*how*/,
                                                  const Context& /*on*/) const {
     return nullptr;

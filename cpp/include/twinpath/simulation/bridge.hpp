@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/products/evaluator.hpp"
 #include "twinpath/products/monitor.hpp"
 #include "twinpath/simd/fast.hpp"
 
@@ -19,12 +20,6 @@ struct Piece {
   const Row* h = nullptr;
   const Row* dw = nullptr;
   const Row* uniform = nullptr;
-};
-
-// A path at a grid point: its coordinate, and the two rows of LocalDiffusion::bridge_variance.
-struct BridgeEndpoint {
-  Row position{};
-  std::array<Row, 2> variance{};
 };
 
 // The probability of not crossing a level so far, or the running extreme.

@@ -41,9 +41,9 @@ class Monitoring {
       });
     }
     if (extremes_.empty()) return;
-    const BridgeEndpoint before = here_;
+    before_ = here_;
     find_endpoint(paths);
-    for (ExtremeTracker& extreme : extremes_) extreme.cross(before, here_, *step.h, pieces);
+    for (ExtremeTracker& extreme : extremes_) extreme.cross(before_, here_, *step.h, pieces);
   }
 
   // Notes where the paths stand, as after a jump.
@@ -64,7 +64,7 @@ class Monitoring {
   }
 
   [[nodiscard]] const Row& time() const { return time_; }
-  [[nodiscard]] const Row& bridge_variance() const { return here_.variance[0]; }
+  [[nodiscard]] BridgeStep last_step(const Row& h) const { return {time_, h, before_, here_}; }
 
  private:
   struct Average {
@@ -85,7 +85,7 @@ class Monitoring {
     spec_->local.coordinate.from_asset(here_.position);
   }
 
-  BridgeEndpoint here_;
+  BridgeEndpoint before_, here_;
   Row time_{};
   const PathSpec* spec_;
   std::vector<Average> averages_;

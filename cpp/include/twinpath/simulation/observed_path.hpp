@@ -41,12 +41,10 @@ class ObservedPath final : public ObservedBlock {
     move().step(step, kernel);
     if (!monitored_) return;
     monitoring_.after_step(*this, step, pieces);
-    if (spec_->conditioning != Conditioning::hedge) return;
-    // A hedged model has no jumps, so all its paths keep the same time.
-    time_ = monitoring_.time().lanes[0];
-    for (Ledger& ledger : ledgers_)
-      ledger.product().on_step(time_, step.h->lanes[0], monitoring_.bridge_variance(), *this,
-                               ledger.rows.data());
+    for (Ledger& ledger : ledgers_) {
+      if (ledger.product().work_per_output > 0)
+        ledger.product().on_step(monitoring_.last_step(*step.h), *this, ledger.rows.data());
+    }
   }
 
   void jump(const Row& log_size) {

@@ -5,6 +5,8 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -45,6 +47,15 @@ struct Problem {
     return twin_of(model, kind, product->twin_needs(), maturity);
   }
 
+  // What the product offers is kept, since a hedge takes milliseconds to build. `held` is the
+  // product, or its other side of parity.
+  [[nodiscard]] const std::optional<Substitute>& parity() const {
+    return substitutes_->get(nullptr, [&] { return product->parity(context()); });
+  }
+  [[nodiscard]] const std::optional<Substitute>& hedged(const ProductPtr& held) const {
+    return substitutes_->get(held, [&] { return held->hedged(context()); });
+  }
+
   // With so many base steps, and a point at each of the product's dates. Those of the model are
   // optional, as finding them may take a search.
   [[nodiscard]] Grid grid(std::int64_t steps, bool with_model_dates = true) const {
@@ -63,6 +74,9 @@ struct Problem {
   }
 
  private:
+  using Substitutes = Memo<ProductPtr, std::optional<Substitute>>;
+  std::shared_ptr<Substitutes> substitutes_ = std::make_shared<Substitutes>();
+
   void pay_at_once() {
     const auto spec = PathSpec::without_bridges(
         model, stepper_in_natural_units(model->initial_state, nullptr), product);

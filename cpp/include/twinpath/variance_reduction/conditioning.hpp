@@ -20,10 +20,9 @@ inline std::optional<Conditioning> best_conditioning(const Problem& problem) {
 
 // A plan that is run again at other parameters may find that its conditioning no longer applies.
 inline EvaluatorPtr evaluator_of(const ProductPtr& product, Conditioning how, const Context& on) {
-  const EvaluatorPtr evaluator =
-      how == Conditioning::none ? product : product->conditioned(how, on);
-  if (!evaluator) refuse(conditioning_refusal);
-  return evaluator;
+  if (const EvaluatorPtr evaluator = product->conditioned(how, on)) return evaluator;
+  if (how != Conditioning::none) refuse(conditioning_refusal);
+  return product;
 }
 
 }  // namespace TWINPATH_ABI

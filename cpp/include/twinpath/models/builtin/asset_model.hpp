@@ -85,6 +85,13 @@ class AssetModel final : public Model {
     return law;
   }
 
+  [[nodiscard]] std::optional<AffineTransform> affine_transform() const override {
+    if (!model_.is_heston() || !model_.has_random_factor()) return std::nullopt;
+    return AffineTransform{{model_.v0, model_.kappa, model_.theta, model_.vol_of_vol, model_.rho},
+                           {jumps.intensity, jumps.mean, jumps.deviation},
+                           model_.growth};
+  }
+
   [[nodiscard]] std::optional<VarianceDynamics> variance_dynamics(double maturity) const override {
     if (jumps.occur()) return std::nullopt;
     return variance_dynamics_of(model_, maturity);

@@ -14,6 +14,7 @@
 #include "twinpath/analytic/decay.hpp"
 #include "twinpath/analytic/quadrature.hpp"
 #include "twinpath/kernel/grid.hpp"
+#include "twinpath/products/builtin/average_spread.hpp"
 #include "twinpath/products/builtin/conditional_average.hpp"
 
 namespace twinpath {
@@ -103,11 +104,19 @@ class AsianProduct final : public Product {
     return std::make_shared<AsianProduct>(terms_, fixings_, Coordinate(law->asset, 0));
   }
 
-  [[nodiscard]] std::optional<Parity> parity(const Context& on) const override {
+  [[nodiscard]] std::optional<Substitute> parity(const Context& on) const override {
     const auto forward = mean(on);
     if (!forward) return std::nullopt;
-    return Parity{std::make_shared<AsianProduct>(terms_.other_side(), fixings_),
-                  terms_.parity_gap(*forward)};
+    return Substitute{std::make_shared<AsianProduct>(terms_.other_side(), fixings_),
+                      terms_.parity_gap(*forward)};
+  }
+
+  [[nodiscard]] std::optional<Substitute> hedged(const Context& on) const override {
+    const auto transform = on.model.affine_transform();
+    const auto forward = mean(on);
+    if (!transform || !forward || dates.empty()) return std::nullopt;
+    return AverageSpread::substitute(terms_, dates, weights_, *forward, *transform,
+                                     on.model.spot());
   }
 
   [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {

@@ -12,6 +12,7 @@
 
 #include "twinpath/analytic/barrier.hpp"
 #include "twinpath/products/builtin/barrier_hedge.hpp"
+#include "twinpath/products/builtin/barrier_unwinding.hpp"
 #include "twinpath/products/builtin/vanilla.hpp"
 
 namespace twinpath {
@@ -91,12 +92,22 @@ class BarrierProduct final : public Product {
     return std::make_shared<BarrierProduct>(option_.with_smoothing(half_width), knock_, quantity_);
   }
 
-  [[nodiscard]] std::optional<Parity> parity(const Context& on) const override {
+  [[nodiscard]] std::optional<Substitute> parity(const Context& on) const override {
     const auto plain = on.model.option_formula(option_.type, on.maturity);
     if (!plain) return std::nullopt;
     Knock other = knock_;
     other.in = !knock_.in;
-    return Parity{std::make_shared<BarrierProduct>(option_, other, -1), option_.valuation(*plain)};
+    return Substitute{std::make_shared<BarrierProduct>(option_, other, -1),
+                      option_.valuation(*plain)};
+  }
+
+  [[nodiscard]] std::optional<Substitute> hedged(const Context& on) const override {
+    const auto transform = on.model.affine_transform();
+    const auto plain = on.model.option_formula(option_.type, on.maturity);
+    if (!transform || !plain || !StaticHedge::applies(*transform) ||
+        outputs.size() > BarrierUnwinding::most_strikes)
+      return std::nullopt;
+    return BarrierUnwinding::substitute(option_, knock_, quantity_, *plain, *transform, on);
   }
 
   [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {

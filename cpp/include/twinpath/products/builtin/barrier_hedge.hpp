@@ -95,8 +95,10 @@ class BarrierHedge final : public PayoffEvaluator {
   }
 
   // The drift is summed by the trapezoidal rule.
-  void on_step(double t, double h, const Row& variance, ObservedBlock& paths,
-               Row* totals) const override {
+  void on_step(const BridgeStep& step, ObservedBlock& paths, Row* totals) const override {
+    // Without jumps, all paths keep the same time.
+    const double t = step.time.lanes[0];
+    const double h = step.h.lanes[0];
     Row* drifts = totals + options_.size();
     // U has no drift to read at maturity, but the mean of its drift is smooth up to there.
     if (maturity_ - t < 0.5 * h) {
@@ -109,7 +111,7 @@ class BarrierHedge final : public PayoffEvaluator {
     const Row survival = paths.monitored(monitors[0]);
     for_each_pack([&](At at) {
       const Pack y = fast_log(at_least((asset[at] + asset_.shift) * (1 / asset_.start), 1e-30));
-      const Point here = point_at(y, variance[at], rest);
+      const Point here = point_at(y, step.stop.variance[0][at], rest);
       for (std::size_t i = 0; i < options_.size(); ++i) {
         const Pack next = drift(options_[i], here, survival[at]);
         totals[i].set(at, totals[i][at] + ((0.5 * h) * (drifts[i][at] + next)));

@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "twinpath/analytic/lookback.hpp"
+#include "twinpath/products/builtin/lookback_unwinding.hpp"
 #include "twinpath/products/product.hpp"
 
 namespace twinpath {
@@ -44,6 +45,12 @@ class FloatingLookback final : public Product {
     const double value =
         black_lookback(call_, law->asset.start, law->asset.growth, *law->sigma, on.maturity);
     return Valuation{[value](std::size_t /*output*/) { return value; }};
+  }
+
+  [[nodiscard]] std::optional<Substitute> hedged(const Context& on) const override {
+    const auto transform = on.model.affine_transform();
+    if (!transform || !StaticHedge::applies(*transform)) return std::nullopt;
+    return LookbackUnwinding::substitute(monitors[0], *transform, on);
   }
 
  private:

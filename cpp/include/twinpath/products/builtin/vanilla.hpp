@@ -6,8 +6,10 @@
 #include <memory>
 #include <optional>
 #include <utility>
+#include <vector>
 
 #include "twinpath/products/builtin/conditional_option.hpp"
+#include "twinpath/products/builtin/delta_hedge.hpp"
 
 namespace twinpath {
 
@@ -65,11 +67,21 @@ class VanillaProduct final : public Product {
     return std::make_shared<VanillaProduct>(terms_.with_smoothing(half_width));
   }
 
-  [[nodiscard]] std::optional<Parity> parity(const Context& on) const override {
+  [[nodiscard]] std::optional<Substitute> parity(const Context& on) const override {
     const auto forward = mean(on);
     if (!forward || is_digital(terms_.type)) return std::nullopt;
-    return Parity{std::make_shared<VanillaProduct>(terms_.other_side()),
-                  terms_.parity_gap(*forward)};
+    return Substitute{std::make_shared<VanillaProduct>(terms_.other_side()),
+                      terms_.parity_gap(*forward)};
+  }
+
+  [[nodiscard]] std::optional<Substitute> hedged(const Context& on) const override {
+    const auto transform = on.model.affine_transform();
+    if (!transform) return std::nullopt;
+    const double forward = mean(on).value_or(0);
+    const std::vector<double> ratios = hedge_ratios(terms_, *transform, forward, on.maturity);
+    const auto option = std::make_shared<VanillaProduct>(terms_);
+    return Substitute{std::make_shared<DeltaHedged>(option, option, ratios),
+                      {[=](std::size_t i) { return ratios[i] * forward; }}};
   }
 
   [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {

@@ -1,0 +1,108 @@
+// An option on the arithmetic mean A, less the same option on the geometric mean G, less a share of
+// A - G. An affine model knows the price of all that is subtracted, so it cancels bias as well as
+// noise.
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "twinpath/products/builtin/conditional_option.hpp"
+#include "twinpath/products/builtin/delta_hedge.hpp"
+#include "twinpath/transforms/geometric_mean.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+class AverageSpread final : public Product {
+ public:
+  // `mean` is that of A, and the weights are the dates' in both means.
+  static Substitute substitute(const OptionTerms& terms, const std::vector<double>& fixings,
+                               const std::vector<double>& weights, double mean,
+                               const AffineTransform& transform, double spot) {
+    // In time steps, for each date of one strike's inversion.
+    constexpr double cost_per_date = 2e3;
+    const auto spread = std::make_shared<AverageSpread>(terms, fixings, weights, spot);
+    // The mean of a Brownian path has the variance of a third of it.
+    spread->ratios_ = hedge_ratios(terms, transform, mean, fixings.back() / 3);
+    const GeometricMeanLaw law(transform, fixings, weights);
+    const auto gap = [=, geometric = spot * law.mean()](std::size_t i) {
+      const double strike = spread->terms_.strikes[i];
+      const double option = (pays_above(spread->terms_.type) ? geometric : strike) -
+                            (spot * law.capped_mean(strike / spot));
+      return option + (spread->ratios_[i] * (mean - geometric));
+    };
+    return {spread, {gap, cost_per_date * static_cast<double>(fixings.size())}};
+  }
+
+  AverageSpread(OptionTerms terms, const std::vector<double>& fixings, std::vector<double> weights,
+                double spot)
+      : terms_(std::move(terms)), weights_(std::move(weights)), spot_(spot) {
+    dates = fixings;
+    state_rows = 4;
+    observes_maturity = false;
+    outputs = terms_.labels();
+    shape = terms_.shape();
+    shape.unbounded = false;
+  }
+
+  void on_date(const Date& date, ObservedBlock& paths, Row* state) const override {
+    const auto add = [state, weight = weights_[date.index]](At at, const Pack& ratio,
+                                                            const Pack& logarithm) {
+      state[arithmetic].set(at, state[arithmetic][at] + (weight * ratio));
+      state[geometric].set(at, state[geometric][at] + (weight * logarithm));
+    };
+    if (!draws_noise_) {
+      for_each_pack([&, &asset = paths.asset()](At at) {
+        const Pack ratio = asset[at] * (1 / spot_);
+        add(at, ratio, fast_log(at_least(ratio, 1e-300)));
+      });
+      return;
+    }
+    for_each_pack([&, &law = paths.state()](At at) {
+      const Pack variance = law[ConditionalRows::variance][at];
+      state[noise].set(at, state[noise][at] + (fast_sqrt(variance - state[variance_so_far][at]) *
+                                               date.normal[at]));
+      state[variance_so_far].set(at, variance);
+      const Pack logarithm = law[ConditionalRows::mean][at] - (0.5 * variance) + state[noise][at];
+      add(at, fast_exp(logarithm), logarithm);
+    });
+  }
+
+  void on_maturity(ObservedBlock& /*paths*/, Row* state) const override {
+    assign(state[arithmetic], [&](At at) { return spot_ * state[arithmetic][at]; });
+    assign(state[geometric], [&](At at) { return spot_ * exp(state[geometric][at]); });
+  }
+
+  void pay(const Readings& readings, std::size_t output, Row& paid) const override {
+    const Row* state = readings.state;
+    Row hedge;
+    terms_.pay_on(state[arithmetic], output, paid);
+    terms_.pay_on(state[geometric], output, hedge);
+    assign(paid, [&](At at) {
+      return paid[at] - hedge[at] -
+             (ratios_[output] * (state[arithmetic][at] - state[geometric][at]));
+    });
+  }
+
+  [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& /*on*/) const override {
+    if (how != Conditioning::factor_path) return nullptr;
+    const auto drawn = std::make_shared<AverageSpread>(*this);
+    drawn->draws_noise_ = true;
+    return drawn;
+  }
+
+ private:
+  // Until maturity the means are sums relative to the spot, the second of logarithms.
+  static constexpr std::size_t arithmetic = 0, geometric = 1, variance_so_far = 2, noise = 3;
+
+  OptionTerms terms_;
+  std::vector<double> weights_, ratios_;
+  double spot_;
+  // Where only the volatility is stepped, the asset's own noise is drawn once for each date.
+  bool draws_noise_ = false;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,171 @@
+// What is left of a barrier option after a semi-static hedge: the cost of unwinding it at the hit.
+//
+// Let g pay the option on the living side and the hedge beyond. A knock-out pays g unless the level
+// is hit, so its price is that of g, less the mean value of g at the hit. The hedge makes that
+// value hundreds of times smaller in variance than the payoff, and so is the gap between a path
+// that grazes the level and one that crosses it. A path that jumps over the level holds g to
+// maturity.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "twinpath/products/builtin/barrier_hedge.hpp"
+#include "twinpath/support/memo.hpp"
+#include "twinpath/transforms/static_hedge.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// The time, and the variance, at which a step of an affine model is likely to have been on a level.
+// The part of the variance that is correlated with the asset is known there, and the rest is
+// interpolated.
+TWINPATH_INLINE Pack value_on_level(const StaticHedge& hedge, const BridgeStep& step,
+                                    const Pack& level, double maturity, At at) {
+  const Pack before = level - step.start.position[at];
+  const Pack after = level - step.stop.position[at];
+  const Pack later = abs(after) * reciprocal(at_least(abs(before) + abs(after), 1e-200));
+  const Pack first = step.start.variance[0][at] + (step.start.variance[1][at] * before);
+  const Pack last = step.stop.variance[0][at] + (step.stop.variance[1][at] * after);
+  return hedge.value((maturity - step.time[at]) + (later * step.h[at]),
+                     last + (later * (first - last)));
+}
+
+class BarrierUnwinding final : public Product {
+ public:
+  // Each has a table of its own.
+  static constexpr std::size_t most_strikes = 256;
+
+  // For so many of the option. `plain` is the formula for the option without its barrier.
+  static Substitute substitute(const OptionTerms& option, const Knock& knock, double quantity,
+                               const OptionFormula& plain, const AffineTransform& transform,
+                               const Context& on) {
+    const auto unwinding =
+        std::make_shared<BarrierUnwinding>(option, knock, quantity, transform, on);
+    const auto gap = [=](std::size_t i) {
+      RayClaim claim = unwinding->hedge_at(i).claim;
+      for (Ray& ray : claim) ray.edge += unwinding->level_;
+      const double out = mean_of(claim, transform, unwinding->maturity_);
+      return quantity * (knock.in ? plain.at(unwinding->option_.strikes[i]) - out : out);
+    };
+    return {unwinding, {gap, StaticHedge::cost}};
+  }
+
+  BarrierUnwinding(OptionTerms option, const Knock& knock, double quantity,
+                   const AffineTransform& transform, const Context& on)
+      : option_(std::move(option)),
+        knock_(knock),
+        transform_(transform),
+        maturity_(on.maturity),
+        level_(log_ratio(knock.level, on.model.spot())),
+        sign_(knock.in ? quantity : -quantity) {
+    monitors = {knock.survival()};
+    outputs = option_.labels();
+    shape = option_.shape();
+    shape.smoothness = Smoothness::discontinuous;
+    shape.largest_jump = 0;
+    shape.unbounded = false;
+    shape.weak_order = 1;
+    work_per_output = 0.3;
+    if (transform.jumps.expected_count == 0) return;
+    for (const double strike : option_.strikes)
+      shape.rare_payment = std::max(shape.rare_payment,
+                                    is_digital(option_.type) ? 1 : std::abs(knock.level - strike));
+  }
+
+  [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {
+    if (how != Conditioning::none) return nullptr;
+    const auto prepared = std::make_shared<BarrierUnwinding>(*this);
+    prepared->places_.resize(outputs.size());
+    for (const std::size_t output : on.listed) {
+      prepared->places_[output] = prepared->listed_.size();
+      prepared->listed_.push_back(&hedge_at(output));
+    }
+    prepared->state_rows = totals + on.listed.size();
+    return prepared;
+  }
+
+  void on_start(Row* state) const override { state[survival].fill(1); }
+
+  void on_step(const BridgeStep& step, ObservedBlock& paths, Row* state) const override {
+    const Row now = paths.monitored(monitors[0]);
+    for_each_pack([&](At at) {
+      const Pack hit = state[survival][at] - now[at];
+      if (!any(hit > 0.0)) return;
+      const Pack start = step.start.position[at];
+      const Pack over = where(knock_.up ? start >= level_ : start <= level_, hit, 0.0);
+      state[jumped].set(at, state[jumped][at] + over);
+      for (std::size_t i = 0; i < listed_.size(); ++i) {
+        const Pack value = value_on_level(*listed_[i], step, level_, maturity_, at);
+        state[totals + i].set(at, state[totals + i][at] + ((hit - over) * value));
+      }
+    });
+    state[survival] = now;
+  }
+
+  void on_maturity(ObservedBlock& paths, Row* state) const override {
+    for_each_pack([&](At at) {
+      if (!any(state[jumped][at] > 0.0)) return;
+      const Rows& end = paths.state();
+      const Pack beyond = log_positive(at_least(end[0][at] * (1 / knock_.level), 1e-300));
+      for (std::size_t i = 0; i < listed_.size(); ++i) {
+        const Pack paid = payment_of(listed_[i]->claim, beyond, end[1][at]);
+        state[totals + i].set(at, state[totals + i][at] + (state[jumped][at] * paid));
+      }
+    });
+  }
+
+  void pay(const Readings& readings, std::size_t output, Row& paid) const override {
+    assign(paid, [&](At at) { return sign_ * readings.state[totals + places_[output]][at]; });
+  }
+
+ private:
+  // The chance of no hit so far, and of one by a jump. A total for each listed output follows.
+  static constexpr std::size_t survival = 0, jumped = 1, totals = 2;
+
+  // What the option pays on the living side.
+  [[nodiscard]] RayClaim living_claim(double strike) const {
+    const bool above = pays_above(option_.type);
+    RayClaim claim;
+    const auto add_from = [&](double asset, bool upward, double amount) {
+      const double edge = log_ratio(asset, knock_.level);
+      const double gain = above ? amount : -amount;
+      claim.push_back({edge, upward, 0, is_digital(option_.type) ? amount : -gain * strike});
+      if (!is_digital(option_.type)) claim.push_back({edge, upward, 1, gain * asset});
+    };
+    if (strike > 0 && !knock_.is_crossed_at(strike)) {
+      add_from(strike, above, 1);
+      if (above == knock_.up) add_from(knock_.level, above, -1);
+    } else if (above == (strike <= 0 || !knock_.up)) {
+      add_from(knock_.level, !knock_.up, 1);
+    }
+    return claim;
+  }
+
+  [[nodiscard]] const StaticHedge& hedge_at(std::size_t output) const {
+    return hedges_->get(output, [&] {
+      const double strike = option_.strikes[output];
+      const double scale = is_digital(option_.type) ? 1 : std::max(knock_.level, std::abs(strike));
+      return StaticHedge(transform_, maturity_, living_claim(strike), {knock_.up, std::abs(level_)},
+                         scale);
+    });
+  }
+
+  OptionTerms option_;
+  Knock knock_;
+  AffineTransform transform_;
+  double maturity_, level_, sign_;
+  // They are built when first asked for, and shared with every prepared copy.
+  std::shared_ptr<Memo<std::size_t, StaticHedge>> hedges_ =
+      std::make_shared<Memo<std::size_t, StaticHedge>>();
+  std::vector<const StaticHedge*> listed_;
+  // Of each listed output among those.
+  std::vector<std::size_t> places_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,214 @@
+// A semi-static hedge at a level: claims that pay only beyond it, in such amounts that they and a
+// given claim are together worth next to nothing whenever the asset is on the level.
+//
+// For a lognormal asset the reflection principle makes that exact (Carr and Chou, 1997). Under an
+// affine model the amounts are fitted by least squares, where paths are likely to hit the level.
+// The value that is left there is then tabulated, so a poor fit costs variance but brings no bias.
+// Log returns are measured from the level.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <numeric>
+#include <optional>
+#include <stdexcept>
+#include <utility>
+#include <vector>
+
+#include "twinpath/analytic/gaussian.hpp"
+#include "twinpath/simd/fast.hpp"
+#include "twinpath/statistics/least_squares.hpp"
+#include "twinpath/tables/bicubic_spline.hpp"
+#include "twinpath/transforms/ray_claims.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// A rough picture of how a level is first hit.
+
+struct HitForecast {
+  bool up = false;
+  // Its log distance from the spot. If empty, every level on that side counts, as for an extreme.
+  std::optional<double> distance;
+};
+
+class StaticHedge {
+ public:
+  // Building one, in time steps.
+  static constexpr double cost = 1e5;
+
+  // With less inflow the variance lingers at zero, where the value on the level has no smooth form.
+  static bool applies(const AffineTransform& transform) {
+    const HestonVariance& model = transform.variance;
+    return model.kappa * model.theta >= 0.01 * model.xi * model.xi;
+  }
+
+  // `scale` is the size of what the target pays. Throws std::domain_error if no table is accurate.
+  StaticHedge(const AffineTransform& transform, double maturity, RayClaim target,
+              const HitForecast& hits, double scale)
+      : claim(std::move(target)), transform_(transform), maturity_(maturity) {
+    std::vector<RayClaim> claims = instruments(hits.up);
+    claims.push_back(claim);
+    std::vector<Hit> likely = likely_hits(hits, claims);
+    fit(claims, likely);
+    for (const double fineness : {1.0, 1.5, 2.2}) {
+      tabulate(fineness);
+      if (mean_error(likely) <= table_accuracy * scale) return;
+    }
+    throw std::domain_error("the value of the hedge is too rough to tabulate");
+  }
+
+  // The mean of the whole claim, from the level, with so much time left and this variance.
+  [[nodiscard]] TWINPATH_INLINE Pack value(const Pack& remaining, const Pack& variance) const {
+    const Pack time = at_least(remaining, shortest * maturity_);
+    const Pack excess = at_least(variance, 0.0) * reciprocal(floor_at(time));
+    return (*table_)(density_ * fast_log(time * (1 / (shortest * maturity_))),
+                     density_ * fast_log(1.0 + excess));
+  }
+
+  // The target with its hedge, and the hedge alone.
+  RayClaim claim, hedge;
+
+ private:
+  // Of the maturity. A later hit is valued as if this much were left.
+  static constexpr double shortest = 1e-5;
+  // The mean size of the table's error at the likely hits, relative to the scale. Its signs all but
+  // cancel over each cell, so the bias is far smaller.
+  static constexpr double table_accuracy = 3e-7;
+
+  struct Hit {
+    double remaining, variance, weight;
+    // Of each instrument and the target, and after the fit of the whole claim alone.
+    std::vector<double> means;
+  };
+
+  // Each decays at its own rate beyond the level, so together they shape the value in time.
+  [[nodiscard]] std::vector<RayClaim> instruments(bool up) const {
+    const double total = transform_.total_variance(maturity_, transform_.variance.v0);
+    const auto ray = [&](double rate, bool times_variance) -> RayClaim {
+      const double decay = rate / std::sqrt(total);
+      const double power = up || rate == 0 ? -decay : 1 + decay;
+      return {{0, up, power, times_variance ? maturity_ / total : 1, times_variance}};
+    };
+    return {ray(0, false),   ray(0.15, false), ray(0.5, false), ray(1.5, false),
+            ray(4.5, false), ray(0, true),     ray(0.5, true),  ray(2, true)};
+  }
+
+  // Times follow a Brownian motion on the variance's mean clock. Variances are lognormal, about a
+  // median that the way to the level has moved. The constants gave the least variance between
+  // levels on six market fits.
+  [[nodiscard]] std::vector<Hit> likely_hits(const HitForecast& hits,
+                                             const std::vector<RayClaim>& claims) const {
+    constexpr int periods = 10;
+    constexpr std::array<double, 5> normals = {-2, -1, 0, 1, 2};
+    const HestonVariance& model = transform_.variance;
+    const auto time_at = [&](double index) {
+      return 0.5 * maturity_ * (1 - std::cos(3.141592653589793 * index / periods));
+    };
+    const auto deviation = [&](double time) {
+      return std::sqrt(std::max(transform_.total_variance(time, model.v0), 1e-300));
+    };
+    // A wandering variance reaches a far level sooner than its mean would.
+    const auto reached = [&](double time) {
+      if (!hits.distance) return deviation(time);
+      return gaussian_cdf(-std::min(0.7 * *hits.distance / deviation(maturity_), 2.0) *
+                          deviation(maturity_) / deviation(time));
+    };
+    std::vector<Hit> likely;
+    for (int period = 0; period < periods; ++period) {
+      const double time = time_at(period + 0.5);
+      const double chance =
+          ((reached(time_at(period + 1)) - reached(time_at(period))) / reached(maturity_)) + 0.002;
+      const double move = (hits.up ? 1 : -1) * hits.distance.value_or(deviation(time));
+      const double usual = transform_.mean_variance(time, model.v0);
+      const double memory = mean_decay(0.5 * model.kappa * time);
+      const double median =
+          std::max(usual + (0.75 * model.rho * model.xi * move * memory), 0.25 * usual);
+      const double wander = (1 - (model.rho * model.rho * memory)) * model.xi * model.xi * time *
+                            mean_decay(2 * model.kappa * time);
+      const double spread = std::clamp(std::sqrt(std::log1p(wander / median)), 0.1, 2.0);
+      std::vector<double> variances;
+      variances.reserve(normals.size());
+      for (const double normal : normals) variances.push_back(median * std::exp(spread * normal));
+      // A contour unlike the table's lets these check its quadrature too.
+      const RayMeans means(transform_, maturity_ - time, claims, variances, 1.2);
+      for (std::size_t j = 0; j < normals.size(); ++j) {
+        Hit& hit = likely.emplace_back(
+            Hit{maturity_ - time, variances[j], chance * gaussian_density(normals[j]), {}});
+        for (std::size_t i = 0; i < claims.size(); ++i) hit.means.push_back(means(i, j));
+      }
+    }
+    return likely;
+  }
+
+  void fit(const std::vector<RayClaim>& claims, std::vector<Hit>& likely) {
+    // A path that jumps over the level holds the hedge to maturity, so large amounts that cancel on
+    // the level would cost it variance.
+    const double ridge = 1e-7 + (0.03 * std::min(transform_.jumps.expected_count * maturity_, 1.0));
+    LeastSquares squares(claims.size() - 1);
+    for (const Hit& hit : likely) squares.add(hit.means, hit.weight);
+    const std::vector<double> sold = squares.coefficients(ridge);
+    for (std::size_t i = 0; i < sold.size(); ++i) {
+      hedge.push_back(claims[i].front());
+      hedge.back().amount *= -sold[i];
+    }
+    claim.insert(claim.end(), hedge.begin(), hedge.end());
+    for (Hit& hit : likely)
+      hit.means = {hit.means.back() -
+                   std::inner_product(sold.begin(), sold.end(), hit.means.begin(), 0.0)};
+  }
+
+  // About the variance that would add as much over this time as the inflow does.
+  template <class Real>
+  [[nodiscard]] TWINPATH_INLINE Real floor_at(const Real& time) const {
+    const Real reach = (0.5 * transform_.variance.kappa) * time;
+    return transform_.variance.theta * reach * reciprocal(1.0 + reach);
+  }
+
+  // Over log(time left) and log(1 + variance / floor). Near maturity the value depends on the
+  // second alone. In its margin the variance is negative, but not by enough to outweigh the inflow.
+  void tabulate(double fineness) {
+    const HestonVariance& model = transform_.variance;
+    density_ = 3.3 * fineness;
+    const double highest =
+        (4 * std::max(model.v0, model.theta)) +
+        (10 * model.xi * model.xi * maturity_ * mean_decay(model.kappa * maturity_));
+    const auto cells = [&](double ratio) {
+      return static_cast<std::size_t>(std::ceil(density_ * std::log(ratio)));
+    };
+    const std::size_t times = cells(1 / shortest);
+    const std::size_t levels = cells(1 + (highest / floor_at(shortest * maturity_)));
+    const auto ratio_at = [&](std::size_t node) {
+      return std::exp((static_cast<double>(node) - BicubicSpline::margin) / density_);
+    };
+    std::vector<double> samples;
+    std::vector<double> variances(BicubicSpline::nodes(levels));
+    for (std::size_t i = 0; i < BicubicSpline::nodes(times); ++i) {
+      const double remaining = shortest * maturity_ * ratio_at(i);
+      for (std::size_t j = 0; j < variances.size(); ++j)
+        variances[j] = floor_at(remaining) * (ratio_at(j) - 1);
+      const RayMeans means(transform_, remaining, {claim}, variances, fineness);
+      for (std::size_t j = 0; j < variances.size(); ++j) samples.push_back(means(0, j));
+    }
+    table_.emplace(times, levels, samples);
+  }
+
+  [[nodiscard]] double mean_error(const std::vector<Hit>& likely) const {
+    double sum = 0;
+    for (const Hit& hit : likely)
+      sum += hit.weight * std::abs(lanes_of(value(hit.remaining, hit.variance))[0] - hit.means[0]);
+    return sum;
+  }
+
+  AffineTransform transform_;
+  double maturity_;
+
+  // Nodes for each unit of a logarithm.
+  double density_ = 0;
+  std::optional<BicubicSpline> table_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail
