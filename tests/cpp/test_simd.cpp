@@ -190,7 +190,7 @@ void sobol_points_match_scipy() {
 
 void scrambling_keeps_the_net() {
   constexpr std::size_t replicates = 8;
-  const SobolNormals sobol({1, 0, false, false}, sobol_dimensions, replicates, 1);
+  const SobolNormals sobol({1, 0, false, false}, sobol_dimensions, replicates, {});
   std::vector<std::vector<int>> cells(sobol_dimensions);
   for (std::uint64_t block = 0; block < 256 * replicates / block_paths; ++block) {
     sobol.draw(block, [&](std::size_t dimension, At at, const Pack& normals) {

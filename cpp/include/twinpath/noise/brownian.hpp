@@ -25,11 +25,10 @@ class SobolBridge {
   };
 
   SobolBridge(const Grid& grid, std::size_t noises, const Stream& stream, std::size_t replicates,
-              std::size_t stride = 1)
+              const SobolAxes& axes = {})
       : noises_(noises),
-        anchors_(
-            spread_anchors(grid, static_cast<std::int64_t>(sobol_dimensions / noises / stride))),
-        normals_(stream, (anchors_.size() - 1) * noises, replicates, stride) {
+        anchors_(spread_anchors(grid, static_cast<std::int64_t>(axes.count() / noises))),
+        normals_(stream, (anchors_.size() - 1) * noises, replicates, axes) {
     const std::size_t last = anchors_.size() - 1;
     place({0, last, 0, 0, std::sqrt(anchors_[last].time)});
     std::vector<std::pair<std::size_t, std::size_t>> gaps = {{0, last}};

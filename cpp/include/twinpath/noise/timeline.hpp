@@ -10,6 +10,7 @@
 #include "twinpath/kernel/stepper.hpp"
 #include "twinpath/noise/laws.hpp"
 #include "twinpath/random/philox.hpp"
+#include "twinpath/random/sobol.hpp"
 #include "twinpath/simd/normal.hpp"
 #include "twinpath/support/team.hpp"
 
@@ -27,13 +28,23 @@ struct Segment : Increment {
 
 class Timeline {
  public:
+  // Under Sobol points the first two jumps each take a wait and a size from them. That stratifies
+  // whether, when and how far a path jumps, which is most of the variance where jumps are rare.
+  static constexpr std::size_t stratified_normals = 4;
+
   // `work` is what a segment costs, in time steps.
   Timeline(const Jumps& jumps, std::size_t noises, const Stream& stream, Team& team,
            double work = 1)
       : jumps_(jumps), noises_(noises), stream_(stream), team_(&team), work_(work) {}
 
-  void start(std::uint64_t block) {
+  void start(std::uint64_t block, const SobolNormals* first_jumps = nullptr) {
     if (!jumps_.occur()) return;
+    stratified_.resize(first_jumps != nullptr ? stratified_normals : 0);
+    if (first_jumps != nullptr) {
+      first_jumps->draw(block, [&](std::size_t dimension, At at, const Pack& normal) {
+        stratified_[dimension].set(at, dimension % 2 == 0 ? normal_cdf(normal) : normal);
+      });
+    }
     block_ = block;
     count_.fill(0);
     next_jump_.fill(0);
@@ -86,11 +97,20 @@ class Timeline {
     return random_words(stream_, use, block_, at, bits_of(count_[at] + 0x1p52));
   }
 
+  // `part` is 0 for the next jump's uniform wait, and 1 for its normal size.
+  [[nodiscard]] Pack stratified_or(Pack drawn, std::size_t part, At at) const {
+    for (std::size_t jump = 0; (2 * jump) + part < stratified_.size(); ++jump)
+      drawn = where(count_[at] == static_cast<double>(jump + 1), stratified_[(2 * jump) + part][at],
+                    drawn);
+    return drawn;
+  }
+
   TWINPATH_NOINLINE void schedule_next_jumps() {
     for_each_pack([&](At at) {
       count_.set(at, count_[at] + jumping_[at]);
       const auto random = words(Use::jump_times, at);
-      const Pack wait = log_positive(uniform_from(random[0])) * (-1 / jumps_.intensity);
+      const Pack wait =
+          log_positive(stratified_or(uniform_from(random[0]), 0, at)) * (-1 / jumps_.intensity);
       next_jump_.set(at, where(jumping_[at] > 0.0, next_jump_[at] + wait, next_jump_[at]));
       uniform_.set(at, uniform_from(random[1]));
     });
@@ -111,7 +131,8 @@ class Timeline {
         remainders_[j].set(at, remainders_[j][at] - piece);
       }
       const Pack log_size =
-          jumps_.mean + (jumps_.deviation * normal_pair(random[2], random[3]).first);
+          jumps_.mean +
+          (jumps_.deviation * stratified_or(normal_pair(random[2], random[3]).first, 1, at));
       log_jump_.set(at, where(jumps, log_size, 0.0));
       jumping_.set(at, where(jumps, 1.0, 0.0));
       size_.set(at, size);
@@ -122,6 +143,7 @@ class Timeline {
   Row count_{}, next_jump_{}, jumping_{}, log_jump_{}, uniform_{};
   // Only built-in models jump, and they have at most two noises.
   std::array<Row, 2> pieces_{}, remainders_{};
+  Rows stratified_;
   Jumps jumps_;
   std::size_t noises_;
   Stream stream_;

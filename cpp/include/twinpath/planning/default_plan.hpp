@@ -170,13 +170,15 @@ inline Settings default_settings(Planning& run) {
 
   // A hedge is usually best by far, so rivals are tried only if their pilots cost little beside it.
   constexpr double pilots_worth_saving = 5;
+  // A pilot misses more of the variance of a payoff that is not hedged, such as its rare jumps.
+  constexpr double hedge_advantage = 3;
   const double spent = run.cost;
   Forecast best = tune_hedged(run);
   if (best.cost < pilots_worth_saving * (run.cost - spent)) return best.settings;
+  best.cost /= hedge_advantage;
   const auto consider = [&best](const Forecast& rival) {
-    if (rival.cost < best.cost) best = rival;
+    if (rival.cost < best.cost || best.cost == infinity) best = rival;
   };
-  if (best.cost == infinity) best.settings = settings;
   consider(tune(run, settings, twin_cost.value_or(0)));
   const std::vector<PlainScheme>& schemes = problem.model->default_schemes;
   for (std::size_t i = 1; i < schemes.size(); ++i)

@@ -65,17 +65,24 @@ inline std::uint64_t sobol_point(const std::array<std::uint64_t, 32>& directions
   return digits;
 }
 
+// The dimensions that one source of noise takes, of the points that several share.
+struct SobolAxes {
+  std::size_t first = 0, stride = 1;
+
+  [[nodiscard]] std::size_t count() const { return (sobol_dimensions - first) / stride; }
+};
+
 // Sample i is point i / replicates of replicate i % replicates, so all replicates grow together
 // from a single block. Their number divides 32.
 class SobolNormals {
  public:
-  // With a stride of 2, a stream and its second take alternate dimensions of the same points.
   SobolNormals(const Stream& stream, std::size_t dimensions, std::size_t replicates,
-               std::size_t stride)
+               const SobolAxes& taken)
       : axes_(dimensions), block_points_(block_paths / replicates) {
     for (std::size_t i = 0; i < dimensions; ++i) {
       Axis& axis = axes_[i];
-      axis.directions = sobol_directions((i * stride) + (stream.second ? 1 : 0));
+      const std::size_t dimension = taken.first + (i * taken.stride);
+      axis.directions = sobol_directions(dimension);
       for (std::size_t lane = 0; lane < half_block; lane += replicates) {
         const std::uint64_t low = sobol_point(axis.directions, lane / replicates);
         const std::uint64_t high = sobol_point(axis.directions, (lane + half_block) / replicates);
@@ -84,7 +91,7 @@ class SobolNormals {
       for (std::size_t lane = 0; lane < half_block; lane += pack_lanes) {
         const WordPack replicate = WordPack::load(&lane_numbers[lane]) & (replicates - 1);
         const auto words =
-            philox<WordPack>({replicate, 0, i, stream.tag(Use::scrambling)}, stream.seed);
+            philox<WordPack>({replicate, 0, dimension, stream.tag(Use::scrambling)}, stream.seed);
         const std::array<WordPack, 4> keys = {words[0] | 1U, words[1], words[2] << 1U, words[3]};
         for (std::size_t k = 0; k < keys.size(); ++k) {
           ((keys[k] & 0xFFFFFFFFU) | (keys[k] << 32U)).store(&axis.keys[k][lane]);

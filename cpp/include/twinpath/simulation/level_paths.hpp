@@ -22,6 +22,7 @@ struct LevelNoise {
   Stream stream, date_stream;
   // Null for pseudo-random numbers.
   std::unique_ptr<SobolBridge> bridge, date_bridge;
+  std::unique_ptr<SobolNormals> first_jumps;
 
   LevelNoise(const SimulationSpec& spec, int number)
       : level(number),
@@ -30,14 +31,18 @@ struct LevelNoise {
         date_stream{stream.seed, stream.level, stream.pilot, true} {
     const auto replicates = static_cast<std::size_t>(spec.replicates);
     if (replicates == 0) return;
-    // Noise on steps and noise on dates take the Sobol dimensions in turn.
+    // The first jumps lead the Sobol dimensions. Noise on steps and on dates take the rest in turn.
+    const std::size_t first = spec.simulated_jumps().occur() ? Timeline::stratified_normals : 0;
+    if (first > 0)
+      first_jumps = std::make_unique<SobolNormals>(stream, first, replicates, SobolAxes{});
     const bool shared = spec.main().draws_on_dates();
-    bridge = std::make_unique<SobolBridge>(grid, spec.noises(), stream, replicates, shared ? 2 : 1);
+    bridge = std::make_unique<SobolBridge>(grid, spec.noises(), stream, replicates,
+                                           SobolAxes{first, shared ? 2U : 1U});
     if (!shared) return;
     // One unit of time for each date makes the increments standard normals.
     const auto dates = static_cast<std::int64_t>(grid.spans.size());
     date_bridge = std::make_unique<SobolBridge>(Grid(static_cast<double>(dates), dates), 1,
-                                                date_stream, replicates, 2);
+                                                date_stream, replicates, SobolAxes{first + 1, 2});
   }
 };
 
@@ -48,6 +53,7 @@ class LevelPaths {
         date_noise_(noise.date_stream, 1, noise.date_bridge.get()),
         uniforms_(noise.stream),
         grid_(&noise.grid),
+        first_jumps_(noise.first_jumps.get()),
         noises_(spec.noises()),
         group_(noise.level == 0 ? 1 : static_cast<std::size_t>(spec.refinement)),
         draws_on_dates_(spec.main().draws_on_dates()) {
@@ -67,7 +73,7 @@ class LevelPaths {
     brownian_.start(block);
     date_noise_.start(block);
     uniforms_.start(block);
-    for (Walk& walk : walks_) walk.timeline.start(block);
+    for (Walk& walk : walks_) walk.timeline.start(block, first_jumps_);
     for_each_path([](ObservedPath& path) { path.start(); });
     const std::int64_t steps = grid_->steps();
     std::size_t slot = 0;
@@ -156,6 +162,7 @@ class LevelPaths {
 
   Draws<Use::extremes> uniforms_;
   const Grid* grid_;
+  const SobolNormals* first_jumps_;
   std::size_t noises_;
   // Fine steps in a coarse step.
   std::size_t group_;

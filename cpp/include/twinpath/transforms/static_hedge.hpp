@@ -52,7 +52,7 @@ class StaticHedge {
     std::vector<RayClaim> claims = instruments(hits.up);
     claims.push_back(claim);
     std::vector<Hit> likely = likely_hits(hits, claims);
-    fit(claims, likely);
+    fit(claims, likely, hits.up);
     for (const double fineness : {1.0, 1.5, 2.2}) {
       tabulate(fineness);
       if (mean_error(likely) <= table_accuracy * scale) return;
@@ -68,6 +68,12 @@ class StaticHedge {
                      density_ * fast_log(1.0 + excess));
   }
 
+  // The variance of v's own noise, apart from the asset's, for each unit of v and of time.
+  [[nodiscard]] double own_noise() const {
+    const HestonVariance& model = transform_.variance;
+    return model.xi * model.xi * (1 - (model.rho * model.rho));
+  }
+
   // The target with its hedge, and the hedge alone.
   RayClaim claim, hedge;
 
@@ -76,7 +82,7 @@ class StaticHedge {
   static constexpr double shortest = 1e-5;
   // The mean size of the table's error at the likely hits, relative to the scale. Its signs all but
   // cancel over each cell, so the bias is far smaller.
-  static constexpr double table_accuracy = 3e-7;
+  static constexpr double table_accuracy = 1e-6;
 
   struct Hit {
     double remaining, variance, weight;
@@ -143,11 +149,33 @@ class StaticHedge {
     return likely;
   }
 
-  void fit(const std::vector<RayClaim>& claims, std::vector<Hit>& likely) {
-    // A path that jumps over the level holds the hedge to maturity, so large amounts that cancel on
-    // the level would cost it variance.
-    const double ridge = 1e-7 + (0.03 * std::min(transform_.jumps.expected_count * maturity_, 1.0));
+  // A path that jumps over the level holds the hedge to maturity, so what it pays there counts too.
+  void add_jumps(const std::vector<RayClaim>& claims, bool up, LeastSquares& squares) const {
+    // Of each point. It is low, as the finer levels gain more from a close fit than level 0 loses.
+    constexpr double weight = 0.003;
+    const JumpLaw& jumps = transform_.jumps;
+    const double total = transform_.total_variance(maturity_, transform_.variance.v0);
+    const double side = up ? 1 : -1;
+    const double ahead = side * jumps.mean / std::max(jumps.deviation, 1e-9);
+    const double reach =
+        (side * jumps.mean * gaussian_cdf(ahead)) + (jumps.deviation * gaussian_density(ahead));
+    const double share = std::min(jumps.expected_count * maturity_ * reach / std::sqrt(total), 1.0);
+    for (const double deviations : {0.1, 0.4, 1.0, 2.5}) {
+      for (const double variance : {0.2 * total / maturity_, 2 * total / maturity_}) {
+        std::vector<double> paid;
+        paid.reserve(claims.size());
+        for (const RayClaim& one : claims)
+          paid.push_back(
+              lanes_of(payment_of(one, side * deviations * std::sqrt(total), variance))[0]);
+        squares.add(paid, weight * share);
+      }
+    }
+  }
+
+  void fit(const std::vector<RayClaim>& claims, std::vector<Hit>& likely, bool up) {
+    constexpr double ridge = 1e-7;
     LeastSquares squares(claims.size() - 1);
+    add_jumps(claims, up, squares);
     for (const Hit& hit : likely) squares.add(hit.means, hit.weight);
     const std::vector<double> sold = squares.coefficients(ridge);
     for (std::size_t i = 0; i < sold.size(); ++i) {

@@ -21,7 +21,7 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// The time, and the variance, at which a step of an affine model is likely to have been on a level.
+// The hedge's value at the time and variance at which a step is likely to have been on a level.
 // The part of the variance that is correlated with the asset is known there, and the rest is
 // interpolated.
 TWINPATH_INLINE Pack value_on_level(const StaticHedge& hedge, const BridgeStep& step,
@@ -31,8 +31,14 @@ TWINPATH_INLINE Pack value_on_level(const StaticHedge& hedge, const BridgeStep& 
   const Pack later = abs(after) * reciprocal(at_least(abs(before) + abs(after), 1e-200));
   const Pack first = step.start.variance[0][at] + (step.start.variance[1][at] * before);
   const Pack last = step.stop.variance[0][at] + (step.stop.variance[1][at] * after);
-  return hedge.value((maturity - step.time[at]) + (later * step.h[at]),
-                     last + (later * (first - last)));
+  // A path is likelier to reach the level while its variance is high. This share of a bridge's
+  // spread
+  // removed most of the first-order bias on six market fits.
+  constexpr double lift = 0.4;
+  const Pack wait = later * step.h[at];
+  const Pack variance =
+      last + (later * (first - last)) + ((lift * hedge.own_noise()) * wait * (1.0 - later));
+  return hedge.value((maturity - step.time[at]) + wait, variance);
 }
 
 class BarrierUnwinding final : public Product {

@@ -33,7 +33,8 @@ class LookbackUnwinding final : public Product {
 
   LookbackUnwinding(const Monitor& watched, const AffineTransform& transform, const Context& on)
       : shortfall_(transform, on.maturity, {{0, true, 0, -1}, {0, false, 0, -1}},
-                   {watched.looks_up(), std::nullopt}, 1),
+                   {watched.looks_up(), std::nullopt},
+                   1 / std::sqrt(std::min(transform.lognormal_variance(on.maturity), 1.0))),
         spot_(on.model.spot()),
         maturity_(on.maturity),
         side_(watched.looks_up() ? 1 : -1),
