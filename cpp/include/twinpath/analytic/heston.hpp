@@ -16,9 +16,9 @@ struct HestonVariance {
 };
 
 // log E[exp(s x + w v)] at the end of a period is constant + loading * v at its start, where x is
-// the log return. The slopes are in w.
+// the log return.
 struct AffineExponent {
-  std::complex<double> constant, loading, constant_slope, loading_slope;
+  std::complex<double> constant, loading;
 };
 
 // The solution of Heston's Riccati equations, in units where the maturity is 1. It is arranged so
@@ -68,13 +68,12 @@ class HestonMoments {
                                : (reversion - rate) / (xi_ * xi_);
     const Complex pull = 0.5 * xi_ * xi_ * decay.mean;
     const Complex feedback = pull * (steady - w);
-    const Complex damping = 1.0 / (1.0 + feedback);
+
     const Complex kept = 1.0 - rate * decay.mean;
     const double inflow = kappa_ * theta_;
     return {inflow * (steady * decay.shortfall +
                       decay.mean * (w + (steady - w) * log_shortfall(feedback))),
-            (0.5 * convexity * decay.mean + w * (kept - pull * steady)) * damping,
-            inflow * decay.mean * damping, kept * damping * damping};
+            (0.5 * convexity * decay.mean + w * (kept - pull * steady)) / (1.0 + feedback)};
   }
 
  private:

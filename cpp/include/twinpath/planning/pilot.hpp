@@ -47,6 +47,7 @@ class Pilot {
     trials_ = portfolios_ / candidates.size();
     spec_ = spec_for(run.problem, plan, request, run.seed);
     work_ = spec_.main().work(run.problem.outputs());
+    output_share_ = static_cast<double>(run.problem.outputs()) / static_cast<double>(spec_.outputs);
     for (const PathSpec& path : spec_.paths) unbiased_.push_back(path.is_unbiased());
 
     levels = std::min(levels, plan.base_grid.possible_levels(spec_.refinement));
@@ -160,7 +161,8 @@ class Pilot {
     double work = work_;
     for (std::size_t path = 1; path < spec_.paths.size(); ++path)
       work += runs_twin(path, level, choice) ? twin_work : 0;
-    return spec_.path_cost(level, level == choice.base) * work;
+    return (spec_.path_cost(level, level == choice.base) * work) +
+           (spec_.extra_cost(level == choice.base) * output_share_);
   }
 
   SimulationSpec spec_;
@@ -168,6 +170,8 @@ class Pilot {
   std::size_t controls_, trials_ = 0, portfolios_ = 0;
   // A step of the model's own path, with all the problem's outputs, in time steps.
   double work_ = 0;
+  // The problem's outputs for each of the pilot's.
+  double output_share_ = 1;
   std::vector<bool> unbiased_;
   // By level: the count, and the variance of each quantity's mean.
   std::vector<double> samples_;

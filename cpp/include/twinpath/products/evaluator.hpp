@@ -123,6 +123,8 @@ class PayoffEvaluator {
   virtual void on_step(const BridgeStep& /*step*/, ObservedBlock& /*paths*/, Row* /*state*/) const {
   }
   double work_per_output = 0;
+  // What else following them costs, once for each path and output.
+  double work_per_path = 0;
 
   [[nodiscard]] bool is_path_dependent() const { return !dates.empty() || !monitors.empty(); }
 };

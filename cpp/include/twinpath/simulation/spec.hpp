@@ -71,11 +71,18 @@ struct SimulationSpec {
     return (antithetic ? 2 * fine : fine) + (main().has_tangent ? 2 * coarse : coarse);
   }
 
+  // What a sample costs whatever its steps.
+  [[nodiscard]] double extra_cost(bool fine_only) const {
+    double work = 0;
+    for (const EvaluatorPtr& product : main().products) work += product->work_per_path;
+    return work * static_cast<double>(outputs) * (fine_only ? 1 : 2);
+  }
+
   [[nodiscard]] double cost(int level) const {
     double work = 0;
     for (std::size_t i = 0; i < paths.size(); ++i)
       work += runs_on(level, i) ? paths[i].work(outputs) : 0;
-    return path_cost(level, false) * work;
+    return (path_cost(level, false) * work) + extra_cost(level == 0);
   }
 };
 

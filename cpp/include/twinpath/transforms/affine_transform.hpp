@@ -57,7 +57,7 @@ struct AffineTransform {
   [[nodiscard]] AffineExponent over(double time, Complex s, Complex w = 0.0) const {
     AffineExponent exponent = HestonMoments(variance, time).solve(s, w / time);
     exponent.loading *= time;
-    exponent.constant_slope /= time;
+
     exponent.constant += (drift() * time) * s;
     if (jumps.expected_count > 0) {
       const Complex one_jump =

@@ -15,13 +15,20 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Pays amount * exp(power (x - edge)) on one side of the edge, times the final variance if so
-// marked. A power below 0 needs the side above, and one above 1 the side below. None lies between.
+// Pays amount * exp(power (x - edge) + variance_power v) on one side of the edge, where v is the
+// final variance and its power is never positive. A power below 0 needs the side above, and one
+// above 1 the side below. None lies between.
 struct Ray {
   double edge = 0;
   bool above = true;
   double power = 0, amount = 1;
-  bool times_variance = false;
+
+  double variance_power = 0;
+
+  // Whether one inversion serves both.
+  [[nodiscard]] bool is_like(const Ray& other) const {
+    return edge == other.edge && variance_power == other.variance_power;
+  }
 };
 
 using RayClaim = std::vector<Ray>;
@@ -30,13 +37,77 @@ inline Pack payment_of(const RayClaim& claim, const Pack& x, const Pack& varianc
   Pack sum = 0.0;
   for (const Ray& ray : claim) {
     const Mask pays = ray.above ? x >= ray.edge : x < ray.edge;
-    const Pack amount = ray.amount * exp(ray.power * where(pays, x - ray.edge, 0.0));
-    sum += where(pays, ray.times_variance ? amount * variance : amount, 0.0);
+    const Pack amount = ray.amount * exp((ray.power * where(pays, x - ray.edge, 0.0)) +
+                                         (ray.variance_power * variance));
+    sum += where(pays, amount, 0.0);
   }
   return sum;
 }
 
-// The means of some claims over one period, from each of some variances.
+// One ray of each kind that it holds.
+inline RayClaim kinds_of_ray(const RayClaim& claim) {
+  RayClaim kinds;
+  for (const Ray& ray : claim) {
+    if (std::none_of(kinds.begin(), kinds.end(),
+                     [&](const Ray& kind) { return kind.is_like(ray); }))
+      kinds.push_back(ray);
+  }
+  return kinds;
+}
+
+// The transform of a claim's rays of one kind, times the node's weight. That of one ray is
+// 1 / (s - power). With the pole on the left of the contour it inverts to the mean of the part
+// above the edge, and with the pole on the right, to minus that of the part below.
+inline std::complex<double> weight_at(const ContourNode& node, const RayClaim& claim,
+                                      const Ray& kind) {
+  std::complex<double> sum = 0.0;
+  for (const Ray& ray : claim) {
+    const std::complex<double> gap = node.s - ray.power;
+    if (ray.is_like(kind))
+      sum += ((ray.above ? ray.amount : -ray.amount) / std::norm(gap)) * std::conj(gap);
+  }
+  return node.weight * sum;
+}
+
+// So a ray on the other side needs its mean over the whole line too. This calls add(size, loading)
+// for each, where that mean is size * exp(loading * v).
+template <class Add>
+void add_whole_lines(const RayClaim& claim, const AffineTransform& transform, double time,
+                     const Add& add) {
+  for (const Ray& ray : claim) {
+    if (ray.above != (ray.power > 0.5)) continue;
+    const AffineExponent exponent = transform.over(time, ray.power, ray.variance_power);
+    add(ray.amount * std::exp(exponent.constant.real() - (ray.power * ray.edge)),
+        exponent.loading.real());
+  }
+}
+
+inline double mean_of(const RayClaim& claim, const AffineTransform& transform, double time,
+                      double v, double fineness) {
+  double mean = 0;
+  add_whole_lines(claim, transform, time,
+                  [&](double size, double loading) { mean += size * std::exp(loading * v); });
+  for (const Ray& kind : kinds_of_ray(claim)) {
+    follow_contour(transform.contour(kind.edge, time, v, fineness), [&](const ContourNode& node) {
+      const AffineExponent exponent = transform.over(time, node.s, kind.variance_power);
+      const auto term = std::exp(exponent.constant + (exponent.loading * v) - (kind.edge * node.s));
+      mean += (term * weight_at(node, claim, kind)).imag();
+      return std::abs(term.real()) + std::abs(term.imag());
+    });
+  }
+  return mean;
+}
+
+// From the model's own variance, within 1e-9 of the claim's amounts.
+inline double mean_of(const RayClaim& claim, const AffineTransform& transform, double time) {
+  double scale = 0;
+  for (const Ray& ray : claim) scale += std::abs(ray.amount);
+  return converged_inversion(scale, [&](double fineness) {
+    return mean_of(claim, transform, time, transform.variance.v0, fineness);
+  });
+}
+
+// The same for several claims and many variances, which share the work.
 class RayMeans {
  public:
   // The variances must rise.
@@ -46,21 +117,21 @@ class RayMeans {
     variances_.resize(pack_lanes * ((variances_.size() + pack_lanes - 1) / pack_lanes),
                       variances_.back());
     means_.resize(claims.size() * variances_.size());
-    std::vector<double> edges;
+    RayClaim all;
     for (std::size_t i = 0; i < claims.size(); ++i) {
-      for (const Ray& ray : claims[i]) {
-        if (std::find(edges.begin(), edges.end(), ray.edge) == edges.end())
-          edges.push_back(ray.edge);
-        if (ray.above == is_right_of_contour(ray))
-          add_whole_line(transform.over(time, ray.power), ray, i);
-      }
+      all.insert(all.end(), claims[i].begin(), claims[i].end());
+      add_whole_lines(claims[i], transform, time, [&](double size, double loading) {
+        for (std::size_t j = 0; j < variances_.size(); j += pack_lanes)
+          add(i, j, size * exp(loading * Pack::load(&variances_[j])));
+      });
     }
-    for (const double edge : edges) {
+    std::vector<std::complex<double>> weights(claims.size());
+    for (const Ray& kind : kinds_of_ray(all)) {
       std::size_t live = variances_.size();
-      follow_contour(transform.contour(edge, time, variances_.front(), fineness),
+      follow_contour(transform.contour(kind.edge, time, variances_.front(), fineness),
                      [&](const ContourNode& node) {
-                       AffineExponent exponent = transform.over(time, node.s);
-                       exponent.constant -= edge * node.s;
+                       AffineExponent exponent = transform.over(time, node.s, kind.variance_power);
+                       exponent.constant -= kind.edge * node.s;
                        const auto size_from = [&](double v) {
                          return exponent.constant.real() + (exponent.loading.real() * v);
                        };
@@ -68,7 +139,9 @@ class RayMeans {
                        while (live > pack_lanes && size_from(variances_[live - pack_lanes]) < -30 &&
                               exponent.loading.real() < 0)
                          live -= pack_lanes;
-                       add_node(node, exponent, claims, edge, live);
+                       for (std::size_t i = 0; i < claims.size(); ++i)
+                         weights[i] = weight_at(node, claims[i], kind);
+                       add_node(exponent, weights, live);
                        return std::exp(size_from(variances_.front()));
                      });
     }
@@ -79,39 +152,14 @@ class RayMeans {
   }
 
  private:
-  using Complex = std::complex<double>;
-
-  // A ray's transform is 1 / (s - power). With the pole on the left the integral is the mean of the
-  // part above the edge, and with it on the right, minus that of the part below.
-  static bool is_right_of_contour(const Ray& ray) { return ray.power > 0.5; }
-
-  void add_whole_line(const AffineExponent& exponent, const Ray& ray, std::size_t claim) {
-    // The power is 0 or 1 here, so the loading is 0.
-    const double whole = ray.amount * std::exp(exponent.constant.real() - (ray.power * ray.edge));
-    for (std::size_t j = 0; j < variances_.size(); ++j) {
-      const double variance =
-          exponent.constant_slope.real() + (exponent.loading_slope.real() * variances_[j]);
-      means_[(claim * variances_.size()) + j] += ray.times_variance ? whole * variance : whole;
-    }
+  TWINPATH_INLINE void add(std::size_t claim, std::size_t first, const Pack& terms) {
+    double* means = &means_[(claim * variances_.size()) + first];
+    (Pack::load(means) + terms).store(means);
   }
 
-  TWINPATH_NOINLINE void add_node(const ContourNode& node, const AffineExponent& exponent,
-                                  const std::vector<RayClaim>& claims, double edge,
+  TWINPATH_NOINLINE void add_node(const AffineExponent& exponent,
+                                  const std::vector<std::complex<double>>& weights,
                                   std::size_t live) {
-    // For each claim, a weight and its slope in the variance.
-    weights_.resize(claims.size());
-    for (std::size_t i = 0; i < claims.size(); ++i) {
-      Complex plain = 0.0;
-      Complex weighted = 0.0;
-      for (const Ray& ray : claims[i]) {
-        if (ray.edge != edge) continue;
-        const Complex gap = node.s - ray.power;
-        (ray.times_variance ? weighted : plain) +=
-            ((ray.above ? ray.amount : -ray.amount) / std::norm(gap)) * std::conj(gap);
-      }
-      weights_[i] = {node.weight * (plain + (weighted * exponent.constant_slope)),
-                     node.weight * weighted * exponent.loading_slope};
-    }
     for (std::size_t j = 0; j < live; j += pack_lanes) {
       const Pack v = Pack::load(&variances_[j]);
       const Pack log_size = multiply_add(v, exponent.loading.real(), exponent.constant.real());
@@ -120,29 +168,13 @@ class RayMeans {
                                multiply_add(v, exponent.loading.imag(), exponent.constant.imag()));
       const Pack real = size * cos(phase);
       const Pack imaginary = size * sin(phase);
-      for (std::size_t i = 0; i < claims.size(); ++i) {
-        const auto [weight, slope] = weights_[i];
-        double* mean = &means_[(i * variances_.size()) + j];
-        (Pack::load(mean) + (real * multiply_add(v, slope.imag(), weight.imag())) +
-         (imaginary * multiply_add(v, slope.real(), weight.real())))
-            .store(mean);
-      }
+      for (std::size_t i = 0; i < weights.size(); ++i)
+        add(i, j, (real * weights[i].imag()) + (imaginary * weights[i].real()));
     }
   }
 
   std::vector<double> variances_, means_;
-  std::vector<std::pair<Complex, Complex>> weights_;
 };
-
-// From the model's own variance, within 1e-9 of the claim's amounts.
-inline double mean_of(const RayClaim& claim, const AffineTransform& transform, double time) {
-  double scale = 0;
-  for (const Ray& ray : claim)
-    scale += std::abs(ray.amount) * (ray.times_variance ? transform.variance.theta : 1);
-  return converged_inversion(scale, [&](double fineness) {
-    return RayMeans(transform, time, {claim}, {transform.variance.v0}, fineness)(0, 0);
-  });
-}
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

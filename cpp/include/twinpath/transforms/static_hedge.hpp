@@ -48,7 +48,13 @@ class StaticHedge {
   // `scale` is the size of what the target pays. Throws std::domain_error if no table is accurate.
   StaticHedge(const AffineTransform& transform, double maturity, RayClaim target,
               const HitForecast& hits, double scale)
-      : claim(std::move(target)), transform_(transform), maturity_(maturity) {
+      : claim(std::move(target)),
+        transform_(transform),
+        maturity_(maturity),
+        jump_share_(share_of_jumps(hits.up)) {
+    // No overshoot leaves less room than an endless one, so a path will never find its own refused.
+    if (transform.jumps.expected_count > 0)
+      static_cast<void>(transform.contour(hits.up ? -1e100 : 1e100, maturity, 0, 1));
     std::vector<RayClaim> claims = instruments(hits.up);
     claims.push_back(claim);
     std::vector<Hit> likely = likely_hits(hits, claims);
@@ -66,6 +72,19 @@ class StaticHedge {
     const Pack excess = at_least(variance, 0.0) * reciprocal(floor_at(time));
     return (*table_)(density_ * fast_log(time * (1 / (shortest * maturity_))),
                      density_ * fast_log(1.0 + excess));
+  }
+
+  // The mean of a claim on the far side of the level, for a path that has jumped there.
+  [[nodiscard]] double value_beyond(RayClaim held, double overshoot, double remaining,
+                                    double variance) const {
+    for (Ray& ray : held) ray.edge -= overshoot;
+    return mean_of(held, transform_, std::max(remaining, shortest * maturity_), variance, 0.8);
+  }
+
+  // Of those values, for one path, in time steps.
+  [[nodiscard]] double work_of_jumps() const {
+    constexpr double inversion = 1500;
+    return inversion * jump_share_;
   }
 
   // The variance of v's own noise, apart from the asset's, for each unit of v and of time.
@@ -90,16 +109,22 @@ class StaticHedge {
     std::vector<double> means;
   };
 
-  // Each decays at its own rate beyond the level, so together they shape the value in time.
+  // Each decays at its own rate beyond the level, so together they shape the value in time. Those
+  // that read the final variance shape it in the variance.
   [[nodiscard]] std::vector<RayClaim> instruments(bool up) const {
     const double total = transform_.total_variance(maturity_, transform_.variance.v0);
-    const auto ray = [&](double rate, bool times_variance) -> RayClaim {
-      const double decay = rate / std::sqrt(total);
-      const double power = up || rate == 0 ? -decay : 1 + decay;
-      return {{0, up, power, times_variance ? maturity_ / total : 1, times_variance}};
+    std::vector<RayClaim> rays;
+    const auto add = [&](std::initializer_list<double> rates, double variance_rate) {
+      for (const double rate : rates) {
+        const double decay = rate / std::sqrt(total);
+        const double power = up || rate == 0 ? -decay : 1 + decay;
+        rays.push_back({{0, up, power, 1, -variance_rate * maturity_ / total}});
+      }
     };
-    return {ray(0, false),   ray(0.15, false), ray(0.5, false), ray(1.5, false),
-            ray(4.5, false), ray(0, true),     ray(0.5, true),  ray(2, true)};
+    add({0, 0.2, 0.7, 2, 6, 20}, 0);
+    add({0, 0.7, 2, 6}, 0.3);
+    add({0, 0.7, 2, 6, 20}, 8);
+    return rays;
   }
 
   // Times follow a Brownian motion on the variance's mean clock. Variances are lognormal, about a
@@ -107,11 +132,13 @@ class StaticHedge {
   // levels on six market fits.
   [[nodiscard]] std::vector<Hit> likely_hits(const HitForecast& hits,
                                              const std::vector<RayClaim>& claims) const {
-    constexpr int periods = 10;
+    constexpr int periods = 12;
     constexpr std::array<double, 5> normals = {-2, -1, 0, 1, 2};
     const HestonVariance& model = transform_.variance;
     const auto time_at = [&](double index) {
-      return 0.5 * maturity_ * (1 - std::cos(3.141592653589793 * index / periods));
+      // The value changes fastest near both ends, and most of all near maturity.
+      const double left = 1 - (index / periods);
+      return maturity_ * (1 - (left * left * left * (4 - (3 * left))));
     };
     const auto deviation = [&](double time) {
       return std::sqrt(std::max(transform_.total_variance(time, model.v0), 1e-300));
@@ -130,8 +157,7 @@ class StaticHedge {
       const double move = (hits.up ? 1 : -1) * hits.distance.value_or(deviation(time));
       const double usual = transform_.mean_variance(time, model.v0);
       const double memory = mean_decay(0.5 * model.kappa * time);
-      const double median =
-          std::max(usual + (0.75 * model.rho * model.xi * move * memory), 0.25 * usual);
+      const double median = std::max(usual + (model.rho * model.xi * move * memory), 0.4 * usual);
       const double wander = (1 - (model.rho * model.rho * memory)) * model.xi * model.xi * time *
                             mean_decay(2 * model.kappa * time);
       const double spread = std::clamp(std::sqrt(std::log1p(wander / median)), 0.1, 2.0);
@@ -149,25 +175,32 @@ class StaticHedge {
     return likely;
   }
 
-  // A path that jumps over the level holds the hedge to maturity, so what it pays there counts too.
+  // Roughly, how many jumps of a path pass over a level.
+  [[nodiscard]] double share_of_jumps(bool up) const {
+    const JumpLaw& jumps = transform_.jumps;
+    const double mean = up ? jumps.mean : -jumps.mean;
+    const double ahead = mean / std::max(jumps.deviation, 1e-9);
+    const double reach = (mean * gaussian_cdf(ahead)) + (jumps.deviation * gaussian_density(ahead));
+    const double total = transform_.total_variance(maturity_, transform_.variance.v0);
+    return jumps.expected_count * maturity_ * std::min(reach / std::sqrt(total), 1.0);
+  }
+
+  // A path that jumps over the level finds the hedge at another value, so its payments must be
+  // modest.
   void add_jumps(const std::vector<RayClaim>& claims, bool up, LeastSquares& squares) const {
     // Of each point. It is low, as the finer levels gain more from a close fit than level 0 loses.
-    constexpr double weight = 0.003;
-    const JumpLaw& jumps = transform_.jumps;
+    constexpr double weight = 0.002;
     const double total = transform_.total_variance(maturity_, transform_.variance.v0);
     const double side = up ? 1 : -1;
-    const double ahead = side * jumps.mean / std::max(jumps.deviation, 1e-9);
-    const double reach =
-        (side * jumps.mean * gaussian_cdf(ahead)) + (jumps.deviation * gaussian_density(ahead));
-    const double share = std::min(jumps.expected_count * maturity_ * reach / std::sqrt(total), 1.0);
-    for (const double deviations : {0.1, 0.4, 1.0, 2.5}) {
-      for (const double variance : {0.2 * total / maturity_, 2 * total / maturity_}) {
+
+    for (const double deviations : {0.0, 0.07, 0.2, 0.4, 0.7, 1.1, 1.7, 3.0}) {
+      for (const double variance : {0.0, 0.1, 0.3, 0.7, 1.5, 4.0}) {
         std::vector<double> paid;
         paid.reserve(claims.size());
         for (const RayClaim& one : claims)
-          paid.push_back(
-              lanes_of(payment_of(one, side * deviations * std::sqrt(total), variance))[0]);
-        squares.add(paid, weight * share);
+          paid.push_back(lanes_of(payment_of(one, side * (deviations + 0.01) * std::sqrt(total),
+                                             variance * total / maturity_))[0]);
+        squares.add(paid, weight * std::min(jump_share_, 1.0));
       }
     }
   }
@@ -231,7 +264,7 @@ class StaticHedge {
   }
 
   AffineTransform transform_;
-  double maturity_;
+  double maturity_, jump_share_;
 
   // Nodes for each unit of a logarithm.
   double density_ = 0;

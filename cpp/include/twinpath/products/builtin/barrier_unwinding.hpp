@@ -3,8 +3,8 @@
 // Let g pay the option on the living side and the hedge beyond. A knock-out pays g unless the level
 // is hit, so its price is that of g, less the mean value of g at the hit. The hedge makes that
 // value hundreds of times smaller in variance than the payoff, and so is the gap between a path
-// that grazes the level and one that crosses it. A path that jumps over the level holds g to
-// maturity.
+// that grazes the level and one that crosses it. For a path that jumps over the level, the value
+// is found by an inversion of its own.
 #pragma once
 
 #include <algorithm>
@@ -39,6 +39,21 @@ TWINPATH_INLINE Pack value_on_level(const StaticHedge& hedge, const BridgeStep& 
   const Pack variance =
       last + (later * (first - last)) + ((lift * hedge.own_noise()) * wait * (1.0 - later));
   return hedge.value((maturity - step.time[at]) + wait, variance);
+}
+
+// value(lane, time left, variance) as the step begins, on the lanes that have jumped, and else 0.
+template <class Value>
+TWINPATH_NOINLINE Pack after_jumps(const Mask& jumped, const BridgeStep& step, double maturity,
+                                   At at, const Value& value) {
+  if (!any(jumped)) return 0.0;
+  Lanes values = lanes_of(where(jumped, 1.0, 0.0));
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    const std::size_t lane = at.lane + i;
+    if (values[i] > 0)
+      values[i] = value(lane, maturity - step.time.lanes[lane] + step.h.lanes[lane],
+                        step.start.variance[0].lanes[lane]);
+  }
+  return Pack::load(values.data());
 }
 
 class BarrierUnwinding final : public Product {
@@ -91,6 +106,7 @@ class BarrierUnwinding final : public Product {
       prepared->places_[output] = prepared->listed_.size();
       prepared->listed_.push_back(&hedge_at(output));
     }
+    if (!on.listed.empty()) prepared->work_per_path = prepared->listed_.front()->work_of_jumps();
     prepared->state_rows = totals + on.listed.size();
     return prepared;
   }
@@ -104,25 +120,19 @@ class BarrierUnwinding final : public Product {
       if (!any(hit > 0.0)) return;
       const Pack start = step.start.position[at];
       const Pack over = where(knock_.up ? start >= level_ : start <= level_, hit, 0.0);
-      state[jumped].set(at, state[jumped][at] + over);
       for (std::size_t i = 0; i < listed_.size(); ++i) {
-        const Pack value = value_on_level(*listed_[i], step, level_, maturity_, at);
-        state[totals + i].set(at, state[totals + i][at] + ((hit - over) * value));
+        const StaticHedge& hedge = *listed_[i];
+        Pack cost = (hit - over) * value_on_level(hedge, step, level_, maturity_, at);
+        cost += over * after_jumps(over > 0.0, step, maturity_, at,
+                                   [&](std::size_t lane, double remaining, double variance) {
+                                     return hedge.value_beyond(
+                                         hedge.claim, step.start.position.lanes[lane] - level_,
+                                         remaining, variance);
+                                   });
+        state[totals + i].set(at, state[totals + i][at] + cost);
       }
     });
     state[survival] = now;
-  }
-
-  void on_maturity(ObservedBlock& paths, Row* state) const override {
-    for_each_pack([&](At at) {
-      if (!any(state[jumped][at] > 0.0)) return;
-      const Rows& end = paths.state();
-      const Pack beyond = log_positive(at_least(end[0][at] * (1 / knock_.level), 1e-300));
-      for (std::size_t i = 0; i < listed_.size(); ++i) {
-        const Pack paid = payment_of(listed_[i]->claim, beyond, end[1][at]);
-        state[totals + i].set(at, state[totals + i][at] + (state[jumped][at] * paid));
-      }
-    });
   }
 
   void pay(const Readings& readings, std::size_t output, Row& paid) const override {
@@ -130,8 +140,8 @@ class BarrierUnwinding final : public Product {
   }
 
  private:
-  // The chance of no hit so far, and of one by a jump. A total for each listed output follows.
-  static constexpr std::size_t survival = 0, jumped = 1, totals = 2;
+  // The chance of no hit so far. A total for each listed output follows.
+  static constexpr std::size_t survival = 0, totals = 1;
 
   // What the option pays on the living side.
   [[nodiscard]] RayClaim living_claim(double strike) const {

@@ -2,8 +2,8 @@
 //
 // The extreme's distance from the spot is the integral, over levels K, of a one-touch at K. A claim
 // g(S / K) that is worth about 1 on its level hedges each, and is the same function for all of
-// them. So a sample is the shortfall of that value, summed along the rise of the extreme. The
-// levels that a jump passes over hold their g to maturity.
+// them. So a sample is the shortfall of that value, summed along the rise of the extreme. For the
+// levels that a jump passes over, the value is found by an inversion of its own.
 #pragma once
 
 #include <algorithm>
@@ -40,7 +40,8 @@ class LookbackUnwinding final : public Product {
         side_(watched.looks_up() ? 1 : -1),
         jumps_(on.model.jumps.occur()) {
     monitors = {watched};
-    state_rows = 5;
+    state_rows = 2;
+    work_per_path = 1.5 * shortfall_.work_of_jumps();
     shape.smoothness = Smoothness::continuous;
     shape.scale = Scale::asset;
     shape.unbounded = false;
@@ -52,13 +53,13 @@ class LookbackUnwinding final : public Product {
     for (Ray ray : shortfall_.hedge) {
       ray.amount *= -side_ / (1 - ray.power);
       beyond_.push_back(ray);
-      beyond_.push_back({0, ray.above, 1, -ray.amount, ray.times_variance});
+      ray.power = 1;
+      ray.amount = -ray.amount;
+      beyond_.push_back(ray);
     }
   }
 
-  void on_start(Row* state) const override {
-    for (const std::size_t row : {extreme, kept_from, kept_to}) state[row].fill(spot_);
-  }
+  void on_start(Row* state) const override { state[extreme].fill(spot_); }
 
   void on_step(const BridgeStep& step, ObservedBlock& paths, Row* state) const override {
     const Row now = paths.monitored(monitors[0]);
@@ -71,47 +72,30 @@ class LookbackUnwinding final : public Product {
     state[extreme] = now;
   }
 
-  void on_maturity(ObservedBlock& paths, Row* state) const override {
-    if (!jumps_) return;
-    for_each_pack([&, &end = paths.state()](At at) {
-      const auto hedges_beyond = [&](const Pack& level) {
-        return level *
-               payment_of(beyond_, log_positive(at_least(end[0][at] / level, 1e-300)), end[1][at]);
-      };
-      const Pack width =
-          at_least(side_ * (state[kept_to][at] - state[kept_from][at]), 1e-100 * spot_);
-      const Pack paid =
-          (hedges_beyond(state[kept_from][at]) - hedges_beyond(state[kept_to][at])) / width;
-      state[total].set(at, state[total][at] + (state[skipped][at] * (1.0 - paid)));
-    });
-  }
-
   void pay(const Readings& readings, std::size_t /*output*/, Row& paid) const override {
     paid = readings.state[total];
   }
 
  private:
-  // `skipped` is the width of all the levels jumped over, of which one range is kept.
-  static constexpr std::size_t extreme = 0, total = 1, skipped = 2, kept_from = 3, kept_to = 4;
+  static constexpr std::size_t extreme = 0, total = 1;
 
-  // The extreme as the step begins. Each range that a jump skips is kept with a chance in
-  // proportion to its width, which leaves the mean as it is. The low digits of the jump's time
-  // decide.
+  // Adds the shortfall at the levels that a jump has just skipped, and returns the extreme after
+  // it.
   [[nodiscard]] TWINPATH_INLINE Pack after_jump(const BridgeStep& step, Row* state, At at) const {
     const Pack before = state[extreme][at];
     const Pack asset = spot_ * exp(step.start.position[at]);
     // Less is the rounding of the logarithm.
     const Mask skips = side_ * (asset - before) > 1e-9 * before;
-    if (!any(skips)) return before;
-    const Pack width = where(skips, side_ * (asset - before), 0.0);
-    const Pack all = state[skipped][at] + width;
-    const Pack digits = (step.time[at] - step.h[at]) * (0x1p14 / maturity_);
-    const Pack uniform = 2.0 * abs(digits - as_rounded(as_rounded(digits + native::rounding_shift) -
-                                                       native::rounding_shift));
-    const Mask keeps = skips & (uniform * all <= width);
-    state[skipped].set(at, all);
-    state[kept_from].set(at, where(keeps, before, state[kept_from][at]));
-    state[kept_to].set(at, where(keeps, asset, state[kept_to][at]));
+    const Pack shortfall = after_jumps(
+        skips, step, maturity_, at, [&](std::size_t lane, double remaining, double variance) {
+          const double from = state[extreme].lanes[lane];
+          const double to = spot_ * std::exp(step.start.position.lanes[lane]);
+          return (side_ * (to - from)) -
+                 (from *
+                  shortfall_.value_beyond(beyond_, log_ratio(to, from), remaining, variance)) +
+                 (to * shortfall_.value_beyond(beyond_, 0, remaining, variance));
+        });
+    state[total].set(at, state[total][at] + shortfall);
     return where(skips, asset, before);
   }
 
