@@ -15,12 +15,6 @@ struct HestonVariance {
   double v0, kappa, theta, xi, rho;
 };
 
-// log E[exp(s x + w v)] at the end of a period is constant + loading * v at its start, where x is
-// the log return.
-struct AffineExponent {
-  std::complex<double> constant, loading;
-};
-
 // The solution of Heston's Riccati equations, in units where the maturity is 1. It is arranged so
 // that nothing is divided by xi or kappa, and no exponential grows, which also keeps the logarithm
 // on its principal branch.
@@ -49,12 +43,6 @@ class HestonMoments {
 
   // log E[(S / forward)^s]. Needs xi > 0.
   [[nodiscard]] Complex log_moment(Complex s) const {
-    const AffineExponent exponent = solve(s, 0.0);
-    return exponent.constant + v0_ * exponent.loading;
-  }
-
-  // For x = log(S / forward), and a variance in the same units.
-  [[nodiscard]] AffineExponent solve(Complex s, Complex w) const {
     const Complex convexity = s * (s - 1.0);
     const Complex reversion = kappa_ - rho_ * xi_ * s;
     // reversion^2 - xi^2 convexity, expanded because the squares of s cancel at rho = +-1.
@@ -62,18 +50,10 @@ class HestonMoments {
         std::sqrt(kappa_ * kappa_ +
                   xi_ * s * (xi_ - 2.0 * kappa_ * rho_ - xi_ * (1.0 - rho_) * (1.0 + rho_) * s));
     const Decay decay = decay_at(rate);
-    // At s = 1 the first form is 0 / 0, unless the reversion is positive.
-    const Complex steady = convexity != 0.0 || reversion.real() > 0.0
-                               ? convexity / (reversion + rate)
-                               : (reversion - rate) / (xi_ * xi_);
-    const Complex pull = 0.5 * xi_ * xi_ * decay.mean;
-    const Complex feedback = pull * (steady - w);
-
-    const Complex kept = 1.0 - rate * decay.mean;
-    const double inflow = kappa_ * theta_;
-    return {inflow * (steady * decay.shortfall +
-                      decay.mean * (w + (steady - w) * log_shortfall(feedback))),
-            (0.5 * convexity * decay.mean + w * (kept - pull * steady)) / (1.0 + feedback)};
+    const Complex steady = convexity / (reversion + rate);
+    const Complex feedback = 0.5 * xi_ * xi_ * steady * decay.mean;
+    return v0_ * 0.5 * convexity * decay.mean / (1.0 + feedback) +
+           kappa_ * theta_ * steady * (decay.shortfall + decay.mean * log_shortfall(feedback));
   }
 
  private:

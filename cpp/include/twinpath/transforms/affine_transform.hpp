@@ -1,70 +1,66 @@
 // The joint transform of the log return and the variance under Heston's and Bates' models, from any
-// time and variance, and a path in the complex plane along which to invert it.
+// time and variance, and the contour along which to invert it.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
-#include <complex>
-#include <cstddef>
 #include <stdexcept>
-#include <utility>
 
 #include "twinpath/analytic/decay.hpp"
 #include "twinpath/analytic/heston.hpp"
+#include "twinpath/transforms/contour.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// A point s of a path to infinity, and its weight ds / pi. The path is symmetric about the real
-// axis, so the integral of f ds / (2 pi i) is the sum of Im(f(s) weight) over its upper half.
-struct ContourNode {
-  std::complex<double> s, weight;
-};
+// log E[exp(s x + w v)] at the end of a period is constant + loading * v at its start, where x is
+// the log return.
+struct AffineExponent {
+  ComplexPack constant, loading;
 
-// A hyperbola through s = 1/2 that leans from the vertical, with the trapezoidal rule on it. The
-// error falls exponentially in `room`, the angle by which the lean could change and the integrand
-// still decay (Boyarchenko and Levendorskii's sinh-acceleration, 2019).
-class Contour {
- public:
-  Contour(double lean, double room, double fineness)
-      : sine_(0.5 * std::sin(lean)), cosine_(0.5 * std::cos(lean)), step_(0.25 * room / fineness) {}
-
-  // It reaches |s| = 1e15, by when any law without an atom has decayed.
-  [[nodiscard]] std::size_t most_nodes() const { return static_cast<std::size_t>(36 / step_); }
-
-  [[nodiscard]] ContourNode operator[](std::size_t index) const {
-    const double rise = std::exp((static_cast<double>(index) + 0.5) * step_);
-    const double even = 0.5 * (rise + (1 / rise));
-    const double odd = 0.5 * (rise - (1 / rise));
-    const double share = step_ * 0.31830988618379067154;
-    return {{0.5 + (sine_ * (even - 1)), cosine_ * odd},
-            {share * sine_ * odd, share * cosine_ * even}};
-  }
-
- private:
-  double sine_, cosine_, step_;
+  [[nodiscard]] ComplexPack from(double v) const { return constant + (v * loading); }
 };
 
 struct AffineTransform {
-  using Complex = std::complex<double>;
-
   HestonVariance variance;
   // Those of one unit of time.
   JumpLaw jumps;
   // Of the forward.
   double growth = 0;
 
-  [[nodiscard]] AffineExponent over(double time, Complex s, Complex w = 0.0) const {
-    AffineExponent exponent = HestonMoments(variance, time).solve(s, w / time);
-    exponent.loading *= time;
-
-    exponent.constant += (drift() * time) * s;
+  // Heston's Riccati equations from a final value, arranged so that no exponential grows.
+  [[nodiscard]] TWINPATH_NOINLINE AffineExponent over(double time, const ComplexPack& s,
+                                                      const ComplexPack& w = 0.0) const {
+    const double kappa = variance.kappa * time;
+    const double xi = variance.xi * time;
+    const double rho = variance.rho;
+    const ComplexPack convexity = s * (s - 1.0);
+    const ComplexPack reversion = kappa - ((rho * xi) * s);
+    const ComplexPack rate =
+        complex_sqrt((kappa * kappa) +
+                     (xi * (s * ((xi - (2 * kappa * rho)) - ((xi * (1 - rho) * (1 + rho)) * s)))));
+    const ComplexPack lost = -1.0 * complex_expm1(-1.0 * rate);
+    const ComplexPack mean = lost / rate;
+    // These are equal, and each is used where it does not cancel.
+    const ComplexPack by_sum = convexity / (reversion + rate);
+    const ComplexPack by_difference = (1 / (xi * xi)) * (reversion - rate);
+    const Mask adds = (reversion + rate).norm() > (reversion - rate).norm();
+    const ComplexPack steady(where(adds, by_sum.real, by_difference.real),
+                             where(adds, by_sum.imag, by_difference.imag));
+    const ComplexPack end = (1 / time) * w;
+    const ComplexPack pull = (0.5 * xi * xi) * mean;
+    const ComplexPack feedback = pull * (steady - end);
+    ComplexPack constant =
+        ((kappa * variance.theta * time) * (steady - ((2 / (xi * xi)) * complex_log1p(feedback)))) +
+        ((drift() * time) * s);
     if (jumps.expected_count > 0) {
-      const Complex one_jump =
-          std::exp(s * (jumps.mean + ((0.5 * jumps.deviation * jumps.deviation) * s)));
-      exponent.constant += (jumps.expected_count * time) * (one_jump - 1.0);
+      const ComplexPack one_jump =
+          complex_expm1(s * (jumps.mean + ((0.5 * jumps.deviation * jumps.deviation) * s)));
+      constant = constant + ((jumps.expected_count * time) * one_jump);
     }
-    return exponent;
+    return {constant,
+            time * (((0.5 * (convexity * mean)) + (end * (1.0 - lost - (pull * steady)))) /
+                    (feedback + 1.0))};
   }
 
   // The mean of the variance after this time, and its integral, from v.
@@ -109,8 +105,7 @@ struct AffineTransform {
     };
     limit_rise(-distance, 2 * std::sqrt(std::max(total_variance(time, least), 0.0)));
     if (jumps.expected_count > 0) limit_rise(jumps.mean, jumps.deviation);
-    if (!(right - left >= 2 * least_room))
-      throw std::domain_error("the model's transform decays too slowly to be inverted");
+    if (!(right - left >= 2 * least_room)) refuse_inversion();
     return {0.5 * (left + right), 0.5 * (right - left), fineness};
   }
 
@@ -120,28 +115,6 @@ struct AffineTransform {
                      std::expm1(jumps.mean + (0.5 * jumps.deviation * jumps.deviation)));
   }
 };
-
-// Calls visit(node), which returns the size of the integrand there, until that is negligible.
-template <class Visitor>
-void follow_contour(const Contour& contour, const Visitor& visit) {
-  int negligible = 0;
-  for (std::size_t index = 0; index < contour.most_nodes(); ++index) {
-    negligible = visit(contour[index]) < 1e-12 ? negligible + 1 : 0;
-    if (negligible == 2) return;
-  }
-  throw std::domain_error("the model's transform decays too slowly to be inverted");
-}
-
-// value(fineness) on ever finer contours, until two agree within 1e-9 of `scale`.
-template <class Value>
-double converged_inversion(double scale, const Value& value) {
-  double last = value(1.0);
-  for (const double fineness : {1.5, 2.5, 4.0, 8.0}) {
-    const double next = value(fineness);
-    if (std::abs(next - std::exchange(last, next)) <= 1e-9 * scale) return next;
-  }
-  throw std::domain_error("the inversion of the model's transform does not converge");
-}
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

@@ -4,7 +4,7 @@
 #pragma once
 
 #include <cmath>
-#include <complex>
+
 #include <cstddef>
 #include <numeric>
 #include <utility>
@@ -22,7 +22,7 @@ class GeometricMeanLaw {
                    std::vector<double> weights)
       : transform_(transform), dates_(std::move(dates)), weights_(std::move(weights)) {}
 
-  [[nodiscard]] double mean() const { return std::exp(log_moment(1.0).real()); }
+  [[nodiscard]] double mean() const { return std::exp(lanes_of(log_moment(1.0).real)[0]); }
 
   // E[min(G, strike)], from which a call and a put both follow.
   [[nodiscard]] double capped_mean(double strike) const {
@@ -32,28 +32,28 @@ class GeometricMeanLaw {
         std::inner_product(dates_.begin(), dates_.end(), weights_.begin(), 0.0);
     return converged_inversion(1, [&](double fineness) {
       double sum = 0;
-      follow_contour(transform_.contour(edge, mean_time, transform_.variance.v0, fineness),
-                     [&](const ContourNode& node) {
-                       const auto term =
-                           std::exp(log_moment(node.s) + ((1.0 - node.s) * edge)) / (1.0 - node.s);
-                       sum += (term * node.weight / node.s).imag();
-                       return std::abs(term);
-                     });
+      transform_.contour(edge, mean_time, transform_.variance.v0, fineness)
+          .follow([&](const ContourNodes& nodes) {
+            const ComplexPack exponent = log_moment(nodes.s) + (edge * (1.0 - nodes.s));
+            sum += sum_lanes(
+                (complex_exp(exponent) * nodes.weight / (nodes.s * (1.0 - nodes.s))).imag);
+            return exponent.real;
+          });
       return sum;
     });
   }
 
  private:
-  [[nodiscard]] std::complex<double> log_moment(std::complex<double> s) const {
-    AffineExponent later{};
-    std::complex<double> sum = 0.0;
+  [[nodiscard]] ComplexPack log_moment(const ComplexPack& s) const {
+    AffineExponent later{0.0, 0.0};
+    ComplexPack sum = 0.0;
     double share = 0;
     for (std::size_t i = dates_.size(); i-- > 0 && dates_[i] > 0;) {
       share = i == 0 ? 1 : share + weights_[i];
       later = transform_.over(dates_[i] - (i > 0 ? dates_[i - 1] : 0), share * s, later.loading);
-      sum += later.constant;
+      sum = sum + later.constant;
     }
-    return sum + (later.loading * transform_.variance.v0);
+    return sum + (transform_.variance.v0 * later.loading);
   }
 
   AffineTransform transform_;

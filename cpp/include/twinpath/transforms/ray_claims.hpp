@@ -4,7 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <complex>
+
 #include <cstddef>
 #include <utility>
 #include <vector>
@@ -58,15 +58,16 @@ inline RayClaim kinds_of_ray(const RayClaim& claim) {
 // The transform of a claim's rays of one kind, times the node's weight. That of one ray is
 // 1 / (s - power). With the pole on the left of the contour it inverts to the mean of the part
 // above the edge, and with the pole on the right, to minus that of the part below.
-inline std::complex<double> weight_at(const ContourNode& node, const RayClaim& claim,
-                                      const Ray& kind) {
-  std::complex<double> sum = 0.0;
+TWINPATH_NOINLINE ComplexPack weights_at(const ContourNodes& nodes, const RayClaim& claim,
+                                         const Ray& kind) {
+  ComplexPack sum = 0.0;
   for (const Ray& ray : claim) {
-    const std::complex<double> gap = node.s - ray.power;
-    if (ray.is_like(kind))
-      sum += ((ray.above ? ray.amount : -ray.amount) / std::norm(gap)) * std::conj(gap);
+    if (!ray.is_like(kind)) continue;
+    const ComplexPack gap = nodes.s - ray.power;
+    const Pack share = (ray.above ? ray.amount : -ray.amount) * reciprocal(gap.norm());
+    sum = sum + ComplexPack(share * gap.real, -share * gap.imag);
   }
-  return node.weight * sum;
+  return nodes.weight * sum;
 }
 
 // So a ray on the other side needs its mean over the whole line too. This calls add(size, loading)
@@ -77,8 +78,8 @@ void add_whole_lines(const RayClaim& claim, const AffineTransform& transform, do
   for (const Ray& ray : claim) {
     if (ray.above != (ray.power > 0.5)) continue;
     const AffineExponent exponent = transform.over(time, ray.power, ray.variance_power);
-    add(ray.amount * std::exp(exponent.constant.real() - (ray.power * ray.edge)),
-        exponent.loading.real());
+    add(ray.amount * std::exp(lanes_of(exponent.constant.real)[0] - (ray.power * ray.edge)),
+        lanes_of(exponent.loading.real)[0]);
   }
 }
 
@@ -88,11 +89,11 @@ inline double mean_of(const RayClaim& claim, const AffineTransform& transform, d
   add_whole_lines(claim, transform, time,
                   [&](double size, double loading) { mean += size * std::exp(loading * v); });
   for (const Ray& kind : kinds_of_ray(claim)) {
-    follow_contour(transform.contour(kind.edge, time, v, fineness), [&](const ContourNode& node) {
-      const AffineExponent exponent = transform.over(time, node.s, kind.variance_power);
-      const auto term = std::exp(exponent.constant + (exponent.loading * v) - (kind.edge * node.s));
-      mean += (term * weight_at(node, claim, kind)).imag();
-      return std::abs(term.real()) + std::abs(term.imag());
+    transform.contour(kind.edge, time, v, fineness).follow([&](const ContourNodes& nodes) {
+      const ComplexPack exponent =
+          transform.over(time, nodes.s, kind.variance_power).from(v) - (kind.edge * nodes.s);
+      mean += sum_lanes((complex_exp(exponent) * weights_at(nodes, claim, kind)).imag);
+      return exponent.real;
     });
   }
   return mean;
@@ -125,25 +126,18 @@ class RayMeans {
           add(i, j, size * exp(loading * Pack::load(&variances_[j])));
       });
     }
-    std::vector<std::complex<double>> weights(claims.size());
     for (const Ray& kind : kinds_of_ray(all)) {
-      std::size_t live = variances_.size();
-      follow_contour(transform.contour(kind.edge, time, variances_.front(), fineness),
-                     [&](const ContourNode& node) {
-                       AffineExponent exponent = transform.over(time, node.s, kind.variance_power);
-                       exponent.constant -= kind.edge * node.s;
-                       const auto size_from = [&](double v) {
-                         return exponent.constant.real() + (exponent.loading.real() * v);
-                       };
-                       // The terms of high variances die first.
-                       while (live > pack_lanes && size_from(variances_[live - pack_lanes]) < -30 &&
-                              exponent.loading.real() < 0)
-                         live -= pack_lanes;
-                       for (std::size_t i = 0; i < claims.size(); ++i)
-                         weights[i] = weight_at(node, claims[i], kind);
-                       add_node(exponent, weights, live);
-                       return std::exp(size_from(variances_.front()));
-                     });
+      const Contour contour = transform.contour(kind.edge, time, variances_.front(), fineness);
+      contour.follow([&](const ContourNodes& nodes) {
+        AffineExponent exponent = transform.over(time, nodes.s, kind.variance_power);
+        exponent.constant = exponent.constant - (kind.edge * nodes.s);
+        std::vector<ComplexLanes> weights;
+        weights.reserve(claims.size());
+        for (const RayClaim& claim : claims) weights.emplace_back(weights_at(nodes, claim, kind));
+        add_nodes(contour, ComplexLanes(exponent.constant), ComplexLanes(exponent.loading),
+                  weights);
+        return exponent.from(variances_.front()).real;
+      });
     }
   }
 
@@ -152,24 +146,31 @@ class RayMeans {
   }
 
  private:
+  struct ComplexLanes {
+    explicit ComplexLanes(const ComplexPack& z) : real(lanes_of(z.real)), imag(lanes_of(z.imag)) {}
+    Lanes real, imag;
+  };
+
   TWINPATH_INLINE void add(std::size_t claim, std::size_t first, const Pack& terms) {
     double* means = &means_[(claim * variances_.size()) + first];
     (Pack::load(means) + terms).store(means);
   }
 
-  TWINPATH_NOINLINE void add_node(const AffineExponent& exponent,
-                                  const std::vector<std::complex<double>>& weights,
-                                  std::size_t live) {
-    for (std::size_t j = 0; j < live; j += pack_lanes) {
+  TWINPATH_NOINLINE void add_nodes(const Contour& contour, const ComplexLanes& constant,
+                                   const ComplexLanes& loading,
+                                   const std::vector<ComplexLanes>& weights) {
+    for (std::size_t j = 0; j < variances_.size(); j += pack_lanes) {
       const Pack v = Pack::load(&variances_[j]);
-      const Pack log_size = multiply_add(v, exponent.loading.real(), exponent.constant.real());
-      const Pack size = exp(at_least(log_size, -100.0));
-      const Pack phase = where(log_size < -100.0, 0.0,
-                               multiply_add(v, exponent.loading.imag(), exponent.constant.imag()));
-      const Pack real = size * cos(phase);
-      const Pack imaginary = size * sin(phase);
-      for (std::size_t i = 0; i < weights.size(); ++i)
-        add(i, j, (real * weights[i].imag()) + (imaginary * weights[i].real()));
+      for (std::size_t node = 0; node < constant.real.size(); ++node) {
+        // The terms of high variances die first.
+        if (loading.real[node] < 0 &&
+            contour.neglects(constant.real[node] + (loading.real[node] * variances_[j])))
+          continue;
+        const ComplexPack term = complex_exp({constant.real[node] + (loading.real[node] * v),
+                                              constant.imag[node] + (loading.imag[node] * v)});
+        for (std::size_t i = 0; i < weights.size(); ++i)
+          add(i, j, (term.real * weights[i].imag[node]) + (term.imag * weights[i].real[node]));
+      }
     }
   }
 

@@ -78,13 +78,12 @@ class StaticHedge {
   [[nodiscard]] double value_beyond(RayClaim held, double overshoot, double remaining,
                                     double variance) const {
     for (Ray& ray : held) ray.edge -= overshoot;
-    return mean_of(held, transform_, std::max(remaining, shortest * maturity_), variance, 0.8);
+    return mean_of(held, transform_, std::max(remaining, shortest * maturity_), variance, 0.7);
   }
 
   // Of those values, for one path, in time steps.
   [[nodiscard]] double work_of_jumps() const {
-    constexpr double inversion = 1500;
-    return inversion * jump_share_;
+    return (jumps_dominate() ? 100 : 250) * jump_share_;
   }
 
   // The variance of v's own noise, apart from the asset's, for each unit of v and of time.
@@ -98,7 +97,7 @@ class StaticHedge {
 
  private:
   // Of the maturity. A later hit is valued as if this much were left.
-  static constexpr double shortest = 1e-5;
+  static constexpr double shortest = 1e-4;
   // The mean size of the table's error at the likely hits, relative to the scale. Its signs all but
   // cancel over each cell, so the bias is far smaller.
   static constexpr double table_accuracy = 1e-6;
@@ -108,6 +107,9 @@ class StaticHedge {
     // Of each instrument and the target, and after the fit of the whole claim alone.
     std::vector<double> means;
   };
+
+  // If so, a closer fit would gain little, and make each jump's inversion dearer.
+  [[nodiscard]] bool jumps_dominate() const { return jump_share_ > 0.1; }
 
   // Each decays at its own rate beyond the level, so together they shape the value in time. Those
   // that read the final variance shape it in the variance.
@@ -122,6 +124,7 @@ class StaticHedge {
       }
     };
     add({0, 0.2, 0.7, 2, 6, 20}, 0);
+    if (jumps_dominate()) return rays;
     add({0, 0.7, 2, 6}, 0.3);
     add({0, 0.7, 2, 6, 20}, 8);
     return rays;

@@ -64,10 +64,10 @@ class ExactVariance {
     const Real lost = -expm1(-2.0 * a);
     // Lambert's continued fraction serves where the formulas would cancel.
     const Real tail = (63.0 + square) / (315.0 + (14.0 * square));
-    const auto small = a < 0.1;
+    const auto brief = a < 0.1;
     const Real u =
-        where(small, 1.0 / (3.0 + (square * tail)), ((a * (2.0 - lost) / lost) - 1.0) / square);
-    const Real g = where(small, tail * u, (1.0 - (3.0 * u)) / square);
+        where(brief, 1.0 / (3.0 + (square * tail)), ((a * (2.0 - lost) / lost) - 1.0) / square);
+    const Real g = where(brief, tail * u, (1.0 - (3.0 * u)) / square);
     const Real q = (2.0 * u) - 1.0 + (square * u * u);
     const Real unit = (0.25 * xi_squared / model_.kappa) * lost;
     // xi^2 h^2 over the unit.

@@ -22,7 +22,7 @@ class AverageSpread final : public Product {
                                const std::vector<double>& weights, double mean,
                                const AffineTransform& transform, double spot) {
     // In time steps, for each date of one strike's inversion.
-    constexpr double cost_per_date = 2e3;
+    constexpr double cost_per_date = 400;
     const auto spread = std::make_shared<AverageSpread>(terms, fixings, weights, spot);
     // The mean of a Brownian path has the variance of a third of it.
     spread->ratios_ = hedge_ratios(terms, transform, mean, fixings.back() / 3);
