@@ -164,7 +164,7 @@ Estimator read_estimator(const py::handle& estimator) {
                         conditional,
                         parity};
   if (type == "MLMC") return multilevel;
-  return MLQMC{multilevel, get_int(estimator, "replicates")};
+  return MLQMC{multilevel, get_int(estimator, "replicates"), get<bool>(estimator, "importance")};
 }
 
 int get_int(const py::handle& fields, const char* name) {

@@ -102,9 +102,10 @@ py::dict write(const Estimator& estimator) {
                          {"base_steps", settings.base_steps},
                          {"max_levels", settings.max_levels},
                          {"antithetic", settings.antithetic}});
-  return settings.replicates == 0
-             ? fields
-             : with(fields, {{"type", "MLQMC"}, {"replicates", settings.replicates}});
+  return settings.replicates == 0 ? fields
+                                  : with(fields, {{"type", "MLQMC"},
+                                                  {"replicates", settings.replicates},
+                                                  {"importance", settings.importance}});
 }
 
 py::dict write(const Result& result) {

@@ -11,7 +11,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# Format 1 lacks only fields whose defaults keep its meaning.
+_READABLE_VERSIONS = (1, 2)
 
 _classes: dict[str, type[Stored]] = {}
 _S = TypeVar("_S", bound="Stored")
@@ -69,9 +71,9 @@ def alias_released_modules() -> None:
 
 
 def _check_version(version: object) -> None:
-    if version != FORMAT_VERSION:
+    if version not in _READABLE_VERSIONS:
         raise ValueError(
-            f"format_version must be {FORMAT_VERSION}, got {version!r}: "
+            f"format_version must be 1 to {FORMAT_VERSION}, got {version!r}: "
             "the data is damaged, or from a later release of twinpath"
         )
 

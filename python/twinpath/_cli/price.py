@@ -13,6 +13,7 @@ from typing import Any
 
 import twinpath as tp
 from twinpath._arguments import spelled
+from twinpath._inputs.estimators import SWITCHES
 from twinpath._storage import Stored, subclasses
 
 
@@ -37,7 +38,6 @@ _SCHEMES = {
     "trapezoidal": tp.Trapezoidal,
 }
 _BARRIERS = ("down-out", "down-in", "up-out", "up-in")
-_SWITCHES = ("antithetic", "conditional", "parity")
 _NOT_CONVERGED = 3
 
 
@@ -107,7 +107,7 @@ def add_to(commands: Any) -> None:
     kinds = ("natural", "lognormal", "hedge")
     _add_choice(estimator, "--control", kinds, help="the kind of twin to use")
     for name in _field_names(_ESTIMATORS.values()):
-        if name in _SWITCHES:
+        if name in SWITCHES:
             estimator.add_argument(_flag(name), action="store_true", default=None)
         elif name not in ("scheme", "control"):
             estimator.add_argument(_flag(name), type=float, metavar="N")

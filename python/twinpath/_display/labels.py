@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from twinpath._inputs.estimators import Estimator
+from twinpath._inputs.estimators import SWITCHES, Estimator
 from twinpath._inputs.schemes import Accelerated, Scheme, Twin
 
 
@@ -24,9 +24,7 @@ def label(method: Scheme | Estimator | None) -> str:
     if isinstance(method, Scheme):
         return type(method).__name__
     parts = [type(method).__name__, label(method.scheme)]
-    parts += [
-        name for name in ("antithetic", "conditional", "parity") if getattr(method, name, False)
-    ]
+    parts += [name for name in SWITCHES if getattr(method, name, False)]
     return ", ".join(parts + ([_twin_label(method.control)] if method.control else []))
 
 

@@ -10,6 +10,9 @@ from twinpath._inputs.schemes import Euler, Scheme, Twin, as_scheme
 from twinpath._storage import Stored, encode
 
 
+SWITCHES = ("antithetic", "conditional", "parity", "importance")
+
+
 @dataclass(frozen=True)
 class Estimator(Stored, abstract=True):
     """The base of every estimator. `control=Twin()` subtracts the twin's sampled error."""
@@ -22,7 +25,7 @@ class Estimator(Stored, abstract=True):
         if self.control is not None:
             instance("control", self.control, Twin, "a Twin() or None")
         for name, value in self._fields().items():
-            if name in ("antithetic", "conditional", "parity"):
+            if name in SWITCHES:
                 self._set(name, flag(name, value))
             elif name in ("paths", "base_steps"):
                 self._set(name, optional(integer, name, value))
@@ -77,7 +80,12 @@ class MLMC(_Multilevel):
 
 @dataclass(frozen=True)
 class MLQMC(_Multilevel):
-    """MLMC on scrambled Sobol points, with its error from 8, 16 or 32 independent `replicates`."""
+    """MLMC on scrambled Sobol points, with its error from 8, 16 or 32 independent `replicates`.
+
+    `importance` samples SABR or CEV with the asset as numeraire, where no path is absorbed and high
+    strikes are common. It needs `Trapezoidal()`, and a call, a put, a digital or a lookback.
+    """
 
     _: KW_ONLY
     replicates: int = 32
+    importance: bool = False

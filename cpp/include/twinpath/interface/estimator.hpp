@@ -42,6 +42,8 @@ struct MLMC {
 // The same on independently scrambled Sobol points.
 struct MLQMC : MLMC {
   int replicates = 32;
+  // Samples with the asset as numeraire, so that no path reaches zero and high strikes are common.
+  bool importance = false;
 };
 
 using Estimator = std::variant<MonteCarlo, MLMC, MLQMC>;
@@ -55,6 +57,7 @@ struct Settings : MLMC {
   std::optional<std::int64_t> paths;
   // It stands for a control of the kind `hedge`, so `control` is always another model.
   bool hedged = false;
+  bool importance = false;
 
   [[nodiscard]] bool single_level() const { return max_levels == 1; }
 };
@@ -71,6 +74,10 @@ inline constexpr const char* static_hedge_refusal =
     "Twin(kind='hedge') needs Heston or Bates with xi > 0, and a call, a put, a digital, or an "
     "Asian with fixings; "
     "or, if kappa theta >= xi^2 / 100, a lookback or a barrier with at most 256 strikes";
+inline constexpr const char* importance_refusal =
+    "importance needs Trapezoidal() and no control, on SABR, VarianceSABR or CEV with beta < "
+    "0.999, "
+    "and a call, a put, a digital, or a lookback on an asset without drift";
 inline constexpr const char* parity_refusal =
     "parity needs a built-in model, and either a call or a put, plain or Asian, on a true "
     "martingale, or a barrier whose plain option has an exact price";
@@ -95,6 +102,10 @@ inline Settings settings_of(const Estimator& estimator) {
       if (replicates != 8 && replicates != 16 && replicates != 32)
         refuse("replicates must be 8, 16 or 32, got ", replicates);
       settings.replicates = replicates;
+      settings.importance = quasi->importance;
+      if (settings.importance &&
+          (settings.control || !std::holds_alternative<Trapezoidal>(settings.scheme)))
+        refuse(importance_refusal);
     }
     require_count("refinement", settings.refinement, 2, max_refinement);
     require_count("max_levels", settings.max_levels, 2, 64);
@@ -117,7 +128,7 @@ inline Estimator estimator_of(Settings settings) {
   }
   const MLMC& multilevel = settings;
   if (settings.replicates == 0) return multilevel;
-  return MLQMC{multilevel, settings.replicates};
+  return MLQMC{multilevel, settings.replicates, settings.importance};
 }
 
 }  // namespace detail

@@ -98,6 +98,11 @@ class Model {
   [[nodiscard]] virtual bool has_conditional_law() const { return false; }
   [[nodiscard]] virtual Stepper conditional_stepper(bool /*with_jumps*/) const { return {}; }
 
+  // Whether it can be stepped with the shifted asset as numeraire, which keeps every path from
+  // zero.
+  [[nodiscard]] virtual bool has_asset_numeraire() const { return false; }
+  [[nodiscard]] virtual Stepper numeraire_stepper() const { return {}; }
+
   // Laws and formulas. The last may refer to the model and the team.
   [[nodiscard]] virtual std::optional<LognormalLaw> lognormal_law() const { return {}; }
   [[nodiscard]] virtual std::optional<AffineTransform> affine_transform() const { return {}; }

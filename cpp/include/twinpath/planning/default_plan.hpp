@@ -14,15 +14,15 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-inline Settings settings_by_rule(Planning& run, bool hedged = false) {
+// It keeps the substitutions that `settings` asks for.
+inline Settings settings_by_rule(Planning& run, Settings settings = {}) {
   // Fewer and longer replicates are more accurate, until their spread is too noisy to trust.
   constexpr int replicates = 16;
   const Problem& problem = run.problem;
   const Product& product = *problem.product;
-  Settings settings;
   settings.scheme = widen(problem.model->default_schemes.front());
   settings.replicates = replicates;
-  settings.hedged = hedged;
+
   // The last step holds little of the variance, so it is worth integrating only across a jump.
   const auto conditioning = best_conditioning(problem);
   const bool smooths = conditioning == Conditioning::last_step &&
@@ -76,9 +76,10 @@ inline Forecast tune(Planning& run, const Settings& settings, double twin_cost) 
   const Plan plan(problem, settings);
   std::vector<Candidate> sides = {
       {residual(problem.product, fixed_controls(problem, settings)), {}}};
-  // A hedge leaves the same of both sides.
-  const bool hedges = settings.hedged || plan.conditioning == Conditioning::hedge;
-  const auto parity = hedges ? std::nullopt : parity_control(problem);
+  // A substitute leaves the same of both sides.
+  const bool one_sided =
+      settings.hedged || settings.importance || plan.conditioning == Conditioning::hedge;
+  const auto parity = one_sided ? std::nullopt : parity_control(problem);
   if (parity) sides.push_back({residual(problem.product, {*parity}), {}});
   const double parity_cost = parity ? parity->cost(run.team).value_or(0) : 0;
   for (Candidate& side : sides) {
@@ -138,13 +139,15 @@ inline Forecast tune_on(const PlainScheme& scheme, Planning& run, Settings setti
   }
 }
 
-// Under the hedge that the model itself prices, if there is one and it can be built.
-inline Forecast tune_hedged(Planning& run) {
+// With the substitute that this setting asks for, if the product offers it and it can be built.
+inline Forecast tune_substitute(Planning& run, Problem::Offer offer, bool Settings::* setting) {
   try {
-    const auto hedge = hedge_control(run.problem, run.problem.product);
-    if (!hedge) return {};
-    Forecast tuned = tune(run, settings_by_rule(run, true), 0);
-    tuned.cost += hedge->cost(run.team).value_or(0);
+    const auto control = substitution(run.problem, run.problem.product, offer);
+    if (!control) return {};
+    Settings settings;
+    settings.*setting = true;
+    Forecast tuned = tune(run, settings_by_rule(run, settings), 0);
+    tuned.cost += control->cost(run.team).value_or(0);
     return tuned;
   } catch (const std::domain_error&) {
     return {};
@@ -173,13 +176,15 @@ inline Settings default_settings(Planning& run) {
   // A pilot misses more of the variance of a payoff that is not hedged, such as its rare jumps.
   constexpr double hedge_advantage = 3;
   const double spent = run.cost;
-  Forecast best = tune_hedged(run);
+  Forecast best = tune_substitute(run, &Product::hedged, &Settings::hedged);
   if (best.cost < pilots_worth_saving * (run.cost - spent)) return best.settings;
   best.cost /= hedge_advantage;
   const auto consider = [&best](const Forecast& rival) {
     if (rival.cost < best.cost || best.cost == infinity) best = rival;
   };
   consider(tune(run, settings, twin_cost.value_or(0)));
+  if (problem.model->has_asset_numeraire() && best.cost > pilots_worth_saving * (run.cost - spent))
+    consider(tune_substitute(run, &Product::in_asset_units, &Settings::importance));
   const std::vector<PlainScheme>& schemes = problem.model->default_schemes;
   for (std::size_t i = 1; i < schemes.size(); ++i)
     consider(tune_on(schemes[i], run, settings, twin_cost.value_or(0)));

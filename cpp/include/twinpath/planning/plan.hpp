@@ -59,16 +59,20 @@ inline ProductPtr sampled_product(const Problem& problem, const Controls& contro
   return residual(problem.product, controls).front().product;
 }
 
-// Parity and the hedge, if they are asked for.
+// The substitutions that are asked for, each of what the last one left.
 inline Controls fixed_controls(const Problem& problem, const Settings& settings) {
   Controls controls;
-  const auto add = [&controls](const std::optional<Control>& control, const char* refusal) {
+  const auto add = [&](Problem::Offer offer, const char* refusal) {
+    const auto control = substitution(problem, sampled_product(problem, controls), offer);
     if (!control) refuse(refusal);
     controls.push_back(*control);
   };
-  if (settings.parity) add(parity_control(problem), parity_refusal);
-  if (settings.hedged)
-    add(hedge_control(problem, sampled_product(problem, controls)), static_hedge_refusal);
+  if (settings.parity) add(&Product::parity, parity_refusal);
+  if (settings.hedged) add(&Product::hedged, static_hedge_refusal);
+  if (settings.importance) {
+    if (!problem.model->has_asset_numeraire()) refuse(importance_refusal);
+    add(&Product::in_asset_units, importance_refusal);
+  }
   return controls;
 }
 

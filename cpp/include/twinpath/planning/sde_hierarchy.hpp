@@ -21,8 +21,13 @@ inline namespace TWINPATH_ABI {
 // A conditional stepper moves the volatility as Trapezoidal() does, whichever scheme is named.
 inline Behaviour behaviour_under(const Problem& problem, const Settings& settings) {
   const bool factor_only = conditioning_for(problem, settings) == Conditioning::factor_path;
-  return problem.model->behaviour(factor_only ? Method::trapezoidal : method_of(settings.scheme),
-                                  problem.maturity);
+  Behaviour behaviour = problem.model->behaviour(
+      factor_only ? Method::trapezoidal : method_of(settings.scheme), problem.maturity);
+  if (settings.importance) {
+    behaviour.absorbs = false;
+    behaviour.weak_order = 2;
+  }
+  return behaviour;
 }
 
 inline double weak_order(const Problem& problem, const Settings& settings) {

@@ -35,6 +35,7 @@ inline PathSpec paths_of(const ModelPtr& twin, const Problem& problem, const Pla
   // The jumps of a final value are then summed over exactly, but dates need their times.
   if (plan.conditioning == Conditioning::factor_path)
     stepper = model->conditional_stepper(problem.product->is_path_dependent());
+  if (plan.settings.importance) stepper = model->numeraire_stepper();
   // The antithetic path cancels the error of the plain coupling, which a rotation would disturb.
   if (plan.settings.antithetic) stepper.weighted_noise.reset();
   PathSpec paths(model, std::move(stepper), plan.conditioning);

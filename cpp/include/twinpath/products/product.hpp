@@ -107,6 +107,11 @@ class Product : public PayoffEvaluator {
   // What is left of it after a hedge whose price the model itself knows.
   [[nodiscard]] virtual std::optional<Substitute> hedged(const Context& /*on*/) const { return {}; }
 
+  // What has the same mean on the paths of Model::numeraire_stepper.
+  [[nodiscard]] virtual std::optional<Substitute> in_asset_units(const Context& /*on*/) const {
+    return {};
+  }
+
   // Its expectation given less of the path, or null if it has no formula for that. Given the whole
   // path, it may still give an evaluator that is prepared for the listed outputs.
   [[nodiscard]] virtual EvaluatorPtr conditioned(Conditioning /*how*/,

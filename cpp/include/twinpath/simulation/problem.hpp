@@ -47,13 +47,14 @@ struct Problem {
     return twin_of(model, kind, product->twin_needs(), maturity);
   }
 
-  // What the product offers is kept, since a hedge takes milliseconds to build. `held` is the
-  // product, or its other side of parity.
-  [[nodiscard]] const std::optional<Substitute>& parity() const {
-    return substitutes_->get(nullptr, [&] { return product->parity(context()); });
-  }
-  [[nodiscard]] const std::optional<Substitute>& hedged(const ProductPtr& held) const {
-    return substitutes_->get(held, [&] { return held->hedged(context()); });
+  // One of Product's questions that a Substitute answers.
+  using Offer = std::optional<Substitute> (Product::*)(const Context&) const;
+
+  // What `held`, the product or a substitute of it, offers. It is kept, as a hedge is dear to
+  // build.
+  [[nodiscard]] const std::optional<Substitute>& substitute(const ProductPtr& held,
+                                                            Offer offer) const {
+    return substitutes_->get({held, offer}, [&] { return ((*held).*offer)(context()); });
   }
 
   // With so many base steps, and a point at each of the product's dates. Those of the model are
@@ -74,7 +75,7 @@ struct Problem {
   }
 
  private:
-  using Substitutes = Memo<ProductPtr, std::optional<Substitute>>;
+  using Substitutes = Memo<std::pair<ProductPtr, Offer>, std::optional<Substitute>>;
   std::shared_ptr<Substitutes> substitutes_ = std::make_shared<Substitutes>();
 
   void pay_at_once() {

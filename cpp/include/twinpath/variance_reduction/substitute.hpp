@@ -1,5 +1,5 @@
-// Parity and hedges as controls: a product less its substitute, whose mean is known. At a weight of
-// 1 the product cancels, and only the substitute is sampled.
+// Parity, a hedge or a change of numeraire as a control: a product less its substitute, whose mean
+// is known. At a weight of 1 the product cancels, and only the substitute is sampled.
 #pragma once
 
 #include <optional>
@@ -10,21 +10,18 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-inline std::optional<Control> substitution(const ProductPtr& product,
-                                           const std::optional<Substitute>& substitute) {
+inline std::optional<Control> substitution(const Problem& problem, const ProductPtr& held,
+                                           Problem::Offer offer) {
+  const std::optional<Substitute>& substitute = problem.substitute(held, offer);
   if (!substitute) return std::nullopt;
   Control control;
-  control.positions = less({{product}}, {{substitute->other}}, 1);
+  control.positions = less({{held}}, {{substitute->other}}, 1);
   control.mean = [gap = substitute->gap](Team& /*team*/) { return gap; };
   return control;
 }
 
 inline std::optional<Control> parity_control(const Problem& problem) {
-  return substitution(problem.product, problem.parity());
-}
-
-inline std::optional<Control> hedge_control(const Problem& problem, const ProductPtr& held) {
-  return substitution(held, problem.hedged(held));
+  return substitution(problem, problem.product, &Product::parity);
 }
 
 }  // namespace TWINPATH_ABI

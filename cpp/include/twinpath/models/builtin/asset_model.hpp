@@ -25,6 +25,7 @@ class AssetModel final : public Model {
   struct Binding {
     Stepper (*stepper)(const BuiltinParameters&, Method, VarianceLawPtr&);
     Stepper (*conditional_stepper)(const BuiltinParameters&, VarianceLawPtr&);
+    Stepper (*numeraire_stepper)(const BuiltinParameters&);
     ModelPtr (*rebuild)(Parameters<>);
   };
 
@@ -74,6 +75,11 @@ class AssetModel final : public Model {
     BuiltinParameters stepped = model_;
     if (!with_jumps) stepped.jumps = {};
     return binding_.conditional_stepper(stepped, variance_law_);
+  }
+
+  [[nodiscard]] bool has_asset_numeraire() const override { return has_numeraire_step(model_); }
+  [[nodiscard]] Stepper numeraire_stepper() const override {
+    return binding_.numeraire_stepper(model_);
   }
 
   [[nodiscard]] std::optional<LognormalLaw> lognormal_law() const override {
@@ -143,7 +149,8 @@ struct AssetBinding {
     const auto rebuild = [](Parameters<> changed) {
       return bind(filled([&changed](const char* name) { return changed[name]; }));
     };
-    const AssetModel::Binding binding{stepper_of<Factor>, conditional_stepper_of<Factor>, rebuild};
+    const AssetModel::Binding binding{stepper_of<Factor>, conditional_stepper_of<Factor>,
+                                      numeraire_stepper_of<Factor>, rebuild};
     return std::make_shared<AssetModel>(BuiltinParameters(named, Kind), binding, named);
   }
 

@@ -9,6 +9,7 @@
 #include "twinpath/interface/scheme.hpp"
 #include "twinpath/kernel/stepper.hpp"
 #include "twinpath/models/builtin/exact_kernels.hpp"
+#include "twinpath/models/builtin/numeraire_step.hpp"
 #include "twinpath/models/builtin/quadratic_exponential.hpp"
 #include "twinpath/models/builtin/trapezoidal.hpp"
 #include "twinpath/models/capabilities.hpp"
@@ -104,6 +105,29 @@ Stepper conditional_stepper_of(const BuiltinParameters& model, VarianceLawPtr& l
   static_assert(ConditionalRows::mean == LevelRows::log_asset &&
                 ConditionalRows::variance == LevelRows::own_noise);
   stepper.state_is_natural = true;
+  return stepper;
+}
+
+template <class Factor>
+Stepper numeraire_stepper_of(const BuiltinParameters& model) {
+  Stepper stepper;
+  if constexpr (std::is_same_v<Factor, LognormalVol<double>>) {
+    if (model.has_random_factor()) stepper = level_stepper<Factor, 2, NumeraireStep<Factor>>(model);
+  }
+  if (!stepper.step)
+    stepper =
+        level_stepper<DeterministicVol<double>, 1, NumeraireStep<DeterministicVol<double>>>(model);
+  // The kernels that read the state want the log asset.
+  for (Kernel* reading : {&stepper.asset, &stepper.natural}) {
+    *reading = [read = *reading, power = 1 / (1 - model.beta)](const Increment& step, const Row* x,
+                                                               Row* out, Rows& scratch) {
+      std::array<Row, 2> state;
+      assign(state[0], [&](At at) { return power * log_positive(x[0][at]); });
+      state[1] = x[1];
+      read(step, state.data(), out, scratch);
+    };
+  }
+  stepper.initial[LevelRows::log_asset] = 1;
   return stepper;
 }
 

@@ -8,9 +8,9 @@
 #include <array>
 #include <memory>
 
-#include "twinpath/models/builtin/absorbing_step.hpp"
 #include "twinpath/models/builtin/asset.hpp"
 #include "twinpath/models/builtin/factors.hpp"
+#include "twinpath/tables/absorbing_step.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

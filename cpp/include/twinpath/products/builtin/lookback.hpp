@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "twinpath/analytic/lookback.hpp"
+#include "twinpath/products/builtin/asset_units.hpp"
 #include "twinpath/products/builtin/lookback_unwinding.hpp"
 #include "twinpath/products/product.hpp"
 
@@ -51,6 +52,13 @@ class FloatingLookback final : public Product {
     const auto transform = on.model.affine_transform();
     if (!transform || !StaticHedge::applies(*transform)) return std::nullopt;
     return LookbackUnwinding::substitute(monitors[0], *transform, on);
+  }
+
+  [[nodiscard]] std::optional<Substitute> in_asset_units(const Context& on) const override {
+    const Forward forward = on.model.forward.value_or(Forward{});
+    if (forward.growth != 0) return std::nullopt;
+    return Substitute{std::make_shared<LogExtreme>(monitors[0], forward),
+                      {[](std::size_t /*output*/) { return 0.0; }}};
   }
 
  private:

@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/products/builtin/asset_units.hpp"
 #include "twinpath/products/builtin/conditional_option.hpp"
 #include "twinpath/products/builtin/delta_hedge.hpp"
 
@@ -82,6 +83,18 @@ class VanillaProduct final : public Product {
     const auto option = std::make_shared<VanillaProduct>(terms_);
     return Substitute{std::make_shared<DeltaHedged>(option, option, ratios),
                       {[=](std::size_t i) { return ratios[i] * forward; }}};
+  }
+
+  [[nodiscard]] std::optional<Substitute> in_asset_units(const Context& on) const override {
+    const Forward forward = on.model.forward.value_or(Forward{});
+    std::vector<double> at_zero;
+    at_zero.reserve(outputs.size());
+    for (const double strike : terms_.strikes)
+      at_zero.push_back(intrinsic(terms_.type, -forward.shift, strike));
+    const auto option = std::make_shared<VanillaProduct>(terms_);
+    return Substitute{
+        std::make_shared<PerUnitOfAsset>(option, option, at_zero, forward, on.maturity),
+        {[at_zero](std::size_t i) { return at_zero[i]; }}};
   }
 
   [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {
