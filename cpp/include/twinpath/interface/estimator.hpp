@@ -77,9 +77,10 @@ inline constexpr const char* static_hedge_refusal =
 inline constexpr const char* importance_refusal =
     "importance needs Trapezoidal() and no control, on SABR, VarianceSABR or CEV with beta < "
     "0.999, "
-    "and a call, a put, a digital, or a lookback on an asset without drift";
+    "and a call, a put, a digital, or a lookback put on an asset without drift";
 inline constexpr const char* parity_refusal =
-    "parity needs a built-in model, and either a call or a put, plain or Asian, on a true "
+    "parity needs a built-in model, and either a call or a put, plain, Asian or lookback, on a "
+    "true "
     "martingale, or a barrier whose plain option has an exact price";
 
 inline Settings settings_of(const Estimator& estimator) {

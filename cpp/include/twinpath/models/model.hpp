@@ -1,6 +1,7 @@
 // The Model concept: all that the rest of the library knows of a model, built in or a user's.
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -124,6 +125,10 @@ class Model {
 
   [[nodiscard]] std::size_t dimension() const { return initial_state.size(); }
   [[nodiscard]] double spot() const { return initial_state[0]; }
+
+  [[nodiscard]] std::optional<double> mean_asset(double time) const {
+    return forward ? forward->mean(std::exp(forward->growth * time)) : std::nullopt;
+  }
 
   // The nearest model that is simple enough to have exact prices, or null if this one is.
   [[nodiscard]] ModelPtr twin(TwinKind kind, TwinNeeds needs, double maturity) const {

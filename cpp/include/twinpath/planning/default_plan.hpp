@@ -29,7 +29,9 @@ inline Settings settings_by_rule(Planning& run, Settings settings = {}) {
                        product.shape.smoothness == Smoothness::discontinuous;
   settings.conditional = smooths || conditioning == Conditioning::factor_path;
   // With a slow bias, a wide step between levels tells it from noise at far less cost.
-  settings.refinement = weak_order(problem, settings) == 2 ? 2 : 4;
+  // So it does across a jump, where the variance of a correction falls slowly.
+  settings.refinement =
+      weak_order(problem, settings) == 2 && !(smooths && settings.importance) ? 2 : 4;
   // The antithetic path cancels the error of a smooth factor's coupling, but not that of a kink.
   settings.antithetic = behaviour_under(problem, settings).has_smooth_factor && !smooths &&
                         !needs_bridge(product.monitors);

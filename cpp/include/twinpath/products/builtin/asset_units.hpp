@@ -59,11 +59,11 @@ class PerUnitOfAsset final : public Product {
 };
 
 // An asset without drift reaches a level K with start / K times the chance that it does as the
-// numeraire. Summed over the levels, a floating lookback is start * |log(extreme / start)|.
-class LogExtreme final : public Product {
+// numeraire. Summed over the levels, a lookback put is start * log(maximum / start).
+class LogMaximum final : public Product {
  public:
-  LogExtreme(const Monitor& extreme, const Forward& forward) : forward_(forward) {
-    monitors = {extreme};
+  explicit LogMaximum(const Forward& forward) : forward_(forward) {
+    monitors = {Monitor::maximum()};
     shape.smoothness = Smoothness::continuous;
     shape.scale = Scale::asset;
     shape.unbounded = false;
@@ -72,7 +72,7 @@ class LogExtreme final : public Product {
   void pay(const Readings& readings, std::size_t /*output*/, Row& paid) const override {
     assign(paid, [&](At at) {
       const Pack ratio = ((*readings.monitored)[at] + forward_.shift) * (1 / forward_.start);
-      return forward_.start * abs(log_positive(at_least(ratio, 1e-12)));
+      return forward_.start * log_positive(ratio);
     });
   }
 

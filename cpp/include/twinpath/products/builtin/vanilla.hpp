@@ -104,10 +104,7 @@ class VanillaProduct final : public Product {
   }
 
  private:
-  static std::optional<double> mean(const Context& on) {
-    const auto& forward = on.model.forward;
-    return forward ? forward->mean(std::exp(forward->growth * on.maturity)) : std::nullopt;
-  }
+  static std::optional<double> mean(const Context& on) { return on.model.mean_asset(on.maturity); }
 
   OptionTerms terms_;
 };
