@@ -24,6 +24,10 @@ def atanh_tail(z: Any) -> Any:
     return (2 * mp.atanh(mp.sqrt(z)) / mp.sqrt(z) - 2) / z
 
 
+def minus_twice_log(r: Any) -> Any:
+    return -2 * mp.hyp2f1(1, 1, 2, -r)
+
+
 def scaled_tail(t: Any) -> Any:
     x = 4 * (1 + t) / (1 - t)
     return mp.ncdf(-x) * mp.exp(x * x / 2) * (x + 4)
@@ -38,11 +42,13 @@ FITS = [
     Fit("exp", "(exp(r) - 1 - r) / r^2", lambda r: mp.hyp1f1(1, 3, r) / 2, -0.3466, 0.3466, 10),
     Fit("log", "(2 atanh(s) - 2 s) / s^3 in s^2", atanh_tail, 0, 0.02944, 7),
     Fit("short_log", "The same, less exactly", atanh_tail, 0, 0.02944, 5),
+    Fit("short_exp", "exp(r)", mp.exp, -0.3466, 0.3466, 10),
     Fit("near_exp", "exp(r)", mp.exp, -0.0217, 0.0217, 6),
     Fit("near_log", "log(1 + r) / r", lambda r: mp.hyp2f1(1, 1, 2, -r), -0.0304, 0.0304, 6),
     Fit("sin", "sin(r) / r in r^2", lambda z: mp.sinc(mp.sqrt(z)), 0, 2.4675, 9),
-    Fit("short_sin", "The same, for normals", lambda z: mp.sinc(mp.sqrt(z)), 0, 2.4675, 6),
-    Fit("short_cos", "cos(r) in r^2, for normals", lambda z: mp.cos(mp.sqrt(z)), 0, 2.4675, 6),
+    Fit("single_sin", "The same, for floats", lambda z: mp.sinc(mp.sqrt(z)), 0, 2.4675, 5),
+    Fit("single_cos", "cos(r) in r^2, for floats", lambda z: mp.cos(mp.sqrt(z)), 0, 2.4675, 5),
+    Fit("single_log", "-2 log(1 + r) / r, for floats", minus_twice_log, -0.293, 0.4143, 9),
     Fit("tail", "Phi(-x) exp(x^2 / 2) (x + 4) in (x - 4) / (x + 4)", scaled_tail, -1, 0.82, 22),
     Fit(
         "quantile",

@@ -116,17 +116,17 @@ void philox_gives_its_known_answers() {
   };
   constexpr std::uint64_t ones = 0xffffffff;
   for (const auto& [counter, key, output] :
-       {Known{{0, 0, 0, 0}, 0, {0x6627e8d5, 0xe169c58d, 0xbc57ac4c, 0x9b00dbd8}},
+       {Known{{0, 0, 0, 0}, 0, {0x5f6fb709, 0x0d893f64, 0x4f121f81, 0x4f730a48}},
         Known{{ones, ones, ones, ones},
               ~std::uint64_t{0},
-              {0x408f276d, 0x41c83b0e, 0xa20bc7c6, 0x6d5451fd}},
+              {0x5207ddc2, 0x45165e59, 0x4d8ee751, 0x8c52f662}},
         Known{{0x243f6a88, 0x85a308d3, 0x13198a2e, 0x03707344},
               0x299f31d0a4093822,
-              {0xd16cfe09, 0x94fdcceb, 0x5001e420, 0x24126ea1}}}) {
+              {0x4dfccaba, 0x190a87f0, 0xc47362ba, 0xb6b5242a}}}) {
     const auto words = philox<WordPack>({counter[0], counter[1], counter[2], counter[3]}, key);
     for (std::size_t i = 0; i < words.size(); ++i) {
       for (const double u : lanes_of(uniform_from(words[i]))) {
-        check::that(u * 0x1p32 == static_cast<double>(output[i]) + 0.5, "Philox4x32-10");
+        check::that(u * 0x1p32 == static_cast<double>(output[i]) + 0.5, "Philox4x32-7");
       }
     }
   }
@@ -142,15 +142,36 @@ void normal_transforms_are_accurate_into_the_tails() {
       check::that((z > 0) == (u > 0.5), "the quantile's sign");
 
       const std::uint64_t turn = (word * 2654435761U) & 0xffffffffU;
-      const double radius = std::sqrt(-2 * std::log(u)) * (turn % 2 == 0 ? 1 : -1);
-      const double angle = std::acos(-1.0) * ((static_cast<double>(turn) * 0x1p-32) - 0.5);
-      const NormalPair pair = normal_pair(word, turn);
-      const double error = std::abs(radius) > 1e-3 ? 2e-9 : 2e-8;
-      check::near(lanes_of(pair.first)[0], radius * std::cos(angle), error, "Box-Muller");
-      check::near(lanes_of(pair.second)[0], radius * std::sin(angle), error, "Box-Muller");
+      const double uniform = (static_cast<double>(word >> 1U) + 0.5) * 0x1p-31;
+      const double radius = std::sqrt(-2 * std::log(uniform)) * (word % 2 == 0 ? 1 : -1);
+      const double angle = std::acos(-1.0) * std::remainder(static_cast<double>(turn) * 0x1p-32, 1);
+      const double error = std::max(2e-6, 1e-7 / std::max(std::abs(radius), 1e-4));
+      // The high halves of the words must not matter.
+      const std::uint64_t junk = 0xDEADBEEF00000000U;
+      for (const std::size_t i : {std::size_t{0}, std::size_t{2}}) {
+        std::array<WordPack, 4> words = {junk, junk, junk, junk};
+        words[i] = word | junk;
+        words[i + 1] = turn | junk;
+        const std::array<Pack, 4> normals = normals_from(words);
+        check::near(lanes_of(normals[i]).back(), radius * std::cos(angle), error, "Box-Muller");
+        check::near(lanes_of(normals[i + 1]).back(), radius * std::sin(angle), error, "Box-Muller");
+      }
     }
   }
   check::that(lanes_of(normal_quantile(0x1p-33))[0] < -6.3, "the quantile's reach");
+}
+
+// Against the exact transform of the same bits, so that only the rounding is left.
+void single_precision_leaves_the_variance_alone() {
+  double exact = 0;
+  double found = 0;
+  for (std::uint64_t k = 0; k < 20000; ++k) {
+    const std::uint64_t word = (k * 2654435761U) & 0xffffffffU;
+    const auto normals = normals_from({word, k * 0xC13FA9A9U, 0, 0});
+    exact -= 2 * std::log((static_cast<double>(word >> 1U) + 0.5) * 0x1p-31);
+    found += lanes_of((normals[0] * normals[0]) + (normals[1] * normals[1]))[0];
+  }
+  check::near(found / exact, 1, 1e-7, "the variance of Box-Muller");
 }
 
 void every_part_of_the_counter_matters() {
@@ -164,13 +185,13 @@ void every_part_of_the_counter_matters() {
       {{1, 0, false, true}, 0},
       {{(std::uint64_t{1} << 32U) + 1, 0, false, false}, 0}};
   for (const auto& [stream, block] : sources) {
-    Draws<Use::brownian> draws(stream);
+    Draws<Use::extremes> draws(stream);
     draws.start(block);
     for (int row = 0; row < 8; ++row) {
       for (const double z : draws.next()->lanes) seen.insert(z);
     }
   }
-  check::that(seen.size() == sources.size() * 8 * block_paths, "a normal repeats");
+  check::that(seen.size() == sources.size() * 8 * block_paths, "a word repeats");
 }
 
 // SciPy's unscrambled Sobol point number 682, which is number 1023 without the Gray code, times
@@ -214,6 +235,6 @@ void scrambling_keeps_the_net() {
 int main() {
   return check::run({stated_errors_hold, special_values_behave_as_in_cmath,
                      philox_gives_its_known_answers, normal_transforms_are_accurate_into_the_tails,
-                     every_part_of_the_counter_matters, sobol_points_match_scipy,
-                     scrambling_keeps_the_net});
+                     single_precision_leaves_the_variance_alone, every_part_of_the_counter_matters,
+                     sobol_points_match_scipy, scrambling_keeps_the_net});
 }

@@ -121,18 +121,15 @@ class Timeline {
       const Mask jumps = next_jump_[at] < end;
       const Pack size = where(jumps, next_jump_[at] - now_[at], 0.0);
       const Pack share = where(jumps, size / (end - now_[at]), 0.0);
-      const auto random = words(Use::jump_sizes, at);
-      const NormalPair bridge = normal_pair(random[0], random[1]);
+      const std::array<Pack, 4> normals = normals_from(words(Use::jump_sizes, at));
       const Pack deviation = sqrt(size * (1.0 - share));
       for (std::size_t j = 0; j < noises_; ++j) {
         const Pack piece =
-            (share * remainders_[j][at]) + (deviation * (j == 0 ? bridge.first : bridge.second));
+            (share * remainders_[j][at]) + (deviation * (j == 0 ? normals[0] : normals[1]));
         pieces_[j].set(at, piece);
         remainders_[j].set(at, remainders_[j][at] - piece);
       }
-      const Pack log_size =
-          jumps_.mean +
-          (jumps_.deviation * stratified_or(normal_pair(random[2], random[3]).first, 1, at));
+      const Pack log_size = jumps_.mean + (jumps_.deviation * stratified_or(normals[2], 1, at));
       log_jump_.set(at, where(jumps, log_size, 0.0));
       jumping_.set(at, where(jumps, 1.0, 0.0));
       size_.set(at, size);

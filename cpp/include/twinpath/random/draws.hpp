@@ -7,6 +7,7 @@
 #include <cstdint>
 
 #include "twinpath/random/philox.hpp"
+#include "twinpath/simd/box_muller.hpp"
 #include "twinpath/simd/normal.hpp"
 
 namespace twinpath::detail {
@@ -41,18 +42,14 @@ class Draws {
     deviation_ = deviation;
     for_each_pack([&, stream = stream_, index = drawn_ / rows_.size()](At at) {
       const auto words = random_words(stream, Purpose, block_, at, index);
-      const auto transform = [&](std::size_t i) {
-        if constexpr (Purpose == Use::brownian) {
-          const NormalPair pair = normal_pair(words[i], words[i + 1], deviation);
-          rows_[i].set(at, pair.first);
-          rows_[i + 1].set(at, pair.second);
-        } else {
-          rows_[i].set(at, uniform_from(words[i]));
-          rows_[i + 1].set(at, uniform_from(words[i + 1]));
-        }
-      };
-      transform(0);
-      transform(2);
+      if constexpr (Purpose == Use::brownian) {
+        const std::array<Pack, 4> normals = normals_from(words);
+        TWINPATH_UNROLL for (std::size_t i = 0; i < 4; ++i) rows_[i].set(at,
+                                                                         deviation * normals[i]);
+      } else {
+        TWINPATH_UNROLL for (std::size_t i = 0; i < 4; ++i) rows_[i].set(at,
+                                                                         uniform_from(words[i]));
+      }
     });
   }
 

@@ -1,4 +1,5 @@
-// Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011), and the layout of its counter.
+// Philox4x32-7 (Salmon, Moraes, Dror and Shaw, 2011), and the layout of its counter. Seven rounds
+// are the fewest with which its authors found that it passes TestU01's BigCrush.
 #pragma once
 
 #include <array>
@@ -20,7 +21,7 @@ template <class Word>
 TWINPATH_INLINE std::array<Word, 4> philox(std::array<Word, 4> counter, std::uint64_t key) {
   std::uint64_t low_key = key;
   std::uint64_t high_key = key >> 32U;
-  TWINPATH_UNROLL for (int round = 0; round < 10; ++round) {
+  TWINPATH_UNROLL for (int round = 0; round < 7; ++round) {
     const Word first = multiply_low(counter[0], 0xD2511F53U);
     const Word second = multiply_low(counter[2], 0xCD9E8D57U);
     counter = {(second >> 32U) ^ counter[1] ^ low_key, second,

@@ -44,6 +44,21 @@ inline constexpr std::array<double, 5> short_log_coefficients = {
 };
 
 // exp(r).
+// On [-0.3466, 0.3466], within 1e-14.
+inline constexpr std::array<double, 10> short_exp_coefficients = {
+    2.763265216957956e-06,
+    2.48844724010672e-05,
+    0.00019841190623382567,
+    0.0013888801723066747,
+    0.008333333367327151,
+    0.041666667040723006,
+    0.16666666666615615,
+    0.4999999999943825,
+    1.0000000000000013,
+    1.0000000000000135,
+};
+
+// exp(r).
 // On [-0.0217, 0.0217], within 5e-15.
 inline constexpr std::array<double, 6> near_exp_coefficients = {
     0.008333473480197817,
@@ -79,26 +94,38 @@ inline constexpr std::array<double, 9> sin_coefficients = {
     1.0,
 };
 
-// The same, for normals.
-// On [0, 2.4675], within 2e-11.
-inline constexpr std::array<double, 6> short_sin_coefficients = {
-    -2.388917218318869e-08,
-    2.7525267280404423e-06,
-    -0.00019840861130709312,
-    0.008333330973832561,
-    -0.16666666616805645,
-    0.999999999982915,
+// The same, for floats.
+// On [0, 2.4675], within 4e-09.
+inline constexpr std::array<double, 5> single_sin_coefficients = {
+    2.60510175218337e-06,
+    -0.00019809014866864927,
+    0.008333050137047349,
+    -0.16666657946461763,
+    0.9999999956979537,
 };
 
-// cos(r) in r^2, for normals.
-// On [0, 2.4675], within 2e-10.
-inline constexpr std::array<double, 6> short_cos_coefficients = {
-    -2.6050598629319224e-07,
-    2.476010640390784e-05,
-    -0.0013888360221632123,
-    0.041666636154880116,
-    -0.49999999355309716,
-    0.9999999997791013,
+// cos(r) in r^2, for floats.
+// On [0, 2.4675], within 5e-08.
+inline constexpr std::array<double, 5> single_cos_coefficients = {
+    2.315235255259102e-05,
+    -0.00138536267661265,
+    0.04166357279370035,
+    -0.499999047627016,
+    0.999999953018186,
+};
+
+// -2 log(1 + r) / r, for floats.
+// On [-0.293, 0.4143], within 7e-08.
+inline constexpr std::array<double, 9> single_log_coefficients = {
+    -0.1707009747626063,
+    0.28542684419735836,
+    -0.29955523635050657,
+    0.3315550568225466,
+    -0.3991175079969079,
+    0.5000271934393343,
+    -0.6666839004150412,
+    0.9999999265312698,
+    -1.999999948124735,
 };
 
 // Phi(-x) exp(x^2 / 2) (x + 4) in (x - 4) / (x + 4).

@@ -29,7 +29,16 @@ TWINPATH_INLINE Pack fast_log(const Pack& x) {
   return multiply_add(polynomial(r, near_log_coefficients), r, base);
 }
 #else
-TWINPATH_INLINE Pack fast_exp(const Pack& x) { return exp(x); }
+TWINPATH_INLINE Pack fast_exp(const Pack& x) {
+  // At these bounds the power of two below has the bits of zero and of infinity.
+  const Pack within = at_most(at_least(x, -709.1), 709.8);
+  const Pack rounded =
+      as_rounded(multiply_add(within, 1.4426950408889634, native::rounding_shift + 1023));
+  const Pack k = as_rounded(rounded - (native::rounding_shift + 1023));
+  const Pack r = multiply_add(k, -(ln2_high + ln2_low), within);
+  return polynomial(r, short_exp_coefficients) * from_bits(bits_of(rounded) << 52U);
+}
+
 TWINPATH_INLINE Pack fast_log(const Pack& x) { return log_series(x, short_log_coefficients); }
 #endif
 

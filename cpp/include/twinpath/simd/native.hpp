@@ -33,6 +33,17 @@ using Words = std::uint64_t __attribute__((vector_size(8 * register_lanes)));
 #endif
 using Flags = decltype(Doubles{} < Doubles{1.0});
 
+// The same register as twice as many 32-bit lanes. Without vectors it is one of them.
+#ifdef TWINPATH_SCALAR
+using Singles = float;
+using Halves = std::uint32_t;
+using SignedHalves = std::int32_t;
+#else
+using Singles = float __attribute__((vector_size(sizeof(Doubles))));
+using Halves = std::uint32_t __attribute__((vector_size(sizeof(Doubles))));
+using SignedHalves = std::int32_t __attribute__((vector_size(sizeof(Doubles))));
+#endif
+
 // A register of at most four doubles.
 #ifdef TWINPATH_AVX512
 using Quad = double __attribute__((vector_size(32)));
@@ -135,7 +146,7 @@ TWINPATH_INLINE Words multiply_add_halves(Words a, Words b, Words c) {
 #ifdef TWINPATH_SCALAR
   return (((a * b) + c) & 0xFFFFFFFFU) | ((((a >> 32U) * (b >> 32U)) + (c >> 32U)) << 32U);
 #else
-  using Halves = std::uint32_t __attribute__((vector_size(sizeof(Words))));
+
   return reinterpret<Words>((reinterpret<Halves>(a) * reinterpret<Halves>(b)) +
                             reinterpret<Halves>(c));
 #endif
@@ -226,6 +237,61 @@ TWINPATH_INLINE Doubles rough_square_root(Doubles x) {
   return square_root(x);
 #endif
 }
+
+// Each half, taken as signed.
+TWINPATH_INLINE Singles singles_from(Halves x) {
+#ifdef TWINPATH_SCALAR
+  return static_cast<float>(reinterpret<SignedHalves>(x));
+#else
+  return __builtin_convertvector(reinterpret<SignedHalves>(x), Singles);
+#endif
+}
+
+TWINPATH_INLINE Singles single_square_root(Singles x) {
+#ifdef TWINPATH_AVX512
+  return _mm512_maskz_sqrt_ps(0xFFFF, x);
+#elif defined(TWINPATH_AVX2)
+  return _mm256_sqrt_ps(x);
+#elif defined(TWINPATH_X86)
+  return _mm_sqrt_ps(x);
+#elif defined(TWINPATH_SCALAR)
+  return std::sqrt(x);
+#else
+  return Singles{std::sqrt(x[0]), std::sqrt(x[1]), std::sqrt(x[2]), std::sqrt(x[3])};
+#endif
+}
+
+#ifndef TWINPATH_SCALAR
+// The low halves of the lanes of a and of b, in turn.
+TWINPATH_INLINE Halves interleave(Words a, Words b) {
+#ifdef TWINPATH_AVX2
+  return reinterpret<Halves>(
+      _mm256_blend_epi32(reinterpret<__m256i>(a), reinterpret<__m256i>(b << 32U), 0xAA));
+#elif __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
+  return reinterpret<Halves>((b & 0xFFFFFFFFU) | (a << 32U));
+#else
+  return reinterpret<Halves>((a & 0xFFFFFFFFU) | (b << 32U));
+#endif
+}
+
+// Undoes that order, into doubles.
+TWINPATH_INLINE void separate(Singles x, Doubles& a, Doubles& b) {
+#ifdef TWINPATH_AVX512
+  constexpr Halves order = {0, 2, 4, 6, 8, 10, 12, 14, 1, 3, 5, 7, 9, 11, 13, 15};
+  const __m512 sorted = _mm512_maskz_permutexvar_ps(0xFFFF, reinterpret<__m512i>(order), x);
+  a = _mm512_maskz_cvtps_pd(all_lanes, _mm512_maskz_extractf32x8_ps(all_lanes, sorted, 0));
+  b = _mm512_maskz_cvtps_pd(all_lanes, _mm512_maskz_extractf32x8_ps(all_lanes, sorted, 1));
+#elif defined(TWINPATH_AVX2)
+  constexpr Halves order = {0, 2, 4, 6, 1, 3, 5, 7};
+  const __m256 sorted = _mm256_permutevar8x32_ps(x, reinterpret<__m256i>(order));
+  a = _mm256_cvtps_pd(_mm256_castps256_ps128(sorted));
+  b = _mm256_cvtps_pd(_mm256_extractf128_ps(sorted, 1));
+#else
+  a = Doubles{x[0], x[2]};
+  b = Doubles{x[1], x[3]};
+#endif
+}
+#endif
 
 // Adding this rounds to a whole number, and leaves that number in the low bits.
 inline constexpr double rounding_shift = 0x1.8p52;

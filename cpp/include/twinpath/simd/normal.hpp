@@ -40,23 +40,5 @@ TWINPATH_INLINE Pack normal_quantile(const Pack& u) {
   return multiply_add(u, 2.0, -1.0) * polynomial(depth - 3.125, quantile_coefficients);
 }
 
-struct NormalPair {
-  Pack first;
-  Pack second;
-};
-
-// Box and Muller's transform of the low 32 bits of two words, within 2e-9 deviations (2e-8 for the
-// very smallest radii). It reaches 6.7 deviations. The angle covers a half turn, and its lowest bit
-// picks which half.
-TWINPATH_INLINE NormalPair normal_pair(const WordPack& radial, const WordPack& angular,
-                                       double deviation = 1) {
-  const Pack length = rough_sqrt((-2 * deviation * deviation) * fast_log(uniform_from(radial)));
-  const Pack radius = from_bits(bits_of(length) ^ (angular << 63U));
-  const Pack angle = 3.141592653589793 * as_rounded(offset_uniform_from(angular) - (0x1p20 + 0.5));
-  const Pack square = angle * angle;
-  return {radius * polynomial(square, short_cos_coefficients),
-          radius * angle * polynomial(square, short_sin_coefficients)};
-}
-
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail
