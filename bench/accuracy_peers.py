@@ -1,73 +1,142 @@
-"""How long PyFENG and QuantLib need to reach a given RMSE, each at its best number of steps."""
+"""How long each peer needs to reach a given RMSE on one cell of the grid, at its best settings."""
 
 from __future__ import annotations
 
 import math
 import time
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 import pyfeng
 
+import numba_peer
+import quantlib_peer
 import twinpath as tp
-from workloads import STRIKE
+from reference_cases import Case
 
 # price(paths, steps, seed)
 Pricer = Callable[[int, int, int], float]
 
 
-def pyfeng_pricer(model: tp.SABR | tp.Heston, heston: str = "HestonMcAndersen2008") -> Pricer:
-    """Conditional Monte Carlo with antithetic paths. `heston` names the class for that model."""
+def pyfeng_pricer(case: Case, name: str) -> Pricer:
+    """Conditional Monte Carlo with antithetic paths, by the class of this name."""
+    m, strike, side = case.model, case.payoff.strike, 1 if isinstance(case.payoff, tp.Call) else -1
 
     def price(paths: int, steps: int, seed: int) -> float:
-        sampling = {"n_path": paths, "dt": 1 / steps, "rn_seed": seed}
-        if isinstance(model, tp.SABR):
-            peer = pyfeng.SabrMcTimeDisc(model.alpha, model.beta, model.nu, model.rho, **sampling)
-            return np.asarray(peer.price(STRIKE, model.forward, 1)).item()
-        peer = getattr(pyfeng, heston)(
-            model.v0, model.xi, model.rho, model.kappa, model.theta, intr=model.rate, **sampling
-        )
-        return np.asarray(peer.price(STRIKE, model.spot, 1)).item()
+        sampling = {"n_path": paths, "dt": case.maturity / steps, "rn_seed": seed}
+        if isinstance(m, tp.SABR):
+            peer = getattr(pyfeng, name)(m.alpha, m.beta, m.nu, m.rho, **sampling)
+            value = peer.price(strike + m.shift, m.forward + m.shift, case.maturity, side)
+        else:
+            peer = getattr(pyfeng, name)(
+                m.v0, m.xi, m.rho, m.kappa, m.theta, intr=m.rate, **sampling
+            )
+            value = peer.price(strike, m.spot, case.maturity, side)
+        return np.asarray(value).item()
 
     return price
 
 
-def _timed(price: Pricer, paths: int, steps: int, seed: int) -> tuple[float, float]:
+def _timed(price: Callable[..., float], *settings: int) -> tuple[float, float]:
     start = time.perf_counter()
-    value = price(paths, steps, seed)
+    value = price(*settings)
     return value, time.perf_counter() - start
 
 
-def random_seconds(
-    price: Pricer, steps: Iterable[int], reference: float, tol: float, budget: float
-) -> float:
-    """Scale the spread over seeds to the tolerance. Only bias beyond 2 standard errors counts."""
-    best = math.inf
-    for count in steps:
-        runs = []
+def random_seconds(price: Pricer, steps: int, case: Case, tol: float, budget: float) -> float:
+    """Scale the spread over seeds to the tolerance, at the best doubling of these steps.
+
+    Steps double while the bias stands three standard errors out of the noise. From there it is
+    taken to fall as their square, which is the best that any of these schemes can do. A bias that
+    has stopped falling is never within the tolerance.
+    """
+    price(64, steps, 1)
+    best, biases = math.inf, []
+    while True:
+        runs: list[tuple[float, float]] = []
         while sum(seconds for _, seconds in runs) < budget or len(runs) < 20:
-            runs.append(_timed(price, 20_000, count, len(runs) + 1))
+            runs.append(_timed(price, max(2**17 // steps, 1024), steps, len(runs) + 1))
         values, seconds = np.array(runs).T
-        bias = max(abs(values.mean() - reference) - 2 * values.std(ddof=1) / len(runs) ** 0.5, 0)
+        work = np.median(seconds) * values.var(ddof=1)
+        noise = math.hypot(values.std(ddof=1) / len(runs) ** 0.5, case.uncertainty)
+        bias = abs(values.mean() - case.price)
+        if bias < 3 * noise:
+            break
+        if len(biases) >= 3 and bias > 0.7 * biases[-2]:
+            return best
         if bias < tol:
-            best = min(best, np.median(seconds) * values.var(ddof=1) / (tol**2 - bias**2))
-    return best
+            best = min(best, work / (tol**2 - bias**2))
+        biases.append(bias)
+        steps *= 2
+    bias = min(biases[-1] / 4, bias + noise) if biases else 0
+    finer = [(work * 2**k, bias / 4**k) for k in range(12)]
+    return min(best, *(work / (tol**2 - bias**2) for work, bias in finer if bias < tol))
+
+
+def _first_within(runs: Iterable[tuple[float, float]], tol: float, budget: float) -> float:
+    """Return the time of the first run whose error is within tol along with the next two.
+
+    If the budget ends first, the last errors are scaled down as 1 / time, which is the best that
+    Sobol points or a grid in three dimensions can do.
+    """
+    last: list[tuple[float, float]] = []
+    for run in runs:
+        last = [*last[-2:], run]
+        errors, seconds = np.abs(last).T
+        if len(last) == 3 and errors.max() <= tol:
+            return seconds[0]
+        if len(last) == 3 and seconds[-1] > budget:
+            break
+    return max(np.sqrt(np.mean((seconds * errors / tol) ** 2)), seconds[0])
 
 
 def sobol_seconds(
-    price: Pricer, steps: Iterable[int], reference: float, tol: float, budget: float
+    price: Pricer, steps: Iterable[int], case: Case, tol: float, budget: float
 ) -> float:
-    """QuantLib's Sobol points are not randomised, so sizes stand in for seeds.
+    """QuantLib's Sobol points are not randomised, so sizes stand in for seeds."""
 
-    Return the time of the first size that is within tol along with the next two. If the budget ends
-    first, the last errors are scaled down as 1 / paths, the best that Sobol points can do.
-    """
-    best = math.inf
-    for count in steps:
-        runs = [_timed(price, 2**power - 1, count, 1) for power in (9, 10, 11)]
-        while runs[-1][1] < budget and max(abs(value - reference) for value, _ in runs[-3:]) > tol:
-            runs.append(_timed(price, 2 ** (9 + len(runs)) - 1, count, 1))
-        errors, seconds = np.abs(np.array(runs[-3:]) - [reference, 0]).T
-        scaled = np.sqrt(np.mean((seconds * errors / tol) ** 2))
-        best = min(best, seconds[0] if errors.max() <= tol else scaled)
-    return best
+    def runs(count: int) -> Iterable[tuple[float, float]]:
+        for power in range(9, 30):
+            value, seconds = _timed(price, 2**power - 1, count, 1)
+            yield value - case.price, seconds
+
+    return min(_first_within(runs(count), tol, budget) for count in steps)
+
+
+def grid_seconds(case: Case, tol: float, budget: float) -> float:
+    """QuantLib's finite differences, refined in each of three shapes of grid."""
+    price = partial(quantlib_peer.finite_differences, case.model, case.payoff)
+
+    def runs(shape: tuple[int, int, int]) -> Iterable[tuple[float, float]]:
+        for refinements in range(30):
+            value, seconds = _timed(price, *(round(n * 1.3**refinements) for n in shape))
+            yield value - case.price, seconds
+
+    shapes = [(10, 30, 10), (10, 20, 20), (20, 30, 15)]
+    return min(_first_within(runs(shape), tol, budget) for shape in shapes)
+
+
+def peer_seconds(case: Case, tol: float, budget: float) -> dict[str, float]:
+    """Return the time of each peer that applies. Only "differences" is no simulation."""
+    goal = (case, tol, budget)
+    model, payoff = case.model, case.payoff
+    heston = isinstance(model, tp.Heston)
+    asian = isinstance(payoff, tp.AsianCall)
+    numba = partial(numba_peer.price, case)
+    found = {"Numba": random_seconds(numba, 12 if asian else 2, *goal)}
+    if isinstance(payoff, tp.Call | tp.Put) and not isinstance(model, tp.Bates):
+        names = ["HestonMcAndersen2008", "HestonMcChoiKwok2023PoisTd"]
+        found["PyFENG"] = min(
+            random_seconds(pyfeng_pricer(case, name), 2, *goal)
+            for name in (names if heston else ["SabrMcTimeDisc"])
+        )
+    if isinstance(payoff, tp.Call) and not isinstance(model, tp.SABR):
+        sobol = partial(quantlib_peer.call, numbers="lowdiscrepancy", model=model)
+        found["QuantLib"] = sobol_seconds(sobol, (8, 16, 32, 64), *goal)
+    if asian and heston:
+        sobol = partial(quantlib_peer.asian, model=model)
+        found["QuantLib"] = sobol_seconds(sobol, (12, 24, 48), *goal)
+    if heston and isinstance(payoff, tp.Call | tp.DigitalCall | tp.Barrier):
+        found["differences"] = grid_seconds(*goal)
+    return found

@@ -1,6 +1,7 @@
 """Are the error bars true? The observed RMSE over 200 seeds, against the tolerance asked for.
 
-Fails if it is ever above 1.1 times the tolerance.
+With --fitted it runs the cells of the benchmark grid instead. Fails if it is ever above 1.1 times
+the tolerance, or there above the tolerance.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ import sys
 import numpy as np
 
 import twinpath as tp
+from fitted_cases import fitted_cases
 from reference_cases import CASES, Case
 from workloads import DOWN_OUT, DOWN_OUT_PRICE, HESTON
 
@@ -27,8 +29,8 @@ RUNS = [
             "heston_ql_giles_call": 0.2,
             "heston_lewis_call_k120": 1,
             "heston_broadie_kaya_1_call_k100": 1,
-            "heston_andersen_1_call_k100": 8,
-            "heston_ql_andersen_1_digital": 8,
+            "heston_andersen_1_call_k100": 1,
+            "heston_ql_andersen_1_digital": 1,
             "heston_qltest_up_out": 8,
             "bates_ql_big_jump_put": 0.2,
             "bates_ql_xi015_digital_put": 0.5,
@@ -54,6 +56,14 @@ RUNS = [
 ]
 
 
+# A run of these cells takes many seconds at 0.1%.
+WIDER = {"sabr10 up_out": 8, "sabr30 up_out": 12}
+
+
+def fitted_runs() -> list[tuple[Case, float, None]]:
+    return [(case, WIDER.get(name, 1), None) for name, case in fitted_cases().items()]
+
+
 def observed_ratio(case: Case, scale: float, estimator: tp.Estimator | None) -> float:
     tol = scale * case.tol
     results = [case.run(tol=tol, estimator=estimator, seed=seed, progress=False) for seed in SEEDS]
@@ -71,6 +81,7 @@ def observed_ratio(case: Case, scale: float, estimator: tp.Estimator | None) -> 
 
 if __name__ == "__main__":
     print(f"{'':42}{'tol':>9}  observed  reported   bias  seconds")
-    worst = max(observed_ratio(*run) for run in RUNS)
+    fitted = "--fitted" in sys.argv
+    worst = max(observed_ratio(*run) for run in (fitted_runs() if fitted else RUNS))
     print(f"worst observed RMSE: {worst:.2f} times the tolerance")
-    sys.exit(bool(worst > 1.1))
+    sys.exit(bool(worst > (1 if fitted else 1.1)))

@@ -1,4 +1,4 @@
-"""QuantLib's Monte Carlo engines on the Heston workloads."""
+"""QuantLib's engines for Heston and Bates, on one-year options at the money."""
 
 from __future__ import annotations
 
@@ -19,13 +19,16 @@ FULL_TRUNCATION = ql.HestonProcess.FullTruncation
 QE = ql.HestonProcess.QuadraticExponentialMartingale
 
 
-def process(m: tp.Heston, scheme: int = QE) -> Any:
+def process(m: tp.Heston | tp.Bates, scheme: int = QE) -> Any:
     ql.Settings.instance().evaluationDate = TODAY
     rate, dividend = (
         ql.YieldTermStructureHandle(ql.FlatForward(TODAY, r, DAYS)) for r in (m.rate, 0)
     )
     spot = ql.QuoteHandle(ql.SimpleQuote(m.spot))
-    return ql.HestonProcess(rate, dividend, spot, m.v0, m.kappa, m.theta, m.xi, m.rho, scheme)
+    heston = (rate, dividend, spot, m.v0, m.kappa, m.theta, m.xi, m.rho)
+    if isinstance(m, tp.Bates):
+        return ql.BatesProcess(*heston, m.jump_intensity, m.jump_mean, m.jump_std)
+    return ql.HestonProcess(*heston, scheme)
 
 
 def _value(option: Any, engine: Any) -> float:
@@ -39,7 +42,7 @@ def call(
     seed: int,
     scheme: int = QE,
     numbers: str = "pseudorandom",
-    model: tp.Heston = HESTON,
+    model: tp.Heston | tp.Bates = HESTON,
 ) -> float:
     engine = ql.MCEuropeanHestonEngine(
         process(model, scheme), numbers, timeSteps=steps, requiredSamples=paths, seed=seed
@@ -73,3 +76,18 @@ def asian(paths: int, steps: int, seed: int, model: tp.Heston = HESTON) -> float
     return _value(
         ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0.0, 0, MONTHS, *CALL), engine
     ) - _error_of_control(model)
+
+
+def finite_differences(
+    model: tp.Heston, payoff: tp.Payoff, times: int, spots: int, variances: int
+) -> float:
+    """A call, a digital call or a knock-out call, on a grid of this size."""
+    # A few implicit steps damp the waves that a jump in the payoff starts.
+    grid = (ql.HestonModel(process(model)), times, spots, variances, 2)
+    if isinstance(payoff, tp.Barrier):
+        kind = ql.Barrier.UpOut if payoff.kind == "up_out" else ql.Barrier.DownOut
+        option = ql.BarrierOption(kind, payoff.level, 0, *CALL)
+        return _value(option, ql.FdHestonBarrierEngine(*grid))
+    digital = ql.CashOrNothingPayoff(ql.Option.Call, STRIKE, 1)
+    pays = digital if isinstance(payoff, tp.DigitalCall) else CALL[0]
+    return _value(ql.VanillaOption(pays, CALL[1]), ql.FdHestonVanillaEngine(*grid))

@@ -13,8 +13,11 @@ from functools import partial
 import numpy as np
 
 import twinpath as tp
+from fitted_cases import MODELS
 from timing import one_core
-from workloads import DOWN_OUT, HESTON, INDEX_HESTON, PAPER, PAPER_CEV, heston_as_sde
+from workloads import DOWN_OUT, HESTON, PAPER, PAPER_CEV, heston_as_sde
+
+INDEX_HESTON = MODELS["index"]
 
 CALL = tp.Call(100)
 ASIAN = tp.AsianCall(100, np.arange(1, 13) / 12)

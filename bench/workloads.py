@@ -9,8 +9,6 @@ import twinpath as tp
 PAPER = tp.VarianceSABR(spot=100, v0=0.16, beta=1, nu=0.1, rho=-0.6)
 PAPER_CEV = tp.VarianceSABR(spot=100, v0=0.16 * 100**0.2, beta=0.9, nu=0.1, rho=-0.6)
 HESTON = tp.Heston(spot=100, v0=0.04, kappa=5, theta=0.04, xi=0.25, rho=-0.5, rate=0.05)
-# Typical of a fit to an equity index. Like most, it breaks Feller's condition.
-INDEX_HESTON = tp.Heston(spot=100, v0=0.03, kappa=1.5, theta=0.05, xi=0.9, rho=-0.75, rate=0.03)
 STRIKE = 100.0
 DOWN_OUT = tp.Barrier(tp.Call(STRIKE), "down_out", 85)
 # Under HESTON, by QuantLib 1.44's FdHestonBarrierEngine on 400 times, 800 spots and 200 variances.

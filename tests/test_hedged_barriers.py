@@ -20,7 +20,7 @@ def barrier(option, kind):
     return tp.Barrier(option([80, 100, 125]), kind, 88 if kind.startswith("down") else 120)
 
 
-@pytest.mark.parametrize("estimator", [None, HEDGED, tp.MLMC(conditional=True)])
+@pytest.mark.parametrize("estimator", [HEDGED, tp.MLMC(conditional=True)])
 def test_heston_against_finite_differences(estimator):
     result = check_price(
         HESTON, DOWN_OUT, DOWN_OUT_PRICE, 1e-3, uncertainty=2e-4, estimator=estimator
@@ -81,10 +81,14 @@ def test_it_agrees_with_plain_paths(model, kind, option):
     check_price(model, payoff, plain.value, tol, uncertainty=3 * plain.rmse, estimator=HEDGED)
 
 
-def test_many_strikes_under_the_default():
-    strikes = np.linspace(90, 110, 5)
-    result = tp.price(HESTON, tp.Barrier(tp.Call(strikes), "down_out", 85), 1, tol=4e-3, seed=1)
-    assert result.estimator.conditional
+def test_the_default_takes_it_where_the_model_prices_no_hedge():
+    payoff = tp.Barrier(tp.Call(70), "down_out", 55)
+    assert tp.price(MODELS[2], payoff, 1, tol=2e-3, seed=1).estimator.conditional
+
+
+def test_many_strikes():
+    payoff = tp.Barrier(tp.Call(np.linspace(90, 110, 5)), "down_out", 85)
+    result = tp.price(HESTON, payoff, 1, tol=4e-3, seed=1, estimator=HEDGED)
     assert abs(result.value[2] - DOWN_OUT_PRICE) < 4 * result.rmse[2] <= 0.016
     assert result.levels.cost[0] == 6 * result.levels.steps[0], "a formula counts for each strike"
 

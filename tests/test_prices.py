@@ -22,14 +22,8 @@ from support import (
     name_of,
 )
 
-# These take seconds each at their tolerance of 0.1%.
-SLOW = ("andersen", "qltest", "slv_2", "antonov_t1_k1.5", "antonov_t5_k2", "k0.1", "zeng")
-# These would take many minutes, so their tolerance is this many times wider.
-OUT_OF_REACH = {
-    "heston_andersen_1_call_k100": 2,
-    "heston_andersen_2_call_k140": 12,
-    "heston_ql_andersen_1_digital": 8,
-}
+# These take about a second each at their tolerance of 0.1%.
+SLOW = ("antonov_t1_k1.5", "k0.1")
 STRIKES = [85, 100, 120]
 TWIN = tp.Twin()
 
@@ -46,9 +40,10 @@ def test_default_agrees_with_the_reference(case):
         case.model,
         case.payoff,
         case.price,
-        case.tol * OUT_OF_REACH.get(case.name, 1),
+        case.tol,
         maturity=case.maturity,
         uncertainty=case.uncertainty,
+        max_cost=5e8,
     )
 
 
@@ -128,7 +123,7 @@ def test_heston_at_the_ends_of_its_ranges(change, estimator):
     check_price(model, CALL, tp.exact_price(model, CALL, 1), 0.02, estimator=estimator)
 
 
-@pytest.mark.parametrize(("estimator", "tol"), [(None, 0.01), (tp.MLMC(tp.LogEuler()), 0.1)])
+@pytest.mark.parametrize(("estimator", "tol"), [(None, 1e-3), (tp.MLMC(tp.LogEuler()), 0.1)])
 def test_heston_without_fellers_condition(estimator, tol):
     model = tp.Heston(spot=100, v0=0.04, theta=0.04, kappa=0.5, xi=1, rho=0.1)
     check_price(model, CALL, 5.531208, tol, estimator=estimator)

@@ -83,7 +83,7 @@ def test_value_semantics(value):
 @pytest.mark.parametrize("record", records(), ids=name_of)
 def test_records_round_trip(record):
     data = json.loads(json.dumps(record.to_dict(), allow_nan=False))
-    assert data["format_version"] == 1
+    assert data["format_version"] == 2
     for twin in (pickle.loads(pickle.dumps(record)), type(record).from_dict(data)):
         assert twin == record != dataclasses.replace(twin, **{next(iter(vars(twin))): None})
         assert twin.to_dict() == data
@@ -119,7 +119,7 @@ def test_a_class_or_function_that_release_1_0_pickled_by_name_opens(stored):
 
 def test_a_later_format_is_refused():
     with pytest.raises(ValueError, match="later release"):
-        tp.Heston.from_dict(HESTON.to_dict() | {"format_version": 2})
+        tp.Heston.from_dict(HESTON.to_dict() | {"format_version": 3})
     restore, (name, _, fields) = HESTON.__reduce__()
     with pytest.raises(ValueError, match="later release"):
         restore(name, 2, fields)

@@ -9,7 +9,6 @@ from twinpath._arguments import flag, instance, integer, optional
 from twinpath._inputs.schemes import Euler, Scheme, Twin, as_scheme
 from twinpath._storage import Stored, encode
 
-
 SWITCHES = ("antithetic", "conditional", "parity", "importance")
 
 

@@ -1,0 +1,99 @@
+"""`importance=True`, which samples SABR and CEV with the asset as numeraire."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import twinpath as tp
+from fitted_cases import SWAPTION
+from reference_cases import CASES
+from support import BS, CALL, HESTON, LSV, PAPER_CEV, check_price
+
+WEIGHTED = tp.MLQMC(tp.Trapezoidal(), importance=True)
+# Zero absorbs about half of its paths within four years.
+ABSORBED = tp.CEV(spot=100, sigma=8, beta=0.5, rate=0.05, dividend=0.01)
+NORMAL = tp.CEV(spot=100, sigma=50, beta=0)
+
+
+@pytest.mark.parametrize("conditional", [False, True])
+@pytest.mark.parametrize("kind", [tp.Call, tp.Put, tp.DigitalCall, tp.DigitalPut])
+def test_against_the_formula(kind, conditional):
+    payoff = kind([0, 40, 100, 400])
+    tol = 0.08 if kind in (tp.Call, tp.Put) else 2e-3
+    exact = tp.exact_price(ABSORBED, payoff, 4)
+    estimator = replace(WEIGHTED, conditional=conditional)
+    check_price(ABSORBED, payoff, exact, tol, maturity=4, estimator=estimator)
+
+
+@pytest.mark.parametrize("name", ["sabr_antonov_t5_k2", "sabr_benchop_slv_2_k0.09604"])
+def test_the_default_takes_it_for_a_high_strike(name):
+    case = CASES[name]
+    result = case.run(seed=1, max_cost=1e8)
+    assert result.estimator.importance
+    assert result.converged
+    assert case.deviation(result) < 4
+
+
+@pytest.mark.parametrize(
+    "model", [replace(SWAPTION, rho=0.6), replace(PAPER_CEV, beta=0.8, nu=0.5)]
+)
+def test_it_agrees_with_plain_paths(model):
+    spot = getattr(model, "spot", None) or model.forward
+    payoff = tp.Put(spot * np.array([0.5, 1.5]))
+    tol = 4e-4 * spot
+    plain = tp.price(model, payoff, 5, tol=tol, seed=2, estimator=tp.MLQMC(tp.Trapezoidal()))
+    check_price(
+        model, payoff, plain.value, tol, maturity=5, uncertainty=3 * plain.rmse, estimator=WEIGHTED
+    )
+
+
+def test_a_lookback_put_on_an_absorbed_brownian_motion():
+    def reaches(level):
+        """Before zero, by the method of images."""
+        images = level * (2 * np.arange(40) + 1)
+        return 2 * np.sum(stats.norm.sf((images - 100) / 100) - stats.norm.sf((images + 100) / 100))
+
+    exact = integrate.quad(reaches, 100, 1000)[0]
+    check_price(NORMAL, tp.LookbackPut(), exact, 0.08, maturity=4, estimator=WEIGHTED)
+
+
+def test_a_lookback_call_by_parity():
+    exact = integrate.quad(lambda level: 2 * stats.norm.cdf((level - 100) / 100), 0, 100)[0]
+    estimator = tp.MLQMC(tp.Trapezoidal(), parity=True)
+    check_price(NORMAL, tp.LookbackCall(), exact, 0.08, maturity=4, estimator=estimator)
+
+
+@pytest.mark.parametrize("payoff", [tp.LookbackCall(), tp.LookbackPut()])
+def test_a_lookbacks_parity_takes_a_twin(payoff):
+    estimator = tp.MLMC(tp.Trapezoidal(), tp.Twin(), parity=True)
+    check_price(BS, payoff, tp.exact_price(BS, payoff, 1), 1e-9, estimator=estimator)
+
+
+@pytest.mark.parametrize(
+    ("model", "payoff"),
+    [
+        (BS, CALL),
+        (HESTON, CALL),
+        (LSV, CALL),
+        (NORMAL, tp.AsianCall(100)),
+        (NORMAL, tp.LookbackCall()),
+        (ABSORBED, tp.LookbackPut()),
+    ],
+)
+def test_it_is_refused_where_it_does_not_apply(model, payoff):
+    with pytest.raises(ValueError, match="importance needs"):
+        tp.price(model, payoff, 1, estimator=WEIGHTED)
+
+
+@pytest.mark.parametrize("change", [{"scheme": tp.Euler()}, {"control": tp.Twin()}])
+def test_it_takes_no_other_scheme_and_no_twin(change):
+    with pytest.raises(ValueError, match="importance needs"):
+        replace(WEIGHTED, **change)
+
+
+def test_an_estimator_of_format_1_opens_without_it():
+    stored = tp.MLQMC().to_dict() | {"format_version": 1}
+    del stored["importance"]
+    assert tp.MLQMC.from_dict(stored) == tp.MLQMC(importance=False)
