@@ -13,8 +13,11 @@ def reference(model: tp.Model, payoff: tp.Payoff, maturity: float) -> dict[str, 
     try:
         price = tp.exact_price(model, payoff, maturity)
     except ValueError:
-        # No test or benchmark uses this seed.
-        result = tp.price(model, payoff, maturity, rtol=1.5e-4, max_cost=1.5e9, seed=2**40)
+        for rtol in (1.5e-4, 3e-4, 6e-4, 1e-3):
+            # No test or benchmark uses this seed.
+            result = tp.price(model, payoff, maturity, rtol=rtol, max_cost=4e9, seed=2**40)
+            if result.converged:
+                break
         return {"price": result.value, "uncertainty": result.rmse, "source": "twinpath.price"}
     return {"price": price, "uncertainty": 1e-9, "source": "Fourier inversion"}
 

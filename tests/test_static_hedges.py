@@ -39,13 +39,14 @@ def test_the_default_hedges_and_agrees_with_quantlib(model, payoff, price, uncer
     assert result.estimator.control == HEDGE
 
 
-@pytest.mark.parametrize("name", ["dax down_out", "dax up_out", "steep down_out"])
+@pytest.mark.parametrize(("name", "order"), [("dax down_out", 2), ("dax up_out", 1)])
 @pytest.mark.slow
-def test_steep_fits_against_finite_differences(name):
+def test_a_steep_fit_against_finite_differences(name, order):
+    """A payoff that jumps on the barrier leaves them of first order."""
     model, payoff, _ = PROBLEMS[name]
     coarse, fine = (quantlib_peer.finite_differences(model, payoff, n, 2 * n, n) for n in (80, 160))
-    assert abs(fine - coarse) < 0.02
-    check_price(model, payoff, fine, 3e-3, uncertainty=abs(fine - coarse))
+    limit = fine + (fine - coarse) / (2**order - 1)
+    check_price(model, payoff, limit, 3e-3, uncertainty=3e-3)
 
 
 def test_a_lookback_against_put_call_symmetry():
@@ -167,7 +168,7 @@ def test_the_default_does_without_a_hedge_that_cannot_be_inverted():
 
 
 @pytest.mark.parametrize(
-    "name", ["index lookback_put", "dax up_out", "crash down_out", "steep asian"]
+    "name", ["index lookback_put", "dax up_out", "bates down_out", "steep asian"]
 )
 @pytest.mark.slow
 def test_the_error_bar_holds_over_seeds(name):

@@ -51,10 +51,12 @@ class Planning {
   // The fewest steps on which the finest level's means say anything of the bias.
   double trusted_steps(const Settings& settings) {
     const auto [stable, settled] = resolution(settings);
+    auto steps =
+        std::max(static_cast<double>(settled), sampled_shape(problem, settings).fewest_steps);
     // The steps that theory gives are stable with room to spare.
-    if (!problem.model->needs_probing) return static_cast<double>(settled);
+    if (!problem.model->needs_probing) return steps;
     // The last correction must join two stable grids.
-    auto steps = static_cast<double>(std::max(settled, settings.refinement * stable));
+    steps = std::max(steps, static_cast<double>(settings.refinement * stable));
     for (const Side side : sides(settings))
       steps = std::max(steps, roughness(side, method_of(settings.scheme)).finest_steps);
     return steps;

@@ -48,6 +48,8 @@ struct PayoffShape {
   double rare_payment = 0;
   // The fastest decay of a bias that it allows, if that is slower than its monitors'.
   double weak_order = 2;
+  // On fewer steps than this, the means of its levels say nothing of its bias.
+  double fewest_steps = 0;
   // The least half-width that is worth trying, if Product::smoothed applies.
   std::optional<double> narrowest_smoothing;
 };

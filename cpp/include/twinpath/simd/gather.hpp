@@ -16,7 +16,7 @@ inline namespace TWINPATH_ABI {
 TWINPATH_INLINE std::array<Pack, 4> blend_rows(const double* origin, std::size_t stride,
                                                const Lanes& corners,
                                                const std::array<Lanes, 4>& shares) {
-  alignas(64) std::array<double, 4 * pack_lanes> sums;
+  alignas(64) std::array<double, std::size_t{4} * pack_lanes> sums;
   for (std::size_t lane = 0; lane < corners.size(); ++lane) {
     const double* square = origin + static_cast<std::ptrdiff_t>(corners[lane]);
     // As many columns as a register holds.

@@ -71,6 +71,8 @@ class CoarsePath {
     if (tangent_) action(*tangent_);
   }
 
+  [[nodiscard]] const PathBlock& block() const { return path_.block(); }
+
   void pay(std::size_t product, std::size_t output, Row& paid) const {
     path_.pay(product, output, paid);
     if (!tangent_) return;

@@ -120,8 +120,7 @@ class NoncentralQuantile {
   static constexpr double fewest_degrees = 0.04, most_degrees = 4;
 
   explicit NoncentralQuantile(double degrees)
-      : density_(degrees > 0.3 ? 8 : (degrees > 0.1 ? 12 : 16)),
-        spline_(tabulate(degrees, density_)) {}
+      : density_(density_for(degrees)), spline_(tabulate(degrees, density_)) {}
 
   // X less its mean.
   [[nodiscard]] TWINPATH_INLINE Pack innovation(const Pack& root, const Pack& z) const {
@@ -135,6 +134,11 @@ class NoncentralQuantile {
   // One normal in 500 million lies beyond this, and counts as this.
   static constexpr std::size_t last_normal = 6;
   static constexpr std::size_t rows = 8;
+
+  static std::size_t density_for(double degrees) {
+    if (degrees > 0.3) return 8;
+    return degrees > 0.1 ? 12 : 16;
+  }
 
   static BicubicSpline tabulate(double degrees, std::size_t density) {
     const std::size_t x_cells = rows * density;

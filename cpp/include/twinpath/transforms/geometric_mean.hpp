@@ -48,7 +48,8 @@ class GeometricMeanLaw {
     AffineExponent later{0.0, 0.0};
     ComplexPack sum = 0.0;
     double share = 0;
-    for (std::size_t i = dates_.size(); i-- > 0 && dates_[i] > 0;) {
+    for (std::size_t i = dates_.size(); i-- > 0;) {
+      if (dates_[i] == 0) break;
       share = i == 0 ? 1 : share + weights_[i];
       later = transform_.over(dates_[i] - (i > 0 ? dates_[i - 1] : 0), share * s, later.loading);
       sum = sum + later.constant;

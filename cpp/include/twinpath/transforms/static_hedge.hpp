@@ -11,6 +11,7 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <memory>
 #include <numeric>
 #include <optional>
 #include <stdexcept>
@@ -256,7 +257,7 @@ class StaticHedge {
       const RayMeans means(transform_, remaining, {claim}, variances, fineness);
       for (std::size_t j = 0; j < variances.size(); ++j) samples.push_back(means(0, j));
     }
-    table_.emplace(times, levels, samples);
+    table_ = std::make_shared<BicubicSpline>(times, levels, samples);
   }
 
   [[nodiscard]] double mean_error(const std::vector<Hit>& likely) const {
@@ -271,7 +272,7 @@ class StaticHedge {
 
   // Nodes for each unit of a logarithm.
   double density_ = 0;
-  std::optional<BicubicSpline> table_;
+  std::shared_ptr<const BicubicSpline> table_;
 };
 
 }  // namespace TWINPATH_ABI

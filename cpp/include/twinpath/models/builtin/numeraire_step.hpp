@@ -36,7 +36,7 @@ class NumeraireStep {
     const Pack growth = growth_ == 0 ? 1.0 : fast_exp(growth_ * half);
     Pack x = growth * in.x[LevelRows::log_asset];
     Pack level = in.x[LevelRows::level];
-    Pack weight = 0.0;
+    Pack weight = 0.0;  // NOLINT(misc-const-correctness): a random factor sets it.
     drift(x, level, half);
     if constexpr (Factor::random) {
       const FactorStep<Pack> step =

@@ -90,7 +90,9 @@ class BarrierUnwinding final : public Product {
     shape.smoothness = Smoothness::discontinuous;
     shape.largest_jump = 0;
     shape.unbounded = false;
-    shape.weak_order = 1;
+    // The hedge's value changes fast just before maturity, which coarse steps smooth over.
+    shape.weak_order = 0.75;
+    shape.fewest_steps = 32;
     work_per_output = 0.3;
     if (transform.jumps.expected_count == 0) return;
     for (const double strike : option_.strikes)
