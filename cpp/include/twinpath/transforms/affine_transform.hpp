@@ -28,7 +28,8 @@ struct AffineTransform {
   // Of the forward.
   double growth = 0;
 
-  // Heston's Riccati equations from a final value, arranged so that no exponential grows.
+  // Heston's Riccati equations from a final value, arranged so that no exponential grows. Unlike
+  // HestonMoments it runs on packs, and gives up the last digits at extreme parameters.
   [[nodiscard]] TWINPATH_NOINLINE AffineExponent over(double time, const ComplexPack& s,
                                                       const ComplexPack& w = 0.0) const {
     const double kappa = variance.kappa * time;

@@ -20,22 +20,11 @@
 #include "twinpath/analytic/black.hpp"
 #include "twinpath/analytic/decay.hpp"
 #include "twinpath/products/builtin/option_terms.hpp"
+#include "twinpath/products/knock.hpp"
 #include "twinpath/simd/normal.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
-
-struct Knock {
-  double level = 0;
-  bool up = false, in = false;
-
-  [[nodiscard]] bool is_crossed_at(double asset) const {
-    return up ? asset >= level : asset <= level;
-  }
-  [[nodiscard]] Monitor survival() const {
-    return up ? Monitor::stays_below(level) : Monitor::stays_above(level);
-  }
-};
 
 // Its state is two rows for each listed output: the sum so far, and the drift at the last point.
 class BarrierHedge final : public PayoffEvaluator {

@@ -13,7 +13,7 @@
 #include <optional>
 #include <stdexcept>
 
-#include "twinpath/products/builtin/barrier_unwinding.hpp"
+#include "twinpath/products/builtin/unwinding.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -41,7 +41,7 @@ class LookbackUnwinding final : public Product {
         jumps_(on.model.jumps.occur()) {
     monitors = {watched};
     state_rows = 2;
-    work_per_path = 1.5 * shortfall_.work_of_jumps();
+    work_per_path = 1.5 * shortfall_.work_of_jumps;
     shape.smoothness = Smoothness::continuous;
     shape.scale = Scale::asset;
     shape.unbounded = false;
