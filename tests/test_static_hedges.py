@@ -89,9 +89,10 @@ def test_every_side_of_a_barrier_agrees_with_plain_paths(model, kind, option):
         tp.LookbackCall(),
         tp.LookbackPut(),
         tp.AsianPut([90, 110], [0, 0.1, 0.1, 0.7]),
+        tp.AsianCall([90, 110], np.arange(1, 41) / 40),
         tp.DigitalPut([90, 110]),
     ],
-    ids=["minimum", "maximum", "asian", "digital"],
+    ids=["minimum", "maximum", "asian", "long asian", "digital"],
 )
 @pytest.mark.parametrize("model", [INDEX, JUMPY], ids=["heston", "bates"])
 def test_other_payoffs_agree_with_plain_paths(model, payoff):

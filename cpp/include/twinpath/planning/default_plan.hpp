@@ -34,7 +34,8 @@ inline Settings settings_by_rule(Planning& run, Settings settings = {}) {
       weak_order(problem, settings) == 2 && !(smooths && settings.importance) ? 2 : 4;
   // The antithetic path cancels the error of a smooth factor's coupling, but not that of a kink.
   settings.antithetic = behaviour_under(problem, settings).has_smooth_factor && !smooths &&
-                        !needs_bridge(product.monitors);
+                        !needs_bridge(product.monitors) &&
+                        !sampled_shape(problem, settings).is_narrow;
   settings.base_steps = run.base_steps(settings);
   return settings;
 }

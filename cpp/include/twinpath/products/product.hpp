@@ -44,6 +44,9 @@ struct PayoffShape {
   std::optional<double> largest_jump;
   // Whether a sample can be far larger than a typical one.
   bool unbounded = true;
+  // Whether it pays only in a band that is narrower than the gap between coupled paths. Its slope
+  // is then no guide to a correction.
+  bool is_narrow = false;
   // What a rare event can pay that a fine and a coarse path would both see.
   double rare_payment = 0;
   // The fastest decay of a bias that it allows, if that is slower than its monitors'.

@@ -1,8 +1,10 @@
 // An option on the arithmetic mean A, less the same option on the geometric mean G, less a share of
 // A - G. An affine model knows the price of all that is subtracted, so it cancels bias as well as
-// noise.
+// noise. The best share rises from 0 to 1 as G nears the strike from below, and leaves nothing
+// elsewhere (Curran, 1994). Where that has no formula, or a dear one, the share is constant.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <memory>
 #include <utility>
@@ -21,19 +23,36 @@ class AverageSpread final : public Product {
   static Substitute substitute(const OptionTerms& terms, const std::vector<double>& fixings,
                                const std::vector<double>& weights, double mean,
                                const AffineTransform& transform, double spot) {
-    // In time steps, for each date of one strike's inversion.
+    // In time steps, for each date of one recursion.
     constexpr double cost_per_date = 400;
+    constexpr std::size_t most_ramp_dates = 32;
     const auto spread = std::make_shared<AverageSpread>(terms, fixings, weights, spot);
-    // The mean of a Brownian path has the variance of a third of it.
-    spread->ratios_ = hedge_ratios(terms, transform, mean, fixings.back() / 3);
     const GeometricMeanLaw law(transform, fixings, weights);
-    const auto gap = [=, geometric = spot * law.mean()](std::size_t i) {
+    const double geometric = spot * law.mean();
+    const auto count = static_cast<double>(fixings.size());
+    const bool ramps = fixings.size() <= most_ramp_dates && law.has_spread_formula();
+    if (ramps) {
+      // The option on A pays where G is within a few of their usual gaps of the strike.
+      spread->ramp_ = std::max(2.5 * log_ratio(mean, geometric), 1e-3);
+      spread->shape.is_narrow = true;
+      spread->ratios_.assign(terms.strikes.size(), pays_above(terms.type) ? 0 : -1);
+    } else {
+      // The mean of a Brownian path has the variance of a third of it.
+      spread->ratios_ = hedge_ratios(terms, transform, mean, fixings.back() / 3);
+    }
+    const auto gap = [=](std::size_t i) {
       const double strike = spread->terms_.strikes[i];
       const double option = (pays_above(spread->terms_.type) ? geometric : strike) -
                             (spot * law.capped_mean(strike / spot));
-      return option + (spread->ratios_[i] * (mean - geometric));
+      double share = spread->ratios_[i] * (mean - geometric);
+      if (ramps && strike > 0) {
+        const double edge = log_ratio(strike, spot);
+        share += spot * (law.spread_above(edge - spread->ramp_) - law.spread_above(edge)) /
+                 spread->ramp_;
+      }
+      return option + share;
     };
-    return {spread, {gap, cost_per_date * static_cast<double>(fixings.size())}};
+    return {spread, {gap, cost_per_date * count * (ramps ? 2 * count : 1)}};
   }
 
   AverageSpread(OptionTerms terms, const std::vector<double>& fixings, std::vector<double> weights,
@@ -80,9 +99,14 @@ class AverageSpread final : public Product {
     Row hedge;
     terms_.pay_on(state[arithmetic], output, paid);
     terms_.pay_on(state[geometric], output, hedge);
+    const double strike = terms_.strikes[output];
     assign(paid, [&](At at) {
-      return paid[at] - hedge[at] -
-             (ratios_[output] * (state[arithmetic][at] - state[geometric][at]));
+      Pack share = ratios_[output];
+      if (ramp_ > 0 && strike > 0) {
+        const Pack moneyness = log_positive(at_least(state[geometric][at] * (1 / strike), 1e-300));
+        share += at_most(at_least(1.0 + (moneyness * (1 / ramp_)), 0.0), 1.0);
+      }
+      return paid[at] - hedge[at] - (share * (state[arithmetic][at] - state[geometric][at]));
     });
   }
 
@@ -100,6 +124,8 @@ class AverageSpread final : public Product {
   OptionTerms terms_;
   std::vector<double> weights_, ratios_;
   double spot_;
+  // The width in log G over which the share rises, or 0.
+  double ramp_ = 0;
   // Where only the volatility is stepped, the asset's own noise is drawn once for each date.
   bool draws_noise_ = false;
 };
