@@ -82,7 +82,8 @@ def test_the_error_falls_with_the_step(family, scheme, order):
 
 def test_euler_with_small_noise_has_order_one_half_once_the_noise_dominates():
     """Its error is eps / n + eps^2 / sqrt(n): below the theorem's bound for small eps."""
-    report = accelerated_errors(small_noise(0.5), EULER, STEPS)
+    # Below 32 steps the sup norm's logarithm still holds the slope to 0.39.
+    report = accelerated_errors(small_noise(0.5), EULER, [32, 64, 128])
     assert report.sup_order[0] == pytest.approx(0.5, abs=0.1)
 
 
@@ -234,8 +235,10 @@ def test_trapezoidal_has_weak_order_two(model, conditional):
     estimator = tp.MLQMC(
         tp.Trapezoidal(), conditional=conditional, antithetic=True, base_steps=4, refinement=2
     )
+    # With beta < 1 the slope on these steps is 1.76, so its noise must be smaller.
+    paths = 2**22 if model.beta == 1 else 2**24
     report = tp.level_report(
-        model, tp.Put(1), 1, estimator=estimator, levels=2, paths=2**22, seed=1
+        model, tp.Put(1), 1, estimator=estimator, levels=2, paths=paths, seed=1
     )
     assert report.alpha == pytest.approx(2, abs=0.3)
     assert np.all(np.abs(report.mean[1:]) > 4 * np.sqrt(report.variance[1:] / 2**22))

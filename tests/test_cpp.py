@@ -166,6 +166,7 @@ WINDOWS_MACROS = """
 """
 
 
+@pytest.mark.slow
 def test_the_macros_of_windows_h_neither_break_the_headers_nor_are_lost(tmp_path):
     code = f"""{WINDOWS_MACROS}#include "twinpath/twinpath.hpp"
 static_assert(max(1, 2) == 2 && min(1, 2) == 1);

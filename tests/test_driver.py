@@ -19,6 +19,8 @@ def test_a_pilot_of_zeros_is_not_convergence():
         1e-5,
         uncertainty=1e-7,
         estimator=tp.MLMC(),
+        # An early forecast rests on a few events, and may be ten times too high.
+        max_cost=1e13,
     )
 
 

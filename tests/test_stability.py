@@ -224,8 +224,8 @@ def test_a_component_that_only_measures_the_schemes_error():
 
 
 def test_the_default_starts_again_when_a_rare_path_overflows():
-    """Paths overflow on hitting a wall at 4.2 deviations, which few enough samples never do."""
-    model = sde(0, lambda x: -x - 1e3 * np.sign(x) * np.maximum(abs(x) - 2.94, 0) ** 3, 1)
+    """Paths overflow on hitting a wall at 4.5 deviations, which few enough samples never do."""
+    model = sde(0, lambda x: -x - 1e3 * np.sign(x) * np.maximum(abs(x) - 3.15, 0) ** 3, 1)
     payoff, exact = tp.DigitalPut(-1), stats.norm.cdf(-np.sqrt(2))
     first = check_price(model, payoff, exact, 0.05, maturity=10).estimator
     with pytest.raises(tp.SimulationError):

@@ -78,6 +78,7 @@ def _against_plain_paths(model, payoff, tol):
     ],
 )
 @pytest.mark.parametrize("model", [replace(INDEX, rho=0.3), JUMPY], ids=["heston", "bates"])
+@pytest.mark.slow
 def test_every_side_of_a_barrier_agrees_with_plain_paths(model, kind, option):
     payoff = tp.Barrier(option([0, 80, 100, 125]), kind, 88 if kind.startswith("down") else 120)
     _against_plain_paths(model, payoff, 0.08 if option in (tp.Call, tp.Put) else 2e-3)

@@ -90,6 +90,15 @@ def test_records_round_trip(record):
         assert repr(twin) == repr(record)
 
 
+def holds_all_of(new, old):
+    """Later formats may add fields, at any depth."""
+    if isinstance(old, dict):
+        return all(holds_all_of(new[name], value) for name, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds_all_of, new, old))
+    return new == old
+
+
 def test_format_1_still_opens():
     """These files were written once. They must never be written again."""
     pickled = pickle.loads((STORED / "format1.pickle").read_bytes())
@@ -97,7 +106,7 @@ def test_format_1_still_opens():
     assert pickled[: len(VALUES)] == VALUES
     for value, data in zip(pickled, dictionaries, strict=True):
         assert type(value).from_dict(data).to_dict() == value.to_dict()
-        assert all(data[name] == found for name, found in value.to_dict().items() if name in data)
+        assert holds_all_of(value.to_dict() | {"format_version": 1}, data)
 
 
 def test_pickles_name_one_function_of_ours():
@@ -122,7 +131,7 @@ def test_a_later_format_is_refused():
         tp.Heston.from_dict(HESTON.to_dict() | {"format_version": 3})
     restore, (name, _, fields) = HESTON.__reduce__()
     with pytest.raises(ValueError, match="later release"):
-        restore(name, 2, fields)
+        restore(name, 3, fields)
 
 
 @given(st.sampled_from([value for value in VALUES if dataclasses.fields(value)]), st.data())

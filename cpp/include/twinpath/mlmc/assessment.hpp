@@ -41,7 +41,8 @@ class Assessment {
     }
     goal = hierarchy.outputs[output].tolerance.at(value);
     measure_spread(hierarchy, sampled, output);
-    project_bias(hierarchy);
+    project_bias(hierarchy,
+                 hierarchy.decays_in_theory || variance_falls(sampled, output) ? 1 : slowest_order);
     const LevelTraits& finest = sampled.back().traits;
     if (finest.unseen_bias.empty()) return;
     unseen_bias = finest.unseen_bias[output] + (finest.resolved ? 0 : std::abs(value));
@@ -136,6 +137,14 @@ class Assessment {
     return value != 0 ? std::abs(value) : 1.0;
   }
 
+  // Coupled paths that come no closer on a finer level are no sign of a bias that decays.
+  static bool variance_falls(const std::vector<SampledLevel>& sampled, std::size_t output) {
+    const auto variance = [&](std::size_t from_top) {
+      return sampled[sampled.size() - 1 - from_top].tally.outputs[output].variance();
+    };
+    return sampled.size() < 3 || variance(0) <= 0.8 * variance(1);
+  }
+
   [[nodiscard]] bool significant(std::size_t l) const {
     return std::abs(levels[l].mean) > clear_deviations * std::sqrt(levels[l].total_variance);
   }
@@ -170,11 +179,12 @@ class Assessment {
     for (std::size_t l = top; l >= 1 && l + 3 > top; --l, factor /= decay) visit(levels[l], factor);
   }
 
-  void project_bias(const Hierarchy& hierarchy) {
+  // The guess is the order to assume while the means are too noisy to give one.
+  void project_bias(const Hierarchy& hierarchy, double guessed_order) {
     const auto decay = [&](double guess) {
       return std::pow(hierarchy.refinement, fitted_order(hierarchy, guess));
     };
-    project(decay(1), [&](LevelError& level, double factor) {
+    project(decay(guessed_order), [&](LevelError& level, double factor) {
       level.bias_per_mean = factor;
       bias = std::max(bias, factor * std::sqrt((level.mean * level.mean) + level.total_variance));
     });

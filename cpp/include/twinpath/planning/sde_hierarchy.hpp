@@ -107,6 +107,7 @@ inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const Simulation
   if (!settings.single_level()) hierarchy.opening_levels = levels_to_open(run, plan);
   hierarchy.replicates = settings.replicates;
   hierarchy.weak_order = weak_order(problem, settings);
+  hierarchy.decays_in_theory = !problem.model->needs_probing;
   if (const Jumps jumps = spec.simulated_jumps(); jumps.occur())
     hierarchy.rarest_event = jumps.intensity * problem.maturity;
 
