@@ -11,17 +11,11 @@ from support import BS, CALL, HESTON, PAPER, PAPER_CALL, PAPER_CEV, assert_agree
 
 
 @pytest.mark.slow
-def test_a_pilot_of_zeros_is_not_convergence():
-    check_price(
-        replace(BS, rate=0),
-        tp.DigitalCall(200),
-        1.814e-4,
-        1e-5,
-        uncertainty=1e-7,
-        estimator=tp.MLMC(),
-        # An early forecast rests on a few events, and may be ten times too high.
-        max_cost=1e13,
-    )
+@pytest.mark.parametrize(("scheme", "tol"), [(tp.LogEuler(), 5e-6), (tp.Euler(), 3e-5)])
+def test_a_pilot_of_zeros_is_not_convergence(scheme, tol):
+    """Zero is six tolerances away or more. Euler's fine levels could take 1e11 steps at 1e-5."""
+    model, payoff = replace(BS, rate=0), tp.DigitalCall(200)
+    check_price(model, payoff, 1.814e-4, tol, uncertainty=1e-7, estimator=tp.MLMC(scheme))
 
 
 def test_a_jump_too_rare_for_the_pilot_is_found():
