@@ -11,6 +11,7 @@
 #include "twinpath/noise/laws.hpp"
 #include "twinpath/random/philox.hpp"
 #include "twinpath/random/sobol.hpp"
+#include "twinpath/simd/box_muller.hpp"
 #include "twinpath/simd/normal.hpp"
 #include "twinpath/support/team.hpp"
 
