@@ -35,6 +35,15 @@ struct WeightedNoise {
   std::size_t row;
 };
 
+// A step with weighted noise that also reads the space-time area of Z, so that its levels couple
+// with strong order 1.
+struct AreaStep {
+  Kernel step;
+  // A coarse bridge must then do without Z, which costs more than the area gains over a shorter
+  // horizon than this.
+  double least_watched_horizon;
+};
+
 // A factor that has its exact law on any grid, so that a coarse path may share a fine one's values.
 struct ExactFactor {
   // The rows of the state that hold the factor, and its integral over the last step.
@@ -65,6 +74,7 @@ struct Stepper {
   // Whether the asset has its exact law on any grid.
   bool exact = false;
   std::optional<WeightedNoise> weighted_noise;
+  std::optional<AreaStep> with_area;
   std::optional<ExactFactor> exact_factor;
 };
 

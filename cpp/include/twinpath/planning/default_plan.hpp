@@ -29,9 +29,8 @@ inline Settings settings_by_rule(Planning& run, Settings settings = {}) {
                        product.shape.smoothness == Smoothness::discontinuous;
   settings.conditional = smooths || conditioning == Conditioning::factor_path;
   // With a slow bias, a wide step between levels tells it from noise at far less cost.
-  // So it does across a jump, where the variance of a correction falls slowly.
-  settings.refinement =
-      weak_order(problem, settings) == 2 && !(smooths && settings.importance) ? 2 : 4;
+  // So it does with the asset as numeraire, where the variance of a correction falls slowly.
+  settings.refinement = weak_order(problem, settings) == 2 && !settings.importance ? 2 : 4;
   // The antithetic path cancels the error of a smooth factor's coupling, but not that of a kink.
   settings.antithetic = behaviour_under(problem, settings).has_smooth_factor && !smooths &&
                         !needs_bridge(product.monitors) &&
@@ -73,9 +72,10 @@ struct Forecast {
 // Picks the base grid, the side of parity, and the twin's weight or no twin. `twin_cost` is that of
 // the twin's exact means.
 inline Forecast tune(Planning& run, const Settings& settings, double twin_cost) {
-  // A pilot underrates an unbounded payoff, whose variance lies in paths that it has not seen.
-  constexpr double unseen_tail = 1.3;
   const Problem& problem = run.problem;
+  // A pilot underrates an unbounded payoff, whose variance lies in paths that it has not seen.
+  // Where zero absorbs many paths, a few others carry the asset's whole mean.
+  const double unseen_tail = behaviour_under(problem, settings).absorbs ? 5 : 1.3;
   const Plan plan(problem, settings);
   std::vector<Candidate> sides = {
       {residual(problem.product, fixed_controls(problem, settings)), {}}};
@@ -186,8 +186,17 @@ inline Settings default_settings(Planning& run) {
     if (rival.cost < best.cost || best.cost == infinity) best = rival;
   };
   consider(tune(run, settings, twin_cost.value_or(0)));
-  if (problem.model->has_asset_numeraire() && best.cost > pilots_worth_saving * (run.cost - spent))
-    consider(tune_substitute(run, &Product::in_asset_units, &Settings::importance));
+  if (problem.model->has_asset_numeraire() &&
+      best.cost > pilots_worth_saving * (run.cost - spent)) {
+    Forecast weighted = tune_substitute(run, &Product::in_asset_units, &Settings::importance);
+    // Absorption's bias calls for levels that a pilot does not reach, unless a jump in the payoff
+    // already does.
+    constexpr double absorption_cost = 3;
+    if (behaviour_under(problem, settings).absorbs &&
+        problem.product->shape.smoothness == Smoothness::continuous)
+      weighted.cost /= absorption_cost;
+    consider(weighted);
+  }
   const std::vector<PlainScheme>& schemes = problem.model->default_schemes;
   for (std::size_t i = 1; i < schemes.size(); ++i)
     consider(tune_on(schemes[i], run, settings, twin_cost.value_or(0)));

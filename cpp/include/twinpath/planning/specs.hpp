@@ -39,6 +39,12 @@ inline PathSpec paths_of(const ModelPtr& twin, const Problem& problem, const Pla
   // The antithetic path cancels the error of the plain coupling, which a rotation would disturb.
   if (plan.settings.antithetic) stepper.weighted_noise.reset();
   PathSpec paths(model, std::move(stepper), plan.conditioning);
+  if (const auto& area = paths.stepper.with_area;
+      area && paths.stepper.weighted_noise && !plan.settings.single_level()) {
+    paths.reads_area =
+        !needs_bridge(problem.product->monitors) || problem.maturity >= area->least_watched_horizon;
+    if (paths.reads_area) paths.stepper.step = area->step;
+  }
   // With an exact factor, a tangent does the antithetic path's job far better, where it exists.
   const bool continuous = plan.conditioning == Conditioning::factor_path ||
                           (plan.conditioning == Conditioning::none &&

@@ -1,8 +1,6 @@
 // Operations on one hardware register. This is the only header with intrinsics.
 #pragma once
 
-#include <emmintrin.h>
-#include <immintrin.h>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>

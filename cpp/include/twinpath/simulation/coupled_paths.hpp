@@ -7,7 +7,9 @@
 #include <vector>
 
 #include "twinpath/noise/recoupling.hpp"
+#include "twinpath/noise/space_time_area.hpp"
 #include "twinpath/noise/subsampling.hpp"
+#include "twinpath/noise/variance_clock.hpp"
 #include "twinpath/simulation/observed_path.hpp"
 
 namespace twinpath::detail {
@@ -33,7 +35,11 @@ class CoarsePath {
         pieces_(slots_.size()) {
     if (spec.stepper.exact_factor) subsampling_.emplace(*spec.stepper.exact_factor);
     if (spec.has_tangent) tangent_.emplace(spec, maturity);
-    if (spec.stepper.weighted_noise) recoupling_.emplace(*spec.stepper.weighted_noise);
+    if (const auto& noise = spec.stepper.weighted_noise) {
+      recoupling_.emplace(*noise);
+      if (spec.reads_area) area_.emplace(noise->rho);
+      if (spec.reads_area && slots_.size() > 1) clock_.emplace(noise->rho, slots_.size());
+    }
   }
 
   // Called once the fine path has taken the segment.
@@ -41,8 +47,9 @@ class CoarsePath {
                                 const Rows& fine_state) {
     pending_.add(segment);
     if (recoupling_) recoupling_->add(segment, fine_state);
+    if (area_) area_->add(segment);
     if (subsampling_) subsampling_->add(segment, fine_state);
-    if (!slots_.empty()) remember(segment, slots_[std::min(place.slot, slots_.size() - 1)]);
+    if (!slots_.empty()) remember(segment, std::min(place.slot, slots_.size() - 1));
     if (segment.jumping == nullptr && !place.closes_coarse_step) return;
     Increment step = take(segment.jumping);
     if (subsampling_) {
@@ -61,6 +68,7 @@ class CoarsePath {
     pending_.add(unseen);
     const Increment step = pending_.take(nullptr);
     if (recoupling_) recoupling_->discard();
+    if (area_) area_->discard();
     if (subsampling_) subsampling_->discard();
     path_.end_in_law(step, *unseen.h);
   }
@@ -98,13 +106,18 @@ class CoarsePath {
     return spec.has_joint_bridges() || spec.stepper.exact_factor ? 1 : refinement;
   }
 
-  void remember(const Segment& segment, Slot& slot) {
-    Row dw;
-    path_.project(segment, dw);
-    slot.dw.add(dw);
-    slot.h.add(*segment.h);
-    if (recoupling_)
-      slot.mass.add([&](At at) { return recoupling_->weight()[at] * (*segment.h)[at]; });
+  void remember(const Segment& segment, std::size_t place) {
+    Slot& slot = slots_[place];
+    if (clock_ && recoupling_) {
+      clock_->add(place, segment, recoupling_->weight());
+    } else {
+      Row dw;
+      path_.project(segment, dw);
+      slot.dw.add(dw);
+      slot.h.add(*segment.h);
+      if (recoupling_)
+        slot.mass.add([&](At at) { return recoupling_->weight()[at] * (*segment.h)[at]; });
+    }
     if (segment.uniform == nullptr) return;
     assign(slot.uniform, [&](At at) {
       return where((*segment.h)[at] > 0.0, (*segment.uniform)[at], slot.uniform[at]);
@@ -114,7 +127,13 @@ class CoarsePath {
   Increment take(const Row* chosen) {
     const Increment step = pending_.take(chosen);
     if (recoupling_) recoupling_->rotate(chosen, *step.h, pending_.increments());
+    if (area_) area_->take(*step.h, pending_.increments());
+    if (clock_) clock_->fit(*step.h);
     for (std::size_t i = 0; i < slots_.size(); ++i) {
+      if (clock_) {
+        pieces_[i] = {&clock_->h[i], &clock_->dw[i], &slots_[i].uniform};
+        continue;
+      }
       const Row& h = slots_[i].h.take(chosen);
       Row& dw = slots_[i].dw.take(chosen);
       if (recoupling_) recoupling_->rotate_piece(h, slots_[i].mass.take(chosen), dw);
@@ -127,6 +146,8 @@ class CoarsePath {
   std::optional<ObservedPath> tangent_;
   PendingStep pending_;
   std::optional<Recoupling> recoupling_;
+  std::optional<SpaceTimeArea> area_;
+  std::optional<VarianceClock> clock_;
   std::optional<Subsampling> subsampling_;
   std::vector<Slot> slots_;
   std::vector<Piece> pieces_;

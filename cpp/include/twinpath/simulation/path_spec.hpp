@@ -70,6 +70,8 @@ class PathSpec {
   // Whether a coarse path has a tangent beside it, which needs an exact factor and continuous
   // payments.
   bool has_tangent = false;
+  // Whether its step is the stepper's `with_area`.
+  bool reads_area = false;
   std::vector<EvaluatorPtr> products;
   Monitors monitors;
   // Empty where nothing needs it.

@@ -1,6 +1,7 @@
 // Everything that decides the samples of a multilevel run.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
@@ -46,7 +47,10 @@ struct SimulationSpec {
 
   [[nodiscard]] const PathSpec& main() const { return paths.front(); }
   [[nodiscard]] std::size_t noises() const {
-    return main().conditioning == Conditioning::factor_path ? 1 : main().model->noises;
+    if (main().conditioning == Conditioning::factor_path) return 1;
+    const bool area = std::any_of(paths.begin(), paths.end(),
+                                  [](const PathSpec& path) { return path.reads_area; });
+    return main().model->noises + (area ? 1 : 0);
   }
   [[nodiscard]] Jumps simulated_jumps() const {
     return main().stepper.jump ? main().model->jumps : Jumps{};

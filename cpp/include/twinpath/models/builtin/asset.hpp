@@ -12,8 +12,9 @@ inline namespace TWINPATH_ABI {
 // A log asset that reaches this counts as absorbed.
 inline constexpr double log_floor = -300;
 
-// The first coordinate of the state is the asset itself.
-template <class Number>
+// The first coordinate of the state is the asset itself. `Lognormal` promises that beta is 1: a
+// branch on that within a step would send every pack through memory.
+template <class Number, bool Lognormal = false>
 class PlainAsset {
  public:
   explicit PlainAsset(const BuiltinParametersOf<Number>& model)
@@ -26,7 +27,7 @@ class PlainAsset {
   }
   template <class Real, class Factor>
   [[nodiscard]] Real diffusion(const Real& s, const Factor& factor, const Real& u) const {
-    if (beta_ == 1) return factor.volatility(u) * s;
+    if (Lognormal) return factor.volatility(u) * s;
     return where(s <= 0.0, 0.0, factor.scaled_volatility(u, beta_ * fast_log(s)));
   }
   template <class Real>
@@ -48,7 +49,7 @@ class PlainAsset {
 };
 
 // The first coordinate is log(asset / start).
-template <class Number>
+template <class Number, bool Lognormal = false>
 class LogAsset {
  public:
   explicit LogAsset(const BuiltinParametersOf<Number>& model)
@@ -66,17 +67,17 @@ class LogAsset {
   }
   template <class Real, class Factor>
   [[nodiscard]] Real diffusion(const Real& y, const Factor& factor, const Real& u) const {
-    if (beta_ == 1) return factor.volatility(u);
+    if (Lognormal) return factor.volatility(u);
     return scale_ * factor.scaled_volatility(u, (beta_ - 1) * y);
   }
   template <class Real>
-  [[nodiscard]] Real absorb(const Real& before, const Real& y) const {
-    if (beta_ == 1) return y;
+  [[nodiscard]] static Real absorb(const Real& before, const Real& y) {
+    if (Lognormal) return y;
     return where(before <= log_floor, log_floor, at_least(y, log_floor));
   }
   template <class Real>
   [[nodiscard]] Real jump(const Real& y, const Real& log_size) const {
-    return absorb(y, y + log_size);
+    return beta_ == 1 ? y + log_size : absorb(y, y + log_size);
   }
   template <class Real>
   [[nodiscard]] Real quoted(const Real& y) const {

@@ -78,9 +78,15 @@ inline Behaviour behaviour_of(const BuiltinParameters& model, Method method, dou
   found.spread = model.start * std::min(1.0, std::sqrt(model.lognormal_variance(maturity)) + jump);
   found.weak_order = weak_order_of(model, method, maturity);
   found.absorbs = reaches_zero(model, maturity);
-  found.has_smooth_factor = model.has_random_factor() &&
-                            (model.factor != FactorKind::reverting || model.feller_ratio() >= 1 ||
-                             (method == Method::trapezoidal && has_exact_variance(model)));
+  if (model.factor == FactorKind::reverting) {
+    found.has_smooth_factor =
+        model.feller_ratio() >= 1 || (method == Method::trapezoidal && has_exact_variance(model));
+  } else {
+    // Paths near zero must stay close to die together, which the space-time area does for them and
+    // the antithetic path does not.
+    found.has_smooth_factor = !(found.absorbs && method == Method::trapezoidal);
+  }
+  found.has_smooth_factor = found.has_smooth_factor && model.has_random_factor();
   return found;
 }
 

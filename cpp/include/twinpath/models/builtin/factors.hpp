@@ -6,10 +6,12 @@
 // Second-order schemes call advance(), on its level: the volatility or the variance itself.
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <type_traits>
 
 #include "twinpath/models/builtin/parameters.hpp"
+#include "twinpath/noise/space_time_area.hpp"
 #include "twinpath/simd/fast.hpp"
 
 namespace twinpath::detail {
@@ -113,6 +115,7 @@ class LognormalVol {
         start_(sqrt(model.v0)),
         eta_(model.log_vol_diffusion()),
         drift_((squared_ ? -1.0 : -0.5) * eta_ * eta_),
+        mean_drift_((squared_ ? -0.5 : 0.0) * eta_),
         unexplained_(1 - (model.rho * model.rho)) {}
 
   [[nodiscard]] static Number initial() { return 0; }
@@ -155,15 +158,44 @@ class LognormalVol {
     const Real next = a + change;
     const Real closing = next * next * h;
     const Real integral = 0.5 * ((a * a * h) + closing);
-    const Number mean_drift = (drift_ / eta_) + (0.5 * eta_);
-    const Real martingale = (change * (1 / eta_)) - ((0.5 * mean_drift) * (a + next) * h);
+
+    const Real martingale = (change * (1 / eta_)) - ((0.5 * mean_drift_) * (a + next) * h);
     return {next, integral, martingale, unexplained_ * integral, closing};
+  }
+
+  // Given the space-time area of Z as well, the integrals are taken by Simpson's rule.
+  template <class Real>
+  [[nodiscard]] FactorStep<Real> advance(const Real& a, const Real& h, const Real& dz,
+                                         const Real& area) const {
+    const Real move = (drift_ * h) + (eta_ * dz);
+    const Real change = a * expm1(move);
+    const Real next = a + change;
+    // The variance that log a has left at the middle of the step, and the root mean square there.
+    const Real doubt = (eta_ * eta_ * (1.0 / 16)) * h;
+    const Real middle = a * fast_exp((0.5 * move) + ((1.5 * eta_) * area) + doubt);
+    const Real sixth = (1.0 / 6) * h;
+    const Real integral = sixth * ((a * a) + (4.0 * middle * middle) + (next * next));
+    const Real linear = sixth * (a + (middle * (4.0 - (2.0 * doubt))) + next);
+    const Real martingale = (change * (1 / eta_)) - (mean_drift_ * linear);
+    return {next, integral, martingale, unexplained_ * integral, next * next * h};
   }
 
  private:
   bool squared_;
-  Number start_, eta_, drift_, unexplained_;
+  // The drift of a itself is `mean_drift_` times eta a.
+  Number start_, eta_, drift_, mean_drift_, unexplained_;
 };
+
+// A factor's step on the noises of a step, the third of which is for the space-time area.
+template <class Factor, class Real, std::size_t Noises>
+FactorStep<Real> advance_factor(const Factor& factor, const Real& level, const Real& h,
+                                const Real& dz, const std::array<Real, Noises>& dw) {
+  if constexpr (Noises > SpaceTimeArea::noise) {
+    return factor.advance(level, h, dz, SpaceTimeArea::per_noise * dw[SpaceTimeArea::noise]);
+  } else {
+    return factor.advance(level, h, dz);
+  }
+}
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

@@ -26,9 +26,12 @@ inline LocalDiffusion local_diffusion_of(const BuiltinParameters& model, const F
     for_each_pack([&](At at) {
       const Pack v = variance(x, at);
       out[0].set(at, (scale * scale) * v);
-      out[1].set(at, skew == 0 || power == 0
-                         ? skew
-                         : skew * fast_exp(power * fast_log(at_least(v, 1e-300))));
+      if (skew == 0 || power == 0) {
+        out[1].set(at, skew);
+      } else {
+        out[1].set(at, skew * (power == 0.5 ? fast_sqrt(v)
+                                            : fast_exp(power * fast_log(at_least(v, 1e-300)))));
+      }
     });
   };
   local.projection = [](const Increment& step, const Row* /*x*/, Row* out, Rows& /*scratch*/) {

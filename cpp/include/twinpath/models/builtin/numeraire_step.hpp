@@ -6,17 +6,26 @@
 //   dx = s dW + (p + 1) s^2 / (2 x) dt,    d log s = (as before) + rho eta p s / x dt.
 //
 // The new drifts act for half a step on each side of the noise, which gives a Bessel process its
-// exact mean and variance. The state is in LevelRows, with x in place of the log asset.
+// exact mean and variance.
 #pragma once
 
 #include <array>
 #include <cmath>
+#include <cstddef>
 
 #include "twinpath/kernel/stepper.hpp"
 #include "twinpath/models/builtin/factors.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
+
+// The state is in LevelRows, with x in place of the log asset, and one row more.
+struct NumeraireRows {
+  // The factor by which the new drift has moved the volatility so far. It depends on the asset's
+  // own noise, so the weight that couples levels must leave it out.
+  static constexpr std::size_t pulled = LevelRows::count;
+  static constexpr std::size_t count = pulled + 1;
+};
 
 template <class Factor>
 class NumeraireStep {
@@ -31,16 +40,16 @@ class NumeraireStep {
         volatility_(std::sqrt(model.v0)) {}
 
   template <class Input>
-  std::array<Pack, LevelRows::count> operator()(const Input& in) const {
+  std::array<Pack, NumeraireRows::count> operator()(const Input& in) const {
     const Pack half = 0.5 * in.h;
     const Pack growth = growth_ == 0 ? 1.0 : fast_exp(growth_ * half);
     Pack x = growth * in.x[LevelRows::log_asset];
     Pack level = in.x[LevelRows::level];
     Pack weight = 0.0;  // NOLINT(misc-const-correctness): a random factor sets it.
-    drift(x, level, half);
+    const Pack pulled = in.x[NumeraireRows::pulled] * drift(x, level, half);
     if constexpr (Factor::random) {
       const FactorStep<Pack> step =
-          factor_.advance(level, in.h, correlation_.along(in.dw[0], in.dw[1]));
+          advance_factor(factor_, level, in.h, correlation_.along(in.dw[0], in.dw[1]), in.dw);
       weight = fast_sqrt(step.residual * reciprocal(at_least(in.h, 1e-200)));
       x = abs(x + (scale_ * ((correlation_.rho * step.martingale) +
                              (weight * correlation_.across(in.dw[0], in.dw[1])))));
@@ -48,12 +57,13 @@ class NumeraireStep {
     } else {
       x = abs(x + ((scale_ * volatility_) * in.dw[0]));
     }
-    drift(x, level, half);
-    return {growth * x, level, weight};
+    const Pack change = drift(x, level, half);
+    return {growth * x, level, weight * reciprocal(pulled), at_least(pulled * change, 1e-100)};
   }
 
  private:
-  TWINPATH_INLINE void drift(Pack& x, Pack& level, const Pack& time) const {
+  // Returns the factor by which it moves the volatility.
+  TWINPATH_INLINE Pack drift(Pack& x, Pack& level, const Pack& time) const {
     const Pack s = scale_ * (Factor::random ? level : volatility_);
     const Pack push = (power_ + 1) * s * s * time;
     Pack change = 1.0;
@@ -64,6 +74,7 @@ class NumeraireStep {
       level *= change;
     }
     x = fast_sqrt((x * x) + (push * change));
+    return change;
   }
 
   Factor factor_;

@@ -29,7 +29,8 @@ struct VarianceDraw {
 
 inline constexpr double exponential_psi = 1.5;
 
-template <class Parameter>
+// `SquareRoot` promises that gamma is 1/2, which spares a step the branch.
+template <class Parameter, bool SquareRoot = false>
 class RevertingVariance {
  public:
   using Number = Parameter;
@@ -45,7 +46,7 @@ class RevertingVariance {
   }
   template <class Real>
   [[nodiscard]] Real diffusion(const Real& u) const {
-    if (model_.gamma == 0.5) return model_.vol_of_vol * prepare(u);
+    if (SquareRoot || model_.gamma == 0.5) return model_.vol_of_vol * prepare(u);
     return where(u <= 0.0, 0.0, model_.vol_of_vol * fast_exp(model_.gamma * fast_log(u)));
   }
   template <class Real>

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <cmath>
 #include <cstddef>
 #include <memory>
 #include <type_traits>
@@ -44,35 +45,51 @@ void report_factor(Stepper& stepper, Natural natural) {
 }
 
 template <class Step, class Asset, class Factor>
+Kernel generic_kernel(const BuiltinParameters& model) {
+  return step_kernel<Factor::dimension, Factor::dimension>(
+      [equation = AssetEquation<Asset, Factor>(model)](const auto& in) {
+        auto next = Step()(equation, in);
+        next[0] = Asset::absorb(in.x[0], next[0]);
+        return next;
+      });
+}
+
+template <class Step, template <class, bool> class Asset, class Factor>
 Stepper generic_stepper(const BuiltinParameters& model) {
-  constexpr std::size_t dimension = Factor::dimension;
   // A lognormal volatility without noise is a constant one, which is what its twin has.
   if constexpr (std::is_same_v<Factor, LognormalVol<double>>) {
     if (model.factor == FactorKind::constant)
       return generic_stepper<Step, Asset, ConstantVol<double>>(model);
   }
-  const AssetEquation<Asset, Factor> equation(model);
-  Stepper stepper = stepper_on<Asset>(model);
+  const AssetEquation<Asset<double, false>, Factor> equation(model);
+  Stepper stepper = stepper_on<Asset<double, false>>(model);
   const auto initial = equation.initial_state();
   stepper.initial.assign(initial.begin(), initial.end());
-  stepper.step = step_kernel<dimension, dimension>([equation](const auto& in) {
-    auto next = Step()(equation, in);
-    next[0] = equation.asset.absorb(in.x[0], next[0]);
-    return next;
-  });
-  if constexpr (dimension == 2) {
+  stepper.step = model.beta == 1 ? generic_kernel<Step, Asset<double, true>, Factor>(model)
+                                 : generic_kernel<Step, Asset<double, false>, Factor>(model);
+  if constexpr (std::is_same_v<Factor, RevertingVariance<double>>) {
+    if (model.is_heston())
+      stepper.step =
+          generic_kernel<Step, Asset<double, true>, RevertingVariance<double, true>>(model);
+  }
+  if constexpr (Factor::dimension == 2) {
     report_factor(stepper, [factor = equation.factor](const Pack& u) { return factor.natural(u); });
   }
   return stepper;
 }
 
-// For the schemes whose state is in LevelRows.
-template <class Factor, std::size_t Noises, class Step>
+// For the schemes whose state starts with LevelRows.
+template <class Factor, std::size_t Noises, class Step, std::size_t Size = LevelRows::count>
 Stepper level_stepper(const BuiltinParameters& model) {
   const Factor factor(model);
   Stepper stepper = stepper_on<LogAsset<double>>(model);
   stepper.initial = {0.0, factor.initial_level(), 0.0};
-  stepper.step = step_kernel<LevelRows::count, Noises>(Step(model));
+  const Step step(model);
+  stepper.step = step_kernel<Size, Noises>(step);
+  if constexpr (Noises == 2 && std::is_same_v<Factor, LognormalVol<double>>) {
+    stepper.with_area = AreaStep{step_kernel<Size, Noises + 1>(step),
+                                 0.5 * std::pow(model.rho / model.log_vol_diffusion(), 2)};
+  }
   if (model.dimension() == 2) {
     report_factor(stepper, [factor](const Pack& level) { return factor.natural_of_level(level); });
   }
@@ -112,11 +129,12 @@ template <class Factor>
 Stepper numeraire_stepper_of(const BuiltinParameters& model) {
   Stepper stepper;
   if constexpr (std::is_same_v<Factor, LognormalVol<double>>) {
-    if (model.has_random_factor()) stepper = level_stepper<Factor, 2, NumeraireStep<Factor>>(model);
+    if (model.has_random_factor())
+      stepper = level_stepper<Factor, 2, NumeraireStep<Factor>, NumeraireRows::count>(model);
   }
   if (!stepper.step)
-    stepper =
-        level_stepper<DeterministicVol<double>, 1, NumeraireStep<DeterministicVol<double>>>(model);
+    stepper = level_stepper<DeterministicVol<double>, 1, NumeraireStep<DeterministicVol<double>>,
+                            NumeraireRows::count>(model);
   // The kernels that read the state want the log asset.
   for (Kernel* reading : {&stepper.asset, &stepper.natural}) {
     *reading = [read = *reading, power = 1 / (1 - model.beta)](const Increment& step, const Row* x,
@@ -128,6 +146,7 @@ Stepper numeraire_stepper_of(const BuiltinParameters& model) {
     };
   }
   stepper.initial[LevelRows::log_asset] = 1;
+  stepper.initial.push_back(1);
   return stepper;
 }
 
@@ -135,11 +154,11 @@ template <class Factor>
 Stepper stepper_of(const BuiltinParameters& model, Method method, VarianceLawPtr& law) {
   switch (method) {
     case Method::euler:
-      return generic_stepper<EulerStep, PlainAsset<double>, Factor>(model);
+      return generic_stepper<EulerStep, PlainAsset, Factor>(model);
     case Method::milstein:
-      return generic_stepper<MilsteinStep, PlainAsset<double>, Factor>(model);
+      return generic_stepper<MilsteinStep, PlainAsset, Factor>(model);
     case Method::log_euler: {
-      Stepper stepper = generic_stepper<EulerStep, LogAsset<double>, Factor>(model);
+      Stepper stepper = generic_stepper<EulerStep, LogAsset, Factor>(model);
       stepper.exact = model.beta == 1 && model.factor == FactorKind::constant;
       return stepper;
     }

@@ -6,6 +6,7 @@
 #pragma once
 
 #include <array>
+#include <cstddef>
 #include <memory>
 
 #include "twinpath/models/builtin/asset.hpp"
@@ -27,8 +28,8 @@ class DrawnAsset {
         absorbing_(model.beta < 1 ? std::make_shared<AbsorbingStep>(model.beta) : nullptr) {}
 
   // The increments of Z and of the noise across it.
-  template <class Real>
-  [[nodiscard]] std::array<Real, 2> split(const std::array<Real, 2>& dw) const {
+  template <class Real, std::size_t Noises>
+  [[nodiscard]] std::array<Real, 2> split(const std::array<Real, Noises>& dw) const {
     return {correlation_.along(dw[0], dw[1]), correlation_.across(dw[0], dw[1])};
   }
 
@@ -100,7 +101,9 @@ class TrapezoidalStep {
   std::array<Real, LevelRows::count> operator()(const Input& in) const {
     if constexpr (Factor::random) {
       const std::array<Real, 2> noise = asset_.split(in.dw);
-      return asset_(in.x, in.h, factor_.advance(in.x[LevelRows::level], in.h, noise[0]), noise[1]);
+      return asset_(in.x, in.h,
+                    advance_factor(factor_, in.x[LevelRows::level], in.h, noise[0], in.dw),
+                    noise[1]);
     } else {
       const FactorStep<Real> step = factor_.advance(in.x[LevelRows::level], in.h, in.dw[0]);
       return {asset_.moved(in.x[LevelRows::log_asset], in.h, step, step.martingale), step.level,

@@ -24,9 +24,17 @@ class PerUnitOfAsset final : public Product {
         shift_(forward.shift),
         forward_(forward.start * std::exp(forward.growth * maturity)) {
     state_rows = evaluator_->state_rows + 1;
+    monitors = evaluator_->monitors;
     outputs = option_->outputs;
     shape = option_->shape;
     shape.unbounded = false;
+  }
+
+  static Substitute substitute(const ProductPtr& option, const std::vector<double>& at_zero,
+                               const Context& on) {
+    return {std::make_shared<PerUnitOfAsset>(option, option, at_zero,
+                                             on.model.forward.value_or(Forward{}), on.maturity),
+            {[at_zero](std::size_t i) { return at_zero[i]; }}};
   }
 
   // If the last step is integrated out, it is under the usual measure, from the asset before it.

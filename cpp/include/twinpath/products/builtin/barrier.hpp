@@ -9,6 +9,7 @@
 #include <type_traits>
 #include <utility>
 #include <variant>
+#include <vector>
 
 #include "twinpath/analytic/barrier.hpp"
 #include "twinpath/products/builtin/barrier_hedge.hpp"
@@ -30,6 +31,42 @@ struct Barrier {
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
+
+// An asset without drift or jumps keeps its mean when it is stopped at a level. So a knock-out call
+// less a forward on the stopped asset leaves the knock-out put, with a rebate.
+class StoppedParity final : public Product {
+ public:
+  StoppedParity(ProductPtr call, const OptionTerms& terms, const Knock& knock)
+      : call_(std::move(call)), put_(terms.other_side()), level_(knock.level) {
+    state_rows = 1;
+    monitors = call_->monitors;
+    outputs = call_->outputs;
+    shape = call_->shape;
+    shape.unbounded = false;
+  }
+
+  void on_maturity(ObservedBlock& paths, Row* state) const override { *state = paths.asset(); }
+
+  void pay(const Readings& readings, std::size_t output, Row& paid) const override {
+    const double rebate = put_.strikes[output] - level_;
+    put_.pay_on(*readings.state, output, paid);
+    assign(paid, [&](At at) { return rebate + ((paid[at] - rebate) * (*readings.monitored)[at]); });
+  }
+
+  [[nodiscard]] std::optional<Valuation> valuation(const Context& on, Team& team) const override {
+    const auto call = call_->valuation(on, team);
+    if (!call) return std::nullopt;
+    return Valuation{[whole = call->at, gap = put_.parity_gap(on.model.spot()).at](std::size_t i) {
+                       return whole(i) + gap(i);
+                     },
+                     call->cost};
+  }
+
+ private:
+  ProductPtr call_;
+  OptionTerms put_;
+  double level_;
+};
 
 class BarrierProduct final : public Product {
  public:
@@ -94,7 +131,7 @@ class BarrierProduct final : public Product {
 
   [[nodiscard]] std::optional<Substitute> parity(const Context& on) const override {
     const auto plain = on.model.option_formula(option_.type, on.maturity);
-    if (!plain) return std::nullopt;
+    if (!plain) return stopped_parity(on);
     Knock other = knock_;
     other.in = !knock_.in;
     return Substitute{std::make_shared<BarrierProduct>(option_, other, -1),
@@ -110,12 +147,30 @@ class BarrierProduct final : public Product {
     return BarrierUnwinding::substitute(option_, knock_, quantity_, *plain, *transform, on);
   }
 
+  [[nodiscard]] std::optional<Substitute> in_asset_units(const Context& on) const override {
+    std::vector<double> at_zero = option_.paid_at_zero(on.model);
+    // A path that ends at zero has crossed every lower level, but may or may not have an upper one.
+    if (knock_.up && largest(at_zero) > 0) return std::nullopt;
+    for (double& paid : at_zero) paid *= knock_.in ? quantity_ : 0;
+    return PerUnitOfAsset::substitute(std::make_shared<BarrierProduct>(*this), at_zero, on);
+  }
+
   [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {
     if (how != Conditioning::hedge || !BarrierHedge::applies(knock_, on)) return nullptr;
     return std::make_shared<BarrierHedge>(option_, knock_, on);
   }
 
  private:
+  [[nodiscard]] std::optional<Substitute> stopped_parity(const Context& on) const {
+    const auto& asset = on.model.forward;
+    if (option_.type != OptionType::call || knock_.up || knock_.in || !asset ||
+        !asset->is_martingale || asset->growth != 0 || on.model.jumps.occur())
+      return std::nullopt;
+    return Substitute{
+        std::make_shared<StoppedParity>(std::make_shared<BarrierProduct>(*this), option_, knock_),
+        option_.parity_gap(on.model.spot())};
+  }
+
   // Whether the level is crossed, where that is the same on every path.
   [[nodiscard]] std::optional<bool> certain_crossing(const Context& on) const {
     if (knock_.is_crossed_at(on.model.spot())) return true;

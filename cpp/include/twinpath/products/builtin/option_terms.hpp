@@ -100,6 +100,14 @@ struct OptionTerms {
     return valuation({[sign, mean](double strike) { return sign * (mean - strike); }});
   }
 
+  // What each strike pays once the shifted asset is absorbed.
+  [[nodiscard]] std::vector<double> paid_at_zero(const Model& model) const {
+    const double zero = model.forward ? -model.forward->shift : 0;
+    std::vector<double> paid = strikes;
+    for (double& strike : paid) strike = intrinsic(type, zero, strike);
+    return paid;
+  }
+
   // A strike at or below the least that the quantity can be leaves nothing to chance.
   [[nodiscard]] KnownValues known_values(const Model& model, std::optional<double> mean) const {
     KnownValues known(strikes.size());

@@ -86,15 +86,8 @@ class VanillaProduct final : public Product {
   }
 
   [[nodiscard]] std::optional<Substitute> in_asset_units(const Context& on) const override {
-    const Forward forward = on.model.forward.value_or(Forward{});
-    std::vector<double> at_zero;
-    at_zero.reserve(outputs.size());
-    for (const double strike : terms_.strikes)
-      at_zero.push_back(intrinsic(terms_.type, -forward.shift, strike));
-    const auto option = std::make_shared<VanillaProduct>(terms_);
-    return Substitute{
-        std::make_shared<PerUnitOfAsset>(option, option, at_zero, forward, on.maturity),
-        {[at_zero](std::size_t i) { return at_zero[i]; }}};
+    return PerUnitOfAsset::substitute(std::make_shared<VanillaProduct>(terms_),
+                                      terms_.paid_at_zero(on.model), on);
   }
 
   [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {

@@ -1,0 +1,47 @@
+// The pieces in which a coarse step's bridge is watched, once that step reads a space-time area.
+//
+// The step's end then depends on the path of Z within it, so that path may not place the bridge's
+// points. The noise across Z may, and on the clock of its own variance it is a Brownian motion.
+#pragma once
+
+#include <cstddef>
+
+#include "twinpath/kernel/stepper.hpp"
+#include "twinpath/noise/laws.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// All paths must step together, as they do without jumps.
+class VarianceClock {
+ public:
+  VarianceClock(double rho, std::size_t pieces) : h(pieces), dw(pieces), correlation_(rho) {}
+
+  // `weight` is what the fine step gave the noise across Z.
+  void add(std::size_t piece, const Increment& fine, const Row& weight) {
+    for_each_pack([&](At at) {
+      h[piece].set(at, weight[at] * weight[at] * (*fine.h)[at]);
+      dw[piece].set(at, weight[at] * correlation_.across(fine.dw[0][at], fine.dw[1][at]));
+    });
+  }
+
+  // Scales the pieces to fill a step of this length.
+  void fit(const Row& length) {
+    for_each_pack([&](At at) {
+      Pack total = 0.0;
+      for (const Row& piece : h) total += piece[at];
+      const Pack rate = length[at] * reciprocal(at_least(total, 1e-290));
+      const Pack root = fast_sqrt(rate);
+      for (Row& piece : h) piece.set(at, rate * piece[at]);
+      for (Row& piece : dw) piece.set(at, root * piece[at]);
+    });
+  }
+
+  Rows h, dw;
+
+ private:
+  Correlation<double> correlation_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail
