@@ -12,6 +12,7 @@ import pyfeng
 
 import numba_peer
 import quantlib_peer
+import sabr_differences
 import twinpath as tp
 from reference_cases import Case
 
@@ -117,6 +118,18 @@ def grid_seconds(case: Case, tol: float, budget: float) -> float:
     return min(_first_within(runs(shape), tol, budget) for shape in shapes)
 
 
+def sabr_grid_seconds(case: Case, tol: float, budget: float) -> float:
+    """Finite differences on SciPy, extrapolated from two grids."""
+    price = partial(sabr_differences.price, case.model, case.payoff, case.maturity)
+
+    def runs() -> Iterable[tuple[float, float]]:
+        for fineness in range(1, 30):
+            (rough, first), (fine, second) = _timed(price, fineness), _timed(price, 2 * fineness)
+            yield fine + (fine - rough) / 3 - case.price, first + second
+
+    return _first_within(runs(), tol, budget)
+
+
 def peer_seconds(case: Case, tol: float, budget: float) -> dict[str, float]:
     """Return the time of each peer that applies. Only "differences" is no simulation."""
     goal = (case, tol, budget)
@@ -139,4 +152,6 @@ def peer_seconds(case: Case, tol: float, budget: float) -> dict[str, float]:
         found["QuantLib"] = sobol_seconds(sobol, (12, 24, 48), *goal)
     if heston and isinstance(payoff, tp.Call | tp.DigitalCall | tp.Barrier):
         found["differences"] = grid_seconds(*goal)
+    if isinstance(model, tp.SABR) and isinstance(payoff, sabr_differences.PAYOFFS):
+        found["differences"] = sabr_grid_seconds(*goal)
     return found

@@ -1,11 +1,12 @@
 """Are the error bars true? The observed RMSE over 200 seeds, against the tolerance asked for.
 
-With --fitted it runs the cells of the benchmark grid instead. Fails if it is ever above 1.1 times
-the tolerance, or there above the tolerance.
+Fails if it is ever above 1.1 times the tolerance, or on the benchmark grid above the tolerance.
 """
 
 from __future__ import annotations
 
+import argparse
+import re
 import sys
 
 import numpy as np
@@ -56,12 +57,8 @@ RUNS = [
 ]
 
 
-# A run of these cells takes many seconds at 0.1%.
-WIDER = {"sabr10 up_out": 8, "sabr30 up_out": 12}
-
-
-def fitted_runs() -> list[tuple[Case, float, None]]:
-    return [(case, WIDER.get(name, 1), None) for name, case in fitted_cases().items()]
+def fitted_runs(pattern: str) -> list[tuple[Case, float, None]]:
+    return [(case, 1, None) for name, case in fitted_cases().items() if re.search(pattern, name)]
 
 
 def observed_ratio(case: Case, scale: float, estimator: tp.Estimator | None) -> float:
@@ -80,8 +77,10 @@ def observed_ratio(case: Case, scale: float, estimator: tp.Estimator | None) -> 
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--fitted", nargs="?", const=".", help="the grid, or a pattern for cells")
+    fitted = parser.parse_args().fitted
     print(f"{'':42}{'tol':>9}  observed  reported   bias  seconds")
-    fitted = "--fitted" in sys.argv
-    worst = max(observed_ratio(*run) for run in (fitted_runs() if fitted else RUNS))
+    worst = max(observed_ratio(*run) for run in (fitted_runs(fitted) if fitted else RUNS))
     print(f"worst observed RMSE: {worst:.2f} times the tolerance")
     sys.exit(bool(worst > (1 if fitted else 1.1)))

@@ -17,6 +17,7 @@ FOLDERS = re.findall(
     r"^\| `([a-z_/]+)/` \|", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE
 )
 PARTICULAR = {"models/builtin", "models/user", "models/catalogue", "products/builtin"}
+PARTICULAR |= {"products/substitutes"}
 
 
 def folder_of(header):
@@ -47,8 +48,10 @@ def test_folders_include_each_other_one_way():
 
 def test_only_the_registry_includes_a_particular_model_or_product():
     for header in HEADERS:
-        if folder_of(header) not in ("models/catalogue", "registry"):
-            assert included_folders(header) & PARTICULAR <= {folder_of(header)}, header
+        folder = folder_of(header)
+        own = {folder, "products/substitutes"} if folder == "products/builtin" else {folder}
+        if folder not in ("models/catalogue", "registry"):
+            assert included_folders(header) & PARTICULAR <= own, header
 
 
 def test_no_planner_sampler_or_estimator_names_a_model_or_product():

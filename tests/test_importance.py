@@ -49,6 +49,24 @@ def test_it_agrees_with_plain_paths(model):
     )
 
 
+@pytest.mark.parametrize("kind", ["down_out", "down_in"])
+@pytest.mark.parametrize("option", [tp.Call, tp.Put, tp.DigitalPut])
+def test_a_lower_barrier_on_an_absorbed_brownian_motion(option, kind):
+    paid = {
+        tp.Call: lambda s: max(s - 120, 0),
+        tp.Put: lambda s: max(120 - s, 0),
+        tp.DigitalPut: lambda s: s < 120,
+    }[option]
+
+    def density(s):
+        return stats.norm.pdf(s, 100, 100) - stats.norm.pdf(s, 2 * 40 - 100, 100)
+
+    out = integrate.quad(lambda s: paid(s) * density(s), 40, 1000, points=[120])[0]
+    exact = out if kind == "down_out" else tp.exact_price(NORMAL, option(120), 4) - out
+    payoff, tol = tp.Barrier(option(120), kind, 40), 2e-3 if option is tp.DigitalPut else 0.08
+    check_price(NORMAL, payoff, exact, tol, maturity=4, estimator=WEIGHTED)
+
+
 def test_a_lookback_put_on_an_absorbed_brownian_motion():
     def reaches(level):
         """Before zero, by the method of images."""
@@ -79,6 +97,7 @@ def test_a_lookbacks_parity_takes_a_twin(payoff):
         (LSV, CALL),
         (NORMAL, tp.AsianCall(100)),
         (NORMAL, tp.LookbackCall()),
+        (NORMAL, tp.Barrier(tp.Put(100), "up_out", 150)),
         (ABSORBED, tp.LookbackPut()),
     ],
 )

@@ -82,7 +82,8 @@ class MLQMC(_Multilevel):
     """MLMC on scrambled Sobol points, with its error from 8, 16 or 32 independent `replicates`.
 
     `importance` samples SABR or CEV with the asset as numeraire, where no path is absorbed and high
-    strikes are common. It needs `Trapezoidal()`, and a call, a put, a digital or a lookback put.
+    strikes are common. It needs `Trapezoidal()`, and a call, a put, a digital, a lookback put, or
+    a barrier other than an upper one on a put.
     """
 
     _: KW_ONLY

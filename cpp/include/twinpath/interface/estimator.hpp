@@ -72,16 +72,16 @@ inline constexpr const char* hedge_refusal =
     "out";
 inline constexpr const char* static_hedge_refusal =
     "Twin(kind='hedge') needs Heston or Bates with xi > 0, and a call, a put, a digital, or an "
-    "Asian with fixings; "
-    "or, if kappa theta >= xi^2 / 100, a lookback or a barrier with at most 256 strikes";
+    "Asian with fixings; or, if kappa theta >= xi^2 / 100, a lookback or a barrier with at most "
+    "256 strikes";
 inline constexpr const char* importance_refusal =
     "importance needs Trapezoidal() and no control, on SABR, VarianceSABR or CEV with beta < "
-    "0.999, "
-    "and a call, a put, a digital, or a lookback put on an asset without drift";
+    "0.999, and a call, a put, a digital, a lookback put on an asset without drift, or a barrier "
+    "other than an upper one on a put";
 inline constexpr const char* parity_refusal =
     "parity needs a built-in model, and either a call or a put, plain, Asian or lookback, on a "
-    "true "
-    "martingale, or a barrier whose plain option has an exact price";
+    "true martingale; or a barrier whose plain option has an exact price; or a down-and-out call "
+    "on an asset without drift or jumps";
 
 inline Settings settings_of(const Estimator& estimator) {
   Settings settings;

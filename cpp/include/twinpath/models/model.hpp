@@ -31,7 +31,7 @@ struct Behaviour {
   double weak_order = 1;
   // Whether paths reach zero, where one of two close paths may die and the other go on.
   bool absorbs = false;
-  // Whether the volatility has a noise of its own, and coupled paths of it stay close.
+  // Whether the volatility has a noise of its own, and an antithetic path couples it best.
   bool has_smooth_factor = false;
 };
 

@@ -191,7 +191,7 @@ inline Settings default_settings(Planning& run) {
     Forecast weighted = tune_substitute(run, &Product::in_asset_units, &Settings::importance);
     // Absorption's bias calls for levels that a pilot does not reach, unless a jump in the payoff
     // already does.
-    constexpr double absorption_cost = 3;
+    constexpr double absorption_cost = 5;
     if (behaviour_under(problem, settings).absorbs &&
         problem.product->shape.smoothness == Smoothness::continuous)
       weighted.cost /= absorption_cost;

@@ -70,6 +70,13 @@ struct Context {
   double maturity;
   // The only outputs that a conditioned evaluator will be asked to pay.
   std::vector<std::size_t> listed = {};  // NOLINT(readability-redundant-member-init)
+
+  // Of each listed output in that list, among so many outputs in all.
+  [[nodiscard]] std::vector<std::size_t> places(std::size_t outputs) const {
+    std::vector<std::size_t> found(outputs);
+    for (std::size_t place = 0; place < listed.size(); ++place) found[listed[place]] = place;
+    return found;
+  }
 };
 
 class Product;

@@ -43,7 +43,7 @@ class ExtremeTracker {
     const Row& to = stop.position;
     const Row rate = variance_rate(start, stop);
     // An extreme is found for this step alone, and joins the running one after its correction.
-    const Row earlier = survival_ ? Row() : std::exchange(state_, from);
+    if (!survival_) earlier_ = std::exchange(state_, from);
     Row begin = from;
     if (pieces.size() > 1) prepare_interpolation(from, to, h, rate, pieces);
     for (std::size_t i = 0; i + 1 < pieces.size(); ++i) {
@@ -56,7 +56,7 @@ class ExtremeTracker {
       begin = end;
     }
     cross_piece(begin, to, rate, pieces.back());
-    if (!survival_) correct_extreme(start, stop, rate, earlier);
+    if (!survival_) correct_extreme(start, stop, rate);
   }
 
   [[nodiscard]] const Row& state() const { return state_; }
@@ -80,7 +80,7 @@ class ExtremeTracker {
   // At a constant rate, the distance y of the extreme from the middle of the step solves
   // y^2 = half_move^2 + depth * rate. The detour changes the rate as it does for a survival.
   TWINPATH_NOINLINE void correct_extreme(const BridgeEndpoint& start, const BridgeEndpoint& stop,
-                                         const Row& rate, const Row& earlier) {
+                                         const Row& rate) {
     assign(state_, [&](At at) {
       const Pack middle = 0.5 * (start.position[at] + stop.position[at]);
       const Pack half_move = abs(middle - start.position[at]);
@@ -93,7 +93,7 @@ class ExtremeTracker {
       const Pack change =
           at_most(at_least((leaning - plain) * (leaning + plain), -0.75 * excess), 3.0 * excess);
       const Pack distance = sqrt(at_least((plain * plain) + change, 0.0));
-      return side_ * minimum((side_ * middle) - distance, side_ * earlier[at]);
+      return side_ * minimum((side_ * middle) - distance, side_ * earlier_[at]);
     });
   }
 
@@ -131,7 +131,7 @@ class ExtremeTracker {
     });
   }
 
-  Row state_{}, slope_{}, deviation_{};
+  Row state_{}, earlier_{}, slope_{}, deviation_{};
   bool survival_;
   // 1 to watch the minimum, and -1 the maximum.
   double side_;

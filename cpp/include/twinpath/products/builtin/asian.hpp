@@ -14,8 +14,8 @@
 #include "twinpath/analytic/decay.hpp"
 #include "twinpath/analytic/quadrature.hpp"
 #include "twinpath/kernel/grid.hpp"
-#include "twinpath/products/builtin/average_spread.hpp"
-#include "twinpath/products/builtin/conditional_average.hpp"
+#include "twinpath/products/substitutes/average_spread.hpp"
+#include "twinpath/products/substitutes/conditional_average.hpp"
 
 namespace twinpath {
 

@@ -12,9 +12,10 @@
 #include <vector>
 
 #include "twinpath/analytic/barrier.hpp"
-#include "twinpath/products/builtin/barrier_hedge.hpp"
-#include "twinpath/products/builtin/barrier_unwinding.hpp"
 #include "twinpath/products/builtin/vanilla.hpp"
+#include "twinpath/products/substitutes/barrier_hedge.hpp"
+#include "twinpath/products/substitutes/barrier_unwinding.hpp"
+#include "twinpath/products/substitutes/stopped_parity.hpp"
 
 namespace twinpath {
 
@@ -31,42 +32,6 @@ struct Barrier {
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
-
-// An asset without drift or jumps keeps its mean when it is stopped at a level. So a knock-out call
-// less a forward on the stopped asset leaves the knock-out put, with a rebate.
-class StoppedParity final : public Product {
- public:
-  StoppedParity(ProductPtr call, const OptionTerms& terms, const Knock& knock)
-      : call_(std::move(call)), put_(terms.other_side()), level_(knock.level) {
-    state_rows = 1;
-    monitors = call_->monitors;
-    outputs = call_->outputs;
-    shape = call_->shape;
-    shape.unbounded = false;
-  }
-
-  void on_maturity(ObservedBlock& paths, Row* state) const override { *state = paths.asset(); }
-
-  void pay(const Readings& readings, std::size_t output, Row& paid) const override {
-    const double rebate = put_.strikes[output] - level_;
-    put_.pay_on(*readings.state, output, paid);
-    assign(paid, [&](At at) { return rebate + ((paid[at] - rebate) * (*readings.monitored)[at]); });
-  }
-
-  [[nodiscard]] std::optional<Valuation> valuation(const Context& on, Team& team) const override {
-    const auto call = call_->valuation(on, team);
-    if (!call) return std::nullopt;
-    return Valuation{[whole = call->at, gap = put_.parity_gap(on.model.spot()).at](std::size_t i) {
-                       return whole(i) + gap(i);
-                     },
-                     call->cost};
-  }
-
- private:
-  ProductPtr call_;
-  OptionTerms put_;
-  double level_;
-};
 
 class BarrierProduct final : public Product {
  public:
@@ -166,9 +131,9 @@ class BarrierProduct final : public Product {
     if (option_.type != OptionType::call || knock_.up || knock_.in || !asset ||
         !asset->is_martingale || asset->growth != 0 || on.model.jumps.occur())
       return std::nullopt;
-    return Substitute{
-        std::make_shared<StoppedParity>(std::make_shared<BarrierProduct>(*this), option_, knock_),
-        option_.parity_gap(on.model.spot())};
+    return Substitute{std::make_shared<StoppedParity>(std::make_shared<BarrierProduct>(*this),
+                                                      option_, knock_.level),
+                      option_.parity_gap(on.model.spot())};
   }
 
   // Whether the level is crossed, where that is the same on every path.

@@ -6,9 +6,9 @@
 #include <optional>
 
 #include "twinpath/analytic/lookback.hpp"
-#include "twinpath/products/builtin/asset_units.hpp"
-#include "twinpath/products/builtin/lookback_unwinding.hpp"
 #include "twinpath/products/product.hpp"
+#include "twinpath/products/substitutes/asset_units.hpp"
+#include "twinpath/products/substitutes/lookback_unwinding.hpp"
 
 namespace twinpath {
 

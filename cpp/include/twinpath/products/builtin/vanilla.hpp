@@ -8,9 +8,9 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/products/builtin/asset_units.hpp"
-#include "twinpath/products/builtin/conditional_option.hpp"
-#include "twinpath/products/builtin/delta_hedge.hpp"
+#include "twinpath/products/substitutes/asset_units.hpp"
+#include "twinpath/products/substitutes/conditional_option.hpp"
+#include "twinpath/products/substitutes/delta_hedge.hpp"
 
 namespace twinpath {
 

@@ -14,9 +14,9 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/products/builtin/option_terms.hpp"
-#include "twinpath/products/builtin/unwinding.hpp"
 #include "twinpath/products/knock.hpp"
+#include "twinpath/products/option_terms.hpp"
+#include "twinpath/products/substitutes/unwinding.hpp"
 #include "twinpath/support/memo.hpp"
 
 namespace twinpath::detail {
@@ -69,11 +69,8 @@ class BarrierUnwinding final : public Product {
   [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {
     if (how != Conditioning::none) return nullptr;
     const auto prepared = std::make_shared<BarrierUnwinding>(*this);
-    prepared->places_.resize(outputs.size());
-    for (const std::size_t output : on.listed) {
-      prepared->places_[output] = prepared->listed_.size();
-      prepared->listed_.push_back(&hedge_at(output));
-    }
+    prepared->places_ = on.places(outputs.size());
+    for (const std::size_t output : on.listed) prepared->listed_.push_back(&hedge_at(output));
     if (!on.listed.empty()) prepared->work_per_path = prepared->listed_.front()->work_of_jumps;
     prepared->state_rows = totals + on.listed.size();
     return prepared;

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "twinpath/analytic/black.hpp"
-#include "twinpath/products/builtin/option_terms.hpp"
+#include "twinpath/products/option_terms.hpp"
 #include "twinpath/products/product.hpp"
 
 namespace twinpath::detail {

@@ -13,7 +13,7 @@
 #include <optional>
 #include <stdexcept>
 
-#include "twinpath/products/builtin/unwinding.hpp"
+#include "twinpath/products/substitutes/unwinding.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -45,7 +45,9 @@ class LookbackUnwinding final : public Product {
     shape.smoothness = Smoothness::continuous;
     shape.scale = Scale::asset;
     shape.unbounded = false;
-    shape.weak_order = 1;
+    // As for a barrier. The means of the first levels may even have the other sign.
+    shape.weak_order = 0.75;
+    shape.fewest_steps = 32;
     if (jumps_)
       shape.rare_payment =
           spot_ * std::min(std::abs(transform.jumps.mean) + transform.jumps.deviation, 1.0) * 0.25;

@@ -19,8 +19,8 @@
 
 #include "twinpath/analytic/black.hpp"
 #include "twinpath/analytic/decay.hpp"
-#include "twinpath/products/builtin/option_terms.hpp"
 #include "twinpath/products/knock.hpp"
+#include "twinpath/products/option_terms.hpp"
 #include "twinpath/simd/normal.hpp"
 
 namespace twinpath::detail {
@@ -56,14 +56,13 @@ class BarrierHedge final : public PayoffEvaluator {
         barrier_(std::log((knock.level + asset_.shift) / asset_.start)),
         tilt_((asset_.growth * on.maturity / volatility_.total_variance) - 0.5),
         knock_in_(knock.in),
-        places_(terms.strikes.size()) {
+        places_(on.places(terms.strikes.size())) {
     monitors = {knock.survival()};
     state_rows = 2 * on.listed.size();
     // Its formula is about as dear as a twin's step.
     work_per_output = 1;
     const Point start = point_at(0.0, volatility_.v0, horizon(on.maturity));
     for (const std::size_t output : on.listed) {
-      places_[output] = options_.size();
       const double strike = terms.strikes[output] + asset_.shift;
       Option& option = options_.emplace_back(option_at(terms.type, strike));
       const Pack out = value(option, start.y, start).level -

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "twinpath/analytic/jumps.hpp"
-#include "twinpath/products/builtin/option_terms.hpp"
+#include "twinpath/products/option_terms.hpp"
 #include "twinpath/simd/normal.hpp"
 
 namespace twinpath::detail {

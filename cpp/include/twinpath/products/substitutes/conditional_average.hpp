@@ -9,10 +9,28 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/products/builtin/conditional_option.hpp"
+#include "twinpath/products/substitutes/conditional_option.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
+
+// The log asset on a date, where only the volatility is stepped.
+struct DrawnFixing {
+  // It keeps the variance so far, and the noise so far.
+  static constexpr std::size_t rows = 2;
+
+  // Its mean given the volatility's path, the variance added since the last date, and a draw of it.
+  Pack centre, added, drawn;
+
+  TWINPATH_INLINE DrawnFixing(const Date& date, const Rows& law, Row* kept, At at) {
+    const Pack variance = law[ConditionalRows::variance][at];
+    centre = law[ConditionalRows::mean][at] - (0.5 * variance);
+    added = variance - kept[0][at];
+    kept[0].set(at, variance);
+    kept[1].set(at, kept[1][at] + (fast_sqrt(added) * date.normal[at]));
+    drawn = centre + kept[1][at];
+  }
+};
 
 class ConditionalAverage final : public PayoffEvaluator {
  public:
@@ -25,28 +43,24 @@ class ConditionalAverage final : public PayoffEvaluator {
         black_(forward.shift),
         geometric_(geometric) {
     dates = fixings;
-    state_rows = rows;
+    state_rows = drawing + DrawnFixing::rows;
     std::partial_sum(weights_.rbegin(), weights_.rend(), to_come_.rbegin());
   }
 
   void on_date(const Date& date, ObservedBlock& paths, Row* state) const override {
-    const Row& log_forward = paths.state()[ConditionalRows::mean];
-    const Row& variance = paths.state()[ConditionalRows::variance];
+    const Rows& law = paths.state();
     const double weight = weights_[date.index];
     const double to_come = to_come_[date.index];
     const auto add = [state](std::size_t row, At at, const Pack& term) {
       state[row].set(at, state[row][at] + term);
     };
     for_each_pack([&](At at) {
-      const Pack added = variance[at] - state[variance_so_far][at];
-      const Pack centre = log_forward[at] - (0.5 * variance[at]);
-      state[variance_so_far].set(at, variance[at]);
-      add(mean, at, weight * centre);
-      add(log_variance, at, (to_come * to_come) * added);
+      const DrawnFixing fixing(date, law, state + drawing, at);
+      add(mean, at, weight * fixing.centre);
+      add(log_variance, at, (to_come * to_come) * fixing.added);
       if (geometric_) return;
-      add(noise, at, fast_sqrt(added) * date.normal[at]);
-      add(arithmetic, at, weight * fast_exp(centre + state[noise][at]));
-      add(geometric, at, weight * (centre + state[noise][at]));
+      add(arithmetic, at, weight * fast_exp(fixing.drawn));
+      add(geometric, at, weight * fixing.drawn);
     });
   }
 
@@ -78,7 +92,7 @@ class ConditionalAverage final : public PayoffEvaluator {
   // The law of the geometric mean, then both means as drawn. Until maturity they are sums relative
   // to the start, of logarithms for a geometric mean.
   static constexpr std::size_t mean = 0, log_variance = 1, arithmetic = 2, geometric = 3;
-  static constexpr std::size_t variance_so_far = 4, noise = 5, rows = 6;
+  static constexpr std::size_t drawing = 4;
 
   OptionTerms terms_;
   // Of each date, and of it and all later ones.

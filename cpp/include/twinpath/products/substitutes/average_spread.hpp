@@ -10,8 +10,8 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/products/builtin/conditional_option.hpp"
-#include "twinpath/products/builtin/delta_hedge.hpp"
+#include "twinpath/products/substitutes/conditional_average.hpp"
+#include "twinpath/products/substitutes/delta_hedge.hpp"
 #include "twinpath/transforms/geometric_mean.hpp"
 
 namespace twinpath::detail {
@@ -59,7 +59,7 @@ class AverageSpread final : public Product {
                 double spot)
       : terms_(std::move(terms)), weights_(std::move(weights)), spot_(spot) {
     dates = fixings;
-    state_rows = 4;
+    state_rows = drawing + DrawnFixing::rows;
     observes_maturity = false;
     outputs = terms_.labels();
     shape = terms_.shape();
@@ -80,11 +80,7 @@ class AverageSpread final : public Product {
       return;
     }
     for_each_pack([&, &law = paths.state()](At at) {
-      const Pack variance = law[ConditionalRows::variance][at];
-      state[noise].set(at, state[noise][at] + (fast_sqrt(variance - state[variance_so_far][at]) *
-                                               date.normal[at]));
-      state[variance_so_far].set(at, variance);
-      const Pack logarithm = law[ConditionalRows::mean][at] - (0.5 * variance) + state[noise][at];
+      const Pack logarithm = DrawnFixing(date, law, state + drawing, at).drawn;
       add(at, fast_exp(logarithm), logarithm);
     });
   }
@@ -119,7 +115,7 @@ class AverageSpread final : public Product {
 
  private:
   // Until maturity the means are sums relative to the spot, the second of logarithms.
-  static constexpr std::size_t arithmetic = 0, geometric = 1, variance_so_far = 2, noise = 3;
+  static constexpr std::size_t arithmetic = 0, geometric = 1, drawing = 2;
 
   OptionTerms terms_;
   std::vector<double> weights_, ratios_;
