@@ -15,7 +15,7 @@
 #include <vector>
 
 #include "twinpath/products/knock.hpp"
-#include "twinpath/products/option_terms.hpp"
+#include "twinpath/products/substitutes/option_terms.hpp"
 #include "twinpath/products/substitutes/unwinding.hpp"
 #include "twinpath/support/memo.hpp"
 

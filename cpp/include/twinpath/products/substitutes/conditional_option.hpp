@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "twinpath/analytic/jumps.hpp"
-#include "twinpath/products/option_terms.hpp"
+#include "twinpath/products/substitutes/option_terms.hpp"
 #include "twinpath/simd/normal.hpp"
 
 namespace twinpath::detail {

@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "twinpath/analytic/black.hpp"
-#include "twinpath/products/option_terms.hpp"
 #include "twinpath/products/product.hpp"
+#include "twinpath/products/substitutes/option_terms.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

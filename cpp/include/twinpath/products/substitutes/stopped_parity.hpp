@@ -7,8 +7,8 @@
 #include <optional>
 #include <utility>
 
-#include "twinpath/products/option_terms.hpp"
 #include "twinpath/products/product.hpp"
+#include "twinpath/products/substitutes/option_terms.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
