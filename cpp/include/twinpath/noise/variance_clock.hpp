@@ -8,6 +8,7 @@
 
 #include "twinpath/kernel/stepper.hpp"
 #include "twinpath/noise/laws.hpp"
+#include "twinpath/simd/fast.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
