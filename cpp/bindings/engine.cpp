@@ -24,12 +24,20 @@ detail::ProductPtr product_of(const Payoff& payoff, std::size_t dimension) {
   if (const auto* program = std::get_if<detail::Program>(&payoff))
     return std::make_shared<detail::TerminalProduct>(detail::traced_payoff(*program, dimension),
                                                      dimension);
+  if (const auto* program = std::get_if<detail::CashFlowProgram>(&payoff))
+    return detail::TracedProduct::of(*program);
   return build<detail::ProductPtr>(std::get<Tagged>(payoff), "payoff");
 }
 
 detail::Problem problem_of(const Question& question) {
   const detail::ModelPtr model = model_of(question.model);
-  return {model, product_of(question.payoff, model->dimension()), question.maturity};
+  std::vector<detail::BoundTrade> trades;
+  trades.reserve(question.trades.size());
+  for (const auto& [payoff, maturity, name, quantity] : question.trades)
+    trades.push_back({name, quantity, product_of(payoff, model->dimension()), maturity});
+  if (question.is_book) return detail::book_problem(model, trades);
+  if (trades.size() == 1) return {model, trades[0].product, trades[0].maturity};
+  return detail::maturities_problem(model, trades);
 }
 
 }  // namespace

@@ -4,12 +4,14 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <optional>
+#include <string>
 #include <utility>
 #include <variant>
 #include <vector>
 
 #include "tagged.hpp"
-#include "twinpath/expression/program.hpp"
+#include "twinpath/expression/cash_flow_program.hpp"
 #include "twinpath/interface/reports.hpp"
 #include "twinpath/simulation/remote.hpp"
 
@@ -17,12 +19,21 @@ namespace twinpath::engine {
 
 // Each is built in, or traced from a user's functions.
 using Model = std::variant<Tagged, detail::SdePrograms>;
-using Payoff = std::variant<Tagged, detail::Program>;
+using Payoff = std::variant<Tagged, detail::Program, detail::CashFlowProgram>;
 
+struct Trade {
+  Payoff payoff;
+  std::optional<double> maturity;
+  // Those of a book's trade.
+  std::string name = {};  // NOLINT(readability-redundant-member-init)
+  double quantity = 1;
+};
+
+// Trades that are no book are priced side by side.
 struct Question {
   Model model;
-  Payoff payoff;
-  double maturity = 0;
+  std::vector<Trade> trades;
+  bool is_book = false;
 };
 
 const char* instruction_set();

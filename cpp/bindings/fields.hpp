@@ -45,14 +45,17 @@ class Fields {
     return found[0];
   }
 
-  // A list, or None.
-  Dates dates(const char* name) {
+  // A field that is None counts as read.
+  bool has(const char* name) {
     const auto found = left_.fields.find(name);
     if (found == left_.fields.end() || !std::holds_alternative<std::monostate>(found->second))
-      return numbers(name);
+      return true;
     left_.fields.erase(found);
-    return {};
+    return false;
   }
+
+  // A list, or None.
+  Dates dates(const char* name) { return has(name) ? Dates(numbers(name)) : Dates(); }
 
   // The place of the field's word in the list.
   std::ptrdiff_t choice(const char* name, std::initializer_list<std::string_view> words) {

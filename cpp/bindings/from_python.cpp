@@ -1,10 +1,13 @@
 #include "from_python.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
 #include <string>
+#include <string_view>
+#include <tuple>
 
 #include "gil.hpp"
 
@@ -53,6 +56,25 @@ std::vector<double> numbers(const py::handle& values) {
   std::vector<double> flat;
   flatten(values, flat);
   return flat;
+}
+
+detail::CashFlowProgram read_cash_flows(const py::handle& product) {
+  const py::object flows = product["cash_flows"];
+  detail::CashFlowProgram program{read_program(flows["amounts"]),
+                                  {},
+                                  numbers(flows["times"]),
+                                  get<std::int64_t>(product, "assets")};
+  constexpr std::array<std::string_view, 3> kinds = {"state", "minimum", "maximum"};
+  for (const py::handle entry : flows["observations"]) {
+    const auto [kind, start, end, component] =
+        entry.cast<std::tuple<std::string, double, double, std::size_t>>();
+    const auto* found = std::find(kinds.begin(), kinds.end(), kind);
+    if (found == kinds.end())
+      refuse("the product is malformed: '", kind, "' is not an observation");
+    program.observations.push_back(
+        {static_cast<detail::Observation::Kind>(found - kinds.begin()), start, end, component});
+  }
+  return program;
 }
 
 detail::SdePrograms read_sde(const py::handle& model) {
@@ -114,12 +136,20 @@ engine::Model read_model(const py::handle& model) {
 
 engine::Payoff read_payoff(const py::handle& payoff) {
   if (type_of(payoff) == "Formula") return read_program(payoff);
+  if (type_of(payoff) == "Product") return read_cash_flows(payoff);
   return read_tagged(payoff);
 }
 
 engine::Question read_question(const py::handle& question) {
-  return {read_model(question["model"]), read_payoff(question["payoff"]),
-          get<double>(question, "maturity")};
+  engine::Question read{read_model(question["model"]), {}, get<bool>(question, "is_book")};
+  for (const py::handle trade : question["trades"]) {
+    read.trades.push_back(
+        {read_payoff(trade["payoff"]), get<std::optional<double>>(trade, "maturity")});
+    if (!read.is_book) continue;
+    read.trades.back().name = get<std::string>(trade, "name");
+    read.trades.back().quantity = get<double>(trade, "quantity");
+  }
+  return read;
 }
 
 Dates read_dates(const py::handle& dates) {

@@ -5,7 +5,9 @@
 #include <array>
 #include <cstddef>
 #include <initializer_list>
+#include <string>
 #include <utility>
+#include <vector>
 
 #include "from_python.hpp"
 
@@ -64,6 +66,35 @@ py::dict level_columns(const Levels& levels, const Rates& rates) {
                      {"gamma", rates.gamma}});
 }
 
+template <class Estimates>
+py::dict estimate_columns(const Estimates& estimates, bool with_bias) {
+  py::dict columns = dictionary({{"value", column(estimates, &Estimate::value)},
+                                 {"rmse", column(estimates, &Estimate::rmse)},
+                                 {"std_error", column(estimates, &Estimate::std_error)},
+                                 {"bias", py::none()}});
+  if (with_bias) columns["bias"] = column(estimates, &Estimate::bias);
+  return columns;
+}
+
+py::object write_trades(const Result& result) {
+  if (result.trades.empty()) return py::none();
+  std::vector<std::string> names;
+  std::vector<Estimate> estimates;
+  for (const auto& [name, estimate] : result.trades) {
+    names.push_back(name);
+    estimates.push_back(estimate);
+  }
+  return with(estimate_columns(estimates, result.bias.has_value()), {{"names", names}});
+}
+
+py::object write_cash_flows(const Result& result) {
+  const std::vector<CashFlow>& flows = result.cash_flows;
+  if (flows.empty()) return py::none();
+  return with(
+      estimate_columns(flows, result.bias.has_value()),
+      {{"times", column(flows, &CashFlow::time)}, {"amount", column(flows, &CashFlow::amount)}});
+}
+
 py::dict curve_columns(const StrongError& report, ErrorCurve SchemeError::* curve) {
   std::vector<ErrorCurve> curves;
   curves.reserve(report.schemes.size());
@@ -109,19 +140,16 @@ py::dict write(const Estimator& estimator) {
 }
 
 py::dict write(const Result& result) {
-  const auto& estimates = result.by_strike;
-  py::dict fields = dictionary({{"value", column(estimates, &Estimate::value)},
-                                {"rmse", column(estimates, &Estimate::rmse)},
-                                {"std_error", column(estimates, &Estimate::std_error)},
-                                {"bias", py::none()},
-                                {"converged", result.converged},
-                                {"warning", result.warning},
-                                {"cost", result.cost},
-                                {"seconds", result.seconds},
-                                {"seed", result.seed},
-                                {"estimator", py::none()},
-                                {"levels", level_columns(result.levels, result.rates)}});
-  if (result.bias) fields["bias"] = column(estimates, &Estimate::bias);
+  py::dict fields = with(estimate_columns(result.by_strike, result.bias.has_value()),
+                         {{"trades", write_trades(result)},
+                          {"cash_flows", write_cash_flows(result)},
+                          {"converged", result.converged},
+                          {"warning", result.warning},
+                          {"cost", result.cost},
+                          {"seconds", result.seconds},
+                          {"seed", result.seed},
+                          {"estimator", py::none()},
+                          {"levels", level_columns(result.levels, result.rates)}});
   if (result.estimator) fields["estimator"] = write(*result.estimator);
   return fields;
 }

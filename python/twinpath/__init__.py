@@ -2,6 +2,8 @@
 
 from twinpath import _storage
 from twinpath._errors import ConvergenceWarning, SimulationError
+from twinpath._inputs.barriers import Barrier, DoubleBarrier
+from twinpath._inputs.book import Book
 from twinpath._inputs.estimators import MLMC, MLQMC, Estimator, MonteCarlo
 from twinpath._inputs.models import (
     CEV,
@@ -17,7 +19,6 @@ from twinpath._inputs.models import (
 from twinpath._inputs.payoffs import (
     AsianCall,
     AsianPut,
-    Barrier,
     Call,
     DigitalCall,
     DigitalPut,
@@ -27,6 +28,7 @@ from twinpath._inputs.payoffs import (
     Put,
     Terminal,
 )
+from twinpath._inputs.product import Product
 from twinpath._inputs.schemes import (
     QE,
     Accelerated,
@@ -40,6 +42,7 @@ from twinpath._inputs.schemes import (
 )
 from twinpath._inputs.sde import SDE
 from twinpath._installation import build_info, get_cmake_dir, get_include
+from twinpath._runs.breakdown import CashFlows, Estimate, Trades
 from twinpath._runs.cost_report import CostReport, cost_report
 from twinpath._runs.level_report import LevelReport, level_report
 from twinpath._runs.paths import Paths, simulate
@@ -47,7 +50,7 @@ from twinpath._runs.pricing import exact_price, multilevel, price
 from twinpath._runs.result import Levels, Result
 from twinpath._runs.strong_error import StrongError, strong_error, strong_order
 from twinpath._tracing import where
-from twinpath._tracing.formula import Formula
+from twinpath._tracing.formula import CashFlowFormula, Formula
 
 _storage.alias_released_modules()
 
@@ -66,11 +69,16 @@ __all__ = [
     "Barrier",
     "Bates",
     "BlackScholes",
+    "Book",
     "Call",
+    "CashFlowFormula",
+    "CashFlows",
     "ConvergenceWarning",
     "CostReport",
     "DigitalCall",
     "DigitalPut",
+    "DoubleBarrier",
+    "Estimate",
     "Estimator",
     "Euler",
     "Formula",
@@ -87,6 +95,7 @@ __all__ = [
     "MonteCarlo",
     "Paths",
     "Payoff",
+    "Product",
     "Put",
     "Result",
     "Scheme",
@@ -94,6 +103,7 @@ __all__ = [
     "StrongError",
     "TamedEuler",
     "Terminal",
+    "Trades",
     "Trapezoidal",
     "Twin",
     "VarianceSABR",

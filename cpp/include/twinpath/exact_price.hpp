@@ -8,14 +8,14 @@
 #include <vector>
 
 #include "twinpath/planning/given_value.hpp"
-#include "twinpath/registry/bind.hpp"
+#include "twinpath/registry/book.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 inline std::vector<double> exact_values(const Problem& problem, const RunOptions& options = {}) {
   Team team(options);
-  std::vector<double> values(problem.outputs());
+  std::vector<double> values(count_prices(problem.product->outputs));
   if (!problem.fully_known()) {
     const auto exact = valuation_of(*problem.product, problem.context(), team);
     if (!exact) refuse("no exact price is known for this model and payoff; use price()");
@@ -53,6 +53,21 @@ std::vector<double> exact_price(const Model& model, const Option& payoff, double
   const detail::Problem problem = detail::bind_problem(model, payoff, maturity);
   if constexpr (!detail::is_builtin_model<Model>) detail::confirm_given_value(problem);
   return detail::exact_values(problem);
+}
+
+// Every strike at the first maturity, then at the second, and so on.
+template <class Model, class Option>
+std::vector<double> exact_price(const Model& model, const Option& payoff,
+                                const std::vector<double>& maturities) {
+  const detail::Problem problem = detail::bind_problem(model, payoff, maturities);
+  if constexpr (!detail::is_builtin_model<Model>) detail::confirm_given_value(problem);
+  return detail::exact_values(problem);
+}
+
+// The netted total, if every trade has a formula.
+template <class Model>
+double exact_price(const Model& model, const Book& book) {
+  return detail::exact_values(detail::bind_problem(model, book))[0];
 }
 
 }  // namespace TWINPATH_ABI

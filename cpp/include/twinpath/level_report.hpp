@@ -58,12 +58,14 @@ inline LevelReport sampled_report(const Problem& problem, const LevelReportOptio
   if (asked.single_level()) refuse("estimator must be MLMC or MLQMC, as MonteCarlo has no levels");
   Planning run{problem, goal_of({}, problem.unit()), report.seed, team};
   const Plan plan = resolve_plan(run, asked);
-  const std::vector<double> offsets = offsets_of(problem, plan, team);
+  std::vector<double> offsets = offsets_of(problem, plan, team);
+  offsets.resize(count_prices(problem.product->outputs));
   report.estimator = estimator_of(plan.settings);
 
   SampleRequest request = pricing_request(problem, plan);
   request.purpose = Purpose::report;
   request.also_fine = true;
+  request.outputs.resize(offsets.size());
   const SimulationSpec spec = spec_for(problem, plan, request, report.seed);
   require_count("levels", options.levels, 0, plan.base_grid.possible_levels(spec.refinement) - 1);
   auto samples = static_cast<double>(options.paths);

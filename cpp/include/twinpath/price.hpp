@@ -3,8 +3,11 @@
 
 #include "twinpath/support/hide_macros.hpp"
 
+#include <optional>
+#include <vector>
+
 #include "twinpath/planning/pricing.hpp"
-#include "twinpath/registry/bind.hpp"
+#include "twinpath/registry/book.hpp"
 
 namespace twinpath {
 inline namespace TWINPATH_ABI {
@@ -15,6 +18,25 @@ template <class Model, class Option>
 Result price(const Model& model, const Option& payoff, double maturity,
              const PriceOptions& options = {}) {
   return detail::price_problem(detail::bind_problem(model, payoff, maturity), options);
+}
+
+// On the same paths. by_strike holds every strike at the first maturity, then at the second, and so
+// on.
+template <class Model, class Option>
+Result price(const Model& model, const Option& payoff, const std::vector<double>& maturities,
+             const PriceOptions& options = {}) {
+  return detail::price_problem(detail::bind_problem(model, payoff, maturities), options);
+}
+
+template <class Model, class Function>
+Result price(const Model& model, const Product<Function>& product,
+             const PriceOptions& options = {}) {
+  return detail::price_problem(detail::bind_problem(model, product, std::nullopt), options);
+}
+
+template <class Model>
+Result price(const Model& model, const Book& book, const PriceOptions& options = {}) {
+  return detail::price_problem(detail::bind_problem(model, book), options);
 }
 
 }  // namespace TWINPATH_ABI

@@ -11,15 +11,19 @@ import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
+
 import twinpath as tp
 from twinpath._arguments import spelled
 from twinpath._inputs.estimators import SWITCHES
 from twinpath._storage import Stored, subclasses
 
+_NUMBERS = ("float", "float | None")
+
 
 def _flat_classes(base: type[Stored]) -> dict[str, Any]:
     """Return the classes with only numbers and lists of them for fields, named like asian-call."""
-    numeric = ("float", "ArrayLike", "ArrayLike | None")
+    numeric = (*_NUMBERS, "ArrayLike", "ArrayLike | None")
     return {
         re.sub(r"(?<=[a-z])(?=[A-Z])", "-", kind.__name__).lower(): kind
         for kind in subclasses(base)
@@ -37,7 +41,10 @@ _SCHEMES = {
     "qe": tp.QE,
     "trapezoidal": tp.Trapezoidal,
 }
-_BARRIERS = ("down-out", "down-in", "up-out", "up-in")
+_BARRIERS = {
+    **dict.fromkeys(("down-out", "down-in", "up-out", "up-in"), tp.Barrier),
+    **dict.fromkeys(("double-out", "double-in"), tp.DoubleBarrier),
+}
 _NOT_CONVERGED = 3
 
 
@@ -45,8 +52,13 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def _flag_fields(kind: Any) -> list[dataclasses.Field[Any]]:
+    """Return the fields that have a flag. A barrier's first two come from other flags."""
+    return [field for field in dataclasses.fields(kind) if field.name not in ("option", "kind")]
+
+
 def _field_names(classes: Iterable[Any]) -> list[str]:
-    return list(dict.fromkeys(field.name for kind in classes for field in dataclasses.fields(kind)))
+    return list(dict.fromkeys(field.name for kind in classes for field in _flag_fields(kind)))
 
 
 def _add_choice(group: Any, flag: str, names: Iterable[str], **options: Any) -> None:
@@ -60,9 +72,9 @@ def _add_fields(group: Any, classes: dict[str, Any]) -> None:
     users: dict[str, list[str]] = {}
     lists = set()
     for key, kind in classes.items():
-        for field in dataclasses.fields(kind):
+        for field in _flag_fields(kind):
             users.setdefault(field.name, []).append(key)
-            if field.type != "float":
+            if field.type not in _NUMBERS:
                 lists.add(field.name)
     for name, keys in users.items():
         count = "+" if name in lists else None
@@ -89,9 +101,18 @@ def add_to(commands: Any) -> None:
     payoff = parser.add_argument_group("payoff")
     _add_choice(payoff, "--payoff", _PAYOFFS, default="call", help="default: call")
     _add_fields(payoff, _PAYOFFS)
-    _add_choice(payoff, "--barrier", _BARRIERS, help="knock the option in or out at --level")
-    payoff.add_argument("--level", type=float)
-    payoff.add_argument("--maturity", type=float, required=True, help="in years, as all dates are")
+    payoff.add_argument(
+        "--maturity",
+        type=float,
+        nargs="+",
+        required=True,
+        metavar="T",
+        help="in years, as all dates are; each of several is priced at every strike",
+    )
+
+    barrier = parser.add_argument_group("barrier", "Without --dates it is watched all the time.")
+    _add_choice(barrier, "--barrier", _BARRIERS, help="knock the option in or out")
+    _add_fields(barrier, _BARRIERS)
 
     run = parser.add_argument_group("run")
     run.add_argument("--tol", type=float, help="the root-mean-square error to reach")
@@ -113,7 +134,7 @@ def add_to(commands: Any) -> None:
             estimator.add_argument(_flag(name), type=float, metavar="N")
 
 
-def _build(option: str, classes: dict[str, Any], values: dict[str, Any]) -> Any:
+def _build(option: str, classes: dict[str, Any], values: dict[str, Any], *first: Any) -> Any:
     """Build the class that an option names from the flags, refusing those it has no use for."""
     given = {
         name: values[name] for name in _field_names(classes.values()) if values[name] is not None
@@ -123,13 +144,13 @@ def _build(option: str, classes: dict[str, Any], values: dict[str, Any]) -> Any:
         if given:
             raise ValueError(f"{', '.join(map(_flag, given))} cannot be used without --{option}")
         return None
-    chosen, fields = f"--{option} {values[option]}", dataclasses.fields(kind)
+    chosen, fields = f"--{option} {values[option]}", _flag_fields(kind)
     if unused := [name for name in given if name not in [field.name for field in fields]]:
         raise ValueError(f"{chosen} does not take {', '.join(map(_flag, unused))}")
     needed = [field.name for field in fields if field.default is dataclasses.MISSING]
     if missing := [name for name in needed if name not in given]:
         raise ValueError(f"{chosen} needs {', '.join(map(_flag, missing))}")
-    return kind(**given)
+    return kind(*first, **given)
 
 
 def _run(arguments: argparse.Namespace) -> int:
@@ -141,16 +162,17 @@ def _run(arguments: argparse.Namespace) -> int:
     }
     values |= {name: convert(values[name]) for name, convert in converters.items() if values[name]}
     model, payoff = _build("model", _MODELS, values), _build("payoff", _PAYOFFS, values)
-    if (arguments.barrier is None) != (arguments.level is None):
-        raise ValueError("--barrier and --level go together")
-    if arguments.barrier:
-        payoff = tp.Barrier(payoff, arguments.barrier.replace("-", "_"), arguments.level)
+    knock = (arguments.barrier or "").removeprefix("double-")
+    payoff = _build("barrier", _BARRIERS, values, payoff, knock) or payoff
+    maturity = arguments.maturity[0]
+    if len(arguments.maturity) > 1:
+        maturity = np.reshape(arguments.maturity, (-1, 1) if payoff._shape else -1)
     names = ("tol", "rtol", "max_cost", "seed", "threads")
     options = {name: values[name] for name in names if values[name] is not None}
     estimator = _build("estimator", _ESTIMATORS, values)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        result = tp.price(model, payoff, arguments.maturity, estimator=estimator, **options)
+        result = tp.price(model, payoff, maturity, estimator=estimator, **options)
     print(json.dumps(result.to_dict()) if arguments.json else result)
     for warning in caught:
         print(f"twinpath price: warning: {warning.message}", file=sys.stderr)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -33,6 +34,19 @@ def cell(value: Any) -> str:
     if isinstance(value, int | np.integer):
         return f"{value:,}"
     return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def with_error(value: float, error: float) -> str:
+    """Show the value down to the second digit of its error."""
+    if error == 0 or value == 0:
+        return f"{value:.12g}"
+    digits = 2 + math.floor(math.log10(abs(value))) - math.floor(math.log10(error))
+    return f"{value:#.{min(max(digits, 1), 15)}g}".rstrip(".")
+
+
+def plain_text(name: object) -> str:
+    """Show a user's name for something on one line, with nothing in it that a terminal obeys."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(name))
 
 
 def by_strike(values: Any, shape: tuple[int, ...]) -> Any:

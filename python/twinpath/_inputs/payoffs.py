@@ -1,16 +1,16 @@
-"""The payoffs. All pay at maturity, and all but Terminal read the first component of the state."""
+"""The payoffs that pay at maturity. All but Terminal read the first component of the state."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from twinpath import _core
-from twinpath._arguments import choice, instance, real, real_array, real_list
+from twinpath._arguments import instance, optional, real, real_array, real_list
 from twinpath._inputs.models import Model
 from twinpath._storage import Stored, encode
 from twinpath._tracing import trace_payoff
@@ -39,20 +39,27 @@ class Payoff(Stored, abstract=True):
         return encode(self)
 
 
-@dataclass(frozen=True)
-class _Struck(Payoff, abstract=True):
-    strike: ArrayLike
+class _WithStrikes(Payoff, abstract=True):
+    strike: Any
 
-    def __post_init__(self) -> None:
+    def _check_with_strikes(self) -> None:
         strikes = real_array("strike", self.strike)
         # Checked flat, so that a huge array is refused before it is turned into tuples.
         self._set("strike", strikes.ravel())
-        super().__post_init__()
+        Payoff.__post_init__(self)
         self._set("strike", _nested_tuples(strikes.tolist()))
 
     @property
     def _shape(self) -> tuple[int, ...]:
-        return np.shape(self.strike)
+        return tuple(np.shape(self.strike))
+
+
+@dataclass(frozen=True)
+class _Struck(_WithStrikes, abstract=True):
+    strike: ArrayLike
+
+    def __post_init__(self) -> None:
+        self._check_with_strikes()
 
 
 class _Vanilla(_Struck, abstract=True):
@@ -82,8 +89,11 @@ class DigitalPut(_Vanilla):
 @dataclass(frozen=True)
 class _Asian(_Struck, abstract=True):
     fixings: ArrayLike | None = None
+    _: KW_ONLY
+    past: ArrayLike = ()
 
     def __post_init__(self) -> None:
+        self._set("past", tuple(real_list("past", self.past)))
         if self.fixings is not None:
             self._set("fixings", tuple(real_list("fixings", self.fixings)))
         super().__post_init__()
@@ -91,43 +101,44 @@ class _Asian(_Struck, abstract=True):
 
 @dataclass(frozen=True)
 class AsianCall(_Asian):
-    """A call on the arithmetic mean at `fixings` (dates in years), or over continuous time."""
+    """A call on the arithmetic mean at `fixings` (dates in years), or over continuous time.
+
+    `past` holds the values of the fixings so far, which count in the mean.
+    """
 
 
 @dataclass(frozen=True)
 class AsianPut(_Asian):
-    """A put on the arithmetic mean at `fixings` (dates in years), or over continuous time."""
+    """A put on the mean that `AsianCall` describes."""
 
 
 @dataclass(frozen=True)
-class LookbackCall(Payoff):
-    """Pays the final value less the continuous minimum."""
-
-
-@dataclass(frozen=True)
-class LookbackPut(Payoff):
-    """Pays the continuous maximum less the final value."""
-
-
-@dataclass(frozen=True)
-class Barrier(Payoff):
-    """An option that is knocked in or out when the path touches `level`. There is no rebate.
-
-    `kind` is "down_out", "down_in", "up_out" or "up_in". Spellings such as "Down-and-Out" work too.
-    """
-
-    option: Call | Put | DigitalCall | DigitalPut
-    kind: str
-    level: float
+class _Lookback(_WithStrikes, abstract=True):
+    strike: ArrayLike | None = None
+    extreme: float | None = None
 
     def __post_init__(self) -> None:
-        instance("option", self.option, _Vanilla, "a Call, Put, DigitalCall or DigitalPut")
-        self._set("kind", choice("kind", self.kind, ("down_out", "down_in", "up_out", "up_in")))
-        super().__post_init__()
+        self._set("extreme", optional(real, "extreme", self.extreme))
+        if self.strike is None:
+            super().__post_init__()
+        else:
+            self._check_with_strikes()
 
-    @property
-    def _shape(self) -> tuple[int, ...]:
-        return self.option._shape
+
+@dataclass(frozen=True)
+class LookbackCall(_Lookback):
+    """Pays the final value less the continuous minimum, or with a `strike` a call on the maximum.
+
+    `extreme` is that minimum or maximum so far.
+    """
+
+
+@dataclass(frozen=True)
+class LookbackPut(_Lookback):
+    """Pays the continuous maximum less the final value, or with a `strike` a put on the minimum.
+
+    `extreme` is that maximum or minimum so far.
+    """
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,7 @@ class CostReport(Report):
 def cost_report(
     model: Model,
     payoff: Payoff,
-    maturity: float,
+    maturity: ArrayLike | None = None,
     *,
     tols: ArrayLike,
     estimators: Iterable[Estimator | None] = _STANDARD_AND_ACCELERATED,

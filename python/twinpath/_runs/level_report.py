@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from numpy.typing import ArrayLike
+
 from twinpath import _core
 from twinpath._arguments import FloatArray, Seed, integer
-from twinpath._display.records import Table, by_strike
+from twinpath._display.records import Table
 from twinpath._inputs.estimators import Estimator, as_estimator
 from twinpath._inputs.models import Model
 from twinpath._inputs.payoffs import Payoff
+from twinpath._runs.question import question_of
 from twinpath._runs.result import Levels
-from twinpath._runs.running import question_of, running
+from twinpath._runs.running import running
 from twinpath._storage import decode, encode
 
 _DIAGNOSTICS = ("fine_mean", "fine_variance", "kurtosis", "consistency")
@@ -44,7 +47,7 @@ class LevelReport(Levels):
 def level_report(
     model: Model,
     payoff: Payoff,
-    maturity: float,
+    maturity: ArrayLike | None = None,
     *,
     estimator: Estimator,
     levels: int,
@@ -57,11 +60,11 @@ def level_report(
 
     For MLQMC, `paths` is rounded up to a power of two. The other arguments are those of `price`.
     """
-    question = question_of(model, payoff, maturity)
+    question, layout = question_of(model, payoff, maturity)
     with running(seed, threads, progress) as settings:
         settings["estimator"] = encode(as_estimator("estimator", estimator))
         settings.update(levels=integer("levels", levels), paths=integer("paths", paths))
         fields = _core.level_report(question, settings)
     for name in ("mean", "variance", *_DIAGNOSTICS):
-        fields[name] = by_strike(fields[name], payoff._shape)
+        fields[name] = layout.arrange(fields[name])
     return LevelReport(**{**fields, "estimator": decode(fields["estimator"])})

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from twinpath import _core
 from twinpath._arguments import FloatArray, Seed, integer, optional, real, real_array
-from twinpath._display.records import by_strike
 from twinpath._inputs.estimators import Estimator, as_estimator
 from twinpath._inputs.models import Model
 from twinpath._inputs.payoffs import Payoff
+from twinpath._runs.question import Layout, question_of
 from twinpath._runs.result import Result, result_from
-from twinpath._runs.running import question_of, running
+from twinpath._runs.running import running
 from twinpath._storage import encode
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def _accuracy(tol: object, rtol: object, max_cost: object) -> dict[str, float | 
 def price(
     model: Model,
     payoff: Payoff,
-    maturity: float,
+    maturity: ArrayLike | None = None,
     *,
     tol: float | None = None,
     rtol: float | None = None,
@@ -49,10 +49,12 @@ def price(
 
     Args:
         model: A built-in model or an `SDE`.
-        payoff: What is paid at `maturity`.
-        maturity: In years.
+        payoff: A built-in payoff, a `Product` or a `Book`.
+        maturity: In years. An array is broadcast against the strike, and priced on the same paths.
+            A `Product` needs none, and a `Book` takes none.
         tol: A root-mean-square error, bias included. With neither `tol` nor `rtol`, `rtol` is
-            1e-3 and `tol` is 1e-5 of the spot, or of 1 for a digital or a `Terminal`.
+            1e-3 and `tol` is 1e-5 of the spot, or of 1 for a digital, a `Terminal` or a
+            `Product`.
         rtol: The same, relative to the price.
         estimator: Left out, one is chosen from the model, the payoff and a small pilot.
         seed: From 0 to 2**64 - 1, or a NumPy Generator to draw one from. Left out, one is drawn.
@@ -66,7 +68,7 @@ def price(
     Raises:
         SimulationError: If any path becomes infinite or NaN, and a finer grid does not help.
     """
-    question = question_of(model, payoff, maturity)
+    question, layout = question_of(model, payoff, maturity)
     with running(seed, threads, progress) as settings:
         settings.update(_accuracy(tol, rtol, max_cost), dispatch=None)
         settings["estimator"] = encode(optional(as_estimator, "estimator", estimator))
@@ -75,21 +77,22 @@ def price(
 
             settings["dispatch"] = Dispatcher(executor, question, settings["threads"])
         fields = _core.price(question, settings)
-    return result_from(fields, payoff._shape)
+    return result_from(fields, layout)
 
 
-def exact_price(model: Model, payoff: Payoff, maturity: float) -> Any:
+def exact_price(model: Model, payoff: Payoff, maturity: ArrayLike | None = None) -> Any:
     """Return the discounted price by formula or quadrature: a float, or an array like the strike.
 
     Calls, puts and digitals have one under BlackScholes, CEV, Heston, Merton and Bates, and under
-    any model that reduces to these. Barriers and lookbacks have one under BlackScholes.
+    any model that reduces to these. Lookbacks, and single and double barriers that are watched all
+    the time, have one under BlackScholes. A `Book` has one if each of its trades does.
 
     Raises:
         ValueError: If no formula is known.
     """
-    question = question_of(model, payoff, maturity)
+    question, layout = question_of(model, payoff, maturity)
     with running(None, None, progress=False) as settings:
-        return by_strike(_core.exact_price(question, settings), payoff._shape)
+        return layout.arrange(_core.exact_price(question, settings))
 
 
 def multilevel(
@@ -134,4 +137,4 @@ def multilevel(
             cost=None if cost is None else lambda level: real("cost", cost(level)),
         )
         fields = _core.multilevel(samples, settings)
-    return result_from({**fields, "seed": None}, ())
+    return result_from({**fields, "seed": None}, Layout())

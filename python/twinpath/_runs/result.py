@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,9 +11,11 @@ from numpy.typing import NDArray
 
 from twinpath._arguments import FloatArray
 from twinpath._display.plotting import draw_curves
-from twinpath._display.records import Report, Table, by_strike, cell
+from twinpath._display.records import Report, Table, cell, with_error
 from twinpath._errors import ConvergenceWarning
 from twinpath._inputs.estimators import Estimator
+from twinpath._runs.breakdown import CashFlows, Trades, trades_from
+from twinpath._runs.question import Layout
 from twinpath._storage import decode
 
 if TYPE_CHECKING:
@@ -59,14 +60,6 @@ class Levels(Report):
         return draw_curves(ax, self.steps, curves, "steps", "level correction")
 
 
-def _with_error(value: float, error: float) -> str:
-    """Show the value down to the second digit of its error."""
-    if error == 0 or value == 0:
-        return f"{value:.12g}"
-    digits = 2 + math.floor(math.log10(abs(value))) - math.floor(math.log10(error))
-    return f"{value:#.{min(max(digits, 1), 15)}g}".rstrip(".")
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Report):
     """A price and its error. The first four fields are floats, or arrays shaped like the strike.
@@ -74,6 +67,7 @@ class Result(Report):
     `rmse` is the root of `std_error**2 + bias**2`. `bias` is None for MonteCarlo, which cannot
     estimate it. `cost` counts time steps, pilots included. `estimator` is the one that ran, with
     every automatic setting filled in. `float(result)` is the value of a single price.
+    `trades` is set for a `Book` and `cash_flows` for a `Product`; the tolerance is not theirs.
     """
 
     value: Any
@@ -86,6 +80,9 @@ class Result(Report):
     seed: int | None
     estimator: Estimator | None
     levels: Levels
+    _: KW_ONLY
+    trades: Trades | None = None
+    cash_flows: CashFlows | None = None
 
     def __float__(self) -> float:
         if np.size(self.value) != 1:
@@ -100,7 +97,7 @@ class Result(Report):
             )
             bias = "not estimated" if self.bias is None else f"{np.asarray(self.bias)[index]:.2g}"
             lines.append(
-                f"price{list(index) or ''} {_with_error(value, rmse)}  rmse {rmse:.2g}  "
+                f"price{list(index) or ''} {with_error(value, rmse)}  rmse {rmse:.2g}  "
                 f"(standard error {error:.2g}, bias {bias})"
             )
         status = "converged" if self.converged else "NOT converged"
@@ -108,14 +105,20 @@ class Result(Report):
         lines.append(f"{status} after {self.cost:.3g} steps in {self.seconds:.3g} s{seed}")
         if self.estimator is not None:
             lines.append(repr(self.estimator))
-        return self.levels._table()._replace(above=lines)
+        notes = [
+            f"{len(parts)} {noun} in result.{name}"
+            for name, noun in (("trades", "positions are"), ("cash_flows", "payment dates are"))
+            if (parts := getattr(self, name)) is not None and len(parts) > 1
+        ]
+        levels = self.levels._table()
+        return levels._replace(above=lines, below=levels.below + notes)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the mean and the standard deviation of each level against its steps."""
         return self.levels.plot(ax)
 
 
-def result_from(fields: dict[str, Any], shape: tuple[int, ...]) -> Result:
+def result_from(fields: dict[str, Any], layout: Layout) -> Result:
     """Build a Result from the core's fields, warning the caller's caller if it fell short."""
     if warning := fields.pop("warning"):
         warnings.warn(warning, ConvergenceWarning, stacklevel=3)
@@ -124,7 +127,9 @@ def result_from(fields: dict[str, Any], shape: tuple[int, ...]) -> Result:
         (fields, ("value", "rmse", "std_error", "bias")),
         (levels, ("mean", "variance")),
     ):
-        holder.update({name: by_strike(holder[name], shape) for name in names if holder[name]})
+        holder.update({name: layout.arrange(holder[name]) for name in names if holder[name]})
+    fields["trades"] = fields["trades"] and trades_from(fields["trades"], layout.names)
+    fields["cash_flows"] = fields["cash_flows"] and CashFlows(**fields["cash_flows"])
     return Result(
         **{**fields, "levels": Levels(**levels), "estimator": decode(fields["estimator"])}
     )

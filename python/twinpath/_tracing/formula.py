@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from twinpath._arguments import integer, real
+from twinpath._arguments import instance, integer, real, real_list
 from twinpath._storage import Stored
 
 
@@ -42,3 +42,33 @@ class Formula(Stored):
         self._set("outputs", tuple(map(_index, self.outputs)))
         if self.inputs is not None:
             self._set("inputs", _index(self.inputs))
+
+
+def _observation(entry: object) -> tuple[str, float, float, int]:
+    if not isinstance(entry, tuple | list) or len(entry) != 4 or not isinstance(entry[0], str):
+        raise ValueError(f"the product is malformed: {entry!r} is not an observation")
+    kind, start, end, component = entry
+    return kind, real("a date", start), real("a date", end), _index(component)
+
+
+@dataclass(frozen=True, repr=False)
+class CashFlowFormula(Stored):
+    """What a `Product` keeps of its function, and accepts in its place.
+
+    The outputs of `amounts` are paid at `times`, and its inputs are the `observations`. Each of
+    those is `(kind, start, end, component)`, where `kind` is "state", "minimum" or "maximum".
+    """
+
+    amounts: Formula
+    observations: tuple[tuple[str, float, float, int], ...]
+    times: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        instance("amounts", self.amounts, Formula, "a Formula")
+        self._set("observations", tuple(map(_observation, self.observations)))
+        self._set("times", tuple(real_list("times", self.times)))
+        if self.amounts.inputs != len(self.observations):
+            raise ValueError("the product is malformed: it must have an input for each observation")
+
+    def __repr__(self) -> str:
+        return f"<{len(self.times)} cash flows on {len(self.observations)} observations>"

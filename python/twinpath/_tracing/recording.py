@@ -18,6 +18,7 @@ _SIGNATURES = {
     "diffusion": "(t, x, eps)",
     "twin_path": "(t, w)",
     "f": "(x)",
+    "cash_flows": "(path)",
 }
 _ON_OTHER_CODE = (
     "Build arrays with np.stack rather than np.array, and write out what NumPy or another library "
@@ -98,17 +99,12 @@ def _linearise(outputs: Iterable[Symbol], input_count: int | None) -> Formula:
     return Formula(tuple(nodes), results, 1 if is_elementwise else input_count)
 
 
-def call(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
-    """Return the function's result as an array of objects."""
+def attempt(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Return the function's result, or explain its failure as that of the user's function."""
     if not callable(function):
         raise TypeError(f"{name} must be a function, got {function!r}")
     try:
-        result = function(*arguments)
-        return (
-            np.fromiter([result], object).reshape(())
-            if isinstance(result, Symbol)
-            else objects(result)
-        )
+        return function(*arguments)
     except UnknownLengthError:
         raise
     except TraceError as error:
@@ -123,6 +119,18 @@ def call(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
         was_entered = error.__traceback__ is not None and error.__traceback__.tb_next is not None
         advice = f". {_ON_OTHER_CODE}" if was_entered and kind is TypeError else ""
         raise kind(f"{name}{_SIGNATURES[name]} failed when traced: {error}{advice}") from error
+
+
+def as_objects(result: Any) -> Any:
+    """Return a symbol, a number or nested sequences of them as an array of objects."""
+    if isinstance(result, Symbol):
+        return np.fromiter([result], object).reshape(())
+    return objects(result)
+
+
+def call(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Return the function's result as an array of objects."""
+    return attempt(name, as_objects, attempt(name, function, *arguments))
 
 
 def formula_of(name: str, result: Any, input_count: int | None) -> Formula:

@@ -41,7 +41,7 @@ class StressedPaths {
         roots_(windows_),
         normals_(windows_ * noises_) {
     for (const Monitor& monitor : product->monitors) {
-      if (monitor.is_survival()) spec_.monitors.push_back(deciding(monitor));
+      if (has_one_level(monitor)) spec_.monitors.push_back(deciding(monitor));
     }
     walk(grid_, [&](std::size_t window, const GridStep& step) {
       roots_[window] += step.h;
@@ -109,7 +109,8 @@ class StressedPaths {
     return spacing * gaussian_density(deviation(lane));
   }
 
-  // For each row that read(ending) gives, the noise that moves it most, if any does.
+  // For each row that read(ending) gives, the noise that moves it most, if any does. Of very many
+  // rows, some stand for the rest.
   template <class Read>
   [[nodiscard]] std::vector<Direction> steepest_directions(const Read& read) const {
     // In deviations: small enough for a slope, and far above rounding.
@@ -119,7 +120,8 @@ class StressedPaths {
     const Rows moved = read(run(grid_, 0, nudges));
     const Rows still = read(run(grid_, 0, Rows(normals_.size())));
     std::vector<Direction> directions;
-    for (std::size_t i = 0; i < moved.size(); ++i) {
+    const std::size_t stride = (moved.size() + max_dimension - 1) / max_dimension;
+    for (std::size_t i = 0; i < moved.size(); i += stride) {
       Direction slopes(nudges.size());
       for (std::size_t k = 0; k < slopes.size(); ++k)
         slopes[k] = moved[i].lanes[k] - still[i].lanes[k];
@@ -148,6 +150,9 @@ class StressedPaths {
   // The lanes reach six deviations each way.
   static constexpr double spacing = 12.0 / block_paths;
 
+  static bool has_one_level(const Monitor& monitor) {
+    return monitor.is_survival() && monitor.kind != Monitor::Kind::stays_between;
+  }
   static Monitor deciding(const Monitor& survival) {
     return survival.looks_up() ? Monitor::maximum() : Monitor::minimum();
   }
@@ -155,7 +160,7 @@ class StressedPaths {
   template <class Action>
   void for_each_survival(Rows& readings, const Action& action) const {
     for (std::size_t i = 0; i < product_->monitors.size(); ++i) {
-      if (product_->monitors[i].is_survival())
+      if (has_one_level(product_->monitors[i]))
         action(product_->monitors[i], readings[product_->state_rows + i]);
     }
   }

@@ -1,5 +1,6 @@
 // Steers a block of paths into the tails, to find the hazards that a level's samples may not show.
-// A product that declares its smoothness is taken to have the asset's tail. Any other is tried.
+// A product that declares its scale is taken to have the asset's tail. Any other is tried, and
+// searched for jumps unless it declares its smoothness.
 #pragma once
 
 #include <algorithm>
@@ -18,7 +19,9 @@ inline namespace TWINPATH_ABI {
 class TailProbe {
  public:
   TailProbe(const StressedPaths& paths, const std::vector<std::size_t>& outputs)
-      : paths_(&paths), tries_product_(paths.product().shape.smoothness == Smoothness::unknown) {
+      : paths_(&paths),
+        seeks_jumps_(paths.product().shape.smoothness == Smoothness::unknown),
+        tries_product_(seeks_jumps_ || paths.product().shape.scale == Scale::unknown) {
     auto directions =
         paths.steepest_directions([this](const StressedPaths::Ending& end) { return read(end); });
     if (tries_product_ || directions.empty()) {
@@ -62,7 +65,7 @@ class TailProbe {
       std::vector<Tail::Point> law = single;
       append(readings, output, 1, law);
       tail.add(std::move(law));
-      for (std::size_t lane = outer_lanes; tries_product_ && lane + 2 + outer_lanes <= block_paths;
+      for (std::size_t lane = outer_lanes; seeks_jumps_ && lane + 2 + outer_lanes <= block_paths;
            lane += 2)
         jump = std::max(jump, jump_between(readings, output, lane, lane + 2));
     }
@@ -102,7 +105,7 @@ class TailProbe {
   }
 
   const StressedPaths* paths_;
-  bool tries_product_;
+  bool seeks_jumps_, tries_product_;
 };
 
 }  // namespace TWINPATH_ABI

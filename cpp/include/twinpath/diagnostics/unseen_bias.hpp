@@ -51,7 +51,7 @@ class UnseenBias {
       // The way was followed for twice the error, in case that was underrated.
       biases.push_back(bend / 2);
     }
-    return biases;
+    return for_every_output(biases);
   }
 
   // For each output, undiscounted: a bound on the price, from paths on a grid that can be trusted.
@@ -67,7 +67,7 @@ class UnseenBias {
         most = std::max(most, largest(finite_sizes(paths_->pay(*readings, output)).lanes));
       payments.push_back(most);
     }
-    return payments;
+    return for_every_output(payments);
   }
 
  private:
@@ -82,7 +82,15 @@ class UnseenBias {
     std::vector<double> end, error;
   };
 
-  [[nodiscard]] std::size_t outputs() const { return paths_->product().outputs.size(); }
+  // Parts are not tried, as there may be thousands.
+  [[nodiscard]] std::size_t outputs() const { return count_prices(paths_->product().outputs); }
+
+  // Any part may be to blame for all that is found of the whole.
+  [[nodiscard]] std::vector<double> for_every_output(std::vector<double> found) const {
+    const double whole = found.front();
+    found.resize(paths_->product().outputs.size(), whole);
+    return found;
+  }
 
   [[nodiscard]] Drift drift_on(const Grid& grid) const {
     const Rows coarse = paths_->readings(grid, 0);

@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/expression/evaluate.hpp"
+#include "twinpath/expression/row_operation.hpp"
 #include "twinpath/kernel/stepper.hpp"
 
 namespace twinpath::detail {
@@ -18,7 +18,7 @@ class Interpreter {
  public:
   Interpreter(Program program, std::size_t dimension) {
     fuse_multiplications(program);
-    std::vector<std::size_t> uses = count_uses(program);
+    std::vector<std::size_t> uses = program.uses();
     std::vector<Place> places(program.nodes.size());
     std::vector<std::size_t> free_rows;
     for (std::size_t i = 0; i < places.size(); ++i) {
@@ -28,7 +28,7 @@ class Interpreter {
         places[i] = place_of_leaf(node, dimension);
         continue;
       }
-      Instruction instruction{runner_for(node.op, EveryOp()), {}, 0};
+      Instruction instruction{row_operation(node.op), {}, 0};
       instruction.operands.fill(places[node.operands[0]]);
       // Rows are reused as soon as they are dead, to stay in the first-level cache.
       for (std::size_t k = 0; k < arity(node.op); ++k) {
@@ -63,39 +63,9 @@ class Interpreter {
  private:
   static constexpr std::size_t state = 0, times = 1, steps = 2, increments = 3, constants = 4,
                                temporaries = 5;
-  struct Place {
-    std::size_t bank = 0, row = 0;
-  };
-  using Runner = void (*)(const Row&, const Row&, const Row&, Row&);
-  struct Instruction {
-    Runner run;
-    std::array<Place, 3> operands;
-    std::size_t result;
-  };
-
-  template <Op Operation>
-  static void run(const Row& a, const Row& b, const Row& c, Row& result) {
-    assign(result, [&](At at) { return operate<Operation, Pack>(a[at], b[at], c[at]); });
-  }
-
-  template <std::size_t... Ops>
-  static Runner runner_for(Op op, std::index_sequence<Ops...> /*ops*/) {
-    return std::array{&run<static_cast<Op>(Ops)>...}[static_cast<std::size_t>(op)];
-  }
-
-  // Only what an output depends on counts as a use.
-  static std::vector<std::size_t> count_uses(const Program& program) {
-    std::vector<std::size_t> uses(program.nodes.size());
-    for (const std::size_t output : program.outputs) ++uses[output];
-    for (std::size_t i = uses.size(); i-- > 0;) {
-      const Node& node = program.nodes[i];
-      for (std::size_t k = 0; uses[i] > 0 && k < arity(node.op); ++k) ++uses[node.operands[k]];
-    }
-    return uses;
-  }
 
   static void fuse_multiplications(Program& program) {
-    const std::vector<std::size_t> uses = count_uses(program);
+    const std::vector<std::size_t> uses = program.uses();
     for (Node& node : program.nodes) {
       for (std::size_t k = 0; k < 2 && node.op == Op::add; ++k) {
         const Node& product = program.nodes[node.operands[k]];
@@ -120,7 +90,7 @@ class Interpreter {
   // The output may overwrite the state, so a result that is a state row is copied first.
   Place detached(const Place& place) {
     if (place.bank != state) return place;
-    instructions_.push_back({&run<Op::input>, {place, place, place}, temporary_rows_});
+    instructions_.push_back({row_operation(Op::input), {place, place, place}, temporary_rows_});
     return {temporaries, temporary_rows_++};
   }
 

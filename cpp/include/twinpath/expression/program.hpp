@@ -36,6 +36,8 @@ constexpr std::size_t arity(Op op) {
   return op <= Op::not_equal ? 2 : 3;
 }
 
+constexpr bool is_comparison(Op op) { return op >= Op::less && op <= Op::not_equal; }
+
 struct Node {
   Op op = Op::constant;
   // Earlier nodes, or for an input its number.
@@ -55,12 +57,23 @@ struct Program {
     });
   }
 
+  // Only what an output depends on counts as a use.
+  [[nodiscard]] std::vector<std::size_t> uses() const {
+    std::vector<std::size_t> counts(nodes.size());
+    for (const std::size_t output : outputs) ++counts[output];
+    for (std::size_t i = counts.size(); i-- > 0;) {
+      for (std::size_t k = 0; counts[i] > 0 && k < arity(nodes[i].op); ++k)
+        ++counts[nodes[i].operands[k]];
+    }
+    return counts;
+  }
+
   // Programs come from outside, so nothing runs one before this has passed.
-  void check(const char* name, std::size_t inputs, std::size_t output_count) const {
+  void check(const char* name, std::size_t inputs, std::size_t output_count,
+             std::size_t limit = max_operations) const {
     const auto operations = static_cast<std::size_t>(std::count_if(
         nodes.begin(), nodes.end(), [](const Node& node) { return arity(node.op) > 0; }));
-    if (operations > max_operations)
-      refuse(name, " has ", operations, " operations; the limit is ", max_operations);
+    if (operations > limit) refuse(name, " has ", operations, " operations; the limit is ", limit);
     for (std::size_t i = 0; i < nodes.size(); ++i) {
       const Node& node = nodes[i];
       if (!std::isfinite(node.value)) refuse(name, " holds the constant ", node.value);

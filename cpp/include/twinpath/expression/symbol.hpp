@@ -9,6 +9,7 @@
 #include <map>
 #include <optional>
 #include <tuple>
+#include <type_traits>
 
 #include "twinpath/expression/evaluate.hpp"
 #include "twinpath/expression/program.hpp"
@@ -26,6 +27,8 @@ class Recording {
   }
 
   Program program;
+  // A product compares its values, so a quotient must round as NumPy's does.
+  bool divides_exactly = false;
 
  private:
   using Key = std::tuple<Op, std::array<std::size_t, 3>, std::uint64_t>;
@@ -56,16 +59,33 @@ class Symbol {
   }
   friend Symbol operator/(const Symbol& a, const Symbol& b) {
     if (a.is(0) && !b.is(0)) return a;
-    const bool invertible = b.is_constant() && std::isnormal(1 / b.constant_);
+    const bool invertible = b.is_constant() && std::isnormal(1 / b.constant_) && !a.is_constant() &&
+                            !a.recording_->divides_exactly;
     return invertible ? a * (1 / b.constant_) : record(Op::divide, a, b);
   }
   Symbol& operator+=(const Symbol& b) { return *this = *this + b; }
+  Symbol& operator-=(const Symbol& b) { return *this = *this - b; }
+  Symbol& operator*=(const Symbol& b) { return *this = *this * b; }
+  Symbol& operator/=(const Symbol& b) { return *this = *this / b; }
+
+  template <class Bool, std::enable_if_t<std::is_same_v<Bool, bool>, int> = 0>
+  explicit operator Bool() const {
+    static_assert(
+        !std::is_same_v<Bool, bool>,
+        "twinpath: a product is traced once for all paths, so `if` and `?:` cannot branch "
+        "on its values. Write where(x > 0, a, b) or maximum(a, b).");
+    return false;
+  }
 
   friend Symbol operator<(const Symbol& a, const Symbol& b) { return record(Op::less, a, b); }
   friend Symbol operator<=(const Symbol& a, const Symbol& b) {
     return record(Op::less_equal, a, b);
   }
   friend Symbol operator>(const Symbol& a, const Symbol& b) { return b < a; }
+  friend Symbol operator>=(const Symbol& a, const Symbol& b) { return b <= a; }
+  friend Symbol operator&&(const Symbol& a, const Symbol& b) { return (a != 0.0) * (b != 0.0); }
+  friend Symbol operator||(const Symbol& a, const Symbol& b) { return maximum(a != 0.0, b != 0.0); }
+  friend Symbol operator!(const Symbol& a) { return a == 0.0; }
   friend Symbol operator==(const Symbol& a, const Symbol& b) { return record(Op::equal, a, b); }
   friend Symbol operator!=(const Symbol& a, const Symbol& b) {
     return a.is_comparison() && b.is(0) ? a : record(Op::not_equal, a, b);
@@ -108,9 +128,7 @@ class Symbol {
   [[nodiscard]] bool is_constant() const { return recording_ == nullptr; }
   [[nodiscard]] bool is(double value) const { return is_constant() && constant_ == value; }
   [[nodiscard]] bool is_comparison() const {
-    if (is_constant()) return false;
-    const Op op = recording_->program.nodes[index_].op;
-    return op >= Op::less && op <= Op::not_equal;
+    return !is_constant() && detail::is_comparison(recording_->program.nodes[index_].op);
   }
 
   static Symbol record(Op op, const Symbol& a, const Symbol& b = 0.0, const Symbol& c = 0.0) {

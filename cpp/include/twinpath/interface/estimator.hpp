@@ -64,7 +64,8 @@ struct Settings : MLMC {
 
 // Which products and models take each setting is theirs to say. These tell a caller in words.
 inline constexpr const char* conditioning_refusal =
-    "conditional needs a call, a put or a digital; or an Asian with fixings on a built-in "
+    "conditional needs a call, a put or a digital; or a payoff that reads only the asset on dates, "
+    "on a built-in "
     "model with beta = 1; or a barrier on a built-in model without jumps, whose asset and "
     "variance keep away from zero and whose drift is within twice its volatility";
 inline constexpr const char* hedge_refusal =
@@ -73,7 +74,7 @@ inline constexpr const char* hedge_refusal =
 inline constexpr const char* static_hedge_refusal =
     "Twin(kind='hedge') needs Heston or Bates with xi > 0, and a call, a put, a digital, or an "
     "Asian with fixings; or, if kappa theta >= xi^2 / 100, a lookback or a barrier with at most "
-    "256 strikes";
+    "256 strikes. For a Product or a barrier with dates, it needs a model with exact puts";
 inline constexpr const char* importance_refusal =
     "importance needs Trapezoidal() and no control, on SABR, VarianceSABR or CEV with beta < "
     "0.999, and a call, a put, a digital, a lookback put on an asset without drift, or a barrier "

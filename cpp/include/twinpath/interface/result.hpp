@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -38,6 +39,13 @@ struct Estimate {
   std::optional<double> bias;
 };
 
+// The cash flows of one date. The inherited fields are discounted, and add up to the price.
+struct CashFlow : Estimate {
+  double time = 0;
+  // Their mean, undiscounted.
+  double amount = 0;
+};
+
 struct Level {
   std::int64_t steps = 0;
   std::uint64_t samples = 0;
@@ -67,6 +75,10 @@ struct Result : Estimate {
   std::optional<Estimator> estimator;
   std::vector<Level> levels;
   Rates rates;
+  // For a Book: each position, with its quantity.
+  std::map<std::string, Estimate> trades;
+  // For a Product, in the order of time.
+  std::vector<CashFlow> cash_flows;
 };
 
 }  // namespace twinpath

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstddef>
 #include <cstdint>
 #include <vector>
 
@@ -12,6 +13,22 @@ namespace twinpath::detail {
 
 // Dates closer than this share of the maturity are one date.
 inline constexpr double date_tolerance = 1e-12;
+
+// Rising, and with each date once. Of those within `tolerance` of each other the first is kept.
+inline std::vector<double> distinct_dates(std::vector<double> dates, double tolerance = 0) {
+  std::sort(dates.begin(), dates.end());
+  std::vector<double> distinct;
+  for (const double date : dates) {
+    if (distinct.empty() || date > distinct.back() + tolerance) distinct.push_back(date);
+  }
+  return distinct;
+}
+
+// The place, among distinct dates, of the one that stands for `date`.
+inline std::size_t place_of(double date, const std::vector<double>& distinct) {
+  const auto later = std::upper_bound(distinct.begin(), distinct.end(), date);
+  return static_cast<std::size_t>(later - distinct.begin()) - 1;
+}
 
 struct Span {
   double start = 0, end = 0;
@@ -55,6 +72,20 @@ struct Grid {
     std::int64_t total = 0;
     for (const Span& span : spans) total += span.steps;
     return total;
+  }
+
+  // How many steps lead to each of these dates, which rise and are on the grid. Time 0 is left out.
+  [[nodiscard]] std::vector<std::int64_t> steps_to(const std::vector<double>& dates) const {
+    std::vector<std::int64_t> counts;
+    std::int64_t taken = 0;
+    auto span = spans.begin();
+    for (const double date : dates) {
+      const std::int64_t before = taken;
+      for (; span != spans.end() && 0.5 * (span->start + span->end) < date; ++span)
+        taken += span->steps;
+      if (taken > before) counts.push_back(taken);
+    }
+    return counts;
   }
 
   [[nodiscard]] double longest_step() const {

@@ -72,7 +72,12 @@ class Assessment {
 
   void measure_spread(const Hierarchy& hierarchy, const std::vector<SampledLevel>& sampled,
                       std::size_t output) {
-    const double fallback = observed_scale(sampled, output);
+    // The jump and the tail are those of the whole, so a part takes a share by its size. One that
+    // has paid nothing yet may be as large as the whole.
+    const bool is_part = hierarchy.outputs[output].label.is_part();
+    const double whole = observed_scale(sampled, is_part ? 0 : output, 1);
+    const double fallback = is_part ? observed_scale(sampled, output, whole) : whole;
+    const double share = std::min(fallback / whole, 1.0);
     for (std::size_t l = 0; l < levels.size(); ++l) {
       const Moments& moments = sampled[l].tally.outputs[output];
       const double samples = sampled[l].samples();
@@ -87,7 +92,8 @@ class Assessment {
           std::max(sampled[l].tally.variance_of_mean(output), rare_variance(hierarchy, moments)) *
           (1 + std::sqrt(doubt) + (3 * rarity));
 
-      const double size = sampled[l].traits.unseen_sample_size.value_or(fallback);
+      const double size =
+          sampled[l].traits.unseen_sample_size.value_or(sampled[l].traits.unseen_share * fallback);
       // Rounding errors spread nicely, and say nothing of the samples that matter.
       const bool spreads = std::sqrt(moments.variance()) > 1e-11 * size;
       const double events = spreads ? samples * std::min(1 / kurtosis, hierarchy.rarest_event) : 0;
@@ -103,11 +109,11 @@ class Assessment {
       }
       // Samples that cross a discontinuity can hide behind a smooth spread, or among replicates
       // that all agree.
-      if (const double jump = sampled[l].traits.jump.value_or(fallback); jump > 0) {
+      if (const double jump = share * sampled[l].traits.jump.value_or(whole); jump > 0) {
         level.unseen_sample_size = std::max(level.unseen_sample_size, jump);
         level.revealing_samples = infinity;
       }
-      level.tail = sampled[l].traits.tail_share * hierarchy.tail.unseen(samples);
+      level.tail = share * sampled[l].traits.tail_share * hierarchy.tail.unseen(samples);
       level.total_variance =
           level.variance + std::pow(std::max(level.unseen_sample_size / samples, level.tail), 2);
       variance += level.total_variance;
@@ -124,9 +130,9 @@ class Assessment {
     return std::sqrt(expected * moments.fourth_sum()) / (samples * samples);
   }
 
-  // The size of the largest samples seen; failing that the value; failing that an indicator's 1.
-  [[nodiscard]] double observed_scale(const std::vector<SampledLevel>& sampled,
-                                      std::size_t output) const {
+  // The size of the largest samples seen; failing that the value; failing that the guess.
+  [[nodiscard]] double observed_scale(const std::vector<SampledLevel>& sampled, std::size_t output,
+                                      double guess) const {
     double scale = 0;
     for (const SampledLevel& level : sampled) {
       const Moments& moments = level.tally.outputs[output];
@@ -134,7 +140,7 @@ class Assessment {
     }
     // Less is rounding.
     if (scale > 1e-13 * std::abs(value)) return scale;
-    return value != 0 ? std::abs(value) : 1.0;
+    return value != 0 ? std::abs(value) : guess;
   }
 
   // Coupled paths that come no closer on a finer level are no sign of a bias that decays.

@@ -120,6 +120,7 @@ class Driver {
     short_of_levels_ = false;
     for (const Assessment& output : assessments_) {
       double goal = output.goal;
+      if (goal == infinity) continue;
       double bias = has_bias() ? bias_share * goal : 0.0;
       const double lasting_bias = std::max(output.bias_lower_bound / best_decay,
                                            spare_levels == 0 ? output.unseen_bias : 0);
@@ -201,7 +202,7 @@ class Driver {
     std::size_t furthest = 0;
     for (const Assessment& output : assessments_) {
       Estimate estimate{output.value, output.rmse(), std::sqrt(output.variance), std::nullopt};
-      if (has_bias()) estimate.bias = output.bias;
+      if (has_bias() || hierarchy_.is_unbiased) estimate.bias = output.bias;
       if (output.rmse() / output.goal > worst) {
         worst = output.rmse() / output.goal;
         furthest = outcome.by_strike.size();

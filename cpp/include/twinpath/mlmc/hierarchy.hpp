@@ -18,6 +18,8 @@ struct LevelTraits {
   double cost = 0;
   // How large a sample that has not been seen yet could be. Empty if unknown.
   std::optional<double> unseen_sample_size;
+  // It is then taken to be this share of the largest samples on any level.
+  double unseen_share = 1;
   // The size of the payoff's discontinuity: 0 if it has none, and empty if that is not known.
   std::optional<double> jump = 0;
   // How much of the hierarchy's tail this level's samples carry.
@@ -34,6 +36,8 @@ struct Hierarchy {
   int refinement = 2;
   int max_levels = 1;
   int opening_levels = 3;
+  // Set if the one level that it has is known to have no bias.
+  bool is_unbiased = false;
   // 0 for independent samples. Otherwise counts are powers of two, from 64 up.
   int replicates = 0;
   // The fastest decay of the bias that theory allows.

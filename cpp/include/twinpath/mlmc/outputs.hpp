@@ -3,6 +3,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstddef>
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <vector>
@@ -11,13 +13,24 @@
 
 namespace twinpath::detail {
 
+// A trade or a cash flow is a part of the first output. It gets an error bar, but no tolerance.
+enum class Role : std::uint8_t { price, trade, cash_flow };
+
 // What a message calls an output: a name, and its place along an axis if it has one.
 struct Label {
   std::string name = "the value";
   std::optional<double> position = std::nullopt;
+  Role role = Role::price;
 
+  [[nodiscard]] bool is_part() const { return role != Role::price; }
   [[nodiscard]] std::string spelled() const { return position ? text(name, " ", *position) : name; }
 };
+
+// The outputs that are no parts, which come first.
+inline std::size_t count_prices(const std::vector<Label>& labels) {
+  return static_cast<std::size_t>(
+      std::count_if(labels.begin(), labels.end(), [](const Label& one) { return !one.is_part(); }));
+}
 
 struct Tolerance {
   double absolute = 0, relative = 0;

@@ -53,6 +53,8 @@ class Model {
   Parameters<> parameters;
   // In natural units. The first component is called the asset.
   std::vector<double> initial_state;
+  // How many of the first components a product may read as assets.
+  std::size_t assets = 1;
   std::size_t noises = 1;
   double rate = 0;
   Jumps jumps;
@@ -98,6 +100,8 @@ class Model {
   // moves that volatility on one noise, and gives the asset's law in ConditionalRows.
   [[nodiscard]] virtual bool has_conditional_law() const { return false; }
   [[nodiscard]] virtual Stepper conditional_stepper(bool /*with_jumps*/) const { return {}; }
+  // Whether that law has a density after any time, so that no path lands exactly on a level.
+  [[nodiscard]] virtual bool has_conditional_density() const { return false; }
 
   // Whether it can be stepped with the shifted asset as numeraire, which keeps every path from
   // zero.
@@ -106,6 +110,8 @@ class Model {
 
   // Laws and formulas. The last may refer to the model and the team.
   [[nodiscard]] virtual std::optional<LognormalLaw> lognormal_law() const { return {}; }
+  // The mean of the logarithm of the shifted asset over its start.
+  [[nodiscard]] virtual std::optional<double> mean_log_return(double /*time*/) const { return {}; }
   [[nodiscard]] virtual std::optional<AffineTransform> affine_transform() const { return {}; }
   [[nodiscard]] virtual std::optional<VarianceDynamics> variance_dynamics(
       double /*maturity*/) const {

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <set>
 #include <utility>
 #include <vector>
 
@@ -15,8 +16,9 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Sobol points fix the path at evenly spread anchors, coarsest feature first. A grid with more
-// steps than there are dimensions is filled in between the anchors with pseudo-random numbers.
+// Sobol points fix the path at its anchors: the key steps first, then the others, coarsest feature
+// first. A grid with more steps than there are dimensions is filled in between evenly spread
+// anchors with pseudo-random numbers.
 class SobolBridge {
  public:
   struct Anchor {
@@ -25,13 +27,20 @@ class SobolBridge {
   };
 
   SobolBridge(const Grid& grid, std::size_t noises, const Stream& stream, std::size_t replicates,
-              const SobolAxes& axes = {})
+              const SobolAxes& axes = {}, std::vector<std::int64_t> keys = {})
       : noises_(noises),
-        anchors_(spread_anchors(grid, static_cast<std::int64_t>(axes.count() / noises))),
+        anchors_(spread_anchors(grid, axes.count() / noises, keys)),
         normals_(stream, (anchors_.size() - 1) * noises, replicates, axes) {
-    const std::size_t last = anchors_.size() - 1;
-    place({0, last, 0, 0, std::sqrt(anchors_[last].time)});
-    std::vector<std::pair<std::size_t, std::size_t>> gaps = {{0, last}};
+    // Key steps are taken in the order of time, as what is decided on one may end the product.
+    std::vector<std::pair<std::size_t, std::size_t>> gaps;
+    for (std::size_t i = 1; i < anchors_.size(); ++i) {
+      if (i + 1 < anchors_.size() &&
+          !std::binary_search(keys.begin(), keys.end(), anchors_[i].step))
+        continue;
+      const std::size_t left = gaps.empty() ? 0 : gaps.back().second;
+      place({left, i, 0, 0, std::sqrt(anchors_[i].time - anchors_[left].time)});
+      gaps.emplace_back(left, i);
+    }
     for (std::size_t i = 0; i < gaps.size(); ++i) {
       const auto [left, right] = gaps[i];
       if (right - left < 2) continue;
@@ -72,14 +81,19 @@ class SobolBridge {
     }
   }
 
-  static std::vector<Anchor> spread_anchors(const Grid& grid, std::int64_t most) {
+  // It drops the keys if they are so many that none stands out.
+  static std::vector<Anchor> spread_anchors(const Grid& grid, std::size_t most,
+                                            std::vector<std::int64_t>& keys) {
+    constexpr std::size_t most_keys = 16;
+    if (keys.size() > std::min(most_keys, most / 2)) keys.clear();
     const std::int64_t steps = grid.steps();
-    const std::int64_t count = std::min(steps, most);
+    const std::int64_t count = std::min(steps, static_cast<std::int64_t>(most - keys.size()));
+    std::set<std::int64_t> chosen(keys.begin(), keys.end());
+    for (std::int64_t i = 0; i <= count; ++i) chosen.insert(i * steps / count);
     std::vector<Anchor> anchors;
     auto span = grid.spans.begin();
     std::int64_t before = 0;
-    for (std::int64_t i = 0; i <= count; ++i) {
-      const std::int64_t step = i * steps / count;
+    for (const std::int64_t step : chosen) {
       while (step > before + span->steps) before += (span++)->steps;
       anchors.push_back({step, span->time(step - before)});
     }
@@ -94,9 +108,13 @@ class SobolBridge {
 
 class BrownianSource {
  public:
-  // Pseudo-random throughout if `bridge` is null.
+  // Pseudo-random throughout if `bridge` is null. With no noises it gives one row of zeros.
   BrownianSource(const Stream& stream, std::size_t noises, const SobolBridge* bridge = nullptr)
-      : normals_(stream), noises_(noises), bridge_(bridge), remainders_(noises), dw_(noises) {}
+      : normals_(stream),
+        noises_(noises),
+        bridge_(bridge),
+        remainders_(noises),
+        dw_(std::max<std::size_t>(noises, 1)) {}
 
   void start(std::uint64_t block) {
     normals_.start(block);
@@ -107,6 +125,7 @@ class BrownianSource {
 
   // The increments over [t, t + h], the next step of the grid. Valid until the next call.
   const Row* next(double t, double h) {
+    if (noises_ == 0) return dw_.data();
     if (bridge_ != nullptr) {
       next_between_anchors(t, h, dw_.data());
     } else if (noises_ <= 2) {

@@ -15,7 +15,7 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // It keeps the substitutions that `settings` asks for.
-inline Settings settings_by_rule(Planning& run, Settings settings = {}) {
+inline Settings settings_by_rule(Planning& run, Settings settings = {}, bool may_condition = true) {
   // Fewer and longer replicates are more accurate, until their spread is too noisy to trust.
   constexpr int replicates = 16;
   const Problem& problem = run.problem;
@@ -24,7 +24,7 @@ inline Settings settings_by_rule(Planning& run, Settings settings = {}) {
   settings.replicates = replicates;
 
   // The last step holds little of the variance, so it is worth integrating only across a jump.
-  const auto conditioning = best_conditioning(problem);
+  const auto conditioning = may_condition ? best_conditioning(problem) : std::nullopt;
   const bool smooths = conditioning == Conditioning::last_step &&
                        product.shape.smoothness == Smoothness::discontinuous;
   settings.conditional = smooths || conditioning == Conditioning::factor_path;
@@ -32,7 +32,9 @@ inline Settings settings_by_rule(Planning& run, Settings settings = {}) {
   // So it does with the asset as numeraire, where the variance of a correction falls slowly.
   settings.refinement = weak_order(problem, settings) == 2 && !settings.importance ? 2 : 4;
   // The antithetic path cancels the error of a smooth factor's coupling, but not that of a kink.
-  settings.antithetic = behaviour_under(problem, settings).has_smooth_factor && !smooths &&
+  const bool jumps = product.shape.smoothness == Smoothness::discontinuous &&
+                     !has_continuous_samples(problem, conditioning_for(problem, settings));
+  settings.antithetic = behaviour_under(problem, settings).has_smooth_factor && !jumps &&
                         !needs_bridge(product.monitors) &&
                         !sampled_shape(problem, settings).is_narrow;
   settings.base_steps = run.base_steps(settings);
@@ -143,13 +145,14 @@ inline Forecast tune_on(const PlainScheme& scheme, Planning& run, Settings setti
 }
 
 // With the substitute that this setting asks for, if the product offers it and it can be built.
-inline Forecast tune_substitute(Planning& run, Problem::Offer offer, bool Settings::* setting) {
+inline Forecast tune_substitute(Planning& run, Offer offer, bool Settings::* setting,
+                                bool may_condition = true) {
   try {
     const auto control = substitution(run.problem, run.problem.product, offer);
     if (!control) return {};
     Settings settings;
     settings.*setting = true;
-    Forecast tuned = tune(run, settings_by_rule(run, settings), 0);
+    Forecast tuned = tune(run, settings_by_rule(run, settings, may_condition), 0);
     tuned.cost += control->cost(run.team).value_or(0);
     return tuned;
   } catch (const std::domain_error&) {
@@ -157,9 +160,58 @@ inline Forecast tune_substitute(Planning& run, Problem::Offer offer, bool Settin
   }
 }
 
+// A rival is tried only if its pilot costs little beside what it might save.
+inline constexpr double pilots_worth_saving = 5;
+
+// A product with key dates has two aids that may cost more than they give: drawing each date given
+// that it survives, and vanillas. Those are the model's own if it can price them, or else a twin's.
+inline Settings settings_for_key_dates(Planning& run, const Settings& by_rule) {
+  // A pilot's forecast is noisy, and cannot see that a smoother sample converges faster.
+  constexpr double clear_gain = 1.5;
+  const Problem& problem = run.problem;
+  const double spent = run.cost;
+  Forecast best = tune(run, by_rule, 0);
+  const auto is_worth_more = [&] { return best.cost > pilots_worth_saving * (run.cost - spent); };
+  const auto consider = [&](const Settings& settings, double setup) {
+    Forecast rival = tune(run, settings, settings.control ? setup : 0);
+    if (settings.hedged) rival.cost += setup;
+    if (clear_gain * rival.cost < best.cost) best = rival;
+  };
+  if (has_own_hedge(problem, problem.product)) {
+    const Forecast hedged = tune_substitute(run, &Product::hedged, &Settings::hedged, false);
+    return hedged.cost < best.cost ? hedged.settings : best.settings;
+  }
+  if (by_rule.conditional && problem.product->shape.smoothness != Smoothness::continuous &&
+      is_worth_more())
+    consider(settings_by_rule(run, {}, false), 0);
+  if (!is_worth_more()) return best.settings;
+  Settings settings = best.settings;
+  settings.base_steps = by_rule.base_steps;
+  settings.parity = false;
+  try {
+    if (const auto hedge = vanilla_hedge(problem, problem.product)) {
+      settings.hedged = true;
+      consider(settings, hedge->cost(run.team).value_or(0));
+    } else if (const auto cost =
+                   twin_control(problem, problem.product, TwinKind::natural).cost(run.team)) {
+      settings.control = Twin{};
+      consider(settings, *cost);
+    }
+  } catch (const std::domain_error&) {
+    // A formula could not reach its accuracy, and simulation needs none.
+    return best.settings;
+  }
+  return best.settings;
+}
+
 inline Settings default_settings(Planning& run) {
   const Problem& problem = run.problem;
   Settings settings = settings_by_rule(run);
+  if (takes_vanillas(problem, *problem.product)) {
+    if (affords_pilot(run, settings)) return settings_for_key_dates(run, settings);
+    settings.replicates = 0;
+    return settings;
+  }
   auto twin_cost = twin_control(problem, problem.product, TwinKind::natural).cost(run.team);
   if (twin_cost && !run.twin_keeps_up(method_of(settings.scheme))) twin_cost.reset();
   if (twin_cost) settings.control = Twin{};
@@ -174,9 +226,8 @@ inline Settings default_settings(Planning& run) {
     return settings;
   }
 
-  // A hedge is usually best by far, so rivals are tried only if their pilots cost little beside it.
-  constexpr double pilots_worth_saving = 5;
-  // A pilot misses more of the variance of a payoff that is not hedged, such as its rare jumps.
+  // A hedge is usually best by far, and a pilot misses more of the variance of a payoff that is not
+  // hedged, such as its rare jumps.
   constexpr double hedge_advantage = 3;
   const double spent = run.cost;
   Forecast best = tune_substitute(run, &Product::hedged, &Settings::hedged);

@@ -37,7 +37,7 @@ class Pilot {
   // It takes `effort`, a power of two, times the driver's opening samples.
   Pilot(Planning& run, const Plan& plan, const std::vector<Candidate>& candidates, int levels,
         double effort)
-      : controls_(candidates.front().controls.size()) {
+      : controls_(candidates.front().controls.size()), outputs_(run.problem.outputs()) {
     SampleRequest request{Purpose::pilot, {}, representative_outputs(run.problem), true};
     for (const Candidate& candidate : candidates) {
       const std::vector<Portfolio> trials = trial_portfolios(candidate.target, candidate.controls);
@@ -47,10 +47,10 @@ class Pilot {
     trials_ = portfolios_ / candidates.size();
     spec_ = spec_for(run.problem, plan, request, run.seed);
     work_ = spec_.main().work(run.problem.outputs());
-    output_share_ = static_cast<double>(run.problem.outputs()) / static_cast<double>(spec_.outputs);
     for (const PathSpec& path : spec_.paths) unbiased_.push_back(path.is_unbiased());
 
-    levels = std::min(levels, plan.base_grid.possible_levels(spec_.refinement));
+    levels = std::min(spec_.is_unbiased() ? 1 : levels,
+                      plan.base_grid.possible_levels(spec_.refinement));
     const auto samples = [effort](double each) { return effort * opening_samples(each); };
     const std::vector<Tally> tallies = sample_levels(spec_, levels, samples, run.team, run.cost);
     for (const Tally& tally : tallies) {
@@ -80,6 +80,7 @@ class Pilot {
                                 std::optional<double> bias_per_mean = std::nullopt) const {
     // The driver sets half the tolerance aside for the bias, which leaves this share of its square.
     constexpr double variance_share = 0.75;
+    if (levels() == 1) bias_per_mean.reset();
     const int end = levels() + (bias_per_mean ? choice.base : 0);
     const double exponent = variance_exponent(spec_.replicates);
     const auto count = static_cast<std::size_t>(end - choice.base);
@@ -162,7 +163,7 @@ class Pilot {
     for (std::size_t path = 1; path < spec_.paths.size(); ++path)
       work += runs_twin(path, level, choice) ? twin_work : 0;
     return (spec_.path_cost(level, level == choice.base) * work) +
-           (spec_.extra_cost(level == choice.base) * output_share_);
+           spec_.extra_cost(level == choice.base, outputs_);
   }
 
   SimulationSpec spec_;
@@ -170,8 +171,8 @@ class Pilot {
   std::size_t controls_, trials_ = 0, portfolios_ = 0;
   // A step of the model's own path, with all the problem's outputs, in time steps.
   double work_ = 0;
-  // The problem's outputs for each of the pilot's.
-  double output_share_ = 1;
+  // Those of the problem, of which the pilot samples a few.
+  std::size_t outputs_;
   std::vector<bool> unbiased_;
   // By level: the count, and the variance of each quantity's mean.
   std::vector<double> samples_;

@@ -26,6 +26,12 @@ inline Conditioning conditioning_for(const Problem& problem, const Settings& set
   return *best;
 }
 
+// Whether a sample is known to change continuously with the noise.
+inline bool has_continuous_samples(const Problem& problem, Conditioning how) {
+  if (how == Conditioning::factor_path) return !problem.conditioned(how)->keeps_jumps;
+  return how == Conditioning::none && problem.product->shape.smoothness == Smoothness::continuous;
+}
+
 struct Plan {
   // Its base_steps and its scheme's path weight are filled in. A twin's weight and smoothing may be
   // open only in the plan of a pilot, which brings its own controls.
@@ -62,13 +68,17 @@ inline ProductPtr sampled_product(const Problem& problem, const Controls& contro
 // The substitutions that are asked for, each of what the last one left.
 inline Controls fixed_controls(const Problem& problem, const Settings& settings) {
   Controls controls;
-  const auto add = [&](Problem::Offer offer, const char* refusal) {
+  const auto add = [&](Offer offer, const char* refusal) {
     const auto control = substitution(problem, sampled_product(problem, controls), offer);
     if (!control) refuse(refusal);
     controls.push_back(*control);
   };
   if (settings.parity) add(&Product::parity, parity_refusal);
-  if (settings.hedged) add(&Product::hedged, static_hedge_refusal);
+  if (settings.hedged) {
+    const auto strip = vanilla_hedge(problem, sampled_product(problem, controls));
+    if (strip) controls.push_back(*strip);
+    if (!strip) add(&Product::hedged, static_hedge_refusal);
+  }
   if (settings.importance) {
     if (!problem.model->has_asset_numeraire()) refuse(importance_refusal);
     add(&Product::in_asset_units, importance_refusal);

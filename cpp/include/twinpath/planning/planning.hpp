@@ -73,9 +73,12 @@ class Planning {
     return stressed_.get({side, plan.method(), plan.base_grid.steps(), factor}, [&] {
       const ModelPtr twin =
           side == Side::twin ? problem.twin(settings.control.value_or(Twin{}).kind) : nullptr;
-      const ProductPtr product = twin ? twin_product(problem.product, *twin) : problem.product;
-      return StressedPaths(twin ? twin : problem.model, plan_stepper(twin, problem, plan), product,
-                           problem.maturity, plan.base_grid.refined(factor, 1), team);
+      const ProductPtr product =
+          twin ? twin_product(problem, problem.product, *twin) : problem.product;
+      const ProductPtr probed = product->for_probes();
+      return StressedPaths(twin ? twin : problem.model, plan_stepper(twin, problem, plan),
+                           probed ? probed : product, problem.maturity,
+                           plan.base_grid.refined(factor, 1), team);
     });
   }
 
@@ -168,7 +171,8 @@ inline std::vector<std::size_t> representative_outputs(const Problem& problem) {
     return problem.product->outputs[i].position.value_or(static_cast<double>(i));
   };
   std::vector<double> positions;
-  for (std::size_t i = 0; i < problem.outputs(); ++i) {
+  const std::size_t prices = count_prices(problem.product->outputs);
+  for (std::size_t i = 0; i < prices; ++i) {
     if (!problem.known[i]) positions.push_back(position(i));
   }
   std::sort(positions.begin(), positions.end());

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
@@ -113,6 +114,24 @@ inline Result sampled_result(Planning& run, const std::optional<Settings>& asked
   }
 }
 
+// Moves the outputs that are parts of the price to their own fields.
+inline void set_parts_aside(const Problem& problem, Result& result) {
+  const std::vector<Label>& labels = problem.product->outputs;
+  const std::size_t prices = count_prices(labels);
+  for (std::size_t i = prices; i < labels.size(); ++i) {
+    const Estimate& part = result.by_strike[i];
+    const double time = labels[i].position.value_or(0);
+    if (labels[i].role == Role::trade) result.trades[labels[i].name] = part;
+    if (labels[i].role == Role::cash_flow)
+      result.cash_flows.push_back({part, time, part.value * std::exp(problem.model->rate * time)});
+  }
+  result.by_strike.resize(prices);
+  for (Level& level : result.levels) {
+    level.mean.resize(prices);
+    level.variance.resize(prices);
+  }
+}
+
 inline Result price_problem(const Problem& problem, const PriceOptions& options,
                             const Cluster& cluster = nullptr) {
   const Stopwatch stopwatch;
@@ -125,6 +144,7 @@ inline Result price_problem(const Problem& problem, const PriceOptions& options,
     run.goal.tolerance.absolute = infinity;
   Result result = problem.fully_known() ? known_result(problem, asked.value_or(Settings{}))
                                         : sampled_result(run, asked, cluster);
+  set_parts_aside(problem, result);
   result.seed = run.seed;
   result.seconds = stopwatch.seconds();
   return result;

@@ -74,7 +74,9 @@ inline bool has_open_tail(const Problem& problem, const Plan& plan) {
 }
 
 // Probes find the jumps of an undeclared payment at maturity, but not those of a step in on_date.
-inline bool may_hide_a_jump(const Product& product) {
+inline bool may_hide_a_jump(const Problem& problem, Conditioning how) {
+  if (how == Conditioning::factor_path) return !has_continuous_samples(problem, how);
+  const Product& product = *problem.product;
   const PayoffShape& shape = product.shape;
   if (shape.largest_jump || shape.smoothness == Smoothness::continuous) return false;
   return shape.smoothness == Smoothness::discontinuous || !product.dates.empty();
@@ -98,13 +100,17 @@ inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const Simulation
   const Settings& settings = plan.settings;
   const bool certain = samples_vanish(problem, settings);
   Hierarchy hierarchy;
-  for (std::size_t i = 0; i < problem.outputs(); ++i)
-    hierarchy.outputs.push_back(
-        {problem.product->outputs[i], run.goal.tolerance, 0, certain || problem.known[i]});
+  for (std::size_t i = 0; i < problem.outputs(); ++i) {
+    const Label& label = problem.product->outputs[i];
+    hierarchy.outputs.push_back({label, label.is_part() ? Tolerance{infinity} : run.goal.tolerance,
+                                 0, certain || problem.known[i]});
+  }
   hierarchy.refinement = settings.refinement;
   hierarchy.max_levels =
       std::min(settings.max_levels, plan.base_grid.possible_levels(settings.refinement));
-  if (!settings.single_level()) hierarchy.opening_levels = levels_to_open(run, plan);
+  hierarchy.is_unbiased = !settings.single_level() && spec.is_unbiased();
+  if (hierarchy.is_unbiased) hierarchy.max_levels = 1;
+  if (hierarchy.max_levels > 1) hierarchy.opening_levels = levels_to_open(run, plan);
   hierarchy.replicates = settings.replicates;
   hierarchy.weak_order = weak_order(problem, settings);
   hierarchy.decays_in_theory = !problem.model->needs_probing;
@@ -114,9 +120,10 @@ inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const Simulation
   std::optional<BlindSpots> blind_spots;
   const PayoffShape shape = sampled_shape(problem, settings);
   double jump = plan.conditioning == Conditioning::none ? shape.largest_jump.value_or(0) : 0;
-  if (!certain && !settings.paths && plan.conditioning != Conditioning::factor_path) {
-    if (!settings.single_level()) blind_spots.emplace(run, plan);
-    if (has_open_tail(problem, plan)) {
+  if (!certain && !settings.paths) {
+    const bool draws_asset = plan.conditioning != Conditioning::factor_path;
+    if (draws_asset && hierarchy.max_levels > 1) blind_spots.emplace(run, plan);
+    if ((draws_asset || shape.scale == Scale::unknown) && has_open_tail(problem, plan)) {
       TailProbe probe(run.stressed_paths(Planning::Side::model, plan),
                       representative_outputs(problem));
       hierarchy.tail = std::move(probe.tail);
@@ -124,14 +131,20 @@ inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const Simulation
     }
   }
   hierarchy.traits = [&problem, &spec, jump, rare = shape.rare_payment, blind_spots,
+                      hides_a_jump = may_hide_a_jump(problem, plan.conditioning),
                       behaviour = behaviour_under(problem, settings)](int level) {
     LevelTraits traits;
     traits.steps = spec.steps(level);
     traits.cost = spec.cost(level);
     traits.unseen_sample_size = unseen_sample_size(level, problem, spec, behaviour);
+    // Two coupled paths differ by a few moves over one step, and so does a continuous payment.
+    constexpr double moves = 4;
+    if (level > 0 && problem.product->shape.smoothness == Smoothness::continuous &&
+        !behaviour.absorbs)
+      traits.unseen_share = std::min(1.0, moves / std::sqrt(static_cast<double>(traits.steps)));
     const double scale = traits.unseen_sample_size == 0.0 ? 0 : problem.discount;
     traits.jump = scale * (level == 0 ? std::max(jump, rare) : jump);
-    if (scale > 0 && may_hide_a_jump(*problem.product)) traits.jump.reset();
+    if (scale > 0 && hides_a_jump) traits.jump.reset();
     // A correction is the difference of two paths, and shrinks at least as the root of the step.
     traits.tail_share = scale * std::min(1.0, 2 * std::pow(spec.refinement, -0.5 * level));
     if (blind_spots) blind_spots->describe(level, traits);

@@ -46,10 +46,8 @@ inline PathSpec paths_of(const ModelPtr& twin, const Problem& problem, const Pla
     if (paths.reads_area) paths.stepper.step = area->step;
   }
   // With an exact factor, a tangent does the antithetic path's job far better, where it exists.
-  const bool continuous = plan.conditioning == Conditioning::factor_path ||
-                          (plan.conditioning == Conditioning::none &&
-                           problem.product->shape.smoothness == Smoothness::continuous);
-  paths.has_tangent = plan.settings.antithetic && paths.stepper.exact_factor && continuous;
+  paths.has_tangent = plan.settings.antithetic && paths.stepper.exact_factor &&
+                      has_continuous_samples(problem, plan.conditioning);
   return paths;
 }
 
@@ -61,6 +59,7 @@ inline SimulationSpec spec_for(const Problem& problem, const Plan& plan,
   spec.outputs = request.outputs.size();
   spec.maturity = problem.maturity;
   spec.base_grid = plan.base_grid;
+  spec.key_dates = problem.product->key_dates;
   spec.refinement = settings.refinement;
   spec.replicates = settings.replicates;
   spec.antithetic = settings.antithetic && !spec.main().has_tangent;

@@ -34,7 +34,7 @@ class ObservedBlock {
     path_.natural(overwrite_state(dimension_).data());
     return state_;
   }
-  // From time 0 until now, for one of the product's own monitors.
+  // From time 0, or its last restart, until now, for one of the product's own monitors.
   virtual Row monitored(const Monitor& monitor) = 0;
 
   // In the scheme's coordinates.
@@ -125,8 +125,19 @@ class PayoffEvaluator {
   double work_per_output = 0;
   // What else following them costs, once for each path and output.
   double work_per_path = 0;
+  // What all its dates cost on one path, where that is not small beside their steps.
+  double work_on_dates = 0;
 
-  [[nodiscard]] bool is_path_dependent() const { return !dates.empty() || !monitors.empty(); }
+  // Where only the volatility is stepped: whether it reads Date::normal, and whether its payments
+  // still jump as the noise changes.
+  bool reads_normals = false, keeps_jumps = false;
+
+  [[nodiscard]] bool follows_steps() const { return work_per_output > 0; }
+  [[nodiscard]] virtual bool is_path_dependent() const {
+    return !dates.empty() || !monitors.empty();
+  }
+  // Each monitor draws a bridge of its own, so a payment on two is right only in the limit.
+  [[nodiscard]] virtual bool joins_bridges() const { return count_bridges(monitors) > 1; }
 };
 
 using EvaluatorPtr = std::shared_ptr<const PayoffEvaluator>;

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <vector>
 
 #include "twinpath/models/capabilities.hpp"
@@ -12,11 +13,23 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 struct Monitor {
-  enum class Kind : std::uint8_t { average, minimum, maximum, stays_above, stays_below };
+  enum class Kind : std::uint8_t {
+    average,
+    minimum,
+    maximum,
+    stays_above,
+    stays_below,
+    stays_between
+  };
 
   Kind kind;
   double level = 0;
   Coordinate coordinate = {};  // NOLINT(readability-redundant-member-init)
+  // Of a corridor, whose lower edge is `level`.
+  double upper = 0;
+  // An extreme or a survival starts afresh after each of these, which must be among the product's
+  // dates.
+  std::shared_ptr<const std::vector<double>> restarts = nullptr;
 
   // The mean over time is taken in the coordinate, and given in the asset's units.
   static Monitor average(const Coordinate& coordinate = {}) {
@@ -28,11 +41,12 @@ struct Monitor {
   // must be linear in each. Touching the level counts as crossing it.
   static Monitor stays_above(double level) { return {Kind::stays_above, level}; }
   static Monitor stays_below(double level) { return {Kind::stays_below, level}; }
+  static Monitor stays_between(double lower, double upper) {
+    return {Kind::stays_between, lower, {}, upper};
+  }
 
   [[nodiscard]] bool needs_bridge() const { return kind != Kind::average; }
-  [[nodiscard]] bool is_survival() const {
-    return kind == Kind::stays_above || kind == Kind::stays_below;
-  }
+  [[nodiscard]] bool is_survival() const { return kind >= Kind::stays_above; }
   [[nodiscard]] bool is_extreme() const { return kind == Kind::minimum || kind == Kind::maximum; }
   [[nodiscard]] bool looks_up() const { return kind == Kind::maximum || kind == Kind::stays_below; }
 
@@ -41,7 +55,8 @@ struct Monitor {
   [[nodiscard]] double weak_order() const { return needs_bridge() ? 1.5 : 2; }
 
   bool operator==(const Monitor& other) const {
-    return kind == other.kind && level == other.level && coordinate == other.coordinate;
+    return kind == other.kind && level == other.level && coordinate == other.coordinate &&
+           upper == other.upper && restarts == other.restarts;
   }
 };
 

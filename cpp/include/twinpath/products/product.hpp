@@ -4,11 +4,13 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <memory>
 #include <optional>
+#include <stdexcept>
 #include <utility>
 #include <vector>
 
@@ -70,6 +72,8 @@ struct Context {
   double maturity;
   // The only outputs that a conditioned evaluator will be asked to pay.
   std::vector<std::size_t> listed = {};  // NOLINT(readability-redundant-member-init)
+  // Whether paths that step only the volatility also jump, as they must if any product has dates.
+  bool jumps_are_drawn = false;
 
   // Of each listed output in that list, among so many outputs in all.
   [[nodiscard]] std::vector<std::size_t> places(std::size_t outputs) const {
@@ -90,6 +94,19 @@ struct Substitute {
   Valuation gap;
 };
 
+// A caller's dates, sorted. `advice` follows the refusal of one that is past.
+inline std::vector<double> checked_dates(const char* name, std::vector<double> dates,
+                                         const char* advice = "") {
+  if (dates.empty() || dates.size() > max_dates)
+    refuse(name, " must hold 1 to ", max_dates, " dates, got ", dates.size());
+  for (const double date : dates) {
+    if (!(date >= 0 && date <= max_magnitude))
+      refuse(name, " must be in [0, maturity], got ", date, advice);
+  }
+  std::sort(dates.begin(), dates.end());
+  return dates;
+}
+
 class Product : public PayoffEvaluator {
  public:
   // They are priced on the same paths.
@@ -99,9 +116,23 @@ class Product : public PayoffEvaluator {
   bool observes_maturity = true;
   // What a message calls its dates.
   const char* dates_name = "dates";
+  // Set if its terms say when it pays. That is then the earliest maturity, and the default one.
+  std::optional<double> last_payment;
+  // A product that has no controls of its own lists the dates on which most is decided. Sobol
+  // points fix those first, and it is hedged with vanillas that expire on them.
+  std::vector<double> key_dates;
 
   // A simpler product that pays the same under this model, or null.
   [[nodiscard]] virtual ProductPtr simplified(const Context& /*on*/) const { return nullptr; }
+  // What a default tolerance is relative to. A shift moves no price, so it plays no part.
+  [[nodiscard]] virtual double unit(const Context& on) const {
+    if (shape.scale != Scale::asset) return 1;
+    if (on.model.spot() != 0) return std::abs(on.model.spot());
+    const double spread = on.model.behaviour(Method::euler, on.maturity).spread.value_or(0);
+    return spread > 0 ? spread : 1;
+  }
+  // One that pays the same and puts off its work until `pay`, where probes can try it, or null.
+  [[nodiscard]] virtual ProductPtr for_probes() const { return nullptr; }
   // The outputs that need no simulation.
   [[nodiscard]] virtual KnownValues known_values(const Context& /*on*/) const {
     return KnownValues(outputs.size());
@@ -137,19 +168,47 @@ class Product : public PayoffEvaluator {
   }
 
  protected:
-  // Checks a caller's dates, and sorts them. `advice` follows the refusal of one that is past.
   void set_dates(const char* name, std::vector<double> given, const char* advice = "") {
-    if (given.empty() || given.size() > max_dates)
-      refuse(name, " must hold 1 to ", max_dates, " dates, got ", given.size());
-    for (const double date : given) {
-      if (!(date >= 0 && date <= max_magnitude))
-        refuse(name, " must be in [0, maturity], got ", date, advice);
-    }
-    std::sort(given.begin(), given.end());
-    dates = std::move(given);
+    dates = checked_dates(name, std::move(given), advice);
     dates_name = name;
   }
 };
+
+// One of Product's questions that a Substitute answers.
+using Offer = std::optional<Substitute> (Product::*)(const Context&) const;
+
+// Terms that become a product only once the model and the maturity are known.
+class DeferredProduct final : public Product {
+ public:
+  explicit DeferredProduct(std::function<ProductPtr(const Context&)> build)
+      : build_(std::move(build)) {}
+
+  [[nodiscard]] ProductPtr simplified(const Context& on) const override { return build_(on); }
+  void pay(const Readings& /*readings*/, std::size_t /*output*/, Row& /*paid*/) const override {
+    throw std::logic_error("a deferred product cannot be paid");
+  }
+
+ private:
+  std::function<ProductPtr(const Context&)> build_;
+};
+
+inline void require_by_maturity(const char* name, const std::vector<double>& dates,
+                                double maturity) {
+  if (!dates.empty() && dates.back() > maturity * (1 + date_tolerance))
+    refuse(name, " must be in [0, maturity = ", maturity, "], got ", dates.back());
+}
+
+// The product as it is priced under this model, once its dates are known to suit the maturity.
+inline ProductPtr in_context(const ProductPtr& product, const Context& on) {
+  require_by_maturity(product->dates_name, product->dates, on.maturity);
+  if (const double last = product->last_payment.value_or(0);
+      last > on.maturity * (1 + date_tolerance)) {
+    refuse("maturity = ", on.maturity, " is before the last cash flow, at ", last,
+           "; leave maturity out");
+  }
+  const ProductPtr simpler = product->simplified(on);
+  return simpler ? simpler : product;
+}
 
 // A value that the user gave is taken to be that of whatever single output is priced.
 inline std::optional<Valuation> valuation_of(const Product& product, const Context& on,

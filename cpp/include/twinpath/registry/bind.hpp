@@ -4,6 +4,7 @@
 #include <array>
 #include <cstddef>
 #include <memory>
+#include <optional>
 #include <type_traits>
 
 #include "twinpath/models/user/compiled_sde.hpp"
@@ -75,7 +76,8 @@ ProductPtr bind_product(const Terminal<Function>& terminal) {
 }
 
 template <class ModelTerms, class Option>
-Problem bind_problem(const ModelTerms& model, const Option& option, double maturity) {
+Problem bind_problem(const ModelTerms& model, const Option& option,
+                     std::optional<double> maturity) {
   return {bind_model(model), bind_product<ModelTerms>(option), maturity};
 }
 

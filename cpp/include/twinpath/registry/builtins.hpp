@@ -7,3 +7,4 @@
 #include "twinpath/products/builtin/lookback.hpp"
 #include "twinpath/products/builtin/terminal.hpp"
 #include "twinpath/products/builtin/vanilla.hpp"
+#include "twinpath/products/traced/term_sheet.hpp"

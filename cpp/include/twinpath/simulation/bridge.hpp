@@ -1,6 +1,7 @@
 // Continuous monitoring between grid points, where the path is taken as a Brownian bridge.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <utility>
@@ -22,14 +23,35 @@ struct Piece {
   const Row* uniform = nullptr;
 };
 
+// The probability that a bridge stays in (0, width), by the method of images. Its ends are within.
+TWINPATH_NOINLINE Pack stays_within(const Pack& from, const Pack& to, double width,
+                                    const Pack& variance) {
+  // A wider bridge survives with a probability below 1e-20.
+  constexpr double widest = 10;
+  const Pack scale = -2.0 * reciprocal(at_least(at_most(variance, widest * width * width), 1e-200));
+  const auto image = [&](const Pack& product) {
+    return fast_exp(at_least(scale * product, -50.0));
+  };
+  Pack chance = 1.0 - image(from * to);
+  for (int k = 1;; ++k) {
+    const double shift = k * width;
+    chance += image(shift * (shift + to - from)) + image(shift * (shift + from - to)) -
+              image((shift + from) * (shift + to)) - image((shift - from) * (shift - to));
+    if (!any(scale * (shift * shift) > -40.0)) return at_least(chance, 0.0);
+  }
+}
+
 // The probability of not crossing a level so far, or the running extreme.
 class ExtremeTracker {
  public:
   ExtremeTracker(const Monitor& monitor, const Coordinate& coordinate)
       : survival_(monitor.is_survival()), side_(monitor.looks_up() ? -1 : 1) {
-    Row level = filled_row(monitor.level);
-    coordinate.from_asset(level);
-    level_ = level.lanes[0];
+    Row levels = filled_row(monitor.level);
+    levels.lanes[1] = monitor.upper;
+    coordinate.from_asset(levels);
+    level_ = levels.lanes[0];
+    if (monitor.kind == Monitor::Kind::stays_between)
+      width_ = std::max(levels.lanes[1] - level_, 1e-100);
   }
 
   void start(const Row& y) {
@@ -69,7 +91,8 @@ class ExtremeTracker {
     assign(rate, [&](At at) {
       const Pack mean = 0.5 * (start.variance[0][at] + stop.variance[0][at]);
       if (!survival_) return mean;
-      const Pack detour = level_ - (0.5 * (start.position[at] + stop.position[at]));
+      Pack detour = level_ - (0.5 * (start.position[at] + stop.position[at]));
+      if (width_ > 0) detour = where(detour < -0.5 * width_, detour + width_, detour);
       const Pack change = 0.25 * (start.variance[1][at] + stop.variance[1][at]) * detour;
       // The correction is linear, so it is trusted only to halve or double the volatility.
       return mean + at_most(at_least(change, -0.75 * mean), 3.0 * mean);
@@ -111,7 +134,17 @@ class ExtremeTracker {
 
   TWINPATH_NOINLINE void cross_piece(const Row& from, const Row& to, const Row& rate,
                                      const Piece& piece) {
-    // Both forms keep a NaN, which must not pass for a crossing.
+    // Every form keeps a NaN, which must not pass for a crossing.
+    if (width_ > 0) {
+      assign(state_, [&](At at) {
+        const Pack begin = at_most(at_least(from[at] - level_, 0.0), width_);
+        const Pack end = at_most(at_least(to[at] - level_, 0.0), width_);
+        const Mask outside = minimum(begin, end) <= 0.0 || maximum(begin, end) >= width_;
+        return where(outside, 0.0,
+                     state_[at] * stays_within(begin, end, width_, rate[at] * (*piece.h)[at]));
+      });
+      return;
+    }
     if (survival_) {
       assign(state_, [&](At at) {
         const Pack clearance =
@@ -135,7 +168,8 @@ class ExtremeTracker {
   bool survival_;
   // 1 to watch the minimum, and -1 the maximum.
   double side_;
-  double level_ = 0;
+  // A corridor has a width, and its level is its lower edge.
+  double level_ = 0, width_ = 0;
 };
 
 }  // namespace TWINPATH_ABI

@@ -35,21 +35,27 @@ struct LevelNoise {
     const std::size_t first = spec.simulated_jumps().occur() ? Timeline::stratified_normals : 0;
     if (first > 0)
       first_jumps = std::make_unique<SobolNormals>(stream, first, replicates, SobolAxes{});
-    const bool shared = spec.main().draws_on_dates();
-    bridge = std::make_unique<SobolBridge>(grid, spec.noises(), stream, replicates,
-                                           SobolAxes{first, shared ? 2U : 1U});
-    if (!shared) return;
+    const std::size_t stride = spec.draws_on_steps() && spec.main().draws_on_dates() ? 2 : 1;
+    if (spec.draws_on_steps()) {
+      bridge =
+          std::make_unique<SobolBridge>(grid, spec.noises(), stream, replicates,
+                                        SobolAxes{first, stride}, grid.steps_to(spec.key_dates));
+    }
+    if (!spec.main().draws_on_dates()) return;
     // One unit of time for each date makes the increments standard normals.
     const auto dates = static_cast<std::int64_t>(grid.spans.size());
-    date_bridge = std::make_unique<SobolBridge>(Grid(static_cast<double>(dates), dates), 1,
-                                                date_stream, replicates, SobolAxes{first + 1, 2});
+    Grid whole_spans = grid;
+    for (Span& span : whole_spans.spans) span.steps = 1;
+    date_bridge = std::make_unique<SobolBridge>(
+        Grid(static_cast<double>(dates), dates), 1, date_stream, replicates,
+        SobolAxes{first + stride - 1, stride}, whole_spans.steps_to(spec.key_dates));
   }
 };
 
 class LevelPaths {
  public:
   LevelPaths(const SimulationSpec& spec, const LevelNoise& noise, Team& team)
-      : brownian_(noise.stream, spec.noises(), noise.bridge.get()),
+      : brownian_(noise.stream, spec.draws_on_steps() ? spec.noises() : 0, noise.bridge.get()),
         date_noise_(noise.date_stream, 1, noise.date_bridge.get()),
         uniforms_(noise.stream),
         grid_(&noise.grid),

@@ -1,6 +1,7 @@
 // Keeps the monitors of one block of paths up to date.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <vector>
 
@@ -50,6 +51,16 @@ class Monitoring {
   void look(ObservedBlock& paths) {
     for (Average& average : averages_) average.look(paths);
     if (!extremes_.empty()) find_endpoint(paths);
+  }
+
+  // All the paths are on a date. Monitors with a restart in (after, until] begin again there.
+  void restart(double after, double until) {
+    for (std::size_t i = 0; i < places_.size(); ++i) {
+      if (!spec_->monitors[i].restarts) continue;
+      const std::vector<double>& restarts = *spec_->monitors[i].restarts;
+      const auto next = std::upper_bound(restarts.begin(), restarts.end(), after);
+      if (next != restarts.end() && *next <= until) extremes_[places_[i]].start(here_.position);
+    }
   }
 
   // All the paths must have reached `time`.

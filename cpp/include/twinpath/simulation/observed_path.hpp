@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstddef>
+#include <utility>
 #include <vector>
 
 #include "twinpath/products/ledger.hpp"
@@ -30,6 +31,7 @@ class ObservedPath final : public ObservedBlock {
     move().start();
     if (monitored_) monitoring_.start(*this);
     for (Ledger& ledger : ledgers_) ledger.start();
+    time_ = 0;
     reach(0);
   }
 
@@ -42,7 +44,7 @@ class ObservedPath final : public ObservedBlock {
     if (!monitored_) return;
     monitoring_.after_step(*this, step, pieces);
     for (Ledger& ledger : ledgers_) {
-      if (ledger.product().work_per_output > 0)
+      if (ledger.product().follows_steps())
         ledger.product().on_step(monitoring_.last_step(*step.h), *this, ledger.rows.data());
     }
   }
@@ -54,8 +56,10 @@ class ObservedPath final : public ObservedBlock {
 
   // A point of the grid on which a date may fall. `normal` is that of Date.
   void reach(double time, const Row& normal = no_noise) {
-    time_ = time;
+    const double before = std::exchange(time_, time);
     for (Ledger& ledger : ledgers_) ledger.reach(time, *this, normal);
+    const double slack = date_tolerance * maturity_;
+    if (monitored_) monitoring_.restart(before + slack, time + slack);
   }
 
   // The asset's own increment within `step`, for the direction that it has where the path stands.

@@ -45,22 +45,23 @@ class PathSpec {
   }
 
   [[nodiscard]] bool draws_on_dates() const {
-    return conditioning == Conditioning::factor_path &&
-           std::any_of(products.begin(), products.end(),
-                       [](const EvaluatorPtr& one) { return !one->dates.empty(); });
+    return std::any_of(products.begin(), products.end(),
+                       [](const EvaluatorPtr& one) { return one->reads_normals; });
   }
 
-  // Each monitor draws a bridge of its own, so the joint law of two is right only in the limit.
   [[nodiscard]] bool has_joint_bridges() const {
     return std::any_of(products.begin(), products.end(),
-                       [](const EvaluatorPtr& one) { return count_bridges(one->monitors) > 1; });
+                       [](const EvaluatorPtr& one) { return one->joins_bridges(); });
   }
 
   // Whether its products have the same expectation on every grid.
   [[nodiscard]] bool is_unbiased() const {
     const bool exact_bridges =
         count_bridges(monitors) == monitors.size() && local.bridge_is_exact && !has_joint_bridges();
-    return stepper.exact && conditioning != Conditioning::last_step &&
+    const bool follows_steps =
+        std::any_of(products.begin(), products.end(),
+                    [](const EvaluatorPtr& one) { return one->follows_steps(); });
+    return stepper.exact && conditioning != Conditioning::last_step && !follows_steps &&
            (monitors.empty() || exact_bridges);
   }
 

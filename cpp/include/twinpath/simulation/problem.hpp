@@ -23,15 +23,14 @@ struct Problem {
   // Undiscounted.
   KnownValues known;
 
-  Problem(ModelPtr priced_under, ProductPtr priced, double horizon)
-      : model(std::move(priced_under)), product(std::move(priced)), maturity(horizon) {
+  // A product that says when it pays needs no horizon.
+  Problem(ModelPtr priced_under, const ProductPtr& priced, std::optional<double> horizon)
+      : model(std::move(priced_under)),
+        maturity(horizon.value_or(priced->last_payment.value_or(0))) {
+    if (!horizon && !priced->last_payment) refuse("maturity must be given for this payoff");
     check_horizon(*model, maturity);
     discount = std::exp(-model->rate * maturity);
-    if (!product->dates.empty() && product->dates.back() > maturity * (1 + date_tolerance)) {
-      refuse(product->dates_name, " must be in [0, maturity = ", maturity, "], got ",
-             product->dates.back());
-    }
-    if (const ProductPtr simpler = product->simplified(context())) product = simpler;
+    product = in_context(priced, context());
     known = product->known_values(context());
     if (maturity == 0) pay_at_once();
   }
@@ -47,14 +46,22 @@ struct Problem {
     return twin_of(model, kind, product->twin_needs(), maturity);
   }
 
-  // One of Product's questions that a Substitute answers.
-  using Offer = std::optional<Substitute> (Product::*)(const Context&) const;
-
   // What `held`, the product or a substitute of it, offers. It is kept, as a hedge is dear to
   // build.
   [[nodiscard]] const std::optional<Substitute>& substitute(const ProductPtr& held,
                                                             Offer offer) const {
-    return substitutes_->get({held, offer}, [&] { return ((*held).*offer)(context()); });
+    return answers_->substitutes.get({held, offer}, [&] { return ((*held).*offer)(context()); });
+  }
+
+  // The product's evaluator under this conditioning, prepared for no output, or null.
+  [[nodiscard]] const EvaluatorPtr& conditioned(Conditioning how) const {
+    return answers_->evaluators.get(how, [&] { return product->conditioned(how, context()); });
+  }
+
+  // Keeps a product that is fitted to `held`.
+  template <class Fit>
+  [[nodiscard]] const ProductPtr& fitted_to(const ProductPtr& held, const Fit& fit) const {
+    return answers_->fits.get(held, fit);
   }
 
   // With so many base steps, and a point at each of the product's dates. Those of the model are
@@ -66,17 +73,15 @@ struct Problem {
             with_model_dates ? model->mandatory_times(maturity) : std::vector<double>()};
   }
 
-  // What a default tolerance is relative to. A shift moves no price, so it plays no part.
-  [[nodiscard]] double unit() const {
-    if (product->shape.scale != Scale::asset) return 1;
-    if (model->spot() != 0) return std::abs(model->spot());
-    const double spread = model->behaviour(Method::euler, maturity).spread.value_or(0);
-    return spread > 0 ? spread : 1;
-  }
+  [[nodiscard]] double unit() const { return product->unit(context()); }
 
  private:
-  using Substitutes = Memo<std::pair<ProductPtr, Offer>, std::optional<Substitute>>;
-  std::shared_ptr<Substitutes> substitutes_ = std::make_shared<Substitutes>();
+  struct Answers {
+    Memo<std::pair<ProductPtr, Offer>, std::optional<Substitute>> substitutes;
+    Memo<Conditioning, EvaluatorPtr> evaluators;
+    Memo<ProductPtr, ProductPtr> fits;
+  };
+  std::shared_ptr<Answers> answers_ = std::make_shared<Answers>();
 
   void pay_at_once() {
     const auto spec = PathSpec::without_bridges(

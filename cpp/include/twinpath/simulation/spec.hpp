@@ -36,6 +36,8 @@ struct SimulationSpec {
   std::size_t outputs = 1;
   double maturity = 0;
   Grid base_grid = Grid(0, 1);
+  // Those of the product, which Sobol points fix first.
+  std::vector<double> key_dates;
   int refinement = 2;
   // 0 for pseudo-random numbers.
   int replicates = 0;
@@ -51,6 +53,15 @@ struct SimulationSpec {
     const bool area = std::any_of(paths.begin(), paths.end(),
                                   [](const PathSpec& path) { return path.reads_area; });
     return main().model->noises + (area ? 1 : 0);
+  }
+  // A volatility that has no noise is stepped on none.
+  [[nodiscard]] bool draws_on_steps() const {
+    return main().conditioning != Conditioning::factor_path || !main().stepper.exact;
+  }
+  // Whether level 0 already has the mean of the continuous model.
+  [[nodiscard]] bool is_unbiased() const {
+    return std::all_of(paths.begin(), paths.end(),
+                       [](const PathSpec& path) { return path.is_unbiased(); });
   }
   [[nodiscard]] Jumps simulated_jumps() const {
     return main().stepper.jump ? main().model->jumps : Jumps{};
@@ -75,18 +86,19 @@ struct SimulationSpec {
     return (antithetic ? 2 * fine : fine) + (main().has_tangent ? 2 * coarse : coarse);
   }
 
-  // What a sample costs whatever its steps.
-  [[nodiscard]] double extra_cost(bool fine_only) const {
+  // What a sample with so many outputs costs whatever its steps.
+  [[nodiscard]] double extra_cost(bool fine_only, std::size_t paid_outputs) const {
     double work = 0;
-    for (const EvaluatorPtr& product : main().products) work += product->work_per_path;
-    return work * static_cast<double>(outputs) * (fine_only ? 1 : 2);
+    for (const EvaluatorPtr& product : main().products)
+      work += product->work_on_dates + (product->work_per_path * static_cast<double>(paid_outputs));
+    return work * (fine_only ? 1 : 2);
   }
 
   [[nodiscard]] double cost(int level) const {
     double work = 0;
     for (std::size_t i = 0; i < paths.size(); ++i)
       work += runs_on(level, i) ? paths[i].work(outputs) : 0;
-    return (path_cost(level, false) * work) + extra_cost(level == 0);
+    return (path_cost(level, false) * work) + extra_cost(level == 0, outputs);
   }
 };
 

@@ -17,6 +17,7 @@ inline constexpr std::int64_t max_stored_values = 2'147'483'648;
 inline constexpr int max_refinement = 1024;
 inline constexpr int max_threads = 1024;
 inline constexpr std::size_t max_strikes = 10'000;
+inline constexpr std::size_t max_trades = 10'000;
 inline constexpr std::size_t max_dates = 10'000;
 inline constexpr std::size_t max_dimension = 32;
 // Fourth moments of anything in this range stay finite.

@@ -26,6 +26,8 @@ struct HitForecast {
   bool up = false;
   // Its log distance from the spot. If empty, every level on that side counts, as for an extreme.
   std::optional<double> distance;
+  // If not, the claim is only valued where the level is likely to be hit.
+  bool wants_hedge = true;
 };
 
 class HedgeFit {
@@ -39,10 +41,11 @@ class HedgeFit {
   HedgeFit(const AffineTransform& transform, double maturity, const RayClaim& target,
            const HitForecast& hits)
       : transform_(transform), maturity_(maturity), jump_share_(share_of_jumps(hits.up)) {
-    std::vector<RayClaim> claims = instruments(hits.up);
+    std::vector<RayClaim> claims;
+    if (hits.wants_hedge) claims = instruments(hits.up);
     claims.push_back(target);
     likely = likely_hits(hits, claims);
-    fit(claims, hits.up);
+    if (hits.wants_hedge) fit(claims, hits.up);
   }
 
   // In time steps, what it costs one path to value the hedge after its jumps over the level.

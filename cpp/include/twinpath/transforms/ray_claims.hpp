@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <cmath>
-
 #include <cstddef>
 #include <utility>
 #include <vector>
@@ -22,7 +21,6 @@ struct Ray {
   double edge = 0;
   bool above = true;
   double power = 0, amount = 1;
-
   double variance_power = 0;
 
   // Whether one inversion serves both.
@@ -32,6 +30,12 @@ struct Ray {
 };
 
 using RayClaim = std::vector<Ray>;
+
+// The same claim, where log returns are measured from `origin`.
+inline RayClaim measured_from(double origin, RayClaim claim) {
+  for (Ray& ray : claim) ray.edge -= origin;
+  return claim;
+}
 
 inline Pack payment_of(const RayClaim& claim, const Pack& x, const Pack& variance) {
   Pack sum = 0.0;

@@ -55,10 +55,10 @@ class StaticHedge {
   }
 
   // The mean of a claim on the far side of the level, for a path that has jumped there.
-  [[nodiscard]] double value_beyond(RayClaim held, double overshoot, double remaining,
+  [[nodiscard]] double value_beyond(const RayClaim& held, double overshoot, double remaining,
                                     double variance) const {
-    for (Ray& ray : held) ray.edge -= overshoot;
-    return mean_of(held, transform_, std::max(remaining, shortest * maturity_), variance, 0.7);
+    return mean_of(measured_from(overshoot, held), transform_,
+                   std::max(remaining, shortest * maturity_), variance, 0.7);
   }
 
   // The variance of v's own noise, apart from the asset's, for each unit of v and of time.

@@ -13,7 +13,7 @@ inline namespace TWINPATH_ABI {
 inline std::optional<Conditioning> best_conditioning(const Problem& problem) {
   for (const Conditioning how :
        {Conditioning::factor_path, Conditioning::last_step, Conditioning::hedge}) {
-    if (problem.product->conditioned(how, problem.context())) return how;
+    if (problem.conditioned(how)) return how;
   }
   return std::nullopt;
 }

@@ -11,7 +11,7 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 inline std::optional<Control> substitution(const Problem& problem, const ProductPtr& held,
-                                           Problem::Offer offer) {
+                                           Offer offer) {
   const std::optional<Substitute>& substitute = problem.substitute(held, offer);
   if (!substitute) return std::nullopt;
   Control control;

@@ -2,28 +2,30 @@
 // (Takahashi and Yoshida; Tanaka and Yamada).
 #pragma once
 
-#include "twinpath/simulation/problem.hpp"
-#include "twinpath/variance_reduction/control.hpp"
+#include "twinpath/variance_reduction/vanilla_hedge.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // What the twin pays for `sampled`, before any smoothing.
-inline ProductPtr twin_product(const ProductPtr& sampled, const Model& twin) {
+inline ProductPtr twin_product(const Problem& problem, const ProductPtr& sampled,
+                               const Model& twin) {
+  if (const ProductPtr strip = fitted_strip(problem, sampled)) return strip;
   const ProductPtr stand_in = sampled->stand_in(twin);
   return stand_in ? stand_in : sampled;
 }
 
 // Whether the twin is the problem itself, which leaves nothing to chance.
 inline bool twin_is_perfect(const Problem& problem, TwinKind kind) {
-  return problem.twin(kind) == problem.model && !problem.product->stand_in(*problem.model);
+  return problem.twin(kind) == problem.model && problem.product->key_dates.empty() &&
+         !problem.product->stand_in(*problem.model);
 }
 
 // `sampled` is the problem's product, or its other side of parity.
 inline Control twin_control(const Problem& problem, const ProductPtr& sampled, TwinKind kind,
                             double smoothing = 0) {
   const ModelPtr twin = problem.twin(kind);
-  const ProductPtr sharp = twin_product(sampled, *twin);
+  const ProductPtr sharp = twin_product(problem, sampled, *twin);
   const ProductPtr ramp = smoothing > 0 ? sharp->smoothed(smoothing) : nullptr;
   Control control;
   control.positions = {{ramp ? ramp : sharp, twin}};

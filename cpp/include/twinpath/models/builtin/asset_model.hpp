@@ -77,6 +77,11 @@ class AssetModel final : public Model {
     return binding_.conditional_stepper(stepped, variance_law_);
   }
 
+  [[nodiscard]] bool has_conditional_density() const override {
+    return has_conditional_law() && model_.v0 + (model_.kappa * model_.theta) > 0 &&
+           (!model_.has_random_factor() || std::abs(model_.rho) < 1);
+  }
+
   [[nodiscard]] bool has_asset_numeraire() const override { return has_numeraire_step(model_); }
   [[nodiscard]] Stepper numeraire_stepper() const override {
     return binding_.numeraire_stepper(model_);
@@ -89,6 +94,12 @@ class AssetModel final : public Model {
     law.variance = [model = model_](double t) { return model.integrated_variance(t); };
     if (model_.has_constant_variance()) law.sigma = std::sqrt(model_.v0);
     return law;
+  }
+
+  [[nodiscard]] std::optional<double> mean_log_return(double time) const override {
+    if (model_.beta != 1 || (model_.vol_of_vol != 0 && !model_.is_heston())) return std::nullopt;
+    return ((model_.drift() + (jumps.intensity * jumps.mean)) * time) -
+           (0.5 * model_.integrated_variance(time));
   }
 
   [[nodiscard]] std::optional<AffineTransform> affine_transform() const override {

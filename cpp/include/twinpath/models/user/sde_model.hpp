@@ -42,6 +42,7 @@ class SdeModel final : public Model {
       require_finite("x0", value);
       initial_state.push_back(value);
     }
+    assets = dimension();
     noises = sde_.zero_noise().size();
     rate = sde_.rate();
     require_within("rate", rate, -100, 100);

@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <functional>
 #include <memory>
+#include <numeric>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -14,19 +15,23 @@
 #include "twinpath/analytic/decay.hpp"
 #include "twinpath/analytic/quadrature.hpp"
 #include "twinpath/kernel/grid.hpp"
+#include "twinpath/products/package.hpp"
 #include "twinpath/products/substitutes/average_spread.hpp"
 #include "twinpath/products/substitutes/conditional_average.hpp"
 
 namespace twinpath {
 
-// On the arithmetic mean at the fixings, or over continuous time if there is no list.
+// On the arithmetic mean at the fixings, or over continuous time if there is no list. `past` holds
+// the values of earlier fixings, which count in the mean too.
 struct AsianCall {
   Strikes strike;
   Dates fixings = std::nullopt;
+  std::vector<double> past = {};  // NOLINT(readability-redundant-member-init)
 };
 struct AsianPut {
   Strikes strike;
   Dates fixings = std::nullopt;
+  std::vector<double> past = {};  // NOLINT(readability-redundant-member-init)
 };
 
 }  // namespace twinpath
@@ -46,7 +51,7 @@ class AsianProduct final : public Product {
       monitors = {Monitor::average(logarithm.value_or(Coordinate()))};
       return;
     }
-    set_dates("fixings", *fixings.values, ". Take past fixings out of the strike instead");
+    set_dates("fixings", *fixings.values, ". Give the values of past fixings as past");
     state_rows = 1;
     observes_maturity = false;
     // A repeated fixing is observed once, with more weight.
@@ -170,14 +175,39 @@ class AsianProduct final : public Product {
   std::optional<Coordinate> logarithm_;
 };
 
+// An option on the fixings to come, in a smaller quantity and at a strike that allows for the past.
+inline ProductPtr seasoned_asian(const OptionTerms& option, const std::vector<double>& fixings,
+                                 const std::vector<double>& past) {
+  for (const double value : past) require_finite("past", value);
+  const double sum = std::accumulate(past.begin(), past.end(), 0.0);
+  const auto count = static_cast<double>(past.size() + fixings.size());
+  const double share = static_cast<double>(fixings.size()) / count;
+  std::vector<double> strikes = option.strikes;
+  for (double& strike : strikes) strike = (strike - (sum / count)) / share;
+  const ProductPtr rest =
+      fixings.empty() ? nullptr
+                      : std::make_shared<AsianProduct>(OptionTerms(option.type, strikes), fixings);
+  return std::make_shared<DeferredProduct>([=](const Context& on) {
+    Holdings parts(option.labels(), on);
+    if (rest) parts.add(share, rest, on);
+    for (std::size_t i = 0; !rest && i < parts.sums.size(); ++i)
+      parts.sums[i].constant = intrinsic(option.type, sum / count, option.strikes[i]);
+    return std::make_shared<Package>(parts);
+  });
+}
+
 template <class Terms, OptionType Type>
 struct AsianBinding {
   template <class Fields>
   static Terms read(Fields& fields) {
-    return {fields.numbers("strike"), fields.dates("fixings")};
+    return {fields.numbers("strike"), fields.dates("fixings"), fields.numbers("past")};
   }
   static ProductPtr bind(const Terms& option) {
-    return std::make_shared<AsianProduct>(OptionTerms(Type, option.strike), option.fixings);
+    const OptionTerms terms(Type, option.strike);
+    if (option.past.empty()) return std::make_shared<AsianProduct>(terms, option.fixings);
+    if (!option.fixings.values)
+      refuse("past needs the list of fixings still to come, which may be empty");
+    return seasoned_asian(terms, *option.fixings.values, option.past);
   }
 };
 

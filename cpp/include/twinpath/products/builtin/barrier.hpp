@@ -1,31 +1,41 @@
-// An option that one level, monitored continuously, knocks in or out.
+// Barrier options as callers write them, and the products that each is made of.
 #pragma once
 
-#include <algorithm>
-#include <cstddef>
 #include <cstdint>
 #include <memory>
 #include <optional>
 #include <type_traits>
-#include <utility>
 #include <variant>
 #include <vector>
 
-#include "twinpath/analytic/barrier.hpp"
-#include "twinpath/products/builtin/vanilla.hpp"
-#include "twinpath/products/substitutes/barrier_hedge.hpp"
-#include "twinpath/products/substitutes/barrier_unwinding.hpp"
-#include "twinpath/products/substitutes/stopped_parity.hpp"
+#include "twinpath/products/builtin/discrete_barrier.hpp"
+#include "twinpath/products/builtin/double_barrier.hpp"
+#include "twinpath/products/builtin/rebate_interest.hpp"
+#include "twinpath/products/package.hpp"
 
 namespace twinpath {
 
 enum class BarrierKind : std::uint8_t { down_out, down_in, up_out, up_in };
 
-// Monitored continuously, with no rebate. Touching the level counts as crossing it.
+// It is monitored on the dates, or continuously if there is no list. Touching the level counts as
+// crossing it. A knock-out's rebate is paid at the hit, and a knock-in's at maturity.
 struct Barrier {
   std::variant<Call, Put, DigitalCall, DigitalPut> option;
   BarrierKind kind;
   double level;
+  Dates dates = std::nullopt;
+  double rebate = 0;
+};
+
+enum class DoubleBarrierKind : std::uint8_t { out, in };
+
+// The same, for a touch of either level.
+struct DoubleBarrier {
+  std::variant<Call, Put, DigitalCall, DigitalPut> option;
+  DoubleBarrierKind kind;
+  double lower, upper;
+  Dates dates = std::nullopt;
+  double rebate = 0;
 };
 
 }  // namespace twinpath
@@ -33,130 +43,47 @@ struct Barrier {
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-class BarrierProduct final : public Product {
- public:
-  // A short position in the option of the other kind is the other side of in-out parity.
-  BarrierProduct(OptionTerms option, const Knock& knock, double quantity = 1)
-      : option_(std::move(option)), knock_(knock), quantity_(quantity) {
-    state_rows = 1;
-    monitors = {knock.survival()};
-    outputs = option_.labels();
-    shape = option_.shape();
-    shape.smoothness = Smoothness::discontinuous;
-    shape.unbounded = shape.unbounded && (!knock.up || knock.in);
-    for (const double strike : option_.strikes)
-      shape.largest_jump =
-          std::max(shape.largest_jump.value_or(0), intrinsic(option_.type, knock.level, strike));
-  }
+inline ProductPtr continuous_barrier(const OptionTerms& option, const Corridor& corridor, bool in) {
+  if (const auto knock = corridor.single(in))
+    return std::make_shared<BarrierProduct>(option, *knock);
+  return std::make_shared<DoubleBarrierProduct>(option, corridor, in);
+}
 
-  void on_maturity(ObservedBlock& paths, Row* state) const override { *state = paths.asset(); }
+// A rebate is a barrier of the other kind on cash, and at the hit it also earns interest. So each
+// part keeps its formulas and its hedge.
+inline ProductPtr with_rebate(const OptionTerms& option, const Corridor& corridor, bool in,
+                              double rebate, const Context& on) {
+  const double floor = on.model.forward ? -on.model.forward->shift : -max_magnitude;
+  Holdings parts(option.labels(), on);
+  parts.add(1, continuous_barrier(option, corridor, in), on);
+  parts.add(rebate, continuous_barrier({OptionType::digital_call, floor}, corridor, !in), on);
+  if (!in && on.model.rate != 0)
+    parts.add(rebate, std::make_shared<RebateInterest>(corridor, on), on);
+  return std::make_shared<Package>(parts);
+}
 
-  void pay(const Readings& readings, std::size_t output, Row& paid) const override {
-    const Row& survival = *readings.monitored;
-    option_.pay_on(*readings.state, output, paid);
-    assign(paid, [&](At at) {
-      return quantity_ * paid[at] * (knock_.in ? 1.0 - survival[at] : survival[at]);
-    });
-  }
-
-  [[nodiscard]] ProductPtr simplified(const Context& on) const override {
-    if (certain_crossing(on) != knock_.in) return nullptr;
-    return std::make_shared<VanillaProduct>(option_);
-  }
-
-  [[nodiscard]] KnownValues known_values(const Context& on) const override {
-    const bool cancelled = certain_crossing(on) == !knock_.in;
-    const bool above = pays_above(option_.type);
-    KnownValues known = above ? KnownValues(outputs.size()) : option_.known_values(on.model, {});
-    for (std::size_t i = 0; i < known.size(); ++i) {
-      const bool pays_only_beyond = knock_.up == above && knock_.is_crossed_at(option_.strikes[i]);
-      if (cancelled || (!knock_.in && pays_only_beyond)) known[i] = 0;
-    }
-    return known;
-  }
-
-  [[nodiscard]] std::optional<Valuation> valuation(const Context& on,
-                                                   Team& /*team*/) const override {
-    const auto law = on.model.lognormal_law();
-    if (!law || !law->sigma) return std::nullopt;
-    const auto formula = [maturity = on.maturity, type = option_.part(), knock = knock_,
-                          asset = law->asset, sigma = *law->sigma](double strike) {
-      return black_barrier(type, asset.start, strike + asset.shift, knock.level + asset.shift,
-                           knock.up, knock.in, asset.growth, sigma, maturity);
-    };
-    return Valuation{[one = option_.valuation({formula}).at, quantity = quantity_](std::size_t i) {
-      return quantity * one(i);
-    }};
-  }
-
-  [[nodiscard]] ProductPtr smoothed(double half_width) const override {
-    if (!is_digital(option_.type)) return nullptr;
-    return std::make_shared<BarrierProduct>(option_.with_smoothing(half_width), knock_, quantity_);
-  }
-
-  [[nodiscard]] std::optional<Substitute> parity(const Context& on) const override {
-    const auto plain = on.model.option_formula(option_.type, on.maturity);
-    if (!plain) return stopped_parity(on);
-    Knock other = knock_;
-    other.in = !knock_.in;
-    return Substitute{std::make_shared<BarrierProduct>(option_, other, -1),
-                      option_.valuation(*plain)};
-  }
-
-  [[nodiscard]] std::optional<Substitute> hedged(const Context& on) const override {
-    const auto transform = on.model.affine_transform();
-    const auto plain = on.model.option_formula(option_.type, on.maturity);
-    if (!transform || !plain || !StaticHedge::applies(*transform) ||
-        outputs.size() > BarrierUnwinding::most_strikes)
-      return std::nullopt;
-    return BarrierUnwinding::substitute(option_, knock_, quantity_, *plain, *transform, on);
-  }
-
-  [[nodiscard]] std::optional<Substitute> in_asset_units(const Context& on) const override {
-    std::vector<double> at_zero = option_.paid_at_zero(on.model);
-    // A path that ends at zero has crossed every lower level, but may or may not have an upper one.
-    if (knock_.up && largest(at_zero) > 0) return std::nullopt;
-    for (double& paid : at_zero) paid *= knock_.in ? quantity_ : 0;
-    return PerUnitOfAsset::substitute(std::make_shared<BarrierProduct>(*this), at_zero, on);
-  }
-
-  [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {
-    if (how != Conditioning::hedge || !BarrierHedge::applies(knock_, on)) return nullptr;
-    return std::make_shared<BarrierHedge>(option_, knock_, on);
-  }
-
- private:
-  [[nodiscard]] std::optional<Substitute> stopped_parity(const Context& on) const {
-    const auto& asset = on.model.forward;
-    if (option_.type != OptionType::call || knock_.up || knock_.in || !asset ||
-        !asset->is_martingale || asset->growth != 0 || on.model.jumps.occur())
-      return std::nullopt;
-    return Substitute{std::make_shared<StoppedParity>(std::make_shared<BarrierProduct>(*this),
-                                                      option_, knock_.level),
-                      option_.parity_gap(on.model.spot())};
-  }
-
-  // Whether the level is crossed, where that is the same on every path.
-  [[nodiscard]] std::optional<bool> certain_crossing(const Context& on) const {
-    if (knock_.is_crossed_at(on.model.spot())) return true;
-    bool unreachable = on.maturity == 0;
-    if (const auto& forward = on.model.forward; forward && !knock_.up) {
-      const double level = knock_.level + forward->shift;
-      unreachable = unreachable || level < 0 || (level == 0 && !forward->can_reach_zero);
-    }
-    return unreachable ? std::optional(false) : std::nullopt;
-  }
-
-  OptionTerms option_;
-  Knock knock_;
-  double quantity_;
-};
+template <class Terms>
+ProductPtr bind_barrier(const Terms& barrier, const Corridor& corridor, bool in) {
+  const auto terms_of = [](const auto& option) {
+    return Builtin<std::decay_t<decltype(option)>>::terms(option);
+  };
+  const OptionTerms option = std::visit(terms_of, barrier.option);
+  const double rebate = barrier.rebate;
+  require_finite("rebate", rebate);
+  if (const auto& dates = barrier.dates.values)
+    return std::make_shared<DiscreteBarrier>(DiscreteBarrierTerms{option, corridor, in, rebate},
+                                             *dates);
+  if (rebate == 0) return continuous_barrier(option, corridor, in);
+  return std::make_shared<DeferredProduct>(
+      [=](const Context& on) { return with_rebate(option, corridor, in, rebate, on); });
+}
 
 struct BarrierBinding {
   template <class Fields>
   static Barrier read(Fields& fields) {
     const auto kind = fields.choice("kind", {"down_out", "down_in", "up_out", "up_in"});
-    return {fields.nested("option"), static_cast<BarrierKind>(kind), fields.number("level")};
+    return {fields.nested("option"), static_cast<BarrierKind>(kind), fields.number("level"),
+            fields.dates("dates"), fields.number("rebate")};
   }
 
   static ProductPtr bind(const Barrier& barrier) {
@@ -165,14 +92,31 @@ struct BarrierBinding {
     knock.level = barrier.level;
     knock.up = barrier.kind == BarrierKind::up_out || barrier.kind == BarrierKind::up_in;
     knock.in = barrier.kind == BarrierKind::down_in || barrier.kind == BarrierKind::up_in;
-    const auto terms = [](const auto& option) {
-      return Builtin<std::decay_t<decltype(option)>>::terms(option);
-    };
-    return std::make_shared<BarrierProduct>(std::visit(terms, barrier.option), knock);
+    return bind_barrier(barrier, Corridor::within(knock), knock.in);
+  }
+};
+
+struct DoubleBarrierBinding {
+  template <class Fields>
+  static DoubleBarrier read(Fields& fields) {
+    const auto kind = static_cast<DoubleBarrierKind>(fields.choice("kind", {"out", "in"}));
+    return {fields.nested("option"), kind,
+            fields.number("lower"),  fields.number("upper"),
+            fields.dates("dates"),   fields.number("rebate")};
+  }
+
+  static ProductPtr bind(const DoubleBarrier& barrier) {
+    require_finite("lower", barrier.lower);
+    require_finite("upper", barrier.upper);
+    if (barrier.lower >= barrier.upper)
+      refuse("lower must be below upper, got ", barrier.lower, " and ", barrier.upper);
+    return bind_barrier(barrier, {barrier.lower, barrier.upper},
+                        barrier.kind == DoubleBarrierKind::in);
   }
 };
 
 TWINPATH_BUILTIN(Barrier, BarrierBinding)
+TWINPATH_BUILTIN(DoubleBarrier, DoubleBarrierBinding)
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

@@ -1,98 +1,127 @@
-// Floating-strike lookbacks, monitored continuously.
+// Lookbacks as callers write them. One with a strike or a past is an option on the extreme to come.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <memory>
 #include <optional>
+#include <utility>
+#include <vector>
 
-#include "twinpath/analytic/lookback.hpp"
-#include "twinpath/products/product.hpp"
-#include "twinpath/products/substitutes/asset_units.hpp"
-#include "twinpath/products/substitutes/lookback_unwinding.hpp"
+#include "twinpath/products/builtin/floating_lookback.hpp"
+#include "twinpath/products/builtin/vanilla.hpp"
+#include "twinpath/products/package.hpp"
 
 namespace twinpath {
 
-// The final value less the continuous minimum.
-struct LookbackCall {};
-// The continuous maximum less the final value.
-struct LookbackPut {};
+// The final value less the continuous minimum; or with a strike, a call on the maximum. `extreme`
+// is the one so far.
+struct LookbackCall {
+  std::optional<Strikes> strike = std::nullopt;
+  std::optional<double> extreme = std::nullopt;
+};
+// The continuous maximum less the final value; or with a strike, a put on the minimum.
+struct LookbackPut {
+  std::optional<Strikes> strike = std::nullopt;
+  std::optional<double> extreme = std::nullopt;
+};
 
 }  // namespace twinpath
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-class FloatingLookback final : public Product {
+// A call on the maximum or a put on the minimum, at strikes that the spot has not passed.
+class ExtremeOption final : public Product {
  public:
-  // Without the final asset it is the other side of parity, and a call's is bounded.
-  explicit FloatingLookback(bool call, bool with_asset = true)
-      : call_(call), with_asset_(with_asset) {
-    state_rows = 1;
-    monitors = {call ? Monitor::minimum() : Monitor::maximum()};
-    shape.smoothness = Smoothness::continuous;
-    shape.scale = Scale::asset;
-    shape.unbounded = with_asset || !call;
+  ExtremeOption(bool up, const std::vector<double>& strikes)
+      : terms_(up ? OptionType::call : OptionType::put, strikes) {
+    monitors = {up ? Monitor::maximum() : Monitor::minimum()};
+    outputs = terms_.labels();
+    shape = terms_.shape();
   }
 
-  void on_maturity(ObservedBlock& paths, Row* state) const override {
-    if (with_asset_) *state = paths.asset();
+  void pay(const Readings& readings, std::size_t output, Row& paid) const override {
+    terms_.pay_on(*readings.monitored, output, paid);
   }
 
-  void pay(const Readings& readings, std::size_t /*output*/, Row& paid) const override {
-    const Row& asset = *readings.state;
-    const Row& extreme = *readings.monitored;
-    assign(paid, [&](At at) { return call_ ? asset[at] - extreme[at] : extreme[at] - asset[at]; });
+  [[nodiscard]] KnownValues known_values(const Context& on) const override {
+    return terms_.known_values(on.model, std::nullopt);
   }
 
   [[nodiscard]] std::optional<Valuation> valuation(const Context& on,
                                                    Team& /*team*/) const override {
     const auto law = on.model.lognormal_law();
     if (!law || !law->sigma) return std::nullopt;
-    const double value =
-        black_lookback(call_, law->asset.start, law->asset.growth, *law->sigma, on.maturity) -
-        (with_asset_ ? 0 : mean_of_asset(on).value_or(0));
-    return Valuation{[value](std::size_t /*output*/) { return value; }};
-  }
-
-  [[nodiscard]] std::optional<Substitute> parity(const Context& on) const override {
-    const auto mean = mean_of_asset(on);
-    if (!mean) return std::nullopt;
-    return Substitute{std::make_shared<FloatingLookback>(call_, false),
-                      {[mean](std::size_t /*output*/) { return *mean; }}};
-  }
-
-  [[nodiscard]] std::optional<Substitute> hedged(const Context& on) const override {
-    const auto transform = on.model.affine_transform();
-    if (!with_asset_ || !transform || !StaticHedge::applies(*transform)) return std::nullopt;
-    return LookbackUnwinding::substitute(monitors[0], *transform, on);
-  }
-
-  [[nodiscard]] std::optional<Substitute> in_asset_units(const Context& on) const override {
-    const Forward forward = on.model.forward.value_or(Forward{});
-    // A bridge may take the minimum to zero, whose logarithm would swamp the other samples.
-    if (call_ || !with_asset_ || forward.growth != 0) return std::nullopt;
-    return Substitute{std::make_shared<LogMaximum>(forward),
-                      {[](std::size_t /*output*/) { return 0.0; }}};
+    return terms_.valuation({[up = pays_above(terms_.type), asset = law->asset, sigma = *law->sigma,
+                              maturity = on.maturity](double strike) {
+      return black_excursion(up, asset.start, strike + asset.shift, asset.growth, sigma, maturity);
+    }});
   }
 
  private:
-  // That of the final asset's part in the payment.
-  [[nodiscard]] std::optional<double> mean_of_asset(const Context& on) const {
-    const auto mean = on.model.mean_asset(on.maturity);
-    return mean && !call_ ? -*mean : mean;
-  }
-
-  bool call_, with_asset_;
+  OptionTerms terms_;
 };
+
+// What is locked in already, and an option on going further.
+inline ProductPtr fixed_lookback(const OptionTerms& option, std::optional<double> extreme,
+                                 const Context& on) {
+  const bool up = pays_above(option.type);
+  const auto further = [up](double a, double b) { return up ? std::max(a, b) : std::min(a, b); };
+  const double reached = further(extreme.value_or(on.model.spot()), on.model.spot());
+  std::vector<double> strikes = option.strikes;
+  Holdings parts(option.labels(), on);
+  for (std::size_t i = 0; i < strikes.size(); ++i) {
+    parts.sums[i].constant = intrinsic(option.type, reached, strikes[i]);
+    strikes[i] = further(strikes[i], reached);
+  }
+  parts.add(1, std::make_shared<ExtremeOption>(up, strikes), on);
+  parts.is_side_by_side = true;
+  return std::make_shared<Package>(parts);
+}
+
+// A forward that is struck at the extreme so far, and an option on going further.
+inline ProductPtr seasoned_lookback(bool call, double extreme, const Context& on) {
+  if (call ? extreme >= on.model.spot() : extreme <= on.model.spot())
+    return std::make_shared<FloatingLookback>(call);
+  const auto vanilla = [extreme](bool above) {
+    return std::make_shared<VanillaProduct>(
+        OptionTerms(above ? OptionType::call : OptionType::put, extreme));
+  };
+  Holdings parts({Label{}}, on);
+  parts.add(1, std::make_shared<ExtremeOption>(!call, std::vector{extreme}), on);
+  if (const auto mean = on.model.mean_asset(on.maturity)) {
+    parts.sums[0].constant += call ? *mean - extreme : extreme - *mean;
+  } else {
+    parts.add(1, vanilla(call), on);
+    parts.add(-1, vanilla(!call), on);
+  }
+  return std::make_shared<Package>(parts);
+}
 
 template <class Terms, bool IsCall>
 struct LookbackBinding {
   template <class Fields>
-  static Terms read(Fields& /*fields*/) {
-    return {};
+  static Terms read(Fields& fields) {
+    Terms terms;
+    if (fields.has("strike")) terms.strike = fields.numbers("strike");
+    if (fields.has("extreme")) terms.extreme = fields.number("extreme");
+    return terms;
   }
-  static ProductPtr bind(const Terms& /*option*/) {
-    return std::make_shared<FloatingLookback>(IsCall);
+
+  static ProductPtr bind(const Terms& terms) {
+    if (terms.extreme) require_finite("extreme", *terms.extreme);
+    if (terms.strike) {
+      const OptionTerms option(IsCall ? OptionType::call : OptionType::put, *terms.strike);
+      return std::make_shared<DeferredProduct>(
+          [option, extreme = terms.extreme](const Context& on) {
+            return fixed_lookback(option, extreme, on);
+          });
+    }
+    if (!terms.extreme) return std::make_shared<FloatingLookback>(IsCall);
+    return std::make_shared<DeferredProduct>([extreme = *terms.extreme](const Context& on) {
+      return seasoned_lookback(IsCall, extreme, on);
+    });
   }
 };
 

@@ -72,7 +72,7 @@ class AverageSpread final : public Product {
       state[arithmetic].set(at, state[arithmetic][at] + (weight * ratio));
       state[geometric].set(at, state[geometric][at] + (weight * logarithm));
     };
-    if (!draws_noise_) {
+    if (!reads_normals) {
       for_each_pack([&, &asset = paths.asset()](At at) {
         const Pack ratio = asset[at] * (1 / spot_);
         add(at, ratio, fast_log(at_least(ratio, 1e-300)));
@@ -109,7 +109,7 @@ class AverageSpread final : public Product {
   [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& /*on*/) const override {
     if (how != Conditioning::factor_path) return nullptr;
     const auto drawn = std::make_shared<AverageSpread>(*this);
-    drawn->draws_noise_ = true;
+    drawn->reads_normals = true;
     return drawn;
   }
 
@@ -122,8 +122,6 @@ class AverageSpread final : public Product {
   double spot_;
   // The width in log G over which the share rises, or 0.
   double ramp_ = 0;
-  // Where only the volatility is stepped, the asset's own noise is drawn once for each date.
-  bool draws_noise_ = false;
 };
 
 }  // namespace TWINPATH_ABI

@@ -43,6 +43,7 @@ class ConditionalAverage final : public PayoffEvaluator {
         black_(forward.shift),
         geometric_(geometric) {
     dates = fixings;
+    reads_normals = true;
     state_rows = drawing + DrawnFixing::rows;
     std::partial_sum(weights_.rbegin(), weights_.rend(), to_come_.rbegin());
   }

@@ -89,7 +89,7 @@ class ConditionalOption final : public PayoffEvaluator {
       : terms_(std::move(terms)) {
     state_rows = 2;
     if (how != Conditioning::factor_path) return;
-    const Jumps& jumps = on.model.jumps;
+    const Jumps jumps = on.jumps_are_drawn ? Jumps{} : on.model.jumps;
     lognormal_.emplace(on.model.forward.value_or(Forward{}).shift,
                        JumpLaw{jumps.intensity * on.maturity, jumps.mean, jumps.deviation});
   }

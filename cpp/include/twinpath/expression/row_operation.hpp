@@ -1,0 +1,41 @@
+// Each operation of a program, on a block of paths.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <utility>
+
+#include "twinpath/expression/evaluate.hpp"
+#include "twinpath/simd/row.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// The result may be one of the operands. An input copies its first.
+using RowOperation = void (*)(const Row&, const Row&, const Row&, Row& result);
+
+template <Op Operation>
+void operate_on_rows(const Row& a, const Row& b, const Row& c, Row& result) {
+  assign(result, [&](At at) { return operate<Operation, Pack>(a[at], b[at], c[at]); });
+}
+
+template <std::size_t... Ops>
+RowOperation row_operation(Op op, std::index_sequence<Ops...> /*ops*/) {
+  return std::array{&operate_on_rows<static_cast<Op>(Ops)>...}[static_cast<std::size_t>(op)];
+}
+
+inline RowOperation row_operation(Op op) { return row_operation(op, EveryOp()); }
+
+// A row in one of an interpreter's arrays of them.
+struct Place {
+  std::size_t bank = 0, row = 0;
+};
+
+struct Instruction {
+  RowOperation run;
+  std::array<Place, 3> operands;
+  std::size_t result;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,117 @@
+// An option that is knocked in or out by where the asset stands on some dates.
+#pragma once
+
+#include <cmath>
+#include <cstddef>
+#include <memory>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "twinpath/products/builtin/single_barrier.hpp"
+#include "twinpath/products/substitutes/conditional_barrier.hpp"
+#include "twinpath/products/substitutes/overshoot_unwinding.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+class DiscreteBarrier final : public Product {
+ public:
+  DiscreteBarrier(DiscreteBarrierTerms terms, const std::vector<double>& watched)
+      : terms_(std::move(terms)) {
+    set_dates("dates", watched, ". Leave out those that are past");
+    dates = distinct_dates(dates);
+    state_rows = 2;
+    outputs = terms_.option.labels();
+    shape = knocked_shape(terms_.option, terms_.corridor, terms_.in);
+    if (terms_.rebate != 0 && shape.scale == Scale::unit) shape.scale = Scale::unknown;
+  }
+
+  void on_start(Row* state) const override { state[alive].fill(1); }
+
+  void on_date(const Date& date, ObservedBlock& paths, Row* state) const override {
+    const auto leaves = [&asset = paths.asset(), corridor = terms_.corridor](At at) {
+      return asset[at] <= corridor.lower || asset[at] >= corridor.upper;
+    };
+    if (!terms_.in && terms_.rebate != 0) {
+      Row rebate;
+      assign(rebate,
+             [&](At at) { return where(leaves(at), terms_.rebate * state[alive][at], 0.0); });
+      date.pay(rebate);
+    }
+    assign(state[alive], [&](At at) { return where(leaves(at), 0.0, state[alive][at]); });
+  }
+
+  void on_maturity(ObservedBlock& paths, Row* state) const override {
+    state[final_asset] = paths.asset();
+  }
+
+  void pay(const Readings& readings, std::size_t output, Row& paid) const override {
+    const Row& lives = readings.state[alive];
+    terms_.option.pay_on(readings.state[final_asset], output, paid);
+    assign(paid, [&, rebate = terms_.in ? terms_.rebate : 0](At at) {
+      return (paid[at] * (terms_.plain() + (terms_.knocked() * lives[at]))) + (rebate * lives[at]);
+    });
+  }
+
+  // Date 0 is decided already, and what the maturity decides can now be declared.
+  [[nodiscard]] ProductPtr simplified(const Context& on) const override {
+    if (terms_.in && is_crossed_at_once(on)) return std::make_shared<VanillaProduct>(terms_.option);
+    const auto dated = std::make_shared<DiscreteBarrier>(*this);
+    if (dates.size() > 1 && dates[0] == 0 && !is_crossed_at_once(on))
+      dated->dates.erase(dated->dates.begin());
+    dated->key_dates = {on.maturity};
+    // A path that is knocked out by a hair might have gone on to pay anything.
+    dated->shape.largest_jump.reset();
+    if (!watches_maturity(on)) dated->shape.unbounded = terms_.option.shape().unbounded;
+    return dated;
+  }
+
+  [[nodiscard]] KnownValues known_values(const Context& on) const override {
+    KnownValues known(outputs.size());
+    for (std::size_t i = 0; !terms_.in && !terms_.less_plain && i < known.size(); ++i) {
+      if (terms_.rebate == 0 && watches_maturity(on) &&
+          terms_.corridor.excludes(terms_.option.type, terms_.option.strikes[i]))
+        known[i] = 0;
+      if (is_crossed_at_once(on)) known[i] = terms_.rebate * std::exp(on.model.rate * on.maturity);
+    }
+    return known;
+  }
+
+  [[nodiscard]] std::optional<Substitute> parity(const Context& on) const override {
+    const auto plain = on.model.option_formula(terms_.option.type, on.maturity);
+    if (!plain) return std::nullopt;
+    const auto other = std::make_shared<DiscreteBarrier>(*this);
+    other->terms_.less_plain = true;
+    other->shape.unbounded =
+        terms_.option.shape().unbounded &&
+        (!terms_.in || terms_.corridor.upper == infinity || !watches_maturity(on));
+    return Substitute{other, terms_.option.valuation(*plain)};
+  }
+
+  [[nodiscard]] std::optional<Substitute> hedged(const Context& on) const override {
+    if (dates[0] == 0 || !watches_maturity(on)) return std::nullopt;
+    return OvershootUnwinding::substitute(terms_, dates, on);
+  }
+
+  [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {
+    if (how != Conditioning::factor_path || !on.model.has_conditional_density() || dates[0] == 0)
+      return nullptr;
+    return std::make_shared<ConditionalBarrier>(terms_, dates, on);
+  }
+
+ private:
+  static constexpr std::size_t alive = 0, final_asset = 1;
+
+  [[nodiscard]] bool is_crossed_at_once(const Context& on) const {
+    return dates[0] == 0 && !terms_.corridor.holds(on.model.spot());
+  }
+  [[nodiscard]] bool watches_maturity(const Context& on) const {
+    return dates.back() >= on.maturity * (1 - date_tolerance);
+  }
+
+  DiscreteBarrierTerms terms_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

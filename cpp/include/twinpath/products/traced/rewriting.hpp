@@ -1,0 +1,121 @@
+// Builds a product's program on symbols, which folds constants and shares repeated work.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <map>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+#include "twinpath/expression/cash_flow_program.hpp"
+#include "twinpath/expression/symbol.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+class CashFlowRecording {
+ public:
+  explicit CashFlowRecording(std::int64_t assets) {
+    recording_.divides_exactly = true;
+    built_.assets = assets;
+  }
+  // Its symbols point to it.
+  CashFlowRecording(const CashFlowRecording&) = delete;
+  CashFlowRecording& operator=(const CashFlowRecording&) = delete;
+  ~CashFlowRecording() = default;
+
+  Symbol observe(const Observation& seen) {
+    require_finite("a date of the path", seen.start);
+    require_finite("a date of the path", seen.end);
+    const auto [entry, is_new] = numbers_.emplace(
+        std::tuple(seen.kind, seen.start, seen.end, seen.component, seen.level), numbers_.size());
+    if (is_new) built_.observations.push_back(seen);
+    return {recording_, Node{Op::input, {entry->second}, 0}};
+  }
+
+  void pay(double time, const Symbol& amount) {
+    built_.times.push_back(time);
+    recording_.program.outputs.push_back(amount.index_in(recording_));
+  }
+
+  // Pays what `program` does, with these symbols for its observations.
+  void replay(const CashFlowProgram& program, const std::vector<Symbol>& observed) {
+    const std::vector<Symbol> amounts = evaluate(program.amounts, observed);
+    for (std::size_t i = 0; i < amounts.size(); ++i) pay(program.times[i], amounts[i]);
+  }
+
+  [[nodiscard]] std::size_t size() const { return recording_.program.nodes.size(); }
+
+  CashFlowProgram finish() {
+    built_.amounts = std::move(recording_.program);
+    return std::move(built_);
+  }
+
+ private:
+  Recording recording_;
+  CashFlowProgram built_;
+  std::map<std::tuple<Observation::Kind, double, double, std::size_t, double>, std::size_t>
+      numbers_;
+};
+
+// With dates that differ by a rounding made equal, and date 0 replaced by the initial state.
+inline CashFlowProgram started_at(const std::vector<double>& initial,
+                                  const CashFlowProgram& program) {
+  std::vector<double> dates = {0};
+  for (const Observation& seen : program.observations)
+    dates.insert(dates.end(), {seen.start, seen.end});
+  dates = distinct_dates(dates, program.tolerance());
+  CashFlowRecording rewritten(program.assets);
+  std::vector<Symbol> observed;
+  for (Observation seen : program.observations) {
+    seen.start = dates[place_of(seen.start, dates)];
+    seen.end = dates[place_of(seen.end, dates)];
+    if (seen.start == seen.end) seen.kind = Observation::Kind::state;
+    observed.push_back(seen.end == 0 ? initial[seen.component] : rewritten.observe(seen));
+  }
+  rewritten.replay(program, observed);
+  return rewritten.finish();
+}
+
+// With each window made of the stretches between the edges of all windows, so that one monitor
+// which restarts at every edge serves them all.
+inline CashFlowProgram in_stretches(const CashFlowProgram& program) {
+  using Kind = Observation::Kind;
+  std::vector<double> edges = {0};
+  for (const Observation& seen : program.observations) {
+    if (seen.kind != Kind::state) edges.insert(edges.end(), {seen.start, seen.end});
+  }
+  if (edges.size() == 1) return program;
+  edges = distinct_dates(edges);
+  CashFlowRecording rewritten(program.assets);
+  // Windows with one start share their first stretches.
+  std::map<std::tuple<Kind, double, double>, std::vector<Symbol>> growing;
+  const auto joined = [&](Observation seen) {
+    std::vector<Symbol>& so_far = growing[{seen.kind, seen.level, seen.start}];
+    const std::size_t first = place_of(seen.start, edges);
+    const std::size_t count = place_of(seen.end, edges) - first;
+    while (so_far.size() < count) {
+      seen.start = edges[first + so_far.size()];
+      seen.end = edges[first + so_far.size() + 1];
+      Symbol next = rewritten.observe(seen);
+      if (!so_far.empty() && seen.kind == Kind::minimum) next = minimum(so_far.back(), next);
+      if (!so_far.empty() && seen.kind == Kind::maximum) next = maximum(so_far.back(), next);
+      if (!so_far.empty() && seen.kind >= Kind::stays_above) next *= so_far.back();
+      so_far.push_back(next);
+    }
+    if (rewritten.size() > max_product_operations)
+      refuse("the product's windows overlap in more than ", max_product_operations,
+             " stretches, which is the limit");
+    return so_far[count - 1];
+  };
+  std::vector<Symbol> observed;
+  observed.reserve(program.observations.size());
+  for (const Observation& seen : program.observations)
+    observed.push_back(seen.kind == Kind::state ? rewritten.observe(seen) : joined(seen));
+  rewritten.replay(program, observed);
+  return rewritten.finish();
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,189 @@
+// What a desk would hedge any product with: puts on a few dates, a log contract, and a constant
+// amount kept in the asset. Each output holds them in its own amounts.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "twinpath/products/date_law.hpp"
+#include "twinpath/products/product.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// There are no calls or forwards in it, as their tails could be heavier than the product's.
+class VanillaStrip final : public Product {
+ public:
+  // At first each output is one instrument. `pricer` is the model that will value them.
+  VanillaStrip(const Product& hedged, const Context& on, const Model& pricer)
+      : forward_(on.model.forward.value_or(Forward{})) {
+    constexpr std::size_t most_expiries = 4;
+    // Over fewer periods the asset's returns may have heavy tails, and puts hedge as well.
+    constexpr std::size_t fewest_periods = 12;
+    dates = hedged.dates;
+    if (hedged.observes_maturity) dates.push_back(on.maturity);
+    dates = distinct_dates(dates);
+    const std::vector<double>& keys = hedged.key_dates;
+    const std::size_t count = std::min(keys.size(), most_expiries);
+    for (std::size_t i = 1; i <= count; ++i)
+      expiries_.push_back(place_of(keys[(i * keys.size() / count) - 1], dates));
+    trades_ = forward_.is_martingale && dates.size() >= fewest_periods;
+    if (trades_) instruments_.push_back({Kind::gains});
+    if (trades_ && pricer.mean_log_return(on.maturity))
+      instruments_.push_back({Kind::logarithm, count - 1});
+    for (std::size_t i = count; i-- > 0;) add_puts(i, i + 1 == count ? 0.5 : 1, on.model);
+    state_rows = assets + count;
+    outputs.resize(instruments_.size());
+    shape.smoothness = Smoothness::continuous;
+    // In time steps, as measured.
+    work_per_path = 0.03 * static_cast<double>(instruments_.size());
+  }
+
+  // weights[output][instrument]
+  [[nodiscard]] ProductPtr with_weights(const std::vector<Label>& labels,
+                                        std::vector<std::vector<double>> weights) const {
+    const auto weighted = std::make_shared<VanillaStrip>(*this);
+    weighted->outputs = labels;
+    weighted->weights_ = std::move(weights);
+    return weighted;
+  }
+
+  void on_start(Row* state) const override { state[latest].fill(1); }
+
+  void on_date(const Date& date, ObservedBlock& paths, Row* state) const override {
+    const auto expiry = std::find(expiries_.begin(), expiries_.end(), date.index);
+    if (!trades_ && !reads_normals && expiry == expiries_.end()) return;
+    const Row now = relative_asset(date, paths, state);
+    if (expiry != expiries_.end())
+      state[assets + static_cast<std::size_t>(expiry - expiries_.begin())] = now;
+    if (!trades_) return;
+    // The holding is capped, as an asset near zero may have any return.
+    constexpr double least_price = 0.2;
+    const double period = dates[date.index] - (date.index > 0 ? dates[date.index - 1] : 0);
+    assign(state[gains], [&, carry = std::exp(-forward_.growth * period)](At at) {
+      const Pack before = state[latest][at];
+      return state[gains][at] +
+             (((carry * now[at]) - before) * reciprocal(at_least(before, least_price)));
+    });
+    state[latest] = now;
+  }
+
+  void pay(const Readings& readings, std::size_t output, Row& paid) const override {
+    paid.fill(0);
+    for (std::size_t k = 0; k < instruments_.size(); ++k) {
+      if (const double held = weight(output, k); held != 0)
+        add(instruments_[k], held, readings.state, paid);
+    }
+  }
+
+  [[nodiscard]] std::optional<Valuation> valuation(const Context& on,
+                                                   Team& /*team*/) const override {
+    std::vector<OptionFormula> formulas;
+    for (const std::size_t expiry : expiries_) {
+      const auto formula = on.model.option_formula(OptionType::put, dates[expiry]);
+      if (!formula) return std::nullopt;
+      formulas.push_back(*formula);
+    }
+    const double log_return = on.model.mean_log_return(dates[expiries_.back()]).value_or(0);
+    const auto at = [strip = std::make_shared<VanillaStrip>(*this), formulas, log_return,
+                     &model = on.model](std::size_t output) {
+      const std::vector<double>& means =
+          strip->means_->get(&model, [&] { return strip->means(formulas, log_return); });
+      double sum = 0;
+      for (std::size_t k = 0; k < means.size(); ++k) sum += strip->weight(output, k) * means[k];
+      return sum;
+    };
+    // Every output shares the instruments' prices.
+    const double share =
+        static_cast<double>(instruments_.size()) / static_cast<double>(outputs.size());
+    return Valuation{at, share * formulas[0].cost};
+  }
+
+  [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& /*on*/) const override {
+    if (how != Conditioning::factor_path) return nullptr;
+    const auto drawn = std::make_shared<VanillaStrip>(*this);
+    drawn->reads_normals = true;
+    return drawn;
+  }
+
+ private:
+  enum class Kind : std::uint8_t { gains, logarithm, put };
+  // Strikes and rows are of the shifted asset over its start.
+  struct Instrument {
+    Kind kind;
+    std::size_t expiry = 0;
+    double strike = 0;
+  };
+  static constexpr std::size_t latest = 0, gains = 1, drawing = 2, assets = drawing + DateLaw::rows;
+
+  // The strikes reach two standard deviations each way.
+  void add_puts(std::size_t expiry, double spacing, const Model& model) {
+    const double time = dates[expiries_[expiry]];
+    const double deviation =
+        model.behaviour(Method::euler, time).spread.value_or(0) / forward_.start;
+    for (int i = 0; i * spacing <= 4; ++i)
+      instruments_.push_back(
+          {Kind::put, expiry,
+           std::exp((forward_.growth * time) + ((2 - (i * spacing)) * deviation))});
+  }
+
+  [[nodiscard]] double weight(std::size_t output, std::size_t instrument) const {
+    if (!weights_.empty()) return weights_[output][instrument];
+    return output == instrument ? 1 : 0;
+  }
+
+  [[nodiscard]] Row relative_asset(const Date& date, ObservedBlock& paths, Row* state) const {
+    Row ratio;
+    if (reads_normals) {
+      Row& logarithm = DateLaw::logarithm(state + drawing);
+      DateLaw(paths, state + drawing).draw(date.normal, logarithm);
+      assign(ratio, [&](At at) { return fast_exp(logarithm[at]); });
+    } else {
+      assign(ratio, [&, &asset = paths.asset()](At at) {
+        return (asset[at] + forward_.shift) * (1 / forward_.start);
+      });
+    }
+    return ratio;
+  }
+
+  static void add(const Instrument& instrument, double held, const Row* state, Row& paid) {
+    const Row& row = state[instrument.kind == Kind::gains ? gains : assets + instrument.expiry];
+    assign(paid, [&](At at) {
+      Pack value = row[at];
+      if (instrument.kind == Kind::put) value = at_least(instrument.strike - value, 0.0);
+      if (instrument.kind == Kind::logarithm) value = fast_log(at_least(value, 1e-300));
+      return paid[at] + (held * value);
+    });
+  }
+
+  [[nodiscard]] std::vector<double> means(const std::vector<OptionFormula>& puts,
+                                          double log_return) const {
+    std::vector<double> found(instruments_.size());
+    for (std::size_t k = 0; k < found.size(); ++k) {
+      const auto [kind, expiry, strike] = instruments_[k];
+      if (kind == Kind::logarithm) found[k] = log_return;
+      if (kind == Kind::put)
+        found[k] = puts[expiry].at((strike * forward_.start) - forward_.shift) / forward_.start;
+    }
+    return found;
+  }
+
+  using Means = Memo<const Model*, std::vector<double>>;
+
+  Forward forward_;
+  // Their places among the dates.
+  std::vector<std::size_t> expiries_;
+  std::vector<Instrument> instruments_;
+  std::vector<std::vector<double>> weights_;
+  std::shared_ptr<Means> means_ = std::make_shared<Means>();
+  bool trades_ = false;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,155 @@
+// Many trades as one problem: netted in a book, or side by side at several maturities.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <map>
+#include <memory>
+#include <optional>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+#include "twinpath/products/package.hpp"
+#include "twinpath/registry/bind.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+template <class Option>
+inline constexpr bool is_terminal = false;
+template <class Function>
+inline constexpr bool is_terminal<Terminal<Function>> = true;
+
+struct TradeAccess;
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail
+
+namespace twinpath {
+inline namespace TWINPATH_ABI {
+
+// So many of a built-in payoff or a Product. The second needs no maturity.
+class Trade {
+ public:
+  template <class Option>
+  Trade(double quantity, const Option& payoff, std::optional<double> maturity = std::nullopt)
+      : quantity_(quantity), maturity_(maturity) {
+    static_assert(!detail::is_terminal<Option>,
+                  "twinpath: in a Book, write a Terminal as a Product that reads path.state(t, i)");
+    if constexpr (!detail::is_terminal<Option>) product_ = detail::bind_product<void>(payoff);
+  }
+
+ private:
+  friend struct detail::TradeAccess;
+  double quantity_;
+  std::optional<double> maturity_;
+  detail::ProductPtr product_;
+};
+
+// Trades by name, priced on the same paths. The tolerance is that of their netted total.
+struct Book {
+  std::map<std::string, Trade> trades;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+struct BoundTrade {
+  std::string name;
+  double quantity = 1;
+  ProductPtr product;
+  std::optional<double> maturity;
+};
+
+struct TradeAccess {
+  static BoundTrade bound(const std::string& name, const Trade& trade) {
+    return {name, trade.quantity_, trade.product_, trade.maturity_};
+  }
+};
+
+inline Context longest(const std::vector<Problem>& problems) {
+  const auto earlier = [](const Problem& a, const Problem& b) { return a.maturity < b.maturity; };
+  return std::max_element(problems.begin(), problems.end(), earlier)->context();
+}
+
+inline Problem book_problem(const ModelPtr& model, const std::vector<BoundTrade>& trades) {
+  if (trades.empty() || trades.size() > max_trades)
+    refuse("a Book must hold 1 to ", max_trades, " trades, got ", trades.size());
+  std::vector<Problem> each;
+  std::vector<Label> outputs = {{"the total"}};
+  for (const BoundTrade& trade : trades) {
+    try {
+      require_finite("quantity", trade.quantity);
+      each.emplace_back(model, trade.product, trade.maturity);
+      if (count_prices(each.back().product->outputs) > 1)
+        refuse("it must have one strike; make a trade of each");
+    } catch (const std::invalid_argument& error) {
+      refuse("trade ", trade.name, ": ", error.what());
+    }
+    outputs.push_back({trade.name, std::nullopt, Role::trade});
+  }
+  Holdings held(outputs, longest(each));
+  held.unit = 0;
+  for (std::size_t i = 0; i < trades.size(); ++i) {
+    held.trades.push_back({each[i].product, each[i].maturity});
+    for (const std::size_t sum : {std::size_t{0}, 1 + i})
+      held.hold(sum, trades[i].quantity, 0, each[i].known[0]);
+    held.unit += std::abs(trades[i].quantity) * each[i].unit();
+  }
+  return {model, std::make_shared<Package>(held), held.maturity};
+}
+
+// Its outputs are those of each trade in turn.
+inline Problem maturities_problem(const ModelPtr& model, const std::vector<BoundTrade>& trades) {
+  std::vector<Problem> each;
+  std::vector<Label> outputs;
+  for (const BoundTrade& trade : trades) {
+    if (trade.product->last_payment)
+      refuse("a Product has its own dates, so it takes one maturity or none");
+    const Problem& problem = each.emplace_back(model, trade.product, trade.maturity);
+    for (const Label& label : problem.product->outputs) {
+      outputs.push_back(
+          {label.position ? text("maturity ", problem.maturity, " and ", label.name) : "maturity",
+           label.position.value_or(problem.maturity)});
+    }
+    if (outputs.size() > max_strikes) break;
+  }
+  if (outputs.empty() || outputs.size() > max_strikes)
+    refuse("maturity and strike must give 1 to ", max_strikes, " prices");
+  if (each.size() == 1) return each[0];
+  Holdings held(outputs, longest(each));
+  held.unit = each[0].unit();
+  held.is_side_by_side = true;
+  std::size_t sum = 0;
+  for (const Problem& problem : each) {
+    held.trades.push_back({problem.product, problem.maturity});
+    for (std::size_t i = 0; i < problem.outputs(); ++i) held.hold(sum++, 1, i, problem.known[i]);
+  }
+  return {model, std::make_shared<Package>(held), held.maturity};
+}
+
+template <class ModelTerms>
+Problem bind_problem(const ModelTerms& model, const Book& book) {
+  std::vector<BoundTrade> trades;
+  trades.reserve(book.trades.size());
+  for (const auto& [name, trade] : book.trades) trades.push_back(TradeAccess::bound(name, trade));
+  return book_problem(bind_model(model), trades);
+}
+
+template <class ModelTerms, class Option>
+Problem bind_problem(const ModelTerms& model, const Option& option,
+                     const std::vector<double>& maturities) {
+  const ProductPtr product = bind_product<ModelTerms>(option);
+  std::vector<BoundTrade> trades;
+  trades.reserve(maturities.size());
+  for (const double maturity : maturities) trades.push_back({"", 1, product, maturity});
+  return maturities_problem(bind_model(model), trades);
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,149 @@
+"""The parts of a price: a book's trades, and a product's cash flows."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from twinpath._arguments import FloatArray
+from twinpath._display.frames import frame_of
+from twinpath._display.plotting import axes_or_new
+from twinpath._display.records import Report, Table, plain_text, with_error
+from twinpath._inputs.book import Name
+from twinpath._storage import Stored
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ESTIMATE = ("value", "rmse", "std_error", "bias")
+# More names than this cannot be read on one chart.
+_MOST_BARS = 40
+
+
+@dataclass(frozen=True)
+class Estimate(Stored):
+    """A value and its error, as in a `Result`."""
+
+    value: float
+    rmse: float
+    std_error: float
+    bias: float | None
+
+    def __float__(self) -> float:
+        return self.value
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Parts(Report, abstract=True):
+    value: FloatArray
+    rmse: FloatArray
+    std_error: FloatArray
+    bias: FloatArray | None
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def _columns(self) -> dict[str, Any]:
+        return {name: found for name in _ESTIMATE if (found := getattr(self, name)) is not None}
+
+    def _shown(self) -> dict[str, list[str]]:
+        return {
+            "value": list(map(with_error, self.value, self.rmse)),
+            "rmse": [f"{rmse:.2g}" for rmse in self.rmse],
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trades(_Parts):
+    """The value of each position in a `Book`, quantity included, in the book's order.
+
+    It reads like a dict from each of `names` to an `Estimate`. The other fields are arrays.
+    """
+
+    names: tuple[Name, ...]
+
+    @functools.cached_property
+    def _places(self) -> dict[Name, int]:
+        return {name: place for place, name in enumerate(self.names)}
+
+    def __getitem__(self, name: Name) -> Estimate:
+        place = self._places[name]
+        found = {key: float(column[place]) for key, column in self._columns().items()}
+        return Estimate(found["value"], found["rmse"], found["std_error"], found.get("bias"))
+
+    def __iter__(self) -> Iterator[Name]:
+        return iter(self.names)
+
+    __contains__ = Mapping.__contains__
+    get = Mapping.get
+    keys = Mapping.keys
+    items = Mapping.items
+    values = Mapping.values
+
+    def _table(self) -> Table:
+        return Table([], {"trade": list(map(plain_text, self.names)), **self._shown()}, [])
+
+    def to_frame(self) -> Any:
+        """Return a pandas DataFrame with a row for each trade."""
+        return frame_of("trade", np.array(self.names, dtype=object), self._columns())
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the values of the 40 largest positions, with bars of two rmse."""
+        ax = axes_or_new(ax)
+        shown = np.sort(np.argsort(-np.abs(self.value), kind="stable")[:_MOST_BARS])
+        rows = -np.arange(len(shown))
+        ax.barh(rows, self.value[shown], xerr=2 * self.rmse[shown])
+        ax.set_yticks(rows, [plain_text(self.names[i]) for i in shown], parse_math=False)
+        ax.set(xlabel="value")
+        return ax
+
+
+Mapping.register(Trades)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CashFlows(_Parts):
+    """What a `Product` is expected to pay on each of its `times`, as arrays.
+
+    `amount` is not discounted. `value` is, so its sum is the price, and the errors are its own.
+    """
+
+    times: FloatArray
+    amount: FloatArray
+
+    def _amount_rmse(self) -> FloatArray:
+        paid = self.value != 0
+        return self.rmse * np.divide(self.amount, self.value, out=np.ones(len(self)), where=paid)
+
+    def _table(self) -> Table:
+        amounts = list(map(with_error, self.amount, self._amount_rmse()))
+        times = [f"{time:.6g}" for time in self.times]
+        return Table([], {"time": times, "amount": amounts, **self._shown()}, [])
+
+    def to_frame(self) -> Any:
+        """Return a pandas DataFrame with a row for each date."""
+        return frame_of("time", self.times, {"amount": self.amount, **self._columns()})
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the expected amount on each date, with bars of two rmse."""
+        ax = axes_or_new(ax)
+        gaps = np.diff(np.union1d(self.times, [0]))
+        width = 0.6 * (np.median(gaps) if len(gaps) > 1 else 0.1 * max(self.times[-1], 1e-3))
+        ax.bar(self.times, self.amount, width, yerr=2 * self._amount_rmse())
+        ax.set(xlabel="time in years", ylabel="expected cash flow")
+        ax.set_xlim(left=min(0, self.times[0] - width))
+        return ax
+
+
+def trades_from(fields: dict[str, Any], names: tuple[Name, ...]) -> Trades:
+    """Put the core's trades, which it knows by their quoted names, in the book's order."""
+    places = {quoted: place for place, quoted in enumerate(fields.pop("names"))}
+    order = [places[repr(name)] for name in names]
+    columns: dict[str, Any] = {
+        key: found and [found[i] for i in order] for key, found in fields.items()
+    }
+    return Trades(**columns, names=names)
