@@ -26,7 +26,7 @@ _KINDS = {
 
 
 @numba.njit(fastmath=True, inline="always")
-def _heston_step(y: float, v: float, dz: float, dw: float, p: np.ndarray) -> tuple:
+def heston_step(y: float, v: float, dz: float, dw: float, p: np.ndarray) -> tuple:
     """Return the next log asset and variance, and the variance of the step."""
     h, drift, kappa, theta, xi, rho, kept = p[0], p[1], p[2], p[3], p[4], p[5], p[6]
     mean = theta + (v - theta) * kept
@@ -98,7 +98,7 @@ def _pairs(
                 if sabr:
                     after, v, variance = _sabr_step(x, v, dz, dw, p)
                 else:
-                    after, v, variance = _heston_step(x, v, dz, dw, p)
+                    after, v, variance = heston_step(x, v, dz, dw, p)
                 if kind >= DOWN_OUT:
                     seen = _watch(seen, x, after, variance, noise[step, 2], terms)
                 x = after + noise[step, 3]
