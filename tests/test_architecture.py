@@ -17,7 +17,7 @@ FOLDERS = re.findall(
     r"^\| `([a-z_/]+)/` \|", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE
 )
 PARTICULAR = {"models/builtin", "models/user", "models/catalogue", "products/builtin"}
-PARTICULAR |= {"products/substitutes"}
+PARTICULAR |= {"products/substitutes", "products/traced"}
 
 
 def folder_of(header):
@@ -56,6 +56,8 @@ def test_only_the_registry_includes_a_particular_model_or_product():
 
 def test_no_planner_sampler_or_estimator_names_a_model_or_product():
     classes = [kind.__name__ for kind in (*subclasses(tp.Model), *subclasses(tp.Payoff))]
+    # In the headers, that is the name of the concept.
+    classes.remove("Product")
     words = "heston|sabr|merton|bates|cev|vanilla|digital|asian|barrier|lookback|fixing"
     pattern = re.compile(rf"\b({'|'.join(classes)})\b|(?i:{words})")
     assert pattern.search(code_of(LIBRARY / "products/builtin/asian.hpp"))
@@ -78,7 +80,8 @@ def test_one_loop_walks_the_steps_of_a_grid():
 
 def test_the_core_reads_fields_by_name():
     backward = dict(reversed(encode(BS).items()))
-    question = {"model": backward, "payoff": encode(tp.Call(90)), "maturity": 1.0}
+    trade = {"payoff": encode(tp.Call(90)), "maturity": 1.0}
+    question = {"model": backward, "is_book": False, "trades": [trade]}
     run = {"seed": None, "threads": None, "progress": None}
     assert _core.exact_price(question, run) == [tp.exact_price(BS, tp.Call(90), 1)]
 

@@ -3,7 +3,7 @@ import json
 import pytest
 
 import twinpath as tp
-from support import HESTON, run
+from support import HESTON, assert_agrees, run
 from twinpath._cli import main
 
 MODEL = (
@@ -34,6 +34,17 @@ def test_the_installed_command_prints_the_price_and_the_levels():
             None,
         ),
         (
+            "--strike 100 --barrier double-out --lower 80 --upper 130 --dates 0.5 1 --rebate 2",
+            tp.DoubleBarrier(tp.Call(100), "out", 80, 130, dates=[0.5, 1], rebate=2),
+            None,
+        ),
+        ("--payoff lookback-call --strike 100 --extreme 110", tp.LookbackCall(100, 110), None),
+        (
+            "--payoff asian-put --strike 100 --fixings 1 --past 90 95",
+            tp.AsianPut(100, [1], past=[90, 95]),
+            None,
+        ),
+        (
             "--payoff lookback-put --estimator mlmc --scheme qe "
             "--control natural --refinement 2 --antithetic",
             tp.LookbackPut(),
@@ -47,13 +58,20 @@ def test_json_is_the_librarys_result(flags, payoff, estimator, capsys):
     assert json.loads(capsys.readouterr().out) | {"seconds": 0} == expected | {"seconds": 0}
 
 
+def test_several_maturities_are_priced_at_every_strike(capsys):
+    assert price("--strike 90 100 110 --maturity 0.5 2 --tol 0.01 --json") == 0
+    expected = tp.exact_price(HESTON, tp.Call([90, 100, 110]), [[0.5], [2]])
+    assert_agrees(tp.Result.from_dict(json.loads(capsys.readouterr().out)), expected, 0.01)
+
+
 @pytest.mark.parametrize(
     ("flags", "status", "message"),
     [
         ("", 2, "--payoff call needs --strike"),
         ("--strike 100 --alpha 1", 2, "--model heston does not take --alpha"),
         ("--strike 100 --scheme qe", 2, "--scheme cannot be used without --estimator"),
-        ("--strike 100 --level 80", 2, "go together"),
+        ("--strike 100 --level 80", 2, "--level cannot be used without --barrier"),
+        ("--strike 100 --barrier double-in --lower 80", 2, "--barrier double-in needs --upper"),
         ("--strike 100 --tol 0", 2, "tol must be positive"),
         ("--strike 100 --tol 1e-6 --max-cost 1e6", 3, "raise max_cost"),
     ],

@@ -19,6 +19,7 @@ from distributed import Client, LocalCluster
 
 import twinpath as tp
 from support import BATES, CALL, HESTON, PAPER, assert_same_bits
+from term_sheets import ATHENA, PHOENIX
 from twinpath._runs.cluster import Dispatcher
 from workloads import heston_as_sde, long_sde
 
@@ -64,6 +65,22 @@ def test_the_same_bits_as_a_local_run(executor, model, payoff, estimator):
     local, remote = (
         tp.price(model, payoff, 1, tol=0.03, estimator=estimator, seed=1, executor=e)
         for e in (None, executor)
+    )
+    assert_same_bits(local, remote)
+
+
+@pytest.mark.parametrize(
+    ("model", "payoff", "maturity"),
+    [
+        (HESTON, PHOENIX, None),
+        (PAPER, PHOENIX, None),
+        (BATES, tp.Book({"note": (1, ATHENA), "hedge": (-2, tp.LookbackPut(90), 1)}), None),
+        (HESTON, tp.Barrier(CALL, "up_out", 130, rebate=1), [0.5, 2]),
+    ],
+)
+def test_the_same_bits_for_term_sheets_and_books(executor, model, payoff, maturity):
+    local, remote = (
+        tp.price(model, payoff, maturity, tol=0.03, seed=1, executor=e) for e in (None, executor)
     )
     assert_same_bits(local, remote)
 

@@ -171,7 +171,7 @@ def test_an_awkward_fixing_lies_on_every_grid():
     expected = np.exp(-BS.rate * 2 / 3) * tp.exact_price(BS, CALL, 1 / 3)
     estimator = tp.MLMC(tp.LogEuler(), refinement=2, base_steps=1)
     result = check_price(BS, tp.AsianCall(100, [1 / 3]), expected, 0.01, estimator=estimator)
-    assert result.levels.variance[1:].max() < 1e-20
+    assert (len(result.levels.steps), result.bias) == (1, 0)
 
 
 @pytest.mark.parametrize(

@@ -115,7 +115,7 @@ def test_usual_parameters_give_a_price_and_a_bar_of_the_usual_size(model, payoff
         except ValueError:
             assert estimator is not None, "the default takes every problem"
             return
-    strike = getattr(getattr(payoff, "option", payoff), "strike", 0)
+    strike = getattr(getattr(payoff, "option", payoff), "strike", 0) or 0
     size = max(1, strike, start_of(model) + getattr(model, "shift", 0))
     # A twin's weight of -2 on two paths is the noisiest that is drawn.
     assert result.rmse < (0.1 if estimator is None else 10) * size

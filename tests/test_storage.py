@@ -14,10 +14,11 @@ from hypothesis import strategies as st
 
 import twinpath as tp
 from support import BS, CALL, HESTON, MODELS, name_of
+from term_sheets import ATHENA
 from workloads import heston_as_sde
 
 STORED = Path(__file__).with_name("stored")
-VALUES = [
+FORMAT_1_VALUES = [
     *MODELS,
     heston_as_sde(HESTON),
     tp.SDE(
@@ -47,6 +48,16 @@ VALUES = [
     tp.MLMC(tp.Accelerated(), tp.Twin(), base_steps=2),
     tp.MLQMC(conditional=True, replicates=16),
 ]
+BOOK = tp.Book({"note": (2, ATHENA), 7: (-1, CALL, 1)})
+VALUES = [
+    *FORMAT_1_VALUES,
+    tp.AsianCall(1, [1], past=[2, 3]),
+    tp.LookbackCall([1, 2], 3),
+    tp.Barrier(CALL, "up_in", 120, dates=[0.5, 1], rebate=2),
+    tp.DoubleBarrier(CALL, "out", 80, 120),
+    ATHENA,
+    BOOK,
+]
 
 
 def records():
@@ -54,6 +65,8 @@ def records():
     return [
         tp.price(HESTON, strikes, 1, tol=0.1, seed=2**64 - 1),
         tp.price(BS, CALL, 1, estimator=tp.MonteCarlo(paths=10), seed=1),
+        tp.price(HESTON, ATHENA, tol=0.1, seed=1),
+        tp.price(HESTON, BOOK, tol=0.1, seed=1),
         tp.simulate(BS, 1, steps=2, paths=2, seed=1),
         tp.strong_error(
             BS, 1, schemes=[tp.Euler()], steps=[2, 4], reference_steps=8, paths=10, seed=1
@@ -103,7 +116,7 @@ def test_format_1_still_opens():
     """These files were written once. They must never be written again."""
     pickled = pickle.loads((STORED / "format1.pickle").read_bytes())
     dictionaries = json.loads((STORED / "format1.json").read_text())
-    assert pickled[: len(VALUES)] == VALUES
+    assert pickled[: len(FORMAT_1_VALUES)] == FORMAT_1_VALUES
     for value, data in zip(pickled, dictionaries, strict=True):
         assert type(value).from_dict(data).to_dict() == value.to_dict()
         assert holds_all_of(value.to_dict() | {"format_version": 1}, data)

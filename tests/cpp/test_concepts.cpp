@@ -38,7 +38,7 @@ void agrees(const ModelPtr& model, const ProductPtr& product, double expected, d
 }
 
 // Pays each period's rise at the end of that period. It declares nothing that it need not.
-struct Ratchet : Product {
+struct Ratchet : detail::Product {
   explicit Ratchet(std::vector<double> resets) {
     set_dates("resets", std::move(resets));
     state_rows = 1;
@@ -68,7 +68,7 @@ void cash_flows_are_discounted_from_their_dates() {
 }
 
 // Counts the dates on which the asset is within a range, so its jumps are in its state.
-struct RangeCount : Product {
+struct RangeCount : detail::Product {
   RangeCount() {
     set_dates("dates", {1.0});
     state_rows = 1;
@@ -95,7 +95,7 @@ void a_hidden_jump_leaves_room_for_one_more_hit() {
   check::that(result.value > 0 && result.rmse >= 0.99 * one_hit, "the error bar of a rare count");
 }
 
-struct DoubleNoTouch : Product {
+struct DoubleNoTouch : detail::Product {
   DoubleNoTouch(double lower, double upper) {
     monitors = {Monitor::stays_above(lower), Monitor::stays_below(upper)};
   }

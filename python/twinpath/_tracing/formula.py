@@ -8,6 +8,9 @@ from typing import Any
 from twinpath._arguments import instance, integer, real, real_list
 from twinpath._storage import Stored
 
+# A longer product's repr is a summary, as a long NumPy array's is.
+_MOST_SHOWN = 1000
+
 
 def _index(value: object) -> int:
     index = integer("an index in a formula", value)
@@ -71,4 +74,7 @@ class CashFlowFormula(Stored):
             raise ValueError("the product is malformed: it must have an input for each observation")
 
     def __repr__(self) -> str:
-        return f"<{len(self.times)} cash flows on {len(self.observations)} observations>"
+        if len(self.amounts.nodes) + len(self.times) > _MOST_SHOWN:
+            return f"<{len(self.times)} cash flows on {len(self.observations)} observations>"
+        fields = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
+        return f"CashFlowFormula({fields})"

@@ -189,7 +189,7 @@ inline Settings settings_for_key_dates(Planning& run, const Settings& by_rule) {
   settings.base_steps = by_rule.base_steps;
   settings.parity = false;
   try {
-    if (const auto hedge = vanilla_hedge(problem, problem.product)) {
+    if (const auto hedge = strip_hedge(problem, problem.product)) {
       settings.hedged = true;
       consider(settings, hedge->cost(run.team).value_or(0));
     } else if (const auto cost =
@@ -207,7 +207,7 @@ inline Settings settings_for_key_dates(Planning& run, const Settings& by_rule) {
 inline Settings default_settings(Planning& run) {
   const Problem& problem = run.problem;
   Settings settings = settings_by_rule(run);
-  if (takes_vanillas(problem, *problem.product)) {
+  if (takes_strip(problem, *problem.product)) {
     if (affords_pilot(run, settings)) return settings_for_key_dates(run, settings);
     settings.replicates = 0;
     return settings;

@@ -75,7 +75,7 @@ inline Controls fixed_controls(const Problem& problem, const Settings& settings)
   };
   if (settings.parity) add(&Product::parity, parity_refusal);
   if (settings.hedged) {
-    const auto strip = vanilla_hedge(problem, sampled_product(problem, controls));
+    const auto strip = strip_hedge(problem, sampled_product(problem, controls));
     if (strip) controls.push_back(*strip);
     if (!strip) add(&Product::hedged, static_hedge_refusal);
   }

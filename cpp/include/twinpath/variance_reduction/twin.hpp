@@ -2,7 +2,7 @@
 // (Takahashi and Yoshida; Tanaka and Yamada).
 #pragma once
 
-#include "twinpath/variance_reduction/vanilla_hedge.hpp"
+#include "twinpath/variance_reduction/strip_hedge.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

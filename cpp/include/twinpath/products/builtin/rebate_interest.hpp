@@ -7,7 +7,7 @@
 #include <optional>
 
 #include "twinpath/analytic/quadrature.hpp"
-#include "twinpath/products/corridor.hpp"
+#include "twinpath/products/substitutes/corridor.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -10,9 +10,9 @@
 
 #include "twinpath/analytic/barrier.hpp"
 #include "twinpath/products/builtin/vanilla.hpp"
-#include "twinpath/products/corridor.hpp"
 #include "twinpath/products/substitutes/barrier_hedge.hpp"
 #include "twinpath/products/substitutes/barrier_unwinding.hpp"
+#include "twinpath/products/substitutes/corridor.hpp"
 #include "twinpath/products/substitutes/stopped_parity.hpp"
 
 namespace twinpath::detail {

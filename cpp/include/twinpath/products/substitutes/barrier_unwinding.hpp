@@ -15,7 +15,7 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/products/corridor.hpp"
+#include "twinpath/products/substitutes/corridor.hpp"
 #include "twinpath/products/substitutes/option_terms.hpp"
 #include "twinpath/products/substitutes/unwinding.hpp"
 #include "twinpath/support/memo.hpp"

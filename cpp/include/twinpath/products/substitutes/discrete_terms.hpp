@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "twinpath/products/corridor.hpp"
+#include "twinpath/products/substitutes/corridor.hpp"
 #include "twinpath/products/substitutes/option_terms.hpp"
 #include "twinpath/simd/normal.hpp"
 

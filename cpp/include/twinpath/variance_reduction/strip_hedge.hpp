@@ -9,7 +9,7 @@
 #include <optional>
 #include <vector>
 
-#include "twinpath/products/vanilla_strip.hpp"
+#include "twinpath/products/option_strip.hpp"
 #include "twinpath/simulation/level_paths.hpp"
 #include "twinpath/statistics/projection.hpp"
 #include "twinpath/variance_reduction/conditioning.hpp"
@@ -18,7 +18,7 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-inline bool takes_vanillas(const Problem& problem, const Product& product) {
+inline bool takes_strip(const Problem& problem, const Product& product) {
   return !product.key_dates.empty() && problem.model->forward;
 }
 
@@ -70,10 +70,10 @@ inline std::vector<std::vector<Rows>> fitting_samples(const Problem& problem,
 // The strip that is most like `held`, or null if it takes none.
 inline const ProductPtr& fitted_strip(const Problem& problem, const ProductPtr& held) {
   return problem.fitted_to(held, [&]() -> ProductPtr {
-    if (!takes_vanillas(problem, *held)) return nullptr;
+    if (!takes_strip(problem, *held)) return nullptr;
     const ModelPtr pricer =
         has_exact_puts(problem) ? problem.model : problem.twin(TwinKind::natural);
-    const auto strip = std::make_shared<VanillaStrip>(*held, problem.context(), *pricer);
+    const auto strip = std::make_shared<OptionStrip>(*held, problem.context(), *pricer);
     const auto samples = fitting_samples(problem, {held, strip});
     const Projection projection(samples[1]);
     std::vector<std::vector<double>> weights;
@@ -83,8 +83,8 @@ inline const ProductPtr& fitted_strip(const Problem& problem, const ProductPtr& 
 }
 
 // On the model's own paths. Where it has no exact puts, its twin pays the strip instead.
-inline std::optional<Control> vanilla_hedge(const Problem& problem, const ProductPtr& held) {
-  if (!takes_vanillas(problem, *held) || !has_exact_puts(problem) || has_own_hedge(problem, held))
+inline std::optional<Control> strip_hedge(const Problem& problem, const ProductPtr& held) {
+  if (!takes_strip(problem, *held) || !has_exact_puts(problem) || has_own_hedge(problem, held))
     return std::nullopt;
   Control control;
   control.positions = {{fitted_strip(problem, held)}};

@@ -18,10 +18,10 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // There are no calls or forwards in it, as their tails could be heavier than the product's.
-class VanillaStrip final : public Product {
+class OptionStrip final : public Product {
  public:
   // At first each output is one instrument. `pricer` is the model that will value them.
-  VanillaStrip(const Product& hedged, const Context& on, const Model& pricer)
+  OptionStrip(const Product& hedged, const Context& on, const Model& pricer)
       : forward_(on.model.forward.value_or(Forward{})) {
     constexpr std::size_t most_expiries = 4;
     // Over fewer periods the asset's returns may have heavy tails, and puts hedge as well.
@@ -48,7 +48,7 @@ class VanillaStrip final : public Product {
   // weights[output][instrument]
   [[nodiscard]] ProductPtr with_weights(const std::vector<Label>& labels,
                                         std::vector<std::vector<double>> weights) const {
-    const auto weighted = std::make_shared<VanillaStrip>(*this);
+    const auto weighted = std::make_shared<OptionStrip>(*this);
     weighted->outputs = labels;
     weighted->weights_ = std::move(weights);
     return weighted;
@@ -91,7 +91,7 @@ class VanillaStrip final : public Product {
       formulas.push_back(*formula);
     }
     const double log_return = on.model.mean_log_return(dates[expiries_.back()]).value_or(0);
-    const auto at = [strip = std::make_shared<VanillaStrip>(*this), formulas, log_return,
+    const auto at = [strip = std::make_shared<OptionStrip>(*this), formulas, log_return,
                      &model = on.model](std::size_t output) {
       const std::vector<double>& means =
           strip->means_->get(&model, [&] { return strip->means(formulas, log_return); });
@@ -107,7 +107,7 @@ class VanillaStrip final : public Product {
 
   [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& /*on*/) const override {
     if (how != Conditioning::factor_path) return nullptr;
-    const auto drawn = std::make_shared<VanillaStrip>(*this);
+    const auto drawn = std::make_shared<OptionStrip>(*this);
     drawn->reads_normals = true;
     return drawn;
   }
