@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Iterable
 from functools import partial
 
@@ -15,6 +14,7 @@ import quantlib_peer
 import sabr_differences
 import twinpath as tp
 from reference_cases import Case
+from timing import first_within, timed
 
 # price(paths, steps, seed)
 Pricer = Callable[[int, int, int], float]
@@ -39,12 +39,6 @@ def pyfeng_pricer(case: Case, name: str) -> Pricer:
     return price
 
 
-def _timed(price: Callable[..., float], *settings: int) -> tuple[float, float]:
-    start = time.perf_counter()
-    value = price(*settings)
-    return value, time.perf_counter() - start
-
-
 def random_seconds(price: Pricer, steps: int, case: Case, tol: float, budget: float) -> float:
     """Scale the spread over seeds to the tolerance, at the best doubling of these steps.
 
@@ -57,7 +51,7 @@ def random_seconds(price: Pricer, steps: int, case: Case, tol: float, budget: fl
     while True:
         runs: list[tuple[float, float]] = []
         while sum(seconds for _, seconds in runs) < budget or len(runs) < 20:
-            runs.append(_timed(price, max(2**17 // steps, 1024), steps, len(runs) + 1))
+            runs.append(timed(price, max(2**17 // steps, 1024), steps, len(runs) + 1))
         values, seconds = np.array(runs).T
         work = np.median(seconds) * values.var(ddof=1)
         noise = math.hypot(values.std(ddof=1) / len(runs) ** 0.5, case.uncertainty)
@@ -75,23 +69,6 @@ def random_seconds(price: Pricer, steps: int, case: Case, tol: float, budget: fl
     return min(best, *(work / (tol**2 - bias**2) for work, bias in finer if bias < tol))
 
 
-def _first_within(runs: Iterable[tuple[float, float]], tol: float, budget: float) -> float:
-    """Return the time of the first run whose error is within tol along with the next two.
-
-    If the budget ends first, the last errors are scaled down as 1 / time, which is the best that
-    Sobol points or a grid in three dimensions can do.
-    """
-    last: list[tuple[float, float]] = []
-    for run in runs:
-        last = [*last[-2:], run]
-        errors, seconds = np.abs(last).T
-        if len(last) == 3 and errors.max() <= tol:
-            return seconds[0]
-        if len(last) == 3 and seconds[-1] > budget:
-            break
-    return max(np.sqrt(np.mean((seconds * errors / tol) ** 2)), seconds[0])
-
-
 def sobol_seconds(
     price: Pricer, steps: Iterable[int], case: Case, tol: float, budget: float
 ) -> float:
@@ -99,10 +76,10 @@ def sobol_seconds(
 
     def runs(count: int) -> Iterable[tuple[float, float]]:
         for power in range(9, 30):
-            value, seconds = _timed(price, 2**power - 1, count, 1)
+            value, seconds = timed(price, 2**power - 1, count, 1)
             yield value - case.price, seconds
 
-    return min(_first_within(runs(count), tol, budget) for count in steps)
+    return min(first_within(runs(count), tol, budget) for count in steps)
 
 
 def grid_seconds(case: Case, tol: float, budget: float) -> float:
@@ -111,11 +88,11 @@ def grid_seconds(case: Case, tol: float, budget: float) -> float:
 
     def runs(shape: tuple[int, int, int]) -> Iterable[tuple[float, float]]:
         for refinements in range(30):
-            value, seconds = _timed(price, *(round(n * 1.3**refinements) for n in shape))
+            value, seconds = timed(price, *(round(n * 1.3**refinements) for n in shape))
             yield value - case.price, seconds
 
     shapes = [(10, 30, 10), (10, 20, 20), (20, 30, 15)]
-    return min(_first_within(runs(shape), tol, budget) for shape in shapes)
+    return min(first_within(runs(shape), tol, budget) for shape in shapes)
 
 
 def sabr_grid_seconds(case: Case, tol: float, budget: float) -> float:
@@ -124,10 +101,10 @@ def sabr_grid_seconds(case: Case, tol: float, budget: float) -> float:
 
     def runs() -> Iterable[tuple[float, float]]:
         for fineness in range(1, 30):
-            (rough, first), (fine, second) = _timed(price, fineness), _timed(price, 2 * fineness)
+            (rough, first), (fine, second) = timed(price, fineness), timed(price, 2 * fineness)
             yield fine + (fine - rough) / 3 - case.price, first + second
 
-    return _first_within(runs(), tol, budget)
+    return first_within(runs(), tol, budget)
 
 
 def peer_seconds(case: Case, tol: float, budget: float) -> dict[str, float]:

@@ -1,6 +1,6 @@
 """Are the error bars true? The observed RMSE over 200 seeds, against the tolerance asked for.
 
-Fails if it is ever above 1.1 times the tolerance, or on the benchmark grid above the tolerance.
+Fails if it is ever above 1.1 times the tolerance, or on the grid or a term sheet above the tolerance.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import sys
 
 import numpy as np
 
+import term_sheets
 import twinpath as tp
 from fitted_cases import fitted_cases
 from reference_cases import CASES, Case
@@ -61,6 +62,10 @@ def fitted_runs(pattern: str) -> list[tuple[Case, float, None]]:
     return [(case, 1, None) for name, case in fitted_cases().items() if re.search(pattern, name)]
 
 
+def product_runs() -> list[tuple[Case, float, None]]:
+    return [(Case(name, *case), 1, None) for name, case in term_sheets.CASES.items()]
+
+
 def observed_ratio(case: Case, scale: float, estimator: tp.Estimator | None) -> float:
     tol = scale * case.tol
     results = [case.run(tol=tol, estimator=estimator, seed=seed, progress=False) for seed in SEEDS]
@@ -79,8 +84,10 @@ def observed_ratio(case: Case, scale: float, estimator: tp.Estimator | None) -> 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fitted", nargs="?", const=".", help="the grid, or a pattern for cells")
-    fitted = parser.parse_args().fitted
+    parser.add_argument("--products", action="store_true", help="the term sheets")
+    asked = parser.parse_args()
+    runs = fitted_runs(asked.fitted) if asked.fitted else product_runs() if asked.products else RUNS
     print(f"{'':42}{'tol':>9}  observed  reported   bias  seconds")
-    worst = max(observed_ratio(*run) for run in (fitted_runs(fitted) if fitted else RUNS))
+    worst = max(observed_ratio(*run) for run in runs)
     print(f"worst observed RMSE: {worst:.2f} times the tolerance")
-    sys.exit(bool(worst > (1 if fitted else 1.1)))
+    sys.exit(bool(worst > (1.1 if runs is RUNS else 1)))

@@ -246,6 +246,8 @@ void use() {
   price(NoStart{}, Call{1}, 1);
   price(NoDrift{}, Call{1}, 1);
   price(CEV{}, ForDoubles{}, 1);
+  price(CEV{}, Product{ForDoubles{}});
+  price(CEV{}, Product{[](auto path, auto pay) { pay(2, path(path(1))); }});
   price(CEV{}, Terminal{ForDoubles{}}, 1);
   price(CEV{}, Terminal{[](const auto& x) { return x[0] > 0 ? x[0] : -x[0]; }}, 1);
 }
@@ -263,6 +265,8 @@ void use() {
         "twin() const",
         "wrap a payoff",
         "a payoff needs",
+        "a Product needs",
+        "a date cannot depend",
         "where(x > 0",
     ]
     assert len(errors) == len(advice), errors

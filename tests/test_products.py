@@ -186,6 +186,27 @@ def test_a_remote_trigger_is_not_priced_at_zero():
     check_price(BS, product, expected, 0.01 * expected, maturity=None)
 
 
+@pytest.mark.parametrize("estimator", [None, tp.MLQMC(base_steps=8)], ids=name_of)
+def test_a_rare_jump_before_an_early_date_is_inside_the_error_bar(estimator):
+    crash = tp.Merton(spot=100, sigma=0.1, jump_intensity=1e-3, jump_mean=-1, jump_std=0.3)
+
+    def cash_flows(path):
+        yield 0.5, 100 * np.maximum(60 - path(0.5), 0)
+        yield 1, 1e-9 * path(1)
+
+    expected = 100 * tp.exact_price(crash, tp.Put(60), 0.5)
+    for payoff in (tp.Product(cash_flows), tp.Book({"put": (100, tp.Put(60), 0.5)})):
+        for seed in range(5):
+            result = tp.price(crash, payoff, tol=0.1, estimator=estimator, seed=seed)
+            assert_agrees(result, expected, 0.1, 2e-7)
+
+
+def test_a_variance_without_noise_leaves_the_asset_all_of_its_own():
+    model = tp.Heston(spot=100, v0=0, kappa=1, theta=0.04, xi=0, rho=0.6)
+    product = tp.Product(lambda path: [(1, np.maximum(path(1) - 100, 0))])
+    check_price(model, product, 100 * (2 * norm.cdf(np.sqrt(0.01 / np.e)) - 1), 1e-3)
+
+
 def test_ten_years_of_daily_dates():
     days = every(2520, 10)
 

@@ -61,6 +61,40 @@ PAYOFFS = st.one_of(
     st.sampled_from([tp.LookbackCall(), tp.LookbackPut(), tp.Terminal(lambda x: np.tanh(x[0]))]),
     st.builds(tp.Barrier, VANILLAS, KINDS, STRIKES),
 )
+REBATES = st.sampled_from([0, 0.3])
+WATCHED = {"dates": FIXINGS, "rebate": REBATES}
+
+
+def double_barrier(option, kind, lower, width, **terms):
+    return tp.DoubleBarrier(option, kind, lower, 2 * lower + width, **terms)
+
+
+def note(dates, trigger, floor, is_continuous):
+    def cash_flows(path):
+        alive = 1.0
+        for date in sorted(dates):
+            called = path(date) >= trigger
+            yield date, alive * called
+            alive = np.where(called, 0, alive)
+        lowest = path.minimum(min(dates), 1) if is_continuous else path(dates).min()
+        yield 1, alive * np.where(lowest < floor, np.minimum(path(1), 1), 1)
+
+    return tp.Product(cash_flows)
+
+
+DATES = st.lists(st.floats(0, 1), min_size=1, max_size=4)
+TERM_SHEETS = st.one_of(
+    st.builds(tp.Barrier, VANILLAS, KINDS, STRIKES, **WATCHED),
+    st.builds(
+        double_barrier, VANILLAS, st.sampled_from(["in", "out"]), STRIKES, sizes(0.1, 2), **WATCHED
+    ),
+    st.builds(tp.LookbackCall, st.none() | STRIKES, st.none() | st.floats(0.5, 2)),
+    st.builds(tp.LookbackPut, st.none() | STRIKES, st.none() | st.floats(0.5, 2)),
+    st.builds(tp.AsianCall, STRIKES, DATES, past=st.lists(st.floats(0, 2), max_size=2)),
+    st.builds(note, DATES, STRIKES, STRIKES, st.booleans()),
+)
+TRADES = st.tuples(st.floats(-2, 2), PAYOFFS | TERM_SHEETS, st.sampled_from([1, 1.7]))
+BOOKS = st.lists(TRADES, min_size=1, max_size=3).map(lambda trades: tp.Book(enumerate(trades)))
 TWIN_KINDS = st.sampled_from(["natural", "lognormal"])
 WEIGHTS = st.just("auto") | st.floats(-2, 2)
 PLAIN = st.sampled_from([tp.Euler(), tp.Milstein(), tp.LogEuler(), tp.QE(), tp.Trapezoidal()])
@@ -87,9 +121,11 @@ MATURITIES = st.just(1) | st.just(0) | sizes(1e-12, 100)
 
 
 @pytest.mark.slow
-@settings(max_examples=1500)
-@given(ANY, PAYOFFS, MATURITIES, ESTIMATORS)
+@settings(max_examples=2500)
+@given(ANY, PAYOFFS | TERM_SHEETS | BOOKS, MATURITIES, ESTIMATORS)
 def test_a_finite_answer_or_a_clear_error(model, payoff, maturity, estimator):
+    if isinstance(payoff, tp.Book | tp.Product):
+        maturity = None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", tp.ConvergenceWarning)
         try:
@@ -105,8 +141,8 @@ def test_a_finite_answer_or_a_clear_error(model, payoff, maturity, estimator):
     )
 
 
-@settings(max_examples=200)
-@given(USUAL, PAYOFFS, ESTIMATORS)
+@settings(max_examples=400)
+@given(USUAL, PAYOFFS | TERM_SHEETS, ESTIMATORS)
 def test_usual_parameters_give_a_price_and_a_bar_of_the_usual_size(model, payoff, estimator):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", tp.ConvergenceWarning)
@@ -120,6 +156,19 @@ def test_usual_parameters_give_a_price_and_a_bar_of_the_usual_size(model, payoff
     # A twin's weight of -2 on two paths is the noisiest that is drawn.
     assert result.rmse < (0.1 if estimator is None else 10) * size
     assert abs(result.value) < 2 * size + 4 * result.rmse
+
+
+@settings(max_examples=100)
+@given(USUAL, BOOKS)
+def test_a_position_in_a_book_is_worth_what_it_is_alone(model, book):
+    options = {"tol": 0.01, "rtol": 0.01, "max_cost": 3e6}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", tp.ConvergenceWarning)
+        positions = tp.price(model, book, seed=1, **options).trades
+        for name, (quantity, payoff, maturity) in book.trades:
+            alone, held = tp.price(model, payoff, maturity, seed=2, **options), positions[name]
+            error = np.hypot(held.rmse, quantity * alone.rmse) + 1e-12 * (1 + abs(held.value))
+            assert abs(held.value - quantity * alone.value) <= 4.5 * error
 
 
 def has_formula(model, payoff):

@@ -229,6 +229,48 @@ void host_threads_may_call_at_once() {
     check::that(value == alone, "the same bits on every host thread");
 }
 
+// The value is from quadrature.
+void a_term_sheet_is_a_generic_lambda() {
+  const BlackScholes model{100, 0.25, 0.03, 0.02};
+  const Product note{[](auto path, auto pay) {
+    decltype(path(0)) alive = 1;
+    for (const double year : {1, 2, 3}) {
+      const auto called = path(year) >= 100;
+      pay(year, alive * where(called, 100 + (8 * year), 0));
+      alive = where(called, 0, alive);
+    }
+    pay(3, alive * where(path(3) < 70, path(3), 100));
+  }};
+  const Result result = price(model, note, options_for(0.02));
+  agrees(result, 92.5453493, 0.02, "autocallable");
+  check::that(result.cash_flows.size() == 3 && result.cash_flows[2].time == 3, "a flow a year");
+  check::near(result.cash_flows[0].amount, 108 * 0.466131, 0.02, "the first year's");
+  agrees(price(Heston{100, 0.04, 1.5, 0.06, 0.4, -0.7, 0.03, 0.01}, note, options_for(0.2)),
+         96.1524, 0.2, "under Heston");
+
+  const Product lookback{[](auto path, auto pay) { pay(1, path(1) - path.minimum(0, 1)); }};
+  const Barrier rebated{Call{100}, BarrierKind::up_out, 130, std::nullopt, 2};
+  const DoubleBarrier corridor{Put{100}, DoubleBarrierKind::in, 80, 125};
+  const Book book{{{"lookback", {1, lookback}},
+                   {"rebated", {-2, rebated, 0.5}},
+                   {"corridor", {1, corridor, 2}}}};
+  const double position = -2 * exact_price(model, rebated, 0.5)[0];
+  const Result total = price(model, book, options_for(0.2));
+  agrees(total,
+         position + exact_price(model, LookbackCall{}, 1)[0] + exact_price(model, corridor, 2)[0],
+         0.2, "book");
+  check::near(total.trades.at("rebated").value, position, 4 * total.trades.at("rebated").rmse,
+              "position");
+
+  const Barrier monthly{Call{100}, BarrierKind::down_out, 90, std::vector{0.25, 0.5, 0.75, 1.0}};
+  const Result plain = price(model, monthly, 1, options_for(0.2, MLMC{LogEuler{}}));
+  agrees(price(model, monthly, 1, options_for(0.01)), plain.value, 0.01, "dates", 4 * plain.rmse);
+  const Estimate later = price(bates, Put{{90, 100}}, {0.5, 1}, options_for(0.1)).by_strike.at(2);
+  check::near(later.value, exact_price(bates, Put{90}, 1)[0], 4 * later.rmse, "maturities");
+  const Product early{[](auto path, auto pay) { pay(1, path(2)); }};
+  check::throws<std::invalid_argument>([&] { price(model, early); }, "Pay it at 2 or after");
+}
+
 void errors_and_cancellation_are_exceptions() {
   check::throws<std::invalid_argument>([] { price(CEV{100, 0.2, 1.5}, Call{100}, 1); },
                                        "beta must be in [0, 1]");
@@ -247,5 +289,5 @@ int main() {
        a_users_model_and_payoff_run_everywhere, a_traced_model_matches_the_built_in_one,
        an_unstable_step_is_found, the_coarse_path_is_the_fine_path_of_the_level_below,
        levels_telescope_under_jumps, host_threads_may_call_at_once,
-       errors_and_cancellation_are_exceptions});
+       a_term_sheet_is_a_generic_lambda, errors_and_cancellation_are_exceptions});
 }

@@ -94,12 +94,12 @@ class StressedPaths {
     return run(grid_, 1, pushes);
   }
 
-  // With one last jump, whose log size is mean + spread * deviation(lane).
-  [[nodiscard]] Ending jumped(double mean, double spread) const {
+  // With one jump at the end of this step, whose log size is mean + spread * deviation(lane).
+  [[nodiscard]] Ending jumped(std::int64_t step, double mean, double spread) const {
     Row log_size;
     for (std::size_t lane = 0; lane < block_paths; ++lane)
       log_size.lanes[lane] = mean + (spread * deviation(lane));
-    return run(grid_, 1, Rows(normals_.size()), &log_size);
+    return run(grid_, 1, Rows(normals_.size()), &log_size, step);
   }
 
   static double deviation(std::size_t lane) {
@@ -184,12 +184,11 @@ class StressedPaths {
 
   // `pushes` are in deviations of each window's noise.
   [[nodiscard]] Ending run(const Grid& grid, double noise_scale, const Rows& pushes,
-                           const Row* last_jump = nullptr) const {
+                           const Row* jump = nullptr, std::int64_t jump_step = 0) const {
     ObservedPath paths(spec_, maturity_);
     paths.start();
     const Row unused_uniform = filled_row(0.5);
     Rows noise(noises_);
-    const std::int64_t steps = grid.steps();
     walk(grid, [&](std::size_t window, const GridStep& step) {
       for (std::size_t j = 0; j < noises_; ++j) {
         assign(noise[j], [&](At at) {
@@ -200,7 +199,7 @@ class StressedPaths {
       const Row t = filled_row(step.t);
       const Row h = filled_row(step.h);
       paths.step({&t, &h, noise.data()}, {{&h, nullptr, &unused_uniform}});
-      if (last_jump != nullptr && step.number + 1 == steps) paths.jump(*last_jump);
+      if (jump != nullptr && step.number == jump_step) paths.jump(*jump);
       if (step.ends_span()) paths.reach(step.span->end);
     });
     Row ignored{};

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <utility>
 #include <vector>
 
@@ -48,16 +49,21 @@ class TailProbe {
     const double expected = jumps.intensity * horizon;
     // Rare jumps come singly, and frequent ones add up to about a normal one.
     std::vector<Tail::Point> single;
-    if (expected > 0)
-      append(read(paths_->jumped(jumps.mean, jumps.deviation)), output,
-             std::min(expected, most_jump_share), single);
+    // A product with dates may see only an early jump, or only a late one.
+    const std::int64_t last = paths_->grid().steps() - 1;
+    std::vector<std::int64_t> steps = {last};
+    if (tries_product_ && !paths_->product().dates.empty()) steps.push_back(0);
+    for (std::size_t i = 0; expected > 0 && i < steps.size(); ++i) {
+      append(read(paths_->jumped(steps[i], jumps.mean, jumps.deviation)), output,
+             std::min(expected, most_jump_share) / static_cast<double>(steps.size()), single);
+    }
     if (expected > 1) {
       // It gives the asset the right mean, and draws that mean from the right sizes.
       const double growth = jumps.compensator() * horizon;
       const double square = jumps.deviation * jumps.deviation;
       const double variance = (jumps.mean * growth) + (square * (growth + expected));
       std::vector<Tail::Point> law;
-      append(read(paths_->jumped(growth - (0.5 * variance), std::sqrt(variance))), output, 1, law);
+      append(read(paths_->jumped(last, growth - (0.5 * variance), std::sqrt(variance))), output, 1, law);
       tail.add(std::move(law));
     }
     for (const auto& direction : directions) {

@@ -73,10 +73,10 @@ class Assessment {
   void measure_spread(const Hierarchy& hierarchy, const std::vector<SampledLevel>& sampled,
                       std::size_t output) {
     // The jump and the tail are those of the whole, so a part takes a share by its size. One that
-    // has paid nothing yet may be as large as the whole.
-    const bool is_part = hierarchy.outputs[output].label.is_part();
-    const double whole = observed_scale(sampled, is_part ? 0 : output, 1);
-    const double fallback = is_part ? observed_scale(sampled, output, whole) : whole;
+    // has paid nothing yet may be as large as its unit, or as the whole.
+    const Label& label = hierarchy.outputs[output].label;
+    const double whole = observed_scale(sampled, label.is_part() ? 0 : output, 1);
+    const double fallback = label.is_part() ? observed_scale(sampled, output, std::max(label.unit, whole)) : whole;
     const double share = std::min(fallback / whole, 1.0);
     for (std::size_t l = 0; l < levels.size(); ++l) {
       const Moments& moments = sampled[l].tally.outputs[output];

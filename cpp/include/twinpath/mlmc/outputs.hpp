@@ -21,6 +21,8 @@ struct Label {
   std::string name = "the value";
   std::optional<double> position = std::nullopt;
   Role role = Role::price;
+  // Of a part: a typical payment, or 0 if that is not known.
+  double unit = 0;
 
   [[nodiscard]] bool is_part() const { return role != Role::price; }
   [[nodiscard]] std::string spelled() const { return position ? text(name, " ", *position) : name; }

@@ -54,8 +54,7 @@ inline std::optional<double> unseen_sample_size(int level, const Problem& proble
                                                 const Behaviour& behaviour) {
   const PayoffShape& shape = problem.product->shape;
   const PathSpec& path = spec.main();
-  const bool draws_nothing = path.conditioning == Conditioning::factor_path &&
-                             !path.draws_on_dates() && path.model->dimension() == 1;
+  const bool draws_nothing = !spec.draws_on_steps() && !path.draws_on_dates() && !spec.simulated_jumps().occur();
   if (behaviour.spread == 0.0 || draws_nothing || (level > 0 && path.is_unbiased())) return 0.0;
   if (shape.scale == Scale::unit) return problem.discount;
   if (!behaviour.spread || shape.scale == Scale::unknown) return std::nullopt;
@@ -64,13 +63,13 @@ inline std::optional<double> unseen_sample_size(int level, const Problem& proble
          (continuous ? std::pow(spec.refinement, -0.5 * level) : 1.0);
 }
 
-// Whether a sample can be far larger than a typical one.
+// Whether a sample can be far larger than a typical one, or than any that has been seen.
 inline bool has_open_tail(const Problem& problem, const Plan& plan) {
   if (problem.product->shape.smoothness == Smoothness::unknown) return true;
   // A hedge cancels the tail, and so does a twin that theory chose to be like the model.
   const bool cancels = plan.conditioning == Conditioning::hedge ||
                        (plan.settings.control && !problem.model->needs_probing);
-  return !cancels && sampled_shape(problem, plan.settings).unbounded;
+  return !cancels && (problem.product->shape.scale == Scale::unknown || sampled_shape(problem, plan.settings).unbounded);
 }
 
 // Probes find the jumps of an undeclared payment at maturity, but not those of a step in on_date.

@@ -91,7 +91,8 @@ inline Problem book_problem(const ModelPtr& model, const std::vector<BoundTrade>
     } catch (const std::invalid_argument& error) {
       refuse("trade ", trade.name, ": ", error.what());
     }
-    outputs.push_back({trade.name, std::nullopt, Role::trade});
+    const double unit = std::abs(trade.quantity) * each.back().unit();
+    outputs.push_back({trade.name, std::nullopt, Role::trade, unit});
   }
   Holdings held(outputs, longest(each));
   held.unit = 0;
@@ -99,7 +100,7 @@ inline Problem book_problem(const ModelPtr& model, const std::vector<BoundTrade>
     held.trades.push_back({each[i].product, each[i].maturity});
     for (const std::size_t sum : {std::size_t{0}, 1 + i})
       held.hold(sum, trades[i].quantity, 0, each[i].known[0]);
-    held.unit += std::abs(trades[i].quantity) * each[i].unit();
+    held.unit += outputs[1 + i].unit;
   }
   return {model, std::make_shared<Package>(held), held.maturity};
 }

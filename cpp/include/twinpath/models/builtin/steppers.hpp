@@ -116,7 +116,10 @@ Stepper second_order_stepper(const BuiltinParameters& model, VarianceLawPtr& law
 }
 
 template <class Factor>
-Stepper conditional_stepper_of(const BuiltinParameters& model, VarianceLawPtr& law) {
+Stepper conditional_stepper_of(const BuiltinParameters& given, VarianceLawPtr& law) {
+  BuiltinParameters model = given;
+  // A volatility without noise tells nothing of the asset's, so all of that is integrated out.
+  if (!model.has_random_factor()) model.rho = 0;
   Stepper stepper =
       second_order_stepper<ConditionalStep, ConditionalAsset<double>, Factor, 1>(model, law);
   static_assert(ConditionalRows::mean == LevelRows::log_asset &&

@@ -1,0 +1,167 @@
+"""Term sheets and books on one thread: against known prices, built-in payoffs, Dal and Numba."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+import twinpath as tp
+from fitted_cases import MODELS
+from term_sheets import ATHENA, CASES, HESTON, NOTES, autocallable, every
+from timing import best_times, first_within, one_core, print_machine, timed
+
+price = partial(tp.price, threads=1, progress=False)
+TOL = 1e-3
+
+
+def known_prices() -> None:
+    print(f"{'To 0.1%':26}{'value':>12}{'off, in rmse':>14}{'seconds':>9}")
+    for name, (model, payoff, maturity, value, _) in CASES.items():
+        results = [price(model, payoff, maturity, rtol=1e-3, seed=seed) for seed in range(5)]
+        off = max(abs(result.value - value) / max(result.rmse, 1e-6) for result in results)
+        seconds = max(result.seconds for result in results)
+        print(f"{name:26}{results[0].value:12.5f}{off:14.1f}{seconds:9.4f}", flush=True)
+
+
+def steps() -> None:
+    """A date on every step is the hardest case for a Product."""
+    dates = every(252, 1)
+
+    def asian(path: object) -> Iterator[tuple[float, object]]:
+        yield 1, np.maximum(path(dates).mean() - 100, 0)
+
+    def barrier(path: object) -> Iterator[tuple[float, object]]:
+        yield 1, np.where(np.all(path(dates) < 130), np.maximum(path(1) - 100, 0), 0)
+
+    pairs = {
+        "Asian": (tp.AsianCall(100, dates), tp.Product(asian)),
+        "barrier": (tp.Barrier(tp.Call(100), "up_out", 130, dates=dates), tp.Product(barrier)),
+    }
+    paths = 200_000
+    estimator = tp.MonteCarlo(tp.LogEuler(), steps=len(dates), paths=paths)
+    print(f"{'A step':26}{'built-in, ns':>12}{'Product':>14}")
+    for model in (NOTES, HESTON):
+        for name, payoffs in pairs.items():
+            run = partial(price, model, maturity=1, estimator=estimator, seed=1)
+            built_in, traced = best_times({p: partial(run, p) for p in payoffs}).values()
+            each = 1e9 * built_in / paths / len(dates)
+            print(f"{type(model).__name__ + ' ' + name:26}{each:12.2f}{traced / built_in:13.2f}x")
+
+
+def _own_seconds(model: tp.Model, value: float) -> float:
+    """Tracing is included, as parsing its script is for Dal."""
+
+    def run(seed: int) -> float:
+        note = autocallable(every(3, 3), [100] * 3, [8, 16, 24], 70)
+        return price(model, note, tol=TOL, seed=seed).value
+
+    values, seconds = np.transpose([timed(run, seed) for seed in range(20)])
+    observed = np.sqrt(np.mean((values - value) ** 2))
+    print(f"{type(model).__name__} autocallable: {seconds.mean():.3g} s, error {observed:.2g}")
+    return seconds.mean() * max(observed / TOL, 1) ** 2
+
+
+def against_dal() -> None:
+    from autocallable_peers import dal_price
+
+    value = CASES["athena"].value
+    runs = (timed(partial(dal_price, NOTES), 2**power) for power in range(12, 30))
+    peer = first_within(((found - value, seconds) for found, seconds in runs), TOL, budget=20)
+    print(f"Dal: {peer:.3g} s, {peer / _own_seconds(NOTES, value):.0f} times as long")
+
+
+def against_numba() -> None:
+    """Numba would take hours, so its spread and its bias are extrapolated.
+
+    The spread falls at the rate seen between two sizes. The bias falls as the square of the step,
+    from the finest grid on which it is three standard errors.
+    """
+    from autocallable_peers import numba_price
+
+    # Finite differences know the price only to 2e-3.
+    value = price(HESTON, ATHENA, tol=TOL / 4, seed=99).value
+    few, many, seeds = 2**12, 2**18, 32
+    numba_price(HESTON, few, 3, 0)
+    best, bias = math.inf, math.inf
+    for count in (6, 12, 24, 48):
+        (rough, _), (values, seconds) = (
+            np.transpose([timed(partial(numba_price, HESTON), n, count, s) for s in range(seeds)])
+            for n in (few, many)
+        )
+        spread, seen = values.std(ddof=1), abs(values.mean() - value)
+        rate = max(math.log(rough.std(ddof=1) / spread, many / few), 0.5)
+        bias = seen if seen > 3 * spread / seeds**0.5 else min(bias / 4, seen)
+        print(f"{count:4} steps: spread {spread:.2g} falling as N^-{rate:.2f}, bias {bias:.2g}")
+        for finer in (1, 2, 4, 8):
+            if (room := TOL**2 - (bias / finer**2) ** 2) > 0:
+                best = min(best, finer * np.median(seconds) * (spread**2 / room) ** (0.5 / rate))
+    print(f"Numba: {best:.3g} s, {best / _own_seconds(HESTON, value):.0f} times as long")
+
+
+def _trades(kinds: str) -> dict[int, tuple]:
+    """Return 100 trades on quarterly dates, of the kinds with these initials."""
+    random, trades = np.random.default_rng(1), {}
+    for name in range(100):
+        quarters, strike = random.choice([4, 8, 12]), random.uniform(85, 115)
+        dates = every(quarters, quarters / 4)
+        payoffs = {
+            "c": tp.Call(strike),
+            "p": tp.Put(strike),
+            "d": tp.DigitalCall(strike),
+            "a": tp.AsianCall(strike, dates),
+            "b": tp.Barrier(tp.Put(strike), "down_in", 0.8 * strike, dates=dates),
+            "n": autocallable(dates, [strike] * quarters, 8 * dates, 0.7 * strike),
+        }
+        trades[name] = (random.uniform(1, 5), payoffs[kinds[name % len(kinds)]], dates[-1])
+    return trades
+
+
+def _one_by_one(model: tp.Model, trades: dict[int, tuple], **options: object) -> None:
+    for name, (_, payoff, maturity) in trades.items():
+        price(model, payoff, maturity, seed=name, **options)
+
+
+def books() -> None:
+    """Alone, each trade gets 0.1%; or its share of the book's tolerance; or the book's paths."""
+    fixed = tp.MonteCarlo(tp.Trapezoidal(), steps=24, paths=50_000)
+    print(f"{'100 trades, to 0.1%':26}{'book, s':>9}  over: each to 0.1%  same total  same paths")
+    for name, model in {"BlackScholes": NOTES, "index": MODELS["index"]}.items():
+        for label, kinds in {"vanillas": "cpd", "notes": "n", "mixed": "cpdabn"}.items():
+            trades = _trades(kinds)
+            book = tp.Book(trades)
+            sizes = [quantity for quantity, _, _ in trades.values()]
+            share = 1e-3 * abs(price(model, book, seed=1).value) / np.linalg.norm(sizes)
+            jobs = {
+                "book": partial(price, model, book, rtol=1e-3, seed=1),
+                "each": partial(_one_by_one, model, trades, rtol=1e-3),
+                "total": partial(_one_by_one, model, trades, tol=share),
+                "shared": partial(price, model, book, estimator=fixed, seed=1),
+                "apart": partial(_one_by_one, model, trades, estimator=fixed),
+            }
+            t = best_times(jobs, rounds=1)
+            print(
+                f"{name + ' ' + label:26}{t['book']:9.4f}{t['book'] / t['each']:20.3f}"
+                f"{t['book'] / t['total']:12.3f}{t['shared'] / t['apart']:12.3f}",
+                flush=True,
+            )
+
+
+PARTS = {
+    "prices": known_prices,
+    "steps": steps,
+    "dal": against_dal,
+    "numba": against_numba,
+    "books": books,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"some of {', '.join(PARTS)}; by default all")
+    print_machine()
+    with one_core():
+        for part in parser.parse_args().parts or PARTS:
+            PARTS[part]()
