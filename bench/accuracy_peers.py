@@ -14,7 +14,7 @@ import quantlib_peer
 import sabr_differences
 import twinpath as tp
 from reference_cases import Case
-from timing import first_within, timed
+from timing import timed
 
 # price(paths, steps, seed)
 Pricer = Callable[[int, int, int], float]
@@ -69,6 +69,23 @@ def random_seconds(price: Pricer, steps: int, case: Case, tol: float, budget: fl
     return min(best, *(work / (tol**2 - bias**2) for work, bias in finer if bias < tol))
 
 
+def _first_within(runs: Iterable[tuple[float, float]], tol: float, budget: float) -> float:
+    """Return the time of the first run whose error is within tol along with the next two.
+
+    If the budget ends first, the last errors are scaled down as 1 / time, which is the best that
+    Sobol points or a grid in three dimensions can do.
+    """
+    last: list[tuple[float, float]] = []
+    for run in runs:
+        last = [*last[-2:], run]
+        errors, seconds = np.abs(last).T
+        if len(last) == 3 and errors.max() <= tol:
+            return seconds[0]
+        if len(last) == 3 and seconds[-1] > budget:
+            break
+    return max(np.sqrt(np.mean((seconds * errors / tol) ** 2)), seconds[0])
+
+
 def sobol_seconds(
     price: Pricer, steps: Iterable[int], case: Case, tol: float, budget: float
 ) -> float:
@@ -79,7 +96,7 @@ def sobol_seconds(
             value, seconds = timed(price, 2**power - 1, count, 1)
             yield value - case.price, seconds
 
-    return min(first_within(runs(count), tol, budget) for count in steps)
+    return min(_first_within(runs(count), tol, budget) for count in steps)
 
 
 def grid_seconds(case: Case, tol: float, budget: float) -> float:
@@ -92,7 +109,7 @@ def grid_seconds(case: Case, tol: float, budget: float) -> float:
             yield value - case.price, seconds
 
     shapes = [(10, 30, 10), (10, 20, 20), (20, 30, 15)]
-    return min(first_within(runs(shape), tol, budget) for shape in shapes)
+    return min(_first_within(runs(shape), tol, budget) for shape in shapes)
 
 
 def sabr_grid_seconds(case: Case, tol: float, budget: float) -> float:
@@ -104,7 +121,7 @@ def sabr_grid_seconds(case: Case, tol: float, budget: float) -> float:
             (rough, first), (fine, second) = timed(price, fineness), timed(price, 2 * fineness)
             yield fine + (fine - rough) / 3 - case.price, first + second
 
-    return first_within(runs(), tol, budget)
+    return _first_within(runs(), tol, budget)
 
 
 def peer_seconds(case: Case, tol: float, budget: float) -> dict[str, float]:

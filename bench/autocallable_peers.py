@@ -1,4 +1,4 @@
-"""The three-year autocallable of term_sheets.py in Dal, and under Heston in Numba."""
+"""Autocallables in Dal, and the three-year one of term_sheets.py under Heston in Numba."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from scipy.stats import qmc
 
 import twinpath as tp
 from numba_peer import heston_step
+from term_sheets import Note
 
 YEARS = 3
 _CHUNK = 4096
@@ -28,17 +29,21 @@ _TAIL = (
 )  # fmt: skip
 
 
-def dal_price(model: tp.BlackScholes, paths: int) -> float:
+def dal_price(model: tp.BlackScholes, note: Note, paths: int) -> float:
     """With Sobol points, the Brownian bridge and a compiled script. A year is 365 days."""
     today = dal.Date_(2025, 1, 1)
     dal.EvaluationDate_Set(today)
+    amount, level = note.coupon
+    coupon = f"IF spot() >= {level} THEN note pays alive * {amount} END " if amount else ""
     scripts = [
-        f"IF spot() >= 100 THEN note pays alive * {100 + 8 * year} alive = 0 END"
-        for year in range(1, YEARS + 1)
+        f"{coupon}IF spot() >= 100 THEN note pays alive * {100 + premium} alive = 0 END"
+        for premium in note.premiums
     ]
     scripts[0] = f"alive = 1 {scripts[0]}"
-    scripts[-1] += " IF spot() < 70 THEN note pays alive * spot() ELSE note pays alive * 100 END"
-    dates = [dal.Cell_(today.AddDays(365 * year)) for year in range(1, YEARS + 1)]
+    scripts[-1] += (
+        f" IF spot() < {note.knock_in} THEN note pays alive * spot() ELSE note pays alive * 100 END"
+    )
+    dates = [dal.Cell_(today.AddDays(note.days * (i + 1))) for i in range(len(scripts))]
     peer = dal.BSModelData_New(model.spot, model.sigma, model.rate, model.dividend)
     product = dal.Product_New(dates, scripts)
     return dal.MonteCarlo_Value(product, peer, paths, "sobol", use_bb=True, compiled=True)["PV"]

@@ -5,14 +5,15 @@ from __future__ import annotations
 import argparse
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 import twinpath as tp
 from fitted_cases import MODELS
-from term_sheets import ATHENA, CASES, HESTON, NOTES, autocallable, every
-from timing import best_times, first_within, one_core, print_machine, timed
+from term_sheets import ATHENA, CASES, HESTON, NOTES, Note, autocallable, every
+from timing import best_times, one_core, print_machine, timed
 
 price = partial(tp.price, threads=1, progress=False)
 TOL = 1e-3
@@ -52,26 +53,37 @@ def steps() -> None:
             print(f"{type(model).__name__ + ' ' + name:26}{each:12.2f}{traced / built_in:13.2f}x")
 
 
-def _own_seconds(model: tp.Model, value: float) -> float:
-    """Tracing is included, as parsing its script is for Dal."""
-
-    def run(seed: int) -> float:
-        note = autocallable(every(3, 3), [100] * 3, [8, 16, 24], 70)
-        return price(model, note, tol=TOL, seed=seed).value
-
-    values, seconds = np.transpose([timed(run, seed) for seed in range(20)])
-    observed = np.sqrt(np.mean((values - value) ** 2))
-    print(f"{type(model).__name__} autocallable: {seconds.mean():.3g} s, error {observed:.2g}")
+def _own_seconds(models: list[tp.Model], note: tp.Product, values: list[float]) -> float:
+    runs = [
+        (result.value - value, seconds)
+        for i, (model, value) in enumerate(zip(models, values, strict=True))
+        for seed in range(16 * i, 16 * i + 16)
+        for result, seconds in [timed(partial(price, model, note, tol=TOL, seed=seed))]
+    ]
+    errors, seconds = np.transpose(runs)
+    observed = np.sqrt(np.mean(errors**2))
+    print(f"twinpath: {seconds.mean():.3g} s, observed error {observed:.2g}")
     return seconds.mean() * max(observed / TOL, 1) ** 2
 
 
 def against_dal() -> None:
+    """Dal's points are not randomised, so its error is observed over nine spots."""
     from autocallable_peers import dal_price
 
-    value = CASES["athena"].value
-    runs = (timed(partial(dal_price, NOTES), 2**power) for power in range(12, 30))
-    peer = first_within(((found - value, seconds) for found, seconds in runs), TOL, budget=20)
-    print(f"Dal: {peer:.3g} s, {peer / _own_seconds(NOTES, value):.0f} times as long")
+    models = [replace(NOTES, spot=spot) for spot in range(96, 105)]
+    notes = {"Annual": Note(365, [8, 16, 24], 70), "Phoenix": Note(91, [0] * 8, 60, (2, 80))}
+    for name, note in notes.items():
+        values = [price(model, note.product(), tol=TOL / 10, seed=999).value for model in models]
+        for power in range(14, 30):
+            runs = [timed(partial(dal_price, model, note), 2**power) for model in models]
+            found, seconds = np.transpose(runs)
+            if (error := np.sqrt(np.mean((found - values) ** 2))) <= TOL:
+                break
+        own = _own_seconds(models, note.product(), values)
+        print(
+            f"{name} note in Dal: {seconds.mean():.3g} s for 2^{power} paths, observed error "
+            f"{error:.2g}; {seconds.mean() / own:.0f} times as long"
+        )
 
 
 def against_numba() -> None:
@@ -99,7 +111,7 @@ def against_numba() -> None:
         for finer in (1, 2, 4, 8):
             if (room := TOL**2 - (bias / finer**2) ** 2) > 0:
                 best = min(best, finer * np.median(seconds) * (spread**2 / room) ** (0.5 / rate))
-    print(f"Numba: {best:.3g} s, {best / _own_seconds(HESTON, value):.0f} times as long")
+    print(f"Numba: {best:.3g} s, {best / _own_seconds([HESTON], ATHENA, [value]):.0f} times as long")
 
 
 def _trades(kinds: str) -> dict[int, tuple]:

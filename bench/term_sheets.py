@@ -78,6 +78,20 @@ def autocallable(
     return tp.Product(cash_flows)
 
 
+class Note(NamedTuple):
+    """An autocallable that is called at 100, on dates so many days apart."""
+
+    days: int
+    premiums: Sequence[float]
+    knock_in: float
+    coupon: tuple[float, float] = (0, 0)
+
+    def product(self) -> tp.Product:
+        count = len(self.premiums)
+        dates = every(count, count * self.days / 365)
+        return autocallable(dates, [100] * count, self.premiums, self.knock_in, coupon=self.coupon)
+
+
 def _black(sigma: float, rate: float, dividend: float = 0, spot: float = 100) -> tp.BlackScholes:
     return tp.BlackScholes(spot=spot, sigma=sigma, rate=rate, dividend=dividend)
 

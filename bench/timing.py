@@ -5,11 +5,9 @@ from __future__ import annotations
 import os
 import platform
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-
-import numpy as np
 
 import twinpath as tp
 
@@ -29,23 +27,6 @@ def timed(price: Callable[..., float], *settings: int) -> tuple[float, float]:
     start = time.perf_counter()
     value = price(*settings)
     return value, time.perf_counter() - start
-
-
-def first_within(runs: Iterable[tuple[float, float]], tol: float, budget: float) -> float:
-    """Return the time of the first run whose error is within tol along with the next two.
-
-    If the budget ends first, the last errors are scaled down as 1 / time, which is the best that
-    Sobol points or a grid in three dimensions can do.
-    """
-    last: list[tuple[float, float]] = []
-    for run in runs:
-        last = [*last[-2:], run]
-        errors, seconds = np.abs(last).T
-        if len(last) == 3 and errors.max() <= tol:
-            return seconds[0]
-        if len(last) == 3 and seconds[-1] > budget:
-            break
-    return max(np.sqrt(np.mean((seconds * errors / tol) ** 2)), seconds[0])
 
 
 @contextmanager

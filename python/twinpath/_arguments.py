@@ -65,6 +65,8 @@ def real(name: str, value: object) -> float:
 
 def integer(name: str, value: object) -> int:
     """Return a whole number. Floats such as 1e6 count."""
+    if type(value) is int and abs(value) < 2**63:
+        return value
     _refuse_lookalikes(name, value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be an integer, got {value!r}")

@@ -102,7 +102,7 @@ def _our_class(kind: type[Stored]) -> type[Stored]:
 
 def encode(value: Any) -> Any:
     """Return nested dictionaries, lists and numbers. A user's subclass counts as our class."""
-    if type(value) is float:
+    if type(value) in (float, int, str):
         return value
     if isinstance(value, Stored):
         kind = _our_class(type(value))

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from twinpath._arguments import integer
+from twinpath._inputs.models import Model
 from twinpath._inputs.payoffs import Payoff
+from twinpath._storage import encode
 from twinpath._tracing.cash_flows import trace_cash_flows
 from twinpath._tracing.formula import CashFlowFormula
 
@@ -32,3 +35,11 @@ class Product(Payoff):
         if not isinstance(self.cash_flows, CashFlowFormula):
             self._set("cash_flows", trace_cash_flows(self.cash_flows, self.assets))
         super().__post_init__()
+
+    def _encoded(self, model: Model) -> Any:
+        return self._program
+
+    @functools.cached_property
+    def _program(self) -> Any:
+        """Encoding it takes as long as a rough price, so that is done once."""
+        return encode(self)

@@ -168,9 +168,13 @@ inline constexpr double pilots_worth_saving = 5;
 inline Settings settings_for_key_dates(Planning& run, const Settings& by_rule) {
   // A pilot's forecast is noisy, and cannot see that a smoother sample converges faster.
   constexpr double clear_gain = 1.5;
+  // In time steps for one path. The pilot of dearer conditioning may cost more than a plain run.
+  constexpr double dear_conditioning = 200;
   const Problem& problem = run.problem;
+  const bool has_choice = by_rule.conditional && problem.product->shape.smoothness != Smoothness::continuous;
+  const bool plain_first = has_choice && problem.conditioned(conditioning_for(problem, by_rule))->work_on_dates > dear_conditioning;
   const double spent = run.cost;
-  Forecast best = tune(run, by_rule, 0);
+  Forecast best = tune(run, plain_first ? settings_by_rule(run, {}, false) : by_rule, 0);
   const auto is_worth_more = [&] { return best.cost > pilots_worth_saving * (run.cost - spent); };
   const auto consider = [&](const Settings& settings, double setup) {
     Forecast rival = tune(run, settings, settings.control ? setup : 0);
@@ -181,9 +185,10 @@ inline Settings settings_for_key_dates(Planning& run, const Settings& by_rule) {
     const Forecast hedged = tune_substitute(run, &Product::hedged, &Settings::hedged, false);
     return hedged.cost < best.cost ? hedged.settings : best.settings;
   }
-  if (by_rule.conditional && problem.product->shape.smoothness != Smoothness::continuous &&
-      is_worth_more())
-    consider(settings_by_rule(run, {}, false), 0);
+  if (has_choice && is_worth_more()) {
+    const Forecast second = tune(run, plain_first ? by_rule : settings_by_rule(run, {}, false), 0);
+    if (second.cost * (plain_first ? 1 / clear_gain : clear_gain) < best.cost) best = second;
+  }
   if (!is_worth_more()) return best.settings;
   Settings settings = best.settings;
   settings.base_steps = by_rule.base_steps;
