@@ -5,6 +5,8 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <iterator>
+#include <numeric>
 #include <set>
 #include <utility>
 #include <vector>
@@ -16,9 +18,9 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Sobol points fix the path at its anchors: the key steps first, then the others, coarsest feature
-// first. A grid with more steps than there are dimensions is filled in between evenly spread
-// anchors with pseudo-random numbers.
+// Sobol points fix the path at its anchors: the key steps first, then the others, and among each
+// the coarsest feature first. A grid with more steps than there are dimensions is filled in between
+// evenly spread anchors with pseudo-random numbers.
 class SobolBridge {
  public:
   struct Anchor {
@@ -31,26 +33,18 @@ class SobolBridge {
       : noises_(noises),
         anchors_(spread_anchors(grid, axes.count() / noises, keys)),
         normals_(stream, (anchors_.size() - 1) * noises, replicates, axes) {
-    // Key steps are taken in the order of time, as what is decided on one may end the product.
-    std::vector<std::pair<std::size_t, std::size_t>> gaps;
-    for (std::size_t i = 1; i < anchors_.size(); ++i) {
-      if (i + 1 < anchors_.size() &&
-          !std::binary_search(keys.begin(), keys.end(), anchors_[i].step))
-        continue;
-      const std::size_t left = gaps.empty() ? 0 : gaps.back().second;
-      place({left, i, 0, 0, std::sqrt(anchors_[i].time - anchors_[left].time)});
-      gaps.emplace_back(left, i);
-    }
-    for (std::size_t i = 0; i < gaps.size(); ++i) {
-      const auto [left, right] = gaps[i];
-      if (right - left < 2) continue;
-      const std::size_t middle = (left + right) / 2;
-      const double lead = anchors_[middle].time - anchors_[left].time;
-      const double share = lead / (anchors_[right].time - anchors_[left].time);
-      place({left, middle, right, share, std::sqrt(lead * (1 - share))});
-      gaps.emplace_back(left, middle);
-      gaps.emplace_back(middle, right);
-    }
+    std::vector<std::size_t> all(anchors_.size());
+    std::iota(all.begin(), all.end(), 0);
+    std::vector<std::size_t> leading;
+    std::copy_if(all.begin(), all.end(), std::back_inserter(leading), [&](std::size_t i) {
+      return i == 0 || i == all.back() ||
+             std::binary_search(keys.begin(), keys.end(), anchors_[i].step);
+    });
+    place({0, all.back(), 0, 0, std::sqrt(anchors_.back().time)});
+    bisect(leading, {{0, leading.size() - 1}});
+    std::vector<Gap> gaps;
+    for (std::size_t i = 1; i < leading.size(); ++i) gaps.emplace_back(leading[i - 1], leading[i]);
+    bisect(all, gaps);
   }
 
   [[nodiscard]] const std::vector<Anchor>& anchors() const { return anchors_; }
@@ -68,6 +62,7 @@ class SobolBridge {
   }
 
  private:
+  using Gap = std::pair<std::size_t, std::size_t>;
   // One for each Sobol dimension, with rows of the positions.
   struct Placement {
     std::size_t left, middle, right;
@@ -78,6 +73,22 @@ class SobolBridge {
     for (std::size_t j = 0; j < noises_; ++j) {
       placements_.push_back({(anchors.left * noises_) + j, (anchors.middle * noises_) + j,
                              (anchors.right * noises_) + j, anchors.share, anchors.deviation});
+    }
+  }
+
+  // Places the listed anchors within each gap, whose ends are places in that list.
+  void bisect(const std::vector<std::size_t>& listed, std::vector<Gap> gaps) {
+    for (std::size_t i = 0; i < gaps.size(); ++i) {
+      const auto [from, to] = gaps[i];
+      if (to - from < 2) continue;
+      const std::size_t half = (from + to) / 2;
+      const std::size_t left = listed[from];
+      const std::size_t right = listed[to];
+      const double lead = anchors_[listed[half]].time - anchors_[left].time;
+      const double share = lead / (anchors_[right].time - anchors_[left].time);
+      place({left, listed[half], right, share, std::sqrt(lead * (1 - share))});
+      gaps.emplace_back(from, half);
+      gaps.emplace_back(half, to);
     }
   }
 
