@@ -111,7 +111,9 @@ def against_numba() -> None:
         for finer in (1, 2, 4, 8):
             if (room := TOL**2 - (bias / finer**2) ** 2) > 0:
                 best = min(best, finer * np.median(seconds) * (spread**2 / room) ** (0.5 / rate))
-    print(f"Numba: {best:.3g} s, {best / _own_seconds([HESTON], ATHENA, [value]):.0f} times as long")
+    print(
+        f"Numba: {best:.3g} s, {best / _own_seconds([HESTON], ATHENA, [value]):.0f} times as long"
+    )
 
 
 def _trades(kinds: str) -> dict[int, tuple]:

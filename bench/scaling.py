@@ -9,12 +9,23 @@ from collections.abc import Callable
 import numpy as np
 
 import twinpath as tp
+from term_sheets import autocallable, every, variance_swap
 from timing import best_times, print_machine
 from workloads import HESTON, PAPER_CEV, long_sde
 
 
 def price(payoff: tp.Payoff, steps: int = 64, paths: int = 100_000) -> None:
-    tp.price(PAPER_CEV, payoff, 1, estimator=tp.MonteCarlo(steps=steps, paths=paths), threads=1)
+    estimator = tp.MonteCarlo(steps=steps, paths=paths)
+    maturity = None if isinstance(payoff, tp.Book) else 1
+    tp.price(PAPER_CEV, payoff, maturity, estimator=estimator, threads=1)
+
+
+def note(dates: int) -> tp.Product:
+    return autocallable(every(dates, 1), [130] * dates, [5] * dates, 70)
+
+
+def book(trades: int) -> tp.Book:
+    return tp.Book({i: (1, tp.Call(50 + i / 100), (1 + i % 4) / 4) for i in range(trades)})
 
 
 RUNS: dict[str, tuple[int, Callable[[int], object]]] = {
@@ -22,6 +33,9 @@ RUNS: dict[str, tuple[int, Callable[[int], object]]] = {
     "steps": (10_000, lambda n: price(tp.Call(100), steps=n, paths=2048)),
     "strikes": (1_000, lambda n: price(tp.Call(np.linspace(50, 150, n)), steps=1)),
     "fixings": (1_000, lambda n: price(tp.AsianCall(100, np.arange(1, n + 1) / n), paths=10_000)),
+    "watched dates": (1_000, lambda n: price(variance_swap(every(n, 1), 0), paths=10_000)),
+    "payment dates": (1_000, lambda n: price(note(n), paths=10_000)),
+    "trades": (1_000, lambda n: price(book(n), paths=10_000)),
     "stored values": (
         10_000_000,
         lambda n: tp.simulate(HESTON, 1, steps=49, paths=n // 100, threads=1),

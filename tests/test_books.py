@@ -38,7 +38,10 @@ def test_a_book_of_vanillas(model, estimator):
 
 
 def test_a_book_of_every_kind():
-    barrier, corridor = tp.Barrier(CALL, "down_out", 90, rebate=2), tp.DoubleBarrier(CALL, "in", 70, 140)
+    barrier, corridor = (
+        tp.Barrier(CALL, "down_out", 90, rebate=2),
+        tp.DoubleBarrier(CALL, "in", 70, 140),
+    )
     trades = {
         "barrier": (2, barrier, 0.5),
         "corridor": (1, corridor, 1.5),
@@ -71,7 +74,11 @@ def test_a_book_on_an_sde():
 @pytest.mark.parametrize("model", [BS, HESTON, BATES], ids=name_of)
 @pytest.mark.parametrize(
     ("strike", "maturity"),
-    [(100, [2, 0.25, 0, 2]), ([90, 100, 110], [[1], [0.5]]), ([110, 90], pd.Series([0.5, 1], [4, 2]))],
+    [
+        (100, [2, 0.25, 0, 2]),
+        ([90, 100, 110], [[1], [0.5]]),
+        ([110, 90], pd.Series([0.5, 1], [4, 2])),
+    ],
 )
 def test_maturities_broadcast_against_strikes(model, strike, maturity):
     pairs = np.broadcast(strike, maturity)
@@ -95,7 +102,7 @@ def test_each_maturity_is_watched_up_to_its_own_end(payoff):
 
 def test_names_stay_text():
     names = ["<b>bold</b>", "$x^$", "two\nlines", "007", 7, "7"]
-    trades = tp.price(BS, tp.Book({name: (1, CALL, 1) for name in names}), seed=1).trades
+    trades = tp.price(BS, tp.Book(dict.fromkeys(names, (1, CALL, 1))), seed=1).trades
     assert trades.to_frame().index.tolist() == list(dict(trades)) == names
     assert "<b>" not in trades._repr_html_()
     assert len(str(trades).splitlines()) == 1 + len(names)

@@ -27,7 +27,10 @@ def target_redemption(path):
     total = 0.0
     for date in QUARTERS:
         alive, gain = total < 25, np.maximum(path(date) - 100, 0)
-        yield date, np.where(alive, np.minimum(gain, 25 - total) - np.maximum(90 - path(date), 0), 0)
+        yield (
+            date,
+            np.where(alive, np.minimum(gain, 25 - total) - np.maximum(90 - path(date), 0), 0),
+        )
         total = total + gain
 
 
@@ -100,7 +103,9 @@ def test_numpy_gives_the_same_cash_flows(cash_flows, estimator, numpy_path):
     assert found.value == pytest.approx(found.amount * np.exp(-BS.rate * found.times))
     for time, value, rmse in zip(found.times, found.value, found.rmse, strict=True):
         assert rmse <= 5 * error
-        assert abs(value - flows[time].mean()) <= 4 * np.hypot(rmse, flows[time].std() / 1e3) + 1e-12
+        assert (
+            abs(value - flows[time].mean()) <= 4 * np.hypot(rmse, flows[time].std() / 1e3) + 1e-12
+        )
 
 
 def asian(path):

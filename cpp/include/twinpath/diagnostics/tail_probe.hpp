@@ -63,7 +63,8 @@ class TailProbe {
       const double square = jumps.deviation * jumps.deviation;
       const double variance = (jumps.mean * growth) + (square * (growth + expected));
       std::vector<Tail::Point> law;
-      append(read(paths_->jumped(last, growth - (0.5 * variance), std::sqrt(variance))), output, 1, law);
+      append(read(paths_->jumped(last, growth - (0.5 * variance), std::sqrt(variance))), output, 1,
+             law);
       tail.add(std::move(law));
     }
     for (const auto& direction : directions) {

@@ -76,7 +76,8 @@ class Assessment {
     // has paid nothing yet may be as large as its unit, or as the whole.
     const Label& label = hierarchy.outputs[output].label;
     const double whole = observed_scale(sampled, label.is_part() ? 0 : output, 1);
-    const double fallback = label.is_part() ? observed_scale(sampled, output, std::max(label.unit, whole)) : whole;
+    const double fallback =
+        label.is_part() ? observed_scale(sampled, output, std::max(label.unit, whole)) : whole;
     const double share = std::min(fallback / whole, 1.0);
     for (std::size_t l = 0; l < levels.size(); ++l) {
       const Moments& moments = sampled[l].tally.outputs[output];

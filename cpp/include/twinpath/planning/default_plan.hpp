@@ -171,8 +171,11 @@ inline Settings settings_for_key_dates(Planning& run, const Settings& by_rule) {
   // In time steps for one path. The pilot of dearer conditioning may cost more than a plain run.
   constexpr double dear_conditioning = 200;
   const Problem& problem = run.problem;
-  const bool has_choice = by_rule.conditional && problem.product->shape.smoothness != Smoothness::continuous;
-  const bool plain_first = has_choice && problem.conditioned(conditioning_for(problem, by_rule))->work_on_dates > dear_conditioning;
+  const bool has_choice =
+      by_rule.conditional && problem.product->shape.smoothness != Smoothness::continuous;
+  const bool plain_first =
+      has_choice &&
+      problem.conditioned(conditioning_for(problem, by_rule))->work_on_dates > dear_conditioning;
   const double spent = run.cost;
   Forecast best = tune(run, plain_first ? settings_by_rule(run, {}, false) : by_rule, 0);
   const auto is_worth_more = [&] { return best.cost > pilots_worth_saving * (run.cost - spent); };

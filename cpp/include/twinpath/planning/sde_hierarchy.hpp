@@ -54,7 +54,8 @@ inline std::optional<double> unseen_sample_size(int level, const Problem& proble
                                                 const Behaviour& behaviour) {
   const PayoffShape& shape = problem.product->shape;
   const PathSpec& path = spec.main();
-  const bool draws_nothing = !spec.draws_on_steps() && !path.draws_on_dates() && !spec.simulated_jumps().occur();
+  const bool draws_nothing =
+      !spec.draws_on_steps() && !path.draws_on_dates() && !spec.simulated_jumps().occur();
   if (behaviour.spread == 0.0 || draws_nothing || (level > 0 && path.is_unbiased())) return 0.0;
   if (shape.scale == Scale::unit) return problem.discount;
   if (!behaviour.spread || shape.scale == Scale::unknown) return std::nullopt;
@@ -69,7 +70,8 @@ inline bool has_open_tail(const Problem& problem, const Plan& plan) {
   // A hedge cancels the tail, and so does a twin that theory chose to be like the model.
   const bool cancels = plan.conditioning == Conditioning::hedge ||
                        (plan.settings.control && !problem.model->needs_probing);
-  return !cancels && (problem.product->shape.scale == Scale::unknown || sampled_shape(problem, plan.settings).unbounded);
+  return !cancels && (problem.product->shape.scale == Scale::unknown ||
+                      sampled_shape(problem, plan.settings).unbounded);
 }
 
 // Probes find the jumps of an undeclared payment at maturity, but not those of a step in on_date.

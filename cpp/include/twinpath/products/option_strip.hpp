@@ -41,7 +41,7 @@ class OptionStrip final : public Product {
     state_rows = assets + count;
     outputs.resize(instruments_.size());
     shape.smoothness = Smoothness::continuous;
-    // In time steps, as measured.
+    // Roughly, in time steps.
     work_per_path = 0.03 * static_cast<double>(instruments_.size());
   }
 

@@ -27,7 +27,7 @@ class ConditionalBarrier final : public PayoffEvaluator {
     dates = watched;
     state_rows = drawing + DateLaw::rows;
     reads_normals = true;
-    // In time steps, as measured.
+    // Roughly, in time steps.
     work_on_dates = static_cast<double>(dates.size());
   }
 

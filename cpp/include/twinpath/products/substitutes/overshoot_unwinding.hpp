@@ -61,7 +61,7 @@ class OvershootUnwinding final : public Product {
     shape.smoothness = Smoothness::discontinuous;
     shape.largest_jump.reset();
     shape.unbounded = false;
-    // In time steps, as measured.
+    // Roughly, in time steps.
     work_per_path = 6;
   }
 

@@ -36,7 +36,7 @@ inline void read_account(const Schedule& schedule, const Row* account, std::size
     assign(paid, [&](At at) { return paid[at] + account[i][at]; });
 }
 
-// In time steps: what the program's operations cost on one path, as measured.
+// What the operations cost on one path, roughly, in time steps.
 inline double work_of(const Schedule& schedule) {
   return 0.04 * static_cast<double>(schedule.nodes().size() - schedule.starts[0]);
 }

@@ -33,7 +33,7 @@ class SurvivingPaths final : public PayoffEvaluator {
     state_rows = spare_ + (cuts ? interpreter_.rows() : 0);
     reads_normals = true;
     keeps_jumps = partition_.keeps_jumps;
-    // In time steps, as measured.
+    // Roughly, in time steps.
     constexpr double work_of_a_piece = 0.5;
     work_on_dates = work_of(*schedule_);
     for (const DatePartition& date : partition_.dates)
