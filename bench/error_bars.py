@@ -1,6 +1,6 @@
 """Are the error bars true? The observed RMSE over 200 seeds, against the tolerance asked for.
 
-Fails if it is ever above 1.1 times the tolerance, or on the grid or a term sheet above the tolerance.
+Fails above 1.1 times the tolerance, or on the grid or a term sheet above the tolerance itself.
 """
 
 from __future__ import annotations

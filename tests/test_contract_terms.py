@@ -119,7 +119,7 @@ def test_a_seasoned_asian_with_one_fixing_left_is_a_vanilla(kind, past):
 
 
 def lattice(dates, lower, upper, option, rebate, knock_out):
-    """Steps a density of the log asset from date to date, with Gauss's points between the levels."""
+    """Step the log asset's density from date to date, on Gauss's points between the levels."""
     points, weights = np.polynomial.legendre.leggauss(500)
     start, end = np.log(np.clip([lower, upper], 10, 1000))
     x, weights = start + (end - start) * (points + 1) / 2, weights * (end - start) / 2

@@ -65,9 +65,8 @@ struct Settings : MLMC {
 // Which products and models take each setting is theirs to say. These tell a caller in words.
 inline constexpr const char* conditioning_refusal =
     "conditional needs a call, a put or a digital; or a payoff that reads only the asset on dates, "
-    "on a built-in "
-    "model with beta = 1; or a barrier on a built-in model without jumps, whose asset and "
-    "variance keep away from zero and whose drift is within twice its volatility";
+    "on a built-in model with beta = 1; or a barrier on a built-in model without jumps, whose "
+    "asset and variance keep away from zero and whose drift is within twice its volatility";
 inline constexpr const char* hedge_refusal =
     "conditional on a barrier already uses the twin's formula, so it needs control and parity left "
     "out";
