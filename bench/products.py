@@ -21,9 +21,9 @@ TOL = 1e-3
 
 def known_prices() -> None:
     print(f"{'To 0.1%':26}{'value':>12}{'off, in rmse':>14}{'seconds':>9}")
-    for name, (model, payoff, maturity, value, _) in CASES.items():
+    for name, (model, payoff, maturity, value, slack) in CASES.items():
         results = [price(model, payoff, maturity, rtol=1e-3, seed=seed) for seed in range(5)]
-        off = max(abs(result.value - value) / max(result.rmse, 1e-6) for result in results)
+        off = max(abs(result.value - value) / (result.rmse + slack) for result in results)
         seconds = max(result.seconds for result in results)
         print(f"{name:26}{results[0].value:12.5f}{off:14.1f}{seconds:9.4f}", flush=True)
 
