@@ -110,8 +110,11 @@ class ExtremeTracker {
       const Pack plain = side_ * (middle - state_[at]);
       const Pack excess = (plain - half_move) * (plain + half_move);
       const Pack slope = (-0.25 * side_) * (start.variance[1][at] + stop.variance[1][at]);
-      const Pack lean = 0.5 * excess * slope * reciprocal(at_least(rate[at], 1e-200));
-      // The same limits on the rate hold as there.
+      // The same limits on the rate hold as there. A lean beyond them could overflow.
+      const Pack steepest = 4.0 * abs(plain);
+      const Pack lean = at_most(
+          at_least(0.5 * excess * slope * reciprocal(at_least(rate[at], 1e-200)), -steepest),
+          steepest);
       const Pack leaning = lean + sqrt((lean * lean) + (plain * plain));
       const Pack change =
           at_most(at_least((leaning - plain) * (leaning + plain), -0.75 * excess), 3.0 * excess);
