@@ -5,7 +5,18 @@ import pandas as pd
 import pytest
 
 import twinpath as tp
-from support import BATES, BS, CALL, CEV, HESTON, MERTON, assert_agrees, check_price, name_of
+from support import (
+    BATES,
+    BS,
+    CALL,
+    CEV,
+    HESTON,
+    MERTON,
+    MODELS,
+    assert_agrees,
+    check_price,
+    name_of,
+)
 from term_sheets import ATHENA, CASES, NOTES, PHOENIX
 from workloads import heston_as_sde
 
@@ -54,6 +65,21 @@ def test_a_book_of_every_kind():
     expected |= {"athena": CASES["athena"].value, "phoenix": -2 * CASES["phoenix"].value}
     result = check_price(NOTES, tp.Book(trades), sum(expected.values()), 0.03, maturity=None)
     assert_positions(result, expected, 0.15)
+
+
+@pytest.mark.parametrize("model", MODELS, ids=name_of)
+def test_a_position_is_worth_what_it_is_alone(model):
+    trades = {
+        "asian": (2, tp.AsianPut(105, [0.2, 0.9], past=[97]), 1.0),
+        "watched": (-1, tp.Barrier(CALL, "down_out", 90, dates=[0.1, 0.55], rebate=3), 0.7),
+        "touched": (1, tp.Barrier(tp.Put(100), "up_out", 115), 1.3),
+        "lookback": (0.5, tp.LookbackCall(extreme=95), 0.4),
+    }
+    positions = tp.price(model, tp.Book(trades), tol=0.05, seed=1).trades
+    for name, (quantity, payoff, maturity) in trades.items():
+        alone, held = tp.price(model, payoff, maturity, tol=0.02, seed=2), positions[name]
+        error = np.hypot(held.rmse, quantity * alone.rmse)
+        assert abs(held.value - quantity * alone.value) <= 4 * error <= 0.4, name
 
 
 def test_the_tolerance_is_the_netted_totals():

@@ -209,6 +209,16 @@ def test_in_out_parity(payoff, control):
     check_price(BS, payoff, exact, 3e-3 * np.max(exact), estimator=estimator)
 
 
+def test_a_lookback_whose_variance_stays_at_zero_sees_only_the_jumps():
+    model = tp.LocalStochasticVol(
+        spot=1, v0=0, kappa=0, theta=0, xi=0.1, rho=1, beta=0, gamma=0,
+        jump_intensity=1, jump_mean=0.25, jump_std=0,
+    )  # fmt: skip
+    jumps_alone = tp.Merton(spot=1, sigma=0, jump_intensity=1, jump_mean=0.25, jump_std=0)
+    expected = tp.price(jumps_alone, tp.LookbackCall(), 1, tol=2e-4, seed=2)
+    check_price(model, tp.LookbackCall(), expected.value, 1e-3, uncertainty=4 * expected.rmse)
+
+
 def test_a_crossed_knock_in_is_the_plain_option():
     check_price(HESTON, tp.Barrier(CALL, "down_in", 105), tp.exact_price(HESTON, CALL, 1), 0.01)
 

@@ -158,19 +158,6 @@ def test_usual_parameters_give_a_price_and_a_bar_of_the_usual_size(model, payoff
     assert abs(result.value) < 2 * size + 4 * result.rmse
 
 
-@settings(max_examples=100)
-@given(USUAL, BOOKS)
-def test_a_position_in_a_book_is_worth_what_it_is_alone(model, book):
-    options = {"tol": 0.01, "rtol": 0.01, "max_cost": 3e6}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", tp.ConvergenceWarning)
-        positions = tp.price(model, book, seed=1, **options).trades
-        for name, (quantity, payoff, maturity) in book.trades:
-            alone, held = tp.price(model, payoff, maturity, seed=2, **options), positions[name]
-            error = np.hypot(held.rmse, quantity * alone.rmse) + 1e-12 * (1 + abs(held.value))
-            assert abs(held.value - quantity * alone.value) <= 4.5 * error
-
-
 def has_formula(model, payoff):
     """As the manual lists them."""
     listed = (tp.BlackScholes, tp.CEV, tp.Heston, tp.Merton, tp.Bates)

@@ -24,7 +24,8 @@ inline Settings settings_by_rule(Planning& run, Settings settings = {}, bool may
   settings.replicates = replicates;
 
   // The last step holds little of the variance, so it is worth integrating only across a jump.
-  const auto conditioning = may_condition ? best_conditioning(problem) : std::nullopt;
+  const Conditioning conditioning =
+      may_condition ? best_conditioning(problem).value_or(Conditioning::none) : Conditioning::none;
   const bool smooths = conditioning == Conditioning::last_step &&
                        product.shape.smoothness == Smoothness::discontinuous;
   settings.conditional = smooths || conditioning == Conditioning::factor_path;
@@ -220,10 +221,11 @@ inline Settings default_settings(Planning& run) {
     settings.replicates = 0;
     return settings;
   }
-  auto twin_cost = twin_control(problem, problem.product, TwinKind::natural).cost(run.team);
-  if (twin_cost && !run.twin_keeps_up(method_of(settings.scheme))) twin_cost.reset();
-  if (twin_cost) settings.control = Twin{};
-  const bool perfect = twin_cost && twin_is_perfect(problem, TwinKind::natural);
+  const auto mean_cost = twin_control(problem, problem.product, TwinKind::natural).cost(run.team);
+  const bool has_twin = mean_cost && run.twin_keeps_up(method_of(settings.scheme));
+  const double twin_cost = has_twin ? *mean_cost : 0;
+  if (has_twin) settings.control = Twin{};
+  const bool perfect = has_twin && twin_is_perfect(problem, TwinKind::natural);
   if (perfect || !affords_pilot(run, settings)) {
     settings.replicates = 0;
     settings.conditional = settings.conditional && !perfect;
@@ -244,7 +246,7 @@ inline Settings default_settings(Planning& run) {
   const auto consider = [&best](const Forecast& rival) {
     if (rival.cost < best.cost || best.cost == infinity) best = rival;
   };
-  consider(tune(run, settings, twin_cost.value_or(0)));
+  consider(tune(run, settings, twin_cost));
   if (problem.model->has_asset_numeraire() &&
       best.cost > pilots_worth_saving * (run.cost - spent)) {
     Forecast weighted = tune_substitute(run, &Product::in_asset_units, &Settings::importance);
@@ -258,7 +260,7 @@ inline Settings default_settings(Planning& run) {
   }
   const std::vector<PlainScheme>& schemes = problem.model->default_schemes;
   for (std::size_t i = 1; i < schemes.size(); ++i)
-    consider(tune_on(schemes[i], run, settings, twin_cost.value_or(0)));
+    consider(tune_on(schemes[i], run, settings, twin_cost));
   if (best_conditioning(problem) == Conditioning::hedge) {
     settings.conditional = true;
     settings.control.reset();
