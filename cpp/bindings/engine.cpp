@@ -11,19 +11,28 @@
 #include "twinpath/strong_error.hpp"
 
 namespace twinpath::engine {
+
+template <class Terms>
+detail::ModelPtr bind_with_market(const Terms& terms, const Market& market) {
+  return detail::bind_model(WithMarket{terms, market});
+}
+
+detail::ModelPtr builtin_model(const Tagged& tagged) {
+  return build<detail::ModelPtr>(tagged, "model");
+}
+
 namespace {
 
 detail::ModelPtr model_of(const Model& model) {
   if (const auto* programs = std::get_if<detail::SdePrograms>(&model))
     return std::make_shared<detail::SdeModel<detail::TracedSde>>(detail::TracedSde(*programs));
   detail::require_ieee_arithmetic();
-  return build<detail::ModelPtr>(std::get<Tagged>(model), "model");
+  return builtin_model(std::get<Tagged>(model));
 }
 
 detail::ProductPtr product_of(const Payoff& payoff, std::size_t dimension) {
   if (const auto* program = std::get_if<detail::Program>(&payoff))
-    return std::make_shared<detail::TerminalProduct>(detail::traced_payoff(*program, dimension),
-                                                     dimension);
+    return detail::TerminalProduct::of(*program, dimension);
   if (const auto* program = std::get_if<detail::CashFlowProgram>(&payoff))
     return detail::TracedProduct::of(*program);
   return build<detail::ProductPtr>(std::get<Tagged>(payoff), "payoff");
@@ -51,10 +60,26 @@ std::pair<std::size_t, std::size_t> check_model(const Model& model) {
 
 void check_payoff(const Payoff& payoff) {
   if (const auto* program = std::get_if<detail::Program>(&payoff)) {
-    program->check("the payoff", detail::max_dimension, 1);
+    program->check("the payoff", detail::max_components, 1);
   } else {
-    product_of(payoff, detail::max_dimension);
+    product_of(payoff, detail::max_components);
   }
+}
+
+void check_market_data(const Tagged& data) {
+  if (data.type == "Curve") read_curve(data);
+  if (data.type == "Surface") read_surface(data);
+  if (data.type == "Dividends") read_dividends(data);
+}
+
+std::pair<Tagged::Numbers, Tagged::Numbers> curve_from(const std::string& quotes,
+                                                       const Tagged::Numbers& times,
+                                                       const Tagged::Numbers& values) {
+  auto convert = &Curve::from_zero_rates;
+  if (quotes == "factors") convert = &Curve::from_discount_factors;
+  if (quotes == "vols") convert = &Curve::from_implied_vols;
+  const Curve curve = convert(times, values);
+  return {curve.times(), curve.values()};
 }
 
 double strong_order(const Model& model, const Scheme& scheme) {

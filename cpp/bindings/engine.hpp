@@ -40,6 +40,11 @@ const char* instruction_set();
 // Returns its dimension and its count of noises.
 std::pair<std::size_t, std::size_t> check_model(const Model& model);
 void check_payoff(const Payoff& payoff);
+void check_market_data(const Tagged& data);
+// The times and values of the curve that has these "rates", "factors" or "vols".
+std::pair<Tagged::Numbers, Tagged::Numbers> curve_from(const std::string& quotes,
+                                                       const Tagged::Numbers& times,
+                                                       const Tagged::Numbers& values);
 double strong_order(const Model& model, const Scheme& scheme);
 
 Result price(const Question& question, const PriceOptions& options, const detail::Cluster& cluster);

@@ -4,17 +4,20 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <functional>
 #include <initializer_list>
 #include <optional>
 #include <string>
 #include <string_view>
 #include <utility>
 #include <variant>
+#include <vector>
 
 #include "tagged.hpp"
 #include "twinpath/interface/builtin.hpp"
 #include "twinpath/interface/lists.hpp"
-#include "twinpath/support/errors.hpp"
+#include "twinpath/market/surface.hpp"
+#include "twinpath/models/model.hpp"
 
 namespace twinpath::engine {
 
@@ -22,13 +25,21 @@ namespace twinpath::engine {
 template <class Terms>
 inline std::string_view name_of;
 
+detail::ModelPtr builtin_model(const Tagged& tagged);
+inline Surface read_surface(const Tagged& tagged);
+
 // What a binding's read() is given.
 class Fields {
  public:
   template <class Terms>
   static Terms read(const Tagged& tagged) {
+    return read_with(tagged, [](Fields& fields) { return detail::Builtin<Terms>::read(fields); });
+  }
+
+  template <class Reader>
+  static auto read_with(const Tagged& tagged, const Reader& reader) {
     Fields fields(tagged);
-    Terms terms = detail::Builtin<Terms>::read(fields);
+    auto terms = reader(fields);
     if (!fields.left_.fields.empty())
       detail::refuse(tagged.type, " has no field '", fields.left_.fields.begin()->first, "'");
     return terms;
@@ -36,7 +47,34 @@ class Fields {
 
   // An array of any shape comes flat.
   Tagged::Numbers numbers(const char* name) {
-    return take<Tagged::Numbers>(name, "a number or a list of them");
+    if (!holds<Tagged::Rows>(name))
+      return take<Tagged::Numbers>(name, "a number or a list of them");
+    Tagged::Numbers flat;
+    for (const Tagged::Numbers& row : rows(name)) flat.insert(flat.end(), row.begin(), row.end());
+    return flat;
+  }
+
+  Tagged::Rows rows(const char* name) { return take<Tagged::Rows>(name, "a table of numbers"); }
+
+  // What binds each of a list of models.
+  std::vector<std::function<detail::ModelPtr()>> models(const char* name) {
+    std::vector<std::function<detail::ModelPtr()>> binders;
+    for (const Tagged::Nested& one :
+         take<std::vector<Tagged::Nested>>(name, "a list of built-in models"))
+      binders.emplace_back([one] { return builtin_model(*one); });
+    return binders;
+  }
+
+  // A number is a flat one.
+  Surface surface(const char* name) {
+    if (!holds<Tagged::Nested>(name)) return number(name);
+    return read_surface(*take<Tagged::Nested>(name, ""));
+  }
+
+  template <class Wanted>
+  [[nodiscard]] bool holds(const char* name) const {
+    const auto found = left_.fields.find(name);
+    return found != left_.fields.end() && std::holds_alternative<Wanted>(found->second);
   }
 
   double number(const char* name) {
@@ -93,5 +131,11 @@ class Fields {
 
   Tagged left_;
 };
+
+inline Surface read_surface(const Tagged& tagged) {
+  return Fields::read_with(tagged, [](Fields& fields) {
+    return Surface{fields.numbers("times"), fields.numbers("spots"), fields.rows("values")};
+  });
+}
 
 }  // namespace twinpath::engine

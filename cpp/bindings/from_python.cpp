@@ -18,7 +18,7 @@ using detail::refuse;
 
 std::string type_of(const py::handle& value) { return get<std::string>(value, "type"); }
 
-detail::Node read_node(const py::sequence& entry) {
+detail::Node read_node(const py::sequence& entry, const std::vector<detail::TablePtr>& tables) {
   const auto name = entry[0].cast<std::string>();
   const auto& names = detail::op_names;
   const auto index =
@@ -26,8 +26,14 @@ detail::Node read_node(const py::sequence& entry) {
   if (index == names.size()) refuse("the formula is malformed: '", name, "' is not an operation");
   detail::Node node{static_cast<detail::Op>(index), {}, 0};
   const std::size_t operands = std::max<std::size_t>(detail::arity(node.op), 1);
-  if (entry.size() != 1 + operands)
-    refuse("the formula is malformed: '", name, "' takes ", operands, " operands");
+  const std::size_t arguments = operands + (detail::reads_table(node.op) ? 1 : 0);
+  if (entry.size() != 1 + arguments)
+    refuse("the formula is malformed: '", name, "' takes ", arguments, " operands");
+  if (arguments > operands) {
+    const auto table = entry[arguments].cast<std::size_t>();
+    if (table >= tables.size()) refuse("the formula is malformed: it has no table ", table);
+    node.table = tables[table];
+  }
   if (node.op == detail::Op::constant) {
     node.value = entry[1].cast<double>();
     return node;
@@ -38,8 +44,11 @@ detail::Node read_node(const py::sequence& entry) {
 
 detail::Program read_program(const py::handle& formula) {
   detail::Program program{{}, get<std::vector<std::size_t>>(formula, "outputs")};
+  std::vector<detail::TablePtr> tables;
+  for (const py::handle table : formula["tables"])
+    tables.push_back(detail::table_of(table.cast<std::vector<double>>()));
   for (const py::handle entry : formula["nodes"])
-    program.nodes.push_back(read_node(entry.cast<py::sequence>()));
+    program.nodes.push_back(read_node(entry.cast<py::sequence>(), tables));
   return program;
 }
 
@@ -89,6 +98,12 @@ detail::SdePrograms read_sde(const py::handle& model) {
   return sde;
 }
 
+template <class Item>
+bool is_list_of(const py::handle& value) {
+  return py::isinstance<py::list>(value) && py::len(value) > 0 &&
+         py::isinstance<Item>(value.cast<py::list>()[0]);
+}
+
 // NOLINTNEXTLINE(misc-no-recursion): a field may hold another tagged value.
 engine::Tagged read_tagged(const py::handle& tagged) {
   engine::Tagged read{type_of(tagged), {}};
@@ -100,6 +115,13 @@ engine::Tagged read_tagged(const py::handle& tagged) {
       value = field.second.cast<std::string>();
     } else if (py::isinstance<py::dict>(field.second)) {
       value = std::make_shared<const engine::Tagged>(read_tagged(field.second));
+    } else if (is_list_of<py::dict>(field.second)) {
+      auto& each = value.emplace<std::vector<engine::Tagged::Nested>>();
+      for (const py::handle one : field.second)
+        each.push_back(std::make_shared<const engine::Tagged>(read_tagged(one)));
+    } else if (is_list_of<py::list>(field.second)) {
+      auto& rows = value.emplace<engine::Tagged::Rows>();
+      for (const py::handle row : field.second) rows.push_back(numbers(row));
     } else if (!field.second.is_none()) {
       value = numbers(field.second);
     }
@@ -133,6 +155,8 @@ engine::Model read_model(const py::handle& model) {
   if (type_of(model) == "SDE") return read_sde(model);
   return read_tagged(model);
 }
+
+engine::Tagged read_market_data(const py::handle& data) { return read_tagged(data); }
 
 engine::Payoff read_payoff(const py::handle& payoff) {
   if (type_of(payoff) == "Formula") return read_program(payoff);

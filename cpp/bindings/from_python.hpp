@@ -25,6 +25,7 @@ Type get(const py::handle& fields, const char* name) {
 int get_int(const py::handle& fields, const char* name);
 
 engine::Model read_model(const py::handle& model);
+engine::Tagged read_market_data(const py::handle& data);
 engine::Payoff read_payoff(const py::handle& payoff);
 engine::Question read_question(const py::handle& question);
 Dates read_dates(const py::handle& dates);

@@ -205,6 +205,10 @@ void define(py::module_& module) {
       "check_payoff", [](const py::dict& payoff) { engine::check_payoff(read_payoff(payoff)); },
       arg("payoff"));
   module.def(
+      "check_market_data",
+      [](const py::dict& data) { engine::check_market_data(read_market_data(data)); }, arg("data"));
+  module.def("curve_from", &engine::curve_from, arg("quotes"), arg("times"), arg("values"));
+  module.def(
       "check_twin", [](const py::dict& twin) { detail::check(read_twin(twin)); }, arg("twin"));
   module.def(
       "check_scheme", [](const py::dict& scheme) { detail::check(read_scheme(scheme)); },

@@ -7,8 +7,9 @@
 
 #include <map>
 #include <string_view>
+#include <type_traits>
 
-#include "fields.hpp"
+#include "market_fields.hpp"
 
 namespace twinpath::engine {
 
@@ -19,11 +20,27 @@ std::map<std::string_view, Bound (*)(const Tagged&)>& builders() {
   return by_name;
 }
 
+template <class Terms, class = void>
+inline constexpr bool takes_market = false;
+template <class Terms>
+inline constexpr bool
+    takes_market<Terms, std::void_t<decltype(detail::Builtin<Terms>::takes_market)>> = true;
+
+// It is defined in engine.cpp, after the library's headers.
+template <class Terms>
+detail::ModelPtr bind_with_market(const Terms& terms, const Market& market);
+
 template <class Terms>
 bool enrol(std::string_view name) noexcept {
   name_of<Terms> = name;
   const auto build = [](const Tagged& tagged) {
-    return detail::Builtin<Terms>::bind(Fields::read<Terms>(tagged));
+    if constexpr (takes_market<Terms>) {
+      Tagged plain = tagged;
+      const Market market = take_market(plain);
+      return bind_with_market(Fields::read<Terms>(plain), market);
+    } else {
+      return detail::Builtin<Terms>::bind(Fields::read<Terms>(tagged));
+    }
   };
   return builders<decltype(build({}))>().emplace(name, build).second;
 }

@@ -11,9 +11,11 @@ namespace twinpath::engine {
 
 struct Tagged {
   using Numbers = std::vector<double>;
+  using Rows = std::vector<Numbers>;
   using Nested = std::shared_ptr<const Tagged>;
   // None is the first.
-  using Value = std::variant<std::monostate, Numbers, std::string, Nested>;
+  using Value =
+      std::variant<std::monostate, Numbers, std::string, Nested, Rows, std::vector<Nested>>;
 
   std::string type;
   std::map<std::string, Value> fields;

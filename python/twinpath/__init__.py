@@ -5,6 +5,7 @@ from twinpath._errors import ConvergenceWarning, SimulationError
 from twinpath._inputs.barriers import Barrier, DoubleBarrier
 from twinpath._inputs.book import Book
 from twinpath._inputs.estimators import MLMC, MLQMC, Estimator, MonteCarlo
+from twinpath._inputs.market import Curve, Dividends, Surface
 from twinpath._inputs.models import (
     CEV,
     SABR,
@@ -12,10 +13,12 @@ from twinpath._inputs.models import (
     BlackScholes,
     Heston,
     LocalStochasticVol,
+    LocalVol,
     Merton,
     Model,
     VarianceSABR,
 )
+from twinpath._inputs.multi_asset import MultiAsset
 from twinpath._inputs.payoffs import (
     AsianCall,
     AsianPut,
@@ -75,8 +78,10 @@ __all__ = [
     "CashFlows",
     "ConvergenceWarning",
     "CostReport",
+    "Curve",
     "DigitalCall",
     "DigitalPut",
+    "Dividends",
     "DoubleBarrier",
     "Estimate",
     "Estimator",
@@ -86,6 +91,7 @@ __all__ = [
     "LevelReport",
     "Levels",
     "LocalStochasticVol",
+    "LocalVol",
     "LogEuler",
     "LookbackCall",
     "LookbackPut",
@@ -93,6 +99,7 @@ __all__ = [
     "Milstein",
     "Model",
     "MonteCarlo",
+    "MultiAsset",
     "Paths",
     "Payoff",
     "Product",
@@ -101,6 +108,7 @@ __all__ = [
     "Scheme",
     "SimulationError",
     "StrongError",
+    "Surface",
     "TamedEuler",
     "Terminal",
     "Trades",

@@ -127,6 +127,14 @@ def real_list(name: str, values: object) -> list[float]:
     return list(array.tolist())
 
 
+def real_rows(name: str, values: object, layout: str) -> tuple[tuple[float, ...], ...]:
+    """Return a table of numbers."""
+    array = real_array(name, values)
+    if array.ndim != 2 or array.size == 0:
+        raise ValueError(f"{name} must be a table with {layout}, got shape {array.shape}")
+    return tuple(map(tuple, array.tolist()))
+
+
 def instance(name: str, value: object, kind: type[_T], example: str) -> _T:
     """Return the value if it is of the given class."""
     if not isinstance(value, kind):

@@ -90,7 +90,8 @@ def restore(kind: str | type[Stored], version: int, fields: dict[str, Any]) -> S
         raise ValueError(f"stored {found.__name__} is malformed: {error}") from error
 
 
-def _our_class(kind: type[Stored]) -> type[Stored]:
+def our_class(kind: type[Stored]) -> type[Stored]:
+    """Return the class of twinpath's that this one is, or derives from."""
     for base in kind.__mro__:
         if _classes.get(base.__name__) is base:
             return base
@@ -105,7 +106,7 @@ def encode(value: Any) -> Any:
     if type(value) in (float, int, str):
         return value
     if isinstance(value, Stored):
-        kind = _our_class(type(value))
+        kind = our_class(type(value))
         names = kind.__dataclass_fields__
         return {"type": kind.__name__, **{name: encode(getattr(value, name)) for name in names}}
     if isinstance(value, np.ndarray):

@@ -70,9 +70,8 @@ inline Paths simulate_into(const ModelPtr& model, double maturity, const Simulat
   require_count("steps", options.steps, 1, max_steps);
   require_count("paths", options.paths, 1, max_paths);
   check(options.scheme);
-  const Grid grid(maturity, options.steps);
-  const Span& span = grid.spans.front();
-  const std::vector<std::int64_t> kept = kept_steps(span, options.times.values);
+  const Span span{0, maturity, options.steps};
+  std::vector<std::int64_t> kept = kept_steps(span, options.times.values);
   const double count =
       static_cast<double>(options.paths) * static_cast<double>(kept.size() * model->dimension());
   if (count > static_cast<double>(max_stored_values)) {
@@ -81,6 +80,10 @@ inline Paths simulate_into(const ModelPtr& model, double maturity, const Simulat
            max_stored_values, " values (17 GB). Keep fewer paths or times");
   }
   check_increments(options, model->noises);
+  const Grid grid = Grid::cut_at(model->event_times(maturity), maturity, options.steps);
+  if (options.increments && grid.steps() > options.steps)
+    refuse("increments need every knot and dividend date to lie on the grid of ", options.steps,
+           " steps");
 
   Team team(options);
   Paths paths{{}, {}, model->dimension(), choose_seed(options), options.scheme};
@@ -88,6 +91,10 @@ inline Paths simulate_into(const ModelPtr& model, double maturity, const Simulat
   paths.scheme = with_path_weight(model, options.scheme, maturity, options.steps, paths.seed, team,
                                   pilot_cost);
   for (const std::int64_t step : kept) paths.times.push_back(span.time(step));
+  if (grid.steps() > options.steps) {
+    const std::vector<std::int64_t> later = grid.steps_to(paths.times);
+    std::copy(later.rbegin(), later.rend(), kept.rbegin());
+  }
   const auto total = static_cast<std::uint64_t>(options.paths);
   const PathRecorder::Job job{model.get(),
                               total,
@@ -98,7 +105,7 @@ inline Paths simulate_into(const ModelPtr& model, double maturity, const Simulat
                               {paths.seed, 0, false},
                               allocate(static_cast<std::size_t>(count))};
 
-  const auto cost = static_cast<double>(options.steps * job.stepper.paths);
+  const auto cost = static_cast<double>(grid.steps() * job.stepper.paths);
   const std::uint64_t chunk = chunk_paths(cost);
   std::atomic<std::uint64_t> failed{0};
   team.expect_more_work(cost * static_cast<double>(total));

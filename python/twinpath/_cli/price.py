@@ -18,21 +18,27 @@ from twinpath._arguments import spelled
 from twinpath._inputs.estimators import SWITCHES
 from twinpath._storage import Stored, subclasses
 
-_NUMBERS = ("float", "float | None")
+
+def _is_number(field: dataclasses.Field[Any]) -> bool:
+    return str(field.type).startswith("float")
+
+
+def _flag_fields(kind: Any) -> list[dataclasses.Field[Any]]:
+    """Return the fields that have a flag. A barrier's first two come from other flags."""
+    without = ("option", "kind", "leverage")
+    return [field for field in dataclasses.fields(kind) if field.name not in without]
 
 
 def _flat_classes(base: type[Stored]) -> dict[str, Any]:
     """Return the classes with only numbers and lists of them for fields, named like asian-call."""
-    numeric = (*_NUMBERS, "ArrayLike", "ArrayLike | None")
     return {
         re.sub(r"(?<=[a-z])(?=[A-Z])", "-", kind.__name__).lower(): kind
         for kind in subclasses(base)
-        if all(field.type in numeric for field in dataclasses.fields(kind))
+        if kind not in _BARRIERS.values()
+        and all(_is_number(field) or "ArrayLike" in str(field.type) for field in _flag_fields(kind))
     }
 
 
-_MODELS = _flat_classes(tp.Model)
-_PAYOFFS = _flat_classes(tp.Payoff)
 _ESTIMATORS = {"monte-carlo": tp.MonteCarlo, "mlmc": tp.MLMC, "mlqmc": tp.MLQMC}
 _SCHEMES = {
     "euler": tp.Euler,
@@ -45,16 +51,13 @@ _BARRIERS = {
     **dict.fromkeys(("down-out", "down-in", "up-out", "up-in"), tp.Barrier),
     **dict.fromkeys(("double-out", "double-in"), tp.DoubleBarrier),
 }
+_MODELS = _flat_classes(tp.Model)
+_PAYOFFS = _flat_classes(tp.Payoff)
 _NOT_CONVERGED = 3
 
 
 def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
-
-
-def _flag_fields(kind: Any) -> list[dataclasses.Field[Any]]:
-    """Return the fields that have a flag. A barrier's first two come from other flags."""
-    return [field for field in dataclasses.fields(kind) if field.name not in ("option", "kind")]
 
 
 def _field_names(classes: Iterable[Any]) -> list[str]:
@@ -74,7 +77,7 @@ def _add_fields(group: Any, classes: dict[str, Any]) -> None:
     for key, kind in classes.items():
         for field in _flag_fields(kind):
             users.setdefault(field.name, []).append(key)
-            if field.type not in _NUMBERS:
+            if not _is_number(field):
                 lists.add(field.name)
     for name, keys in users.items():
         count = "+" if name in lists else None

@@ -13,7 +13,7 @@ from twinpath import _core
 from twinpath._arguments import instance, optional, real, real_array, real_list
 from twinpath._inputs.models import Model
 from twinpath._storage import Stored, encode
-from twinpath._tracing import trace_payoff
+from twinpath._tracing import MAX_DIMENSION, trace_payoff, trace_payoff_for
 from twinpath._tracing.formula import Formula
 
 
@@ -155,6 +155,8 @@ class Terminal(Payoff):
         for formula in formulas:
             _core.check_payoff(encode(instance("f", formula, Formula, "a function")))
         self._set("f", formulas)
+        # It is no field, so it is neither compared nor stored.
+        self._set("_function", given if callable(given) else None)
 
     def _encoded(self, model: Model) -> Any:
         assert isinstance(self.f, tuple)
@@ -163,6 +165,14 @@ class Terminal(Payoff):
             read = [node[1] for node in formula.nodes if node[0] == "input"]
             if formula.inputs in (None, dimension) and max(read, default=0) < dimension:
                 return encode(formula)
+        if dimension > MAX_DIMENSION and (longest := self.f[-1]).inputs == MAX_DIMENSION:
+            function = vars(self)["_function"]
+            if function is None or trace_payoff_for(function, MAX_DIMENSION) != longest:
+                raise ValueError(
+                    f"f was traced for up to {MAX_DIMENSION} components, and has been stored or "
+                    f"has changed since. Make the Terminal again for a state of {dimension}"
+                )
+            return encode(trace_payoff_for(function, dimension))
         raise ValueError(
             f"f does not suit a state of {dimension} components: "
             f"read them as x[0] to x[{dimension - 1}]"

@@ -24,7 +24,8 @@ class Product(Payoff):
     `path.minimum(start, end)` and `path.maximum(start, end)`. A pair may also hold an array of
     times and one of amounts. It may observe and pay on up to 10,000 dates.
 
-    With several `assets`, `path(t)` is a vector of the first so many components of an `SDE`.
+    With several `assets`, `path(t)` is a vector: the assets of a `MultiAsset`, or the first so
+    many components of an `SDE`.
     """
 
     cash_flows: Callable[..., Any] | CashFlowFormula

@@ -5,6 +5,21 @@ to write instead.
 """
 
 from twinpath._tracing.operations import where
-from twinpath._tracing.recording import MAX_DIMENSION, call, formula_of, inputs, trace_payoff
+from twinpath._tracing.recording import (
+    MAX_DIMENSION,
+    call,
+    formula_of,
+    inputs,
+    trace_payoff,
+    trace_payoff_for,
+)
 
-__all__ = ["MAX_DIMENSION", "call", "formula_of", "inputs", "trace_payoff", "where"]
+__all__ = [
+    "MAX_DIMENSION",
+    "call",
+    "formula_of",
+    "inputs",
+    "trace_payoff",
+    "trace_payoff_for",
+    "where",
+]

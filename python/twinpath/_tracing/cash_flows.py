@@ -10,7 +10,7 @@ import numpy as np
 from twinpath._tracing.errors import TraceError
 from twinpath._tracing.formula import CashFlowFormula, Formula
 from twinpath._tracing.path import MOST_ENTRIES, TracedPath, fixed_dates
-from twinpath._tracing.recording import MAX_DIMENSION, as_objects, attempt, formula_of
+from twinpath._tracing.recording import MAX_ASSETS, as_objects, attempt, formula_of
 from twinpath._tracing.symbols import Symbol
 
 _WANTED = "Write `yield time, amount` for each cash flow"
@@ -54,8 +54,8 @@ def _collect(result: Any) -> tuple[list[float], list[Any]]:
 
 def trace_cash_flows(function: Callable[..., Any], assets: int) -> CashFlowFormula:
     """Trace the function. An observation that no amount reads is left out."""
-    if not 1 <= assets <= MAX_DIMENSION:
-        raise ValueError(f"assets must be 1 to {MAX_DIMENSION}, got {assets}")
+    if not 1 <= assets <= MAX_ASSETS:
+        raise ValueError(f"assets must be 1 to {MAX_ASSETS}, got {assets}")
     path = TracedPath(assets)
     times, amounts = attempt("cash_flows", _collect, attempt("cash_flows", function, path))
     traced = formula_of("cash_flows", np.fromiter(amounts, object), None)

@@ -33,16 +33,19 @@ class Formula(Stored):
     """What `SDE` and `Terminal` keep of a function, and accept in its place.
 
     Each node is `("constant", value)`, `("input", number)`, or the name of an operation and the
-    earlier nodes that it reads. `inputs` is None for a payoff that suits any dimension.
+    earlier nodes that it reads. A lookup ends with the number of one of the `tables`. `inputs` is
+    None for a payoff that suits any dimension.
     """
 
     nodes: tuple[tuple[Any, ...], ...]
     outputs: tuple[int, ...]
     inputs: int | None = None
+    tables: tuple[tuple[float, ...], ...] = ()
 
     def __post_init__(self) -> None:
         self._set("nodes", tuple(map(_node, self.nodes)))
         self._set("outputs", tuple(map(_index, self.outputs)))
+        self._set("tables", tuple(tuple(real_list("a table", table)) for table in self.tables))
         if self.inputs is not None:
             self._set("inputs", _index(self.inputs))
 

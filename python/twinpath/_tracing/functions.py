@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import sys
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from twinpath._arguments import FloatArray
 from twinpath._tracing.errors import TraceError, UnknownLengthError
 from twinpath._tracing.operations import elementwise, where
 from twinpath._tracing.symbols import (
@@ -20,6 +22,7 @@ from twinpath._tracing.symbols import (
     objects,
     wrapped,
 )
+from twinpath._tracing.tables import Linear
 from twinpath._tracing.ufuncs import TRACEABLE
 
 # NumPy's own code for these only moves elements about, or does arithmetic on them. Many others look
@@ -53,26 +56,32 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max:
     return a
 
 
-def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
-    """Weight each value by its hat function, which is exact at the knots whatever their sizes.
+def _hats(point: Symbol, knots: FloatArray, values: list[Symbol]) -> Any:
+    """Weight each value by its hat function, which is exact at the knots whatever their sizes."""
+    total, ramp = as_symbol(0), as_symbol(1)
+    for low, high, value in zip(knots, knots[1:], values, strict=False):
+        # A true division would be slower, but the product must still reach 1 at the knot.
+        slope = np.nextafter(1 / (high - low), np.inf)
+        next_ramp = _clip((point - low) * slope, 0, 1)
+        total, ramp = total + value * (ramp - next_ramp), next_ramp
+    return total + values[-1] * ramp
 
-    The values may be symbols too, as on a surface.
-    """
+
+def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+    """Look numbers up. The values may be symbols too, and then each is worked out on every path."""
     knots = np.asarray(objects(xp), dtype=np.float64)
     # One at a time, so that a row of a surface may be of unknown length.
     values = [as_symbol(value) for value in (fp if isinstance(fp, list | tuple) else objects(fp))]
     rising = knots.ndim == 1 and np.isfinite(knots).all() and np.all(np.diff(knots) > 0)
     if not rising or not len(knots) == len(values) > 0:
         raise TraceError("np.interp needs finite, rising points, and one value for each")
+    between: Callable[[Symbol], Any] = functools.partial(_hats, knots=knots, values=values)
+    # Beyond this size a slope might overflow.
+    if all(value.operation == "constant" and abs(value.value) < 1e100 for value in values):
+        between = Linear(knots, np.array([value.value for value in values]))
 
     def at(point: Symbol) -> Any:
-        total, ramp = as_symbol(0), as_symbol(1)
-        for low, high, value in zip(knots, knots[1:], values, strict=False):
-            # A true division would be slower, but the product must still reach 1 at the knot.
-            slope = np.nextafter(1 / (high - low), np.inf)
-            next_ramp = _clip((point - low) * slope, 0, 1)
-            total, ramp = total + value * (ramp - next_ramp), next_ramp
-        total = total + values[-1] * ramp
+        total = between(point)
         total = total if left is None else where(point < knots[0], left, total)
         return total if right is None else where(point > knots[-1], right, total)
 

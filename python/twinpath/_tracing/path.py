@@ -8,7 +8,7 @@ import numpy as np
 
 from twinpath._arguments import FloatArray, integer, real_array
 from twinpath._tracing.errors import TraceError
-from twinpath._tracing.recording import MAX_DIMENSION, as_objects
+from twinpath._tracing.recording import MAX_COMPONENTS, as_objects
 from twinpath._tracing.symbols import Symbol, wrapped
 
 _Kind: TypeAlias = Literal["state", "minimum", "maximum"]
@@ -51,8 +51,8 @@ class TracedPath:
 
     def state(self, dates: Any, component: int) -> Any:
         """Return any component of the model's state."""
-        if not 0 <= (index := integer("the component", component)) < MAX_DIMENSION:
-            raise ValueError(f"the component must be 0 to {MAX_DIMENSION - 1}, got {index}")
+        if not 0 <= (index := integer("the component", component)) < MAX_COMPONENTS:
+            raise ValueError(f"the component must be 0 to {MAX_COMPONENTS - 1}, got {index}")
         return self._observe("state", dates, dates, index)
 
     def minimum(self, start: Any, end: Any) -> Any:

@@ -12,7 +12,10 @@ from twinpath._tracing.errors import TraceError, UnknownLengthError
 from twinpath._tracing.formula import Formula
 from twinpath._tracing.symbols import Symbol, SymbolArray, UnsizedSymbol, as_symbol, objects
 
+# Of an SDE, and of any model: a MultiAsset may have a volatility for each of its assets.
 MAX_DIMENSION = 32
+MAX_ASSETS = 100
+MAX_COMPONENTS = 2 * MAX_ASSETS
 _SIGNATURES = {
     "drift": "(t, x, eps)",
     "diffusion": "(t, x, eps)",
@@ -25,6 +28,7 @@ _ON_OTHER_CODE = (
     "cannot do on traced values"
 )
 _LEAVES = ("constant", "input")
+_LOOKUPS = ("cell", "piece", "entry")
 # These can make a value that is not finite from ones that are, and the next can do the reverse.
 _PARTIAL = ("log", "sqrt", "divide", "power")
 _HIDING = ("where", "less", "less_equal", "equal", "not_equal")
@@ -62,12 +66,13 @@ def _keep_undefined_factors(nodes: list[tuple[Any, ...]], outputs: tuple[int, ..
     The core drops a product with zero, which keeps sparse matrices cheap.
     """
     partial: set[int] = set()
-    for i, (operation, *operands) in enumerate(nodes):
+    steps = [entry[:2] if entry[0] in _LOOKUPS else entry for entry in nodes]
+    for i, (operation, *operands) in enumerate(steps):
         if operation in _PARTIAL or (operation not in _LEAVES and partial.intersection(operands)):
             partial.add(i)
     hidden: dict[int, int] = {}
     shown = set(outputs)
-    for i, (operation, *operands) in reversed(list(enumerate(nodes))):
+    for i, (operation, *operands) in reversed(list(enumerate(steps))):
         if operation == "multiply" and ("constant", 0) in [nodes[k] for k in operands]:
             hidden[i] = operands[nodes[operands[0]] == ("constant", 0)]
         elif i in shown and operation not in (*_LEAVES, *_HIDING):
@@ -81,6 +86,7 @@ def _linearise(outputs: Iterable[Symbol], input_count: int | None) -> Formula:
     """Order the nodes that the outputs need, sharing equal ones. Loops, as chains can be long."""
     numbers: dict[tuple[Any, ...], int] = {}
     seen: dict[int, int] = {}
+    tables: dict[tuple[float, ...], int] = {}
     roots = list(outputs)
     stack = roots[::-1]
     while stack:
@@ -91,12 +97,14 @@ def _linearise(outputs: Iterable[Symbol], input_count: int | None) -> Formula:
             continue
         stack.pop()
         operands: list[float] = [seen[id(operand)] for operand in symbol.operands] or [symbol.value]
+        if symbol.table is not None:
+            operands.append(tables.setdefault(symbol.table, len(tables)))
         seen[id(symbol)] = numbers.setdefault((symbol.operation, *operands), len(numbers))
     nodes, results = list(numbers), tuple(seen[id(root)] for root in roots)
     _keep_undefined_factors(nodes, results)
     # A function of each element is one number only if the state is.
     is_elementwise = any(isinstance(root, UnsizedSymbol) for root in roots)
-    return Formula(tuple(nodes), results, 1 if is_elementwise else input_count)
+    return Formula(tuple(nodes), results, 1 if is_elementwise else input_count, tuple(tables))
 
 
 def attempt(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -150,6 +158,13 @@ def _trace_payoff(function: Callable[..., Any], state: Any, dimension: int | Non
     return formula_of("f", result, dimension)
 
 
+def trace_payoff_for(function: Callable[..., Any], dimension: int) -> Formula:
+    """Trace a payoff on a vector of this length."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        return _trace_payoff(function, inputs(0, dimension, scalar=False), dimension)
+
+
 def _helpfulness(error: Exception) -> int:
     """Rank our own advice first. A ValueError is usually just the wrong length."""
     if isinstance(error, UnknownLengthError):
@@ -165,8 +180,9 @@ def trace_payoff(function: Callable[..., Any]) -> tuple[Formula, ...]:
         errors: list[Exception] = [error]
     formulas: dict[int, Formula] = {}
     # One component is tried as a number, and then as a vector.
-    for dimension, scalar in [(1, True), *((n, False) for n in range(1, MAX_DIMENSION + 1))]:
-        if dimension in formulas:
+    for dimension, scalar in [(1, True), *((n, False) for n in range(1, MAX_COMPONENTS + 1))]:
+        # A longer state is traced when it is met, unless the function suits no shorter one.
+        if dimension in formulas or (formulas and dimension > MAX_DIMENSION):
             continue
         # The function was not written for most of these lengths, and may object in any way.
         try:
@@ -178,5 +194,5 @@ def trace_payoff(function: Callable[..., Any]) -> tuple[Formula, ...]:
             errors.append(error)
     if not formulas:
         # The errors of a vector state come first, as a scalar has more ways to fail.
-        raise max([*errors[2:], *errors[:2]], key=_helpfulness)
+        raise max([*errors[2 : 2 + MAX_DIMENSION], *errors[:2]], key=_helpfulness)
     return tuple(formulas.values())

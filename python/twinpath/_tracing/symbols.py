@@ -48,6 +48,9 @@ class _Traced:
 class Symbol(_Traced, NDArrayOperatorsMixin):
     """One node of an expression."""
 
+    # Set on an operation that reads one.
+    table: tuple[float, ...] | None = None
+
     def __init__(
         self, operation: str, *operands: Symbol, value: float = 0, kind: Kind = Kind.REAL
     ) -> None:

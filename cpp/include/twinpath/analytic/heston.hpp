@@ -45,10 +45,7 @@ class HestonMoments {
   [[nodiscard]] Complex log_moment(Complex s) const {
     const Complex convexity = s * (s - 1.0);
     const Complex reversion = kappa_ - rho_ * xi_ * s;
-    // reversion^2 - xi^2 convexity, expanded because the squares of s cancel at rho = +-1.
-    const Complex rate =
-        std::sqrt(kappa_ * kappa_ +
-                  xi_ * s * (xi_ - 2.0 * kappa_ * rho_ - xi_ * (1.0 - rho_) * (1.0 + rho_) * s));
+    const Complex rate = settling_rate(kappa_, xi_, rho_, s);
     const Decay decay = decay_at(rate);
     const Complex steady = convexity / (reversion + rate);
     const Complex feedback = 0.5 * xi_ * xi_ * steady * decay.mean;
@@ -56,7 +53,13 @@ class HestonMoments {
            kappa_ * theta_ * steady * (decay.shortfall + decay.mean * log_shortfall(feedback));
   }
 
- private:
+  // The root of reversion^2 - xi^2 convexity, expanded because the squares of s cancel at rho =
+  // +-1.
+  static Complex settling_rate(double kappa, double xi, double rho, Complex s) {
+    return std::sqrt(kappa * kappa +
+                     xi * s * (xi - 2.0 * kappa * rho - xi * (1.0 - rho) * (1.0 + rho) * s));
+  }
+
   // The mean of exp(-rate t) over [0, 1], and 1 less that mean, each to relative accuracy.
   struct Decay {
     Complex mean, shortfall;
@@ -82,15 +85,15 @@ class HestonMoments {
     return sum;
   }
 
+ private:
   double v0_, kappa_, theta_, xi_, rho_;
 };
 
 // The error is below 1e-10 of the smaller of forward and strike, or 1e-10 for a digital. Each jump
 // count gets its own inversion, because the moments of the whole mixture explode off the vertical.
-inline double heston(OptionType type, double forward, double strike, double maturity,
-                     const HestonVariance& variance, const JumpLaw& jumps) {
-  const HestonMoments moments(variance, maturity);
-  if (moments.is_lognormal()) return merton(type, forward, strike, moments.total_variance(), jumps);
+template <class LogMoment>
+double invert_with_jumps(OptionType type, double forward, double strike,
+                         const LogMoment& without_jumps, const JumpLaw& jumps, Route route) {
   return mix_over_jumps(
       type, forward, strike, jumps,
       [&](double scaled_forward, double scaled_strike, double added_variance, double weight) {
@@ -98,12 +101,20 @@ inline double heston(OptionType type, double forward, double strike, double matu
           return intrinsic(type, scaled_forward, scaled_strike);
         }
         const auto log_moment = [&](std::complex<double> s) {
-          return moments.log_moment(s) + 0.5 * added_variance * s * (s - 1.0);
+          return without_jumps(s) + 0.5 * added_variance * s * (s - 1.0);
         };
         // The square root spares unlikely counts, yet keeps the sum of the errors small.
         const double tolerance = 1e-12 / std::sqrt(weight);
-        return invert_moments(type, scaled_forward, scaled_strike, log_moment, tolerance);
+        return invert_moments(type, scaled_forward, scaled_strike, log_moment, tolerance, route);
       });
+}
+
+inline double heston(OptionType type, double forward, double strike, double maturity,
+                     const HestonVariance& variance, const JumpLaw& jumps) {
+  const HestonMoments moments(variance, maturity);
+  if (moments.is_lognormal()) return merton(type, forward, strike, moments.total_variance(), jumps);
+  const auto log_moment = [&](std::complex<double> s) { return moments.log_moment(s); };
+  return invert_with_jumps(type, forward, strike, log_moment, jumps, Route::bending);
 }
 
 }  // namespace twinpath::detail

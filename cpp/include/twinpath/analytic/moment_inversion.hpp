@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <cmath>
 #include <complex>
+#include <cstdint>
 #include <initializer_list>
 #include <limits>
 #include <stdexcept>
@@ -18,12 +19,15 @@
 
 namespace twinpath::detail {
 
+// A path may bend only if the moments are analytic off the real axis.
+enum class Route : std::uint8_t { bending, vertical };
+
 // The integral of exp(exponent(s)) / denominator(s) from start - i inf to start + i inf, over
 // 2 pi i. The integrand must be real on the real axis and analytic off it, and vary little within
 // `first_step` of the start.
 template <class Exponent, class Denominator>
 double integrate_downhill(const Exponent& exponent, const Denominator& denominator, double start,
-                          double first_step, double tolerance) {
+                          double first_step, double tolerance, Route route) {
   using Complex = std::complex<double>;
   // Within 45 degrees of the vertical a Gaussian factor still decays. These lean by 30.
   constexpr double rise = 0.86602540378443864676;
@@ -35,6 +39,7 @@ double integrate_downhill(const Exponent& exponent, const Denominator& denominat
     Complex step;
     double lowest = std::numeric_limits<double>::infinity();
     for (const Complex direction : {Complex(0.0, 1.0), Complex(0.5, rise), Complex(-0.5, rise)}) {
+      if (route == Route::vertical && direction.real() != 0) continue;
       const double height = exponent(from + length * direction).real();
       if (height < lowest) {
         lowest = height;
@@ -59,7 +64,7 @@ double integrate_downhill(const Exponent& exponent, const Denominator& denominat
 // is absolute for digitals, and otherwise relative to the smaller of forward and strike.
 template <class LogMoment>
 double invert_moments(OptionType type, double forward, double strike, const LogMoment& log_moment,
-                      double tolerance) {
+                      double tolerance, Route route = Route::bending) {
   using Complex = std::complex<double>;
   const double moneyness = log_ratio(forward, strike);
   // Moments between 0 and 1 always exist. For a far strike, starting near one end keeps the
@@ -71,7 +76,7 @@ double invert_moments(OptionType type, double forward, double strike, const LogM
   const auto denominator = [&](Complex s) { return is_digital(type) ? s : s * (1.0 - s); };
 
   // P(S >= strike) for a digital, and otherwise E[min(S, strike)] / min(forward, strike).
-  double share = integrate_downhill(exponent, denominator, start, 0.5 * margin, tolerance);
+  double share = integrate_downhill(exponent, denominator, start, 0.5 * margin, tolerance, route);
   // Worthless options come out as exactly 0, not as noise of either sign.
   if (share < 0.5 * tolerance) share = 0.0;
   if (share > 1.0 - 0.5 * tolerance) share = 1.0;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -37,7 +38,8 @@ class StressedPaths {
         team_(&team),
         grid_(std::move(grid)),
         noises_(model->noises),
-        windows_(std::min(block_paths / noises_, static_cast<std::size_t>(grid_.steps()))),
+        windows_(std::clamp<std::size_t>(block_paths / noises_, 1,
+                                         static_cast<std::size_t>(grid_.steps()))),
         roots_(windows_),
         normals_(windows_ * noises_) {
     for (const Monitor& monitor : product->monitors) {
@@ -96,10 +98,10 @@ class StressedPaths {
 
   // With one jump at the end of this step, whose log size is mean + spread * deviation(lane).
   [[nodiscard]] Ending jumped(std::int64_t step, double mean, double spread) const {
-    Row log_size;
+    std::array<Row, 2> draws = {Row{}, filled_row(0.5)};
     for (std::size_t lane = 0; lane < block_paths; ++lane)
-      log_size.lanes[lane] = mean + (spread * deviation(lane));
-    return run(grid_, 1, Rows(normals_.size()), &log_size, step);
+      draws[0].lanes[lane] = mean + (spread * deviation(lane));
+    return run(grid_, 1, Rows(normals_.size()), draws.data(), step);
   }
 
   static double deviation(std::size_t lane) {
@@ -115,25 +117,30 @@ class StressedPaths {
   [[nodiscard]] std::vector<Direction> steepest_directions(const Read& read) const {
     // In deviations: small enough for a slope, and far above rounding.
     constexpr double nudge = 0.1;
-    Rows nudges(normals_.size());
-    for (std::size_t k = 0; k < nudges.size(); ++k) nudges[k].lanes[k] = nudge;
-    const Rows moved = read(run(grid_, 0, nudges));
+    // Each lane has one normal nudged, so many noises take several blocks.
+    std::vector<Rows> moved;
+    for (std::size_t first = 0; first < normals_.size(); first += block_paths) {
+      Rows nudges(normals_.size());
+      for (std::size_t k = first; k < std::min(nudges.size(), first + block_paths); ++k)
+        nudges[k].lanes[k - first] = nudge;
+      moved.push_back(read(run(grid_, 0, nudges)));
+    }
     const Rows still = read(run(grid_, 0, Rows(normals_.size())));
     std::vector<Direction> directions;
-    const std::size_t stride = (moved.size() + max_dimension - 1) / max_dimension;
-    for (std::size_t i = 0; i < moved.size(); i += stride) {
-      Direction slopes(nudges.size());
+    const std::size_t stride = (still.size() + max_dimension - 1) / max_dimension;
+    for (std::size_t i = 0; i < still.size(); i += stride) {
+      Direction slopes(normals_.size());
       for (std::size_t k = 0; k < slopes.size(); ++k)
-        slopes[k] = moved[i].lanes[k] - still[i].lanes[k];
+        slopes[k] = moved[k / block_paths][i].lanes[k % block_paths] - still[i].lanes[0];
       append_unit(slopes, directions);
     }
     return directions;
   }
 
-  // Each noise by itself, evenly through time.
+  // Each of the first noises by itself, evenly through time.
   [[nodiscard]] std::vector<Direction> steady_directions() const {
     std::vector<Direction> directions;
-    for (std::size_t j = 0; j < noises_; ++j) {
+    for (std::size_t j = 0; j < std::min(noises_, max_dimension); ++j) {
       Direction steady(normals_.size());
       for (std::size_t window = 0; window < windows_; ++window)
         steady[(window * noises_) + j] = roots_[window];
@@ -144,7 +151,7 @@ class StressedPaths {
 
   [[nodiscard]] const Grid& grid() const { return grid_; }
   [[nodiscard]] const Product& product() const { return *product_; }
-  [[nodiscard]] const Jumps& jumps() const { return spec_.model->jumps; }
+  [[nodiscard]] const JumpProcess& jumps() const { return spec_.model->jumps; }
 
  private:
   // The lanes reach six deviations each way.
@@ -154,7 +161,9 @@ class StressedPaths {
     return monitor.is_survival() && monitor.kind != Monitor::Kind::stays_between;
   }
   static Monitor deciding(const Monitor& survival) {
-    return survival.looks_up() ? Monitor::maximum() : Monitor::minimum();
+    Monitor extreme = survival.looks_up() ? Monitor::maximum() : Monitor::minimum();
+    extreme.asset = survival.asset;
+    return extreme;
   }
 
   template <class Action>
@@ -199,7 +208,7 @@ class StressedPaths {
       const Row t = filled_row(step.t);
       const Row h = filled_row(step.h);
       paths.step({&t, &h, noise.data()}, {{&h, nullptr, &unused_uniform}});
-      if (jump != nullptr && step.number == jump_step) paths.jump(*jump);
+      if (jump != nullptr && step.number == jump_step) paths.jump({&t, &h, jump});
       if (step.ends_span()) paths.reach(step.span->end);
     });
     Row ignored{};

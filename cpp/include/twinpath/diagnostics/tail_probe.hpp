@@ -44,9 +44,9 @@ class TailProbe {
   static constexpr double most_jump_share = 0.1;
 
   void explore(const std::vector<StressedPaths::Direction>& directions, std::size_t output) {
-    const Jumps& jumps = paths_->jumps();
+    const JumpProcess& jumps = paths_->jumps();
     const double horizon = paths_->grid().end();
-    const double expected = jumps.intensity * horizon;
+    const double expected = jumps.count.until(horizon);
     // Rare jumps come singly, and frequent ones add up to about a normal one.
     std::vector<Tail::Point> single;
     // A product with dates may see only an early jump, or only a late one.
@@ -59,7 +59,7 @@ class TailProbe {
     }
     if (expected > 1) {
       // It gives the asset the right mean, and draws that mean from the right sizes.
-      const double growth = jumps.compensator() * horizon;
+      const double growth = jumps.growth_until(horizon);
       const double square = jumps.deviation * jumps.deviation;
       const double variance = (jumps.mean * growth) + (square * (growth + expected));
       std::vector<Tail::Point> law;

@@ -58,7 +58,7 @@ struct CashFlowProgram {
   }
 
   void check() const {
-    require_count("assets", assets, 1, max_dimension);
+    require_count("assets", assets, 1, max_assets);
     if (times.empty()) refuse("the product has no cash flow; give each as a time and an amount");
     amounts.check("the product", observations.size(), times.size(), max_product_operations);
     for (const double time : times) require_within("the time of a cash flow", time, 0, 1e6);
@@ -71,7 +71,9 @@ struct CashFlowProgram {
           (seen.kind == Observation::Kind::state && seen.start != seen.end))
         refuse("a window of the path must not end before it starts, got ", seen.start, " to ",
                seen.end);
-      if (seen.component >= (seen.kind == Observation::Kind::state ? max_dimension : 1))
+      if (seen.component >= (seen.kind == Observation::Kind::state
+                                 ? max_components
+                                 : static_cast<std::size_t>(assets)))
         refuse("the product observes component ", seen.component, ", which it cannot");
       dates.insert(dates.end(), {seen.start, seen.end});
     }

@@ -7,14 +7,15 @@
 #include <vector>
 
 #include "twinpath/expression/program.hpp"
-#include "twinpath/simd/elementary.hpp"
+#include "twinpath/market/lookup.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 template <Op Operation, class Real>
 Real operate(const Real& a, [[maybe_unused]] const Real& b, [[maybe_unused]] const Real& c) {
-  if constexpr (arity(Operation) == 0) return a;
+  // A table is read by whoever holds it.
+  if constexpr (arity(Operation) == 0 || reads_table(Operation)) return a;
   if constexpr (Operation == Op::negative) return -a;
   if constexpr (Operation == Op::exp) return exp(a);
   if constexpr (Operation == Op::log) return log(a);
@@ -63,7 +64,8 @@ std::vector<Real> evaluate(const Program& program, const std::vector<Real>& inpu
     const auto operand = [&](std::size_t k) {
       return values[node.operands[k < arity(node.op) ? k : 0]];
     };
-    values.push_back(operate(node.op, operand(0), operand(1), operand(2)));
+    values.push_back(reads_table(node.op) ? read_table(lookup_of(node.op), node.table, operand(0))
+                                          : operate(node.op, operand(0), operand(1), operand(2)));
   }
   std::vector<Real> outputs;
   outputs.reserve(program.outputs.size());

@@ -28,7 +28,7 @@ class Interpreter {
         places[i] = place_of_leaf(node, dimension);
         continue;
       }
-      Instruction instruction{row_operation(node.op), {}, 0};
+      Instruction instruction = Instruction::of(node, 0);
       instruction.operands.fill(places[node.operands[0]]);
       // Rows are reused as soon as they are dead, to stay in the first-level cache.
       for (std::size_t k = 0; k < arity(node.op); ++k) {
@@ -51,10 +51,8 @@ class Interpreter {
     const std::array<const Row*, 6> banks = {
         x, step.t, step.h, step.dw, constants_.data(), scratch.data()};
     const auto row = [&](const Place& place) -> const Row& { return banks[place.bank][place.row]; };
-    for (const Instruction& instruction : instructions_) {
-      const auto& [a, b, c] = instruction.operands;
-      instruction.run(row(a), row(b), row(c), scratch[instruction.result]);
-    }
+    for (const Instruction& instruction : instructions_)
+      instruction.execute(row, scratch[instruction.result]);
     for (std::size_t i = 0; i < results_.size(); ++i) {
       assign(out[i], [&source = row(results_[i])](At at) { return source[at]; });
     }

@@ -10,21 +10,22 @@
 #include <string_view>
 #include <vector>
 
-#include "twinpath/support/errors.hpp"
+#include "twinpath/market/table.hpp"
 
 namespace twinpath::detail {
 
-// Comparisons give 1 or 0, and `where` takes its second operand if its first is not 0.
+// Comparisons give 1 or 0, and `where` takes its second operand if its first is not 0. `cell`,
+// `piece` and `entry` read a table, as Lookup says.
 // clang-format off
 enum class Op : std::uint8_t {
   constant, input,
-  negative, exp, log, sqrt, sin, cos, tanh, abs,
+  negative, exp, log, sqrt, sin, cos, tanh, abs, cell, piece, entry,
   add, subtract, multiply, divide, power, maximum, minimum, less, less_equal, equal, not_equal,
   where, multiply_add
 };
-inline constexpr std::array<std::string_view, 22> op_names = {
+inline constexpr std::array<std::string_view, 25> op_names = {
   "constant", "input",
-  "negative", "exp", "log", "sqrt", "sin", "cos", "tanh", "abs",
+  "negative", "exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "cell", "piece", "entry",
   "add", "subtract", "multiply", "divide", "power", "maximum", "minimum", "less", "less_equal",
   "equal", "not_equal", "where"
 };
@@ -32,18 +33,29 @@ inline constexpr std::array<std::string_view, 22> op_names = {
 
 constexpr std::size_t arity(Op op) {
   if (op <= Op::input) return 0;
-  if (op <= Op::abs) return 1;
+  if (op <= Op::entry) return 1;
   return op <= Op::not_equal ? 2 : 3;
 }
 
 constexpr bool is_comparison(Op op) { return op >= Op::less && op <= Op::not_equal; }
+
+constexpr bool reads_table(Op op) { return op >= Op::cell && op <= Op::entry; }
+constexpr Lookup lookup_of(Op op) {
+  return static_cast<Lookup>(static_cast<int>(op) - static_cast<int>(Op::cell));
+}
 
 struct Node {
   Op op = Op::constant;
   // Earlier nodes, or for an input its number.
   std::array<std::size_t, 3> operands{};
   double value = 0;
+  TablePtr table = nullptr;
 };
+
+// A `where` on a plain number jumps only where that is exactly zero, as `!=` does.
+inline bool may_jump(const Node& node) {
+  return is_comparison(node.op) || node.op == Op::where || node.op == Op::piece;
+}
 
 inline constexpr std::size_t max_operations = 10'000;
 
@@ -77,6 +89,9 @@ struct Program {
     for (std::size_t i = 0; i < nodes.size(); ++i) {
       const Node& node = nodes[i];
       if (!std::isfinite(node.value)) refuse(name, " holds the constant ", node.value);
+      if (reads_table(node.op) && (!node.table || node.table->size() == 0 ||
+                                   (node.op != Op::entry && !node.table->rises())))
+        refuse(name, " is malformed: operation ", i, " has no table that it can read");
       if (node.op == Op::input && node.operands[0] >= inputs) {
         refuse(name, " reads input ", node.operands[0], ", but there are only ", inputs);
       }

@@ -35,6 +35,32 @@ struct Instruction {
   RowOperation run;
   std::array<Place, 3> operands;
   std::size_t result;
+  Op op = Op::input;
+  TablePtr table = nullptr;
+
+  static Instruction of(const Node& node, std::size_t result) {
+    return {row_operation(node.op), {}, result, node.op, node.table};
+  }
+
+  // row(place) finds an operand.
+  template <class Find>
+  void execute(const Find& row, Row& into) const {
+    if (table) {
+      look_up_row(row(operands[0]), into);
+    } else {
+      run(row(operands[0]), row(operands[1]), row(operands[2]), into);
+    }
+  }
+
+ private:
+  TWINPATH_NOINLINE void look_up_row(const Row& x, Row& into) const {
+    // A row of times is usually one time.
+    if (!any_path([&](At at) { return x[at] != x.lanes[0]; })) {
+      into.fill(read_table(lookup_of(op), table, x.lanes[0]));
+    } else {
+      assign(into, [&](At at) { return read_table(lookup_of(op), table, x[at]); });
+    }
+  }
 };
 
 }  // namespace TWINPATH_ABI

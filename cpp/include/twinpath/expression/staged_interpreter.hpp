@@ -56,17 +56,15 @@ class StagedInterpreter {
   void run(std::size_t stage, Row* rows) const {
     const std::array<const Row*, 2> banks = {rows, constants_.data()};
     const auto row = [&](const Place& place) -> const Row& { return banks[place.bank][place.row]; };
-    for (const Instruction& instruction : stages_[stage]) {
-      const auto& [a, b, c] = instruction.operands;
-      instruction.run(row(a), row(b), row(c), rows[instruction.result]);
-    }
+    for (const Instruction& instruction : stages_[stage])
+      instruction.execute(row, rows[instruction.result]);
   }
 
  private:
   static constexpr std::size_t variable = 0, constant = 1;
 
   [[nodiscard]] Instruction instruction_for(const Node& node, std::size_t result) const {
-    Instruction instruction{row_operation(node.op), {}, result};
+    Instruction instruction = Instruction::of(node, result);
     for (std::size_t k = 0; k < instruction.operands.size(); ++k)
       instruction.operands[k] = places_[node.operands[k < arity(node.op) ? k : 0]];
     return instruction;

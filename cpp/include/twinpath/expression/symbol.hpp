@@ -20,7 +20,8 @@ inline namespace TWINPATH_ABI {
 class Recording {
  public:
   std::size_t add(const Node& node) {
-    const Key key{node.op, node.operands, native::reinterpret<std::uint64_t>(node.value)};
+    const Key key{node.op, node.operands, native::reinterpret<std::uint64_t>(node.value),
+                  reinterpret_cast<std::uintptr_t>(node.table.get())};
     const auto [entry, is_new] = known_.emplace(key, program.nodes.size());
     if (is_new) program.nodes.push_back(node);
     return entry->second;
@@ -31,7 +32,7 @@ class Recording {
   bool divides_exactly = false;
 
  private:
-  using Key = std::tuple<Op, std::array<std::size_t, 3>, std::uint64_t>;
+  using Key = std::tuple<Op, std::array<std::size_t, 3>, std::uint64_t, std::uintptr_t>;
   std::map<Key, std::size_t> known_;
 };
 
@@ -107,6 +108,12 @@ class Symbol {
   friend Symbol tanh(const Symbol& a) { return record(Op::tanh, a); }
   friend Symbol abs(const Symbol& a) { return record(Op::abs, a); }
   friend Symbol reciprocal(const Symbol& a) { return 1.0 / a; }
+
+  friend Symbol read_table(Lookup how, const TablePtr& table, const Symbol& x) {
+    if (x.is_constant()) return read_table(how, table, x.constant_);
+    const auto op = static_cast<Op>(static_cast<int>(Op::cell) + static_cast<int>(how));
+    return {*x.recording_, Node{op, {x.index_}, 0, table}};
+  }
 
   // Whole powers multiply, which is faster, and keeps a negative base off the slow route.
   friend Symbol pow(const Symbol& base, const Symbol& exponent) {

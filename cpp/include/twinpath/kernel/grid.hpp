@@ -66,6 +66,14 @@ struct Grid {
     if (spans.empty()) spans.push_back({0, maturity, steps});
   }
 
+  // So many equal steps, each cut at any of the model's dates that it holds.
+  static Grid cut_at(const std::vector<double>& model_dates, double maturity, std::int64_t steps) {
+    std::vector<double> dates;
+    for (std::int64_t i = 1; !model_dates.empty() && i <= steps; ++i)
+      dates.push_back(Span{0, maturity, steps}.time(i));
+    return {maturity, steps, dates, model_dates};
+  }
+
   [[nodiscard]] double end() const { return spans.back().end; }
 
   [[nodiscard]] std::int64_t steps() const {

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cstddef>
+#include <cstdint>
 #include <functional>
 #include <optional>
 #include <utility>
@@ -24,6 +25,19 @@ struct Increment {
   const Row* dw = nullptr;
 };
 
+// The middle of a step, or of a piece of one, on some path that takes it. All paths are between the
+// same two points of the grid, so that tells which coefficients hold for them all.
+inline double time_within(const Increment& step) {
+  const auto middle = [&](std::size_t lane) {
+    return step.t->lanes[lane] + (0.5 * step.h->lanes[lane]);
+  };
+  double latest = middle(0);
+  for (std::size_t lane = 1; step.h->lanes[0] == 0 && lane < block_paths; ++lane)
+    latest = std::max(latest, middle(lane));
+  // A path that stands on a knot, but for a rounding, has not passed it.
+  return latest * (1 - 1e-14);
+}
+
 // `out` may be `x`. A kernel may grow `scratch`, and reads only the inputs that it needs.
 using Kernel = std::function<void(const Increment& step, const Row* x, Row* out, Rows& scratch)>;
 
@@ -33,6 +47,12 @@ struct WeightedNoise {
   double rho;
   // The row of the state that holds the weight of the last step.
   std::size_t row;
+  // Set if the correlation changes in time.
+  std::function<double(double)> rho_at = nullptr;
+
+  [[nodiscard]] double rho_in(const Increment& step) const {
+    return rho_at ? rho_at(time_within(step)) : rho;
+  }
 };
 
 // A step with weighted noise that also reads the space-time area of Z, so that its levels couple
@@ -59,12 +79,18 @@ struct ExactFactor {
   static constexpr double tangent_share = 0x1p-14;
 };
 
+// What has happened on a point of the grid. Each includes the one before.
+enum class Event : std::uint8_t { none, new_coefficients, new_state };
+
 struct Stepper {
   // The state, in the scheme's own coordinates.
   std::vector<double> initial;
   Kernel step;
-  // Applies jumps, whose log sizes come as dw[0]. Empty if the model has none.
+  // Applies the jumps that end a piece of a step. Empty if the model has none. dw[0] has their log
+  // sizes, and dw[1] a uniform number for each, which is above 1 on a path that does not jump.
   Kernel jump;
+  // Applies the model's events in (after, until], such as dividends. Empty if it has none.
+  std::function<Event(double after, double until, Row* state)> pass;
   // The state in the model's units, and its first component alone.
   Kernel natural, asset;
   // Whether `natural` would only copy the first rows of the state.
@@ -135,6 +161,7 @@ class PathBlock {
 
   void start() {
     for (std::size_t i = 0; i < state_.size(); ++i) state_[i].fill(stepper_->initial[i]);
+    passed_ = 0;
   }
   void step(const Increment& step) { stepper_->step(step, state_.data(), state_.data(), scratch_); }
   void step(const Increment& step, const Kernel& kernel) {
@@ -144,9 +171,13 @@ class PathBlock {
   void step_from(const PathBlock& from, const Increment& step) {
     stepper_->step(step, from.state_.data(), state_.data(), scratch_);
   }
-  void jump(const Row& log_size) {
-    if (stepper_->jump)
-      stepper_->jump({nullptr, nullptr, &log_size}, state_.data(), state_.data(), scratch_);
+  void jump(const Increment& draws) {
+    if (stepper_->jump) stepper_->jump(draws, state_.data(), state_.data(), scratch_);
+  }
+  // All the paths are on a point of the grid, which stands for every time up to `until`.
+  Event pass(double until) {
+    if (!stepper_->pass) return Event::none;
+    return stepper_->pass(std::exchange(passed_, until), until, state_.data());
   }
   void natural(Row* out) { stepper_->natural({}, state_.data(), out, scratch_); }
   void asset(Row& out) { stepper_->asset({}, state_.data(), &out, scratch_); }
@@ -161,6 +192,7 @@ class PathBlock {
   const Stepper* stepper_;
   Rows state_;
   Rows scratch_;
+  double passed_ = 0;
 };
 
 }  // namespace TWINPATH_ABI

@@ -8,15 +8,18 @@
 
 #include "twinpath/analytic/option_type.hpp"
 #include "twinpath/kernel/stepper.hpp"
+#include "twinpath/market/accrual.hpp"
 #include "twinpath/simd/fast.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// The asset plus `shift` starts at `start`, is never negative, and drifts at the rate `growth`.
+// The asset plus `shift` starts at `start`, is never negative, and its drift accrues as `growth`.
 struct Forward {
-  double start = 0, shift = 0, growth = 0;
-  // If not, the discounted asset is a strict local martingale, whose mean is below the forward.
+  double start = 0, shift = 0;
+  Accrual growth;
+  // If not, its mean is not the forward: it is a strict local martingale, or it pays cash dividends
+  // that it may be unable to.
   bool is_martingale = true;
   bool can_reach_zero = false;
 
@@ -31,8 +34,12 @@ struct LognormalLaw {
   Forward asset;
   // The variance of its logarithm at a time.
   std::function<double(double)> variance;
-  // Set if the volatility is constant.
+  // Set if the volatility and the growth are constant.
   std::optional<double> sigma;
+};
+
+struct NormalLaw {
+  double mean = 0, variance = 0;
 };
 
 // The value of an option at a strike, with the cost of one strike in time steps.
@@ -99,11 +106,12 @@ class Coordinate {
   double start_ = 0, shift_ = 0, power_ = 0;
 };
 
-// How the asset moves within a step. Each kernel reads the natural state.
+// How an asset moves within a step. Each kernel reads the natural state.
 struct LocalDiffusion {
   // The Brownian bridge is drawn in this coordinate, whose noise should not depend on the asset.
   Coordinate coordinate;
-  // Whether the coordinate is a Brownian motion with constant drift, which makes the bridge exact.
+  // Whether the coordinate is a Brownian motion with constant drift within each step, which makes
+  // the bridge exact.
   bool bridge_is_exact = false;
   // The coordinate's variance per unit time, then the expected change of that variance per unit
   // move of the coordinate, or 0 if it is not known.

@@ -16,7 +16,7 @@
 #include "twinpath/models/capabilities.hpp"
 #include "twinpath/models/parameters.hpp"
 #include "twinpath/models/resolution.hpp"
-#include "twinpath/noise/laws.hpp"
+#include "twinpath/noise/jump_process.hpp"
 #include "twinpath/support/memo.hpp"
 #include "twinpath/transforms/affine_transform.hpp"
 
@@ -56,14 +56,15 @@ class Model {
   // How many of the first components a product may read as assets.
   std::size_t assets = 1;
   std::size_t noises = 1;
-  double rate = 0;
-  Jumps jumps;
+  // The logarithm of interest.
+  Accrual interest;
+  JumpProcess jumps;
   // The schemes that suit it, best first.
   std::vector<PlainScheme> default_schemes;
 
   // It refuses a scheme that does not apply.
   [[nodiscard]] virtual Stepper stepper(Method method) const = 0;
-  [[nodiscard]] virtual LocalDiffusion local_diffusion() const = 0;
+  [[nodiscard]] virtual LocalDiffusion local_diffusion(std::size_t asset) const = 0;
   [[nodiscard]] virtual Behaviour behaviour(Method method, double maturity) const = 0;
   [[nodiscard]] virtual double strong_order(Method method) const = 0;
 
@@ -88,9 +89,18 @@ class Model {
   // A price that the user gave, which deserves a check.
   std::optional<double> given_value;
 
+  // Of each asset, if the model is made of several with their own forwards.
+  std::vector<Forward> basket;
+  // The variance that each of the first noises explains, if they are principal components.
+  std::vector<double> noise_shares;
+
+  // Rising, and up to the maturity: the dates that no step may straddle, as the coefficients or the
+  // state change on them.
+  [[nodiscard]] virtual std::vector<double> event_times(double /*maturity*/) const { return {}; }
+  [[nodiscard]] virtual bool pays_dividend_on(double /*date*/) const { return false; }
   // The dates that a grid needs, to miss nothing of how the coefficients depend on time.
-  [[nodiscard]] virtual std::vector<double> mandatory_times(double /*maturity*/) const {
-    return {};
+  [[nodiscard]] virtual std::vector<double> mandatory_times(double maturity) const {
+    return event_times(maturity);
   }
   // A stepper that is exact, or of high order.
   [[nodiscard]] virtual std::optional<Stepper> accurate_stepper(double /*maturity*/) const {
@@ -112,6 +122,11 @@ class Model {
   [[nodiscard]] virtual std::optional<LognormalLaw> lognormal_law() const { return {}; }
   // The mean of the logarithm of the shifted asset over its start.
   [[nodiscard]] virtual std::optional<double> mean_log_return(double /*time*/) const { return {}; }
+  // Of a weighted sum of those logarithms over the basket.
+  [[nodiscard]] virtual std::optional<NormalLaw> log_basket_law(
+      const std::vector<double>& /*weights*/, double /*time*/) const {
+    return {};
+  }
   [[nodiscard]] virtual std::optional<AffineTransform> affine_transform() const { return {}; }
   [[nodiscard]] virtual std::optional<VarianceDynamics> variance_dynamics(
       double /*maturity*/) const {
@@ -133,7 +148,7 @@ class Model {
   [[nodiscard]] double spot() const { return initial_state[0]; }
 
   [[nodiscard]] std::optional<double> mean_asset(double time) const {
-    return forward ? forward->mean(std::exp(forward->growth * time)) : std::nullopt;
+    return forward ? forward->mean(std::exp(forward->growth.until(time))) : std::nullopt;
   }
 
   // The nearest model that is simple enough to have exact prices, or null if this one is.
@@ -163,11 +178,13 @@ inline ModelPtr twin_of(const ModelPtr& model, TwinKind kind, TwinNeeds needs, d
 // Refuses what would overflow, or loop over jumps for hours.
 inline void check_horizon(const Model& model, double maturity) {
   require_maturity(maturity);
-  require_within("rate * maturity", model.rate * maturity, -100, 100);
-  if (model.forward)
-    require_within("(rate - dividend) * maturity", model.forward->growth * maturity, -100, 100);
-  require_within("jump_intensity * maturity", model.jumps.intensity * maturity, 0, 1e4);
-  require_within("the jumps' mean growth over the maturity", model.jumps.compensator() * maturity,
+  require_within("rate * maturity", model.interest.until(maturity), -100, 100);
+  std::vector<Forward> forwards = model.basket;
+  if (model.forward) forwards.push_back(*model.forward);
+  for (const Forward& forward : forwards)
+    require_within("(rate - dividend) * maturity", forward.growth.until(maturity), -100, 100);
+  require_within("jump_intensity * maturity", model.jumps.count.until(maturity), 0, 1e4);
+  require_within("the jumps' mean growth over the maturity", model.jumps.growth_until(maturity),
                  -100, 100);
 }
 

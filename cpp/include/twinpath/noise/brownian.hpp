@@ -20,7 +20,8 @@ inline namespace TWINPATH_ABI {
 
 // Sobol points fix the path at its anchors: the key steps first, then the others, and among each
 // the coarsest feature first. A grid with more steps than there are dimensions is filled in between
-// evenly spread anchors with pseudo-random numbers.
+// evenly spread anchors with pseudo-random numbers. `shares` may give the variance that each of the
+// first noises explains, and a minor one's coarse features then wait for a major one's fine ones.
 class SobolBridge {
  public:
   struct Anchor {
@@ -29,7 +30,8 @@ class SobolBridge {
   };
 
   SobolBridge(const Grid& grid, std::size_t noises, const Stream& stream, std::size_t replicates,
-              const SobolAxes& axes = {}, std::vector<std::int64_t> keys = {})
+              const SobolAxes& axes = {}, std::vector<std::int64_t> keys = {},
+              const std::vector<double>& shares = {})
       : noises_(noises),
         anchors_(spread_anchors(grid, axes.count() / noises, keys)),
         normals_(stream, (anchors_.size() - 1) * noises, replicates, axes) {
@@ -45,6 +47,7 @@ class SobolBridge {
     std::vector<Gap> gaps;
     for (std::size_t i = 1; i < leading.size(); ++i) gaps.emplace_back(leading[i - 1], leading[i]);
     bisect(all, gaps);
+    if (!shares.empty()) sort_by_variance(shares);
   }
 
   [[nodiscard]] const std::vector<Anchor>& anchors() const { return anchors_; }
@@ -90,6 +93,19 @@ class SobolBridge {
       gaps.emplace_back(from, half);
       gaps.emplace_back(half, to);
     }
+  }
+
+  // The k-th feature of a Brownian path has about 1 / k^2 of the first one's variance.
+  void sort_by_variance(std::vector<double> shares) {
+    shares.resize(noises_, shares.back());
+    std::vector<std::pair<double, std::size_t>> order;
+    for (std::size_t i = 0; i < placements_.size(); ++i) {
+      const std::size_t rank = 1 + (i / noises_);
+      order.emplace_back(-shares[i % noises_] / static_cast<double>(rank * rank), i);
+    }
+    std::sort(order.begin(), order.end());
+    const std::vector<Placement> given = placements_;
+    for (std::size_t i = 0; i < order.size(); ++i) placements_[i] = given[order[i].second];
   }
 
   // It drops the keys if they are so many that none stands out.

@@ -15,12 +15,14 @@ inline namespace TWINPATH_ABI {
 // law, and the variance between levels is halved.
 class Recoupling {
  public:
-  explicit Recoupling(const WeightedNoise& noise) : correlation_(noise.rho), row_(noise.row) {}
+  // The noise must outlive it.
+  explicit Recoupling(const WeightedNoise& noise) : correlation_(noise.rho), noise_(&noise) {}
 
   void add(const Increment& fine, const Rows& fine_state) {
+    if (noise_->rho_at) correlation_ = Correlation<double>(noise_->rho_in(fine));
     Row across;
     assign(across, [&](At at) { return correlation_.across(fine.dw[0][at], fine.dw[1][at]); });
-    assign(weight_, [&](At at) { return at_least(fine_state[row_][at], 1e-60); });
+    assign(weight_, [&](At at) { return at_least(fine_state[noise_->row][at], 1e-60); });
     plain_.add(across);
     weighted_.add([&](At at) { return weight_[at] * across[at]; });
     mass_.add([&](At at) { return weight_[at] * (*fine.h)[at]; });
@@ -66,7 +68,7 @@ class Recoupling {
   Row weight_{}, per_time_{}, per_mass_{};
   PendingRow plain_, weighted_, mass_, energy_;
   Correlation<double> correlation_;
-  std::size_t row_;
+  const WeightedNoise* noise_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -22,7 +22,7 @@ class Subsampling {
   void add(const Increment& fine, const Rows& fine_state) {
     integral_.add(fine_state[factor_->integral_row]);
     if (!factor_->own_noise) return;
-    const Correlation<double> correlation(factor_->own_noise->rho);
+    const Correlation<double> correlation(factor_->own_noise->rho_in(fine));
     const auto weight = [&row = fine_state[factor_->own_noise->row]](At at) {
       return at_least(row[at], 1e-60);
     };

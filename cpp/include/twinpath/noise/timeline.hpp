@@ -3,12 +3,14 @@
 // twin, sees the same jumps.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 
 #include "twinpath/kernel/stepper.hpp"
-#include "twinpath/noise/laws.hpp"
+#include "twinpath/noise/jump_process.hpp"
 #include "twinpath/random/philox.hpp"
 #include "twinpath/random/sobol.hpp"
 #include "twinpath/simd/box_muller.hpp"
@@ -24,7 +26,10 @@ struct Segment : Increment {
   // 1 on the paths that jump at the end of the segment; the others stand still during it. Null on
   // the segment that takes every path to the end of the step.
   const Row* jumping = nullptr;
-  const Row* log_jump = nullptr;
+  // The dw of Stepper::jump.
+  const Row* jump_draws = nullptr;
+
+  [[nodiscard]] Increment jump() const { return {t, h, jump_draws}; }
 };
 
 class Timeline {
@@ -34,9 +39,14 @@ class Timeline {
   static constexpr std::size_t stratified_normals = 4;
 
   // `work` is what a segment costs, in time steps.
-  Timeline(const Jumps& jumps, std::size_t noises, const Stream& stream, Team& team,
-           double work = 1)
-      : jumps_(jumps), noises_(noises), stream_(stream), team_(&team), work_(work) {}
+  Timeline(JumpProcess jumps, std::size_t noises, const Stream& stream, Team& team, double work = 1)
+      : jumps_(std::move(jumps)),
+        pieces_(jumps_.occur() ? std::max<std::size_t>(noises, 2) : 0),
+        remainders_(pieces_.size()),
+        noises_(noises),
+        stream_(stream),
+        team_(&team),
+        work_(work) {}
 
   void start(std::uint64_t block, const SobolNormals* first_jumps = nullptr) {
     if (!jumps_.occur()) return;
@@ -49,6 +59,7 @@ class Timeline {
     block_ = block;
     count_.fill(0);
     next_jump_.fill(0);
+    hazard_.fill(0);
     jumping_.fill(1);
     schedule_next_jumps();
   }
@@ -74,7 +85,7 @@ class Timeline {
     while (jumps_before(t + h)) {
       poll_now_and_then();
       cut_at_next_jumps(t + h);
-      visit(Segment{{&now_, &size_, pieces_.data()}, &uniform_, &jumping_, &log_jump_});
+      visit(Segment{{&now_, &size_, pieces_.data()}, &uniform_, &jumping_, draws_.data()});
       assign(now_, [&](At at) { return where(jumping_[at] > 0.0, next_jump_[at], now_[at]); });
       schedule_next_jumps();
     }
@@ -90,12 +101,12 @@ class Timeline {
   }
 
   [[nodiscard]] bool jumps_before(double end) const {
-    return jumps_.occur() && any_path([&](At at) { return next_jump_[at] < end; });
+    return !pieces_.empty() && any_path([&](At at) { return next_jump_[at] < end; });
   }
 
   // Indexed by each path's own count of jumps, so a path does not depend on its neighbours.
-  [[nodiscard]] std::array<WordPack, 4> words(Use use, At at) const {
-    return random_words(stream_, use, block_, at, bits_of(count_[at] + 0x1p52));
+  [[nodiscard]] std::array<WordPack, 4> words(Use use, At at, std::uint64_t set = 0) const {
+    return random_words(stream_, use, block_, at, bits_of(count_[at] + 0x1p52) + (set << 24U));
   }
 
   // `part` is 0 for the next jump's uniform wait, and 1 for its normal size.
@@ -110,11 +121,25 @@ class Timeline {
     for_each_pack([&](At at) {
       count_.set(at, count_[at] + jumping_[at]);
       const auto random = words(Use::jump_times, at);
-      const Pack wait =
-          log_positive(stratified_or(uniform_from(random[0]), 0, at)) * (-1 / jumps_.intensity);
-      next_jump_.set(at, where(jumping_[at] > 0.0, next_jump_[at] + wait, next_jump_[at]));
+      const Pack wait = -log_positive(stratified_or(uniform_from(random[0]), 0, at));
+      hazard_.set(at, where(jumping_[at] > 0.0, hazard_[at] + wait, hazard_[at]));
       uniform_.set(at, uniform_from(random[1]));
+      mark_.set(at, uniform_from(random[2]));
     });
+    if (jumps_.count.is_flat()) {
+      assign(next_jump_,
+             [&, wait = 1 / jumps_.count.flat_rate()](At at) { return wait * hazard_[at]; });
+      return;
+    }
+    for (std::size_t lane = 0; lane < block_paths; ++lane) {
+      if (jumping_.lanes[lane] > 0)
+        next_jump_.lanes[lane] = jumps_.count.time_of(hazard_.lanes[lane]);
+    }
+  }
+
+  [[nodiscard]] TWINPATH_NOINLINE std::array<Pack, 4> further_normals(At at,
+                                                                      std::size_t set) const {
+    return normals_from(words(Use::jump_sizes, at, set));
   }
 
   TWINPATH_NOINLINE void cut_at_next_jumps(double end) {
@@ -124,25 +149,32 @@ class Timeline {
       const Pack share = where(jumps, size / (end - now_[at]), 0.0);
       const std::array<Pack, 4> normals = normals_from(words(Use::jump_sizes, at));
       const Pack deviation = sqrt(size * (1.0 - share));
-      for (std::size_t j = 0; j < noises_; ++j) {
-        const Pack piece =
-            (share * remainders_[j][at]) + (deviation * (j == 0 ? normals[0] : normals[1]));
+      const auto cut = [&](std::size_t j, const Pack& normal) {
+        const Pack piece = (share * remainders_[j][at]) + (deviation * normal);
         pieces_[j].set(at, piece);
         remainders_[j].set(at, remainders_[j][at] - piece);
+      };
+      cut(0, normals[0]);
+      if (noises_ > 1) cut(1, normals[1]);
+      for (std::size_t j = 2; j < noises_; j += 4) {
+        const std::array<Pack, 4> more = further_normals(at, j);
+        for (std::size_t k = 0; k < 4 && j + k < noises_; ++k) cut(j + k, more[k]);
       }
       const Pack log_size = jumps_.mean + (jumps_.deviation * stratified_or(normals[2], 1, at));
-      log_jump_.set(at, where(jumps, log_size, 0.0));
+      draws_[0].set(at, where(jumps, log_size, 0.0));
+      draws_[1].set(at, where(jumps, mark_[at], 2.0));
       jumping_.set(at, where(jumps, 1.0, 0.0));
       size_.set(at, size);
     });
   }
 
   Row now_{}, whole_{}, size_{};
-  Row count_{}, next_jump_{}, jumping_{}, log_jump_{}, uniform_{};
-  // Only built-in models jump, and they have at most two noises.
-  std::array<Row, 2> pieces_{}, remainders_{};
-  Rows stratified_;
-  Jumps jumps_;
+  // The hazard is the expected count of jumps by the next one's time.
+  Row count_{}, hazard_{}, next_jump_{}, jumping_{}, uniform_{}, mark_{};
+  std::array<Row, 2> draws_{};
+  JumpProcess jumps_;
+  // The first two are empty if there are no jumps.
+  Rows pieces_, remainders_, stratified_;
   std::size_t noises_;
   Stream stream_;
   Team* team_;

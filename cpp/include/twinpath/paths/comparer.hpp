@@ -1,6 +1,7 @@
 // Distances between coarse paths and fine reference paths on the same noise.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <utility>
@@ -27,7 +28,9 @@ struct PathComparison {
         maturity(horizon),
         reference_steps(finest),
         steps(std::move(grids)),
-        stream(noise) {}
+        stream(noise),
+        events(model->event_times(horizon)),
+        grid(Grid::cut_at(events, horizon, finest)) {}
 
   ModelPtr model;
   double maturity;
@@ -38,9 +41,14 @@ struct PathComparison {
   std::vector<Candidate> candidates;
   bool sup = false;
   Stream stream;
+  // Every path has a point at each of these too.
+  std::vector<double> events;
+  Grid grid;
 
-  // A model of an asset is judged on that asset, and any other on its whole state.
-  [[nodiscard]] std::size_t components() const { return model->forward ? 1 : model->dimension(); }
+  // A model of assets is judged on those, and any other on its whole state.
+  [[nodiscard]] std::size_t components() const {
+    return model->forward ? model->assets : model->dimension();
+  }
 
   [[nodiscard]] double cost() const {
     double total = 0;
@@ -63,7 +71,7 @@ class PathComparer {
         timeline_(setup.model->jumps, setup.model->noises, setup.stream, team),
         setup_(&setup),
         pending_(setup.steps.size(), PendingStep(setup.model->noises)),
-        seen_(setup.components()),
+        seen_(setup.model->dimension()),
         targets_(setup.references.size(), seen_),
         squares_(2 * setup.candidates.size()) {
     for (const Stepper& stepper : setup.references) references_.emplace_back(stepper);
@@ -78,14 +86,21 @@ class PathComparer {
     for (PathBlock& path : references_) path.start();
     for (PathBlock& path : paths_) path.start();
     for (Row& row : squares_) row.fill(0);
-    std::vector<std::int64_t> countdown(pending_.size());
-    const std::int64_t steps = setup_->reference_steps;
-    run_time_loop(Grid(setup_->maturity, steps), brownian_, [&](const GridStep& step) {
-      for (std::size_t i = 0; i < countdown.size(); ++i) {
-        countdown[i] = (countdown[i] == 0 ? steps / setup_->steps[i] : countdown[i]) - 1;
+    std::vector<std::int64_t> done(pending_.size());
+    std::vector<bool> closing(pending_.size());
+    auto event = setup_->events.begin();
+    run_time_loop(setup_->grid, brownian_, [&](const GridStep& step) {
+      const double until = step.end() + (date_tolerance * setup_->maturity);
+      const auto later = std::upper_bound(event, setup_->events.end(), until);
+      const bool has_event = std::exchange(event, later) != later;
+      for (std::size_t i = 0; i < done.size(); ++i) {
+        const bool on_grid = Span{0, setup_->maturity, setup_->steps[i]}.time(done[i] + 1) <= until;
+        done[i] += on_grid ? 1 : 0;
+        closing[i] = on_grid || has_event;
       }
       timeline_.advance(step.t, step.h, step.dw, nullptr,
-                        [&](const Segment& segment) { follow(segment, countdown); });
+                        [&](const Segment& segment) { follow(segment, closing); });
+      if (has_event) pass(until);
       return true;
     });
     read_references();
@@ -96,30 +111,35 @@ class PathComparer {
   }
 
  private:
-  void follow(const Segment& segment, const std::vector<std::int64_t>& countdown) {
+  void pass(double until) {
+    for (PathBlock& path : references_) path.pass(until);
+    for (PathBlock& path : paths_) path.pass(until);
+  }
+
+  void follow(const Segment& segment, const std::vector<bool>& closing) {
     const bool jumps = segment.jumping != nullptr;
     for (PathBlock& path : references_) {
       path.step(segment);
-      if (jumps) path.jump(*segment.log_jump);
+      if (jumps) path.jump(segment.jump());
     }
     const bool measured = setup_->sup && !jumps;
     if (measured) read_references();
     for (std::size_t grid = 0; grid < pending_.size(); ++grid) {
       pending_[grid].add(segment);
-      const bool moves = jumps || countdown[grid] == 0;
+      const bool moves = jumps || closing[grid];
       if (!moves && !measured) continue;
       const Increment step = moves ? pending_[grid].take(segment.jumping) : pending_[grid].peek();
-      step_candidates(grid, step, segment.log_jump, moves ? paths_ : probes_);
+      step_candidates(grid, step, segment, moves ? paths_ : probes_);
     }
   }
 
-  void step_candidates(std::size_t grid, const Increment& step, const Row* log_jump,
+  void step_candidates(std::size_t grid, const Increment& step, const Segment& segment,
                        std::vector<PathBlock>& moved) {
     for (std::size_t i = 0; i < paths_.size(); ++i) {
       if (setup_->candidates[i].grid != grid) continue;
       moved[i].step_from(paths_[i], step);
-      if (log_jump != nullptr) {
-        moved[i].jump(*log_jump);
+      if (segment.jumping != nullptr) {
+        moved[i].jump(segment.jump());
       } else if (setup_->sup) {
         measure(i, moved[i]);
       }
@@ -141,9 +161,9 @@ class PathComparer {
   void measure(std::size_t candidate, PathBlock& path) {
     read(path, seen_);
     const Rows& target = targets_[setup_->candidates[candidate].reference];
-    for_each_pack([&](At at) {
+    for_each_pack([&, components = setup_->components()](At at) {
       Pack square = 0.0;
-      for (std::size_t i = 0; i < seen_.size(); ++i)
+      for (std::size_t i = 0; i < components; ++i)
         square += (seen_[i][at] - target[i][at]) * (seen_[i][at] - target[i][at]);
       squares_[2 * candidate].set(at, square);
       squares_[(2 * candidate) + 1].set(at, at_least(square, squares_[(2 * candidate) + 1][at]));

@@ -56,8 +56,9 @@ class PathRecorder {
       run_time_loop(job_->grid, *this, [&](const GridStep& step) {
         timeline_.advance(step.t, step.h, step.dw, nullptr, [&](const Segment& segment) {
           path_.step(segment);
-          if (segment.jumping != nullptr) path_.jump(*segment.log_jump);
+          if (segment.jumping != nullptr) path_.jump(segment.jump());
         });
+        if (step.ends_span()) path_.pass(step.end() + (date_tolerance * job_->grid.end()));
         return keep(step.number + 1);
       });
     }

@@ -39,7 +39,8 @@ struct Plan {
   const Conditioning conditioning;
   const Grid base_grid;
 
-  // One level claims nothing about its bias, so it keeps the equal steps that were asked for.
+  // One level claims nothing about its bias, so it keeps the equal steps that were asked for, but
+  // for the model's events.
   Plan(const Problem& problem, const Settings& chosen)
       : settings(chosen),
         conditioning(conditioning_for(problem, chosen)),

@@ -123,7 +123,8 @@ inline void set_parts_aside(const Problem& problem, Result& result) {
     const double time = labels[i].position.value_or(0);
     if (labels[i].role == Role::trade) result.trades[labels[i].name] = part;
     if (labels[i].role == Role::cash_flow)
-      result.cash_flows.push_back({part, time, part.value * std::exp(problem.model->rate * time)});
+      result.cash_flows.push_back(
+          {part, time, part.value * std::exp(problem.model->interest.until(time))});
   }
   result.by_strike.resize(prices);
   for (Level& level : result.levels) {

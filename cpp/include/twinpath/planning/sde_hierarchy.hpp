@@ -115,8 +115,7 @@ inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const Simulation
   hierarchy.replicates = settings.replicates;
   hierarchy.weak_order = weak_order(problem, settings);
   hierarchy.decays_in_theory = !problem.model->needs_probing;
-  if (const Jumps jumps = spec.simulated_jumps(); jumps.occur())
-    hierarchy.rarest_event = jumps.intensity * problem.maturity;
+  hierarchy.rarest_event = spec.simulated_jumps().rarest_until(problem.maturity);
 
   std::optional<BlindSpots> blind_spots;
   const PayoffShape shape = sampled_shape(problem, settings);

@@ -45,6 +45,11 @@ class ObservedBlock {
     has_asset_ = has_state_ = false;
     return path_;
   }
+  Event pass(double until) {
+    const Event event = path_.pass(until);
+    if (event == Event::new_state) move();
+    return event;
+  }
   Rows& overwrite_state(std::size_t rows) {
     has_state_ = true;
     if (state_.size() < rows) state_.resize(rows);

@@ -33,14 +33,14 @@ struct Holdings {
 
   // No trade may end after the context's maturity.
   Holdings(const std::vector<Label>& outputs, const Context& on)
-      : rate(on.model.rate), maturity(on.maturity) {
+      : interest(on.model.interest), maturity(on.maturity) {
     for (const Label& label : outputs) sums.push_back({label});
   }
 
   // Adds so much of one output of the latest trade to a sum. A known value goes to its constant.
   void hold(std::size_t sum, double quantity, std::size_t output,
             const std::optional<double>& known) {
-    const double weight = quantity * std::exp(rate * (maturity - trades.back().maturity));
+    const double weight = quantity * std::exp(interest.between(trades.back().maturity, maturity));
     if (known) sums[sum].constant += weight * *known;
     if (!known && weight != 0) sums[sum].lines.push_back({trades.size() - 1, output, weight});
   }
@@ -142,7 +142,8 @@ struct Holdings {
     return worst;
   }
 
-  double rate, maturity;
+  Accrual interest;
+  double maturity;
   // What a default tolerance is relative to.
   double unit = 1;
   // Whether each sum is one output of one trade, in a quantity of 1.

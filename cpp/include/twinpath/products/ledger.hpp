@@ -15,8 +15,8 @@ inline namespace TWINPATH_ABI {
 // any on its dates, those cash flows with interest to maturity.
 class Ledger {
  public:
-  Ledger(const PayoffEvaluator& product, double rate, double maturity)
-      : product_(&product), rate_(rate), maturity_(maturity) {}
+  Ledger(const PayoffEvaluator& product, const Accrual& interest, double maturity)
+      : product_(&product), interest_(&interest), maturity_(maturity) {}
 
   void start() {
     rows.resize(product_->state_rows);
@@ -31,7 +31,8 @@ class Ledger {
     const std::vector<double>& dates = product_->dates;
     for (; next_date_ < dates.size() && dates[next_date_] <= time + (date_tolerance * maturity_);
          ++next_date_) {
-      const Date date{next_date_, normal, account_, rate_ * (maturity_ - dates[next_date_])};
+      const Date date{next_date_, normal, account_,
+                      interest_->between(dates[next_date_], maturity_)};
       product_->on_date(date, paths, rows.data());
     }
   }
@@ -49,7 +50,8 @@ class Ledger {
  private:
   std::optional<Row> account_;
   const PayoffEvaluator* product_;
-  double rate_, maturity_;
+  const Accrual* interest_;
+  double maturity_;
   std::size_t next_date_ = 0;
 };
 

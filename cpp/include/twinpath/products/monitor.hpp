@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <set>
 #include <vector>
 
 #include "twinpath/models/capabilities.hpp"
@@ -30,6 +31,8 @@ struct Monitor {
   // An extreme or a survival starts afresh after each of these, which must be among the product's
   // dates.
   std::shared_ptr<const std::vector<double>> restarts = nullptr;
+  // The component that an extreme or a survival watches.
+  std::size_t asset = 0;
 
   // The mean over time is taken in the coordinate, and given in the asset's units.
   static Monitor average(const Coordinate& coordinate = {}) {
@@ -56,7 +59,7 @@ struct Monitor {
 
   bool operator==(const Monitor& other) const {
     return kind == other.kind && level == other.level && coordinate == other.coordinate &&
-           upper == other.upper && restarts == other.restarts;
+           upper == other.upper && restarts == other.restarts && asset == other.asset;
   }
 };
 
@@ -68,6 +71,15 @@ inline std::size_t count_bridges(const Monitors& monitors) {
 }
 
 inline bool needs_bridge(const Monitors& monitors) { return count_bridges(monitors) > 0; }
+
+// The assets whose bridges are drawn, rising.
+inline std::vector<std::size_t> bridged_assets(const Monitors& monitors) {
+  std::set<std::size_t> assets;
+  for (const Monitor& monitor : monitors) {
+    if (monitor.needs_bridge()) assets.insert(monitor.asset);
+  }
+  return {assets.begin(), assets.end()};
+}
 
 inline std::size_t index_of(const Monitor& monitor, const Monitors& monitors) {
   return static_cast<std::size_t>(std::find(monitors.begin(), monitors.end(), monitor) -

@@ -12,46 +12,31 @@
 #include <vector>
 
 #include "twinpath/products/date_law.hpp"
-#include "twinpath/products/product.hpp"
+#include "twinpath/products/strip.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // There are no calls or forwards in it, as their tails could be heavier than the product's.
-class OptionStrip final : public Product {
+class OptionStrip final : public Strip {
  public:
-  // At first each output is one instrument. `pricer` is the model that will value them.
+  // `pricer` is the model that will value it.
   OptionStrip(const Product& hedged, const Context& on, const Model& pricer)
       : forward_(on.model.forward.value_or(Forward{})) {
-    constexpr std::size_t most_expiries = 4;
     // Over fewer periods the asset's returns may have heavy tails, and puts hedge as well.
     constexpr std::size_t fewest_periods = 12;
     dates = hedged.dates;
     if (hedged.observes_maturity) dates.push_back(on.maturity);
     dates = distinct_dates(dates);
-    const std::vector<double>& keys = hedged.key_dates;
-    const std::size_t count = std::min(keys.size(), most_expiries);
-    for (std::size_t i = 1; i <= count; ++i)
-      expiries_.push_back(place_of(keys[(i * keys.size() / count) - 1], dates));
+    for (const double expiry : expiries_of(hedged)) expiries_.push_back(place_of(expiry, dates));
+    const std::size_t count = expiries_.size();
     trades_ = forward_.is_martingale && dates.size() >= fewest_periods;
     if (trades_) instruments_.push_back({Kind::gains});
     if (trades_ && pricer.mean_log_return(on.maturity))
       instruments_.push_back({Kind::logarithm, count - 1});
     for (std::size_t i = count; i-- > 0;) add_puts(i, i + 1 == count ? 0.5 : 1, on.model);
     state_rows = assets + count;
-    outputs.resize(instruments_.size());
-    shape.smoothness = Smoothness::continuous;
-    // Roughly, in time steps.
-    work_per_path = 0.03 * static_cast<double>(instruments_.size());
-  }
-
-  // weights[output][instrument]
-  [[nodiscard]] ProductPtr with_weights(const std::vector<Label>& labels,
-                                        std::vector<std::vector<double>> weights) const {
-    const auto weighted = std::make_shared<OptionStrip>(*this);
-    weighted->outputs = labels;
-    weighted->weights_ = std::move(weights);
-    return weighted;
+    hold_each_alone(instruments_.size());
   }
 
   void on_start(Row* state) const override { state[latest].fill(1); }
@@ -65,21 +50,14 @@ class OptionStrip final : public Product {
     if (!trades_) return;
     // The holding is capped, as an asset near zero may have any return.
     constexpr double least_price = 0.2;
-    const double period = dates[date.index] - (date.index > 0 ? dates[date.index - 1] : 0);
-    assign(state[gains], [&, carry = std::exp(-forward_.growth * period)](At at) {
-      const Pack before = state[latest][at];
-      return state[gains][at] +
-             (((carry * now[at]) - before) * reciprocal(at_least(before, least_price)));
-    });
+    const double opened = date.index > 0 ? dates[date.index - 1] : 0;
+    assign(state[gains],
+           [&, carry = std::exp(-forward_.growth.between(opened, dates[date.index]))](At at) {
+             const Pack before = state[latest][at];
+             return state[gains][at] +
+                    (((carry * now[at]) - before) * reciprocal(at_least(before, least_price)));
+           });
     state[latest] = now;
-  }
-
-  void pay(const Readings& readings, std::size_t output, Row& paid) const override {
-    paid.fill(0);
-    for (std::size_t k = 0; k < instruments_.size(); ++k) {
-      if (const double held = weight(output, k); held != 0)
-        add(instruments_[k], held, readings.state, paid);
-    }
   }
 
   [[nodiscard]] std::optional<Valuation> valuation(const Context& on,
@@ -93,11 +71,8 @@ class OptionStrip final : public Product {
     const double log_return = on.model.mean_log_return(dates[expiries_.back()]).value_or(0);
     const auto at = [strip = std::make_shared<OptionStrip>(*this), formulas, log_return,
                      &model = on.model](std::size_t output) {
-      const std::vector<double>& means =
-          strip->means_->get(&model, [&] { return strip->means(formulas, log_return); });
-      double sum = 0;
-      for (std::size_t k = 0; k < means.size(); ++k) sum += strip->weight(output, k) * means[k];
-      return sum;
+      return strip->sum(
+          output, strip->means_->get(&model, [&] { return strip->means(formulas, log_return); }));
     };
     // Every output shares the instruments' prices.
     const double share =
@@ -130,12 +105,11 @@ class OptionStrip final : public Product {
     for (int i = 0; i * spacing <= 4; ++i)
       instruments_.push_back(
           {Kind::put, expiry,
-           std::exp((forward_.growth * time) + ((2 - (i * spacing)) * deviation))});
+           std::exp(forward_.growth.until(time) + ((2 - (i * spacing)) * deviation))});
   }
 
-  [[nodiscard]] double weight(std::size_t output, std::size_t instrument) const {
-    if (!weights_.empty()) return weights_[output][instrument];
-    return output == instrument ? 1 : 0;
+  [[nodiscard]] std::shared_ptr<Strip> copy() const override {
+    return std::make_shared<OptionStrip>(*this);
   }
 
   [[nodiscard]] Row relative_asset(const Date& date, ObservedBlock& paths, Row* state) const {
@@ -152,7 +126,8 @@ class OptionStrip final : public Product {
     return ratio;
   }
 
-  static void add(const Instrument& instrument, double held, const Row* state, Row& paid) {
+  void add(std::size_t index, double held, const Row* state, Row& paid) const override {
+    const Instrument& instrument = instruments_[index];
     const Row& row = state[instrument.kind == Kind::gains ? gains : assets + instrument.expiry];
     assign(paid, [&](At at) {
       Pack value = row[at];
@@ -180,7 +155,6 @@ class OptionStrip final : public Product {
   // Their places among the dates.
   std::vector<std::size_t> expiries_;
   std::vector<Instrument> instruments_;
-  std::vector<std::vector<double>> weights_;
   std::shared_ptr<Means> means_ = std::make_shared<Means>();
   bool trades_ = false;
 };

@@ -37,7 +37,7 @@ class Package final : public Product {
       joins_bridges_ = joins_bridges_ || evaluator->joins_bridges();
     }
     key_dates = distinct_dates(key_dates);
-    ledgers_ = SubLedgers(members, held_.rate, *this);
+    ledgers_ = SubLedgers(members, held_.interest, *this);
   }
 
   void on_start(Row* state) const override { ledgers_.on_start(state); }

@@ -26,8 +26,8 @@ class SubLedgers {
   SubLedgers() = default;
 
   // Gives `whole` the dates, monitors, rows and work of all the members.
-  SubLedgers(const std::vector<Member>& members, double rate, PayoffEvaluator& whole)
-      : rate_(rate) {
+  SubLedgers(const std::vector<Member>& members, Accrual interest, PayoffEvaluator& whole)
+      : interest_(std::move(interest)) {
     std::vector<double> dates;
     for (const Member& member : members) {
       dates.insert(dates.end(), member.evaluator->dates.begin(), member.evaluator->dates.end());
@@ -57,7 +57,7 @@ class SubLedgers {
       Row normal;
       if (entry.noise) normal_since(state + *entry.noise, state + noise_, normal);
       std::optional<Row> paid;
-      const double log_accrual = rate_ * (entry.maturity - entry.evaluator->dates[index]);
+      const double log_accrual = interest_.between(entry.evaluator->dates[index], entry.maturity);
       entry.evaluator->on_date({index, entry.noise ? normal : date.normal, paid, log_accrual},
                                paths, state + entry.first);
       if (paid) add(*paid, state[entry.account]);
@@ -167,7 +167,7 @@ class SubLedgers {
   std::vector<Entry> entries_;
   // For each date: a member and the index of its own date, or one past them all for its maturity.
   std::vector<std::vector<std::pair<std::size_t, std::size_t>>> events_;
-  double rate_ = 0;
+  Accrual interest_;
   bool gathers_noise_ = false;
   std::size_t noise_ = 0;
 };

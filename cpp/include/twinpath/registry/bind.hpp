@@ -6,6 +6,7 @@
 #include <memory>
 #include <optional>
 #include <type_traits>
+#include <vector>
 
 #include "twinpath/models/user/compiled_sde.hpp"
 #include "twinpath/registry/builtins.hpp"
@@ -57,10 +58,9 @@ ProductPtr bind_product(const Option& option) {
   }
 }
 
-template <class ModelTerms, class Function>
-ProductPtr bind_product(const Terminal<Function>& terminal) {
-  constexpr std::size_t dimension = dimension_of<ModelTerms>();
-  using State = std::array<Pack, dimension>;
+template <std::size_t Dimension, class Function>
+ProductPtr compiled_terminal(const Terminal<Function>& terminal) {
+  using State = std::array<Pack, Dimension>;
   constexpr bool callable = std::is_convertible_v<TypeOf<PayoffOf, Function, State>, Pack>;
   static_assert(callable,
                 "twinpath: a payoff needs `template <class Real> Real operator()(const "
@@ -69,9 +69,28 @@ ProductPtr bind_product(const Terminal<Function>& terminal) {
     const auto pay = [function = terminal.function](const State& x) {
       return std::array<Pack, 1>{function(x)};
     };
-    return std::make_shared<TerminalProduct>(state_kernel<dimension>(pay), dimension);
+    return std::make_shared<TerminalProduct>(state_kernel<Dimension>(pay), Dimension);
   } else {
     return nullptr;
+  }
+}
+
+// A state whose length is known only at run time is traced.
+template <class ModelTerms, class Function>
+ProductPtr bind_product(const Terminal<Function>& terminal) {
+  if constexpr (std::is_same_v<ModelTerms, MultiAsset>) {
+    return std::make_shared<DeferredProduct>([function = terminal.function](const Context& on) {
+      const std::size_t dimension = on.model.dimension();
+      Recording recording;
+      std::vector<Symbol> state;
+      while (state.size() < dimension)
+        state.emplace_back(recording, Node{Op::input, {state.size()}, 0});
+      const std::vector<Symbol>& x = state;
+      recording.program.outputs = {Symbol(function(x)).index_in(recording)};
+      return in_context(TerminalProduct::of(recording.program, dimension), on);
+    });
+  } else {
+    return compiled_terminal<dimension_of<ModelTerms>()>(terminal);
   }
 }
 

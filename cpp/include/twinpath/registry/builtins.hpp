@@ -2,6 +2,8 @@
 #pragma once
 
 #include "twinpath/models/catalogue/asset_family.hpp"
+#include "twinpath/models/catalogue/multi_asset.hpp"
+#include "twinpath/models/catalogue/with_market.hpp"
 #include "twinpath/products/builtin/asian.hpp"
 #include "twinpath/products/builtin/barrier.hpp"
 #include "twinpath/products/builtin/lookback.hpp"

@@ -60,7 +60,7 @@ class CoarsePath {
       path_.step(step, pieces_);
     }
     if (segment.jumping != nullptr)
-      for_each_path([&](ObservedPath& path) { path.jump(*segment.log_jump); });
+      for_each_path([&](ObservedPath& path) { path.jump(segment.jump()); });
   }
 
   // Giles' smoothing: the coarse path knows all its noise but that of the fine path's last piece.
@@ -103,7 +103,8 @@ class CoarsePath {
   // stays whole, as on the level below, or the levels would not telescope.
   static std::size_t pieces_in_a_step(const PathSpec& spec, std::size_t refinement) {
     if (!needs_bridge(spec.monitors)) return 0;
-    return spec.has_joint_bridges() || spec.stepper.exact_factor ? 1 : refinement;
+    const bool several_assets = spec.locals.size() > 1;
+    return spec.has_joint_bridges() || several_assets || spec.stepper.exact_factor ? 1 : refinement;
   }
 
   void remember(const Segment& segment, std::size_t place) {
@@ -173,7 +174,7 @@ class CoupledPaths {
     whole_[0] = {segment.h, nullptr, segment.uniform};
     fine_.step(segment, whole_);
     if (coarse_) coarse_->follow(segment, place, fine_.block().state());
-    if (segment.jumping != nullptr) fine_.jump(*segment.log_jump);
+    if (segment.jumping != nullptr) fine_.jump(segment.jump());
   }
 
   template <class Action>

@@ -37,9 +37,9 @@ struct LevelNoise {
       first_jumps = std::make_unique<SobolNormals>(stream, first, replicates, SobolAxes{});
     const std::size_t stride = spec.draws_on_steps() && spec.main().draws_on_dates() ? 2 : 1;
     if (spec.draws_on_steps()) {
-      bridge =
-          std::make_unique<SobolBridge>(grid, spec.noises(), stream, replicates,
-                                        SobolAxes{first, stride}, grid.steps_to(spec.key_dates));
+      bridge = std::make_unique<SobolBridge>(
+          grid, spec.noises(), stream, replicates, SobolAxes{first, stride},
+          grid.steps_to(spec.key_dates), spec.main().model->noise_shares);
     }
     if (!spec.main().draws_on_dates()) return;
     // One unit of time for each date makes the increments standard normals.

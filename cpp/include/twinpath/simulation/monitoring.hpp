@@ -14,13 +14,20 @@ inline namespace TWINPATH_ABI {
 class Monitoring {
  public:
   explicit Monitoring(const PathSpec& spec) : spec_(&spec), zeros_(spec.model->noises) {
+    const std::vector<std::size_t> assets = bridged_assets(spec.monitors);
+    for (const std::size_t asset : assets)
+      watched_.push_back({{}, {}, {}, &spec.locals.at(asset), asset});
     for (const Monitor& monitor : spec.monitors) {
-      places_.push_back(monitor.needs_bridge() ? extremes_.size() : averages_.size());
-      if (monitor.needs_bridge()) {
-        extremes_.emplace_back(monitor, spec.local.coordinate);
-      } else {
+      if (!monitor.needs_bridge()) {
+        places_.push_back({0, averages_.size()});
         averages_.push_back({Row{}, Row{}, monitor.coordinate});
+        continue;
       }
+      const auto place =
+          std::lower_bound(assets.begin(), assets.end(), monitor.asset) - assets.begin();
+      Watched& one = watched_[static_cast<std::size_t>(place)];
+      places_.push_back({static_cast<std::size_t>(place), one.extremes.size()});
+      one.extremes.emplace_back(monitor, one.local->coordinate);
     }
   }
 
@@ -28,7 +35,9 @@ class Monitoring {
     time_.fill(0);
     look(paths);
     for (Average& average : averages_) average.integral.fill(0);
-    for (ExtremeTracker& extreme : extremes_) extreme.start(here_.position);
+    for (Watched& one : watched_) {
+      for (ExtremeTracker& extreme : one.extremes) extreme.start(one.here.position);
+    }
   }
 
   TWINPATH_NOINLINE void after_step(ObservedBlock& paths, const Increment& step,
@@ -41,16 +50,31 @@ class Monitoring {
         return average.integral[at] + (0.5 * (*step.h)[at] * (before[at] + average.latest[at]));
       });
     }
-    if (extremes_.empty()) return;
-    before_ = here_;
-    find_endpoint(paths);
-    for (ExtremeTracker& extreme : extremes_) extreme.cross(before_, here_, *step.h, pieces);
+    for (Watched& one : watched_) {
+      one.before = one.here;
+      find_endpoint(paths, one);
+      for (ExtremeTracker& extreme : one.extremes)
+        extreme.cross(one.before, one.here, *step.h, pieces);
+    }
+  }
+
+  // The next bridge starts with the coefficients that hold at `time`, just after the event. A
+  // dividend may also have taken the asset over a level, which a date must see at once.
+  TWINPATH_NOINLINE void after_event(ObservedBlock& paths, double time) {
+    time_.fill(time);
+    look(paths);
+    const Row no_time{};
+    const Row uniform = filled_row(0.5);
+    for (Watched& one : watched_) {
+      for (ExtremeTracker& extreme : one.extremes)
+        extreme.cross(one.here, one.here, no_time, {{&no_time, nullptr, &uniform}});
+    }
   }
 
   // Notes where the paths stand, as after a jump.
   void look(ObservedBlock& paths) {
     for (Average& average : averages_) average.look(paths);
-    if (!extremes_.empty()) find_endpoint(paths);
+    for (Watched& one : watched_) find_endpoint(paths, one);
   }
 
   // All the paths are on a date. Monitors with a restart in (after, until] begin again there.
@@ -59,23 +83,33 @@ class Monitoring {
       if (!spec_->monitors[i].restarts) continue;
       const std::vector<double>& restarts = *spec_->monitors[i].restarts;
       const auto next = std::upper_bound(restarts.begin(), restarts.end(), after);
-      if (next != restarts.end() && *next <= until) extremes_[places_[i]].start(here_.position);
+      Watched& one = watched_[places_[i].watched];
+      if (next != restarts.end() && *next <= until)
+        one.extremes[places_[i].index].start(one.here.position);
     }
   }
 
   // All the paths must have reached `time`.
   [[nodiscard]] Row value(const Monitor& monitor, double time) const {
-    const std::size_t place = places_.at(index_of(monitor, spec_->monitors));
-    Row found = monitor.needs_bridge() ? extremes_[place].state() : averages_[place].latest;
-    if (!monitor.needs_bridge() && time > 0)
-      assign(found, [&](At at) { return (1 / time) * averages_[place].integral[at]; });
-    if (!monitor.is_survival())
-      (monitor.is_extreme() ? spec_->local.coordinate : monitor.coordinate).to_asset(found);
+    const Place place = places_.at(index_of(monitor, spec_->monitors));
+    if (monitor.needs_bridge()) {
+      const Watched& one = watched_[place.watched];
+      Row found = one.extremes[place.index].state();
+      if (monitor.is_extreme()) one.local->coordinate.to_asset(found);
+      return found;
+    }
+    const Average& average = averages_[place.index];
+    Row found = average.latest;
+    if (time > 0) assign(found, [&](At at) { return (1 / time) * average.integral[at]; });
+    monitor.coordinate.to_asset(found);
     return found;
   }
 
   [[nodiscard]] const Row& time() const { return time_; }
-  [[nodiscard]] BridgeStep last_step(const Row& h) const { return {time_, h, before_, here_}; }
+  // Of the first watched asset.
+  [[nodiscard]] BridgeStep last_step(const Row& h) const {
+    return {time_, h, watched_[0].before, watched_[0].here};
+  }
 
  private:
   struct Average {
@@ -88,21 +122,32 @@ class Monitoring {
     }
   };
 
-  void find_endpoint(ObservedBlock& paths) {
+  // An asset, with the monitors that draw its bridge.
+  struct Watched {
+    BridgeEndpoint before, here;
+    std::vector<ExtremeTracker> extremes;
+    const LocalDiffusion* local;
+    std::size_t component;
+  };
+
+  // Of a monitor among the averages, or among a watched asset's extremes.
+  struct Place {
+    std::size_t watched, index;
+  };
+
+  void find_endpoint(ObservedBlock& paths, Watched& one) {
     const Rows& state = paths.state();
-    spec_->local.bridge_variance({&time_, zeros_.data(), zeros_.data()}, state.data(),
-                                 here_.variance.data(), scratch_);
-    here_.position = state[0];
-    spec_->local.coordinate.from_asset(here_.position);
+    one.local->bridge_variance({&time_, zeros_.data(), zeros_.data()}, state.data(),
+                               one.here.variance.data(), scratch_);
+    one.here.position = state[one.component];
+    one.local->coordinate.from_asset(one.here.position);
   }
 
-  BridgeEndpoint before_, here_;
   Row time_{};
   const PathSpec* spec_;
   std::vector<Average> averages_;
-  std::vector<ExtremeTracker> extremes_;
-  // Of each monitor, in the list of its kind.
-  std::vector<std::size_t> places_;
+  std::vector<Watched> watched_;
+  std::vector<Place> places_;
   Rows zeros_, scratch_;
 };
 

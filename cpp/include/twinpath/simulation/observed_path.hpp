@@ -24,7 +24,7 @@ class ObservedPath final : public ObservedBlock {
         monitored_(!spec.monitors.empty()) {
     ledgers_.reserve(spec.products.size());
     for (const EvaluatorPtr& product : spec.products)
-      ledgers_.emplace_back(*product, spec.model->rate, maturity);
+      ledgers_.emplace_back(*product, spec.model->interest, maturity);
   }
 
   void start() {
@@ -49,29 +49,33 @@ class ObservedPath final : public ObservedBlock {
     }
   }
 
-  void jump(const Row& log_size) {
-    move().jump(log_size);
+  void jump(const Increment& draws) {
+    move().jump(draws);
     if (monitored_) monitoring_.look(*this);
   }
 
   // A point of the grid on which a date may fall. `normal` is that of Date.
   void reach(double time, const Row& normal = no_noise) {
     const double before = std::exchange(time_, time);
-    for (Ledger& ledger : ledgers_) ledger.reach(time, *this, normal);
     const double slack = date_tolerance * maturity_;
+    if (pass(time + slack) != Event::none && monitored_)
+      monitoring_.after_event(*this, time + slack);
+    for (Ledger& ledger : ledgers_) ledger.reach(time, *this, normal);
     if (monitored_) monitoring_.restart(before + slack, time + slack);
   }
 
-  // The asset's own increment within `step`, for the direction that it has where the path stands.
+  // The first watched asset's own increment within `step`, for the direction that it has where the
+  // path stands.
   void project(const Increment& step, Row& dw) {
-    spec_->local.projection({&monitoring_.time(), step.h, step.dw}, state().data(), &dw, scratch_);
+    spec_->locals.begin()->second.projection({&monitoring_.time(), step.h, step.dw}, state().data(),
+                                             &dw, scratch_);
   }
 
   // Ends the path without its last piece, of length `unseen`: `step` is an Euler step from where
   // the path stands to maturity, whose increments leave that piece out.
   void end_in_law(const Increment& step, const Row& unseen) {
     std::array<Row, 2> forecast;
-    spec_->local.forecast(step, state().data(), forecast.data(), scratch_);
+    spec_->locals.at(0).forecast(step, state().data(), forecast.data(), scratch_);
     Rows& law = overwrite_state(ConditionalRows::count);
     law[ConditionalRows::mean] = forecast[0];
     assign(law[ConditionalRows::variance], [&](At at) { return forecast[1][at] * unseen[at]; });

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <map>
 #include <utility>
 #include <vector>
 
@@ -15,14 +16,16 @@ class PathSpec {
  public:
   PathSpec(ModelPtr stepped, Stepper scheme, Conditioning how)
       : model(std::move(stepped)), stepper(std::move(scheme)), conditioning(how) {
-    if (how == Conditioning::last_step) local = model->local_diffusion();
+    if (how == Conditioning::last_step) locals[0] = model->local_diffusion(0);
   }
 
   // For a probe, whose monitors see the grid's points alone: its bridges have no variance.
   static PathSpec without_bridges(ModelPtr stepped, Stepper scheme, EvaluatorPtr product) {
     PathSpec spec(std::move(stepped), std::move(scheme), Conditioning::none);
-    spec.local.bridge_variance = [](const Increment& /*step*/, const Row* /*x*/, Row* out,
-                                    Rows& /*scratch*/) { std::fill_n(out, 2, Row{}); };
+    for (const std::size_t asset : bridged_assets(product->monitors)) {
+      spec.locals[asset].bridge_variance = [](const Increment& /*step*/, const Row* /*x*/, Row* out,
+                                              Rows& /*scratch*/) { std::fill_n(out, 2, Row{}); };
+    }
     spec.add(std::move(product));
     return spec;
   }
@@ -32,7 +35,9 @@ class PathSpec {
     for (const Monitor& monitor : product->monitors) {
       if (index_of(monitor, monitors) == monitors.size()) monitors.push_back(monitor);
     }
-    if (needs_bridge(monitors) && !local.bridge_variance) local = model->local_diffusion();
+    for (const std::size_t asset : bridged_assets(product->monitors)) {
+      if (locals.count(asset) == 0) locals[asset] = model->local_diffusion(asset);
+    }
     products.push_back(std::move(product));
   }
 
@@ -56,8 +61,10 @@ class PathSpec {
 
   // Whether its products have the same expectation on every grid.
   [[nodiscard]] bool is_unbiased() const {
-    const bool exact_bridges =
-        count_bridges(monitors) == monitors.size() && local.bridge_is_exact && !has_joint_bridges();
+    const auto is_exact = [](const auto& local) { return local.second.bridge_is_exact; };
+    const bool exact_bridges = count_bridges(monitors) == monitors.size() &&
+                               std::all_of(locals.begin(), locals.end(), is_exact) &&
+                               !has_joint_bridges();
     const bool follows_steps =
         std::any_of(products.begin(), products.end(),
                     [](const EvaluatorPtr& one) { return one->follows_steps(); });
@@ -75,8 +82,8 @@ class PathSpec {
   bool reads_area = false;
   std::vector<EvaluatorPtr> products;
   Monitors monitors;
-  // Empty where nothing needs it.
-  LocalDiffusion local;
+  // By asset, for those that need it.
+  std::map<std::size_t, LocalDiffusion> locals;
 };
 
 }  // namespace TWINPATH_ABI

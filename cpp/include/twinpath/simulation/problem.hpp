@@ -29,7 +29,7 @@ struct Problem {
         maturity(horizon.value_or(priced->last_payment.value_or(0))) {
     if (!horizon && !priced->last_payment) refuse("maturity must be given for this payoff");
     check_horizon(*model, maturity);
-    discount = std::exp(-model->rate * maturity);
+    discount = std::exp(-model->interest.until(maturity));
     product = in_context(priced, context());
     known = product->known_values(context());
     if (maturity == 0) pay_at_once();
@@ -65,12 +65,12 @@ struct Problem {
   }
 
   // With so many base steps, and a point at each of the product's dates. Those of the model are
-  // optional, as finding them may take a search.
+  // optional but for its events, as finding them may take a search.
   [[nodiscard]] Grid grid(std::int64_t steps, bool with_model_dates = true) const {
     std::vector<double> dates = product->dates;
     if (product->observes_maturity) dates.push_back(maturity);
     return {maturity, steps, dates,
-            with_model_dates ? model->mandatory_times(maturity) : std::vector<double>()};
+            with_model_dates ? model->mandatory_times(maturity) : model->event_times(maturity)};
   }
 
   [[nodiscard]] double unit() const { return product->unit(context()); }

@@ -63,8 +63,8 @@ struct SimulationSpec {
     return std::all_of(paths.begin(), paths.end(),
                        [](const PathSpec& path) { return path.is_unbiased(); });
   }
-  [[nodiscard]] Jumps simulated_jumps() const {
-    return main().stepper.jump ? main().model->jumps : Jumps{};
+  [[nodiscard]] JumpProcess simulated_jumps() const {
+    return main().stepper.jump ? main().model->jumps : JumpProcess{};
   }
 
   [[nodiscard]] bool runs_on(int level, std::size_t path) const {
@@ -79,7 +79,7 @@ struct SimulationSpec {
 
   // Time steps for one sample of one path and all its partners. A jump adds one.
   [[nodiscard]] double path_cost(int level, bool fine_only) const {
-    const double jumps = simulated_jumps().intensity * base_grid.end();
+    const double jumps = simulated_jumps().count.until(base_grid.end());
     const double fine = static_cast<double>(steps(level)) + jumps;
     if (level == 0 || fine_only) return fine;
     const double coarse = static_cast<double>(steps(level - 1)) + jumps;

@@ -19,7 +19,13 @@ inline constexpr int max_threads = 1024;
 inline constexpr std::size_t max_strikes = 10'000;
 inline constexpr std::size_t max_trades = 10'000;
 inline constexpr std::size_t max_dates = 10'000;
+inline constexpr std::size_t max_knots = 100'000;
+inline constexpr std::size_t max_surface_nodes = 1'000'000;
+// Of a user's own SDE.
 inline constexpr std::size_t max_dimension = 32;
+inline constexpr std::size_t max_assets = 100;
+// Of any model's state, in which each asset may have a volatility.
+inline constexpr std::size_t max_components = 2 * max_assets;
 // Fourth moments of anything in this range stay finite.
 inline constexpr double max_magnitude = 1e50;
 

@@ -3,6 +3,7 @@
 // be negative although its three terms are not.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <memory>
@@ -40,18 +41,22 @@ inline Stepper accelerated_stepper(const ModelPtr& model, Method method, TwinKin
   const auto on_each = [&](Kernel Stepper::* action) -> Kernel {
     return [parts, offsets, action](const Increment& step, const Row* x, Row* out, Rows& scratch) {
       for (std::size_t i = 0; i < offsets.size(); ++i) {
-        ((*parts)[i].*action)(step, x + offsets[i], out + offsets[i], scratch);
+        if (const Kernel& kernel = (*parts)[i].*action)
+          kernel(step, x + offsets[i], out + offsets[i], scratch);
       }
     };
   };
   const auto combined = [&](Kernel Stepper::* reading, std::size_t rows) -> Kernel {
     return [parts, offsets, reading, rows, weight](const Increment& step, const Row* x, Row* out,
                                                    Rows& scratch) {
-      std::array<Row, max_dimension> rough;
-      std::array<Row, max_dimension> accurate;
+      // Only a basket's state is too long for the stack.
+      std::array<Row, 2 * max_dimension> few;
+      Rows many(rows > max_dimension ? 2 * rows : 0);
+      Row* const rough = many.empty() ? few.data() : many.data();
+      Row* const accurate = rough + rows;
       ((*parts)[0].*reading)(step, x, out, scratch);
-      ((*parts)[1].*reading)(step, x + offsets[1], rough.data(), scratch);
-      ((*parts)[2].*reading)(step, x + offsets[2], accurate.data(), scratch);
+      ((*parts)[1].*reading)(step, x + offsets[1], rough, scratch);
+      ((*parts)[2].*reading)(step, x + offsets[2], accurate, scratch);
       for (std::size_t i = 0; i < rows; ++i) {
         assign(out[i],
                [&](At at) { return out[i][at] - (weight * (rough[i][at] - accurate[i][at])); });
@@ -60,9 +65,19 @@ inline Stepper accelerated_stepper(const ModelPtr& model, Method method, TwinKin
   };
   whole.step = on_each(&Stepper::step);
   if ((*parts)[0].jump) whole.jump = on_each(&Stepper::jump);
+  if ((*parts)[0].pass) {
+    whole.pass = [parts, offsets](double after, double until, Row* state) {
+      Event event = Event::none;
+      for (std::size_t i = 0; i < offsets.size(); ++i) {
+        if (const auto& pass = (*parts)[i].pass)
+          event = std::max(event, pass(after, until, state + offsets[i]));
+      }
+      return event;
+    };
+  }
   whole.asset = combined(&Stepper::asset, 1);
   whole.natural = combined(&Stepper::natural, twin->dimension());
-  whole.paths = 3;
+  whole.paths = 3 * (*parts)[0].paths;
   return whole;
 }
 

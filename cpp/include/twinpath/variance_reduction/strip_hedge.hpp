@@ -9,6 +9,7 @@
 #include <optional>
 #include <vector>
 
+#include "twinpath/products/basket_strip.hpp"
 #include "twinpath/products/option_strip.hpp"
 #include "twinpath/simulation/level_paths.hpp"
 #include "twinpath/statistics/projection.hpp"
@@ -29,7 +30,10 @@ inline bool has_own_hedge(const Problem& problem, const ProductPtr& held) {
 }
 
 inline bool has_exact_puts(const Problem& problem) {
-  return problem.model->option_formula(OptionType::put, problem.maturity).has_value();
+  const Model& model = *problem.model;
+  if (model.basket.size() > 1)
+    return model.log_basket_law(std::vector<double>(model.assets), problem.maturity).has_value();
+  return model.option_formula(OptionType::put, problem.maturity).has_value();
 }
 
 // For each product and output, what a few blocks of paths pay.
@@ -67,18 +71,29 @@ inline std::vector<std::vector<Rows>> fitting_samples(const Problem& problem,
   return samples;
 }
 
+// On several assets it is of the basket along which the first output changes most.
+inline std::shared_ptr<const Strip> strip_for(const Problem& problem, const ProductPtr& held,
+                                              const Model& pricer) {
+  if (pricer.basket.size() <= 1)
+    return std::make_shared<OptionStrip>(*held, problem.context(), pricer);
+  const auto returns = std::make_shared<LogReturns>(pricer.basket, held->key_dates.back());
+  const auto samples = fitting_samples(problem, {held, returns});
+  return std::make_shared<BasketStrip>(*held, Projection(samples[1]).weights(samples[0][0]),
+                                       pricer);
+}
+
 // The strip that is most like `held`, or null if it takes none.
 inline const ProductPtr& fitted_strip(const Problem& problem, const ProductPtr& held) {
   return problem.fitted_to(held, [&]() -> ProductPtr {
     if (!takes_strip(problem, *held)) return nullptr;
     const ModelPtr pricer =
         has_exact_puts(problem) ? problem.model : problem.twin(TwinKind::natural);
-    const auto strip = std::make_shared<OptionStrip>(*held, problem.context(), *pricer);
+    const auto strip = strip_for(problem, held, *pricer);
     const auto samples = fitting_samples(problem, {held, strip});
     const Projection projection(samples[1]);
     std::vector<std::vector<double>> weights;
     for (const Rows& target : samples[0]) weights.push_back(projection.weights(target));
-    return strip->with_weights(held->outputs, weights);
+    return strip->in_amounts(held->outputs, weights);
   });
 }
 

@@ -38,7 +38,7 @@ class AssetModel final : public Model {
       initial_state.push_back(model.factor == FactorKind::lognormal_vol ? std::sqrt(model.v0)
                                                                         : model.v0);
     noises = model.dimension();
-    rate = model.rate;
+    interest = model.rate;
     jumps = model.jumps;
     default_schemes = {Trapezoidal{}};
     forward = forward_of(model);
@@ -47,7 +47,7 @@ class AssetModel final : public Model {
   [[nodiscard]] Stepper stepper(Method method) const override {
     return binding_.stepper(model_, method, variance_law_);
   }
-  [[nodiscard]] LocalDiffusion local_diffusion() const override {
+  [[nodiscard]] LocalDiffusion local_diffusion(std::size_t /*asset*/) const override {
     return local_diffusion_of(model_, forward_of(model_));
   }
   [[nodiscard]] Behaviour behaviour(Method method, double maturity) const override {
@@ -78,8 +78,7 @@ class AssetModel final : public Model {
   }
 
   [[nodiscard]] bool has_conditional_density() const override {
-    return has_conditional_law() && model_.v0 + (model_.kappa * model_.theta) > 0 &&
-           (!model_.has_random_factor() || std::abs(model_.rho) < 1);
+    return model_.has_conditional_density();
   }
 
   [[nodiscard]] bool has_asset_numeraire() const override { return has_numeraire_step(model_); }
@@ -98,14 +97,14 @@ class AssetModel final : public Model {
 
   [[nodiscard]] std::optional<double> mean_log_return(double time) const override {
     if (model_.beta != 1 || (model_.vol_of_vol != 0 && !model_.is_heston())) return std::nullopt;
-    return ((model_.drift() + (jumps.intensity * jumps.mean)) * time) -
+    return ((model_.drift() + (model_.jumps.intensity * jumps.mean)) * time) -
            (0.5 * model_.integrated_variance(time));
   }
 
   [[nodiscard]] std::optional<AffineTransform> affine_transform() const override {
     if (!model_.is_heston() || !model_.has_random_factor()) return std::nullopt;
     return AffineTransform{{model_.v0, model_.kappa, model_.theta, model_.vol_of_vol, model_.rho},
-                           {jumps.intensity, jumps.mean, jumps.deviation},
+                           {model_.jumps.intensity, jumps.mean, jumps.deviation},
                            model_.growth};
   }
 
@@ -149,6 +148,8 @@ struct AssetBinding {
                          std::conditional_t<Kind == FactorKind::reverting,
                                             RevertingVariance<double>, LognormalVol<double>>>;
   static constexpr std::size_t dimension = Factor::dimension;
+  static constexpr FactorKind kind = Kind;
+  static constexpr bool takes_market = true;
 
   template <class Fields>
   static Terms read(Fields& fields) {
@@ -157,12 +158,16 @@ struct AssetBinding {
 
   static ModelPtr bind(const Terms& terms) {
     const Parameters<> named = checked_parameters(terms);
-    const auto rebuild = [](Parameters<> changed) {
-      return bind(filled([&changed](const char* name) { return changed[name]; }));
-    };
-    const AssetModel::Binding binding{stepper_of<Factor>, conditional_stepper_of<Factor>,
-                                      numeraire_stepper_of<Factor>, rebuild};
-    return std::make_shared<AssetModel>(BuiltinParameters(named, Kind), binding, named);
+    return std::make_shared<AssetModel>(BuiltinParameters(named, Kind), code(), named);
+  }
+
+  static AssetModel::Binding code() {
+    return {stepper_of<Factor>, conditional_stepper_of<Factor>, numeraire_stepper_of<Factor>,
+            [](Parameters<> changed) { return bind(terms_of(std::move(changed))); }};
+  }
+
+  static Terms terms_of(Parameters<> named) {
+    return filled([&named](const char* name) { return named[name]; });
   }
 
  private:

@@ -24,28 +24,27 @@ void for_each_pack_of_step(const ExactVariance& variance, const Row& h, const Bo
   }
 }
 
-// Asset is DrawnAsset with two noises, or ConditionalAsset with one.
-template <class Asset, std::size_t Noises>
+// The asset is drawn with two noises, or conditional with one.
+template <std::size_t Noises, class Asset>
 void draw_variance_exactly(Stepper& stepper, const BuiltinParameters& model,
-                           const VarianceLawPtr& law) {
+                           const VarianceLawPtr& law, const Asset& asset) {
   const ExactVariance variance(model, law);
-  const Asset asset(model);
   // `given` is the dw of ExactFactor::step_to.
-  const auto move = [variance, asset](const Row& h, const Row* given, double share, const Row* x,
-                                      Row* out) {
+  const auto move = [variance, asset](const Row& t, const Row& h, const Row* given, double share,
+                                      const Row* x, Row* out) {
     for_each_pack_of_step(variance, h, [&](At at, const auto& constants) {
       const auto state = load_rows<LevelRows::count>(x, at);
       const FactorStep<Pack> step =
           variance.between(state[LevelRows::level], given[0][at], constants, [&](const Pack& mean) {
             return share == 0 ? mean : mean + (share * (given[1][at] - mean));
           });
-      store_rows(asset(state, h[at], step, given[2][at]), out, at);
+      store_rows(asset(state, t[at], h[at], step, given[2][at]), out, at);
       out[LevelRows::count].set(at, step.integral);
     });
   };
   const auto step_to = [move](double share) -> Kernel {
     return [move, share](const Increment& step, const Row* x, Row* out, Rows& /*scratch*/) {
-      move(*step.h, step.dw, share, x, out);
+      move(*step.t, *step.h, step.dw, share, x, out);
     };
   };
   stepper.step = [variance, asset, move](const Increment& step, const Row* x, Row* out,
@@ -56,7 +55,7 @@ void draw_variance_exactly(Stepper& stepper, const BuiltinParameters& model,
       given[0].set(at, variance.draw(x[LevelRows::level][at], constants, noise[0]));
       given[2].set(at, noise[1]);
     });
-    move(*step.h, given.data(), 0, x, out);
+    move(*step.t, *step.h, given.data(), 0, x, out);
   };
   stepper.initial.push_back(0);
   stepper.exact_factor = ExactFactor{LevelRows::level, LevelRows::count,

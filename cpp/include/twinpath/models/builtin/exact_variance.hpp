@@ -27,14 +27,19 @@ struct VarianceLaw {
 
 using VarianceLawPtr = std::shared_ptr<const VarianceLaw>;
 
-inline bool has_exact_variance(const BuiltinParameters& model) {
-  // Above this ratio the variance keeps so far from zero that approximate paths stay together.
-  constexpr double highest_feller_ratio = 1.5;
+inline bool allows_exact_variance(const BuiltinParameters& model) {
   // The asset's noise is a difference of variances over xi, which would lose its digits.
   const bool noisy = model.vol_of_vol > 1e-6 * std::max(model.v0, model.theta);
   return model.factor == FactorKind::reverting && model.gamma == 0.5 && noisy &&
          2 * model.feller_ratio() >= NoncentralQuantile::fewest_degrees &&
-         model.feller_ratio() < highest_feller_ratio;
+         2 * model.feller_ratio() <= NoncentralQuantile::most_degrees;
+}
+
+inline bool has_exact_variance(const BuiltinParameters& model) {
+  // Above this ratio the variance keeps so far from zero that approximate paths stay together.
+  constexpr double highest_feller_ratio = 1.5;
+  return model.exact_variance.value_or(allows_exact_variance(model) &&
+                                       model.feller_ratio() < highest_feller_ratio);
 }
 
 class ExactVariance {

@@ -84,8 +84,9 @@ class DeterministicVol {
 
   template <class Real>
   [[nodiscard]] FactorStep<Real> advance(const Real& v, const Real& h, const Real& dz) const {
-    Real mean = v;
-    Real next = v;
+    // A constant volatility may differ from the last period's.
+    Real mean = model_.factor == FactorKind::constant ? Real(model_.v0) : v;
+    Real next = mean;
     if (moves_) {
       const Real reach = at_least(model_.kappa * h, 1e-100);
       const Real lost = -expm1(-reach);

@@ -13,32 +13,41 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+// In time steps, for the Fourier inversion of one strike.
+inline constexpr double heston_formula_cost = 2e4;
+
+// `variance` is that of the logarithm, at the volatility that the asset starts with.
+inline std::optional<OptionFormula> formula_without_vol_of_vol(OptionType type, double forward,
+                                                               double shift, double beta,
+                                                               double variance,
+                                                               const JumpLaw& jumps) {
+  if (beta == 1) {
+    return OptionFormula{
+        [=](double strike) { return merton(type, forward, strike + shift, variance, jumps); }};
+  }
+  if (jumps.expected_count > 0) return std::nullopt;
+  return OptionFormula{
+      [=](double strike) { return cev(type, forward, strike + shift, beta, variance); }};
+}
+
 inline std::optional<OptionFormula> option_formula_of(const BuiltinParameters& model,
                                                       OptionType type, double maturity) {
   const double forward = model.start * std::exp(model.growth * maturity);
   const double shift = model.shift;
   const JumpLaw jumps{model.jumps.intensity * maturity, model.jumps.mean, model.jumps.deviation};
-  if (model.vol_of_vol == 0 && model.beta == 1) {
-    const double variance = model.integrated_variance(maturity);
-    return OptionFormula{
-        [=](double strike) { return merton(type, forward, strike + shift, variance, jumps); }};
-  }
-  if (model.vol_of_vol == 0 && !model.jumps.occur()) {
-    // Dividing out the growth leaves a driftless CEV on a changed clock.
-    const double beta = model.beta;
-    const double variance = model.integrated_variance(maturity, 2 * (1 - beta) * model.growth) *
-                            std::pow(model.lognormal_scale(), 2);
-    return OptionFormula{
-        [=](double strike) { return cev(type, forward, strike + shift, beta, variance); }};
+  if (model.vol_of_vol == 0) {
+    // Dividing out the growth leaves a driftless asset on a changed clock.
+    const double variance =
+        model.integrated_variance(maturity, 2 * (1 - model.beta) * model.growth) *
+        std::pow(model.lognormal_scale(), 2);
+    return formula_without_vol_of_vol(type, forward, shift, model.beta, variance, jumps);
   }
   if (!model.is_heston()) return std::nullopt;
-  // In time steps, for the Fourier inversion of one strike.
-  constexpr double cost = 2e4;
   const HestonVariance variance{model.v0, model.kappa, model.theta, model.vol_of_vol, model.rho};
   return OptionFormula{[=](double strike) {
                          return heston(type, forward, strike + shift, maturity, variance, jumps);
                        },
-                       cost};
+                       heston_formula_cost};
 }
 
 // The model without its vol-of-vol, and without whatever else the formulas need gone. It is empty

@@ -5,6 +5,8 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
+#include <optional>
 
 #include "twinpath/analytic/decay.hpp"
 #include "twinpath/models/parameters.hpp"
@@ -15,6 +17,8 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 enum class FactorKind : std::uint8_t { constant, lognormal_vol, lognormal_variance, reverting };
+
+class AbsorbingStep;
 
 template <class Number>
 struct BuiltinParametersOf {
@@ -28,6 +32,10 @@ struct BuiltinParametersOf {
   JumpsOf<Number> jumps;
   // The exponents choose a step's form and its tables, so they carry no derivative.
   double beta = 1, gamma = 0.5;
+  // Set where this is one period of a model under market data: whether they all draw the variance
+  // exactly, and the table that they share.
+  std::optional<bool> exact_variance;
+  std::shared_ptr<const AbsorbingStep> absorbing;
 
   // A parameter has one meaning in every model, so its name says where it goes.
   BuiltinParametersOf(const Parameters<Number>& named, FactorKind kind) : factor(kind) {
@@ -88,6 +96,9 @@ struct BuiltinParametersOf {
   // variance with the same noise at theta, which has no units.
   [[nodiscard]] double feller_ratio() const {
     return 2 * kappa * std::pow(theta, 2 - (2 * gamma)) / (vol_of_vol * vol_of_vol);
+  }
+  [[nodiscard]] bool has_conditional_density() const {
+    return beta == 1 && v0 + (kappa * theta) > 0 && (!has_random_factor() || std::abs(rho) < 1);
   }
   [[nodiscard]] bool is_martingale() const {
     const bool tame = factor == FactorKind::reverting && gamma <= 0.5;

@@ -79,12 +79,11 @@ Stepper generic_stepper(const BuiltinParameters& model) {
 }
 
 // For the schemes whose state starts with LevelRows.
-template <class Factor, std::size_t Noises, class Step, std::size_t Size = LevelRows::count>
-Stepper level_stepper(const BuiltinParameters& model) {
+template <class Factor, std::size_t Noises, std::size_t Size = LevelRows::count, class Step>
+Stepper level_stepper(const BuiltinParameters& model, const Step& step) {
   const Factor factor(model);
   Stepper stepper = stepper_on<LogAsset<double>>(model);
   stepper.initial = {0.0, factor.initial_level(), 0.0};
-  const Step step(model);
   stepper.step = step_kernel<Size, Noises>(step);
   if constexpr (Noises == 2 && std::is_same_v<Factor, LognormalVol<double>>) {
     stepper.with_area = AreaStep{step_kernel<Size, Noises + 1>(step),
@@ -99,20 +98,23 @@ Stepper level_stepper(const BuiltinParameters& model) {
 }
 
 // `law` is filled in the first time that it is needed.
-template <template <class...> class Step, class Asset, class Factor, std::size_t Noises>
-Stepper second_order_stepper(const BuiltinParameters& model, VarianceLawPtr& law) {
+template <template <class...> class Step, class Factor, std::size_t Noises, class Asset>
+Stepper second_order_stepper(const BuiltinParameters& model, VarianceLawPtr& law,
+                             const Asset& asset) {
   if constexpr (std::is_same_v<Factor, RevertingVariance<double>>) {
     if (has_exact_variance(model)) {
       if (!law) law = std::make_shared<VarianceLaw>(2 * model.feller_ratio());
-      Stepper stepper = level_stepper<Factor, Noises, Step<Factor>>(model);
-      draw_variance_exactly<Asset, Noises>(stepper, model, law);
+      Stepper stepper = level_stepper<Factor, Noises>(model, Step<Factor, Asset>(model, asset));
+      draw_variance_exactly<Noises>(stepper, model, law, asset);
       return stepper;
     }
   }
   if constexpr (Factor::dimension == 2) {
-    if (model.has_random_factor()) return level_stepper<Factor, Noises, Step<Factor>>(model);
+    if (model.has_random_factor())
+      return level_stepper<Factor, Noises>(model, Step<Factor, Asset>(model, asset));
   }
-  return level_stepper<DeterministicVol<double>, 1, Step<DeterministicVol<double>>>(model);
+  using Certain = DeterministicVol<double>;
+  return level_stepper<Certain, 1>(model, Step<Certain, Asset>(model, asset));
 }
 
 template <class Factor>
@@ -121,7 +123,7 @@ Stepper conditional_stepper_of(const BuiltinParameters& given, VarianceLawPtr& l
   // A volatility without noise tells nothing of the asset's, so all of that is integrated out.
   if (!model.has_random_factor()) model.rho = 0;
   Stepper stepper =
-      second_order_stepper<ConditionalStep, ConditionalAsset<double>, Factor, 1>(model, law);
+      second_order_stepper<ConditionalStep, Factor, 1>(model, law, ConditionalAsset<double>(model));
   static_assert(ConditionalRows::mean == LevelRows::log_asset &&
                 ConditionalRows::variance == LevelRows::own_noise);
   stepper.state_is_natural = true;
@@ -133,11 +135,11 @@ Stepper numeraire_stepper_of(const BuiltinParameters& model) {
   Stepper stepper;
   if constexpr (std::is_same_v<Factor, LognormalVol<double>>) {
     if (model.has_random_factor())
-      stepper = level_stepper<Factor, 2, NumeraireStep<Factor>, NumeraireRows::count>(model);
+      stepper = level_stepper<Factor, 2, NumeraireRows::count>(model, NumeraireStep<Factor>(model));
   }
   if (!stepper.step)
-    stepper = level_stepper<DeterministicVol<double>, 1, NumeraireStep<DeterministicVol<double>>,
-                            NumeraireRows::count>(model);
+    stepper = level_stepper<DeterministicVol<double>, 1, NumeraireRows::count>(
+        model, NumeraireStep<DeterministicVol<double>>(model));
   // The kernels that read the state want the log asset.
   for (Kernel* reading : {&stepper.asset, &stepper.natural}) {
     *reading = [read = *reading, power = 1 / (1 - model.beta)](const Increment& step, const Row* x,
@@ -168,11 +170,12 @@ Stepper stepper_of(const BuiltinParameters& model, Method method, VarianceLawPtr
     case Method::qe:
       if constexpr (std::is_same_v<Factor, RevertingVariance<double>>) {
         if (model.is_heston())
-          return level_stepper<Factor, 2, QuadraticExponentialStep<double>>(model);
+          return level_stepper<Factor, 2>(model, QuadraticExponentialStep<double>(model));
       }
       refuse("QE() needs Heston's variance and beta = 1; Trapezoidal() suits every built-in model");
     case Method::trapezoidal:
-      return second_order_stepper<TrapezoidalStep, DrawnAsset<double>, Factor, 2>(model, law);
+      return second_order_stepper<TrapezoidalStep, Factor, 2>(model, law,
+                                                              DrawnAsset<double>(model));
     case Method::tamed_euler:
       break;
   }

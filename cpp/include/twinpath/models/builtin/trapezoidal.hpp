@@ -8,6 +8,7 @@
 #include <array>
 #include <cstddef>
 #include <memory>
+#include <utility>
 
 #include "twinpath/models/builtin/asset.hpp"
 #include "twinpath/models/builtin/factors.hpp"
@@ -25,7 +26,9 @@ class DrawnAsset {
         drift_(model.drift()),
         elasticity_(1 - model.beta),
         scale_(model.lognormal_scale()),
-        absorbing_(model.beta < 1 ? std::make_shared<AbsorbingStep>(model.beta) : nullptr) {}
+        absorbing_(model.absorbing) {
+    if (model.beta < 1 && !absorbing_) absorbing_ = std::make_shared<AbsorbingStep>(model.beta);
+  }
 
   // The increments of Z and of the noise across it.
   template <class Real, std::size_t Noises>
@@ -33,19 +36,27 @@ class DrawnAsset {
     return {correlation_.along(dw[0], dw[1]), correlation_.across(dw[0], dw[1])};
   }
 
+  // The integral of sqrt(v) dW, and the weight in it of the noise across Z.
+  template <class Real>
+  [[nodiscard]] std::array<Real, 2> noise_of(const Real& h, const FactorStep<Real>& step,
+                                             const Real& across) const {
+    const Real weight = fast_sqrt(step.residual * reciprocal(at_least(h, 1e-200)));
+    return {(correlation_.rho * step.martingale) + (weight * across), weight};
+  }
+
   template <class Real>
   std::array<Real, LevelRows::count> operator()(const std::array<Real, LevelRows::count>& x,
-                                                const Real& h, const FactorStep<Real>& step,
+                                                const Real& t, const Real& h,
+                                                const FactorStep<Real>& step,
                                                 const Real& across) const {
-    const Real weight = fast_sqrt(step.residual * reciprocal(at_least(h, 1e-200)));
-    const Real noise = (correlation_.rho * step.martingale) + (weight * across);
-    return {moved(x[LevelRows::log_asset], h, step, noise), step.level, weight};
+    const std::array<Real, 2> noise = noise_of(h, step, across);
+    return {moved(x[LevelRows::log_asset], t, h, step, noise[0]), step.level, noise[1]};
   }
 
   // The drift acts for half a step on each side of the noise.
   template <class Real>
-  [[nodiscard]] Real moved(const Real& y, const Real& h, const FactorStep<Real>& step,
-                           const Real& noise) const {
+  [[nodiscard]] Real moved(const Real& y, const Real& /*t*/, const Real& h,
+                           const FactorStep<Real>& step, const Real& noise) const {
     const Real grown = y + (drift_ * h);
     if (!absorbing_) return grown + noise - (0.5 * step.integral);
     const Real inverse = where(
@@ -80,7 +91,8 @@ class ConditionalAsset {
 
   template <class Real>
   std::array<Real, LevelRows::count> operator()(const std::array<Real, LevelRows::count>& x,
-                                                const Real& h, const FactorStep<Real>& step,
+                                                const Real& /*t*/, const Real& h,
+                                                const FactorStep<Real>& step,
                                                 const Real& /*across*/) const {
     const Real change = (rho_ * step.martingale) - (0.5 * (step.integral - step.residual));
     return {x[LevelRows::log_asset] + (drift_ * h) + change, step.level,
@@ -91,45 +103,48 @@ class ConditionalAsset {
   Number rho_, drift_;
 };
 
-template <class Factor, class Number = typename Factor::Number>
+template <class Factor, class Asset = DrawnAsset<typename Factor::Number>>
 class TrapezoidalStep {
+  using Terms = BuiltinParametersOf<typename Factor::Number>;
+
  public:
-  explicit TrapezoidalStep(const BuiltinParametersOf<Number>& model)
-      : factor_(model), asset_(model) {}
+  TrapezoidalStep(const Terms& model, Asset asset) : factor_(model), asset_(std::move(asset)) {}
+  explicit TrapezoidalStep(const Terms& model) : TrapezoidalStep(model, Asset(model)) {}
 
   template <class Input, class Real = typename Input::Real>
   std::array<Real, LevelRows::count> operator()(const Input& in) const {
     if constexpr (Factor::random) {
       const std::array<Real, 2> noise = asset_.split(in.dw);
-      return asset_(in.x, in.h,
+      return asset_(in.x, in.t, in.h,
                     advance_factor(factor_, in.x[LevelRows::level], in.h, noise[0], in.dw),
                     noise[1]);
     } else {
       const FactorStep<Real> step = factor_.advance(in.x[LevelRows::level], in.h, in.dw[0]);
-      return {asset_.moved(in.x[LevelRows::log_asset], in.h, step, step.martingale), step.level,
-              0.0};
+      return {asset_.moved(in.x[LevelRows::log_asset], in.t, in.h, step, step.martingale),
+              step.level, 0.0};
     }
   }
 
  private:
   Factor factor_;
-  DrawnAsset<Number> asset_;
+  Asset asset_;
 };
 
-template <class Factor, class Number = typename Factor::Number>
+template <class Factor, class Asset = ConditionalAsset<typename Factor::Number>>
 class ConditionalStep {
  public:
-  explicit ConditionalStep(const BuiltinParametersOf<Number>& model)
-      : factor_(model), asset_(model) {}
+  ConditionalStep(const BuiltinParametersOf<typename Factor::Number>& model, const Asset& asset)
+      : factor_(model), asset_(asset) {}
 
   template <class Input, class Real = typename Input::Real>
   std::array<Real, LevelRows::count> operator()(const Input& in) const {
-    return asset_(in.x, in.h, factor_.advance(in.x[LevelRows::level], in.h, in.dw[0]), Real(0.0));
+    return asset_(in.x, in.t, in.h, factor_.advance(in.x[LevelRows::level], in.h, in.dw[0]),
+                  Real(0.0));
   }
 
  private:
   Factor factor_;
-  ConditionalAsset<Number> asset_;
+  Asset asset_;
 };
 
 }  // namespace TWINPATH_ABI

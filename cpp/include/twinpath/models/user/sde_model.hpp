@@ -44,8 +44,8 @@ class SdeModel final : public Model {
     }
     assets = dimension();
     noises = sde_.zero_noise().size();
-    rate = sde_.rate();
-    require_within("rate", rate, -100, 100);
+    require_within("rate", sde_.rate(), -100, 100);
+    interest = sde_.rate();
     needs_probing = true;
     default_schemes = {Euler{}, Milstein{}};
     if (const auto value = sde_.twin_value()) require_finite("twin_value", *value);
@@ -58,17 +58,18 @@ class SdeModel final : public Model {
     return stepper_of(with_generic_step(method, [this](auto step) { return sde_.kernel(step); }));
   }
 
-  [[nodiscard]] LocalDiffusion local_diffusion() const override {
+  [[nodiscard]] LocalDiffusion local_diffusion(std::size_t asset) const override {
     LocalDiffusion local;
-    local.bridge_variance = sde_.kernel([](const auto& model, const auto& in) {
-      const auto loadings = model.diffusion(in.t, in.x)[0];
+    local.bridge_variance = sde_.kernel([asset](const auto& model, const auto& in) {
+      const auto loadings = model.diffusion(in.t, in.x)[asset];
       return std::array<decltype(dot(loadings, loadings)), 2>{dot(loadings, loadings), 0.0};
     });
-    local.projection = sde_.kernel([](const auto& model, const auto& in) {
-      const auto loadings = model.diffusion(in.t, in.x)[0];
+    local.projection = sde_.kernel([asset](const auto& model, const auto& in) {
+      const auto loadings = model.diffusion(in.t, in.x)[asset];
       const auto length = sqrt(dot(loadings, loadings));
       return std::array{where(length > 1e-150, dot(loadings, in.dw) / length, in.dw[0])};
     });
+    // Only a payoff of the first component is conditioned on its last step.
     local.forecast = sde_.kernel([](const auto& model, const auto& in) {
       const auto loadings = model.diffusion(in.t, in.x)[0];
       return std::array{EulerStep()(model, in)[0], dot(loadings, loadings)};

@@ -95,9 +95,9 @@ class AsianProduct final : public Product {
                                                    Team& /*team*/) const override {
     const auto law = on.model.lognormal_law();
     if (!logarithm_ || !law) return std::nullopt;
-    const LogMoments log = log_moments(law->variance, on.maturity);
-    const double forward = law->asset.start * std::exp((law->asset.growth * log.time) +
-                                                       (0.5 * (log.variance - log.clock)));
+    const LogMoments log = log_moments(*law, on);
+    const double forward =
+        law->asset.start * std::exp(log.growth + (0.5 * (log.variance - log.clock)));
     return terms_.valuation({[=, type = terms_.type, shift = law->asset.shift](double strike) {
       return black(type, forward, strike + shift, log.variance);
     }});
@@ -132,36 +132,52 @@ class AsianProduct final : public Product {
   }
 
  private:
-  // The means, over the fixings, of time and of the log asset's variance; and the variance of the
-  // mean log asset.
+  // The means, over the fixings, of the growth and of the log asset's variance; and the variance of
+  // the mean log asset.
   struct LogMoments {
-    double time = 0, clock = 0, variance = 0;
+    double growth = 0, clock = 0, variance = 0;
   };
 
   [[nodiscard]] std::optional<double> mean(const Context& on) const {
     const auto& forward = on.model.forward;
     if (!forward || logarithm_) return std::nullopt;
-    if (dates.empty()) return forward->mean(mean_decay(-forward->growth * on.maturity));
+    if (dates.empty() && on.maturity == 0) return forward->mean(1);
     double sum = 0;
+    if (dates.empty()) {
+      for (const auto& [start, end, rate, grown] : forward->growth.stretches(on.maturity))
+        sum += (end - start) / on.maturity * std::exp(grown) * mean_decay(-rate * (end - start));
+    }
     for (std::size_t i = 0; i < dates.size(); ++i)
-      sum += weights_[i] * std::exp(forward->growth * dates[i]);
+      sum += weights_[i] * std::exp(forward->growth.until(dates[i]));
     return forward->mean(sum);
   }
 
-  [[nodiscard]] LogMoments log_moments(const std::function<double(double)>& clock,
-                                       double maturity) const {
-    if (dates.empty()) {
-      const double tolerance = 1e-12 * clock(maturity);
-      if (!(tolerance > 0)) return {0.5 * maturity};
-      return {
-          0.5 * maturity, integrate([&](double u) { return clock(u * maturity); }, 0, 1, tolerance),
-          integrate([&](double u) { return 2 * (1 - u) * clock(u * maturity); }, 0, 1, tolerance)};
+  // The integrands are smooth between the model's events.
+  static LogMoments continuous_log_moments(const LognormalLaw& law, const Context& on) {
+    LogMoments found;
+    if (on.maturity == 0) return found;
+    const auto clock = [&](double u) { return law.variance(u * on.maturity); };
+    const double tolerance = 1e-12 * clock(1);
+    for (const Span& span : Grid(on.maturity, 1, {}, on.model.event_times(on.maturity)).spans) {
+      const double from = span.start / on.maturity;
+      const double to = span.end / on.maturity;
+      found.growth += (to - from) * law.asset.growth.until(0.5 * (span.start + span.end));
+      if (!(tolerance > 0)) continue;
+      found.clock += integrate(clock, from, to, tolerance);
+      found.variance +=
+          integrate([&](double u) { return 2 * (1 - u) * clock(u); }, from, to, tolerance);
     }
+    return found;
+  }
+
+  [[nodiscard]] LogMoments log_moments(const LognormalLaw& law, const Context& on) const {
+    if (dates.empty()) return continuous_log_moments(law, on);
+    const std::function<double(double)>& clock = law.variance;
     LogMoments found;
     double later = 1;
     for (std::size_t i = 0; i < dates.size(); ++i) {
       later -= weights_[i];
-      found.time += weights_[i] * dates[i];
+      found.growth += weights_[i] * law.asset.growth.until(dates[i]);
       found.clock += weights_[i] * clock(dates[i]);
       found.variance += ((2 * later) + weights_[i]) * weights_[i] * clock(dates[i]);
     }

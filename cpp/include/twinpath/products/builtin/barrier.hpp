@@ -57,7 +57,7 @@ inline ProductPtr with_rebate(const OptionTerms& option, const Corridor& corrido
   Holdings parts(option.labels(), on);
   parts.add(1, continuous_barrier(option, corridor, in), on);
   parts.add(rebate, continuous_barrier({OptionType::digital_call, floor}, corridor, !in), on);
-  if (!in && on.model.rate != 0)
+  if (!in && !on.model.interest.is_zero())
     parts.add(rebate, std::make_shared<RebateInterest>(corridor, on), on);
   return std::make_shared<Package>(parts);
 }

@@ -73,7 +73,8 @@ class DiscreteBarrier final : public Product {
       if (terms_.rebate == 0 && watches_maturity(on) &&
           terms_.corridor.excludes(terms_.option.type, terms_.option.strikes[i]))
         known[i] = 0;
-      if (is_crossed_at_once(on)) known[i] = terms_.rebate * std::exp(on.model.rate * on.maturity);
+      if (is_crossed_at_once(on))
+        known[i] = terms_.rebate * std::exp(on.model.interest.until(on.maturity));
     }
     return known;
   }

@@ -39,9 +39,9 @@ class FloatingLookback final : public Product {
                                                    Team& /*team*/) const override {
     const auto law = on.model.lognormal_law();
     if (!law || !law->sigma) return std::nullopt;
-    const double value =
-        black_lookback(call_, law->asset.start, law->asset.growth, *law->sigma, on.maturity) -
-        (with_asset_ ? 0 : mean_of_asset(on).value_or(0));
+    const double value = black_lookback(call_, law->asset.start, law->asset.growth.flat_rate(),
+                                        *law->sigma, on.maturity) -
+                         (with_asset_ ? 0 : mean_of_asset(on).value_or(0));
     return Valuation{[value](std::size_t /*output*/) { return value; }};
   }
 
@@ -61,7 +61,7 @@ class FloatingLookback final : public Product {
   [[nodiscard]] std::optional<Substitute> in_asset_units(const Context& on) const override {
     const Forward forward = on.model.forward.value_or(Forward{});
     // A bridge may take the minimum to zero, whose logarithm would swamp the other samples.
-    if (call_ || !with_asset_ || forward.growth != 0) return std::nullopt;
+    if (call_ || !with_asset_ || !forward.growth.is_zero()) return std::nullopt;
     return Substitute{std::make_shared<LogMaximum>(forward),
                       {[](std::size_t /*output*/) { return 0.0; }}};
   }

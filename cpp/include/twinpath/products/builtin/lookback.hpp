@@ -55,7 +55,8 @@ class ExtremeOption final : public Product {
     if (!law || !law->sigma) return std::nullopt;
     return terms_.valuation({[up = pays_above(terms_.type), asset = law->asset, sigma = *law->sigma,
                               maturity = on.maturity](double strike) {
-      return black_excursion(up, asset.start, strike + asset.shift, asset.growth, sigma, maturity);
+      return black_excursion(up, asset.start, strike + asset.shift, asset.growth.flat_rate(), sigma,
+                             maturity);
     }});
   }
 

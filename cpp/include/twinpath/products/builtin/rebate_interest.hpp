@@ -15,7 +15,7 @@ inline namespace TWINPATH_ABI {
 class RebateInterest final : public Product {
  public:
   RebateInterest(const Corridor& corridor, const Context& on)
-      : corridor_(corridor), rate_(on.model.rate), maturity_(on.maturity) {
+      : corridor_(corridor), interest_(on.model.interest), maturity_(on.maturity) {
     monitors = {corridor.survival()};
     state_rows = 2;
     work_per_output = 0.2;
@@ -31,9 +31,14 @@ class RebateInterest final : public Product {
 
   void on_step(const BridgeStep& step, ObservedBlock& paths, Row* state) const override {
     const Row now = paths.monitored(monitors[0]);
-    assign(state[total], [&](At at) {
-      const Pack remaining = (maturity_ - step.time[at]) + (0.5 * step.h[at]);
-      return state[total][at] + ((state[survival][at] - now[at]) * expm1(rate_ * remaining));
+    // The rate is constant within a step, so the interest from any time in it is linear.
+    Row began;
+    assign(began, [&](At at) { return step.time[at] - step.h[at]; });
+    const double middle = time_within({&began, &step.h});
+    const double rate = interest_.rate_after(middle);
+    assign(state[total], [&, later = interest_.between(middle, maturity_)](At at) {
+      const Pack interest = later + (rate * ((middle - began[at]) - (0.5 * step.h[at])));
+      return state[total][at] + ((state[survival][at] - now[at]) * expm1(interest));
     });
     state[survival] = now;
   }
@@ -43,7 +48,7 @@ class RebateInterest final : public Product {
   }
 
   [[nodiscard]] KnownValues known_values(const Context& on) const override {
-    if (!corridor_.holds(on.model.spot())) return {std::expm1(rate_ * maturity_)};
+    if (!corridor_.holds(on.model.spot())) return {std::expm1(interest_.until(maturity_))};
     const bool unreachable = corridor_.upper == infinity && stays_above(corridor_.lower, on.model);
     return {unreachable || maturity_ == 0 ? std::optional(0.0) : std::nullopt};
   }
@@ -59,11 +64,15 @@ class RebateInterest final : public Product {
         const double time = root * root * maturity_;
         const double survives =
             corridor_.black_knock_out(OptionType::digital_call, -asset.shift, asset, sigma, time);
-        return 2 * root * std::exp(-rate_ * time) * (1 - survives);
+        return 2 * root * std::exp(-interest_.until(time)) * (1 - survives);
       };
-      const double size = std::max(1.0, std::exp(-rate_ * maturity_));
-      return rate_ * maturity_ * std::exp(rate_ * maturity_) *
-             integrate(accruing, 0, 1, 1e-12 * size, 8);
+      double sum = 0;
+      for (const Accrual::Stretch& part : interest_.stretches(maturity_)) {
+        const double size = std::exp(-std::min(part.at_start, interest_.until(part.end)));
+        sum += part.rate * integrate(accruing, std::sqrt(part.start / maturity_),
+                                     std::sqrt(part.end / maturity_), 1e-12 * size, 8);
+      }
+      return maturity_ * std::exp(interest_.until(maturity_)) * sum;
     }};
   }
 
@@ -71,7 +80,8 @@ class RebateInterest final : public Product {
   static constexpr std::size_t survival = 0, total = 1;
 
   Corridor corridor_;
-  double rate_, maturity_;
+  Accrual interest_;
+  double maturity_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -77,7 +77,7 @@ class BarrierProduct final : public Product {
     const auto formula = [maturity = on.maturity, type = option_.part(), knock = knock_,
                           asset = law->asset, sigma = *law->sigma](double strike) {
       return black_barrier(type, asset.start, strike + asset.shift, knock.level + asset.shift,
-                           knock.up, knock.in, asset.growth, sigma, maturity);
+                           knock.up, knock.in, asset.growth.flat_rate(), sigma, maturity);
     };
     return Valuation{[one = option_.valuation({formula}).at, quantity = quantity_](std::size_t i) {
       return quantity * one(i);
@@ -120,7 +120,7 @@ class BarrierProduct final : public Product {
   [[nodiscard]] std::optional<Substitute> stopped_parity(const Context& on) const {
     const auto& asset = on.model.forward;
     if (option_.type != OptionType::call || knock_.up || knock_.in || !asset ||
-        !asset->is_martingale || asset->growth != 0 || on.model.jumps.occur())
+        !asset->is_martingale || !asset->growth.is_zero() || on.model.jumps.occur())
       return std::nullopt;
     return Substitute{std::make_shared<StoppedParity>(std::make_shared<BarrierProduct>(*this),
                                                       option_, knock_.level),

@@ -4,15 +4,18 @@
 #include <algorithm>
 #include <array>
 #include <cstddef>
+#include <memory>
 #include <optional>
 #include <utility>
 
+#include "twinpath/expression/traced_kernel.hpp"
 #include "twinpath/products/product.hpp"
 
 namespace twinpath {
 
 // Any function of the final state:
 //   template <class Real> Real operator()(const std::array<Real, N>& x) const;
+// Under a MultiAsset, x is a std::vector.
 template <class Function>
 struct Terminal {
   Function function;
@@ -27,8 +30,25 @@ inline namespace TWINPATH_ABI {
 
 class TerminalProduct final : public Product {
  public:
-  TerminalProduct(Kernel function, std::size_t dimension) : function_(std::move(function)) {
+  TerminalProduct(Kernel function, std::size_t dimension, bool is_continuous = false)
+      : function_(std::move(function)), is_continuous_(is_continuous) {
     state_rows = dimension;
+  }
+
+  static ProductPtr of(const Program& program, std::size_t dimension) {
+    return std::make_shared<TerminalProduct>(
+        traced_payoff(program, dimension), dimension,
+        std::none_of(program.nodes.begin(), program.nodes.end(), may_jump));
+  }
+
+  // On a basket it is hedged as a product with dates is, and too many directions would be searched
+  // for a jump that its program rules out.
+  [[nodiscard]] ProductPtr simplified(const Context& on) const override {
+    if (on.model.basket.size() <= 1) return nullptr;
+    const auto hedged = std::make_shared<TerminalProduct>(*this);
+    hedged->key_dates = {on.maturity};
+    if (is_continuous_) hedged->shape.smoothness = Smoothness::continuous;
+    return hedged;
   }
 
   void on_maturity(ObservedBlock& paths, Row* state) const override {
@@ -58,6 +78,7 @@ class TerminalProduct final : public Product {
 
  private:
   Kernel function_;
+  bool is_continuous_;
 };
 
 }  // namespace TWINPATH_ABI

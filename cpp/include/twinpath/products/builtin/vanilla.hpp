@@ -92,7 +92,8 @@ class VanillaProduct final : public Product {
 
   [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {
     const bool lognormal = how == Conditioning::factor_path && on.model.has_conditional_law();
-    if (!lognormal && how != Conditioning::last_step) return nullptr;
+    const bool normal = how == Conditioning::last_step && !on.model.pays_dividend_on(on.maturity);
+    if (!lognormal && !normal) return nullptr;
     return std::make_shared<ConditionalOption>(terms_, how, on);
   }
 

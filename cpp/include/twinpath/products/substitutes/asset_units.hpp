@@ -22,7 +22,7 @@ class PerUnitOfAsset final : public Product {
         evaluator_(std::move(evaluator)),
         at_zero_(std::move(at_zero)),
         shift_(forward.shift),
-        forward_(forward.start * std::exp(forward.growth * maturity)) {
+        forward_(forward.start * std::exp(forward.growth.until(maturity))) {
     state_rows = evaluator_->state_rows + 1;
     monitors = evaluator_->monitors;
     outputs = option_->outputs;

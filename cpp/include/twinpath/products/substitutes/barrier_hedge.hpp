@@ -40,7 +40,7 @@ class BarrierHedge final : public PayoffEvaluator {
     const auto& asset = on.model.forward;
     if (!volatility || !asset || !asset->is_martingale || volatility->variance_vanishes)
       return false;
-    const double drift = std::abs(asset->growth) * on.maturity;
+    const double drift = std::abs(asset->growth.flat_rate()) * on.maturity;
     const bool noisy = std::sqrt(volatility->total_variance) >
                        std::max(drift / most_drift_in_deviations, least_deviation);
     const double level = (knock.level + asset->shift) / asset->start;
@@ -50,11 +50,12 @@ class BarrierHedge final : public PayoffEvaluator {
 
   BarrierHedge(const OptionTerms& terms, const Knock& knock, const Context& on)
       : asset_(on.model.forward.value_or(Forward{})),
+        growth_(asset_.growth.flat_rate()),
         volatility_(on.model.variance_dynamics(on.maturity).value_or(VarianceDynamics{})),
         maturity_(on.maturity),
         side_(knock.up ? -1 : 1),
         barrier_(std::log((knock.level + asset_.shift) / asset_.start)),
-        tilt_((asset_.growth * on.maturity / volatility_.total_variance) - 0.5),
+        tilt_((growth_ * on.maturity / volatility_.total_variance) - 0.5),
         knock_in_(knock.in),
         places_(on.places(terms.strikes.size())) {
     monitors = {knock.survival()};
@@ -67,8 +68,8 @@ class BarrierHedge final : public PayoffEvaluator {
       Option& option = options_.emplace_back(option_at(terms.type, strike));
       const Pack out = value(option, start.y, start).level -
                        (start.image * value(option, start.mirror, start).level);
-      const double plain = black(terms.type, asset_.start * std::exp(asset_.growth * on.maturity),
-                                 strike, volatility_.total_variance);
+      const double plain = black(terms.type, asset_.start * std::exp(growth_ * on.maturity), strike,
+                                 volatility_.total_variance);
       option.first_value = knock_in_ ? plain - lanes_of(out)[0] : lanes_of(out)[0];
       option.first_drift = lanes_of(drift(option, start, 1.0))[0];
     }
@@ -162,7 +163,7 @@ class BarrierHedge final : public PayoffEvaluator {
 
   [[nodiscard]] Horizon horizon(double remaining) const {
     const double memory = remaining * mean_decay(volatility_.kappa * remaining);
-    return {asset_.growth * remaining, volatility_.theta * (remaining - memory), memory};
+    return {growth_ * remaining, volatility_.theta * (remaining - memory), memory};
   }
 
   [[nodiscard]] Point point_at(const Pack& y, const Pack& variance, const Horizon& rest) const {
@@ -190,7 +191,7 @@ class BarrierHedge final : public PayoffEvaluator {
     point.gamma = local - ((1 - creep) * variance);
     point.vanna = (volatility_.rho * rest.memory) * fast_sqrt(local) * noise;
     point.volga = (0.5 * rest.memory * rest.memory) * noise * noise;
-    point.mismatch = ((2 * tilt_ + 1) * local) - (2 * asset_.growth);
+    point.mismatch = ((2 * tilt_ + 1) * local) - (2 * growth_);
     return point;
   }
 
@@ -243,7 +244,7 @@ class BarrierHedge final : public PayoffEvaluator {
     Pack mirrored = curvature(
         option, option.living, point.mirror, point,
         {point.gamma - ((2 * tilt_) * point.vanna), -point.vanna, point.volga, point.mismatch});
-    if (asset_.growth != 0) {
+    if (growth_ != 0) {
       const auto [level, slope] = value(option, point.mirror, point);
       mirrored += point.mismatch * ((tilt_ * level) + slope);
     }
@@ -253,6 +254,7 @@ class BarrierHedge final : public PayoffEvaluator {
   }
 
   Forward asset_;
+  double growth_;
   VarianceDynamics volatility_;
   double maturity_;
   // 1 if paths live above the barrier, and -1 below.

@@ -89,9 +89,9 @@ class ConditionalOption final : public PayoffEvaluator {
       : terms_(std::move(terms)) {
     state_rows = 2;
     if (how != Conditioning::factor_path) return;
-    const Jumps jumps = on.jumps_are_drawn ? Jumps{} : on.model.jumps;
+    const JumpProcess jumps = on.jumps_are_drawn ? JumpProcess{} : on.model.jumps;
     lognormal_.emplace(on.model.forward.value_or(Forward{}).shift,
-                       JumpLaw{jumps.intensity * on.maturity, jumps.mean, jumps.deviation});
+                       JumpLaw{jumps.count.until(on.maturity), jumps.mean, jumps.deviation});
   }
 
   void on_maturity(ObservedBlock& paths, Row* state) const override {

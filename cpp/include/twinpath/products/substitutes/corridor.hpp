@@ -48,11 +48,11 @@ struct Corridor {
                                        double sigma, double maturity) const {
     if (const auto knock = single(false))
       return black_barrier(type, asset.start, strike + asset.shift, knock->level + asset.shift,
-                           knock->up, false, asset.growth, sigma, maturity);
+                           knock->up, false, asset.growth.flat_rate(), sigma, maturity);
     // A twin never reaches zero, where the model's lower edge may be.
     return black_corridor(type, asset.start, strike + asset.shift,
                           std::max(lower + asset.shift, 1e-200 * asset.start), upper + asset.shift,
-                          asset.growth, sigma, maturity);
+                          asset.growth.flat_rate(), sigma, maturity);
   }
 };
 

@@ -28,7 +28,7 @@ class OvershootUnwinding final : public Product {
                                               const Context& on) {
     const auto law = on.model.lognormal_law();
     const auto plain = on.model.option_formula(terms.option.type, on.maturity);
-    if (!law || !(law->sigma > 0) || !plain) return std::nullopt;
+    if (!law || !(law->sigma > 0) || !plain || !on.model.interest.is_flat()) return std::nullopt;
     const auto rest = std::make_shared<OvershootUnwinding>(terms, watched, *law, on);
     if (!rest->keeps_its_digits()) return std::nullopt;
     const auto gap = [rest, terms, whole = plain->at](std::size_t i) {
@@ -44,9 +44,9 @@ class OvershootUnwinding final : public Product {
       : terms_(std::move(terms)),
         asset_(law.asset),
         sigma_(law.sigma.value_or(0)),
-        drift_(asset_.growth - (0.5 * sigma_ * sigma_)),
+        drift_(asset_.growth.flat_rate() - (0.5 * sigma_ * sigma_)),
         power_(-2 * drift_ / (sigma_ * sigma_)),
-        rate_(on.model.rate),
+        rate_(on.model.interest.flat_rate()),
         maturity_(on.maturity) {
     // -zeta(1/2) / sqrt(2 pi), in standard deviations of a period.
     constexpr double mean_overshoot = 0.5826;

@@ -39,8 +39,7 @@ class Partition {
       : dates(schedule.dates.size()) {
     const std::vector<Node>& nodes = schedule.nodes();
     if (!cuts) {
-      keeps_jumps =
-          std::any_of(nodes.begin(), nodes.end(), [](const Node& node) { return may_jump(node); });
+      keeps_jumps = std::any_of(nodes.begin(), nodes.end(), may_jump);
       return;
     }
     Search search{schedule, forward.shift, Outlook(schedule),
@@ -52,9 +51,6 @@ class Partition {
     }
     keeps_jumps = search.keeps_jumps;
   }
-
-  // A `where` on a plain number jumps only where that is exactly zero, as `!=` does.
-  static bool may_jump(const Node& node) { return is_comparison(node.op) || node.op == Op::where; }
 
   // They stop at the first date that nothing outlives.
   std::vector<DatePartition> dates;

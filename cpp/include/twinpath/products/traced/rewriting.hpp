@@ -90,9 +90,9 @@ inline CashFlowProgram in_stretches(const CashFlowProgram& program) {
   edges = distinct_dates(edges);
   CashFlowRecording rewritten(program.assets);
   // Windows with one start share their first stretches.
-  std::map<std::tuple<Kind, double, double>, std::vector<Symbol>> growing;
+  std::map<std::tuple<Kind, std::size_t, double, double>, std::vector<Symbol>> growing;
   const auto joined = [&](Observation seen) {
-    std::vector<Symbol>& so_far = growing[{seen.kind, seen.level, seen.start}];
+    std::vector<Symbol>& so_far = growing[{seen.kind, seen.component, seen.level, seen.start}];
     const std::size_t first = place_of(seen.start, edges);
     const std::size_t count = place_of(seen.end, edges) - first;
     while (so_far.size() < count) {

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "twinpath/expression/staged_interpreter.hpp"
+#include "twinpath/market/accrual.hpp"
 #include "twinpath/products/traced/rewriting.hpp"
 
 namespace twinpath::detail {
@@ -23,7 +24,7 @@ struct Schedule {
     double accrual = 1;
   };
 
-  Schedule(const CashFlowProgram& given, double rate, double maturity)
+  Schedule(const CashFlowProgram& given, const Accrual& interest, double maturity)
       : program(given),
         payments(distinct_dates(given.times, given.tolerance())),
         certain(payments.size()) {
@@ -31,7 +32,7 @@ struct Schedule {
     flows.resize(dates.size());
     for (std::size_t i = 0; i < given.times.size(); ++i) {
       const Flow flow{program.amounts.outputs[i], place_of(given.times[i], payments),
-                      std::exp(rate * (maturity - given.times[i]))};
+                      std::exp(interest.between(given.times[i], maturity))};
       const double constant = nodes()[flow.node].value;
       if (!std::isfinite(constant))
         refuse("the cash flow at time ", given.times[i], " is infinite or NaN");

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <type_traits>
 #include <vector>
 
@@ -11,13 +12,17 @@ namespace twinpath {
 
 // cash_flows(path, pay) calls pay(time, amount) for each cash flow. It is a generic lambda that
 // runs once, on symbols, and reads path(t), path(dates), path.state(t, i), path.minimum(start, end)
-// and path.maximum(start, end). Their values have the type decltype(path(0)).
+// and path.maximum(start, end). Their values have the type decltype(path(0)). With several
+// assets, asset i is path.state(t, i), and an extreme takes i as a third argument.
 template <class Function>
 struct Product {
   Function cash_flows;
+  std::int64_t assets = 1;
 };
 template <class Function>
 Product(Function) -> Product<Function>;
+template <class Function>
+Product(Function, std::int64_t) -> Product<Function>;
 
 }  // namespace twinpath
 
@@ -47,11 +52,11 @@ class SymbolicPath {
   [[nodiscard]] Symbol state(double time, std::size_t component) const {
     return recording_->observe({Observation::Kind::state, time, time, component});
   }
-  [[nodiscard]] Symbol minimum(double start, double end) const {
-    return recording_->observe({Observation::Kind::minimum, start, end});
+  [[nodiscard]] Symbol minimum(double start, double end, std::size_t asset = 0) const {
+    return recording_->observe({Observation::Kind::minimum, start, end, asset});
   }
-  [[nodiscard]] Symbol maximum(double start, double end) const {
-    return recording_->observe({Observation::Kind::maximum, start, end});
+  [[nodiscard]] Symbol maximum(double start, double end, std::size_t asset = 0) const {
+    return recording_->observe({Observation::Kind::maximum, start, end, asset});
   }
 
  private:
@@ -61,7 +66,7 @@ class SymbolicPath {
 template <class Function>
 struct Builtin<twinpath::Product<Function>> {
   static ProductPtr bind(const twinpath::Product<Function>& terms) {
-    CashFlowRecording recording(1);
+    CashFlowRecording recording(terms.assets);
     const SymbolicPath path(recording);
     const auto pay = [&recording](double time, const Symbol& amount) {
       recording.pay(time, amount);

@@ -56,6 +56,26 @@ class ThresholdFinder {
     return found;
   }
 
+  // The thresholds that a least or greatest value passes only if each of its operands does, such as
+  // the worst of several assets. Any other node stands for itself.
+  [[nodiscard]] std::vector<Threshold> each_of(const Threshold& outer, Op extreme) const {
+    std::vector<Threshold> found;
+    std::vector<Threshold> open = {outer};
+    while (!open.empty() && found.size() + open.size() <= max_assets) {
+      const Threshold next = open.back();
+      open.pop_back();
+      const Node& node = at(next.node);
+      if (node.op != extreme || next.reference || next.holds_above != outer.holds_above) {
+        found.push_back(next);
+        continue;
+      }
+      for (std::size_t k = 0; k < 2; ++k)
+        open.push_back(undone({node.operands[k], next.level, std::nullopt, next.holds_above}));
+    }
+    found.insert(found.end(), open.begin(), open.end());
+    return found;
+  }
+
  private:
   [[nodiscard]] const Node& at(std::size_t node) const { return (*nodes_)[node]; }
   [[nodiscard]] bool is_constant(std::size_t node) const { return at(node).op == Op::constant; }

@@ -1,5 +1,6 @@
 // Integrates out the comparison of a continuous extreme with a level. If a cash flow depends on one
-// such touch, it is its two outcomes, mixed by the bridge's probability of touching.
+// such touch, it is its two outcomes, mixed by the bridge's probability of touching. A touch by
+// any of several assets, as by the worst of them, is one touch.
 #pragma once
 
 #include <algorithm>
@@ -8,6 +9,7 @@
 #include <map>
 #include <optional>
 #include <set>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -29,11 +31,12 @@ class Touches {
       for (std::size_t k = 0; k < arity(node.op); ++k)
         depends_[i] = both(depends_[i], depends_[node.operands[k]]);
       const auto threshold = depends_[i] == several ? finder.of(i) : std::nullopt;
-      if (!threshold || threshold->reference || !is_extreme(threshold->node)) continue;
-      const auto is_level = [level = threshold->level](double atom) {
-        return std::abs(level - atom) <= 1e-9 * std::abs(atom);
-      };
-      if (std::none_of(atoms.begin(), atoms.end(), is_level)) note(i, *threshold);
+      if (!threshold) continue;
+      const Op op = program.amounts.nodes[threshold->node].op;
+      const std::vector<Threshold> each =
+          finder.each_of(*threshold, op == Op::maximum ? op : Op::minimum);
+      const Survival survival = survival_of(each, op, threshold->holds_above, atoms);
+      if (!survival.empty()) note(i, survival, threshold->holds_above);
     }
   }
 
@@ -43,7 +46,7 @@ class Touches {
     constexpr std::size_t most_levels = 8;
     const std::vector<std::size_t>& flows = program_->amounts.outputs;
     std::set<std::pair<Observation::Kind, double>> levels;
-    for (const Observation& survival : survivals_) levels.emplace(survival.kind, survival.level);
+    for (const Survival& survival : survivals_) levels.emplace(survival[0].kind, survival[0].level);
     if (levels.empty() || levels.size() > most_levels ||
         std::any_of(flows.begin(), flows.end(),
                     [&](std::size_t flow) { return depends_[flow] == several; }))
@@ -57,13 +60,18 @@ class Touches {
         rewritten.pay(program_->times[i], survived[i]);
         continue;
       }
-      const Symbol chance = rewritten.observe(survivals_[touch]);
+      Symbol chance = 1.0;
+      for (const Observation& seen : survivals_[touch]) chance *= rewritten.observe(seen);
       rewritten.pay(program_->times[i], (chance * survived[i]) + ((1.0 - chance) * touched[i]));
     }
     return rewritten.finish();
   }
 
  private:
+  // Each is of another asset, and all must hold.
+  using Survival = std::vector<Observation>;
+  using Key = std::vector<std::tuple<Observation::Kind, double, double, std::size_t, double>>;
+
   static constexpr auto none = static_cast<std::size_t>(-1);
   static constexpr std::size_t several = none - 1;
 
@@ -77,16 +85,40 @@ class Touches {
     return seen != nullptr && seen->kind != Observation::Kind::state;
   }
 
-  void note(std::size_t comparison, const Threshold& threshold) {
-    Observation survival = *program_->observed_by(threshold.node);
-    const bool from_above = survival.kind == Observation::Kind::minimum;
-    survival.kind = from_above ? Observation::Kind::stays_above : Observation::Kind::stays_below;
-    survival.level = threshold.level;
-    const auto [entry, is_new] =
-        numbers_.emplace(std::pair(threshold.node, threshold.level), survivals_.size());
+  // It is empty unless each is an asset's extreme, of the kind that `joined_by` takes further.
+  [[nodiscard]] Survival survival_of(const std::vector<Threshold>& each, Op joined_by,
+                                     bool holds_above, const std::vector<double>& atoms) const {
+    using Kind = Observation::Kind;
+    Survival survival;
+    std::set<std::size_t> assets;
+    for (const Threshold& one : each) {
+      const auto is_level = [&one](double atom) {
+        return std::abs(one.level - atom) <= 1e-9 * std::abs(atom);
+      };
+      if (one.reference || one.holds_above != holds_above || !is_extreme(one.node) ||
+          std::any_of(atoms.begin(), atoms.end(), is_level))
+        return {};
+      Observation seen = *program_->observed_by(one.node);
+      const bool lowest = seen.kind == Kind::minimum;
+      if (!assets.insert(seen.component).second ||
+          (each.size() > 1 && lowest != (joined_by == Op::minimum)))
+        return {};
+      seen.kind = lowest ? Kind::stays_above : Kind::stays_below;
+      seen.level = one.level;
+      survival.push_back(seen);
+    }
+    return survival;
+  }
+
+  void note(std::size_t comparison, const Survival& survival, bool holds_above) {
+    Key key;
+    for (const Observation& seen : survival)
+      key.emplace_back(seen.kind, seen.start, seen.end, seen.component, seen.level);
+    const auto [entry, is_new] = numbers_.emplace(key, survivals_.size());
     if (is_new) survivals_.push_back(survival);
     depends_[comparison] = entry->second;
-    holds_on_survival_.emplace_back(comparison, threshold.holds_above == from_above);
+    const bool from_above = survival[0].kind == Observation::Kind::stays_above;
+    holds_on_survival_.emplace_back(comparison, holds_above == from_above);
   }
 
   std::vector<Symbol> amounts_if(bool survives, CashFlowRecording& rewritten) const {
@@ -103,8 +135,8 @@ class Touches {
   const CashFlowProgram* program_;
   // For each node, the survival that it depends on.
   std::vector<std::size_t> depends_;
-  std::vector<Observation> survivals_;
-  std::map<std::pair<std::size_t, double>, std::size_t> numbers_;
+  std::vector<Survival> survivals_;
+  std::map<Key, std::size_t> numbers_;
   std::vector<std::pair<std::size_t, bool>> holds_on_survival_;
 };
 

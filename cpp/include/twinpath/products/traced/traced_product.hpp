@@ -23,11 +23,13 @@ class TracedProduct final : public Product {
     const auto deferred = std::make_shared<DeferredProduct>([program](const Context& on) {
       require_components(program, on.model);
       const CashFlowProgram started = started_at(on.model.initial_state, program);
-      const std::vector<double> atoms = {on.model.spot(),
-                                         on.model.forward ? -on.model.forward->shift : 0};
+      std::vector<double> atoms = {on.model.forward ? -on.model.forward->shift : 0};
+      for (const Forward& asset : on.model.basket) atoms.push_back(-asset.shift);
+      atoms.insert(atoms.end(), on.model.initial_state.begin(),
+                   on.model.initial_state.begin() + program.assets);
       const CashFlowProgram simplest = in_stretches(Touches(started, atoms).integrated());
       return std::make_shared<TracedProduct>(
-          std::make_shared<Schedule>(simplest, on.model.rate, on.maturity));
+          std::make_shared<Schedule>(simplest, on.model.interest, on.maturity));
     });
     deferred->last_payment = program.last_payment();
     return deferred;
@@ -45,10 +47,12 @@ class TracedProduct final : public Product {
       outputs.push_back({"the cash flow at", time, Role::cash_flow});
     find_inputs();
     const std::vector<Node>& nodes = schedule_->nodes();
-    const bool compares = std::any_of(nodes.begin(), nodes.end(), Partition::may_jump);
+    const bool compares = std::any_of(nodes.begin(), nodes.end(), may_jump);
     const bool touches = std::any_of(monitors.begin(), monitors.end(),
                                      [](const Monitor& one) { return one.is_survival(); });
     shape.smoothness = compares || touches ? Smoothness::discontinuous : Smoothness::continuous;
+    // Each asset's bridge is drawn as if the others' told nothing of it.
+    if (bridged_assets(monitors).size() > 1) shape.weak_order = 1;
     for (std::size_t stage = 0; stage < dates.size(); ++stage) {
       if (!schedule_->flows[stage].empty()) key_dates.push_back(dates[stage]);
     }
@@ -80,9 +84,9 @@ class TracedProduct final : public Product {
     read_account(*schedule_, defers_ ? replayed(readings) : readings.state, output, paid);
   }
 
-  // It is linear in each probability, and no cash flow reads two.
+  // It is linear in each probability, and no cash flow reads two of one asset.
   [[nodiscard]] bool joins_bridges() const override {
-    return monitors.size() > 1 && monitors[0].is_extreme();
+    return monitors.size() > 1 && (monitors[0].is_extreme() || bridged_assets(monitors).size() > 1);
   }
 
   [[nodiscard]] KnownValues known_values(const Context& /*on*/) const override {
@@ -131,7 +135,12 @@ class TracedProduct final : public Product {
   };
 
   static void require_components(const CashFlowProgram& program, const Model& model) {
-    if (static_cast<std::size_t>(program.assets) > model.assets) {
+    const auto assets = static_cast<std::size_t>(program.assets);
+    if (!model.basket.empty() && assets != model.assets) {
+      refuse("the product has assets = ", assets, ", but the model has ", model.assets,
+             ". Give the product assets = ", model.assets);
+    }
+    if (assets > model.assets) {
       refuse("the product has assets = ", program.assets, ", but the model has ", model.assets,
              ". Read any other component as path.state(t, i)");
     }
@@ -144,10 +153,11 @@ class TracedProduct final : public Product {
 
   static Monitor monitor_for(const Observation& seen) {
     using Kind = Observation::Kind;
-    if (seen.kind == Kind::minimum) return Monitor::minimum();
-    if (seen.kind == Kind::maximum) return Monitor::maximum();
-    return seen.kind == Kind::stays_above ? Monitor::stays_above(seen.level)
-                                          : Monitor::stays_below(seen.level);
+    Monitor monitor = seen.kind == Kind::minimum ? Monitor::minimum() : Monitor::maximum();
+    if (seen.kind == Kind::stays_above) monitor = Monitor::stays_above(seen.level);
+    if (seen.kind == Kind::stays_below) monitor = Monitor::stays_below(seen.level);
+    monitor.asset = seen.component;
+    return monitor;
   }
 
   void find_inputs() {
