@@ -2,9 +2,9 @@
 // interpolation that is built from them gets its slope from the arithmetic around them.
 #pragma once
 
-#include <algorithm>
-#include <cmath>
+#include <array>
 #include <cstddef>
+#include <cstdint>
 
 #include "twinpath/market/table.hpp"
 #include "twinpath/simd/dual.hpp"
@@ -13,31 +13,45 @@ namespace twinpath::detail {
 
 inline namespace TWINPATH_ABI {
 
-// Calls visit(lane, how many knots are below that lane's x). A NaN has none below it.
-template <class Visitor>
-TWINPATH_INLINE void for_each_count(const Table& knots, const Pack& x, const Visitor& visit) {
-  const Pack place = (x - knots.origin()) * knots.density();
-  const Lanes buckets = lanes_of(where(place > 0.0, at_most(place, knots.last_bucket()), 0.0));
+// One for each lane, in the low half of its word.
+using Indices = std::array<std::uint64_t, pack_lanes>;
+
+// The nearest whole numbers from 0 to `last`. A NaN gives 0.
+TWINPATH_INLINE Indices nearest_indices(const Pack& x, std::size_t last) {
+  Indices indices;
+  const Pack within = as_rounded(at_most(at_least(0.0, x), static_cast<double>(last)));
+  bits_of(within + 0x1p52).store(indices.data());
+  return indices;
+}
+
+TWINPATH_INLINE Indices buckets_of(const Table& knots, const Pack& x) {
+  return nearest_indices((x - knots.origin()) * knots.density(), knots.buckets() - 1);
+}
+
+TWINPATH_NOINLINE Indices counts_below(const Table& knots, const Pack& x) {
+  Indices counts = buckets_of(knots, x);
   const Lanes points = lanes_of(x);
   for (std::size_t lane = 0; lane < points.size(); ++lane)
-    visit(lane, knots.count(points[lane], static_cast<int>(buckets[lane])));
+    counts[lane] = knots.count(points[lane], static_cast<std::uint32_t>(counts[lane]));
+  return counts;
 }
 
 // A NaN stays one.
 TWINPATH_NOINLINE Pack read_table(Lookup how, const TablePtr& shared, const Pack& x) {
   const Table& table = *shared;
-  const auto size = static_cast<double>(table.size());
-  Lanes found = lanes_of(how == Lookup::entry ? where(x > 0.0, at_most(x, size - 1), 0.0) : x);
-  if (how == Lookup::entry) {
-    for (double& lane : found) lane = table[static_cast<std::size_t>(static_cast<int>(lane))];
-  } else {
-    for_each_count(
-        table, x, [&, closed = how == Lookup::cell](std::size_t lane, std::size_t count) {
-          found[lane] = static_cast<int>(count) + (closed && table[count] == found[lane] ? 1 : 0);
-        });
-    found = lanes_of(at_most(Pack::load(found.data()), size));
+  const Indices places =
+      how == Lookup::entry ? nearest_indices(x, table.size() - 1) : counts_below(table, x);
+  Pack found = 0.0;
+  if (how != Lookup::piece) {
+    Lanes entries;
+    for (std::size_t lane = 0; lane < entries.size(); ++lane)
+      entries[lane] = table[static_cast<std::uint32_t>(places[lane])];
+    found = Pack::load(entries.data());
+    if (how == Lookup::cell) found = where(found == x && x < infinity, 1.0, 0.0);
   }
-  return where(is_nan(x), x, Pack::load(found.data()));
+  if (how != Lookup::entry)
+    found += as_rounded(from_bits(WordPack::load(places.data()) | bits_of(0x1p52)) - 0x1p52);
+  return where(is_nan(x), x, found);
 }
 
 inline double read_table(Lookup how, const TablePtr& table, double x) {

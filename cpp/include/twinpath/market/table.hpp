@@ -40,22 +40,25 @@ class Table {
 
   [[nodiscard]] std::size_t count_below(double x) const { return count(x, bucket_of(x)); }
 
-  // A vector of paths works its buckets out at once, as (x - origin) * density within these bounds.
+  // The bucket of x is the whole number nearest to (x - origin) * density, within their range.
+  [[nodiscard]] std::size_t buckets() const { return starts_.size() - 1; }
+  [[nodiscard]] bool is_sparse() const { return first_stride_ == 1; }
+  // How many values lie in earlier buckets.
+  [[nodiscard]] std::size_t before(std::size_t bucket) const { return starts_[bucket]; }
   [[nodiscard]] double origin() const { return values_[0]; }
   [[nodiscard]] double density() const { return density_; }
-  [[nodiscard]] double last_bucket() const { return last_bucket_; }
 
-  [[nodiscard]] std::size_t count(double x, int bucket) const {
-    std::size_t found = starts_[static_cast<std::size_t>(bucket)];
+  [[nodiscard]] std::size_t count(double x, std::size_t bucket) const {
+    std::size_t found = starts_[bucket];
     for (std::size_t stride = first_stride_; stride > 1; stride /= 2)
       found += values_[found + stride - 1] < x ? stride : 0;
     return found + (values_[found] < x ? 1 : 0);
   }
 
  private:
-  [[nodiscard]] int bucket_of(double x) const {
+  [[nodiscard]] std::size_t bucket_of(double x) const {
     const double place = (x - origin()) * density_;
-    return place > 0 ? static_cast<int>(std::min(place, last_bucket_)) : 0;
+    return place > 0 ? static_cast<std::size_t>(std::lrint(std::min(place, last_bucket_))) : 0;
   }
 
   // Returns how many values the fullest bucket holds.
@@ -63,8 +66,7 @@ class Table {
     last_bucket_ = static_cast<double>(buckets - 1);
     density_ = last_bucket_ / std::max(values_[size_ - 1] - origin(), 1e-290);
     starts_.assign(buckets + 1, 0);
-    for (std::size_t i = 0; i < size_; ++i)
-      ++starts_[static_cast<std::size_t>(bucket_of(values_[i])) + 1];
+    for (std::size_t i = 0; i < size_; ++i) ++starts_[bucket_of(values_[i]) + 1];
     const std::size_t fullest = *std::max_element(starts_.begin(), starts_.end());
     for (std::size_t i = 1; i < starts_.size(); ++i) starts_[i] += starts_[i - 1];
     for (first_stride_ = 1; 2 * first_stride_ <= fullest;) first_stride_ *= 2;
@@ -73,7 +75,6 @@ class Table {
 
   std::size_t size_;
   std::vector<double> values_;
-  // How many values lie in earlier buckets.
   std::vector<std::uint32_t> starts_;
   double density_ = 0, last_bucket_ = 0;
   std::size_t first_stride_ = 1;

@@ -65,6 +65,11 @@ struct VarianceDynamics {
   double total_variance = 0;
   // Whether paths are likely to take the asset, and the variance, to zero by then.
   bool asset_vanishes = false, variance_vanishes = false;
+  // Set if a leverage multiplies that volatility. v then includes a typical square of it, and is
+  // this multiple of the state's second component, or v0 if there is none.
+  std::optional<double> levered_scale;
+  // v0 with the leverage at the start in place of the typical one.
+  std::optional<double> first_levered_variance;
 };
 
 // The rows of a path's state when its asset is known only in law: the mean, and the variance.

@@ -109,21 +109,20 @@ TWINPATH_INLINE bool any(Flags flags) {
 inline constexpr __mmask8 all_lanes = 0xFF;
 #endif
 
+#ifndef TWINPATH_AVX2
 // Every second lane of a and then of b, from lane First.
 template <int First>
 TWINPATH_INLINE Doubles alternate(Doubles a, Doubles b) {
 #ifdef TWINPATH_AVX512
   constexpr Words even = {0, 2, 4, 6, 8, 10, 12, 14};
   return _mm512_permutex2var_pd(a, reinterpret<__m512i>(even + First), b);
-#elif defined(TWINPATH_AVX2)
-  return _mm256_permute4x64_pd(First == 0 ? _mm256_unpacklo_pd(a, b) : _mm256_unpackhi_pd(a, b),
-                               0xD8);
 #elif defined(TWINPATH_SCALAR)
   return First == 0 ? a : b;
 #else
   return Doubles{a[First], b[First]};
 #endif
 }
+#endif
 
 // The 64-bit product of the low 32 bits of each operand.
 TWINPATH_INLINE Words multiply_low(Words a, Words b) {

@@ -25,7 +25,8 @@ class LeveredAsset {
         start_(model.start),
         drift_(model.drift()),
         beta_(model.beta),
-        scale_(model.lognormal_scale()) {}
+        scale_(model.lognormal_scale()),
+        is_correlated_(model.has_random_factor() && model.rho != 0) {}
 
   template <std::size_t Noises>
   [[nodiscard]] std::array<Pack, 2> split(const std::array<Pack, Noises>& dw) const {
@@ -78,7 +79,15 @@ class LeveredAsset {
     // The series of log(rest) / 2, within 1e-5 at the largest skew.
     const Pack half_log =
         -skew * (1.0 + (skew * (1.0 + (skew * ((4.0 / 3) + (skew * (2.0 + (3.2 * skew))))))));
-    return y + (drift_ * h) + (noise * (fast_sqrt(linear) + (bend * noise))) + half_log -
+    Pack next = y + (drift_ * h);
+    if (is_correlated_) {
+      // The leverage acts more in the part of the step where the factor is high. This estimates the
+      // area between the noise and its variance, whose mean is of the order of rho xi h^2.
+      const Pack area = 0.5 * noise * (step.closing - step.integral);
+      next -= area * ((2.0 * middle * bend) +
+                      (2.0 * side_weight * (up + down - (2.0 * middle)) * rest * inverse));
+    }
+    return next + (noise * (fast_sqrt(linear) + (bend * noise))) + half_log -
            (0.5 * linear * step.integral * variance * inverse);
   }
 
@@ -86,6 +95,7 @@ class LeveredAsset {
   DrawnAsset<double> plain_;
   std::shared_ptr<const SurfaceStrip> leverage_;
   double start_, drift_, beta_, scale_;
+  bool is_correlated_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -146,6 +146,11 @@ class MarketModel final : public Model {
            (jumps.count.until(time) * jumps.mean) - (0.5 * clock()(time));
   }
 
+  [[nodiscard]] std::optional<VarianceDynamics> variance_dynamics(double maturity) const override {
+    if (jumps.occur() || !asset_.growth.is_flat() || maturity == 0) return std::nullopt;
+    return levered_dynamics(until(maturity), mean_until(maturity));
+  }
+
   [[nodiscard]] std::optional<OptionFormula> option_formula(OptionType type,
                                                             double maturity) const override {
     const Periods& seen = until(maturity);

@@ -2,8 +2,10 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
+#include <optional>
 
 #include "twinpath/models/builtin/behaviour.hpp"
 #include "twinpath/models/market/periods.hpp"
@@ -26,12 +28,36 @@ inline Behaviour behaviour_over(const Periods& seen, const BuiltinParameters& me
     }
   }
   if (seen.front().leverage) {
-    // The step leaves out how the leverage acts together with a random factor or a power.
-    if (mean.has_random_factor() || mean.beta < 1)
-      found.weak_order = std::min(found.weak_order, 1.0);
+    // The step leaves out how the leverage acts together with a power.
+    if (mean.beta < 1) found.weak_order = std::min(found.weak_order, 1.0);
     // Paths may see a volatility that the forward does not.
     if (found.spread == 0.0) found.spread.reset();
   }
+  return found;
+}
+
+// It is empty unless the leverage is all that changes in time.
+inline std::optional<VarianceDynamics> levered_dynamics(const Periods& seen,
+                                                        const BuiltinParameters& mean) {
+  const Period& first = seen.front();
+  const auto terms = [](const BuiltinParameters& of) {
+    return std::array{of.kappa, of.theta, of.vol_of_vol, of.rho};
+  };
+  const double horizon = seen.back().end;
+  const double plain = first.model.integrated_variance(horizon);
+  if (!first.leverage || !(plain > 0) ||
+      any_period(seen, [&](const Period& one) { return terms(one.model) != terms(first.model); }))
+    return std::nullopt;
+  const double square = mean.integrated_variance(horizon) / plain;
+  BuiltinParameters typical = first.model;
+  typical.v0 *= square;
+  typical.theta *= square;
+  typical.vol_of_vol *= std::pow(square, 1 - typical.gamma);
+  VarianceDynamics found = variance_dynamics_of(typical, horizon);
+  const double scale = std::pow(typical.lognormal_scale(), 2);
+  found.levered_scale = square * scale;
+  found.first_levered_variance =
+      scale * first.model.v0 * std::pow(lanes_of(first.leverage->value(0.0, typical.start))[0], 2);
   return found;
 }
 

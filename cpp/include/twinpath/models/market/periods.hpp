@@ -103,6 +103,8 @@ inline std::vector<double> period_starts(const Market& market) {
 }
 
 inline void add_leverage(const Surface& surface, Periods& periods) {
+  // Of all the strips together: 16 MB.
+  constexpr std::size_t most_cells = 262'144;
   const std::vector<double> times = surface.times();
   const TablePtr spots = table_of(surface.spots());
   std::shared_ptr<const SurfaceStrip> strip;
@@ -112,8 +114,8 @@ inline void add_leverage(const Surface& surface, Periods& periods) {
     const std::size_t first = std::max<std::size_t>(passed, 1) - 1;
     const std::size_t last = std::min(passed, times.size() - 1);
     if (!strip)
-      strip =
-          std::make_shared<SurfaceStrip>(surface, spots, first, times[first], last, times[last]);
+      strip = std::make_shared<SurfaceStrip>(SurfaceStrip(
+          surface, spots, {first, times[first]}, {last, times[last]}, most_cells / times.size()));
     period.leverage = strip;
   }
 }

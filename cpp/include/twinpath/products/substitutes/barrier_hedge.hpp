@@ -62,7 +62,9 @@ class BarrierHedge final : public PayoffEvaluator {
     state_rows = 2 * on.listed.size();
     // Its formula is about as dear as a twin's step.
     work_per_output = 1;
-    const Point start = point_at(0.0, volatility_.v0, horizon(on.maturity));
+    const Point start =
+        point_at(0.0, volatility_.v0, volatility_.first_levered_variance.value_or(volatility_.v0),
+                 horizon(on.maturity));
     for (const std::size_t output : on.listed) {
       const double strike = terms.strikes[output] + asset_.shift;
       Option& option = options_.emplace_back(option_at(terms.type, strike));
@@ -96,11 +98,14 @@ class BarrierHedge final : public PayoffEvaluator {
       return;
     }
     const Horizon rest = horizon(maturity_ - t);
-    const Row& asset = paths.state()[0];
+    const Rows& state = paths.state();
+    const Row& asset = state[0];
     const Row survival = paths.monitored(monitors[0]);
     for_each_pack([&](At at) {
       const Pack y = fast_log(at_least((asset[at] + asset_.shift) * (1 / asset_.start), 1e-30));
-      const Point here = point_at(y, step.stop.variance[0][at], rest);
+      const Pack levered = step.stop.variance[0][at];
+      const Point here =
+          point_at(y, volatility_.levered_scale ? unlevered(state, at) : levered, levered, rest);
       for (std::size_t i = 0; i < options_.size(); ++i) {
         const Pack next = drift(options_[i], here, survival[at]);
         totals[i].set(at, totals[i][at] + ((0.5 * h) * (drifts[i][at] + next)));
@@ -166,7 +171,14 @@ class BarrierHedge final : public PayoffEvaluator {
     return {growth_ * remaining, volatility_.theta * (remaining - memory), memory};
   }
 
-  [[nodiscard]] Point point_at(const Pack& y, const Pack& variance, const Horizon& rest) const {
+  [[nodiscard]] Pack unlevered(const Rows& state, At at) const {
+    if (state.size() == 1) return volatility_.v0;
+    return volatility_.levered_scale.value_or(1) * at_least(state[1][at], 0.0);
+  }
+
+  // `levered` is the variance times the square of any leverage.
+  [[nodiscard]] Point point_at(const Pack& y, const Pack& variance, const Pack& levered,
+                               const Horizon& rest) const {
     Point point;
     point.anywhere = y;
     const Pack clearance = side_ * at_least(side_ * (y - barrier_), 0.0);
@@ -187,7 +199,7 @@ class BarrierHedge final : public PayoffEvaluator {
     noise *= volatility_.xi;
     const double creep = volatility_.creep * rest.memory;
     const Pack local =
-        volatility_.beta == 1 ? variance : variance * fast_exp((2 * (volatility_.beta - 1)) * y);
+        volatility_.beta == 1 ? levered : levered * fast_exp((2 * (volatility_.beta - 1)) * y);
     point.gamma = local - ((1 - creep) * variance);
     point.vanna = (volatility_.rho * rest.memory) * fast_sqrt(local) * noise;
     point.volga = (0.5 * rest.memory * rest.memory) * noise * noise;
