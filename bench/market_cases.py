@@ -1,7 +1,8 @@
 """Prices under curves, dividends, surfaces and several assets, for the benchmarks and the tests.
 
 No price comes from twinpath. They are from formulas, quadrature or extrapolated finite differences.
-The four-asset basket is Choi's (2018).
+The baskets of four and seven are Choi's (2018), as QuantLib's tests give them; the second is
+Milevsky and Posner's (1998) note on the G-7 indices.
 """
 
 from __future__ import annotations
@@ -63,9 +64,7 @@ def lognormal_assets(
 
 
 def basket_call(weights: Sequence[float], strike: float) -> tp.Terminal:
-    return tp.Terminal(
-        lambda x: np.maximum(sum(w * x[i] for i, w in enumerate(weights)) - strike, 0)
-    )
+    return tp.Terminal(lambda x: np.maximum(np.dot(weights, x) - strike, 0))
 
 
 def worst_of_note(path: Any) -> Flows:
@@ -76,6 +75,24 @@ def worst_of_note(path: Any) -> Flows:
         alive = np.where(called, 0, alive)
     worst = path(3).min()
     yield 3, alive * np.where(worst < 70, worst, 100)
+
+
+G7 = lognormal_assets(
+    100,
+    [0.1155, 0.2068, 0.1453, 0.1799, 0.1559, 0.1462, 0.1568],
+    [
+        [1.00, 0.35, 0.10, 0.27, 0.04, 0.17, 0.71],
+        [0.35, 1.00, 0.39, 0.27, 0.50, -0.08, 0.15],
+        [0.10, 0.39, 1.00, 0.53, 0.70, -0.23, 0.09],
+        [0.27, 0.27, 0.53, 1.00, 0.46, -0.22, 0.32],
+        [0.04, 0.50, 0.70, 0.46, 1.00, -0.29, 0.13],
+        [0.17, -0.08, -0.23, -0.22, -0.29, 1.00, -0.03],
+        [0.71, 0.15, 0.09, 0.32, 0.13, -0.03, 1.00],
+    ],
+    0.063,
+    [0.0169, 0.0239, 0.0136, 0.0192, 0.0081, 0.0362, 0.0166],
+)
+G7_WEIGHTS = [0.10, 0.15, 0.15, 0.05, 0.20, 0.10, 0.25]
 
 
 def _paying(sigma: float, times: Any, cash: Any) -> tp.BlackScholes:
@@ -116,6 +133,7 @@ CASES = {
     "basket_4": Case(
         lognormal_assets([100] * 4, 0.4, 0.5), basket_call([0.25] * 4, 100), 5, 28.00736954
     ),
+    "basket_7": Case(G7, basket_call(G7_WEIGHTS, 100), 1, 6.221681043),
     "worst_of_put": Case(
         _PAIR, tp.Terminal(lambda x: np.maximum(98 - x.min(), 0)), 0.5, 3.522372224
     ),

@@ -66,7 +66,7 @@ WATCHED = {"dates": FIXINGS, "rebate": REBATES}
 
 
 def double_barrier(option, kind, lower, width, **terms):
-    return tp.DoubleBarrier(option, kind, lower, 2 * lower + width, **terms)
+    return tp.DoubleBarrier(option, kind, lower / 2, lower + width, **terms)
 
 
 def note(dates, trigger, floor, is_continuous):

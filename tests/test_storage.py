@@ -13,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import twinpath as tp
+from market_cases import LEVERED, LOCAL_VOL, RATES, SMILE
 from support import BS, CALL, HESTON, MODELS, name_of
 from term_sheets import ATHENA
 from workloads import heston_as_sde
@@ -57,6 +58,13 @@ VALUES = [
     tp.DoubleBarrier(CALL, "out", 80, 120),
     ATHENA,
     BOOK,
+    RATES,
+    SMILE,
+    tp.Dividends([1, 2], 3, [0, 0.1], RATES),
+    LOCAL_VOL,
+    LEVERED,
+    tp.MultiAsset([LOCAL_VOL, LEVERED], np.eye(2)),
+    tp.Terminal(lambda x: SMILE(1, x[0]) + RATES(x[0])),
 ]
 
 

@@ -2,6 +2,7 @@
 // for the model's name. All values are undiscounted.
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <functional>
 #include <optional>
@@ -65,11 +66,23 @@ struct VarianceDynamics {
   double total_variance = 0;
   // Whether paths are likely to take the asset, and the variance, to zero by then.
   bool asset_vanishes = false, variance_vanishes = false;
-  // Set if a leverage multiplies that volatility. v then includes a typical square of it, and is
-  // this multiple of the state's second component, or v0 if there is none.
-  std::optional<double> levered_scale;
-  // v0 with the leverage at the start in place of the typical one.
-  std::optional<double> first_levered_variance;
+  // Set if a leverage multiplies that volatility: its value at a time and an asset, and what takes
+  // the state's second component to v.
+  std::function<double(double, double)> leverage;
+  double state_scale = 1;
+
+  // The same dynamics, with this much of the leverage counted in v.
+  [[nodiscard]] VarianceDynamics scaled(double factor) const {
+    VarianceDynamics same = *this;
+    for (double* variance : {&same.v0, &same.theta, &same.total_variance, &same.state_scale})
+      *variance *= factor * factor;
+    same.xi *= std::pow(factor, 2 - (2 * gamma));
+    if (leverage)
+      same.leverage = [whole = leverage, factor](double t, double s) {
+        return whole(t, s) / factor;
+      };
+    return same;
+  }
 };
 
 // The rows of a path's state when its asset is known only in law: the mean, and the variance.

@@ -264,7 +264,9 @@ inline Settings default_settings(Planning& run) {
   if (best_conditioning(problem) == Conditioning::hedge) {
     settings.conditional = true;
     settings.control.reset();
-    consider(tune(run, settings, 0));
+    Forecast hedged = tune(run, settings, 0);
+    hedged.cost /= hedge_advantage;
+    consider(hedged);
   }
   return best.settings;
 }

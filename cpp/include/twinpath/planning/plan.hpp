@@ -44,7 +44,8 @@ struct Plan {
   Plan(const Problem& problem, const Settings& chosen)
       : settings(chosen),
         conditioning(conditioning_for(problem, chosen)),
-        base_grid(problem.grid(chosen.base_steps.value_or(1), !chosen.single_level())) {
+        base_grid(
+            problem.grid(chosen.base_steps.value_or(1), !chosen.single_level(), conditioning)) {
     if (base_grid.possible_levels(settings.refinement) < std::min(settings.max_levels, 2)) {
       refuse("base_steps and the dates that the grid must hold need more than the limit of ",
              max_steps, " steps");

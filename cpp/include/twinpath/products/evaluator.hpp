@@ -128,6 +128,8 @@ class PayoffEvaluator {
   virtual void on_step(const BridgeStep& /*step*/, ObservedBlock& /*paths*/, Row* /*state*/) const {
   }
   double work_per_output = 0;
+  // Rising: where a sum over the steps gains from points of the grid.
+  std::vector<double> helpful_times;
   // What else following them costs, once for each path and output.
   double work_per_path = 0;
   // What all its dates cost on one path, where that is not small beside their steps.

@@ -66,9 +66,15 @@ struct Problem {
 
   // With so many base steps, and a point at each of the product's dates. Those of the model are
   // optional but for its events, as finding them may take a search.
-  [[nodiscard]] Grid grid(std::int64_t steps, bool with_model_dates = true) const {
+  [[nodiscard]] Grid grid(std::int64_t steps, bool with_model_dates = true,
+                          Conditioning how = Conditioning::none) const {
     std::vector<double> dates = product->dates;
     if (product->observes_maturity) dates.push_back(maturity);
+    if (how == Conditioning::hedge && with_model_dates) {
+      const std::vector<double>& helpful = conditioned(how)->helpful_times;
+      dates.insert(dates.end(), helpful.begin(), helpful.end());
+      std::sort(dates.begin(), dates.end());
+    }
     return {maturity, steps, dates,
             with_model_dates ? model->mandatory_times(maturity) : model->event_times(maturity)};
   }

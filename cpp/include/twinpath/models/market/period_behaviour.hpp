@@ -44,20 +44,17 @@ inline std::optional<VarianceDynamics> levered_dynamics(const Periods& seen,
     return std::array{of.kappa, of.theta, of.vol_of_vol, of.rho};
   };
   const double horizon = seen.back().end;
-  const double plain = first.model.integrated_variance(horizon);
-  if (!first.leverage || !(plain > 0) ||
+  if (!first.leverage ||
       any_period(seen, [&](const Period& one) { return terms(one.model) != terms(first.model); }))
     return std::nullopt;
-  const double square = mean.integrated_variance(horizon) / plain;
-  BuiltinParameters typical = first.model;
-  typical.v0 *= square;
-  typical.theta *= square;
-  typical.vol_of_vol *= std::pow(square, 1 - typical.gamma);
-  VarianceDynamics found = variance_dynamics_of(typical, horizon);
-  const double scale = std::pow(typical.lognormal_scale(), 2);
-  found.levered_scale = square * scale;
-  found.first_levered_variance =
-      scale * first.model.v0 * std::pow(lanes_of(first.leverage->value(0.0, typical.start))[0], 2);
+  VarianceDynamics found = variance_dynamics_of(first.model, horizon);
+  found.asset_vanishes = reaches_zero(mean, horizon);
+  found.state_scale = std::pow(first.model.lognormal_scale(), 2);
+  found.leverage = [seen](double time, double asset) {
+    const auto is_over = [time](const Period& one) { return one.end < time; };
+    const Period& period = *std::partition_point(seen.begin(), seen.end() - 1, is_over);
+    return lanes_of(period.leverage->value(time, asset))[0];
+  };
   return found;
 }
 

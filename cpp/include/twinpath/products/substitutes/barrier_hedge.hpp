@@ -36,7 +36,7 @@ class BarrierHedge final : public PayoffEvaluator {
     constexpr double least_deviation = 1e-6;
     // A knock-out at more than this share of the spot removes the paths that would go on to zero.
     constexpr double lowest_shielding_level = 0.2;
-    const auto volatility = on.model.variance_dynamics(on.maturity);
+    const auto volatility = dynamics_for(knock, on);
     const auto& asset = on.model.forward;
     if (!volatility || !asset || !asset->is_martingale || volatility->variance_vanishes)
       return false;
@@ -51,7 +51,7 @@ class BarrierHedge final : public PayoffEvaluator {
   BarrierHedge(const OptionTerms& terms, const Knock& knock, const Context& on)
       : asset_(on.model.forward.value_or(Forward{})),
         growth_(asset_.growth.flat_rate()),
-        volatility_(on.model.variance_dynamics(on.maturity).value_or(VarianceDynamics{})),
+        volatility_(dynamics_for(knock, on).value_or(VarianceDynamics{})),
         maturity_(on.maturity),
         side_(knock.up ? -1 : 1),
         barrier_(std::log((knock.level + asset_.shift) / asset_.start)),
@@ -62,9 +62,19 @@ class BarrierHedge final : public PayoffEvaluator {
     state_rows = 2 * on.listed.size();
     // Its formula is about as dear as a twin's step.
     work_per_output = 1;
+    // A payoff that jumps at the barrier has a vanna that grows without bound toward maturity, so
+    // the steps halve so many times on the way there.
+    constexpr int halvings = 5;
+    const auto jumps = [&](double strike) {
+      return intrinsic(terms.type, knock.level, strike) > 0;
+    };
+    if (volatility_.xi > 0 && std::any_of(terms.strikes.begin(), terms.strikes.end(), jumps)) {
+      for (int i = 1; i <= halvings; ++i)
+        helpful_times.push_back(on.maturity - std::ldexp(on.maturity, -i));
+    }
+    const double leverage = volatility_.leverage ? volatility_.leverage(0, on.model.spot()) : 1;
     const Point start =
-        point_at(0.0, volatility_.v0, volatility_.first_levered_variance.value_or(volatility_.v0),
-                 horizon(on.maturity));
+        point_at(0.0, volatility_.v0, leverage * leverage * volatility_.v0, horizon(on.maturity));
     for (const std::size_t output : on.listed) {
       const double strike = terms.strikes[output] + asset_.shift;
       Option& option = options_.emplace_back(option_at(terms.type, strike));
@@ -105,7 +115,7 @@ class BarrierHedge final : public PayoffEvaluator {
       const Pack y = fast_log(at_least((asset[at] + asset_.shift) * (1 / asset_.start), 1e-30));
       const Pack levered = step.stop.variance[0][at];
       const Point here =
-          point_at(y, volatility_.levered_scale ? unlevered(state, at) : levered, levered, rest);
+          point_at(y, volatility_.leverage ? unlevered(state, at) : levered, levered, rest);
       for (std::size_t i = 0; i < options_.size(); ++i) {
         const Pack next = drift(options_[i], here, survival[at]);
         totals[i].set(at, totals[i][at] + ((0.5 * h) * (drifts[i][at] + next)));
@@ -119,6 +129,18 @@ class BarrierHedge final : public PayoffEvaluator {
   }
 
  private:
+  // U is steepest on the barrier at maturity, so its variance is made right there.
+  static std::optional<VarianceDynamics> dynamics_for(const Knock& knock, const Context& on) {
+    // Beyond this ratio to the leverage at the start, U is too unlike the price.
+    constexpr double most_ratio = 2;
+    auto dynamics = on.model.variance_dynamics(on.maturity);
+    if (!dynamics || !dynamics->leverage) return dynamics;
+    const double last = dynamics->leverage(on.maturity, knock.level);
+    const double first = dynamics->leverage(0, on.model.spot());
+    if (!(last < most_ratio * first && first < most_ratio * last)) return std::nullopt;
+    return dynamics->scaled(last);
+  }
+
   // Where the payoff starts (sign 1) or stops (-1) as y rises, and what it pays there.
   struct Edge {
     double y, sign, paid;
@@ -173,7 +195,7 @@ class BarrierHedge final : public PayoffEvaluator {
 
   [[nodiscard]] Pack unlevered(const Rows& state, At at) const {
     if (state.size() == 1) return volatility_.v0;
-    return volatility_.levered_scale.value_or(1) * at_least(state[1][at], 0.0);
+    return volatility_.state_scale * at_least(state[1][at], 0.0);
   }
 
   // `levered` is the variance times the square of any leverage.
