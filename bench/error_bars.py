@@ -1,6 +1,6 @@
 """Are the error bars true? The observed RMSE over 200 seeds, against the tolerance asked for.
 
-Fails above 1.1 times the tolerance, or on the grid or a term sheet above the tolerance itself.
+Fails above 1.1 times the tolerance, or with an option above the tolerance itself.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import sys
 
 import numpy as np
 
+import market_cases
 import term_sheets
 import twinpath as tp
 from fitted_cases import fitted_cases
@@ -62,8 +63,10 @@ def fitted_runs(pattern: str) -> list[tuple[Case, float, None]]:
     return [(case, 1, None) for name, case in fitted_cases().items() if re.search(pattern, name)]
 
 
-def product_runs() -> list[tuple[Case, float, None]]:
-    return [(Case(name, *case), 1, None) for name, case in term_sheets.CASES.items()]
+def product_runs(cases: dict[str, term_sheets.Case]) -> list[tuple[Case, float, None]]:
+    """Two cases would take an hour at 0.1%."""
+    looser = {"local_weekly_up_out": 10, "levered_up_out": 4}
+    return [(Case(name, *case), looser.get(name, 1), None) for name, case in cases.items()]
 
 
 def observed_ratio(case: Case, scale: float, estimator: tp.Estimator | None) -> float:
@@ -85,8 +88,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fitted", nargs="?", const=".", help="the grid, or a pattern for cells")
     parser.add_argument("--products", action="store_true", help="the term sheets")
+    parser.add_argument("--market", action="store_true", help="market data and several assets")
     asked = parser.parse_args()
-    runs = fitted_runs(asked.fitted) if asked.fitted else product_runs() if asked.products else RUNS
+    runs = fitted_runs(asked.fitted) if asked.fitted else RUNS
+    if asked.products or asked.market:
+        runs = product_runs((term_sheets if asked.products else market_cases).CASES)
     print(f"{'':42}{'tol':>9}  observed  reported   bias  seconds")
     worst = max(observed_ratio(*run) for run in runs)
     print(f"worst observed RMSE: {worst:.2f} times the tolerance")

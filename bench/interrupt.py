@@ -50,6 +50,9 @@ RUNS: dict[str, Callable[[], object]] = {
         HESTON, tp.Barrier(tp.Call(SMILE), "down_out", 85), paths=10**6, conditional=True
     ),
     "the largest SDE": lambda: tp.price(LONGEST, tp.Call(1), 1, tol=1e-7, progress=False),
+    "the most assets": lambda: price(
+        tp.MultiAsset([HESTON] * 100, 0.5 + np.eye(100) / 2), CALL, steps=10**4, paths=10**6
+    ),
     "formulas": lambda: tp.exact_price(BUSY_BATES, tp.Call(SMILE), 1),
     "simulate": lambda: tp.simulate(PAPER, 1, steps=10**6, paths=10**6, times=[1], progress=False),
     "eight assets on a process pool": on_a_pool,

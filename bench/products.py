@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,16 +11,16 @@ import numpy as np
 
 import twinpath as tp
 from fitted_cases import MODELS
-from term_sheets import ATHENA, CASES, HESTON, NOTES, Note, autocallable, every
-from timing import best_times, one_core, print_machine, timed
+from term_sheets import ATHENA, CASES, HESTON, NOTES, Case, Note, autocallable, every
+from timing import best_times, run_parts, timed
 
 price = partial(tp.price, threads=1, progress=False)
 TOL = 1e-3
 
 
-def known_prices() -> None:
+def known_prices(cases: dict[str, Case] = CASES) -> None:
     print(f"{'To 0.1%':26}{'value':>12}{'off, in rmse':>14}{'seconds':>9}")
-    for name, (model, payoff, maturity, value, slack) in CASES.items():
+    for name, (model, payoff, maturity, value, slack) in cases.items():
         results = [price(model, payoff, maturity, rtol=1e-3, seed=seed) for seed in range(5)]
         off = max(abs(result.value - value) / (result.rmse + slack) for result in results)
         seconds = max(result.seconds for result in results)
@@ -173,9 +172,4 @@ PARTS = {
 }
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"some of {', '.join(PARTS)}; by default all")
-    print_machine()
-    with one_core():
-        for part in parser.parse_args().parts or PARTS:
-            PARTS[part]()
+    run_parts(__doc__, PARTS)

@@ -5,13 +5,17 @@ from __future__ import annotations
 import multiprocessing
 import resource
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 import twinpath as tp
+from market_cases import SMILE, basket_call, lognormal_assets
 from term_sheets import autocallable, every, variance_swap
 from timing import best_times, print_machine
 from workloads import HESTON, PAPER_CEV, long_sde
+
+CALL = tp.Call(100)
 
 
 def price(payoff: tp.Payoff, steps: int = 64, paths: int = 100_000) -> None:
@@ -28,6 +32,24 @@ def book(trades: int) -> tp.Book:
     return tp.Book({i: (1, tp.Call(50 + i / 100), (1 + i % 4) / 4) for i in range(trades)})
 
 
+def in_market(model: tp.Model, payoff: tp.Payoff = CALL) -> None:
+    estimator = tp.MonteCarlo(tp.Trapezoidal(), steps=64, paths=20_000)
+    tp.price(model, payoff, 1, estimator=estimator, threads=1)
+
+
+def with_knots(count: int) -> tp.Model:
+    return replace(HESTON, rate=tp.Curve(every(count, 1), np.linspace(0, 0.05, count)))
+
+
+def with_spots(count: int) -> tp.Model:
+    times, spots = np.linspace(0, 1, 30), np.linspace(40, 200, count)
+    return tp.LocalVol(100, tp.Surface(times, spots, SMILE(times[:, None], spots)))
+
+
+def basket(count: int) -> None:
+    in_market(lognormal_assets([100] * count, 0.2, 0.5), basket_call([1 / count] * count, 100))
+
+
 RUNS: dict[str, tuple[int, Callable[[int], object]]] = {
     "paths": (1_000_000, lambda n: price(tp.Call(100), paths=n)),
     "steps": (10_000, lambda n: price(tp.Call(100), steps=n, paths=2048)),
@@ -36,6 +58,13 @@ RUNS: dict[str, tuple[int, Callable[[int], object]]] = {
     "watched dates": (1_000, lambda n: price(variance_swap(every(n, 1), 0), paths=10_000)),
     "payment dates": (1_000, lambda n: price(note(n), paths=10_000)),
     "trades": (1_000, lambda n: price(book(n), paths=10_000)),
+    "knots of a curve": (1_000, lambda n: in_market(with_knots(n))),
+    "spots of a surface": (36, lambda n: in_market(with_spots(n))),
+    "dividends": (
+        100,
+        lambda n: in_market(replace(HESTON, dividend=tp.Dividends(every(n, 1), 0.01))),
+    ),
+    "assets": (10, basket),
     "stored values": (
         10_000_000,
         lambda n: tp.simulate(HESTON, 1, steps=49, paths=n // 100, threads=1),
@@ -75,7 +104,7 @@ if __name__ == "__main__":
                 pool.apply(measure, (name, n)) for n in (size, 10 * size)
             )
             print(
-                f"{name:16}{size:>11,}: {short:6.2f} s, {small:4.0f} MB; "
+                f"{name:20}{size:>11,}: {short:6.2f} s, {small:4.0f} MB; "
                 f"x10: {long / short:4.1f}x the time, {large:4.0f} MB",
                 flush=True,
             )

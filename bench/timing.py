@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 import os
 import platform
 import time
@@ -48,3 +49,13 @@ def print_machine() -> None:
     lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
     names = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
     print(names[0] if names else platform.processor(), tp.build_info())
+
+
+def run_parts(description: str, parts: dict[str, Callable[[], None]]) -> None:
+    """Run the parts of a benchmark that the command line names, on one core."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; by default all")
+    print_machine()
+    with one_core():
+        for part in parser.parse_args().parts or parts:
+            parts[part]()

@@ -1,0 +1,82 @@
+"""Local volatility and baskets in Dal, and a basket in QuantLib."""
+
+from __future__ import annotations
+
+import dal
+import numpy as np
+import QuantLib as ql
+
+import twinpath as tp
+from quantlib_peer import DAYS, MONTHS, TODAY
+
+
+def _dal_value(model: object, days: list[int], scripts: list[str], paths: int) -> float:
+    """With Sobol points, the Brownian bridge and a compiled script. A year is 365 days."""
+    today = dal.Date_(2025, 1, 1)
+    dal.EvaluationDate_Set(today)
+    product = dal.Product_New([dal.Cell_(today.AddDays(day)) for day in days], scripts)
+    return dal.MonteCarlo_Value(product, model, paths, "sobol", use_bb=True, compiled=True)["PV"]
+
+
+def dal_up_out(model: tp.LocalVol, barrier: tp.Barrier, paths: int) -> float:
+    """Time is stretched to make its equal periods weeks, which changes no price."""
+    stretch = barrier.dates[0] / (7 / 365)
+    surface = model.sigma
+    vols = dal.DoubleMatrix_((np.transpose(surface.values) * stretch**0.5).tolist())
+    times = np.divide(surface.times, stretch).tolist()
+    peer = dal.BSLocalVolModelData_New(
+        "model", "EQ[A]", "USD", "W",
+        dal.BSModelData_New(model.spot, 0.2, model.rate * stretch, model.dividend * stretch),
+        dal.LocalVolSurfaceData_New("surface", list(surface.spots), times, vols),
+    )  # fmt: skip
+    scripts = [f"IF spot() >= {barrier.level} THEN alive = 0 END"] * len(barrier.dates)
+    scripts[0] = f"alive = 1 {scripts[0]}"
+    scripts[-1] += f" call pays alive * MAX(spot() - {barrier.option.strike}, 0)"
+    return _dal_value(peer, [7 * (i + 1) for i in range(len(scripts))], scripts, paths)
+
+
+def dal_basket(model: tp.MultiAsset, weights: list[float], strike: float, paths: int) -> float:
+    names = [f"EQ[A{i}]" for i in range(len(weights))]
+    spots, sigmas, yields = zip(*((m.spot, m.sigma, m.dividend) for m in model.models), strict=True)
+    correlation = dal.DoubleMatrix_(model.correlation)
+    rate = model.models[0].rate
+    peer = dal.CorrelatedBSModelData_New(names, spots, sigmas, yields, rate, correlation)
+    total = " + ".join(f"{w} * FIX({name})" for w, name in zip(weights, names, strict=True))
+    return _dal_value(peer, [365], [f"call pays MAX({total} - {strike}, 0)"], paths)
+
+
+def _quantlib_basket(model: tp.MultiAsset, weights: list[float], strike: float) -> tuple:
+    ql.Settings.instance().evaluationDate = TODAY
+    processes = [
+        ql.BlackScholesMertonProcess(
+            ql.QuoteHandle(ql.SimpleQuote(m.spot)),
+            *(
+                ql.YieldTermStructureHandle(ql.FlatForward(TODAY, r, DAYS))
+                for r in (m.dividend, m.rate)
+            ),
+            ql.BlackVolTermStructureHandle(
+                ql.BlackConstantVol(TODAY, ql.NullCalendar(), m.sigma, DAYS)
+            ),
+        )
+        for m in model.models
+    ]
+    payoff = ql.AverageBasketPayoff(ql.PlainVanillaPayoff(ql.Option.Call, strike), weights)
+    option = ql.BasketOption(payoff, ql.EuropeanExercise(MONTHS[-1]))
+    return option, processes, ql.Matrix(list(map(list, model.correlation)))
+
+
+def quantlib_basket(model: tp.MultiAsset, weights: list[float], strike: float, paths: int) -> float:
+    """With Sobol points, in one step."""
+    option, processes, correlation = _quantlib_basket(model, weights, strike)
+    joint = ql.StochasticProcessArray(processes, correlation)
+    option.setPricingEngine(
+        ql.MCEuropeanBasketEngine(joint, "ld", timeSteps=1, requiredSamples=paths - 1)
+    )
+    return option.NPV()
+
+
+def choi_basket(model: tp.MultiAsset, weights: list[float], strike: float, fineness: int) -> float:
+    """By Choi's quadrature, which is no simulation."""
+    option, processes, correlation = _quantlib_basket(model, weights, strike)
+    option.setPricingEngine(ql.ChoiBasketEngine(processes, correlation, fineness))
+    return option.NPV()
