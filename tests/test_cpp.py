@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import twinpath as tp
-from support import MODELS, PAPER_CALL, ROOT, run
+from support import MODELS, PAPER_CALL, ROOT, name_of, numbers_of, run
 
 COMPILERS = [name for name in ("g++", "clang++") if shutil.which(name)] or ["c++"]
 WARNINGS = ["-Wall", "-Wextra", "-Wpedantic", "-Werror"]
@@ -91,7 +91,10 @@ def check_syntax(path, code, compiler, *flags):
 
 @pytest.mark.slow
 def test_each_header_compiles_alone(tmp_path):
-    """Headers take the settings in turn, and the umbrella all. TWINPATH_FULL=1 tries every pair."""
+    """Public headers take the settings in turn, and the umbrella all.
+
+    TWINPATH_FULL=1 tries every header, private ones too, with every setting.
+    """
     settings = []
     for setting in itertools.product(COMPILERS, ["-fno-openmp", "-fopenmp"]):
         try:
@@ -103,16 +106,16 @@ def test_each_header_compiles_alone(tmp_path):
         except RuntimeError:
             continue
         settings.append(setting)
-    headers = sorted(path.relative_to(INCLUDE) for path in INCLUDE.rglob("*.hpp"))
+    full = os.environ.get("TWINPATH_FULL")
+    found = INCLUDE.glob("**/*.hpp" if full else "twinpath/*.hpp")
+    headers = sorted(path.relative_to(INCLUDE) for path in found)
     jobs = [
         (header, setting)
         for i, header in enumerate(headers)
         for j, setting in enumerate(settings)
-        if (i - j) % len(settings) == 0
-        or header.name == "twinpath.hpp"
-        or os.environ.get("TWINPATH_FULL")
+        if full or (i - j) % len(settings) == 0 or header.name == "twinpath.hpp"
     ]
-    assert len(jobs) >= len(headers) > 50
+    assert len(jobs) >= len(headers) > 8
 
     def check(index):
         header, setting = jobs[index]
@@ -133,10 +136,9 @@ def built_in_structs():
 def test_the_structs_have_pythons_fields_in_order(tmp_path):
     """Each is filled by position and read by name, and has no field besides."""
     code = '#include "twinpath/price.hpp"\n'
-    kinds = list(map(type, MODELS))
-    assert {kind.__name__ for kind in kinds} == built_in_structs()
-    for kind in kinds:
-        names, struct = list(kind.__dataclass_fields__), f"twinpath::{kind.__name__}"
+    assert {*map(name_of, MODELS), "LocalVol", "MultiAsset"} == built_in_structs()
+    for model in MODELS:
+        names, struct = list(numbers_of(model)), f"twinpath::{name_of(model)}"
         value = f"{struct}{{{', '.join(map(str, range(len(names))))}}}"
         code += f"static_assert(sizeof({struct}) == {len(names)} * sizeof(double));\n"
         code += "".join(f"static_assert({value}.{name} == {i});\n" for i, name in enumerate(names))

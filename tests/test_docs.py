@@ -9,7 +9,7 @@ import sys
 import pytest
 
 import twinpath as tp
-from support import MODELS, ROOT, run
+from support import MODELS, ROOT, name_of, numbers_of, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -40,6 +40,7 @@ def test_commands(tmp_path):
         assert run(*shlex.split(command), cwd=tmp_path)
 
 
+@pytest.mark.slow
 def test_cpp_by_the_manuals_cmake_project(tmp_path):
     (project,) = snippets(ROOT / "docs/embedding.md", "cmake")
     programs = [program for page in PAGES for program in snippets(page, "cpp")]
@@ -95,8 +96,8 @@ def test_links(page):
 def test_the_manual_gives_the_order_of_each_aggregates_fields():
     """test_cpp.py holds the structs to the same order."""
     page = (ROOT / "docs/embedding.md").read_text()
-    for kind in (*map(type, MODELS), tp.Twin, tp.MonteCarlo, tp.MLMC):
-        assert f"| `{kind.__name__}` | `{', '.join(kind.__dataclass_fields__)}`" in page
+    for value in (*MODELS, tp.Twin(), tp.MonteCarlo(), tp.MLMC()):
+        assert f"| `{name_of(value)}` | `{', '.join(numbers_of(value))}`" in page
 
 
 def test_the_reference_is_complete():
