@@ -30,6 +30,11 @@ def name_of(value):
     return type(value).__name__ if hasattr(value, "to_dict") else None
 
 
+def numbers_of(value):
+    """Return the fields of a model that are plain numbers, as those of its C++ struct are."""
+    return {name: held for name, held in vars(value).items() if name != "leverage"}
+
+
 def assert_agrees(result, expected, tol, uncertainty=0.0):
     """The error bar is as tight as was asked, and the truth lies within four of them."""
     assert result.converged

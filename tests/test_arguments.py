@@ -1,6 +1,5 @@
 """Bad arguments get an error that names them, and unusual good ones work."""
 
-import dataclasses
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +7,19 @@ import pandas as pd
 import pytest
 
 import twinpath as tp
-from support import BS, CALL, CEV, HESTON, LSV, MERTON, MODELS, SABR, increments, name_of
+from support import (
+    BS,
+    CALL,
+    CEV,
+    HESTON,
+    LSV,
+    MERTON,
+    MODELS,
+    SABR,
+    increments,
+    name_of,
+    numbers_of,
+)
 from workloads import heston_as_sde
 
 SDE = heston_as_sde(HESTON)
@@ -136,9 +147,9 @@ def test_the_error_names_the_cause(kind, message):
 @pytest.mark.parametrize("model", MODELS, ids=name_of)
 @pytest.mark.parametrize("value", [np.nan, np.inf, -1e300])
 def test_every_parameter_is_checked_under_its_own_name(model, value):
-    for field in dataclasses.fields(model):
-        with pytest.raises(ValueError, match=rf"^{field.name} must"):
-            replace(model, **{field.name: value})
+    for name in numbers_of(model):
+        with pytest.raises(ValueError, match=rf"^{name} must"):
+            replace(model, **{name: value})
 
 
 @pytest.mark.parametrize(

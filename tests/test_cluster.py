@@ -18,6 +18,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import twinpath as tp
+from market_cases import CASES as MARKET
 from support import BATES, CALL, HESTON, PAPER, assert_same_bits
 from term_sheets import ATHENA, PHOENIX
 from twinpath._runs.cluster import Dispatcher
@@ -76,6 +77,8 @@ def test_the_same_bits_as_a_local_run(executor, model, payoff, estimator):
         (PAPER, PHOENIX, None),
         (BATES, tp.Book({"note": (1, ATHENA), "hedge": (-2, tp.LookbackPut(90), 1)}), None),
         (HESTON, tp.Barrier(CALL, "up_out", 130, rebate=1), [0.5, 2]),
+        MARKET["levered_call"][:3],
+        MARKET["worst_of_note"][:3],
     ],
 )
 def test_the_same_bits_for_term_sheets_and_books(executor, model, payoff, maturity):

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import twinpath as tp
-from support import name_of
+from support import name_of, numbers_of
 
 SIZES = [1e-49, 1e-24, 1e-7, 1e7, 1e24, 1e49]
 DURATIONS = [1e-50, 1e-24, 1e-10, 1e-3, 365, 1e6]
@@ -45,7 +45,9 @@ def in_units(model, size, duration):
         "nu": duration**-0.5,
         "xi": variance ** (1 - getattr(model, "gamma", 0.5)) * duration**-0.5,
     }
-    return replace(model, **{name: factors.get(name, 1) * v for name, v in vars(model).items()})
+    return replace(
+        model, **{name: factors.get(name, 1) * v for name, v in numbers_of(model).items()}
+    )
 
 
 def payoffs(size, duration, spot=1):

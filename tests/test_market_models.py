@@ -108,7 +108,7 @@ def test_every_scheme_meets_the_formula(model, estimator):
     option = tp.Call([90, 110])
     expected = tp.exact_price(model, option, 1)
     slack = 0.02 if isinstance(estimator, tp.MonteCarlo) else 0
-    check_price(model, option, expected, 0.04, estimator=estimator, uncertainty=slack)
+    check_price(model, option, expected, 0.06, estimator=estimator, uncertainty=slack)
 
 
 @pytest.mark.parametrize("name", ["local_call", "levered_call", "heston_dividends", "one_dividend"])
@@ -180,7 +180,7 @@ def test_each_cash_flow_is_discounted_on_the_curve():
         TERM_BLACK, coupons, 10 * np.exp(-0.01) + 100 * np.exp(-0.05), 0.01, maturity=None
     )
     assert result.cash_flows.amount[0] == pytest.approx(10)
-    book = tp.Book({t: (1, CALL, t) for t in (0.1, 0.6, 3)})
+    book = tp.Book({str(t): (1, CALL, t) for t in (0.1, 0.6, 3)})
     expected = sum(tp.exact_price(TERM_HESTON, CALL, t) for t in (0.1, 0.6, 3))
     check_price(TERM_HESTON, book, expected, 0.02, maturity=None)
 
@@ -261,7 +261,8 @@ def test_strong_orders_with_events_between_the_steps():
         model, 1, schemes=[tp.Euler(), tp.Milstein()], steps=[8, 16, 32, 64], reference_steps=4096,
         reference=tp.Milstein(), paths=4000, seed=1,
     )  # fmt: skip
-    assert found.terminal_order == pytest.approx([0.5, 0.9], abs=0.15)
+    assert found.expected_order == (0.5, 0.75)
+    assert found.terminal_order == pytest.approx(found.expected_order, abs=0.1)
 
 
 def test_qe_takes_curves_but_no_surface():

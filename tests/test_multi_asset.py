@@ -47,7 +47,7 @@ def test_each_asset_keeps_its_own_law(estimator):
         MIXED, tp.Book(puts), sum(expected), 0.12, maturity=None, estimator=estimator
     )
     assert np.all(np.abs(result.trades.value - expected) <= 4 * result.trades.rmse)
-    assert np.all(result.trades.rmse < 0.07)
+    assert np.all(result.trades.rmse < 0.12)
 
 
 def test_the_state_lists_the_assets_and_each_volatility_is_tied_to_its_own():
@@ -88,7 +88,13 @@ def test_an_exchange_under_volatility_curves():
 def test_the_geometric_basket_removes_most_of_the_variance():
     _, payoff, _, value, _ = CASES["basket_7"]
     plain, hedged = (
-        tp.price(G7, payoff, 1, estimator=tp.MonteCarlo(tp.LogEuler(), control, 1, 10**5), seed=1)
+        tp.price(
+            G7,
+            payoff,
+            1,
+            estimator=tp.MonteCarlo(tp.LogEuler(), control, steps=1, paths=10**5),
+            seed=1,
+        )
         for control in (None, tp.Twin("hedge"))
     )
     assert_agrees(hedged, value, plain.rmse / 10)

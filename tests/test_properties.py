@@ -10,7 +10,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import twinpath as tp
-from support import MODELS
+from support import MODELS, numbers_of
 
 
 def sizes(low, high):
@@ -23,7 +23,7 @@ def models(**ranges):
     def of_kind(example):
         return st.builds(
             type(example),
-            **{field.name: ranges[field.name] for field in dataclasses.fields(example)},
+            **{name: ranges[name] for name in numbers_of(example)},
         )
 
     return st.sampled_from(MODELS).flatmap(of_kind)
@@ -48,6 +48,36 @@ USUAL = models(**ranges(sizes(0.5, 2), sizes(0.01, 0.5), sizes(0.01, 1), 0.1, 3,
 ANY = USUAL | models(
     **ranges(sizes(1e-40, 1e40), sizes(1e-60, 1e40), sizes(1e-9, 1e6), 100, 100, 5)
 )
+KNOTS = st.lists(st.floats(0.01, 1.5) | st.just(1.0), min_size=1, max_size=3, unique=True).map(
+    sorted
+)
+
+
+@st.composite
+def with_market_data(draw, models):
+    """Each curve takes its values from other models of the same kind."""
+    model = draw(models)
+    others = [model, *(draw(models) for _ in range(2))]
+    changes = {}
+    for field in dataclasses.fields(model):
+        if "Curve" in field.type and draw(st.booleans()):
+            times = draw(KNOTS)
+            values = [vars(other).get(field.name, vars(model)[field.name]) for other in others]
+            changes[field.name] = tp.Curve(times, values[: len(times)])
+    if hasattr(model, "dividend") and draw(st.booleans()):
+        cash, fraction = draw(st.sampled_from([0, 0.1, 2])), draw(st.sampled_from([0, 0.1]))
+        changes["dividend"] = tp.Dividends(draw(KNOTS), cash * model.spot, fraction)
+    if hasattr(model, "leverage") and draw(st.booleans()):
+        rows = draw(st.lists(st.tuples(*[st.floats(0, 1.5)] * 3), min_size=2, max_size=2))
+        changes["leverage"] = tp.Surface([0.2, 1], model.spot * np.array([0.5, 1, 1.2]), rows)
+    model = dataclasses.replace(model, **changes)
+    if draw(st.integers(0, 3)):
+        return model
+    rho = draw(st.floats(-1, 1))
+    second = dataclasses.replace(others[1], rate=model.rate)
+    return tp.MultiAsset([model, second], [[1, rho], [rho, 1]])
+
+
 STRIKES = st.floats(0, 3) | sizes(1e-50, 1e50)
 VANILLAS = st.sampled_from([tp.Call, tp.Put, tp.DigitalCall, tp.DigitalPut]).flatmap(
     lambda kind: st.builds(kind, STRIKES)
@@ -122,7 +152,7 @@ MATURITIES = st.just(1) | st.just(0) | sizes(1e-12, 100)
 
 @pytest.mark.slow
 @settings(max_examples=2500)
-@given(ANY, PAYOFFS | TERM_SHEETS | BOOKS, MATURITIES, ESTIMATORS)
+@given(ANY | with_market_data(ANY), PAYOFFS | TERM_SHEETS | BOOKS, MATURITIES, ESTIMATORS)
 def test_a_finite_answer_or_a_clear_error(model, payoff, maturity, estimator):
     if isinstance(payoff, tp.Book | tp.Product):
         maturity = None
@@ -136,9 +166,10 @@ def test_a_finite_answer_or_a_clear_error(model, payoff, maturity, estimator):
             assert np.isfinite([result.value, result.rmse, *result.levels.variance]).all()
             assert "nan" not in str(result)
             return
-    assert any(cause in message for cause in ("must be", "needs", "infinite", "cancel", "jump")), (
-        message
-    )
+    assert any(
+        cause in message
+        for cause in ("must be", "needs", "infinite", "cancel", "jump", "surface", "assets")
+    ), message
 
 
 @settings(max_examples=400)

@@ -271,6 +271,53 @@ void a_term_sheet_is_a_generic_lambda() {
   check::throws<std::invalid_argument>([&] { price(model, early); }, "Pay it at 2 or after");
 }
 
+// Its volatility is a surface's, and its growth a curve's.
+struct OwnLocalVol {
+  Surface sigma;
+  Curve growth;
+
+  [[nodiscard]] static std::array<double, 1> initial_state() { return {100}; }
+  template <class Real>
+  [[nodiscard]] std::array<Real, 1> drift(Real t, std::array<Real, 1> x) const {
+    return {growth(t) * x[0]};
+  }
+  template <class Real>
+  [[nodiscard]] std::array<std::array<Real, 1>, 1> diffusion(Real t, std::array<Real, 1> x) const {
+    return {{{sigma(t, x[0]) * x[0]}}};
+  }
+};
+
+void market_data_wraps_a_model() {
+  Market market;
+  market.dividend = Dividends{{0.5}, {7}};
+  const WithMarket paying{BlackScholes{100, 0.3, 0.06}, market};
+  agrees(price(paying, Call{100}, 1, options_for(0.01)), 11.106242, 0.01, "a dividend");
+
+  const Surface smile{{0, 1}, {80, 100, 130}, {{0.3, 0.2, 0.15}, {0.27, 0.22, 0.2}}};
+  check::near(smile(0.5, 90), 0.2475, 1e-15, "a surface");
+  const Curve growth{{0.5, 1}, {0.04, -0.02}};
+  market.dividend = Curve{{0.5, 1}, {-0.04, 0.02}};
+  SimulateOptions options;
+  options.steps = 8;
+  options.paths = 70;
+  options.seed = 1;
+  options.scheme = Milstein{};
+  // An SDE's step reads a curve where the step starts, which is still the last period.
+  const double own = simulate(OwnLocalVol{smile, growth}, 1, options).at(69, 4);
+  check::near(simulate(WithMarket{LocalVol{100, smile}, market}, 1, options).at(69, 4), own, 1e-9,
+              "a lookup");
+
+  market = {};
+  market.rate = Curve::from_zero_rates({1, 2}, {0.1, 0.1});
+  const MultiAsset pair{
+      {WithMarket{BlackScholes{100, 0.2, 0, 0.05}, market}, LocalVol{96, 0.1, 0.1, 0.05}},
+      {{1, 0.5}, {0.5, 1}}};
+  const Terminal exchange{[](const auto& x) { return maximum(x[0] - x[1], 0.0); }};
+  agrees(price(pair, exchange, 1, options_for(0.01)), 8.513225, 0.01, "an exchange");
+  const Product second{[&](auto path, auto pay) { pay(1, growth(1) * path.state(1, 1)); }, 2};
+  agrees(price(pair, second, options_for(0.01)), -1.92 * std::exp(-0.05), 0.01, "two assets");
+}
+
 void errors_and_cancellation_are_exceptions() {
   check::throws<std::invalid_argument>([] { price(CEV{100, 0.2, 1.5}, Call{100}, 1); },
                                        "beta must be in [0, 1]");
@@ -289,5 +336,6 @@ int main() {
        a_users_model_and_payoff_run_everywhere, a_traced_model_matches_the_built_in_one,
        an_unstable_step_is_found, the_coarse_path_is_the_fine_path_of_the_level_below,
        levels_telescope_under_jumps, host_threads_may_call_at_once,
-       a_term_sheet_is_a_generic_lambda, errors_and_cancellation_are_exceptions});
+       a_term_sheet_is_a_generic_lambda, market_data_wraps_a_model,
+       errors_and_cancellation_are_exceptions});
 }

@@ -64,7 +64,7 @@ def trace_cash_flows(function: Callable[..., Any], assets: int) -> CashFlowFormu
     places = {number: place for place, number in enumerate(read)}
     nodes = [("input", places[node[1]]) if node[0] == "input" else node for node in traced.nodes]
     return CashFlowFormula(
-        Formula(tuple(nodes), traced.outputs, len(read)),
+        Formula(tuple(nodes), traced.outputs, len(read), traced.tables),
         tuple(observed[number] for number in read),
         tuple(times),
     )

@@ -94,6 +94,15 @@ inline bool samples_vanish(const Problem& problem, const Settings& settings) {
   return std::get<double>(twin->weight) == 1 && !smoothed;
 }
 
+inline Outputs outputs_of(const Planning& run, bool certain) {
+  Outputs outputs;
+  for (const Label& label : run.problem.product->outputs) {
+    outputs.push_back({label, label.is_part() ? Tolerance{infinity} : run.goal.tolerance, 0,
+                       certain || run.problem.known[outputs.size()]});
+  }
+  return outputs;
+}
+
 // It refers to all its arguments, which must outlive it, and its outputs have no offsets yet.
 inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const SimulationSpec& spec,
                                Scheduler& scheduler) {
@@ -101,11 +110,7 @@ inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const Simulation
   const Settings& settings = plan.settings;
   const bool certain = samples_vanish(problem, settings);
   Hierarchy hierarchy;
-  for (std::size_t i = 0; i < problem.outputs(); ++i) {
-    const Label& label = problem.product->outputs[i];
-    hierarchy.outputs.push_back({label, label.is_part() ? Tolerance{infinity} : run.goal.tolerance,
-                                 0, certain || problem.known[i]});
-  }
+  hierarchy.outputs = outputs_of(run, certain);
   hierarchy.refinement = settings.refinement;
   hierarchy.max_levels =
       std::min(settings.max_levels, plan.base_grid.possible_levels(settings.refinement));

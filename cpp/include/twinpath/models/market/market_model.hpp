@@ -87,9 +87,9 @@ class MarketModel final : public Model {
   }
 
   [[nodiscard]] double strong_order(Method method) const override {
-    const bool first_order = method == Method::milstein || method == Method::trapezoidal;
-    return is_levered() && !first_order ? 0.5
-                                        : AssetModel(first(), code_.plain).strong_order(method);
+    // A kink in the surface is a jump in the slope that a step of the first order reads.
+    const double cap = method == Method::milstein || method == Method::trapezoidal ? 0.75 : 0.5;
+    return std::min(AssetModel(first(), code_.plain).strong_order(method), is_levered() ? cap : 1);
   }
 
   [[nodiscard]] ResolutionFinding resolution(Method method,

@@ -8,9 +8,9 @@
 #include <optional>
 #include <vector>
 
-#include "twinpath/analytic/piecewise_heston.hpp"
 #include "twinpath/models/builtin/formulas.hpp"
 #include "twinpath/models/market/periods.hpp"
+#include "twinpath/transforms/piecewise_heston.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
