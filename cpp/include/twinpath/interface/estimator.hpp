@@ -65,23 +65,25 @@ struct Settings : MLMC {
 // Which products and models take each setting is theirs to say. These tell a caller in words.
 inline constexpr const char* conditioning_refusal =
     "conditional needs a call, a put or a digital; or a payoff that reads only the asset on dates, "
-    "on a built-in model with beta = 1; or a barrier on a built-in model without jumps, whose "
-    "asset and variance keep away from zero and whose drift is within twice its volatility";
+    "on a built-in model with beta = 1 and no surface or cash dividend; or a barrier on a built-in "
+    "model without jumps, curves or Dividends, whose asset and variance keep away from zero and "
+    "whose drift is within twice its volatility";
 inline constexpr const char* hedge_refusal =
     "conditional on a barrier already uses the twin's formula, so it needs control and parity left "
     "out";
 inline constexpr const char* static_hedge_refusal =
-    "Twin(kind='hedge') needs Heston or Bates with xi > 0, and a call, a put, a digital, or an "
-    "Asian with fixings; or, if kappa theta >= xi^2 / 100, a lookback or a barrier with at most "
-    "256 strikes. For a Product or a barrier with dates, it needs a model with exact puts";
+    "Twin(kind='hedge') needs Heston or Bates with constant parameters and xi > 0, and a call, a "
+    "put, a digital, or an Asian with fixings; or, if kappa theta >= xi^2 / 100, a lookback or a "
+    "barrier with at most 256 strikes. For a Product or a barrier with dates, it needs a model "
+    "with exact puts";
 inline constexpr const char* importance_refusal =
-    "importance needs Trapezoidal() and no control, on SABR, VarianceSABR or CEV with beta < "
-    "0.999, and a call, a put, a digital, a lookback put on an asset without drift, or a barrier "
-    "other than an upper one on a put";
+    "importance needs Trapezoidal() and no control, on SABR, VarianceSABR or CEV with constant "
+    "parameters and beta < 0.999, and a call, a put, a digital, a lookback put on an asset without "
+    "drift, or a barrier other than an upper one on a put";
 inline constexpr const char* parity_refusal =
-    "parity needs a built-in model, and either a call or a put, plain, Asian or lookback, on a "
-    "true martingale; or a barrier whose plain option has an exact price; or a down-and-out call "
-    "on an asset without drift or jumps";
+    "parity needs a built-in model without cash dividends, and either a call or a put, plain, "
+    "Asian or lookback, on a true martingale; or a barrier whose plain option has an exact price; "
+    "or a down-and-out call on an asset without drift or jumps";
 
 inline Settings settings_of(const Estimator& estimator) {
   Settings settings;
