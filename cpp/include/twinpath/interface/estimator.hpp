@@ -75,7 +75,7 @@ inline constexpr const char* static_hedge_refusal =
     "Twin(kind='hedge') needs Heston or Bates with constant parameters and xi > 0, and a call, a "
     "put, a digital, or an Asian with fixings; or, if kappa theta >= xi^2 / 100, a lookback or a "
     "barrier with at most 256 strikes. For a Product or a barrier with dates, it needs a model "
-    "with exact puts";
+    "with exact puts; a barrier with 8 dates or more may instead have one asset and no other noise";
 inline constexpr const char* importance_refusal =
     "importance needs Trapezoidal() and no control, on SABR, VarianceSABR or CEV with constant "
     "parameters and beta < 0.999, and a call, a put, a digital, a lookback put on an asset without "

@@ -106,6 +106,9 @@ class Model {
   [[nodiscard]] virtual std::optional<Stepper> accurate_stepper(double /*maturity*/) const {
     return {};
   }
+  // Where the asset has one noise, no jumps and nothing else to remember: a step of second order,
+  // whose first row is the logarithm of the shifted asset over its start.
+  [[nodiscard]] virtual std::optional<Stepper> markov_stepper() const { return {}; }
   // Whether the asset is lognormal given its volatility's path. If so, the conditional stepper
   // moves that volatility on one noise, and gives the asset's law in ConditionalRows.
   [[nodiscard]] virtual bool has_conditional_law() const { return false; }

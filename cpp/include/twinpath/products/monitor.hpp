@@ -15,6 +15,7 @@ inline namespace TWINPATH_ABI {
 
 struct Monitor {
   enum class Kind : std::uint8_t {
+    noise,
     average,
     minimum,
     maximum,
@@ -34,6 +35,8 @@ struct Monitor {
   // The component that an extreme or a survival watches.
   std::size_t asset = 0;
 
+  // The Brownian motion that drives a model with one noise.
+  static Monitor noise() { return {Kind::noise}; }
   // The mean over time is taken in the coordinate, and given in the asset's units.
   static Monitor average(const Coordinate& coordinate = {}) {
     return {Kind::average, 0, coordinate};
@@ -48,7 +51,7 @@ struct Monitor {
     return {Kind::stays_between, lower, {}, upper};
   }
 
-  [[nodiscard]] bool needs_bridge() const { return kind != Kind::average; }
+  [[nodiscard]] bool needs_bridge() const { return kind > Kind::average; }
   [[nodiscard]] bool is_survival() const { return kind >= Kind::stays_above; }
   [[nodiscard]] bool is_extreme() const { return kind == Kind::minimum || kind == Kind::maximum; }
   [[nodiscard]] bool looks_up() const { return kind == Kind::maximum || kind == Kind::stays_below; }

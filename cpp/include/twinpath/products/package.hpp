@@ -141,8 +141,9 @@ class Package final : public Product {
       Offer offer, const Context& on, const std::function<bool(const Product&)>& chosen) const {
     std::vector<Valuation> gaps;
     const ProductPtr other = replaced([&](const Product& trade) {
-      const double maturity = held_.trades[gaps.size()].maturity;
-      const auto substitute = chosen(trade) ? (trade.*offer)({on.model, maturity}) : std::nullopt;
+      Context own{on.model, held_.trades[gaps.size()].maturity};
+      own.share = on.share / static_cast<double>(held_.trades.size());
+      const auto substitute = chosen(trade) ? (trade.*offer)(own) : std::nullopt;
       gaps.push_back(substitute ? substitute->gap
                                 : Valuation{[](std::size_t /*output*/) { return 0.0; }});
       return substitute ? substitute->other : nullptr;

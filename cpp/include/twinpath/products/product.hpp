@@ -74,6 +74,8 @@ struct Context {
   std::vector<std::size_t> listed = {};  // NOLINT(readability-redundant-member-init)
   // Whether paths that step only the volatility also jump, as they must if any product has dates.
   bool jumps_are_drawn = false;
+  // The product's part of what a call may spend on tables.
+  double share = 1;
 
   // Of each listed output in that list, among so many outputs in all.
   [[nodiscard]] std::vector<std::size_t> places(std::size_t outputs) const {

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <optional>
 #include <vector>
 
 #include "twinpath/simulation/bridge.hpp"
@@ -20,7 +21,9 @@ class Monitoring {
     for (const Monitor& monitor : spec.monitors) {
       if (!monitor.needs_bridge()) {
         places_.push_back({0, averages_.size()});
-        averages_.push_back({Row{}, Row{}, monitor.coordinate});
+        if (monitor.kind == Monitor::Kind::noise) noise_.emplace();
+        if (monitor.kind == Monitor::Kind::average)
+          averages_.push_back({Row{}, Row{}, monitor.coordinate});
         continue;
       }
       const auto place =
@@ -33,6 +36,7 @@ class Monitoring {
 
   void start(ObservedBlock& paths) {
     time_.fill(0);
+    if (noise_) noise_->fill(0);
     look(paths);
     for (Average& average : averages_) average.integral.fill(0);
     for (Watched& one : watched_) {
@@ -43,6 +47,7 @@ class Monitoring {
   TWINPATH_NOINLINE void after_step(ObservedBlock& paths, const Increment& step,
                                     const std::vector<Piece>& pieces) {
     assign(time_, [&](At at) { return (*step.t)[at] + (*step.h)[at]; });
+    if (noise_) assign(*noise_, [&, &sum = *noise_](At at) { return sum[at] + (*step.dw)[at]; });
     for (Average& average : averages_) {
       const Row before = average.latest;
       average.look(paths);
@@ -91,6 +96,7 @@ class Monitoring {
 
   // All the paths must have reached `time`.
   [[nodiscard]] Row value(const Monitor& monitor, double time) const {
+    if (noise_ && monitor.kind == Monitor::Kind::noise) return *noise_;
     const Place place = places_.at(index_of(monitor, spec_->monitors));
     if (monitor.needs_bridge()) {
       const Watched& one = watched_[place.watched];
@@ -144,6 +150,7 @@ class Monitoring {
   }
 
   Row time_{};
+  std::optional<Row> noise_;
   const PathSpec* spec_;
   std::vector<Average> averages_;
   std::vector<Watched> watched_;

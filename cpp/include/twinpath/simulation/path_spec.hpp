@@ -62,14 +62,15 @@ class PathSpec {
   // Whether its products have the same expectation on every grid.
   [[nodiscard]] bool is_unbiased() const {
     const auto is_exact = [](const auto& local) { return local.second.bridge_is_exact; };
-    const bool exact_bridges = count_bridges(monitors) == monitors.size() &&
-                               std::all_of(locals.begin(), locals.end(), is_exact) &&
-                               !has_joint_bridges();
+    const auto is_average = [](const Monitor& one) { return one.kind == Monitor::Kind::average; };
+    const bool exact_monitors = std::none_of(monitors.begin(), monitors.end(), is_average) &&
+                                std::all_of(locals.begin(), locals.end(), is_exact) &&
+                                !has_joint_bridges();
     const bool follows_steps =
         std::any_of(products.begin(), products.end(),
                     [](const EvaluatorPtr& one) { return one->follows_steps(); });
     return stepper.exact && conditioning != Conditioning::last_step && !follows_steps &&
-           (monitors.empty() || exact_bridges);
+           exact_monitors;
   }
 
   ModelPtr model;

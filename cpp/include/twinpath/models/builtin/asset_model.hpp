@@ -70,6 +70,11 @@ class AssetModel final : public Model {
     return stepper(Method::trapezoidal);
   }
 
+  [[nodiscard]] std::optional<Stepper> markov_stepper() const override {
+    if (dimension() > 1 || jumps.occur()) return std::nullopt;
+    return stepper(Method::trapezoidal);
+  }
+
   [[nodiscard]] bool has_conditional_law() const override { return model_.beta == 1; }
   [[nodiscard]] Stepper conditional_stepper(bool with_jumps) const override {
     BuiltinParameters stepped = model_;

@@ -118,6 +118,11 @@ class MarketModel final : public Model {
     return found.exact ? std::optional(found) : std::nullopt;
   }
 
+  [[nodiscard]] std::optional<Stepper> markov_stepper() const override {
+    if (dimension() > 1 || jumps.occur()) return std::nullopt;
+    return stepper(Method::trapezoidal);
+  }
+
   [[nodiscard]] bool has_conditional_law() const override { return scales() && first().beta == 1; }
   [[nodiscard]] Stepper conditional_stepper(bool with_jumps) const override {
     return conditional_.get(with_jumps, [&] {

@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "twinpath/products/builtin/single_barrier.hpp"
+#include "twinpath/products/induction/table_hedge.hpp"
 #include "twinpath/products/substitutes/conditional_barrier.hpp"
-#include "twinpath/products/substitutes/overshoot_unwinding.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -91,8 +91,8 @@ class DiscreteBarrier final : public Product {
   }
 
   [[nodiscard]] std::optional<Substitute> hedged(const Context& on) const override {
-    if (dates[0] == 0 || !watches_maturity(on)) return std::nullopt;
-    return OvershootUnwinding::substitute(terms_, dates, on);
+    if (dates[0] == 0) return std::nullopt;
+    return TableHedge::substitute(std::make_shared<DiscreteBarrier>(*this), terms_, on);
   }
 
   [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {
