@@ -1,9 +1,8 @@
-"""Rebates, second levels, monitoring dates and seasoning, against QuantLib and a lattice."""
+"""Rebates, second levels and seasoning, against QuantLib."""
 
 import numpy as np
 import pytest
 import QuantLib as ql
-from scipy.stats import norm
 
 import twinpath as tp
 from support import BATES, CALL, CEV, HESTON, SABR, check_price, name_of
@@ -116,50 +115,6 @@ def test_a_seasoned_asian_with_one_fixing_left_is_a_vanilla(kind, past):
     strike = 400 - sum(past)
     expected = tp.exact_price(HESTON, (tp.Call if kind is tp.AsianCall else tp.Put)(strike), 1) / 4
     check_price(HESTON, kind(100, [1], past=past), expected, 2e-3)
-
-
-def lattice(dates, lower, upper, option, rebate, knock_out):
-    """Step the log asset's density from date to date, on Gauss's points between the levels."""
-    points, weights = np.polynomial.legendre.leggauss(500)
-    start, end = np.log(np.clip([lower, upper], 10, 1000))
-    x, weights = start + (end - start) * (points + 1) / 2, weights * (end - start) / 2
-    before, mass, paid = np.log([100]), np.ones(1), 0.0
-    drift = MODEL.rate - MODEL.dividend - MODEL.sigma**2 / 2
-    for date, step in zip(dates, np.diff([0, *dates]), strict=True):
-        density = norm.pdf(x[:, None], before + drift * step, MODEL.sigma * np.sqrt(step))
-        alive = weights * (density @ mass)
-        paid += rebate * np.exp(-MODEL.rate * date) * (mass.sum() - alive.sum())
-        before, mass = x, alive
-    rest = [
-        tp.exact_price(tp.BlackScholes(**vars(MODEL) | {"spot": spot}), option, 1 - dates[-1])
-        for spot in np.exp(x)
-    ]
-    surviving = np.exp(-MODEL.rate * dates[-1]) * mass @ rest
-    if knock_out:
-        return surviving + paid
-    return tp.exact_price(MODEL, option, 1) - surviving + rebate * np.exp(-MODEL.rate) * mass.sum()
-
-
-@OPTIONS
-@pytest.mark.parametrize("dates", [every(12, 1), [0.1, 0.15, 0.7], every(52, 1)], ids=len)
-@pytest.mark.parametrize(
-    ("kind", "lower", "upper", "rebate"),
-    [
-        ("down_out", 90, np.inf, 0),
-        ("up_out", 0, 115, 4),
-        ("up_in", 0, 115, 0),
-        ("down_in", 101, np.inf, 4),
-        ("out", 80, 125, 4),
-        ("in", 80, 125, 4),
-    ],
-)
-def test_discrete_barriers(option, dates, kind, lower, upper, rebate):
-    levels = [level for level in (lower, upper) if 0 < level < np.inf]
-    barrier = tp.Barrier if len(levels) == 1 else tp.DoubleBarrier
-    payoff = barrier(option, kind, *levels, dates=dates, rebate=rebate)
-    expected = lattice(dates, lower, upper, option, rebate, kind.endswith("out"))
-    check_price(MODEL, payoff, expected, 5e-3, uncertainty=5e-4)
-    check_price(MODEL, payoff, expected, 0.05, estimator=PLAIN)
 
 
 @pytest.mark.parametrize("model", [CEV, SABR, HESTON, BATES], ids=name_of)

@@ -46,7 +46,7 @@ SCHEMES = [tp.Euler(), tp.Milstein(), tp.LogEuler(), tp.Trapezoidal()]
 @pytest.mark.parametrize("name", CASES)
 def test_known_prices(name):
     model, payoff, maturity, value, slack = CASES[name]
-    tol = value * {"local_weekly_up_out": 1e-2, "levered_up_out": 4e-3}.get(name, 1e-3)
+    tol = value * {"local_weekly_up_out": 4e-3, "levered_up_out": 4e-3}.get(name, 1e-3)
     check_price(model, payoff, value, tol, maturity=maturity, uncertainty=slack)
 
 

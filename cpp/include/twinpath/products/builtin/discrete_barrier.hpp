@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "twinpath/products/builtin/single_barrier.hpp"
-#include "twinpath/products/induction/table_hedge.hpp"
 #include "twinpath/products/substitutes/conditional_barrier.hpp"
+#include "twinpath/products/substitutes/table_hedge.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -13,16 +13,19 @@
 #include <vector>
 
 #include "twinpath/products/induction/cut_cubic.hpp"
-#include "twinpath/products/substitutes/corridor.hpp"
 #include "twinpath/simd/gather.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // Levels and positions are logarithms of the shifted asset over its start.
+struct Range {
+  double lower = -infinity, upper = infinity;
+};
+
 struct CorridorClaim {
   // What holds at the end of a period: the corridor, and the payment to a path that leaves it.
-  std::function<Corridor(std::size_t period)> corridor;
+  std::function<Range(std::size_t period)> corridor;
   std::function<double(std::size_t period)> on_leaving;
   std::function<void(const Row& position, Row& paid)> at_maturity;
 };
@@ -33,7 +36,7 @@ class ValueTable {
       : ranges_(ranges_of(steps, claim)), nodes_(ranges_.size() * node_count) {
     auto next_value = claim.at_maturity;
     for (std::size_t period = ranges_.size(); period-- > 0;) {
-      const Corridor corridor = claim.corridor(period);
+      const Range corridor = claim.corridor(period);
       const double forgone = claim.on_leaving(period);
       std::vector<double> values(node_count);
       for (std::size_t first = 0; first < node_count; first += block_paths) {
@@ -73,11 +76,11 @@ class ValueTable {
   using Node = std::array<double, 8>;
 
   // Where living paths may stand as each period begins.
-  static std::vector<Corridor> ranges_of(const DateSteps& steps, const CorridorClaim& claim) {
+  static std::vector<Range> ranges_of(const DateSteps& steps, const CorridorClaim& claim) {
     constexpr double deviations = 4.5;
     constexpr double least_width = 1e-6;
     const std::vector<double>& times = steps.times();
-    std::vector<Corridor> ranges = {{-least_width, least_width}};
+    std::vector<Range> ranges = {{-least_width, least_width}};
     Row ends{};
     for (std::size_t period = 0; period + 2 < times.size(); ++period) {
       const double pace = (std::sqrt(times[period + 1]) - std::sqrt(times[period])) /
@@ -87,7 +90,7 @@ class ValueTable {
       // The mean of a step lies above its value without noise, by the quadratic term.
       const Transition move = steps.transition(period, ends);
       assign(ends, [&](At at) { return move.after(noise[at], at) + move.bend[at]; });
-      const Corridor corridor = claim.corridor(period);
+      const Range corridor = claim.corridor(period);
       const double lower = std::max(ends.lanes[0], corridor.lower);
       ranges.push_back(
           {lower, std::max(std::min(ends.lanes[1], corridor.upper), lower + least_width)});
@@ -96,7 +99,7 @@ class ValueTable {
   }
 
   // Nodes crowd toward both ends, as a value turns within one period's move of a barrier.
-  static Row positions(const Corridor& range, std::size_t first) {
+  static Row positions(const Range& range, std::size_t first) {
     Row found;
     for (std::size_t i = 0; i < block_paths; ++i) {
       const double u = static_cast<double>(first + i) / (node_count - 1);
@@ -107,7 +110,7 @@ class ValueTable {
   }
 
   // The inverse of that, which stays short of the last node, and is 0 for a NaN.
-  TWINPATH_INLINE static Pack place_in(const Corridor& range, const Pack& position) {
+  TWINPATH_INLINE static Pack place_in(const Range& range, const Pack& position) {
     const Pack above = fast_sqrt(at_least(position - range.lower, 1e-24));
     const Pack below = fast_sqrt(at_least(range.upper - position, 1e-24));
     const Pack u = above * reciprocal(above + below);
@@ -115,9 +118,8 @@ class ValueTable {
   }
 
   // By the cubic through the four nearest nodes.
-  TWINPATH_NOINLINE static void interpolate(const std::vector<double>& values,
-                                            const Corridor& range, const Row& position,
-                                            Row& value) {
+  TWINPATH_NOINLINE static void interpolate(const std::vector<double>& values, const Range& range,
+                                            const Row& position, Row& value) {
     assign(value, [&](At at) { return place_in(range, position[at]); });
     for (double& lane : value.lanes) {
       const std::size_t node =
@@ -130,7 +132,7 @@ class ValueTable {
   }
 
   // Fills a block of nodes with what living on is worth over leaving, and returns the means.
-  Row fit(const Transition& move, const Corridor& corridor, double forgone,
+  Row fit(const Transition& move, const Range& corridor, double forgone,
           const std::function<void(const Row&, Row&)>& next_value, std::size_t first) {
     Row lower;
     Row upper;
@@ -161,7 +163,7 @@ class ValueTable {
     return means;
   }
 
-  std::vector<Corridor> ranges_;
+  std::vector<Range> ranges_;
   std::vector<Node> nodes_;
 };
 

@@ -97,7 +97,7 @@ class TableHedge final : public Product {
       option.pay_on(asset, output, paid);
       assign(paid, [&](At at) { return (quantity * paid[at]) + cash; });
     };
-    return {[](std::size_t /*period*/) { return Corridor{}; },
+    return {[](std::size_t /*period*/) { return Range{}; },
             [](std::size_t /*period*/) { return 0.0; }, pay};
   }
 
@@ -110,9 +110,9 @@ class TableHedge final : public Product {
                                            const Context& on) const {
     CorridorClaim claim =
         claim_to(terms.option, output, terms.knocked(), terms.in ? terms.rebate : 0);
-    const Corridor edges{log_level(corridor_.lower, asset_), log_level(corridor_.upper, asset_)};
+    const Range edges{log_level(corridor_.lower, asset_), log_level(corridor_.upper, asset_)};
     claim.corridor = [this, edges](std::size_t period) {
-      return period < dates.size() ? edges : Corridor{};
+      return period < dates.size() ? edges : Range{};
     };
     claim.on_leaving = [this, &on, rebate = terms.in ? 0 : terms.rebate](std::size_t period) {
       return rebate * std::exp(on.model.interest.between(times_[period + 1], on.maturity));
