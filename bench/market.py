@@ -58,7 +58,7 @@ def steps() -> None:
 
 
 def weekly_barrier() -> None:
-    """Both would take hours, so both errors are taken to fall as the root of the paths.
+    """Dal would take hours and twinpath minutes, so errors are taken to fall as the root of the paths.
 
     Dal's points are not randomised, so its spread is the change from halving them, over nine spots.
     Its bias is taken to fall as its step does. It interpolates in the logarithm of the spot, so it
@@ -80,7 +80,7 @@ def weekly_barrier() -> None:
     bias = max(abs(value - WEEKLY.value) - 2 * spread, 0)
     finer = math.ceil(3**0.5 * bias / tol) or 1
     peer = finer * seconds * spread**2 / (tol**2 - (bias / finer) ** 2)
-    result = price(*WEEKLY[:3], tol=10 * tol, seed=1)
+    result = price(*WEEKLY[:3], tol=3 * tol, seed=1)
     own = result.seconds * (result.rmse / tol) ** 2
     print(f"Dal: {value:.5f} +- {spread:.2g} in {seconds:.3g} s; it needs {finer} steps a week")
     print(f"twinpath: {result.value:.5f} +- {result.rmse:.2g} in {result.seconds:.3g} s")
