@@ -64,7 +64,7 @@ def fitted_runs(pattern: str) -> list[tuple[Case, float, None]]:
 
 
 def product_runs(cases: dict[str, term_sheets.Case]) -> list[tuple[Case, float, None]]:
-    """Two cases would take an hour at 0.1%."""
+    """Two cases would take many minutes at 0.1%."""
     looser = {"local_weekly_up_out": 4, "levered_up_out": 4}
     return [(Case(name, *case), looser.get(name, 1), None) for name, case in cases.items()]
 

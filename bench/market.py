@@ -58,7 +58,7 @@ def steps() -> None:
 
 
 def weekly_barrier() -> None:
-    """Dal would take hours and twinpath minutes, so errors are taken to fall as the root of the paths.
+    """Dal would take hours, so both errors are taken to fall as the root of the paths.
 
     Dal's points are not randomised, so its spread is the change from halving them, over nine spots.
     Its bias is taken to fall as its step does. It interpolates in the logarithm of the spot, so it
