@@ -21,7 +21,8 @@ class Case(NamedTuple):
     def tol(self) -> float:
         """0.1% of the price, but at least 1e-5 of the spot, or of 1 for a digital."""
         digital = isinstance(self.payoff, tp.DigitalCall | tp.DigitalPut)
-        spot = getattr(self.model, "spot", None) or self.model.forward
+        asset = self.model.models[0] if isinstance(self.model, tp.MultiAsset) else self.model
+        spot = getattr(asset, "spot", None) or asset.forward
         return max(1e-3 * self.price, 1e-5 * (1 if digital else spot))
 
     def run(self, **options: Any) -> tp.Result:

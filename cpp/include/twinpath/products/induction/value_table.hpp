@@ -12,6 +12,7 @@
 #include <functional>
 #include <vector>
 
+#include "twinpath/expression/ranges.hpp"
 #include "twinpath/products/induction/cut_cubic.hpp"
 #include "twinpath/simd/gather.hpp"
 
@@ -19,10 +20,6 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // Levels and positions are logarithms of the shifted asset over its start.
-struct Range {
-  double lower = -infinity, upper = infinity;
-};
-
 struct CorridorClaim {
   // What holds at the end of a period: the corridor, and the payment to a path that leaves it.
   std::function<Range(std::size_t period)> corridor;
@@ -91,9 +88,9 @@ class ValueTable {
       const Transition move = steps.transition(period, ends);
       assign(ends, [&](At at) { return move.after(noise[at], at) + move.bend[at]; });
       const Range corridor = claim.corridor(period);
-      const double lower = std::max(ends.lanes[0], corridor.lower);
+      const double lower = std::max(ends.lanes[0], corridor.low);
       ranges.push_back(
-          {lower, std::max(std::min(ends.lanes[1], corridor.upper), lower + least_width)});
+          {lower, std::max(std::min(ends.lanes[1], corridor.high), lower + least_width)});
     }
     return ranges;
   }
@@ -104,15 +101,15 @@ class ValueTable {
     for (std::size_t i = 0; i < block_paths; ++i) {
       const double u = static_cast<double>(first + i) / (node_count - 1);
       const double share = u * u / ((u * u) + ((1 - u) * (1 - u)));
-      found.lanes[i] = range.lower + (share * (range.upper - range.lower));
+      found.lanes[i] = range.low + (share * (range.high - range.low));
     }
     return found;
   }
 
   // The inverse of that, which stays short of the last node, and is 0 for a NaN.
   TWINPATH_INLINE static Pack place_in(const Range& range, const Pack& position) {
-    const Pack above = fast_sqrt(at_least(position - range.lower, 1e-24));
-    const Pack below = fast_sqrt(at_least(range.upper - position, 1e-24));
+    const Pack above = fast_sqrt(at_least(position - range.low, 1e-24));
+    const Pack below = fast_sqrt(at_least(range.high - position, 1e-24));
     const Pack u = above * reciprocal(above + below);
     return where(u > 0.0, at_most(u, 1 - 1e-12) * double{node_count - 1}, 0.0);
   }
@@ -136,8 +133,8 @@ class ValueTable {
           const std::function<void(const Row&, Row&)>& next_value, std::size_t first) {
     Row lower;
     Row upper;
-    assign(lower, [&](At at) { return move.noise_to(corridor.lower, at); });
-    assign(upper, [&](At at) { return at_least(move.noise_to(corridor.upper, at), lower[at]); });
+    assign(lower, [&](At at) { return move.noise_to(corridor.low, at); });
+    assign(upper, [&](At at) { return at_least(move.noise_to(corridor.high, at), lower[at]); });
     std::array<Row, 4> values;
     for (std::size_t i = 0; i < values.size(); ++i) {
       Row landing;
