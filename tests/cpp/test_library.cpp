@@ -276,7 +276,7 @@ struct OwnLocalVol {
   Surface sigma;
   Curve growth;
 
-  [[nodiscard]] static std::array<double, 1> initial_state() { return {100}; }
+  [[nodiscard]] static std::array<double, 1> initial_state() { return {101}; }
   template <class Real>
   [[nodiscard]] std::array<Real, 1> drift(Real t, std::array<Real, 1> x) const {
     return {growth(t) * x[0]};
@@ -302,9 +302,10 @@ void market_data_wraps_a_model() {
   options.paths = 70;
   options.seed = 1;
   options.scheme = Milstein{};
-  // An SDE's step reads a curve where the step starts, which is still the last period.
+  // An SDE's step reads a curve where the step starts, which is still the last period. The
+  // spot is off the knots, on which either slope would do.
   const double own = simulate(OwnLocalVol{smile, growth}, 1, options).at(69, 4);
-  check::near(simulate(WithMarket{LocalVol{100, smile}, market}, 1, options).at(69, 4), own, 1e-9,
+  check::near(simulate(WithMarket{LocalVol{101, smile}, market}, 1, options).at(69, 4), own, 1e-9,
               "a lookup");
 
   market = {};

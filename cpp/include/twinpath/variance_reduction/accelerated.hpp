@@ -27,57 +27,72 @@ inline Stepper accurate_twin(const Model& twin, Method method, double maturity) 
   return twin.stepper(Method::milstein);
 }
 
+// The model's scheme, the twin's scheme and the accurate twin, whose states lie end to end.
+struct ThreePaths {
+  std::array<Stepper, 3> parts;
+  std::array<std::size_t, 3> offsets{};
+
+  void act(Kernel Stepper::* action, const Increment& step, const Row* x, Row* out,
+           Rows& scratch) const {
+    for (std::size_t i = 0; i < parts.size(); ++i) {
+      if (const Kernel& kernel = parts[i].*action)
+        kernel(step, x + offsets[i], out + offsets[i], scratch);
+    }
+  }
+
+  Event pass(double after, double until, Row* state) const {
+    Event event = Event::none;
+    for (std::size_t i = 0; i < parts.size(); ++i) {
+      if (parts[i].pass) event = std::max(event, parts[i].pass(after, until, state + offsets[i]));
+    }
+    return event;
+  }
+};
+
 inline Stepper accelerated_stepper(const ModelPtr& model, Method method, TwinKind kind,
                                    double weight, double maturity) {
   const ModelPtr twin = twin_of(model, kind, TwinNeeds::final_value, maturity);
-  const auto parts = std::make_shared<const std::array<Stepper, 3>>(std::array{
-      model->stepper(method), twin->stepper(method), accurate_twin(*twin, method, maturity)});
+  const auto three = std::make_shared<ThreePaths>(ThreePaths{
+      {model->stepper(method), twin->stepper(method), accurate_twin(*twin, method, maturity)}});
   Stepper whole;
-  std::array<std::size_t, 3> offsets{};
-  for (std::size_t i = 0; i < offsets.size(); ++i) {
-    offsets[i] = whole.initial.size();
-    for (const double value : (*parts)[i].initial) whole.initial.push_back(value);
+  for (std::size_t i = 0; i < three->parts.size(); ++i) {
+    three->offsets[i] = whole.initial.size();
+    for (const double value : three->parts[i].initial) whole.initial.push_back(value);
   }
   const auto on_each = [&](Kernel Stepper::* action) -> Kernel {
-    return [parts, offsets, action](const Increment& step, const Row* x, Row* out, Rows& scratch) {
-      for (std::size_t i = 0; i < offsets.size(); ++i) {
-        if (const Kernel& kernel = (*parts)[i].*action)
-          kernel(step, x + offsets[i], out + offsets[i], scratch);
-      }
+    return [three, action](const Increment& step, const Row* x, Row* out, Rows& scratch) {
+      three->act(action, step, x, out, scratch);
     };
   };
   const auto combined = [&](Kernel Stepper::* reading, std::size_t rows) -> Kernel {
-    return [parts, offsets, reading, rows, weight](const Increment& step, const Row* x, Row* out,
-                                                   Rows& scratch) {
+    return [three, reading, rows, weight](const Increment& step, const Row* x, Row* out,
+                                          Rows& scratch) {
+      const auto& [parts, offsets] = *three;
       // Only a basket's state is too long for the stack.
       std::array<Row, 2 * max_dimension> few;
       Rows many(rows > max_dimension ? 2 * rows : 0);
       Row* const rough = many.empty() ? few.data() : many.data();
       Row* const accurate = rough + rows;
-      ((*parts)[0].*reading)(step, x, out, scratch);
-      ((*parts)[1].*reading)(step, x + offsets[1], rough, scratch);
-      ((*parts)[2].*reading)(step, x + offsets[2], accurate, scratch);
+      (parts[0].*reading)(step, x, out, scratch);
+      (parts[1].*reading)(step, x + offsets[1], rough, scratch);
+      (parts[2].*reading)(step, x + offsets[2], accurate, scratch);
       for (std::size_t i = 0; i < rows; ++i) {
         assign(out[i],
                [&](At at) { return out[i][at] - (weight * (rough[i][at] - accurate[i][at])); });
       }
     };
   };
+  const Stepper& plain = three->parts[0];
   whole.step = on_each(&Stepper::step);
-  if ((*parts)[0].jump) whole.jump = on_each(&Stepper::jump);
-  if ((*parts)[0].pass) {
-    whole.pass = [parts, offsets](double after, double until, Row* state) {
-      Event event = Event::none;
-      for (std::size_t i = 0; i < offsets.size(); ++i) {
-        if (const auto& pass = (*parts)[i].pass)
-          event = std::max(event, pass(after, until, state + offsets[i]));
-      }
-      return event;
+  if (plain.jump) whole.jump = on_each(&Stepper::jump);
+  if (plain.pass) {
+    whole.pass = [three](double after, double until, Row* state) {
+      return three->pass(after, until, state);
     };
   }
   whole.asset = combined(&Stepper::asset, 1);
   whole.natural = combined(&Stepper::natural, twin->dimension());
-  whole.paths = 3 * (*parts)[0].paths;
+  whole.paths = 3 * plain.paths;
   return whole;
 }
 

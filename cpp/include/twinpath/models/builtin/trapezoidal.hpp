@@ -132,9 +132,11 @@ class TrapezoidalStep {
 
 template <class Factor, class Asset = ConditionalAsset<typename Factor::Number>>
 class ConditionalStep {
+  using Terms = BuiltinParametersOf<typename Factor::Number>;
+
  public:
-  ConditionalStep(const BuiltinParametersOf<typename Factor::Number>& model, const Asset& asset)
-      : factor_(model), asset_(asset) {}
+  ConditionalStep(const Terms& model, const Asset& asset) : factor_(model), asset_(asset) {}
+  explicit ConditionalStep(const Terms& model) : ConditionalStep(model, Asset(model)) {}
 
   template <class Input, class Real = typename Input::Real>
   std::array<Real, LevelRows::count> operator()(const Input& in) const {

@@ -54,10 +54,10 @@ inline std::optional<double> checked_level(const char* name, const Surface& surf
   return flat ? std::optional(surface.node(0, 0)) : std::nullopt;
 }
 
-// `Levered` is the factor that a leverage may multiply, or void. Data that changes nothing leaves
-// the constant model, with all its formulas.
-template <class Terms, class Levered>
-ModelPtr bind_in_market(const Terms& terms, const Market& market) {
+// Data that changes nothing leaves the constant model, with all its formulas.
+template <class Terms>
+ModelPtr bind_in_market(const Terms& terms, const Market& market,
+                        MarketModel::LeveredStepper levered = nullptr) {
   ModelPtr opening = Builtin<Terms>::bind(terms);
   for (const auto& [name, curve] : curves_in(market)) {
     const std::vector<double> values = curve.values();
@@ -68,10 +68,9 @@ ModelPtr bind_in_market(const Terms& terms, const Market& market) {
   }
   Periods periods = periods_of(opening->parameters, Builtin<Terms>::kind, market);
   if (periods.size() == 1 && !market.leverage) return opening;
-  MarketModel::Code code{Builtin<Terms>::code(), nullptr, Builtin<BlackScholes>::code()};
-  if constexpr (!std::is_void_v<Levered>) code.levered = levered_stepper_of<Levered>;
-  const auto rebuild = [market](const Parameters<>& changed) {
-    return bind_in_market<Terms, Levered>(Builtin<Terms>::terms_of(changed), market);
+  const MarketModel::Code code{Builtin<Terms>::code(), levered, Builtin<BlackScholes>::code()};
+  const auto rebuild = [market, levered](const Parameters<>& changed) {
+    return bind_in_market<Terms>(Builtin<Terms>::terms_of(changed), market, levered);
   };
   return std::make_shared<MarketModel>(std::move(periods), code, opening->parameters, rebuild);
 }
@@ -81,22 +80,24 @@ struct Builtin<WithMarket<Terms>> {
   static constexpr std::size_t dimension = Builtin<Terms>::dimension;
 
   static ModelPtr bind(const WithMarket<Terms>& given) {
-    Market market = given.market;
     if constexpr (std::is_same_v<Terms, LocalStochasticVol>) {
+      Market market = given.market;
       if (market.leverage && checked_level("leverage", *market.leverage) == 1.0)
         market.leverage.reset();
-      return bind_in_market<Terms, RevertingVariance<double>>(given.model, market);
+      return bind_in_market(given.model, market, levered_stepper_of<RevertingVariance<double>>);
     } else {
-      if (market.leverage) refuse("only a LocalStochasticVol takes a leverage");
+      if (given.market.leverage) refuse("only a LocalStochasticVol takes a leverage");
       if constexpr (std::is_same_v<Terms, LocalVol>) {
+        Market market = given.market;
         if (market.sigma) refuse("the sigma of a LocalVol is its Surface, and cannot be a Curve");
         const LocalVol& model = given.model;
         const std::optional<double> level = checked_level("sigma", model.sigma);
         if (!level) market.leverage = model.sigma;
-        return bind_in_market<BlackScholes, ConstantVol<double>>(
-            {model.spot, level.value_or(1), model.rate, model.dividend}, market);
+        return bind_in_market<BlackScholes>(
+            {model.spot, level.value_or(1), model.rate, model.dividend}, market,
+            levered_stepper_of<ConstantVol<double>>);
       } else {
-        return bind_in_market<Terms, void>(given.model, market);
+        return bind_in_market(given.model, given.market);
       }
     }
   }

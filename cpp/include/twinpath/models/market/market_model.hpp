@@ -24,9 +24,10 @@ inline namespace TWINPATH_ABI {
 class MarketModel final : public Model {
  public:
   // The code for its own factor, for a leverage on that factor, and for its twins.
+  using LeveredStepper = Stepper (*)(const Period&, Method, VarianceLawPtr&);
   struct Code {
     AssetModel::Binding plain;
-    Stepper (*levered)(const Period&, Method, VarianceLawPtr&);
+    LeveredStepper levered;
     AssetModel::Binding twin;
   };
   using Rebuild = std::function<ModelPtr(const Parameters<>&)>;

@@ -53,7 +53,7 @@ class PeriodJoiner {
       if (part.jump) whole.jump = part.jump;
     }
     if (whole.exact_factor) {
-      for (Kernel ExactFactor::* step : {&ExactFactor::step_to, &ExactFactor::tangent_step_to}) {
+      for (const auto step : {&ExactFactor::step_to, &ExactFactor::tangent_step_to}) {
         (*whole.exact_factor).*step = kernel(parts, [step](const Stepper& part) {
           return part.exact_factor.value_or(ExactFactor{}).*step;
         });

@@ -70,7 +70,7 @@ class PerUnitOfAsset final : public Product {
 // numeraire. Summed over the levels, a lookback put is start * log(maximum / start).
 class LogMaximum final : public Product {
  public:
-  explicit LogMaximum(const Forward& forward) : forward_(forward) {
+  explicit LogMaximum(Forward forward) : forward_(std::move(forward)) {
     monitors = {Monitor::maximum()};
     shape.smoothness = Smoothness::continuous;
     shape.scale = Scale::asset;

@@ -39,10 +39,10 @@ class TableHedge final : public Product {
   }
 
   TableHedge(ProductPtr barrier, const DiscreteBarrierTerms& terms, const DateSteps& steps,
-             const Forward& asset, const Context& on)
+             Forward asset, const Context& on)
       : barrier_(std::move(barrier)),
         corridor_(terms.corridor),
-        asset_(asset),
+        asset_(std::move(asset)),
         times_(steps.times()),
         first_row_(barrier_->state_rows) {
     dates = barrier_->dates;
