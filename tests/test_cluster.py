@@ -25,7 +25,16 @@ from twinpath._runs.cluster import Dispatcher
 from workloads import heston_as_sde, long_sde
 
 SPAWN = multiprocessing.get_context("spawn")
-LONG = {"estimator": tp.MonteCarlo(paths=3 * 10**6), "seed": 1}
+
+
+def lasting(seconds):
+    """Batches are cut by time, so a faster machine needs more paths to give as many."""
+    trial = tp.MonteCarlo(paths=20_000)
+    best = min(tp.price(PAPER, CALL, 1, estimator=trial, threads=1).seconds for _ in range(5))
+    return {"estimator": tp.MonteCarlo(paths=int(trial.paths * seconds / best)), "seed": 1}
+
+
+LONG = lasting(1.5)
 
 
 @pytest.fixture(scope="module")
@@ -217,7 +226,7 @@ def test_ctrl_c_cancels_outstanding_work(executor, monkeypatch):
 
     on_first_result(monkeypatch, interrupt)
     with pytest.raises(KeyboardInterrupt):
-        tp.price(PAPER, CALL, 1, executor=executor, estimator=tp.MonteCarlo(paths=10**8))
+        tp.price(PAPER, CALL, 1, executor=executor, **lasting(60))
     assert sum(future.cancelled() for future in futures) > 0.8 * len(futures) > 50
     assert tp.price(PAPER, CALL, 1, executor=executor).converged
 

@@ -122,9 +122,9 @@ class ValueTable {
       const std::size_t node =
           std::clamp<std::size_t>(static_cast<std::size_t>(lane), 1, node_count - 3);
       const double x = lane - static_cast<double>(node);
-      const double* near = &values[node - 1];
-      lane = (x * (x - 1) * (((x + 1) * near[3]) - ((x - 2) * near[0])) / 6) +
-             ((x + 1) * (x - 2) * (((x - 1) * near[1]) - (x * near[2])) / 2);
+      const double* four = &values[node - 1];
+      lane = (x * (x - 1) * (((x + 1) * four[3]) - ((x - 2) * four[0])) / 6) +
+             ((x + 1) * (x - 2) * (((x - 1) * four[1]) - (x * four[2])) / 2);
     }
   }
 
