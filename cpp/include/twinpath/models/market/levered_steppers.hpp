@@ -45,10 +45,11 @@ Kernel levered_kernel(const Period& period) {
   using Asset = Coordinate<double, Factor::dimension == 1>;
   using Equation = AssetEquation<Asset, Factor>;
   return step_kernel<Factor::dimension, Factor::dimension>(
-      [plain = Equation(period.model), surface = period.leverage](const auto& in) {
+      [plain = Equation(period.model), surface = period.leverage,
+       start = period.model.start](const auto& in) {
         constexpr bool in_logarithms =
             std::is_same_v<Asset, LogAsset<double, Factor::dimension == 1>>;
-        const Pack spot = plain.asset.quoted(in.x[0]);
+        const Pack spot = in_logarithms ? start * fast_exp(in.x[0]) : plain.asset.quoted(in.x[0]);
         const Pack slope = std::is_same_v<Step, MilsteinStep> ? surface->slope(in.t, spot) : 0.0;
         const LeveredEquation<Equation, in_logarithms> levered{plain, in.x[0],
                                                                surface->value(in.t, spot), slope};

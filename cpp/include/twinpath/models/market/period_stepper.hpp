@@ -25,10 +25,10 @@ class PeriodJoiner {
   explicit PeriodJoiner(const Periods& periods) : start_(periods.front().model.start) {
     std::vector<double> ends;
     std::vector<Payment> payments;
-    for (std::size_t i = 0; i < periods.size(); ++i) {
-      const bool last = i + 1 == periods.size();
-      ends.push_back(last ? 2 * max_magnitude : periods[i].end);
-      payments.push_back(last ? Payment{} : Payment{periods[i + 1].cash, periods[i + 1].fraction});
+    // The last period has no end.
+    for (std::size_t i = 1; i < periods.size(); ++i) {
+      ends.push_back(periods[i - 1].end);
+      payments.push_back({periods[i].cash, periods[i].fraction});
     }
     ends_ = table_of(std::move(ends));
     payments_ = std::make_shared<const std::vector<Payment>>(std::move(payments));
