@@ -23,8 +23,8 @@ inline namespace TWINPATH_ABI {
 
 class MarketModel final : public Model {
  public:
-  // The code for its own factor, for a leverage on that factor, and for its twins.
   using LeveredStepper = Stepper (*)(const Period&, Method, VarianceLawPtr&);
+  // The code for its own factor, for a leverage on that factor, and for its twins.
   struct Code {
     AssetModel::Binding plain;
     LeveredStepper levered;

@@ -102,7 +102,7 @@ class DiscreteBarrier final : public Product {
   }
 
  private:
-  static constexpr std::size_t alive = 0, final_asset = 1;
+  static constexpr std::size_t alive = DiscreteBarrierTerms::alive, final_asset = alive + 1;
 
   [[nodiscard]] bool is_crossed_at_once(const Context& on) const {
     return dates[0] == 0 && !terms_.corridor.holds(on.model.spot());

@@ -51,10 +51,8 @@ class DateSteps {
     const double start = times_[period];
     const double stop = times_[period + 1];
     const double slack = date_tolerance * times_.back();
-    Rows state;
-    Rows scratch;
-    for (const double initial : stepper_.initial) state.push_back(filled_row(initial));
-    state[0] = from;
+    PathBlock paths(stepper_);
+    paths.start_from(from, start + slack);
     for (double time = start; time < stop;) {
       const auto event = std::upper_bound(events_.begin(), events_.end(), time + slack);
       const double next = event != events_.end() && *event < stop - slack ? *event : stop;
@@ -62,14 +60,15 @@ class DateSteps {
       const Row h = filled_row(next - time);
       Row dw;
       assign(dw, [&](At at) { return noise[at] * ((next - time) / std::sqrt(stop - start)); });
-      stepper_.step({&t, &h, &dw}, state.data(), state.data(), scratch);
-      if (stepper_.pass) stepper_.pass(time + slack, next + slack, state.data());
+      paths.step({&t, &h, &dw});
+      paths.pass(next + slack);
       time = next;
     }
-    assign(state[0], [&](At at) {
-      return where(state[0][at] > -farthest, at_most(state[0][at], farthest), -farthest);
+    Row bounded;
+    assign(bounded, [&, &end = paths.state()[0]](At at) {
+      return where(end[at] > -farthest, at_most(end[at], farthest), -farthest);
     });
-    return state[0];
+    return bounded;
   }
 
   // Through the three points of Gauss and Hermite.

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstddef>
 
 #include "twinpath/products/substitutes/corridor.hpp"
 #include "twinpath/products/substitutes/option_terms.hpp"
@@ -12,6 +13,9 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 struct DiscreteBarrierTerms {
+  // The row of a barrier's state that is 1 until the path leaves the corridor, and then 0.
+  static constexpr std::size_t alive = 0;
+
   OptionTerms option;
   Corridor corridor;
   bool in = false;

@@ -41,7 +41,6 @@ class TableHedge final : public Product {
   TableHedge(ProductPtr barrier, const DiscreteBarrierTerms& terms, const DateSteps& steps,
              Forward asset, const Context& on)
       : barrier_(std::move(barrier)),
-        corridor_(terms.corridor),
         asset_(std::move(asset)),
         times_(steps.times()),
         first_row_(barrier_->state_rows) {
@@ -57,25 +56,21 @@ class TableHedge final : public Product {
     work_on_dates = static_cast<double>(dates.size() * (living_.size() + plain_.size()));
   }
 
-  void on_start(Row* state) const override {
-    barrier_->on_start(state);
-    state[first_row_ + alive].fill(1);
-  }
+  void on_start(Row* state) const override { barrier_->on_start(state); }
 
   void on_date(const Date& date, ObservedBlock& paths, Row* state) const override {
+    // This comes first, as the hedge is held by the paths that were alive when the period began.
+    close_period(date.index, paths, state);
     barrier_->on_date(date, paths, state);
-    Row* own = state + first_row_;
-    close_period(date.index, paths, own);
-    for_each_pack([&, &asset = paths.asset(), scale = 1 / asset_.start](At at) {
-      const Mask stays = asset[at] > corridor_.lower && asset[at] < corridor_.upper;
-      own[alive].set(at, where(stays, own[alive][at], 0.0));
-      own[position].set(at, fast_log(at_least((asset[at] + asset_.shift) * scale, 1e-130)));
-    });
+    assign(state[first_row_ + position],
+           [&, &asset = paths.asset(), scale = 1 / asset_.start](At at) {
+             return fast_log(at_least((asset[at] + asset_.shift) * scale, 1e-130));
+           });
   }
 
   void on_maturity(ObservedBlock& paths, Row* state) const override {
     barrier_->on_maturity(paths, state);
-    if (times_.size() > dates.size() + 1) close_period(dates.size(), paths, state + first_row_);
+    if (times_.size() > dates.size() + 1) close_period(dates.size(), paths, state);
   }
 
   void pay(const Readings& readings, std::size_t output, Row& paid) const override {
@@ -85,8 +80,8 @@ class TableHedge final : public Product {
   }
 
  private:
-  // The first three are as the period began. Each output has a row of gains.
-  static constexpr std::size_t alive = 0, position = 1, noise_so_far = 2, gains = 3;
+  // The first two are as the period began. Each output has a row of gains.
+  static constexpr std::size_t position = 0, noise_so_far = 1, gains = 2;
 
   // So many options and so much cash, whatever the path.
   [[nodiscard]] CorridorClaim claim_to(const OptionTerms& option, std::size_t output,
@@ -110,7 +105,8 @@ class TableHedge final : public Product {
                                            const Context& on) const {
     CorridorClaim claim =
         claim_to(terms.option, output, terms.knocked(), terms.in ? terms.rebate : 0);
-    const Range edges{log_level(corridor_.lower, asset_), log_level(corridor_.upper, asset_)};
+    const Range edges{log_level(terms.corridor.lower, asset_),
+                      log_level(terms.corridor.upper, asset_)};
     claim.corridor = [this, edges](std::size_t period) {
       return period < dates.size() ? edges : Range{};
     };
@@ -120,20 +116,21 @@ class TableHedge final : public Product {
     return claim;
   }
 
-  void close_period(std::size_t period, ObservedBlock& paths, Row* own) const {
+  void close_period(std::size_t period, ObservedBlock& paths, Row* state) const {
+    const Row& alive = state[DiscreteBarrierTerms::alive];
+    Row* own = state + first_row_;
     const Row so_far = paths.monitored(monitors[0]);
     const double scale = 1 / std::sqrt(times_[period + 1] - times_[period]);
     Row noise;
     assign(noise, [&](At at) { return scale * (so_far[at] - own[noise_so_far][at]); });
     own[noise_so_far] = so_far;
     for (std::size_t i = 0; i < living_.size(); ++i)
-      living_[i].add_gain(period, own[position], noise, own[alive], own[gains + i]);
+      living_[i].add_gain(period, own[position], noise, alive, own[gains + i]);
     for (std::size_t i = 0; i < plain_.size(); ++i)
       plain_[i].add_gain(period, own[position], noise, filled_row(1), own[gains + i]);
   }
 
   ProductPtr barrier_;
-  Corridor corridor_;
   Forward asset_;
   std::vector<double> times_;
   std::size_t first_row_;
