@@ -4,6 +4,7 @@
 
 #include "registry.hpp"
 #include "twinpath/exact_price.hpp"
+#include "twinpath/greeks.hpp"
 #include "twinpath/level_report.hpp"
 #include "twinpath/models/user/traced_sde.hpp"
 #include "twinpath/price.hpp"
@@ -13,22 +14,32 @@
 namespace twinpath::engine {
 
 template <class Terms>
-detail::ModelPtr bind_with_market(const Terms& terms, const Market& market) {
-  return detail::bind_model(WithMarket{terms, market});
+detail::ModelRecipe read_recipe(const Tagged& tagged) {
+  if constexpr (detail::takes_market<Terms>) {
+    Tagged plain = tagged;
+    const Market market = take_market(plain);
+    return detail::recipe_of(WithMarket{Fields::read<Terms>(plain), market});
+  } else {
+    return detail::recipe_of(Fields::read<Terms>(tagged));
+  }
 }
 
-detail::ModelPtr builtin_model(const Tagged& tagged) {
-  return build<detail::ModelPtr>(tagged, "model");
+detail::ModelRecipe builtin_model(const Tagged& tagged) {
+  return build<detail::ModelRecipe>(tagged, "model");
 }
 
 namespace {
 
-detail::ModelPtr model_of(const Model& model) {
-  if (const auto* programs = std::get_if<detail::SdePrograms>(&model))
-    return std::make_shared<detail::SdeModel<detail::TracedSde>>(detail::TracedSde(*programs));
-  detail::require_ieee_arithmetic();
-  return builtin_model(std::get<Tagged>(model));
+detail::ModelRecipe recipe_of(const Model& model) {
+  const auto* programs = std::get_if<detail::SdePrograms>(&model);
+  if (programs == nullptr) return builtin_model(std::get<Tagged>(model));
+  const auto bind = [sde = detail::TracedSde(*programs)] {
+    return std::make_shared<detail::SdeModel<detail::TracedSde>>(sde);
+  };
+  return {bind, [bind](double maturity) { return detail::named_parameters(bind(), maturity); }};
 }
+
+detail::ModelPtr model_of(const Model& model) { return recipe_of(model).bind(); }
 
 detail::ProductPtr product_of(const Payoff& payoff, std::size_t dimension) {
   if (const auto* program = std::get_if<detail::Program>(&payoff))
@@ -38,15 +49,22 @@ detail::ProductPtr product_of(const Payoff& payoff, std::size_t dimension) {
   return build<detail::ProductPtr>(std::get<Tagged>(payoff), "payoff");
 }
 
-detail::Problem problem_of(const Question& question) {
-  const detail::ModelPtr model = model_of(question.model);
+std::vector<detail::BoundTrade> trades_of(const Question& question, const detail::Model& model) {
   std::vector<detail::BoundTrade> trades;
   trades.reserve(question.trades.size());
   for (const auto& [payoff, maturity, name, quantity] : question.trades)
-    trades.push_back({name, quantity, product_of(payoff, model->dimension()), maturity});
-  if (question.is_book) return detail::book_problem(model, trades);
-  if (trades.size() == 1) return {model, trades[0].product, trades[0].maturity};
-  return detail::maturities_problem(model, trades);
+    trades.push_back({name, quantity, product_of(payoff, model.dimension()), maturity});
+  return trades;
+}
+
+detail::Problem problem_of(const Question& question) {
+  const detail::ModelPtr model = model_of(question.model);
+  return detail::problem_of(model, trades_of(question, *model), question.is_book);
+}
+
+detail::GreekProblem greek_problem(const Question& question) {
+  const detail::ModelRecipe recipe = recipe_of(question.model);
+  return detail::greek_problem(recipe, trades_of(question, *recipe.bind()), question.is_book);
 }
 
 }  // namespace
@@ -91,11 +109,20 @@ Result price(const Question& question, const PriceOptions& options,
   return detail::price_problem(problem_of(question), options, cluster);
 }
 
+Greeks greeks(const Question& question, const GreeksOptions& options,
+              const detail::Cluster& cluster) {
+  return detail::greeks_of(greek_problem(question), options, cluster);
+}
+
 std::vector<detail::Tally> run_tasks(const Question& question, const Estimator& estimator,
+                                     const std::vector<double>& job,
                                      const std::vector<detail::SampleRange>& tasks,
                                      const RunOptions& options) {
+  const detail::Settings settings = detail::settings_of(estimator);
+  if (!job.empty())
+    return detail::run_greek_tasks(greek_problem(question), settings, job, tasks, options);
   const detail::Problem problem = problem_of(question);
-  const detail::Plan plan(problem, detail::settings_of(estimator));
+  const detail::Plan plan(problem, settings);
   const detail::SimulationSpec spec =
       detail::pricing_spec(problem, plan, detail::choose_seed(options));
   detail::Team team(options);

@@ -12,6 +12,7 @@
 
 #include "tagged.hpp"
 #include "twinpath/expression/cash_flow_program.hpp"
+#include "twinpath/interface/greeks.hpp"
 #include "twinpath/interface/reports.hpp"
 #include "twinpath/simulation/remote.hpp"
 
@@ -48,8 +49,11 @@ std::pair<Tagged::Numbers, Tagged::Numbers> curve_from(const std::string& quotes
 double strong_order(const Model& model, const Scheme& scheme);
 
 Result price(const Question& question, const PriceOptions& options, const detail::Cluster& cluster);
-// A worker's share of price(), whose estimator and seed are already settled.
+Greeks greeks(const Question& question, const GreeksOptions& options,
+              const detail::Cluster& cluster);
+// A worker's share of either, whose estimator and seed are already settled.
 std::vector<detail::Tally> run_tasks(const Question& question, const Estimator& estimator,
+                                     const std::vector<double>& job,
                                      const std::vector<detail::SampleRange>& tasks,
                                      const RunOptions& options);
 std::vector<double> exact_price(const Question& question, const RunOptions& options);

@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <cstddef>
-#include <functional>
 #include <initializer_list>
 #include <optional>
 #include <string>
@@ -17,7 +16,7 @@
 #include "twinpath/interface/builtin.hpp"
 #include "twinpath/interface/lists.hpp"
 #include "twinpath/market/surface.hpp"
-#include "twinpath/models/model.hpp"
+#include "twinpath/models/inputs.hpp"
 
 namespace twinpath::engine {
 
@@ -25,7 +24,7 @@ namespace twinpath::engine {
 template <class Terms>
 inline std::string_view name_of;
 
-detail::ModelPtr builtin_model(const Tagged& tagged);
+detail::ModelRecipe builtin_model(const Tagged& tagged);
 inline Surface read_surface(const Tagged& tagged);
 
 // What a binding's read() is given.
@@ -56,13 +55,12 @@ class Fields {
 
   Tagged::Rows rows(const char* name) { return take<Tagged::Rows>(name, "a table of numbers"); }
 
-  // What binds each of a list of models.
-  std::vector<std::function<detail::ModelPtr()>> models(const char* name) {
-    std::vector<std::function<detail::ModelPtr()>> binders;
+  std::vector<detail::ModelRecipe> models(const char* name) {
+    std::vector<detail::ModelRecipe> recipes;
     for (const Tagged::Nested& one :
          take<std::vector<Tagged::Nested>>(name, "a list of built-in models"))
-      binders.emplace_back([one] { return builtin_model(*one); });
-    return binders;
+      recipes.push_back(builtin_model(*one));
+    return recipes;
   }
 
   // A number is a flat one.

@@ -95,6 +95,7 @@ detail::SdePrograms read_sde(const py::handle& model) {
                           std::nullopt,
                           get<std::optional<double>>(model, "twin_value")};
   if (!model["twin_path"].is_none()) sde.twin_path = read_program(model["twin_path"]);
+  if (!model["params"].is_none()) sde.params = get<decltype(sde.params)>(model, "params");
   return sde;
 }
 
@@ -237,6 +238,18 @@ void read_run(const py::handle& run, RunOptions& options) {
       if (!show.is_none()) call_python(show, progress.done, progress.total);
     });
   };
+}
+
+void read_greeks(const py::handle& settings, GreeksOptions& options) {
+  const auto wrt_of = [](const py::handle& names) {
+    const auto both = names.cast<std::vector<std::string>>();
+    return Wrt(both.at(0), both.size() > 1 ? both[1] : "");
+  };
+  for (const py::handle names : settings["wrt"]) options.wrt.push_back(wrt_of(names));
+  for (const py::handle entry : settings["tols"])
+    options.tols[wrt_of(entry["wrt"])] = get<double>(entry, "tol");
+  if (const auto method = get<std::optional<std::string>>(settings, "method"))
+    options.method = *method == "adjoint" ? GreekMethod::adjoint : GreekMethod::differences;
 }
 
 std::vector<detail::SampleRange> read_ranges(const py::handle& ranges) {

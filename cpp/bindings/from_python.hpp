@@ -34,6 +34,7 @@ Scheme read_scheme(const py::handle& scheme);
 Estimator read_estimator(const py::handle& estimator);
 // The progress callback also checks for Ctrl-C. `run` must outlive it.
 void read_run(const py::handle& run, RunOptions& options);
+void read_greeks(const py::handle& settings, GreeksOptions& options);
 std::vector<detail::SampleRange> read_ranges(const py::handle& ranges);
 std::vector<detail::Tally> read_tallies(const py::handle& tallies);
 

@@ -52,14 +52,15 @@ py::dict build_info() {
   return info;
 }
 
-// Calls dispatch(estimator, seed, tasks, seconds, finished), which returns the tasks' tallies.
+// Calls dispatch(estimator, seed, job, tasks, seconds, finished), which returns the tasks' tallies.
 detail::Cluster cluster_of(const py::handle& dispatch) {
   if (dispatch.is_none()) return nullptr;
-  return [dispatch](const Estimator& estimator, std::uint64_t seed) -> detail::RemoteTasks {
+  return [dispatch](const Estimator& estimator, std::uint64_t seed,
+                    const std::vector<double>& job) -> detail::RemoteTasks {
     return [=](const auto& tasks, const auto& seconds, const auto& finished) {
       return with_gil([&] {
         return read_tallies(
-            call_python(dispatch, write(estimator), seed, write(tasks), seconds, finished));
+            call_python(dispatch, write(estimator), seed, job, write(tasks), seconds, finished));
       });
     };
   };
@@ -72,24 +73,40 @@ void read_accuracy(const py::handle& settings, Options& options) {
   options.max_cost = get<double>(settings, "max_cost");
 }
 
-py::dict price(const py::dict& question, const py::dict& settings) {
-  const engine::Question asked = read_question(question);
-  PriceOptions options;
+void read_pricing(const py::handle& settings, PriceOptions& options) {
   read_run(settings, options);
   read_accuracy(settings, options);
   if (!settings["estimator"].is_none()) options.estimator = read_estimator(settings["estimator"]);
+}
+
+py::dict price(const py::dict& question, const py::dict& settings) {
+  const engine::Question asked = read_question(question);
+  PriceOptions options;
+  read_pricing(settings, options);
   const py::object dispatch = settings["dispatch"];
   const detail::Cluster cluster = cluster_of(dispatch);
   return write(without_gil([&] { return engine::price(asked, options, cluster); }));
 }
 
+py::dict greeks(const py::dict& question, const py::dict& settings) {
+  const engine::Question asked = read_question(question);
+  GreeksOptions options;
+  read_pricing(settings, options);
+  read_greeks(settings, options);
+  const py::object dispatch = settings["dispatch"];
+  const detail::Cluster cluster = cluster_of(dispatch);
+  return write(without_gil([&] { return engine::greeks(asked, options, cluster); }));
+}
+
 py::list run_tasks(const py::dict& question, const py::dict& settings) {
   const engine::Question asked = read_question(question);
   const Estimator estimator = read_estimator(settings["estimator"]);
+  const auto job = get<std::vector<double>>(settings, "job");
   const auto tasks = read_ranges(settings["tasks"]);
   RunOptions options;
   read_run(settings, options);
-  return write(without_gil([&] { return engine::run_tasks(asked, estimator, tasks, options); }));
+  return write(
+      without_gil([&] { return engine::run_tasks(asked, estimator, job, tasks, options); }));
 }
 
 std::vector<double> exact_price(const py::dict& question, const py::dict& settings) {
@@ -224,6 +241,7 @@ void define(py::module_& module) {
       },
       arg("model"), arg("scheme"));
   module.def("price", price, arg("question"), arg("settings"));
+  module.def("greeks", greeks, arg("question"), arg("settings"));
   module.def("run_tasks", run_tasks, arg("question"), arg("settings"));
   module.def("exact_price", exact_price, arg("question"), arg("settings"));
   module.def("level_report", level_report, arg("question"), arg("settings"));

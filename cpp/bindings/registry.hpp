@@ -13,31 +13,24 @@
 
 namespace twinpath::engine {
 
-// Bound is ModelPtr or ProductPtr.
+// Bound is ModelRecipe or ProductPtr.
 template <class Bound>
 std::map<std::string_view, Bound (*)(const Tagged&)>& builders() {
   static std::map<std::string_view, Bound (*)(const Tagged&)> by_name;
   return by_name;
 }
 
-template <class Terms, class = void>
-inline constexpr bool takes_market = false;
-template <class Terms>
-inline constexpr bool
-    takes_market<Terms, std::void_t<decltype(detail::Builtin<Terms>::takes_market)>> = true;
-
 // It is defined in engine.cpp, after the library's headers.
 template <class Terms>
-detail::ModelPtr bind_with_market(const Terms& terms, const Market& market);
+detail::ModelRecipe read_recipe(const Tagged& tagged);
 
 template <class Terms>
 bool enrol(std::string_view name) noexcept {
   name_of<Terms> = name;
   const auto build = [](const Tagged& tagged) {
-    if constexpr (takes_market<Terms>) {
-      Tagged plain = tagged;
-      const Market market = take_market(plain);
-      return bind_with_market(Fields::read<Terms>(plain), market);
+    using Bound = decltype(detail::Builtin<Terms>::bind(Fields::read<Terms>(tagged)));
+    if constexpr (std::is_same_v<Bound, detail::ModelPtr>) {
+      return read_recipe<Terms>(tagged);
     } else {
       return detail::Builtin<Terms>::bind(Fields::read<Terms>(tagged));
     }

@@ -154,6 +154,24 @@ py::dict write(const Result& result) {
   return fields;
 }
 
+py::dict write(const Greeks& greeks) {
+  py::list all;
+  for (const Greek& greek : greeks.all) {
+    all.append(with(estimate_columns(greek.entries, greeks.price.bias.has_value()),
+                    {{"wrt", std::vector{greek.wrt.first, greek.wrt.second}},
+                     {"shape", greek.shape},
+                     {"method", greek.method},
+                     {"converged", greek.converged}}));
+  }
+  return dictionary({{"price", write(greeks.price)},
+                     {"all", all},
+                     {"converged", greeks.converged},
+                     {"warning", greeks.warning},
+                     {"cost", greeks.cost},
+                     {"seconds", greeks.seconds},
+                     {"seed", greeks.seed}});
+}
+
 py::dict write(const LevelReport& report) {
   const auto& levels = report.levels;
   return with(level_columns(levels, report.rates),

@@ -47,6 +47,8 @@ from twinpath._inputs.sde import SDE
 from twinpath._installation import build_info, get_cmake_dir, get_include
 from twinpath._runs.breakdown import CashFlows, Estimate, Trades
 from twinpath._runs.cost_report import CostReport, cost_report
+from twinpath._runs.greeks import greeks
+from twinpath._runs.greeks_result import Greek, Greeks
 from twinpath._runs.level_report import LevelReport, level_report
 from twinpath._runs.paths import Paths, simulate
 from twinpath._runs.pricing import exact_price, multilevel, price
@@ -87,6 +89,8 @@ __all__ = [
     "Estimator",
     "Euler",
     "Formula",
+    "Greek",
+    "Greeks",
     "Heston",
     "LevelReport",
     "Levels",
@@ -120,6 +124,7 @@ __all__ = [
     "exact_price",
     "get_cmake_dir",
     "get_include",
+    "greeks",
     "level_report",
     "multilevel",
     "price",

@@ -3,6 +3,7 @@
 
 // IWYU pragma: begin_exports
 #include "twinpath/exact_price.hpp"
+#include "twinpath/greeks.hpp"
 #include "twinpath/level_report.hpp"
 #include "twinpath/math.hpp"
 #include "twinpath/multilevel.hpp"

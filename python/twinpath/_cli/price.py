@@ -125,6 +125,14 @@ def add_to(commands: Any) -> None:
     run.add_argument("--threads", type=int)
     run.add_argument("--json", action="store_true", help="print the result as JSON")
 
+    run.add_argument(
+        "--greeks",
+        nargs="*",
+        metavar="NAME",
+        help="also give derivatives: every first one, or those named, such as spot or spot,spot; "
+        "rtol is then 1e-2 by default",
+    )
+
     estimator = parser.add_argument_group("estimator", "Chosen automatically without --estimator.")
     _add_choice(estimator, "--estimator", _ESTIMATORS)
     _add_choice(estimator, "--scheme", _SCHEMES)
@@ -175,7 +183,12 @@ def _run(arguments: argparse.Namespace) -> int:
     estimator = _build("estimator", _ESTIMATORS, values)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        result = tp.price(model, payoff, maturity, estimator=estimator, **options)
+        result: tp.Result | tp.Greeks
+        if arguments.greeks is None:
+            result = tp.price(model, payoff, maturity, estimator=estimator, **options)
+        else:
+            wrt = [tuple(names.replace("-", "_").split(",")) for names in arguments.greeks] or None
+            result = tp.greeks(model, payoff, maturity, wrt=wrt, estimator=estimator, **options)
     print(json.dumps(result.to_dict()) if arguments.json else result)
     for warning in caught:
         print(f"twinpath price: warning: {warning.message}", file=sys.stderr)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MARKERS = "os^Dv<>"
+_MOST_TICKS = 9
 
 
 def require_matplotlib() -> ModuleType:
@@ -45,4 +47,29 @@ def draw_curves(ax: Axes | None, x: Any, curves: dict[str, Any], xlabel: str, yl
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.grid(visible=True, alpha=0.3)
     ax.legend()
+    return ax
+
+
+def draw_bars(ax: Axes | None, names: Sequence[str], values: Any, rmse: Any, xlabel: str) -> Axes:
+    """Plot a bar for each name, from the top down, with an error bar of two rmse."""
+    ax = axes_or_new(ax)
+    rows = -np.arange(len(names))
+    ax.barh(rows, values, xerr=2 * np.asarray(rmse))
+    ax.set_yticks(rows, names, parse_math=False)
+    ax.set(xlabel=xlabel)
+    return ax
+
+
+def draw_heat_map(
+    ax: Axes | None, values: Any, axes: Sequence[tuple[str, Sequence[float]]], label: str
+) -> Axes:
+    """Plot a table in equal cells, in colours that are white at zero. Its rows run upward."""
+    ax = axes_or_new(ax)
+    reach = float(np.max(np.abs(values))) or 1.0
+    image = ax.imshow(values, "RdBu_r", vmin=-reach, vmax=reach, origin="lower", aspect="auto")
+    for (name, at), axis in zip(axes, (ax.yaxis, ax.xaxis), strict=True):
+        ticks = range(0, len(at), -(-len(at) // _MOST_TICKS))
+        axis.set_ticks(ticks, [f"{at[i]:.4g}" for i in ticks])
+        axis.set_label_text(name)
+    ax.figure.colorbar(image, ax=ax, label=label)
     return ax

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,34 @@ from twinpath._inputs.models import Model
 from twinpath._storage import encode
 from twinpath._tracing import MAX_DIMENSION, call, formula_of, inputs
 from twinpath._tracing.formula import Formula
+
+# `greeks` reads these as something else.
+_RESERVED = ("x0", "eps", "rate", "maturity", "price", "params")
+_MAX_PARAMS = 1000
+
+
+def _params(given: Any) -> tuple[tuple[str, float], ...]:
+    try:
+        named = dict(given)
+    except (TypeError, ValueError):
+        raise TypeError(f'params must be a dict such as {{"kappa": 0.5}}, got {given!r}') from None
+    if len(named) > _MAX_PARAMS:
+        raise ValueError(f"params may hold up to {_MAX_PARAMS} values, got {len(named)}")
+    for name in named:
+        if not isinstance(name, str) or not name.isidentifier() or name in _RESERVED:
+            raise ValueError(
+                f"a name in params must be an identifier other than {', '.join(_RESERVED)}; "
+                f"got {name!r}"
+            )
+    return tuple((str(name), real(f"params[{name!r}]", value)) for name, value in named.items())
+
+
+def _accepts(function: Callable[..., Any], count: int) -> bool:
+    try:
+        inspect.signature(function).bind(*range(count))
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +58,9 @@ class SDE(Model):
     The twin is the same SDE at `eps = 0`. `twin_path(t, w)` is its exact solution at Brownian
     position `w`, and `twin_value` is the undiscounted mean of the payoff under it, if you know
     them. `rate` only discounts.
+
+    With `params={"kappa": 0.5}` the functions take a last argument `p`, and `p["kappa"]` stays an
+    input that `greeks` can name. `dict(sde.params)` gives the dict again.
     """
 
     x0: ArrayLike
@@ -38,6 +70,7 @@ class SDE(Model):
     rate: float = 0.0
     twin_path: Callable[..., Any] | Formula | None = None
     twin_value: float | None = None
+    params: Mapping[str, float] | Iterable[tuple[str, float]] | None = None
 
     @property
     def dimension(self) -> int:
@@ -59,6 +92,7 @@ class SDE(Model):
         self._set("eps", real("eps", self.eps))
         self._set("rate", real("rate", self.rate))
         self._set("twin_value", optional(real, "twin_value", self.twin_value))
+        self._set("params", None if self.params is None else _params(self.params))
 
         t, eps = inputs(0, 2, scalar=False)
         for name in ("drift", "diffusion"):
@@ -71,10 +105,15 @@ class SDE(Model):
 
     def _trace(self, name: str, input_count: int, *arguments: Any) -> None:
         function = getattr(self, name)
+        names = list(dict(self.params or ()))
+        p = {key: inputs(input_count + i, 1, scalar=True) for i, key in enumerate(names)}
+        input_count += len(names)
         if isinstance(function, Formula):
             if function.inputs != input_count:
-                raise ValueError(f"{name} must be traced again for this x0 and these noises")
+                raise ValueError(f"{name} must be traced again for this x0, noises and params")
             return
+        if self.params is not None and _accepts(function, len(arguments) + 1):
+            arguments = (*arguments, p)
         result = call(name, function, *arguments)
         formula = formula_of(name, result, input_count)
         size = self.dimension

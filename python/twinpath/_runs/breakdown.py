@@ -11,7 +11,7 @@ import numpy as np
 
 from twinpath._arguments import FloatArray
 from twinpath._display.frames import frame_of
-from twinpath._display.plotting import axes_or_new
+from twinpath._display.plotting import axes_or_new, draw_bars
 from twinpath._display.records import Report, Table, plain_text, with_error
 from twinpath._inputs.book import Name
 from twinpath._storage import Stored
@@ -93,13 +93,9 @@ class Trades(_Parts):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the values of the 40 largest positions, with bars of two rmse."""
-        ax = axes_or_new(ax)
         shown = np.sort(np.argsort(-np.abs(self.value), kind="stable")[:_MOST_BARS])
-        rows = -np.arange(len(shown))
-        ax.barh(rows, self.value[shown], xerr=2 * self.rmse[shown])
-        ax.set_yticks(rows, [plain_text(self.names[i]) for i in shown], parse_math=False)
-        ax.set(xlabel="value")
-        return ax
+        names = [plain_text(self.names[i]) for i in shown]
+        return draw_bars(ax, names, self.value[shown], self.rmse[shown], "value")
 
 
 Mapping.register(Trades)

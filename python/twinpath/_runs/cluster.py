@@ -92,6 +92,7 @@ class Dispatcher:
         self,
         estimator: _Fields,
         seed: int,
+        job: list[float],
         tasks: list[_Fields],
         seconds: list[float],
         finished: Callable[[int, int], None],
@@ -100,6 +101,7 @@ class Dispatcher:
         shared = {
             "estimator": estimator,
             "seed": seed,
+            "job": job,
             "threads": self._threads or 1,
             "progress": None,
         }
@@ -119,9 +121,9 @@ class Dispatcher:
             self._broken = True
             message = f"The executor broke, so this process is finishing the run: {error}"
             warnings.warn(message, RuntimeWarning, stacklevel=3)
-        for index, job in enumerate(jobs):
+        for index, rest in enumerate(jobs):
             if index not in tallies:
-                receive(index, _core.run_tasks(self._question, {**job, "threads": self._threads}))
+                receive(index, _core.run_tasks(self._question, {**rest, "threads": self._threads}))
         return [tally for index in range(len(jobs)) for tally in tallies[index]]
 
     def _gather(self, jobs: list[_Fields], receive: Callable[[int, list[_Fields]], None]) -> None:

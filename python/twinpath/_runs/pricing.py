@@ -23,12 +23,26 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
-def _accuracy(tol: object, rtol: object, max_cost: object) -> dict[str, float | None]:
+def accuracy(tol: object, rtol: object, max_cost: object) -> dict[str, float | None]:
+    """Return what a run is asked for, as the core reads it."""
     return {
         "tol": optional(real, "tol", tol),
         "rtol": optional(real, "rtol", rtol),
         "max_cost": real("max_cost", max_cost),
     }
+
+
+def pricing_settings(
+    settings: dict[str, Any], question: dict[str, Any], estimator: object, executor: object
+) -> dict[str, Any]:
+    """Return a run's settings with its estimator, and with the way to its executor."""
+    chosen = encode(optional(as_estimator, "estimator", estimator))
+    dispatch = None
+    if executor is not None:
+        from twinpath._runs.cluster import Dispatcher
+
+        dispatch = Dispatcher(executor, question, settings["threads"])
+    return {**settings, "estimator": chosen, "dispatch": dispatch}
 
 
 def price(
@@ -70,13 +84,8 @@ def price(
     """
     question, layout = question_of(model, payoff, maturity)
     with running(seed, threads, progress) as settings:
-        settings.update(_accuracy(tol, rtol, max_cost), dispatch=None)
-        settings["estimator"] = encode(optional(as_estimator, "estimator", estimator))
-        if executor is not None:
-            from twinpath._runs.cluster import Dispatcher
-
-            settings["dispatch"] = Dispatcher(executor, question, settings["threads"])
-        fields = _core.price(question, settings)
+        settings.update(accuracy(tol, rtol, max_cost))
+        fields = _core.price(question, pricing_settings(settings, question, estimator, executor))
     return result_from(fields, layout)
 
 
@@ -130,7 +139,7 @@ def multilevel(
 
     with running(None, None, progress) as settings:
         settings.update(
-            _accuracy(tol, rtol, max_cost),
+            accuracy(tol, rtol, max_cost),
             refinement=integer("refinement", refinement),
             max_levels=integer("max_levels", max_levels),
             weak_order=real("weak_order", weak_order),

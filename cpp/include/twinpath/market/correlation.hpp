@@ -35,6 +35,30 @@ inline void require_correlations(const Matrix& matrix, std::size_t size) {
   }
 }
 
+// Of a symmetric matrix. It refuses one that has a negative eigenvalue.
+inline Matrix matrix_power(const Matrix& matrix, double power) {
+  Matrix result(matrix.size(), std::vector<double>(matrix.size()));
+  for (const auto& [value, direction] : eigenpairs(matrix)) {
+    if (value < -1e-13) refuse("correlation would have the negative eigenvalue ", value);
+    const double weight = value > 0 ? std::pow(value, power) : 0;
+    for (std::size_t i = 0; i < result.size(); ++i) {
+      for (std::size_t j = 0; j < result.size(); ++j)
+        result[i][j] += weight * direction[i] * direction[j];
+    }
+  }
+  return result;
+}
+
+inline Matrix matrix_product(const Matrix& left, const Matrix& right) {
+  Matrix result(left.size(), std::vector<double>(right[0].size()));
+  for (std::size_t i = 0; i < left.size(); ++i) {
+    for (std::size_t k = 0; k < right.size(); ++k) {
+      for (std::size_t j = 0; j < right[k].size(); ++j) result[i][j] += left[i][k] * right[k][j];
+    }
+  }
+  return result;
+}
+
 // The principal components of the covariance that has these volatilities.
 struct PrincipalComponents {
   PrincipalComponents(const Matrix& correlation, std::vector<double> volatilities)
@@ -65,6 +89,19 @@ struct PrincipalComponents {
       const double length = std::sqrt(std::inner_product(row.begin(), row.end(), row.begin(), 0.0));
       for (double& loading : row) loading /= length;
     }
+  }
+
+  [[nodiscard]] bool is_singular() const { return shares.back() < 1e-10; }
+
+  // Noises with the correlation `to`, which change smoothly with it. These are those of `from`.
+  [[nodiscard]] PrincipalComponents moved(const Matrix& from, const Matrix& to) const {
+    require_correlations(to, from.size());
+    PrincipalComponents changed = *this;
+    changed.loadings = matrix_power(to, 0.5);
+    if (!is_singular())
+      changed.loadings =
+          matrix_product(changed.loadings, matrix_product(matrix_power(from, -0.5), loadings));
+    return changed;
   }
 
   // loadings[asset][component]. A singular matrix has fewer components than assets.

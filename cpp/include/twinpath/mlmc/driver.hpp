@@ -23,11 +23,36 @@ class Driver {
   Driver(Hierarchy hierarchy, double max_cost, Team& team)
       : hierarchy_(std::move(hierarchy)), max_cost_(max_cost), team_(team) {}
 
+  // It may be called again after aim_at, and then keeps its samples.
   Result run() {
-    open();
+    if (levels_.empty()) open();
     while (!converged() && advance()) {
     }
-    return result(short_of_levels_ ? advice_on_levels() : advice_on_cost());
+    return result(advice());
+  }
+
+  // What to change, if a run stopped short.
+  [[nodiscard]] std::string advice() const {
+    if (resolved()) return short_of_levels_ ? advice_on_levels() : advice_on_cost();
+    return text("The finest level's ", levels_.back().traits.steps,
+                " steps are too few for this model: raise max_levels, max_cost or base_steps.");
+  }
+
+  // `more_cost` is what may be spent from now on.
+  void aim_at(const std::vector<Tolerance>& tolerances, double more_cost) {
+    for (std::size_t i = 0; i < tolerances.size(); ++i)
+      hierarchy_.outputs[i].tolerance = tolerances[i];
+    max_cost_ = cost_of(counts()) + more_cost;
+    if (!levels_.empty()) assess();
+  }
+
+  // What the tolerances would cost beyond the samples so far, on the levels so far.
+  double forecast() {
+    if (levels_.empty()) open();
+    std::vector<double> more = wanted_counts();
+    for (std::size_t l = 0; l < more.size(); ++l)
+      more[l] = std::max(more[l] - levels_[l].samples(), 0.0);
+    return cost_of(more);
   }
 
   // One level, with a count that the caller fixed.
@@ -98,6 +123,10 @@ class Driver {
       require_finite_samples(tallies[i]);
       levels_[static_cast<std::size_t>(ranges[i].level)].tally.merge(tallies[i]);
     }
+    assess();
+  }
+
+  void assess() {
     assessments_.clear();
     for (std::size_t output = 0; output < hierarchy_.outputs.size(); ++output) {
       assessments_.emplace_back(hierarchy_, levels_, output);
@@ -196,7 +225,7 @@ class Driver {
     return true;
   }
 
-  [[nodiscard]] Result result(const std::string& advice) const {
+  [[nodiscard]] Result result(const std::string& remedy) const {
     Result outcome;
     double worst = 0;
     std::size_t furthest = 0;
@@ -212,14 +241,12 @@ class Driver {
     static_cast<Estimate&>(outcome) = outcome.by_strike[0];
     outcome.converged = worst <= 1 && resolved();
     if (!resolved()) {
-      outcome.warning =
-          text("The finest level's ", levels_.back().traits.steps,
-               " steps are too few for this model: raise max_levels, max_cost or base_steps.");
+      outcome.warning = advice();
     } else if (!outcome.converged) {
       const std::string place =
           assessments_.size() > 1 ? " for " + hierarchy_.outputs[furthest].label.spelled() : "";
       outcome.warning =
-          text("The rmse is ", rounded(worst), " times the tolerance", place, ". ", advice);
+          text("The rmse is ", rounded(worst), " times the tolerance", place, ". ", remedy);
     }
     outcome.cost = cost_of(counts());
     for (const SampledLevel& sampled : levels_) {

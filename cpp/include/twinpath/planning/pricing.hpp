@@ -50,8 +50,9 @@ inline Result run_plan(Planning& run, const Plan& plan, const std::vector<double
   const std::int64_t steps = run.latest_base_steps = settings.base_steps.value_or(1);
   const SimulationSpec spec = pricing_spec(run.problem, plan, run.seed);
   Scheduler scheduler(spec, run.team,
-                      cluster ? cluster(estimator_of(settings), run.seed) : nullptr);
-  Hierarchy hierarchy = hierarchy_for(run, plan, spec, scheduler);
+                      cluster ? cluster(estimator_of(settings), run.seed, {}) : nullptr);
+  Hierarchy hierarchy = hierarchy_for(run, plan, spec);
+  hierarchy.sample = scheduler.sampler();
   for (std::size_t i = 0; i < offsets.size(); ++i) hierarchy.outputs[i].offset = offsets[i];
   Driver driver(std::move(hierarchy), std::max(run.goal.max_cost - run.cost, 1.0), run.team);
   Result result =

@@ -103,9 +103,8 @@ inline Outputs outputs_of(const Planning& run, bool certain) {
   return outputs;
 }
 
-// It refers to all its arguments, which must outlive it, and its outputs have no offsets yet.
-inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const SimulationSpec& spec,
-                               Scheduler& scheduler) {
+// It refers to all its arguments, which must outlive it, and has no offsets or sampler yet.
+inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const SimulationSpec& spec) {
   const Problem& problem = run.problem;
   const Settings& settings = plan.settings;
   const bool certain = samples_vanish(problem, settings);
@@ -154,9 +153,6 @@ inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const Simulation
     traits.tail_share = scale * std::min(1.0, 2 * std::pow(spec.refinement, -0.5 * level));
     if (blind_spots) blind_spots->describe(level, traits);
     return traits;
-  };
-  hierarchy.sample = [&scheduler](const std::vector<SampleRange>& ranges) {
-    return scheduler.sample(ranges);
   };
   return hierarchy;
 }

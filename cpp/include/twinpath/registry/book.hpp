@@ -134,21 +134,38 @@ inline Problem maturities_problem(const ModelPtr& model, const std::vector<Bound
   return {model, std::make_shared<Package>(held), held.maturity};
 }
 
-template <class ModelTerms>
-Problem bind_problem(const ModelTerms& model, const Book& book) {
+// Trades that are no book are priced side by side.
+inline Problem problem_of(const ModelPtr& model, const std::vector<BoundTrade>& trades,
+                          bool is_book) {
+  if (is_book) return book_problem(model, trades);
+  if (trades.size() == 1) return {model, trades[0].product, trades[0].maturity};
+  return maturities_problem(model, trades);
+}
+
+inline std::vector<BoundTrade> trades_of(const Book& book) {
   std::vector<BoundTrade> trades;
   trades.reserve(book.trades.size());
   for (const auto& [name, trade] : book.trades) trades.push_back(TradeAccess::bound(name, trade));
-  return book_problem(bind_model(model), trades);
+  return trades;
+}
+
+inline std::vector<BoundTrade> trades_of(const ProductPtr& product,
+                                         const std::vector<double>& maturities) {
+  std::vector<BoundTrade> trades;
+  trades.reserve(maturities.size());
+  for (const double maturity : maturities) trades.push_back({"", 1, product, maturity});
+  return trades;
+}
+
+template <class ModelTerms>
+Problem bind_problem(const ModelTerms& model, const Book& book) {
+  return book_problem(bind_model(model), trades_of(book));
 }
 
 template <class ModelTerms, class Option>
 Problem bind_problem(const ModelTerms& model, const Option& option,
                      const std::vector<double>& maturities) {
-  const ProductPtr product = bind_product<ModelTerms>(option);
-  std::vector<BoundTrade> trades;
-  trades.reserve(maturities.size());
-  for (const double maturity : maturities) trades.push_back({"", 1, product, maturity});
+  const std::vector<BoundTrade> trades = trades_of(bind_product<ModelTerms>(option), maturities);
   return maturities_problem(bind_model(model), trades);
 }
 

@@ -17,7 +17,9 @@ using RemoteTasks = std::function<std::vector<Tally>(
     const std::vector<SampleRange>& tasks, const std::vector<double>& seconds,
     const std::function<void(std::size_t first, std::size_t last)>& finished)>;
 
-// Called once the estimator is fully chosen, since workers need it to rebuild the plan.
-using Cluster = std::function<RemoteTasks(const Estimator&, std::uint64_t seed)>;
+// Called once the estimator is fully chosen, since workers need it to rebuild the plan. `job`
+// is empty for a price, and otherwise tells a worker which derivatives to sample.
+using Cluster = std::function<RemoteTasks(const Estimator&, std::uint64_t seed,
+                                          const std::vector<double>& job)>;
 
 }  // namespace twinpath::detail

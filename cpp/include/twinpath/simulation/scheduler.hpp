@@ -1,5 +1,5 @@
 // Hands chunks of samples to threads, and groups chunks into tasks for workers. The
-// chunks depend on the SimulationSpec alone and are merged in a fixed tree, so the bits of a result
+// chunks depend on the Sampling alone and are merged in a fixed tree, so the bits of a result
 // depend on neither threads, workers nor the size of tasks.
 #pragma once
 
@@ -7,13 +7,13 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <stdexcept>
 #include <utility>
 #include <vector>
 
-#include "twinpath/simulation/block_sampler.hpp"
 #include "twinpath/simulation/remote.hpp"
-#include "twinpath/statistics/chunks.hpp"
+#include "twinpath/simulation/sampling.hpp"
 #include "twinpath/statistics/pairwise_tally.hpp"
 
 namespace twinpath::detail {
@@ -22,16 +22,24 @@ inline namespace TWINPATH_ABI {
 class Scheduler {
  public:
   Scheduler(const SimulationSpec& spec, Team& team, RemoteTasks remote = nullptr)
-      : spec_(&spec), team_(&team), remote_(std::move(remote)) {
+      : Scheduler(std::make_shared<SpecSampling>(spec), team, std::move(remote)) {}
+
+  Scheduler(std::shared_ptr<Sampling> sampling, Team& team, RemoteTasks remote = nullptr)
+      : sampling_(std::move(sampling)), team_(&team), remote_(std::move(remote)) {
     // Tallies that wait to be merged hold at most about 32 MB.
     const std::size_t numbers =
-        spec.quantities.size() * (5 + static_cast<std::size_t>(spec.replicates));
+        sampling_->quantities * (5 + static_cast<std::size_t>(sampling_->replicates));
     const std::size_t room = std::max<std::size_t>((std::size_t{1} << 22U) / numbers, 8);
     window_ = std::min<std::size_t>(room, remote_ ? 65536 : 256);
   }
 
   // One tally for each range, none of which may be empty. Throws as soon as a path has failed.
   std::vector<Tally> sample(const std::vector<SampleRange>& ranges) { return gather(ranges, true); }
+
+  // As a Hierarchy asks for it. It refers to the scheduler.
+  auto sampler() {
+    return [this](const std::vector<SampleRange>& ranges) { return sample(ranges); };
+  }
 
   // All that a worker does. Failed paths are counted, for the driver to report.
   std::vector<Tally> run_tasks(const std::vector<SampleRange>& tasks) {
@@ -61,7 +69,7 @@ class Scheduler {
       const int level = ranges[i].level;
       const std::uint64_t chunks = remote_ ? chunks_in_a_task(level) : 1;
       for (SampleRange rest = ranges[i]; rest.first < rest.last;) {
-        rest = cut(rest, chunk_size(level), chunks, window_, pieces);
+        rest = cut(rest, sampling_->chunk_size(level), chunks, window_, pieces);
         owners.resize(pieces.size(), i);
         if (pieces.size() == window_) flush();
       }
@@ -73,28 +81,15 @@ class Scheduler {
     return tallies;
   }
 
-  // Of one sample, in time steps. A payment is about as much work as half a step.
-  [[nodiscard]] double effort(int level) const {
-    return spec_->cost(level) + (0.5 * static_cast<double>(spec_->quantities.size()));
-  }
-
-  [[nodiscard]] std::uint64_t chunk_size(int level) const { return chunk_paths(effort(level)); }
-
   [[nodiscard]] double cost_of(const SampleRange& range) const {
-    return static_cast<double>(range.last - range.first) * spec_->cost(range.level);
-  }
-
-  const LevelNoise& noise_on(int level) {
-    return levels_.get(level, [&] { return LevelNoise(*spec_, level); });
+    return static_cast<double>(range.last - range.first) * sampling_->cost(range.level);
   }
 
   std::vector<Tally> run_chunks(const std::vector<SampleRange>& chunks) {
-    // Threads may then look a level up at once, as none of them adds one.
-    for (const SampleRange& chunk : chunks) noise_on(chunk.level);
+    for (const SampleRange& chunk : chunks) sampling_->prepare(chunk.level);
     std::vector<Tally> tallies(chunks.size());
     team_->for_each(chunks.size(), [&](std::size_t i) {
-      const auto [level, first, last] = chunks[i];
-      tallies[i] = BlockSampler(*spec_, noise_on(level), *team_).sample(first, last);
+      tallies[i] = sampling_->sample(chunks[i], *team_);
       team_->add_work_done(cost_of(chunks[i]));
     });
     return tallies;
@@ -103,23 +98,24 @@ class Scheduler {
   // A step of a user's model may take a thousand times as long as a built-in one, so one chunk is
   // timed. The quickest of a few tries counts, as the first warms the caches.
   double seconds_of_a_sample(int level) {
-    const std::uint64_t samples = chunk_size(0);
+    const std::uint64_t samples = sampling_->chunk_size(0);
     const Stopwatch timing;
     const bool timed = step_seconds_ < infinity;
     for (int tries = 0; !timed && tries < 3 && timing.seconds() < task_seconds; ++tries) {
-      BlockSampler sampler(*spec_, noise_on(0), *team_);
+      sampling_->prepare(0);
       const Stopwatch stopwatch;
-      sampler.sample(0, samples);
-      step_seconds_ =
-          std::min(step_seconds_, stopwatch.seconds() / (static_cast<double>(samples) * effort(0)));
+      sampling_->sample({0, 0, samples}, *team_);
+      step_seconds_ = std::min(step_seconds_, stopwatch.seconds() / (static_cast<double>(samples) *
+                                                                     sampling_->effort(0)));
     }
 
-    return std::max(step_seconds_, 1e-9) * effort(level);
+    return std::max(step_seconds_, 1e-9) * sampling_->effort(level);
   }
 
   // A power of two, as PairwiseTally needs.
   std::uint64_t chunks_in_a_task(int level) {
-    const double chunk = seconds_of_a_sample(level) * static_cast<double>(chunk_size(level));
+    const double chunk =
+        seconds_of_a_sample(level) * static_cast<double>(sampling_->chunk_size(level));
     return std::uint64_t{1} << static_cast<unsigned>(
                std::max(std::log2(task_seconds / chunk), 0.0));
   }
@@ -133,26 +129,24 @@ class Scheduler {
       for (std::size_t i = first; i < last; ++i) team_->add_work_done(cost_of(tasks.at(i)));
       team_->poll();
     });
-    const std::size_t outputs = spec_->quantities.size();
+    const std::size_t outputs = sampling_->quantities;
     bool whole = tallies.size() == tasks.size();
     for (std::size_t i = 0; whole && i < tasks.size(); ++i) {
-      whole =
-          tallies[i].outputs.size() == outputs &&
-          tallies[i].count() == tasks[i].last - tasks[i].first &&
-          tallies[i].replicate_sums.size() == outputs * static_cast<std::size_t>(spec_->replicates);
+      whole = tallies[i].outputs.size() == outputs &&
+              tallies[i].count() == tasks[i].last - tasks[i].first &&
+              tallies[i].replicate_sums.size() ==
+                  outputs * static_cast<std::size_t>(sampling_->replicates);
     }
     if (!whole) throw std::runtime_error("a worker returned moments that do not match its task");
     return tallies;
   }
 
-  const SimulationSpec* spec_;
+  std::shared_ptr<Sampling> sampling_;
   Team* team_;
   RemoteTasks remote_;
   // How many chunks or tasks run before their tallies are merged.
   std::size_t window_ = 0;
   double step_seconds_ = infinity;
-
-  Memo<int, LevelNoise> levels_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -2,26 +2,11 @@
 #pragma once
 
 #include <cstddef>
-#include <functional>
 #include <utility>
 #include <vector>
 
-#include "twinpath/models/joint/joint_model.hpp"
-
-namespace twinpath::detail {
-inline namespace TWINPATH_ABI {
-
-// Any built-in model. It is bound anew for each call, as a Model belongs to one.
-struct AnyModel {
-  template <class Terms, class = decltype(Builtin<Terms>::dimension)>
-  AnyModel(const Terms& terms) : bind([terms] { return Builtin<Terms>::bind(terms); }) {}
-  explicit AnyModel(std::function<ModelPtr()> binder) : bind(std::move(binder)) {}
-
-  std::function<ModelPtr()> bind;
-};
-
-}  // namespace TWINPATH_ABI
-}  // namespace twinpath::detail
+#include "twinpath/models/catalogue/any_model.hpp"
+#include "twinpath/models/joint/joint_inputs.hpp"
 
 namespace twinpath {
 inline namespace TWINPATH_ABI {
@@ -46,7 +31,7 @@ struct MultiAssetBinding {
   template <class Fields>
   static MultiAsset read(Fields& fields) {
     MultiAsset terms;
-    for (auto& binder : fields.models("models")) terms.models.emplace_back(std::move(binder));
+    for (auto& model : fields.models("models")) terms.models.emplace_back(std::move(model));
     terms.correlation = fields.rows("correlation");
     return terms;
   }
@@ -56,7 +41,15 @@ struct MultiAssetBinding {
     std::vector<ModelPtr> parts;
     parts.reserve(terms.models.size());
     for (const AnyModel& model : terms.models) parts.push_back(model.bind());
-    return JointModel::of(std::move(parts), terms.correlation);
+    return JointModel::of(parts, terms.correlation);
+  }
+
+  template <class Terms>
+  static Parametrisation parametrise(const Terms& terms, double maturity) {
+    std::vector<Parametrisation> parts;
+    parts.reserve(terms.models.size());
+    for (const AnyModel& model : terms.models) parts.push_back(model.parametrise(maturity));
+    return JointInputs::of(std::move(parts), terms.correlation);
   }
 };
 

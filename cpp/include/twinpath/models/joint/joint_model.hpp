@@ -19,7 +19,12 @@ inline namespace TWINPATH_ABI {
 class JointModel final : public Model {
  public:
   // Each part has a forward, and at most one other component and noise.
-  static ModelPtr of(std::vector<ModelPtr> parts, const Matrix& correlation) {
+  static ModelPtr of(const std::vector<ModelPtr>& parts, const Matrix& correlation) {
+    return std::make_shared<JointModel>(parts, components_of(parts, correlation));
+  }
+
+  static std::shared_ptr<const PrincipalComponents> components_of(
+      const std::vector<ModelPtr>& parts, const Matrix& correlation) {
     if (parts.empty() || parts.size() > max_assets)
       refuse("models must hold 1 to ", max_assets, " models, got ", parts.size());
     std::vector<double> volatilities;
@@ -31,8 +36,7 @@ class JointModel final : public Model {
       volatilities.push_back(part->behaviour(Method::euler, 1).spread.value_or(0) /
                              part->forward->start);
     }
-    return std::make_shared<JointModel>(
-        std::move(parts), std::make_shared<const PrincipalComponents>(correlation, volatilities));
+    return std::make_shared<const PrincipalComponents>(correlation, volatilities);
   }
 
   // A twin has the model's components, so that the two share their noise.

@@ -34,9 +34,15 @@ class CompiledSde {
     }
   }
 
-  // A struct's fields have no names at run time.
-  [[nodiscard]] static Parameters<> parameters() { return {}; }
-  [[nodiscard]] CompiledSde with(const Parameters<>& /*changed*/) const { return *this; }
+  [[nodiscard]] Parameters<> parameters() const {
+    Parameters<> named;
+    static_cast<void>(visited([&](const char* name, double& field) { named.add(name, field); }));
+    return named;
+  }
+
+  [[nodiscard]] CompiledSde with(Parameters<> changed) const {
+    return CompiledSde(visited([&](const char* name, double& field) { field = changed[name]; }));
+  }
 
   [[nodiscard]] static bool may_read_time() { return true; }
   [[nodiscard]] bool is_twin() const { return is_twin_; }
@@ -67,6 +73,15 @@ class CompiledSde {
   }
 
  private:
+  // A struct's fields have names at run time only if it gives them.
+  template <class Visitor>
+  [[nodiscard]] Equation visited([[maybe_unused]] const Visitor& visit) const {
+    Equation copy = model_;  // NOLINT(misc-const-correctness): a visitor may change it.
+    if constexpr (!std::is_void_v<TypeOf<NamesParameters, Equation>>)
+      copy.for_each_parameter(visit);
+    return copy;
+  }
+
   Equation model_;
   bool is_twin_;
 };

@@ -54,6 +54,11 @@ template <class Sde, class Noise>
 using TwinPath = decltype(instance<Sde>().twin_path(instance<Noise>()[0], instance<Noise>()));
 template <class Sde>
 using TwinValue = decltype(instance<Sde>().twin_value());
+struct IgnoreParameter {
+  void operator()(const char* /*name*/, double& /*field*/) const {}
+};
+template <class Sde>
+using NamesParameters = decltype(std::declval<Sde&>().for_each_parameter(IgnoreParameter()), true);
 template <class Function, class State>
 using PayoffOf = decltype(instance<Function>()(instance<State>()));
 

@@ -35,9 +35,10 @@ class TracedSde {
 
   [[nodiscard]] Parameters<> parameters() const {
     Parameters<> named;
+    for (std::size_t i = 0; i < programs_.x0.size(); ++i) named.add(start_name(i), programs_.x0[i]);
     named.add("eps", programs_.eps);
     named.add("rate", programs_.rate);
-    for (std::size_t i = 0; i < programs_.x0.size(); ++i) named.add(start_name(i), programs_.x0[i]);
+    for (const auto& [name, value] : programs_.params) named.add(name, value);
     return named;
   }
 
@@ -46,8 +47,9 @@ class TracedSde {
     moved.eps = changed["eps"];
     moved.rate = changed["rate"];
     for (std::size_t i = 0; i < moved.x0.size(); ++i) moved.x0[i] = changed[start_name(i)];
-    // The twin's exact path and value belong to the old start.
-    if (moved.x0 != programs_.x0) {
+    for (auto& [name, value] : moved.params) value = changed[name];
+    // The twin's exact path and value may have the old numbers written into them.
+    if (moved.x0 != programs_.x0 || moved.params != programs_.params) {
       moved.twin_path.reset();
       moved.twin_value.reset();
     }
@@ -92,8 +94,10 @@ class TracedSde {
   static std::string start_name(std::size_t i) { return "x0[" + std::to_string(i) + "]"; }
 
   template <class Real>
-  static std::vector<Real> joined(std::vector<Real> first, const std::vector<Real>& rest) {
+  [[nodiscard]] std::vector<Real> joined(std::vector<Real> first,
+                                         const std::vector<Real>& rest) const {
     for (const Real& value : rest) first.push_back(value);
+    for (const auto& [name, value] : programs_.params) first.emplace_back(value);
     return first;
   }
 

@@ -1,0 +1,47 @@
+// Derivatives of a price, each to a stated accuracy.
+#pragma once
+
+#include "twinpath/support/hide_macros.hpp"
+
+#include <optional>
+#include <vector>
+
+#include "twinpath/registry/greek_problem.hpp"
+#include "twinpath/sensitivities/greeks_run.hpp"
+
+namespace twinpath {
+inline namespace TWINPATH_ABI {
+
+// Every strike at the first maturity, then at the second, and so on. It throws as price() does.
+template <class Model, class Option>
+Greeks greeks(const Model& model, const Option& payoff, const std::vector<double>& maturities,
+              const GreeksOptions& options = {}) {
+  const auto trades = detail::trades_of(detail::bind_product<Model>(payoff), maturities);
+  return detail::greeks_of(detail::greek_problem(detail::recipe_of(model), trades, false), options);
+}
+
+template <class Model, class Option>
+Greeks greeks(const Model& model, const Option& payoff, double maturity,
+              const GreeksOptions& options = {}) {
+  return greeks(model, payoff, std::vector{maturity}, options);
+}
+
+template <class Model, class Function>
+Greeks greeks(const Model& model, const Product<Function>& product,
+              const GreeksOptions& options = {}) {
+  const detail::BoundTrade trade{"", 1, detail::bind_product<Model>(product), std::nullopt};
+  return detail::greeks_of(detail::greek_problem(detail::recipe_of(model), {trade}, false),
+                           options);
+}
+
+// Of the netted total.
+template <class Model>
+Greeks greeks(const Model& model, const Book& book, const GreeksOptions& options = {}) {
+  return detail::greeks_of(
+      detail::greek_problem(detail::recipe_of(model), detail::trades_of(book), true), options);
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath
+
+#include "twinpath/support/restore_macros.hpp"

@@ -1,0 +1,114 @@
+// The estimators that a difference may use on problems of one structure, planned once for them all.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <memory>
+#include <optional>
+#include <utility>
+
+#include "twinpath/sensitivities/difference_sampling.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+class DifferencePlans {
+ public:
+  // An estimator, with what theory and probes say of it as a price.
+  struct Planned {
+    Planned(Planning& run, const Settings& settings)
+        : plan(resolve_plan(run, settings)),
+          spec(spec_of_prices(run.problem, plan, run.seed)),
+          hierarchy(hierarchy_for(run, plan, spec)) {
+      hierarchy.outputs.resize(spec.quantities.size());
+    }
+
+    [[nodiscard]] bool is_certain() const {
+      return std::all_of(hierarchy.outputs.begin(), hierarchy.outputs.end(),
+                         [](const Output& output) { return output.certain; });
+    }
+
+    Plan plan;
+    SimulationSpec spec;
+    Hierarchy hierarchy;
+  };
+
+  // A difference is worth controls that would pay for a price this many times more accurate.
+  static constexpr double extra_accuracy = 30;
+
+  DifferencePlans(const GreekSetting& setting, std::shared_ptr<const Problem> typical)
+      : setting_(&setting),
+        problem_(std::move(typical)),
+        run_(*problem_, {{setting.rtol * setting.payment / extra_accuracy, 0}, setting.max_cost},
+             setting.seed, setting.team) {}
+
+  [[nodiscard]] std::size_t count() const { return setting_->asked ? 1 : 4; }
+  [[nodiscard]] const Problem& problem() const { return *problem_; }
+
+  // The first always applies. Another is null if it does not.
+  const Planned* get(std::size_t index) {
+    return planned_
+        .get(index,
+             [&]() -> std::unique_ptr<Planned> {
+               std::optional<Settings> settings =
+                   setting_->asked ? setting_->asked : candidate(index);
+               if (!settings) return nullptr;
+               if (!setting_->asked && problem_->model->needs_probing)
+                 settings->base_steps =
+                     std::max(settings->base_steps.value_or(1), setting_->safe_base_steps);
+               return std::make_unique<Planned>(run_, *settings);
+             })
+        .get();
+  }
+
+ private:
+  // By rule; the same with the twin; the price's own choice; and by rule with nothing integrated.
+  std::optional<Settings> candidate(std::size_t index) {
+    const Problem& problem = *problem_;
+    if (index == 2) return default_settings(run_);
+    Settings settings = settings_by_rule(run_);
+    if (index == 3)
+      return settings.conditional ? std::optional(settings_by_rule(run_, {}, false)) : std::nullopt;
+    const bool perfect = twin_is_perfect(problem, TwinKind::natural);
+    if (index == 0 && !perfect) return settings;
+    const bool has_twin =
+        !problem.twin(TwinKind::natural)->given_value &&
+        twin_control(problem, problem.product, TwinKind::natural).cost(run_.team) &&
+        run_.twin_keeps_up(method_of(settings.scheme));
+    if (!has_twin) return index == 0 ? std::optional(settings) : std::nullopt;
+    settings.control = Twin{};
+    if (perfect) settings.conditional = false;
+    return settings;
+  }
+
+  const GreekSetting* setting_;
+  std::shared_ptr<const Problem> problem_;
+  Planning run_;
+  Memo<std::size_t, std::unique_ptr<Planned>> planned_;
+};
+
+// Shares them among all the differences of one call.
+class SharedPlans {
+ public:
+  explicit SharedPlans(const GreekSetting& setting)
+      : own(structure_of(setting.own)), setting_(&setting) {}
+
+  // `typical` has the structure.
+  DifferencePlans& of(const Structure& structure, const Derivative& derivative,
+                      const std::shared_ptr<const Problem>& typical) {
+    const bool is_own = structure == own;
+    return *plans_.get({is_own ? Input::nowhere : derivative.greek, structure}, [&] {
+      return std::make_unique<DifferencePlans>(
+          *setting_, is_own ? std::make_shared<const Problem>(setting_->own) : typical);
+    });
+  }
+
+  const Structure own;
+
+ private:
+  const GreekSetting* setting_;
+  Memo<std::pair<std::size_t, Structure>, std::unique_ptr<DifferencePlans>> plans_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

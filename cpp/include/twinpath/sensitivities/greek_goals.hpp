@@ -1,0 +1,119 @@
+// Drives the runs until every Greek meets its tolerance, which may be relative to its largest
+// entry.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <memory>
+#include <set>
+#include <vector>
+
+#include "twinpath/sensitivities/greek_request.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+using DerivativeRuns = std::vector<std::unique_ptr<DerivativeRun>>;
+
+// It refers to its arguments, which must outlive it.
+class GreekGoals {
+ public:
+  GreekGoals(const GreekSetting& setting, const std::vector<GreekRequest>& requests,
+             const DerivativeRuns& runs)
+      : setting_(&setting), requests_(&requests), runs_(&runs), spent_(requests.size()) {}
+
+  void pursue() {
+    // Each round gains a factor of two or more, or else closes the last few percent.
+    constexpr int most_rounds = 40;
+    for (const auto& run : *runs_) advance(*run, std::vector(spent_.size(), infinity));
+    for (int round = 0; round < most_rounds; ++round) {
+      const std::vector<Standing> standings = stand();
+      std::vector<double> goals;
+      for (std::size_t greek = 0; greek < standings.size(); ++greek)
+        goals.push_back(next_goal(greek, standings[greek]));
+      bool advanced = false;
+      for (const auto& run : *runs_) {
+        if (!run->obstacle.empty() || meets(*run, goals)) continue;
+        // Aiming a little inside saves a round when the largest entry then shrinks.
+        std::vector<double> aims = goals;
+        for (double& aim : aims) aim *= 0.97;
+        advance(*run, aims);
+        advanced = true;
+      }
+      if (!advanced) return;
+    }
+  }
+
+  // For each Greek, its largest rmse over the one that it may have.
+  [[nodiscard]] std::vector<double> shortfalls() const {
+    std::vector<double> ratios;
+    for (const Standing& standing : stand())
+      ratios.push_back(standing.rmse / enough(ratios.size(), standing.size));
+    return ratios;
+  }
+
+ private:
+  // The largest value and the largest error among a Greek's entries.
+  struct Standing {
+    double size = 0, rmse = 0;
+  };
+
+  void advance(DerivativeRun& run, const std::vector<double>& goals) {
+    const double before = setting_->team.work_done();
+    run.reach(goals);
+    std::set<std::size_t> served;
+    for (const Derivative& derivative : run.derivatives) served.insert(derivative.greek);
+    for (const std::size_t greek : served) spent_[greek] += setting_->team.work_done() - before;
+  }
+
+  [[nodiscard]] std::vector<Standing> stand() const {
+    std::vector<Standing> standings(spent_.size());
+    for (const auto& run : *runs_) {
+      for (std::size_t i = 0; i < run->estimates.size(); ++i) {
+        Standing& standing = standings[run->derivatives[i / setting_->prices()].greek];
+        standing.size = std::max(standing.size, std::abs(run->estimates[i].value));
+        standing.rmse = std::max(standing.rmse, run->estimates[i].rmse);
+      }
+    }
+    return standings;
+  }
+
+  [[nodiscard]] bool meets(const DerivativeRun& run, const std::vector<double>& goals) const {
+    for (std::size_t i = 0; i < run.estimates.size(); ++i) {
+      if (run.estimates[i].rmse > goals[run.derivatives[i / setting_->prices()].greek])
+        return false;
+    }
+    return run.is_complete();
+  }
+
+  // A Greek is near zero if a typical move of its input changes the price by less than this share
+  // of a typical payment. It is then held to the accuracy of one that large.
+  [[nodiscard]] double enough(std::size_t greek, double size) const {
+    constexpr double near_zero = 1e-2;
+    const GreekRequest& request = (*requests_)[greek];
+    return request.tolerance.at(std::max(size, near_zero * setting_->payment / request.scale));
+  }
+
+  [[nodiscard]] double next_goal(std::size_t greek, const Standing& now) const {
+    // A size that is lost in its noise would give a goal that is far too tight.
+    const bool is_clear = now.size > 4 * now.rmse;
+    const double required = enough(greek, now.size);
+    if (now.rmse > required)
+      return is_clear ? required
+                      : std::clamp(enough(greek, now.size + now.rmse), now.rmse / 4,
+                                   std::max(required, now.rmse / 2));
+    // In time steps. While it has cost less, even a Greek near zero gets its relative accuracy.
+    constexpr double cheap = 3e7;
+    if (!is_clear || spent_[greek] > cheap) return required;
+    return std::max({(*requests_)[greek].tolerance.at(now.size), now.rmse / 2, required / 100});
+  }
+
+  const GreekSetting* setting_;
+  const std::vector<GreekRequest>* requests_;
+  const DerivativeRuns* runs_;
+  std::vector<double> spent_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

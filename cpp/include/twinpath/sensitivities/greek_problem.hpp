@@ -1,0 +1,98 @@
+// A pricing problem as a function of its inputs, and what the runs that differentiate it share.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "twinpath/interface/greeks.hpp"
+#include "twinpath/models/inputs.hpp"
+#include "twinpath/planning/pricing.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+struct GreekProblem {
+  // The model's inputs, and then the maturity if the product has one.
+  Parametrisation model;
+  std::function<Problem(const Moves&)> at;
+
+  // For a message.
+  [[nodiscard]] std::string name_of(std::size_t place) const {
+    for (const Input& input : model.inputs) {
+      const auto found = std::find(input.places.begin(), input.places.end(), place);
+      if (found == input.places.end()) continue;
+      auto entry = static_cast<std::size_t>(found - input.places.begin());
+      std::string indices;
+      for (std::size_t axis = input.shape.size(); axis-- > 0; entry /= input.shape[axis])
+        indices.insert(0, text("[", entry % input.shape[axis], "]"));
+      return input.name + indices;
+    }
+    return "";
+  }
+};
+
+struct GreekSetting {
+  const GreekProblem& problem;
+  // At the inputs' own values.
+  const Problem& own;
+  Team& team;
+  std::uint64_t seed;
+  std::optional<Settings> asked;
+  Cluster cluster;
+  double max_cost;
+  // The relative accuracy to plan for, and the size of a typical discounted payment.
+  double rtol = 0, payment = 0;
+  // Those on which the price's paths did not fail.
+  std::int64_t safe_base_steps = 1;
+
+  [[nodiscard]] std::size_t prices() const { return count_prices(own.product->outputs); }
+  [[nodiscard]] double budget() const { return std::max(max_cost - team.work_done(), 1.0); }
+  [[nodiscard]] RemoteTasks remote(const Settings& settings, std::uint64_t stream,
+                                   const std::vector<double>& job) const {
+    return cluster ? cluster(estimator_of(settings), stream, job) : nullptr;
+  }
+};
+
+// One entry of a Greek. It has two places if it is a second derivative.
+struct Derivative {
+  std::size_t greek = 0;
+  Places places;
+};
+
+// Estimates some derivatives, each at every price.
+class DerivativeRun {
+ public:
+  DerivativeRun() = default;
+  DerivativeRun(const DerivativeRun&) = delete;
+  DerivativeRun& operator=(const DerivativeRun&) = delete;
+  virtual ~DerivativeRun() = default;
+
+  // Samples on, toward an rmse for each Greek. Infinite goals give a first rough estimate.
+  virtual void reach(const std::vector<double>& goals) = 0;
+  // Whether its error bars cover every kind of error yet.
+  [[nodiscard]] virtual bool is_complete() const { return true; }
+
+  std::vector<Derivative> derivatives;
+  // By derivative, then by price.
+  std::vector<Estimate> estimates;
+  std::string method;
+  // Why it can get no further, once that is so.
+  std::string obstacle;
+};
+
+// A caller's fixed count of paths is sampled once, and then there is no more to do.
+inline Result run_driver(Driver& driver, const Settings& settings, std::string& obstacle) {
+  Result result =
+      settings.paths ? driver.run_fixed(static_cast<double>(*settings.paths)) : driver.run();
+  if (settings.paths) obstacle = "Raise paths, or leave it out to let the tolerance decide.";
+  if (!result.converged) obstacle = driver.advice();
+  return result;
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

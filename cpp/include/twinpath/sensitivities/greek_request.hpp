@@ -1,0 +1,112 @@
+// Checks what a caller asked for, and lays each Greek out as the derivatives that it is made of.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <set>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "twinpath/sensitivities/greek_problem.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+inline std::string spelled(const Wrt& wrt) {
+  return wrt.second.empty() ? text("'", wrt.first, "'")
+                            : text("('", wrt.first, "', '", wrt.second, "')");
+}
+
+inline const Input& input_named(const std::string& name, const Parametrisation& model) {
+  if (const Input* input = model.find(name)) return *input;
+  if (name == "maturity")
+    refuse("a Product pays on its own dates, so it has no derivative in maturity");
+  std::string names;
+  for (const Input& input : model.inputs) names += (names.empty() ? "" : ", ") + input.name;
+  refuse("wrt names '", name, "', but the inputs are ", names.empty() ? "none" : names);
+}
+
+// With neither kind asked for, it is relative.
+inline Tolerance tolerance_for(const Wrt& wrt, const GreeksOptions& options) {
+  constexpr double default_rtol = 1e-2;
+  Accuracy asked;
+  asked.tol = options.tols.count(wrt) > 0 ? options.tols.at(wrt) : options.tol;
+  asked.rtol = asked.tol ? options.rtol : options.rtol.value_or(default_rtol);
+  return goal_of(asked, 1).tolerance;
+}
+
+struct GreekRequest {
+  GreekRequest(const Wrt& asked, const GreeksOptions& options, const Parametrisation& model,
+               std::size_t prices)
+      : wrt(asked), tolerance(tolerance_for(asked, options)), entries{{}} {
+    // Each has a tally on every level, and a row for each block of paths.
+    constexpr std::size_t most_values = 1'000'000;
+    for (const std::string& name :
+         wrt.second.empty() ? std::vector{wrt.first} : std::vector{wrt.first, wrt.second}) {
+      const Input& input = input_named(name, model);
+      if (prices * entries.size() * input.places.size() > most_values)
+        refuse("the Greek in ", spelled(wrt), " has more than the limit of ", most_values,
+               " values");
+      shape.insert(shape.end(), input.shape.begin(), input.shape.end());
+      cross_with(input, model.scales);
+    }
+  }
+
+  Wrt wrt;
+  Tolerance tolerance;
+  std::vector<std::size_t> shape;
+  // The places of each entry, rising, so that equal derivatives have equal lists.
+  std::vector<Places> entries;
+  // A payment over this is the size that its largest entry might be expected to have.
+  double scale = 1;
+
+ private:
+  void cross_with(const Input& input, const std::vector<double>& scales) {
+    double squares = 0;
+    for (const std::size_t place : input.places)
+      squares += place == Input::nowhere ? 0 : std::pow(scales[place], 2);
+    if (squares > 0) scale *= std::sqrt(squares);
+    for (const Places& earlier : std::exchange(entries, {})) {
+      for (const std::size_t place : input.places) {
+        Places& both = entries.emplace_back(earlier);
+        both.insert(std::upper_bound(both.begin(), both.end(), place), place);
+      }
+    }
+  }
+};
+
+inline std::vector<GreekRequest> requests_of(const GreeksOptions& options,
+                                             const Parametrisation& model, std::size_t prices) {
+  std::vector<Wrt> wanted = options.wrt;
+  for (std::size_t i = 0; options.wrt.empty() && i < model.inputs.size(); ++i)
+    wanted.emplace_back(model.inputs[i].name);
+  if (wanted.empty()) refuse("the model names no parameter, and the product has no maturity");
+  std::vector<GreekRequest> requests;
+  for (auto wrt = wanted.begin(); wrt != wanted.end(); ++wrt) {
+    if (std::find(wanted.begin(), wrt, *wrt) == wrt)
+      requests.emplace_back(*wrt, options, model, prices);
+  }
+  for (const auto& [wrt, tol] : options.tols) {
+    if (!(wrt == "price") && std::find(wanted.begin(), wanted.end(), wrt) == wanted.end())
+      refuse("tol names ", spelled(wrt),
+             ", which is neither 'price' nor among the Greeks asked for");
+  }
+  return requests;
+}
+
+// Each once, and without those that are zero because an entry has no effect.
+inline std::vector<Derivative> derivatives_of(const std::vector<GreekRequest>& requests) {
+  std::vector<Derivative> found;
+  for (std::size_t greek = 0; greek < requests.size(); ++greek) {
+    for (const Places& places :
+         std::set(requests[greek].entries.begin(), requests[greek].entries.end())) {
+      if (places.back() != Input::nowhere) found.push_back({greek, places});
+    }
+  }
+  return found;
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,169 @@
+// A run of greeks() from start to end: the price, a method for each derivative, and the report.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <map>
+#include <memory>
+#include <optional>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "twinpath/sensitivities/difference_run.hpp"
+#include "twinpath/sensitivities/greek_goals.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// The larger of the price and the deviation of what single paths pay. A swap has only the second.
+inline double typical_payment(const GreekSetting& setting, const Result& price) {
+  // An option far out of the money is measured against this share of its unit instead.
+  constexpr double least_share = 1e-3;
+  const Problem& problem = setting.own;
+  double size = least_share * problem.unit();
+  for (const Estimate& estimate : price.by_strike) size = std::max(size, std::abs(estimate.value));
+  if (problem.fully_known()) return size;
+  Settings plain;
+  plain.scheme = widen(problem.model->default_schemes.front());
+  plain.base_steps = setting.safe_base_steps;
+  plain.max_levels = 1;
+  double cost = 0;
+  const Tally tally = sample_levels(
+      spec_of_prices(problem, Plan(problem, plain), 0), 1, [](double /*cost*/) { return 256.0; },
+      setting.team, cost)[0];
+  for (const Moments& moments : tally.outputs) size = std::max(size, std::sqrt(moments.variance()));
+  return size;
+}
+
+inline Result price_for_greeks(const Problem& problem, const GreeksOptions& options,
+                               const Cluster& cluster) {
+  PriceOptions own = options;  // NOLINT(cppcoreguidelines-slicing)
+  const Tolerance tolerance = tolerance_for("price", options);
+  const bool fixed = options.estimator && settings_of(*options.estimator).paths;
+  if (fixed && !options.tol && !options.rtol && options.tols.count("price") == 0)
+    return price_problem(problem, own, cluster);
+  // The floor is the one that a price has by default.
+  own.tol =
+      tolerance.absolute > 0 ? tolerance.absolute : 1e-2 * tolerance.relative * problem.unit();
+  own.rtol = tolerance.relative > 0 ? std::optional(tolerance.relative) : std::nullopt;
+  return price_problem(problem, own, cluster);
+}
+
+inline DerivativeRuns runs_for(const GreekSetting& setting, SharedPlans& plans,
+                               std::vector<Derivative> derivatives,
+                               std::optional<GreekMethod> /*method*/) {
+  // Each takes some milliseconds at the least, and so many could not all keep their tables.
+  constexpr std::size_t most_differences = 10'000;
+  constexpr std::size_t most_kept = 32;
+  DerivativeRuns runs;
+  if (derivatives.size() > most_differences)
+    refuse(derivatives.size(),
+           " of these derivatives each need their own difference, and the limit is ",
+           most_differences, ". Ask for fewer in wrt");
+  for (const Derivative& derivative : derivatives)
+    runs.push_back(std::make_unique<DifferenceRun>(setting, plans, derivative,
+                                                   derivatives.size() > most_kept));
+  return runs;
+}
+
+inline Greek greek_from(const GreekSetting& setting, const GreekRequest& request, std::size_t index,
+                        const DerivativeRuns& runs) {
+  std::map<Places, const Estimate*> found;
+  std::set<std::string> methods;
+  for (const auto& run : runs) {
+    for (std::size_t i = 0; i < run->derivatives.size(); ++i) {
+      if (run->derivatives[i].greek != index) continue;
+      found[run->derivatives[i].places] = &run->estimates[i * setting.prices()];
+      methods.insert(run->method);
+    }
+  }
+  Greek greek;
+  greek.wrt = request.wrt;
+  greek.shape = request.shape;
+  for (const std::string& method : methods)
+    greek.method += (greek.method.empty() ? "" : ", ") + method;
+  if (methods.empty()) greek.method = "no effect";
+  const bool has_bias = !setting.asked || !setting.asked->single_level();
+  for (std::size_t price = 0; price < setting.prices(); ++price) {
+    for (const Places& places : request.entries) {
+      greek.entries.push_back(found.count(places) > 0 ? found[places][price] : Estimate{});
+      greek.entries.back().bias =
+          has_bias ? std::optional(greek.entries.back().bias.value_or(0)) : std::nullopt;
+    }
+  }
+  if (!greek.entries.empty()) static_cast<Estimate&>(greek) = greek.entries[0];
+  return greek;
+}
+
+inline std::string shortfall_warning(const GreekRequest& request, std::size_t index, double ratio,
+                                     const DerivativeRuns& runs) {
+  std::string obstacle;
+  for (const auto& run : runs) {
+    for (const Derivative& derivative : run->derivatives) {
+      if (derivative.greek == index && obstacle.empty()) obstacle = run->obstacle;
+    }
+  }
+  return text("The rmse of the Greek in ", spelled(request.wrt), " is ", std::ceil(10 * ratio) / 10,
+              " times its tolerance. ", obstacle);
+}
+
+inline Greeks greeks_of(const GreekProblem& problem, GreeksOptions options,
+                        const Cluster& cluster = nullptr) {
+  const Stopwatch stopwatch;
+  options.seed = choose_seed(options);
+  Team team(options);
+  const Problem own = problem.at({});
+  GreekSetting setting{
+      problem, own, team, *options.seed, std::nullopt, cluster, goal_of(options, 1).max_cost};
+  if (options.estimator) setting.asked = settings_of(*options.estimator);
+  std::vector<GreekRequest> requests = requests_of(options, problem.model, setting.prices());
+  setting.rtol = options.rtol.value_or(1e-2);
+  for (GreekRequest& request : requests) {
+    // A fixed count of paths is held to a tolerance only if one was asked for.
+    if (setting.asked && setting.asked->paths && !options.rtol && request.tolerance.absolute == 0)
+      request.tolerance.absolute = infinity;
+  }
+
+  Greeks result;
+  result.price = price_for_greeks(own, options, cluster);
+  team.add_work_done(result.price.cost);
+  if (result.price.estimator)
+    setting.safe_base_steps = settings_of(*result.price.estimator).base_steps.value_or(1);
+  setting.payment = typical_payment(setting, result.price);
+  SharedPlans plans(setting);
+  const DerivativeRuns runs = runs_for(setting, plans, derivatives_of(requests), options.method);
+  GreekGoals goals(setting, requests, runs);
+  goals.pursue();
+
+  result.warning = result.price.warning;
+  double worst = 1;
+  for (const double ratio : goals.shortfalls()) {
+    const std::size_t index = result.all.size();
+    result.all.push_back(greek_from(setting, requests[index], index, runs));
+    result.all.back().converged = ratio <= 1;
+    if (ratio > worst)
+      result.warning = shortfall_warning(requests[index], index, worst = ratio, runs);
+  }
+  result.converged = result.warning.empty();
+  result.cost = team.work_done();
+  result.seed = setting.seed;
+  result.seconds = stopwatch.seconds();
+  return result;
+}
+
+// A worker's share.
+inline std::vector<Tally> run_greek_tasks(const GreekProblem& problem, const Settings& settings,
+                                          const std::vector<double>& job,
+                                          const std::vector<SampleRange>& tasks,
+                                          const RunOptions& options) {
+  Team team(options);
+  MovedProblems problems(problem);
+  const auto sampling = std::make_shared<DifferenceSampling>(DifferenceJob::decoded(job), problems,
+                                                             settings, choose_seed(options));
+  return Scheduler(sampling, team).run_tasks(tasks);
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

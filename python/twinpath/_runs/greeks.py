@@ -1,0 +1,172 @@
+"""Derivatives of a price, each to a stated accuracy."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from twinpath import _core
+from twinpath._arguments import Seed, choice, real
+from twinpath._errors import ConvergenceWarning
+from twinpath._inputs.estimators import Estimator
+from twinpath._inputs.market import Curve, Dividends, Surface
+from twinpath._inputs.models import Model
+from twinpath._inputs.multi_asset import MultiAsset
+from twinpath._inputs.payoffs import Payoff
+from twinpath._inputs.sde import SDE
+from twinpath._runs.greeks_result import Axis, Greek, Greeks, Wrt
+from twinpath._runs.pricing import accuracy, pricing_settings
+from twinpath._runs.question import Layout, question_of
+from twinpath._runs.result import result_from
+from twinpath._runs.running import running
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from distributed import Client
+
+_EXAMPLE = '["spot", "sigma", ("spot", "spot")]'
+
+
+def _names(argument: str, wrt: object) -> list[str]:
+    names = list(wrt) if isinstance(wrt, tuple | list) else [wrt]
+    if not 1 <= len(names) <= 2 or not all(isinstance(name, str) and name for name in names):
+        raise TypeError(f"{argument} must hold names or pairs of them, as {_EXAMPLE}, got {wrt!r}")
+    return [str(name) for name in names]
+
+
+def _wanted(wrt: object, model: Model) -> list[list[str]]:
+    if wrt is None:
+        return []
+    if not isinstance(wrt, Iterable):
+        raise TypeError(f"wrt must be a list such as {_EXAMPLE}, got {wrt!r}")
+    wanted = [_names("wrt", one) for one in ([wrt] if isinstance(wrt, str) else wrt)]
+    if not wanted:
+        raise ValueError("wrt must name an input; leave it out for every first derivative")
+    if isinstance(wrt, tuple) and len(wanted) == 2 and wanted[0] == wanted[1]:
+        raise ValueError(f"wrt lists {wrt[0]!r} twice; for a second derivative write wrt=[{wrt!r}]")
+    if isinstance(model, SDE) and model.params and ["params"] in wanted:
+        place = wanted.index(["params"])
+        wanted[place : place + 1] = [[name] for name in dict(model.params)]
+    return wanted
+
+
+def _numbered(label: str, count: int) -> Axis:
+    return label, tuple(range(count))
+
+
+def _input_axes(model: Model, name: str) -> list[Axis]:
+    """Return what each axis of an input runs over."""
+    if isinstance(model, MultiAsset) and name != "maturity":
+        parts = list(model.models)
+        assets = _numbered("asset", len(parts))
+        field, _, index = name.partition("[")
+        if name == "correlation":
+            return [assets, _numbered("other asset", len(parts))]
+        if index:
+            return _input_axes(parts[int(index[:-1])], field)
+        each = [_input_axes(part, name) for part in parts]
+        own = max(each, key=len)
+        if name == "rate":
+            return own if len({tuple(len(at) for _, at in axes) for axes in each}) == 1 else []
+        if any(axes and axes != own for axes in each):
+            own = [_numbered(f"{label} node", len(at)) for label, at in own]
+        return [assets, *own]
+    paid = getattr(model, "dividend", None)
+    held = {"dividend_fraction": paid, "dividend_rate": getattr(paid, "rate", None)}.get(name)
+    held = held or model._fields().get(name)
+    if isinstance(held, Curve | Dividends | Surface):
+        axes = {"time": held.times, "spot": getattr(held, "spots", None)}
+        return [(label, at) for label, at in axes.items() if isinstance(at, tuple)]
+    return [_numbered("component", len(held))] if isinstance(held, tuple) else []
+
+
+def _price_axes(payoff: Payoff, maturity: Any, shape: tuple[int, ...]) -> list[Axis]:
+    """Name each axis of the prices after the strike or the maturity, if only one runs along it."""
+    strike = getattr(getattr(payoff, "option", payoff), "strike", None)
+    axes = [_numbered(f"price axis {i}", length) for i, length in enumerate(shape)]
+    for label, given in (("maturity", maturity), ("strike", strike)):
+        if given is None or np.ndim(given) == 0:
+            continue
+        values = np.asarray(given, dtype=np.float64)
+        if max(values.shape) == values.size:
+            i = int(np.argmax(values.shape)) - values.ndim
+            if shape[i] == values.size:
+                axes[i] = label, tuple(values.ravel().tolist())
+    return axes
+
+
+def _greek_from(fields: dict[str, Any], model: Model, layout: Layout, axes: list[Axis]) -> Greek:
+    names = [name for name in fields.pop("wrt") if name]
+    entries = int(np.prod(fields.pop("shape")))
+    axes = axes + [axis for name in names for axis in _input_axes(model, name)]
+    shape = tuple(len(at) for _, at in axes)
+    for column in ("value", "rmse", "std_error", "bias"):
+        if fields[column] is None:
+            continue
+        by_entry = np.reshape(fields[column], (-1, entries)).T if entries else np.empty(shape)
+        arranged = np.moveaxis(layout.arrange(by_entry), 0, -1) if entries else by_entry
+        fields[column] = arranged.reshape(shape) if shape else arranged.item()
+    return Greek(**fields, wrt=names[0] if len(names) == 1 else tuple(names), axes=tuple(axes))
+
+
+def greeks(
+    model: Model,
+    payoff: Payoff,
+    maturity: ArrayLike | None = None,
+    *,
+    wrt: Iterable[Wrt] | None = None,
+    tol: float | Mapping[Wrt, float] | None = None,
+    rtol: float | None = None,
+    method: str | None = None,
+    estimator: Estimator | None = None,
+    seed: Seed = None,
+    threads: int | None = None,
+    executor: Executor | Client | None = None,
+    max_cost: float = 1e11,
+    progress: bool | None = None,
+) -> Greeks:
+    """Estimate derivatives of the price, each until its `rmse` meets its tolerance.
+
+    Args:
+        model: As in `price`.
+        payoff: As in `price`. A `Book`'s Greeks are those of its netted total.
+        maturity: As in `price`.
+        wrt: The model's argument names, the names of an `SDE`'s `params`, "maturity", or pairs
+            such as `("spot", "spot")`. Left out, it is every first derivative.
+        tol: A root-mean-square error, bias included, for every Greek and the price. A dict gives
+            one by name, by pair or for "price".
+        rtol: The same, relative to each Greek's largest entry. It is 1e-2 for those without a
+            `tol`. A Greek near zero is held to the accuracy of a small one.
+        method: "adjoint" or "differences". Left out, it is chosen for each input.
+        estimator: As in `price`.
+        seed: As in `price`.
+        threads: As in `price`.
+        executor: As in `price`.
+        max_cost: The most time steps to spend on all the Greeks and the price.
+        progress: As in `price`.
+
+    Raises:
+        ValueError: If a derivative does not exist, or the method asked for would get it wrong.
+        SimulationError: As in `price`.
+    """
+    question, layout = question_of(model, payoff, maturity)
+    by_name = tol.items() if isinstance(tol, Mapping) else ()
+    with running(seed, threads, progress) as settings:
+        settings.update(
+            accuracy(None if isinstance(tol, Mapping) else tol, rtol, max_cost),
+            wrt=_wanted(wrt, model),
+            tols=[{"wrt": _names("tol", key), "tol": real("tol", each)} for key, each in by_name],
+            method=None if method is None else choice("method", method, ("adjoint", "differences")),
+        )
+        fields = _core.greeks(question, pricing_settings(settings, question, estimator, executor))
+    if warning := fields.pop("warning"):
+        warnings.warn(warning, ConvergenceWarning, stacklevel=2)
+    axes = _price_axes(payoff, maturity, layout.shape)
+    fields["price"] = result_from({**fields["price"], "warning": ""}, layout)
+    fields["all"] = tuple(_greek_from(one, model, layout, axes) for one in fields["all"])
+    return Greeks(**fields)
