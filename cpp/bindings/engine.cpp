@@ -6,7 +6,7 @@
 #include "twinpath/exact_price.hpp"
 #include "twinpath/greeks.hpp"
 #include "twinpath/level_report.hpp"
-#include "twinpath/models/user/traced_sde.hpp"
+#include "twinpath/models/user/taped_sde.hpp"
 #include "twinpath/price.hpp"
 #include "twinpath/simulate.hpp"
 #include "twinpath/strong_error.hpp"
@@ -32,11 +32,8 @@ namespace {
 
 detail::ModelRecipe recipe_of(const Model& model) {
   const auto* programs = std::get_if<detail::SdePrograms>(&model);
-  if (programs == nullptr) return builtin_model(std::get<Tagged>(model));
-  const auto bind = [sde = detail::TracedSde(*programs)] {
-    return std::make_shared<detail::SdeModel<detail::TracedSde>>(sde);
-  };
-  return {bind, [bind](double maturity) { return detail::named_parameters(bind(), maturity); }};
+  return programs != nullptr ? detail::traced_recipe(*programs)
+                             : builtin_model(std::get<Tagged>(model));
 }
 
 detail::ModelPtr model_of(const Model& model) { return recipe_of(model).bind(); }

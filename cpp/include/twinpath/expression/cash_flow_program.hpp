@@ -14,8 +14,9 @@ namespace twinpath::detail {
 inline constexpr std::size_t max_product_operations = 250'000;
 
 struct Observation {
-  // The last two are the probabilities of keeping to one side of `level`. No caller gives those.
-  enum class Kind : std::uint8_t { state, minimum, maximum, stays_above, stays_below };
+  // The last two are the probabilities of keeping to one side of `level`. No caller gives those, or
+  // the integral over time.
+  enum class Kind : std::uint8_t { state, minimum, maximum, integral, stays_above, stays_below };
 
   Kind kind = Kind::state;
   // They are equal for a state.

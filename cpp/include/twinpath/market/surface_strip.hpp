@@ -48,11 +48,18 @@ class SurfaceStrip {
     const Pack beyond = spot - knot;
     return level + (beyond * where(beyond > 0.0, above, below));
   }
-  // In the spot.
-  [[nodiscard]] TWINPATH_NOINLINE TWINPATH_FLATTEN Pack slope(const Pack& time,
-                                                              const Pack& spot) const {
+  // The same, with its slope in the spot.
+  TWINPATH_NOINLINE TWINPATH_FLATTEN Pack value(const Pack& time, const Pack& spot,
+                                                Pack& slope) const {
     const auto [knot, level, below, above] = read(time, spot);
-    return where(spot > knot, above, below);
+    slope = where(spot > knot, above, below);
+    return level + ((spot - knot) * slope);
+  }
+
+  [[nodiscard]] Pack slope(const Pack& time, const Pack& spot) const {
+    Pack found;
+    value(time, spot, found);
+    return found;
   }
 
  private:

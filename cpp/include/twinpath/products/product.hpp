@@ -18,6 +18,7 @@
 #include "twinpath/interface/lists.hpp"
 #include "twinpath/mlmc/outputs.hpp"
 #include "twinpath/models/model.hpp"
+#include "twinpath/products/cash_flow_writer.hpp"
 #include "twinpath/products/evaluator.hpp"
 
 namespace twinpath::detail {
@@ -123,6 +124,8 @@ class Product : public PayoffEvaluator {
   // A product that has no controls of its own lists the dates on which most is decided. Sobol
   // points fix those first, and it is hedged with vanillas that expire on them.
   std::vector<double> key_dates;
+  // Set on the product that a caller's terms bind to, if the adjoint can differentiate it.
+  CashFlowTerms cash_flows;
 
   // A simpler product that pays the same under this model, or null.
   [[nodiscard]] virtual ProductPtr simplified(const Context& /*on*/) const { return nullptr; }
@@ -175,6 +178,11 @@ class Product : public PayoffEvaluator {
     dates_name = name;
   }
 };
+
+inline ProductPtr with_cash_flows(const std::shared_ptr<Product>& product, CashFlowTerms terms) {
+  product->cash_flows = std::move(terms);
+  return product;
+}
 
 // One of Product's questions that a Substitute answers.
 using Offer = std::optional<Substitute> (Product::*)(const Context&) const;

@@ -79,16 +79,19 @@ ProductPtr compiled_terminal(const Terminal<Function>& terminal) {
 template <class ModelTerms, class Function>
 ProductPtr bind_product(const Terminal<Function>& terminal) {
   if constexpr (std::is_same_v<ModelTerms, MultiAsset>) {
-    return std::make_shared<DeferredProduct>([function = terminal.function](const Context& on) {
-      const std::size_t dimension = on.model.dimension();
+    const auto traced = [function = terminal.function](const Model& model) {
       Recording recording;
       std::vector<Symbol> state;
-      while (state.size() < dimension)
+      while (state.size() < model.dimension())
         state.emplace_back(recording, Node{Op::input, {state.size()}, 0});
       const std::vector<Symbol>& x = state;
       recording.program.outputs = {Symbol(function(x)).index_in(recording)};
-      return in_context(TerminalProduct::of(recording.program, dimension), on);
-    });
+      return TerminalProduct::of(recording.program, model.dimension());
+    };
+    return with_cash_flows(
+        std::make_shared<DeferredProduct>(
+            [traced](const Context& on) { return in_context(traced(on.model), on); }),
+        [traced](const CashFlowWriter& to) { return traced(to.model)->cash_flows(to); });
   } else {
     return compiled_terminal<dimension_of<ModelTerms>()>(terminal);
   }

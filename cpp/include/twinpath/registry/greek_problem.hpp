@@ -3,6 +3,8 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <cstdint>
+#include <stdexcept>
 #include <vector>
 
 #include "twinpath/registry/book.hpp"
@@ -20,6 +22,30 @@ ModelRecipe recipe_of(const Terms& model) {
     const auto bind = [model] { return bind_model(model); };
     return {bind, [bind](double maturity) { return named_parameters(bind(), maturity); }};
   }
+}
+
+inline std::optional<CashFlowSheet> sheet_of(const ModelPtr& model,
+                                             const std::vector<BoundTrade>& trades, bool is_book) {
+  CashFlowRecording recording(static_cast<std::int64_t>(model->assets));
+  CashFlowSheet sheet;
+  for (const BoundTrade& trade : trades) {
+    const Problem problem(model, trade.product, trade.maturity);
+    const CashFlowTerms& write = trade.product->cash_flows;
+    for (std::size_t output = 0; output < count_prices(problem.product->outputs); ++output) {
+      const bool written = write && problem.maturity > 0 &&
+                           write({recording, *model, problem.maturity, output, trade.quantity});
+      if (!written || recording.size() > max_product_operations) return std::nullopt;
+      sheet.ends.push_back(recording.flows());
+    }
+  }
+  if (is_book) sheet.ends = {recording.flows()};
+  try {
+    sheet.program = in_stretches(started_at({}, recording.finish()));
+  } catch (const std::invalid_argument&) {
+    // The trades' windows overlap in too many stretches.
+    return std::nullopt;
+  }
+  return sheet;
 }
 
 // Every maturity moves by the same amount, while all other dates stay where they are.
@@ -45,6 +71,7 @@ inline GreekProblem greek_problem(const ModelRecipe& recipe, const std::vector<B
     }
     return problem_of(model_at(moves), moved, is_book);
   };
+  found.sheet = [=] { return sheet_of(recipe.bind(), trades, is_book); };
   return found;
 }
 

@@ -41,6 +41,12 @@ class DifferenceRun final : public DerivativeRun {
     }
   }
 
+  // What a goal would still cost, in time steps.
+  double forecast(double goal) {
+    if (!main_) begin(1);
+    return choose_estimator(goal);
+  }
+
   void reach(const std::vector<double>& goals) override {
     const double goal = goals[derivatives[0].greek];
     if (!main_) begin(1);
@@ -101,8 +107,8 @@ class DifferenceRun final : public DerivativeRun {
                                               problems_);
   }
 
-  // A rival is opened only while the best so far has much left to do.
-  void choose_estimator(double goal) {
+  // A rival is opened only while the best so far has much left to do. It returns that.
+  double choose_estimator(double goal) {
     // In time steps: about twenty milliseconds, which is what planning and opening a rival can
     // take.
     constexpr double worth_a_rival = 4e6;
@@ -125,6 +131,7 @@ class DifferenceRun final : public DerivativeRun {
         continue;
       }
     }
+    return best;
   }
 
   void limit_bump_bias(double goal) {

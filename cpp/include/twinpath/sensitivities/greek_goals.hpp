@@ -14,8 +14,6 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-using DerivativeRuns = std::vector<std::unique_ptr<DerivativeRun>>;
-
 // It refers to its arguments, which must outlive it.
 class GreekGoals {
  public:
@@ -54,11 +52,6 @@ class GreekGoals {
   }
 
  private:
-  // The largest value and the largest error among a Greek's entries.
-  struct Standing {
-    double size = 0, rmse = 0;
-  };
-
   void advance(DerivativeRun& run, const std::vector<double>& goals) {
     const double before = setting_->team.work_done();
     run.reach(goals);
@@ -69,13 +62,7 @@ class GreekGoals {
 
   [[nodiscard]] std::vector<Standing> stand() const {
     std::vector<Standing> standings(spent_.size());
-    for (const auto& run : *runs_) {
-      for (std::size_t i = 0; i < run->estimates.size(); ++i) {
-        Standing& standing = standings[run->derivatives[i / setting_->prices()].greek];
-        standing.size = std::max(standing.size, std::abs(run->estimates[i].value));
-        standing.rmse = std::max(standing.rmse, run->estimates[i].rmse);
-      }
-    }
+    for (const auto& run : *runs_) run->note(standings);
     return standings;
   }
 
@@ -87,12 +74,8 @@ class GreekGoals {
     return run.is_complete();
   }
 
-  // A Greek is near zero if a typical move of its input changes the price by less than this share
-  // of a typical payment. It is then held to the accuracy of one that large.
   [[nodiscard]] double enough(std::size_t greek, double size) const {
-    constexpr double near_zero = 1e-2;
-    const GreekRequest& request = (*requests_)[greek];
-    return request.tolerance.at(std::max(size, near_zero * setting_->payment / request.scale));
+    return (*requests_)[greek].enough(size, setting_->payment);
   }
 
   [[nodiscard]] double next_goal(std::size_t greek, const Standing& now) const {

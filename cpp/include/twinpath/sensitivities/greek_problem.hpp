@@ -2,9 +2,11 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -16,10 +18,19 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+// The cash flows of every price, as one program.
+struct CashFlowSheet {
+  CashFlowProgram program;
+  // Those of price i end at ends[i].
+  std::vector<std::size_t> ends;
+};
+
 struct GreekProblem {
   // The model's inputs, and then the maturity if the product has one.
   Parametrisation model;
   std::function<Problem(const Moves&)> at;
+  // For the adjoint. It is empty if a product cannot give them.
+  std::function<std::optional<CashFlowSheet>()> sheet;
 
   // For a message.
   [[nodiscard]] std::string name_of(std::size_t place) const {
@@ -64,6 +75,13 @@ struct Derivative {
   Places places;
 };
 
+// Where one Greek stands: the largest value and the largest error among its entries.
+struct Standing {
+  double size = 0, rmse = 0;
+  std::size_t entries = 0;
+  const Derivative* noisiest = nullptr;
+};
+
 // Estimates some derivatives, each at every price.
 class DerivativeRun {
  public:
@@ -77,6 +95,19 @@ class DerivativeRun {
   // Whether its error bars cover every kind of error yet.
   [[nodiscard]] virtual bool is_complete() const { return true; }
 
+  // Adds its estimates to the standing of each Greek.
+  void note(std::vector<Standing>& standings) const {
+    const std::size_t prices = estimates.size() / derivatives.size();
+    for (std::size_t i = 0; i < estimates.size(); ++i) {
+      const Derivative& derivative = derivatives[i / prices];
+      Standing& standing = standings[derivative.greek];
+      standing.size = std::max(standing.size, std::abs(estimates[i].value));
+      if (estimates[i].rmse >= standing.rmse) standing.noisiest = &derivative;
+      standing.rmse = std::max(standing.rmse, estimates[i].rmse);
+      if (i % prices == 0) ++standing.entries;
+    }
+  }
+
   std::vector<Derivative> derivatives;
   // By derivative, then by price.
   std::vector<Estimate> estimates;
@@ -84,6 +115,8 @@ class DerivativeRun {
   // Why it can get no further, once that is so.
   std::string obstacle;
 };
+
+using DerivativeRuns = std::vector<std::unique_ptr<DerivativeRun>>;
 
 // A caller's fixed count of paths is sampled once, and then there is no more to do.
 inline Result run_driver(Driver& driver, const Settings& settings, std::string& obstacle) {

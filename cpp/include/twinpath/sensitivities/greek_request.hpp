@@ -54,6 +54,13 @@ struct GreekRequest {
     }
   }
 
+  // The rmse that it may have if its largest entry has this size. It is near zero if a typical move
+  // of its input changes the price by less than 1% of a payment, and is then held to that much.
+  [[nodiscard]] double enough(double size, double payment) const {
+    constexpr double near_zero = 1e-2;
+    return tolerance.at(std::max(size, near_zero * payment / scale));
+  }
+
   Wrt wrt;
   Tolerance tolerance;
   std::vector<std::size_t> shape;

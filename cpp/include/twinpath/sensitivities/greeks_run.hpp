@@ -11,8 +11,8 @@
 #include <string>
 #include <vector>
 
-#include "twinpath/sensitivities/difference_run.hpp"
 #include "twinpath/sensitivities/greek_goals.hpp"
+#include "twinpath/sensitivities/method_choice.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -49,23 +49,6 @@ inline Result price_for_greeks(const Problem& problem, const GreeksOptions& opti
       tolerance.absolute > 0 ? tolerance.absolute : 1e-2 * tolerance.relative * problem.unit();
   own.rtol = tolerance.relative > 0 ? std::optional(tolerance.relative) : std::nullopt;
   return price_problem(problem, own, cluster);
-}
-
-inline DerivativeRuns runs_for(const GreekSetting& setting, SharedPlans& plans,
-                               std::vector<Derivative> derivatives,
-                               std::optional<GreekMethod> /*method*/) {
-  // Each takes some milliseconds at the least, and so many could not all keep their tables.
-  constexpr std::size_t most_differences = 10'000;
-  constexpr std::size_t most_kept = 32;
-  DerivativeRuns runs;
-  if (derivatives.size() > most_differences)
-    refuse(derivatives.size(),
-           " of these derivatives each need their own difference, and the limit is ",
-           most_differences, ". Ask for fewer in wrt");
-  for (const Derivative& derivative : derivatives)
-    runs.push_back(std::make_unique<DifferenceRun>(setting, plans, derivative,
-                                                   derivatives.size() > most_kept));
-  return runs;
 }
 
 inline Greek greek_from(const GreekSetting& setting, const GreekRequest& request, std::size_t index,
@@ -133,7 +116,7 @@ inline Greeks greeks_of(const GreekProblem& problem, GreeksOptions options,
     setting.safe_base_steps = settings_of(*result.price.estimator).base_steps.value_or(1);
   setting.payment = typical_payment(setting, result.price);
   SharedPlans plans(setting);
-  const DerivativeRuns runs = runs_for(setting, plans, derivatives_of(requests), options.method);
+  const DerivativeRuns runs = MethodChoice(setting, requests, plans).runs(options.method);
   GreekGoals goals(setting, requests, runs);
   goals.pursue();
 
@@ -159,6 +142,15 @@ inline std::vector<Tally> run_greek_tasks(const GreekProblem& problem, const Set
                                           const std::vector<SampleRange>& tasks,
                                           const RunOptions& options) {
   Team team(options);
+  if (job.at(0) < 0) {
+    const std::shared_ptr<AdjointPlan> plan = AdjointPlan::of(problem, problem.at({}), settings);
+    if (!plan) refuse("a worker was asked for an adjoint that does not apply");
+    fit_ramps(*plan, team);
+    return Scheduler(std::make_shared<AdjointSampling>(plan, AdjointJob::decoded(job),
+                                                       choose_seed(options)),
+                     team)
+        .run_tasks(tasks);
+  }
   MovedProblems problems(problem);
   const auto sampling = std::make_shared<DifferenceSampling>(DifferenceJob::decoded(job), problems,
                                                              settings, choose_seed(options));

@@ -37,6 +37,8 @@ struct BuiltinParametersOf {
   std::optional<bool> exact_variance;
   std::shared_ptr<const AbsorbingStep> absorbing;
 
+  explicit BuiltinParametersOf(FactorKind kind) : factor(kind) {}
+
   // A parameter has one meaning in every model, so its name says where it goes.
   BuiltinParametersOf(const Parameters<Number>& named, FactorKind kind) : factor(kind) {
     const auto get = [&named](const char* name, const Number& otherwise = 0) {

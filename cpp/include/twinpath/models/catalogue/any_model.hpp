@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "twinpath/models/catalogue/with_market.hpp"
-#include "twinpath/models/market/asset_inputs.hpp"
+#include "twinpath/models/market/taped_asset.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -23,6 +23,16 @@ template <class Terms>
 inline constexpr bool has_own_inputs<
     Terms, std::void_t<decltype(Builtin<Terms>::parametrise(std::declval<Terms>(), 1))>> = true;
 
+inline Parametrisation parametrise_asset(const AssetTerms& terms,
+                                         const std::function<ModelPtr(const AssetTerms&)>& bind,
+                                         double maturity) {
+  Parametrisation found = asset_inputs(terms, bind, maturity);
+  found.taped = [=](Method method, const Places& places) {
+    return TapedAsset::of(terms, *bind(terms), maturity, method, places);
+  };
+  return found;
+}
+
 template <class Terms>
 Parametrisation parametrise(const WithMarket<Terms>& given, double maturity) {
   if constexpr (std::is_same_v<Terms, LocalVol>) {
@@ -36,14 +46,14 @@ Parametrisation parametrise(const WithMarket<Terms>& given, double maturity) {
                            moved.named["rate"], moved.named["dividend"]};
       return Builtin<WithMarket<Terms>>::bind({local, moved.market});
     };
-    return asset_inputs(terms, bind, maturity);
+    return parametrise_asset(terms, bind, maturity);
   } else {
     const auto bind = [](const AssetTerms& moved) {
       return Builtin<WithMarket<Terms>>::bind(
           {Builtin<Terms>::terms_of(moved.named), moved.market});
     };
-    return asset_inputs({checked_parameters(given.model), Builtin<Terms>::kind, given.market}, bind,
-                        maturity);
+    return parametrise_asset({checked_parameters(given.model), Builtin<Terms>::kind, given.market},
+                             bind, maturity);
   }
 }
 

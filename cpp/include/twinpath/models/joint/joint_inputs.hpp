@@ -11,8 +11,8 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/models/inputs.hpp"
 #include "twinpath/models/joint/joint_model.hpp"
+#include "twinpath/models/joint/taped_basket.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -47,6 +47,7 @@ class JointInputs {
     const auto joint = std::make_shared<const JointInputs>(std::move(parts), correlation);
     Parametrisation found = joint->whole_;
     found.moved = [joint](const Moves& moves) { return joint->moved(moves); };
+    found.taped = [joint](Method method, const Places& /*own*/) { return joint->taped(method); };
     return found;
   }
 
@@ -124,6 +125,16 @@ class JointInputs {
                                             ? components_
                                             : std::make_shared<const PrincipalComponents>(
                                                   components_->moved(correlation_, correlation)));
+  }
+
+  // Jumps are dealt out among the assets, which the tape does not follow.
+  [[nodiscard]] TapedModelPtr taped(Method method) const {
+    std::vector<TapedModelPtr> each;
+    for (const Parametrisation& part : parts_) {
+      each.push_back(part.taped ? part.taped(method, places_[each.size()]) : nullptr);
+      if (!each.back() || !each.back()->has_bridges) return nullptr;
+    }
+    return std::make_shared<TapedBasket>(std::move(each), correlation_, *components_, pairs_);
   }
 
   std::vector<Parametrisation> parts_;

@@ -17,6 +17,52 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+template <class Real>
+struct LeverageNearby {
+  // With this reach, in deviations, and this weight on the two sides, the mean of L^2 over the
+  // step is right both where L is smooth and where the path starts on a kink.
+  static constexpr double reach = 0.94, side_weight = 0.25 / (reach * reach);
+
+  // read(spot) gives L. local(stride) allows for any other part that the asset has in its
+  // volatility.
+  template <class Read, class Local>
+  LeverageNearby(const Real& spot, const Real& integral, const Read& read, const Local& local)
+      : middle(read(spot)), variance(at_least(integral, 1e-24)), square(middle * middle) {
+    const Real deviation = fast_sqrt(variance);
+    const Real stride = spot * at_most(local(reach * middle * deviation), 0.9);
+    up = read(spot + stride);
+    down = read(spot - stride);
+    mean_square = square + (side_weight * ((up * up) + (down * down) - (2.0 * square)));
+    skew = (0.25 / reach) * (up - down) * deviation;
+  }
+
+  // The log asset at the end of the step, from where its drift alone would take it.
+  [[nodiscard]] Real moved(Real next, const FactorStep<Real>& step, const Real& noise,
+                           bool is_correlated) const {
+    // The fourth moment of the asset exists while the quadratic term is below 1/8.
+    constexpr double most_skew = 0.1;
+    const Real tilt = at_most(at_least(skew, -most_skew), most_skew);
+    const Real rest = 1.0 - (2.0 * tilt);
+    const Real inverse = reciprocal(variance * rest);
+    const Real bend = tilt * rest * inverse;
+    const Real linear = mean_square - (2.0 * tilt * (square + bend));
+    // The series of log(rest) / 2, within 1e-5 at the largest skew.
+    const Real half_log =
+        -tilt * (1.0 + (tilt * (1.0 + (tilt * ((4.0 / 3) + (tilt * (2.0 + (3.2 * tilt))))))));
+    if (is_correlated) {
+      // The leverage acts more in the part of the step where the factor is high. This estimates the
+      // area between the noise and its variance, whose mean is of the order of rho xi h^2.
+      const Real area = 0.5 * noise * (step.closing - step.integral);
+      next -= area * ((2.0 * middle * bend) +
+                      (2.0 * side_weight * (up + down - (2.0 * middle)) * rest * inverse));
+    }
+    return next + (noise * (fast_sqrt(linear) + (bend * noise))) + half_log -
+           (0.5 * linear * step.integral * variance * inverse);
+  }
+
+  Real middle, variance, square, up, down, mean_square, skew;
+};
+
 class LeveredAsset {
  public:
   LeveredAsset(const BuiltinParameters& model, std::shared_ptr<const SurfaceStrip> leverage)
@@ -41,54 +87,23 @@ class LeveredAsset {
     return {moved(x[LevelRows::log_asset], t, h, step, noise), step.level, weight};
   }
 
-  [[nodiscard]] TWINPATH_NOINLINE Pack moved(const Pack& y, const Pack& t, const Pack& h,
-                                             const FactorStep<Pack>& step,
-                                             const Pack& noise) const {
-    // With this reach, in deviations, and this weight on the two sides, the mean of L^2 over the
-    // step is right both where L is smooth and where the path starts on a kink.
-    constexpr double reach = 0.94;
-    constexpr double side_weight = 0.25 / (reach * reach);
-    // The fourth moment of the asset exists while the quadratic term is below 1/8.
-    constexpr double most_skew = 0.1;
+  [[nodiscard]] TWINPATH_NOINLINE TWINPATH_FLATTEN Pack moved(const Pack& y, const Pack& t,
+                                                              const Pack& h,
+                                                              const FactorStep<Pack>& step,
+                                                              const Pack& noise) const {
     const Pack time = t + (0.5 * h);
     const Pack centre = y + ((0.5 * drift_) * h);
-    const Pack spot = start_ * fast_exp(centre);
-    const Pack middle = leverage_->value(time, spot);
-    const Pack variance = at_least(step.integral, 1e-24);
-    const Pack deviation = fast_sqrt(variance);
-    Pack stride = reach * middle * deviation;
-    if (beta_ < 1) stride *= scale_ * fast_exp((beta_ - 1) * centre);
-    stride = spot * at_most(stride, 0.9);
-    const Pack up = leverage_->value(time, spot + stride);
-    const Pack down = leverage_->value(time, spot - stride);
-
-    const Pack square = middle * middle;
-    const Pack mean_square = square + (side_weight * ((up * up) + (down * down) - (2.0 * square)));
-    Pack skew = (0.25 / reach) * (up - down) * deviation;
-    if (beta_ < 1) {
-      const Pack bend = skew * ((noise * noise * reciprocal(variance)) - 1.0);
-      const FactorStep<Pack> levered{step.level, mean_square * step.integral, 0.0, 0.0,
-                                     mean_square * step.closing};
-      return plain_.moved(y, t, h, levered, (fast_sqrt(mean_square) * noise) + bend);
-    }
-    skew = at_most(at_least(skew, -most_skew), most_skew);
-    const Pack rest = 1.0 - (2.0 * skew);
-    const Pack inverse = reciprocal(variance * rest);
-    const Pack bend = skew * rest * inverse;
-    const Pack linear = mean_square - (2.0 * skew * (square + bend));
-    // The series of log(rest) / 2, within 1e-5 at the largest skew.
-    const Pack half_log =
-        -skew * (1.0 + (skew * (1.0 + (skew * ((4.0 / 3) + (skew * (2.0 + (3.2 * skew))))))));
-    Pack next = y + (drift_ * h);
-    if (is_correlated_) {
-      // The leverage acts more in the part of the step where the factor is high. This estimates the
-      // area between the noise and its variance, whose mean is of the order of rho xi h^2.
-      const Pack area = 0.5 * noise * (step.closing - step.integral);
-      next -= area * ((2.0 * middle * bend) +
-                      (2.0 * side_weight * (up + down - (2.0 * middle)) * rest * inverse));
-    }
-    return next + (noise * (fast_sqrt(linear) + (bend * noise))) + half_log -
-           (0.5 * linear * step.integral * variance * inverse);
+    const LeverageNearby<Pack> nearby(
+        start_ * fast_exp(centre), step.integral,
+        [&](const Pack& spot) { return leverage_->value(time, spot); },
+        [&](const Pack& stride) {
+          return beta_ < 1 ? stride * (scale_ * fast_exp((beta_ - 1) * centre)) : stride;
+        });
+    if (beta_ == 1) return nearby.moved(y + (drift_ * h), step, noise, is_correlated_);
+    const Pack bend = nearby.skew * ((noise * noise * reciprocal(nearby.variance)) - 1.0);
+    const FactorStep<Pack> levered{step.level, nearby.mean_square * step.integral, 0.0, 0.0,
+                                   nearby.mean_square * step.closing};
+    return plain_.moved(y, t, h, levered, (fast_sqrt(nearby.mean_square) * noise) + bend);
   }
 
  private:

@@ -192,8 +192,9 @@ class AsianProduct final : public Product {
 };
 
 // An option on the fixings to come, in a smaller quantity and at a strike that allows for the past.
-inline ProductPtr seasoned_asian(const OptionTerms& option, const std::vector<double>& fixings,
-                                 const std::vector<double>& past) {
+inline std::shared_ptr<Product> seasoned_asian(const OptionTerms& option,
+                                               const std::vector<double>& fixings,
+                                               const std::vector<double>& past) {
   for (const double value : past) require_finite("past", value);
   const double sum = std::accumulate(past.begin(), past.end(), 0.0);
   const auto count = static_cast<double>(past.size() + fixings.size());
@@ -220,10 +221,23 @@ struct AsianBinding {
   }
   static ProductPtr bind(const Terms& option) {
     const OptionTerms terms(Type, option.strike);
-    if (option.past.empty()) return std::make_shared<AsianProduct>(terms, option.fixings);
+    const auto write = [option](const CashFlowWriter& to) {
+      to.pay(to.maturity,
+             option_payment(Type, mean_of(option, to), option.strike.values[to.output]));
+      return true;
+    };
+    if (option.past.empty())
+      return with_cash_flows(std::make_shared<AsianProduct>(terms, option.fixings), write);
     if (!option.fixings.values)
       refuse("past needs the list of fixings still to come, which may be empty");
-    return seasoned_asian(terms, *option.fixings.values, option.past);
+    return with_cash_flows(seasoned_asian(terms, *option.fixings.values, option.past), write);
+  }
+
+  static Symbol mean_of(const Terms& option, const CashFlowWriter& to) {
+    if (!option.fixings.values) return to.watched(Observation::Kind::integral) / to.maturity;
+    Symbol sum = std::accumulate(option.past.begin(), option.past.end(), 0.0);
+    for (const double date : *option.fixings.values) sum += to.state(date);
+    return sum / static_cast<double>(option.past.size() + option.fixings.values->size());
   }
 };
 

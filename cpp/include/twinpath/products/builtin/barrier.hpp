@@ -43,7 +43,8 @@ struct DoubleBarrier {
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-inline ProductPtr continuous_barrier(const OptionTerms& option, const Corridor& corridor, bool in) {
+inline std::shared_ptr<Product> continuous_barrier(const OptionTerms& option,
+                                                   const Corridor& corridor, bool in) {
   if (const auto knock = corridor.single(in))
     return std::make_shared<BarrierProduct>(option, *knock);
   return std::make_shared<DoubleBarrierProduct>(option, corridor, in);
@@ -62,6 +63,28 @@ inline ProductPtr with_rebate(const OptionTerms& option, const Corridor& corrido
   return std::make_shared<Package>(parts);
 }
 
+// A rebate at the moment of a hit is on no date, so it cannot be written.
+inline bool write_barrier(const DiscreteBarrierTerms& terms, const Dates& dates,
+                          const CashFlowWriter& to) {
+  const auto [lower, upper] = terms.corridor;
+  Symbol alive = 1.0;
+  if (!dates.values && lower > -infinity)
+    alive *= to.watched(Observation::Kind::stays_above, lower);
+  if (!dates.values && upper < infinity) alive *= to.watched(Observation::Kind::stays_below, upper);
+  const bool pays_at_hit = !terms.in && terms.rebate != 0;
+  for (const double date : distinct_dates(dates.values.value_or(std::vector<double>()))) {
+    const Symbol before = alive;
+    if (lower > -infinity) alive *= to.state(date) > lower;
+    if (upper < infinity) alive *= to.state(date) < upper;
+    if (pays_at_hit) to.pay(date, terms.rebate * (before - alive));
+  }
+  const Symbol option =
+      option_payment(terms.option.type, to.state(to.maturity), terms.option.strikes[to.output]);
+  to.pay(to.maturity,
+         terms.in ? ((1.0 - alive) * option) + (terms.rebate * alive) : alive * option);
+  return dates.values || !pays_at_hit;
+}
+
 template <class Terms>
 ProductPtr bind_barrier(const Terms& barrier, const Corridor& corridor, bool in) {
   const auto terms_of = [](const auto& option) {
@@ -70,12 +93,17 @@ ProductPtr bind_barrier(const Terms& barrier, const Corridor& corridor, bool in)
   const OptionTerms option = std::visit(terms_of, barrier.option);
   const double rebate = barrier.rebate;
   require_finite("rebate", rebate);
+  const DiscreteBarrierTerms terms{option, corridor, in, rebate};
+  const auto write = [terms, dates = barrier.dates](const CashFlowWriter& to) {
+    return write_barrier(terms, dates, to);
+  };
   if (const auto& dates = barrier.dates.values)
-    return std::make_shared<DiscreteBarrier>(DiscreteBarrierTerms{option, corridor, in, rebate},
-                                             *dates);
-  if (rebate == 0) return continuous_barrier(option, corridor, in);
-  return std::make_shared<DeferredProduct>(
-      [=](const Context& on) { return with_rebate(option, corridor, in, rebate, on); });
+    return with_cash_flows(std::make_shared<DiscreteBarrier>(terms, *dates), write);
+  if (rebate == 0) return with_cash_flows(continuous_barrier(option, corridor, in), write);
+  return with_cash_flows(std::make_shared<DeferredProduct>([=](const Context& on) {
+                           return with_rebate(option, corridor, in, rebate, on);
+                         }),
+                         write);
 }
 
 struct BarrierBinding {

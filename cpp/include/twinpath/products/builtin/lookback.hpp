@@ -111,6 +111,22 @@ struct LookbackBinding {
   }
 
   static ProductPtr bind(const Terms& terms) {
+    return with_cash_flows(product_of(terms), [terms](const CashFlowWriter& to) {
+      const bool up = terms.strike.has_value() == IsCall;
+      Symbol extreme = to.watched(up ? Observation::Kind::maximum : Observation::Kind::minimum);
+      if (terms.extreme)
+        extreme = up ? maximum(extreme, *terms.extreme) : minimum(extreme, *terms.extreme);
+      if (terms.strike) {
+        to.pay(to.maturity, option_payment(IsCall ? OptionType::call : OptionType::put, extreme,
+                                           terms.strike->values[to.output]));
+      } else {
+        to.pay(to.maturity, (IsCall ? 1.0 : -1.0) * (to.state(to.maturity) - extreme));
+      }
+      return true;
+    });
+  }
+
+  static std::shared_ptr<Product> product_of(const Terms& terms) {
     if (terms.extreme) require_finite("extreme", *terms.extreme);
     if (terms.strike) {
       const OptionTerms option(IsCall ? OptionType::call : OptionType::put, *terms.strike);

@@ -36,9 +36,16 @@ class TerminalProduct final : public Product {
   }
 
   static ProductPtr of(const Program& program, std::size_t dimension) {
-    return std::make_shared<TerminalProduct>(
-        traced_payoff(program, dimension), dimension,
-        std::none_of(program.nodes.begin(), program.nodes.end(), may_jump));
+    const bool is_continuous = std::none_of(program.nodes.begin(), program.nodes.end(), may_jump);
+    return with_cash_flows(std::make_shared<TerminalProduct>(traced_payoff(program, dimension),
+                                                             dimension, is_continuous),
+                           [program](const CashFlowWriter& to) {
+                             std::vector<Symbol> state;
+                             while (state.size() < to.model.dimension())
+                               state.push_back(to.state(to.maturity, state.size()));
+                             to.pay(to.maturity, evaluate(program, state)[0]);
+                             return true;
+                           });
   }
 
   // On a basket it is hedged as a product with dates is, and too many directions would be searched

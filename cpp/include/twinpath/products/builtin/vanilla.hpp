@@ -111,7 +111,12 @@ struct VanillaBinding {
   }
   static OptionTerms terms(const Terms& option) { return {Type, option.strike}; }
   static ProductPtr bind(const Terms& option) {
-    return std::make_shared<VanillaProduct>(terms(option));
+    return with_cash_flows(
+        std::make_shared<VanillaProduct>(terms(option)), [option](const CashFlowWriter& to) {
+          to.pay(to.maturity,
+                 option_payment(Type, to.state(to.maturity), option.strike.values[to.output]));
+          return true;
+        });
   }
 };
 

@@ -9,9 +9,9 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/expression/rewriting.hpp"
 #include "twinpath/expression/staged_interpreter.hpp"
 #include "twinpath/market/accrual.hpp"
-#include "twinpath/products/traced/rewriting.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

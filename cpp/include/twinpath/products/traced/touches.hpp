@@ -13,7 +13,7 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/products/traced/rewriting.hpp"
+#include "twinpath/expression/rewriting.hpp"
 #include "twinpath/products/traced/thresholds.hpp"
 
 namespace twinpath::detail {

@@ -22,17 +22,22 @@ class TracedProduct final : public Product {
     program.check();
     const auto deferred = std::make_shared<DeferredProduct>([program](const Context& on) {
       require_components(program, on.model);
-      const CashFlowProgram started = started_at(on.model.initial_state, program);
-      std::vector<double> atoms = {on.model.forward ? -on.model.forward->shift : 0};
-      for (const Forward& asset : on.model.basket) atoms.push_back(-asset.shift);
-      atoms.insert(atoms.end(), on.model.initial_state.begin(),
-                   on.model.initial_state.begin() + program.assets);
-      const CashFlowProgram simplest = in_stretches(Touches(started, atoms).integrated());
+      const CashFlowProgram simplest =
+          in_stretches(with_survivals(started_at(on.model.initial_state, program), on.model));
       return std::make_shared<TracedProduct>(
           std::make_shared<Schedule>(simplest, on.model.interest, on.maturity));
     });
     deferred->last_payment = program.last_payment();
-    return deferred;
+    return with_cash_flows(deferred, [program](const CashFlowWriter& to) {
+      const CashFlowProgram own = with_survivals(started_at({}, program), to.model);
+      std::vector<Symbol> observed;
+      observed.reserve(own.observations.size());
+      for (const Observation& seen : own.observations)
+        observed.push_back(to.recording.observe(seen));
+      const std::vector<Symbol> amounts = evaluate(own.amounts, observed);
+      for (std::size_t i = 0; i < amounts.size(); ++i) to.pay(own.times[i], amounts[i]);
+      return true;
+    });
   }
 
   explicit TracedProduct(std::shared_ptr<const Schedule> schedule)
@@ -133,6 +138,14 @@ class TracedProduct final : public Product {
     std::size_t source = 0;
     bool is_monitor = false;
   };
+
+  static CashFlowProgram with_survivals(const CashFlowProgram& program, const Model& model) {
+    std::vector<double> atoms = {model.forward ? -model.forward->shift : 0};
+    for (const Forward& asset : model.basket) atoms.push_back(-asset.shift);
+    atoms.insert(atoms.end(), model.initial_state.begin(),
+                 model.initial_state.begin() + program.assets);
+    return Touches(program, atoms).integrated();
+  }
 
   static void require_components(const CashFlowProgram& program, const Model& model) {
     const auto assets = static_cast<std::size_t>(program.assets);

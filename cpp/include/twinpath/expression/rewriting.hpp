@@ -45,6 +45,7 @@ class CashFlowRecording {
     for (std::size_t i = 0; i < amounts.size(); ++i) pay(program.times[i], amounts[i]);
   }
 
+  [[nodiscard]] std::size_t flows() const { return built_.times.size(); }
   [[nodiscard]] std::size_t size() const { return recording_.program.nodes.size(); }
 
   CashFlowProgram finish() {
@@ -59,7 +60,7 @@ class CashFlowRecording {
       numbers_;
 };
 
-// With dates that differ by a rounding made equal, and date 0 replaced by the initial state.
+// With dates that differ by a rounding made equal, and date 0 replaced by any initial state.
 inline CashFlowProgram started_at(const std::vector<double>& initial,
                                   const CashFlowProgram& program) {
   std::vector<double> dates = {0};
@@ -72,7 +73,8 @@ inline CashFlowProgram started_at(const std::vector<double>& initial,
     seen.start = dates[place_of(seen.start, dates)];
     seen.end = dates[place_of(seen.end, dates)];
     if (seen.start == seen.end) seen.kind = Observation::Kind::state;
-    observed.push_back(seen.end == 0 ? initial[seen.component] : rewritten.observe(seen));
+    observed.push_back(seen.end == 0 && !initial.empty() ? initial[seen.component]
+                                                         : rewritten.observe(seen));
   }
   rewritten.replay(program, observed);
   return rewritten.finish();
@@ -101,6 +103,7 @@ inline CashFlowProgram in_stretches(const CashFlowProgram& program) {
       Symbol next = rewritten.observe(seen);
       if (!so_far.empty() && seen.kind == Kind::minimum) next = minimum(so_far.back(), next);
       if (!so_far.empty() && seen.kind == Kind::maximum) next = maximum(so_far.back(), next);
+      if (!so_far.empty() && seen.kind == Kind::integral) next += so_far.back();
       if (!so_far.empty() && seen.kind >= Kind::stays_above) next *= so_far.back();
       so_far.push_back(next);
     }

@@ -1,0 +1,187 @@
+// Runs a product's program with each comparison turned into a ramp, since a pathwise derivative
+// would miss its jump. Each level has narrower ramps, so their bias shows in the level means.
+//
+// A ramp is centred, for a bias of the second order, only where the two sides cannot be tied. A
+// count or a floored value can sit exactly on its level, and there the ramp keeps to one side of
+// it.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "twinpath/adjoint/functions.hpp"
+#include "twinpath/expression/cash_flow_program.hpp"
+#include "twinpath/expression/evaluate.hpp"
+#include "twinpath/statistics/moments.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+class SmoothedProgram {
+ public:
+  explicit SmoothedProgram(const CashFlowProgram& program)
+      : program_(program.amounts), notes_(program_.nodes.size()) {
+    const std::vector<std::size_t> uses = program_.uses();
+    for (std::size_t i = 0; i < notes_.size(); ++i) {
+      const Node& node = program_.nodes[i];
+      notes_[i].is_used = uses[i] > 0;
+      notes_[i].texture =
+          node.op == Op::input ? texture_of(*program.observed_by(i)) : texture_of(node);
+      notes_[i].is_flag = is_flag(node);
+      if (notes_[i].is_used) classify(node, notes_[i]);
+    }
+  }
+
+  // Whether a ramp can stand for each jump, and the slopes that are left have a finite variance.
+  bool is_differentiable = true;
+  bool has_ramps = false;
+  // The order of the bias in the width.
+  double order = 2;
+
+  // Sizes each ramp by how far apart its two sides are on some paths, over the root of the number
+  // of dates so far. That is about how far they move from one date to the next.
+  void fit_widths(const std::vector<Active>& observed, const std::vector<double>& known_from,
+                  const std::vector<double>& dates) {
+    const std::vector<Active> values = run(observed, 0);
+    for (std::size_t i = 0; i < notes_.size(); ++i) {
+      if (notes_[i].ramp == Ramp::none) continue;
+      const Active gap = gap_of(program_.nodes[i], values);
+      Row row;
+      gap.store(row);
+      Moments moments;
+      for (const double lane : row.lanes) moments.add(std::isfinite(lane) ? lane : 0);
+      const auto passed = static_cast<double>(
+          std::upper_bound(dates.begin(), dates.end(), known_from[i]) - dates.begin());
+      notes_[i].width = std::sqrt(moments.variance() / std::max(passed, 1.0));
+      // What did not vary on these paths may yet on others.
+      if (!(notes_[i].width > 1e-9 * std::abs(moments.mean())))
+        notes_[i].width = 0.1 * (moments.mean() != 0 ? std::abs(moments.mean()) : 1);
+    }
+  }
+
+  // Every node's value, with each ramp this share of its full width.
+  [[nodiscard]] std::vector<Active> run(const std::vector<Active>& observed, double share) const {
+    std::vector<Active> values(notes_.size());
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      const Node& node = program_.nodes[i];
+      if (!notes_[i].is_used) continue;
+      const auto operand = [&](std::size_t k) -> const Active& {
+        return values[node.operands[k < arity(node.op) ? k : 0]];
+      };
+      if (arity(node.op) == 0) {
+        values[i] = node.op == Op::input ? observed[node.operands[0]] : Active(node.value);
+      } else if (reads_table(node.op)) {
+        values[i] = read_table(lookup_of(node.op), node.table, operand(0));
+      } else if (node.op == Op::where && notes_[node.operands[0]].is_flag) {
+        values[i] = where(operand(0), operand(1), operand(2));
+      } else if (node.op == Op::not_equal && tests_a_flag(node)) {
+        values[i] = operand(0);
+      } else if (notes_[i].ramp != Ramp::none && share > 0) {
+        const Active flag = smoothed(node.op, notes_[i].ramp,
+                                     gap_of(node, values) * (1 / (share * notes_[i].width)));
+        values[i] = node.op == Op::where ? where(flag, operand(1), operand(2)) : flag;
+      } else {
+        values[i] = operate(node.op, operand(0), operand(1), operand(2));
+      }
+    }
+    return values;
+  }
+
+ private:
+  // Of a value as a function of the path: the same on all; smooth; the extreme of smooth ones; or
+  // anything else, which may be equal to some number on many paths.
+  enum class Texture : std::uint8_t { certain, smooth, kinked, rough };
+  enum class Ramp : std::uint8_t { none, centred, one_sided };
+
+  struct Note {
+    double width = 0;
+    Texture texture = Texture::certain;
+    Ramp ramp = Ramp::none;
+    // A flag is 0 or 1, but for the ramps that lead to it.
+    bool is_flag = false, is_used = false;
+  };
+
+  [[nodiscard]] const Note& note(const Node& node, std::size_t k) const {
+    return notes_[node.operands[k]];
+  }
+  [[nodiscard]] bool is_number(const Node& node, std::size_t k, double value) const {
+    const Node& operand = program_.nodes[node.operands[k]];
+    return operand.op == Op::constant && operand.value == value;
+  }
+  [[nodiscard]] bool tests_a_flag(const Node& node) const {
+    return note(node, 0).is_flag && is_number(node, 1, 0);
+  }
+
+  static Texture texture_of(const Observation& seen) {
+    if (seen.end == 0) return Texture::certain;
+    if (seen.kind >= Observation::Kind::stays_above) return Texture::rough;
+    return seen.kind == Observation::Kind::state ? Texture::smooth : Texture::kinked;
+  }
+
+  // Of a sum or a product. A kink and a smooth value can cancel, as a maximum and its operand do.
+  static Texture joined(Texture a, Texture b) {
+    return std::max(a, b) == Texture::kinked && std::min(a, b) != Texture::certain ? Texture::rough
+                                                                                   : std::max(a, b);
+  }
+
+  [[nodiscard]] Texture texture_of(const Node& node) const {
+    Texture worst = Texture::certain;
+    for (std::size_t k = 0; k < arity(node.op); ++k) worst = std::max(worst, note(node, k).texture);
+    if (worst == Texture::certain) return worst;
+    if (may_jump(node) || reads_table(node.op)) return Texture::rough;
+    if (arity(node.op) == 1) return node.op == Op::abs ? std::max(worst, Texture::kinked) : worst;
+    const Texture a = note(node, 0).texture;
+    const Texture b = note(node, 1).texture;
+    if (node.op != Op::maximum && node.op != Op::minimum) return joined(a, b);
+    return std::min(a, b) == Texture::certain ? Texture::rough : std::max(worst, Texture::kinked);
+  }
+
+  [[nodiscard]] bool is_flag(const Node& node) const {
+    if (node.op == Op::constant) return node.value == 0 || node.value == 1;
+    if (node.op == Op::subtract) return is_number(node, 0, 1) && note(node, 1).is_flag;
+    if (node.op == Op::where) return note(node, 1).is_flag && note(node, 2).is_flag;
+    const bool is_logic =
+        node.op == Op::multiply || node.op == Op::maximum || node.op == Op::minimum;
+    return is_comparison(node.op) || (is_logic && note(node, 0).is_flag && note(node, 1).is_flag);
+  }
+
+  void classify(const Node& node, Note& own) {
+    if (own.texture == Texture::certain || arity(node.op) == 0) return;
+    const Texture first = note(node, 0).texture;
+    const bool is_root = node.op == Op::sqrt || node.op == Op::power;
+    if (node.op == Op::piece || (is_root && first >= Texture::kinked)) is_differentiable = false;
+    if (!may_jump(node) || node.op == Op::piece) return;
+    if (node.op == Op::where ? note(node, 0).is_flag
+                             : node.op == Op::not_equal && tests_a_flag(node))
+      return;
+    const bool may_tie =
+        (node.op == Op::where ? first : joined(first, note(node, 1).texture)) == Texture::rough;
+    // Sides that are never tied are never equal.
+    if (!may_tie && node.op != Op::less && node.op != Op::less_equal) return;
+    own.ramp = may_tie ? Ramp::one_sided : Ramp::centred;
+    has_ramps = true;
+    if (may_tie) order = 1;
+  }
+
+  static Active gap_of(const Node& node, const std::vector<Active>& values) {
+    const Active& first = values[node.operands[0]];
+    return node.op == Op::where ? first : values[node.operands[1]] - first;
+  }
+
+  // `gap` is the second side less the first, in widths.
+  static Active smoothed(Op op, Ramp kind, const Active& gap) {
+    if (kind == Ramp::centred) return ramp((0.5 * gap) + 0.5);
+    if (op == Op::less) return ramp(gap);
+    if (op == Op::less_equal) return 1.0 - ramp(-gap);
+    return op == Op::equal ? 1.0 - ramp(abs(gap)) : ramp(abs(gap));
+  }
+
+  Program program_;
+  std::vector<Note> notes_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

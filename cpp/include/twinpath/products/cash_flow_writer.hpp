@@ -1,0 +1,44 @@
+// A product's terms as a program, for the adjoint. Unlike the product that is priced, it has
+// nothing of the model folded into it: not the spot, and no interest.
+#pragma once
+
+#include <cstddef>
+#include <functional>
+
+#include "twinpath/analytic/option_type.hpp"
+#include "twinpath/expression/rewriting.hpp"
+#include "twinpath/models/model.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// For one output, such as one strike.
+struct CashFlowWriter {
+  CashFlowRecording& recording;
+  const Model& model;
+  double maturity;
+  std::size_t output;
+  double quantity;
+
+  [[nodiscard]] Symbol state(double time, std::size_t component = 0) const {
+    return recording.observe({Observation::Kind::state, time, time, component});
+  }
+
+  // From today to the maturity.
+  [[nodiscard]] Symbol watched(Observation::Kind kind, double level = 0) const {
+    return recording.observe({kind, 0, maturity, 0, level});
+  }
+
+  void pay(double time, const Symbol& amount) const { recording.pay(time, quantity * amount); }
+};
+
+// It returns false if the product cannot be written so.
+using CashFlowTerms = std::function<bool(const CashFlowWriter&)>;
+
+inline Symbol option_payment(OptionType type, const Symbol& value, double strike) {
+  if (is_digital(type)) return pays_above(type) ? value >= strike : value < strike;
+  return maximum(pays_above(type) ? value - strike : strike - value, 0.0);
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail
