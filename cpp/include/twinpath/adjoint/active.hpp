@@ -2,9 +2,13 @@
 // price run on it unchanged. What depends on no wanted input is worked out, but not recorded.
 #pragma once
 
+#include <algorithm>
+#include <array>
+#include <cstddef>
 #include <functional>
 
 #include "twinpath/adjoint/tape.hpp"
+#include "twinpath/kernel/state.hpp"
 #include "twinpath/market/lookup.hpp"
 #include "twinpath/simd/fast.hpp"
 #include "twinpath/simd/normal.hpp"
@@ -37,25 +41,56 @@ class Active {
   }
 
   // Of a value that was just made with an adjoint: notes its slope in one of its operands.
-  void depends_on(const Active& operand, const ScaledRow& slope) const {
+  TWINPATH_INLINE void depends_on(const Active& operand, const ScaledRow& slope) const {
     if (operand.adjoint_ != nullptr)
       tape_->link(adjoint_, operand.adjoint_, slope.times(operand.value_.scale));
   }
 
   // formula(x, slope) returns the value on a pack, and sets its slope there.
   template <class Formula>
-  [[nodiscard]] TWINPATH_NOINLINE Active map(const Formula& formula) const {
+  [[nodiscard]] TWINPATH_NOINLINE TWINPATH_FLATTEN Active map(const Formula& formula) const {
     Pack unused;
     if (is_constant()) return lanes_of(formula(value_.offset, unused))[0];
     Row& row = tape_->fresh_value();
-    Row& slopes = tape_->fresh_value();
-    for_each_pack([&, x = value_](At at) {
+    Row* const slopes = has_derivative() ? &tape_->fresh_value() : nullptr;
+    for_each_pack([&row, slopes, formula, x = value_](At at) {
       Pack slope;
       row.set(at, formula(x[at], slope));
-      slopes.set(at, slope);
+      if (slopes != nullptr) slopes->set(at, slope);
     });
     const Active result(*tape_, row, has_derivative() ? tape_->fresh_adjoint() : nullptr);
-    result.depends_on(*this, {&slopes, 1, 0});
+    result.depends_on(*this, {slopes, 1, 0});
+    return result;
+  }
+
+  // One entry for a long formula, which then stays in registers. It takes an array of packs for the
+  // value, and one of dual numbers for each slope.
+  template <std::size_t Count, class Formula>
+  TWINPATH_NOINLINE static Active fused(Tape& tape, const std::array<Active, Count>& operands,
+                                        const Formula& formula) {
+    Row& row = tape.fresh_value();
+    if (std::none_of(operands.begin(), operands.end(),
+                     [](const Active& one) { return one.has_derivative(); })) {
+      assign(row, [&](At at) {
+        std::array<Pack, Count> in;
+        for_indices(in, [&](std::size_t i) { in[i] = operands[i][at]; });
+        return formula(in);
+      });
+      return {tape, row};
+    }
+    const Active result(tape, row, tape.fresh_adjoint());
+    for (std::size_t moved = 0; moved < Count; ++moved) {
+      if (!operands[moved].has_derivative()) continue;
+      Row& slopes = tape.fresh_value();
+      for_each_pack([&](At at) {
+        std::array<Dual<Pack>, Count> in;
+        for_indices(in, [&](std::size_t i) { in[i] = {operands[i][at], i == moved ? 1.0 : 0.0}; });
+        const Dual<Pack> out = formula(in);
+        row.set(at, out.value);
+        slopes.set(at, out.slope);
+      });
+      result.depends_on(operands[moved], {&slopes, 1, 0});
+    }
     return result;
   }
 
@@ -69,17 +104,16 @@ class Active {
     });
   }
 
-  friend TWINPATH_NOINLINE Active operator+(const Active& a, const Active& b) {
+  friend TWINPATH_INLINE Active operator+(const Active& a, const Active& b) {
     if (a.is_constant()) return b.affine(1, a.value_.offset);
     if (b.is_constant()) return a.affine(1, b.value_.offset);
-    return combined(a, b, [x = a.value_, y = b.value_](At at) { return x[at] + y[at]; }, one, one);
+    return sum_of(a, b);
   }
 
-  friend TWINPATH_NOINLINE Active operator*(const Active& a, const Active& b) {
+  friend TWINPATH_INLINE Active operator*(const Active& a, const Active& b) {
     if (a.is_constant()) return b.affine(a.value_.offset, 0);
     if (b.is_constant()) return a.affine(b.value_.offset, 0);
-    return combined(
-        a, b, [x = a.value_, y = b.value_](At at) { return x[at] * y[at]; }, b.value_, a.value_);
+    return product_of(a, b);
   }
 
   Active& operator+=(const Active& b) { return *this = *this + b; }
@@ -125,6 +159,16 @@ class Active {
     return result;
   }
 
+  // Of two that are tied, the first counts.
+  friend TWINPATH_NOINLINE Active maximum(const Active& a, const Active& b) {
+    if (a.is_constant() && b.is_constant()) return maximum(a.value_.offset, b.value_.offset);
+    const bool is_active = a.has_derivative() || b.has_derivative();
+    const Active second = is_active ? a < b : 0.0;
+    return combined(
+        a, b, [x = a.value_, y = b.value_](At at) { return maximum(x[at], y[at]); },
+        (1.0 - second).value_, second.value_);
+  }
+
   friend Active read_table(Lookup how, const TablePtr& table, const Active& x) {
     return x.without_derivative().map([&](const Pack& at, Pack& slope) {
       slope = 0.0;
@@ -152,7 +196,7 @@ class Active {
   template <class Formula>
   static Active combined(const Active& a, const Active& b, const Formula& formula,
                          const ScaledRow& in_a, const ScaledRow& in_b) {
-    Tape& tape = *a.tape_;
+    Tape& tape = *(a.is_constant() ? b : a).tape_;
     Row& row = tape.fresh_value();
     assign(row, formula);
     const Active result(tape, row,
@@ -160,6 +204,15 @@ class Active {
     result.depends_on(a, in_a);
     result.depends_on(b, in_b);
     return result;
+  }
+
+  TWINPATH_NOINLINE TWINPATH_FLATTEN static Active sum_of(const Active& a, const Active& b) {
+    return combined(a, b, [x = a.value_, y = b.value_](At at) { return x[at] + y[at]; }, one, one);
+  }
+
+  TWINPATH_NOINLINE TWINPATH_FLATTEN static Active product_of(const Active& a, const Active& b) {
+    return combined(
+        a, b, [x = a.value_, y = b.value_](At at) { return x[at] * y[at]; }, b.value_, a.value_);
   }
 
   template <class Compare>

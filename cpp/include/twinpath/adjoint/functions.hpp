@@ -107,8 +107,7 @@ inline Active clamped(const Active& a, double low, double high) {
 
 inline Active at_least(const Active& a, double bound) { return clamped(a, bound, infinity); }
 inline Active at_most(const Active& a, double bound) { return clamped(a, -infinity, bound); }
-inline Active maximum(const Active& a, const Active& b) { return where(a < b, b, a); }
-inline Active minimum(const Active& a, const Active& b) { return where(b < a, b, a); }
+inline Active minimum(const Active& a, const Active& b) { return -maximum(-a, -b); }
 inline Active rough_sqrt(const Active& a) { return fast_sqrt(a); }
 inline Active log_positive(const Active& a) { return log(a); }
 inline Active fast_log(const Active& a) { return log(a); }

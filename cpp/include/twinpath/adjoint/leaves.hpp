@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
@@ -14,8 +15,29 @@ inline namespace TWINPATH_ABI {
 
 // The nodes of a surface, which have consecutive places, row by row.
 struct SurfaceNodes {
+  // The knots on each side of a spot. Beyond the last, and before the first, they are the same.
+  struct Cell {
+    double knot, inverse_gap;
+    std::size_t low, high;
+  };
+
+  SurfaceNodes() = default;
+  SurfaceNodes(const Surface& surface, std::size_t first_place)
+      : times(table_of(surface.times())), spots(table_of(surface.spots())), first(first_place) {
+    for (std::size_t below = 0; below <= spots->size(); ++below)
+      cells.push_back(cell_of(*spots, below));
+  }
+
+  static Cell cell_of(const Table& knots, std::size_t below) {
+    const std::size_t low = std::max<std::size_t>(below, 1) - 1;
+    const std::size_t high = std::min(below, knots.size() - 1);
+    return {knots[low], high > low ? 1 / (knots[high] - knots[low]) : 0, low, high};
+  }
+
   TablePtr times, spots;
   std::size_t first = 0;
+  // By the count of spots below.
+  std::vector<Cell> cells;
 };
 
 class Leaves {
@@ -75,43 +97,40 @@ class Leaves {
     const Row* adjoint;
   };
 
-  // The knots on each side of a point that has so many below it.
-  struct Bracket {
-    Bracket(const Table& knots, std::size_t below)
-        : low(std::max<std::size_t>(below, 1) - 1), high(std::min(below, knots.size() - 1)) {}
-    std::size_t low, high;
-  };
-
   [[nodiscard]] Row* row_of(std::size_t place) const {
     return gradient_ != nullptr && place < gradient_->size() ? (*gradient_)[place] : nullptr;
   }
 
   // Each path shares its adjoint among the four nodes around it. Their rows are consecutive too.
   TWINPATH_NOINLINE void spread(const Reading& reading) const {
-    const Table& times = *reading.nodes->times;
-    const Table& spots = *reading.nodes->spots;
-    const Bracket rows(times, times.count_below(reading.within));
-    const double per_time = rows.high > rows.low ? 1 / (times[rows.high] - times[rows.low]) : 0;
-    Row* const earlier = row_of(reading.nodes->first + (rows.low * spots.size()));
-    Row* const later = row_of(reading.nodes->first + (rows.high * spots.size()));
-    for_each_pack([&](At at) {
-      const Pack seed = (*reading.adjoint)[at];
-      if (!any(seed != 0.0)) return;
-      const Pack late = seed * per_time * (reading.time[at] - times[rows.low]);
-      const Lanes early_seeds = lanes_of(seed - late);
-      const Lanes late_seeds = lanes_of(late);
-      const Lanes points = lanes_of(reading.spot[at]);
-      const Indices counts = counts_below(spots, reading.spot[at]);
-      for (std::size_t i = 0; i < points.size(); ++i) {
-        const auto [low, high] = Bracket(spots, static_cast<std::uint32_t>(counts[i]));
-        const double share = high > low ? (points[i] - spots[low]) / (spots[high] - spots[low]) : 0;
-        const std::size_t lane = at.lane + i;
-        earlier[low].lanes[lane] += early_seeds[i] - (share * early_seeds[i]);
-        earlier[high].lanes[lane] += share * early_seeds[i];
-        later[low].lanes[lane] += late_seeds[i] - (share * late_seeds[i]);
-        later[high].lanes[lane] += share * late_seeds[i];
-      }
-    });
+    const SurfaceNodes& nodes = *reading.nodes;
+    const Table& spots = *nodes.spots;
+    const SurfaceNodes::Cell rows =
+        SurfaceNodes::cell_of(*nodes.times, nodes.times->count_below(reading.within));
+    Row* const earlier = row_of(nodes.first + (rows.low * spots.size()));
+    Row* const later = row_of(nodes.first + (rows.high * spots.size()));
+    const Row& seeds = *reading.adjoint;
+    // Under most payoffs many paths pay nothing, and listing the others spares them without a
+    // branch.
+    std::array<std::uint8_t, block_paths> paying;
+    std::size_t count = 0;
+    for (std::size_t lane = 0; lane < block_paths; ++lane) {
+      paying[count] = static_cast<std::uint8_t>(lane);
+      count += seeds.lanes[lane] != 0 ? 1U : 0U;
+    }
+    for (std::size_t i = 0; i < count; ++i) {
+      const std::size_t lane = paying[i];
+      const double spot = reading.spot.on(lane);
+      const SurfaceNodes::Cell& cell = nodes.cells[spots.count_below(spot)];
+      const double share = (spot - cell.knot) * cell.inverse_gap;
+      const double late =
+          seeds.lanes[lane] * (reading.time.on(lane) - rows.knot) * rows.inverse_gap;
+      const double early = seeds.lanes[lane] - late;
+      earlier[cell.low].lanes[lane] += early - (share * early);
+      earlier[cell.high].lanes[lane] += share * early;
+      later[cell.low].lanes[lane] += late - (share * late);
+      later[cell.high].lanes[lane] += share * late;
+    }
   }
 
   const Gradient* gradient_;

@@ -4,6 +4,9 @@
 // A ramp is centred, for a bias of the second order, only where the two sides cannot be tied. A
 // count or a floored value can sit exactly on its level, and there the ramp keeps to one side of
 // it.
+//
+// Flags are joined by their minimum, not their product. Many dates' comparisons with one level then
+// make one ramp on the extreme, which can be far wider for the same bias.
 #pragma once
 
 #include <algorithm>
@@ -41,8 +44,8 @@ class SmoothedProgram {
   // The order of the bias in the width.
   double order = 2;
 
-  // Sizes each ramp by how far apart its two sides are on some paths, over the root of the number
-  // of dates so far. That is about how far they move from one date to the next.
+  // Sizes each ramp by how far apart its two sides are on some paths. After many dates it is
+  // narrower, though still wider than a move from one date to the next.
   void fit_widths(const std::vector<Active>& observed, const std::vector<double>& known_from,
                   const std::vector<double>& dates) {
     const std::vector<Active> values = run(observed, 0);
@@ -55,7 +58,7 @@ class SmoothedProgram {
       for (const double lane : row.lanes) moments.add(std::isfinite(lane) ? lane : 0);
       const auto passed = static_cast<double>(
           std::upper_bound(dates.begin(), dates.end(), known_from[i]) - dates.begin());
-      notes_[i].width = std::sqrt(moments.variance() / std::max(passed, 1.0));
+      notes_[i].width = std::sqrt(moments.variance() / std::sqrt(std::max(passed, 1.0)));
       // What did not vary on these paths may yet on others.
       if (!(notes_[i].width > 1e-9 * std::abs(moments.mean())))
         notes_[i].width = 0.1 * (moments.mean() != 0 ? std::abs(moments.mean()) : 1);
@@ -75,8 +78,11 @@ class SmoothedProgram {
         values[i] = node.op == Op::input ? observed[node.operands[0]] : Active(node.value);
       } else if (reads_table(node.op)) {
         values[i] = read_table(lookup_of(node.op), node.table, operand(0));
-      } else if (node.op == Op::where && notes_[node.operands[0]].is_flag) {
-        values[i] = where(operand(0), operand(1), operand(2));
+      } else if (node.op == Op::multiply && notes_[i].is_flag) {
+        values[i] = minimum(operand(0), operand(1));
+      } else if (node.op == Op::where && note(node, 0).is_flag) {
+        values[i] = notes_[i].is_flag ? either(operand(0), operand(1), operand(2))
+                                      : where(operand(0), operand(1), operand(2));
       } else if (node.op == Op::not_equal && tests_a_flag(node)) {
         values[i] = operand(0);
       } else if (notes_[i].ramp != Ramp::none && share > 0) {
@@ -164,6 +170,12 @@ class SmoothedProgram {
     own.ramp = may_tie ? Ramp::one_sided : Ramp::centred;
     has_ramps = true;
     if (may_tie) order = 1;
+  }
+
+  static Active either(const Active& flag, const Active& yes, const Active& no) {
+    if (yes.is_constant()) return any(yes) ? maximum(flag, no) : minimum(1.0 - flag, no);
+    if (no.is_constant()) return any(no) ? maximum(1.0 - flag, yes) : minimum(flag, yes);
+    return where(flag, yes, no);
   }
 
   static Active gap_of(const Node& node, const std::vector<Active>& values) {

@@ -17,7 +17,7 @@ inline namespace TWINPATH_ABI {
 class RowArena {
  public:
   Row& fresh() {
-    if (used_ == pages_.size() * page_rows) pages_.push_back(std::make_unique<Page>());
+    if (used_ == pages_.size() * page_rows) grow();
     return at(used_++);
   }
   Row& at(std::size_t index) { return (*pages_[index / page_rows])[index % page_rows]; }
@@ -27,6 +27,8 @@ class RowArena {
  private:
   static constexpr std::size_t page_rows = 32;
   using Page = std::array<Row, page_rows>;
+
+  TWINPATH_NOINLINE void grow() { pages_.push_back(std::make_unique<Page>()); }
 
   std::vector<std::unique_ptr<Page>> pages_;
   std::size_t used_ = 0;
@@ -40,6 +42,7 @@ struct ScaledRow {
   double scale = 0, offset = 0;
 
   TWINPATH_INLINE Pack operator[](At at) const { return multiply_add((*row)[at], scale, offset); }
+  [[nodiscard]] double on(std::size_t lane) const { return (row->lanes[lane] * scale) + offset; }
   [[nodiscard]] bool is_constant() const { return scale == 0; }
   [[nodiscard]] ScaledRow times(double factor) const {
     return {row, factor * scale, factor * offset};
@@ -57,12 +60,20 @@ class Tape {
   }
 
   // The sweep will add the result's adjoint, times the slope, to the operand's.
-  void link(const Row* result, Row* operand, const ScaledRow& slope) {
-    links_.push_back({result, operand, slope});
+  TWINPATH_INLINE void link(const Row* result, Row* operand, const ScaledRow& slope) {
+    if (count_ == links_.size()) grow();
+    // Field by field, as a copy of the whole would wait for the stores that had just made it.
+    Link& entry = links_[count_++];
+    entry.result = result;
+    entry.operand = operand;
+    entry.slope.row = slope.row;
+    entry.slope.scale = slope.scale;
+    entry.slope.offset = slope.offset;
   }
 
-  TWINPATH_NOINLINE void sweep() {
-    for (auto link = links_.rbegin(); link != links_.rend(); ++link) {
+  TWINPATH_NOINLINE TWINPATH_FLATTEN void sweep() {
+    for (std::size_t i = count_; i-- > 0;) {
+      const Link* link = &links_[i];
       Row& sum = *link->operand;
       if (link->slope.is_constant()) {
         assign(sum, [&sum, &seed = *link->result, slope = link->slope.offset](At at) {
@@ -85,7 +96,7 @@ class Tape {
   void clear() {
     values_.clear();
     adjoints_.clear();
-    links_.clear();
+    count_ = 0;
   }
 
  private:
@@ -95,8 +106,11 @@ class Tape {
     ScaledRow slope;
   };
 
+  TWINPATH_NOINLINE void grow() { links_.resize((2 * count_) + 64); }
+
   RowArena values_, adjoints_;
   std::vector<Link> links_;
+  std::size_t count_ = 0;
 };
 
 }  // namespace TWINPATH_ABI

@@ -41,8 +41,9 @@ class Assessment {
     }
     goal = hierarchy.outputs[output].tolerance.at(value);
     measure_spread(hierarchy, sampled, output);
-    project_bias(hierarchy,
-                 hierarchy.decays_in_theory || variance_falls(sampled, output) ? 1 : slowest_order);
+    project_bias(hierarchy, hierarchy.decays_in_theory || variance_falls(sampled, output)
+                                ? hierarchy.expected_order
+                                : slowest_order);
     const LevelTraits& finest = sampled.back().traits;
     if (finest.unseen_bias.empty()) return;
     unseen_bias = finest.unseen_bias[output] + (finest.resolved ? 0 : std::abs(value));

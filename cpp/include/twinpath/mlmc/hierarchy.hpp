@@ -42,6 +42,8 @@ struct Hierarchy {
   int replicates = 0;
   // The fastest decay of the bias that theory allows.
   double weak_order = 1;
+  // The decay to assume while the means are too noisy to show one.
+  double expected_order = 1;
   // Whether theory also says that the levels are fine enough for their bias to decay.
   bool decays_in_theory = true;
   // The probability of the rarest event that the model is known to have.

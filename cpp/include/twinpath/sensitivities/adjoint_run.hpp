@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <optional>
 #include <utility>
@@ -15,6 +16,10 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+// From so many steps on, a bias decays as theory says. On fewer, the corrections of a bridge's
+// derivative vary as much as the derivative does, so those levels would save nothing.
+inline constexpr std::int64_t ample_steps = 16;
+
 // It takes a caller's scheme, steps and random numbers. Controls belong to the other method.
 inline std::shared_ptr<const AdjointPlan> adjoint_plan(const GreekSetting& setting) {
   const Problem& own = setting.own;
@@ -23,12 +28,18 @@ inline std::shared_ptr<const AdjointPlan> adjoint_plan(const GreekSetting& setti
   settings.refinement = 2;
   settings.replicates = 16;
   if (setting.asked) settings = *setting.asked;
-  if (!settings.base_steps) {
+  const bool chooses_steps = !settings.base_steps;
+  if (chooses_steps) {
     Planning run(own, {{}, setting.max_cost}, setting.seed, setting.team);
     settings.base_steps =
         std::max(run.base_steps(settings), own.model->needs_probing ? setting.safe_base_steps : 1);
   }
-  const std::shared_ptr<AdjointPlan> plan = AdjointPlan::of(setting.problem, own, settings);
+  std::shared_ptr<AdjointPlan> plan = AdjointPlan::of(setting.problem, own, settings);
+  if (plan && chooses_steps && plan->refines_steps && plan->bridges > 0 &&
+      settings.base_steps < ample_steps) {
+    settings.base_steps = ample_steps;
+    plan = AdjointPlan::of(setting.problem, own, settings);
+  }
   if (plan) fit_ramps(*plan, setting.team);
   return plan;
 }
@@ -94,14 +105,15 @@ class AdjointRun final : public DerivativeRun {
     hierarchy.is_unbiased = !settings.single_level() && plan.is_unbiased();
     hierarchy.max_levels =
         hierarchy.is_unbiased ? 1 : std::min(settings.max_levels, plan.possible_levels());
-    hierarchy.opening_levels =
-        opening_levels(settings.refinement, !plan.refines_steps || plan.base_grid.steps() >= 8);
+    const bool is_ample = !plan.refines_steps || plan.base_grid.steps() >= ample_steps;
+    hierarchy.opening_levels = opening_levels(settings.refinement, is_ample);
     hierarchy.weak_order =
         std::min(plan.smoothed.order, plan.refines_steps ? plan.model->weak_order : 2);
     // A bridge allows for a volatility that the asset drives, but not for one that has its own
     // noise.
     if (plan.refines_steps && plan.bridges > 0)
       hierarchy.weak_order = std::min(hierarchy.weak_order, plan.model->rows == 1 ? 1.5 : 1);
+    if (is_ample) hierarchy.expected_order = std::min(hierarchy.weak_order, 1.5);
     hierarchy.decays_in_theory = !setting_->own.model->needs_probing;
     hierarchy.rarest_event = plan.jumps.rarest_until(plan.base_grid.end());
     hierarchy.traits = [&plan, payment = setting_->payment, share = job_.ramp_share](int level) {

@@ -17,29 +17,19 @@ inline namespace TWINPATH_ABI {
 // It refers to its arguments, which must outlive it.
 class GreekGoals {
  public:
-  GreekGoals(const GreekSetting& setting, const std::vector<GreekRequest>& requests,
+  GreekGoals(GreekSetting& setting, const std::vector<GreekRequest>& requests,
              const DerivativeRuns& runs)
       : setting_(&setting), requests_(&requests), runs_(&runs), spent_(requests.size()) {}
 
+  // Each run first has an equal share of max_cost, so that a dear one cannot starve the others.
   void pursue() {
-    // Each round gains a factor of two or more, or else closes the last few percent.
-    constexpr int most_rounds = 40;
     for (const auto& run : *runs_) advance(*run, std::vector(spent_.size(), infinity));
-    for (int round = 0; round < most_rounds; ++round) {
-      const std::vector<Standing> standings = stand();
-      std::vector<double> goals;
-      for (std::size_t greek = 0; greek < standings.size(); ++greek)
-        goals.push_back(next_goal(greek, standings[greek]));
-      bool advanced = false;
-      for (const auto& run : *runs_) {
-        if (!run->obstacle.empty() || meets(*run, goals)) continue;
-        // Aiming a little inside saves a round when the largest entry then shrinks.
-        std::vector<double> aims = goals;
-        for (double& aim : aims) aim *= 0.97;
-        advance(*run, aims);
-        advanced = true;
-      }
-      if (!advanced) return;
+    if (setting_->asked && setting_->asked->paths) return;
+    for (const bool shares : {true, false}) {
+      // Each round gains a factor of two or more, or else closes the last few percent.
+      constexpr int most_rounds = 40;
+      for (const auto& run : *runs_) run->obstacle.clear();
+      for (int round = 0; round < most_rounds && take_round(shares);) ++round;
     }
   }
 
@@ -52,6 +42,22 @@ class GreekGoals {
   }
 
  private:
+  bool take_round(bool shares) {
+    std::vector<double> goals;
+    for (const Standing& standing : stand()) goals.push_back(next_goal(goals.size(), standing));
+    std::vector<DerivativeRun*> behind;
+    for (const auto& run : *runs_) {
+      if (run->obstacle.empty() && !meets(*run, goals)) behind.push_back(run.get());
+    }
+    // Aiming a little inside saves a round when the largest entry then shrinks.
+    for (double& goal : goals) goal *= 0.97;
+    for (std::size_t i = 0; i < behind.size(); ++i) {
+      setting_->sharers = shares ? static_cast<double>(behind.size() - i) : 1;
+      advance(*behind[i], goals);
+    }
+    return !behind.empty();
+  }
+
   void advance(DerivativeRun& run, const std::vector<double>& goals) {
     const double before = setting_->team.work_done();
     run.reach(goals);
@@ -92,7 +98,7 @@ class GreekGoals {
     return std::max({(*requests_)[greek].tolerance.at(now.size), now.rmse / 2, required / 100});
   }
 
-  const GreekSetting* setting_;
+  GreekSetting* setting_;
   const std::vector<GreekRequest>* requests_;
   const DerivativeRuns* runs_;
   std::vector<double> spent_;

@@ -60,9 +60,13 @@ struct GreekSetting {
   double rtol = 0, payment = 0;
   // Those on which the price's paths did not fail.
   std::int64_t safe_base_steps = 1;
+  // How many runs have a claim on what is left of max_cost.
+  double sharers = 1;
 
   [[nodiscard]] std::size_t prices() const { return count_prices(own.product->outputs); }
-  [[nodiscard]] double budget() const { return std::max(max_cost - team.work_done(), 1.0); }
+  [[nodiscard]] double budget() const {
+    return std::max((max_cost - team.work_done()) / sharers, 1.0);
+  }
   [[nodiscard]] RemoteTasks remote(const Settings& settings, std::uint64_t stream,
                                    const std::vector<double>& job) const {
     return cluster ? cluster(estimator_of(settings), stream, job) : nullptr;

@@ -23,17 +23,24 @@ struct LeverageNearby {
   // step is right both where L is smooth and where the path starts on a kink.
   static constexpr double reach = 0.94, side_weight = 0.25 / (reach * reach);
 
+  LeverageNearby(const std::array<Real, 3>& values, const Real& integral)
+      : middle(values[0]),
+        up(values[1]),
+        down(values[2]),
+        variance(at_least(integral, 1e-24)),
+        square(middle * middle),
+        mean_square(square + (side_weight * ((up * up) + (down * down) - (2.0 * square)))),
+        skew((0.25 / reach) * (up - down) * fast_sqrt(variance)) {}
+
   // read(spot) gives L. local(stride) allows for any other part that the asset has in its
   // volatility.
   template <class Read, class Local>
-  LeverageNearby(const Real& spot, const Real& integral, const Read& read, const Local& local)
-      : middle(read(spot)), variance(at_least(integral, 1e-24)), square(middle * middle) {
-    const Real deviation = fast_sqrt(variance);
-    const Real stride = spot * at_most(local(reach * middle * deviation), 0.9);
-    up = read(spot + stride);
-    down = read(spot - stride);
-    mean_square = square + (side_weight * ((up * up) + (down * down) - (2.0 * square)));
-    skew = (0.25 / reach) * (up - down) * deviation;
+  static std::array<Real, 3> values_at(const Real& spot, const Real& integral, const Read& read,
+                                       const Local& local) {
+    const Real centre = read(spot);
+    const Real stride =
+        spot * at_most(local(reach * centre * fast_sqrt(at_least(integral, 1e-24))), 0.9);
+    return {centre, read(spot + stride), read(spot - stride)};
   }
 
   // The log asset at the end of the step, from where its drift alone would take it.
@@ -60,7 +67,7 @@ struct LeverageNearby {
            (0.5 * linear * step.integral * variance * inverse);
   }
 
-  Real middle, variance, square, up, down, mean_square, skew;
+  Real middle, up, down, variance, square, mean_square, skew;
 };
 
 class LeveredAsset {
@@ -93,12 +100,13 @@ class LeveredAsset {
                                                               const Pack& noise) const {
     const Pack time = t + (0.5 * h);
     const Pack centre = y + ((0.5 * drift_) * h);
-    const LeverageNearby<Pack> nearby(
+    const auto values = LeverageNearby<Pack>::values_at(
         start_ * fast_exp(centre), step.integral,
         [&](const Pack& spot) { return leverage_->value(time, spot); },
         [&](const Pack& stride) {
           return beta_ < 1 ? stride * (scale_ * fast_exp((beta_ - 1) * centre)) : stride;
         });
+    const LeverageNearby<Pack> nearby(values, step.integral);
     if (beta_ == 1) return nearby.moved(y + (drift_ * h), step, noise, is_correlated_);
     const Pack bend = nearby.skew * ((noise * noise * reciprocal(nearby.variance)) - 1.0);
     const FactorStep<Pack> levered{step.level, nearby.mean_square * step.integral, 0.0, 0.0,

@@ -4,9 +4,11 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <memory>
+#include <type_traits>
 #include <vector>
 
 #include "twinpath/models/builtin/behaviour.hpp"
@@ -38,8 +40,7 @@ class TapedAsset final : public TapedModel {
         has_v0_(terms.named.has("v0")),
         jumps_(model.jumps.occur()) {
     if (const Dividends* paid = dividends_in(terms.market)) dividend_times_ = paid->times();
-    if (const auto& surface = terms.market.leverage)
-      nodes_ = {table_of(surface->times()), table_of(surface->spots()), in_.surface.places()[0]};
+    if (const auto& surface = terms.market.leverage) nodes_ = {*surface, in_.surface.places()[0]};
     for (const Period& period : periods_) knots.push_back(period.start);
     for (const auto& [name, curve] : curves_in(terms.market)) {
       const std::vector<double> times = curve.times();
@@ -72,11 +73,19 @@ class TapedAsset final : public TapedModel {
     const bool is_levered = nodes_.spots || in_.beta.differs_from(1, leaves);
     if (is_levered && method_ == Method::trapezoidal) {
       const Active time = step.t + (0.5 * step.h);
-      const LeverageNearby<Active> nearby(
+      const auto [middle, up, down] = LeverageNearby<Active>::values_at(
           fast_exp(x[0] + (0.5 * drift * step.h)), factor.integral,
           [&](const Active& spot) { return leverage(leaves, step.within, time, spot); },
           [](const Active& stride) { return stride; });
-      x[0] = nearby.moved(x[0] + (drift * step.h), factor, noise, rows > 1);
+      const auto change = [is_correlated = rows > 1](const auto& in) {
+        using Real = typename std::decay_t<decltype(in)>::value_type;
+        return LeverageNearby<Real>({in[0], in[1], in[2]}, in[3])
+            .moved(0.0, {0.0, in[3], 0.0, 0.0, in[4]}, in[5], is_correlated);
+      };
+      x[0] += (drift * step.h) +
+              Active::fused(leaves.tape,
+                            std::array{middle, up, down, factor.integral, factor.closing, noise},
+                            change);
       return;
     }
     const Active scale = is_levered ? leverage(leaves, step.within, step.t, fast_exp(x[0])) : 1.0;
@@ -153,6 +162,7 @@ class TapedAsset final : public TapedModel {
     if (has_rough_noise) exclude({&in_.v0, &in_.kappa, &in_.theta, &in_.vol_of_vol, &in_.rho});
     if (any_period(periods_, [](const Period& one) { return std::abs(one.model.rho) > 0.99; }))
       exclude({&in_.rho, &in_.kappa});
+    if (!periods_[0].model.has_random_factor()) exclude({&in_.rho});
     if (!jumps_) exclude({&in_.jump_mean, &in_.jump_std});
     // A volatility that is zero for a while leaves its bridge no width to differentiate.
     if (any_period(periods_, [](const Period& one) { return one.model.v0 == 0; }))
