@@ -1,6 +1,6 @@
 """Are the error bars true? The observed RMSE over 200 seeds, against the tolerance asked for.
 
-Fails above 1.1 times the tolerance, or with an option above the tolerance itself.
+Fails above 1.1 times the tolerance, or with an option for prices above the tolerance itself.
 """
 
 from __future__ import annotations
@@ -11,10 +11,12 @@ import sys
 
 import numpy as np
 
+import greek_cases
 import market_cases
 import term_sheets
 import twinpath as tp
 from fitted_cases import fitted_cases
+from greek_cases import GAMMA
 from reference_cases import CASES, Case
 from workloads import DOWN_OUT, DOWN_OUT_PRICE, HESTON
 
@@ -59,6 +61,31 @@ RUNS = [
 ]
 
 
+# The case, the Greek and the method. The autocallable starts on its trigger.
+GREEKS = [
+    ("heston_digital", GAMMA, None),
+    ("heston_digital", "kappa", None),
+    ("heston_digital", "xi", None),
+    ("heston_call", "rho", None),
+    ("heston_call", GAMMA, None),
+    ("term_heston_call", "xi", None),
+    ("athena", "spot", None),
+    ("athena", GAMMA, None),
+    ("daily_up_out", "spot", None),
+    ("floored_cliquet", "sigma", None),
+    ("cev_call", "beta", None),
+    ("one_dividend", "spot", None),
+    ("local_up_out", "sigma", None),
+    ("athena", "spot", "adjoint"),
+    ("digital", "sigma", "adjoint"),
+    ("up_out", "spot", "adjoint"),
+    ("heston_call", "v0", "adjoint"),
+    ("merton_call", "jump_std", "adjoint"),
+    ("term_asian", "sigma", "adjoint"),
+    ("exchange", "spot", "adjoint"),
+]
+
+
 def fitted_runs(pattern: str) -> list[tuple[Case, float, None]]:
     return [(case, 1, None) for name, case in fitted_cases().items() if re.search(pattern, name)]
 
@@ -84,16 +111,39 @@ def observed_ratio(case: Case, scale: float, estimator: tp.Estimator | None) -> 
     return observed
 
 
+def greek_ratio(name: str, wrt: object, method: str | None) -> float:
+    """The tolerance is relative to the largest entry, and the worst known entry counts."""
+    case = greek_cases.CASES[name]
+    rtol = 0.05 if name in ("local_up_out", "daily_up_out") else 0.01 * np.size(wrt)
+    results = [case.run(wrt, rtol=rtol, method=method, seed=seed) for seed in SEEDS]
+    values = np.array([result[wrt].value for result in results])
+    tol = rtol * np.abs(values.mean(axis=0)).max()
+    errors = (values - case.values[wrt]) / tol
+    observed = np.nanmax(np.sqrt(np.mean(errors**2, axis=0)))
+    reported = np.sqrt(np.mean([np.max(result[wrt].rmse) ** 2 for result in results])) / tol
+    print(
+        f"{f'{name} {wrt}':34}{method or 'default':8}{tol:9.2g}{observed:10.2f}{reported:10.2f}"
+        f"{np.nanmax(np.abs(errors.mean(axis=0))):7.2f}"
+        f"{np.mean([result.seconds for result in results]):9.4f}",
+        flush=True,
+    )
+    return observed
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fitted", nargs="?", const=".", help="the grid, or a pattern for cells")
     parser.add_argument("--products", action="store_true", help="the term sheets")
     parser.add_argument("--market", action="store_true", help="market data and several assets")
+    parser.add_argument("--greeks", action="store_true", help="derivatives, by both methods")
     asked = parser.parse_args()
     runs = fitted_runs(asked.fitted) if asked.fitted else RUNS
     if asked.products or asked.market:
         runs = product_runs((term_sheets if asked.products else market_cases).CASES)
     print(f"{'':42}{'tol':>9}  observed  reported   bias  seconds")
-    worst = max(observed_ratio(*run) for run in runs)
+    if asked.greeks:
+        worst = max(greek_ratio(*run) for run in GREEKS)
+    else:
+        worst = max(observed_ratio(*run) for run in runs)
     print(f"worst observed RMSE: {worst:.2f} times the tolerance")
     sys.exit(bool(worst > (1.1 if runs is RUNS else 1)))

@@ -6,6 +6,7 @@ finite differences, and each is good to about six digits.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +31,17 @@ class GreekCase(NamedTuple):
         """Ask for 1%, or for 2% of a second derivative."""
         options = {"rtol": 0.01 if isinstance(wrt, str) else 0.02, "progress": False, **options}
         return tp.greeks(self.model, self.payoff, self.maturity, wrt=[wrt], **options)
+
+
+def exact_greek(model: tp.Model, payoff: tp.Payoff, maturity: float, name: str) -> float:
+    """Return a central difference of `exact_price`."""
+    step = 1e-4 * max(abs(getattr(model, name, maturity)), 0.1)
+    if name == "maturity":
+        up, down = tp.exact_price(model, payoff, [maturity + step, maturity - step])
+    else:
+        moved = (replace(model, **{name: getattr(model, name) + by}) for by in (step, -step))
+        up, down = (tp.exact_price(one, payoff, maturity) for one in moved)
+    return (up - down) / (2 * step)
 
 
 def _of(case: term_sheets.Case, values: dict[Any, Any]) -> GreekCase:

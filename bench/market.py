@@ -22,11 +22,14 @@ def resampled(times: np.ndarray, spots: np.ndarray) -> tp.LocalVol:
     return replace(WEEKLY.model, sigma=tp.Surface(times, spots, SMILE(times[:, None], spots)))
 
 
+FINE_SURFACE = resampled(np.arange(30) * 5 / 52, np.linspace(40, 215, 36))
+
+
 def steps() -> None:
     """Each prices the weekly barrier, in one step a week, with its times on those dates."""
     from market_peers import dal_up_out
 
-    model = resampled(np.arange(30) * 5 / 52, np.linspace(40, 215, 36))
+    model = FINE_SURFACE
     surface, paths = model.sigma, 2**16
 
     def nested(t: object, x: object) -> object:

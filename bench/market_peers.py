@@ -10,15 +10,20 @@ import twinpath as tp
 from quantlib_peer import DAYS, MONTHS, TODAY
 
 
-def _dal_value(model: object, days: list[int], scripts: list[str], paths: int) -> float:
+def _dal_value(
+    model: object, days: list[int], scripts: list[str], paths: int, *, risks: bool = False
+) -> float:
     """With Sobol points, the Brownian bridge and a compiled script. A year is 365 days."""
     today = dal.Date_(2025, 1, 1)
     dal.EvaluationDate_Set(today)
     product = dal.Product_New([dal.Cell_(today.AddDays(day)) for day in days], scripts)
-    return dal.MonteCarlo_Value(product, model, paths, "sobol", use_bb=True, compiled=True)["PV"]
+    options = {"use_bb": True, "compiled": True, "enable_aad": risks}
+    return dal.MonteCarlo_Value(product, model, paths, "sobol", **options)["PV"]
 
 
-def dal_up_out(model: tp.LocalVol, barrier: tp.Barrier, paths: int) -> float:
+def dal_up_out(
+    model: tp.LocalVol, barrier: tp.Barrier, paths: int, *, risks: bool = False
+) -> float:
     """Time is stretched to make its equal periods weeks, which changes no price."""
     stretch = barrier.dates[0] / (7 / 365)
     surface = model.sigma
@@ -32,7 +37,7 @@ def dal_up_out(model: tp.LocalVol, barrier: tp.Barrier, paths: int) -> float:
     scripts = [f"IF spot() >= {barrier.level} THEN alive = 0 END"] * len(barrier.dates)
     scripts[0] = f"alive = 1 {scripts[0]}"
     scripts[-1] += f" call pays alive * MAX(spot() - {barrier.option.strike}, 0)"
-    return _dal_value(peer, [7 * (i + 1) for i in range(len(scripts))], scripts, paths)
+    return _dal_value(peer, [7 * (i + 1) for i in range(len(scripts))], scripts, paths, risks=risks)
 
 
 def dal_basket(model: tp.MultiAsset, weights: list[float], strike: float, paths: int) -> float:

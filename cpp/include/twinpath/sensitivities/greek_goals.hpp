@@ -93,7 +93,7 @@ class GreekGoals {
                       : std::clamp(enough(greek, now.size + now.rmse), now.rmse / 4,
                                    std::max(required, now.rmse / 2));
     // In time steps. While it has cost less, even a Greek near zero gets its relative accuracy.
-    constexpr double cheap = 3e7;
+    constexpr double cheap = 1e8;
     if (!is_clear || spent_[greek] > cheap) return required;
     return std::max({(*requests_)[greek].tolerance.at(now.size), now.rmse / 2, required / 100});
   }

@@ -55,9 +55,9 @@ struct GreekRequest {
   }
 
   // The rmse that it may have if its largest entry has this size. It is near zero if a typical move
-  // of its input changes the price by less than 1% of a payment, and is then held to that much.
+  // of its input changes the price by less than 5% of a payment, and is then held to that much.
   [[nodiscard]] double enough(double size, double payment) const {
-    constexpr double near_zero = 1e-2;
+    constexpr double near_zero = 0.05;
     return tolerance.at(std::max(size, near_zero * payment / scale));
   }
 

@@ -114,7 +114,8 @@ class MethodChoice {
   }
 
   [[nodiscard]] double goal_for(std::size_t greek, const Standing& standing) const {
-    return (*requests_)[greek].enough(standing.size, setting_->payment);
+    // A small Greek is still taken to its relative accuracy where that is cheap.
+    return (*requests_)[greek].enough(standing.size, 0.2 * setting_->payment);
   }
 
   // Its noisiest entry stands for them all. No trial is made if they must cost more than `limit`.
