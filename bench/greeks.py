@@ -52,7 +52,7 @@ def surface() -> None:
             f"{name:22}{1e9 * seconds / paths / 156:7.1f} ns{prices:5.1f} prices"
             f"{times['Dal'] / seconds:7.1f} times Dal's speed"
         )
-    result = greeks(FINE_SURFACE, WEEKLY.payoff, 3, wrt=wrt, rtol=0.05, seed=1)
+    result = greeks(FINE_SURFACE, WEEKLY.payoff, 3, wrt=["sigma"], rtol=0.05, seed=1)
     print(f"To 5% of the largest vega, bias included: {result.seconds:.3g} s")
 
 
@@ -101,25 +101,17 @@ def heston() -> None:
 
 
 def twin() -> None:
-    """How many times fewer steps a Greek takes when the twin's is known, at a tight tolerance."""
+    """How many times fewer steps a Greek takes to 0.3% by Euler's MLMC, given the twin's."""
     sabr = tp.SABR(forward=100, alpha=0.2, beta=1, nu=0.2, rho=-0.6)
-    models = {"SABR": sabr, "mild Heston": MILD_HESTON, "desk Heston": HESTON, "index": INDEX}
-    estimators = {
-        "Euler MLMC": (tp.MLMC(), 4e-3),
-        "conditional Sobol": (tp.MLQMC(tp.Trapezoidal(), refinement=2, conditional=True), 1e-4),
-    }
+    models = {"SABR, nu 0.05": replace(sabr, nu=0.05), "SABR, nu 0.2": sabr, "Heston": MILD_HESTON}
     for label, model in models.items():
-        for kind, (plain, rtol) in estimators.items():
-            savings = {}
-            for name in ("forward", "alpha", "nu") if model is sabr else ("spot", "v0", "xi"):
-                run = partial(greeks, model, CALL, 1, wrt=[name], tol={"price": 1}, seed=1)
-                scale = 5 if name in ("nu", "xi") else 1
-                without, with_twin = (
-                    run(estimator=one, rtol=scale * rtol).cost
-                    for one in (plain, replace(plain, control=tp.Twin()))
-                )
-                savings[name] = float(f"{without / with_twin:.2g}")
-            print(f"{label:13}{kind:19}{savings}", flush=True)
+        for name in ("spot", "v0") if model is MILD_HESTON else ("forward", "alpha"):
+            run = partial(greeks, model, CALL, 1, wrt=[name], tol={"price": 1}, rtol=3e-3)
+            without, with_twin = (
+                sum(run(estimator=tp.MLMC(control=control), seed=seed).cost for seed in range(3))
+                for control in (None, tp.Twin())
+            )
+            print(f"{label:15}{name:9}{without / with_twin:6.1f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -65,35 +65,14 @@ class SmoothedProgram {
     }
   }
 
-  // Every node's value, with each ramp this share of its full width.
-  [[nodiscard]] std::vector<Active> run(const std::vector<Active>& observed, double share) const {
-    std::vector<Active> values(notes_.size());
-    for (std::size_t i = 0; i < values.size(); ++i) {
-      const Node& node = program_.nodes[i];
-      if (!notes_[i].is_used) continue;
-      const auto operand = [&](std::size_t k) -> const Active& {
-        return values[node.operands[k < arity(node.op) ? k : 0]];
-      };
-      if (arity(node.op) == 0) {
-        values[i] = node.op == Op::input ? observed[node.operands[0]] : Active(node.value);
-      } else if (reads_table(node.op)) {
-        values[i] = read_table(lookup_of(node.op), node.table, operand(0));
-      } else if (node.op == Op::multiply && notes_[i].is_flag) {
-        values[i] = minimum(operand(0), operand(1));
-      } else if (node.op == Op::where && note(node, 0).is_flag) {
-        values[i] = notes_[i].is_flag ? either(operand(0), operand(1), operand(2))
-                                      : where(operand(0), operand(1), operand(2));
-      } else if (node.op == Op::not_equal && tests_a_flag(node)) {
-        values[i] = operand(0);
-      } else if (notes_[i].ramp != Ramp::none && share > 0) {
-        const Active flag = smoothed(node.op, notes_[i].ramp,
-                                     gap_of(node, values) * (1 / (share * notes_[i].width)));
-        values[i] = node.op == Op::where ? where(flag, operand(1), operand(2)) : flag;
-      } else {
-        values[i] = operate(node.op, operand(0), operand(1), operand(2));
-      }
-    }
-    return values;
+  // With each ramp at this share of its full width.
+  [[nodiscard]] std::vector<Active> outputs(const std::vector<Active>& observed,
+                                            double share) const {
+    const std::vector<Active> values = run(observed, share);
+    std::vector<Active> found;
+    found.reserve(program_.outputs.size());
+    for (const std::size_t output : program_.outputs) found.push_back(values[output]);
+    return found;
   }
 
  private:
@@ -170,6 +149,37 @@ class SmoothedProgram {
     own.ramp = may_tie ? Ramp::one_sided : Ramp::centred;
     has_ramps = true;
     if (may_tie) order = 1;
+  }
+
+  // Every node's value.
+  [[nodiscard]] std::vector<Active> run(const std::vector<Active>& observed, double share) const {
+    std::vector<Active> values(notes_.size());
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      const Node& node = program_.nodes[i];
+      if (node.op == Op::input) values[i] = observed[node.operands[0]];
+      if (node.op == Op::constant) values[i] = node.value;
+      if (arity(node.op) > 0 && notes_[i].is_used)
+        values[i] = result_of(node, notes_[i], values, share);
+    }
+    return values;
+  }
+
+  [[nodiscard]] Active result_of(const Node& node, const Note& own,
+                                 const std::vector<Active>& values, double share) const {
+    const auto operand = [&](std::size_t k) -> const Active& {
+      return values[node.operands[k < arity(node.op) ? k : 0]];
+    };
+    if (reads_table(node.op)) return read_table(lookup_of(node.op), node.table, operand(0));
+    if (node.op == Op::multiply && own.is_flag) return minimum(operand(0), operand(1));
+    if (node.op == Op::not_equal && tests_a_flag(node)) return operand(0);
+    if (node.op == Op::where && note(node, 0).is_flag)
+      return own.is_flag ? either(operand(0), operand(1), operand(2))
+                         : where(operand(0), operand(1), operand(2));
+    if (own.ramp == Ramp::none || share == 0)
+      return operate(node.op, operand(0), operand(1), operand(2));
+    const Active flag =
+        smoothed(node.op, own.ramp, gap_of(node, values) * (1 / (share * own.width)));
+    return node.op == Op::where ? where(flag, operand(1), operand(2)) : flag;
   }
 
   static Active either(const Active& flag, const Active& yes, const Active& no) {

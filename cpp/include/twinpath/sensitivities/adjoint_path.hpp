@@ -13,10 +13,15 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+// So much of the product, with each ramp at this share of its full width.
+struct RampedProduct {
+  double weight, ramp_share;
+};
+
 class AdjointPath {
  public:
-  // The first two must outlive it. Each ramp has `ramp_share` of its full width.
-  AdjointPath(const AdjointPlan& plan, const Leaves::Gradient& gradient, double ramp_share)
+  // Both must outlive it.
+  AdjointPath(const AdjointPlan& plan, const Leaves::Gradient& gradient)
       : plan_(&plan),
         model_(plan.model.get()),
         recording_(&gradient),
@@ -26,8 +31,7 @@ class AdjointPath {
         observed_(plan.sheet.program.observations.size()),
         seeds_(observed_.size()),
         carried_(x_.size()),
-        adjoints_(x_.size()),
-        ramp_share_(ramp_share) {}
+        adjoints_(x_.size()) {}
 
   void start() {
     moves_.clear();
@@ -64,23 +68,25 @@ class AdjointPath {
     keep_state();
   }
 
-  // Records the product on what the paths have observed.
-  void finish(Row& failed_lanes) {
+  // Records the product on what the paths have observed, in each version.
+  void finish(const std::vector<RampedProduct>& versions, Row& failed_lanes) {
     mark_not_finite(&kept_[kept_.size() - x_.size()], x_.size(), failed_lanes);
     product_.clear();
-    const CashFlowProgram& program = plan_->sheet.program;
-    values_ = plan_->smoothed.run(observations(), ramp_share_);
+    amounts_.clear();
+    for (const auto& [weight, ramp_share] : versions) {
+      amounts_.emplace_back(weight, plan_->smoothed.outputs(observations(), ramp_share));
+      for (const Active& amount : amounts_.back().second) {
+        Row paid;
+        amount.store(paid);
+        mark_not_finite(paid, failed_lanes);
+      }
+    }
     discounts_.clear();
     Active interest = 0.0;
+    double since = 0;
     for (const double time : plan_->payments) {
-      interest += model_->interest(
-          product_, discounts_.empty() ? 0 : plan_->payments[discounts_.size() - 1], time);
+      interest += model_->interest(product_, std::exchange(since, time), time);
       discounts_.push_back(exp(-interest));
-    }
-    for (const std::size_t output : program.amounts.outputs) {
-      Row amount;
-      values_[output].store(amount);
-      mark_not_finite(amount, failed_lanes);
     }
   }
 
@@ -92,16 +98,17 @@ class AdjointPath {
     return found;
   }
 
-  // Adds this weight times each path's derivatives of one price to the gradient.
-  void differentiate(std::size_t price, double weight, Team& team) {
+  // Adds each path's derivatives of one price to the gradient.
+  void differentiate(std::size_t price, Team& team) {
     const CashFlowSheet& sheet = plan_->sheet;
     if (price > 0) product_.tape.zero_adjoints();
     for (Row& seed : seeds_) seed.fill(0);
     for (std::size_t i = price > 0 ? sheet.ends[price - 1] : 0; i < sheet.ends[price]; ++i) {
-      const Active& amount = values_[sheet.program.amounts.outputs[i]];
       const Active& discount = discounts_[place_of(sheet.program.times[i], plan_->payments)];
-      amount.seed(discount.value().times(weight));
-      discount.seed(amount.value().times(weight));
+      for (const auto& [weight, amounts] : amounts_) {
+        amounts[i].seed(discount.value().times(weight));
+        discount.seed(amounts[i].value().times(weight));
+      }
     }
     product_.sweep();
     for (Row& row : carried_) row.fill(0);
@@ -194,12 +201,14 @@ class AdjointPath {
   const TapedModel* model_;
   // For a step going forward, for one going back, and for the product.
   Leaves plain_, recording_, product_;
-  std::vector<Active> x_, from_, dw_, values_, discounts_;
+  std::vector<Active> x_, from_, dw_, discounts_;
+  // For each version of the product.
+  std::vector<std::pair<double, std::vector<Active>>> amounts_;
   std::vector<Move> moves_;
   Rows kept_, observed_, seeds_;
   // The adjoints of the state after the step in hand, and before it.
   Rows carried_, adjoints_;
-  double ramp_share_, passed_ = 0;
+  double passed_ = 0;
   std::size_t next_date_ = 1;
 };
 

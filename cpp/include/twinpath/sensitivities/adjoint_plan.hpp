@@ -66,17 +66,14 @@ struct AdjointPlan {
     splits_bridge = bridges == 1 && own.model->assets == 1;
   }
 
-  // Fine steps in a coarse one.
-  [[nodiscard]] int group() const { return refines_steps ? settings.refinement : 1; }
-  [[nodiscard]] Grid grid(int level) const { return base_grid.refined(group(), level); }
+  [[nodiscard]] Grid grid(int level) const { return base_grid.refined(settings.refinement, level); }
   [[nodiscard]] std::size_t rows() const { return model->rows + watches.size(); }
-  [[nodiscard]] bool is_unbiased() const { return !refines_steps && !smoothed.has_ramps; }
 
-  // Of one sample, in time steps.
+  // Of one sample on a level of the grid, in time steps.
   [[nodiscard]] double cost(int level) const {
     const double fine =
         static_cast<double>(grid(level).steps()) + jumps.count.until(base_grid.end());
-    const double steps = level > 0 ? fine + (fine / group()) : fine;
+    const double steps = level > 0 ? fine + (fine / settings.refinement) : fine;
     const double product =
         (level > 0 ? 0.2 : 0.1) * static_cast<double>(sheet.program.amounts.nodes.size());
     return ((steps * (model->work + (2 * static_cast<double>(watches.size())))) + product) *
@@ -87,16 +84,13 @@ struct AdjointPlan {
   [[nodiscard]] int possible_levels() const {
     // Half a gigabyte.
     constexpr double most_rows = 0x1p20;
-    // Narrower ramps would be met by too few paths to say anything.
-    constexpr double most_narrowing = 0x1p16;
     const double product = 6 * static_cast<double>(sheet.program.amounts.nodes.size());
     const auto each = static_cast<double>(rows() + noises + 4);
     int levels = 0;
-    while (std::pow(settings.refinement, levels) <= most_narrowing &&
-           product + (1.5 * each *
+    while (product + (1.5 * each *
                       (static_cast<double>(grid(levels).steps()) +
                        (4 * jumps.count.until(base_grid.end())))) <=
-               most_rows)
+           most_rows)
       ++levels;
     return levels;
   }
@@ -117,7 +111,7 @@ struct AdjointPlan {
   std::vector<Date> dates;
   std::vector<Watch> watches;
   std::size_t bridges = 0;
-  // If not, the levels differ only in their ramps.
+  // If not, the base grid has no bias.
   bool refines_steps = true;
   // Whether a coarse bridge is cut at the fine path's points. Two bridges would lose their joint
   // law.
@@ -150,7 +144,7 @@ struct AdjointPlan {
     const std::vector<Observation>& observations = sheet.program.observations;
     return smoothed.is_differentiable && (bridges == 0 || model->has_bridges) &&
            std::none_of(observations.begin(), observations.end(), ends_on_a_dividend) &&
-           possible_levels() >= (settings.single_level() || is_unbiased()
+           possible_levels() >= (settings.single_level() || !refines_steps
                                      ? 1
                                      : opening_levels(settings.refinement, true));
   }

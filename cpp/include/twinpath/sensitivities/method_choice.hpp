@@ -30,7 +30,7 @@ class MethodChoice {
     constexpr std::size_t most_kept = 32;
     DerivativeRuns found;
     const bool is_forced = method == GreekMethod::adjoint;
-    if (is_forced || (!method && rest_.size() > few * setting_->prices())) {
+    if (is_forced || (!method && rest_.size() > few() * setting_->prices())) {
       if (auto adjoint = adjoint_run(is_forced)) found.push_back(std::move(adjoint));
     }
     if (is_forced && found.empty() && !rest_.empty())
@@ -48,8 +48,11 @@ class MethodChoice {
   }
 
  private:
-  // For each price. So few differences are never much dearer than the adjoint.
-  static constexpr std::size_t few = 2;
+  // For each price. So few differences are never much dearer than the adjoint, which
+  // draws the noise that they may integrate out.
+  [[nodiscard]] std::size_t few() const {
+    return best_conditioning(setting_->own) == Conditioning::factor_path ? 16 : 2;
+  }
 
   // It takes its derivatives out of the rest.
   std::unique_ptr<AdjointRun> adjoint_run(bool is_forced) {

@@ -46,6 +46,8 @@ class BlockTally {
     PowerSums& sums = sums_[output];
     if (sums.count == 0) sums.origin = samples.lanes[lanes.begin];
     sums.count += lanes.end - lanes.begin;
+    // A derivative in one node of a surface is often zero on a whole block.
+    if (sums.origin == 0 && !any_path([&](At at) { return samples[at] != 0.0; })) return;
     for (std::size_t lane = 0; lane < lanes.begin; ++lane) samples.lanes[lane] = sums.origin;
     for (std::size_t lane = lanes.end; lane < block_paths; ++lane)
       samples.lanes[lane] = sums.origin;

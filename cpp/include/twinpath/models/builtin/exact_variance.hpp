@@ -7,6 +7,8 @@
 #pragma once
 
 #include <algorithm>
+#include <iterator>
+#include <map>
 #include <memory>
 #include <utility>
 
@@ -26,6 +28,16 @@ struct VarianceLaw {
 };
 
 using VarianceLawPtr = std::shared_ptr<const VarianceLaw>;
+
+// Models that are alive together share one, as most of the bumped models of a Greek can.
+inline VarianceLawPtr variance_law(double degrees) {
+  thread_local std::map<double, std::weak_ptr<const VarianceLaw>> alive;
+  for (auto entry = alive.begin(); entry != alive.end();)
+    entry = entry->second.expired() ? alive.erase(entry) : std::next(entry);
+  VarianceLawPtr law = alive[degrees].lock();
+  if (!law) alive[degrees] = law = std::make_shared<VarianceLaw>(degrees);
+  return law;
+}
 
 inline bool allows_exact_variance(const BuiltinParameters& model) {
   // The asset's noise is a difference of variances over xi, which would lose its digits.

@@ -103,7 +103,7 @@ Stepper second_order_stepper(const BuiltinParameters& model, VarianceLawPtr& law
                              const Asset& asset) {
   if constexpr (std::is_same_v<Factor, RevertingVariance<double>>) {
     if (has_exact_variance(model)) {
-      if (!law) law = std::make_shared<VarianceLaw>(2 * model.feller_ratio());
+      if (!law) law = variance_law(2 * model.feller_ratio());
       Stepper stepper = level_stepper<Factor, Noises>(model, Step<Factor, Asset>(model, asset));
       draw_variance_exactly<Noises>(stepper, model, law, asset);
       return stepper;
