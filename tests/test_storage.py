@@ -64,13 +64,17 @@ VALUES = [
     LOCAL_VOL,
     LEVERED,
     tp.MultiAsset([LOCAL_VOL, LEVERED], np.eye(2)),
+    tp.SDE(x0=1, drift=lambda t, x, eps, p: p["mu"], diffusion=lambda *_: 1, params={"mu": 2}),
     tp.Terminal(lambda x: SMILE(1, x[0]) + RATES(x[0])),
 ]
 
 
 def records():
     strikes = tp.Call([90, 110])
+    greeks = tp.greeks(LOCAL_VOL, CALL, 1, wrt=["sigma", ("spot", "rate")], rtol=0.2, seed=1)
     return [
+        greeks,
+        *greeks.all,
         tp.price(HESTON, strikes, 1, tol=0.1, seed=2**64 - 1),
         tp.price(BS, CALL, 1, estimator=tp.MonteCarlo(paths=10), seed=1),
         tp.price(HESTON, ATHENA, tol=0.1, seed=1),
@@ -180,7 +184,10 @@ def test_records_plot_and_show(record):
 
     given_axes = pyplot.subplots()[1]
     assert record.plot(given_axes) is given_axes
-    assert record.plot().lines
+    drawn = record.plot()
+    assert (
+        drawn.patches or drawn.images if isinstance(record, tp.Greek | tp.Greeks) else drawn.lines
+    )
     given_axes.figure.canvas.draw()
     pyplot.close("all")
     if not isinstance(record, tp.Paths):

@@ -86,6 +86,10 @@ struct OwnCev {
     return {{{0.2 * pow(maximum(x[0], 0.0), 1 - eps)}}};
   }
   [[nodiscard]] static double discount_rate() { return 0.05; }
+  template <class Visit>
+  void for_each_parameter(Visit visit) {
+    visit("eps", eps);
+  }
   [[nodiscard]] static OwnCev twin() { return {0}; }
   template <class Real>
   [[nodiscard]] std::array<Real, 1> twin_path(const Real& t, const std::array<Real, 1>& w) const {
@@ -319,6 +323,52 @@ void market_data_wraps_a_model() {
   agrees(price(pair, second, options_for(0.01)), -1.92 * std::exp(-0.05), 0.01, "two assets");
 }
 
+void greeks_by_both_methods() {
+  const auto agrees_with = [](const Estimate& found, double expected, const char* what) {
+    check::that(found.rmse <= 0.11 * std::abs(expected), what);
+    check::near(found.value, expected, 4 * found.rmse, what);
+  };
+  const BlackScholes black{100, 0.2, 0.05};
+  const MultiAsset pair{{BlackScholes{100, 0.2, 0.1, 0.05}, BlackScholes{96, 0.1, 0.1, 0.05}},
+                        {{1, 0.5}, {0.5, 1}}};
+  const Terminal exchange{[](const auto& x) { return maximum(x[0] - x[1], 0.0); }};
+  const LocalVol flat{100, Surface({0, 1}, {100}, {{0.2}, {0.2}}), 0.05};
+  const Product digital{[](auto path, auto pay) { pay(1, path(1) > 100); }};
+  for (const GreekMethod method : {GreekMethod::adjoint, GreekMethod::differences}) {
+    GreeksOptions options;
+    options.rtol = 0.1;
+    options.seed = 1;
+    options.method = method;
+    options.wrt = {"spot"};
+    agrees_with(greeks(black, LookbackCall{}, 1, options)["spot"], 0.172168, "lookback");
+    agrees_with(greeks(black, digital, options)["spot"], 0.018762, "digital");
+    const auto put = [](double spot) {
+      Bates moved = bates;
+      moved.spot = spot;
+      return exact_price(moved, Put{100}, 1)[0];
+    };
+    agrees_with(greeks(bates, Put{100}, 1, options)["spot"], 50 * (put(100.01) - put(99.99)),
+                "Bates");
+    options.wrt = {"correlation", {"spot", "spot"}};
+    const Greeks both = greeks(pair, exchange, 1, options);
+    check::that(both.converged && both[{"spot", "spot"}].shape.size() == 2, "a matrix of gammas");
+    agrees_with(both["correlation"].entries[1], -4.160156, "correlation");
+    options.wrt = {"sigma"};
+    agrees_with(greeks(flat, Call{100}, 1, options)["sigma"].entries[1], 37.52403 / 2, "a node");
+  }
+  GreeksOptions options;
+  options.seed = 1;
+  options.rtol = 0.1;
+  const auto call = [](double eps) {
+    return exact_price(CEV{1, 0.2, 1 - eps, 0.05}, Call{1.3}, 1)[0];
+  };
+  agrees_with(greeks(OwnCev{0.5}, Call{1.3}, 1, options)["eps"], 500 * (call(0.501) - call(0.499)),
+              "a struct's own field");
+  options.wrt = {"vega"};
+  check::throws<std::invalid_argument>([&] { greeks(black, Call{100}, 1, options); },
+                                       "the inputs are");
+}
+
 void errors_and_cancellation_are_exceptions() {
   check::throws<std::invalid_argument>([] { price(CEV{100, 0.2, 1.5}, Call{100}, 1); },
                                        "beta must be in [0, 1]");
@@ -337,6 +387,6 @@ int main() {
        a_users_model_and_payoff_run_everywhere, a_traced_model_matches_the_built_in_one,
        an_unstable_step_is_found, the_coarse_path_is_the_fine_path_of_the_level_below,
        levels_telescope_under_jumps, host_threads_may_call_at_once,
-       a_term_sheet_is_a_generic_lambda, market_data_wraps_a_model,
+       a_term_sheet_is_a_generic_lambda, market_data_wraps_a_model, greeks_by_both_methods,
        errors_and_cancellation_are_exceptions});
 }

@@ -6,8 +6,8 @@
 #include <optional>
 #include <vector>
 
+#include "twinpath/greeks/greeks_run.hpp"
 #include "twinpath/registry/greek_problem.hpp"
-#include "twinpath/sensitivities/greeks_run.hpp"
 
 namespace twinpath {
 inline namespace TWINPATH_ABI {

@@ -5,7 +5,6 @@
 #include <cstddef>
 #include <functional>
 
-#include "twinpath/analytic/option_type.hpp"
 #include "twinpath/expression/rewriting.hpp"
 #include "twinpath/models/model.hpp"
 
@@ -34,11 +33,6 @@ struct CashFlowWriter {
 
 // It returns false if the product cannot be written so.
 using CashFlowTerms = std::function<bool(const CashFlowWriter&)>;
-
-inline Symbol option_payment(OptionType type, const Symbol& value, double strike) {
-  if (is_digital(type)) return pays_above(type) ? value >= strike : value < strike;
-  return maximum(pays_above(type) ? value - strike : strike - value, 0.0);
-}
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

@@ -59,7 +59,7 @@ inline GreekProblem greek_problem(const ModelRecipe& recipe, const std::vector<B
   double shortest = infinity;
   for (const BoundTrade& trade : trades) {
     if (has_maturity(trade))
-      shortest = std::min(shortest, std::max(trade.maturity.value_or(0), 1e-3));
+      shortest = std::min(shortest, trade.maturity > 0.0 ? trade.maturity.value_or(0) : 1e-3);
   }
   const std::size_t maturity = found.model.scales.size();
   if (shortest < infinity) found.model.add("maturity", {}, {0.5 * shortest});

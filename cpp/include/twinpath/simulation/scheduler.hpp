@@ -81,8 +81,9 @@ class Scheduler {
     return tallies;
   }
 
+  // Whole numbers add up to the same total however the samples are cut.
   [[nodiscard]] double cost_of(const SampleRange& range) const {
-    return static_cast<double>(range.last - range.first) * sampling_->cost(range.level);
+    return static_cast<double>(range.last - range.first) * std::round(sampling_->cost(range.level));
   }
 
   std::vector<Tally> run_chunks(const std::vector<SampleRange>& chunks) {

@@ -124,5 +124,10 @@ struct OptionTerms {
   static constexpr double least_relative_smoothing = 1e-5;
 };
 
+inline Symbol option_payment(OptionType type, const Symbol& value, double strike) {
+  if (is_digital(type)) return pays_above(type) ? value >= strike : value < strike;
+  return maximum(pays_above(type) ? value - strike : strike - value, 0.0);
+}
+
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

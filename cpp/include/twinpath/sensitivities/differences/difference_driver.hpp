@@ -11,7 +11,7 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/sensitivities/difference_plans.hpp"
+#include "twinpath/sensitivities/differences/difference_plans.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/sensitivities/taped_watch.hpp"
+#include "twinpath/sensitivities/adjoint/taped_watch.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -7,7 +7,7 @@
 #include <optional>
 #include <utility>
 
-#include "twinpath/sensitivities/difference_sampling.hpp"
+#include "twinpath/sensitivities/differences/difference_sampling.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

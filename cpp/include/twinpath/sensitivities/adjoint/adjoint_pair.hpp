@@ -9,7 +9,7 @@
 #include <optional>
 
 #include "twinpath/noise/coupling.hpp"
-#include "twinpath/sensitivities/adjoint_path.hpp"
+#include "twinpath/sensitivities/adjoint/adjoint_path.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -11,8 +11,8 @@
 #include <string>
 #include <vector>
 
-#include "twinpath/sensitivities/greek_goals.hpp"
-#include "twinpath/sensitivities/method_choice.hpp"
+#include "twinpath/greeks/greek_goals.hpp"
+#include "twinpath/greeks/method_choice.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

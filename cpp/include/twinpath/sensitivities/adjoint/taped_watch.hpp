@@ -3,7 +3,7 @@
 
 #include <cstddef>
 
-#include "twinpath/sensitivities/adjoint_plan.hpp"
+#include "twinpath/sensitivities/adjoint/adjoint_plan.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

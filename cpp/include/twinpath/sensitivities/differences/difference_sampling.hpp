@@ -11,7 +11,7 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/sensitivities/bumps.hpp"
+#include "twinpath/sensitivities/differences/bumps.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -10,14 +10,15 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/sensitivities/adjoint_sampling.hpp"
+#include "twinpath/sensitivities/adjoint/adjoint_sampling.hpp"
 #include "twinpath/sensitivities/greek_request.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// From so many steps on, a bias decays as theory says. On fewer, the corrections of a bridge's
-// derivative vary as much as the derivative does, so those levels would save nothing.
+// From so many steps on, a bias decays as theory says, and a ramp's is that of the model itself. On
+// fewer, the corrections of a bridge's derivative vary as much as the derivative does, so those
+// levels would save nothing.
 inline constexpr std::int64_t ample_steps = 16;
 
 // It takes a caller's scheme, steps and random numbers. Controls belong to the other method.
@@ -35,8 +36,8 @@ inline std::shared_ptr<const AdjointPlan> adjoint_plan(const GreekSetting& setti
         std::max(run.base_steps(settings), own.model->needs_probing ? setting.safe_base_steps : 1);
   }
   std::shared_ptr<AdjointPlan> plan = AdjointPlan::of(setting.problem, own, settings);
-  if (plan && chooses_steps && plan->refines_steps && plan->bridges > 0 &&
-      settings.base_steps < ample_steps) {
+  if (plan && chooses_steps && plan->refines_steps &&
+      (plan->bridges > 0 || plan->smoothed.has_ramps) && settings.base_steps < ample_steps) {
     settings.base_steps = ample_steps;
     plan = AdjointPlan::of(setting.problem, own, settings);
   }
@@ -97,12 +98,10 @@ class AdjointRun final : public DerivativeRun {
       places_.push_back(derivative.places[0]);
       units_.push_back(requests[derivative.greek].scale);
     }
-    // Two halvings of this leave a bias of about a third of the tolerance.
-    const double widest = std::sqrt(std::min(100 * setting.rtol, 1.0));
     const bool narrows = plan_->smoothed.has_ramps && !plan_->settings.single_level();
-    if (narrows) add_ladder(Ladder::ramps, widest);
+    if (narrows) add_ladder(Ladder::ramps, 0);
     if (!narrows || plan_->refines_steps)
-      add_ladder(narrows ? Ladder::corrections : Ladder::steps, widest / 4);
+      add_ladder(narrows ? Ladder::corrections : Ladder::steps, halvings_);
     method = plan_->smoothed.has_ramps ? "smoothed adjoint" : "adjoint";
   }
 
@@ -118,8 +117,9 @@ class AdjointRun final : public DerivativeRun {
     const std::vector<double> shares = shares_of(goals);
     estimates.assign(derivatives.size() * setting_->prices(), {});
     for (std::size_t k = 0; k < drivers_.size(); ++k) {
-      const std::vector<Estimate> found =
-          run_driver(aimed(k, goals, shares[k]), plan_->settings, obstacle).by_strike;
+      const Result result = run_driver(aimed(k, goals, shares[k]), plan_->settings, obstacle);
+      if (k + 1 < drivers_.size()) follow_ramps(static_cast<int>(result.levels.size()) - 1);
+      const std::vector<Estimate>& found = result.by_strike;
       for (std::size_t i = 0; i < found.size(); ++i) {
         const std::size_t own = i % derivatives.size();
         add(found[i], 1 / units_[own],
@@ -129,8 +129,18 @@ class AdjointRun final : public DerivativeRun {
   }
 
  private:
-  void add_ladder(Ladder ladder, double ramp_share) {
-    const AdjointJob job{ladder, ramp_share, places_, units_};
+  // The two ladders telescope only if the steps are refined at the narrowest ramp so far.
+  void follow_ramps(int halvings) {
+    if (std::exchange(halvings_, halvings) == halvings) return;
+    drivers_.pop_back();
+    schedulers_.pop_back();
+    add_ladder(Ladder::corrections, halvings);
+  }
+
+  void add_ladder(Ladder ladder, int halvings) {
+    // Two halvings of this leave a bias of about a third of the tolerance.
+    const double widest = std::sqrt(std::min(100 * setting_->rtol, 1.0));
+    const AdjointJob job{ladder, std::ldexp(widest, -halvings), places_, units_};
     Scheduler& scheduler = schedulers_.emplace_back(
         std::make_shared<AdjointSampling>(plan_, job, setting_->seed), setting_->team,
         setting_->remote(plan_->settings, setting_->seed, job.encoded()));
@@ -171,6 +181,8 @@ class AdjointRun final : public DerivativeRun {
   std::shared_ptr<const AdjointPlan> plan_;
   Places places_;
   std::vector<double> units_;
+  // Of the ramps on a ladder of steps.
+  int halvings_ = 2;
   // For each ladder.
   std::deque<Scheduler> schedulers_;
   std::deque<Driver> drivers_;

@@ -1,5 +1,5 @@
 // The adjoint's samples, in many inputs at once. Ramps and time steps each have their own ladder of
-// levels, since narrowing a ramp needs no finer grid, and a finer grid changes little at one width.
+// levels, since narrowing a ramp needs no finer grid, and refining the grid is cheap at one width.
 #pragma once
 
 #include <algorithm>
@@ -10,7 +10,7 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/sensitivities/adjoint_pair.hpp"
+#include "twinpath/sensitivities/adjoint/adjoint_pair.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
