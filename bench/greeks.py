@@ -81,7 +81,7 @@ def _observed(run: Callable[[int], dict], truth: dict[str, float]) -> tuple[floa
 
 
 def heston() -> None:
-    """All nine first derivatives to 1%. The bumps get the loosest tolerance that turns out to do."""
+    """All nine first derivatives to 1%. The bumps get the loosest tolerance that does."""
     from greek_peers import jax_seconds
 
     for label, model in (("desk", HESTON), ("index", INDEX)):

@@ -44,6 +44,19 @@ def test_payoffs_against_their_formulas(payoff):
         assert_greek(greek, exact_slope(BS, payoff, name), 0.02, 1e-3 if name == "spot" else 0.1)
 
 
+@pytest.mark.parametrize("base_steps", [None, 2])
+def test_the_ladders_of_ramps_and_of_steps_add_up(base_steps):
+    """The band is narrow, so the ramps take more levels than they open with."""
+    model = tp.CEV(spot=100, sigma=1.6, beta=0.6)
+    band = tp.Book({"low": (1, tp.DigitalCall(100), 1), "high": (-1, tp.DigitalCall(104), 1)})
+    estimator = tp.MLQMC(tp.Trapezoidal(), refinement=2, base_steps=base_steps)
+    greek = tp.greeks(
+        model, band, wrt=["sigma"], rtol=0.03, method="adjoint", estimator=estimator, seed=1
+    )["sigma"]
+    assert greek.method == "smoothed adjoint"
+    assert_greek(greek, exact_slope(model, band, "sigma", None), 0.03)
+
+
 def at_least_twice(path):
     yield 1, np.where(sum((path(t) > 100) * 1.0 for t in (0.5, 1)) >= 2, 1, 0)
 

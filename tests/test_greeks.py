@@ -161,6 +161,15 @@ def test_a_spot_beside_on_or_beyond_a_barrier(level):
     assert_greek(tp.greeks(BS, barrier, 1, wrt=["spot"])["spot"], expected, 1e-3)
 
 
+@pytest.mark.parametrize("estimator", [None, tp.MLMC(control=tp.Twin())])
+def test_a_payoff_that_is_already_decided(estimator):
+    dead = tp.greeks(HESTON, tp.Barrier(CALL, "down_out", 105, rebate=0), 1, estimator=estimator)
+    assert dead.converged
+    assert [greek.value for greek in dead.values()] == [0] * 9
+    expired = tp.greeks(HESTON, tp.Put(110), 0, wrt=["spot"], estimator=estimator)
+    assert expired["spot"].value == pytest.approx(-1, abs=1e-8)
+
+
 def test_a_kink_that_only_the_prices_show():
     """The product hides its barrier, which is a hundredth of the first bump away."""
     note = tp.Product(lambda path: [(1, np.maximum(path(0) - 99.98, 0) * path(1) / 100)])

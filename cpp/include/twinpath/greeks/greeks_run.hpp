@@ -20,15 +20,12 @@ inline namespace TWINPATH_ABI {
 // The larger of the price and the deviation of what single paths pay. A swap has only the second.
 inline double typical_payment(const GreekSetting& setting, const Result& price) {
   // An option far out of the money is measured against this share of its unit instead.
-  constexpr double least_share = 1e-3;
+  constexpr double least_share = 1e-2;
   const Problem& problem = setting.own;
   double size = least_share * problem.unit();
   for (const Estimate& estimate : price.by_strike) size = std::max(size, std::abs(estimate.value));
   if (problem.fully_known()) return size;
-  Settings plain;
-  plain.scheme = widen(problem.model->default_schemes.front());
-  plain.base_steps = setting.safe_base_steps;
-  plain.max_levels = 1;
+  const Settings plain = plain_settings(problem, setting.safe_base_steps, 1);
   double cost = 0;
   const Tally tally = sample_levels(
       spec_of_prices(problem, Plan(problem, plain), 0), 1, [](double /*cost*/) { return 256.0; },
@@ -39,7 +36,7 @@ inline double typical_payment(const GreekSetting& setting, const Result& price) 
 
 inline Result price_for_greeks(const Problem& problem, const GreeksOptions& options,
                                const Cluster& cluster) {
-  PriceOptions own = options;  // NOLINT(cppcoreguidelines-slicing)
+  PriceOptions own = static_cast<const PriceOptions&>(options);
   const Tolerance tolerance = tolerance_for("price", options);
   const bool fixed = options.estimator && settings_of(*options.estimator).paths;
   if (fixed && !options.tol && !options.rtol && options.tols.count("price") == 0)

@@ -51,7 +51,11 @@ class MethodChoice {
   // For each price. So few differences are never much dearer than the adjoint, which
   // draws the noise that they may integrate out.
   [[nodiscard]] std::size_t few() const {
-    return best_conditioning(setting_->own) == Conditioning::factor_path ? 16 : 2;
+    // A flat surface lets them do so only until a node moves.
+    const bool has_table = std::any_of(
+        requests_->begin(), requests_->end(),
+        [](const GreekRequest& one) { return one.wrt.second.empty() && one.shape.size() > 1; });
+    return !has_table && best_conditioning(setting_->own) == Conditioning::factor_path ? 16 : 2;
   }
 
   // It takes its derivatives out of the rest.

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <optional>
 #include <utility>
@@ -12,14 +13,25 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+inline Settings plain_settings(const Problem& problem, std::int64_t base_steps, int max_levels) {
+  Settings plain;
+  plain.scheme = widen(problem.model->default_schemes.front());
+  plain.base_steps = base_steps;
+  plain.max_levels = max_levels;
+  return plain;
+}
+
 class DifferencePlans {
  public:
   // An estimator, with what theory and probes say of it as a price.
   struct Planned {
     Planned(Planning& run, const Settings& settings)
-        : plan(resolve_plan(run, settings)),
-          spec(spec_of_prices(run.problem, plan, run.seed)),
-          hierarchy(hierarchy_for(run, plan, spec)) {
+        : plan(resolve_plan(run, settings)), spec(spec_of_prices(run.problem, plan, run.seed)) {
+      if (run.problem.fully_known()) {
+        hierarchy.outputs = outputs_of(run, true);
+      } else {
+        hierarchy = hierarchy_for(run, plan, spec);
+      }
       hierarchy.outputs.resize(spec.quantities.size());
     }
 
@@ -47,21 +59,23 @@ class DifferencePlans {
 
   // The first always applies. Another is null if it does not.
   const Planned* get(std::size_t index) {
-    return planned_
-        .get(index,
-             [&]() -> std::unique_ptr<Planned> {
-               std::optional<Settings> settings =
-                   setting_->asked ? setting_->asked : candidate(index);
-               if (!settings) return nullptr;
-               if (!setting_->asked && problem_->model->needs_probing)
-                 settings->base_steps =
-                     std::max(settings->base_steps.value_or(1), setting_->safe_base_steps);
-               return std::make_unique<Planned>(run_, *settings);
-             })
-        .get();
+    return planned_.get(index, [&] { return planned(index); }).get();
   }
 
  private:
+  std::unique_ptr<Planned> planned(std::size_t index) {
+    const std::optional<Settings>& asked = setting_->asked;
+    if (problem_->fully_known())
+      return std::make_unique<Planned>(
+          run_, plain_settings(*problem_, 1, asked.value_or(Settings{}).max_levels));
+    if (asked) return std::make_unique<Planned>(run_, *asked);
+    std::optional<Settings> settings = candidate(index);
+    if (!settings) return nullptr;
+    if (problem_->model->needs_probing)
+      settings->base_steps = std::max(settings->base_steps.value_or(1), setting_->safe_base_steps);
+    return std::make_unique<Planned>(run_, *settings);
+  }
+
   // By rule; the same with the twin; the price's own choice; and by rule with nothing integrated.
   std::optional<Settings> candidate(std::size_t index) {
     const Problem& problem = *problem_;
