@@ -95,7 +95,7 @@ detail::SdePrograms read_sde(const py::handle& model) {
                           std::nullopt,
                           get<std::optional<double>>(model, "twin_value")};
   if (!model["twin_path"].is_none()) sde.twin_path = read_program(model["twin_path"]);
-  if (!model["params"].is_none()) sde.params = get<decltype(sde.params)>(model, "params");
+  if (!model["params"].is_none()) sde.params = get<detail::NamedValues>(model, "params");
   return sde;
 }
 

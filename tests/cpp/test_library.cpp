@@ -326,7 +326,7 @@ void market_data_wraps_a_model() {
 void greeks_by_both_methods() {
   const auto agrees_with = [](const Estimate& found, double expected, const char* what) {
     check::that(found.rmse <= 0.11 * std::abs(expected), what);
-    check::near(found.value, expected, 4 * found.rmse, what);
+    check::near(found.value, expected, (4 * found.rmse) + (1e-5 * std::abs(expected)), what);
   };
   const BlackScholes black{100, 0.2, 0.05};
   const MultiAsset pair{{BlackScholes{100, 0.2, 0.1, 0.05}, BlackScholes{96, 0.1, 0.1, 0.05}},

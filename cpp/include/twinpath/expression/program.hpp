@@ -111,6 +111,8 @@ struct Program {
   }
 };
 
+using NamedValues = std::vector<std::pair<std::string, double>>;
+
 // An SDE whose coefficients take (t, eps, x..., p...), and whose twin path takes (t, w..., p...).
 struct SdePrograms {
   std::vector<double> x0;
@@ -119,8 +121,7 @@ struct SdePrograms {
   std::optional<Program> twin_path;
   std::optional<double> twin_value;
   // The names and values of p.
-  std::vector<std::pair<std::string, double>> params =
-      {};  // NOLINT(readability-redundant-member-init)
+  NamedValues params = {};  // NOLINT(readability-redundant-member-init)
 
   [[nodiscard]] std::size_t noises() const { return diffusion.outputs.size() / x0.size(); }
 

@@ -80,6 +80,13 @@ inline CashFlowProgram started_at(const std::vector<double>& initial,
   return rewritten.finish();
 }
 
+// What is observed over two stretches together.
+inline Symbol over_both(Observation::Kind kind, const Symbol& earlier, const Symbol& later) {
+  if (kind == Observation::Kind::minimum) return minimum(earlier, later);
+  if (kind == Observation::Kind::maximum) return maximum(earlier, later);
+  return kind == Observation::Kind::integral ? later + earlier : later * earlier;
+}
+
 // With each window made of the stretches between the edges of all windows, so that one monitor
 // which restarts at every edge serves them all.
 inline CashFlowProgram in_stretches(const CashFlowProgram& program) {
@@ -100,12 +107,8 @@ inline CashFlowProgram in_stretches(const CashFlowProgram& program) {
     while (so_far.size() < count) {
       seen.start = edges[first + so_far.size()];
       seen.end = edges[first + so_far.size() + 1];
-      Symbol next = rewritten.observe(seen);
-      if (!so_far.empty() && seen.kind == Kind::minimum) next = minimum(so_far.back(), next);
-      if (!so_far.empty() && seen.kind == Kind::maximum) next = maximum(so_far.back(), next);
-      if (!so_far.empty() && seen.kind == Kind::integral) next += so_far.back();
-      if (!so_far.empty() && seen.kind >= Kind::stays_above) next *= so_far.back();
-      so_far.push_back(next);
+      const Symbol next = rewritten.observe(seen);
+      so_far.push_back(so_far.empty() ? next : over_both(seen.kind, so_far.back(), next));
     }
     if (rewritten.size() > max_product_operations)
       refuse("the product's windows overlap in more than ", max_product_operations,

@@ -25,9 +25,9 @@ class GreekGoals {
   void pursue() {
     for (const auto& run : *runs_) advance(*run, std::vector(spent_.size(), infinity));
     if (setting_->asked && setting_->asked->paths) return;
+    // Each round gains a factor of two or more, or else closes the last few percent.
+    constexpr int most_rounds = 40;
     for (const bool shares : {true, false}) {
-      // Each round gains a factor of two or more, or else closes the last few percent.
-      constexpr int most_rounds = 40;
       for (const auto& run : *runs_) run->obstacle.clear();
       for (int round = 0; round < most_rounds && take_round(shares);) ++round;
     }

@@ -92,7 +92,7 @@ inline Parametrisation named_parameters(const ModelPtr& model, double maturity) 
   found.moved = [model](const Moves& moves) {
     Parameters<> changed = model->parameters;
     for (std::size_t i = 0; i < changed.values.size(); ++i) changed.values[i] += move_of(moves, i);
-    return model->rebuild(changed);
+    return model->with_parameters(changed);
   };
   return found;
 }

@@ -164,11 +164,14 @@ class Model {
     changed[name] = value;
     return rebuild(changed);
   }
-  [[nodiscard]] virtual ModelPtr rebuild(const Parameters<>& changed) const = 0;
+  [[nodiscard]] ModelPtr with_parameters(const Parameters<>& changed) const {
+    return rebuild(changed);
+  }
 
  private:
   [[nodiscard]] virtual ModelPtr make_twin(TwinKind kind, TwinNeeds needs,
                                            double maturity) const = 0;
+  [[nodiscard]] virtual ModelPtr rebuild(const Parameters<>& changed) const = 0;
 
   mutable Memo<std::tuple<TwinKind, TwinNeeds, double>, ModelPtr> twins_;
 };

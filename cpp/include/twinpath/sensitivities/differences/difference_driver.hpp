@@ -6,7 +6,6 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
-#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -25,7 +24,7 @@ class DifferenceDriver {
     const std::shared_ptr<DifferenceSampling> sampling = schedule(problems);
     offsets_ = sampling->offsets(setting.team);
     if (!planned.is_certain())
-      driver_.emplace(hierarchy_of(*sampling), setting.budget(), setting.team);
+      driver_ = std::make_unique<Driver>(hierarchy_of(*sampling), setting.budget(), setting.team);
   }
   DifferenceDriver(const DifferenceDriver&) = delete;
   DifferenceDriver& operator=(const DifferenceDriver&) = delete;
@@ -66,7 +65,7 @@ class DifferenceDriver {
 
   void aim_at(const Tolerance& tolerance, MovedProblems& problems) {
     if (!scheduler_) schedule(problems);
-    if (driver_) driver_->aim_at(std::vector(setting_->prices(), tolerance), setting_->budget());
+    driver_->aim_at(std::vector(setting_->prices(), tolerance), setting_->budget());
   }
 
   Hierarchy hierarchy_of(const DifferenceSampling& sampling) {
@@ -80,7 +79,8 @@ class DifferenceDriver {
       return scheduler_->sample(ranges);
     };
 
-    // A payment that moves continuously changes by about its size over an input's scale.
+    // A payment that moves continuously changes by about its size over an input's scale. The error
+    // of a bump is a small part of that.
     double slope = job_.for_errors ? 0.1 : 1;
     for (const Bump& bump : job_.bumps)
       slope /= std::pow(setting_->problem.model.scales[bump.place], bump.order);
@@ -114,8 +114,8 @@ class DifferenceDriver {
   DifferenceJob job_;
   std::vector<Estimate> offsets_;
   std::unique_ptr<Scheduler> scheduler_;
-  // Empty if formulas give the whole answer.
-  std::optional<Driver> driver_;
+  // Null if formulas give the whole answer.
+  std::unique_ptr<Driver> driver_;
 };
 
 }  // namespace TWINPATH_ABI

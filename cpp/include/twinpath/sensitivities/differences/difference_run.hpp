@@ -52,14 +52,17 @@ class DifferenceRun final : public DerivativeRun {
     if (!main_) begin(1);
     if (goal < infinity && !settings().paths) choose_estimator(goal);
     if (goal < infinity || main_->planned().is_certain()) limit_bump_bias(goal);
-    // The driver's bias is at most 0.6 of its goal, and adds to the bump's.
+    // The driver's bias is at most 0.6 of its goal, and adds to the bump's. This solves for the
+    // goal
+    // at which the whole error then fits.
     const double bias = std::min(largest(bump_bias_) / goal, 0.75);
     estimates = main_->reach({goal * (std::sqrt(1 - (0.64 * bias * bias)) - (0.6 * bias)), 0},
                              problems_, obstacle);
     for (std::size_t i = 0; i < estimates.size(); ++i) {
       Estimate& estimate = estimates[i];
-      if (estimate.bias)
-        estimate.rmse = std::hypot(estimate.std_error, *estimate.bias += bump_bias_[i]);
+      if (!estimate.bias) continue;
+      *estimate.bias += bump_bias_[i];
+      estimate.rmse = std::hypot(estimate.std_error, *estimate.bias);
     }
     method = settings().conditional ? "conditional differences" : "differences";
     if (main_->planned().is_certain()) method = "formula";
@@ -75,6 +78,12 @@ class DifferenceRun final : public DerivativeRun {
 
  private:
   [[nodiscard]] const Settings& settings() const { return main_->planned().plan.settings; }
+
+  // A shorter one would be lost in the prices' rounding.
+  [[nodiscard]] double least_step(const Bump& bump) const {
+    return (derivatives[0].places.size() == 1 ? 1e-5 : 1e-3) *
+           setting_->problem.model.scales[bump.place];
+  }
 
   // Starts afresh, with steps so many times shorter.
   void begin(double shortening) {
@@ -95,7 +104,7 @@ class DifferenceRun final : public DerivativeRun {
   }
 
   void lay_out(double shortening) {
-    for (Bump& bump : bumps_) bump.step /= shortening;
+    for (Bump& bump : bumps_) bump.step = std::max(bump.step / shortening, least_step(bump));
     const Structure structure = problems_.fit(bumps_, shared_->own);
     plans_ = &shared_->of(structure, derivatives[0],
                           problems_.at(points_of(bumps_, false).back().moves));
@@ -138,12 +147,11 @@ class DifferenceRun final : public DerivativeRun {
     // Of the goal: the bias that passes, and the one that a shorter step is aimed at.
     constexpr double passing_share = 0.4;
     constexpr double aimed_share = 0.2;
-    // Below this share of its input's scale, a step would be lost in the prices' rounding.
-    constexpr double least_share = 1e-6;
     while (!settings().single_level()) {
       const double sure = measure_bump_bias(aimed_share * goal);
       if (sure <= passing_share * goal || !obstacle.empty()) return;
-      if (bumps_[0].step < least_share * setting_->problem.model.scales[bumps_[0].place]) {
+      if (std::all_of(bumps_.begin(), bumps_.end(),
+                      [this](const Bump& bump) { return bump.step <= least_step(bump); })) {
         obstacle =
             "The price may have a kink or a jump at this very point, or be too rough for this "
             "tolerance.";
