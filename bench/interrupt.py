@@ -53,6 +53,14 @@ RUNS: dict[str, Callable[[], object]] = {
     "the most assets": lambda: price(
         tp.MultiAsset([HESTON] * 100, 0.5 + np.eye(100) / 2), CALL, steps=10**4, paths=10**6
     ),
+    "an adjoint on 100 assets": lambda: tp.greeks(
+        tp.MultiAsset([HESTON] * 100, 0.5 + np.eye(100) / 2),
+        CALL,
+        1,
+        estimator=tp.MonteCarlo(steps=1000, paths=10**6),
+        max_cost=1e15,
+        progress=False,
+    ),
     "formulas": lambda: tp.exact_price(BUSY_BATES, tp.Call(SMILE), 1),
     "simulate": lambda: tp.simulate(PAPER, 1, steps=10**6, paths=10**6, times=[1], progress=False),
     "eight assets on a process pool": on_a_pool,
