@@ -114,7 +114,7 @@ def observed_ratio(case: Case, scale: float, estimator: tp.Estimator | None) -> 
 def greek_ratio(name: str, wrt: object, method: str | None) -> float:
     """The tolerance is relative to the largest entry, and the worst known entry counts."""
     case = greek_cases.CASES[name]
-    rtol = 0.05 if name in ("local_up_out", "daily_up_out") else 0.01 * np.size(wrt)
+    rtol = 0.05 if name == "local_up_out" else 0.01 * np.size(wrt)
     results = [case.run(wrt, rtol=rtol, method=method, seed=seed) for seed in SEEDS]
     values = np.array([result[wrt].value for result in results])
     tol = rtol * np.abs(values.mean(axis=0)).max()

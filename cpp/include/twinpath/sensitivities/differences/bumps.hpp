@@ -108,7 +108,7 @@ class MovedProblems {
            ", as it cannot move either way", refusal_, ". Leave it out of wrt");
   }
 
- private:
+  // Empty if the points differ in it, or one is out of range.
   std::optional<Structure> shared_structure(const Bumps& bumps) {
     std::optional<Structure> shared;
     try {
@@ -125,6 +125,7 @@ class MovedProblems {
     return shared;
   }
 
+ private:
   const GreekProblem* problem_;
   Memo<Moves, std::shared_ptr<const Problem>> built_;
   Memo<Moves, Structure> structures_;

@@ -77,6 +77,9 @@ class DifferenceRun final : public DerivativeRun {
   }
 
  private:
+  // In time steps: about twenty milliseconds, which is what planning and opening a rival can take.
+  static constexpr double worth_a_rival = 4e6;
+
   [[nodiscard]] const Settings& settings() const { return main_->planned().plan.settings; }
 
   // A shorter one would be lost in the prices' rounding.
@@ -96,7 +99,7 @@ class DifferenceRun final : public DerivativeRun {
     if (plans_ != earlier) chosen_ = tried_ = 0;
     errors_.reset();
     try {
-      main_ = driver_for(*plans_->get(chosen_), false);
+      main_ = driver_for(*plans_->get(chosen_), {bumps_, false});
     } catch (const std::invalid_argument& error) {
       refuse("the estimator cannot give the derivative in ",
              setting_->problem.name_of(bumps_[0].place), ", as ", error.what());
@@ -105,22 +108,18 @@ class DifferenceRun final : public DerivativeRun {
 
   void lay_out(double shortening) {
     for (Bump& bump : bumps_) bump.step = std::max(bump.step / shortening, least_step(bump));
-    const Structure structure = problems_.fit(bumps_, shared_->own);
-    plans_ = &shared_->of(structure, derivatives[0],
+    structure_ = problems_.fit(bumps_, shared_->own);
+    plans_ = &shared_->of(structure_, derivatives[0],
                           problems_.at(points_of(bumps_, false).back().moves));
   }
 
   std::unique_ptr<DifferenceDriver> driver_for(const DifferencePlans::Planned& planned,
-                                               bool for_errors) {
-    return std::make_unique<DifferenceDriver>(*setting_, planned, DifferenceJob{bumps_, for_errors},
-                                              problems_);
+                                               DifferenceJob job) {
+    return std::make_unique<DifferenceDriver>(*setting_, planned, std::move(job), problems_);
   }
 
   // A rival is opened only while the best so far has much left to do. It returns that.
   double choose_estimator(double goal) {
-    // In time steps: about twenty milliseconds, which is what planning and opening a rival can
-    // take.
-    constexpr double worth_a_rival = 4e6;
     // A forecast from so few samples is noisy.
     constexpr double clear_gain = 1.3;
     double best = main_->forecast(goal, problems_);
@@ -128,7 +127,7 @@ class DifferenceRun final : public DerivativeRun {
       try {
         const DifferencePlans::Planned* planned = plans_->get(++tried_);
         if (planned == nullptr) continue;
-        std::unique_ptr<DifferenceDriver> rival = driver_for(*planned, false);
+        std::unique_ptr<DifferenceDriver> rival = driver_for(*planned, {bumps_, false});
         const double cost = rival->forecast(goal, problems_);
         if (clear_gain * cost >= best) continue;
         best = cost;
@@ -161,6 +160,19 @@ class DifferenceRun final : public DerivativeRun {
     }
   }
 
+  // A step twice as long has four times the error and less noise, so it is far cheaper to measure.
+  // It counts as three times, which with the margin below also covers an error of the first order.
+  void begin_errors(double noise) {
+    errors_ = driver_for(main_->planned(), {bumps_, true});
+    magnified_ = 1;
+    if (errors_->forecast(noise, problems_) < worth_a_rival) return;
+    Bumps longer = bumps_;
+    for (Bump& bump : longer) bump.step *= 2;
+    if (problems_.shared_structure(longer) != structure_) return;
+    errors_ = driver_for(main_->planned(), {longer, true});
+    magnified_ = 3;
+  }
+
   // Returns the part of the largest bias that noise cannot explain.
   double measure_bump_bias(double noise) {
     // The gap between two orders understates the error where the price is less smooth than both.
@@ -169,16 +181,18 @@ class DifferenceRun final : public DerivativeRun {
     constexpr double clear_deviations = 4;
     // A large error need only be known roughly, as the step must then change.
     constexpr double roughly = 0.2;
-    if (!errors_) errors_ = driver_for(main_->planned(), true);
-    const std::vector<Estimate> errors = errors_->reach({noise, roughly}, problems_, obstacle);
+    if (!errors_) begin_errors(noise);
+    const std::vector<Estimate> errors =
+        errors_->reach({magnified_ * noise, roughly}, problems_, obstacle);
     double sure = 0;
     for (std::size_t i = 0; i < bump_bias_.size(); ++i) {
-      const Estimate& gap = errors[i];
+      const double gap = std::abs(errors[i].value) / magnified_;
+      const double doubt = errors[i].rmse / magnified_;
       const Estimate& kink = errors[bump_bias_.size() + i];
       const double kinked =
           std::abs(kink.value) > clear_deviations * kink.rmse ? std::abs(kink.value) : 0;
-      bump_bias_[i] = std::max(std::hypot(safety * gap.value, gap.rmse), kinked);
-      sure = std::max({sure, safety * (std::abs(gap.value) - (0.5 * gap.rmse)), kinked});
+      bump_bias_[i] = std::max(std::hypot(safety * gap, doubt), kinked);
+      sure = std::max({sure, safety * (gap - (0.5 * doubt)), kinked});
     }
     return sure;
   }
@@ -187,12 +201,15 @@ class DifferenceRun final : public DerivativeRun {
   SharedPlans* shared_;
   MovedProblems problems_;
   Bumps bumps_;
+  Structure structure_;
   DifferencePlans* plans_ = nullptr;
   // Among those plans: the one in use, and the last that was tried.
   std::size_t chosen_ = 0, tried_ = 0;
   std::unique_ptr<DifferenceDriver> main_, errors_;
   // By price.
   std::vector<double> bump_bias_;
+  // By how much the measured errors exceed those of the step in use.
+  double magnified_ = 1;
   bool frugal_;
 };
 
