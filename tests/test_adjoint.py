@@ -178,6 +178,7 @@ def test_it_leaves_the_inputs_that_it_would_get_wrong(model, payoff, unfit):
         (tp.CEV(spot=100, sigma=6, beta=0.5), CALL),
         (tp.Merton(**vars(BS), **JUMPS), tp.Barrier(CALL, "down_out", 90)),
         (replace(BS, dividend=tp.Dividends([1], 5)), tp.Barrier(tp.Put(100), "down_out", 80)),
+        (replace(BS, sigma=tp.Curve([0.5, 1], [0.2, 0])), tp.Barrier(CALL, "up_out", 120)),
         (BS, tp.Terminal(lambda x: tp.Curve([100, 200], [1, 2])(x[0]))),
         (BS, tp.Terminal(lambda x: np.sqrt(np.maximum(x[0] - 100, 0)))),
         (tp.SDE(x0=0, drift=lambda t, x, e: np.where(x > 0, -1, 1), diffusion=lambda *_: 1), CALL),

@@ -127,7 +127,8 @@ class JointInputs {
                                                   components_->moved(correlation_, correlation)));
   }
 
-  // Jumps are dealt out among the assets, which the tape does not follow.
+  // Every part must draw bridges. One that jumps does not, and the tape could not deal its jumps
+  // out.
   [[nodiscard]] TapedModelPtr taped(Method method) const {
     std::vector<TapedModelPtr> each;
     for (const Parametrisation& part : parts_) {

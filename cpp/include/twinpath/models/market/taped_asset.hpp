@@ -49,7 +49,11 @@ class TapedAsset final : public TapedModel {
     knots.insert(knots.end(), dividend_times_.begin(), dividend_times_.end());
     knots = distinct_dates(knots);
     rows = model.dimension();
-    has_bridges = !jumps_;
+    // Without noise a path crosses a level at once, which no bridge makes gradual.
+    const bool falls_still =
+        (nodes_.spots && in_.surface.has_zero()) ||
+        any_period(periods_, [](const Period& one) { return one.model.v0 == 0; });
+    has_bridges = !jumps_ && !falls_still;
     const bool is_plain = !nodes_.spots && !terms.named.has("beta");
     exact = is_plain && rows == 1 && method != Method::euler;
     find_unfit();
@@ -164,7 +168,7 @@ class TapedAsset final : public TapedModel {
       exclude({&in_.rho, &in_.kappa});
     if (!periods_[0].model.has_random_factor()) exclude({&in_.rho});
     if (!jumps_) exclude({&in_.jump_mean, &in_.jump_std});
-    // A volatility that is zero for a while leaves its bridge no width to differentiate.
+    // The root of a variance of zero has no slope on the tape.
     if (any_period(periods_, [](const Period& one) { return one.model.v0 == 0; }))
       exclude({&in_.sigma, &in_.v0});
   }

@@ -25,6 +25,10 @@ class TapedNodes {
   [[nodiscard]] const Places& places() const { return places_; }
   [[nodiscard]] const std::vector<double>& starts() const { return nodes_.starts; }
 
+  [[nodiscard]] bool has_zero() const {
+    return std::count(nodes_.values.begin(), nodes_.values.end(), 0.0) > 0;
+  }
+
   // Whether it is anything but this constant.
   [[nodiscard]] bool differs_from(double constant, const Leaves& leaves) const {
     return nodes_.values.size() > 1 || nodes_.values[0] != constant || leaves.wants(places_[0]);
