@@ -83,7 +83,7 @@ class Closed(Bare):
 @pytest.mark.parametrize("stream", [Bare(), Closed(), None], ids=lambda s: type(s).__name__)
 @pytest.mark.parametrize("progress", [None, True])
 def test_any_stand_in_for_stderr(stream, progress, monkeypatch):
-    estimator = tp.MonteCarlo(paths=400_000)
+    estimator = tp.MonteCarlo(paths=2_000_000)
     monkeypatch.setattr(sys, "stderr", stream)
     result = tp.price(PAPER, CALL, 1, estimator=estimator, seed=1, threads=1, progress=progress)
     assert abs(result.value - 15.8) < 4 * result.rmse < 0.25

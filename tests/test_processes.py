@@ -120,7 +120,7 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
         "tp.price(PAPER, CALL, 1, estimator=tp.MonteCarlo(paths=10**9))",
         "tp.price(PAPER, CALL, 1, estimator=tp.MonteCarlo(paths=10**4, steps=4 * 10**6))",
         "tp.simulate(PAPER, 1, steps=10**6, paths=10**6, times=[1])",
-        "tp.greeks(PAPER, CALL, 1, tol={'nu': 1e-4}, max_cost=1e15)",
+        "tp.greeks(PAPER, CALL, 1, tol={'nu': 1e-4}, max_cost=1e15, estimator=tp.MLMC())",
         "tp.greeks(HESTON, CALL, 1, tol={'v0': 1e-3}, max_cost=1e15, method='adjoint')",
         "tp.strong_error(BS, 1, schemes=[tp.Euler()], steps=[4], reference_steps=1e6, paths=1e6)",
     ],
