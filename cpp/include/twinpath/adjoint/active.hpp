@@ -72,7 +72,7 @@ class Active {
     if (std::none_of(operands.begin(), operands.end(),
                      [](const Active& one) { return one.has_derivative(); })) {
       assign(row, [&](At at) {
-        std::array<Pack, Count> in;
+        std::array<Pack, Count> in{};
         for_indices(in, [&](std::size_t i) { in[i] = operands[i][at]; });
         return formula(in);
       });

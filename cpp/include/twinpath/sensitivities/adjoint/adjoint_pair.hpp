@@ -73,8 +73,7 @@ class AdjointPair {
  private:
   void follow(const GridStep& step, const Segment& segment) {
     const Segment* jump = segment.jumping != nullptr ? &segment : nullptr;
-    const auto ends =
-        jump == nullptr && step.ends_span() ? std::optional(step.span->end) : std::nullopt;
+    const Span* ends = jump == nullptr && step.ends_span() ? step.span : nullptr;
     const double within = step.t + (0.5 * step.h);
     const Row* uniform = draws_uniforms_ ? segment.uniform : nullptr;
     fine.step(segment, within, {1, nullptr, uniform}, jump, ends);

@@ -4,7 +4,6 @@
 #pragma once
 
 #include <cstddef>
-#include <optional>
 #include <utility>
 #include <vector>
 
@@ -45,7 +44,7 @@ class AdjointPath {
 
   // `ends` is set if the step ends a span of the grid, and `jump` if some paths jump after it.
   void step(const Increment& step, double within, const BridgeNoise& bridge, const Segment* jump,
-            std::optional<double> ends) {
+            const Span* ends) {
     Move move{step.t->lanes[0],         step.h->lanes[0], within,     passed_,    passed_,
               kept_.size() - x_.size(), bridge.pieces,    next_date_, next_date_, jump != nullptr};
     for (std::size_t j = 0; j < dw_.size(); ++j) kept_.push_back(step.dw[j]);
@@ -55,8 +54,8 @@ class AdjointPath {
       kept_.insert(kept_.end(), bridge.offsets, bridge.offsets + bridge.pieces - 1);
     if (bridge.uniforms != nullptr)
       kept_.insert(kept_.end(), bridge.uniforms, bridge.uniforms + bridge.pieces);
-    if (ends) {
-      passed_ = move.until = *ends + plan_->slack;
+    if (ends != nullptr) {
+      passed_ = move.until = ends->end + plan_->slack;
       while (next_date_ < plan_->times.size() && plan_->times[next_date_] <= passed_)
         move.last_date = ++next_date_;
     }
