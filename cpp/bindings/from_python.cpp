@@ -96,6 +96,8 @@ detail::SdePrograms read_sde(const py::handle& model) {
                           get<std::optional<double>>(model, "twin_value")};
   if (!model["twin_path"].is_none()) sde.twin_path = read_program(model["twin_path"]);
   if (!model["params"].is_none()) sde.params = get<detail::NamedValues>(model, "params");
+  if (!model["correlation"].is_none())
+    sde.correlation = get<decltype(sde.correlation)>(model, "correlation");
   return sde;
 }
 
@@ -147,6 +149,9 @@ PlainScheme read_plain_scheme(const py::handle& scheme) {
   if (type == "TamedEuler") return TamedEuler{};
   if (type == "QE") return QE{};
   if (type == "Trapezoidal") return Trapezoidal{};
+  if (type == "Platen") return Platen{};
+  if (type == "ShARK") return ShARK{};
+  if (type == "DriftImplicit") return DriftImplicit{};
   refuse("the core has no scheme '", type, "'");
 }
 
@@ -186,7 +191,7 @@ Twin read_twin(const py::handle& twin) {
   const auto* found = std::find(twin_kinds.begin(), twin_kinds.end(), kind);
   if (found == twin_kinds.end()) refuse("the core has no twin of kind '", kind, "'");
   return {static_cast<TwinKind>(found - twin_kinds.begin()), read_tunable(twin["weight"]),
-          read_tunable(twin["smoothing"])};
+          read_tunable(twin["smoothing"]), get_int(twin, "order")};
 }
 
 Scheme read_scheme(const py::handle& scheme) {
@@ -219,7 +224,8 @@ Estimator read_estimator(const py::handle& estimator) {
                         conditional,
                         parity};
   if (type == "MLMC") return multilevel;
-  return MLQMC{multilevel, get_int(estimator, "replicates"), get<bool>(estimator, "importance")};
+  return MLQMC{multilevel, get_int(estimator, "replicates"), get<bool>(estimator, "importance"),
+               get<double>(estimator, "spring")};
 }
 
 int get_int(const py::handle& fields, const char* name) {

@@ -134,6 +134,7 @@ py::dict simulate(const py::dict& model, double maturity, const py::dict& settin
   options.paths = get<std::int64_t>(settings, "paths");
   options.scheme = read_scheme(settings["scheme"]);
   options.times = read_dates(settings["times"]);
+  options.t0 = get<double>(settings, "t0");
   const auto increments = get<std::optional<Array>>(settings, "increments");
   if (increments)
     options.increments = {increments->data(), static_cast<std::size_t>(increments->size())};

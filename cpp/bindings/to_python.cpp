@@ -51,7 +51,8 @@ py::dict write_twin(const Twin& twin) {
   return dictionary({{"type", "Twin"},
                      {"kind", twin_kinds.at(static_cast<std::size_t>(twin.kind))},
                      {"weight", write_tunable(twin.weight)},
-                     {"smoothing", sharp ? py::none() : write_tunable(twin.smoothing)}});
+                     {"smoothing", sharp ? py::none() : write_tunable(twin.smoothing)},
+                     {"order", twin.order}});
 }
 
 template <class Levels>
@@ -107,7 +108,8 @@ py::dict curve_columns(const StrongError& report, ErrorCurve SchemeError::* curv
 }  // namespace
 
 py::dict write(const Scheme& scheme) {
-  constexpr std::array names = {"Euler", "Milstein", "LogEuler", "TamedEuler", "QE", "Trapezoidal"};
+  constexpr std::array names = {"Euler",       "Milstein", "LogEuler", "TamedEuler",   "QE",
+                                "Trapezoidal", "Platen",   "ShARK",    "DriftImplicit"};
   py::dict plain =
       dictionary({{"type", names.at(static_cast<std::size_t>(detail::method_of(scheme)))}});
   const auto* accelerated = std::get_if<Accelerated>(&scheme);
@@ -136,7 +138,8 @@ py::dict write(const Estimator& estimator) {
   return settings.replicates == 0 ? fields
                                   : with(fields, {{"type", "MLQMC"},
                                                   {"replicates", settings.replicates},
-                                                  {"importance", settings.importance}});
+                                                  {"importance", settings.importance},
+                                                  {"spring", settings.spring}});
 }
 
 py::dict write(const Result& result) {

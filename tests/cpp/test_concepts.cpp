@@ -235,7 +235,7 @@ void a_traced_model_has_parameters_too() {
 void two_controls_are_weighted_together() {
   const Problem problem = bind_problem(heston_model, Call{120}, 1);
   const Plan plan(problem, settings_of(MonteCarlo{Trapezoidal{}, std::nullopt, 8}));
-  Controls controls = {twin_control(problem, problem.product, TwinKind::natural),
+  Controls controls = {twin_control(problem, problem.product),
                        parity_control(problem).value_or(Control{})};
   Team team({});
   const auto sample = [&](const std::vector<Portfolio>& portfolios) {

@@ -15,6 +15,7 @@
 
 #include "twinpath/interface/reports.hpp"
 #include "twinpath/paths/advice.hpp"
+#include "twinpath/paths/kept_dates.hpp"
 #include "twinpath/paths/recorder.hpp"
 #include "twinpath/planning/path_weight.hpp"
 #include "twinpath/registry/bind.hpp"
@@ -23,30 +24,16 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// The indices of the dates to keep.
-inline std::vector<std::int64_t> kept_steps(const Span& span,
-                                            const std::optional<std::vector<double>>& times) {
-  std::vector<std::int64_t> kept;
-  if (!times) {
-    for (std::int64_t step = 0; step <= span.steps; ++step) kept.push_back(step);
-    return kept;
-  }
-  if (times->empty()) refuse("times must hold at least one date");
-  // Wide enough for dates that were stored in single precision.
-  const double slack = std::min(1e-7 * span.end, 0.25 * span.step_size());
-  for (const double time : *times) {
-    if (!(time >= -slack && time <= span.end + slack))
-      refuse("times must be in [0, maturity = ", span.end, "], got ", time);
-    const std::int64_t step = span.end > 0 ? std::llround(time / span.step_size()) : 0;
-    if (std::abs(span.time(step) - time) > slack) {
-      refuse("times must lie on the grid of ", span.steps, " steps, got ", time,
-             "; the nearest date is ", span.time(step));
-    }
-    if (!kept.empty() && step <= kept.back())
-      refuse("times must rise, got ", time, " after ", span.time(kept.back()));
-    kept.push_back(step);
-  }
-  return kept;
+inline void check_start(const Model& model, double maturity, const SimulateOptions& options) {
+  if (options.t0 == 0) return;
+  if (!(options.t0 >= -1e6 && options.t0 <= maturity))
+    refuse("t0 must be in [-1e6, maturity = ", maturity, "], got ", options.t0);
+  if (!model.needs_probing)
+    refuse(
+        "t0 is for an SDE of your own. A built-in model starts at 0, from which its market data is "
+        "dated");
+  if (std::holds_alternative<Accelerated>(options.scheme))
+    refuse("an Accelerated scheme needs t0 = 0, where its twin starts");
 }
 
 inline void check_increments(const SimulateOptions& options, std::size_t noises) {
@@ -70,8 +57,11 @@ inline Paths simulate_into(const ModelPtr& model, double maturity, const Simulat
   require_count("steps", options.steps, 1, max_steps);
   require_count("paths", options.paths, 1, max_paths);
   check(options.scheme);
-  const Span span{0, maturity, options.steps};
-  std::vector<std::int64_t> kept = kept_steps(span, options.times.values);
+  check_start(*model, maturity, options);
+  const KeptDates dates({options.t0, maturity, options.steps}, options.times.values,
+                        model->event_times(maturity));
+  const std::vector<std::int64_t>& kept = dates.steps;
+  const Grid& grid = dates.grid;
   const double count =
       static_cast<double>(options.paths) * static_cast<double>(kept.size() * model->dimension());
   if (count > static_cast<double>(max_stored_values)) {
@@ -80,26 +70,22 @@ inline Paths simulate_into(const ModelPtr& model, double maturity, const Simulat
            max_stored_values, " values (17 GB). Keep fewer paths or times");
   }
   check_increments(options, model->noises);
-  const Grid grid = Grid::cut_at(model->event_times(maturity), maturity, options.steps);
   if (options.increments && grid.steps() > options.steps)
-    refuse("increments need every knot and dividend date to lie on the grid of ", options.steps,
-           " steps");
+    refuse("increments need all times, knots and dividend dates to lie on the grid of ",
+           options.steps, " steps");
 
   Team team(options);
-  Paths paths{{}, {}, model->dimension(), choose_seed(options), options.scheme};
+  Paths paths{dates.times, {}, model->dimension(), choose_seed(options), options.scheme};
   double pilot_cost = 0;
   paths.scheme = with_path_weight(model, options.scheme, maturity, options.steps, paths.seed, team,
                                   pilot_cost);
-  for (const std::int64_t step : kept) paths.times.push_back(span.time(step));
-  if (grid.steps() > options.steps) {
-    const std::vector<std::int64_t> later = grid.steps_to(paths.times);
-    std::copy(later.rbegin(), later.rend(), kept.rbegin());
-  }
   const auto total = static_cast<std::uint64_t>(options.paths);
+  Stepper stepper = stepper_for(model, paths.scheme, maturity);
+  stepper.use_areas();
   const PathRecorder::Job job{model.get(),
                               total,
                               options.increments ? options.increments->data : nullptr,
-                              stepper_for(model, paths.scheme, maturity),
+                              std::move(stepper),
                               grid,
                               kept,
                               {paths.seed, 0, false},

@@ -62,17 +62,16 @@ inline StrongError strong_error_of(const ModelPtr& model, double maturity,
                        {report.seed, 0, false});
   setup.sup = options.sup;
   if (options.reference)
-    setup.references = {stepper_for(model, tuned(*options.reference), maturity)};
+    setup.add_reference(stepper_for(model, tuned(*options.reference), maturity));
   std::map<Method, std::size_t> references;
   for (const Scheme& asked : options.schemes) {
     const Scheme scheme = tuned(asked);
     const Method method = method_of(scheme);
-    if (!options.reference && references.emplace(method, setup.references.size()).second) {
-      setup.references.push_back(model->stepper(method));
-    }
+    if (!options.reference && references.count(method) == 0)
+      references[method] = setup.add_reference(model->stepper(method));
     const Stepper stepper = stepper_for(model, scheme, maturity);
     for (std::size_t grid = 0; grid < options.steps.size(); ++grid) {
-      setup.candidates.push_back({stepper, references[method], grid});
+      setup.add({stepper, references[method], grid});
     }
     report.schemes.push_back({scheme, {}, {}, model->strong_order(method)});
   }

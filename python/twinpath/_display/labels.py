@@ -8,7 +8,7 @@ from twinpath._inputs.schemes import Accelerated, Scheme, Twin
 
 def _twin_label(twin: Twin) -> str:
     parts = [{"natural": "twin", "lognormal": "lognormal twin", "hedge": "hedge"}[twin.kind]]
-    for name, default in (("weight", 1), ("smoothing", None)):
+    for name, default in (("order", 0), ("weight", 1), ("smoothing", None)):
         value = getattr(twin, name)
         if value != default:
             parts.append(f"{name} {value if isinstance(value, str) else format(value, '.3g')}")
@@ -25,6 +25,8 @@ def label(method: Scheme | Estimator | None) -> str:
         return type(method).__name__
     parts = [type(method).__name__, label(method.scheme)]
     parts += [name for name in SWITCHES if getattr(method, name, False)]
+    if spring := getattr(method, "spring", 0):
+        parts.append(f"spring {spring:.3g}")
     return ", ".join(parts + ([_twin_label(method.control)] if method.control else []))
 
 

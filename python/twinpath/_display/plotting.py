@@ -50,6 +50,22 @@ def draw_curves(ax: Axes | None, x: Any, curves: dict[str, Any], xlabel: str, yl
     return ax
 
 
+def draw_fan(ax: Axes, times: Any, values: Any) -> None:
+    """Shade the central quantiles of `values[path, time]`, and mark their median."""
+    from matplotlib.collections import LineCollection
+
+    levels = np.quantile(values, (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975), axis=0)
+    for i, (share, alpha) in enumerate((("95%", 0.15), ("80%", 0.3), ("50%", 0.5))):
+        ax.fill_between(
+            times, levels[i], levels[-1 - i], alpha=alpha, label=share, color="C0", lw=0
+        )
+    # As a collection, so that `ax.lines` holds the paths alone.
+    median = LineCollection([np.column_stack([times, levels[3]])], colors="C3", label="median")
+    median.set_zorder(3)
+    ax.add_collection(median)
+    ax.legend(loc="upper left")
+
+
 def draw_bars(ax: Axes | None, names: Sequence[str], values: Any, rmse: Any, xlabel: str) -> Axes:
     """Plot a bar for each name, from the top down, with an error bar of two rmse."""
     ax = axes_or_new(ax)

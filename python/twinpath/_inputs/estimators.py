@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import KW_ONLY, dataclass
 
 from twinpath import _core
-from twinpath._arguments import flag, instance, integer, optional
+from twinpath._arguments import flag, instance, integer, optional, real
 from twinpath._inputs.schemes import Euler, Scheme, Twin, as_scheme
 from twinpath._storage import Stored, encode
 
@@ -28,6 +28,8 @@ class Estimator(Stored, abstract=True):
                 self._set(name, flag(name, value))
             elif name in ("paths", "base_steps"):
                 self._set(name, optional(integer, name, value))
+            elif name == "spring":
+                self._set(name, real(name, value))
             elif name not in ("scheme", "control"):
                 self._set(name, integer(name, value))
         _core.check_estimator(encode(self))
@@ -84,8 +86,12 @@ class MLQMC(_Multilevel):
     `importance` samples SABR or CEV with the asset as numeraire, where no path is absorbed and high
     strikes are common. It needs `Trapezoidal()`, and a call, a put, a digital, a lookback put, or
     a barrier other than an upper one on a put.
+
+    `spring` is the rate at which an SDE's coarse path is pulled toward its fine one, and weighted
+    to keep its mean. It helps over long horizons, where the two would part.
     """
 
     _: KW_ONLY
     replicates: int = 32
     importance: bool = False
+    spring: float = 0.0

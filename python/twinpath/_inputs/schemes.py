@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from twinpath import _core
-from twinpath._arguments import choice, instance, real
+from twinpath._arguments import choice, instance, integer, real
 from twinpath._storage import Stored, encode
 
 
@@ -50,12 +50,30 @@ class Trapezoidal(Scheme):
 
 
 @dataclass(frozen=True)
+class Platen(Scheme):
+    """Weak order 2 on any SDE, without derivatives. Strong order 3/2 if it has one noise."""
+
+
+@dataclass(frozen=True)
+class ShARK(Scheme):
+    """Strong order 3/2 and weak order 2 on an SDE with additive noise, and otherwise Euler's."""
+
+
+@dataclass(frozen=True)
+class DriftImplicit(Scheme):
+    """An L-stable step on the drift of a stiff SDE, with Euler's noise and orders."""
+
+
+@dataclass(frozen=True)
 class Twin(Stored):
     """The model at `eps = 0`, run by the same scheme on the same noise.
 
     `kind="lognormal"` also sets `beta` to 1. `smoothing=h` makes the twin pay a ramp of half-width
     `h` in place of a digital's step, and leaves other payoffs alone. `weight` and `smoothing` may
     be `"auto"`, to be chosen by a pilot run.
+
+    `order=1` adds the expansion's next term. For an SDE that is its Gaussian linearisation about
+    the noiseless path; for a built-in model, the term in the vol-of-vol and in `1 - beta`.
 
     Under Heston and Bates, `kind="hedge"` is no other model: it is a simpler claim on the same
     paths, whose price the model knows. It takes no `weight` and no `smoothing`.
@@ -64,8 +82,10 @@ class Twin(Stored):
     kind: Literal["natural", "lognormal", "hedge"] = "natural"
     weight: float | Literal["auto"] = 1.0
     smoothing: float | Literal["auto"] | None = None
+    order: int = 0
 
     def __post_init__(self) -> None:
+        self._set("order", integer("order", self.order))
         self._set("kind", choice("kind", self.kind, ("natural", "lognormal", "hedge")))
         for name in ("weight",) if self.smoothing is None else ("weight", "smoothing"):
             value = getattr(self, name)

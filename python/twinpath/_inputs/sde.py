@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from twinpath import _core
-from twinpath._arguments import optional, real, real_list
+from twinpath._arguments import optional, real, real_list, real_rows
 from twinpath._inputs.models import Model
 from twinpath._storage import encode
 from twinpath._tracing import MAX_DIMENSION, call, formula_of, inputs
 from twinpath._tracing.formula import Formula
 
 # `greeks` reads these as something else.
-_RESERVED = ("x0", "eps", "rate", "maturity", "price", "params")
+_RESERVED = ("x0", "eps", "rate", "maturity", "price", "params", "correlation")
 _MAX_PARAMS = 1000
 
 
@@ -36,6 +36,13 @@ def _params(given: Any) -> tuple[tuple[str, float], ...]:
                 f"got {name!r}"
             )
     return tuple((str(name), real(f"params[{name!r}]", value)) for name, value in named.items())
+
+
+def _correlation(given: Any) -> tuple[tuple[float, ...], ...]:
+    rows = real_rows("correlation", given, "a row for each noise")
+    if not rows or any(len(row) != len(rows) for row in rows):
+        raise ValueError(f"correlation must be square, with a row for each noise, got {given!r}")
+    return rows
 
 
 def _accepts(function: Callable[..., Any], count: int) -> bool:
@@ -61,6 +68,9 @@ class SDE(Model):
 
     With `params={"kappa": 0.5}` the functions take a last argument `p`, and `p["kappa"]` stays an
     input that `greeks` can name. `dict(sde.params)` gives the dict again.
+
+    With a `correlation` matrix, the columns of `diffusion` multiply correlated Brownian motions,
+    which `twin_path` then takes too. `diffusion` may then return N values, one for each noise.
     """
 
     x0: ArrayLike
@@ -71,6 +81,7 @@ class SDE(Model):
     twin_path: Callable[..., Any] | Formula | None = None
     twin_value: float | None = None
     params: Mapping[str, float] | Iterable[tuple[str, float]] | None = None
+    correlation: ArrayLike | None = None
 
     @property
     def dimension(self) -> int:
@@ -79,7 +90,7 @@ class SDE(Model):
 
     @property
     def noises(self) -> int:
-        """The number of independent Brownian motions."""
+        """The number of Brownian motions."""
         assert isinstance(self.diffusion, Formula)
         return len(self.diffusion.outputs) // self.dimension
 
@@ -93,6 +104,8 @@ class SDE(Model):
         self._set("rate", real("rate", self.rate))
         self._set("twin_value", optional(real, "twin_value", self.twin_value))
         self._set("params", None if self.params is None else _params(self.params))
+        if self.correlation is not None:
+            self._set("correlation", _correlation(self.correlation))
 
         t, eps = inputs(0, 2, scalar=False)
         for name in ("drift", "diffusion"):
@@ -115,8 +128,10 @@ class SDE(Model):
         if self.params is not None and _accepts(function, len(arguments) + 1):
             arguments = (*arguments, p)
         result = call(name, function, *arguments)
-        formula = formula_of(name, result, input_count)
         size = self.dimension
+        if name == "diffusion" and self.correlation is not None and result.shape == (size,):
+            result = np.diag(result)
+        formula = formula_of(name, result, input_count)
         if name == "diffusion":
             fits = (result.ndim == 2 and len(result) == size) or (size == 1 and result.ndim < 2)
             wanted = f"{size} rows with one entry for each noise, as in [[a, 0], [b, c]]"

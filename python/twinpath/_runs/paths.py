@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from twinpath import _core
 from twinpath._arguments import FloatArray, Seed, integer, optional, real, real_array, real_list
 from twinpath._display.labels import label
-from twinpath._display.plotting import axes_or_new
+from twinpath._display.plotting import axes_or_new, draw_fan
 from twinpath._display.records import Record
 from twinpath._inputs.models import Model
 from twinpath._inputs.schemes import Euler, Scheme, as_scheme
@@ -19,6 +19,8 @@ from twinpath._storage import decode, encode
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_FEWEST_FOR_A_FAN = 40
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,9 +42,17 @@ class Paths(Record):
         return self.values.astype(dtype or self.values.dtype, copy=bool(copy))
 
     def plot(self, ax: Axes | None = None, *, component: int = 0, count: int = 20) -> Axes:
-        """Plot one component of the first `count` paths."""
+        """Plot one component as a fan of its quantiles, under the first `count` paths.
+
+        With too few paths to give quantiles, only the paths are drawn.
+        """
         ax = axes_or_new(ax)
-        ax.plot(self.times, self.values[:count, :, component].T, linewidth=0.8)
+        values = self.values[:, :, component]
+        if len(values) >= _FEWEST_FOR_A_FAN:
+            draw_fan(ax, self.times, values)
+            ax.plot(self.times, values[:count].T, color="0.2", alpha=0.4, linewidth=0.5)
+        else:
+            ax.plot(self.times, values[:count].T, linewidth=0.8)
         ax.set(xlabel="time", ylabel=f"x[{component}]")
         return ax
 
@@ -57,6 +67,7 @@ def simulate(
     seed: Seed = None,
     increments: ArrayLike | None = None,
     times: ArrayLike | None = None,
+    t0: float = 0.0,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Paths:
@@ -64,13 +75,15 @@ def simulate(
 
     Args:
         model: A built-in model or an `SDE`.
-        maturity: In years.
+        maturity: When paths end, in years.
         steps: The number of steps.
         paths: The number of paths. It may be left out if `increments` are given.
         scheme: Any scheme, `Accelerated` ones included.
-        seed: As in `price`. With `increments`, it still decides the jumps.
+        seed: As in `price`. With `increments`, it still decides jumps and space-time areas.
         increments: Independent Brownian increments, shaped `(paths, steps, model.noises)`.
-        times: Rising dates on the grid, to keep only those. By default all are kept, from 0.
+        times: Rising dates, to keep only those. Any that is off the grid is added to it. By default
+            every point of the grid is kept.
+        t0: When an `SDE` starts from its `x0`.
         threads: As in `price`.
         progress: As in `price`.
     """
@@ -88,7 +101,7 @@ def simulate(
     if paths is None:
         raise ValueError("paths must be given, unless increments are")
     with running(seed, threads, progress) as settings:
-        settings.update(steps=steps, paths=paths, increments=given)
+        settings.update(steps=steps, paths=paths, increments=given, t0=real("t0", t0))
         settings.update(
             scheme=encode(as_scheme("scheme", scheme)), times=optional(real_list, "times", times)
         )

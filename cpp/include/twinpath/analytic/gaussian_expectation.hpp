@@ -14,6 +14,9 @@ namespace twinpath::detail {
 // Nested adaptive quadrature costs thousands of points a dimension.
 inline constexpr std::size_t max_quadrature_noises = 2;
 
+// In time steps. Each noise multiplies the points by about a hundred.
+constexpr double quadrature_cost(std::size_t noises) { return noises <= 1 ? 3e5 : 3e7; }
+
 // E[f(Z1, Z2)] for independent standard normals, to about 1e-9 of E|f|. With one noise, Z2 is 0.
 // Near the centre, a spike narrower than 0.004 deviations can be missed, or 0.03 with two noises.
 inline double gaussian_expectation(const std::function<double(double, double)>& f,

@@ -149,6 +149,12 @@ class StressedPaths {
     return directions;
   }
 
+  // The same paths under another stepper.
+  [[nodiscard]] StressedPaths with(Stepper stepper) const {
+    return {spec_.model, std::move(stepper), product_, maturity_, grid_, *team_};
+  }
+
+  [[nodiscard]] double maturity() const { return maturity_; }
   [[nodiscard]] const Grid& grid() const { return grid_; }
   [[nodiscard]] const Product& product() const { return *product_; }
   [[nodiscard]] const JumpProcess& jumps() const { return spec_.model->jumps; }

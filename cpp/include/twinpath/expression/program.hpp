@@ -122,6 +122,9 @@ struct SdePrograms {
   std::optional<double> twin_value;
   // The names and values of p.
   NamedValues params = {};  // NOLINT(readability-redundant-member-init)
+  // Of the Brownian motions that the diffusion multiplies and the twin path takes. Empty if they
+  // are independent.
+  std::vector<std::vector<double>> correlation = {};  // NOLINT(readability-redundant-member-init)
 
   [[nodiscard]] std::size_t noises() const { return diffusion.outputs.size() / x0.size(); }
 

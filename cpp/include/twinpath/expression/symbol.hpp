@@ -64,6 +64,10 @@ class Symbol {
                             !a.recording_->divides_exactly;
     return invertible ? a * (1 / b.constant_) : record(Op::divide, a, b);
   }
+  // For a finite difference, which is nothing where its function does not read what was moved.
+  friend Symbol difference(const Symbol& a, const Symbol& b) {
+    return !a.is_constant() && !b.is_constant() && a.index_ == b.index_ ? Symbol(0.0) : a - b;
+  }
   Symbol& operator+=(const Symbol& b) { return *this = *this + b; }
   Symbol& operator-=(const Symbol& b) { return *this = *this - b; }
   Symbol& operator*=(const Symbol& b) { return *this = *this * b; }

@@ -44,6 +44,8 @@ struct MLQMC : MLMC {
   int replicates = 32;
   // Samples with the asset as numeraire, so that no path reaches zero and high strikes are common.
   bool importance = false;
+  // For an SDE: the rate at which each coarse path is pulled toward its fine one.
+  double spring = 0;
 };
 
 using Estimator = std::variant<MonteCarlo, MLMC, MLQMC>;
@@ -58,6 +60,7 @@ struct Settings : MLMC {
   // It stands for a control of the kind `hedge`, so `control` is always another model.
   bool hedged = false;
   bool importance = false;
+  double spring = 0;
 
   [[nodiscard]] bool single_level() const { return max_levels == 1; }
 };
@@ -106,6 +109,8 @@ inline Settings settings_of(const Estimator& estimator) {
         refuse("replicates must be 8, 16 or 32, got ", replicates);
       settings.replicates = replicates;
       settings.importance = quasi->importance;
+      settings.spring = quasi->spring;
+      require_within("spring", settings.spring, 0, max_magnitude);
       if (settings.importance &&
           (settings.control || !std::holds_alternative<Trapezoidal>(settings.scheme)))
         refuse(importance_refusal);
@@ -131,7 +136,7 @@ inline Estimator estimator_of(Settings settings) {
   }
   const MLMC& multilevel = settings;
   if (settings.replicates == 0) return multilevel;
-  return MLQMC{multilevel, settings.replicates, settings.importance};
+  return MLQMC{multilevel, settings.replicates, settings.importance, settings.spring};
 }
 
 }  // namespace detail

@@ -23,8 +23,10 @@ struct SimulateOptions : RunOptions {
   std::int64_t paths = 0;
   Scheme scheme = Euler{};
   std::optional<Increments> increments;
-  // The rising grid dates to keep. Without a list, all of them, 0 included.
+  // The rising dates to keep, which are added to the grid. Without a list, every point of it.
   Dates times;
+  // When an SDE starts from its initial state.
+  double t0 = 0;
 };
 
 struct Paths {

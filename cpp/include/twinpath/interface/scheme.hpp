@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <type_traits>
 #include <variant>
 
 #include "twinpath/support/errors.hpp"
@@ -16,7 +17,11 @@ struct TamedEuler {};
 struct QE {};
 struct Trapezoidal {};
 
-using PlainScheme = std::variant<Euler, Milstein, LogEuler, TamedEuler, QE, Trapezoidal>;
+struct Platen {};
+struct ShARK {};
+struct DriftImplicit {};
+using PlainScheme = std::variant<Euler, Milstein, LogEuler, TamedEuler, QE, Trapezoidal, Platen,
+                                 ShARK, DriftImplicit>;
 
 // Asks for a value to be chosen by a pilot run.
 struct Auto {};
@@ -31,6 +36,8 @@ struct Twin {
   Tunable weight = 1.0;
   // The half-width of the ramp that the twin pays in place of a digital's step; 0 for none.
   Tunable smoothing = 0.0;
+  // 1 adds the next term of the expansion.
+  int order = 0;
 };
 
 // scheme(model) - weight * (scheme(twin) - accurate twin), along the whole path.
@@ -39,18 +46,35 @@ struct Accelerated {
   Twin twin = {};
 };
 
-using Scheme = std::variant<Euler, Milstein, LogEuler, TamedEuler, QE, Trapezoidal, Accelerated>;
+using Scheme = std::variant<Euler, Milstein, LogEuler, TamedEuler, QE, Trapezoidal, Accelerated,
+                            Platen, ShARK, DriftImplicit>;
 
 namespace detail {
 
 // In the order of PlainScheme.
-enum class Method : std::uint8_t { euler, milstein, log_euler, tamed_euler, qe, trapezoidal };
+enum class Method : std::uint8_t {
+  euler,
+  milstein,
+  log_euler,
+  tamed_euler,
+  qe,
+  trapezoidal,
+  platen,
+  shark,
+  drift_implicit
+};
 
 inline bool is_auto(const Tunable& value) { return std::holds_alternative<Auto>(value); }
 
 inline Method method_of(const Scheme& scheme) {
-  const auto* accelerated = std::get_if<Accelerated>(&scheme);
-  return static_cast<Method>(accelerated != nullptr ? accelerated->scheme.index() : scheme.index());
+  const auto narrow = [](const auto& named) -> PlainScheme {
+    if constexpr (std::is_same_v<decltype(named), const Accelerated&>) {
+      return named.scheme;
+    } else {
+      return named;
+    }
+  };
+  return static_cast<Method>(std::visit(narrow, scheme).index());
 }
 
 inline Scheme widen(const PlainScheme& scheme) {
@@ -62,6 +86,9 @@ inline bool is_exactly(const Tunable& value, double number) {
 }
 
 inline void check(const Twin& twin) {
+  require_count("order", twin.order, 0, 1);
+  if (twin.kind == TwinKind::hedge && twin.order > 0)
+    refuse("a twin of kind 'hedge' is no expansion, so it takes no order");
   if (twin.kind == TwinKind::hedge &&
       !(is_exactly(twin.weight, 1) && is_exactly(twin.smoothing, 0)))
     refuse("a twin of kind 'hedge' fits its own amounts, so it takes no weight and no smoothing");

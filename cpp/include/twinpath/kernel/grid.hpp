@@ -110,6 +110,31 @@ struct Grid {
     return finer;
   }
 
+  // With steps that shrink geometrically toward both ends of each span, down to `shortest`. A fast
+  // mode forgets all but its recent past, so these few resolve its law on a date, and its transient
+  // after one.
+  [[nodiscard]] Grid graded(double shortest) const {
+    constexpr double ratio = 8;
+    // So many steps in each part follow a mode to a few percent. Levels refine them like any other.
+    constexpr std::int64_t most_steps = 4;
+    shortest = std::max(shortest, 100 * date_tolerance * end());
+    Grid cut = *this;
+    cut.spans.clear();
+    for (const Span& span : spans) {
+      std::vector<double> gaps;
+      for (double gap = span.step_size(); gap > shortest;) gaps.push_back(gap /= ratio);
+      const auto reach = [&](double date, std::int64_t count) {
+        cut.spans.push_back({cut.spans.empty() ? span.start : cut.spans.back().end, date, count});
+      };
+      const std::int64_t few = std::min(span.steps, most_steps);
+      std::for_each(gaps.rbegin(), gaps.rend(), [&](double gap) { reach(span.start + gap, few); });
+      for (std::size_t i = 0; i < gaps.size(); ++i)
+        reach(span.end - gaps[i], i == 0 ? span.steps : few);
+      reach(span.end, gaps.empty() ? span.steps : few);
+    }
+    return cut;
+  }
+
   // How many levels, this one included, stay within the limit on steps.
   [[nodiscard]] int possible_levels(int refinement) const {
     int count = 0;

@@ -4,6 +4,7 @@
 
 #include <array>
 #include <cstddef>
+#include <cstdint>
 #include <utility>
 #include <vector>
 
@@ -22,9 +23,13 @@ struct StepInput {
   Noise dw;
 };
 
-// What a scheme declares of its convergence. The second holds where the noises commute.
+// Noises commute if L_j sigma_k = L_k sigma_j, and are additive if sigma does not read the state.
+enum class NoiseKind : std::uint8_t { general, commuting, single, additive };
+
+// What a scheme declares of its convergence under each NoiseKind, and its work in Euler steps.
 struct Orders {
-  double strong, strong_if_commuting, weak;
+  std::array<double, 4> strong, weak;
+  double work;
 };
 
 // Storage of the same size, or a multiple of it, for another kind of number.

@@ -13,6 +13,7 @@
 
 #include "twinpath/kernel/state.hpp"
 #include "twinpath/simd/row.hpp"
+#include "twinpath/support/limits.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -40,6 +41,9 @@ inline double time_within(const Increment& step) {
 
 // `out` may be `x`. A kernel may grow `scratch`, and reads only the inputs that it needs.
 using Kernel = std::function<void(const Increment& step, const Row* x, Row* out, Rows& scratch)>;
+
+// For a kernel that should see no noise.
+inline constexpr std::array<Row, max_dimension> no_increments{};
 
 // A step that gives the noise across Z a weight which depends on Z alone can be coupled closely.
 struct WeightedNoise {
@@ -86,6 +90,11 @@ struct Stepper {
   // The state, in the scheme's own coordinates.
   std::vector<double> initial;
   Kernel step;
+  // Set if the scheme can read each noise's space-time area, as further rows of dw. `step` takes
+  // them as zero.
+  Kernel step_with_areas;
+  // The diffusion times dw. It is set only where a change of the noise may steer a path.
+  Kernel noise;
   // Applies the jumps that end a piece of a step. Empty if the model has none. dw[0] has their log
   // sizes, and dw[1] a uniform number for each, which is above 1 on a path that does not jump.
   Kernel jump;
@@ -102,6 +111,12 @@ struct Stepper {
   std::optional<WeightedNoise> weighted_noise;
   std::optional<AreaStep> with_area;
   std::optional<ExactFactor> exact_factor;
+
+  // Makes `step` read the areas if it can, and returns whether it does.
+  bool use_areas() {
+    if (step_with_areas) step = step_with_areas;
+    return step_with_areas != nullptr;
+  }
 };
 
 template <std::size_t Size>
@@ -151,6 +166,18 @@ inline Stepper stepper_in_natural_units(const std::vector<double>& initial, Kern
   stepper.natural = copy_kernel(initial.size());
   stepper.asset = copy_kernel(1);
   stepper.state_is_natural = true;
+  return stepper;
+}
+
+inline Stepper stepper_with_areas(const std::vector<double>& initial, std::size_t noises,
+                                  const Kernel& kernel) {
+  Stepper stepper = stepper_in_natural_units(
+      initial, [kernel, noises](const Increment& step, const Row* x, Row* out, Rows& scratch) {
+        Rows padded(2 * noises);
+        std::copy_n(step.dw, noises, padded.begin());
+        kernel({step.t, step.h, padded.data()}, x, out, scratch);
+      });
+  stepper.step_with_areas = kernel;
   return stepper;
 }
 

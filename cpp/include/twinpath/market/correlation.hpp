@@ -35,6 +35,29 @@ inline void require_correlations(const Matrix& matrix, std::size_t size) {
   }
 }
 
+inline void require_semi_definite(double least_eigenvalue, std::size_t size) {
+  if (least_eigenvalue < -correlation_rounding * static_cast<double>(size))
+    refuse("correlation must be positive semi-definite, but its smallest eigenvalue is ",
+           least_eigenvalue);
+}
+
+// The lower triangle L with L L^T = correlation. A noise that earlier ones explain gets no column.
+inline Matrix cholesky_factor(const Matrix& correlation) {
+  const std::size_t size = correlation.size();
+  require_correlations(correlation, size);
+  require_semi_definite(eigenpairs(correlation).back().value, size);
+  Matrix lower(size, std::vector<double>(size));
+  for (std::size_t i = 0; i < size; ++i) {
+    for (std::size_t j = 0; j <= i; ++j) {
+      const double rest = correlation[i][j] - std::inner_product(lower[i].begin(), lower[i].end(),
+                                                                 lower[j].begin(), 0.0);
+      if (j == i) lower[i][j] = rest > correlation_rounding ? std::sqrt(rest) : 0;
+      if (j < i && lower[j][j] > 0) lower[i][j] = rest / lower[j][j];
+    }
+  }
+  return lower;
+}
+
 // Of a symmetric matrix. It refuses one that has a negative eigenvalue.
 inline Matrix matrix_power(const Matrix& matrix, double power) {
   Matrix result(matrix.size(), std::vector<double>(matrix.size()));
@@ -72,10 +95,8 @@ struct PrincipalComponents {
     const std::vector<Eigenpair> pairs = eigenpairs(scaled(correlation, volatilities));
     // Scaling keeps the signs of the eigenvalues, but a caller knows only the matrix itself.
     if (pairs.back().value < -1e-13) {
-      const double least = eigenpairs(scaled(correlation, std::vector(size, 1.0))).back().value;
-      if (least < -correlation_rounding * static_cast<double>(size))
-        refuse("correlation must be positive semi-definite, but its smallest eigenvalue is ",
-               least);
+      require_semi_definite(eigenpairs(scaled(correlation, std::vector(size, 1.0))).back().value,
+                            size);
     }
     for (const auto& [variance, direction] : pairs) {
       if (variance < 1e-14 * pairs[0].value) break;

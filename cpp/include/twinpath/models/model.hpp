@@ -33,6 +33,8 @@ struct Behaviour {
   bool absorbs = false;
   // Whether the volatility has a noise of its own, and an antithetic path couples it best.
   bool has_smooth_factor = false;
+  // Of a step, in Euler steps, where the schemes that a default may choose differ in it.
+  double work = 1;
 };
 
 // What a twin must be like for a product to have an exact price under it.
@@ -40,6 +42,13 @@ enum class TwinNeeds : std::uint8_t { final_value, lognormal_path, constant_vola
 
 class Model;
 using ModelPtr = std::shared_ptr<const Model>;
+
+// Simpler models, whose weighted sum is the model to first order in its small parameter.
+struct ExpansionTerm {
+  ModelPtr model;
+  double weight = 1;
+};
+using Expansion = std::vector<ExpansionTerm>;
 
 // A model belongs to one call, and only the calling thread asks it questions, so it may keep the
 // answers. The threads that sample share only the kernels that it gave out.
@@ -59,8 +68,8 @@ class Model {
   // The logarithm of interest.
   Accrual interest;
   JumpProcess jumps;
-  // The schemes that suit it, best first.
-  std::vector<PlainScheme> default_schemes;
+  // The scheme that suits it, unless a trial finds a better one.
+  PlainScheme default_scheme = Euler{};
 
   // It refuses a scheme that does not apply.
   [[nodiscard]] virtual Stepper stepper(Method method) const = 0;
@@ -83,6 +92,16 @@ class Model {
   [[nodiscard]] virtual bool explodes_on(const Grid& /*grid*/, const Stepper& /*stepper*/,
                                          Team& /*team*/) const {
     return false;
+  }
+
+  // Those that are worth a trial, the likeliest first.
+  [[nodiscard]] virtual std::vector<PlainScheme> schemes_to_try() const { return {default_scheme}; }
+  // Of the drift's fastest mode, along typical paths.
+  [[nodiscard]] virtual double fastest_rate(double /*maturity*/) const { return 0; }
+  // The implicit scheme, with the mean effect of the fluctuations that it loses on steps of this
+  // length.
+  [[nodiscard]] virtual Stepper averaged_stepper(double /*step*/, double /*maturity*/) const {
+    return {};
   }
 
   std::optional<Forward> forward;
@@ -139,8 +158,9 @@ class Model {
                                                                     double /*maturity*/) const {
     return {};
   }
-  [[nodiscard]] virtual std::optional<FinalStateLaw> final_state_law(double /*maturity*/,
-                                                                     Team& /*team*/) const {
+  [[nodiscard]] virtual std::optional<FinalStateLaw> final_state_law(
+      double /*maturity*/, const std::vector<std::size_t>& /*components_read*/,
+      Team& /*team*/) const {
     return {};
   }
 
@@ -159,10 +179,16 @@ class Model {
     return twins_.get({kind, needs, maturity}, [&] { return make_twin(kind, needs, maturity); });
   }
 
+  // The first-order twin. It is empty if the model has none.
+  [[nodiscard]] const Expansion& expansion() const {
+    if (!expansion_) expansion_ = make_expansion();
+    return *expansion_;
+  }
+
   [[nodiscard]] ModelPtr with_parameter(std::string_view name, double value) const {
     Parameters<> changed = parameters;
     changed[name] = value;
-    return rebuild(changed);
+    return with_parameters(changed);
   }
   [[nodiscard]] ModelPtr with_parameters(const Parameters<>& changed) const {
     return rebuild(changed);
@@ -171,14 +197,36 @@ class Model {
  private:
   [[nodiscard]] virtual ModelPtr make_twin(TwinKind kind, TwinNeeds needs,
                                            double maturity) const = 0;
+  [[nodiscard]] virtual Expansion make_expansion() const { return {}; }
   [[nodiscard]] virtual ModelPtr rebuild(const Parameters<>& changed) const = 0;
 
   mutable Memo<std::tuple<TwinKind, TwinNeeds, double>, ModelPtr> twins_;
+  mutable std::optional<Expansion> expansion_;
 };
 
 inline ModelPtr twin_of(const ModelPtr& model, TwinKind kind, TwinNeeds needs, double maturity) {
   const ModelPtr twin = model->twin(kind, needs, maturity);
   return twin ? twin : model;
+}
+
+inline Expansion twin_terms(const ModelPtr& model, const Twin& twin, TwinNeeds needs,
+                            double maturity) {
+  if (twin.order == 0) return {{twin_of(model, twin.kind, needs, maturity)}};
+  // A model refuses a kind that it does not have.
+  static_cast<void>(model->twin(twin.kind, needs, maturity));
+  if (model->expansion().empty())
+    refuse(
+        "Twin(order=1) needs an SDE, or a built-in model of one asset with a volatility and "
+        "constant parameters");
+  return model->expansion();
+}
+
+// The grid that a scheme takes in place of this one. An implicit step passes over fast modes, so it
+// needs short steps next to each date.
+inline Grid grid_for(Method method, const Model& model, const Grid& grid, double maturity) {
+  if (method != Method::drift_implicit) return grid;
+  const double rate = model.fastest_rate(maturity);
+  return rate > 0 ? grid.graded(1 / rate) : grid;
 }
 
 // Refuses what would overflow, or loop over jumps for hours.

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <vector>
 
+#include "twinpath/noise/area.hpp"
 #include "twinpath/noise/timeline.hpp"
 
 namespace twinpath::detail {
@@ -52,24 +53,35 @@ class PendingRow {
 // The plain coupling: a coarse increment is the sum of the fine ones.
 class PendingStep {
  public:
-  explicit PendingStep(std::size_t noises) : sums_(noises), dw_(noises) {}
+  // The last `areas` rows of the noise are the space-time areas of the first, and all paths must
+  // then step together.
+  explicit PendingStep(std::size_t rows, std::size_t areas = 0)
+      : sums_(rows), dw_(rows), increments_(rows - areas) {}
 
   void add(const Increment& fine) {
     if (closed_) start_ = *fine.t;
     closed_ = false;
     h_.add(*fine.h);
-    for (std::size_t j = 0; j < sums_.size(); ++j) sums_[j].add(fine.dw[j]);
+    for (std::size_t j = 0; increments_ + j < sums_.size(); ++j) {
+      sums_[increments_ + j].add([&, &height = sums_[j].peek()](At at) {
+        return integral_over((*fine.h)[at], height[at], fine.dw[j][at],
+                             fine.dw[increments_ + j][at]);
+      });
+    }
+    for (std::size_t j = 0; j < increments_; ++j) sums_[j].add(fine.dw[j]);
   }
 
   // All that has been added, which stays pending.
   Increment peek() {
     for (std::size_t j = 0; j < sums_.size(); ++j) dw_[j] = sums_[j].peek();
+    find_areas(h_.peek());
     return {&start_, &h_.peek(), dw_.data()};
   }
 
   Increment take(const Row* chosen) {
     for (std::size_t j = 0; j < sums_.size(); ++j) dw_[j] = sums_[j].take(chosen);
     const Row& h = h_.take(chosen);
+    find_areas(h);
     closed_ = chosen == nullptr;
     if (closed_) return {&start_, &h, dw_.data()};
     previous_start_ = start_;
@@ -81,10 +93,17 @@ class PendingStep {
   Row* increments() { return dw_.data(); }
 
  private:
+  void find_areas(const Row& h) {
+    for (std::size_t j = increments_; j < dw_.size(); ++j)
+      assign(dw_[j],
+             [&](At at) { return area_noise_of(h[at], dw_[j - increments_][at], dw_[j][at]); });
+  }
+
   Row start_{}, previous_start_{};
   PendingRow h_;
   std::vector<PendingRow> sums_;
   Rows dw_;
+  std::size_t increments_;
   bool closed_ = true;
 };
 

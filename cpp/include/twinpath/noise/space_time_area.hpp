@@ -1,6 +1,4 @@
-// The space-time area of the volatility's noise Z over a step: its mean height above its chord. It
-// is independent of the increment, with a twelfth of its variance, so a step draws it as one more
-// noise. A coarse step's area follows from the fine steps' areas and increments.
+// A coarse step's space-time area of the volatility's noise Z, from its fine steps.
 #pragma once
 
 #include <cstddef>
@@ -14,27 +12,23 @@ inline namespace TWINPATH_ABI {
 // All paths must step together, as they do without jumps.
 class SpaceTimeArea {
  public:
-  // The area is this noise times `per_noise`.
+  // The row of dw that stands for it.
   static constexpr std::size_t noise = 2;
-  static constexpr double per_noise = 0.28867513459481288;
 
   explicit SpaceTimeArea(double rho) : correlation_(rho) {}
 
   void add(const Increment& fine) {
     const auto rise = [&](At at) { return correlation_.along(fine.dw[0][at], fine.dw[1][at]); };
     integral_.add([&, &height = height_.peek()](At at) {
-      return (*fine.h)[at] * (height[at] + (0.5 * rise(at)) + (per_noise * fine.dw[noise][at]));
+      return integral_over((*fine.h)[at], height[at], rise(at), fine.dw[noise][at]);
     });
     height_.add(rise);
   }
 
   // Replaces the plain sum of that noise among the increments `dw` of a coarse step of length h.
   void take(const Row& h, Row* dw) {
-    assign(dw[noise],
-           [&, &integral = integral_.take(nullptr), &rise = height_.take(nullptr)](At at) {
-             return ((integral[at] * reciprocal(at_least(h[at], 1e-200))) - (0.5 * rise[at])) *
-                    (1 / per_noise);
-           });
+    assign(dw[noise], [&, &integral = integral_.take(nullptr), &rise = height_.take(nullptr)](
+                          At at) { return area_noise_of(h[at], rise[at], integral[at]); });
   }
 
   void discard() {

@@ -9,7 +9,6 @@
 
 #include "twinpath/kernel/time_loop.hpp"
 #include "twinpath/models/model.hpp"
-#include "twinpath/noise/brownian.hpp"
 #include "twinpath/noise/coupling.hpp"
 
 namespace twinpath::detail {
@@ -39,11 +38,24 @@ struct PathComparison {
   std::vector<std::int64_t> steps;
   std::vector<Stepper> references;
   std::vector<Candidate> candidates;
+  // How many space-time areas any of them reads.
+  std::size_t areas = 0;
   bool sup = false;
   Stream stream;
   // Every path has a point at each of these too.
   std::vector<double> events;
   Grid grid;
+
+  // Returns its index.
+  std::size_t add_reference(Stepper stepper) {
+    if (stepper.use_areas()) areas = model->noises;
+    references.push_back(std::move(stepper));
+    return references.size() - 1;
+  }
+  void add(Candidate candidate) {
+    if (candidate.stepper.use_areas()) areas = model->noises;
+    candidates.push_back(std::move(candidate));
+  }
 
   // A model of assets is judged on those, and any other on its whole state.
   [[nodiscard]] std::size_t components() const {
@@ -68,9 +80,10 @@ class PathComparer {
  public:
   PathComparer(const PathComparison& setup, Team& team)
       : brownian_(setup.stream, setup.model->noises),
+        areas_(setup.stream, setup.areas),
         timeline_(setup.model->jumps, setup.model->noises, setup.stream, team),
         setup_(&setup),
-        pending_(setup.steps.size(), PendingStep(setup.model->noises)),
+        pending_(setup.steps.size(), PendingStep(setup.model->noises + setup.areas, setup.areas)),
         seen_(setup.model->dimension()),
         targets_(setup.references.size(), seen_),
         squares_(2 * setup.candidates.size()) {
@@ -82,6 +95,7 @@ class PathComparer {
   // Squared distances: each candidate's at maturity, then its largest.
   Rows& compare(std::uint64_t block, Row& failed_lanes) {
     brownian_.start(block);
+    areas_.start(block);
     timeline_.start(block);
     for (PathBlock& path : references_) path.start();
     for (PathBlock& path : paths_) path.start();
@@ -98,7 +112,7 @@ class PathComparer {
         done[i] += on_grid ? 1 : 0;
         closing[i] = on_grid || has_event;
       }
-      timeline_.advance(step.t, step.h, step.dw, nullptr,
+      timeline_.advance(step.t, step.h, areas_.after(step.dw, step.t, step.h), nullptr,
                         [&](const Segment& segment) { follow(segment, closing); });
       if (has_event) pass(until);
       return true;
@@ -171,6 +185,7 @@ class PathComparer {
   }
 
   BrownianSource brownian_;
+  AreaSource areas_;
   Timeline timeline_;
   const PathComparison* setup_;
   std::vector<PendingStep> pending_;

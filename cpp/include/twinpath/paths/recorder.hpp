@@ -7,7 +7,7 @@
 
 #include "twinpath/kernel/time_loop.hpp"
 #include "twinpath/models/model.hpp"
-#include "twinpath/noise/brownian.hpp"
+#include "twinpath/noise/area.hpp"
 #include "twinpath/noise/timeline.hpp"
 #include "twinpath/statistics/block_tally.hpp"
 
@@ -31,6 +31,7 @@ class PathRecorder {
 
   PathRecorder(const Job& job, Team& team)
       : brownian_(job.stream, job.model->noises),
+        areas_(job.stream, job.stepper.step_with_areas ? job.model->noises : 0),
         timeline_(job.model->jumps, job.model->noises, job.stream, team),
         job_(&job),
         path_(job.stepper),
@@ -41,6 +42,7 @@ class PathRecorder {
   std::uint64_t record(std::uint64_t block) {
     const LaneRange lanes(block, 0, job_->paths);
     brownian_.start(block);
+    areas_.start(block);
     block_ = block;
     given_steps_ = 0;
     timeline_.start(block);
@@ -49,15 +51,17 @@ class PathRecorder {
     std::size_t date = 0;
     // Returns whether there is more to keep.
     const auto keep = [&](std::int64_t steps_done) {
-      if (job_->kept[date] == steps_done) store(block, lanes, date++, failed_lanes);
+      while (date < job_->kept.size() && job_->kept[date] == steps_done)
+        store(block, lanes, date++, failed_lanes);
       return date < job_->kept.size();
     };
     if (keep(0)) {
       run_time_loop(job_->grid, *this, [&](const GridStep& step) {
-        timeline_.advance(step.t, step.h, step.dw, nullptr, [&](const Segment& segment) {
-          path_.step(segment);
-          if (segment.jumping != nullptr) path_.jump(segment.jump());
-        });
+        timeline_.advance(step.t, step.h, areas_.after(step.dw, step.t, step.h), nullptr,
+                          [&](const Segment& segment) {
+                            path_.step(segment);
+                            if (segment.jumping != nullptr) path_.jump(segment.jump());
+                          });
         if (step.ends_span()) path_.pass(step.end() + (date_tolerance * job_->grid.end()));
         return keep(step.number + 1);
       });
@@ -94,6 +98,7 @@ class PathRecorder {
   }
 
   BrownianSource brownian_;
+  AreaSource areas_;
   Timeline timeline_;
   const Job* job_;
   PathBlock path_;

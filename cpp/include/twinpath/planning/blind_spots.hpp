@@ -4,9 +4,11 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <functional>
 #include <optional>
 #include <vector>
 
+#include "twinpath/diagnostics/lost_fluctuations.hpp"
 #include "twinpath/diagnostics/unseen_bias.hpp"
 #include "twinpath/mlmc/hierarchy.hpp"
 #include "twinpath/planning/planning.hpp"
@@ -26,6 +28,12 @@ class BlindSpots {
       const StressedPaths& twin = run.stressed_paths(Planning::Side::twin, plan);
       if (twin.product_sees_noise()) twin_.emplace(twin);
     }
+    if (plan.method() == Method::drift_implicit) {
+      lost_ = [&paths = run.stressed_paths(Planning::Side::model, plan),
+               &model = *run.problem.model](double step) {
+        return bias_of_lost_fluctuations(paths, model, step);
+      };
+    }
     const double steps = run.trusted_steps(plan.settings);
     trusted_step_ = run.problem.maturity / steps;
     if (is_trusted(plan.grid(1))) return;
@@ -41,9 +49,12 @@ class BlindSpots {
     traits.resolved = is_trusted(grid);
     std::vector<double>& biases = traits.unseen_bias;
     biases = traits.resolved ? model_.on(grid) : largest_payments_;
-    const std::vector<double> of_twin = twin_ ? twin_->on(grid) : std::vector<double>();
-    biases.resize(std::max(biases.size(), of_twin.size()));
-    for (std::size_t i = 0; i < of_twin.size(); ++i) biases[i] += of_twin[i];
+    const auto add = [&](const std::vector<double>& more) {
+      biases.resize(std::max(biases.size(), more.size()));
+      for (std::size_t i = 0; i < more.size(); ++i) biases[i] += more[i];
+    };
+    if (twin_) add(twin_->on(grid));
+    if (lost_) add(lost_(grid.longest_step()));
     for (double& bias : biases) bias *= discount_;
   }
 
@@ -57,6 +68,8 @@ class BlindSpots {
   std::vector<double> largest_payments_;
   UnseenBias model_;
   std::optional<UnseenBias> twin_;
+  // For an implicit scheme, by its step.
+  std::function<std::vector<double>(double)> lost_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -38,10 +38,9 @@ inline Scheme with_path_weight(const ModelPtr& model, Scheme scheme, double matu
   }
   steps = std::max(steps, fewest_steps);
   PathComparison setup(model, maturity, reference_ratio * steps, {steps}, {seed, 0xFFFF, true});
-  setup.references = {model->stepper(method)};
+  setup.add_reference(model->stepper(method));
   for (const double weight : {0.0, 1.0, -1.0}) {
-    setup.candidates.push_back(
-        {accelerated_stepper(model, method, accelerated->twin.kind, weight, maturity), 0, 0});
+    setup.add({accelerated_stepper(model, method, accelerated->twin, weight, maturity), 0, 0});
   }
   const auto paths =
       static_cast<std::uint64_t>(std::clamp(budget / setup.cost(), fewest_paths, most_paths));

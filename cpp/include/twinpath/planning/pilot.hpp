@@ -37,7 +37,9 @@ class Pilot {
   // It takes `effort`, a power of two, times the driver's opening samples.
   Pilot(Planning& run, const Plan& plan, const std::vector<Candidate>& candidates, int levels,
         double effort)
-      : controls_(candidates.front().controls.size()), outputs_(run.problem.outputs()) {
+      : controls_(candidates.front().controls.size()),
+        outputs_(run.problem.outputs()),
+        is_probed_(run.problem.model->needs_probing) {
     SampleRequest request{Purpose::pilot, {}, representative_outputs(run.problem), true};
     for (const Candidate& candidate : candidates) {
       const std::vector<Portfolio> trials = trial_portfolios(candidate.target, candidate.controls);
@@ -55,9 +57,12 @@ class Pilot {
     const std::vector<Tally> tallies = sample_levels(spec_, levels, samples, run.team, run.cost);
     for (const Tally& tally : tallies) {
       samples_.push_back(static_cast<double>(tally.count()));
+      means_.emplace_back();
       variances_.emplace_back();
-      for (std::size_t i = 0; i < tally.outputs.size(); ++i)
+      for (std::size_t i = 0; i < tally.outputs.size(); ++i) {
+        means_.back().push_back(tally.outputs[i].mean());
         variances_.back().push_back(tally.variance_of_mean(i));
+      }
     }
     // The first candidate is what the plan's own fixed controls leave.
     const Controls fixed = fixed_controls(run.problem, plan.settings);
@@ -81,7 +86,9 @@ class Pilot {
     // The driver sets half the tolerance aside for the bias, which leaves this share of its square.
     constexpr double variance_share = 0.75;
     if (levels() == 1) bias_per_mean.reset();
-    const int end = levels() + (bias_per_mean ? choice.base : 0);
+    const int end =
+        levels() +
+        (bias_per_mean ? std::max(choice.base, levels_for_bias(choice, *bias_per_mean)) : 0);
     const double exponent = variance_exponent(spec_.replicates);
     const auto count = static_cast<std::size_t>(end - choice.base);
     std::vector<double> variances(count);
@@ -143,11 +150,39 @@ class Pilot {
                        &variances_[static_cast<std::size_t>(level)][first]);
   }
 
+  // How many more levels the means call for. Only where schemes of different orders compete does
+  // that tell choices apart.
+  [[nodiscard]] int levels_for_bias(Choice choice, double bias_per_mean) const {
+    constexpr double most_levels = 12;
+    choice.base = -1;
+    double needed = 0;
+    for (std::size_t output = 0; is_probed_ && levels() > 2 && output < tolerances_.size();
+         ++output) {
+      const std::size_t first = first_trial(output, choice.candidate, false);
+      const auto size = [&](int level) {
+        const std::vector<double>& means = means_[static_cast<std::size_t>(level)];
+        double mean = means[first];
+        for (std::size_t i = 0; i < choice.weights.size(); ++i)
+          mean += choice.weights[i] * (means[first + 1 + (2 * i)] - means[first]);
+        return std::abs(mean);
+      };
+      const int top = levels() - 1;
+      const double clear = size(top) - (2 * std::sqrt(variance(output, top, choice)));
+      if (clear <= 0) continue;
+      const double decay =
+          std::min(std::max(size(top - 1) / size(top), std::sqrt(spec_.refinement)),
+                   1 + (1 / bias_per_mean));
+      needed = std::max(needed,
+                        std::log(2 * clear / (decay - 1) / tolerances_[output]) / std::log(decay));
+    }
+    return static_cast<int>(std::ceil(std::min(needed, most_levels)));
+  }
+
   // For a level beyond the pilot's last.
   [[nodiscard]] double extrapolated(std::size_t output, int level, Choice choice) const {
     // Sobol points lose their edge as the dimension grows, so at best the variance halves per
-    // level.
-    constexpr double fastest_decay = 0.5;
+    // level. Over the many that a bias may call for, it falls as a strong order of 1 allows.
+    const double fastest_decay = is_probed_ ? std::pow(spec_.refinement, -2) : 0.5;
     choice.base = -1;
     const double last = variance(output, levels() - 1, choice);
     const double before =
@@ -173,10 +208,11 @@ class Pilot {
   double work_ = 0;
   // Those of the problem, of which the pilot samples a few.
   std::size_t outputs_;
+  bool is_probed_;
   std::vector<bool> unbiased_;
-  // By level: the count, and the variance of each quantity's mean.
+  // By level: the count, each quantity's mean, and its variance.
   std::vector<double> samples_;
-  std::vector<std::vector<double>> variances_;
+  std::vector<std::vector<double>> means_, variances_;
   // At the rough value of each of its outputs.
   std::vector<double> tolerances_;
 };

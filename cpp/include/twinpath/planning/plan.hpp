@@ -40,12 +40,14 @@ struct Plan {
   const Grid base_grid;
 
   // One level claims nothing about its bias, so it keeps the equal steps that were asked for, but
-  // for the model's events.
+  // for the model's events and an implicit scheme's grading.
   Plan(const Problem& problem, const Settings& chosen)
       : settings(chosen),
         conditioning(conditioning_for(problem, chosen)),
-        base_grid(
-            problem.grid(chosen.base_steps.value_or(1), !chosen.single_level(), conditioning)) {
+        base_grid(grid_for(
+            method(), *problem.model,
+            problem.grid(chosen.base_steps.value_or(1), !chosen.single_level(), conditioning),
+            problem.maturity)) {
     if (base_grid.possible_levels(settings.refinement) < std::min(settings.max_levels, 2)) {
       refuse("base_steps and the dates that the grid must hold need more than the limit of ",
              max_steps, " steps");
@@ -92,12 +94,22 @@ inline PayoffShape sampled_shape(const Problem& problem, const Settings& setting
   return sampled_product(problem, fixed_controls(problem, settings))->shape;
 }
 
+// A twin of several terms takes the difference of close paths' payments, so those must not jump.
+inline bool suits(const Control& twin, Conditioning how) {
+  return twin.positions.size() == 1 || how != Conditioning::none ||
+         twin.positions.front().product->shape.smoothness != Smoothness::discontinuous;
+}
+
 inline Controls controls_of(const Problem& problem, const Plan& plan) {
   Controls controls = fixed_controls(problem, plan.settings);
   if (const auto& twin = plan.settings.control) {
-    controls.push_back(twin_control(problem, sampled_product(problem, controls), twin->kind,
+    controls.push_back(twin_control(problem, sampled_product(problem, controls), *twin,
                                     std::get<double>(twin->smoothing)));
     controls.back().weight = std::get<double>(twin->weight);
+    if (!suits(controls.back(), plan.conditioning))
+      refuse(
+          "Twin(order=1) takes the slope of this model's payoff, which misses a jump: give it a "
+          "smoothing, or use conditional=True");
   }
   return controls;
 }

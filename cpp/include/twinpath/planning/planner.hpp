@@ -26,9 +26,9 @@ inline std::vector<double> smoothings_to_try(const Planning& run, const Plan& pl
   if (!narrowest) return smoothings;
   const double spread =
       problem.model->behaviour(plan.method(), problem.maturity).spread.value_or(0);
-  if (spread <= *narrowest ||
-      !twin_control(problem, problem.product, twin.kind, spread).mean(run.team))
+  if (spread <= *narrowest || !twin_control(problem, problem.product, twin, spread).mean(run.team))
     return smoothings;
+  if (!suits(twin_control(problem, problem.product, twin), plan.conditioning)) smoothings.clear();
   for (int halvings = 0; halvings < widths; ++halvings) {
     const double smoothing = std::ldexp(spread, -halvings);
     if (smoothing > *narrowest) smoothings.push_back(smoothing);
@@ -44,7 +44,7 @@ inline Twin tuned_twin(Planning& run, const Plan& plan, const Twin& twin) {
   const double effort = run.goal.max_cost < roomy_budget ? 1 : 4;
   const std::vector<double> smoothings = smoothings_to_try(run, plan, twin);
   if (!is_auto(twin.weight) && smoothings.size() == 1)
-    return {twin.kind, twin.weight, smoothings[0]};
+    return {twin.kind, twin.weight, smoothings[0], twin.order};
 
   const Portfolio target =
       residual(run.problem.product, fixed_controls(run.problem, plan.settings));
@@ -52,7 +52,7 @@ inline Twin tuned_twin(Planning& run, const Plan& plan, const Twin& twin) {
   candidates.reserve(smoothings.size());
   for (const double smoothing : smoothings)
     candidates.push_back(
-        {target, {twin_control(run.problem, target.front().product, twin.kind, smoothing)}});
+        {target, {twin_control(run.problem, target.front().product, twin, smoothing)}});
   // A twin that will be refused may not even have the state that the product reads.
   if (const Control& first = candidates[0].controls[0]; !first.mean(run.team))
     refuse(first.refusal);
@@ -67,7 +67,7 @@ inline Twin tuned_twin(Planning& run, const Plan& plan, const Twin& twin) {
     const double forecast = pilot.forecast(choice);
     if (i > 0 && forecast >= cheapest) continue;
     cheapest = forecast;
-    best = {twin.kind, choice.weights[0], smoothings[i]};
+    best = {twin.kind, choice.weights[0], smoothings[i], twin.order};
   }
   return best;
 }
@@ -76,12 +76,12 @@ inline Twin tuned_twin(Planning& run, const Plan& plan, const Twin& twin) {
 // its whole jump goes into the price. Away from one it is constant, so nothing is lost without it.
 inline bool twin_could_straddle_a_jump(Planning& run, const Plan& plan, const Twin& twin) {
   const Problem& problem = run.problem;
-  if (!problem.model->needs_probing || twin_is_perfect(problem, twin.kind)) return false;
+  if (!problem.model->needs_probing || twin_is_perfect(problem, twin)) return false;
   const Smoothness smoothness =
       controls_of(problem, plan).back().positions.front().product->shape.smoothness;
   // A twin with no known price stays, to be refused.
   if (smoothness == Smoothness::continuous ||
-      !twin_control(problem, problem.product, twin.kind).mean(run.team))
+      !twin_control(problem, problem.product, twin).mean(run.team))
     return false;
   if (run.stressed_paths(Planning::Side::twin, plan).product_sees_noise()) return false;
   return smoothness == Smoothness::discontinuous ||
@@ -99,7 +99,7 @@ inline Plan resolve_plan(Planning& run, Settings settings) {
   if (settings.control) {
     const Twin twin = tuned_twin(run, Plan(problem, settings), *settings.control);
     settings.control = twin;
-    check_given_value(run, settings, checking_paths);
+    if (twin.order == 0) check_given_value(run, settings, checking_paths);
     if (twin_could_straddle_a_jump(run, Plan(problem, settings), twin)) settings.control.reset();
   }
   return {problem, settings};

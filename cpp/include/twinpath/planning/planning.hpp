@@ -26,21 +26,30 @@ class Planning {
   // The steps that every path of these settings needs. Throws SimulationError if there are none.
   Resolution resolution(const Settings& settings) {
     Resolution found;
-    for (const Side side : sides(settings))
-      found.include(required(side, method_of(settings.scheme)));
+    for (const Model* model : models_of(settings))
+      found.include(required(*model, method_of(settings.scheme)));
     return found;
   }
 
   // Whether the twin is stable on at most twice the steps that the model needs.
-  bool twin_keeps_up(Method method) {
-    const auto twin = search(Side::twin, method).found;
-    return twin && twin->stable_steps <= 2 * required(Side::model, method).stable_steps;
+  bool twin_keeps_up(Method method, const Twin& twin = {}) {
+    const auto found = search(probed_for(twin), method, reach()).found;
+    return found && found->stable_steps <= 2 * required(*problem.model, method).stable_steps;
+  }
+
+  // Whether the model's paths settle on at most so many steps. It gives up sooner than
+  // `resolution`.
+  bool settles_within(Method method, std::int64_t steps) {
+    const ResolutionFinding finding = search(*problem.model, method, std::min(steps, reach()));
+    if (finding.found)
+      findings_.get({problem.model.get(), method, reach()}, [&] { return finding; });
+    return finding.found.has_value();
   }
 
   // The base steps for settings that leave them open. They leave room for two more levels.
   std::int64_t base_steps(const Settings& settings) {
     const std::int64_t steady =
-        std::llround(roughness(Side::model, method_of(settings.scheme)).base_steps);
+        std::llround(roughness(*problem.model, method_of(settings.scheme)).base_steps);
     const std::int64_t wanted =
         std::max({resolution(settings).stable_steps, steady, least_base_steps_});
     latest_base_steps =
@@ -57,8 +66,11 @@ class Planning {
     if (!problem.model->needs_probing) return steps;
     // The last correction must join two stable grids.
     steps = std::max(steps, static_cast<double>(settings.refinement * stable));
-    for (const Side side : sides(settings))
-      steps = std::max(steps, roughness(side, method_of(settings.scheme)).finest_steps);
+    for (const Model* model : models_of(settings))
+      steps = std::max(steps, roughness(*model, method_of(settings.scheme)).finest_steps);
+    // A monitor follows the path between dates, where an implicit step may pass over a fast mode.
+    if (method_of(settings.scheme) == Method::drift_implicit && !problem.product->monitors.empty())
+      steps = std::max(steps, problem.model->fastest_rate(problem.maturity) * problem.maturity);
     return steps;
   }
 
@@ -70,9 +82,9 @@ class Planning {
     const auto [stable, settled] = settings.single_level() ? Resolution{} : resolution(settings);
     const std::int64_t steps = std::clamp(std::max(stable, settled), fewest_steps, max_base_steps);
     const auto factor = static_cast<int>(1 + ((steps - 1) / plan.base_grid.steps()));
-    return stressed_.get({side, plan.method(), plan.base_grid.steps(), factor}, [&] {
-      const ModelPtr twin =
-          side == Side::twin ? problem.twin(settings.control.value_or(Twin{}).kind) : nullptr;
+    const ModelPtr twin =
+        side == Side::twin ? problem.twin(settings.control.value_or(Twin{})) : nullptr;
+    return stressed_.get({twin.get(), plan.method(), plan.base_grid.steps(), factor}, [&] {
       const ProductPtr product =
           twin ? twin_product(problem, problem.product, *twin) : problem.product;
       const ProductPtr probed = product->for_probes();
@@ -106,62 +118,61 @@ class Planning {
   double cost = 0;
   // Those of the plan that was last tried, or 0 before any.
   std::int64_t latest_base_steps = 0;
+  // Empty until is_stiff has found out.
+  std::optional<bool> stiff;
 
  private:
-  using Key = std::pair<const Model*, Method>;
-
-  static std::vector<Side> sides(const Settings& settings) {
-    if (settings.control || std::holds_alternative<Accelerated>(settings.scheme))
-      return {Side::model, Side::twin};
-    return {Side::model};
+  [[nodiscard]] std::vector<const Model*> models_of(const Settings& settings) const {
+    std::vector<const Model*> models = {problem.model.get()};
+    if (settings.control) models.push_back(&probed_for(*settings.control));
+    if (const auto* accelerated = std::get_if<Accelerated>(&settings.scheme))
+      models.push_back(&probed_for(accelerated->twin));
+    return models;
   }
 
   // What theory says of a model holds for its twin too.
-  [[nodiscard]] const Model& model_on(Side side) const {
-    return side == Side::twin && problem.model->needs_probing ? *problem.twin(TwinKind::natural)
-                                                              : *problem.model;
+  [[nodiscard]] const Model& probed_for(const Twin& twin) const {
+    return problem.model->needs_probing ? *problem.twin(twin) : *problem.model;
   }
 
-  [[nodiscard]] ProbeRange range() const {
-    return {problem.maturity, [this](std::int64_t steps) { return problem.grid(steps); }, reach(),
-            team};
-  }
-
-  const ResolutionFinding& search(Side side, Method method) {
-    const Model& model = model_on(side);
-    return findings_.get({&model, method}, [&] {
-      const auto finding = model.resolution(method, range());
+  const ResolutionFinding& search(const Model& model, Method method, std::int64_t most_steps) {
+    return findings_.get({&model, method, most_steps}, [&] {
+      const auto grid_of = [&](std::int64_t steps) {
+        return grid_for(method, *problem.model, problem.grid(steps), problem.maturity);
+      };
+      const auto finding = model.resolution(method, {problem.maturity, grid_of, most_steps, team});
       cost += finding.cost;
       return finding;
     });
   }
 
-  Resolution required(Side side, Method method) {
-    const ResolutionFinding& finding = search(side, method);
+  Resolution required(const Model& model, Method method) {
+    const ResolutionFinding& finding = search(model, method, reach());
     if (finding.found) return *finding.found;
     throw SimulationError(
         finding.failures,
-        text("Paths ", side == Side::twin ? "of the twin " : "",
+        text("Paths ", &model != problem.model.get() ? "of the twin " : "",
              finding.failures > 0 ? "become infinite or NaN" : "explode or do not settle",
              " on every grid of up to ", reach(), " steps",
              reach() < max_base_steps ? ", the finest that max_cost allows." : "."));
   }
 
-  Roughness roughness(Side side, Method method) {
-    const Model& model = model_on(side);
-
+  Roughness roughness(const Model& model, Method method) {
     return roughness_.get({&model, method}, [&] {
-      const std::int64_t settled = required(side, method).settled_steps;
-      const Roughness found = model.roughness(method, settled, range());
+      const std::int64_t settled = required(model, method).settled_steps;
+      const auto grid_of = [this](std::int64_t steps) { return problem.grid(steps); };
+      const Roughness found =
+          model.roughness(method, settled, {problem.maturity, grid_of, reach(), team});
       cost += found.cost;
       return found;
     });
   }
 
-  Memo<Key, ResolutionFinding> findings_;
-  Memo<Key, Roughness> roughness_;
-  // By side, scheme, base steps and their refinement.
-  Memo<std::tuple<Side, Method, std::int64_t, int>, StressedPaths> stressed_;
+  // The last of the key is the most steps that were tried.
+  Memo<std::tuple<const Model*, Method, std::int64_t>, ResolutionFinding> findings_;
+  Memo<std::pair<const Model*, Method>, Roughness> roughness_;
+  // By twin, scheme, base steps and their refinement.
+  Memo<std::tuple<const Model*, Method, std::int64_t, int>, StressedPaths> stressed_;
   std::int64_t least_base_steps_ = 1;
 };
 

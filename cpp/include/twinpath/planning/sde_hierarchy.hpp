@@ -86,12 +86,28 @@ inline bool may_hide_a_jump(const Problem& problem, Conditioning how) {
 // Whether the twin repeats the model's payments exactly, so that every sample is zero.
 inline bool samples_vanish(const Problem& problem, const Settings& settings) {
   const auto& twin = settings.control;
-  if (!twin || !twin_is_perfect(problem, twin->kind) ||
+  if (!twin || !twin_is_perfect(problem, *twin) ||
       std::holds_alternative<Accelerated>(settings.scheme))
     return false;
   const bool smoothed =
       std::get<double>(twin->smoothing) > 0 && problem.product->shape.narrowest_smoothing;
   return std::get<double>(twin->weight) == 1 && !smoothed;
+}
+
+// A Gaussian twin has tails of its own. But on a linear equation it takes the model's very paths,
+// and leaves none.
+inline TailProbe probe_tails(Planning& run, const Plan& plan) {
+  const std::vector<std::size_t> outputs = representative_outputs(run.problem);
+  TailProbe probe(run.stressed_paths(Planning::Side::model, plan), outputs);
+  const auto& twin = plan.settings.control;
+  if (!twin || twin->order == 0 || !run.problem.model->needs_probing) return probe;
+  const TailProbe of_twin(run.stressed_paths(Planning::Side::twin, plan), outputs);
+  if (is_exactly(twin->weight, 1) && probe.tail.is_like(of_twin.tail)) {
+    probe.tail = {};
+  } else {
+    probe.tail.include(of_twin.tail);
+  }
+  return probe;
 }
 
 inline Outputs outputs_of(const Planning& run, bool certain) {
@@ -128,8 +144,7 @@ inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const Simulation
     const bool draws_asset = plan.conditioning != Conditioning::factor_path;
     if (draws_asset && hierarchy.max_levels > 1) blind_spots.emplace(run, plan);
     if ((draws_asset || shape.scale == Scale::unknown) && has_open_tail(problem, plan)) {
-      TailProbe probe(run.stressed_paths(Planning::Side::model, plan),
-                      representative_outputs(problem));
+      TailProbe probe = probe_tails(run, plan);
       hierarchy.tail = std::move(probe.tail);
       jump = std::max(jump, probe.jump);
     }

@@ -45,6 +45,12 @@ inline PathSpec paths_of(const ModelPtr& twin, const Problem& problem, const Pla
         !needs_bridge(problem.product->monitors) || problem.maturity >= area->least_watched_horizon;
     if (paths.reads_area) paths.stepper.step = area->step;
   }
+  if (paths.stepper.use_areas()) paths.areas = model->noises;
+  if (plan.settings.spring > 0 && !twin) {
+    if (!paths.stepper.noise)
+      refuse("spring needs an SDE of your own, and a scheme that is not accelerated");
+    paths.spring = plan.settings.spring;
+  }
   // With an exact factor, a tangent does the antithetic path's job far better, where it exists.
   paths.has_tangent = plan.settings.antithetic && paths.stepper.exact_factor &&
                       has_continuous_samples(problem, plan.conditioning);
@@ -66,7 +72,7 @@ inline SimulationSpec spec_for(const Problem& problem, const Plan& plan,
   spec.seed = seed;
   spec.pilot = request.purpose == Purpose::pilot;
   spec.twins_everywhere = request.purpose != Purpose::estimate ||
-                          (settings.control && twin_is_perfect(problem, settings.control->kind));
+                          (settings.control && twin_is_perfect(problem, *settings.control));
 
   // Each twin is simulated once, and each product is observed once on it.
   Memo<const void*, std::size_t> paths;

@@ -65,6 +65,8 @@ struct Valuation {
   std::function<double(std::size_t output)> at;
   // Of one output, roughly, in time steps.
   double cost = 0;
+  // Set for a quadrature of a payoff that may pay only in a band between its points.
+  bool may_miss_a_band = false;
 };
 
 // The model and the maturity that a product is asked about.

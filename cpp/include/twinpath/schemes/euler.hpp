@@ -21,7 +21,7 @@ auto move_by(const Input& in, const Drift& drift, const Diffusion& diffusion) {
 }
 
 struct EulerStep {
-  static constexpr Orders orders{0.5, 0.5, 1};
+  static constexpr Orders orders{{0.5, 0.5, 0.5, 1}, {1, 1, 1, 1}, 1};
 
   template <class Sde, class Input>
   auto operator()(const Sde& sde, const Input& in) const {

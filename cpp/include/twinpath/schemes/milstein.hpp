@@ -21,7 +21,7 @@ auto along_column(const Sde& sde, const Real& t, const State& x, const Diffusion
 }
 
 struct MilsteinStep {
-  static constexpr Orders orders{0.5, 1, 1};
+  static constexpr Orders orders{{0.5, 1, 1, 1}, {1, 1, 1, 1}, 1.5};
 
   template <class Sde, class Input>
   auto operator()(const Sde& sde, const Input& in) const {

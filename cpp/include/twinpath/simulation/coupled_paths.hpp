@@ -8,6 +8,7 @@
 
 #include "twinpath/noise/recoupling.hpp"
 #include "twinpath/noise/space_time_area.hpp"
+#include "twinpath/noise/spring.hpp"
 #include "twinpath/noise/subsampling.hpp"
 #include "twinpath/noise/variance_clock.hpp"
 #include "twinpath/simulation/observed_path.hpp"
@@ -30,16 +31,22 @@ class CoarsePath {
  public:
   CoarsePath(const PathSpec& spec, double maturity, std::size_t noises, std::size_t refinement)
       : path_(spec, maturity),
-        pending_(noises),
+        pending_(noises, spec.areas),
         slots_(pieces_in_a_step(spec, refinement)),
         pieces_(slots_.size()) {
     if (spec.stepper.exact_factor) subsampling_.emplace(*spec.stepper.exact_factor);
     if (spec.has_tangent) tangent_.emplace(spec, maturity);
+    if (spec.spring > 0) spring_.emplace(spec.stepper, spec.model->noises, spec.spring);
     if (const auto& noise = spec.stepper.weighted_noise) {
       recoupling_.emplace(*noise);
       if (spec.reads_area) area_.emplace(noise->rho);
       if (spec.reads_area && slots_.size() > 1) clock_.emplace(noise->rho, slots_.size());
     }
+  }
+
+  void start() {
+    for_each_path([](ObservedPath& path) { path.start(); });
+    if (spring_) spring_->start();
   }
 
   // Called once the fine path has taken the segment.
@@ -57,7 +64,9 @@ class CoarsePath {
       path_.step(step, pieces_, subsampling_->factor().step_to);
       if (tangent_) tangent_->step(step, pieces_, subsampling_->factor().tangent_step_to);
     } else {
+      if (spring_) spring_->pull(step, block().state(), pending_.increments());
       path_.step(step, pieces_);
+      if (spring_) spring_->stretch(fine_state, block().state());
     }
     if (segment.jumping != nullptr)
       for_each_path([&](ObservedPath& path) { path.jump(segment.jump()); });
@@ -83,6 +92,7 @@ class CoarsePath {
 
   void pay(std::size_t product, std::size_t output, Row& paid) const {
     path_.pay(product, output, paid);
+    if (spring_) spring_->weigh(paid);
     if (!tangent_) return;
     Row moved;
     tangent_->pay(product, output, moved);
@@ -150,6 +160,7 @@ class CoarsePath {
   std::optional<SpaceTimeArea> area_;
   std::optional<VarianceClock> clock_;
   std::optional<Subsampling> subsampling_;
+  std::optional<Spring> spring_;
   std::vector<Slot> slots_;
   std::vector<Piece> pieces_;
 };
@@ -162,6 +173,11 @@ class CoupledPaths {
         zeros_(noises),
         omits_last_step_(spec.conditioning == Conditioning::last_step) {
     if (refinement > 0) coarse_.emplace(spec, maturity, noises, refinement);
+  }
+
+  void start() {
+    fine_.start();
+    if (coarse_) coarse_->start();
   }
 
   void follow(const Segment& segment, const StepPlace& place) {

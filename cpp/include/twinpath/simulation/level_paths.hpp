@@ -39,7 +39,7 @@ struct LevelNoise {
     if (spec.draws_on_steps()) {
       bridge = std::make_unique<SobolBridge>(
           grid, spec.noises(), stream, replicates, SobolAxes{first, stride},
-          grid.steps_to(spec.key_dates), spec.main().model->noise_shares);
+          grid.steps_to(spec.key_dates), spec.noise_shares(level));
     }
     if (!spec.main().draws_on_dates()) return;
     // One unit of time for each date makes the increments standard normals.
@@ -79,8 +79,12 @@ class LevelPaths {
     brownian_.start(block);
     date_noise_.start(block);
     uniforms_.start(block);
-    for (Walk& walk : walks_) walk.timeline.start(block, first_jumps_);
-    for_each_path([](ObservedPath& path) { path.start(); });
+    for (Walk& walk : walks_) {
+      walk.timeline.start(block, first_jumps_);
+      for (const auto& coupled : walk.paths) {
+        if (coupled) coupled->start();
+      }
+    }
     const std::int64_t steps = grid_->steps();
     std::size_t slot = 0;
     double spans_done = 0;

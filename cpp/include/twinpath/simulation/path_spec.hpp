@@ -81,6 +81,10 @@ class PathSpec {
   bool has_tangent = false;
   // Whether its step is the stepper's `with_area`.
   bool reads_area = false;
+  // How many areas it reads as the stepper's `step_with_areas`.
+  std::size_t areas = 0;
+  // The rate at which a coarse path is pulled toward the fine one.
+  double spring = 0;
   std::vector<EvaluatorPtr> products;
   Monitors monitors;
   // By asset, for those that need it.

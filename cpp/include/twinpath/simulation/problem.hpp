@@ -46,6 +46,11 @@ struct Problem {
     return twin_of(model, kind, product->twin_needs(), maturity);
   }
 
+  // The terms of a first-order twin are alike, so the first stands for them all.
+  [[nodiscard]] ModelPtr twin(const Twin& named) const {
+    return twin_terms(model, named, product->twin_needs(), maturity).front().model;
+  }
+
   // What `held`, the product or a substitute of it, offers. It is kept, as a hedge is dear to
   // build.
   [[nodiscard]] const std::optional<Substitute>& substitute(const ProductPtr& held,

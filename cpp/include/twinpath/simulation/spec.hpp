@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "twinpath/kernel/grid.hpp"
+#include "twinpath/noise/area.hpp"
 #include "twinpath/simulation/path_spec.hpp"
 
 namespace twinpath::detail {
@@ -50,9 +51,19 @@ struct SimulationSpec {
   [[nodiscard]] const PathSpec& main() const { return paths.front(); }
   [[nodiscard]] std::size_t noises() const {
     if (main().conditioning == Conditioning::factor_path) return 1;
-    const bool area = std::any_of(paths.begin(), paths.end(),
-                                  [](const PathSpec& path) { return path.reads_area; });
-    return main().model->noises + (area ? 1 : 0);
+    std::size_t areas = 0;
+    for (const PathSpec& path : paths) areas = std::max(areas, path.reads_area ? 1 : path.areas);
+    return main().model->noises + areas;
+  }
+
+  // The variance that each of the first noises explains on a level, if they differ.
+  [[nodiscard]] std::vector<double> noise_shares(int level) const {
+    if (main().areas == 0) return main().model->noise_shares;
+    // An area acts on the scale of one step, so it comes after the finest feature of the
+    // increments.
+    std::vector<double> shares(main().model->noises, 1.0);
+    shares.push_back(std::pow(area_per_noise / static_cast<double>(steps(level)), 2));
+    return shares;
   }
   // A volatility that has no noise is stepped on none.
   [[nodiscard]] bool draws_on_steps() const {

@@ -28,6 +28,22 @@ class Tail {
     deviations_.push_back(std::move(law));
   }
 
+  void include(const Tail& other) {
+    deviations_.insert(deviations_.end(), other.deviations_.begin(), other.deviations_.end());
+  }
+
+  // Whether the two have the same pictures, but for rounding.
+  [[nodiscard]] bool is_like(const Tail& other) const {
+    const auto alike = [](const std::vector<Point>& one, const std::vector<Point>& two) {
+      return std::equal(one.begin(), one.end(), two.begin(), two.end(),
+                        [&](const Point& a, const Point& b) {
+                          return std::abs(a.value - b.value) <= 1e-9 * one.front().value;
+                        });
+    };
+    return std::equal(deviations_.begin(), deviations_.end(), other.deviations_.begin(),
+                      other.deviations_.end(), alike);
+  }
+
   // The mean excess over three times the deviation that turns up ten times. That is next to nothing
   // for a normal law, and all of a rare event's value until the event can be expected to show.
   [[nodiscard]] double unseen(double samples) const {

@@ -9,6 +9,7 @@
 #include <memory>
 #include <utility>
 #include <variant>
+#include <vector>
 
 #include "twinpath/models/model.hpp"
 
@@ -18,7 +19,7 @@ inline namespace TWINPATH_ABI {
 // The exact twin path where one is known, else Milstein's, as in section 3.1 of the paper.
 inline Stepper accurate_twin(const Model& twin, Method method, double maturity) {
   if (auto accurate = twin.accurate_stepper(maturity)) return *std::move(accurate);
-  if (method == Method::milstein || method == Method::trapezoidal) {
+  if (method == Method::milstein || method == Method::trapezoidal || method == Method::platen) {
     refuse(
         "this twin has no exact path, and a Milstein twin on the same grid is no better than the "
         "scheme, so nothing would cancel. Accelerate Euler(), or use Twin(kind='lognormal') for a "
@@ -27,72 +28,104 @@ inline Stepper accurate_twin(const Model& twin, Method method, double maturity) 
   return twin.stepper(Method::milstein);
 }
 
-// The model's scheme, the twin's scheme and the accurate twin, whose states lie end to end.
-struct ThreePaths {
-  std::array<Stepper, 3> parts;
-  std::array<std::size_t, 3> offsets{};
+// Paths on the same noise, whose states lie end to end. The first is the model's own.
+struct WeightedPaths {
+  struct Part {
+    Stepper stepper;
+    std::size_t offset = 0;
+  };
+  // A term of the twin, on the scheme and accurately.
+  struct Error {
+    std::size_t rough, accurate;
+    double weight;
+  };
 
-  void act(Kernel Stepper::* action, const Increment& step, const Row* x, Row* out,
-           Rows& scratch) const {
-    for (std::size_t i = 0; i < parts.size(); ++i) {
-      if (const Kernel& kernel = parts[i].*action)
-        kernel(step, x + offsets[i], out + offsets[i], scratch);
+  std::vector<Part> parts;
+  std::vector<Error> errors;
+  std::vector<double> initial;
+
+  std::size_t add(Stepper stepper) {
+    parts.push_back({std::move(stepper), initial.size()});
+    for (const double value : parts.back().stepper.initial) initial.push_back(value);
+    return parts.size() - 1;
+  }
+
+  // A part that lacks the action takes the fallback, if it has that.
+  void act(Kernel Stepper::* action, Kernel Stepper::* fallback, const Increment& step,
+           const Row* x, Row* out, Rows& scratch) const {
+    for (const auto& [stepper, offset] : parts) {
+      if (const Kernel& kernel = stepper.*(stepper.*action ? action : fallback))
+        kernel(step, x + offset, out + offset, scratch);
     }
   }
 
   Event pass(double after, double until, Row* state) const {
     Event event = Event::none;
-    for (std::size_t i = 0; i < parts.size(); ++i) {
-      if (parts[i].pass) event = std::max(event, parts[i].pass(after, until, state + offsets[i]));
+    for (const auto& [stepper, offset] : parts) {
+      if (stepper.pass) event = std::max(event, stepper.pass(after, until, state + offset));
     }
     return event;
   }
+
+  // The twin gives `rows` rows, of which the first `shared` are also the model's.
+  void read(Kernel Stepper::* reading, std::size_t rows, std::size_t shared, const Row* x, Row* out,
+            Rows& scratch) const {
+    // Only a basket's state is too long for the stack.
+    std::array<Row, 2 * max_dimension> few;
+    Rows many(rows > max_dimension ? 2 * rows : 0);
+    Row* const rough = many.empty() ? few.data() : many.data();
+    Row* const accurate = rough + rows;
+    const auto read_part = [&](std::size_t part, Row* into) {
+      (parts[part].stepper.*reading)({}, x + parts[part].offset, into, scratch);
+    };
+    read_part(0, out);
+    for (const Error& error : errors) {
+      read_part(error.rough, rough);
+      read_part(error.accurate, accurate);
+      for (std::size_t i = 0; i < shared; ++i)
+        assign(out[i], [&](At at) {
+          return out[i][at] - (error.weight * (rough[i][at] - accurate[i][at]));
+        });
+    }
+  }
 };
 
-inline Stepper accelerated_stepper(const ModelPtr& model, Method method, TwinKind kind,
+inline Stepper accelerated_stepper(const ModelPtr& model, Method method, const Twin& twin,
                                    double weight, double maturity) {
-  const ModelPtr twin = twin_of(model, kind, TwinNeeds::final_value, maturity);
-  const auto three = std::make_shared<ThreePaths>(ThreePaths{
-      {model->stepper(method), twin->stepper(method), accurate_twin(*twin, method, maturity)}});
-  Stepper whole;
-  for (std::size_t i = 0; i < three->parts.size(); ++i) {
-    three->offsets[i] = whole.initial.size();
-    for (const double value : three->parts[i].initial) whole.initial.push_back(value);
+  const Expansion terms = twin_terms(model, twin, TwinNeeds::final_value, maturity);
+  const auto paths = std::make_shared<WeightedPaths>();
+  paths->add(model->stepper(method));
+  for (const ExpansionTerm& term : terms) {
+    paths->errors.push_back({paths->add(term.model->stepper(method)),
+                             paths->add(accurate_twin(*term.model, method, maturity)),
+                             weight * term.weight});
   }
-  const auto on_each = [&](Kernel Stepper::* action) -> Kernel {
-    return [three, action](const Increment& step, const Row* x, Row* out, Rows& scratch) {
-      three->act(action, step, x, out, scratch);
+  const auto on_each = [&](Kernel Stepper::* action, Kernel Stepper::* fallback) -> Kernel {
+    return [paths, action, fallback](const Increment& step, const Row* x, Row* out, Rows& scratch) {
+      paths->act(action, fallback, step, x, out, scratch);
     };
   };
   const auto combined = [&](Kernel Stepper::* reading, std::size_t rows) -> Kernel {
-    return [three, reading, rows, weight](const Increment& step, const Row* x, Row* out,
-                                          Rows& scratch) {
-      const auto& [parts, offsets] = *three;
-      // Only a basket's state is too long for the stack.
-      std::array<Row, 2 * max_dimension> few;
-      Rows many(rows > max_dimension ? 2 * rows : 0);
-      Row* const rough = many.empty() ? few.data() : many.data();
-      Row* const accurate = rough + rows;
-      (parts[0].*reading)(step, x, out, scratch);
-      (parts[1].*reading)(step, x + offsets[1], rough, scratch);
-      (parts[2].*reading)(step, x + offsets[2], accurate, scratch);
-      for (std::size_t i = 0; i < rows; ++i) {
-        assign(out[i],
-               [&](At at) { return out[i][at] - (weight * (rough[i][at] - accurate[i][at])); });
-      }
+    return [paths, reading, rows, shared = std::min(rows, model->dimension())](
+               const Increment& /*step*/, const Row* x, Row* out, Rows& scratch) {
+      paths->read(reading, rows, shared, x, out, scratch);
     };
   };
-  const Stepper& plain = three->parts[0];
-  whole.step = on_each(&Stepper::step);
-  if (plain.jump) whole.jump = on_each(&Stepper::jump);
+  const Stepper& plain = paths->parts[0].stepper;
+  Stepper whole;
+  whole.initial = paths->initial;
+  whole.step = on_each(&Stepper::step, &Stepper::step);
+  if (plain.step_with_areas || paths->parts.back().stepper.step_with_areas)
+    whole.step_with_areas = on_each(&Stepper::step_with_areas, &Stepper::step);
+  if (plain.jump) whole.jump = on_each(&Stepper::jump, &Stepper::jump);
   if (plain.pass) {
-    whole.pass = [three](double after, double until, Row* state) {
-      return three->pass(after, until, state);
+    whole.pass = [paths](double after, double until, Row* state) {
+      return paths->pass(after, until, state);
     };
   }
   whole.asset = combined(&Stepper::asset, 1);
-  whole.natural = combined(&Stepper::natural, twin->dimension());
-  whole.paths = 3 * plain.paths;
+  whole.natural = combined(&Stepper::natural, terms.front().model->dimension());
+  whole.paths = static_cast<int>(paths->parts.size()) * plain.paths;
   return whole;
 }
 
@@ -100,7 +133,7 @@ inline Stepper accelerated_stepper(const ModelPtr& model, Method method, TwinKin
 inline Stepper stepper_for(const ModelPtr& model, const Scheme& scheme, double maturity) {
   const auto* accelerated = std::get_if<Accelerated>(&scheme);
   if (accelerated == nullptr) return model->stepper(method_of(scheme));
-  return accelerated_stepper(model, method_of(scheme), accelerated->twin.kind,
+  return accelerated_stepper(model, method_of(scheme), accelerated->twin,
                              std::get<double>(accelerated->twin.weight), maturity);
 }
 

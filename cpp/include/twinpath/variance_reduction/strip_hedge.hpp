@@ -44,7 +44,7 @@ inline std::vector<std::vector<Rows>> fitting_samples(const Problem& problem,
   constexpr std::int64_t steps = 4;
   const ModelPtr& model = problem.model;
   SimulationSpec spec;
-  spec.paths.emplace_back(model, model->stepper(method_of(widen(model->default_schemes.front()))),
+  spec.paths.emplace_back(model, model->stepper(method_of(widen(model->default_scheme))),
                           Conditioning::none);
   spec.maturity = problem.maturity;
   spec.base_grid = problem.grid(steps);

@@ -16,15 +16,45 @@ inline ProductPtr twin_product(const Problem& problem, const ProductPtr& sampled
 }
 
 // Whether the twin is the problem itself, which leaves nothing to chance.
-inline bool twin_is_perfect(const Problem& problem, TwinKind kind) {
-  return problem.twin(kind) == problem.model && problem.product->key_dates.empty() &&
+inline bool twin_is_perfect(const Problem& problem, const Twin& twin = {}) {
+  return problem.twin(twin) == problem.model && problem.product->key_dates.empty() &&
          !problem.product->stand_in(*problem.model);
 }
 
-// `sampled` is the problem's product, or its other side of parity.
-inline Control twin_control(const Problem& problem, const ProductPtr& sampled, TwinKind kind,
-                            double smoothing = 0) {
-  const ModelPtr twin = problem.twin(kind);
+// Each term of the expansion pays the product itself, or its ramp.
+inline Control first_order_control(const Problem& problem, const ProductPtr& sampled,
+                                   double smoothing) {
+  const ProductPtr ramp = smoothing > 0 ? sampled->smoothed(smoothing) : nullptr;
+  const ProductPtr paid = ramp ? ramp : sampled;
+  Control control;
+  for (const auto& [model, weight] : problem.model->expansion())
+    control.positions.push_back({paid, model, weight});
+  control.mean = [terms = control.positions,
+                  maturity = problem.maturity](Team& team) -> std::optional<Valuation> {
+    Valuation sum{[](std::size_t /*output*/) { return 0.0; }};
+    for (const Position& term : terms) {
+      const auto value = term.product->valuation({*term.twin, maturity}, team);
+      if (!value) return std::nullopt;
+      const auto at = [earlier = sum.at, own = value->at, weight = term.quantity](
+                          std::size_t output) { return earlier(output) + (weight * own(output)); };
+      sum = {at, sum.cost + value->cost, value->may_miss_a_band};
+    }
+    return sum;
+  };
+  control.refusal =
+      problem.model->needs_probing
+          ? "Twin(order=1) needs a call, a put, a digital, or a Terminal that reads at most two "
+            "components, on an SDE that is neither stiff nor rough along its noiseless path"
+          : "Twin(order=1) needs a call, a put or a digital";
+  return control;
+}
+
+// `sampled` is the problem's product, or its other side of parity. Of `named`, the weight and the
+// smoothing are not read.
+inline Control twin_control(const Problem& problem, const ProductPtr& sampled,
+                            const Twin& named = {}, double smoothing = 0) {
+  const ModelPtr twin = problem.twin(named);
+  if (named.order > 0) return first_order_control(problem, sampled, smoothing);
   const ProductPtr sharp = twin_product(problem, sampled, *twin);
   const ProductPtr ramp = smoothing > 0 ? sharp->smoothed(smoothing) : nullptr;
   Control control;

@@ -12,6 +12,7 @@
 
 #include "twinpath/models/builtin/behaviour.hpp"
 #include "twinpath/models/builtin/checks.hpp"
+#include "twinpath/models/builtin/expansion.hpp"
 #include "twinpath/models/builtin/formulas.hpp"
 #include "twinpath/models/builtin/local_diffusion.hpp"
 #include "twinpath/models/builtin/steppers.hpp"
@@ -40,7 +41,7 @@ class AssetModel final : public Model {
     noises = model.dimension();
     interest = model.rate;
     jumps = model.jumps;
-    default_schemes = {Trapezoidal{}};
+    default_scheme = Trapezoidal{};
     forward = forward_of(model);
   }
 
@@ -135,6 +136,12 @@ class AssetModel final : public Model {
   [[nodiscard]] ModelPtr make_twin(TwinKind kind, TwinNeeds needs, double maturity) const override {
     const auto simple = twin_parameters(model_, kind, needs, maturity);
     return simple ? std::make_shared<AssetModel>(*simple, binding_) : nullptr;
+  }
+
+  [[nodiscard]] Expansion make_expansion() const override {
+    return expansion_of(model_, [this](const BuiltinParameters& term) {
+      return std::make_shared<AssetModel>(term, binding_);
+    });
   }
 
   [[nodiscard]] ModelPtr rebuild(const Parameters<>& changed) const override {

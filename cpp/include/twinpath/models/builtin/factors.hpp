@@ -192,7 +192,7 @@ template <class Factor, class Real, std::size_t Noises>
 FactorStep<Real> advance_factor(const Factor& factor, const Real& level, const Real& h,
                                 const Real& dz, const std::array<Real, Noises>& dw) {
   if constexpr (Noises > SpaceTimeArea::noise) {
-    return factor.advance(level, h, dz, SpaceTimeArea::per_noise * dw[SpaceTimeArea::noise]);
+    return factor.advance(level, h, dz, area_per_noise * dw[SpaceTimeArea::noise]);
   } else {
     return factor.advance(level, h, dz);
   }

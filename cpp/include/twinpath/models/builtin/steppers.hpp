@@ -177,9 +177,13 @@ Stepper stepper_of(const BuiltinParameters& model, Method method, VarianceLawPtr
       return second_order_stepper<TrapezoidalStep, Factor, 2>(model, law,
                                                               DrawnAsset<double>(model));
     case Method::tamed_euler:
-      break;
+      refuse(
+          "TamedEuler() is for an SDE of your own; the built-in drifts are linear, so use Euler()");
+    default:
+      refuse(
+          "Platen(), ShARK() and DriftImplicit() are for an SDE of your own. On a built-in model, "
+          "Trapezoidal() has weak order 2 and is stable on any step");
   }
-  refuse("TamedEuler() is for an SDE of your own; the built-in drifts are linear, so use Euler()");
 }
 
 }  // namespace TWINPATH_ABI

@@ -57,7 +57,7 @@ class JointModel final : public Model {
     noise_shares = components_->shares;
     interest = first().interest;
     forward = first().forward;
-    default_schemes = first().default_schemes;
+    default_scheme = first().default_scheme;
     jumps = joint_jumps(each);
     assets_ = std::make_shared<const std::vector<JointAsset>>(std::move(each));
   }

@@ -44,7 +44,7 @@ class MarketModel final : public Model {
     parameters = std::move(named);
     initial_state = opening.initial_state;
     noises = opening.noises;
-    default_schemes = opening.default_schemes;
+    default_scheme = opening.default_scheme;
     forward = asset_;
     interest = accrual_over(*periods_, [](const BuiltinParameters& one) { return one.rate; });
     for (const Period& period : *periods_) {

@@ -25,10 +25,13 @@ inline double scatter(std::size_t index) {
   return std::sin(1.0 + (2.4 * static_cast<double>(index * index)));
 }
 
-// Whether L_j sigma_k = L_k sigma_j at points around the start, as Milstein needs for order 1.
+// Judged at points around the start. It decides which scheme is tried and which order is reported,
+// but never whether a scheme is right.
 template <class Sde>
-bool noise_commutes(const Sde& model) {
+NoiseKind kind_of_noise(const Sde& model) {
   const auto start = model.initial_state();
+  bool is_additive = true;
+  std::size_t noises = 0;
   for (std::size_t point = 0; point < 16; ++point) {
     auto x = start;
     for (std::size_t i = 0; i < x.size(); ++i) {
@@ -37,17 +40,21 @@ bool noise_commutes(const Sde& model) {
     }
     const double t = static_cast<double>(point) / 8;
     const auto diffusion = model.diffusion(t, x);
+    is_additive = is_additive && diffusion == model.diffusion(t, start);
+    noises = diffusion[0].size();
     std::vector<decltype(along_column(model, t, x, diffusion, 0))> along;
-    for (std::size_t j = 0; j < diffusion[0].size(); ++j) {
+    for (std::size_t j = 0; j < noises; ++j) {
       along.push_back(along_column(model, t, x, diffusion, j));
       for (std::size_t pair = 0; pair < j * x.size(); ++pair) {
         const double one = along[j][pair / j][pair % j].slope;
         const double other = along[pair % j][pair / j][j].slope;
-        if (std::abs(one - other) > 1e-9 * (std::abs(one) + std::abs(other))) return false;
+        if (std::abs(one - other) > 1e-9 * (std::abs(one) + std::abs(other)))
+          return NoiseKind::general;
       }
     }
   }
-  return true;
+  if (is_additive) return NoiseKind::additive;
+  return noises == 1 ? NoiseKind::single : NoiseKind::commuting;
 }
 
 // The final state by Runge-Kutta, or nothing if the diffusion is not zero all along the way.
@@ -68,30 +75,36 @@ auto noiseless_path_end(const Sde& model, const Grid& grid, const Poll& poll) {
   return noiseless ? std::optional(in.x) : std::nullopt;
 }
 
-// Whether every component of two final states agrees to this relative precision.
+// The largest relative difference in a component of two final states. It is NaN or infinite if
+// either is.
 template <class State>
-bool ends_agree(const State& start, const State& coarse, const State& fine, double precision) {
+double disagreement(const State& start, const State& coarse, const State& fine) {
+  std::vector<double> gaps;
   for (std::size_t i = 0; i < start.size(); ++i) {
-    const double size = std::max({std::abs(fine[i]), std::abs(start[i]), 1e-3 * largest(fine)});
-    if (!(std::abs(fine[i] - coarse[i]) <= precision * size && size < infinity)) return false;
+    const double size =
+        std::max({std::abs(fine[i]), std::abs(start[i]), 1e-3 * largest(fine), 1e-300});
+    gaps.push_back((fine[i] - coarse[i]) / size);
   }
-  return true;
+  return largest(gaps);
 }
 
-// The final state, with the step halved until every component has settled to 11 digits.
+inline constexpr std::int64_t most_ode_steps = 65536;
+
+// The final state, with the step halved until every component has settled to this relative
+// precision.
 template <class Sde, class Poll>
-auto noiseless_solution(const Sde& model, const Grid& grid, const Poll& poll) {
+auto noiseless_solution(const Sde& model, const Grid& grid, double precision, const Poll& poll) {
   const auto start = model.initial_state();
   using End = std::optional<std::decay_t<decltype(start)>>;
   std::vector<End> ends = {noiseless_path_end(model, grid.refined(23, 1), poll)};
-  for (int factor = 64; ends.back() && factor * grid.steps() <= 65536; factor *= 2) {
+  for (int factor = 64; ends.back() && factor * grid.steps() <= most_ode_steps; factor *= 2) {
     End fine = noiseless_path_end(model, grid.refined(factor, 1), poll);
     // Steps near the limit of stability damp an oscillation away, so that three grids in a row can
     // agree on a wrong end. The one before them explodes.
     const End& earlier = ends[ends.size() - std::min<std::size_t>(ends.size(), 3)];
     const End& last = ends.back();
-    if (fine && last && earlier && ends_agree(start, *last, *fine, 1e-11) &&
-        ends_agree(start, *earlier, *fine, 1e-4))
+    if (fine && last && earlier && disagreement(start, *last, *fine) <= precision &&
+        disagreement(start, *earlier, *fine) <= 1e-4)
       return fine;
     ends.push_back(fine);
   }

@@ -65,10 +65,10 @@ class CompiledSde {
     }
   }
 
-  // A kernel from formula(model, StepInput).
-  template <class Formula>
+  // A kernel from formula(model, StepInput), whose state and noise are so many times the model's.
+  template <std::size_t States = 1, std::size_t Noises = 1, class Formula>
   [[nodiscard]] Kernel kernel(Formula formula) const {
-    return step_kernel<Shape::dimension, Shape::noises>(
+    return step_kernel<States * Shape::dimension, Noises * Shape::noises>(
         [model = model_, formula](const auto& in) { return formula(model, in); });
   }
 

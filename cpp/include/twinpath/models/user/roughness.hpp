@@ -12,6 +12,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <utility>
 #include <vector>
 
@@ -44,6 +45,10 @@ class RoughnessScan {
       const Row t = filled_row(step.t);
       const Row h = filled_row(step.h);
       path.step({&t, &h, step.dw});
+      // An implicit path leaps to where its fast modes rest, and graded steps look after that.
+      if (method == Method::drift_implicit && step.number == 0) {
+        for (Lag& lag : lags_) lag.state = path.state();
+      }
       const Increment still{&t, &h, zeros_.data()};
       measure_bends(still, path.state());
       if (method == Method::tamed_euler) measure_taming(still, path.state());
@@ -179,8 +184,10 @@ class RoughnessScan {
   double frozen_reach_ = 0;
 };
 
-// Paths must have settled on `settled_steps`.
-inline Roughness measure_roughness(const Model& model, const Kernel& coefficients, Method method,
+// Paths must have settled on `settled_steps`. coefficients(h) gives them as steps of that length
+// see them.
+inline Roughness measure_roughness(const Model& model,
+                                   const std::function<Kernel(double)>& coefficients, Method method,
                                    std::int64_t settled_steps, const ProbeRange& range) {
   // A multiple of seven, so that a cycle which fits every level's grid does not fit this one.
   std::int64_t steps = 224;
@@ -190,8 +197,9 @@ inline Roughness measure_roughness(const Model& model, const Kernel& coefficient
   while (steps < 2 * settled_steps) steps *= 4;
   Roughness found;
   for (;; steps *= 4) {
-    const RoughnessScan scan(model, coefficients, method, range.grid_of(steps), range.team);
     const auto tried = static_cast<double>(steps);
+    const RoughnessScan scan(model, coefficients(range.maturity / tried), method,
+                             range.grid_of(steps), range.team);
     const double joined = scan.steps_to_join();
     // On finer grids a noise that jumps would ask for ever more.
     if (found.cost == 0) found.base_steps = std::min(scan.steps_for_steady_noise(), tried);

@@ -12,25 +12,20 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/analytic/gaussian_expectation.hpp"
-#include "twinpath/models/user/roughness.hpp"
-#include "twinpath/models/user/stability.hpp"
+#include "twinpath/models/user/gaussian_twin.hpp"
 #include "twinpath/models/user/time_features.hpp"
+#include "twinpath/schemes/platen.hpp"
 #include "twinpath/schemes/tamed_euler.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Calls action(step) with the formula of the scheme.
-template <class Action>
-auto with_generic_step(Method method, const Action& action) {
-  if (method == Method::euler) return action(EulerStep());
-  if (method == Method::milstein) return action(MilsteinStep());
-  if (method == Method::tamed_euler) return action(TamedEulerStep());
-  if (method == Method::log_euler) return action(LogEulerStep());
-  refuse(
-      "QE() and Trapezoidal() are for built-in models. An SDE takes Euler(), Milstein(), "
-      "LogEuler() or TamedEuler()");
+// The schemes that an SDE refuses to run are given Euler's.
+inline Orders orders_of(Method method) {
+  if (method == Method::milstein) return MilsteinStep::orders;
+  if (method == Method::platen) return PlatenStep::orders;
+  if (method == Method::shark) return ShARKStep::orders;
+  return method == Method::drift_implicit ? DriftImplicitStep::orders : EulerStep::orders;
 }
 
 template <class Sde>
@@ -47,40 +42,28 @@ class SdeModel final : public Model {
     require_within("rate", sde_.rate(), -100, 100);
     interest = sde_.rate();
     needs_probing = true;
-    default_schemes = {Euler{}, Milstein{}};
     if (const auto value = sde_.twin_value()) require_finite("twin_value", *value);
     if (sde_.is_twin()) given_value = sde_.twin_value();
   }
 
   [[nodiscard]] Stepper stepper(Method method) const override {
-    if (method == Method::log_euler && spot() <= 0)
-      refuse("LogEuler() needs a positive first component, got x0 = ", spot());
-    return stepper_of(with_generic_step(method, [this](auto step) { return sde_.kernel(step); }));
+    return steppers_.get(method, [&] {
+      Stepper found = stepper_by(method);
+      found.noise = noise_kernel(sde_);
+      return found;
+    });
   }
 
   [[nodiscard]] LocalDiffusion local_diffusion(std::size_t asset) const override {
-    LocalDiffusion local;
-    local.bridge_variance = sde_.kernel([asset](const auto& model, const auto& in) {
-      const auto loadings = model.diffusion(in.t, in.x)[asset];
-      return std::array<decltype(dot(loadings, loadings)), 2>{dot(loadings, loadings), 0.0};
-    });
-    local.projection = sde_.kernel([asset](const auto& model, const auto& in) {
-      const auto loadings = model.diffusion(in.t, in.x)[asset];
-      const auto length = sqrt(dot(loadings, loadings));
-      return std::array{where(length > 1e-150, dot(loadings, in.dw) / length, in.dw[0])};
-    });
-    // Only a payoff of the first component is conditioned on its last step.
-    local.forecast = sde_.kernel([](const auto& model, const auto& in) {
-      const auto loadings = model.diffusion(in.t, in.x)[0];
-      return std::array{EulerStep()(model, in)[0], dot(loadings, loadings)};
-    });
-    return local;
+    return local_diffusion_from(sde_, asset);
   }
 
   [[nodiscard]] Behaviour behaviour(Method method, double maturity) const override {
     const auto& model = sde_.model();
     Behaviour found;
-    found.weak_order = orders_of(method).weak;
+    const Orders orders = orders_of(method);
+    found.weak_order = method == Method::shark ? orders.weak[noise_kind()] : orders.weak.front();
+    found.work = orders.work;
     const double noise =
         largest(model.diffusion(0.0, model.initial_state())[0]) * std::sqrt(maturity);
     if ((noise > 0 && noise < max_magnitude) || is_noiseless(maturity)) found.spread = noise;
@@ -88,9 +71,12 @@ class SdeModel final : public Model {
   }
 
   [[nodiscard]] double strong_order(Method method) const override {
-    const Orders orders = orders_of(method);
-    const bool gains = orders.strong_if_commuting > orders.strong && noise_commutes(sde_.model());
-    return gains ? orders.strong_if_commuting : orders.strong;
+    return orders_of(method).strong[noise_kind()];
+  }
+
+  [[nodiscard]] std::vector<PlainScheme> schemes_to_try() const override {
+    if (noise_kind() == static_cast<std::size_t>(NoiseKind::additive)) return {ShARK{}, Euler{}};
+    return {Platen{}, Euler{}, Milstein{}};
   }
 
   [[nodiscard]] ResolutionFinding resolution(Method method,
@@ -99,7 +85,23 @@ class SdeModel final : public Model {
   }
   [[nodiscard]] Roughness roughness(Method method, std::int64_t settled_steps,
                                     const ProbeRange& range) const override {
-    return measure_roughness(*this, coefficients(), method, settled_steps, range);
+    const auto coefficients = [&, plain = coefficients_kernel(sde_)](double h) {
+      return method == Method::drift_implicit ? slow_coefficients(plain, implicit_step(), h)
+                                              : plain;
+    };
+    return measure_roughness(*this, coefficients, method, settled_steps, range);
+  }
+
+  [[nodiscard]] double fastest_rate(double maturity) const override {
+    return rates_.get(maturity, [&] {
+      return fastest_rate_on(probing_grid(maturity).refined(4, 1), implicit_step(), initial_state,
+                             noises);
+    });
+  }
+
+  [[nodiscard]] Stepper averaged_stepper(double step, double maturity) const override {
+    return stepper_of(AveragedStep(implicit_step(), coefficients_kernel(sde_), noises,
+                                   fastest_rate(maturity), step));
   }
   [[nodiscard]] bool explodes_on(const Grid& grid, const Stepper& stepper,
                                  Team& team) const override {
@@ -109,7 +111,7 @@ class SdeModel final : public Model {
   [[nodiscard]] std::vector<double> mandatory_times(double maturity) const override {
     if (!sde_.may_read_time() || maturity == 0) return {};
     return times_.get(maturity, [&] {
-      return TimeFeatures(coefficients(), initial_state, noises, maturity).dates();
+      return TimeFeatures(coefficients_kernel(sde_), initial_state, noises, maturity).dates();
     });
   }
 
@@ -121,10 +123,11 @@ class SdeModel final : public Model {
     return std::nullopt;
   }
 
-  [[nodiscard]] std::optional<FinalStateLaw> final_state_law(double maturity,
-                                                             Team& team) const override {
+  [[nodiscard]] std::optional<FinalStateLaw> final_state_law(
+      double maturity, const std::vector<std::size_t>& /*read*/, Team& team) const override {
     const auto& end = solutions_.get(maturity, [&] {
-      return noiseless_solution(sde_.model(), probing_grid(maturity), [&team] { team.poll(); });
+      return noiseless_solution(sde_.model(), probing_grid(maturity), 1e-11,
+                                [&team] { team.poll(); });
     });
     if (end)
       return FinalStateLaw{[x = *end](const FinalStateLaw::Function& f) { return f(x.data()); }};
@@ -138,10 +141,41 @@ class SdeModel final : public Model {
  private:
   using State = decltype(std::declval<Sde>().model().initial_state());
 
-  // The schemes that an SDE refuses to run are given Euler's.
-  static Orders orders_of(Method method) {
-    if (method == Method::qe || method == Method::trapezoidal) return EulerStep::orders;
-    return with_generic_step(method, [](auto step) { return decltype(step)::orders; });
+  [[nodiscard]] Stepper stepper_by(Method method) const {
+    switch (method) {
+      case Method::euler:
+        return stepper_of(sde_.kernel(EulerStep()));
+      case Method::milstein:
+        return stepper_of(sde_.kernel(MilsteinStep()));
+      case Method::tamed_euler:
+        return stepper_of(sde_.kernel(TamedEulerStep()));
+      case Method::log_euler:
+        if (spot() <= 0) refuse("LogEuler() needs a positive first component, got x0 = ", spot());
+        return stepper_of(sde_.kernel(LogEulerStep()));
+      case Method::platen:
+        return stepper_with_areas(initial_state, noises, sde_.template kernel<1, 2>(PlatenStep()));
+      case Method::shark:
+        return stepper_with_areas(initial_state, noises, sde_.template kernel<1, 2>(ShARKStep()));
+      case Method::drift_implicit:
+        return stepper_of(implicit_step());
+      default:
+        refuse(
+            "QE() and Trapezoidal() are for built-in models. An SDE takes Euler(), Milstein(), "
+            "LogEuler(), TamedEuler(), Platen(), ShARK() or DriftImplicit()");
+    }
+  }
+
+  [[nodiscard]] const DriftImplicitStep& implicit_step() const {
+    if (!implicit_step_)
+      implicit_step_ = DriftImplicitStep{
+          {drift_kernel(sde_), noise_kernel(sde_), slope_kernels(sde_, dimension())}};
+    return *implicit_step_;
+  }
+
+  // As an index into Orders.
+  [[nodiscard]] std::size_t noise_kind() const {
+    if (!noise_kind_) noise_kind_ = kind_of_noise(sde_.model());
+    return static_cast<std::size_t>(*noise_kind_);
   }
 
   [[nodiscard]] ModelPtr make_twin(TwinKind kind, TwinNeeds /*needs*/,
@@ -152,31 +186,15 @@ class SdeModel final : public Model {
     return sde_.is_twin() ? nullptr : std::make_shared<SdeModel>(sde_.twin());
   }
 
+  [[nodiscard]] Expansion make_expansion() const override {
+    return {{std::make_shared<GaussianTwin<Sde>>(sde_, *this)}};
+  }
+
   [[nodiscard]] ModelPtr rebuild(const Parameters<>& changed) const override {
     return std::make_shared<SdeModel>(sde_.with(changed));
   }
 
-  [[nodiscard]] Kernel coefficients() const {
-    return sde_.kernel([](const auto& model, const auto& in) {
-      using Real = typename std::decay_t<decltype(in)>::Real;
-      const auto drift = model.drift(in.t, in.x);
-      const auto diffusion = model.diffusion(in.t, in.x);
-      auto rows = shaped_like<Real, coefficients_per_component>(drift);
-      for (std::size_t i = 0; i < drift.size(); ++i) {
-        Real mix = 0.0;
-        for (std::size_t j = 0; j < diffusion[i].size(); ++j) mix += scatter(j) * diffusion[i][j];
-        Real* row = &rows[i * coefficients_per_component];
-        row[0] = drift[i];
-        row[1] = sqrt(dot(diffusion[i], diffusion[i]));
-        row[2] = mix;
-      }
-      return rows;
-    });
-  }
-
   [[nodiscard]] FinalStateLaw quadrature(double maturity, Team& team) const {
-    // In time steps. Each noise multiplies the points by about a hundred.
-    const double cost = noises == 1 ? 3e5 : 3e7;
     const auto mean = [this, &team, maturity](const FinalStateLaw::Function& f) {
       auto w = sde_.zero_noise();
       const auto paid = [&](double first, double second) {
@@ -187,7 +205,7 @@ class SdeModel final : public Model {
       };
       return gaussian_expectation(paid, noises);
     };
-    return {mean, cost};
+    return {mean, quadrature_cost(noises)};
   }
 
   [[nodiscard]] Grid probing_grid(double maturity) const {
@@ -233,7 +251,11 @@ class SdeModel final : public Model {
   }
 
   Sde sde_;
+  mutable std::optional<NoiseKind> noise_kind_;
+  mutable std::optional<DriftImplicitStep> implicit_step_;
+  mutable Memo<Method, Stepper> steppers_;
   // By maturity.
+  mutable Memo<double, double> rates_;
   mutable Memo<double, std::vector<double>> times_;
   mutable Memo<double, std::optional<State>> solutions_;
   mutable Memo<double, bool> noiseless_, checked_;

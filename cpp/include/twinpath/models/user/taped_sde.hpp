@@ -17,6 +17,10 @@ class TapedSde final : public TapedModel {
  public:
   explicit TapedSde(SdePrograms programs) : sde_(std::move(programs)) {
     rows = sde_.x0.size();
+    if (!sde_.correlation.empty()) loadings_ = cholesky_factor(sde_.correlation);
+    // The correlations come last, and are left to differences.
+    for (std::size_t k = 0; 2 * k < loadings_.size() * (loadings_.size() - 1); ++k)
+      unfit.push_back(rows + 2 + sde_.params.size() + k);
     work = 4 + (0.1 * static_cast<double>(sde_.drift.nodes.size() + sde_.diffusion.nodes.size()));
   }
 
@@ -51,9 +55,14 @@ class TapedSde final : public TapedModel {
     const std::vector<Active> drift = evaluate(sde_.drift, inputs);
     const std::vector<Active> diffusion = evaluate(sde_.diffusion, inputs);
     const std::size_t noises = sde_.noises();
+    std::vector<Active> dw(step.dw, step.dw + noises);
+    for (std::size_t i = 0; i < loadings_.size(); ++i) {
+      dw[i] = loadings_[i][i] * step.dw[i];
+      for (std::size_t j = 0; j < i; ++j) dw[i] += loadings_[i][j] * step.dw[j];
+    }
     for (std::size_t i = 0; i < rows; ++i) {
       x[i] += drift[i] * step.h;
-      for (std::size_t j = 0; j < noises; ++j) x[i] += diffusion[(i * noises) + j] * step.dw[j];
+      for (std::size_t j = 0; j < noises; ++j) x[i] += diffusion[(i * noises) + j] * dw[j];
     }
   }
 
@@ -66,7 +75,21 @@ class TapedSde final : public TapedModel {
 
  private:
   SdePrograms sde_;
+  Matrix loadings_;
 };
+
+// From the correlations below the diagonal, row by row.
+inline Input as_matrix(const Input& pairs, std::size_t size, std::vector<double>& scales) {
+  Input matrix{pairs.name, {size, size}, Places(size * size, Input::nowhere)};
+  auto place = pairs.places.begin();
+  for (std::size_t i = 0; i < size; ++i) {
+    for (std::size_t j = 0; j < i; ++j) {
+      scales[*place] = 0.5;
+      matrix.places[(i * size) + j] = matrix.places[(j * size) + i] = *place++;
+    }
+  }
+  return matrix;
+}
 
 inline ModelRecipe traced_recipe(const SdePrograms& programs) {
   const auto bind = [sde = TracedSde(programs)] {
@@ -77,8 +100,10 @@ inline ModelRecipe traced_recipe(const SdePrograms& programs) {
                       TapedSde::is_smooth(programs.diffusion);
     return fits ? std::make_shared<TapedSde>(programs) : nullptr;
   };
-  return {bind, [bind, taped](double maturity) {
+  return {bind, [bind, taped, noises = programs.correlation.size()](double maturity) {
             Parametrisation found = named_parameters(bind(), maturity);
+            if (noises > 1)
+              found.inputs.back() = as_matrix(found.inputs.back(), noises, found.scales);
             found.taped = taped;
             return found;
           }};

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "twinpath/expression/traced_kernel.hpp"
+#include "twinpath/market/correlation.hpp"
 #include "twinpath/models/parameters.hpp"
 
 namespace twinpath::detail {
@@ -18,7 +19,14 @@ class TracedSde {
  public:
   static constexpr bool may_have_twin_path = true;
 
-  explicit TracedSde(SdePrograms programs) : programs_(std::move(programs)) { programs_.check(); }
+  explicit TracedSde(SdePrograms programs) : programs_(std::move(programs)) {
+    programs_.check();
+    if (programs_.correlation.empty()) return;
+    if (programs_.correlation.size() != programs_.noises())
+      refuse("correlation must have a row for each of the ", programs_.noises(), " noises, got ",
+             programs_.correlation.size());
+    loadings_ = cholesky_factor(programs_.correlation);
+  }
 
   [[nodiscard]] const TracedSde& model() const { return *this; }
   [[nodiscard]] std::vector<double> initial_state() const { return programs_.x0; }
@@ -39,6 +47,9 @@ class TracedSde {
     named.add("eps", programs_.eps);
     named.add("rate", programs_.rate);
     for (const auto& [name, value] : programs_.params) named.add(name, value);
+    for_each_pair([&](std::size_t i, std::size_t j) {
+      named.add(pair_name(i, j), programs_.correlation[i][j]);
+    });
     return named;
   }
 
@@ -48,8 +59,13 @@ class TracedSde {
     moved.rate = changed["rate"];
     for (std::size_t i = 0; i < moved.x0.size(); ++i) moved.x0[i] = changed[start_name(i)];
     for (auto& [name, value] : moved.params) value = changed[name];
+    for_each_pair([&](std::size_t i, std::size_t j) {
+      if (changed[pair_name(i, j)] != moved.correlation[i][j])
+        moved.correlation[i][j] = moved.correlation[j][i] = changed[pair_name(i, j)];
+    });
     // The twin's exact path and value may have the old numbers written into them.
-    if (moved.x0 != programs_.x0 || moved.params != programs_.params) {
+    if (moved.x0 != programs_.x0 || moved.params != programs_.params ||
+        moved.correlation != programs_.correlation) {
       moved.twin_path.reset();
       moved.twin_value.reset();
     }
@@ -74,24 +90,47 @@ class TracedSde {
     std::vector<std::vector<Real>> rows(x.size());
     for (std::size_t i = 0; i < entries.size(); ++i)
       rows[i / programs_.noises()].push_back(entries[i]);
+    // The loadings are triangular, so an entry is not read again once it has been replaced.
+    for (std::vector<Real>& row : rows) {
+      for (std::size_t j = 0; j < loadings_.size(); ++j) {
+        row[j] = loadings_[j][j] * row[j];
+        for (std::size_t i = j + 1; i < row.size(); ++i) row[j] += loadings_[i][j] * row[i];
+      }
+    }
     return rows;
   }
 
   template <class Real>
   [[nodiscard]] std::vector<Real> twin_path(const Real& t, const std::vector<Real>& w) const {
     if (!programs_.twin_path) refuse("the SDE has no twin_path");
-    return evaluate(*programs_.twin_path, joined<Real>({t}, w));
+    std::vector<Real> positions = w;
+    for (std::size_t i = 0; i < loadings_.size(); ++i) {
+      positions[i] = 0.0;
+      for (std::size_t j = 0; j <= i; ++j) positions[i] += loadings_[i][j] * w[j];
+    }
+    return evaluate(*programs_.twin_path, joined<Real>({t}, positions));
   }
 
-  // A kernel from formula(model, StepInput).
-  template <class Formula>
+  // A kernel from formula(model, StepInput), whose state and noise are so many times the model's.
+  template <std::size_t States = 1, std::size_t Noises = 1, class Formula>
   [[nodiscard]] Kernel kernel(const Formula& formula) const {
-    return traced_kernel(programs_.x0.size(), programs_.noises(),
+    return traced_kernel(States * programs_.x0.size(), Noises * programs_.noises(),
                          [&](const auto& in) { return formula(*this, in); });
   }
 
  private:
   static std::string start_name(std::size_t i) { return "x0[" + std::to_string(i) + "]"; }
+
+  static std::string pair_name(std::size_t i, std::size_t j) {
+    return text("correlation[", i, "][", j, "]");
+  }
+
+  template <class Visitor>
+  void for_each_pair(const Visitor& visit) const {
+    for (std::size_t i = 0; i < programs_.correlation.size(); ++i) {
+      for (std::size_t j = 0; j < i; ++j) visit(i, j);
+    }
+  }
 
   template <class Real>
   [[nodiscard]] std::vector<Real> joined(std::vector<Real> first,
@@ -102,6 +141,8 @@ class TracedSde {
   }
 
   SdePrograms programs_;
+  // Of the correlated noises on independent ones.
+  Matrix loadings_;
 };
 
 }  // namespace TWINPATH_ABI

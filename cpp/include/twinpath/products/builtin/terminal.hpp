@@ -5,6 +5,7 @@
 #include <array>
 #include <cstddef>
 #include <memory>
+#include <numeric>
 #include <optional>
 #include <utility>
 
@@ -31,21 +32,26 @@ inline namespace TWINPATH_ABI {
 class TerminalProduct final : public Product {
  public:
   TerminalProduct(Kernel function, std::size_t dimension, bool is_continuous = false)
-      : function_(std::move(function)), is_continuous_(is_continuous) {
+      : function_(std::move(function)), read_(dimension), is_continuous_(is_continuous) {
     state_rows = dimension;
+    std::iota(read_.begin(), read_.end(), 0);
   }
 
   static ProductPtr of(const Program& program, std::size_t dimension) {
     const bool is_continuous = std::none_of(program.nodes.begin(), program.nodes.end(), may_jump);
-    return with_cash_flows(std::make_shared<TerminalProduct>(traced_payoff(program, dimension),
-                                                             dimension, is_continuous),
-                           [program](const CashFlowWriter& to) {
-                             std::vector<Symbol> state;
-                             while (state.size() < to.model.dimension())
-                               state.push_back(to.state(to.maturity, state.size()));
-                             to.pay(to.maturity, evaluate(program, state)[0]);
-                             return true;
-                           });
+    const auto product = std::make_shared<TerminalProduct>(traced_payoff(program, dimension),
+                                                           dimension, is_continuous);
+    std::vector<std::size_t>& read = product->read_;
+    read.erase(
+        std::remove_if(read.begin(), read.end(), [&](std::size_t i) { return !program.reads(i); }),
+        read.end());
+    return with_cash_flows(product, [program](const CashFlowWriter& to) {
+      std::vector<Symbol> state;
+      while (state.size() < to.model.dimension())
+        state.push_back(to.state(to.maturity, state.size()));
+      to.pay(to.maturity, evaluate(program, state)[0]);
+      return true;
+    });
   }
 
   // On a basket it is hedged as a product with dates is, and too many directions would be searched
@@ -67,7 +73,7 @@ class TerminalProduct final : public Product {
   }
 
   [[nodiscard]] std::optional<Valuation> valuation(const Context& on, Team& team) const override {
-    const auto law = on.model.final_state_law(on.maturity, team);
+    const auto law = on.model.final_state_law(on.maturity, read_, team);
     if (!law) return std::nullopt;
     const auto at = [function = function_, dimension = state_rows,
                      mean_of = law->mean](std::size_t /*output*/) {
@@ -80,11 +86,13 @@ class TerminalProduct final : public Product {
         return value.lanes[0];
       });
     };
-    return Valuation{at, law->cost};
+    return Valuation{at, law->cost, !is_continuous_};
   }
 
  private:
   Kernel function_;
+  // The components that it may depend on.
+  std::vector<std::size_t> read_;
   bool is_continuous_;
 };
 

@@ -55,7 +55,7 @@ class VanillaProduct final : public Product {
     const OptionType type = terms_.part();
     if (const auto formula = on.model.option_formula(type, on.maturity))
       return terms_.valuation(*formula);
-    const auto law = on.model.final_state_law(on.maturity, team);
+    const auto law = on.model.final_state_law(on.maturity, {0}, team);
     if (!law) return std::nullopt;
     const auto at = [type, mean_of = law->mean](double strike) {
       return mean_of([&](const double* x) { return intrinsic(type, *x, strike); });

@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/planning/stiff_models.hpp"
 #include "twinpath/sensitivities/adjoint/adjoint_sampling.hpp"
 #include "twinpath/sensitivities/greek_request.hpp"
 
@@ -25,13 +26,16 @@ inline constexpr std::int64_t ample_steps = 16;
 inline std::shared_ptr<const AdjointPlan> adjoint_plan(const GreekSetting& setting) {
   const Problem& own = setting.own;
   Settings settings;
-  settings.scheme = widen(own.model->default_schemes.front());
   settings.refinement = 2;
   settings.replicates = 16;
-  if (setting.asked) settings = *setting.asked;
+  Planning run(own, {{}, setting.max_cost}, setting.seed, setting.team);
+  if (setting.asked) {
+    settings = *setting.asked;
+  } else {
+    settings.scheme = widen(usual_scheme(run));
+  }
   const bool chooses_steps = !settings.base_steps;
   if (chooses_steps) {
-    Planning run(own, {{}, setting.max_cost}, setting.seed, setting.team);
     settings.base_steps =
         std::max(run.base_steps(settings), own.model->needs_probing ? setting.safe_base_steps : 1);
   }

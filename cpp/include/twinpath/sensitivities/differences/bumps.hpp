@@ -61,13 +61,13 @@ using Structure = std::vector<std::size_t>;
 
 inline Structure structure_of(const Problem& problem) {
   const Model& model = *problem.model;
-  const Stepper stepper = model.stepper(method_of(widen(model.default_schemes.front())));
+  const Stepper stepper = model.stepper(method_of(widen(model.default_scheme)));
   Structure found = {
       problem.grid(1, false).spans.size(), problem.product->monitors.size(), stepper.initial.size(),
       static_cast<std::size_t>(best_conditioning(problem).value_or(Conditioning::none))};
   for (const bool answer :
        {stepper.exact, stepper.jump != nullptr, stepper.weighted_noise.has_value(),
-        model.pays_dividend_on(problem.maturity), twin_is_perfect(problem, TwinKind::natural),
+        model.pays_dividend_on(problem.maturity), twin_is_perfect(problem),
         model.local_diffusion(0).bridge_is_exact})
     found.push_back(answer ? 1 : 0);
   for (const auto& known : problem.known) found.push_back(known ? 1 : 0);

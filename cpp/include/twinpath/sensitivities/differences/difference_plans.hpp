@@ -15,7 +15,7 @@ inline namespace TWINPATH_ABI {
 
 inline Settings plain_settings(const Problem& problem, std::int64_t base_steps, int max_levels) {
   Settings plain;
-  plain.scheme = widen(problem.model->default_schemes.front());
+  plain.scheme = widen(problem.model->default_scheme);
   plain.base_steps = base_steps;
   plain.max_levels = max_levels;
   return plain;
@@ -83,12 +83,10 @@ class DifferencePlans {
     Settings settings = settings_by_rule(run_);
     if (index == 3)
       return settings.conditional ? std::optional(settings_by_rule(run_, {}, false)) : std::nullopt;
-    const bool perfect = twin_is_perfect(problem, TwinKind::natural);
+    const bool perfect = twin_is_perfect(problem);
     if (index == 0 && !perfect) return settings;
     const bool has_twin =
-        !problem.twin(TwinKind::natural)->given_value &&
-        twin_control(problem, problem.product, TwinKind::natural).cost(run_.team) &&
-        run_.twin_keeps_up(method_of(settings.scheme));
+        !problem.twin(TwinKind::natural)->given_value && usable_twin_cost(run_, settings);
     if (!has_twin) return index == 0 ? std::optional(settings) : std::nullopt;
     settings.control = Twin{};
     if (perfect) settings.conditional = false;

@@ -1,0 +1,91 @@
+// A coupling for paths that would part, as in a double well or in chaos (after Fang and Giles,
+// 2019).
+//
+// A drift in the coarse path's noise pulls it toward the fine path, and its payment is weighted by
+// Girsanov's ratio. The pull is fixed before each step's noise is seen, so the coarse mean is
+// exactly that of the level below, whatever the scheme. The fine path is left alone.
+#pragma once
+
+#include <cmath>
+#include <cstddef>
+
+#include "twinpath/kernel/stepper.hpp"
+#include "twinpath/simd/elementary.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+class Spring {
+ public:
+  // The stepper must outlive it.
+  Spring(const Stepper& stepper, std::size_t noises, double rate)
+      : noise_(&stepper.noise),
+        gap_(stepper.initial.size()),
+        column_(gap_.size()),
+        unit_(noises),
+        rate_(rate) {}
+
+  void start() {
+    for (Row& row : gap_) row.fill(0);
+    log_weight_.fill(0);
+    effort_.fill(0);
+  }
+
+  // Where both paths have ended a coarse step.
+  void stretch(const Rows& fine, const Rows& coarse) {
+    for (std::size_t i = 0; i < gap_.size(); ++i)
+      assign(gap_[i], [&](At at) { return fine[i][at] - coarse[i][at]; });
+  }
+
+  // Shifts the increments `dw` of the next coarse step. Each noise in turn closes what it can of
+  // the gap.
+  TWINPATH_NOINLINE void pull(const Increment& step, const Rows& coarse, Row* dw) {
+    const double h = step.h->lanes[0];
+    const double share = -std::expm1(-rate_ * h);
+    for (std::size_t j = 0; j < unit_.size(); ++j) {
+      unit_[j].fill(1);
+      (*noise_)({step.t, step.h, unit_.data()}, coarse.data(), column_.data(), scratch_);
+      unit_[j].fill(0);
+      for_each_pack([&](At at) {
+        const Pack closing = close_gap(at);
+        const Pack spare = at_least(most_effort - effort_[at], 0.0);
+        const Pack most = sqrt(h * spare);
+        const Pack shift = minimum(maximum(share * closing, -most), most);
+        effort_.set(at, effort_[at] + (shift * shift * (1 / h)));
+        log_weight_.set(at, log_weight_[at] - (shift * (dw[j][at] + (0.5 * shift)) * (1 / h)));
+        dw[j].set(at, dw[j][at] + shift);
+      });
+    }
+  }
+
+  void weigh(Row& paid) const {
+    assign(paid, [&](At at) { return paid[at] * exp(log_weight_[at]); });
+  }
+
+ private:
+  // Of the squared drift's integral. A path that has used it up is let go, which keeps the weight's
+  // second moment below e.
+  static constexpr double most_effort = 1;
+
+  // The multiple of the column that is nearest to the gap, which is left with the rest.
+  Pack close_gap(At at) {
+    Pack along = 0.0;
+    Pack square = 0.0;
+    for (std::size_t i = 0; i < gap_.size(); ++i) {
+      along += column_[i][at] * gap_[i][at];
+      square += column_[i][at] * column_[i][at];
+    }
+    const Pack multiple = zero_unless_finite(along / square);
+    for (std::size_t i = 0; i < gap_.size(); ++i)
+      gap_[i].set(at, gap_[i][at] - (multiple * column_[i][at]));
+    return multiple;
+  }
+
+  Row log_weight_{}, effort_{};
+  const Kernel* noise_;
+  Rows gap_, column_, unit_, scratch_;
+  double rate_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

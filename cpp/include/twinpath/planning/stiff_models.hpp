@@ -1,0 +1,59 @@
+// Whether stability, rather than accuracy, would limit an explicit scheme's step.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <vector>
+
+#include "twinpath/diagnostics/lost_fluctuations.hpp"
+#include "twinpath/planning/planning.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// Whether an implicit scheme can do on far fewer steps than the fastest mode allows an explicit
+// one.
+inline bool implicit_pays(Planning& run) {
+  const Problem& problem = run.problem;
+  // Its step is about six times dearer, and it takes a few more next to each date.
+  constexpr double least_saving = 8;
+  // So few explicit steps cost less than finding out.
+  constexpr double fewest_steps = 128;
+  const double explicit_steps = problem.model->fastest_rate(problem.maturity) * problem.maturity;
+  if (explicit_steps < fewest_steps) return false;
+  const double affordable = std::min<double>(explicit_steps / least_saving, max_steps);
+  if (!run.settles_within(Method::drift_implicit, std::llround(affordable))) return false;
+  if (explicit_steps > static_cast<double>(run.reach())) return true;
+  Settings settings;
+  settings.scheme = DriftImplicit{};
+  settings.base_steps = run.resolution(settings).stable_steps;
+  const Plan plan(problem, settings);
+  // An explicit scheme too goes on to levels this much finer than its first.
+  constexpr double finer_levels = 4;
+  if (static_cast<double>(plan.base_grid.steps()) > affordable ||
+      run.trusted_steps(settings) > finer_levels * affordable)
+    return false;
+  const StressedPaths& paths = run.stressed_paths(Planning::Side::model, plan);
+  const std::vector<double> lost =
+      bias_of_lost_fluctuations(paths, *problem.model, problem.maturity / affordable);
+  for (const std::size_t output : representative_outputs(problem)) {
+    const double value =
+        problem.discount * sum_paths(paths.pay(paths.plain_readings(), output)) / block_paths;
+    if (4 * problem.discount * lost[output] > run.goal.tolerance.at(value)) return false;
+  }
+  return true;
+}
+
+inline bool is_stiff(Planning& run) {
+  if (!run.stiff) run.stiff = implicit_pays(run);
+  return *run.stiff;
+}
+
+// The one that needs no trial.
+inline PlainScheme usual_scheme(Planning& run) {
+  return is_stiff(run) ? DriftImplicit{} : run.problem.model->default_scheme;
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,171 @@
+// The settings that rules give, and those that a pilot makes of them.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <optional>
+#include <stdexcept>
+#include <vector>
+
+#include "twinpath/planning/planner.hpp"
+#include "twinpath/planning/sde_hierarchy.hpp"
+#include "twinpath/planning/stiff_models.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// It keeps the substitutions that `settings` asks for.
+inline Settings settings_on(const PlainScheme& scheme, Planning& run, Settings settings = {},
+                            bool may_condition = true) {
+  // Fewer and longer replicates are more accurate, until their spread is too noisy to trust.
+  constexpr int replicates = 16;
+  const Problem& problem = run.problem;
+  const Product& product = *problem.product;
+  settings.scheme = widen(scheme);
+  settings.replicates = replicates;
+
+  // The last step holds little of the variance, so it is worth integrating only across a jump.
+  const Conditioning conditioning =
+      may_condition ? best_conditioning(problem).value_or(Conditioning::none) : Conditioning::none;
+  const bool smooths = conditioning == Conditioning::last_step &&
+                       product.shape.smoothness == Smoothness::discontinuous;
+  settings.conditional = smooths || conditioning == Conditioning::factor_path;
+  // With a slow bias, a wide step between levels tells it from noise at far less cost.
+  // So it does with the asset as numeraire, where the variance of a correction falls slowly.
+  settings.refinement = weak_order(problem, settings) == 2 && !settings.importance ? 2 : 4;
+  // The antithetic path cancels the error of a smooth factor's coupling, but not that of a kink.
+  const bool jumps = product.shape.smoothness == Smoothness::discontinuous &&
+                     !has_continuous_samples(problem, conditioning_for(problem, settings));
+  settings.antithetic = behaviour_under(problem, settings).has_smooth_factor && !jumps &&
+                        !needs_bridge(product.monitors) &&
+                        !sampled_shape(problem, settings).is_narrow;
+  settings.base_steps = run.base_steps(settings);
+  return settings;
+}
+
+inline Settings settings_by_rule(Planning& run, const Settings& settings = {},
+                                 bool may_condition = true) {
+  return settings_on(usual_scheme(run), run, settings, may_condition);
+}
+
+// The cost of the usual twin's exact means, if it has them and is stable on the model's steps.
+inline std::optional<double> usable_twin_cost(Planning& run, const Settings& settings) {
+  const auto cost = twin_control(run.problem, run.problem.product).cost(run.team);
+  return cost && run.twin_keeps_up(method_of(settings.scheme)) ? cost : std::nullopt;
+}
+
+inline bool affords_pilot(const Planning& run, const Settings& settings) {
+  // A pilot and the opening Sobol points each cost up to twice the dearest opening level, and the
+  // estimate should have several times that left.
+  constexpr double dearest_levels = 16;
+  const SimulationSpec spec = pricing_spec(run.problem, Plan(run.problem, settings), run.seed);
+  const double dearest = spec.cost(opening_levels(settings.refinement) - 1);
+  return dearest_levels * opening_samples(dearest) * dearest <= run.goal.max_cost;
+}
+
+// The settings as they must stay, if the twin leaves nothing to chance or a pilot would cost too
+// much.
+inline std::optional<Settings> without_pilot(const Planning& run, Settings settings) {
+  const bool perfect = settings.control && twin_is_perfect(run.problem);
+  if (!perfect && affords_pilot(run, settings)) return std::nullopt;
+  settings.replicates = 0;
+  settings.conditional = settings.conditional && !perfect;
+  return settings;
+}
+
+struct Forecast {
+  Settings settings;
+  // In time steps, each weighted by its work.
+  double cost = infinity;
+};
+
+// Picks the base grid, the side of parity, and the twin's weight or no twin. `twin_cost` is that of
+// the twin's exact means.
+inline Forecast tune(Planning& run, const Settings& settings, double twin_cost) {
+  const Problem& problem = run.problem;
+  // A pilot underrates an unbounded payoff, whose variance lies in paths that it has not seen.
+  // Where zero absorbs many paths, a few others carry the asset's whole mean.
+  const Behaviour behaviour = behaviour_under(problem, settings);
+  const double unseen_tail = behaviour.absorbs ? 5 : 1.3;
+  const Plan plan(problem, settings);
+  std::vector<Candidate> sides = {
+      {residual(problem.product, fixed_controls(problem, settings)), {}}};
+  // A substitute leaves the same of both sides.
+  const bool one_sided =
+      settings.hedged || settings.importance || plan.conditioning == Conditioning::hedge;
+  const auto parity = one_sided ? std::nullopt : parity_control(problem);
+  if (parity) sides.push_back({residual(problem.product, {*parity}), {}});
+  const double parity_cost = parity ? parity->cost(run.team).value_or(0) : 0;
+  for (Candidate& side : sides) {
+    if (settings.control)
+      side.controls = {twin_control(problem, side.target.front().product, *settings.control)};
+  }
+
+  const Pilot pilot(run, plan, sides, levels_to_open(run, plan), 1);
+  const double bias_per_mean =
+      1 / (std::pow(settings.refinement, weak_order(problem, settings)) - 1);
+  Choice best;
+  Forecast tuned{settings};
+  const auto consider = [&](const Choice& choice) {
+    const bool unbounded = sides[choice.candidate].target.front().product->shape.unbounded;
+    const double cost =
+        (pilot.forecast(choice, bias_per_mean) * behaviour.work * (unbounded ? unseen_tail : 1)) +
+        (choice.weights.empty() ? 0 : twin_cost) + (choice.candidate > 0 ? parity_cost : 0);
+    if (cost >= tuned.cost) return;
+    tuned.cost = cost;
+    best = choice;
+  };
+  for (std::size_t side = 0; side < sides.size(); ++side) {
+    for (int base = 0; base < pilot.levels(); ++base) {
+      consider({side, base});
+      if (settings.control) consider(pilot.with_best_weights({side, base}));
+    }
+  }
+  // Dates may already cut the base grid finer than base_steps does.
+  const double steps =
+      problem.maturity / plan.base_grid.longest_step() * std::pow(settings.refinement, best.base);
+  if (best.base > 0)
+    tuned.settings.base_steps = std::llround(std::min(steps, double{max_base_steps}));
+  tuned.settings.parity = best.candidate > 0;
+  if (best.weights.empty()) tuned.settings.control.reset();
+  if (tuned.settings.control) tuned.settings.control->weight = best.weights[0];
+  return tuned;
+}
+
+// A rival is tried only if its pilot costs little beside what it might save.
+inline constexpr double pilots_worth_saving = 5;
+
+// With the first-order twin in place of any other, if its pilot is worth running and finds it
+// cheaper. `pilot_cost` is that of one without it.
+inline Forecast with_first_order_twin(Planning& run, const Forecast& best, Settings settings,
+                                      double pilot_cost) {
+  // Its steps are dearer than the pilot reckons, and a sample that is nearly zero hides its tail.
+  constexpr double clear_gain = 1.5;
+  const Problem& problem = run.problem;
+  if (best.cost < pilots_worth_saving * pilot_cost || problem.model->expansion().empty())
+    return best;
+  Twin twin;
+  twin.order = 1;
+  settings.control = twin;
+  try {
+    const Control control = twin_control(problem, problem.product, twin);
+    const auto mean = control.mean(run.team);
+    if (!mean || mean->may_miss_a_band || mean->cost > best.cost ||
+        !suits(control, conditioning_for(problem, settings)) ||
+        !run.twin_keeps_up(method_of(settings.scheme), twin))
+      return best;
+    settings.base_steps = run.base_steps(settings);
+    const Forecast rival = tune(run, settings, mean->cost);
+    if (!rival.settings.control || clear_gain * rival.cost >= best.cost) return best;
+    // A payoff may be undefined where only the twin goes.
+    return std::isfinite(mean->at(0)) ? rival : best;
+  } catch (const std::domain_error&) {
+    return best;
+  } catch (const SimulationError&) {
+    return best;
+  }
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail
