@@ -41,7 +41,7 @@ class TamedEuler(Scheme):
 
 @dataclass(frozen=True)
 class QE(Scheme):
-    """Andersen's quadratic-exponential scheme for Heston and Bates, martingale-corrected."""
+    """Andersen's quadratic-exponential scheme, for Heston, Bates, and an SDE with square roots."""
 
 
 @dataclass(frozen=True)

@@ -95,7 +95,9 @@ class Model {
   }
 
   // Those that are worth a trial, the likeliest first.
-  [[nodiscard]] virtual std::vector<PlainScheme> schemes_to_try() const { return {default_scheme}; }
+  [[nodiscard]] virtual std::vector<PlainScheme> schemes_to_try(double /*maturity*/) const {
+    return {default_scheme};
+  }
   // Of the drift's fastest mode, along typical paths.
   [[nodiscard]] virtual double fastest_rate(double /*maturity*/) const { return 0; }
   // The implicit scheme, with the mean effect of the fluctuations that it loses on steps of this
@@ -129,9 +131,12 @@ class Model {
   // whose first row is the logarithm of the shifted asset over its start.
   [[nodiscard]] virtual std::optional<Stepper> markov_stepper() const { return {}; }
   // Whether the asset is lognormal given its volatility's path. If so, the conditional stepper
-  // moves that volatility on one noise, and gives the asset's law in ConditionalRows.
+  // moves that volatility on one noise, and gives the asset's law in ConditionalRows. A model with
+  // a step of its own for that ignores the scheme.
   [[nodiscard]] virtual bool has_conditional_law() const { return false; }
-  [[nodiscard]] virtual Stepper conditional_stepper(bool /*with_jumps*/) const { return {}; }
+  [[nodiscard]] virtual Stepper conditional_stepper(Method /*method*/, bool /*with_jumps*/) const {
+    return {};
+  }
   // Whether that law has a density after any time, so that no path lands exactly on a level.
   [[nodiscard]] virtual bool has_conditional_density() const { return false; }
 

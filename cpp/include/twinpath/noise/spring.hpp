@@ -6,6 +6,7 @@
 // exactly that of the level below, whatever the scheme. The fine path is left alone.
 #pragma once
 
+#include <array>
 #include <cmath>
 #include <cstddef>
 
@@ -58,8 +59,17 @@ class Spring {
     }
   }
 
+  // The weight has a mean of 1, so it may act about any centre that is independent of the path.
+  // That keeps the payment's own size out of the variance. Odd and even lanes never share a Sobol
+  // replicate, so each takes the others' mean.
   void weigh(Row& paid) const {
-    assign(paid, [&](At at) { return paid[at] * exp(log_weight_[at]); });
+    std::array<double, 2> sums{};
+    for (std::size_t lane = 0; lane < block_paths; ++lane) sums[lane % 2] += paid.lanes[lane];
+    Row centre;
+    for (std::size_t lane = 0; lane < block_paths; ++lane)
+      centre.lanes[lane] = sums[1 - (lane % 2)] * (2.0 / block_paths);
+    assign(paid,
+           [&](At at) { return paid[at] + ((paid[at] - centre[at]) * expm1(log_weight_[at])); });
   }
 
  private:

@@ -23,6 +23,10 @@ inline Conditioning conditioning_for(const Problem& problem, const Settings& set
   if (!best) refuse(conditioning_refusal);
   if (*best == Conditioning::hedge && (settings.control || settings.hedged || settings.parity))
     refuse(hedge_refusal);
+  // A Gaussian twin has no volatility to condition on.
+  if (*best == Conditioning::factor_path && settings.control &&
+      !problem.twin(*settings.control)->has_conditional_law())
+    return Conditioning::last_step;
   return *best;
 }
 

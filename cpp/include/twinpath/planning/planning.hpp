@@ -48,8 +48,10 @@ class Planning {
 
   // The base steps for settings that leave them open. They leave room for two more levels.
   std::int64_t base_steps(const Settings& settings) {
+    // A step that keeps a root from crossing zero needs no steady noise there.
+    const Method method = method_of(settings.scheme);
     const std::int64_t steady =
-        std::llround(roughness(*problem.model, method_of(settings.scheme)).base_steps);
+        method == Method::qe ? 0 : std::llround(roughness(*problem.model, method).base_steps);
     const std::int64_t wanted =
         std::max({resolution(settings).stable_steps, steady, least_base_steps_});
     latest_base_steps =

@@ -43,6 +43,25 @@ inline bool is_exploded(Planning& run, const Settings& settings, const Simulatio
          path.model->explodes_on(spec.base_grid, path.stepper, run.team);
 }
 
+// A first-order twin can leave so little noise that the error of its own mean would show.
+inline void include_error_of_twin(const Planning& run, const std::vector<double>& offsets,
+                                  Result& result) {
+  for (std::size_t i = 0; i < offsets.size(); ++i) {
+    if (run.problem.known[i]) continue;
+    Estimate& estimate = result.by_strike[i];
+    const double error = error_of_first_order_mean(run.problem, offsets[i]);
+    const double bias = estimate.bias.value_or(0) + error;
+    estimate.rmse = std::hypot(estimate.std_error, bias);
+    if (estimate.bias) estimate.bias = bias;
+    if (result.converged && error > run.goal.tolerance.at(estimate.value)) {
+      result.converged = false;
+      result.warning = text("The first-order twin's mean is known only to about ", error,
+                            ": raise tol, or leave the twin out.");
+    }
+  }
+  static_cast<Estimate&>(result) = result.by_strike[0];
+}
+
 // `offsets` are those of offsets_of.
 inline Result run_plan(Planning& run, const Plan& plan, const std::vector<double>& offsets,
                        const Cluster& cluster = nullptr) {
@@ -57,6 +76,7 @@ inline Result run_plan(Planning& run, const Plan& plan, const std::vector<double
   Driver driver(std::move(hierarchy), std::max(run.goal.max_cost - run.cost, 1.0), run.team);
   Result result =
       settings.paths ? driver.run_fixed(static_cast<double>(*settings.paths)) : driver.run();
+  if (settings.control && settings.control->order > 0) include_error_of_twin(run, offsets, result);
   result.cost += run.cost;
   result.estimator = estimator_of(settings);
   if (is_exploded(run, settings, spec)) {

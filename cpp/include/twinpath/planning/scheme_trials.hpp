@@ -4,6 +4,7 @@
 
 #include <cmath>
 #include <optional>
+#include <utility>
 #include <variant>
 #include <vector>
 
@@ -15,11 +16,15 @@ inline namespace TWINPATH_ABI {
 // Empty if the scheme does not suit the product.
 inline std::optional<Settings> trial_settings(const PlainScheme& scheme, Planning& run) {
   Settings settings = settings_on(scheme, run);
-  // Where the noise does not commute, Milstein's antithetic path stands in for the Levy areas. It
-  // does nothing for a bridge.
-  settings.antithetic = std::holds_alternative<Milstein>(scheme) &&
-                        run.problem.model->strong_order(Method::milstein) < 1;
-  if (settings.antithetic && needs_bridge(run.problem.product->monitors)) return std::nullopt;
+  // Where the noise does not commute, the antithetic path stands in for the Levy areas. It does
+  // nothing for a bridge.
+  const Method method = method_of(settings.scheme);
+  const bool lacks_areas = (method == Method::milstein || method == Method::platen) &&
+                           run.problem.model->strong_order(method) < 1 &&
+                           conditioning_for(run.problem, settings) != Conditioning::factor_path;
+  settings.antithetic = lacks_areas && !needs_bridge(run.problem.product->monitors);
+  // Without it, Milstein is then only a dearer Euler.
+  if (lacks_areas && !settings.antithetic && method == Method::milstein) return std::nullopt;
   return settings;
 }
 
@@ -34,10 +39,15 @@ inline Forecast with_spring(Planning& run, Forecast best, Settings settings, dou
   const double rate = run.problem.model->fastest_rate(run.problem.maturity);
   if (rate * run.problem.maturity < long_horizon || is_stiff(run)) return best;
   settings.control.reset();
-  for (const double share : {0.5, 0.125}) {
-    if (best.cost < pilots_worth_saving * pilot_cost) break;
-    settings.spring = std::exp2(std::round(std::log2(share * rate)));
-    const Forecast rival = tune(run, settings, 0);
+  // A spring holds only paths that are already close, so in chaos it first shows on finer grids.
+  for (const auto& [share, finer] : {std::pair(0.25, 1), {0.0625, 1}, {0.25, 4}, {0.25, 16}}) {
+    Settings sprung = settings;
+    sprung.spring = std::exp2(std::round(std::log2(share * rate)));
+    sprung.base_steps = finer * settings.base_steps.value_or(1);
+    if (best.cost < pilots_worth_saving * pilot_cost * finer * finer ||
+        sprung.base_steps > max_base_steps || !affords_pilot(run, sprung))
+      break;
+    const Forecast rival = tune(run, sprung, 0);
     if (rival.cost * (best.settings.spring > 0 ? 1 : clear_gain) < best.cost) best = rival;
   }
   return best;
@@ -45,7 +55,10 @@ inline Forecast with_spring(Planning& run, Forecast best, Settings settings, dou
 
 inline Settings settings_by_trial(Planning& run) {
   const std::vector<PlainScheme> schemes =
-      is_stiff(run) ? std::vector{usual_scheme(run)} : run.problem.model->schemes_to_try();
+      is_stiff(run) ? std::vector{usual_scheme(run)}
+                    : run.problem.model->schemes_to_try(run.problem.maturity);
+  // A later scheme has more bias, and a pilot sees only the part that stands out of its noise.
+  constexpr double hidden_bias = 3;
   Forecast best;
   // The best one's settings before they were tuned, and what its trial cost.
   Settings untuned;
@@ -63,7 +76,7 @@ inline Settings settings_by_trial(Planning& run) {
         continue;
       }
       const Forecast rival = tune(run, *settings, twin_cost.value_or(0));
-      if (rival.cost >= best.cost && best.cost < infinity) continue;
+      if (hidden_bias * rival.cost >= best.cost && best.cost < infinity) continue;
       best = rival;
       untuned = *settings;
       trial_cost = run.cost - spent;

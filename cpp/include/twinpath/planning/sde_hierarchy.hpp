@@ -18,9 +18,11 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// A conditional stepper moves the volatility as Trapezoidal() does, whichever scheme is named.
+// A built-in model's conditional stepper moves the volatility as Trapezoidal() does, whichever
+// scheme is named.
 inline Behaviour behaviour_under(const Problem& problem, const Settings& settings) {
-  const bool factor_only = conditioning_for(problem, settings) == Conditioning::factor_path;
+  const bool factor_only = conditioning_for(problem, settings) == Conditioning::factor_path &&
+                           !problem.model->needs_probing;
   Behaviour behaviour = problem.model->behaviour(
       factor_only ? Method::trapezoidal : method_of(settings.scheme), problem.maturity);
   if (settings.importance) {
@@ -141,9 +143,11 @@ inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const Simulation
   const PayoffShape shape = sampled_shape(problem, settings);
   double jump = plan.conditioning == Conditioning::none ? shape.largest_jump.value_or(0) : 0;
   if (!certain && !settings.paths) {
-    const bool draws_asset = plan.conditioning != Conditioning::factor_path;
-    if (draws_asset && hierarchy.max_levels > 1) blind_spots.emplace(run, plan);
-    if ((draws_asset || shape.scale == Scale::unknown) && has_open_tail(problem, plan)) {
+    // Theory vouches for a built-in model's volatility, when only that is drawn.
+    const bool is_probed =
+        plan.conditioning != Conditioning::factor_path || problem.model->needs_probing;
+    if (is_probed && hierarchy.max_levels > 1) blind_spots.emplace(run, plan);
+    if ((is_probed || shape.scale == Scale::unknown) && has_open_tail(problem, plan)) {
       TailProbe probe = probe_tails(run, plan);
       hierarchy.tail = std::move(probe.tail);
       jump = std::max(jump, probe.jump);

@@ -34,7 +34,7 @@ inline PathSpec paths_of(const ModelPtr& twin, const Problem& problem, const Pla
   // Given the volatility's path the asset is never stepped, so the scheme has only been checked.
   // The jumps of a final value are then summed over exactly, but dates need their times.
   if (plan.conditioning == Conditioning::factor_path)
-    stepper = model->conditional_stepper(problem.product->is_path_dependent());
+    stepper = model->conditional_stepper(plan.method(), problem.product->is_path_dependent());
   if (plan.settings.importance) stepper = model->numeraire_stepper();
   // The antithetic path cancels the error of the plain coupling, which a rotation would disturb.
   if (plan.settings.antithetic) stepper.weighted_noise.reset();
@@ -45,7 +45,7 @@ inline PathSpec paths_of(const ModelPtr& twin, const Problem& problem, const Pla
         !needs_bridge(problem.product->monitors) || problem.maturity >= area->least_watched_horizon;
     if (paths.reads_area) paths.stepper.step = area->step;
   }
-  if (paths.stepper.use_areas()) paths.areas = model->noises;
+  if (paths.stepper.use_areas()) paths.areas = paths.noises();
   if (plan.settings.spring > 0 && !twin) {
     if (!paths.stepper.noise)
       refuse("spring needs an SDE of your own, and a scheme that is not accelerated");

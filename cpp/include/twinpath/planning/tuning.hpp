@@ -148,6 +148,8 @@ inline Forecast with_first_order_twin(Planning& run, const Forecast& best, Setti
   Twin twin;
   twin.order = 1;
   settings.control = twin;
+  // It would take the place of a far better conditioning.
+  if (conditioning_for(problem, settings) != conditioning_for(problem, best.settings)) return best;
   try {
     const Control control = twin_control(problem, problem.product, twin);
     const auto mean = control.mean(run.team);
@@ -158,8 +160,10 @@ inline Forecast with_first_order_twin(Planning& run, const Forecast& best, Setti
     settings.base_steps = run.base_steps(settings);
     const Forecast rival = tune(run, settings, mean->cost);
     if (!rival.settings.control || clear_gain * rival.cost >= best.cost) return best;
-    // A payoff may be undefined where only the twin goes.
-    return std::isfinite(mean->at(0)) ? rival : best;
+    // The mean is NaN if the payoff is undefined where only the twin goes.
+    const double value = problem.discount * mean->at(0);
+    return 10 * error_of_first_order_mean(problem, value) < run.goal.tolerance.at(value) ? rival
+                                                                                         : best;
   } catch (const std::domain_error&) {
     return best;
   } catch (const SimulationError&) {

@@ -36,7 +36,7 @@ class CoarsePath {
         pieces_(slots_.size()) {
     if (spec.stepper.exact_factor) subsampling_.emplace(*spec.stepper.exact_factor);
     if (spec.has_tangent) tangent_.emplace(spec, maturity);
-    if (spec.spring > 0) spring_.emplace(spec.stepper, spec.model->noises, spec.spring);
+    if (spec.spring > 0) spring_.emplace(spec.stepper, spec.noises(), spec.spring);
     if (const auto& noise = spec.stepper.weighted_noise) {
       recoupling_.emplace(*noise);
       if (spec.reads_area) area_.emplace(noise->rho);

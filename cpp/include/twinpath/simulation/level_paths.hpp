@@ -61,12 +61,13 @@ class LevelPaths {
         grid_(&noise.grid),
         first_jumps_(noise.first_jumps.get()),
         noises_(spec.noises()),
+        areas_(spec.main().areas),
         group_(noise.level == 0 ? 1 : static_cast<std::size_t>(spec.refinement)),
         draws_on_dates_(spec.main().draws_on_dates()) {
     walks_.reserve(2);
     walks_.emplace_back(spec, noise, noise.level > 0 ? group_ : 0, team);
     if (spec.antithetic && noise.level > 0) {
-      walks_.emplace_back(spec, noise, 0, team);
+      walks_.emplace_back(spec, noise, spec.reverses_coarse_path() ? group_ : 0, team);
       reversed_.resize((noises_ + 1) * group_);
     }
     for (const PathSpec& path : spec.paths) {
@@ -110,8 +111,13 @@ class LevelPaths {
     if (const CoarsePath* path = paths.coarse()) path->pay(term.product, output, coarse);
     if (reversed_.empty()) return;
     Row partner;
-    walks_[1].paths[term.path]->fine().pay(term.product, output, partner);
-    assign(fine, [&](At at) { return 0.5 * (fine[at] + partner[at]); });
+    const auto average_into = [&](Row& paid, const auto& path) {
+      path.pay(term.product, output, partner);
+      assign(paid, [&](At at) { return 0.5 * (paid[at] + partner[at]); });
+    };
+    const CoupledPaths& reversed = *walks_[1].paths[term.path];
+    average_into(fine, reversed.fine());
+    if (const CoarsePath* path = reversed.coarse()) average_into(coarse, *path);
   }
 
  private:
@@ -150,13 +156,15 @@ class LevelPaths {
   }
 
   // The antithetic path takes each coarse step's increments in reverse order, which flips the Levy
-  // area. So it waits until they have all been drawn.
+  // area, and any space-time areas. So it waits until they have all been drawn.
   void advance(const GridStep& step, const StepPlace& place) {
     const Row* uniform = draws_uniforms_ ? uniforms_.next() : nullptr;
     walks_[0].advance(step.t, step.h, step.dw, uniform, place);
     if (reversed_.empty()) return;
     Row* kept = &reversed_[(group_ - 1 - place.slot) * (noises_ + 1)];
     std::copy_n(step.dw, noises_, kept);
+    for (std::size_t j = noises_ - areas_; j < noises_; ++j)
+      assign(kept[j], [&](At at) { return -kept[j][at]; });
     if (uniform != nullptr) kept[noises_] = *uniform;
     if (!place.closes_coarse_step) return;
     for (std::size_t slot = 0; slot < group_; ++slot) {
@@ -173,7 +181,7 @@ class LevelPaths {
   Draws<Use::extremes> uniforms_;
   const Grid* grid_;
   const SobolNormals* first_jumps_;
-  std::size_t noises_;
+  std::size_t noises_, areas_;
   // Fine steps in a coarse step.
   std::size_t group_;
   std::vector<Walk> walks_;

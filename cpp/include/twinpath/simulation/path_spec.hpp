@@ -41,6 +41,11 @@ class PathSpec {
     products.push_back(std::move(product));
   }
 
+  // Without any areas.
+  [[nodiscard]] std::size_t noises() const {
+    return conditioning == Conditioning::factor_path ? 1 : model->noises;
+  }
+
   // In time steps, for each step of its own.
   [[nodiscard]] double work(std::size_t outputs) const {
     double total = stepper.paths;

@@ -50,10 +50,9 @@ struct SimulationSpec {
 
   [[nodiscard]] const PathSpec& main() const { return paths.front(); }
   [[nodiscard]] std::size_t noises() const {
-    if (main().conditioning == Conditioning::factor_path) return 1;
     std::size_t areas = 0;
     for (const PathSpec& path : paths) areas = std::max(areas, path.reads_area ? 1 : path.areas);
-    return main().model->noises + areas;
+    return main().noises() + areas;
   }
 
   // The variance that each of the first noises explains on a level, if they differ.
@@ -61,10 +60,14 @@ struct SimulationSpec {
     if (main().areas == 0) return main().model->noise_shares;
     // An area acts on the scale of one step, so it comes after the finest feature of the
     // increments.
-    std::vector<double> shares(main().model->noises, 1.0);
+    std::vector<double> shares(main().noises(), 1.0);
     shares.push_back(std::pow(area_per_noise / static_cast<double>(steps(level)), 2));
     return shares;
   }
+  // A coarse step that reads areas changes when time is reversed, so it needs an antithetic path
+  // too.
+  [[nodiscard]] bool reverses_coarse_path() const { return antithetic && main().areas > 0; }
+
   // A volatility that has no noise is stepped on none.
   [[nodiscard]] bool draws_on_steps() const {
     return main().conditioning != Conditioning::factor_path || !main().stepper.exact;
@@ -94,7 +97,8 @@ struct SimulationSpec {
     const double fine = static_cast<double>(steps(level)) + jumps;
     if (level == 0 || fine_only) return fine;
     const double coarse = static_cast<double>(steps(level - 1)) + jumps;
-    return (antithetic ? 2 * fine : fine) + (main().has_tangent ? 2 * coarse : coarse);
+    return (antithetic ? 2 * fine : fine) +
+           (main().has_tangent || reverses_coarse_path() ? 2 * coarse : coarse);
   }
 
   // What a sample with so many outputs costs whatever its steps.

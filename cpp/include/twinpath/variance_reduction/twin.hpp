@@ -49,6 +49,13 @@ inline Control first_order_control(const Problem& problem, const ProductPtr& sam
   return control;
 }
 
+// It comes from an ODE and a quadrature, or from a difference of two close models.
+inline double error_of_first_order_mean(const Problem& problem, double mean) {
+  constexpr double precision = 1e-9;
+  return precision *
+         (std::abs(mean) + (problem.product->shape.scale == Scale::unknown ? 0 : problem.unit()));
+}
+
 // `sampled` is the problem's product, or its other side of parity. Of `named`, the weight and the
 // smoothing are not read.
 inline Control twin_control(const Problem& problem, const ProductPtr& sampled,

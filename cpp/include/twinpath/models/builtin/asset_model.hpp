@@ -77,7 +77,7 @@ class AssetModel final : public Model {
   }
 
   [[nodiscard]] bool has_conditional_law() const override { return model_.beta == 1; }
-  [[nodiscard]] Stepper conditional_stepper(bool with_jumps) const override {
+  [[nodiscard]] Stepper conditional_stepper(Method /*method*/, bool with_jumps) const override {
     BuiltinParameters stepped = model_;
     if (!with_jumps) stepped.jumps = {};
     return binding_.conditional_stepper(stepped, variance_law_);

@@ -43,8 +43,8 @@ class NearlyLognormal final : public Model {
   [[nodiscard]] bool has_conditional_density() const override {
     return plain_->has_conditional_density();
   }
-  [[nodiscard]] Stepper conditional_stepper(bool with_jumps) const override {
-    return mirrored(plain_->conditional_stepper(with_jumps), 0);
+  [[nodiscard]] Stepper conditional_stepper(Method method, bool with_jumps) const override {
+    return mirrored(plain_->conditional_stepper(method, with_jumps), 0);
   }
   [[nodiscard]] LocalDiffusion local_diffusion(std::size_t asset) const override {
     return plain_->local_diffusion(asset);

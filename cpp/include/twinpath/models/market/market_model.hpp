@@ -125,7 +125,7 @@ class MarketModel final : public Model {
   }
 
   [[nodiscard]] bool has_conditional_law() const override { return scales() && first().beta == 1; }
-  [[nodiscard]] Stepper conditional_stepper(bool with_jumps) const override {
+  [[nodiscard]] Stepper conditional_stepper(Method /*method*/, bool with_jumps) const override {
     return conditional_.get(with_jumps, [&] {
       return joined(AssetRow::logarithm, [&](const Period& period) {
         BuiltinParameters stepped = period.model;

@@ -57,6 +57,44 @@ NoiseKind kind_of_noise(const Sde& model) {
   return noises == 1 ? NoiseKind::single : NoiseKind::commuting;
 }
 
+// A component whose noise vanishes at zero more slowly than the component does, as a square root's
+// does.
+struct Root {
+  std::size_t component;
+  // Whether paths are likely to get there within the horizon.
+  bool is_reached;
+};
+
+// Judged with the other components at the start.
+template <class Sde>
+std::vector<Root> roots_of(const Sde& model, double horizon) {
+  // Between these two shares of the start, a power of 3/4 changes by this factor.
+  constexpr double near = 1e-4;
+  constexpr double nearer = 1e-8;
+  constexpr double steepest_change = 1e-3;
+  // A path goes further than this many deviations too seldom to bias a price.
+  constexpr double deviations = 3;
+  std::vector<Root> roots;
+  const auto start = model.initial_state();
+  for (std::size_t i = 0; i < start.size(); ++i) {
+    auto x = start;
+    const auto noise_at = [&](double value) {
+      x[i] = value;
+      const auto row = model.diffusion(0.0, x)[i];
+      return std::sqrt(dot(row, row));
+    };
+    if (start[i] < 0 || noise_at(0) != 0) continue;
+    const double inflow = model.drift(0.0, x)[i];
+    const double scale = start[i] > 0 ? start[i] : 1;
+    const double low = noise_at(nearer * scale);
+    if (!(low > steepest_change * noise_at(near * scale))) continue;
+    // The first is Feller's condition.
+    roots.push_back({i, 2 * inflow * nearer * scale < low * low &&
+                            start[i] <= deviations * noise_at(start[i]) * std::sqrt(horizon)});
+  }
+  return roots;
+}
+
 // The final state by Runge-Kutta, or nothing if the diffusion is not zero all along the way.
 template <class Sde, class Poll>
 auto noiseless_path_end(const Sde& model, const Grid& grid, const Poll& poll) {

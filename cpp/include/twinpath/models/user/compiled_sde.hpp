@@ -65,6 +65,9 @@ class CompiledSde {
     }
   }
 
+  // Compiled code cannot be searched for that form.
+  [[nodiscard]] static std::optional<CompiledSde> given_factor() { return std::nullopt; }
+
   // A kernel from formula(model, StepInput), whose state and noise are so many times the model's.
   template <std::size_t States = 1, std::size_t Noises = 1, class Formula>
   [[nodiscard]] Kernel kernel(Formula formula) const {

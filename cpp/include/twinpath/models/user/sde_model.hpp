@@ -15,6 +15,7 @@
 #include "twinpath/models/user/gaussian_twin.hpp"
 #include "twinpath/models/user/time_features.hpp"
 #include "twinpath/schemes/platen.hpp"
+#include "twinpath/schemes/quadratic_exponential.hpp"
 #include "twinpath/schemes/tamed_euler.hpp"
 
 namespace twinpath::detail {
@@ -23,6 +24,7 @@ inline namespace TWINPATH_ABI {
 // The schemes that an SDE refuses to run are given Euler's.
 inline Orders orders_of(Method method) {
   if (method == Method::milstein) return MilsteinStep::orders;
+  if (method == Method::qe) return RootStep::orders;
   if (method == Method::platen) return PlatenStep::orders;
   if (method == Method::shark) return ShARKStep::orders;
   return method == Method::drift_implicit ? DriftImplicitStep::orders : EulerStep::orders;
@@ -74,7 +76,10 @@ class SdeModel final : public Model {
     return orders_of(method).strong[noise_kind()];
   }
 
-  [[nodiscard]] std::vector<PlainScheme> schemes_to_try() const override {
+  [[nodiscard]] std::vector<PlainScheme> schemes_to_try(double maturity) const override {
+    for (const Root& root : roots_of(sde_.model(), maturity)) {
+      if (root.is_reached) return {QE{}, Platen{}, Euler{}};
+    }
     if (noise_kind() == static_cast<std::size_t>(NoiseKind::additive)) return {ShARK{}, Euler{}};
     return {Platen{}, Euler{}, Milstein{}};
   }
@@ -123,6 +128,16 @@ class SdeModel final : public Model {
     return std::nullopt;
   }
 
+  [[nodiscard]] bool has_conditional_law() const override { return factor_model() != nullptr; }
+
+  [[nodiscard]] Stepper conditional_stepper(Method method, bool /*with_jumps*/) const override {
+    // Its first row is already a logarithm.
+    Stepper found = factor_model()->stepper(method == Method::log_euler ? Method::euler : method);
+    found.asset =
+        state_kernel<1>([start = spot()](const auto& x) { return std::array{start * exp(x[0])}; });
+    return found;
+  }
+
   [[nodiscard]] std::optional<FinalStateLaw> final_state_law(
       double maturity, const std::vector<std::size_t>& /*read*/, Team& team) const override {
     const auto& end = solutions_.get(maturity, [&] {
@@ -158,10 +173,17 @@ class SdeModel final : public Model {
         return stepper_with_areas(initial_state, noises, sde_.template kernel<1, 2>(ShARKStep()));
       case Method::drift_implicit:
         return stepper_of(implicit_step());
+      case Method::qe: {
+        RootStep step{drift_kernel(sde_), noise_kernel(sde_), dimension(), noises, {}};
+        for (const Root& root : roots_of(sde_.model(), 0)) step.roots.push_back(root.component);
+        if (step.roots.empty())
+          refuse(
+              "QE() is for Heston, Bates, and an SDE with a component whose noise vanishes at "
+              "zero, as in sqrt(maximum(x, 0))");
+        return stepper_of(step);
+      }
       default:
-        refuse(
-            "QE() and Trapezoidal() are for built-in models. An SDE takes Euler(), Milstein(), "
-            "LogEuler(), TamedEuler(), Platen(), ShARK() or DriftImplicit()");
+        refuse("Trapezoidal() is for built-in models. On an SDE, Platen() has weak order 2");
     }
   }
 
@@ -170,6 +192,15 @@ class SdeModel final : public Model {
       implicit_step_ = DriftImplicitStep{
           {drift_kernel(sde_), noise_kernel(sde_), slope_kernels(sde_, dimension())}};
     return *implicit_step_;
+  }
+
+  // Null unless the asset is lognormal given one factor's path.
+  [[nodiscard]] const ModelPtr& factor_model() const {
+    if (!factor_model_) {
+      const std::optional<Sde> reduced = sde_.given_factor();
+      factor_model_ = reduced ? std::make_shared<SdeModel>(*reduced) : nullptr;
+    }
+    return *factor_model_;
   }
 
   // As an index into Orders.
@@ -253,6 +284,7 @@ class SdeModel final : public Model {
   Sde sde_;
   mutable std::optional<NoiseKind> noise_kind_;
   mutable std::optional<DriftImplicitStep> implicit_step_;
+  mutable std::optional<ModelPtr> factor_model_;
   mutable Memo<Method, Stepper> steppers_;
   // By maturity.
   mutable Memo<double, double> rates_;

@@ -11,6 +11,7 @@
 #include "twinpath/expression/traced_kernel.hpp"
 #include "twinpath/market/correlation.hpp"
 #include "twinpath/models/parameters.hpp"
+#include "twinpath/models/user/factor_equation.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -76,6 +77,11 @@ class TracedSde {
     Parameters<> unperturbed = parameters();
     unperturbed["eps"] = 0;
     return with(unperturbed);
+  }
+
+  [[nodiscard]] std::optional<TracedSde> given_factor() const {
+    const std::optional<SdePrograms> reduced = factor_equation(*this);
+    return reduced ? std::optional(TracedSde(*reduced)) : std::nullopt;
   }
 
   template <class Real>

@@ -125,7 +125,8 @@ class AsianProduct final : public Product {
   }
 
   [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {
-    if (how != Conditioning::factor_path || !on.model.has_conditional_law() || dates.empty())
+    if (how != Conditioning::factor_path || !on.model.has_conditional_law() || !on.model.forward ||
+        dates.empty())
       return nullptr;
     return std::make_shared<ConditionalAverage>(terms_, dates, weights_, logarithm_.has_value(),
                                                 on.model.forward.value_or(Forward{}));
