@@ -29,6 +29,8 @@ struct Behaviour {
   std::optional<double> spread;
   // The fastest decay of a bias that theory allows, on products that do not slow it further.
   double weak_order = 1;
+  // Whether the bias is known to decay even where coupled paths come no closer.
+  bool decays_in_theory = true;
   // Whether paths reach zero, where one of two close paths may die and the other go on.
   bool absorbs = false;
   // Whether the volatility has a noise of its own, and an antithetic path couples it best.

@@ -166,14 +166,19 @@ class Pilot {
           mean += choice.weights[i] * (means[first + 1 + (2 * i)] - means[first]);
         return std::abs(mean);
       };
+      const auto clear = [&](int level) {
+        return size(level) - (2 * std::sqrt(variance(output, level, choice)));
+      };
       const int top = levels() - 1;
-      const double clear = size(top) - (2 * std::sqrt(variance(output, top, choice)));
-      if (clear <= 0) continue;
-      const double decay =
-          std::min(std::max(size(top - 1) / size(top), std::sqrt(spec_.refinement)),
-                   1 + (1 / bias_per_mean));
-      needed = std::max(needed,
-                        std::log(2 * clear / (decay - 1) / tolerances_[output]) / std::log(decay));
+      double decay = 1 + (1 / bias_per_mean);
+      if (clear(top) > 0)
+        decay = std::min(std::max(size(top - 1) / size(top), std::sqrt(spec_.refinement)), decay);
+      // As the driver does, it projects the bias from each of the last three means.
+      for (int level = top; level >= std::max(top - 2, 1); --level) {
+        const double excess = 2 * clear(level) / (decay - 1) / tolerances_[output];
+        if (excess > 1)
+          needed = std::max(needed, (std::log(excess) / std::log(decay)) - (top - level));
+      }
     }
     return static_cast<int>(std::ceil(std::min(needed, most_levels)));
   }

@@ -136,7 +136,7 @@ inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const Simulation
   if (hierarchy.max_levels > 1) hierarchy.opening_levels = levels_to_open(run, plan);
   hierarchy.replicates = settings.replicates;
   hierarchy.weak_order = weak_order(problem, settings);
-  hierarchy.decays_in_theory = !problem.model->needs_probing;
+  hierarchy.decays_in_theory = behaviour_under(problem, settings).decays_in_theory;
   hierarchy.rarest_event = spec.simulated_jumps().rarest_until(problem.maturity);
 
   std::optional<BlindSpots> blind_spots;

@@ -10,6 +10,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <utility>
 #include <vector>
 
 #include "twinpath/kernel/stepper.hpp"
@@ -20,104 +21,126 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+// The relative change of a non-negative level, with a mean of 0 and the variance psi.
+TWINPATH_INLINE Pack quadratic_exponential(const Pack& psi, const Pack& normal) {
+  // Above this, the law is exponential with an atom at zero.
+  constexpr double widest_quadratic = 1.5;
+  const Pack kept = fast_sqrt(1.0 - (0.5 * at_most(psi, widest_quadratic)));
+  const Pack lost = 0.5 * psi * reciprocal(1.0 + kept);
+  const Pack change = (2.0 * fast_sqrt(kept * lost) * normal) + (lost * ((normal * normal) - 1.0));
+  const Mask wide = psi > widest_quadratic;
+  if (!any(wide)) return change;
+  const Pack scale = 0.5 * (psi + 1.0);
+  const Pack tail = at_most(at_least(scale * normal_cdf(-normal), 1e-300), 1.0);
+  return where(wide, (-scale * log_positive(tail)) - 1.0, change);
+}
+
 // A Kernel.
-struct RootStep {
-  static constexpr Orders orders{EulerStep::orders.strong, EulerStep::orders.weak, 2.5};
+class RootStep {
+ public:
+  static constexpr Orders orders{EulerStep::orders.strong, EulerStep::orders.weak, 3};
 
   // `noise` is the diffusion times dw.
-  Kernel drift, noise;
-  std::size_t dimension, noises;
-  std::vector<std::size_t> roots;
+  RootStep(Kernel drift, Kernel noise, std::size_t dimension, std::size_t noises,
+           std::vector<std::size_t> roots)
+      : drift_(std::move(drift)),
+        noise_(std::move(noise)),
+        size_(dimension),
+        noises_(noises),
+        roots_(std::move(roots)) {
+    Rows state(size_);
+    Rows scratch;
+    const Row* zeros = no_increments.data();
+    for (const Kernel* kernel : {&drift_, &noise_})
+      (*kernel)({zeros, zeros, zeros}, state.data(), state.data(), scratch);
+    taken_rows_ = scratch.size();
+  }
 
   void operator()(const Increment& step, const Row* x, Row* out, Rows& scratch) const {
-    Rows work(((2 + noises) * dimension) + noises);
-    Row* const stage = work.data();
-    Row* const dw = stage + (2 * dimension);
-    Row* const columns = dw + noises;
+    scratch.resize(
+        std::max(scratch.size(), taken_rows_ + ((2 + noises_) * size_) + noises_ + roots_.size()));
+    Row* const states = &scratch[taken_rows_];
+    Row* const columns = states + (2 * size_);
+    Row* const dw = columns + (noises_ * size_);
+    Row* const applies = dw + noises_;
     Row middle;
     assign(middle, [&](At at) { return (*step.t)[at] + (0.5 * (*step.h)[at]); });
-    flow(step, x, out, stage, scratch);
-    for (std::size_t j = 0; j < noises; ++j) {
+    const Increment later{&middle, step.h, step.dw};
+    flow(step, x, out, states, scratch);
+    std::fill_n(dw, noises_, Row{});
+    for (std::size_t j = 0; j < noises_; ++j) {
       dw[j].fill(1);
-      noise({&middle, step.h, dw}, out, columns + (j * dimension), scratch);
+      noise_({&middle, step.h, dw}, out, columns + (j * size_), scratch);
       dw[j].fill(0);
     }
-    std::copy_n(step.dw, noises, dw);
-    Rows applies(roots.size());
-    for (std::size_t k = 0; k < roots.size(); ++k) {
+    std::copy_n(step.dw, noises_, dw);
+    for (std::size_t k = 0; k < roots_.size(); ++k) {
       // A path whose noise would not vanish may cross zero, so it keeps its normal increments.
-      std::copy_n(out, dimension, stage);
-      stage[roots[k]].fill(0);
-      noise({&middle, step.h, step.dw}, stage, stage + dimension, scratch);
+      const std::size_t root = roots_[k];
+      std::copy_n(out, size_, states);
+      states[root].fill(0);
+      noise_(later, states, states, scratch);
       assign(applies[k], [&](At at) {
-        return where(stage[dimension + roots[k]][at] == 0.0 && out[roots[k]][at] > 0.0, 1.0, 0.0);
+        return where(states[root][at] == 0.0 && out[root][at] > 0.0, 1.0, 0.0);
       });
-      reshape(*step.h, out[roots[k]], columns + roots[k], applies[k], dw);
+      reshape(*step.h, out[root], columns + root, applies[k], dw);
     }
-    for (std::size_t i = 0; i < dimension; ++i) {
-      assign(out[i], [&](At at) {
-        Pack next = out[i][at];
-        for (std::size_t j = 0; j < noises; ++j)
-          next += columns[(j * dimension) + i][at] * dw[j][at];
-        return next;
-      });
+    for (std::size_t j = 0; j < noises_; ++j) {
+      for (std::size_t i = 0; i < size_; ++i)
+        add_product(out[i], 1, columns[(j * size_) + i], dw[j], out[i]);
     }
-    for (std::size_t k = 0; k < roots.size(); ++k)
-      assign(out[roots[k]], [&, &root = out[roots[k]]](At at) {
-        return where(applies[k][at] > 0.0, at_least(root[at], 0.0), root[at]);
-      });
-    flow({&middle, step.h, step.dw}, out, out, stage, scratch);
+    for (std::size_t k = 0; k < roots_.size(); ++k) {
+      Row& root = out[roots_[k]];
+      assign(root,
+             [&](At at) { return where(applies[k][at] > 0.0, at_least(root[at], 0.0), root[at]); });
+    }
+    flow(later, out, out, states, scratch);
   }
 
  private:
-  // Half of the step, by the midpoint rule. `work` has room for two states.
-  void flow(const Increment& step, const Row* x, Row* out, Row* work, Rows& scratch) const {
-    Row* const slope = work + dimension;
-    const auto move = [&](double share, Row* into) {
-      for (std::size_t i = 0; i < dimension; ++i)
-        assign(into[i], [&](At at) { return x[i][at] + (share * (*step.h)[at] * slope[i][at]); });
-    };
-    drift(step, x, slope, scratch);
-    move(0.25, work);
+  static void add_product(const Row& base, double share, const Row& one, const Row& other,
+                          Row& sum) {
+    assign(sum, [&base, share, &one, &other](At at) {
+      return base[at] + (share * one[at] * other[at]);
+    });
+  }
+
+  // Half of the step, by the midpoint rule. `states` has room for two.
+  void flow(const Increment& step, const Row* x, Row* out, Row* states, Rows& scratch) const {
+    Row* const slope = states + size_;
+    drift_(step, x, slope, scratch);
+    for (std::size_t i = 0; i < size_; ++i) add_product(x[i], 0.25, *step.h, slope[i], states[i]);
     Row later;
     assign(later, [&](At at) { return (*step.t)[at] + (0.25 * (*step.h)[at]); });
-    drift({&later, step.h, step.dw}, work, slope, scratch);
-    move(0.5, out);
+    drift_({&later, step.h, step.dw}, states, slope, scratch);
+    for (std::size_t i = 0; i < size_; ++i) add_product(x[i], 0.5, *step.h, slope[i], out[i]);
   }
 
   // `loadings` are the component's, one state apart.
   TWINPATH_NOINLINE void reshape(const Row& h, const Row& level, const Row* loadings,
                                  const Row& applies, Row* dw) const {
-    // Above this ratio of the variance to the squared mean, the law is exponential with an atom at
-    // zero.
-    constexpr double widest_quadratic = 1.5;
     for_each_pack([&](At at) {
       Pack square = 0.0;
       Pack move = 0.0;
-      for (std::size_t j = 0; j < noises; ++j) {
-        square += loadings[j * dimension][at] * loadings[j * dimension][at];
-        move += loadings[j * dimension][at] * dw[j][at];
+      for (std::size_t j = 0; j < noises_; ++j) {
+        square += loadings[j * size_][at] * loadings[j * size_][at];
+        move += loadings[j * size_][at] * dw[j][at];
       }
       const Pack mean = at_least(level[at], 1e-100);
-      const Pack deviation = sqrt(at_least(square * h[at], 1e-280));
-      const Pack normal = move * reciprocal(deviation);
-      const Pack spread = at_most(deviation * reciprocal(mean), 1e50);
-      const Pack psi = spread * spread;
-      const Pack kept = fast_sqrt(1.0 - (0.5 * at_most(psi, widest_quadratic)));
-      const Pack lost = 0.5 * psi * reciprocal(1.0 + kept);
-      Pack change = (2.0 * fast_sqrt(kept * lost) * normal) + (lost * ((normal * normal) - 1.0));
-      if (const Mask wide = psi > widest_quadratic; any(wide)) {
-        const Pack scale = 0.5 * (psi + 1.0);
-        const Pack tail = at_most(at_least(scale * normal_cdf(-normal), 1e-300), 1.0);
-        change = where(wide, (-scale * log_positive(tail)) - 1.0, change);
-      }
-      const Pack share =
-          where(applies[at] > 0.0 && square > 1e-200,
-                ((mean * change) - move) * reciprocal(at_least(square, 1e-200)), 0.0);
-      for (std::size_t j = 0; j < noises; ++j)
-        dw[j].set(at, dw[j][at] + (share * loadings[j * dimension][at]));
+      const Pack inverse = reciprocal(fast_sqrt(at_least(square * h[at], 1e-280)));
+      const Pack spread = at_most(reciprocal(mean * inverse), 1e50);
+      const Pack wanted = mean * quadratic_exponential(spread * spread, move * inverse);
+      const Pack share = where(applies[at] > 0.0, (wanted - move) * inverse * inverse * h[at], 0.0);
+      for (std::size_t j = 0; j < noises_; ++j)
+        dw[j].set(at, dw[j][at] + (share * loadings[j * size_][at]));
     });
   }
+
+  Kernel drift_, noise_;
+  std::size_t size_, noises_;
+  std::vector<std::size_t> roots_;
+  // The rows of the scratch that the two kernels use. Its own work goes after them.
+  std::size_t taken_rows_ = 0;
 };
 
 }  // namespace TWINPATH_ABI

@@ -2,6 +2,10 @@
 // (Takahashi and Yoshida; Tanaka and Yamada).
 #pragma once
 
+#include <cmath>
+#include <cstddef>
+#include <optional>
+
 #include "twinpath/variance_reduction/strip_hedge.hpp"
 
 namespace twinpath::detail {

@@ -66,6 +66,8 @@ class SdeModel final : public Model {
     const Orders orders = orders_of(method);
     found.weak_order = method == Method::shark ? orders.weak[noise_kind()] : orders.weak.front();
     found.work = orders.work;
+    // Paths part at a root, which is no sign that the step is too long.
+    found.decays_in_theory = method == Method::qe;
     const double noise =
         largest(model.diffusion(0.0, model.initial_state())[0]) * std::sqrt(maturity);
     if ((noise > 0 && noise < max_magnitude) || is_noiseless(maturity)) found.spread = noise;
@@ -174,13 +176,14 @@ class SdeModel final : public Model {
       case Method::drift_implicit:
         return stepper_of(implicit_step());
       case Method::qe: {
-        RootStep step{drift_kernel(sde_), noise_kernel(sde_), dimension(), noises, {}};
-        for (const Root& root : roots_of(sde_.model(), 0)) step.roots.push_back(root.component);
-        if (step.roots.empty())
+        std::vector<std::size_t> roots;
+        for (const Root& root : roots_of(sde_.model(), 0)) roots.push_back(root.component);
+        if (roots.empty())
           refuse(
               "QE() is for Heston, Bates, and an SDE with a component whose noise vanishes at "
               "zero, as in sqrt(maximum(x, 0))");
-        return stepper_of(step);
+        return stepper_of(
+            RootStep(drift_kernel(sde_), noise_kernel(sde_), dimension(), noises, roots));
       }
       default:
         refuse("Trapezoidal() is for built-in models. On an SDE, Platen() has weak order 2");
