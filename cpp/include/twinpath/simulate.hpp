@@ -71,7 +71,7 @@ inline Paths simulate_into(const ModelPtr& model, double maturity, const Simulat
   }
   check_increments(options, model->noises);
   if (options.increments && grid.steps() > options.steps)
-    refuse("increments need all times, knots and dividend dates to lie on the grid of ",
+    refuse("increments need all times, and every knot and dividend date, to lie on the grid of ",
            options.steps, " steps");
 
   Team team(options);

@@ -42,6 +42,12 @@ struct Span {
   }
 };
 
+// A mode that oscillates or grows, and so outlasts its own time scale: for how long, and the
+// longest step that can follow it.
+struct LastingMode {
+  double life = 0, step = 0;
+};
+
 struct Grid {
   std::vector<Span> spans;
 
@@ -113,7 +119,7 @@ struct Grid {
   // With steps that shrink geometrically toward both ends of each span, down to `shortest`. A fast
   // mode forgets all but its recent past, so these few resolve its law on a date, and its transient
   // after one.
-  [[nodiscard]] Grid graded(double shortest) const {
+  [[nodiscard]] Grid graded(double shortest, const std::vector<LastingMode>& lasting) const {
     constexpr double ratio = 8;
     // So many steps in each part follow a mode to a few percent. Levels refine them like any other.
     constexpr std::int64_t most_steps = 4;
@@ -124,7 +130,13 @@ struct Grid {
       std::vector<double> gaps;
       for (double gap = span.step_size(); gap > shortest;) gaps.push_back(gap /= ratio);
       const auto reach = [&](double date, std::int64_t count) {
-        cut.spans.push_back({cut.spans.empty() ? span.start : cut.spans.back().end, date, count});
+        const double start = cut.spans.empty() ? span.start : cut.spans.back().end;
+        for (const auto& [life, step] : lasting) {
+          if (std::min(start - span.start, span.end - date) < life)
+            count = std::max<std::int64_t>(
+                count, std::llround(std::min<double>((date - start) / step, max_steps)));
+        }
+        cut.spans.push_back({start, date, count});
       };
       const std::int64_t few = std::min(span.steps, most_steps);
       std::for_each(gaps.rbegin(), gaps.rend(), [&](double gap) { reach(span.start + gap, few); });

@@ -102,6 +102,9 @@ class Model {
   }
   // Of the drift's fastest mode, along typical paths.
   [[nodiscard]] virtual double fastest_rate(double /*maturity*/) const { return 0; }
+  [[nodiscard]] virtual std::vector<LastingMode> lasting_modes(double /*maturity*/) const {
+    return {};
+  }
   // The implicit scheme, with the mean effect of the fluctuations that it loses on steps of this
   // length.
   [[nodiscard]] virtual Stepper averaged_stepper(double /*step*/, double /*maturity*/) const {
@@ -233,7 +236,7 @@ inline Expansion twin_terms(const ModelPtr& model, const Twin& twin, TwinNeeds n
 inline Grid grid_for(Method method, const Model& model, const Grid& grid, double maturity) {
   if (method != Method::drift_implicit) return grid;
   const double rate = model.fastest_rate(maturity);
-  return rate > 0 ? grid.graded(1 / rate) : grid;
+  return rate > 0 ? grid.graded(1 / rate, model.lasting_modes(maturity)) : grid;
 }
 
 // Refuses what would overflow, or loop over jumps for hours.

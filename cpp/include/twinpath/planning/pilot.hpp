@@ -6,7 +6,6 @@
 #include <cmath>
 #include <cstddef>
 #include <numeric>
-#include <optional>
 #include <vector>
 
 #include "twinpath/mlmc/allocation.hpp"
@@ -81,14 +80,13 @@ class Pilot {
   // The cost for the dearest output. Given the bias that a unit mean on the finest level implies,
   // it includes what the driver insists on: as many levels as the pilot has, each with its opening
   // samples, and enough on the last to tell its mean from noise.
-  [[nodiscard]] double forecast(const Choice& choice,
-                                std::optional<double> bias_per_mean = std::nullopt) const {
+  [[nodiscard]] double forecast(const Choice& choice, double bias_per_mean = 0) const {
     // The driver sets half the tolerance aside for the bias, which leaves this share of its square.
     constexpr double variance_share = 0.75;
-    if (levels() == 1) bias_per_mean.reset();
+    const bool counts_bias = bias_per_mean > 0 && levels() > 1;
     const int end =
         levels() +
-        (bias_per_mean ? std::max(choice.base, levels_for_bias(choice, *bias_per_mean)) : 0);
+        (counts_bias ? std::max(choice.base, levels_for_bias(choice, bias_per_mean)) : 0);
     const double exponent = variance_exponent(spec_.replicates);
     const auto count = static_cast<std::size_t>(end - choice.base);
     std::vector<double> variances(count);
@@ -106,8 +104,8 @@ class Pilot {
       const double tolerance = tolerances_[output];
       auto counts =
           cheapest_counts(variances, seen, costs, exponent, variance_share * tolerance * tolerance);
-      if (bias_per_mean) {
-        const double sharpness = sharpness_needed(variances.back(), *bias_per_mean, tolerance);
+      if (counts_bias) {
+        const double sharpness = sharpness_needed(variances.back(), bias_per_mean, tolerance);
         counts.back() = std::max(counts.back(), seen.back() * std::pow(sharpness, 1 / exponent));
         for (std::size_t i = 0; i < costs.size(); ++i)
           counts[i] = std::max(counts[i], opening_samples(costs[i]));

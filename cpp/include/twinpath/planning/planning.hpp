@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <string>
 #include <tuple>
 #include <utility>
 #include <variant>
@@ -33,16 +34,17 @@ class Planning {
 
   // Whether the twin is stable on at most twice the steps that the model needs.
   bool twin_keeps_up(Method method, const Twin& twin = {}) {
-    const auto found = search(probed_for(twin), method, reach()).found;
+    const auto found = search(probed_for(twin), method, reach(method)).found;
     return found && found->stable_steps <= 2 * required(*problem.model, method).stable_steps;
   }
 
   // Whether the model's paths settle on at most so many steps. It gives up sooner than
   // `resolution`.
   bool settles_within(Method method, std::int64_t steps) {
-    const ResolutionFinding finding = search(*problem.model, method, std::min(steps, reach()));
+    const ResolutionFinding finding =
+        search(*problem.model, method, std::min(steps, reach(method)));
     if (finding.found)
-      findings_.get({problem.model.get(), method, reach()}, [&] { return finding; });
+      findings_.get({problem.model.get(), method, reach(method)}, [&] { return finding; });
     return finding.found.has_value();
   }
 
@@ -103,13 +105,15 @@ class Planning {
   }
 
   // The finest grid that a probe may try, so that it takes a small part of max_cost.
-  [[nodiscard]] std::int64_t reach() const {
+  [[nodiscard]] std::int64_t reach(Method method = Method::euler) const {
     // A search costs about 12 blocks of paths on its last grid, and may take a quarter.
     constexpr double cost_per_step = 4 * 12.0 * block_paths;
     // However small max_cost is, a search may go this far, which takes milliseconds.
     constexpr double least = 1024;
     const double affordable = std::exp2(std::floor(std::log2(goal.max_cost / cost_per_step)));
-    return std::llround(std::clamp(affordable, least, double{max_base_steps}));
+    // An implicit step is dearer, and seldom needs many.
+    const double share = method == Method::drift_implicit ? 1.0 / 16 : 1;
+    return std::llround(std::max(share * std::min(affordable, double{max_base_steps}), least));
   }
 
   const Problem& problem;
@@ -137,26 +141,46 @@ class Planning {
     return problem.model->needs_probing ? *problem.twin(twin) : *problem.model;
   }
 
+  [[nodiscard]] bool can_follow_modes(Method method, std::int64_t steps) const {
+    if (method != Method::drift_implicit) return true;
+    const std::vector<LastingMode> modes = problem.model->lasting_modes(problem.maturity);
+    return std::all_of(modes.begin(), modes.end(), [&](const LastingMode& mode) {
+      return mode.life <= mode.step * static_cast<double>(steps);
+    });
+  }
+
   const ResolutionFinding& search(const Model& model, Method method, std::int64_t most_steps) {
     return findings_.get({&model, method, most_steps}, [&] {
       const auto grid_of = [&](std::int64_t steps) {
         return grid_for(method, *problem.model, problem.grid(steps), problem.maturity);
       };
-      const auto finding = model.resolution(method, {problem.maturity, grid_of, most_steps, team});
+      const auto finding =
+          can_follow_modes(method, most_steps)
+              ? model.resolution(method, {problem.maturity, grid_of, most_steps, team})
+              : ResolutionFinding{};
       cost += finding.cost;
       return finding;
     });
   }
 
+  [[nodiscard]] std::string cause_of_stiffness() const {
+    const double rate = problem.model->fastest_rate(problem.maturity);
+    if (rate * problem.maturity < static_cast<double>(reach())) return {};
+    return text(" The drift has a mode of rate ", std::round(rate),
+                ". An implicit step can pass over such a mode only if it dies out without driving "
+                "the rest.");
+  }
+
   Resolution required(const Model& model, Method method) {
-    const ResolutionFinding& finding = search(model, method, reach());
+    const ResolutionFinding& finding = search(model, method, reach(method));
     if (finding.found) return *finding.found;
     throw SimulationError(
         finding.failures,
         text("Paths ", &model != problem.model.get() ? "of the twin " : "",
              finding.failures > 0 ? "become infinite or NaN" : "explode or do not settle",
-             " on every grid of up to ", reach(), " steps",
-             reach() < max_base_steps ? ", the finest that max_cost allows." : "."));
+             " on every grid of up to ", reach(method), " steps",
+             reach() < max_base_steps ? ", the finest that max_cost allows." : ".",
+             cause_of_stiffness()));
   }
 
   Roughness roughness(const Model& model, Method method) {

@@ -83,6 +83,11 @@ inline Result run_plan(Planning& run, const Plan& plan, const std::vector<double
     result.converged = false;
     result.warning = text("Paths explode on steps = ", steps,
                           ", so the value means nothing. Raise steps, or leave estimator out.");
+  } else if (!result.converged && is_too_stiff(run, plan)) {
+    result.warning =
+        "The fluctuations of a fast mode drive the rest of this SDE, and no grid is fine enough to "
+        "follow them. The rmse includes their estimated effect. Average that mode out of the "
+        "equation, or raise tol.";
   } else if (!result.converged) {
     result.warning += run.problem.model->likely_slip(run.problem.maturity);
     const std::int64_t stable = settings.single_level() ? 0 : run.resolution(settings).stable_steps;

@@ -54,9 +54,14 @@ inline Forecast with_spring(Planning& run, Forecast best, Settings settings, dou
 }
 
 inline Settings settings_by_trial(Planning& run) {
-  const std::vector<PlainScheme> schemes =
-      is_stiff(run) ? std::vector{usual_scheme(run)}
-                    : run.problem.model->schemes_to_try(run.problem.maturity);
+  const Problem& problem = run.problem;
+  // Where no grid in reach is likely to be stable, one search is enough.
+  const bool has_no_choice =
+      is_stiff(run) || problem.model->fastest_rate(problem.maturity) * problem.maturity >
+                           static_cast<double>(run.reach());
+  const std::vector<PlainScheme> schemes = has_no_choice
+                                               ? std::vector{usual_scheme(run)}
+                                               : problem.model->schemes_to_try(problem.maturity);
   // A later scheme has more bias, and a pilot sees only the part that stands out of its noise.
   constexpr double hidden_bias = 3;
   Forecast best;

@@ -14,6 +14,7 @@
 #include "twinpath/mlmc/allocation.hpp"
 #include "twinpath/planning/blind_spots.hpp"
 #include "twinpath/planning/specs.hpp"
+#include "twinpath/planning/stiff_models.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -134,6 +135,9 @@ inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const Simulation
   hierarchy.is_unbiased = !settings.single_level() && spec.is_unbiased();
   if (hierarchy.is_unbiased) hierarchy.max_levels = 1;
   if (hierarchy.max_levels > 1) hierarchy.opening_levels = levels_to_open(run, plan);
+  // Dear levels would then buy little.
+  if (is_too_stiff(run, plan))
+    hierarchy.max_levels = std::min(hierarchy.max_levels, hierarchy.opening_levels + 2);
   hierarchy.replicates = settings.replicates;
   hierarchy.weak_order = weak_order(problem, settings);
   hierarchy.decays_in_theory = behaviour_under(problem, settings).decays_in_theory;

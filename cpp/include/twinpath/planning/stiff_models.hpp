@@ -12,6 +12,29 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+// Whether the plan's implicit steps, if they had this length, would lose fluctuations that are
+// worth a good part of the tolerance.
+inline bool loses_too_much(Planning& run, const Plan& plan, double step) {
+  constexpr double most_share = 0.25;
+  const Problem& problem = run.problem;
+  const StressedPaths& paths = run.stressed_paths(Planning::Side::model, plan);
+  const std::vector<double> lost = bias_of_lost_fluctuations(paths, *problem.model, step);
+  const std::vector<std::size_t> outputs = representative_outputs(problem);
+  return std::any_of(outputs.begin(), outputs.end(), [&](std::size_t output) {
+    const double value =
+        problem.discount * sum_paths(paths.pay(paths.plain_readings(), output)) / block_paths;
+    return problem.discount * lost[output] > most_share * run.goal.tolerance.at(value);
+  });
+}
+
+// Whether they would do so even on the finest level that there can be.
+inline bool is_too_stiff(Planning& run, const Plan& plan) {
+  if (plan.method() != Method::drift_implicit || plan.settings.single_level()) return false;
+  return loses_too_much(
+      run, plan,
+      plan.grid(plan.base_grid.possible_levels(plan.settings.refinement) - 1).longest_step());
+}
+
 // Whether an implicit scheme can do on far fewer steps than the fastest mode allows an explicit
 // one.
 inline bool implicit_pays(Planning& run) {
@@ -34,15 +57,7 @@ inline bool implicit_pays(Planning& run) {
   if (static_cast<double>(plan.base_grid.steps()) > affordable ||
       run.trusted_steps(settings) > finer_levels * affordable)
     return false;
-  const StressedPaths& paths = run.stressed_paths(Planning::Side::model, plan);
-  const std::vector<double> lost =
-      bias_of_lost_fluctuations(paths, *problem.model, problem.maturity / affordable);
-  for (const std::size_t output : representative_outputs(problem)) {
-    const double value =
-        problem.discount * sum_paths(paths.pay(paths.plain_readings(), output)) / block_paths;
-    if (4 * problem.discount * lost[output] > run.goal.tolerance.at(value)) return false;
-  }
-  return true;
+  return !loses_too_much(run, plan, problem.maturity / affordable);
 }
 
 inline bool is_stiff(Planning& run) {

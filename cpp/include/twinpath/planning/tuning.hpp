@@ -10,7 +10,6 @@
 
 #include "twinpath/planning/planner.hpp"
 #include "twinpath/planning/sde_hierarchy.hpp"
-#include "twinpath/planning/stiff_models.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

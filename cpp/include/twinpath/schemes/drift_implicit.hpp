@@ -60,7 +60,7 @@ class ImplicitStage {
   // `y` comes in as the first guess. It leaves as NaN on a path that does not converge.
   TWINPATH_NOINLINE void solve(const Row& t, const Rows& base, Rows& y) {
     active_.fill(1);
-    has_turned_.fill(0);
+    leeway_.fill(unlimited);
     for (Row& row : last_step_) row.fill(0);
     for (int iteration = 0; iteration < most_iterations; ++iteration) {
       if (iteration >= 2) move_anchor(t, y);
@@ -83,6 +83,7 @@ class ImplicitStage {
   // with the step.
   static constexpr double precision = 1e-3;
   static constexpr double rounding = 1e-13;
+  static constexpr double unlimited = 1e6;
 
   void linearise() {
     equation_->find_jacobian(anchor_time_, anchor_.data(), jacobian_, *scratch_);
@@ -99,7 +100,8 @@ class ImplicitStage {
   }
 
   // Newton's method cycles on a drift that saturates, and may leave the drift's domain. So a step
-  // that turns back goes at most half as far as the last, and from then on none may grow.
+  // that turns back goes at most half as far as the last, the next no further, and later ones grow
+  // by degrees.
   void take_step(At at, Rows& y, bool is_first) {
     Mask is_lost = !finite_lanes(0.0);
     for (const Row& row : step_) is_lost = is_lost || !finite_lanes(row[at]);
@@ -119,15 +121,17 @@ class ImplicitStage {
       last_square += last * last;
     }
     const Mask turns = along < -0.5 * last_square;
-    has_turned_.set(at, where(turns, 1.0, has_turned_[at]));
-    const Pack allowed = where(turns, 0.5, 1.0) * sqrt(last_square / at_least(square, 1e-200));
-    const Pack share = where(has_turned_[at] > 0.0, at_most(allowed, 1.0), 1.0);
+    const Pack leeway = where(turns, 0.5, leeway_[at]);
+    leeway_.set(at, where(turns, 1.0, at_most(4.0 * leeway, unlimited)));
+    const Pack share =
+        where(leeway < unlimited,
+              at_most(leeway * sqrt(last_square / at_least(square, 1e-200)), 1.0), 1.0);
     Pack goes_on = is_first ? Pack(1.0) : where(is_lost, 1.0, 0.0);
     for (std::size_t i = 0; i < y.size(); ++i) {
       const Pack move = where(active_[at] > 0.0, share * wanted(i), 0.0);
       const Pack next = y[i][at] + move;
       const Pack slack = (precision * abs(next - start_[i][at])) + (rounding * abs(next));
-      goes_on = where(abs(move) > slack, 1.0, goes_on);
+      goes_on = where(abs(where(turns, move, wanted(i))) > slack, 1.0, goes_on);
       y[i].set(at, next);
       last_step_[i].set(at, move);
     }
@@ -136,7 +140,8 @@ class ImplicitStage {
     active_.set(at, active_[at] * goes_on);
   }
 
-  Row active_{}, has_turned_{}, anchor_time_{};
+  // The leeway is how many times longer than the last a path's next step may be.
+  Row active_{}, leeway_{}, anchor_time_{};
   const EquationKernels* equation_;
   const Row *h_, *start_;
   Rows* scratch_;

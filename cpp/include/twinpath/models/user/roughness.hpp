@@ -45,9 +45,9 @@ class RoughnessScan {
       const Row t = filled_row(step.t);
       const Row h = filled_row(step.h);
       path.step({&t, &h, step.dw});
-      // An implicit path leaps to where its fast modes rest, and graded steps look after that.
-      if (method == Method::drift_implicit && step.number == 0) {
+      if (method == Method::drift_implicit && step.number < settling_steps) {
         for (Lag& lag : lags_) lag.state = path.state();
+        return true;
       }
       const Increment still{&t, &h, zeros_.data()};
       measure_bends(still, path.state());
@@ -97,6 +97,10 @@ class RoughnessScan {
   static constexpr double most_bend = 0.08;
   // A bend that could move its component by less than this share of its travel is ignored.
   static constexpr double negligible = 1e-3;
+
+  // An implicit path takes so many to bring its fast modes to rest. A run's graded steps look after
+  // that.
+  static constexpr std::int64_t settling_steps = 8;
 
   // The state 2^k steps ago, and the summed second differences along moves of that many.
   struct Lag {

@@ -101,8 +101,26 @@ class SdeModel final : public Model {
 
   [[nodiscard]] double fastest_rate(double maturity) const override {
     return rates_.get(maturity, [&] {
-      return fastest_rate_on(probing_grid(maturity).refined(4, 1), implicit_step(), initial_state,
-                             noises);
+      double rate = 0;
+      for_each_jacobian(probing_grid(maturity).refined(4, 1), implicit_step(), *this,
+                        [&](const Rows& jacobian) {
+                          rate = std::max(rate, spectral_radius(jacobian, dimension()));
+                        });
+      return rate;
+    });
+  }
+
+  [[nodiscard]] std::vector<LastingMode> lasting_modes(double maturity) const override {
+    // Eigenvalues are dear, so a few paths stand for the block.
+    constexpr std::size_t paths = 4;
+    return modes_.get(maturity, [&] {
+      std::vector<LastingMode> modes;
+      for_each_jacobian(probing_grid(maturity).refined(4, 1), implicit_step(), *this,
+                        [&](const Rows& jacobian) {
+                          for (std::size_t lane = 0; lane < paths; ++lane)
+                            add_lasting_modes(jacobian, dimension(), lane, maturity, modes);
+                        });
+      return modes;
     });
   }
 
@@ -291,6 +309,7 @@ class SdeModel final : public Model {
   mutable Memo<Method, Stepper> steppers_;
   // By maturity.
   mutable Memo<double, double> rates_;
+  mutable Memo<double, std::vector<LastingMode>> modes_;
   mutable Memo<double, std::vector<double>> times_;
   mutable Memo<double, std::optional<State>> solutions_;
   mutable Memo<double, bool> noiseless_, checked_;

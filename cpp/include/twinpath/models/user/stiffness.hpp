@@ -3,12 +3,15 @@
 
 #include <algorithm>
 #include <cmath>
+#include <complex>
 #include <cstddef>
 #include <utility>
 #include <vector>
 
+#include "twinpath/models/model.hpp"
 #include "twinpath/models/user/kernels.hpp"
 #include "twinpath/noise/probe_noise.hpp"
+#include "twinpath/statistics/eigenvalues.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -39,22 +42,22 @@ inline double spectral_radius(const Rows& matrix, std::size_t size) {
   return largest(growth.lanes);
 }
 
-// Along one block of implicit paths, on a grid too small to need polling.
-inline double fastest_rate_on(const Grid& grid, const DriftImplicitStep& scheme,
-                              const std::vector<double>& start, std::size_t noises) {
-  const Stepper stepper = stepper_in_natural_units(start, scheme);
+// Calls visit(Jacobian) along one block of implicit paths, on a grid too small to need polling.
+template <class Visitor>
+void for_each_jacobian(const Grid& grid, const DriftImplicitStep& scheme, const Model& model,
+                       const Visitor& visit) {
+  const Stepper stepper = stepper_in_natural_units(model.initial_state, scheme);
   PathBlock path(stepper);
   path.start();
-  BrownianSource brownian(probe_stream, noises);
+  BrownianSource brownian(probe_stream, model.noises);
   brownian.start(0);
   Rows jacobian;
   Rows scratch;
-  double rate = 0;
   run_time_loop(grid, brownian, [&](const GridStep& step) {
     const auto look = [&] {
       scheme.equation.find_jacobian(filled_row(step.t + (0.5 * step.h)), path.state().data(),
                                     jacobian, scratch);
-      rate = std::max(rate, spectral_radius(jacobian, start.size()));
+      visit(jacobian);
     };
     if (step.number == 0) look();
     const Row t = filled_row(step.t);
@@ -63,7 +66,34 @@ inline double fastest_rate_on(const Grid& grid, const DriftImplicitStep& scheme,
     look();
     return true;
   });
-  return rate;
+}
+
+// An implicit step would damp these away, alike on every coarse grid. Of one path's Jacobian, it
+// adds those that no known mode covers.
+inline void add_lasting_modes(const Rows& jacobian, std::size_t size, std::size_t lane,
+                              double maturity, std::vector<LastingMode>& modes) {
+  // After so many of its time scales, a mode's variance has forgotten all but a quarter of a
+  // percent.
+  constexpr double lives = 3;
+  // Level 0 may turn by this many radians in a step, or lag by this many in all, as finer levels
+  // then differ visibly.
+  constexpr double most_turn = 2;
+  constexpr double most_lag = 2;
+  // The scheme's phase lags by this times the cube of each step's turn.
+  constexpr double lag = 0.04;
+  Matrix matrix(size);
+  for (std::size_t k = 0; k < jacobian.size(); ++k)
+    matrix[k % size].push_back(jacobian[k].lanes[lane]);
+  for (const std::complex<double>& rate : Eigenvalues(matrix).values) {
+    const double speed = std::abs(rate);
+    if (!(std::abs(rate.imag()) > -rate.real() && speed * maturity > most_turn)) continue;
+    const double life = rate.real() < 0 ? std::min(lives / -rate.real(), maturity) : maturity;
+    const double step = std::min(most_turn, std::sqrt(most_lag / (lag * speed * life))) / speed;
+    const auto covers = [&](const LastingMode& known) {
+      return known.life >= life && known.step <= step;
+    };
+    if (std::none_of(modes.begin(), modes.end(), covers)) modes.push_back({life, step});
+  }
 }
 
 // The coefficients, with the drift that is left once the fast modes have come to rest. Between two
