@@ -15,8 +15,10 @@ inline namespace TWINPATH_ABI {
 using RowOperation = void (*)(const Row&, const Row&, const Row&, Row& result);
 
 template <Op Operation>
-void operate_on_rows(const Row& a, const Row& b, const Row& c, Row& result) {
-  assign(result, [&](At at) { return operate<Operation, Pack>(a[at], b[at], c[at]); });
+TWINPATH_FLATTEN void operate_on_rows(const Row& a, const Row& b, const Row& c, Row& result) {
+  // Through `assign` it would be a second call, which is a fifth of the time of an addition.
+  for (At at{0}; at.lane < block_paths; at.lane += pack_lanes)
+    result.set(at, operate<Operation, Pack>(a[at], b[at], c[at]));
 }
 
 template <std::size_t... Ops>

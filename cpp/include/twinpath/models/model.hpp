@@ -52,6 +52,10 @@ struct ExpansionTerm {
 };
 using Expansion = std::vector<ExpansionTerm>;
 
+// A derivative has the model's own components and couplings. Where a model offers it, one path that
+// agrees with the asset to first order follows a payoff's kink better.
+enum class TwinForm : std::uint8_t { derivative, one_path };
+
 // A model belongs to one call, and only the calling thread asks it questions, so it may keep the
 // answers. The threads that sample share only the kernels that it gave out.
 class Model {
@@ -190,9 +194,8 @@ class Model {
   }
 
   // The first-order twin. It is empty if the model has none.
-  [[nodiscard]] const Expansion& expansion() const {
-    if (!expansion_) expansion_ = make_expansion();
-    return *expansion_;
+  [[nodiscard]] const Expansion& expansion(TwinForm form) const {
+    return expansions_.get(form, [&] { return make_expansion(form); });
   }
 
   [[nodiscard]] ModelPtr with_parameter(std::string_view name, double value) const {
@@ -207,11 +210,11 @@ class Model {
  private:
   [[nodiscard]] virtual ModelPtr make_twin(TwinKind kind, TwinNeeds needs,
                                            double maturity) const = 0;
-  [[nodiscard]] virtual Expansion make_expansion() const { return {}; }
+  [[nodiscard]] virtual Expansion make_expansion(TwinForm /*form*/) const { return {}; }
   [[nodiscard]] virtual ModelPtr rebuild(const Parameters<>& changed) const = 0;
 
   mutable Memo<std::tuple<TwinKind, TwinNeeds, double>, ModelPtr> twins_;
-  mutable std::optional<Expansion> expansion_;
+  mutable Memo<TwinForm, Expansion> expansions_;
 };
 
 inline ModelPtr twin_of(const ModelPtr& model, TwinKind kind, TwinNeeds needs, double maturity) {
@@ -219,16 +222,16 @@ inline ModelPtr twin_of(const ModelPtr& model, TwinKind kind, TwinNeeds needs, d
   return twin ? twin : model;
 }
 
-inline Expansion twin_terms(const ModelPtr& model, const Twin& twin, TwinNeeds needs,
+inline Expansion twin_terms(const ModelPtr& model, const Twin& twin, TwinForm form, TwinNeeds needs,
                             double maturity) {
   if (twin.order == 0) return {{twin_of(model, twin.kind, needs, maturity)}};
   // A model refuses a kind that it does not have.
   static_cast<void>(model->twin(twin.kind, needs, maturity));
-  if (model->expansion().empty())
+  if (model->expansion(form).empty())
     refuse(
         "Twin(order=1) needs an SDE, or a built-in model of one asset with a volatility and "
         "constant parameters");
-  return model->expansion();
+  return model->expansion(form);
 }
 
 // The grid that a scheme takes in place of this one. An implicit step passes over fast modes, so it

@@ -107,7 +107,7 @@ inline bool suits(const Control& twin, Conditioning how) {
 inline Controls controls_of(const Problem& problem, const Plan& plan) {
   Controls controls = fixed_controls(problem, plan.settings);
   if (const auto& twin = plan.settings.control) {
-    controls.push_back(twin_control(problem, sampled_product(problem, controls), *twin,
+    controls.push_back(twin_control(problem, sampled_product(problem, controls), plan.settings,
                                     std::get<double>(twin->smoothing)));
     controls.back().weight = std::get<double>(twin->weight);
     if (!suits(controls.back(), plan.conditioning))

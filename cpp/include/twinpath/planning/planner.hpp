@@ -26,9 +26,11 @@ inline std::vector<double> smoothings_to_try(const Planning& run, const Plan& pl
   if (!narrowest) return smoothings;
   const double spread =
       problem.model->behaviour(plan.method(), problem.maturity).spread.value_or(0);
-  if (spread <= *narrowest || !twin_control(problem, problem.product, twin, spread).mean(run.team))
+  if (spread <= *narrowest ||
+      !twin_control(problem, problem.product, plan.settings, spread).mean(run.team))
     return smoothings;
-  if (!suits(twin_control(problem, problem.product, twin), plan.conditioning)) smoothings.clear();
+  if (!suits(twin_control(problem, problem.product, plan.settings), plan.conditioning))
+    smoothings.clear();
   for (int halvings = 0; halvings < widths; ++halvings) {
     const double smoothing = std::ldexp(spread, -halvings);
     if (smoothing > *narrowest) smoothings.push_back(smoothing);
@@ -52,7 +54,7 @@ inline Twin tuned_twin(Planning& run, const Plan& plan, const Twin& twin) {
   candidates.reserve(smoothings.size());
   for (const double smoothing : smoothings)
     candidates.push_back(
-        {target, {twin_control(run.problem, target.front().product, twin, smoothing)}});
+        {target, {twin_control(run.problem, target.front().product, plan.settings, smoothing)}});
   // A twin that will be refused may not even have the state that the product reads.
   if (const Control& first = candidates[0].controls[0]; !first.mean(run.team))
     refuse(first.refusal);
@@ -81,7 +83,7 @@ inline bool twin_could_straddle_a_jump(Planning& run, const Plan& plan, const Tw
       controls_of(problem, plan).back().positions.front().product->shape.smoothness;
   // A twin with no known price stays, to be refused.
   if (smoothness == Smoothness::continuous ||
-      !twin_control(problem, problem.product, twin).mean(run.team))
+      !twin_control(problem, problem.product, plan.settings).mean(run.team))
     return false;
   if (run.stressed_paths(Planning::Side::twin, plan).product_sees_noise()) return false;
   return smoothness == Smoothness::discontinuous ||

@@ -6,7 +6,6 @@
 #include <optional>
 #include <utility>
 #include <variant>
-#include <vector>
 
 #include "twinpath/planning/tuning.hpp"
 
@@ -53,45 +52,55 @@ inline Forecast with_spring(Planning& run, Forecast best, Settings settings, dou
   return best;
 }
 
+struct Trial {
+  Forecast tuned;
+  // Empty if the settings must stay as they are, untried.
+  std::optional<Settings> untuned;
+  // What the trial itself cost.
+  double cost = 0;
+};
+
+inline std::optional<Trial> trial_of(const PlainScheme& scheme, Planning& run) {
+  const double spent = run.cost;
+  std::optional<Settings> settings = trial_settings(scheme, run);
+  if (!settings) return std::nullopt;
+  const std::optional<double> twin_cost = usable_twin_cost(run, *settings);
+  if (twin_cost) settings->control = Twin{};
+  if (const auto fixed = without_pilot(run, *settings)) return Trial{{*fixed}, std::nullopt};
+  const Forecast tuned = tune(run, *settings, twin_cost.value_or(0));
+  return Trial{tuned, settings, run.cost - spent};
+}
+
+// Empty if paths fail under them all.
+inline std::optional<Trial> best_trial(Planning& run) {
+  // A later scheme has more bias, and a pilot sees only the part that stands out of its noise.
+  constexpr double hidden_bias = 3;
+  std::optional<Trial> best;
+  for (const PlainScheme& scheme : run.problem.model->schemes_to_try(run.problem.maturity)) {
+    if (best && (!best->untuned || best->tuned.cost < pilots_worth_saving * best->cost)) break;
+    try {
+      const std::optional<Trial> rival = trial_of(scheme, run);
+      if (!best || (rival && hidden_bias * rival->tuned.cost < best->tuned.cost)) best = rival;
+    } catch (const SimulationError&) {
+      // One scheme may overflow where another does not.
+      continue;
+    }
+  }
+  return best;
+}
+
 inline Settings settings_by_trial(Planning& run) {
   const Problem& problem = run.problem;
   // Where no grid in reach is likely to be stable, one search is enough.
-  const bool has_no_choice =
-      is_stiff(run) || problem.model->fastest_rate(problem.maturity) * problem.maturity >
-                           static_cast<double>(run.reach());
-  const std::vector<PlainScheme> schemes = has_no_choice
-                                               ? std::vector{usual_scheme(run)}
-                                               : problem.model->schemes_to_try(problem.maturity);
-  // A later scheme has more bias, and a pilot sees only the part that stands out of its noise.
-  constexpr double hidden_bias = 3;
-  Forecast best;
-  // The best one's settings before they were tuned, and what its trial cost.
-  Settings untuned;
-  double trial_cost = 0;
-  for (const PlainScheme& scheme : schemes) {
-    if (best.cost < pilots_worth_saving * trial_cost) break;
-    const double spent = run.cost;
-    try {
-      std::optional<Settings> settings = trial_settings(scheme, run);
-      if (!settings) continue;
-      const std::optional<double> twin_cost = usable_twin_cost(run, *settings);
-      if (twin_cost) settings->control = Twin{};
-      if (const auto fixed = without_pilot(run, *settings)) {
-        if (best.cost == infinity) return *fixed;
-        continue;
-      }
-      const Forecast rival = tune(run, *settings, twin_cost.value_or(0));
-      if (hidden_bias * rival.cost >= best.cost && best.cost < infinity) continue;
-      best = rival;
-      untuned = *settings;
-      trial_cost = run.cost - spent;
-    } catch (const SimulationError&) {
-      // A scheme of higher order may overflow where the usual one does not.
-      if (best.cost == infinity && scheme.index() == usual_scheme(run).index()) throw;
-    }
-  }
-  best = with_first_order_twin(run, best, untuned, trial_cost);
-  return with_spring(run, best, untuned, trial_cost).settings;
+  const bool has_choice =
+      !is_stiff(run) && problem.model->fastest_rate(problem.maturity) * problem.maturity <=
+                            static_cast<double>(run.reach());
+  std::optional<Trial> best = has_choice ? best_trial(run) : std::nullopt;
+  if (!best) best = trial_of(usual_scheme(run), run);
+  const auto [tuned, untuned, cost] = best.value_or(Trial{});
+  if (!untuned) return tuned.settings;
+  return with_spring(run, with_first_order_twin(run, tuned, *untuned, cost), *untuned, cost)
+      .settings;
 }
 
 }  // namespace TWINPATH_ABI

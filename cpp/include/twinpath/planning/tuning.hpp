@@ -77,6 +77,8 @@ struct Forecast {
   Settings settings;
   // In time steps, each weighted by its work.
   double cost = infinity;
+  // The least among the outputs, at their rough values.
+  double tolerance = 0;
 };
 
 // Picks the base grid, the side of parity, and the twin's weight or no twin. `twin_cost` is that of
@@ -98,14 +100,14 @@ inline Forecast tune(Planning& run, const Settings& settings, double twin_cost) 
   const double parity_cost = parity ? parity->cost(run.team).value_or(0) : 0;
   for (Candidate& side : sides) {
     if (settings.control)
-      side.controls = {twin_control(problem, side.target.front().product, *settings.control)};
+      side.controls = {twin_control(problem, side.target.front().product, settings)};
   }
 
   const Pilot pilot(run, plan, sides, levels_to_open(run, plan), 1);
   const double bias_per_mean =
       1 / (std::pow(settings.refinement, weak_order(problem, settings)) - 1);
   Choice best;
-  Forecast tuned{settings};
+  Forecast tuned{settings, infinity, pilot.least_tolerance()};
   const auto consider = [&](const Choice& choice) {
     const bool unbounded = sides[choice.candidate].target.front().product->shape.unbounded;
     const double cost =
@@ -135,6 +137,20 @@ inline Forecast tune(Planning& run, const Settings& settings, double twin_cost) 
 // A rival is tried only if its pilot costs little beside what it might save.
 inline constexpr double pilots_worth_saving = 5;
 
+// With the samples that a far tail calls for, which a pilot does not see.
+inline double cost_with_tail(Planning& run, const Forecast& tuned) {
+  // About what the driver lets each level leave unseen, and the steps of its opening levels beside
+  // the first.
+  constexpr double unseen_share = 0.1;
+  constexpr double all_levels = 16;
+  if (!run.problem.model->needs_probing) return tuned.cost;
+  const Plan plan(run.problem, tuned.settings);
+  if (!has_open_tail(run.problem, plan)) return tuned.cost;
+  const double samples = probe_tails(run, plan).tail.samples_for(
+      1, unseen_share * tuned.tolerance / run.problem.discount);
+  return std::max(tuned.cost, samples * all_levels * static_cast<double>(plan.base_grid.steps()));
+}
+
 // With the first-order twin in place of any other, if its pilot is worth running and finds it
 // cheaper. `pilot_cost` is that of one without it.
 inline Forecast with_first_order_twin(Planning& run, const Forecast& best, Settings settings,
@@ -142,7 +158,9 @@ inline Forecast with_first_order_twin(Planning& run, const Forecast& best, Setti
   // Its steps are dearer than the pilot reckons, and a sample that is nearly zero hides its tail.
   constexpr double clear_gain = 1.5;
   const Problem& problem = run.problem;
-  if (best.cost < pilots_worth_saving * pilot_cost || problem.model->expansion().empty())
+  const double cost = cost_with_tail(run, best);
+  if (cost < pilots_worth_saving * pilot_cost ||
+      problem.model->expansion(TwinForm::one_path).empty())
     return best;
   Twin twin;
   twin.order = 1;
@@ -150,15 +168,15 @@ inline Forecast with_first_order_twin(Planning& run, const Forecast& best, Setti
   // It would take the place of a far better conditioning.
   if (conditioning_for(problem, settings) != conditioning_for(problem, best.settings)) return best;
   try {
-    const Control control = twin_control(problem, problem.product, twin);
+    const Control control = twin_control(problem, problem.product, settings);
     const auto mean = control.mean(run.team);
-    if (!mean || mean->may_miss_a_band || mean->cost > best.cost ||
+    if (!mean || mean->may_miss_a_band || mean->cost > cost ||
         !suits(control, conditioning_for(problem, settings)) ||
         !run.twin_keeps_up(method_of(settings.scheme), twin))
       return best;
     settings.base_steps = run.base_steps(settings);
     const Forecast rival = tune(run, settings, mean->cost);
-    if (!rival.settings.control || clear_gain * rival.cost >= best.cost) return best;
+    if (!rival.settings.control || clear_gain * cost_with_tail(run, rival) >= cost) return best;
     // The mean is NaN if the payoff is undefined where only the twin goes.
     const double value = problem.discount * mean->at(0);
     return 10 * error_of_first_order_mean(problem, value) < run.goal.tolerance.at(value) ? rival

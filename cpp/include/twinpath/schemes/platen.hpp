@@ -32,7 +32,8 @@ struct PlatenStep {
       for_indices(x, [&](std::size_t i) { x[i] += move(i); });
       return sde.diffusion(middle, x);
     };
-    auto next = shifted_stages(sde, in, diffusion, central);
+    auto next = zeros_like(in.x);
+    auto nudge = next;
     const Real root = sqrt(in.h);
     const Real inverse_root = 1.0 / maximum(root, Real(1e-100));
     const std::size_t noises = diffusion[0].size();
@@ -61,7 +62,15 @@ struct PlatenStep {
                     difference(further[i][0], here)) *
                    cubic;
       });
+      // The drift feels the double integral too, through its mean over the step.
+      const Real mean_integral =
+          ((in.dw[0] * (in.dw[0] + (3.0 * area_of(in, 0)))) - in.h) * ((5.0 / 36) * inverse_root);
+      for_indices(nudge, [&](std::size_t i) {
+        nudge[i] = difference(up[i][0], down[i][0]) * mean_integral;
+      });
     }
+    const auto staged = shifted_stages(sde, in, diffusion, central, nudge);
+    for_indices(next, [&](std::size_t i) { next[i] += staged[i]; });
     return next;
   }
 

@@ -21,6 +21,12 @@ Real difference(const Real& a, const Real& b) {
   return a - b;
 }
 
+template <class State>
+State zeros_like(State values) {
+  for_indices(values, [&](std::size_t i) { values[i] = 0.0; });
+  return values;
+}
+
 template <class Input>
 auto area_of(const Input& in, std::size_t noise) {
   return area_per_noise * in.dw[(in.dw.size() / 2) + noise];
@@ -33,10 +39,11 @@ auto late_increment(const Input& in, std::size_t noise) {
 }
 
 // The step, given the diffusion at its start and what that has become half a step later. Neither
-// stage is at the end of the step, where a coefficient may be about to jump.
+// stage is at the end of the step, where a coefficient may be about to jump. The second is moved by
+// `nudge`.
 template <class Sde, class Input, class Diffusion>
 auto shifted_stages(const Sde& sde, const Input& in, const Diffusion& diffusion,
-                    const Diffusion& later) {
+                    const Diffusion& later, const decltype(Input::x)& nudge) {
   using Real = typename Input::Real;
   auto stage = in.x;
   for_indices(stage, [&](std::size_t i) {
@@ -44,7 +51,7 @@ auto shifted_stages(const Sde& sde, const Input& in, const Diffusion& diffusion,
   });
   const auto first = sde.drift(in.t, stage);
   for_indices(stage, [&](std::size_t i) {
-    stage[i] += (5.0 / 6) * ((first[i] * in.h) + dot(diffusion[i], in.dw));
+    stage[i] += (5.0 / 6) * ((first[i] * in.h) + dot(diffusion[i], in.dw)) + nudge[i];
   });
   const auto second = sde.drift(Real(in.t + ((5.0 / 6) * in.h)), stage);
   auto next = in.x;
@@ -64,7 +71,7 @@ struct ShARKStep {
   auto operator()(const Sde& sde, const Input& in) const {
     using Real = typename Input::Real;
     return shifted_stages(sde, in, sde.diffusion(in.t, in.x),
-                          sde.diffusion(Real(in.t + (0.5 * in.h)), in.x));
+                          sde.diffusion(Real(in.t + (0.5 * in.h)), in.x), zeros_like(in.x));
   }
 };
 

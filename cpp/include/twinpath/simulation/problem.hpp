@@ -48,7 +48,9 @@ struct Problem {
 
   // The terms of a first-order twin are alike, so the first stands for them all.
   [[nodiscard]] ModelPtr twin(const Twin& named) const {
-    return twin_terms(model, named, product->twin_needs(), maturity).front().model;
+    return twin_terms(model, named, TwinForm::one_path, product->twin_needs(), maturity)
+        .front()
+        .model;
   }
 
   // What `held`, the product or a substitute of it, offers. It is kept, as a hedge is dear to

@@ -92,7 +92,8 @@ struct WeightedPaths {
 
 inline Stepper accelerated_stepper(const ModelPtr& model, Method method, const Twin& twin,
                                    double weight, double maturity) {
-  const Expansion terms = twin_terms(model, twin, TwinNeeds::final_value, maturity);
+  const Expansion terms =
+      twin_terms(model, twin, TwinForm::derivative, TwinNeeds::final_value, maturity);
   const auto paths = std::make_shared<WeightedPaths>();
   paths->add(model->stepper(method));
   for (const ExpansionTerm& term : terms) {

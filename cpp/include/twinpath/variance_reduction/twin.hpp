@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <optional>
 
+#include "twinpath/interface/estimator.hpp"
 #include "twinpath/variance_reduction/strip_hedge.hpp"
 
 namespace twinpath::detail {
@@ -27,11 +28,16 @@ inline bool twin_is_perfect(const Problem& problem, const Twin& twin = {}) {
 
 // Each term of the expansion pays the product itself, or its ramp.
 inline Control first_order_control(const Problem& problem, const ProductPtr& sampled,
-                                   double smoothing) {
+                                   const Settings& settings, double smoothing) {
   const ProductPtr ramp = smoothing > 0 ? sampled->smoothed(smoothing) : nullptr;
   const ProductPtr paid = ramp ? ramp : sampled;
+  // Trapezoidal() couples a drawn asset's levels so closely that only the model's own steps can
+  // keep up.
+  const bool is_closely_coupled =
+      method_of(settings.scheme) == Method::trapezoidal && !settings.conditional;
   Control control;
-  for (const auto& [model, weight] : problem.model->expansion())
+  for (const auto& [model, weight] :
+       problem.model->expansion(is_closely_coupled ? TwinForm::derivative : TwinForm::one_path))
     control.positions.push_back({paid, model, weight});
   control.mean = [terms = control.positions,
                   maturity = problem.maturity](Team& team) -> std::optional<Valuation> {
@@ -60,12 +66,13 @@ inline double error_of_first_order_mean(const Problem& problem, double mean) {
          (std::abs(mean) + (problem.product->shape.scale == Scale::unknown ? 0 : problem.unit()));
 }
 
-// `sampled` is the problem's product, or its other side of parity. Of `named`, the weight and the
-// smoothing are not read.
+// `sampled` is the problem's product, or its other side of parity. The twin is that of the
+// settings, or else the usual one, but without its weight and smoothing.
 inline Control twin_control(const Problem& problem, const ProductPtr& sampled,
-                            const Twin& named = {}, double smoothing = 0) {
+                            const Settings& settings = {}, double smoothing = 0) {
+  const Twin named = settings.control.value_or(Twin{});
   const ModelPtr twin = problem.twin(named);
-  if (named.order > 0) return first_order_control(problem, sampled, smoothing);
+  if (named.order > 0) return first_order_control(problem, sampled, settings, smoothing);
   const ProductPtr sharp = twin_product(problem, sampled, *twin);
   const ProductPtr ramp = smoothing > 0 ? sharp->smoothed(smoothing) : nullptr;
   Control control;

@@ -28,6 +28,8 @@ class AssetModel final : public Model {
     Stepper (*conditional_stepper)(const BuiltinParameters&, VarianceLawPtr&);
     Stepper (*numeraire_stepper)(const BuiltinParameters&);
     ModelPtr (*rebuild)(Parameters<>);
+    // The code of a reverting variance, which a lognormal volatility's first-order twin has.
+    Binding (*reverting)() = nullptr;
   };
 
   // A twin has no named parameters of its own.
@@ -138,7 +140,10 @@ class AssetModel final : public Model {
     return simple ? std::make_shared<AssetModel>(*simple, binding_) : nullptr;
   }
 
-  [[nodiscard]] Expansion make_expansion() const override {
+  [[nodiscard]] Expansion make_expansion(TwinForm form) const override {
+    if (form == TwinForm::one_path && binding_.reverting != nullptr && model_.beta == 1 &&
+        model_.has_random_factor())
+      return {{std::make_shared<AssetModel>(as_square_root(model_), binding_.reverting())}};
     return expansion_of(model_, [this](const BuiltinParameters& term) {
       return std::make_shared<AssetModel>(term, binding_);
     });
@@ -152,6 +157,12 @@ class AssetModel final : public Model {
   Binding binding_;
   mutable VarianceLawPtr variance_law_;
 };
+
+template <class Factor>
+AssetModel::Binding code_of() {
+  return {stepper_of<Factor>, conditional_stepper_of<Factor>, numeraire_stepper_of<Factor>,
+          nullptr};
+}
 
 template <class Terms, FactorKind Kind>
 struct AssetBinding {
@@ -174,8 +185,11 @@ struct AssetBinding {
   }
 
   static AssetModel::Binding code() {
-    return {stepper_of<Factor>, conditional_stepper_of<Factor>, numeraire_stepper_of<Factor>,
-            [](Parameters<> changed) { return bind(terms_of(std::move(changed))); }};
+    AssetModel::Binding own = code_of<Factor>();
+    own.rebuild = [](Parameters<> changed) { return bind(terms_of(std::move(changed))); };
+    if constexpr (std::is_same_v<Factor, LognormalVol<double>>)
+      own.reverting = code_of<RevertingVariance<double>>;
+    return own;
   }
 
   static Terms terms_of(Parameters<> named) {

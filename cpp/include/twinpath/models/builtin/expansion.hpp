@@ -96,6 +96,20 @@ class NearlyLognormal final : public Model {
   bool is_mirrored_;
 };
 
+// The square-root variance that agrees with a lognormal volatility to first order, and has exact
+// prices. One path that carries the first-order term crosses a strike when the model does, which a
+// payoff's slope cannot.
+inline BuiltinParameters as_square_root(BuiltinParameters model) {
+  const double square = std::pow(model.log_vol_diffusion(), 2);
+  model.vol_of_vol = 2 * std::sqrt(square * model.v0);
+  // A reversion of second order keeps it from zero, and gives it the model's drift at the start.
+  model.kappa = 2 * square;
+  model.theta = model.v0 * (model.factor == FactorKind::lognormal_vol ? 1.5 : 1);
+  model.factor = FactorKind::reverting;
+  model.exact_variance = false;
+  return model;
+}
+
 // bind(parameters) gives the model that has them.
 inline Expansion expansion_of(const BuiltinParameters& model,
                               const std::function<ModelPtr(const BuiltinParameters&)>& bind) {

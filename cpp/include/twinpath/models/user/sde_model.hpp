@@ -80,7 +80,7 @@ class SdeModel final : public Model {
 
   [[nodiscard]] std::vector<PlainScheme> schemes_to_try(double maturity) const override {
     for (const Root& root : roots_of(sde_.model(), maturity)) {
-      if (root.is_reached) return {QE{}, Platen{}, Euler{}};
+      if (root.is_reached) return {QE{}};
     }
     if (noise_kind() == static_cast<std::size_t>(NoiseKind::additive)) return {ShARK{}, Euler{}};
     return {Platen{}, Euler{}, Milstein{}};
@@ -238,7 +238,7 @@ class SdeModel final : public Model {
     return sde_.is_twin() ? nullptr : std::make_shared<SdeModel>(sde_.twin());
   }
 
-  [[nodiscard]] Expansion make_expansion() const override {
+  [[nodiscard]] Expansion make_expansion(TwinForm /*form*/) const override {
     return {{std::make_shared<GaussianTwin<Sde>>(sde_, *this)}};
   }
 

@@ -1,0 +1,134 @@
+"""A user's own SDE on one thread: the default, the first-order twin, Diffrax, and extrapolation."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+import twinpath as tp
+from sde_cases import CASES, sde, wavy_drift
+from timing import best_times, run_parts
+from workloads import PAPER
+
+SEEDS = range(8)
+
+
+def defaults() -> None:
+    """It uses only what release 1.0 has, so it can time another installation too."""
+    print(f"{'':22}{'median s':>9}{'slowest':>9}{'cost':>10}{'worst z':>8}")
+    for name, case in CASES.items():
+        try:
+            runs = [case.run(seed=seed, threads=1) for seed in SEEDS]
+        except tp.SimulationError:
+            print(f"{name:22}  SimulationError")
+            continue
+        seconds = [run.seconds for run in runs]
+        schemes = sorted({type(run.estimator.scheme).__name__ for run in runs})
+        print(
+            f"{name:22}{np.median(seconds):9.3f}{max(seconds):9.3f}"
+            f"{np.median([run.cost for run in runs]):10.2g}"
+            f"{max(abs(run.value - case.price()) / run.rmse for run in runs):8.1f}  "
+            f"{', '.join(schemes)}{'' if all(run.converged for run in runs) else ' (unconverged)'}",
+            flush=True,
+        )
+
+
+def twin() -> None:
+    """The counted cost and the time of a rival estimator, over those with the first-order twin."""
+    small = CASES["small_noise"]
+    paper = small._replace(model=PAPER, payoff=tp.Call(100))
+    rows = {
+        "small noise, no twin": (small, tp.MLMC(), (2e-5, 5e-6, 1e-6)),
+        "the same, Sobol points": (small, tp.MLQMC(), (1e-6,)),
+        "paper's call and twin": (paper, tp.MLMC(control=tp.Twin()), (2e-3, 5e-4)),
+        "both conditional": (paper, tp.MLMC(control=tp.Twin(), conditional=True), (1e-3,)),
+    }
+    for name, (case, rival, tols) in rows.items():
+        for tol in tols:
+            before, after = (
+                case.run(tol=tol, estimator=estimator, seed=1, threads=1)
+                for estimator in (rival, replace(rival, control=tp.Twin(order=1)))
+            )
+            assert before.converged
+            assert after.converged
+            print(
+                f"{name:24}tol {tol:7.0e}  cost {before.cost / after.cost:8.1f}"
+                f"  time {before.seconds / after.seconds:8.1f}"
+            )
+
+
+def _steps_for(target: float, steps: list[int], errors: np.ndarray) -> int:
+    slope, level = np.polyfit(np.log(steps), np.log(errors), 1)
+    return int(np.ceil(np.exp((np.log(target) - level) / slope)))
+
+
+def strong() -> None:
+    """Nanoseconds for a path whose final value has the given root-mean-square error."""
+    import diffrax_peer
+
+    grids = [8, 16, 32, 64]
+    problems = {
+        "additive": (sde(1, wavy_drift, 0.5), tp.ShARK()),
+        "scalar": (sde(1, wavy_drift, lambda x: 0.5 * np.sqrt(1 + x * x)), tp.Platen()),
+    }
+    for name, (model, scheme) in problems.items():
+        is_additive = name == "additive"
+        options = {"reference_steps": 2048, "paths": 2048, "seed": 1, "sup": False}
+        ours = tp.strong_error(model, 1, schemes=[scheme], steps=grids, **options).terminal[0]
+        errors = {"twinpath": ours, **diffrax_peer.strong_errors(is_additive, grids, 2048)}
+        for target in (1e-3, 1e-4):
+            steps = {solver: _steps_for(target, grids, found) for solver, found in errors.items()}
+            batch = partial(tp.simulate, paths=diffrax_peer.PATHS, times=[1], seed=1, threads=1)
+            jobs = {"twinpath": partial(batch, model, 1, steps=steps["twinpath"], scheme=scheme)}
+            # A solver that needs 8 times the fewest steps cannot win.
+            for solver in list(steps)[1:]:
+                if steps[solver] < 8 * min(steps.values()):
+                    jobs[solver] = diffrax_peer.job(solver, is_additive, steps[solver])
+            times = best_times(jobs, 3)
+            for solver, seconds in times.items():
+                print(
+                    f"{name:9}{target:6.0e} {solver:13}{steps[solver]:6} steps"
+                    f"{1e9 * seconds / diffrax_peer.PATHS:9.0f} ns{seconds / times['twinpath']:7.1f}"
+                )
+
+
+def _cheapest(report: tp.LevelReport, order: float, price: float, tol: float) -> float:
+    """The forecast cost of the best three or more levels, whose last is extrapolated at `order`.
+
+    The bias is read off the known price, so no estimator is charged for having to measure it.
+    """
+    costs = []
+    for last in range(2, len(report.steps)):
+        weights = np.ones(last + 1)
+        weights[-1] = 1 / (1 - 2.0**-order)
+        if abs(weights @ report.mean[: last + 1] - price) > tol / 2:
+            continue
+        for first in range(last - 1):
+            base = np.sqrt(report.fine_variance[first] * report.steps[first])
+            above = (weights * np.sqrt(report.variance * report.cost)[: last + 1])[first + 1 :]
+            costs.append((base + above.sum()) ** 2 / (0.75 * tol**2))
+    return min(costs, default=np.inf)
+
+
+def extrapolation() -> None:
+    """Lemaire and Pages's weights on Euler's levels, and on those of the default's scheme."""
+    for name, scheme, order, base in (
+        ("heston_terminal", tp.Platen(), 2, 4),
+        ("cir_bond", tp.QE(), 1, 2),
+        ("small_noise", tp.Platen(), 2, 2),
+    ):
+        case = CASES[name]
+        for one, rate in ((tp.Euler(), 1), (scheme, order)):
+            estimator = tp.MLQMC(one, refinement=2, base_steps=base, antithetic=rate == 2)
+            report = tp.level_report(*case[:3], estimator=estimator, levels=7, paths=2**20, seed=1)
+            plain, weighted = (_cheapest(report, r, case.price(), case.tol) for r in (np.inf, rate))
+            print(
+                f"{name:18}{type(one).__name__:8} plain {plain:8.2g}  extrapolated {weighted:8.2g}"
+            )
+
+
+if __name__ == "__main__":
+    parts = (defaults, twin, strong, extrapolation)
+    run_parts(__doc__, {part.__name__: part for part in parts})
