@@ -13,6 +13,7 @@ import numpy as np
 
 import greek_cases
 import market_cases
+import sde_cases
 import term_sheets
 import twinpath as tp
 from fitted_cases import fitted_cases
@@ -96,6 +97,25 @@ def product_runs(cases: dict[str, term_sheets.Case]) -> list[tuple[Case, float, 
     return [(Case(name, *case), looser.get(name, 1), None) for name, case in cases.items()]
 
 
+def sde_runs() -> list[tuple[Case, float, tp.Estimator | None]]:
+    """The slow cases take looser tolerances, and some run again on a named method."""
+    looser = {"heston_terminal": 2, "index_heston": 4, "double_well": 3, "oscillator": 2}
+    first_order = tp.Twin(order=1)
+    named = [
+        ("double_well", 3, tp.MLQMC(tp.ShARK(), refinement=2, spring=1)),
+        ("small_noise", 5, tp.MLMC(control=first_order)),
+        ("heston_terminal", 8, tp.MLQMC(tp.DriftImplicit())),
+    ]
+    runs = [(CASES["paper_call"], 0.1, tp.MLMC(control=first_order))]
+    for name, scale, estimator in [
+        (name, looser.get(name, 1), None) for name in sde_cases.CASES
+    ] + named:
+        one = sde_cases.CASES[name]
+        case = Case(name, one.model, one.payoff, one.maturity, one.price(), 0)
+        runs.append((case, scale * one.tol / case.tol, estimator))
+    return runs
+
+
 def observed_ratio(case: Case, scale: float, estimator: tp.Estimator | None) -> float:
     tol = scale * case.tol
     results = [case.run(tol=tol, estimator=estimator, seed=seed, progress=False) for seed in SEEDS]
@@ -136,8 +156,11 @@ if __name__ == "__main__":
     parser.add_argument("--products", action="store_true", help="the term sheets")
     parser.add_argument("--market", action="store_true", help="market data and several assets")
     parser.add_argument("--greeks", action="store_true", help="derivatives, by both methods")
+    parser.add_argument("--sdes", action="store_true", help="equations that users write")
     asked = parser.parse_args()
     runs = fitted_runs(asked.fitted) if asked.fitted else RUNS
+    if asked.sdes:
+        runs = sde_runs()
     if asked.products or asked.market:
         runs = product_runs((term_sheets if asked.products else market_cases).CASES)
     print(f"{'':42}{'tol':>9}  observed  reported   bias  seconds")

@@ -22,6 +22,8 @@ ESTIMATORS = (
     tp.MLQMC(tp.Milstein(), refinement=2),
     tp.MLMC(base_steps=1),
     tp.MLQMC(tp.TamedEuler()),
+    tp.MLQMC(tp.DriftImplicit()),
+    tp.MLMC(tp.ShARK(), refinement=2),
 )
 
 

@@ -90,7 +90,8 @@ def strong() -> None:
             for solver, seconds in times.items():
                 print(
                     f"{name:9}{target:6.0e} {solver:13}{steps[solver]:6} steps"
-                    f"{1e9 * seconds / diffrax_peer.PATHS:9.0f} ns{seconds / times['twinpath']:7.1f}"
+                    f"{1e9 * seconds / diffrax_peer.PATHS:9.0f} ns"
+                    f"{seconds / times['twinpath']:7.1f}"
                 )
 
 

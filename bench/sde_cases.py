@@ -42,7 +42,7 @@ def backward_solution(
         lambda t, values: generator @ values,
         (0, maturity),
         payoff(points),
-        "BDF",
+        "Radau",
         [maturity],
         jac=generator.tocsc(),
         rtol=1e-9,

@@ -103,7 +103,11 @@ VALUE_ERRORS = {
         increments=np.zeros((2, 4, 1))
     ),
     "increments must be finite": lambda: simulate(increments=np.full((2, 4, 2), np.inf)),
-    "times must lie on the grid": lambda: simulate(times=[0.3]),
+    "increments need all times": lambda: simulate(times=[0.3], increments=np.zeros((2, 4, 2))),
+    "t0 is for an SDE": lambda: simulate(t0=0.5),
+    r"t0 must be in \[-1e6, maturity = 1\]": lambda: simulate(t0=2),
+    "correlation must be square": lambda: replace(SDE, correlation=[[1, 0]]),
+    "correlation must have a row for each of the": lambda: replace(SDE, correlation=np.eye(5)),
     "times must rise": lambda: simulate(times=[0.5, 0.25]),
     "times must be in": lambda: simulate(times=[np.nan]),
     "1000000000 paths x 10001 times.*160016 GB": lambda: simulate(paths=10**9, steps=10**4),

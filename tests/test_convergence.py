@@ -7,6 +7,7 @@ import pytest
 
 import twinpath as tp
 from support import BATES, BS, CALL, CEV, HESTON, MERTON, PAPER, PAPER_CEV, slope
+from workloads import heston_as_sde
 
 EULER, MILSTEIN = tp.Euler(), tp.Milstein()
 STEPS = [8, 16, 32, 64]
@@ -45,6 +46,17 @@ def cev(eps):
 def paper(eps):
     return replace(PAPER, nu=eps)
 
+
+ADDITIVE = tp.SDE(
+    x0=[1, 0],
+    drift=lambda t, x, eps: [0.2 * x[1] + np.sin(3 * x[0]), np.cos(t) - 0.2 * x[0]],
+    diffusion=lambda t, x, eps: [[1, 0.3 * t], [0, 1 + np.sin(t)]],
+)
+ONE_NOISE = tp.SDE(
+    x0=[1, 0],
+    drift=lambda t, x, eps: [-0.5 * np.sin(x[0]), x[0] - t],
+    diffusion=lambda t, x, eps: [[np.cos(x[0] + t) + 0.2 * x[1]], [0.5 * np.sin(x[0])]],
+)
 
 THEOREMS = [
     (paper, EULER, 0.5),
@@ -105,6 +117,16 @@ def test_the_error_is_proportional_to_eps(family, scheme):
         (CEV, tp.Trapezoidal(), 1),
         (CEV, tp.LogEuler(), 0.5),
         (PAPER, MILSTEIN, 0.5),
+        (ADDITIVE, EULER, 1),
+        (ADDITIVE, tp.ShARK(), 1.5),
+        (ADDITIVE, tp.Platen(), 1.5),
+        (ADDITIVE, tp.DriftImplicit(), 1),
+        (ONE_NOISE, tp.Platen(), 1.5),
+        (ONE_NOISE, tp.ShARK(), 0.5),
+        (ONE_NOISE, tp.DriftImplicit(), 0.5),
+        (two_commuting_noises(0.3), tp.Platen(), 1),
+        (heston_as_sde(HESTON), tp.Platen(), 0.5),
+        (heston_as_sde(HESTON), tp.QE(), 0.5),
     ],
 )
 def test_plain_schemes_have_the_order_that_is_reported(model, scheme, order):
@@ -120,6 +142,58 @@ def test_plain_schemes_have_the_order_that_is_reported(model, scheme, order):
     )
     assert tp.strong_order(model, scheme) == order
     assert report.terminal_order[0] == pytest.approx(order, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("model", "scheme"),
+    [
+        (ADDITIVE, tp.ShARK()),
+        (ADDITIVE, tp.DriftImplicit()),
+        (ONE_NOISE, tp.Platen()),
+        (ONE_NOISE, tp.ShARK()),
+        (ONE_NOISE, tp.DriftImplicit()),
+        (heston_as_sde(HESTON), tp.Platen()),
+        (heston_as_sde(HESTON), tp.QE()),
+    ],
+)
+def test_each_scheme_converges_to_eulers_limit(model, scheme):
+    options = {"reference": EULER, "reference_steps": 2**14, "paths": 512, "seed": 1, "sup": False}
+    rough, fine = tp.strong_error(model, 1, schemes=[scheme], steps=[4, 1024], **options).terminal[
+        0
+    ]
+    assert fine < rough / 10
+
+
+# Its bias is large enough to measure.
+SWINGING = replace(
+    ADDITIVE, drift=lambda t, x, eps: [x[1] + np.sin(2 * x[0]), np.cos(3 * t) - x[0]]
+)
+
+
+def skewed_noises(t, x, eps):
+    return [
+        [0.6, 0.4 * np.sin(x[1]) + 0.2 * t],
+        [0.5 * np.cos(x[0]), 0.3 + 0.2 * np.sin(x[0] * x[1])],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("model", "scheme", "order"),
+    [
+        (SWINGING, tp.ShARK(), 2),
+        (replace(SWINGING, diffusion=skewed_noises), tp.Platen(), 2),
+        (replace(SWINGING, diffusion=skewed_noises), tp.DriftImplicit(), 1),
+        (replace(SWINGING, diffusion=lambda t, x, eps: np.diag(0.8 * x)), tp.ShARK(), 1),
+    ],
+)
+@pytest.mark.slow
+def test_the_weak_orders_of_an_sdes_schemes(model, scheme, order):
+    estimator = tp.MLQMC(scheme, base_steps=8, refinement=2, antithetic=True)
+    payoff = tp.Terminal(lambda x: x[0] * x[0] + x[1] * x[1])
+    paths = 2 ** (16 + 2 * order)
+    report = tp.level_report(model, payoff, 1, estimator=estimator, levels=3, paths=paths, seed=1)
+    assert report.alpha == pytest.approx(order, abs=0.3)
+    assert np.all(np.abs(report.mean[1:]) > 4 * np.sqrt(report.variance[1:] / paths))
 
 
 @pytest.mark.parametrize("p", [1, 2, 3.5])

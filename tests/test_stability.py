@@ -8,19 +8,9 @@ from scipy import integrate, sparse, stats
 
 import linear_sdes
 import twinpath as tp
+from sde_cases import MEAN, sde
 from support import BS, assert_agrees, check_price
 from workloads import heston_as_sde
-
-MEAN = tp.Terminal(lambda x: x[0])
-
-
-def sde(x0, drift, diffusion, **options):
-    return tp.SDE(
-        x0=x0,
-        drift=lambda t, x, eps: drift(x),
-        diffusion=lambda t, x, eps: diffusion(x) if callable(diffusion) else diffusion,
-        **options,
-    )
 
 
 def stationary_mean(function, potential, noise, low, high):
@@ -225,7 +215,7 @@ def test_a_component_that_only_measures_the_schemes_error():
 
 def test_the_default_starts_again_when_a_rare_path_overflows():
     """Paths overflow on hitting a wall at 4.5 deviations, which few enough samples never do."""
-    model = sde(0, lambda x: -x - 1e3 * np.sign(x) * np.maximum(abs(x) - 3.15, 0) ** 3, 1)
+    model = sde(0, lambda x: -x - 1e4 * np.sign(x) * np.maximum(abs(x) - 3.2, 0) ** 3, 1)
     payoff, exact = tp.DigitalPut(-1), stats.norm.cdf(-np.sqrt(2))
     first = check_price(model, payoff, exact, 0.05, maturity=10).estimator
     with pytest.raises(tp.SimulationError):
@@ -239,8 +229,13 @@ def test_the_default_starts_again_when_a_rare_path_overflows():
     [
         (STIFF, {"estimator": tp.MLMC(base_steps=100)}, r"MLMC\(base_steps="),
         (STIFF, {"estimator": tp.MonteCarlo(steps=1000)}, "raise steps"),
-        (STIFF, {"max_cost": 1e5}, "finest that max_cost allows"),
-        (sde(0, lambda x: 1e9 * (1 - x), 1), {}, "on every grid of up to 262144 steps"),
+        (STIFF, {"estimator": tp.MLMC(), "max_cost": 1e5}, "finest that max_cost allows"),
+        (sde(0, lambda x: 1e9 * (1 - x), 1), {"estimator": tp.MLMC()}, "up to 262144 steps"),
+        (
+            sde([0, 0], lambda x: [1e9 * x[1], -1e9 * x[0]], np.eye(2)),
+            {},
+            "mode of rate 1000000000",
+        ),
         (sde(1, lambda x: 2 * x * x, 0.1), {}, "on every grid"),
         (sde(0.1, lambda x: -1, np.sqrt), {}, r"maximum\(x, 0\)"),
     ],
@@ -275,14 +270,18 @@ def test_the_twins_ode_is_not_damped_away():
 
 @pytest.mark.slow
 def test_a_drift_error_far_larger_than_the_noise():
-    """On up to 16,384 steps every path ends above the strike, but in the limit few do."""
+    """On up to 16,384 Euler steps every path ends above the strike, but in the limit few do."""
     model = sde([1, 0], lambda x: [x[1], -x[0]], [[0], [1e-4]])
     strike = 1 + 1e-4 * np.sqrt(np.pi)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", tp.ConvergenceWarning)
-        result = tp.price(model, tp.DigitalCall(strike), 2 * np.pi, tol=0.05, seed=1)
+        euler = tp.MLQMC(conditional=True, replicates=16)
+        result = tp.price(
+            model, tp.DigitalCall(strike), 2 * np.pi, tol=0.05, estimator=euler, seed=1
+        )
     assert abs(result.value - stats.norm.sf(1)) < 3 * result.rmse < 4
     assert result.levels.steps[-1] > 16_384
+    check_price(model, tp.DigitalCall(strike), stats.norm.sf(1), 0.05, maturity=2 * np.pi)
 
 
 def test_a_drift_error_in_a_difference_with_little_noise():

@@ -125,6 +125,52 @@ void a_users_model_and_payoff_run_everywhere() {
   }
 }
 
+// A square-root process, and a copy that follows it at the rate `speed`.
+struct Follower {
+  double speed;
+
+  [[nodiscard]] static std::array<double, 2> initial_state() { return {0, 0.04}; }
+  template <class Real>
+  [[nodiscard]] std::array<Real, 2> drift(const Real& /*t*/, const std::array<Real, 2>& x) const {
+    return {speed * (x[1] - x[0]), 0.1 - x[1]};
+  }
+  template <class Real>
+  [[nodiscard]] std::array<std::array<Real, 2>, 2> diffusion(const Real& /*t*/,
+                                                             const std::array<Real, 2>& x) const {
+    return {{{0.1, 0.0}, {0.0, 0.3 * sqrt(maximum(x[1], 0.0))}}};
+  }
+};
+
+void a_users_model_takes_every_scheme_and_twin() {
+  const Twin first_order{TwinKind::natural, 1.0, 0.0, 1};
+  // A call this deep in the money is the mean, which solves a linear ODE.
+  const auto call = [](double speed) {
+    const double fade = std::exp(-speed);
+    return 1 + (0.1 * (1 - fade)) - (0.06 * speed * (std::exp(-1) - fade) / (speed - 1));
+  };
+  for (const Scheme& scheme : std::vector<Scheme>{Platen{}, ShARK{}, QE{}, DriftImplicit{}}) {
+    const MLQMC sprung{{scheme, std::nullopt, 2, 4, 20, true}, 8, false, 2};
+    agrees(price(Follower{2}, Call{-1}, 1, options_for(2e-3, sprung)), call(2), 2e-3, "spring");
+    agrees(price(Follower{2}, Call{-1}, 1, options_for(2e-3, MLMC{scheme, first_order})), call(2),
+           2e-3, "Gaussian twin");
+  }
+  const Result stiff = price(Follower{1e5}, Call{-1}, 1, options_for(5e-3));
+  agrees(stiff, call(1e5), 5e-3, "stiff");
+  check::that(stiff.cost < 1e6, "an implicit step");
+  agrees(price(bates, Put{100}, 1, options_for(0.2, MLMC{Trapezoidal{}, first_order})),
+         exact_price(bates, Put{100}, 1)[0], 0.2, "first order");
+
+  SimulateOptions options;
+  options.steps = 64;
+  options.paths = 3;
+  options.seed = 1;
+  options.times = {0.3, 1};
+  options.scheme = Platen{};
+  const double reference = simulate(Follower{2}, 1, options).at(2, 1);
+  options.scheme = Accelerated{Euler{}, first_order};
+  check::near(simulate(Follower{2}, 1, options).at(2, 1), reference, 2e-3, "accelerated");
+}
+
 void a_traced_model_matches_the_built_in_one() {
   using detail::Op;
   const detail::Program drift{{{Op::constant, {}, 0}}, {0}};
@@ -384,9 +430,9 @@ void errors_and_cancellation_are_exceptions() {
 int main() {
   return check::run(
       {built_in_models_match_their_formulas, path_dependent_payoffs_match_published_prices,
-       a_users_model_and_payoff_run_everywhere, a_traced_model_matches_the_built_in_one,
-       an_unstable_step_is_found, the_coarse_path_is_the_fine_path_of_the_level_below,
-       levels_telescope_under_jumps, host_threads_may_call_at_once,
-       a_term_sheet_is_a_generic_lambda, market_data_wraps_a_model, greeks_by_both_methods,
-       errors_and_cancellation_are_exceptions});
+       a_users_model_and_payoff_run_everywhere, a_users_model_takes_every_scheme_and_twin,
+       a_traced_model_matches_the_built_in_one, an_unstable_step_is_found,
+       the_coarse_path_is_the_fine_path_of_the_level_below, levels_telescope_under_jumps,
+       host_threads_may_call_at_once, a_term_sheet_is_a_generic_lambda, market_data_wraps_a_model,
+       greeks_by_both_methods, errors_and_cancellation_are_exceptions});
 }

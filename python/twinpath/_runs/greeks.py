@@ -76,6 +76,8 @@ def _input_axes(model: Model, name: str) -> list[Axis]:
         if any(axes and axes != own for axes in each):
             own = [_numbered(f"{label} node", len(at)) for label, at in own]
         return [assets, *own]
+    if isinstance(model, SDE) and name == "correlation":
+        return [_numbered("noise", model.noises), _numbered("other noise", model.noises)]
     paid = getattr(model, "dividend", None)
     held = {"dividend_fraction": paid, "dividend_rate": getattr(paid, "rate", None)}.get(name)
     held = held or model._fields().get(name)

@@ -70,7 +70,7 @@ class NewtonSolver {
   }
 
  private:
-  static constexpr int most_iterations = 60;
+  static constexpr int most_iterations = 100;
   // From then on, a component that only holds the rounding errors of larger ones counts as settled.
   static constexpr int patience = 12;
   // The last correction, as a share of the step's move. What it leaves is far smaller, and falls

@@ -43,9 +43,10 @@ struct KeptDates {
  private:
   void keep(const Span& equal, const std::vector<double>& asked, std::vector<double>& cuts) {
     if (asked.empty()) refuse("times must hold at least one date");
-    // A date this near a step is on it, as one that was stored in single precision may be.
+    // A date may be off by this share of itself, as one that was stored in single precision is.
+    constexpr double precision = 1e-7;
     const double slack =
-        std::min(1e-7 * std::max(std::abs(equal.start), equal.end), 0.25 * equal.step_size());
+        std::min(precision * std::max(std::abs(equal.start), equal.end), 0.25 * equal.step_size());
     for (std::size_t i = 0; i < asked.size(); ++i) {
       const double time = asked[i];
       if (!(time >= equal.start - slack && time <= equal.end + slack))
@@ -54,8 +55,10 @@ struct KeptDates {
         refuse("times must rise, got ", time, " after ", asked[i - 1]);
       const double nearest =
           equal.time(slack > 0 ? std::llround((time - equal.start) / equal.step_size()) : 0);
+      const double reach = std::min(
+          slack, (precision * std::abs(nearest)) + (date_tolerance * (equal.end - equal.start)));
       const auto is_near = [&](std::size_t k) {
-        return k < asked.size() && std::abs(asked[k] - nearest) <= slack;
+        return k < asked.size() && std::abs(asked[k] - nearest) <= reach;
       };
       // Two dates near one step must stay apart.
       const bool is_on_step = time == nearest || (is_near(i) && !is_near(i - 1) && !is_near(i + 1));

@@ -72,6 +72,7 @@ class Pilot {
           value += run.problem.discount * mean->at(request.outputs[output]);
       }
       tolerances_.push_back(run.goal.tolerance.at(value));
+      fewest_samples_.push_back(samples_to_trust_twin(tallies.back(), output));
     }
   }
 
@@ -106,13 +107,14 @@ class Pilot {
         costs[i] = cost(level, choice);
       }
       const double tolerance = tolerances_[output];
+      const double fewest = choice.weights.empty() ? 0 : fewest_samples_[output];
       auto counts =
           cheapest_counts(variances, seen, costs, exponent, variance_share * tolerance * tolerance);
       if (counts_bias) {
         const double sharpness = sharpness_needed(variances.back(), bias_per_mean, tolerance);
         counts.back() = std::max(counts.back(), seen.back() * std::pow(sharpness, 1 / exponent));
         for (std::size_t i = 0; i < costs.size(); ++i)
-          counts[i] = std::max(counts[i], opening_samples(costs[i]));
+          counts[i] = std::max({counts[i], opening_samples(costs[i]), fewest});
       }
       dearest =
           std::max(dearest, std::inner_product(counts.begin(), counts.end(), costs.begin(), 0.0));
@@ -134,6 +136,21 @@ class Pilot {
   [[nodiscard]] std::size_t first_trial(std::size_t output, std::size_t candidate,
                                         bool fine_only) const {
     return (((2 * output) + (fine_only ? 1 : 0)) * portfolios_) + (candidate * trials_);
+  }
+
+  // Where an SDE's twin cancels all but a rare sample, the driver allows for a whole payment that
+  // each level has not seen.
+  [[nodiscard]] double samples_to_trust_twin(const Tally& top, std::size_t output) const {
+    // A payment is a few deviations, and may take a tenth of the tolerance.
+    constexpr double deviations_per_tolerance = 30;
+    constexpr double enough_events = 10;
+    if (!is_probed_ || controls_ == 0) return 0;
+    const Moments& alone = top.outputs[first_trial(output, 0, true)];
+    const Moments& left = top.outputs[first_trial(output, 0, true) + 1];
+    const bool spreads = left.variance() > 1e-20 * alone.variance() &&
+                         enough_events * left.kurtosis() < static_cast<double>(left.count());
+    return spreads ? 0
+                   : deviations_per_tolerance * std::sqrt(alone.variance()) / tolerances_[output];
   }
 
   // An unbiased twin runs on the base level alone.
@@ -222,6 +239,8 @@ class Pilot {
   std::vector<std::vector<double>> means_, variances_;
   // At the rough value of each of its outputs.
   std::vector<double> tolerances_;
+  // By output, on each level of a run with the control.
+  std::vector<double> fewest_samples_;
 };
 
 }  // namespace TWINPATH_ABI

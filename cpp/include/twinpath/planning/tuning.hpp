@@ -119,7 +119,8 @@ inline Forecast tune(Planning& run, const Settings& settings, double twin_cost) 
   };
   for (std::size_t side = 0; side < sides.size(); ++side) {
     for (int base = 0; base < pilot.levels(); ++base) {
-      consider({side, base});
+      // A first-order twin is weighed against a forecast that was made without it.
+      if (!settings.control || settings.control->order == 0) consider({side, base});
       if (settings.control) consider(pilot.with_best_weights({side, base}));
     }
   }
@@ -176,7 +177,7 @@ inline Forecast with_first_order_twin(Planning& run, const Forecast& best, Setti
       return best;
     settings.base_steps = run.base_steps(settings);
     const Forecast rival = tune(run, settings, mean->cost);
-    if (!rival.settings.control || clear_gain * cost_with_tail(run, rival) >= cost) return best;
+    if (clear_gain * cost_with_tail(run, rival) >= cost) return best;
     // The mean is NaN if the payoff is undefined where only the twin goes.
     const double value = problem.discount * mean->at(0);
     return 10 * error_of_first_order_mean(problem, value) < run.goal.tolerance.at(value) ? rival
