@@ -57,9 +57,6 @@ def sabr(eps: float) -> tp.Model:
 
 PANELS = {
     "small_path": Panel("Small noise: path", path_error(small_noise)),
-    "small_price": Panel(
-        "Small noise: smooth payoff", correction_error(small_noise, tp.Terminal(np.sin))
-    ),
     "sabr_path": Panel("SABR: path", path_error(sabr)),
     "sabr_call": Panel("SABR: call", correction_error(sabr, tp.Call(100))),
     "sabr_conditional": Panel(
@@ -80,6 +77,7 @@ def draw(ax: Any, x: list[Any], errors: np.ndarray, order: int) -> None:
     ax.loglog(x, errors, color=colour, marker=marker, label=f"order {order}: slope {rate:.2f}")
     ax.set_xticks(x, [f"{value:g}" for value in x])
     ax.set_xticks([], minor=True)
+    ax.margins(y=0.25)
     ax.grid(alpha=0.25)
     ax.legend(frameon=False, fontsize=9)
     print(f"{rate:6.2f}", end="")
@@ -90,9 +88,11 @@ if __name__ == "__main__":
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", default="first_order.png")
-    figure = Figure((15, 6), layout="constrained")
+    figure = Figure((13, 6), layout="constrained")
     print(f"{'':28}slopes in eps and in n, at order 0 and at order 1")
-    for panel, (upper, lower) in zip(PANELS.values(), figure.subplots(2, 5).T, strict=True):
+    for panel, (upper, lower) in zip(
+        PANELS.values(), figure.subplots(2, len(PANELS)).T, strict=True
+    ):
         print(f"{panel.title:28}", end="")
         for order in (0, 1):
             by_size, by_steps = curves(panel, order, 50_000)

@@ -114,7 +114,10 @@ def _cheapest(report: tp.LevelReport, order: float, price: float, tol: float) ->
 
 
 def extrapolation() -> None:
-    """Lemaire and Pages's weights on Euler's levels, and on those of the default's scheme."""
+    """Lemaire and Pages's first weights, on Euler and on the default's scheme.
+
+    Each tolerance is tripled, so that the sampled means can show the bias.
+    """
     for name, scheme, order, base in (
         ("heston_terminal", tp.Platen(), 2, 4),
         ("cir_bond", tp.QE(), 1, 2),
@@ -123,8 +126,16 @@ def extrapolation() -> None:
         case = CASES[name]
         for one, rate in ((tp.Euler(), 1), (scheme, order)):
             estimator = tp.MLQMC(one, refinement=2, base_steps=base, antithetic=rate == 2)
-            report = tp.level_report(*case[:3], estimator=estimator, levels=7, paths=2**20, seed=1)
-            plain, weighted = (_cheapest(report, r, case.price(), case.tol) for r in (np.inf, rate))
+            report = tp.level_report(
+                *case[:3],
+                estimator=estimator,
+                levels=10 if one == tp.Euler() else 7,
+                paths=2**19,
+                seed=1,
+            )
+            plain, weighted = (
+                _cheapest(report, r, case.price(), 3 * case.tol) for r in (np.inf, rate)
+            )
             print(
                 f"{name:18}{type(one).__name__:8} plain {plain:8.2g}  extrapolated {weighted:8.2g}"
             )

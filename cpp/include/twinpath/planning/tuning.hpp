@@ -158,6 +158,8 @@ inline Forecast with_first_order_twin(Planning& run, const Forecast& best, Setti
                                       double pilot_cost) {
   // Its steps are dearer than the pilot reckons, and a sample that is nearly zero hides its tail.
   constexpr double clear_gain = 1.5;
+  // With a weight further from 1 the expansion does not hold, and any gain is the pilot's noise.
+  constexpr double most_misfit = 0.15;
   const Problem& problem = run.problem;
   const double cost = cost_with_tail(run, best);
   if (cost < pilots_worth_saving * pilot_cost ||
@@ -177,7 +179,9 @@ inline Forecast with_first_order_twin(Planning& run, const Forecast& best, Setti
       return best;
     settings.base_steps = run.base_steps(settings);
     const Forecast rival = tune(run, settings, mean->cost);
-    if (clear_gain * cost_with_tail(run, rival) >= cost) return best;
+    const double weight = std::get<double>(rival.settings.control.value_or(twin).weight);
+    if (std::abs(weight - 1) > most_misfit || clear_gain * cost_with_tail(run, rival) >= cost)
+      return best;
     // The mean is NaN if the payoff is undefined where only the twin goes.
     const double value = problem.discount * mean->at(0);
     return 10 * error_of_first_order_mean(problem, value) < run.goal.tolerance.at(value) ? rival
