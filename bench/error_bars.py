@@ -8,6 +8,8 @@ from __future__ import annotations
 import argparse
 import re
 import sys
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
@@ -97,7 +99,7 @@ def product_runs(cases: dict[str, term_sheets.Case]) -> list[tuple[Case, float, 
     return [(Case(name, *case), looser.get(name, 1), None) for name, case in cases.items()]
 
 
-def sde_runs() -> list[tuple[Case, float, tp.Estimator | None]]:
+def sde_runs() -> list[tuple[Any, float, tp.Estimator | None]]:
     """The slow cases take looser tolerances, and some run again on a named method."""
     looser = {"heston_terminal": 2, "index_heston": 4, "double_well": 3, "oscillator": 2}
     first_order = tp.Twin(order=1)
@@ -111,8 +113,8 @@ def sde_runs() -> list[tuple[Case, float, tp.Estimator | None]]:
         (name, looser.get(name, 1), None) for name in sde_cases.CASES
     ] + named:
         one = sde_cases.CASES[name]
-        case = Case(name, one.model, one.payoff, one.maturity, one.price(), 0)
-        runs.append((case, scale * one.tol / case.tol, estimator))
+        case = SimpleNamespace(name=name, run=one.run, price=one.price(), tol=one.tol)
+        runs.append((case, scale, estimator))
     return runs
 
 
