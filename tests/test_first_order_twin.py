@@ -128,6 +128,9 @@ def test_a_linear_equation_is_its_own_twin(scheme):
 def test_the_bar_includes_the_error_of_the_twins_own_mean():
     payoff, estimator = tp.Terminal(lambda x: np.exp(x[1])), tp.MLMC(tp.ShARK(), FIRST)
     assert tp.price(TURNING, payoff, 1, tol=1e-3, estimator=estimator, seed=1).bias > 1e-10
+    estimator = tp.MLQMC(tp.Trapezoidal(), FIRST, conditional=True)
+    with pytest.warns(tp.ConvergenceWarning, match="known only to about"):
+        tp.price(BS, CALL, 1, tol=1e-8, estimator=estimator, seed=1)
 
 
 def test_the_default_uses_it_where_it_pays():

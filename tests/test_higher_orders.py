@@ -137,6 +137,19 @@ def test_qe_keeps_a_root_from_zero_and_prices_its_bond(terms):
     check_price(cir(*terms), BOND, exact, 5e-4, maturity=5, estimator=tp.MLQMC(tp.QE()))
 
 
+def test_qe_on_an_equation_whose_twin_has_no_root():
+    model = tp.SDE(
+        x0=[0.02, 0],
+        eps=0.3,
+        drift=lambda t, x, eps: [0.1 * (0.042 - x[0]), x[0]],
+        diffusion=lambda t, x, eps: [[eps * np.sqrt(np.maximum(x[0], 0))], [0]],
+    )
+    assert check_price(model, BOND, 0.830956, 2e-3, maturity=10).estimator.scheme == tp.QE()
+    found = tp.greeks(model, BOND, 10, wrt=["eps"], rtol=0.05, seed=1)["eps"]
+    vega = 500 * (cir_bond(0.02, 0.1, 0.042, 0.301, 10) - cir_bond(0.02, 0.1, 0.042, 0.299, 10))
+    assert abs(found.value - vega) < 4 * found.rmse < 0.25 * vega
+
+
 def test_qe_conserves_what_the_equation_does():
     model = sde(
         [3, 1],
@@ -162,7 +175,6 @@ def test_qe_lets_a_path_cross_zero_once_its_noise_no_longer_vanishes():
     [
         (BS, PLATEN, "for an SDE of your own"),
         (HESTON, tp.DriftImplicit(), "for an SDE of your own"),
-        (INTEGRATED, tp.QE(), "vanishes at zero"),
         (INTEGRATED, tp.Trapezoidal(), r"Platen\(\) has weak order 2"),
     ],
 )

@@ -55,6 +55,9 @@ struct FinalStateLaw {
 
   std::function<double(const Function&)> mean;
   double cost = 0;
+  // Set if an option on the first component has a formula besides, with its own cost.
+  std::function<double(OptionType, double strike)> option = nullptr;
+  double option_cost = 0;
 };
 
 // The shifted asset has the volatility sqrt(v) (asset / start)^(beta - 1) and no jumps, where

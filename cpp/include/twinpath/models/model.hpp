@@ -101,7 +101,8 @@ class Model {
   }
 
   // Those that are worth a trial, the likeliest first.
-  [[nodiscard]] virtual std::vector<PlainScheme> schemes_to_try(double /*maturity*/) const {
+  [[nodiscard]] virtual std::vector<PlainScheme> schemes_to_try(double /*maturity*/,
+                                                                bool /*with_bridges*/) const {
     return {default_scheme};
   }
   // Of the drift's fastest mode, along typical paths.

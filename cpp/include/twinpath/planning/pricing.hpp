@@ -44,6 +44,15 @@ inline bool is_exploded(Planning& run, const Settings& settings, const Simulatio
 }
 
 // A first-order twin can leave so little noise that the error of its own mean would show.
+inline void leave_room_for_twin(const Problem& problem, Outputs& outputs) {
+  for (Output& output : outputs) {
+    const double room =
+        2 * error_of_first_order_mean(problem, output.offset) / output.tolerance.at(output.offset);
+    const double left = std::max(1 - room, 0.5);
+    output.tolerance = {left * output.tolerance.absolute, left * output.tolerance.relative};
+  }
+}
+
 inline void include_error_of_twin(const Planning& run, const std::vector<double>& offsets,
                                   Result& result) {
   for (std::size_t i = 0; i < offsets.size(); ++i) {
@@ -53,7 +62,7 @@ inline void include_error_of_twin(const Planning& run, const std::vector<double>
     const double bias = estimate.bias.value_or(0) + error;
     estimate.rmse = std::hypot(estimate.std_error, bias);
     if (estimate.bias) estimate.bias = bias;
-    if (result.converged && error > run.goal.tolerance.at(estimate.value)) {
+    if (result.converged && estimate.rmse > run.goal.tolerance.at(estimate.value)) {
       result.converged = false;
       result.warning = text("The first-order twin's mean is known only to about ", error,
                             ": raise tol, or leave the twin out.");
@@ -73,10 +82,12 @@ inline Result run_plan(Planning& run, const Plan& plan, const std::vector<double
   Hierarchy hierarchy = hierarchy_for(run, plan, spec);
   hierarchy.sample = scheduler.sampler();
   for (std::size_t i = 0; i < offsets.size(); ++i) hierarchy.outputs[i].offset = offsets[i];
+  const bool is_first_order = settings.control && settings.control->order > 0;
+  if (is_first_order) leave_room_for_twin(run.problem, hierarchy.outputs);
   Driver driver(std::move(hierarchy), std::max(run.goal.max_cost - run.cost, 1.0), run.team);
   Result result =
       settings.paths ? driver.run_fixed(static_cast<double>(*settings.paths)) : driver.run();
-  if (settings.control && settings.control->order > 0) include_error_of_twin(run, offsets, result);
+  if (is_first_order) include_error_of_twin(run, offsets, result);
   result.cost += run.cost;
   result.estimator = estimator_of(settings);
   if (is_exploded(run, settings, spec)) {

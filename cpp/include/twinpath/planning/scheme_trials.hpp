@@ -73,14 +73,19 @@ inline std::optional<Trial> trial_of(const PlainScheme& scheme, Planning& run) {
 
 // Empty if paths fail under them all.
 inline std::optional<Trial> best_trial(Planning& run) {
-  // A later scheme has more bias, and a pilot sees only the part that stands out of its noise.
-  constexpr double hidden_bias = 3;
+  // The likelier scheme has the benefit of the doubt, as a pilot sees only the bias that stands out
+  // of its noise.
+  constexpr double clear_gain = 3;
   std::optional<Trial> best;
-  for (const PlainScheme& scheme : run.problem.model->schemes_to_try(run.problem.maturity)) {
-    if (best && (!best->untuned || best->tuned.cost < pilots_worth_saving * best->cost)) break;
+  for (const PlainScheme& scheme : run.problem.model->schemes_to_try(
+           run.problem.maturity, needs_bridge(run.problem.product->monitors))) {
+    const double work =
+        run.problem.model->behaviour(method_of(widen(scheme)), run.problem.maturity).work;
+    if (best && (!best->untuned || best->tuned.cost < pilots_worth_saving * best->cost * work))
+      continue;
     try {
       const std::optional<Trial> rival = trial_of(scheme, run);
-      if (!best || (rival && hidden_bias * rival->tuned.cost < best->tuned.cost)) best = rival;
+      if (!best || (rival && clear_gain * rival->tuned.cost < best->tuned.cost)) best = rival;
     } catch (const SimulationError&) {
       // One scheme may overflow where another does not.
       continue;

@@ -16,7 +16,7 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 struct PlatenStep {
-  static constexpr Orders orders{{0.5, 1, 1.5, 1.5}, {2, 2, 2, 2}, 3};
+  static constexpr Orders orders{{0.5, 1, 1.5, 1.5}, {2, 2, 2, 2}, 4};
 
   template <class Sde, class Input>
   auto operator()(const Sde& sde, const Input& in) const {

@@ -83,7 +83,7 @@ std::vector<Root> roots_of(const Sde& model, double horizon) {
       const auto row = model.diffusion(0.0, x)[i];
       return std::sqrt(dot(row, row));
     };
-    if (start[i] < 0 || noise_at(0) != 0) continue;
+    if (noise_at(0) != 0) continue;
     const double inflow = model.drift(0.0, x)[i];
     const double scale = start[i] > 0 ? start[i] : 1;
     const double low = noise_at(nearer * scale);

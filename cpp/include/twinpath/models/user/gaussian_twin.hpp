@@ -82,24 +82,14 @@ class GaussianTwin final : public Model {
                              settled_steps, range);
   }
 
-  [[nodiscard]] std::optional<OptionFormula> option_formula(OptionType type,
-                                                            double maturity) const override {
-    const auto cost = solving_cost(maturity);
-    if (!cost) return std::nullopt;
-    const auto at = [this, type, maturity](double strike) {
-      const std::vector<double>& end = moments(maturity);
-      return bachelier(type, end[0], end[size_], strike);
-    };
-    return OptionFormula{at, *cost};
-  }
-
   [[nodiscard]] std::optional<FinalStateLaw> final_state_law(double maturity,
                                                              const std::vector<std::size_t>& read,
                                                              Team& team) const override {
-    const auto cost = read.size() <= max_quadrature_noises ? solving_cost(maturity) : std::nullopt;
+    const auto cost =
+        read.size() <= max_quadrature_noises ? solving_cost(maturity, team) : std::nullopt;
     if (!cost) return std::nullopt;
     const auto mean = [this, &team, read, maturity](const FinalStateLaw::Function& f) {
-      const std::vector<double>& end = moments(maturity);
+      const std::vector<double>& end = moments(maturity, team);
       if (read.empty()) return f(end.data());
       const auto covariance = [&](std::size_t i, std::size_t j) {
         return end[((1 + i) * size_) + j];
@@ -118,7 +108,11 @@ class GaussianTwin final : public Model {
       };
       return gaussian_expectation(paid, read.size());
     };
-    return FinalStateLaw{mean, *cost + quadrature_cost(read.size())};
+    const auto option = [this, &team, maturity](OptionType type, double strike) {
+      const std::vector<double>& end = moments(maturity, team);
+      return bachelier(type, end[0], end[size_], strike);
+    };
+    return FinalStateLaw{mean, *cost + quadrature_cost(read.size()), option, *cost};
   }
 
  private:
@@ -149,7 +143,7 @@ class GaussianTwin final : public Model {
 
   // In time steps, forecast from how three rough solutions converge. It is empty if the moments are
   // out of reach, as a stiff equation's are.
-  [[nodiscard]] std::optional<double> solving_cost(double maturity) const {
+  [[nodiscard]] std::optional<double> solving_cost(double maturity, Team& team) const {
     // A step on plain numbers, for each component, beside one on a block of paths.
     constexpr double step_cost = 400;
     return costs_.get(maturity, [&]() -> std::optional<double> {
@@ -158,7 +152,8 @@ class GaussianTwin final : public Model {
       if (16 * least * static_cast<double>(grid.steps()) > most_ode_steps) return std::nullopt;
       std::vector<std::vector<double>> ends;
       for (int factor = static_cast<int>(least); ends.size() < 3; factor *= 2)
-        ends.push_back(noiseless_path_end(equations(), grid.refined(factor, 1), [] {
+        ends.push_back(noiseless_path_end(equations(), grid.refined(factor, 1), [&team] {
+                         team.poll();
                        }).value_or(std::vector<double>()));
       const std::vector<double> start = equations().initial_state();
       const double error = disagreement(start, ends[1], ends[2]);
@@ -171,9 +166,10 @@ class GaussianTwin final : public Model {
     });
   }
 
-  [[nodiscard]] const std::vector<double>& moments(double maturity) const {
+  [[nodiscard]] const std::vector<double>& moments(double maturity, Team& team) const {
     return moments_.get(maturity, [&] {
-      const auto end = noiseless_solution(equations(), ode_grid(maturity), precision, [] {});
+      const auto end =
+          noiseless_solution(equations(), ode_grid(maturity), precision, [&team] { team.poll(); });
       if (!end)
         throw std::domain_error(
             "the first-order twin's mean and covariance do not converge; leave it out");

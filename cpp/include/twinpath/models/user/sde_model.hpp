@@ -65,7 +65,7 @@ class SdeModel final : public Model {
     Behaviour found;
     const Orders orders = orders_of(method);
     found.weak_order = method == Method::shark ? orders.weak[noise_kind()] : orders.weak.front();
-    found.work = orders.work;
+    found.work = orders.work * (is_dear(method) ? 0.5 * static_cast<double>(noises) : 1);
     // Paths part at a root, which is no sign that the step is too long.
     found.decays_in_theory = method == Method::qe;
     const double noise =
@@ -78,11 +78,15 @@ class SdeModel final : public Model {
     return orders_of(method).strong[noise_kind()];
   }
 
-  [[nodiscard]] std::vector<PlainScheme> schemes_to_try(double maturity) const override {
+  [[nodiscard]] std::vector<PlainScheme> schemes_to_try(double maturity,
+                                                        bool with_bridges) const override {
     for (const Root& root : roots_of(sde_.model(), maturity)) {
-      if (root.is_reached) return {QE{}};
+      if (root.is_reached && noises <= few_noises) return {QE{}};
     }
     if (noise_kind() == static_cast<std::size_t>(NoiseKind::additive)) return {ShARK{}, Euler{}};
+    // A bridge has weak order 1, which leaves Platen only its strong order, and that only with one
+    // noise.
+    if (noises > (with_bridges ? 1 : few_noises)) return {Euler{}, Platen{}, Milstein{}};
     return {Platen{}, Euler{}, Milstein{}};
   }
 
@@ -102,10 +106,9 @@ class SdeModel final : public Model {
   [[nodiscard]] double fastest_rate(double maturity) const override {
     return rates_.get(maturity, [&] {
       double rate = 0;
-      for_each_jacobian(probing_grid(maturity).refined(4, 1), implicit_step(), *this,
-                        [&](const Rows& jacobian) {
-                          rate = std::max(rate, spectral_radius(jacobian, dimension()));
-                        });
+      for_each_jacobian(short_grid(maturity), implicit_step(), *this, [&](const Rows& jacobian) {
+        rate = std::max(rate, spectral_radius(jacobian, dimension()));
+      });
       return rate;
     });
   }
@@ -115,11 +118,10 @@ class SdeModel final : public Model {
     constexpr std::size_t paths = 4;
     return modes_.get(maturity, [&] {
       std::vector<LastingMode> modes;
-      for_each_jacobian(probing_grid(maturity).refined(4, 1), implicit_step(), *this,
-                        [&](const Rows& jacobian) {
-                          for (std::size_t lane = 0; lane < paths; ++lane)
-                            add_lasting_modes(jacobian, dimension(), lane, maturity, modes);
-                        });
+      for_each_jacobian(short_grid(maturity), implicit_step(), *this, [&](const Rows& jacobian) {
+        for (std::size_t lane = 0; lane < paths; ++lane)
+          add_lasting_modes(jacobian, dimension(), lane, maturity, modes);
+      });
       return modes;
     });
   }
@@ -176,6 +178,25 @@ class SdeModel final : public Model {
  private:
   using State = decltype(std::declval<Sde>().model().initial_state());
 
+  // With more, a scheme that moves the state along each noise in turn is many times dearer than
+  // Euler.
+  static constexpr std::size_t few_noises = 4;
+
+  [[nodiscard]] bool is_dear(Method method) const {
+    return noises > 2 &&
+           (method == Method::milstein || method == Method::platen || method == Method::qe);
+  }
+
+  // With at most so many of the model's dates, as nothing polls a probe on it.
+  [[nodiscard]] Grid short_grid(double maturity) const {
+    constexpr std::size_t most_dates = 64;
+    const std::vector<double> all = mandatory_times(maturity);
+    std::vector<double> some;
+    for (std::size_t i = 0; i < all.size(); i += 1 + (all.size() / most_dates))
+      some.push_back(all[i]);
+    return {maturity, 16, {}, some};
+  }
+
   [[nodiscard]] Stepper stepper_by(Method method) const {
     switch (method) {
       case Method::euler:
@@ -196,10 +217,6 @@ class SdeModel final : public Model {
       case Method::qe: {
         std::vector<std::size_t> roots;
         for (const Root& root : roots_of(sde_.model(), 0)) roots.push_back(root.component);
-        if (roots.empty())
-          refuse(
-              "QE() is for Heston, Bates, and an SDE with a component whose noise vanishes at "
-              "zero, as in sqrt(maximum(x, 0))");
         return stepper_of(
             RootStep(drift_kernel(sde_), noise_kernel(sde_), dimension(), noises, roots));
       }

@@ -57,6 +57,11 @@ class VanillaProduct final : public Product {
       return terms_.valuation(*formula);
     const auto law = on.model.final_state_law(on.maturity, {0}, team);
     if (!law) return std::nullopt;
+    if (law->option) {
+      return terms_.valuation(
+          {[type, option = law->option](double strike) { return option(type, strike); },
+           law->option_cost});
+    }
     const auto at = [type, mean_of = law->mean](double strike) {
       return mean_of([&](const double* x) { return intrinsic(type, *x, strike); });
     };
