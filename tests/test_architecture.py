@@ -18,8 +18,13 @@ FOLDERS = re.findall(
 )
 PARTICULAR = {"models/builtin", "models/user", "models/catalogue", "products/builtin"}
 PARTICULAR |= {"products/substitutes", "products/traced", "models/market", "models/joint"}
-# These build on another particular folder.
-BUILT_ON = {"products/builtin": "products/substitutes", "models/market": "models/builtin"}
+PARTICULAR |= {"models/family"}
+# These build on other particular folders.
+BUILT_ON = {
+    "products/builtin": {"products/substitutes"},
+    "models/builtin": {"models/family"},
+    "models/market": {"models/family", "models/builtin"},
+}
 
 
 def folder_of(header):
@@ -51,7 +56,7 @@ def test_folders_include_each_other_one_way():
 def test_only_the_registry_includes_a_particular_model_or_product():
     for header in HEADERS:
         folder = folder_of(header)
-        own = {folder, BUILT_ON.get(folder)}
+        own = {folder, *BUILT_ON.get(folder, ())}
         if folder not in ("models/catalogue", "registry"):
             assert included_folders(header) & PARTICULAR <= own, header
 

@@ -13,6 +13,7 @@
 
 #include "twinpath/diagnostics/stressed_paths.hpp"
 #include "twinpath/statistics/moments.hpp"
+#include "twinpath/support/largest.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

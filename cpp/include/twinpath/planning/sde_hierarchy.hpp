@@ -122,13 +122,9 @@ inline Outputs outputs_of(const Planning& run, bool certain) {
   return outputs;
 }
 
-// It refers to all its arguments, which must outlive it, and has no offsets or sampler yet.
-inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const SimulationSpec& spec) {
-  const Problem& problem = run.problem;
+inline void set_levels(Planning& run, const Plan& plan, const SimulationSpec& spec,
+                       Hierarchy& hierarchy) {
   const Settings& settings = plan.settings;
-  const bool certain = samples_vanish(problem, settings);
-  Hierarchy hierarchy;
-  hierarchy.outputs = outputs_of(run, certain);
   hierarchy.refinement = settings.refinement;
   hierarchy.max_levels =
       std::min(settings.max_levels, plan.base_grid.possible_levels(settings.refinement));
@@ -138,6 +134,16 @@ inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const Simulation
   // Dear levels would then buy little.
   if (is_too_stiff(run, plan))
     hierarchy.max_levels = std::min(hierarchy.max_levels, hierarchy.opening_levels + 2);
+}
+
+// It refers to all its arguments, which must outlive it, and has no offsets or sampler yet.
+inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const SimulationSpec& spec) {
+  const Problem& problem = run.problem;
+  const Settings& settings = plan.settings;
+  const bool certain = samples_vanish(problem, settings);
+  Hierarchy hierarchy;
+  hierarchy.outputs = outputs_of(run, certain);
+  set_levels(run, plan, spec, hierarchy);
   hierarchy.replicates = settings.replicates;
   hierarchy.weak_order = weak_order(problem, settings);
   hierarchy.decays_in_theory = behaviour_under(problem, settings).decays_in_theory;

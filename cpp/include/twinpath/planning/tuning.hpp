@@ -81,6 +81,19 @@ struct Forecast {
   double tolerance = 0;
 };
 
+// The product and any other side of parity, each with the settings' twin.
+inline std::vector<Candidate> sides_of(const Problem& problem, const Settings& settings,
+                                       const std::optional<Control>& parity) {
+  std::vector<Candidate> sides = {
+      {residual(problem.product, fixed_controls(problem, settings)), {}}};
+  if (parity) sides.push_back({residual(problem.product, {*parity}), {}});
+  for (Candidate& side : sides) {
+    if (settings.control)
+      side.controls = {twin_control(problem, side.target.front().product, settings)};
+  }
+  return sides;
+}
+
 // Picks the base grid, the side of parity, and the twin's weight or no twin. `twin_cost` is that of
 // the twin's exact means.
 inline Forecast tune(Planning& run, const Settings& settings, double twin_cost) {
@@ -90,18 +103,14 @@ inline Forecast tune(Planning& run, const Settings& settings, double twin_cost) 
   const Behaviour behaviour = behaviour_under(problem, settings);
   const double unseen_tail = behaviour.absorbs ? 5 : 1.3;
   const Plan plan(problem, settings);
-  std::vector<Candidate> sides = {
-      {residual(problem.product, fixed_controls(problem, settings)), {}}};
   // A substitute leaves the same of both sides.
   const bool one_sided =
       settings.hedged || settings.importance || plan.conditioning == Conditioning::hedge;
   const auto parity = one_sided ? std::nullopt : parity_control(problem);
-  if (parity) sides.push_back({residual(problem.product, {*parity}), {}});
   const double parity_cost = parity ? parity->cost(run.team).value_or(0) : 0;
-  for (Candidate& side : sides) {
-    if (settings.control)
-      side.controls = {twin_control(problem, side.target.front().product, settings)};
-  }
+  const std::vector<Candidate> sides = sides_of(problem, settings, parity);
+  // A first-order twin is weighed against a forecast that was made without it.
+  const bool may_drop_twin = !settings.control || settings.control->order == 0;
 
   const Pilot pilot(run, plan, sides, levels_to_open(run, plan), 1);
   const double bias_per_mean =
@@ -119,8 +128,7 @@ inline Forecast tune(Planning& run, const Settings& settings, double twin_cost) 
   };
   for (std::size_t side = 0; side < sides.size(); ++side) {
     for (int base = 0; base < pilot.levels(); ++base) {
-      // A first-order twin is weighed against a forecast that was made without it.
-      if (!settings.control || settings.control->order == 0) consider({side, base});
+      if (may_drop_twin) consider({side, base});
       if (settings.control) consider(pilot.with_best_weights({side, base}));
     }
   }

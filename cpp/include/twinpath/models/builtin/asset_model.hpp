@@ -12,10 +12,10 @@
 
 #include "twinpath/models/builtin/behaviour.hpp"
 #include "twinpath/models/builtin/checks.hpp"
-#include "twinpath/models/builtin/expansion.hpp"
-#include "twinpath/models/builtin/formulas.hpp"
 #include "twinpath/models/builtin/local_diffusion.hpp"
 #include "twinpath/models/builtin/steppers.hpp"
+#include "twinpath/models/family/expansion.hpp"
+#include "twinpath/models/family/formulas.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

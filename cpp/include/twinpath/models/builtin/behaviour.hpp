@@ -5,7 +5,7 @@
 #include <cmath>
 
 #include "twinpath/models/builtin/exact_variance.hpp"
-#include "twinpath/models/builtin/parameters.hpp"
+#include "twinpath/models/family/parameters.hpp"
 #include "twinpath/models/model.hpp"
 
 namespace twinpath::detail {

@@ -5,7 +5,7 @@
 #include <cstddef>
 #include <string>
 
-#include "twinpath/models/builtin/parameters.hpp"
+#include "twinpath/models/family/parameters.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

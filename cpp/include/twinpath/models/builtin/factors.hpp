@@ -10,7 +10,7 @@
 #include <cstddef>
 #include <type_traits>
 
-#include "twinpath/models/builtin/parameters.hpp"
+#include "twinpath/models/family/parameters.hpp"
 #include "twinpath/noise/space_time_area.hpp"
 #include "twinpath/simd/fast.hpp"
 

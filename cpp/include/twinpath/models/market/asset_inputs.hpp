@@ -10,7 +10,7 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/models/builtin/parameters.hpp"
+#include "twinpath/models/family/parameters.hpp"
 #include "twinpath/models/inputs.hpp"
 #include "twinpath/models/market/market.hpp"
 

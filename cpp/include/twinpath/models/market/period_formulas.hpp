@@ -8,7 +8,7 @@
 #include <optional>
 #include <vector>
 
-#include "twinpath/models/builtin/formulas.hpp"
+#include "twinpath/models/family/formulas.hpp"
 #include "twinpath/models/market/periods.hpp"
 #include "twinpath/transforms/piecewise_heston.hpp"
 

@@ -69,8 +69,8 @@ struct Root {
 template <class Sde>
 std::vector<Root> roots_of(const Sde& model, double horizon) {
   // Between these two shares of the start, a power of 3/4 changes by this factor.
-  constexpr double near = 1e-4;
-  constexpr double nearer = 1e-8;
+  constexpr double low_share = 1e-4;
+  constexpr double lower_share = 1e-8;
   constexpr double steepest_change = 1e-3;
   // A path goes further than this many deviations too seldom to bias a price.
   constexpr double deviations = 3;
@@ -86,10 +86,10 @@ std::vector<Root> roots_of(const Sde& model, double horizon) {
     if (noise_at(0) != 0) continue;
     const double inflow = model.drift(0.0, x)[i];
     const double scale = start[i] > 0 ? start[i] : 1;
-    const double low = noise_at(nearer * scale);
-    if (!(low > steepest_change * noise_at(near * scale))) continue;
+    const double low = noise_at(lower_share * scale);
+    if (!(low > steepest_change * noise_at(low_share * scale))) continue;
     // The first is Feller's condition.
-    roots.push_back({i, 2 * inflow * nearer * scale < low * low &&
+    roots.push_back({i, 2 * inflow * lower_share * scale < low * low &&
                             start[i] <= deviations * noise_at(start[i]) * std::sqrt(horizon)});
   }
   return roots;

@@ -11,8 +11,8 @@
 
 #include "twinpath/analytic/jumps.hpp"
 #include "twinpath/analytic/quadrature.hpp"
-#include "twinpath/models/builtin/parameters.hpp"
 #include "twinpath/models/capabilities.hpp"
+#include "twinpath/models/family/parameters.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -13,7 +13,7 @@
 #include <optional>
 #include <utility>
 
-#include "twinpath/models/builtin/expansion_formula.hpp"
+#include "twinpath/models/family/expansion_formula.hpp"
 #include "twinpath/models/model.hpp"
 
 namespace twinpath::detail {

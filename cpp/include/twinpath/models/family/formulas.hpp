@@ -7,7 +7,7 @@
 #include "twinpath/analytic/cev.hpp"
 #include "twinpath/analytic/heston.hpp"
 #include "twinpath/analytic/jumps.hpp"
-#include "twinpath/models/builtin/parameters.hpp"
+#include "twinpath/models/family/parameters.hpp"
 #include "twinpath/models/model.hpp"
 
 namespace twinpath::detail {
