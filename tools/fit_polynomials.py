@@ -33,6 +33,10 @@ def scaled_tail(t: Any) -> Any:
     return mp.ncdf(-x) * mp.exp(x * x / 2) * (x + 4)
 
 
+def scaled_mills_ratio(t: Any) -> Any:
+    return mp.sqrt(2 * mp.pi) * scaled_tail(t) if t < 1 else mp.mpf(1)
+
+
 def quantile_ratio(t: Any) -> Any:
     y = mp.sqrt(1 - mp.exp(2 - (t + 3.125) ** 2))
     return mp.re(mp.sqrt(2) * mp.erfinv(y) / y)
@@ -50,6 +54,7 @@ FITS = [
     Fit("single_cos", "cos(r) in r^2, for floats", lambda z: mp.cos(mp.sqrt(z)), 0, 2.4675, 5),
     Fit("single_log", "-2 log(1 + r) / r, for floats", minus_twice_log, -0.293, 0.4143, 9),
     Fit("tail", "Phi(-x) exp(x^2 / 2) (x + 4) in (x - 4) / (x + 4)", scaled_tail, -1, 0.82, 22),
+    Fit("mills", "Phi(-x) / phi(x) (x + 4) in the same", scaled_mills_ratio, -1.6667, 1, 29),
     Fit(
         "quantile",
         "Phi^-1((1 + y) / 2) / y in sqrt(2 - log(1 - y^2)) - 3.125",

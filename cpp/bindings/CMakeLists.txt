@@ -20,8 +20,8 @@ foreach(isa IN LISTS twinpath_isas)
   install(TARGETS core_${isa} LIBRARY DESTINATION twinpath/_${isa})
 endforeach()
 
-add_library(python_side OBJECT module.cpp from_python.cpp to_python.cpp)
+add_library(python_side OBJECT module.cpp from_python.cpp smiles.cpp to_python.cpp)
 target_link_libraries(python_side PRIVATE twinpath pybind11::module)
 target_compile_options(python_side PRIVATE $<${gnu_like}:-O1>)
-# Parsing pybind11 once instead of three times halves this target's build.
+# Parsing pybind11 once instead of for each file halves this target's build.
 set_target_properties(python_side PROPERTIES UNITY_BUILD ON)

@@ -1,14 +1,18 @@
 #include "engine.hpp"
 
+#include <algorithm>
 #include <memory>
+#include <tuple>
 
 #include "registry.hpp"
 #include "twinpath/exact_price.hpp"
 #include "twinpath/greeks.hpp"
 #include "twinpath/level_report.hpp"
 #include "twinpath/models/user/taped_sde.hpp"
+#include "twinpath/paths/particles.hpp"
 #include "twinpath/price.hpp"
 #include "twinpath/simulate.hpp"
+#include "twinpath/smile.hpp"
 #include "twinpath/strong_error.hpp"
 
 namespace twinpath::engine {
@@ -143,6 +147,66 @@ Paths simulate(const Model& model, double maturity, const SimulateOptions& optio
 
 StrongError strong_error(const Model& model, double maturity, const StrongErrorOptions& options) {
   return detail::strong_error_of(model_of(model), maturity, options);
+}
+
+void implied_vols(const std::array<Column, 6>& columns, bool normal, std::size_t count,
+                  const RunOptions& options, double* vols) {
+  // About a millisecond of work, between two looks for Ctrl-C.
+  constexpr std::size_t stretch = 32768;
+  const auto quote = [&columns, normal](std::size_t i) {
+    const auto& [price, forward, strike, maturity, discount, put] = columns;
+    return std::pair(price[i], QuotedOption{forward[i], strike[i], maturity[i], discount[i],
+                                            put[i] != 0, normal});
+  };
+  if (count == 1) {
+    *vols = std::apply(detail::implied_vol_of, quote(0));
+    return;
+  }
+  detail::Team team(options);
+  for (std::size_t first = 0; first < count; first += stretch) {
+    team.poll();
+    detail::implied_vols(first, std::min(first + stretch, count), quote, vols);
+  }
+}
+
+Smile smile(const Model& model, const detail::Chain& chain, const SmileOptions& options) {
+  return detail::SmileRun(model_of(model), detail::vanillas_problem, chain, options).run();
+}
+
+std::vector<double> forwards(const Model& model, const std::vector<double>& maturities,
+                             double accuracy, const PriceOptions& options) {
+  detail::ChainPricer pricer(model_of(model), detail::vanillas_problem, options);
+  const double max_cost = options.max_cost / static_cast<double>(maturities.size());
+  std::vector<double> found;
+  found.reserve(maturities.size());
+  for (const double maturity : maturities)
+    found.push_back(pricer.forward(maturity, accuracy, max_cost).value);
+  return found;
+}
+
+std::vector<detail::FrozenBatch> freeze(const Model& model, const detail::Chain& chain,
+                                        const std::vector<double>& tolerances,
+                                        const PriceOptions& options) {
+  return detail::ChainPricer(model_of(model), detail::vanillas_problem, options)
+      .freeze(chain, tolerances, options.max_cost);
+}
+
+std::vector<double> replay(const Model& model, const detail::Chain& chain,
+                           const std::vector<detail::FrozenBatch>& plans,
+                           const RunOptions& options) {
+  return detail::ChainPricer(model_of(model), detail::vanillas_problem, options)
+      .replay(chain, plans);
+}
+
+Particles advance(const Particles& particles, std::size_t count, const Model& model, double until,
+                  std::int64_t steps, const RunOptions& options, double* values) {
+  const detail::ModelPtr bound = model_of(model);
+  const auto cloud = particles ? std::static_pointer_cast<const detail::Particles>(particles)
+                               : std::make_shared<const detail::Particles>(*bound, count);
+  if (cloud->size() != count || bound->dimension() != 2)
+    detail::refuse("particles come in whole blocks, and have an asset and a variance");
+  return std::make_shared<const detail::Particles>(
+      cloud->advanced(*bound, until, steps, options, values));
 }
 
 }  // namespace twinpath::engine

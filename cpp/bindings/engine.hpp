@@ -1,9 +1,11 @@
 // The library behind plain data. engine.cpp is compiled once for each instruction set.
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <memory>
 #include <optional>
 #include <string>
 #include <utility>
@@ -15,6 +17,7 @@
 #include "twinpath/interface/greeks.hpp"
 #include "twinpath/interface/reports.hpp"
 #include "twinpath/simulation/remote.hpp"
+#include "twinpath/smiles/chain.hpp"
 
 namespace twinpath::engine {
 
@@ -62,5 +65,32 @@ LevelReport level_report(const Question& question, const LevelReportOptions& opt
 Paths simulate(const Model& model, double maturity, const SimulateOptions& options,
                const std::function<double*(std::size_t)>& allocate);
 StrongError strong_error(const Model& model, double maturity, const StrongErrorOptions& options);
+
+// One number for all of several options, or one for each.
+struct Column {
+  const double* data;
+  bool varies;
+
+  double operator[](std::size_t i) const { return data[varies ? i : 0]; }
+};
+// The columns are the price, forward, strike, maturity and discount, and 1 for a put.
+void implied_vols(const std::array<Column, 6>& columns, bool normal, std::size_t count,
+                  const RunOptions& options, double* vols);
+Smile smile(const Model& model, const detail::Chain& chain, const SmileOptions& options);
+
+// What a fit asks for. A forward that must be simulated is good to `accuracy` of a typical move.
+std::vector<double> forwards(const Model& model, const std::vector<double>& maturities,
+                             double accuracy, const PriceOptions& options);
+std::vector<detail::FrozenBatch> freeze(const Model& model, const detail::Chain& chain,
+                                        const std::vector<double>& tolerances,
+                                        const PriceOptions& options);
+std::vector<double> replay(const Model& model, const detail::Chain& chain,
+                           const std::vector<detail::FrozenBatch>& plans,
+                           const RunOptions& options);
+
+// Its class depends on the instruction set. Null stands for `count` particles at time 0.
+using Particles = std::shared_ptr<const void>;
+Particles advance(const Particles& particles, std::size_t count, const Model& model, double until,
+                  std::int64_t steps, const RunOptions& options, double* values);
 
 }  // namespace twinpath::engine

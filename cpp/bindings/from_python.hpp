@@ -1,6 +1,7 @@
 // Reads the Python layer's values, which arrive as the tagged dictionaries of its encode().
 #pragma once
 
+#include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
@@ -16,6 +17,8 @@ namespace twinpath::bindings {
 inline constexpr std::array twin_kinds = {"natural", "lognormal", "hedge"};
 
 namespace py = pybind11;
+
+using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
 
 template <class Type>
 Type get(const py::handle& fields, const char* name) {

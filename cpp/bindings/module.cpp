@@ -12,14 +12,13 @@
 
 #include "from_python.hpp"
 #include "gil.hpp"
+#include "smiles.hpp"
 #include "to_python.hpp"
 #include "twinpath/multilevel.hpp"
 #include "twinpath/version.hpp"
 
 namespace twinpath::bindings {
 namespace {
-
-using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
 
 std::vector<std::string> supported_isas() {
   std::vector<std::string> names = {"baseline"};
@@ -249,6 +248,7 @@ void define(py::module_& module) {
   module.def("simulate", simulate, arg("model"), arg("maturity"), arg("settings"));
   module.def("strong_error", strong_error, arg("model"), arg("maturity"), arg("settings"));
   module.def("multilevel", run_multilevel, arg("sampler"), arg("settings"));
+  define_smiles(module);
 }
 
 }  // namespace

@@ -2,6 +2,7 @@
 
 from twinpath import _storage
 from twinpath._errors import ConvergenceWarning, SimulationError
+from twinpath._fitting.calibration import Calibration
 from twinpath._inputs.barriers import Barrier, DoubleBarrier
 from twinpath._inputs.book import Book
 from twinpath._inputs.estimators import MLMC, MLQMC, Estimator, MonteCarlo
@@ -32,6 +33,7 @@ from twinpath._inputs.payoffs import (
     Terminal,
 )
 from twinpath._inputs.product import Product
+from twinpath._inputs.quotes import Quotes
 from twinpath._inputs.schemes import (
     QE,
     Accelerated,
@@ -49,6 +51,7 @@ from twinpath._inputs.schemes import (
 from twinpath._inputs.sde import SDE
 from twinpath._installation import build_info, get_cmake_dir, get_include
 from twinpath._runs.breakdown import CashFlows, Estimate, Trades
+from twinpath._runs.calibrate import calibrate
 from twinpath._runs.cost_report import CostReport, cost_report
 from twinpath._runs.greeks import greeks
 from twinpath._runs.greeks_result import Greek, Greeks
@@ -56,6 +59,7 @@ from twinpath._runs.level_report import LevelReport, level_report
 from twinpath._runs.paths import Paths, simulate
 from twinpath._runs.pricing import exact_price, multilevel, price
 from twinpath._runs.result import Levels, Result
+from twinpath._runs.smiles import Smile, implied_vol, smile
 from twinpath._runs.strong_error import StrongError, strong_error, strong_order
 from twinpath._tracing import where
 from twinpath._tracing.formula import CashFlowFormula, Formula
@@ -78,6 +82,7 @@ __all__ = [
     "Bates",
     "BlackScholes",
     "Book",
+    "Calibration",
     "Call",
     "CashFlowFormula",
     "CashFlows",
@@ -113,10 +118,12 @@ __all__ = [
     "Platen",
     "Product",
     "Put",
+    "Quotes",
     "Result",
     "Scheme",
     "ShARK",
     "SimulationError",
+    "Smile",
     "StrongError",
     "Surface",
     "TamedEuler",
@@ -126,15 +133,18 @@ __all__ = [
     "Twin",
     "VarianceSABR",
     "build_info",
+    "calibrate",
     "cost_report",
     "exact_price",
     "get_cmake_dir",
     "get_include",
     "greeks",
+    "implied_vol",
     "level_report",
     "multilevel",
     "price",
     "simulate",
+    "smile",
     "strong_error",
     "strong_order",
     "where",

@@ -7,7 +7,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from twinpath._cli import price
+from twinpath._cli import calibrate, price
+from twinpath._cli.flags import as_flags
 from twinpath._errors import SimulationError
 from twinpath._installation import build_info
 
@@ -31,6 +32,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     commands = parser.add_subparsers(dest="command", required=True)
     price.add_to(commands)
+    calibrate.add_to(commands)
 
     summary = "reproduce figures 1 to 6 of Tanaka and Yamada's paper"
     paper = commands.add_parser("paper", help=summary, description=summary, allow_abbrev=False)
@@ -48,7 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return int(arguments.run(arguments))
     except (ValueError, TypeError, ImportError, OSError, SimulationError) as error:
-        print(f"twinpath {arguments.command}: error: {error}", file=sys.stderr)
+        print(f"twinpath {arguments.command}: error: {as_flags(error)}", file=sys.stderr)
         return 1 if isinstance(error, SimulationError) else 2
     except KeyboardInterrupt:
         return 130

@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -40,7 +41,8 @@ def _bar_class() -> Any:
 class Bar:
     """Opens only once a run has proved long, so short ones never pay for importing tqdm."""
 
-    def __init__(self, *, at_once: bool) -> None:
+    def __init__(self, unit: str, *, at_once: bool) -> None:
+        self._unit = unit
         self._due = time.monotonic() + (0 if at_once else _QUIET_SECONDS)
         self._bar: Any = None
 
@@ -51,7 +53,11 @@ class Bar:
         with suppress(*_STREAM_ERRORS):
             if self._bar is None:
                 self._bar = _bar_class()(
-                    total=total, initial=done, unit="step", unit_scale=True, leave=False
+                    total=total,
+                    initial=done,
+                    unit=self._unit,
+                    unit_scale=self._unit == "step",
+                    leave=False,
                 )
             self._bar.total = total
             self._bar.update(done - self._bar.n)
@@ -64,3 +70,24 @@ class Bar:
         self._bar.total = self._bar.n
         with suppress(*_STREAM_ERRORS):
             self._bar.close()
+
+
+class Counter:
+    """Drives a bar through iterations whose number is not known beforehand."""
+
+    # About those of a fit by formula, and of the last stages of a simulated one.
+    _EXPECTED, _AHEAD = 30, 10
+
+    def __init__(self, bar: Callable[[float, float], None] | None) -> None:
+        self._bar = bar
+        self._done = 0
+
+    def tick(self) -> None:
+        """Count one more."""
+        self._done += 1
+        self.refresh()
+
+    def refresh(self, *_: float) -> None:
+        """Show the count. The core calls it during a long iteration."""
+        if self._bar is not None:
+            self._bar(self._done, max(self._EXPECTED, self._done + self._AHEAD))

@@ -18,10 +18,12 @@ def encoded_model(model: object) -> Any:
 
 
 @contextmanager
-def running(seed: object, threads: object, progress: object) -> Iterator[dict[str, Any]]:
+def running(
+    seed: object, threads: object, progress: object, unit: str = "step"
+) -> Iterator[dict[str, Any]]:
     """Yield the settings that all runs share, and close the progress bar afterwards."""
     shown = is_watched() if progress is None else flag("progress", progress)
-    bar = Bar(at_once=bool(progress))
+    bar = Bar(unit, at_once=bool(progress))
     try:
         yield {
             "seed": optional(random_seed, "seed", seed),

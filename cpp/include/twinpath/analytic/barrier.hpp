@@ -3,11 +3,11 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 #include "twinpath/analytic/black.hpp"
 #include "twinpath/analytic/gaussian.hpp"
 #include "twinpath/analytic/option_type.hpp"
+#include "twinpath/support/limits.hpp"
 
 namespace twinpath::detail {
 
@@ -51,7 +51,6 @@ inline double black_barrier(OptionType type, double spot, double strike, double 
   if (deviation < 1e-100) return given_touch(is_beyond(forward));
 
   // Log returns in units of the deviation, mirrored so that the barrier is below.
-  constexpr double infinity = std::numeric_limits<double>::infinity();
   const double scale = (up ? -1.0 : 1.0) / deviation;
   const double barrier = scale * log_ratio(level, spot);
   const double threshold = scale * (strike > 0.0 ? log_ratio(strike, spot) : -infinity);

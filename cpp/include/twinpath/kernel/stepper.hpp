@@ -190,10 +190,10 @@ class PathBlock {
     for (std::size_t i = 0; i < state_.size(); ++i) state_[i].fill(stepper_->initial[i]);
     passed_ = 0;
   }
-  // With this first row, and the events up to `passed` behind it.
-  void start_from(const Row& first, double passed) {
+  // With these first rows, and the events up to `passed` behind it.
+  void start_from(const Row* first, std::size_t rows, double passed) {
     start();
-    state_[0] = first;
+    std::copy_n(first, rows, state_.begin());
     passed_ = passed;
   }
   void step(const Increment& step) { stepper_->step(step, state_.data(), state_.data(), scratch_); }

@@ -58,6 +58,12 @@ using Outputs = std::vector<Output>;
 struct Goal {
   Tolerance tolerance;
   double max_cost = 0;
+  // If the outputs have absolute tolerances of their own. `tolerance` is then the least of them.
+  std::vector<double> by_output = {};  // NOLINT(readability-redundant-member-init)
+
+  [[nodiscard]] Tolerance of(std::size_t output) const {
+    return by_output.empty() ? tolerance : Tolerance{by_output[output]};
+  }
 };
 
 // `unit` is a typical size of the quantities. The caps only keep later arithmetic finite.

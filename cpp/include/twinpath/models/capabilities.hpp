@@ -11,6 +11,7 @@
 #include "twinpath/kernel/stepper.hpp"
 #include "twinpath/market/accrual.hpp"
 #include "twinpath/simd/fast.hpp"
+#include "twinpath/transforms/strike_strip.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -47,6 +48,8 @@ struct NormalLaw {
 struct OptionFormula {
   std::function<double(double strike)> at;
   double cost = 0;
+  // Set if many strikes can share the work of a transform.
+  std::optional<LogMoments> moments = std::nullopt;
 };
 
 // The mean of any function of the final state, with the cost of one in time steps.

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -154,6 +155,9 @@ class Model {
   // zero.
   [[nodiscard]] virtual bool has_asset_numeraire() const { return false; }
   [[nodiscard]] virtual Stepper numeraire_stepper() const { return {}; }
+
+  // Where a model without a `forward` is proved to have a drift of g(t) times the asset: g.
+  [[nodiscard]] virtual std::function<double(double)> growth_rate() const { return nullptr; }
 
   // Laws and formulas. The last may refer to the model and the team.
   [[nodiscard]] virtual std::optional<LognormalLaw> lognormal_law() const { return {}; }

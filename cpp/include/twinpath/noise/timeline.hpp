@@ -48,7 +48,7 @@ class Timeline {
         team_(&team),
         work_(work) {}
 
-  void start(std::uint64_t block, const SobolNormals* first_jumps = nullptr) {
+  void start(std::uint64_t block, const SobolNormals* first_jumps = nullptr, double time = 0) {
     if (!jumps_.occur()) return;
     stratified_.resize(first_jumps != nullptr ? stratified_normals : 0);
     if (first_jumps != nullptr) {
@@ -59,7 +59,7 @@ class Timeline {
     block_ = block;
     count_.fill(0);
     next_jump_.fill(0);
-    hazard_.fill(0);
+    hazard_.fill(time > 0 ? jumps_.count.until(time) : 0);
     jumping_.fill(1);
     schedule_next_jumps();
   }

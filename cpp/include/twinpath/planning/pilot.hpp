@@ -71,7 +71,7 @@ class Pilot {
         if (const auto mean = control.mean(run.team))
           value += run.problem.discount * mean->at(request.outputs[output]);
       }
-      tolerances_.push_back(run.goal.tolerance.at(value));
+      tolerances_.push_back(run.goal.of(request.outputs[output]).at(value));
       fewest_samples_.push_back(samples_to_trust_twin(tallies.back(), output));
     }
   }

@@ -62,7 +62,7 @@ inline void include_error_of_twin(const Planning& run, const std::vector<double>
     const double bias = estimate.bias.value_or(0) + error;
     estimate.rmse = std::hypot(estimate.std_error, bias);
     if (estimate.bias) estimate.bias = bias;
-    if (result.converged && estimate.rmse > run.goal.tolerance.at(estimate.value)) {
+    if (result.converged && estimate.rmse > run.goal.of(i).at(estimate.value)) {
       result.converged = false;
       result.warning = text("The first-order twin's mean is known only to about ", error,
                             ": raise tol, or leave the twin out.");

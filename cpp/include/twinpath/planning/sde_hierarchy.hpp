@@ -116,8 +116,8 @@ inline TailProbe probe_tails(Planning& run, const Plan& plan) {
 inline Outputs outputs_of(const Planning& run, bool certain) {
   Outputs outputs;
   for (const Label& label : run.problem.product->outputs) {
-    outputs.push_back({label, label.is_part() ? Tolerance{infinity} : run.goal.tolerance, 0,
-                       certain || run.problem.known[outputs.size()]});
+    outputs.push_back({label, label.is_part() ? Tolerance{infinity} : run.goal.of(outputs.size()),
+                       0, certain || run.problem.known[outputs.size()]});
   }
   return outputs;
 }

@@ -23,7 +23,7 @@ inline bool loses_too_much(Planning& run, const Plan& plan, double step) {
   return std::any_of(outputs.begin(), outputs.end(), [&](std::size_t output) {
     const double value =
         problem.discount * sum_paths(paths.pay(paths.plain_readings(), output)) / block_paths;
-    return problem.discount * lost[output] > most_share * run.goal.tolerance.at(value);
+    return problem.discount * lost[output] > most_share * run.goal.of(output).at(value);
   });
 }
 

@@ -47,7 +47,7 @@ inline std::optional<OptionFormula> option_formula_of(const BuiltinParameters& m
   return OptionFormula{[=](double strike) {
                          return heston(type, forward, strike + shift, maturity, variance, jumps);
                        },
-                       heston_formula_cost};
+                       heston_formula_cost, LogMoments{{{variance, maturity}}, jumps}};
 }
 
 // The model without its vol-of-vol, and without whatever else the formulas need gone. It is empty

@@ -65,7 +65,8 @@ inline std::optional<OptionFormula> option_formula_over(const Periods& seen, con
     return merged->size() == 1 ? heston(type, forward, strike, maturity, whole, jumps)
                                : piecewise_heston(type, forward, strike, *merged, jumps);
   };
-  return OptionFormula{at, heston_formula_cost * static_cast<double>(merged->size())};
+  return OptionFormula{at, heston_formula_cost * static_cast<double>(merged->size()),
+                       LogMoments{*merged, jumps}};
 }
 
 // The root mean square of a period's leverage along the forward.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <type_traits>
@@ -67,6 +68,7 @@ class CompiledSde {
 
   // Compiled code cannot be searched for that form.
   [[nodiscard]] static std::optional<CompiledSde> given_factor() { return std::nullopt; }
+  [[nodiscard]] static std::function<double(double)> growth_rate() { return nullptr; }
 
   // A kernel from formula(model, StepInput), whose state and noise are so many times the model's.
   template <std::size_t States = 1, std::size_t Noises = 1, class Formula>

@@ -75,6 +75,21 @@ inline std::vector<double> powers_of(const Program& program, std::size_t input) 
   return powers;
 }
 
+// Whether the asset's drift is zero, or the asset times a function of time. The program's inputs
+// are the time, eps and then the state.
+inline bool grows_in_proportion(Program drift, const std::vector<double>& start) {
+  constexpr std::size_t asset = 2;
+  drift.outputs.resize(1);
+  const Node& whole = drift.nodes[drift.outputs[0]];
+  if (whole.op == Op::constant) return whole.value == 0;
+  const std::vector<std::size_t> uses = drift.uses();
+  for (std::size_t i = 0; i < uses.size(); ++i) {
+    const std::size_t input = drift.nodes[i].op == Op::input ? drift.nodes[i].operands[0] : 0;
+    if (uses[i] > 0 && input > asset && input < asset + start.size()) return false;
+  }
+  return start[0] > 0 && powers_of(drift, asset)[drift.outputs[0]] == 1;
+}
+
 inline std::vector<Symbol> inputs_of(Recording& recording, std::size_t count) {
   std::vector<Symbol> inputs;
   while (inputs.size() < count) inputs.emplace_back(recording, Node{Op::input, {inputs.size()}, 0});

@@ -135,6 +135,10 @@ class SdeModel final : public Model {
     return paths_explode_on(grid, *this, stepper, team);
   }
 
+  [[nodiscard]] std::function<double(double)> growth_rate() const override {
+    return sde_.growth_rate();
+  }
+
   [[nodiscard]] std::vector<double> mandatory_times(double maturity) const override {
     if (!sde_.may_read_time() || maturity == 0) return {};
     return times_.get(maturity, [&] {

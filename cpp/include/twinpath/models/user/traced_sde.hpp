@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstddef>
+#include <functional>
 #include <optional>
 #include <string>
 #include <utility>
@@ -82,6 +83,15 @@ class TracedSde {
   [[nodiscard]] std::optional<TracedSde> given_factor() const {
     const std::optional<SdePrograms> reduced = factor_equation(*this);
     return reduced ? std::optional(TracedSde(*reduced)) : std::nullopt;
+  }
+
+  [[nodiscard]] std::function<double(double)> growth_rate() const {
+    if (!grows_in_proportion(programs_.drift, programs_.x0)) return nullptr;
+    return [sde = *this](double t) {
+      std::vector<double> x = sde.programs_.x0;
+      x[0] = 1;
+      return sde.drift(t, x)[0];
+    };
   }
 
   template <class Real>

@@ -52,7 +52,7 @@ class DateSteps {
     const double stop = times_[period + 1];
     const double slack = date_tolerance * times_.back();
     PathBlock paths(stepper_);
-    paths.start_from(from, start + slack);
+    paths.start_from(&from, 1, start + slack);
     for (double time = start; time < stop;) {
       const auto event = std::upper_bound(events_.begin(), events_.end(), time + slack);
       const double next = event != events_.end() && *event < stop - slack ? *event : stop;

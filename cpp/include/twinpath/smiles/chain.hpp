@@ -1,0 +1,69 @@
+// The options behind a set of quotes. Each is the out-of-the-money one at its strike, whose price
+// is all time value. Prices in this folder are undiscounted.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <map>
+#include <utility>
+#include <vector>
+
+#include "twinpath/interface/smile.hpp"
+
+namespace twinpath::detail {
+
+// The places of some quotes, which share a plan and its paths.
+using Batch = std::vector<std::size_t>;
+
+// One entry for each quote.
+struct Chain {
+  std::vector<double> maturities, strikes;
+  // If empty, a smile takes the model's own forwards, and holds every quote to the same tolerance.
+  std::vector<double> forwards, leeways;
+
+  [[nodiscard]] std::size_t size() const { return strikes.size(); }
+  [[nodiscard]] bool is_put(std::size_t i) const { return strikes[i] < forwards[i]; }
+
+  [[nodiscard]] std::map<double, Batch> by_maturity() const {
+    std::map<double, Batch> places;
+    for (std::size_t i = 0; i < size(); ++i) places[maturities[i]].push_back(i);
+    return places;
+  }
+
+  // Paths to the last maturity price the earlier ones on their way, but a far strike of a short
+  // maturity needs many more paths than they do. So each batch takes the last maturity that is
+  // left, with every quote that is not much harder. An error's ratio to its tolerance says how
+  // hard.
+  [[nodiscard]] std::vector<Batch> batches(Batch left, const std::vector<double>& ratios) const {
+    constexpr double harder = 1.5;
+    std::vector<Batch> found;
+    while (!left.empty()) {
+      std::pair<double, double> last = {0, 0};
+      for (const std::size_t i : left) last = std::max(last, {maturities[i], ratios[i]});
+      const auto rest = std::stable_partition(left.begin(), left.end(), [&](std::size_t i) {
+        return !(ratios[i] > harder * std::max(last.second, 1.0));
+      });
+      found.emplace_back(left.begin(), rest);
+      left.erase(left.begin(), rest);
+    }
+    return found;
+  }
+};
+
+// A batch's estimator with its counts of samples, which can be run again on the same noise.
+struct FrozenBatch {
+  Batch batch;
+  Estimator estimator;
+  std::uint64_t seed = 0;
+  std::vector<std::uint64_t> samples;
+};
+
+inline std::vector<double> picked(const std::vector<double>& all, const Batch& places) {
+  std::vector<double> chosen;
+  chosen.reserve(places.size());
+  for (const std::size_t i : places) chosen.push_back(all[i]);
+  return chosen;
+}
+
+}  // namespace twinpath::detail

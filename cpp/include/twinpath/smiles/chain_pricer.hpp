@@ -1,0 +1,191 @@
+// Simulates the options of a chain: each to its own tolerance, or again under a frozen plan. At
+// other parameters that plan gives prices on the same noise, so they are a smooth function to fit.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "twinpath/analytic/quadrature.hpp"
+#include "twinpath/planning/pricing.hpp"
+#include "twinpath/smiles/formula_prices.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// Puts or calls of one maturity.
+struct Wing {
+  OptionType type;
+  double maturity;
+  std::vector<double> strikes;
+};
+// Sets them side by side. Only the registry may name a product, so its callers supply this.
+using ProblemMaker = Problem (*)(const ModelPtr&, const std::vector<Wing>&);
+
+class ChainPricer {
+ public:
+  struct Priced {
+    // In the order of the plan's batch.
+    std::vector<Estimate> prices;
+    FrozenBatch plan;
+    bool converged;
+  };
+
+  ChainPricer(ModelPtr priced_under, ProblemMaker make, const RunOptions& options)
+      : model(std::move(priced_under)), team(options), seed(choose_seed(options)), make_(make) {
+    if (!model->basket.empty())
+      refuse("a smile is that of one asset: pass that asset's own model, not the MultiAsset");
+  }
+
+  // The asset's mean, as its drift gives it. Failing that it is simulated, from parity, to this
+  // share of a typical move.
+  Estimate forward(double maturity, double accuracy, double max_cost) {
+    require_positive("maturity", maturity);
+    check_horizon(*model, maturity);
+    if (const auto& known = model->forward)
+      return {(known->start * std::exp(known->growth.until(maturity))) - known->shift, 0, 0, 0.0};
+    if (const auto rate = model->growth_rate()) {
+      double growth = 0;
+      for (const Span& span : Grid(maturity, 1, {}, model->mandatory_times(maturity)).spans)
+        growth += integrate(rate, span.start, span.end, 1e-14);
+      return {model->spot() * std::exp(growth), 0, 0, 0.0};
+    }
+    const auto side = [&](bool put) {
+      const Chain start{{maturity}, {model->spot()}, {put ? infinity : -infinity}, {}};
+      return price(start, {0}, {accuracy * typical_move(maturity)}, 0.5 * max_cost).prices[0];
+    };
+    const Estimate put = side(true);
+    const Estimate call = side(false);
+    return {model->spot() + call.value - put.value, put.rmse + call.rmse, 0, std::nullopt};
+  }
+
+  // Of the asset by this time, roughly.
+  [[nodiscard]] double typical_move(double maturity) const {
+    const double spread = model->behaviour(Method::euler, maturity).spread.value_or(0);
+    return spread > 0 ? spread : 0.2 * std::sqrt(maturity) * (std::abs(model->spot()) + 1e-3);
+  }
+
+  // There is a tolerance for each quote of the chain.
+  Priced price(const Chain& chain, Batch batch, const std::vector<double>& tolerances,
+               double max_cost) {
+    std::stable_sort(batch.begin(), batch.end(), [&](std::size_t a, std::size_t b) {
+      return wing_of(chain, a) < wing_of(chain, b);
+    });
+    const Problem problem = problem_of(chain, batch);
+    Goal goal{{}, std::max(max_cost, 1.0)};
+    for (const std::size_t i : batch) goal.by_output.push_back(tolerances[i] * discount(chain, i));
+    goal.tolerance.absolute = *std::min_element(goal.by_output.begin(), goal.by_output.end());
+    // Each run has noise of its own.
+    Planning run(problem, goal, seed + (++runs_ * 0x9E3779B97F4A7C15U), team);
+    const Result result = problem.fully_known() ? known_result(problem, {})
+                                                : sampled_result(run, std::nullopt, nullptr);
+    cost += result.cost;
+    Priced priced{{}, {batch, result.estimator.value_or(MLMC{}), run.seed, {}}, result.converged};
+    for (const Level& level : result.levels) priced.plan.samples.push_back(level.samples);
+    for (const std::size_t i : batch) {
+      const Estimate& own = result.by_strike[priced.prices.size()];
+      priced.prices.push_back(
+          {own.value / discount(chain, i), own.rmse / discount(chain, i), 0, {}});
+    }
+    return priced;
+  }
+
+  // To a share of a typical move that the opening samples usually reach.
+  Priced price_roughly(const Chain& chain, const Batch& batch, double max_cost) {
+    constexpr double share = 0.02;
+    std::vector<double> tolerances(chain.size());
+    for (const std::size_t i : batch) tolerances[i] = share * typical_move(chain.maturities[i]);
+    return price(chain, batch, tolerances, max_cost);
+  }
+
+  // Plans for all the quotes that have no formula.
+  std::vector<FrozenBatch> freeze(const Chain& chain, const std::vector<double>& tolerances,
+                                  double max_cost) {
+    Batch simulated;
+    for (const auto& [maturity, places] : chain.by_maturity()) {
+      if (!model->option_formula(OptionType::put, maturity))
+        simulated.insert(simulated.end(), places.begin(), places.end());
+    }
+    if (simulated.empty()) return {};
+    const Priced rough = price_roughly(chain, simulated, max_cost);
+    std::vector<double> ratios(chain.size());
+    for (std::size_t k = 0; k < simulated.size(); ++k)
+      ratios[rough.plan.batch[k]] = rough.prices[k].rmse / tolerances[rough.plan.batch[k]];
+    std::vector<FrozenBatch> plans;
+    for (const Batch& batch : chain.batches(simulated, ratios))
+      plans.push_back(price(chain, batch, tolerances, max_cost - cost).plan);
+    return plans;
+  }
+
+  // Every quote's price: by its batch's plan, or else by formula.
+  std::vector<double> replay(const Chain& chain, const std::vector<FrozenBatch>& plans) {
+    // That of a shared transform. The change at its last halving overstates the error by far.
+    constexpr double accuracy = 1e-9;
+    std::vector<double> prices(chain.size());
+    auto unplanned = chain.by_maturity();
+    for (const FrozenBatch& plan : plans) {
+      const std::vector<double> discounted = rerun(problem_of(chain, plan.batch), plan);
+      for (std::size_t k = 0; k < discounted.size(); ++k) {
+        prices[plan.batch[k]] = discounted[k] / discount(chain, plan.batch[k]);
+        unplanned.erase(chain.maturities[plan.batch[k]]);
+      }
+    }
+    for (const auto& [maturity, places] : unplanned) {
+      const auto own = formula_prices(*model, chain, places, accuracy, team);
+      if (!own) refuse("the model has no formula at these parameters");
+      for (std::size_t k = 0; k < places.size(); ++k) prices[places[k]] = (*own)[k].value;
+    }
+    return prices;
+  }
+
+  ModelPtr model;
+  Team team;
+  std::uint64_t seed;
+  // In time steps, so far.
+  double cost = 0;
+
+ private:
+  static std::pair<double, OptionType> wing_of(const Chain& chain, std::size_t i) {
+    return {chain.maturities[i], chain.is_put(i) ? OptionType::put : OptionType::call};
+  }
+
+  [[nodiscard]] double discount(const Chain& chain, std::size_t i) const {
+    return std::exp(-model->interest.until(chain.maturities[i]));
+  }
+
+  [[nodiscard]] Problem problem_of(const Chain& chain, const Batch& sorted) const {
+    std::vector<Wing> wings;
+    for (const std::size_t i : sorted) {
+      const auto [maturity, type] = wing_of(chain, i);
+      if (wings.empty() || wings.back().maturity != maturity || wings.back().type != type)
+        wings.push_back({type, maturity, {}});
+      wings.back().strikes.push_back(chain.strikes[i]);
+    }
+    return make_(model, wings);
+  }
+
+  std::vector<double> rerun(const Problem& problem, const FrozenBatch& frozen) {
+    const Plan plan(problem, settings_of(frozen.estimator));
+    std::vector<double> prices = offsets_of(problem, plan, team);
+    const SimulationSpec spec = pricing_spec(problem, plan, frozen.seed);
+    std::vector<SampleRange> ranges;
+    for (std::size_t level = 0; level < frozen.samples.size() && !problem.fully_known(); ++level)
+      ranges.push_back({static_cast<int>(level), 0, frozen.samples[level]});
+    for (const Tally& tally : Scheduler(spec, team).sample(ranges)) {
+      for (std::size_t i = 0; i < prices.size(); ++i)
+        prices[i] += problem.known[i] ? 0 : tally.outputs[i].mean();
+    }
+    return prices;
+  }
+
+  ProblemMaker make_;
+  std::uint64_t runs_ = 0;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

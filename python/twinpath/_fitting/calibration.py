@@ -1,0 +1,89 @@
+"""The result of a fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from twinpath._arguments import FloatArray
+from twinpath._display.frames import frame_of
+from twinpath._display.records import Report, Table
+from twinpath._display.smiles import draw_smiles
+from twinpath._inputs.market import Curve, Surface
+from twinpath._inputs.models import Model
+from twinpath._inputs.quotes import Quotes
+from twinpath._inputs.sde import SDE
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _described(value: object) -> str:
+    if isinstance(value, Surface):
+        return f"a Surface of {np.size(value.times)} times by {np.size(value.spots)} spots"
+    values = np.ravel(value.values) if isinstance(value, Curve) else [value]
+    return ", ".join(f"{each:.6g}" for each in values)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration(Report):
+    """A fitted model, and how near it comes to the quotes.
+
+    `implied_vol` has the model's own volatility for each quote, from a formula or from paths that
+    the fit never saw, and `rmse` their error bars. `rms_error` is the root of the weighted mean of
+    the squared gaps to the quotes, so 0.01 is one point. `converged` says that the search ended at
+    a minimum and that the error bars met their tolerance, not that the model suits the market.
+    """
+
+    model: Model
+    quotes: Quotes
+    implied_vol: FloatArray
+    rmse: FloatArray
+    rms_error: float
+    converged: bool
+    free: tuple[str, ...]
+    seconds: float
+    seed: int
+
+    def _table(self) -> Table:
+        model, quotes = self.model, self.quotes
+        held = dict(model.params or ()) if isinstance(model, SDE) else model._fields()
+        title = f"{type(model).__name__} fitted to {len(quotes):,} quotes"
+        above = [title, *(f"  {name} = {_described(held[name])}" for name in self.free)]
+        gaps = self.implied_vol - quotes.implied_vol
+        maturities = np.unique(quotes.maturity)
+        slices = [np.flatnonzero(quotes.maturity == maturity) for maturity in maturities]
+        worst = [places[np.argmax(np.abs(gaps[places]))] for places in slices]
+        columns: dict[str, Any] = {
+            "maturity": maturities.tolist(),
+            "quotes": [len(places) for places in slices],
+            "rms error": [f"{np.sqrt(np.mean(gaps[places] ** 2)):.2g}" for places in slices],
+            "worst": [f"{gaps[i]:+.2g}" for i in worst],
+            "its rmse": [f"{self.rmse[i]:.1g}" for i in worst],
+            "its strike": [f"{quotes.strike[i]:.8g}" for i in worst],
+        }
+        status = "converged" if self.converged else "NOT converged"
+        summary = f"rms error {self.rms_error:.3g} in volatility; {status} in {self.seconds:.3g} s"
+        return Table(above, columns, [f"{summary}, seed {self.seed}"])
+
+    def to_frame(self) -> Any:
+        """Return a pandas DataFrame with the market and the model for each quote."""
+        quotes = self.quotes
+        columns = {
+            "maturity": quotes.maturity,
+            "strike": quotes.strike,
+            "market": quotes.implied_vol,
+            "model": self.implied_vol,
+            "error": self.implied_vol - quotes.implied_vol,
+            "rmse": self.rmse,
+        }
+        return frame_of("quote", range(len(quotes)), columns)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the market as dots and the model as lines, in a colour for each maturity."""
+        quotes, model = self.quotes, (self.implied_vol, self.rmse)
+        return draw_smiles(
+            ax, quotes.maturity, quotes.strike, market=quotes.implied_vol, model=model
+        )

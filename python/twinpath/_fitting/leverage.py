@@ -1,0 +1,132 @@
+"""The leverage that gives a stochastic volatility the smiles of a local one, by particles.
+
+By Gyongy's theorem the two have the same smiles if L(t, S)^2 E[v | S] = sigma(t, S)^2. Guyon and
+Henry-Labordere estimate that mean from a cloud of paths, as they go. Here the paths take the
+model's own second-order step, and each interval is taken twice, so that the leverage at its end is
+that of the cloud which it leads to.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from twinpath import _core
+from twinpath._arguments import FloatArray
+from twinpath._fitting.local_vol import SWITCH
+from twinpath._fitting.targets import Targets
+from twinpath._inputs.market import Curve, Dividends, Surface
+from twinpath._inputs.models import LocalStochasticVol
+from twinpath._runs.smiles import encoded_for_smiles
+
+_PARTICLES = 2**17
+# The cloud is cut at these normal scores. The outermost groups hold about 20 particles.
+_CUTS = ndtr(np.linspace(-3.6, 3.6, 37))
+_CELLS = 4096
+# An interval is at most this share of the time so far, and of the last maturity.
+_GROWTH, _LONGEST = 0.2, 0.02
+# A step is at most this share of the time in which the variance forgets itself, and of the time so
+# far.
+_STEP_SHARE = 0.04
+_MOST_STEPS = 16
+# Of the nodes in the spot: their gap, as a share of their distance from it.
+_SPACING = 0.06
+# Where the variance all but vanishes, its mean is held to this share of the whole cloud's.
+_LEAST_SHARE = 1e-3
+
+
+def _times(model: LocalStochasticVol, local: Surface, first: float) -> FloatArray:
+    """Return the surface's times. They hold each date on which the model or `local` changes."""
+    dates = list(np.ravel(local.times))
+    last = dates[-1]
+    held = list(model._fields().values())
+    if isinstance(model.dividend, Dividends):
+        paid = np.ravel(model.dividend.times)
+        dates += [*paid, *(paid * (1 - SWITCH))]
+        held.append(model.dividend.rate)
+    dates += [time for each in held if isinstance(each, Curve) for time in np.ravel(each.times)]
+    times = [0.0]
+    for date in sorted({date for date in dates if date <= last}):
+        while times[-1] < date:
+            longest = min(_GROWTH * max(times[-1], 0.25 * first), _LONGEST * last)
+            parts = math.ceil((date - times[-1]) / longest)
+            times.append(date if parts == 1 else times[-1] + (date - times[-1]) / parts)
+    return np.array(times)
+
+
+def _spots(spot: float, local: Surface, targets: Targets) -> FloatArray:
+    """Return the knots of `local`, and nodes that follow the cloud as it spreads."""
+    maturities, vols = targets.at_the_money()
+    deviations = vols * np.sqrt(maturities)
+    reach = min(4 * deviations.max() + np.abs(np.log(targets.forward / spot)).max(), 30)
+    end = math.asinh(reach / deviations.min())
+    nodes = spot * np.exp(deviations.min() * np.sinh(np.arange(-end, end, _SPACING)))
+    return np.union1d(nodes, np.ravel(local.spots))
+
+
+def _conditional_mean(asset: FloatArray, variance: FloatArray, spots: FloatArray) -> FloatArray:
+    """Return E[v | S] at the spots, from groups of particles with neighbouring assets."""
+    alive = asset > 0
+    if not alive.any():
+        return np.full(len(spots), variance.mean())
+    logs, variance = np.log(asset[alive]), variance[alive]
+    # Cells are narrow in the bulk and wide in the tails, so outliers cost no resolution.
+    low, middle, high = np.quantile(logs[:1024], [0.25, 0.5, 0.75])
+    scores = (logs - middle) / max(high - low, 1e-12)
+    cells = ((0.5 + 0.5 * scores / (1 + np.abs(scores))) * (_CELLS - 1)).astype(np.intp)
+    sums = np.cumsum([np.bincount(cells, each, _CELLS) for each in (None, logs, variance)], axis=1)
+    ends = np.append(np.searchsorted(sums[0], _CUTS * len(logs)), _CELLS - 1)
+    groups = np.diff(sums[:, ends], prepend=0)
+    count, log_sum, variance_sum = groups[:, groups[0] > 0]
+    mean = np.interp(np.log(spots), log_sum / count, variance_sum / count)
+    floored: FloatArray = np.maximum(mean, _LEAST_SHARE * variance.mean())
+    return floored
+
+
+def _steps(model: LocalStochasticVol, start: float, end: float) -> int:
+    kappa = model.kappa(end) if isinstance(model.kappa, Curve) else model.kappa
+    return min(math.ceil((end - start) * (kappa + 1 / end) / _STEP_SHARE), _MOST_STEPS)
+
+
+def fit_leverage(
+    model: LocalStochasticVol,
+    local: Surface,
+    targets: Targets,
+    settings: dict[str, Any],
+    tick: Callable[[], None],
+) -> Surface:
+    """Return the leverage under which the model's diffusion has the local volatility `local`."""
+    times = _times(model, local, targets.quotes.maturity.min())
+    spots = _spots(model.spot, local, targets)
+    encoded = encoded_for_smiles(model)
+    seeds = np.random.SeedSequence(settings["seed"]).generate_state(len(times), np.uint64).tolist()
+
+    def row(time: float, mean: FloatArray) -> FloatArray:
+        values: FloatArray = local(time, spots) * spots ** (1 - model.beta) / np.sqrt(mean)
+        return values
+
+    mean = np.full(len(spots), model.v0)
+    rows = [row(0.0, mean)]
+    particles = None
+    for seed, (start, end) in zip(seeds, itertools.pairwise(times), strict=False):
+        tick()
+        steps = _steps(model, start, end)
+        run = {**settings, "particles": _PARTICLES, "until": end, "steps": steps, "seed": seed}
+        for _ in range(2):
+            values = [rows[-1].tolist(), row(end, mean).tolist()]
+            ahead = {
+                "type": "Surface",
+                "times": [start, end],
+                "spots": spots.tolist(),
+                "values": values,
+            }
+            moved, state = _core.advance(particles, {**encoded, "leverage": ahead}, run)
+            mean = _conditional_mean(state[:_PARTICLES], state[_PARTICLES:], spots)
+        particles = moved
+        rows.append(row(end, mean))
+    return Surface(times, spots, rows)

@@ -1,0 +1,147 @@
+"""Numbers, tenors and dates, as they are typed."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from decimal import Decimal
+from typing import NamedTuple
+
+_MISSING = re.compile(r"|[-.?]+|n[./]?a\.?|nan|nat|<na>|null|none|nil|#.*", re.IGNORECASE)
+_CURRENCY = r"(?:[$\u20ac\u00a3\u00a5]|US\$|R\$|EUR|USD|GBP|CHF|JPY)"
+_NUMBER = re.compile(
+    rf"(?P<open>\()?(?P<sign>[-+]?) ?{_CURRENCY}? ?(?P<late>-?)"
+    r"(?P<digits>[.,]?\d[\d.,' \u2019]*?)(?P<power>[eE][-+]?\d{1,3})?"
+    rf" ?(?P<unit>%|bps?|pct)? ?{_CURRENCY}?(?P<after>-?)(?(open)\))"
+)
+# As 4,400 or 4.400: either a fraction or thousands.
+_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_SPAN = re.compile(
+    r"(\d+(?:[.,]\d+)?)[ -]?(?:(y)(?:ears?|rs?)?|(m)(?:onths?|ths?|os?)?|(w)(?:eeks?|ks?)?"
+    r"|(d)(?:ays?)?) ?",
+    re.IGNORECASE,
+)
+_YEARS = {"y": (1, 1), "m": (1, 12), "w": (7, 365), "d": (1, 365)}
+_DATES = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y")
+_DATES += tuple(
+    f"{order} {year}" for order in ("%d %b", "%b %d", "%d %B", "%B %d") for year in ("%Y", "%y")
+)
+_DATES += ("%Y %b %d",)
+
+
+class Cell(NamedTuple):
+    """Its text, and where a message says that it is."""
+
+    place: str
+    text: str
+
+    def refusal(self, name: str, complaint: str) -> ValueError:
+        """Return an error that shows it."""
+        return ValueError(f"{self.place}: the {name} {self.text[:40]!r} {complaint}")
+
+
+def is_missing(text: str) -> bool:
+    """Return whether a cell is empty, or says that it is."""
+    return bool(_MISSING.fullmatch(text))
+
+
+def is_number(text: str) -> bool:
+    """Return whether it is one under some decimal mark."""
+    return bool(_NUMBER.fullmatch(text))
+
+
+def _own_mark(digits: str) -> str | None:
+    """Return the decimal mark that a number shows by itself."""
+    marks = re.findall("[.,]", digits)
+    if not marks or _EITHER.fullmatch(digits):
+        return None
+    return marks[-1] if marks.count(marks[-1]) == 1 else {".": ",", ",": "."}[marks[-1]]
+
+
+def decimal_mark(texts: Iterable[str]) -> str | None:
+    """Return the one mark that these numbers show, if they do."""
+    marks = {_own_mark(found["digits"]) for text in texts if (found := _NUMBER.fullmatch(text))}
+    marks.discard(None)
+    return marks.pop() if len(marks) == 1 else None
+
+
+def number_of(cell: Cell, name: str, mark: str | None) -> tuple[Decimal, str | None]:
+    """Return the number, and "%" or "bp" if it has such a sign. `mark` settles a doubt."""
+    found = _NUMBER.fullmatch(cell.text)
+    if not found:
+        raise cell.refusal(name, "is not a number")
+    digits = found["digits"]
+    mark = _own_mark(digits) or mark
+    if mark is None and _EITHER.fullmatch(digits):
+        raise cell.refusal(
+            name, 'may be in thousands or not. Say which is the decimal mark, as decimal=","'
+        )
+    whole, _, fraction = digits.partition(mark or ".")
+    if not re.fullmatch(r"\d*|\d{1,3}(\D\d{2,3})*\D\d{3}", whole) or not re.fullmatch(
+        r"\d*", fraction
+    ):
+        raise cell.refusal(name, "is not a number")
+    sign = "-" if found["open"] or "-" in found["sign"] + found["late"] + found["after"] else ""
+    plain = re.sub(r"\D", "", whole)
+    unit = found["unit"] and ("bp" if found["unit"].startswith("bp") else "%")
+    return Decimal(f"{sign}0{plain}.{fraction}{found['power'] or ''}"), unit
+
+
+def years_in(amount: Decimal, unit: str) -> float:
+    """Return so many years, months, weeks or days, of which a year has 365."""
+    times, per = _YEARS[unit]
+    return float(amount * times) / per
+
+
+def tenor_of(text: str) -> float | None:
+    """Return the years of a tenor such as 3M, 1Y6M or 2 weeks, or None."""
+    if text.upper() in ("ON", "O/N"):
+        return years_in(Decimal(1), "d")
+    if not text or _SPAN.sub("", text):
+        return None
+    return sum(
+        years_in(Decimal(amount.replace(",", ".")), "".join(unit).lower())
+        for amount, *unit in _SPAN.findall(text)
+    )
+
+
+def readings_as_date(text: str) -> dict[str, datetime.date]:
+    """Return the date under each order of its parts that makes sense. A time of day is dropped."""
+    text = re.sub(r"[T ]+\d\d?:\d\d.*|^[A-Za-z]+day,? |(?<=\d)(st|nd|rd|th)\b", "", text)
+    parts = re.findall(
+        r"\d+|[A-Za-z]+", re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1 \2 \3", text)
+    )
+    found = {}
+    for order in _DATES if len(parts) == 3 else ():
+        with suppress(ValueError):
+            found[order] = datetime.datetime.strptime(" ".join(parts), order).date()
+    return found
+
+
+def is_date(text: str) -> bool:
+    """Return whether it is one under some order of its parts."""
+    looks_like_one = re.search(r"[A-Za-z]|\d[-/]\d|\d\.\d\d?\.\d|^\d{8}$", text)
+    return bool(looks_like_one and readings_as_date(text))
+
+
+def dates_of(cells: list[Cell], name: str) -> list[datetime.date]:
+    """Return the dates. One whose day is above 12 settles the order of the others."""
+    readings = {text: readings_as_date(text) for text in {cell.text for cell in cells}}
+    shown = {
+        next(iter(found))[:2]
+        for found in readings.values()
+        if len(found) == 1 and "%m" in next(iter(found))
+    }
+    dates = []
+    for cell in cells:
+        found = readings[cell.text]
+        if not found:
+            raise cell.refusal(name, "is not a date")
+        if len(set(found.values())) > 1:
+            found = {order: date for order, date in found.items() if order[:2] in shown}
+        if len(set(found.values())) != 1:
+            raise cell.refusal(name, "may have the day or the month first. Write it as 2025-03-21")
+        dates.append(next(iter(found.values())))
+    return dates

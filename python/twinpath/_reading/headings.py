@@ -1,0 +1,103 @@
+"""What a column's heading says that it holds, and in which unit."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+# The earlier of two synonyms wins, so that a file may have both a maturity and its days.
+_SYNONYMS = {
+    "maturity": "maturity maturities t ttm tte tau timetomaturity timetoexpiry timetoexpiration "
+    "tomaturity toexpiry toexpiration yearfraction yearfrac optionexpiry expiry expiries "
+    "expiration expirations expirydate expirationdate maturitydate expdate exdate expires exp mat "
+    "tenor tenors term time dte dtm laufzeit restlaufzeit falligkeit verfall maturite echeance "
+    "vencimiento scadenza",
+    "strike": "strike strikes k strikeprice strikerate strikelevel exerciseprice exercise strk "
+    "basispreis ausubungspreis prixdexercice prixexercice ejercicio",
+    "moneyness": "moneyness ks kspot ks0 strikeoverspot strikespot strikeofspot relativestrike",
+    "implied_vol": "impliedvol impliedvolatility impliedvols impliedvolatilities iv ivol impvol "
+    "implvol implvolatility impvolatility implied ivmid midiv volmid midvol midimpliedvol "
+    "impliedvolmid markiv marketvol marketiv mktvol blackvol blackvolatility bsvol bsiv "
+    "lognormalvol vol vols volatility volatilities sigma vola volatilitat implizitevolatilitat "
+    "implizitevola volatilite volatiliteimplicite volatilidad volatilita normalvol "
+    "normalvolatility bacheliervol nvol bpvol mid",
+    "bid": "bidvol bidiv ivbid volbid bidimpliedvol impliedvolbid bidvolatility",
+    "ask": "askvol askiv ivask volask askimpliedvol impliedvolask askvolatility offervol",
+    "weight": "weight weights w wt wgt gewicht poids",
+    "spot": "spot spotprice underlyingprice underlyinglast s s0 underlying",
+    "forward": "forward forwardprice forwardrate fwd f",
+    "rate": "zerorate rate interestrate riskfreerate riskfree rf r",
+    "dividend": "dividendyield divyield dividend div q",
+    "today": "valuationdate quotedate asofdate asof tradedate pricingdate today date",
+}
+_ROLES = {
+    word: (role, rank)
+    for role, words in _SYNONYMS.items()
+    for rank, word in enumerate(words.split())
+}
+_UNITS = {
+    word: unit
+    for unit, words in {
+        "%": "% pct percent percentage perc pts points prozent",
+        "bp": "bp bps",
+        "1": "decimal fraction abs",
+        "y": "y yr yrs year years jahre ans",
+        "m": "m mo month months monate mois",
+        "w": "wk wks week weeks",
+        "d": "d day days tage jours",
+    }.items()
+    for word in words.split()
+}
+_FILLERS = {"in", "the", "annual", "annualised", "annualized", "calendar", "eur", "usd", "gbp"}
+_TIME_UNITS = ("y", "m", "w", "d")
+
+
+class Heading(NamedTuple):
+    """A column's role, how sure its name makes that (0 is best), and any unit."""
+
+    role: str
+    rank: int
+    unit: str | None = None
+    is_normal: bool = False
+
+
+def _words(text: str) -> list[str]:
+    text = unicodedata.normalize("NFKD", text.replace("\u03c3", "sigma").replace("\u03c4", "tau"))
+    text = "".join(letter for letter in text if not unicodedata.combining(letter))
+    return re.findall(r"%|[a-z0-9]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).lower())
+
+
+def unit_in(text: str) -> str | None:
+    """Return the unit that the text names, if any."""
+    words = _words(text)
+    return "bp" if "basis" in words else next((_UNITS[w] for w in words if w in _UNITS), None)
+
+
+def heading_of(text: str) -> Heading | None:
+    """Return what a heading names, or None for a column of something else."""
+    unit = unit_in(text)
+    # A remark in brackets is read if it is part of a name, as in "Vol (bid)".
+    for part in (text, re.sub(r"[(\[].*", "", text)):
+        words = [word for word in _words(part) if word not in _FILLERS]
+        if "".join(words) in _ROLES and "".join(words) != "bpvol":
+            key, unit = "".join(words), unit if part != text else None
+            break
+        if (key := "".join(word for word in words if word not in _UNITS)) in _ROLES:
+            break
+    else:
+        is_span = unit in _TIME_UNITS and not key and len(text) > 1
+        return Heading("maturity", 100 + _TIME_UNITS.index(str(unit)), unit) if is_span else None
+    role, rank = _ROLES[key]
+    is_normal = unit == "bp" or bool(
+        re.search("^nvol|(?<!log)normal|bachelier", "".join(_words(text)))
+    )
+    # Of a maturity in years and in days, the first is exact.
+    return Heading(role, rank + 50 * (unit in _TIME_UNITS[1:]), unit, is_normal)
+
+
+def axes_in(corner: str) -> list[Heading]:
+    """Return the maturity and strike that the corner of a grid names, in their order."""
+    parts = [corner] if heading_of(corner) else re.split(r"[\\/|:>]| by | vs | x ", corner)
+    found = [heading for part in parts if (heading := heading_of(part))]
+    return [heading for heading in found if heading.role in ("maturity", "strike", "moneyness")]

@@ -1,0 +1,94 @@
+"""From quotes to a fitted model."""
+
+from __future__ import annotations
+
+import math
+import secrets
+import time
+import warnings
+
+import numpy as np
+
+from twinpath import _core
+from twinpath._arguments import Seed, instance, optional, real
+from twinpath._display.progress import Counter
+from twinpath._errors import ConvergenceWarning
+from twinpath._fitting.calibration import Calibration
+from twinpath._fitting.free import Free, free_of
+from twinpath._inputs.models import Model
+from twinpath._inputs.quotes import Quotes
+from twinpath._runs.running import running
+from twinpath._runs.smiles import encoded_for_smiles
+
+# Of the median quote.
+_DEFAULT_ACCURACY = 1e-3
+
+
+def calibrate(
+    model: Model,
+    quotes: Quotes,
+    *,
+    free: Free | None = None,
+    tol: float | None = None,
+    seed: Seed = None,
+    threads: int | None = None,
+    max_cost: float = 1e10,
+    progress: bool | None = None,
+) -> Calibration:
+    """Fit the model to the quotes, by least squares in implied volatility.
+
+    Args:
+        model: The first start. Its spot, rates and dividends are kept, and give the forwards.
+        quotes: The market.
+        free: The names to fit, or a dict from each to its bounds or None. Left out, it is the
+            volatility's parameters but for `beta` and `gamma`, or an `SDE`'s `params`. A `Curve`
+            is fitted node by node, and a `LocalVol` gets a surface. "leverage" gives a Heston,
+            Bates or `LocalStochasticVol` a leverage, after any other names are fitted.
+        tol: Where prices are simulated, the rmse of each volatility. Left out, it is 1e-3 of the
+            median quote. It widens for strikes beyond 2.5 deviations.
+        seed: As in `price`. A fit by formula does not depend on it.
+        threads: As in `price`.
+        max_cost: The most time steps to spend on one pricing of all the quotes.
+        progress: As in `price`.
+    """
+    # Importing SciPy takes longer than most fits, so only those who fit pay for it.
+    from twinpath._fitting.fit import fit
+    from twinpath._fitting.targets import targets_of
+
+    started = time.perf_counter()
+    encoded = encoded_for_smiles(model)
+    instance("quotes", quotes, Quotes, "Quotes(...) or Quotes.read_csv(path)")
+    limits = {"tol": optional(real, "tol", tol), "max_cost": real("max_cost", max_cost)}
+    for name, value in limits.items():
+        if value is not None and value <= 0:
+            raise ValueError(f"{name} must be positive and finite, got {value}")
+    limits["tol"] = limits["tol"] or _DEFAULT_ACCURACY * float(np.median(quotes.implied_vol))
+
+    with running(seed, threads, progress, unit="iteration") as settings:
+        seed = secrets.randbits(64) if seed is None else settings["seed"]
+        counter = Counter(settings["progress"])
+        settings.update(limits, seed=seed, progress=counter.refresh)
+        targets = targets_of(quotes, encoded, settings)
+        names = free_of(model, free)
+        fitted, converged = fit(model, targets, names, settings, counter.tick)
+    with running(None, threads, progress) as settings:
+        # No stage of the search has this seed, so these paths are fresh.
+        settings.update(limits, seed=seed ^ 2**63, normal=quotes.normal)
+        chain = {**targets.chain(), "leeways": targets.leeway().tolist()}
+        report = _core.smile(encoded_for_smiles(fitted), chain, settings)
+
+    warning = report["warning"] if converged else "The search ran out of steps before a minimum."
+    if warning:
+        warnings.warn(warning, ConvergenceWarning, stacklevel=2)
+    vols = np.array(report["value"])
+    return Calibration(
+        model=fitted,
+        quotes=quotes,
+        implied_vol=vols,
+        rmse=np.array(report["rmse"]),
+        rms_error=math.sqrt(np.mean(targets.weight * (vols - quotes.implied_vol) ** 2)),
+        converged=not warning,
+        free=tuple(names),
+        seconds=time.perf_counter() - started,
+        seed=seed,
+    )

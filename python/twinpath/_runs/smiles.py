@@ -1,0 +1,184 @@
+"""Implied volatilities: of given prices, and of a model."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from twinpath import _core
+from twinpath._arguments import FloatArray, Seed, flag, optional, real, real_array
+from twinpath._display.frames import frame_of
+from twinpath._display.records import Report, Table, by_strike, with_error
+from twinpath._display.smiles import MOST_ROWS, draw_smiles
+from twinpath._errors import ConvergenceWarning
+from twinpath._inputs.models import Model
+from twinpath._inputs.quotes import MAX_QUOTES
+from twinpath._runs.running import encoded_model, running
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def implied_vol(
+    price: ArrayLike,
+    *,
+    forward: ArrayLike,
+    strike: ArrayLike,
+    maturity: ArrayLike,
+    discount: ArrayLike = 1.0,
+    put: ArrayLike = False,
+    normal: bool = False,
+) -> Any:
+    """Return the volatility at which Black's formula gives this price: a float, or an array.
+
+    All but `normal` broadcast. The answer has every digit that the price allows, so prefer the
+    out-of-the-money option: its price is all time value.
+
+    Args:
+        price: The discounted price of a call, or with `put` of a put.
+        forward: For a shifted volatility, add the shift to this and to the strike.
+        strike: In the units of the forward.
+        maturity: In years.
+        discount: The discount factor to the maturity.
+        put: True for a put.
+        normal: Whether to use Bachelier's formula, which allows any forward and strike.
+
+    Raises:
+        ValueError: If a price is outside its bounds. It says which price, and which bound.
+    """
+    given = {"price": price, "forward": forward, "strike": strike, "maturity": maturity}
+    arrays = {
+        name: real_array(name, each) for name, each in {**given, "discount": discount}.items()
+    }
+    if (puts := np.asarray(put)).dtype != np.bool_:
+        raise TypeError(f"put must be True or False, or an array of them, got {put!r}")
+    arrays["put"] = puts.astype(np.float64)
+    try:
+        shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} {each.shape}" for name, each in arrays.items() if each.ndim)
+        raise ValueError(f"these shapes do not broadcast: {shapes}") from None
+    columns = [each if each.size == 1 else np.broadcast_to(each, shape) for each in arrays.values()]
+    return by_strike(vols_of(columns, math.prod(shape), normal=flag("normal", normal)), shape)
+
+
+def vols_of(columns: list[FloatArray], count: int, *, normal: bool) -> FloatArray:
+    """Return the same for arguments that are known to be arrays of 1 or `count` floats."""
+    settings = {"normal": normal, "seed": None, "threads": None, "progress": None}
+    return _core.implied_vol(columns, count, settings)
+
+
+def encoded_for_smiles(model: object) -> dict[str, Any]:
+    """Return the model as the core reads it, without the value of some other payoff."""
+    encoded: dict[str, Any] = encoded_model(model)
+    return {**encoded, "twin_value": None} if "twin_value" in encoded else encoded
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Smile(Report):
+    """Implied volatilities and their errors, bias included.
+
+    The first four fields have the same shape. `cost` counts time steps, and is 0 if formulas gave
+    every price.
+    """
+
+    value: Any
+    rmse: Any
+    maturity: Any
+    strike: Any
+    normal: bool
+    converged: bool
+    cost: float
+    seconds: float
+    seed: int
+
+    def _columns(self) -> dict[str, FloatArray]:
+        names = ("maturity", "strike", "value", "rmse")
+        return {name: np.ravel(getattr(self, name)) for name in names}
+
+    def _table(self) -> Table:
+        shown = {name: cells[:MOST_ROWS].tolist() for name, cells in self._columns().items()}
+        shown["value"] = list(map(with_error, shown["value"], np.maximum(shown["rmse"], 1e-7)))
+        shown["strike"] = [f"{strike:.8g}" for strike in shown["strike"]]
+        shown["rmse"] = [f"{rmse:.2g}" for rmse in shown["rmse"]]
+        count = np.size(self.value)
+        notes = [f"These are the first of {count:,} volatilities."] * (count > MOST_ROWS)
+        status = "converged" if self.converged else "NOT converged"
+        how = f"after {self.cost:.3g} steps, seed {self.seed}," if self.cost else "by formula"
+        return Table([], shown, [*notes, f"{status} {how} in {self.seconds:.3g} s"])
+
+    def to_frame(self) -> Any:
+        """Return a pandas DataFrame with a row for each volatility."""
+        return frame_of("quote", range(np.size(self.value)), self._columns())
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot a line against the strike for each maturity, in a band of two rmse."""
+        maturity, strike, value, rmse = self._columns().values()
+        return draw_smiles(ax, maturity, strike, model=(value, rmse))
+
+
+def _grid(strikes: ArrayLike, maturities: ArrayLike) -> tuple[FloatArray, FloatArray]:
+    strike, maturity = real_array("strikes", strikes), real_array("maturities", maturities)
+    if maturity.ndim == 1 and strike.ndim:
+        maturity = maturity[:, None]
+    try:
+        maturity, strike = np.broadcast_arrays(maturity, strike)
+    except ValueError:
+        raise ValueError(
+            f"strikes must be one list, or have a row for each of the {len(maturity)} maturities, "
+            f"got shape {strike.shape}"
+        ) from None
+    if not 1 <= strike.size <= MAX_QUOTES:
+        raise ValueError(
+            f"strikes and maturities must give 1 to {MAX_QUOTES} volatilities, got {strike.size}"
+        )
+    return maturity, strike
+
+
+def smile(
+    model: Model,
+    strikes: ArrayLike,
+    maturities: ArrayLike,
+    *,
+    tol: float | None = None,
+    normal: bool = False,
+    seed: Seed = None,
+    threads: int | None = None,
+    max_cost: float = 1e11,
+    progress: bool | None = None,
+) -> Smile:
+    """Return the model's implied volatilities: by formula where there is one, or else simulated.
+
+    Args:
+        model: Any model of one asset. A shifted SABR's volatilities are shifted too.
+        strikes: A number, a list, or a table with a row for each maturity.
+        maturities: A number or a list, in years. The result has a row for each.
+        tol: A root-mean-square error in volatility, so 1e-4 is a hundredth of a point. Left out,
+            it is 1e-3 of the volatility at the money.
+        normal: Whether to give Bachelier's volatilities rather than Black's.
+        seed: As in `price`.
+        threads: As in `price`.
+        max_cost: As in `price`.
+        progress: As in `price`.
+    """
+    encoded = encoded_for_smiles(model)
+    maturity, strike = _grid(strikes, maturities)
+    chain = {"maturities": maturity.ravel().tolist(), "strikes": strike.ravel().tolist()}
+    with running(seed, threads, progress) as settings:
+        settings.update(
+            tol=optional(real, "tol", tol),
+            normal=flag("normal", normal),
+            max_cost=real("max_cost", max_cost),
+        )
+        fields = _core.smile(encoded, {**chain, "forwards": [], "leeways": []}, settings)
+    if warning := fields.pop("warning"):
+        warnings.warn(warning, ConvergenceWarning, stacklevel=2)
+    fields.update(maturity=chain["maturities"], strike=chain["strikes"])
+    for name in ("value", "rmse", "maturity", "strike"):
+        fields[name] = by_strike(fields[name], strike.shape)
+    return Smile(**fields, normal=settings["normal"])
