@@ -82,8 +82,8 @@ def _by_maturity(sheet: Sheet, role: str) -> FloatArray | None:
         )
     if role in ("rate", "dividend") and np.abs(values).max() > _HIGHEST_RATE:
         raise ValueError(
-            f"the file's {role} of {np.abs(values).max():g} looks like a percentage. Put (%) in its "
-            f"heading, or give --{role}"
+            f"the file's {role} of {np.abs(values).max():g} looks like a percentage. Put (%) in "
+            f"its heading, or give --{role}"
         )
     return values
 

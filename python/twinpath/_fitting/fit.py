@@ -41,7 +41,8 @@ def fit(
         return unknowns.model(found.point), found.converged
 
     # The other parameters are fitted first, so that the leverage has less to do.
-    bare: Model = LocalStochasticVol(**{**model._fields(), "leverage": None})
+    fields: dict[str, Any] = {**model._fields(), "leverage": None}
+    bare: Model = LocalStochasticVol(**fields)
     others = {name: bounds for name, bounds in free.items() if name != "leverage"}
     bare, converged = fit(bare, targets, others, settings, tick) if others else (bare, True)
     assert isinstance(bare, LocalStochasticVol)

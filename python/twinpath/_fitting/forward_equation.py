@@ -85,15 +85,16 @@ class ForwardEquation:
 
     def start(self) -> FloatArray:
         """Return the prices at time 0."""
-        return np.maximum(1 - self.nodes, 0)
+        calls: FloatArray = np.maximum(1 - self.nodes, 0)
+        return calls
 
     def units(self, times: FloatArray) -> FloatArray:
         """Return what a unit of the grid is worth at these positive times."""
         settings = {"seed": 0, "threads": 1, "progress": None, "max_cost": 1.0}
         forwards = _core.forwards(encoded_for_smiles(self._model), times.tolist(), 1.0, settings)
-        return np.array(forwards) * np.exp(
-            (1 - self._jump_factor) * _integral(self._intensity, times)
-        )
+        growth = (self._jump_factor - 1) * _integral(self._intensity, times)
+        units: FloatArray = np.array(forwards) * np.exp(-growth)
+        return units
 
     def steps(self, start: float, end: float) -> list[Step]:
         """Return steps that are equal in the root of time, and cut at each cash dividend."""
@@ -167,4 +168,5 @@ class ForwardEquation:
         """Return the options' prices, and their derivatives in further columns."""
         values = self._at(state, strikes / unit) - put[:, None] * self._mean(state)
         values[:, 0] += put * strikes / unit
-        return unit * values
+        worth: FloatArray = unit * values
+        return worth

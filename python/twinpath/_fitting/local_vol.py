@@ -7,16 +7,14 @@ an accurate solution, so the surface that is fitted is the one that paths will f
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from twinpath._arguments import FloatArray
-from twinpath._fitting.forward_equation import ForwardEquation, Step
+from twinpath._fitting.forward_equation import ForwardEquation
 from twinpath._fitting.targets import Misfit, Targets
 from twinpath._inputs.market import Surface
 from twinpath._inputs.models import Model
@@ -24,25 +22,30 @@ from twinpath._inputs.models import Model
 # A Surface is continuous, so it changes from one row to the next within this share of the time.
 SWITCH = 1e-5
 _MOST_KNOTS, _MOST_SPOTS = 40, 400
+# A knot this many deviations beyond each end keeps the last strike from answering for the wing.
 _WING = 1.5
 # Quotes with arbitrage would drive a knot to zero or infinity. These multiples of the volatility at
 # the money stop it.
 _LOWEST, _HIGHEST = 0.05, 10.0
-# The weights of the curvature and the slope of log sigma, per deviation, against errors in
-# volatility as shares of that at the money. They cost clean quotes a few thousandths of a point.
-_LARGE_MISS, _STRESS = 5e-3, 4
-_STIFFNESS, _TENSION = 4e-4, 2e-4
+# The weights of the curvature and the slope of log sigma, per deviation, against misses as shares
+# of the volatility. They cost clean quotes about a hundredth of a point.
+_STIFFNESS, _TENSION, _WING_TENSION = 2e-3, 4e-3, 3e-2
+# A miss of this share counts ten times, so one that arbitrage forces is spread over its neighbours.
+_LARGE_MISS, _STRESS = 1e-2, 20
+# Chasing arbitrage makes a surface ragged, and paths slow. Where the worst miss is above the first
+# share, the surface is smoothed for as long as that grows by less than the second.
+_FORCED_MISS, _SLACK = 2e-3, 0.12
 # Of the forward. The equation's relative error grows in a wing, where prices are smaller than this.
 _LEAST_PRICE = 1e-9
 
 
 def _thinned(values: FloatArray, most: int) -> FloatArray:
     distinct = np.unique(values)
-    return distinct[np.unique(np.linspace(0, len(distinct) - 1, most).round().astype(int))]
+    kept: FloatArray = distinct[np.linspace(0, len(distinct) - 1, most).round().astype(int)]
+    return np.unique(kept)
 
 
-def _knots(strikes: FloatArray, deviation: float) -> FloatArray:
-    """Return the strikes, and a knot beyond each end so that a wing need not bend to stay flat."""
+def _wanted_knots(strikes: FloatArray, deviation: float) -> FloatArray:
     beyond = math.exp(min(_WING * deviation, 1))
     return np.array([strikes.min() / beyond, *strikes, strikes.max() * beyond])
 
@@ -55,63 +58,84 @@ def _hats(knots: FloatArray, points: FloatArray) -> FloatArray:
 def _roughness(places: FloatArray) -> FloatArray:
     """Return the matrix whose squared product is the penalty on values at these places."""
     gaps = np.diff(places)[:, None]
+    # Two knots may differ by a rounding, and must then have the same value rather than any slope.
+    gaps = np.maximum(gaps, 1e-3)
     slopes = np.diff(np.eye(len(places)), axis=0) / gaps
     bends = np.diff(slopes, axis=0) / np.sqrt(0.5 * (gaps[1:] + gaps[:-1]))
-    return np.vstack([_STIFFNESS * bends, _TENSION * np.sqrt(gaps) * slopes])
+    tension = np.full(gaps.shape, _TENSION)
+    tension[:1] = tension[-1:] = _WING_TENSION
+    return np.vstack([_STIFFNESS * bends, tension * np.sqrt(gaps) * slopes])
 
 
 def _stressed(misses: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return the errors with the large ones made larger, and the slopes of that."""
+    """Return the misses with the large ones made larger, and the slopes of that."""
     share = misses**2 / (misses**2 + _LARGE_MISS**2)
     return misses * (1 + _STRESS * share), 1 + _STRESS * share * (3 - 2 * share)
 
 
 class _Slice:
-    """The fit of one maturity's quotes, from the prices that the earlier ones left."""
+    """The fit of one maturity's quotes, from the prices that the earlier ones left.
+
+    Its unknowns are the logarithms of the volatilities at the knots, over that at the money.
+    """
 
     def __init__(
-        self, equation: ForwardEquation, calls: FloatArray, steps: list[Step], knots: FloatArray
+        self,
+        equation: ForwardEquation,
+        calls: FloatArray,
+        start: float,
+        targets: Targets,
+        knots: FloatArray,
     ) -> None:
-        self._equation, self._calls, self._steps, self._knots = equation, calls, steps, knots
-        self._hats = [_hats(knots, step.unit * equation.nodes) for step in steps]
+        (maturity,), (self.level,) = targets.at_the_money()
+        self._equation, self._calls, self._targets = equation, calls, targets
+        self._steps = equation.steps(start, maturity)
+        self._hats = [_hats(knots, step.unit * equation.nodes) for step in self._steps]
+        self._unit = equation.units(np.array([maturity]))[0]
+        self._misfit = Misfit(targets, _LEAST_PRICE * targets.forward)
+        self._scale = float(np.median(targets.quotes.implied_vol))
+        self._penalty = _roughness(np.log(knots) / (self.level * math.sqrt(maturity)))
 
-    def solve(self, vols: FloatArray, *, with_derivatives: bool) -> FloatArray:
-        """Return the state at the maturity. Its derivatives are in the logarithms of `vols`."""
-        state = np.zeros((len(self._calls), 1 + with_derivatives * len(vols)))
+    def solve(self, logs: FloatArray, derivatives: int = 0) -> FloatArray:
+        """Return the state at the maturity, with none or all of its derivatives."""
+        vols = self.level * np.exp(logs)
+        state = np.zeros((len(self._calls), 1 + derivatives))
         state[:, 0] = self._calls
         for step, hats in zip(self._steps, self._hats, strict=True):
             state = self._equation.advance(state, step, hats @ vols, hats * vols)
         return state
 
-    def fit(self, targets: Targets, level: float) -> tuple[FloatArray, bool]:
-        """Return the volatility at each knot, and whether the search ended by itself."""
-        quotes = targets.quotes
-        unit = self._equation.units(quotes.maturity[:1])[0]
-        put = quotes.strike < targets.forward
-        misfit = Misfit(targets, _LEAST_PRICE * targets.forward)
-        scale = float(np.median(quotes.implied_vol))
-        penalty = _roughness(np.log(self._knots) / (level * math.sqrt(quotes.maturity[0])))
+    def _misses(self, logs: FloatArray, derivatives: int = 0) -> tuple[FloatArray, FloatArray]:
+        strikes = self._targets.quotes.strike
+        state = self.solve(logs, derivatives)
+        prices = self._equation.prices(state, self._unit, strikes, strikes < self._targets.forward)
+        misses, per_price = self._misfit(prices[:, 0])
+        return misses / self._scale, prices[:, 1:] * (per_price / self._scale)[:, None]
 
-        def priced(logs: FloatArray, *, with_derivatives: bool) -> Any:
-            state = self.solve(level * np.exp(logs), with_derivatives=with_derivatives)
-            prices = self._equation.prices(state, unit, quotes.strike, put)
-            misses, per_price = misfit(prices[:, 0].copy())
-            losses, per_miss = _stressed(misses / scale)
-            if with_derivatives:
-                return np.vstack([prices[:, 1:] * (per_miss * per_price / scale)[:, None], penalty])
-            return np.append(losses, penalty @ logs)
+    def _descend(self, start: FloatArray, penalty: FloatArray) -> tuple[FloatArray, bool]:
+        def errors(logs: FloatArray) -> FloatArray:
+            return np.append(_stressed(self._misses(logs)[0])[0], penalty @ logs)
 
+        def jacobian(logs: FloatArray) -> FloatArray:
+            misses, slopes = self._misses(logs, len(logs))
+            return np.vstack([_stressed(misses)[1][:, None] * slopes, penalty])
+
+        bounds = math.log(_LOWEST), math.log(_HIGHEST)
         result = least_squares(
-            functools.partial(priced, with_derivatives=False),
-            np.zeros(len(self._knots)),
-            functools.partial(priced, with_derivatives=True),
-            bounds=(math.log(_LOWEST), math.log(_HIGHEST)),
-            ftol=1e-3,
-            xtol=1e-6,
-            gtol=1e-12,
-            max_nfev=200,
+            errors, start, jacobian, bounds, ftol=1e-2, xtol=1e-6, gtol=1e-12, max_nfev=200
         )
-        return level * np.exp(result.x), bool(result.status > 0)
+        return result.x, bool(result.status > 0)
+
+    def fit(self) -> tuple[FloatArray, bool]:
+        """Return the unknowns, and whether the search ended by itself."""
+        logs, ended = self._descend(np.zeros(self._penalty.shape[1]), self._penalty)
+        forced = np.abs(self._misses(logs)[0]).max()
+        for weight in 2.0 ** np.arange(1, 12) if forced > _FORCED_MISS else ():
+            smoother, _ = self._descend(logs, weight * self._penalty)
+            if np.abs(self._misses(smoother)[0]).max() > (1 + _SLACK) * forced:
+                break
+            logs = smoother
+        return logs, ended
 
 
 def fit_local_vol(model: Model, targets: Targets, tick: Callable[[], None]) -> tuple[Surface, bool]:
@@ -124,23 +148,20 @@ def fit_local_vol(model: Model, targets: Targets, tick: Callable[[], None]) -> t
     moneyness = np.abs(np.log(quotes.strike / targets.forward))
     reach = min(moneyness.max() + 8 * deviations.max() + 1, 30)
     equation = ForwardEquation(model, 0.5 * deviations.min(), reach)
-    wanted = [
-        _knots(quotes.strike[quotes.maturity == maturity], deviation)
-        for maturity, deviation in zip(maturities, deviations, strict=True)
-    ]
+    slices = [targets.only(quotes.maturity == maturity) for maturity in maturities]
+    wanted = list(map(_wanted_knots, (own.quotes.strike for own in slices), deviations))
     spots = _thinned(np.concatenate(wanted), _MOST_SPOTS)
     calls, start, converged = equation.start(), 0.0, True
     times, rows = [], []
-    for maturity, level in zip(maturities, levels, strict=True):
+    for maturity, own, places in zip(maturities, slices, wanted, strict=True):
         tick()
-        own = targets.only(quotes.maturity == maturity)
-        knots = _thinned(spots[np.searchsorted(spots, wanted.pop(0))], _MOST_KNOTS)
-        piece = _Slice(equation, calls, equation.steps(start, maturity), knots)
-        vols, ended = piece.fit(own, level)
-        calls = piece.solve(vols, with_derivatives=False)[:, 0]
+        knots = _thinned(spots[np.searchsorted(spots, places)], _MOST_KNOTS)
+        piece = _Slice(equation, calls, start, own, knots)
+        logs, ended = piece.fit()
+        calls = piece.solve(logs)[:, 0]
         opening = start + min(SWITCH * start, 0.5 * (maturity - start))
         for time in np.unique([opening, maturity]) if opening > start else [maturity]:
             times.append(time)
-            rows.append(np.interp(spots, knots, vols))
+            rows.append(np.interp(spots, knots, piece.level * np.exp(logs)))
         start, converged = maturity, converged and ended
     return Surface(times, spots, rows), converged

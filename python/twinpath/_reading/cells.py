@@ -24,7 +24,7 @@ _SPAN = re.compile(
     re.IGNORECASE,
 )
 _YEARS = {"y": (1, 1), "m": (1, 12), "w": (7, 365), "d": (1, 365)}
-_DATES = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y")
+_DATES: tuple[str, ...] = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y")
 _DATES += tuple(
     f"{order} {year}" for order in ("%d %b", "%b %d", "%d %B", "%B %d") for year in ("%Y", "%y")
 )

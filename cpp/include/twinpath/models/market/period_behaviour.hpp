@@ -30,6 +30,8 @@ inline Behaviour behaviour_over(const Periods& seen, const BuiltinParameters& me
   if (seen.front().leverage) {
     // The step leaves out how the leverage acts together with a power.
     if (mean.beta < 1) found.weak_order = std::min(found.weak_order, 1.0);
+    // An exact variance's antithetic path is a derivative, which a ragged table makes explode.
+    if (seen.front().model.exact_variance == true) found.has_smooth_factor = false;
     // Paths may see a volatility that the forward does not.
     if (found.spread == 0.0) found.spread.reset();
   }
