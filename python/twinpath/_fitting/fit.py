@@ -28,7 +28,7 @@ def fit(
     """Return the fitted model, and whether every search ended by itself."""
     targets = targets.only(np.flatnonzero(targets.weight))
     if isinstance(model, LocalVol):
-        sigma, converged = fit_local_vol(model, targets, tick)
+        sigma, converged = fit_local_vol(model, targets, tick, spread=True)
         return dataclasses.replace(model, sigma=sigma), converged
     if "leverage" not in free or isinstance(model, SDE):
         unknowns = Unknowns(model, free, targets)
@@ -48,6 +48,7 @@ def fit(
     assert isinstance(bare, LocalStochasticVol)
     if bare.v0 == 0:
         raise ValueError("a leverage needs a positive v0, as no multiple of zero fits the quotes")
-    local, ended = fit_local_vol(bare, targets, tick)
+    # A random variance makes a rough surface far dearer to simulate, so this one is smoother.
+    local, ended = fit_local_vol(bare, targets, tick, spread=False)
     leverage = fit_leverage(bare, local, targets, settings, tick)
     return dataclasses.replace(bare, leverage=leverage), converged and ended

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from twinpath._arguments import real
 from twinpath._inputs.models import CEV, Bates, Heston, LocalStochasticVol, LocalVol, Model
+from twinpath._inputs.multi_asset import MultiAsset
 from twinpath._inputs.sde import SDE
 
 Bounds: TypeAlias = tuple[float, float]
@@ -24,14 +25,14 @@ class Range(NamedTuple):
     is_positive: bool = True
 
 
-# The usual values of the first four are multiples of the level that the quotes suggest.
+# The usual values of the first five are multiples of a level that the quotes and the spot give.
 RANGES = {
     "sigma": Range(1e-20, 1e20, 0.7, 1.3),
     "alpha": Range(1e-20, 1e20, 0.7, 1.3),
     "v0": Range(1e-20, 1e20, 0.6, 1.5),
     "theta": Range(1e-20, 1e20, 0.6, 1.8),
+    "xi": Range(1e-6, 1e20, 0.3, 2.5),
     "kappa": Range(1e-3, 100, 0.5, 8),
-    "xi": Range(1e-6, 1e3, 0.3, 2.5),
     "nu": Range(1e-4, 30, 0.15, 1.2),
     "rho": Range(-0.999, 0.999, -0.9, 0.1, is_positive=False),
     "beta": Range(0, 1, 0.3, 0.95, is_positive=False),
@@ -76,6 +77,10 @@ def _bounds(name: str, given: Any) -> Bounds | None:
 
 def free_of(model: Model, free: Free | None) -> dict[str, Bounds | None]:
     """Return the names to fit, each with any bounds that the caller gave."""
+    if isinstance(model, MultiAsset):
+        raise ValueError(
+            "quotes are of one asset: fit each model, and then join them in a MultiAsset"
+        )
     allowed = _allowed(model)
     if not allowed:
         raise ValueError("this SDE has nothing to fit: give it params={...}, and read them from p")

@@ -2,8 +2,8 @@
 
 By Gyongy's theorem the two have the same smiles if L(t, S)^2 E[v | S] = sigma(t, S)^2. Guyon and
 Henry-Labordere estimate that mean from a cloud of paths, as they go. Here the paths take the
-model's own second-order step, and each interval is taken twice, so that the leverage at its end is
-that of the cloud which it leads to.
+model's own second-order step, and each interval is first taken in one stride, to foresee the
+leverage at its end.
 """
 
 from __future__ import annotations
@@ -25,14 +25,13 @@ from twinpath._inputs.models import LocalStochasticVol
 from twinpath._runs.smiles import encoded_for_smiles
 
 _PARTICLES = 2**17
-# The cloud is cut at these normal scores. The outermost groups hold about 20 particles.
-_CUTS = ndtr(np.linspace(-3.6, 3.6, 37))
-_CELLS = 4096
+# The cloud is cut at these normal scores. The outermost groups hold about 60 particles.
+_CUTS = ndtr(np.linspace(-3.3, 3.3, 35))
+_CELLS, _CORRECTIONS = 4096, 3
 # An interval is at most this share of the time so far, and of the last maturity.
-_GROWTH, _LONGEST = 0.2, 0.02
-# A step is at most this share of the time in which the variance forgets itself, and of the time so
-# far.
-_STEP_SHARE = 0.04
+_GROWTH, _LONGEST = 0.17, 0.018
+# A step is at most this share of the time in which the variance changes by its own size.
+_STEP_SHARE = 0.4
 _MOST_STEPS = 16
 # Of the nodes in the spot: their gap, as a share of their distance from it.
 _SPACING = 0.06
@@ -53,7 +52,7 @@ def _times(model: LocalStochasticVol, local: Surface, first: float) -> FloatArra
     times = [0.0]
     for date in sorted({date for date in dates if date <= last}):
         while times[-1] < date:
-            longest = min(_GROWTH * max(times[-1], 0.25 * first), _LONGEST * last)
+            longest = min(_GROWTH * max(times[-1], first), _LONGEST * last)
             parts = math.ceil((date - times[-1]) / longest)
             times.append(date if parts == 1 else times[-1] + (date - times[-1]) / parts)
     return np.array(times)
@@ -79,18 +78,27 @@ def _conditional_mean(asset: FloatArray, variance: FloatArray, spots: FloatArray
     low, middle, high = np.quantile(logs[:1024], [0.25, 0.5, 0.75])
     scores = (logs - middle) / max(high - low, 1e-12)
     cells = ((0.5 + 0.5 * scores / (1 + np.abs(scores))) * (_CELLS - 1)).astype(np.intp)
-    sums = np.cumsum([np.bincount(cells, each, _CELLS) for each in (None, logs, variance)], axis=1)
-    ends = np.append(np.searchsorted(sums[0], _CUTS * len(logs)), _CELLS - 1)
-    groups = np.diff(sums[:, ends], prepend=0)
-    count, log_sum, variance_sum = groups[:, groups[0] > 0]
-    mean = np.interp(np.log(spots), log_sum / count, variance_sum / count)
-    floored: FloatArray = np.maximum(mean, _LEAST_SHARE * variance.mean())
-    return floored
+    sums = np.array([np.bincount(cells, each, _CELLS) for each in (None, logs, variance)])
+    count, log_sum, variance_sum = sums[:, sums[0] > 0]
+    ranks = (np.cumsum(count) - 0.5 * count) / len(logs)
+    groups = np.unique(np.searchsorted(_CUTS, ranks), return_inverse=True)[1]
+    sizes = np.bincount(groups, count)
+    centres = np.bincount(groups, log_sum) / sizes
+    least = _LEAST_SHARE * variance.mean() + 1e-100
+    means = np.maximum(np.bincount(groups, variance_sum) / sizes, least)
+    # Averaging and interpolating both overstate a convex function, by enough to cost a tenth of a
+    # point. So each group is rescaled until the leverage, as paths read it, has the right effect.
+    for _ in range(_CORRECTIONS):
+        mean: FloatArray = np.interp(np.log(spots), centres, means)
+        read = np.interp(np.exp(log_sum / count), spots, mean**-0.5)
+        means = np.maximum(means * np.bincount(groups, variance_sum * read**2) / sizes, least)
+    return mean
 
 
-def _steps(model: LocalStochasticVol, start: float, end: float) -> int:
-    kappa = model.kappa(end) if isinstance(model.kappa, Curve) else model.kappa
-    return min(math.ceil((end - start) * (kappa + 1 / end) / _STEP_SHARE), _MOST_STEPS)
+def _steps(model: LocalStochasticVol, start: float, end: float, variance: float) -> int:
+    kappa, xi = (each(end) if isinstance(each, Curve) else each for each in (model.kappa, model.xi))
+    rate = kappa + 1 / end + xi**2 * variance ** (2 * model.gamma - 2)
+    return int(min(np.ceil((end - start) * rate / _STEP_SHARE), _MOST_STEPS))
 
 
 def fit_leverage(
@@ -110,14 +118,13 @@ def fit_leverage(
         values: FloatArray = local(time, spots) * spots ** (1 - model.beta) / np.sqrt(mean)
         return values
 
-    mean = np.full(len(spots), model.v0)
+    mean, variance = np.full(len(spots), model.v0), model.v0
     rows = [row(0.0, mean)]
     particles = None
     for seed, (start, end) in zip(seeds, itertools.pairwise(times), strict=False):
         tick()
-        steps = _steps(model, start, end)
-        run = {**settings, "particles": _PARTICLES, "until": end, "steps": steps, "seed": seed}
-        for _ in range(2):
+        for steps in (1, _steps(model, start, end, variance)):
+            run = {**settings, "particles": _PARTICLES, "until": end, "steps": steps, "seed": seed}
             values = [rows[-1].tolist(), row(end, mean).tolist()]
             ahead = {
                 "type": "Surface",
@@ -127,6 +134,6 @@ def fit_leverage(
             }
             moved, state = _core.advance(particles, {**encoded, "leverage": ahead}, run)
             mean = _conditional_mean(state[:_PARTICLES], state[_PARTICLES:], spots)
-        particles = moved
+        particles, variance = moved, max(state[_PARTICLES:].mean(), 1e-50)
         rows.append(row(end, mean))
     return Surface(times, spots, rows)

@@ -29,7 +29,7 @@ _WING = 1.5
 _LOWEST, _HIGHEST = 0.05, 10.0
 # The weights of the curvature and the slope of log sigma, per deviation, against misses as shares
 # of the volatility. They cost clean quotes about a hundredth of a point.
-_STIFFNESS, _TENSION, _WING_TENSION = 2e-3, 4e-3, 3e-2
+_STIFFNESS, _TENSION, _WING_TENSION = 3e-3, 4e-3, 3e-2
 # A miss of this share counts ten times, so one that arbitrage forces is spread over its neighbours.
 _LARGE_MISS, _STRESS = 1e-2, 20
 # Chasing arbitrage makes a surface ragged, and paths slow. Where the worst miss is above the first
@@ -67,10 +67,10 @@ def _roughness(places: FloatArray) -> FloatArray:
     return np.vstack([_STIFFNESS * bends, tension * np.sqrt(gaps) * slopes])
 
 
-def _stressed(misses: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _stressed(misses: FloatArray, stress: float) -> tuple[FloatArray, FloatArray]:
     """Return the misses with the large ones made larger, and the slopes of that."""
     share = misses**2 / (misses**2 + _LARGE_MISS**2)
-    return misses * (1 + _STRESS * share), 1 + _STRESS * share * (3 - 2 * share)
+    return misses * (1 + stress * share), 1 + stress * share * (3 - 2 * share)
 
 
 class _Slice:
@@ -112,13 +112,15 @@ class _Slice:
         misses, per_price = self._misfit(prices[:, 0])
         return misses / self._scale, prices[:, 1:] * (per_price / self._scale)[:, None]
 
-    def _descend(self, start: FloatArray, penalty: FloatArray) -> tuple[FloatArray, bool]:
+    def _descend(
+        self, start: FloatArray, penalty: FloatArray, stress: float
+    ) -> tuple[FloatArray, bool]:
         def errors(logs: FloatArray) -> FloatArray:
-            return np.append(_stressed(self._misses(logs)[0])[0], penalty @ logs)
+            return np.append(_stressed(self._misses(logs)[0], stress)[0], penalty @ logs)
 
         def jacobian(logs: FloatArray) -> FloatArray:
             misses, slopes = self._misses(logs, len(logs))
-            return np.vstack([_stressed(misses)[1][:, None] * slopes, penalty])
+            return np.vstack([_stressed(misses, stress)[1][:, None] * slopes, penalty])
 
         bounds = math.log(_LOWEST), math.log(_HIGHEST)
         result = least_squares(
@@ -126,20 +128,25 @@ class _Slice:
         )
         return result.x, bool(result.status > 0)
 
-    def fit(self) -> tuple[FloatArray, bool]:
+    def fit(self, stress: float) -> tuple[FloatArray, bool]:
         """Return the unknowns, and whether the search ended by itself."""
-        logs, ended = self._descend(np.zeros(self._penalty.shape[1]), self._penalty)
+        logs, ended = self._descend(np.zeros(self._penalty.shape[1]), self._penalty, stress)
         forced = np.abs(self._misses(logs)[0]).max()
         for weight in 2.0 ** np.arange(1, 12) if forced > _FORCED_MISS else ():
-            smoother, _ = self._descend(logs, weight * self._penalty)
+            smoother, _ = self._descend(logs, weight * self._penalty, stress)
             if np.abs(self._misses(smoother)[0]).max() > (1 + _SLACK) * forced:
                 break
             logs = smoother
         return logs, ended
 
 
-def fit_local_vol(model: Model, targets: Targets, tick: Callable[[], None]) -> tuple[Surface, bool]:
-    """Return the volatility that, with the model's market data and jumps, reprices the quotes."""
+def fit_local_vol(
+    model: Model, targets: Targets, tick: Callable[[], None], *, spread: bool
+) -> tuple[Surface, bool]:
+    """Return the volatility that, with the model's market data and jumps, reprices the quotes.
+
+    With `spread` the worst miss is smaller, and the surface rougher.
+    """
     quotes = targets.quotes
     if quotes.strike.min() <= 0:
         raise ValueError(f"a surface needs positive strikes, got {quotes.strike.min():g}")
@@ -157,7 +164,7 @@ def fit_local_vol(model: Model, targets: Targets, tick: Callable[[], None]) -> t
         tick()
         knots = _thinned(spots[np.searchsorted(spots, places)], _MOST_KNOTS)
         piece = _Slice(equation, calls, start, own, knots)
-        logs, ended = piece.fit()
+        logs, ended = piece.fit(_STRESS if spread else 0)
         calls = piece.solve(logs)[:, 0]
         opening = start + min(SWITCH * start, 0.5 * (maturity - start))
         for time in np.unique([opening, maturity]) if opening > start else [maturity]:

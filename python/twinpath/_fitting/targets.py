@@ -16,11 +16,12 @@ from twinpath._runs.smiles import vols_of
 
 # Of the forward: a formula's digits run out not far below this.
 _LEAST_PRICE = 1e-11
-# In deviations. Beyond the first, a simulation's tolerance widens so that its cost does not grow,
-# and beyond the second it stays the same in price.
-_WING, _FAR_WING = 2.5, 4.0
-# No market quotes nothing nearer to the money than this many deviations.
-_FURTHEST_CENTRE = 6.0
+# In deviations. A simulation's tolerance widens with the distance, so that the wings cost about as
+# much as the money. Beyond this one it stays the same in price.
+_FAR_WING = 4.0
+# The nearest quote is never so many deviations from the money; nor the second many, if it is also
+# beyond a factor of two.
+_FURTHEST_CENTRE, _FURTHEST_IF_APART = 6.0, 2.5
 
 
 def _density(z: Any) -> Any:
@@ -68,7 +69,7 @@ class Targets:
     def _check_depth(self) -> None:
         strikes, forwards = self.quotes.strike, self.forward
         apart = strikes.max() < 0.5 * forwards.min() or strikes.min() > 2 * forwards.max()
-        if self.depth.min() > _FURTHEST_CENTRE or (apart and self.depth.min() > _WING):
+        if self.depth.min() > _FURTHEST_CENTRE or (apart and self.depth.min() > _FURTHEST_IF_APART):
             raise ValueError(
                 f"no quote is near the model's forward of {forwards[0]:.6g}: the strikes run from "
                 f"{strikes.min():.6g} to {strikes.max():.6g}. Give the model the quotes' own spot, "
@@ -101,9 +102,9 @@ class Targets:
 
     def leeway(self) -> FloatArray:
         """Return the factor by which each quote's tolerance is wider than that at the money."""
-        density = _density(np.minimum(self.depth, 30))
-        wing = np.sqrt(_density(_WING) * np.maximum(density, _density(_FAR_WING)))
-        leeway: FloatArray = np.maximum(wing / density, 1)
+        within = np.minimum(self.depth, _FAR_WING)
+        beyond = _density(within) / _density(np.minimum(self.depth, 30))
+        leeway: FloatArray = (1 + 0.5 * within**2) * beyond
         return leeway
 
     def chain(self) -> dict[str, list[float]]:

@@ -39,11 +39,13 @@ class _Entry(NamedTuple):
 
 def _levels(model: Model, targets: Targets) -> dict[str, float]:
     """Return the values at which the parameters that set a level would match the quotes'."""
-    vols = targets.at_the_money()[1]
     start = getattr(model, "spot", None) or getattr(model, "forward", 1.0)
-    vols = vols * (start + getattr(model, "shift", 0.0)) ** (1 - getattr(model, "beta", 1.0))
-    middle = float(np.median(vols))
-    return {"sigma": middle, "alpha": middle, "v0": vols[0] ** 2, "theta": vols[-1] ** 2}
+    # Where beta is below 1, a volatility has units.
+    unit = (start + getattr(model, "shift", 0.0)) ** (1 - getattr(model, "beta", 1.0))
+    vols = unit * targets.at_the_money()[1]
+    levels = dict.fromkeys(("sigma", "alpha"), float(np.median(vols)))
+    xi = unit ** (2 - 2 * getattr(model, "gamma", 0.5))
+    return levels | {"v0": vols[0] ** 2, "theta": vols[-1] ** 2, "xi": xi}
 
 
 def _within(usual: Range, bounds: Bounds | None) -> Range:

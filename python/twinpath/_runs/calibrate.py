@@ -15,13 +15,13 @@ from twinpath._display.progress import Counter
 from twinpath._errors import ConvergenceWarning
 from twinpath._fitting.calibration import Calibration
 from twinpath._fitting.free import Free, free_of
-from twinpath._inputs.models import Model
+from twinpath._inputs.models import LocalVol, Model
 from twinpath._inputs.quotes import Quotes
 from twinpath._runs.running import running
 from twinpath._runs.smiles import encoded_for_smiles
 
-# Of the median quote.
-_DEFAULT_ACCURACY = 1e-3
+# Of the median quote. A surface is not fitted on the paths that judge it, and they are dearer.
+_DEFAULT_ACCURACY, _SURFACE_ACCURACY = 1e-3, 4e-3
 
 
 def calibrate(
@@ -45,7 +45,8 @@ def calibrate(
             is fitted node by node, and a `LocalVol` gets a surface. "leverage" gives a Heston,
             Bates or `LocalStochasticVol` a leverage, after any other names are fitted.
         tol: Where prices are simulated, the rmse of each volatility. Left out, it is 1e-3 of the
-            median quote. It widens for strikes beyond 2.5 deviations.
+            median quote, or 4e-3 under a surface. At d deviations from the
+            money it is `1 + d**2 / 2` times wider.
         seed: As in `price`. A fit by formula does not depend on it.
         threads: As in `price`.
         max_cost: The most time steps to spend on one pricing of all the quotes.
@@ -62,14 +63,16 @@ def calibrate(
     for name, value in limits.items():
         if value is not None and value <= 0:
             raise ValueError(f"{name} must be positive and finite, got {value}")
-    limits["tol"] = limits["tol"] or _DEFAULT_ACCURACY * float(np.median(quotes.implied_vol))
+    names = free_of(model, free)
+    has_surface = isinstance(model, LocalVol) or "leverage" in names or encoded.get("leverage")
+    accuracy = _SURFACE_ACCURACY if has_surface else _DEFAULT_ACCURACY
+    limits["tol"] = limits["tol"] or accuracy * float(np.median(quotes.implied_vol))
 
     with running(seed, threads, progress, unit="iteration") as settings:
         seed = secrets.randbits(64) if seed is None else settings["seed"]
         counter = Counter(settings["progress"])
         settings.update(limits, seed=seed, progress=counter.refresh)
         targets = targets_of(quotes, encoded, settings)
-        names = free_of(model, free)
         fitted, converged = fit(model, targets, names, settings, counter.tick)
     with running(None, threads, progress) as settings:
         # No stage of the search has this seed, so these paths are fresh.

@@ -31,18 +31,18 @@ struct Chain {
     return places;
   }
 
-  // Paths to the last maturity price the earlier ones on their way, but a far strike of a short
-  // maturity needs many more paths than they do. So each batch takes the last maturity that is
-  // left, with every quote that is not much harder. An error's ratio to its tolerance says how
-  // hard.
+  // Paths to the last maturity price the earlier ones on their way. But a far strike may need many
+  // more of them, and a much earlier maturity has cheaper ones. So each batch takes the last
+  // maturity that is left, with the quotes near it that are little harder. An error's ratio to its
+  // tolerance says how hard.
   [[nodiscard]] std::vector<Batch> batches(Batch left, const std::vector<double>& ratios) const {
-    constexpr double harder = 1.5;
+    constexpr double earliest_share = 0.25, harder = 1.5;
     std::vector<Batch> found;
     while (!left.empty()) {
       std::pair<double, double> last = {0, 0};
       for (const std::size_t i : left) last = std::max(last, {maturities[i], ratios[i]});
       const auto rest = std::stable_partition(left.begin(), left.end(), [&](std::size_t i) {
-        return !(ratios[i] > harder * std::max(last.second, 1.0));
+        return maturities[i] >= earliest_share * last.first && !(ratios[i] > harder * last.second);
       });
       found.emplace_back(left.begin(), rest);
       left.erase(left.begin(), rest);
