@@ -19,6 +19,8 @@ _LEAST_PRICE = 1e-11
 # In deviations. A simulation's tolerance widens with the distance, so that the wings cost about as
 # much as the money. Beyond this one it stays the same in price.
 _FAR_WING = 4.0
+# Out there, a volatility whose error bar is this share of the quote says nothing.
+_LOST = 0.1
 # The nearest quote is never so many deviations from the money; nor the second many, if it is also
 # beyond a factor of two.
 _FURTHEST_CENTRE, _FURTHEST_IF_APART = 6.0, 2.5
@@ -106,6 +108,19 @@ class Targets:
         beyond = _density(within) / _density(np.minimum(self.depth, 30))
         leeway: FloatArray = (1 + 0.5 * within**2) * beyond
         return leeway
+
+    def rms_error(self, vol: FloatArray, rmse: FloatArray) -> tuple[float, str]:
+        """Return that of the model's volatilities, and a warning of any that it leaves out."""
+        quotes = self.quotes
+        is_lost = (self.depth > _FAR_WING) & (rmse > _LOST * quotes.implied_vol) & (self.weight > 0)
+        weight = np.where(is_lost & (not np.all(is_lost | (self.weight == 0))), 0, self.weight)
+        error = math.sqrt(np.average((vol - quotes.implied_vol) ** 2, weights=weight))
+        first = np.argmax(is_lost)
+        return error, (
+            f"{is_lost.sum()} of the quotes, first at maturity {quotes.maturity[first]:g} and "
+            f"strike {quotes.strike[first]:g}, are too far from the money to be priced, and "
+            "rms_error leaves them out. Remove them, or give them a weight of 0."
+        ) * bool(is_lost.any())
 
     def chain(self) -> dict[str, list[float]]:
         """Return the options as the core reads them."""

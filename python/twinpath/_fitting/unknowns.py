@@ -20,6 +20,7 @@ from twinpath._runs.smiles import encoded_for_smiles
 # A start on a bound is moved this far inside, as a share of the usual range. There the model may
 # be of a simpler kind, whose plan would not serve its neighbours.
 _INSET = 0.02
+_HARD_LIMITS = ("rho", "beta")
 
 
 class _Entry(NamedTuple):
@@ -48,11 +49,18 @@ def _levels(model: Model, targets: Targets) -> dict[str, float]:
     return levels | {"v0": vols[0] ** 2, "theta": vols[-1] ** 2, "xi": xi}
 
 
-def _within(usual: Range, bounds: Bounds | None) -> Range:
+def _within(name: str, usual: Range, bounds: Bounds | None) -> Range:
+    """Return the range with the caller's bounds, which may widen one that is only a habit."""
     if bounds is None:
         return usual
-    low, high = max(bounds[0], usual.low if bounds[0] <= 0 < usual.low else -math.inf), bounds[1]
-    return usual._replace(low=low, high=min(high, usual.high) if high == math.inf else high)
+    low, high = bounds
+    if name in _HARD_LIMITS or low <= 0 < usual.low or low == -math.inf:
+        low = max(low, usual.low)
+    if name in _HARD_LIMITS or high == math.inf:
+        high = min(high, usual.high)
+    if low >= high:
+        raise ValueError(f"the bounds of {name} must overlap [{usual.low:g}, {usual.high:g}]")
+    return usual._replace(low=low, high=high)
 
 
 class Unknowns:
@@ -86,7 +94,7 @@ class Unknowns:
                 value = dict(self._model.params or ())[name]
                 unit = abs(value) or 0.1
                 usual = Range(-math.inf, math.inf, value - 0.5 * unit, value + 0.5 * unit, False)
-                yield _Entry(name, None, _within(usual, bounds), unit), value
+                yield _Entry(name, None, _within(name, usual, bounds), unit), value
             return
         levels = _levels(self._model, targets)
         for name, bounds in free.items():
@@ -97,12 +105,12 @@ class Unknowns:
                 )
             held = getattr(self._model, name)
             if not isinstance(held, Curve):
-                yield _Entry(name, None, _within(usual, bounds)), held
+                yield _Entry(name, None, _within(name, usual, bounds)), held
                 continue
             # A node that begins after the last quote moves no price.
             seen = 1 + int(np.sum(np.array(held.times)[:-1] < targets.quotes.maturity.max()))
             for node in range(seen):
-                yield _Entry(name, node, _within(usual, bounds)), np.array(held.values)[node]
+                yield _Entry(name, node, _within(name, usual, bounds)), np.array(held.values)[node]
 
     def __len__(self) -> int:
         return len(self._entries)

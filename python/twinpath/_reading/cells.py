@@ -23,6 +23,8 @@ _SPAN = re.compile(
     r"|(d)(?:ays?)?) ?",
     re.IGNORECASE,
 )
+# A spreadsheet's count of days, for 1982 to 2118.
+_SERIAL, _SERIAL_ORIGIN = re.compile(r"[3-7]\d{4}([.,]0+)?"), datetime.date(1899, 12, 30)
 _YEARS = {"y": (1, 1), "m": (1, 12), "w": (7, 365), "d": (1, 365)}
 _DATES: tuple[str, ...] = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y")
 _DATES += tuple(
@@ -109,6 +111,8 @@ def tenor_of(text: str) -> float | None:
 
 def readings_as_date(text: str) -> dict[str, datetime.date]:
     """Return the date under each order of its parts that makes sense. A time of day is dropped."""
+    if _SERIAL.fullmatch(text):
+        return {"serial": _SERIAL_ORIGIN + datetime.timedelta(int(text[:5]))}
     text = re.sub(r"[T ]+\d\d?:\d\d.*|^[A-Za-z]+day,? |(?<=\d)(st|nd|rd|th)\b", "", text)
     parts = re.findall(
         r"\d+|[A-Za-z]+", re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1 \2 \3", text)
@@ -123,7 +127,7 @@ def readings_as_date(text: str) -> dict[str, datetime.date]:
 def is_date(text: str) -> bool:
     """Return whether it is one under some order of its parts."""
     looks_like_one = re.search(r"[A-Za-z]|\d[-/]\d|\d\.\d\d?\.\d|^\d{8}$", text)
-    return bool(looks_like_one and readings_as_date(text))
+    return bool(_SERIAL.fullmatch(text) or (looks_like_one and readings_as_date(text)))
 
 
 def dates_of(cells: list[Cell], name: str) -> list[datetime.date]:

@@ -21,7 +21,7 @@ _SYNONYMS = {
     "impliedvolmid markiv marketvol marketiv mktvol blackvol blackvolatility bsvol bsiv "
     "lognormalvol vol vols volatility volatilities sigma vola volatilitat implizitevolatilitat "
     "implizitevola volatilite volatiliteimplicite volatilidad volatilita normalvol "
-    "normalvolatility bacheliervol nvol bpvol mid",
+    "normalvolatility bacheliervol nvol bpvol",
     "bid": "bidvol bidiv ivbid volbid bidimpliedvol impliedvolbid bidvolatility",
     "ask": "askvol askiv ivask volask askimpliedvol impliedvolask askvolatility offervol",
     "weight": "weight weights w wt wgt gewicht poids",
@@ -50,6 +50,7 @@ _UNITS = {
     for word in words.split()
 }
 _FILLERS = {"in", "the", "annual", "annualised", "annualized", "calendar", "eur", "usd", "gbp"}
+AXES = ("maturity", "strike", "moneyness")
 _TIME_UNITS = ("y", "m", "w", "d")
 
 
@@ -76,6 +77,8 @@ def unit_in(text: str) -> str | None:
 
 def heading_of(text: str) -> Heading | None:
     """Return what a heading names, or None for a column of something else."""
+    if not any(map(str.isalpha, text)):
+        return None
     unit = unit_in(text)
     # A remark in brackets is read if it is part of a name, as in "Vol (bid)".
     for part in (text, re.sub(r"[(\[].*", "", text)):
@@ -89,6 +92,7 @@ def heading_of(text: str) -> Heading | None:
         is_span = unit in _TIME_UNITS and not key and len(text) > 1
         return Heading("maturity", 100 + _TIME_UNITS.index(str(unit)), unit) if is_span else None
     role, rank = _ROLES[key]
+    unit = unit or ("d" if key in ("dte", "dtm") else None)
     is_normal = unit == "bp" or bool(
         re.search("^nvol|(?<!log)normal|bachelier", "".join(_words(text)))
     )
@@ -100,4 +104,4 @@ def axes_in(corner: str) -> list[Heading]:
     """Return the maturity and strike that the corner of a grid names, in their order."""
     parts = [corner] if heading_of(corner) else re.split(r"[\\/|:>]| by | vs | x ", corner)
     found = [heading for part in parts if (heading := heading_of(part))]
-    return [heading for heading in found if heading.role in ("maturity", "strike", "moneyness")]
+    return [heading for heading in found if heading.role in AXES]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from twinpath._reading.cells import (
     number_of,
     tenor_of,
 )
-from twinpath._reading.headings import Heading, axes_in, heading_of, unit_in
+from twinpath._reading.headings import AXES, Heading, axes_in, heading_of, unit_in
 from twinpath._reading.text import Row
 
 _SUMMARY = re.compile(
@@ -45,7 +46,8 @@ Reader = Callable[[Iterable[Row]], Table]
 
 
 def _is_time(text: str) -> bool:
-    return tenor_of(text) is not None or is_date(text)
+    # A date that is a plain number could as well be a strike.
+    return tenor_of(text) is not None or (not is_number(text) and is_date(text))
 
 
 def _is_value(text: str) -> bool:
@@ -56,11 +58,9 @@ def roles_in(header: Row) -> dict[str, tuple[int, Heading]]:
     """Return the column of each role that a row names."""
     found: dict[str, list[tuple[int, Heading]]] = {}
     for index, text in enumerate(header.cells):
-        if len(text) < 100 and (heading := heading_of(text)):
+        if heading := heading_of(text):
             found.setdefault(heading.role, []).append((index, heading))
     best = {role: min(each, key=lambda one: one[1].rank) for role, each in found.items()}
-    if {"bid", "ask"} <= best.keys() and best.get("implied_vol", (0, None))[1] == heading_of("mid"):
-        del best["implied_vol"]
     for role, (index, heading) in best.items() if not lacking(best) else ():
         if twins := [other for other, same in found[role] if other != index and same == heading]:
             raise ValueError(
@@ -81,21 +81,23 @@ def lacking(roles: Iterable[str]) -> list[str]:
     return [name for name, is_there in needs.items() if not is_there]
 
 
-def _body(header: Row, rows: Iterable[Row]) -> list[Row]:
+def _is_aside(row: Row, keys: list[int]) -> bool:
+    """Return whether it is a note or a total. `keys` are the columns that place a quote."""
+    filled = [cell for cell in row.cells if cell]
+    if row.is_comment or not re.search(r"\d", "".join(filled)):
+        return True
+    if len(filled) == 1 and " " in filled[0] and not _is_value(filled[0]):
+        return bool(re.match(r"\D|\d+ [A-Za-z]{4}", filled[0]))
+    is_placed = all(index < len(row.cells) and _is_value(row.cells[index]) for index in keys)
+    return not is_placed and bool(_SUMMARY.match(filled[0]))
+
+
+def _body(header: Row, rows: Iterable[Row], keys: list[int]) -> list[Row]:
     """Return the rows of data, each as wide as the header."""
-    body = []
-    for row in rows:
-        filled = [cell for cell in row.cells if cell]
-        is_prose = len(filled) == 1 and " " in filled[0] and not _is_value(filled[0].split()[0])
-        has_no_digit = not re.search(r"\d", "".join(filled))
-        if row.is_comment or row.cells == header.cells or is_prose or has_no_digit:
-            continue
-        if not _SUMMARY.match(filled[0]) and not re.fullmatch(
-            r"\(?\d+ \w{4,}[\w ]*\)?\.?", " ".join(filled)
-        ):
-            body.append(row)
-        if len(body) > MAX_QUOTES:
-            raise ValueError(f"it has more than the limit of {MAX_QUOTES:,} quotes")
+    data = (row for row in rows if row.cells != header.cells and not _is_aside(row, keys))
+    body = list(itertools.islice(data, MAX_QUOTES + 1))
+    if len(body) > MAX_QUOTES:
+        raise ValueError(f"it has more than the limit of {MAX_QUOTES:,} quotes")
     width = len(header.cells)
     # R writes a name for each row, under no heading.
     if all(len(row.cells) == width + 1 and row.cells[0] == str(i) for i, row in enumerate(body, 1)):
@@ -114,14 +116,16 @@ def _column(body: list[Row], index: int, heading: Heading) -> Column:
 
 
 def _list(header: Row, roles: dict[str, tuple[int, Heading]], rows: Iterable[Row]) -> Table:
-    rows = list(rows)
+    rows = iter(rows)
+    first = next(rows, header)
     # The units may have a row of their own.
-    if rows and not re.search(r"\d", "".join(rows[0].cells)) and not rows[0].is_comment:
-        units = [*map(unit_in, rows[0].cells), *[None] * len(header.cells)]
+    if first != header and not re.search(r"\d", "".join(first.cells)) and not first.is_comment:
+        units = [*map(unit_in, first.cells), *[None] * len(header.cells)]
         roles = {
             role: (i, one._replace(unit=one.unit or units[i])) for role, (i, one) in roles.items()
         }
-    body = _body(header, rows)
+    keys = [index for role, (index, _) in roles.items() if role in AXES]
+    body = _body(header, itertools.chain([first], rows), keys)
     return Table({role: _column(body, *place) for role, place in roles.items()}, is_grid=False)
 
 
@@ -154,7 +158,12 @@ def _are_maturities(these: list[Cell], others: list[Cell], named: list[Heading])
 def _grid(
     header: Row, corner: int, across: list[int], unit: str | None, rows: Iterable[Row]
 ) -> Table:
-    body = _body(header, rows)
+    body = _body(header, rows, [corner])
+    for i in sorted(set(range(corner + 1, len(header.cells))) - set(across)):
+        if not heading_of(header.cells[i]) and any(is_number(row.cells[i]) for row in body):
+            raise Cell(header.place, header.cells[i]).refusal(
+                "heading", f"of column {i + 1} is neither a strike nor a maturity"
+            )
     named = axes_in(header.cells[corner])
     tops = [Cell(header.place, _LABEL.sub("", header.cells[i])) for i in across]
     sides = [Cell(row.place, _LABEL.sub("", row.cells[corner])) for row in body]
@@ -170,7 +179,7 @@ def _grid(
     time = next((one for one in named if one.role == "maturity"), Heading("maturity", 0))
     strike = next((one for one in named if one.role != "maturity"), Heading("strike", 0))
     down, along = (time, strike) if by_maturity else (strike, time)
-    if len(body) * len(across) > 100 * MAX_QUOTES:
+    if len(body) * len(across) > 20 * MAX_QUOTES:
         raise ValueError(f"it has more than the limit of {MAX_QUOTES:,} quotes")
     # The quotes come maturity by maturity, whichever way the grid lies.
     pairs = [(i, j) for i in range(len(body)) for j in range(len(across))]
@@ -184,7 +193,7 @@ def _grid(
         "implied_vol": Column(Heading("implied_vol", 0, unit, unit == "bp"), vols),
     }
     for role, place in roles_in(header).items():
-        if role not in ("maturity", "strike", "moneyness", "implied_vol"):
+        if role not in (*AXES, "implied_vol"):
             columns[role] = _column([body[i] for i, _ in pairs], *place)
     return Table(columns, is_grid=True)
 
@@ -212,7 +221,8 @@ def reader_under(header: Row, titles: list[str]) -> Reader | None:
     before = range(across[0])
     named = [i for i in before if axes_in(texts[i])]
     rest = [text for text in texts[across[0] :] if not is_missing(text) and not heading_of(text)]
-    if len(rest) > len(across) or (not named and sum(bool(texts[i]) for i in before) > 1):
+    # Without a named corner, a row with much text is a title.
+    if not named and (len(rest) > len(across) or sum(bool(texts[i]) for i in before) > 1):
         return None
     corner = named[0] if named else across[0] - 1
     unit = _unit_of_grid([texts[corner], *titles])

@@ -115,7 +115,8 @@ class Sheet:
 
     def _maturities(self) -> FloatArray:
         held = self._columns["maturity"].cells
-        self._require_one_day()
+        if "today" in self._columns:
+            self._require_one_day(self._columns["today"].cells, held)
         distinct = list({cell.text: cell for cell in reversed(held)}.values())[::-1]
         years = {
             cell.text: tenor
@@ -139,11 +140,16 @@ class Sheet:
             years[cell.text] = cells.years_in(number, unit if unit in ("m", "w", "d") else "y")
         return np.array([years[cell.text] for cell in held])
 
-    def _require_one_day(self) -> None:
-        days = self._columns["today"].cells if "today" in self._columns else []
+    @staticmethod
+    def _require_one_day(days: list[Cell], maturities: list[Cell]) -> None:
         dates = {
             text: set(cells.readings_as_date(text).values()) for text in {day.text for day in days}
         }
+        times = [cell.text for cell in maturities]
+        # A date that goes with each maturity is its expiry.
+        pairs = set(zip((day.text for day in days), times, strict=True))
+        if len(dates) == len(set(times)) == len(pairs) and not cells.is_date(times[0]):
+            return
         for day in days:
             if (
                 dates[day.text]

@@ -11,7 +11,9 @@ from collections.abc import Iterator
 from typing import IO, NamedTuple
 
 MAX_BYTES = 10_000_000
-_MAX_LINES, _MAX_LINE_LENGTH = 100_000, 100_000
+_MAX_LINES, _MAX_LINE_LENGTH = 100_000, 20_000
+# A longer cell is a remark, and is cut short.
+_MAX_CELL_LENGTH = 100
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,7 +30,7 @@ _OTHER_FORMATS = {
 }
 # A spreadsheet's error, such as #N/A, is a missing value and no comment.
 _COMMENT = re.compile(r"""\s*"?(#(?!N/A|[A-Z/0]+[!?])+|//|%+\s|--\s|/\*)""")
-_REMARK = re.compile(r"""\s+(#(?!N/A|[A-Z/0]+[!?])|//)[^"]*$""")
+_REMARK = re.compile(r"""\s(#(?!N/A|[A-Z/0]+[!?])|//)[^"]*$""")
 _UNSEEN = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a\x00"))
 _DASHES = dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2013\u2014"), "-")
 
@@ -71,18 +73,26 @@ def lines_of(source: str | os.PathLike[str] | IO[str] | IO[bytes]) -> list[str]:
         raise TypeError(f"path must be a file's name or an open file, got {source!r}")
     if len(data) > MAX_BYTES:
         raise ValueError(f"it is larger than the limit of {MAX_BYTES // 10**6} MB")
-    lines = re.split(r"\r*\n|\r", data if isinstance(data, str) else _decoded(data))
+    lines = re.split(r"\r?\r?\n|\r", plain(data if isinstance(data, str) else _decoded(data)))
     if len(lines) > _MAX_LINES:
         raise ValueError(f"it has {len(lines):,} lines; the limit is {_MAX_LINES:,}")
     for number, line in enumerate(lines, 1):
         if len(line) > _MAX_LINE_LENGTH:
             raise ValueError(f"line {number} is longer than {_MAX_LINE_LENGTH:,} characters")
-    return [plain(line) for line in lines]
+    return lines
 
 
 def plain(text: str) -> str:
     """Return the text with one spelling of each digit, space and dash."""
     return unicodedata.normalize("NFKC", text).translate(_UNSEEN | _DASHES)
+
+
+def _unwrapped(cell: str) -> str:
+    """Return it without the marks that keep a spreadsheet from reading it as a number."""
+    if len(cell) > _MAX_CELL_LENGTH:
+        return cell[:_MAX_CELL_LENGTH] + "\u2026"
+    found = re.fullmatch(r"""=?"(.*)"|'(.*?)'?""", cell)
+    return (found[1] or found[2] or "").strip() if found else cell
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -92,7 +102,7 @@ def _cells(line: str, separator: str) -> list[str]:
     # A spreadsheet that did not know the separator has put the whole line in one cell.
     if cells and separator in cells[0] and not any(cells[1:]):
         (cells,) = csv.reader(cells[:1], delimiter=separator, skipinitialspace=True)
-    return [re.sub(r"""^=?"(.*)"$|^'(.*?)'?$""", r"\1\2", cell.strip()).strip() for cell in cells]
+    return [_unwrapped(cell.strip()) for cell in cells]
 
 
 def rows_of(lines: list[str], separator: str) -> Iterator[Row]:
@@ -105,9 +115,9 @@ def rows_of(lines: list[str], separator: str) -> Iterator[Row]:
             # A quoted cell may hold line breaks.
             opens = r'(^|[,;\t|])\s*"[^"]*$'
             while line.count('"') % 2 and re.search(opens, line):
-                if (following := next(numbered, None)) is None or len(line) > _MAX_LINE_LENGTH / 4:
+                if (following := next(numbered, None)) is None or len(line) > _MAX_LINE_LENGTH:
                     raise ValueError(f"line {number} opens a quotation mark that is never closed")
-                line += " " + following[1][: _MAX_LINE_LENGTH // 4]
+                line += " " + following[1]
             cells = _cells(_REMARK.sub("", line), separator)
         if any(cell.strip("-=:+_*") for cell in cells):
             yield Row(f"line {number}", cells, is_comment=bool(comment))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import secrets
 import time
 import warnings
@@ -80,16 +79,17 @@ def calibrate(
         chain = {**targets.chain(), "leeways": targets.leeway().tolist()}
         report = _core.smile(encoded_for_smiles(fitted), chain, settings)
 
-    warning = report["warning"] if converged else "The search ran out of steps before a minimum."
-    if warning:
+    vols, rmse = np.array(report["value"]), np.array(report["rmse"])
+    rms_error, omission = targets.rms_error(vols, rmse)
+    unfinished = "" if converged else "The search ran out of steps before it reached a minimum."
+    if warning := unfinished or report["warning"] or omission:
         warnings.warn(warning, ConvergenceWarning, stacklevel=2)
-    vols = np.array(report["value"])
     return Calibration(
         model=fitted,
         quotes=quotes,
         implied_vol=vols,
-        rmse=np.array(report["rmse"]),
-        rms_error=math.sqrt(np.mean(targets.weight * (vols - quotes.implied_vol) ** 2)),
+        rmse=rmse,
+        rms_error=rms_error,
         converged=not warning,
         free=tuple(names),
         seconds=time.perf_counter() - started,
