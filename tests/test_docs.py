@@ -3,7 +3,6 @@
 import math
 import os
 import re
-import shlex
 import sys
 
 import pytest
@@ -24,8 +23,14 @@ def pages_with(language):
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
+def write_quotes(folder):
+    (table,) = snippets(ROOT / "docs/calibration.md", "csv")
+    (folder / "quotes.csv").write_text(table)
+
+
 @pages_with("python")
 def test_python(page, tmp_path):
+    write_quotes(tmp_path)
     script = tmp_path / "page.py"
     script.write_text("\n".join(snippets(page, "python")))
     run(sys.executable, "-W", "error::UserWarning", script, cwd=tmp_path, MPLBACKEND="Agg")
@@ -36,8 +41,9 @@ def test_commands(tmp_path):
     lines = "".join(block for page in PAGES for block in snippets(page, "sh"))
     commands = re.findall(r"(?:^|&& )(twinpath .*)", lines, re.MULTILINE)
     assert len(commands) >= 4
+    write_quotes(tmp_path)
     for command in commands:
-        assert run(*shlex.split(command), cwd=tmp_path)
+        assert run("sh", "-c", command, cwd=tmp_path) or ">" in command
 
 
 @pytest.mark.slow

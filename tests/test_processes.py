@@ -123,6 +123,7 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
         "tp.greeks(PAPER, CALL, 1, tol={'nu': 1e-4}, max_cost=1e15, estimator=tp.MLMC())",
         "tp.greeks(HESTON, CALL, 1, tol={'v0': 1e-3}, max_cost=1e15, method='adjoint')",
         "tp.strong_error(BS, 1, schemes=[tp.Euler()], steps=[4], reference_steps=1e6, paths=1e6)",
+        "tp.calibrate(SABR, tp.Quotes(maturity=1, strike=[8, 99, 120], implied_vol=1), tol=1e-6)",
     ],
 )
 def test_ctrl_c(endless):

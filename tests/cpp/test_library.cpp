@@ -415,6 +415,31 @@ void greeks_by_both_methods() {
                                        "the inputs are");
 }
 
+void smiles_by_formula_and_by_paths() {
+  const QuotedOption call{100 * std::exp(0.05), 100, 1, std::exp(-0.05)};
+  check::near(implied_vol(10.450584, call), 0.2, 1e-7, "Black's volatility");
+  const QuotedOption normal{-1, -1, 4, 1, true, true};
+  const std::vector<double> both = implied_vol({10.450584, 0.7978845608}, {call, normal});
+  check::near(both[0], 0.2, 1e-7, "the same in a pack");
+  check::near(both[1], 1, 1e-9, "Bachelier's volatility");
+  check::throws<std::invalid_argument>([&] { implied_vol(101, call); }, "upper bound");
+
+  QuotedOption put = call;
+  put.put = true;
+  const double exact = implied_vol(exact_price(bates, Put{100}, 1)[0], put);
+  check::near(smile(bates, {80, 100}, {0.5, 1}).by_strike[3].value, exact, 1e-9, "shared strikes");
+  SmileOptions options;
+  options.tol = 0.01;
+  options.seed = 1;
+  // A dividend this small leaves no formula, and the same smile.
+  Market market;
+  market.dividend = Dividends{{0.1}, {1e-12}};
+  const Smile simulated = smile(WithMarket{bates, market}, {100, 120}, {0.5, 1}, options);
+  const auto [value, rmse] = simulated.by_strike[2];
+  check::that(simulated.converged && simulated.cost > 0 && rmse <= 0.01, "a simulated smile");
+  check::near(value, exact, 4 * rmse, "a simulated smile");
+}
+
 void errors_and_cancellation_are_exceptions() {
   check::throws<std::invalid_argument>([] { price(CEV{100, 0.2, 1.5}, Call{100}, 1); },
                                        "beta must be in [0, 1]");
@@ -434,5 +459,6 @@ int main() {
        a_traced_model_matches_the_built_in_one, an_unstable_step_is_found,
        the_coarse_path_is_the_fine_path_of_the_level_below, levels_telescope_under_jumps,
        host_threads_may_call_at_once, a_term_sheet_is_a_generic_lambda, market_data_wraps_a_model,
-       greeks_by_both_methods, errors_and_cancellation_are_exceptions});
+       greeks_by_both_methods, smiles_by_formula_and_by_paths,
+       errors_and_cancellation_are_exceptions});
 }

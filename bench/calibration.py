@@ -1,0 +1,207 @@
+"""Implied volatilities and fits, on one core, beside QuantLib.
+
+Give it quote files with a spot and zero_rate column: `--parametric` for Heston and Bates, whose
+maturities must be whole days, and `--surface` for a local volatility and a leverage.
+"""
+
+from __future__ import annotations
+
+import argparse
+import statistics
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import QuantLib as ql
+from scipy.special import ndtr
+
+import twinpath as tp
+from smile_cases import INDEX_HESTON, TODAY, heston_by_hand, quantlib_engine, quantlib_smile
+from timing import best_times, one_core, print_machine, timed
+
+START = {"v0": 0.1, "kappa": 1.0, "theta": 0.1, "xi": 0.5, "rho": -0.5}
+JUMPS = {"jump_intensity": 1.1, "jump_mean": -0.13, "jump_std": 0.17}
+SWAPTION = tp.SABR(forward=0.025, shift=0.02, alpha=0.035, beta=0.5, nu=0.3, rho=-0.2)
+SEEDS = range(1, 6)
+
+
+def spread(values: list[float], form: str = ".2f") -> str:
+    return f"{statistics.median(values):{form}} ({min(values):{form}} to {max(values):{form}})"
+
+
+def market_of(path: Path) -> tuple[tp.Quotes, dict[str, Any]]:
+    frame = pd.read_csv(path, comment="#")
+    rates = frame.groupby("maturity").zero_rate.first()
+    market = {"spot": frame.spot[0], "rate": tp.Curve.from_zero_rates(rates.index, rates)}
+    return tp.Quotes.read_csv(path), market
+
+
+def implied_vols() -> None:
+    count, few = 10**6, 20_000
+    generator = np.random.default_rng(1)
+    s = np.exp(generator.uniform(np.log(0.01), np.log(2), count))
+    for reach in (3, 30):
+        x = s * generator.uniform(-reach, reach, count)
+        strike, side = np.exp(x), np.where(x < 0, -1, 1)
+        price = side * (ndtr(side * (s / 2 - x / s)) - strike * ndtr(side * (-s / 2 - x / s)))
+        rows = list(zip(side[:few].tolist(), strike[:few], price[:few], strict=True))
+        terms = {"forward": 1, "strike": strike, "maturity": 1, "put": x < 0}
+
+        def theirs(rows: list[Any] = rows) -> list[float]:
+            return [
+                ql.blackFormulaImpliedStdDev(w, k, 1, p, 1, 0, 0.3, 1e-12, 500) for w, k, p in rows
+            ]
+
+        times = best_times(
+            {"ours": lambda p=price, t=terms: tp.implied_vol(p, **t), "theirs": theirs}, rounds=3
+        )
+        print(
+            f"implied_vol within {reach} deviations: {1e9 * times['ours'] / count:.0f} ns a quote; "
+            f"QuantLib from Python {1e9 * times['theirs'] / few:.0f} ns"
+        )
+
+
+def quantlib_fit(start: Any, quotes: tp.Quotes) -> float:
+    """Return the summed squared error in points, as QuantLib's own test fits it."""
+    days = np.round(365 * quotes.maturity).astype(int).tolist()
+    bonds = tp.exact_price(start, tp.DigitalCall(0), np.array(start.rate.times))
+    dates = [TODAY + day for day in [0, *sorted(set(days))]]
+    rates = ql.DiscountCurve(dates, [1.0, *bonds], ql.Actual365Fixed())
+    model, engine = quantlib_engine(start, rates, order=64)
+    curves = [
+        ql.YieldTermStructureHandle(each)
+        for each in (rates, ql.FlatForward(TODAY, 0.0, ql.Actual365Fixed()))
+    ]
+    helpers = []
+    for day, strike, vol in zip(days, quotes.strike, quotes.implied_vol, strict=True):
+        terms = ql.Period(day, ql.Days), ql.NullCalendar(), start.spot, strike
+        error = ql.BlackCalibrationHelper.ImpliedVolError
+        helpers.append(
+            ql.HestonModelHelper(*terms, ql.QuoteHandle(ql.SimpleQuote(vol)), *curves, error)
+        )
+        helpers[-1].setPricingEngine(engine)
+    model.calibrate(helpers, ql.LevenbergMarquardt(), ql.EndCriteria(400, 40, 1e-8, 1e-8, 1e-8))
+    return sum((100 * helper.calibrationError()) ** 2 for helper in helpers)
+
+
+def parametric(path: Path) -> None:
+    quotes, market = market_of(path)
+    for start in (tp.Heston(**market, **START), tp.Bates(**market, **START, **JUMPS)):
+        jobs = {
+            "ours": lambda start=start: (
+                1e4 * len(quotes) * tp.calibrate(start, quotes).rms_error ** 2
+            ),
+            "QuantLib": lambda start=start: quantlib_fit(start, quotes),
+        }
+        for name, seconds in best_times(jobs).items():
+            print(f"{type(start).__name__}, {name}: error {jobs[name]():.3f} in {seconds:.4f} s")
+
+
+def quantlib_surface(quotes: tp.Quotes, spot: float) -> Any:
+    """Return Andreasen and Huge's misses in points, by their own single steps and with no rates."""
+    ql.Settings.instance().evaluationDate = TODAY
+    options = ql.CalibrationSet()
+    for maturity, strike, vol in zip(
+        quotes.maturity, quotes.strike, quotes.implied_vol, strict=True
+    ):
+        payoff = ql.PlainVanillaPayoff(ql.Option.Put if strike < spot else ql.Option.Call, strike)
+        expiry = ql.EuropeanExercise(TODAY + int(365 * maturity))
+        options.push_back((ql.VanillaOption(payoff, expiry), ql.SimpleQuote(vol)))
+    flat = ql.YieldTermStructureHandle(ql.FlatForward(TODAY, 0.0, ql.Actual365Fixed()))
+    errors = ql.AndreasenHugeVolatilityInterpl(
+        options, ql.QuoteHandle(ql.SimpleQuote(spot)), flat, flat
+    ).calibrationError()
+    return 100 * errors.second(), 100 * errors.third()
+
+
+def surfaces(path: Path) -> None:
+    quotes, market = market_of(path)
+    (worst, mean), seconds = timed(lambda: quantlib_surface(quotes, market["spot"]))
+    print(
+        f"QuantLib's Andreasen-Huge, not repriced: worst {worst:.3f}, mean {mean:.3f}, {seconds:.2f} s"
+    )
+    heston = tp.calibrate(tp.Heston(**market, **START), quotes).model
+    cases = {
+        "local volatility": (tp.LocalVol(sigma=0.2, **market), None),
+        "leverage on a mild Heston": (replace(heston, xi=0.3), ["leverage"]),
+        "leverage on the fitted Heston": (heston, ["leverage"]),
+        "leverage on the index Heston": (replace(INDEX_HESTON, **market), ["leverage"]),
+    }
+    for name, (start, free) in cases.items():
+        fits = [tp.calibrate(start, quotes, free=free, seed=seed, threads=1) for seed in SEEDS]
+        misses = [100 * np.abs(fit.implied_vol - quotes.implied_vol) for fit in fits]
+        beyond = [np.max(miss - 100 * fit.rmse) for miss, fit in zip(misses, fits, strict=True)]
+        print(
+            f"{name}: mean miss {spread([miss.mean() for miss in misses], '.3f')}, worst less its "
+            f"rmse {spread(beyond)}, seconds {spread([fit.seconds for fit in fits], '.1f')}",
+            flush=True,
+        )
+
+
+def simulated() -> None:
+    strikes, maturities = [80, 90, 100, 110, 120], [0.2, 1, 2]
+    rates = np.linspace(-0.005, 0.075, 9)
+    vols = tp.smile(SWAPTION, rates, 10, tol=5e-5, seed=0, threads=1).value
+    swaption = tp.Quotes(maturity=10, strike=rates, implied_vol=vols)
+    vols = quantlib_smile(INDEX_HESTON, strikes, maturities)
+    index = tp.Quotes(maturity=maturities, strike=strikes, implied_vol=vols)
+    # A dividend of a trillionth leaves no formula, and the same smile.
+    unsolved = replace(INDEX_HESTON, dividend=tp.Dividends([0.1], cash=1e-12), **START)
+    cases = {
+        "10-year SABR": (SWAPTION, replace(SWAPTION, alpha=0.02, nu=0.6, rho=0.2), swaption),
+        "index Heston with a cash dividend": (INDEX_HESTON, unsolved, index),
+        "index Heston as an SDE": (
+            INDEX_HESTON,
+            heston_by_hand(replace(INDEX_HESTON, kappa=1, xi=0.5, rho=-0.5)),
+            index,
+        ),
+    }
+    for name, (truth, start, quotes) in cases.items():
+        fits = [tp.calibrate(start, quotes, seed=seed, threads=1) for seed in SEEDS]
+        found = [dict(getattr(fit.model, "params", None) or vars(fit.model)) for fit in fits]
+        worst = max(
+            abs(each[key] / getattr(truth, key) - 1) for each in found for key in fits[0].free
+        )
+        print(
+            f"{name}: parameters within {worst:.1%}, seconds {spread([fit.seconds for fit in fits], '.1f')}",
+            flush=True,
+        )
+
+
+def error_bars() -> None:
+    strikes, maturities, tol = [70, 80, 90, 100, 110, 120], [0.2, 1, 2], 1e-3
+    expected = quantlib_smile(INDEX_HESTON, strikes, maturities)
+    models = {
+        "with a cash dividend": replace(INDEX_HESTON, dividend=tp.Dividends([0.1], cash=1e-12)),
+        "as an SDE": heston_by_hand(INDEX_HESTON),
+    }
+    for name, model in models.items():
+        runs = [
+            tp.smile(model, strikes, maturities, tol=tol, seed=seed, threads=1)
+            for seed in range(40)
+        ]
+        errors = np.array([run.value - expected for run in runs])
+        print(
+            f"smile of the index Heston {name}: RMSE at most {np.sqrt(np.mean(errors**2, axis=0)).max() / tol:.2f} of tol, "
+            f"seconds {spread([run.seconds for run in runs])}",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    parts = {"implied": implied_vols, "simulated": simulated, "bars": error_bars}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; by default all")
+    parser.add_argument("--parametric", type=Path, metavar="FILE")
+    parser.add_argument("--surface", type=Path, metavar="FILE")
+    arguments = parser.parse_args()
+    print_machine()
+    with one_core():
+        for part in arguments.parts or (() if arguments.parametric or arguments.surface else parts):
+            parts[part]()
+        if arguments.parametric:
+            parametric(arguments.parametric)
+        if arguments.surface:
+            surfaces(arguments.surface)
