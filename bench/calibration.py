@@ -22,7 +22,9 @@ from smile_cases import INDEX_HESTON, TODAY, heston_by_hand, quantlib_engine, qu
 from timing import best_times, one_core, print_machine, timed
 
 START = {"v0": 0.1, "kappa": 1.0, "theta": 0.1, "xi": 0.5, "rho": -0.5}
-JUMPS = {"jump_intensity": 1.1, "jump_mean": -0.13, "jump_std": 0.17}
+# The start of QuantLib's own test, as its search does not find the minimum from the one above.
+BATES = {"v0": 0.0433, "kappa": 1.0, "theta": 0.0433, "xi": 1.0, "rho": 0.0}
+BATES |= {"jump_intensity": 1.1098, "jump_mean": -0.1285, "jump_std": 0.1702}
 SWAPTION = tp.SABR(forward=0.025, shift=0.02, alpha=0.035, beta=0.5, nu=0.3, rho=-0.2)
 SEEDS = range(1, 6)
 
@@ -88,7 +90,7 @@ def quantlib_fit(start: Any, quotes: tp.Quotes) -> float:
 
 def parametric(path: Path) -> None:
     quotes, market = market_of(path)
-    for start in (tp.Heston(**market, **START), tp.Bates(**market, **START, **JUMPS)):
+    for start in (tp.Heston(**market, **START), tp.Bates(**market, **BATES)):
         jobs = {
             "ours": lambda start=start: (
                 1e4 * len(quotes) * tp.calibrate(start, quotes).rms_error ** 2
@@ -119,9 +121,7 @@ def quantlib_surface(quotes: tp.Quotes, spot: float) -> Any:
 def surfaces(path: Path) -> None:
     quotes, market = market_of(path)
     (worst, mean), seconds = timed(lambda: quantlib_surface(quotes, market["spot"]))
-    print(
-        f"QuantLib's Andreasen-Huge, not repriced: worst {worst:.3f}, mean {mean:.3f}, {seconds:.2f} s"
-    )
+    print(f"QuantLib, not repriced: worst {worst:.3f}, mean {mean:.3f}, {seconds:.2f} s")
     heston = tp.calibrate(tp.Heston(**market, **START), quotes).model
     cases = {
         "local volatility": (tp.LocalVol(sigma=0.2, **market), None),
@@ -164,10 +164,8 @@ def simulated() -> None:
         worst = max(
             abs(each[key] / getattr(truth, key) - 1) for each in found for key in fits[0].free
         )
-        print(
-            f"{name}: parameters within {worst:.1%}, seconds {spread([fit.seconds for fit in fits], '.1f')}",
-            flush=True,
-        )
+        seconds = spread([fit.seconds for fit in fits], ".1f")
+        print(f"{name}: parameters within {worst:.1%}, seconds {seconds}", flush=True)
 
 
 def error_bars() -> None:
@@ -183,8 +181,9 @@ def error_bars() -> None:
             for seed in range(40)
         ]
         errors = np.array([run.value - expected for run in runs])
+        worst = np.sqrt(np.mean(errors**2, axis=0)).max() / tol
         print(
-            f"smile of the index Heston {name}: RMSE at most {np.sqrt(np.mean(errors**2, axis=0)).max() / tol:.2f} of tol, "
+            f"smile of the index Heston {name}: RMSE at most {worst:.2f} of tol, "
             f"seconds {spread([run.seconds for run in runs])}",
             flush=True,
         )

@@ -108,7 +108,7 @@ def test_quotes_too_far_out_for_a_formula_do_not_rule_the_fit():
         strike=[*QUOTES.strike, 200],
         implied_vol=[*QUOTES.implied_vol, 0.2],
     )
-    with pytest.warns(tp.ConvergenceWarning, match="strike 200"):
+    with pytest.warns(UserWarning, match="strike 200"):
         fit = tp.calibrate(START, wild)
     assert fit.model.xi == pytest.approx(0.9, rel=1e-3)
     assert fit.rms_error < 1e-5
@@ -231,6 +231,7 @@ def test_the_result_is_a_value_that_prints_and_plots():
         (START, {"free": {"rho": (2, 3)}}, "bounds of rho"),
         (START, {"tol": 0}, "tol must be positive"),
         (replace(START, spot=4400), {}, "no quote is near the model's forward"),
+        (tp.SABR(forward=100, alpha=1, beta=0, nu=1, rho=0, shift=-75), {}, "must be above 75"),
         (replace(START, v0=0), {"free": ["leverage"]}, "positive v0"),
         (
             replace(START, kappa=tp.Curve(np.arange(1, 30) / 20, np.ones(29))),
@@ -282,6 +283,7 @@ def test_the_commands_json_is_a_model_for_price(market, tmp_path, capsys):
     [
         ("T,K,iv\n1,100,20\n", ["--spot", "100"], "give --percent,"),
         ("T,K,iv\n1,100,0.2\n", [], "--model heston needs --spot"),
+        ("T,K,iv,forward\n1,100,0.2,101\n", [], "--model heston needs --spot"),
         ("T,K,iv,spot\n1,90,0.2,100\n1,100,0.2,101\n", [], "more than one spot"),
         ("T,K,iv,spot,rate\n1,100,0.2,100,3\n", [], "looks like a percentage"),
         ("T,K,iv,spot\n1,100,0.2,100\n", ["--model", "q.csv"], "not the JSON of a fit"),

@@ -62,6 +62,15 @@ LISTS = {
     "other columns": listed("Name,Volume,IV,K,days,T", "Total SE,7,{2},{1},9,{0}".format),
     "line break in a cell": listed('T,K,"Implied\nvol",note', '{},{},{},"a\nb"'.format),
     "row names": HEADER + "".join(f'\n"{i}",{row}' for i, row in enumerate(BODY.split(), 1)),
+    "printed frame": pd.DataFrame(ROWS, columns=HEADER.split(",")).to_string(),
+    "units in a title": listed(
+        "Vols in %; maturity in months\nT,K,vol", lambda t, k, v: f"{12 * t:g},{k},{100 * v:g}"
+    ),
+    "calls and puts": listed("T,K,Call IV,Put IV", "{0},{1},{2},{2}".format).replace(
+        "21,0.21", "21,"
+    ),
+    "a swap beside": listed("Maturity,Expiry,K,iv", "10Y,{}Y,{},{}".format),
+    "grid under values": "X,2025-03-14,5\n,3400,4400.5\n3M,0.2625,0.21\n18M,0.25,0.2045\n",
     "upper case": PLAIN.upper(),
     "camel case": "yearsToExpiry,strikePrice,impliedVolatility\n" + BODY,
     "german": "Laufzeit,Basispreis,Implizite Volatilität\n" + BODY,
@@ -115,6 +124,7 @@ def test_paths_and_open_files(tmp_path):
         "%d-%b-%y",
         '"%B %d, %Y"',
         "%Y%m%d",
+        "%a %b %d %Y",
         "%Y-%m-%dT17:30",
     ],
 )
@@ -134,6 +144,12 @@ def test_other_ways_to_give_a_quote():
     assert read("T,K,iv,weight\n1,100,0.2,3").weight == 3
     assert read("T,moneyness,iv,spot\n1,0.9,0.2,50").strike == 45
     assert read(",90%,ATM,110%\n1Y,0.3,0.2,0.1", spot=50).strike.tolist() == [45, 50, 55]
+    assert read("Moneyness (%)\nTenor,90,110\n1Y,0.3,0.2", spot=50).strike.tolist() == [45, 55]
+    assert read("T,-50bp,+50bp\n1Y,0.3,0.2", spot=0.03).strike.tolist() == [0.025, 0.035]
+    assert read("Strike,IV 3M\n90,22%") == read("Tenor,ATM\n3M,22%", spot=90)
+    assert read("Normal vols\nExpiry,0.02,0.03\n1Y,0.0085,0.008").normal
+    assert read("Expiry (business days),K,iv\n126,100,0.2").maturity == 0.5
+    assert len(read("T,K,iv\n0,100,0.2\n1,90,0\n1,100,0.2", skip_missing=True)) == 1
     swaption = read("Expiry,Strike,Normal vol (bp)\n10Y,-0.5%,85\n10Y,2.5%,80")
     assert swaption == tp.Quotes(
         maturity=10, strike=[-0.005, 0.025], implied_vol=[0.0085, 0.008], normal=True
@@ -197,6 +213,11 @@ def test_a_grid_with_gaps_is_read_and_says_where():
         (BODY, "found no column named maturity or strike or implied_vol"),
         (",0.9,1,1.1\n30,0.2,0.2,0.2\n90,0.2,0.2,0.2\n", "line 1: .*maturities or strikes"),
         ("T,9O,100,110\n1,0.2,0.2,0.2\n", "line 1: the heading '9O' of column 2"),
+        ("T,K,iv\n7,90,0.2\n14,90,0.2\n", "line 3: the maturity '14' is unlikely to be in years"),
+        ("Strike,30,60,90\n5,70%,70%,70%\n10,70%,70%,70%\n", "line 1: the maturity '60'"),
+        ("Delta,1M,3M\n0.25,8%,7.5%\n", "line 1: this grid is by delta"),
+        ("Expiry,Tenor,K,iv\n1Y,5Y,3%,0.2\n1Y,10Y,3%,0.2\n", "line 3: .*Keep one underlying"),
+        ("T,K,iv\nMar-26,100,0.2\n", "line 2: .*not a number, a tenor such as 3M, or a whole date"),
         (HEADER, "no quotes"),
         ("\n \n", "it is empty"),
         ("PK\x03\x04", "a workbook"),

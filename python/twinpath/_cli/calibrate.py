@@ -29,8 +29,8 @@ from twinpath._reading.sheet import Sheet
 _STARTS = {"sigma": 0.2, "alpha": 0.2, "beta": 1.0, "nu": 0.5, "rho": -0.5, "v0": 0.04}
 _STARTS |= {"kappa": 2.0, "theta": 0.04, "xi": 0.8}
 _STARTS |= {"jump_intensity": 0.3, "jump_mean": -0.1, "jump_std": 0.15}
-# A rate above this was more likely typed in percent.
-_HIGHEST_RATE = 0.5
+# A rate this high was more likely typed in percent.
+_HIGHEST_RATE = 1.0
 
 
 def add_to(commands: Any) -> None:
@@ -68,7 +68,7 @@ def add_to(commands: Any) -> None:
 
 def _by_maturity(sheet: Sheet, role: str) -> FloatArray | None:
     """Return a column's one value for each distinct maturity."""
-    column = sheet.market(role)
+    column = sheet.columns.market(role)
     if column is None:
         return None
     times, first, places = np.unique(
@@ -80,11 +80,6 @@ def _by_maturity(sheet: Sheet, role: str) -> FloatArray | None:
             f"the file has more than one {role} at maturity {times[places[differs][0]]:g}. Give "
             f"--{role} in its place"
         )
-    if role in ("rate", "dividend") and np.abs(values).max() > _HIGHEST_RATE:
-        raise ValueError(
-            f"the file's {role} of {np.abs(values).max():g} looks like a percentage. Put (%) in "
-            f"its heading, or give --{role}"
-        )
     return values
 
 
@@ -94,13 +89,22 @@ def _market(sheet: Sheet, given: dict[str, Any], fields: list[str]) -> dict[str,
 
     def known(role: str) -> FloatArray | None:
         flagged = given.get(role)
-        return _by_maturity(sheet, role) if flagged is None else np.full(len(times), flagged)
+        values = _by_maturity(sheet, role) if flagged is None else np.full(len(times), flagged)
+        if (
+            role in ("rate", "dividend")
+            and values is not None
+            and abs(values).max() >= _HIGHEST_RATE
+        ):
+            raise ValueError(
+                f"a {role} of {abs(values).max():g} looks like a percentage. Write 3% as 0.03, or "
+                "put (%) in its column's heading"
+            )
+        return values
 
     found = {"rate": known("rate")}
     forwards = known("forward")
     if "spot" in fields:
-        spots = known("spot")
-        start = forwards if spots is None else spots
+        start = known("spot")
         found |= {"spot": None if start is None else start[:1], "dividend": known("dividend")}
         # Quoted forwards say more than a quoted yield.
         if start is not None and forwards is not None and given["dividend"] is None:

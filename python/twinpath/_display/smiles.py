@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from twinpath._arguments import FloatArray
 from twinpath._display.plotting import axes_or_new, require_matplotlib
@@ -14,6 +15,11 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 40
 _MOST_IN_A_LEGEND = 16
+
+
+def is_lost(vol: FloatArray, rmse: FloatArray) -> NDArray[np.bool_]:
+    """Return whether each error bar is so wide that its volatility says nothing."""
+    return rmse > 0.1 * vol
 
 
 def draw_smiles(
@@ -37,6 +43,7 @@ def draw_smiles(
             ax.plot(strikes, market[places], "o" if model else "o-", color=colour, markersize=3.5)
         if model is not None:
             value, reach = model[0][places], 2 * model[1][places]
+            value = np.where(is_lost(value, 0.5 * reach), np.nan, value)
             ax.plot(strikes, value, "-" if len(places) > 1 else "_", color=colour, linewidth=1.2)
             ax.fill_between(strikes, value - reach, value + reach, color=colour, alpha=0.2, lw=0)
         if time in named:

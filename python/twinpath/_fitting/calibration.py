@@ -10,7 +10,7 @@ import numpy as np
 from twinpath._arguments import FloatArray
 from twinpath._display.frames import frame_of
 from twinpath._display.records import Report, Table
-from twinpath._display.smiles import draw_smiles
+from twinpath._display.smiles import draw_smiles, is_lost
 from twinpath._inputs.market import Curve, Surface
 from twinpath._inputs.models import Model
 from twinpath._inputs.quotes import Quotes
@@ -53,8 +53,9 @@ class Calibration(Report):
         title = f"{type(model).__name__} fitted to {len(quotes):,} quotes"
         above = [title, *(f"  {name} = {_described(held[name])}" for name in self.free)]
         gaps = self.implied_vol - quotes.implied_vol
-        maturities = np.unique(quotes.maturity)
-        slices = [np.flatnonzero(quotes.maturity == maturity) for maturity in maturities]
+        is_priced = ~is_lost(quotes.implied_vol, self.rmse)
+        maturities = np.unique(quotes.maturity[is_priced])
+        slices = [np.flatnonzero(is_priced & (quotes.maturity == each)) for each in maturities]
         worst = [places[np.argmax(np.abs(gaps[places]))] for places in slices]
         columns: dict[str, Any] = {
             "maturity": maturities.tolist(),

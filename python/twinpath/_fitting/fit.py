@@ -6,8 +6,6 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from twinpath._fitting.free import Bounds
 from twinpath._fitting.leverage import fit_leverage
 from twinpath._fitting.local_vol import fit_local_vol
@@ -26,7 +24,7 @@ def fit(
     tick: Callable[[], None],
 ) -> tuple[Model, bool]:
     """Return the fitted model, and whether every search ended by itself."""
-    targets = targets.only(np.flatnonzero(targets.weight))
+    targets = targets.only(targets.is_fitted)
     if isinstance(model, LocalVol):
         sigma, converged = fit_local_vol(model, targets, tick, spread=True)
         return dataclasses.replace(model, sigma=sigma), converged

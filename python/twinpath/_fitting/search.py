@@ -22,6 +22,10 @@ from twinpath._fitting.unknowns import Unknowns
 
 # The tolerances of the stages of a simulated fit, as multiples of the last.
 _STAGES = (12, 4, 1)
+# Noise this far below the misfit adds a thousandth to its square, so no later stage is needed.
+_NEGLIGIBLE_NOISE = 0.03
+# In time steps for each maturity. A poor start could otherwise cost more than all the rest.
+_FIRST_COST = 1e6
 _MOST_STARTS, _MOST_SIMULATED_STARTS = 12, 3
 _MOST_EVALUATIONS, _MOST_SIMULATED_EVALUATIONS = 400, 30
 # Jumps give a smile many local minima, so with this many unknowns more starts must agree.
@@ -48,12 +52,15 @@ class _Arrived(Exception):
 class _Objective:
     """The errors under one plan, which is None where there are formulas."""
 
-    def __init__(self, search: Search, point: FloatArray, tol: float) -> None:
+    def __init__(self, search: Search, point: FloatArray, tol: float, max_cost: float) -> None:
         self._search = search
         targets = search.targets
         tolerances = tol * targets.leeway() * targets.vega(targets.quotes.implied_vol)
         self.plans = _core.freeze(
-            search.unknowns.encoded(point), search.chain, tolerances.tolist(), search.settings
+            search.unknowns.encoded(point),
+            search.chain,
+            tolerances.tolist(),
+            {**search.settings, "max_cost": max_cost},
         )
         self.noise = 0.0 if self.plans is None else tol
         floor = np.maximum(0.05 * targets.price, 2 * tolerances) if self.noise else 0.0
@@ -123,19 +130,23 @@ class Search:
         slopes = None
         for looseness in _STAGES[1:]:
             self.settings = {**self.settings, "seed": (self.settings["seed"] + 1) % 2**64}
-            objective = _Objective(self, best.point, looseness * tol)
+            objective = _Objective(self, best.point, looseness * tol, self.settings["max_cost"])
             slopes = slopes or objective
             best = self._descend(objective, slopes, best.point)
+            if objective.noise < _NEGLIGIBLE_NOISE * best.error:
+                break
         return best
 
     def _best_of_starts(self, tol: float) -> tuple[Found, _Objective]:
         """Try starts until enough of them have reached the least error."""
         ends: list[tuple[Found, _Objective]] = []
         failures: list[Exception] = []
+        maturities = len(np.unique(self.targets.quotes.maturity))
+        max_cost = min(self.settings["max_cost"], _FIRST_COST * maturities)
         needed = 2 if len(self.unknowns) < _MANY_UNKNOWNS else 4
         for start in itertools.islice(self.unknowns.starts(), _MOST_STARTS):
             try:
-                objective = _Objective(self, start, tol)
+                objective = _Objective(self, start, tol, max_cost)
                 found = self._descend(objective, objective, start, ends[0][0] if ends else None)
             except (ValueError, SimulationError) as error:
                 failures.append(error)

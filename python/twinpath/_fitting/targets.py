@@ -11,6 +11,7 @@ from scipy.special import erfcx
 
 from twinpath import _core
 from twinpath._arguments import FloatArray
+from twinpath._display.smiles import is_lost
 from twinpath._inputs.quotes import Quotes
 from twinpath._runs.smiles import vols_of
 
@@ -19,11 +20,9 @@ _LEAST_PRICE = 1e-11
 # In deviations. A simulation's tolerance widens with the distance, so that the wings cost about as
 # much as the money. Beyond this one it stays the same in price.
 _FAR_WING = 4.0
-# Out there, a volatility whose error bar is this share of the quote says nothing.
-_LOST = 0.1
-# The nearest quote is never so many deviations from the money; nor the second many, if it is also
-# beyond a factor of two.
-_FURTHEST_CENTRE, _FURTHEST_IF_APART = 6.0, 2.5
+# Beyond the first no price has digits enough to fit. The nearest quote is within the second, if it
+# is not within a factor of two of the forward.
+_FURTHEST, _FURTHEST_IF_APART = 6.0, 2.5
 
 
 def _density(z: Any) -> Any:
@@ -44,34 +43,25 @@ class Targets:
         self._forward, self._strike = forward + shift, quotes.strike + shift
         self._root = np.sqrt(quotes.maturity)
         self._put = (quotes.strike < forward).astype(np.float64)
-        self._check()
         gap = self._strike - self._forward
         self._distance = np.abs(gap if quotes.normal else np.log1p(gap / self._forward))
         self._unit = np.ones(len(gap)) if quotes.normal else np.sqrt(self._forward * self._strike)
         deviation = quotes.implied_vol * self._root
         self.depth: FloatArray = self._distance / deviation
-        self._check_depth()
         self.price = self._price_at(deviation)
         weight = np.ones(len(gap)) if quotes.weight is None else quotes.weight / quotes.weight.max()
         self.weight: FloatArray = weight / weight.mean()
+        self.is_fitted = (self.weight > 0) & (self.depth <= _FURTHEST)
+        self._check_depth()
         self.least_price: FloatArray = _LEAST_PRICE * (deviation if quotes.normal else self._unit)
         self._most_price = (
             np.inf if quotes.normal else (1 - 1e-6) * np.minimum(self._forward, self._strike)
         )
 
-    def _check(self) -> None:
-        if self.quotes.normal or min(self._strike.min(), self._forward.min()) > 0:
-            return
-        raise ValueError(
-            "Black's volatility needs a positive forward and strike, and the least is "
-            f"{min(self.quotes.strike.min(), self.forward.min()):g}. Give the model a shift that "
-            "covers it, or give Quotes(normal=True)"
-        )
-
     def _check_depth(self) -> None:
         strikes, forwards = self.quotes.strike, self.forward
         apart = strikes.max() < 0.5 * forwards.min() or strikes.min() > 2 * forwards.max()
-        if self.depth.min() > _FURTHEST_CENTRE or (apart and self.depth.min() > _FURTHEST_IF_APART):
+        if not self.is_fitted.any() or (apart and self.depth.min() > _FURTHEST_IF_APART):
             raise ValueError(
                 f"no quote is near the model's forward of {forwards[0]:.6g}: the strikes run from "
                 f"{strikes.min():.6g} to {strikes.max():.6g}. Give the model the quotes' own spot, "
@@ -97,7 +87,7 @@ class Targets:
     def at_the_money(self) -> tuple[FloatArray, FloatArray]:
         """Return each distinct maturity, and roughly its Black volatility at the forward."""
         quotes = self.quotes
-        order = np.lexsort((self._distance, self.weight == 0, quotes.maturity))
+        order = np.lexsort((self._distance, ~self.is_fitted, quotes.maturity))
         maturities, first = np.unique(quotes.maturity[order], return_index=True)
         vols = quotes.implied_vol / (np.abs(self._forward) + 1e-50 if quotes.normal else 1)
         return maturities, vols[order[first]]
@@ -112,23 +102,27 @@ class Targets:
     def rms_error(self, vol: FloatArray, rmse: FloatArray) -> tuple[float, str]:
         """Return that of the model's volatilities, and a warning of any that it leaves out."""
         quotes = self.quotes
-        is_lost = (self.depth > _FAR_WING) & (rmse > _LOST * quotes.implied_vol) & (self.weight > 0)
-        weight = np.where(is_lost & (not np.all(is_lost | (self.weight == 0))), 0, self.weight)
+        lost = (self.depth > _FURTHEST) | (
+            (self.depth > _FAR_WING) & is_lost(quotes.implied_vol, rmse)
+        )
+        lost &= self.weight > 0
+        weight = np.where(lost, 0, self.weight) if self.weight[~lost].any() else self.weight
         error = math.sqrt(np.average((vol - quotes.implied_vol) ** 2, weights=weight))
-        first = np.argmax(is_lost)
+        first = np.argmax(lost)
         return error, (
-            f"{is_lost.sum()} of the quotes, first at maturity {quotes.maturity[first]:g} and "
-            f"strike {quotes.strike[first]:g}, are too far from the money to be priced, and "
-            "rms_error leaves them out. Remove them, or give them a weight of 0."
-        ) * bool(is_lost.any())
+            f"{lost.sum()} of the quotes, first at maturity {quotes.maturity[first]:g} and strike "
+            f"{quotes.strike[first]:g}, are too far from the money to be priced, and are left out "
+            "of rms_error. Remove them, or give them a weight of 0."
+        ) * bool(lost.any())
 
     def chain(self) -> dict[str, list[float]]:
-        """Return the options as the core reads them."""
+        """Return the options as the core reads them. Some take whatever error bar they get."""
+        is_judged = self.is_fitted & (self.depth <= _FAR_WING)
         return {
             "maturities": self.quotes.maturity.tolist(),
             "strikes": self.quotes.strike.tolist(),
             "forwards": self.forward.tolist(),
-            "leeways": [],
+            "leeways": np.where(is_judged, self.leeway(), 1e100).tolist(),
         }
 
     def only(self, places: Any) -> Targets:
@@ -174,4 +168,10 @@ def targets_of(quotes: Quotes, model: dict[str, Any], settings: dict[str, Any]) 
     accuracy = 1e-4
     maturities, places = np.unique(quotes.maturity, return_inverse=True)
     forwards = np.array(_core.forwards(model, maturities.tolist(), accuracy, settings))
-    return Targets(quotes, forwards[places], model.get("shift", 0.0))
+    shift, least = model.get("shift", 0.0), min(quotes.strike.min(), forwards.min())
+    if least + shift <= 0 and not (quotes.normal and model["type"] == "SDE"):
+        raise ValueError(
+            f"strikes and forwards must be above {0 - shift:g}, and the least is {least:g}. Give a "
+            "SABR a shift that covers it, or an SDE Quotes(normal=True)"
+        )
+    return Targets(quotes, forwards[places], shift)

@@ -92,8 +92,8 @@ class Unknowns:
         if isinstance(self._model, SDE):
             for name, bounds in free.items():
                 value = dict(self._model.params or ())[name]
-                unit = abs(value) or 0.1
-                usual = Range(-math.inf, math.inf, value - 0.5 * unit, value + 0.5 * unit, False)
+                unit = 0.5 * abs(value) or 0.1
+                usual = Range(-math.inf, math.inf, value - unit, value + unit, False)
                 yield _Entry(name, None, _within(name, usual, bounds), unit), value
             return
         levels = _levels(self._model, targets)

@@ -23,9 +23,14 @@ _SPAN = re.compile(
     r"|(d)(?:ays?)?) ?",
     re.IGNORECASE,
 )
+# A time of day, a weekday, and the endings of Sept and 21st.
+_TRIMMINGS = re.compile(
+    r"[T ]+\d\d?:\d\d.*|^(?i:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? |(?<=Sep)t\b"
+    r"|(?<=\d)(st|nd|rd|th)\b"
+)
 # A spreadsheet's count of days, for 1982 to 2118.
 _SERIAL, _SERIAL_ORIGIN = re.compile(r"[3-7]\d{4}([.,]0+)?"), datetime.date(1899, 12, 30)
-_YEARS = {"y": (1, 1), "m": (1, 12), "w": (7, 365), "d": (1, 365)}
+_YEARS = {"y": (1, 1), "m": (1, 12), "w": (7, 365), "d": (1, 365), "b": (1, 252), "h": (1, 8760)}
 _DATES: tuple[str, ...] = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y")
 _DATES += tuple(
     f"{order} {year}" for order in ("%d %b", "%b %d", "%d %B", "%B %d") for year in ("%Y", "%y")
@@ -92,7 +97,7 @@ def number_of(cell: Cell, name: str, mark: str | None) -> tuple[Decimal, str | N
 
 
 def years_in(amount: Decimal, unit: str) -> float:
-    """Return so many years, months, weeks or days, of which a year has 365."""
+    """Return the years in so many units. A year has 365 days, or 252 business days."""
     times, per = _YEARS[unit]
     return float(amount * times) / per
 
@@ -113,7 +118,7 @@ def readings_as_date(text: str) -> dict[str, datetime.date]:
     """Return the date under each order of its parts that makes sense. A time of day is dropped."""
     if _SERIAL.fullmatch(text):
         return {"serial": _SERIAL_ORIGIN + datetime.timedelta(int(text[:5]))}
-    text = re.sub(r"[T ]+\d\d?:\d\d.*|^[A-Za-z]+day,? |(?<=\d)(st|nd|rd|th)\b", "", text)
+    text = _TRIMMINGS.sub("", text)
     parts = re.findall(
         r"\d+|[A-Za-z]+", re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1 \2 \3", text)
     )

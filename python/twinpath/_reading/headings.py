@@ -9,24 +9,27 @@ from typing import NamedTuple
 # The earlier of two synonyms wins, so that a file may have both a maturity and its days.
 _SYNONYMS = {
     "maturity": "maturity maturities t ttm tte tau timetomaturity timetoexpiry timetoexpiration "
-    "tomaturity toexpiry toexpiration yearfraction yearfrac optionexpiry expiry expiries "
-    "expiration expirations expirydate expirationdate maturitydate expdate exdate expires exp mat "
-    "tenor tenors term time dte dtm laufzeit restlaufzeit falligkeit verfall maturite echeance "
-    "vencimiento scadenza",
+    "tomaturity toexpiry toexpiration yearfraction yearfrac optionexpiry optiontenor expiry "
+    "expiries expiration expirations expirydate expirationdate maturitydate expdate exdate expires "
+    "exp mat tenor tenors term time dte dtm laufzeit restlaufzeit falligkeit verfall maturite "
+    "echeance vencimiento scadenza",
     "strike": "strike strikes k strikeprice strikerate strikelevel exerciseprice exercise strk "
     "basispreis ausubungspreis prixdexercice prixexercice ejercicio",
     "moneyness": "moneyness ks kspot ks0 strikeoverspot strikespot strikeofspot relativestrike",
     "implied_vol": "impliedvol impliedvolatility impliedvols impliedvolatilities iv ivol impvol "
-    "implvol implvolatility impvolatility implied ivmid midiv volmid midvol midimpliedvol "
+    "implvol implvolatility impvolatility implied ivm ivolmid ivmid midiv volmid midvol "
+    "midimpliedvol "
     "impliedvolmid markiv marketvol marketiv mktvol blackvol blackvolatility bsvol bsiv "
     "lognormalvol vol vols volatility volatilities sigma vola volatilitat implizitevolatilitat "
     "implizitevola volatilite volatiliteimplicite volatilidad volatilita normalvol "
     "normalvolatility bacheliervol nvol bpvol",
     "bid": "bidvol bidiv ivbid volbid bidimpliedvol impliedvolbid bidvolatility",
     "ask": "askvol askiv ivask volask askimpliedvol impliedvolask askvolatility offervol",
+    "call": "calliv ivcall callvol callimpliedvol callimpliedvolatility",
+    "put": "putiv ivput putvol putimpliedvol putimpliedvolatility",
     "weight": "weight weights w wt wgt gewicht poids",
     "spot": "spot spotprice underlyingprice underlyinglast s s0 underlying",
-    "forward": "forward forwardprice forwardrate fwd f",
+    "forward": "forward forwardprice forwardrate impfwd fwd f",
     "rate": "zerorate rate interestrate riskfreerate riskfree rf r",
     "dividend": "dividendyield divyield dividend div q",
     "today": "valuationdate quotedate asofdate asof tradedate pricingdate today date",
@@ -46,12 +49,15 @@ _UNITS = {
         "m": "m mo month months monate mois",
         "w": "wk wks week weeks",
         "d": "d day days tage jours",
+        "b": "business trading working bd",
+        "h": "hr hrs hour hours",
     }.items()
     for word in words.split()
 }
 _FILLERS = {"in", "the", "annual", "annualised", "annualized", "calendar", "eur", "usd", "gbp"}
 AXES = ("maturity", "strike", "moneyness")
-_TIME_UNITS = ("y", "m", "w", "d")
+VOLS = ("implied_vol", "bid", "ask", "call", "put")
+_TIME_UNITS = ("y", "m", "w", "d", "b", "h")
 
 
 class Heading(NamedTuple):
@@ -98,6 +104,24 @@ def heading_of(text: str) -> Heading | None:
     )
     # Of a maturity in years and in days, the first is exact.
     return Heading(role, rank + 50 * (unit in _TIME_UNITS[1:]), unit, is_normal)
+
+
+def titled(heading: Heading, titles: list[str]) -> Heading:
+    """Return it with any unit, and any kind of volatility, that a title gives it."""
+    text = "\n".join(titles).lower()
+    if heading.role == "maturity":
+        found = re.search(
+            r"(?:maturit|expir|tenor)\w* ?(?:in |\(|\[)((?:\w+ )?(?:day|week|month)s)", text
+        )
+        return heading._replace(unit=heading.unit or (unit_in(found[1]) if found else None))
+    if heading.role not in VOLS:
+        return heading
+    found = re.search(r"(?:vol\w*|\biv)[ (\[]*(?:surface[ (\[]*)?(?:in )?(%|percent|bps?\b)", text)
+    unit = heading.unit or (unit_in(found[1]) if found else None)
+    says_normal = re.search(r"(?<!log)(?<!log[- ])normal (implied )?vol|bachelier", text)
+    return heading._replace(
+        unit=unit, is_normal=heading.is_normal or unit == "bp" or bool(says_normal)
+    )
 
 
 def axes_in(corner: str) -> list[Heading]:

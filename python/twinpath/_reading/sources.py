@@ -11,8 +11,11 @@ from typing import IO, Any
 import numpy as np
 
 from twinpath._inputs.quotes import MAX_QUOTES
-from twinpath._reading.layouts import Reader, lacking, reader_under, roles_in
-from twinpath._reading.sheet import Options, Sheet
+from twinpath._reading.columns import Options
+from twinpath._reading.grids import grid_under
+from twinpath._reading.lists import lacking, list_under, roles_in
+from twinpath._reading.sheet import Sheet
+from twinpath._reading.table import Reader
 from twinpath._reading.text import SEPARATORS, Row, lines_of, plain, rows_of
 
 # Of titles and comments above the header.
@@ -37,10 +40,11 @@ def _headers(rows: list[Row]) -> Iterator[tuple[tuple[bool, bool, int], int, Rea
     """Yield each row that could be the header: how doubtful it is, its index and its reader."""
     titles = [" ".join(row.cells) for row in rows]
     for i, row in enumerate(rows):
-        if reader := reader_under(row, titles[:i]):
-            is_grid = bool(lacking(roles_in(row)))
-            # A title may look like the top of a narrow grid, and a comment like a header.
-            yield (row.is_comment, is_grid, -is_grid * sum(map(bool, row.cells[1:]))), i, reader
+        # A comment may look like a header, and a title like the top of a narrow grid.
+        if reader := list_under(row, titles[:i]):
+            yield (row.is_comment, False, 0), i, reader
+        elif reader := grid_under(row, titles[:i]):
+            yield (False, True, -sum(map(bool, row.cells[1:]))), i, reader
 
 
 def _sheet_of(lines: list[str], options: Options) -> Sheet:
@@ -91,6 +95,6 @@ def read_frame(frame: Any, options: Options) -> Sheet:
         for i, (label, values) in enumerate(zip(labels, frame.itertuples(index=False), strict=True))
     ]
     header = Row("the columns", names + tops)
-    if not (reader := reader_under(header, [])):
+    if not (reader := list_under(header, []) or grid_under(header, [])):
         raise _no_header([header])
     return Sheet(reader(rows), options, ".")

@@ -5,13 +5,15 @@ from __future__ import annotations
 import secrets
 import time
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from twinpath import _core
 from twinpath._arguments import Seed, instance, optional, real
 from twinpath._display.progress import Counter
-from twinpath._errors import ConvergenceWarning
+from twinpath._errors import ConvergenceWarning, SimulationError
 from twinpath._fitting.calibration import Calibration
 from twinpath._fitting.free import Free, free_of
 from twinpath._inputs.models import LocalVol, Model
@@ -21,6 +23,18 @@ from twinpath._runs.smiles import encoded_for_smiles
 
 # Of the median quote. A surface is not fitted on the paths that judge it, and they are dearer.
 _DEFAULT_ACCURACY, _SURFACE_ACCURACY = 1e-3, 4e-3
+
+
+@contextmanager
+def _advising_bounds() -> Iterator[None]:
+    try:
+        yield
+    except SimulationError as error:
+        advice = (
+            "Paths failed at parameters that the fit tried. If it may have left their range, give "
+            "bounds as free={name: (low, high)}."
+        )
+        raise SimulationError(f"{advice} {error}", error.count) from None
 
 
 def calibrate(
@@ -67,23 +81,24 @@ def calibrate(
     accuracy = _SURFACE_ACCURACY if has_surface else _DEFAULT_ACCURACY
     limits["tol"] = limits["tol"] or accuracy * float(np.median(quotes.implied_vol))
 
-    with running(seed, threads, progress, unit="iteration") as settings:
+    with running(seed, threads, progress, unit="iteration") as settings, _advising_bounds():
         seed = secrets.randbits(64) if seed is None else settings["seed"]
         counter = Counter(settings["progress"])
         settings.update(limits, seed=seed, progress=counter.refresh)
         targets = targets_of(quotes, encoded, settings)
         fitted, converged = fit(model, targets, names, settings, counter.tick)
-    with running(None, threads, progress) as settings:
+    with running(None, threads, progress) as settings, _advising_bounds():
         # No stage of the search has this seed, so these paths are fresh.
         settings.update(limits, seed=seed ^ 2**63, normal=quotes.normal)
-        chain = {**targets.chain(), "leeways": targets.leeway().tolist()}
-        report = _core.smile(encoded_for_smiles(fitted), chain, settings)
+        report = _core.smile(encoded_for_smiles(fitted), targets.chain(), settings)
 
     vols, rmse = np.array(report["value"]), np.array(report["rmse"])
     rms_error, omission = targets.rms_error(vols, rmse)
     unfinished = "" if converged else "The search ran out of steps before it reached a minimum."
-    if warning := unfinished or report["warning"] or omission:
+    if warning := unfinished or report["warning"]:
         warnings.warn(warning, ConvergenceWarning, stacklevel=2)
+    if omission:
+        warnings.warn(omission, stacklevel=2)
     return Calibration(
         model=fitted,
         quotes=quotes,

@@ -90,6 +90,9 @@ class SmileRun {
         const QuotedOption option{
             forward.value + shift, chain_.strikes[i] + shift, maturity, 1, chain_.is_put(i),
             options_.normal};
+        if (pricer_.model->forward && option.strike <= 0 && options_.normal)
+          refuse("the model never goes below ", 0 - shift, ", so strike ", chain_.strikes[i],
+                 " has no implied volatility. A SABR's shift moves that floor");
         quotes_[i].map = {option, forward.rmse};
         quotes_[i].tol = tol * chain_.leeways[i];
         // This refuses terms that have no implied volatility, before any more work.

@@ -1,0 +1,81 @@
+"""The numbers of a table's columns, under the decimal mark that they show."""
+
+from __future__ import annotations
+
+import datetime
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from twinpath._arguments import FloatArray, choice, flag, optional, real
+from twinpath._reading import cells
+from twinpath._reading.cells import Cell
+from twinpath._reading.headings import VOLS
+from twinpath._reading.table import Column
+
+PARTS = {"%": 100, "bp": 10_000}
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a caller says that a file may leave open."""
+
+    percent: bool | None = None
+    decimal: str | None = None
+    spot: float | None = None
+    today: datetime.date | str | None = None
+    skip_missing: bool = False
+
+    def __post_init__(self) -> None:
+        optional(flag, "percent", self.percent)
+        flag("skip_missing", self.skip_missing)
+        optional(real, "spot", self.spot)
+        if self.decimal is not None:
+            choice("decimal", self.decimal, (".", ","))
+
+
+class Columns(dict[str, Column]):
+    """By role."""
+
+    def __init__(
+        self, columns: dict[str, Column], options: Options, usual_mark: str | None
+    ) -> None:
+        """`usual_mark` is the decimal mark of a file whose numbers do not show one."""
+        super().__init__(columns)
+        self.options, self._usual_mark = options, usual_mark
+        self._mark = cells.decimal_mark(cell.text for each in self.values() for cell in each.cells)
+
+    def keep(self, is_kept: Sequence[bool]) -> None:
+        """Drop the other quotes."""
+        for role, (heading, held) in self.items():
+            self[role] = Column(heading, list(itertools.compress(held, is_kept)))
+
+    def numbers(
+        self, role: str, among: list[Cell] | None = None
+    ) -> list[tuple[Decimal, str | None]]:
+        """Return each number with its own unit, or else its heading's."""
+        heading, held = self[role]
+        name = "volatility" if role in VOLS else role
+        held = held if among is None else among
+        mark = self.options.decimal or cells.decimal_mark(cell.text for cell in held) or self._mark
+        found = []
+        for cell in held:
+            if cells.is_missing(cell.text):
+                raise ValueError(f"{cell.place}: the {name} is missing")
+            usual = self._usual_mark if self._usual_mark and self._usual_mark in cell.text else None
+            number, unit = cells.number_of(cell, name, mark or usual)
+            found.append((number, unit or heading.unit))
+        return found
+
+    def fractions(self, role: str) -> FloatArray:
+        """Return the numbers, with 1% as 0.01."""
+        return np.array([float(x / PARTS.get(unit or "", 1)) for x, unit in self.numbers(role)])
+
+    def market(self, role: str) -> FloatArray | None:
+        """Return the spot, forward, rate or dividend of each quote, if the table has them."""
+        if role not in self or not cells.is_number(self[role].cells[0].text):
+            return None
+        return self.fractions(role)
