@@ -159,7 +159,9 @@ def simulated() -> None:
         ),
     }
     for name, (truth, start, quotes) in cases.items():
-        fits = [tp.calibrate(start, quotes, seed=seed, threads=1) for seed in SEEDS]
+        # At the default tolerance, the SDE takes about a minute.
+        tol = 5e-4 if isinstance(start, tp.SDE) else None
+        fits = [tp.calibrate(start, quotes, tol=tol, seed=seed, threads=1) for seed in SEEDS]
         found = [dict(getattr(fit.model, "params", None) or vars(fit.model)) for fit in fits]
         worst = max(
             abs(each[key] / getattr(truth, key) - 1) for each in found for key in fits[0].free

@@ -130,7 +130,8 @@ class Search:
         slopes = None
         for looseness in _STAGES[1:]:
             self.settings = {**self.settings, "seed": (self.settings["seed"] + 1) % 2**64}
-            objective = _Objective(self, best.point, looseness * tol, self.settings["max_cost"])
+            max_cost = self.settings["max_cost"] / looseness**2
+            objective = _Objective(self, best.point, looseness * tol, max_cost)
             slopes = slopes or objective
             best = self._descend(objective, slopes, best.point)
             if objective.noise < _NEGLIGIBLE_NOISE * best.error:
