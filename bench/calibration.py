@@ -102,7 +102,7 @@ def parametric(path: Path) -> None:
 
 
 def quantlib_surface(quotes: tp.Quotes, spot: float) -> Any:
-    """Return Andreasen and Huge's misses in points, by their own single steps and with no rates."""
+    """Return Andreasen and Huge's worst miss in points, by their own single steps and with no rates."""
     ql.Settings.instance().evaluationDate = TODAY
     options = ql.CalibrationSet()
     for maturity, strike, vol in zip(
@@ -115,13 +115,13 @@ def quantlib_surface(quotes: tp.Quotes, spot: float) -> Any:
     errors = ql.AndreasenHugeVolatilityInterpl(
         options, ql.QuoteHandle(ql.SimpleQuote(spot)), flat, flat
     ).calibrationError()
-    return 100 * errors.second(), 100 * errors.third()
+    return 100 * errors.second()
 
 
 def surfaces(path: Path) -> None:
     quotes, market = market_of(path)
-    (worst, mean), seconds = timed(lambda: quantlib_surface(quotes, market["spot"]))
-    print(f"QuantLib, not repriced: worst {worst:.3f}, mean {mean:.3f}, {seconds:.2f} s")
+    worst, seconds = timed(lambda: quantlib_surface(quotes, market["spot"]))
+    print(f"QuantLib, not repriced: worst {worst:.3f}, {seconds:.2f} s")
     heston = tp.calibrate(tp.Heston(**market, **START), quotes).model
     cases = {
         "local volatility": (tp.LocalVol(sigma=0.2, **market), None),

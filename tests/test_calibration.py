@@ -11,7 +11,7 @@ from scipy.optimize import least_squares
 
 import twinpath as tp
 from smile_cases import INDEX_HESTON, heston_by_hand, quantlib_smile, ssvi_quotes
-from support import BS, assert_same_bits, run_python
+from support import BS, assert_agrees, assert_same_bits, run_python
 from twinpath._cli import main
 
 STRIKES, MATURITIES = [70, 80, 90, 100, 110, 120], [0.2, 1, 2]
@@ -209,6 +209,26 @@ def test_a_model_that_already_fits_needs_no_leverage():
     fit = tp.calibrate(replace(truth, xi=1), quotes, free=["xi", "leverage"], tol=3e-3, seed=1)
     assert fit.model.xi == pytest.approx(0.4)
     np.testing.assert_allclose(fit.model.leverage(0.7, np.array([85, 100, 110])), 1, atol=0.04)
+
+
+def test_a_ragged_leverage_is_priced_without_an_exploding_tangent():
+    spots = np.linspace(60, 140, 41)
+    ragged = tp.Surface([0], spots, [1 + 0.7 * (-1) ** np.arange(41) * (spots < 85)])
+    model = tp.LocalStochasticVol(**vars(INDEX_HESTON), leverage=ragged)
+    result = tp.price(model, tp.Call(0.01), 2, tol=0.2, seed=1, max_cost=1e8)
+    assert_agrees(result, 100 - 0.01 * np.exp(-0.06), 0.2)
+    assert not result.estimator.antithetic
+
+
+def test_an_exponent_moves_off_the_value_that_has_a_formula():
+    truth = replace(MILD, gamma=0.8, xi=1.2)
+    quotes = tp.Quotes(
+        maturity=1, strike=STRIKES, implied_vol=tp.smile(truth, STRIKES, 1, tol=3e-4, seed=1).value
+    )
+    fit = tp.calibrate(
+        replace(truth, gamma=0.5), quotes, free={"gamma": (0.3, 1)}, tol=5e-4, seed=2
+    )
+    assert_recovers(fit, truth, 0.03)
 
 
 def test_the_result_is_a_value_that_prints_and_plots():

@@ -23,6 +23,7 @@ from twinpath._fitting.targets import Targets
 from twinpath._inputs.market import Curve, Dividends, Surface
 from twinpath._inputs.models import LocalStochasticVol
 from twinpath._runs.smiles import encoded_for_smiles
+from twinpath._storage import encode
 
 _PARTICLES = 2**17
 # The cloud is cut at these normal scores. The outermost groups hold about 60 particles.
@@ -125,13 +126,7 @@ def fit_leverage(
         tick()
         for steps in (1, _steps(model, start, end, variance)):
             run = {**settings, "particles": _PARTICLES, "until": end, "steps": steps, "seed": seed}
-            values = [rows[-1].tolist(), row(end, mean).tolist()]
-            ahead = {
-                "type": "Surface",
-                "times": [start, end],
-                "spots": spots.tolist(),
-                "values": values,
-            }
+            ahead = encode(Surface([start, end], spots, [rows[-1], row(end, mean)]))
             moved, state = _core.advance(particles, {**encoded, "leverage": ahead}, run)
             mean = _conditional_mean(state[:_PARTICLES], state[_PARTICLES:], spots)
         particles, variance = moved, max(state[_PARTICLES:].mean(), 1e-50)

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from twinpath import _core
 from twinpath._arguments import FloatArray
 from twinpath._errors import SimulationError
-from twinpath._fitting.targets import Misfit, Targets
+from twinpath._fitting.objective import Objective
+from twinpath._fitting.targets import Targets
 from twinpath._fitting.unknowns import Unknowns
 
 # The tolerances of the stages of a simulated fit, as multiples of the last.
@@ -30,9 +30,6 @@ _MOST_STARTS, _MOST_SIMULATED_STARTS = 12, 3
 _MOST_EVALUATIONS, _MOST_SIMULATED_EVALUATIONS = 400, 30
 # Jumps give a smile many local minima, so with this many unknowns more starts must agree.
 _MANY_UNKNOWNS = 6
-# A formula's bump is as small as its noise allows. A simulation's is central, and wide enough that
-# many paths gain or lose a jump.
-_BUMP, _SIMULATED_BUMP = 1e-6, 0.05
 # Errors in volatility are measured against the quotes' level. Below this a formula's fit is exact.
 _EXACT_FIT = 1e-8
 
@@ -49,62 +46,6 @@ class _Arrived(Exception):
     """Ends SciPy's loop, which has no callback in older releases."""
 
 
-class _Objective:
-    """The errors under one plan, which is None where there are formulas."""
-
-    def __init__(self, search: Search, point: FloatArray, tol: float, max_cost: float) -> None:
-        self._search = search
-        targets = search.targets
-        tolerances = tol * targets.leeway() * targets.vega(targets.quotes.implied_vol)
-        self.plans = _core.freeze(
-            search.unknowns.encoded(point),
-            search.chain,
-            tolerances.tolist(),
-            {**search.settings, "max_cost": max_cost},
-        )
-        self.noise = 0.0 if self.plans is None else tol
-        floor = np.maximum(0.05 * targets.price, 2 * tolerances) if self.noise else 0.0
-        self.misfit = Misfit(targets, np.maximum(floor, targets.least_price))
-        self.failure: Exception | None = None
-        self._last: tuple[bytes, FloatArray | None] = (b"", None)
-
-    def prices(self, point: FloatArray) -> FloatArray | None:
-        """Return None where the model is refused or its paths fail, so the search steps back."""
-        search = self._search
-        if (key := point.tobytes()) != self._last[0]:
-            try:
-                model = search.unknowns.encoded(point)
-                found = _core.replay(model, search.chain, self.plans, search.settings)
-                self._last = key, found if math.isfinite(found.sum()) else None
-            except (ValueError, OverflowError, SimulationError) as error:
-                self._last, self.failure = (key, None), error
-        return self._last[1]
-
-    def derivatives(self, point: FloatArray) -> FloatArray:
-        """Return each price's Greek in each unknown, by differences on common numbers."""
-        unknowns = self._search.unknowns
-        here = self.prices(point)
-        bump = _SIMULATED_BUMP if self.noise else _BUMP
-        columns = np.zeros((len(self._search.targets.price), len(point)))
-        for i in range(len(point)):
-            known = [] if here is None else [(point[i], here)]
-            for side in (bump, -bump):
-                moved = point.copy()
-                # It stays short of a bound, where the model may be of a simpler kind.
-                moved[i] += min(
-                    max(side, 0.9 * (unknowns.low[i] - point[i])),
-                    0.9 * (unknowns.high[i] - point[i]),
-                )
-                if abs(moved[i] - point[i]) < 0.5 * bump or (len(known) > 1 and not self.noise):
-                    continue
-                if (prices := self.prices(moved)) is not None:
-                    known.append((moved[i], prices))
-            if len(known) > 1:
-                (first, before), (second, after) = known[-2:]
-                columns[:, i] = (after - before) / (second - first)
-        return columns
-
-
 class Search:
     """Finds the parameters whose implied volatilities are nearest to the quotes."""
 
@@ -115,39 +56,42 @@ class Search:
         settings: dict[str, Any],
         tick: Callable[[], None],
     ) -> None:
-        self.unknowns, self.targets, self.settings = unknowns, targets, settings
-        self.chain = targets.chain()
+        self._unknowns, self._targets, self._settings = unknowns, targets, settings
         self._tick = tick
         self._level = float(np.median(targets.quotes.implied_vol))
 
     def run(self) -> Found:
         """Return the best point of several starts."""
-        tol = self.settings["tol"]
+        tol = self._settings["tol"]
         best, objective = self._best_of_starts(_STAGES[0] * tol)
         if not objective.noise:
             return best
         # The later stages take their Greeks from the second, as a few percent is enough for those.
         slopes = None
         for looseness in _STAGES[1:]:
-            self.settings = {**self.settings, "seed": (self.settings["seed"] + 1) % 2**64}
-            max_cost = self.settings["max_cost"] / looseness**2
-            objective = _Objective(self, best.point, looseness * tol, max_cost)
+            self._settings = {**self._settings, "seed": (self._settings["seed"] + 1) % 2**64}
+            max_cost = self._settings["max_cost"] / looseness**2
+            objective = self._objective(best.point, looseness * tol, max_cost)
             slopes = slopes or objective
             best = self._descend(objective, slopes, best.point)
             if objective.noise < _NEGLIGIBLE_NOISE * best.error:
                 break
         return best
 
-    def _best_of_starts(self, tol: float) -> tuple[Found, _Objective]:
+    def _objective(self, point: FloatArray, tol: float, max_cost: float) -> Objective:
+        settings = {**self._settings, "tol": tol, "max_cost": max_cost}
+        return Objective(self._unknowns, self._targets, point, settings)
+
+    def _best_of_starts(self, tol: float) -> tuple[Found, Objective]:
         """Try starts until enough of them have reached the least error."""
-        ends: list[tuple[Found, _Objective]] = []
+        ends: list[tuple[Found, Objective]] = []
         failures: list[Exception] = []
-        maturities = len(np.unique(self.targets.quotes.maturity))
-        max_cost = min(self.settings["max_cost"], _FIRST_COST * maturities)
-        needed = 2 if len(self.unknowns) < _MANY_UNKNOWNS else 4
-        for start in itertools.islice(self.unknowns.starts(), _MOST_STARTS):
+        maturities = len(np.unique(self._targets.quotes.maturity))
+        max_cost = min(self._settings["max_cost"], _FIRST_COST * maturities)
+        needed = 2 if len(self._unknowns) < _MANY_UNKNOWNS else 4
+        for start in itertools.islice(self._unknowns.starts(), _MOST_STARTS):
             try:
-                objective = _Objective(self, start, tol, max_cost)
+                objective = self._objective(start, tol, max_cost)
                 found = self._descend(objective, objective, start, ends[0][0] if ends else None)
             except (ValueError, SimulationError) as error:
                 failures.append(error)
@@ -168,13 +112,13 @@ class Search:
 
     def _descend(
         self,
-        objective: _Objective,
-        slopes: _Objective,
+        objective: Objective,
+        slopes: Objective,
         start: FloatArray,
         rival: Found | None = None,
     ) -> Found:
         """Run one bounded least squares. It stops early if it is joining a rival's minimum."""
-        count = len(self.targets.price)
+        count = len(self._targets.price)
         unit = self._level * math.sqrt(count)
         visited = [Found(start, math.inf, converged=False)]
         if objective.prices(start) is None:
@@ -202,7 +146,7 @@ class Search:
                 errors,
                 np.zeros(len(start)),
                 jacobian,
-                bounds=(self.unknowns.low - start, self.unknowns.high - start),
+                bounds=(self._unknowns.low - start, self._unknowns.high - start),
                 ftol=1e-8,
                 xtol=1e-3 if objective.noise else 1e-9,
                 gtol=1e-15,

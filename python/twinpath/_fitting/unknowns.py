@@ -119,22 +119,23 @@ class Unknowns:
         point: FloatArray = self._usual[0] + shares * (self._usual[1] - self._usual[0])
         return point
 
-    def inside(self, point: FloatArray) -> FloatArray:
+    def _inside(self, point: FloatArray) -> FloatArray:
         """Return the nearest point that is clear of every bound."""
         return np.clip(point, self.low + self._inset, self.high - self._inset)
 
     def starts(self) -> Iterator[FloatArray]:
         """Yield the caller's own point, a typical one for these quotes, and then others."""
-        yield self.inside(self._given)
+        # A round number may have a formula that its neighbours lack, as gamma = 1/2 does.
+        yield self._inside(self._given + 1e-12)
         if not np.allclose(self._given, self._at(0.5)):
-            yield self.inside(self._at(0.5))
+            yield self._inside(self._at(0.5))
         # The nodes of a curve move together, and no start depends on the caller's seed.
         names, places = np.unique([entry.name for entry in self._entries], return_inverse=True)
         generator = np.random.default_rng(0)
         while True:
             shares = generator.random(len(names))[places]
-            yield self.inside(self._at(shares))
-            yield self.inside(self._at(1 - shares))
+            yield self._inside(self._at(shares))
+            yield self._inside(self._at(1 - shares))
 
     def _values(self, point: FloatArray) -> dict[str, Any]:
         values: dict[str, Any] = {}

@@ -75,14 +75,15 @@ class SmileRun {
     constexpr double forward_share = 0.06;
     const bool has_forwards = !chain_.forwards.empty();
     const double shift = pricer_.model->forward.value_or(Forward{}).shift;
-    const double unit = options_.normal ? 1 : std::abs(pricer_.model->spot() + shift);
     chain_.forwards.resize(chain_.size());
     chain_.leeways.resize(chain_.size(), 1);
     for (const auto& [maturity, places] : chain_.by_maturity()) {
       check_horizon(*pricer_.model, maturity);
-      const double typical_vol = pricer_.typical_move(maturity) / (std::sqrt(maturity) * unit);
+      const double move = pricer_.typical_move(maturity);
+      const double unit = options_.normal ? 1 : std::max(pricer_.model->spot() + shift, move);
+      const double typical_vol = move / (std::sqrt(maturity) * unit);
       const double tol = options_.tol.value_or(default_accuracy * typical_vol);
-      const double accuracy = forward_share * (typical_vol < infinity ? tol / typical_vol : 1);
+      const double accuracy = forward_share * tol / typical_vol;
       const Estimate forward = has_forwards ? Estimate{chain_.forwards[places[0]], 0, 0, {}}
                                             : pricer_.forward(maturity, accuracy, 0.5 * budget());
       for (const std::size_t i : places) {
@@ -102,7 +103,7 @@ class SmileRun {
   }
 
   void simulate(Batch left) {
-    constexpr int most_rounds = 10;
+    constexpr int most_rounds = 12;
     const ChainPricer::Priced rough = pricer_.price_roughly(chain_, left, budget());
     keep(rough.plan.batch, rough.prices);
     left = short_of_tolerance(left);

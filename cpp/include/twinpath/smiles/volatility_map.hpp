@@ -35,7 +35,7 @@ struct VolatilityMap {
   // The inverse is far from linear in a wing, so the error bar is read off three errors each way.
   // A price that may be zero says only that the volatility is below some bound.
   [[nodiscard]] ImpliedVol implied(const Estimate& priced) const {
-    constexpr double reach = 3, rounding = 1e-15;
+    constexpr double rounding = 1e-15;
     const double value = vol(priced.value);
     const double error = reach * (priced.rmse + (delta(value) * forward_error));
     const double width =
@@ -43,21 +43,24 @@ struct VolatilityMap {
     return {value, (priced.value > error ? width / reach : width) + (rounding * value)};
   }
 
-  // The error in the price that leaves this one in the volatility.
+  // The error in the price that leaves this one in the volatility, or a step toward it.
   [[nodiscard]] double price_tolerance(const Estimate& priced, double tol) const {
-    constexpr double reach = 3, margin = 0.9;
-    // A price that is lost in its noise is first asked for a few times less of it.
-    constexpr double sharpening = 8;
-    if (priced.value < 2 * priced.rmse) return priced.rmse / sharpening;
+    constexpr double margin = 0.9;
+    // A price within a few errors of zero is no guide to its vega. It is first asked for a few
+    // times less noise, as the answer could be far too little.
+    constexpr double few = 5;
+    const double next = priced.value < few * priced.rmse ? priced.rmse / few : 0;
     // It errs low, since a run that falls short is wasted.
     const double value = vol(priced.value - (0.5 * priced.rmse));
     const double room = std::min(price(value) - price(value - (reach * tol)),
                                  price(value + (reach * tol)) - price(value)) /
                         reach;
-    return margin * std::max(room - (delta(value) * forward_error), 0.25 * room);
+    return std::max(next, margin * std::max(room - (delta(value) * forward_error), 0.25 * room));
   }
 
  private:
+  static constexpr double reach = 3;
+
   // In size.
   [[nodiscard]] double delta(double vol) const {
     if (forward_error == 0) return 0;
