@@ -102,7 +102,7 @@ def parametric(path: Path) -> None:
 
 
 def quantlib_surface(quotes: tp.Quotes, spot: float) -> Any:
-    """Return Andreasen and Huge's worst miss in points, by their own single steps and with no rates."""
+    """Return Andreasen and Huge's worst miss in points, by their own steps and with no rates."""
     ql.Settings.instance().evaluationDate = TODAY
     options = ql.CalibrationSet()
     for maturity, strike, vol in zip(

@@ -50,7 +50,7 @@ RUNS: dict[str, Callable[[], object]] = {
     "the most strikes, with a barrier": lambda: price(
         HESTON, tp.Barrier(tp.Call(SMILE), "down_out", 85), paths=10**6, conditional=True
     ),
-    "the largest SDE": lambda: tp.price(LONGEST, tp.Call(1), 1, tol=1e-7, progress=False),
+    "the largest SDE": lambda: price(LONGEST, tp.Call(1), paths=10**9),
     "the most assets": lambda: price(
         tp.MultiAsset([HESTON] * 100, 0.5 + np.eye(100) / 2), CALL, steps=10**4, paths=10**6
     ),

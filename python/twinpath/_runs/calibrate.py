@@ -45,7 +45,7 @@ def calibrate(
     tol: float | None = None,
     seed: Seed = None,
     threads: int | None = None,
-    max_cost: float = 1e9,
+    max_cost: float = 3e9,
     progress: bool | None = None,
 ) -> Calibration:
     """Fit the model to the quotes, by least squares in implied volatility.

@@ -21,8 +21,8 @@ class Planning {
  public:
   enum class Side : std::uint8_t { model, twin };
 
-  Planning(const Problem& asked, const Goal& target, std::uint64_t chosen_seed, Team& threads)
-      : problem(asked), goal(target), seed(chosen_seed), team(threads) {}
+  Planning(const Problem& asked, Goal target, std::uint64_t chosen_seed, Team& threads)
+      : problem(asked), goal(std::move(target)), seed(chosen_seed), team(threads) {}
 
   // The steps that every path of these settings needs. Throws SimulationError if there are none.
   Resolution resolution(const Settings& settings) {

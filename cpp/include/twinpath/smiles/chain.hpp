@@ -36,7 +36,8 @@ struct Chain {
   // maturity that is left, with the quotes near it that are little harder. An error's ratio to its
   // tolerance says how hard.
   [[nodiscard]] std::vector<Batch> batches(Batch left, const std::vector<double>& ratios) const {
-    constexpr double earliest_share = 0.25, harder = 1.5;
+    constexpr double earliest_share = 0.25;
+    constexpr double harder = 1.5;
     std::vector<Batch> found;
     while (!left.empty()) {
       std::pair<double, double> last = {0, 0};

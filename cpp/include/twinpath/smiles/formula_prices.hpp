@@ -18,7 +18,9 @@ inline std::optional<std::vector<Estimate>> formula_prices(const Model& model, c
                                                            const Batch& places, double accuracy,
                                                            Team& team) {
   // A closed form keeps its digits in the wings, but for the terms that a sum leaves out.
-  constexpr double closed_form_error = 1e-12, neglected_terms = 1e-16, inversion_error = 1e-10;
+  constexpr double closed_form_error = 1e-12;
+  constexpr double neglected_terms = 1e-16;
+  constexpr double inversion_error = 1e-10;
   const double maturity = chain.maturities[places.front()];
   check_horizon(model, maturity);
   const auto put = model.option_formula(OptionType::put, maturity);
@@ -35,7 +37,7 @@ inline std::optional<std::vector<Estimate>> formula_prices(const Model& model, c
   for (const std::size_t i : places) {
     team.poll();
     const double strike = chain.strikes[i];
-    const double price = (chain.is_put(i) ? put : call)->at(strike);
+    const double price = chain.is_put(i) ? put->at(strike) : call->at(strike);
     const double error = put->moments ? inversion_error * std::min(forward, std::abs(strike))
                                       : (closed_form_error * price) + least_error;
     prices.push_back({price, error, 0, error});

@@ -86,7 +86,7 @@ class StrikeStrip {
     Lanes places;
     std::iota(places.begin(), places.end(), offset);
     // By then 1 / cosh(y) alone is negligible.
-    for (double first = 0; first * step < -log_negligible_; first += pack_lanes) {
+    for (int first = 0; first * step < -log_negligible_; first += pack_lanes) {
       const Pack y = step * (Pack::load(places.data()) + first);
       const Pack rise = expm1(y);
       const Pack u = 0.25 * (rise + (rise / (rise + 1.0)));
