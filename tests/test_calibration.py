@@ -156,6 +156,14 @@ def test_a_local_volatility_reprices_its_quotes(dividend):
     assert np.all(misses <= 5e-4 + 4 * bars)
 
 
+def test_a_local_volatility_rises_for_an_event():
+    times, vols = np.array([30, 31, 60]) / 365, np.array([0.3, 0.45, 0.4])
+    quotes = tp.Quotes(maturity=times, strike=100, implied_vol=vols)
+    fit = tp.calibrate(tp.LocalVol(100, 0.3), quotes, tol=5e-3, seed=1)
+    expected = tp.Curve.from_implied_vols(times, vols).values
+    np.testing.assert_allclose(fit.model.sigma(times, 100), expected, rtol=2e-3)
+
+
 def test_flat_quotes_give_a_flat_surface():
     quotes = tp.Quotes(
         maturity=[0.02, 10],

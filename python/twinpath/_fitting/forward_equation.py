@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.linalg.lapack import zgtsv
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from twinpath import _core
 from twinpath._arguments import FloatArray
@@ -163,6 +163,11 @@ class ForwardEquation:
     def _at(self, state: FloatArray, points: FloatArray) -> FloatArray:
         values: FloatArray = CubicSpline(self.nodes, state)(np.minimum(points, self.nodes[-1]))
         return values
+
+    def variance(self, calls: FloatArray) -> float:
+        """Return the total implied variance at the money."""
+        mean = self._mean(calls)
+        return float(2 * ndtri(0.5 + 0.5 * self._at(calls, mean) / mean)) ** 2
 
     def prices(self, state: FloatArray, unit: float, strikes: FloatArray, put: Any) -> FloatArray:
         """Return the options' prices, and their derivatives in further columns."""

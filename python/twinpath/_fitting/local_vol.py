@@ -24,14 +24,15 @@ SWITCH = 1e-5
 _MOST_KNOTS, _MOST_SPOTS = 40, 400
 # A knot this many deviations beyond each end keeps the last strike from answering for the wing.
 _WING = 1.5
-# Quotes with arbitrage would drive a knot to zero or infinity. These multiples of the volatility at
-# the money stop it.
-_LOWEST, _HIGHEST = 0.05, 10.0
+# Quotes with arbitrage would drive a knot to zero or infinity, and a spike makes paths very slow.
+# The first bound is a multiple of the volatility at the money. The second is one of the highest
+# quote, or of the forward volatility if an event makes that higher.
+_LOWEST, _HIGHEST = 0.05, 2.7
 # The weights of the curvature and the slope of log sigma, per deviation, against misses as shares
 # of the volatility. They cost clean quotes about a hundredth of a point.
 _STIFFNESS, _TENSION, _WING_TENSION = 3e-3, 4e-3, 3e-2
-# A miss of this share counts ten times, so one that arbitrage forces is spread over its neighbours.
-_LARGE_MISS, _STRESS = 1e-2, 20
+# A miss of this share counts twenty times, so one that arbitrage forces is spread over its neighbours.
+_LARGE_MISS, _STRESS = 1e-2, 38
 # Chasing arbitrage makes a surface ragged, and paths slow. Where the worst miss is above the first
 # share, the surface is smoothed for as long as that grows by less than the second.
 _FORCED_MISS, _SLACK = 2e-3, 0.12
@@ -94,6 +95,10 @@ class _Slice:
         self._unit = equation.units(np.array([maturity]))[0]
         self._misfit = Misfit(targets, _LEAST_PRICE * targets.forward)
         self._scale = float(np.median(targets.quotes.implied_vol))
+        earlier = equation.variance(calls)
+        forward = math.sqrt(max(maturity - earlier / self.level**2, 0) / (maturity - start))
+        vols = targets.quotes.implied_vol
+        self._highest = _HIGHEST * max(vols.max() / vols[np.argmin(targets.depth)], forward)
         self._penalty = _roughness(np.log(knots) / (self.level * math.sqrt(maturity)))
 
     def solve(self, logs: FloatArray, derivatives: int = 0) -> FloatArray:
@@ -122,7 +127,7 @@ class _Slice:
             misses, slopes = self._misses(logs, len(logs))
             return np.vstack([_stressed(misses, stress)[1][:, None] * slopes, penalty])
 
-        bounds = math.log(_LOWEST), math.log(_HIGHEST)
+        bounds = math.log(_LOWEST), math.log(self._highest)
         result = least_squares(
             errors, start, jacobian, bounds, ftol=1e-2, xtol=1e-6, gtol=1e-12, max_nfev=200
         )
