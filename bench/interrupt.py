@@ -64,7 +64,7 @@ RUNS: dict[str, Callable[[], object]] = {
     ),
     "formulas": lambda: tp.exact_price(BUSY_BATES, tp.Call(SMILE), 1),
     "simulate": lambda: tp.simulate(PAPER, 1, steps=10**6, paths=10**6, times=[1], progress=False),
-    "a smile": lambda: tp.smile(PAPER, SMILE[::100], 1, tol=1e-6, max_cost=1e15, progress=False),
+    "a smile": lambda: tp.smile(PAPER, SMILE, 1, tol=1e-6, max_cost=1e15, progress=False),
     "a leverage": lambda: tp.calibrate(
         HESTON, ssvi_quotes(), free=["leverage"], tol=1e-4, max_cost=1e15, progress=False
     ),
