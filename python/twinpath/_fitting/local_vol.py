@@ -31,7 +31,7 @@ _LOWEST, _HIGHEST = 0.05, 2.7
 # The weights of the curvature and the slope of log sigma, per deviation, against misses as shares
 # of the volatility. They cost clean quotes about a hundredth of a point.
 _STIFFNESS, _TENSION, _WING_TENSION = 3e-3, 4e-3, 3e-2
-# A miss of this share counts twenty times, so one that arbitrage forces is spread over its neighbours.
+# A miss of this share counts twenty times, so one that arbitrage forces is spread out.
 _LARGE_MISS, _STRESS = 1e-2, 38
 # Chasing arbitrage makes a surface ragged, and paths slow. Where the worst miss is above the first
 # share, the surface is smoothed for as long as that grows by less than the second.
