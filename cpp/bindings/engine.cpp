@@ -42,12 +42,17 @@ detail::ModelRecipe recipe_of(const Model& model) {
 
 detail::ModelPtr model_of(const Model& model) { return recipe_of(model).bind(); }
 
-detail::ProductPtr product_of(const Payoff& payoff, std::size_t dimension) {
-  if (const auto* program = std::get_if<detail::Program>(&payoff))
+detail::ProductPtr held_product_of(const Payoff& payoff, std::size_t dimension) {
+  if (const auto* program = std::get_if<detail::Program>(&payoff.terms))
     return detail::TerminalProduct::of(*program, dimension);
-  if (const auto* program = std::get_if<detail::CashFlowProgram>(&payoff))
+  if (const auto* program = std::get_if<detail::CashFlowProgram>(&payoff.terms))
     return detail::TracedProduct::of(*program);
-  return build<detail::ProductPtr>(std::get<Tagged>(payoff), "payoff");
+  return build<detail::ProductPtr>(std::get<Tagged>(payoff.terms), "payoff");
+}
+
+detail::ProductPtr product_of(const Payoff& payoff, std::size_t dimension) {
+  const detail::ProductPtr held = held_product_of(payoff, dimension);
+  return payoff.exercise_dates ? detail::exercisable(held, *payoff.exercise_dates) : held;
 }
 
 std::vector<detail::BoundTrade> trades_of(const Question& question, const detail::Model& model) {
@@ -78,7 +83,7 @@ std::pair<std::size_t, std::size_t> check_model(const Model& model) {
 }
 
 void check_payoff(const Payoff& payoff) {
-  if (const auto* program = std::get_if<detail::Program>(&payoff)) {
+  if (const auto* program = std::get_if<detail::Program>(&payoff.terms)) {
     program->check("the payoff", detail::max_components, 1);
   } else {
     product_of(payoff, detail::max_components);
@@ -107,12 +112,17 @@ double strong_order(const Model& model, const Scheme& scheme) {
 
 Result price(const Question& question, const PriceOptions& options,
              const detail::Cluster& cluster) {
-  return detail::price_problem(problem_of(question), options, cluster);
+  const detail::Problem problem = problem_of(question);
+  return problem.rights.empty() ? detail::price_problem(problem, options, cluster)
+ : detail::price_with_exercise(problem, options, cluster);
 }
 
 Greeks greeks(const Question& question, const GreeksOptions& options,
               const detail::Cluster& cluster) {
-  return detail::greeks_of(greek_problem(question), options, cluster);
+  const detail::GreekProblem problem = greek_problem(question);
+  const bool has_rights = !question.is_book && question.trades.front().payoff.exercise_dates;
+  return has_rights ? detail::greeks_with_exercise(problem, options, cluster)
+ : detail::greeks_of(problem, options, cluster);
 }
 
 std::vector<detail::Tally> run_tasks(const Question& question, const Estimator& estimator,
@@ -120,6 +130,8 @@ std::vector<detail::Tally> run_tasks(const Question& question, const Estimator& 
                                      const std::vector<detail::SampleRange>& tasks,
                                      const RunOptions& options) {
   const detail::Settings settings = detail::settings_of(estimator);
+  if (!job.empty() && job[0] == detail::BoundsJob::tag)
+    return detail::run_exercise_tasks(greek_problem(question), settings, job, tasks, options);
   if (!job.empty())
     return detail::run_greek_tasks(greek_problem(question), settings, job, tasks, options);
   const detail::Problem problem = problem_of(question);

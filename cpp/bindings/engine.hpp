@@ -15,6 +15,7 @@
 #include "tagged.hpp"
 #include "twinpath/expression/cash_flow_program.hpp"
 #include "twinpath/interface/greeks.hpp"
+#include "twinpath/interface/lists.hpp"
 #include "twinpath/interface/reports.hpp"
 #include "twinpath/simulation/remote.hpp"
 #include "twinpath/smiles/chain.hpp"
@@ -23,7 +24,11 @@ namespace twinpath::engine {
 
 // Each is built in, or traced from a user's functions.
 using Model = std::variant<Tagged, detail::SdePrograms>;
-using Payoff = std::variant<Tagged, detail::Program, detail::CashFlowProgram>;
+struct Payoff {
+  std::variant<Tagged, detail::Program, detail::CashFlowProgram> terms;
+  // Set for a Bermudan or an American of those terms.
+  std::optional<Dates> exercise_dates = std::nullopt;
+};
 
 struct Trade {
   Payoff payoff;

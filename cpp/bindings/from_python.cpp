@@ -155,6 +155,12 @@ PlainScheme read_plain_scheme(const py::handle& scheme) {
   refuse("the core has no scheme '", type, "'");
 }
 
+engine::Payoff read_held_payoff(const py::handle& payoff) {
+  if (type_of(payoff) == "Formula") return {read_program(payoff)};
+  if (type_of(payoff) == "Product") return {read_cash_flows(payoff)};
+  return {read_tagged(payoff)};
+}
+
 }  // namespace
 
 engine::Model read_model(const py::handle& model) {
@@ -165,9 +171,9 @@ engine::Model read_model(const py::handle& model) {
 engine::Tagged read_market_data(const py::handle& data) { return read_tagged(data); }
 
 engine::Payoff read_payoff(const py::handle& payoff) {
-  if (type_of(payoff) == "Formula") return read_program(payoff);
-  if (type_of(payoff) == "Product") return read_cash_flows(payoff);
-  return read_tagged(payoff);
+  const bool has_dates = type_of(payoff) == "Bermudan";
+  if (!has_dates && type_of(payoff) != "American") return read_held_payoff(payoff);
+  return {read_held_payoff(payoff["option"]).terms, has_dates ? read_dates(payoff["dates"]) : Dates()};
 }
 
 engine::Question read_question(const py::handle& question) {

@@ -96,6 +96,20 @@ py::object write_cash_flows(const Result& result) {
       {{"times", column(flows, &CashFlow::time)}, {"amount", column(flows, &CashFlow::amount)}});
 }
 
+py::object write_exercise(const Result& result) {
+  if (result.exercise.empty()) return py::none();
+  py::list boundaries;
+  for (const ExerciseBounds& one : result.exercise) {
+    boundaries.append(
+        dictionary({{"times", column(one.boundary, &BoundaryPoint::time)},
+                    {"spots", column(one.boundary, &BoundaryPoint::spot)},
+                    {"exercises_below", column(one.boundary, &BoundaryPoint::exercises_below)}}));
+  }
+  return dictionary({{"lower", column(result.exercise, &ExerciseBounds::lower)},
+                     {"upper", column(result.exercise, &ExerciseBounds::upper)},
+                     {"boundaries", boundaries}});
+}
+
 py::dict curve_columns(const StrongError& report, ErrorCurve SchemeError::* curve) {
   std::vector<ErrorCurve> curves;
   curves.reserve(report.schemes.size());
@@ -146,6 +160,7 @@ py::dict write(const Result& result) {
   py::dict fields = with(estimate_columns(result.by_strike, result.bias.has_value()),
                          {{"trades", write_trades(result)},
                           {"cash_flows", write_cash_flows(result)},
+ {"exercise", write_exercise(result)},
                           {"converged", result.converged},
                           {"warning", result.warning},
                           {"cost", result.cost},

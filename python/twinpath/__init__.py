@@ -5,6 +5,7 @@ from twinpath._errors import ConvergenceWarning, SimulationError
 from twinpath._fitting.calibration import Calibration
 from twinpath._inputs.barriers import Barrier, DoubleBarrier
 from twinpath._inputs.book import Book
+from twinpath._inputs.early_exercise import American, Bermudan
 from twinpath._inputs.estimators import MLMC, MLQMC, Estimator, MonteCarlo
 from twinpath._inputs.market import Curve, Dividends, Surface
 from twinpath._inputs.models import (
@@ -50,6 +51,7 @@ from twinpath._inputs.schemes import (
 )
 from twinpath._inputs.sde import SDE
 from twinpath._installation import build_info, get_cmake_dir, get_include
+from twinpath._runs.boundary import ExerciseBoundary
 from twinpath._runs.breakdown import CashFlows, Estimate, Trades
 from twinpath._runs.calibrate import calibrate
 from twinpath._runs.cost_report import CostReport, cost_report
@@ -76,10 +78,12 @@ __all__ = [
     "SABR",
     "SDE",
     "Accelerated",
+    "American",
     "AsianCall",
     "AsianPut",
     "Barrier",
     "Bates",
+    "Bermudan",
     "BlackScholes",
     "Book",
     "Calibration",
@@ -97,6 +101,7 @@ __all__ = [
     "Estimate",
     "Estimator",
     "Euler",
+    "ExerciseBoundary",
     "Formula",
     "Greek",
     "Greeks",

@@ -14,6 +14,7 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 inline std::vector<double> exact_values(const Problem& problem, const RunOptions& options = {}) {
+  problem.require_held_to_maturity("exact_price");
   Team team(options);
   std::vector<double> values(count_prices(problem.product->outputs));
   if (!problem.fully_known()) {

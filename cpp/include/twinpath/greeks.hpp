@@ -6,7 +6,7 @@
 #include <optional>
 #include <vector>
 
-#include "twinpath/greeks/greeks_run.hpp"
+#include "twinpath/greeks/exercise_greeks.hpp"
 #include "twinpath/registry/greek_problem.hpp"
 
 namespace twinpath {
@@ -17,7 +17,12 @@ template <class Model, class Option>
 Greeks greeks(const Model& model, const Option& payoff, const std::vector<double>& maturities,
               const GreeksOptions& options = {}) {
   const auto trades = detail::trades_of(detail::bind_product<Model>(payoff), maturities);
-  return detail::greeks_of(detail::greek_problem(detail::recipe_of(model), trades, false), options);
+  const auto problem = detail::greek_problem(detail::recipe_of(model), trades, false);
+  if constexpr (detail::is_exercisable<Option>) {
+    return detail::greeks_with_exercise(problem, options);
+  } else {
+    return detail::greeks_of(problem, options);
+  }
 }
 
 template <class Model, class Option>
@@ -32,6 +37,11 @@ Greeks greeks(const Model& model, const Product<Function>& product,
   const detail::BoundTrade trade{"", 1, detail::bind_product<Model>(product), std::nullopt};
   return detail::greeks_of(detail::greek_problem(detail::recipe_of(model), {trade}, false),
                            options);
+}
+
+template <class Model, class Option>
+Greeks greeks(const Model& model, const Bermudan<Option>& bermudan, const GreeksOptions& options = {}) {
+  return greeks(model, bermudan, detail::largest(bermudan.dates), options);
 }
 
 // Of the netted total.

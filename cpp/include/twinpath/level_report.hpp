@@ -49,6 +49,7 @@ inline std::vector<std::string> level_warnings(const std::vector<LevelDiagnostic
 
 inline LevelReport sampled_report(const Problem& problem, const LevelReportOptions& options) {
   require_count("paths", options.paths, 2, max_paths);
+  problem.require_held_to_maturity("level_report");
   if (problem.fully_known())
     refuse("the value is known without simulation, so there are no levels to report");
   Team team(options);

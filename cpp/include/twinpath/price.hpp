@@ -6,8 +6,24 @@
 #include <optional>
 #include <vector>
 
-#include "twinpath/planning/pricing.hpp"
+#include "twinpath/exercise/exercise_run.hpp"
 #include "twinpath/registry/book.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// A program without early exercise does not compile it.
+template <class Option>
+Result price_of(const Problem& problem, const PriceOptions& options) {
+  if constexpr (is_exercisable<Option>) {
+    return price_with_exercise(problem, options);
+  } else {
+    return price_problem(problem, options);
+  }
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail
 
 namespace twinpath {
 inline namespace TWINPATH_ABI {
@@ -17,7 +33,7 @@ inline namespace TWINPATH_ABI {
 template <class Model, class Option>
 Result price(const Model& model, const Option& payoff, double maturity,
              const PriceOptions& options = {}) {
-  return detail::price_problem(detail::bind_problem(model, payoff, maturity), options);
+  return detail::price_of<Option>(detail::bind_problem(model, payoff, maturity), options);
 }
 
 // On the same paths. by_strike holds every strike at the first maturity, then at the second, and so
@@ -25,13 +41,18 @@ Result price(const Model& model, const Option& payoff, double maturity,
 template <class Model, class Option>
 Result price(const Model& model, const Option& payoff, const std::vector<double>& maturities,
              const PriceOptions& options = {}) {
-  return detail::price_problem(detail::bind_problem(model, payoff, maturities), options);
+  return detail::price_of<Option>(detail::bind_problem(model, payoff, maturities), options);
 }
 
 template <class Model, class Function>
 Result price(const Model& model, const Product<Function>& product,
              const PriceOptions& options = {}) {
   return detail::price_problem(detail::bind_problem(model, product, std::nullopt), options);
+}
+
+template <class Model, class Option>
+Result price(const Model& model, const Bermudan<Option>& bermudan, const PriceOptions& options = {}) {
+  return detail::price_with_exercise(detail::bind_problem(model, bermudan, std::nullopt), options);
 }
 
 template <class Model>

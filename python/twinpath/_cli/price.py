@@ -66,6 +66,12 @@ def add_to(commands: Any) -> None:
     add_choice(barrier, "--barrier", _BARRIERS, help="knock the option in or out")
     add_fields(barrier, _BARRIERS)
 
+    early = parser.add_argument_group("early exercise").add_mutually_exclusive_group()
+    early.add_argument("--american", action="store_true", help="at any time")
+    early.add_argument(
+        "--bermudan", type=float, nargs="+", metavar="T", help="on these dates, which end at maturity"
+    )
+
     run = parser.add_argument_group("run")
     run.add_argument("--tol", type=float, help="the root-mean-square error to reach")
     run.add_argument("--rtol", type=float, help="the same, relative to the price; default: 1e-3")
@@ -105,6 +111,10 @@ def _run(arguments: argparse.Namespace) -> int:
     model, payoff = model_from(values), build("payoff", _PAYOFFS, values)
     knock = (arguments.barrier or "").removeprefix("double-")
     payoff = build("barrier", _BARRIERS, values, payoff, knock) or payoff
+    if arguments.american or arguments.bermudan:
+        if not isinstance(payoff, tp.Call | tp.Put):
+            raise ValueError("--american and --bermudan need a call or a put, without --barrier")
+        payoff = tp.American(payoff) if arguments.american else tp.Bermudan(payoff, arguments.bermudan)
     maturity = arguments.maturity[0]
     if len(arguments.maturity) > 1:
         maturity = np.reshape(arguments.maturity, (-1, 1) if payoff._shape else -1)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from twinpath._arguments import instance, optional, real
+from twinpath._inputs.early_exercise import Bermudan
 from twinpath._inputs.payoffs import Payoff
 from twinpath._inputs.product import Product
 
@@ -37,7 +38,7 @@ def _terms(terms: object) -> _Terms:
         raise TypeError("a Book cannot hold a Book; join their trades in one dict")
     if any(length != 1 for length in payoff._shape):
         raise ValueError("it must have one strike; make a trade of each")
-    if maturity is None and not isinstance(payoff, Product):
+    if maturity is None and not isinstance(payoff, Product | Bermudan):
         raise TypeError("it needs a maturity, as in (quantity, payoff, maturity)")
     return quantity, payoff, maturity
 

@@ -65,7 +65,7 @@ def price(
         model: A built-in model or an `SDE`.
         payoff: A built-in payoff, a `Product` or a `Book`.
         maturity: In years. An array is broadcast against the strike, and priced on the same paths.
-            A `Product` needs none, and a `Book` takes none.
+            A `Product` or a `Bermudan` needs none, and a `Book` takes none.
         tol: A root-mean-square error, bias included. With neither `tol` nor `rtol`, `rtol` is
             1e-3 and `tol` is 1e-5 of the spot, or of 1 for a digital, a `Terminal` or a
             `Product`.

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from twinpath._arguments import instance, real, real_array
 from twinpath._display.records import by_strike
 from twinpath._inputs.book import Book, Name
+from twinpath._inputs.early_exercise import Bermudan
 from twinpath._inputs.models import Model
 from twinpath._inputs.payoffs import Payoff
 from twinpath._inputs.product import Product
@@ -87,11 +88,12 @@ def question_of(model: Model, payoff: Payoff, maturity: Any) -> tuple[dict[str, 
         if maturity is not None:
             raise TypeError("a Book's trades have their own maturities; leave maturity out")
         trades, layout = _of_book(model, payoff)
-    elif maturity is None and not isinstance(payoff, Product):
+    elif maturity is None and not isinstance(payoff, Product | Bermudan):
         raise TypeError(f"maturity must be given, in years, for a {type(payoff).__name__}")
     elif isinstance(maturity, list | tuple | range) or getattr(maturity, "shape", None):
-        if isinstance(payoff, Product):
-            raise TypeError("a Product has its own dates, so it takes one maturity or none")
+        if isinstance(payoff, Product | Bermudan):
+            kind = type(payoff).__name__
+            raise TypeError(f"a {kind} has its own dates, so it takes one maturity or none")
         trades, layout = _by_maturity(model, payoff, maturity)
     else:
         years = None if maturity is None else real("maturity", maturity)

@@ -14,6 +14,7 @@ from twinpath._display.plotting import draw_curves
 from twinpath._display.records import Report, Table, cell, with_error
 from twinpath._errors import ConvergenceWarning
 from twinpath._inputs.estimators import Estimator
+from twinpath._runs.boundary import ExerciseBoundary, boundary_from
 from twinpath._runs.breakdown import CashFlows, Trades, trades_from
 from twinpath._runs.question import Layout
 from twinpath._storage import decode
@@ -68,6 +69,9 @@ class Result(Report):
     estimate it. `cost` counts time steps, pilots included. `estimator` is the one that ran, with
     every automatic setting filled in. `float(result)` is the value of a single price.
     `trades` is set for a `Book` and `cash_flows` for a `Product`; the tolerance is not theirs.
+
+    A `Bermudan` or an `American` also has `lower` and `upper`, shaped like `value`, which hold the
+    true price with three standard errors to spare, and the `boundary` of its policy.
     """
 
     value: Any
@@ -83,6 +87,9 @@ class Result(Report):
     _: KW_ONLY
     trades: Trades | None = None
     cash_flows: CashFlows | None = None
+    lower: Any = None
+    upper: Any = None
+    boundary: ExerciseBoundary | None = None
 
     def __float__(self) -> float:
         if np.size(self.value) != 1:
@@ -100,6 +107,9 @@ class Result(Report):
                 f"price{list(index) or ''} {with_error(value, rmse)}  rmse {rmse:.2g}  "
                 f"(standard error {error:.2g}, bias {bias})"
             )
+            if self.lower is not None:
+                ends = (float(np.asarray(end)[index]) for end in (self.lower, self.upper))
+                lines[-1] += "  within [{}, {}]".format(*(with_error(end, rmse) for end in ends))
         status = "converged" if self.converged else "NOT converged"
         seed = "" if self.seed is None else f", seed {self.seed}"
         lines.append(f"{status} after {self.cost:.3g} steps in {self.seconds:.3g} s{seed}")
@@ -114,8 +124,11 @@ class Result(Report):
         return levels._replace(above=lines, below=levels.below + notes)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot the mean and the standard deviation of each level against its steps."""
-        return self.levels.plot(ax)
+        """Plot the mean and the standard deviation of each level against its steps.
+
+        With early exercise, plot the `boundary` instead.
+        """
+        return (self.levels if self.boundary is None else self.boundary).plot(ax)
 
 
 def result_from(fields: dict[str, Any], layout: Layout) -> Result:
@@ -130,6 +143,11 @@ def result_from(fields: dict[str, Any], layout: Layout) -> Result:
         holder.update({name: layout.arrange(holder[name]) for name in names if holder[name]})
     fields["trades"] = fields["trades"] and trades_from(fields["trades"], layout.names)
     fields["cash_flows"] = fields["cash_flows"] and CashFlows(**fields["cash_flows"])
+    if exercise := fields.pop("exercise"):
+        boundaries = exercise.pop("boundaries")
+        places = np.ravel(layout.arrange(range(len(boundaries)))).astype(int)
+        fields["boundary"] = boundary_from([boundaries[place] for place in places])
+        fields.update({name: layout.arrange(ends) for name, ends in exercise.items()})
     return Result(
         **{**fields, "levels": Levels(**levels), "estimator": decode(fields["estimator"])}
     )

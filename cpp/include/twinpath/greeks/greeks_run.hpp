@@ -34,19 +34,50 @@ inline double typical_payment(const GreekSetting& setting, const Result& price) 
   return size;
 }
 
-inline Result price_for_greeks(const Problem& problem, const GreeksOptions& options,
-                               const Cluster& cluster) {
+inline PriceOptions options_for_price(const Problem& problem, const GreeksOptions& options) {
   PriceOptions own = static_cast<const PriceOptions&>(options);
   const Tolerance tolerance = tolerance_for("price", options);
   const bool fixed = options.estimator && settings_of(*options.estimator).paths;
-  if (fixed && !options.tol && !options.rtol && options.tols.count("price") == 0)
-    return price_problem(problem, own, cluster);
+  if (fixed && !options.tol && !options.rtol && options.tols.count("price") == 0) return own;
   // The floor is the one that a price has by default.
   own.tol =
       tolerance.absolute > 0 ? tolerance.absolute : 1e-2 * tolerance.relative * problem.unit();
   own.rtol = tolerance.relative > 0 ? std::optional(tolerance.relative) : std::nullopt;
-  return price_problem(problem, own, cluster);
+  return own;
 }
+
+// How one kind of product is priced and then differentiated. It must outlive its runs.
+class GreekMethods {
+ public:
+  GreekMethods() = default;
+  GreekMethods(const GreekMethods&) = delete;
+  GreekMethods& operator=(const GreekMethods&) = delete;
+  virtual ~GreekMethods() = default;
+
+  // Its cost counts toward the team's work.
+  virtual Result price(GreekSetting& setting, const std::vector<GreekRequest>& requests,
+                       const PriceOptions& options) = 0;
+  virtual DerivativeRuns runs(const GreekSetting& setting, const std::vector<GreekRequest>& requests,
+                              std::optional<GreekMethod> method) = 0;
+};
+
+class AdjointOrDifferences final : public GreekMethods {
+ public:
+  Result price(GreekSetting& setting, const std::vector<GreekRequest>& /*requests*/,
+               const PriceOptions& options) override {
+    Result found = price_problem(setting.own, options, setting.cluster);
+    setting.team.add_work_done(found.cost);
+    return found;
+  }
+
+  DerivativeRuns runs(const GreekSetting& setting, const std::vector<GreekRequest>& requests,
+                      std::optional<GreekMethod> method) override {
+    return MethodChoice(setting, requests, plans_.emplace(setting)).runs(method);
+  }
+
+ private:
+  std::optional<SharedPlans> plans_;
+};
 
 inline Greek greek_from(const GreekSetting& setting, const GreekRequest& request, std::size_t index,
                         const DerivativeRuns& runs) {
@@ -89,8 +120,8 @@ inline std::string shortfall_warning(const GreekRequest& request, std::size_t in
               " times its tolerance. ", obstacle);
 }
 
-inline Greeks greeks_of(const GreekProblem& problem, GreeksOptions options,
-                        const Cluster& cluster = nullptr) {
+inline Greeks greeks_by(GreekMethods& methods, const GreekProblem& problem, GreeksOptions options,
+ const Cluster& cluster) {
   const Stopwatch stopwatch;
   options.seed = choose_seed(options);
   Team team(options);
@@ -107,13 +138,11 @@ inline Greeks greeks_of(const GreekProblem& problem, GreeksOptions options,
   }
 
   Greeks result;
-  result.price = price_for_greeks(own, options, cluster);
-  team.add_work_done(result.price.cost);
+  result.price = methods.price(setting, requests, options_for_price(own, options));
   if (result.price.estimator)
     setting.safe_base_steps = settings_of(*result.price.estimator).base_steps.value_or(1);
   setting.payment = typical_payment(setting, result.price);
-  SharedPlans plans(setting);
-  const DerivativeRuns runs = MethodChoice(setting, requests, plans).runs(options.method);
+  const DerivativeRuns runs = methods.runs(setting, requests, options.method);
   GreekGoals goals(setting, requests, runs);
   goals.pursue();
 
@@ -131,6 +160,12 @@ inline Greeks greeks_of(const GreekProblem& problem, GreeksOptions options,
   result.seed = setting.seed;
   result.seconds = stopwatch.seconds();
   return result;
+}
+
+inline Greeks greeks_of(const GreekProblem& problem, const GreeksOptions& options,
+                        const Cluster& cluster = nullptr) {
+  AdjointOrDifferences methods;
+  return greeks_by(methods, problem, options, cluster);
 }
 
 // A worker's share.

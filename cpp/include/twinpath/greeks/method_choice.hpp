@@ -25,9 +25,6 @@ class MethodChoice {
       : setting_(&setting), requests_(&requests), plans_(&plans), rest_(derivatives_of(requests)) {}
 
   DerivativeRuns runs(std::optional<GreekMethod> method) {
-    // Each takes some milliseconds at the least, and so many could not all keep their tables.
-    constexpr std::size_t most_differences = 10'000;
-    constexpr std::size_t most_kept = 32;
     DerivativeRuns found;
     const bool is_forced = method == GreekMethod::adjoint;
     if (is_forced || (!method && rest_.size() > few() * setting_->prices())) {
@@ -37,13 +34,10 @@ class MethodChoice {
       refuse(
           "the adjoint would be wrong, or too noisy to trust, for every one of these derivatives. "
           "Leave method out");
-    if (rest_.size() > most_differences)
-      refuse(rest_.size(),
-             " of these derivatives each need their own difference, and the limit is ",
-             most_differences, ". Ask for fewer in wrt");
+    require_few_differences(rest_.size());
     for (const Derivative& derivative : rest_)
       found.push_back(std::make_unique<DifferenceRun>(*setting_, *plans_, derivative,
-                                                      rest_.size() > most_kept));
+                                                      rest_.size() > most_kept_differences));
     return found;
   }
 

@@ -61,6 +61,20 @@ struct Rates {
   std::optional<double> alpha, beta, gamma;
 };
 
+// At this time the policy exercises on one side of this value of the first asset.
+struct BoundaryPoint {
+  double time = 0, spot = 0;
+  bool exercises_below = false;
+};
+
+// What is known of an option that may be exercised early.
+struct ExerciseBounds {
+  // They hold the true value, with three standard errors to spare on each side.
+  double lower = 0, upper = 0;
+  // In the order of time. Other components of the state are at their values today.
+  std::vector<BoundaryPoint> boundary;
+};
+
 // The inherited fields are those of the first strike.
 struct Result : Estimate {
   std::vector<Estimate> by_strike;
@@ -79,6 +93,9 @@ struct Result : Estimate {
   std::map<std::string, Estimate> trades;
   // For a Product, in the order of time.
   std::vector<CashFlow> cash_flows;
+  // For a Bermudan or an American: the first strike's bounds, and each strike's.
+  std::optional<double> lower, upper;
+  std::vector<ExerciseBounds> exercise;
 };
 
 }  // namespace twinpath

@@ -91,6 +91,14 @@ struct VarianceDynamics {
   }
 };
 
+// The asset's mean variance from some time to maturity, as a multiple of the twin's: base + slope v,
+// where v is a component of the state at that time, or its square if that is a volatility.
+struct VarianceOutlook {
+  double base = 1, slope = 0;
+  std::size_t component = 0;
+  bool is_volatility = false;
+};
+
 // The rows of a path's state when its asset is known only in law: the mean, and the variance.
 // Under a conditional stepper the first is log(forward / start), and the second is that of the
 // asset's logarithm.

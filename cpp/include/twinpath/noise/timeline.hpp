@@ -56,12 +56,16 @@ class Timeline {
         stratified_[dimension].set(at, dimension % 2 == 0 ? normal_cdf(normal) : normal);
       });
     }
-    block_ = block;
-    count_.fill(0);
-    next_jump_.fill(0);
-    hazard_.fill(time > 0 ? jumps_.count.until(time) : 0);
-    jumping_.fill(1);
-    schedule_next_jumps();
+    begin(block, time);
+  }
+
+  // On another stream. `first_jump` may give a uniform number, whose logarithm is minus the wait in
+  // expected jumps, and then a normal one for the size.
+  void start_with(const Stream& stream, std::uint64_t block, double time, const Row* first_jump) {
+    if (!jumps_.occur()) return;
+    stream_ = stream;
+    stratified_.assign(first_jump, first_jump + (first_jump != nullptr ? 2 : 0));
+    begin(block, time);
   }
 
   // Calls visit(segment) for each piece of [t, t + h].
@@ -78,6 +82,15 @@ class Timeline {
   }
 
  private:
+  void begin(std::uint64_t block, double time) {
+    block_ = block;
+    count_.fill(0);
+    next_jump_.fill(0);
+    hazard_.fill(time > 0 ? jumps_.count.until(time) : 0);
+    jumping_.fill(1);
+    schedule_next_jumps();
+  }
+
   template <class Visitor>
   TWINPATH_NOINLINE void advance_by_jumps(double t, double h, const Row* dw, const Row* uniform,
                                           const Visitor& visit) {

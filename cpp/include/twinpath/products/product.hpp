@@ -128,6 +128,10 @@ class Product : public PayoffEvaluator {
   std::vector<double> key_dates;
   // Set on the product that a caller's terms bind to, if the adjoint can differentiate it.
   CashFlowTerms cash_flows;
+  // Set there too if its holder may exercise early. With no list, that is at any time.
+  std::optional<Dates> exercise_dates;
+  // 1 for a plain call and -1 for a plain put, whose outputs are then their strikes.
+  double side = 0;
 
   // A simpler product that pays the same under this model, or null.
   [[nodiscard]] virtual ProductPtr simplified(const Context& /*on*/) const { return nullptr; }

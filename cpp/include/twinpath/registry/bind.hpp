@@ -43,6 +43,11 @@ constexpr std::size_t dimension_of() {
 }
 
 template <class Option>
+inline constexpr bool is_terminal = false;
+template <class Function>
+inline constexpr bool is_terminal<Terminal<Function>> = true;
+
+template <class Option>
 using BuiltinBase = decltype(builtin_base(instance<Option>()));
 
 template <class ModelTerms, class Option>
@@ -95,6 +100,24 @@ ProductPtr bind_product(const Terminal<Function>& terminal) {
   } else {
     return compiled_terminal<dimension_of<ModelTerms>()>(terminal);
   }
+}
+
+template <class ModelTerms, class Option>
+ProductPtr bind_exercisable(const Option& option, const Dates& dates) {
+  static_assert(std::is_base_of_v<Call, Option> || std::is_base_of_v<Put, Option> ||
+                    is_terminal<Option>,
+                "twinpath: a Bermudan or an American wraps a Call, a Put or a Terminal");
+  return exercisable(bind_product<ModelTerms>(option), dates);
+}
+
+template <class ModelTerms, class Option>
+ProductPtr bind_product(const Bermudan<Option>& bermudan) {
+  return bind_exercisable<ModelTerms>(bermudan.option, bermudan.dates);
+}
+
+template <class ModelTerms, class Option>
+ProductPtr bind_product(const American<Option>& american) {
+  return bind_exercisable<ModelTerms>(american.option, std::nullopt);
 }
 
 template <class ModelTerms, class Option>

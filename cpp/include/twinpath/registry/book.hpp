@@ -17,11 +17,6 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-template <class Option>
-inline constexpr bool is_terminal = false;
-template <class Function>
-inline constexpr bool is_terminal<Terminal<Function>> = true;
-
 struct TradeAccess;
 
 }  // namespace TWINPATH_ABI
@@ -88,6 +83,7 @@ inline Problem book_problem(const ModelPtr& model, const std::vector<BoundTrade>
       each.emplace_back(model, trade.product, trade.maturity);
       if (count_prices(each.back().product->outputs) > 1)
         refuse("it must have one strike; make a trade of each");
+      each.back().require_held_to_maturity("a Book");
     } catch (const std::invalid_argument& error) {
       refuse("trade ", trade.name, ": ", error.what());
     }
@@ -111,7 +107,7 @@ inline Problem maturities_problem(const ModelPtr& model, const std::vector<Bound
   std::vector<Label> outputs;
   for (const BoundTrade& trade : trades) {
     if (trade.product->last_payment)
-      refuse("a Product has its own dates, so it takes one maturity or none");
+      refuse("a Product or a Bermudan has its own dates, so it takes one maturity or none");
     const Problem& problem = each.emplace_back(model, trade.product, trade.maturity);
     for (const Label& label : problem.product->outputs) {
       outputs.push_back(
@@ -131,7 +127,10 @@ inline Problem maturities_problem(const ModelPtr& model, const std::vector<Bound
     held.trades.push_back({problem.product, problem.maturity});
     for (std::size_t i = 0; i < problem.outputs(); ++i) held.hold(sum++, 1, i, problem.known[i]);
   }
-  return {model, std::make_shared<Package>(held), held.maturity};
+  Problem all(model, std::make_shared<Package>(held), held.maturity);
+  for (const Problem& problem : each)
+    all.rights.insert(all.rights.end(), problem.rights.begin(), problem.rights.end());
+  return all;
 }
 
 // Trades that are no book are priced side by side.

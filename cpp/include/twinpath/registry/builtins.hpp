@@ -6,6 +6,7 @@
 #include "twinpath/models/catalogue/with_market.hpp"
 #include "twinpath/products/builtin/asian.hpp"
 #include "twinpath/products/builtin/barrier.hpp"
+#include "twinpath/products/builtin/early_exercise.hpp"
 #include "twinpath/products/builtin/lookback.hpp"
 #include "twinpath/products/builtin/terminal.hpp"
 #include "twinpath/products/builtin/vanilla.hpp"

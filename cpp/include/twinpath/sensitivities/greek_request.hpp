@@ -22,7 +22,7 @@ inline std::string spelled(const Wrt& wrt) {
 inline const Input& input_named(const std::string& name, const Parametrisation& model) {
   if (const Input* input = model.find(name)) return *input;
   if (name == "maturity")
-    refuse("a Product pays on its own dates, so it has no derivative in maturity");
+    refuse("a Product or a Bermudan pays on its own dates, so it has no derivative in maturity");
   std::string names;
   for (const Input& input : model.inputs) names += (names.empty() ? "" : ", ") + input.name;
   refuse("wrt names '", name, "', but the inputs are ", names.empty() ? "none" : names);

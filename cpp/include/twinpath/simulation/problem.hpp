@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/products/exercise_right.hpp"
 #include "twinpath/simulation/observed_path.hpp"
 
 namespace twinpath::detail {
@@ -22,6 +23,9 @@ struct Problem {
   double discount = 1;
   // Undiscounted.
   KnownValues known;
+  // One for each output, if the product may be exercised early. All else here describes it as if it
+  // were held to maturity.
+  std::vector<ExerciseRight> rights;
 
   // A product that says when it pays needs no horizon.
   Problem(ModelPtr priced_under, const ProductPtr& priced, std::optional<double> horizon)
@@ -30,7 +34,10 @@ struct Problem {
     if (!horizon && !priced->last_payment) refuse("maturity must be given for this payoff");
     check_horizon(*model, maturity);
     discount = std::exp(-model->interest.until(maturity));
+    if (priced->exercise_dates) require_expiry(priced->last_payment.value_or(maturity));
     product = in_context(priced, context());
+    while (priced->exercise_dates && rights.size() < product->outputs.size())
+      rights.push_back({product, rights.size(), maturity, *priced->exercise_dates});
     known = product->known_values(context());
     if (maturity == 0) pay_at_once();
   }
@@ -40,6 +47,17 @@ struct Problem {
   [[nodiscard]] bool fully_known() const {
     return std::all_of(known.begin(), known.end(),
                        [](const auto& value) { return value.has_value(); });
+  }
+
+  // If not, its value is that of holding it to maturity.
+  [[nodiscard]] bool may_end_early() const {
+    return std::any_of(rights.begin(), rights.end(),
+                       [this](const ExerciseRight& right) { return right.may_pay_early(*model); });
+  }
+
+  void require_held_to_maturity(const char* user) const {
+    if (may_end_early())
+      refuse(user, " cannot take early exercise. Give this option to price() on its own");
   }
 
   [[nodiscard]] ModelPtr twin(TwinKind kind) const {
@@ -95,6 +113,12 @@ struct Problem {
     Memo<ProductPtr, ProductPtr> fits;
   };
   std::shared_ptr<Answers> answers_ = std::make_shared<Answers>();
+
+  void require_expiry(double last_date) const {
+    if (std::abs(maturity - last_date) <= date_tolerance * maturity) return;
+    refuse("dates must end at maturity = ", maturity, ", but the last is ", last_date,
+           ". The option expires on that date, so maturity may be left out");
+  }
 
   void pay_at_once() {
     const auto spec = PathSpec::without_bridges(

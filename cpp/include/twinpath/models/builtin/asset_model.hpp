@@ -121,6 +121,10 @@ class AssetModel final : public Model {
     return variance_dynamics_of(model_, maturity);
   }
 
+  [[nodiscard]] VarianceOutlook variance_outlook(double time, double maturity) const override {
+    return variance_outlook_of(model_, time, maturity);
+  }
+
   [[nodiscard]] std::optional<OptionFormula> option_formula(OptionType type,
                                                             double maturity) const override {
     return option_formula_of(model_, type, maturity);

@@ -90,6 +90,16 @@ inline Behaviour behaviour_of(const BuiltinParameters& model, Method method, dou
   return found;
 }
 
+inline VarianceOutlook variance_outlook_of(const BuiltinParameters& model, double time,
+                                           double maturity) {
+  const double twins = model.integrated_variance(maturity) - model.integrated_variance(time);
+  if (model.dimension() == 1 || !(twins > 0)) return {};
+  const double left = maturity - time;
+  const double memory = model.kappa > 0 ? -std::expm1(-model.kappa * left) / model.kappa : left;
+  return {model.theta * (left - memory) / twins, memory / twins, 1,
+          model.factor == FactorKind::lognormal_vol};
+}
+
 inline VarianceDynamics variance_dynamics_of(const BuiltinParameters& model, double maturity) {
   // Below this Feller ratio the variance spends long spells at zero, rather than touching it.
   constexpr double lingering_ratio = 0.25;

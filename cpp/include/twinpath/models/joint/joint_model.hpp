@@ -142,6 +142,11 @@ class JointModel final : public Model {
   [[nodiscard]] std::optional<LognormalLaw> lognormal_law() const override {
     return first().lognormal_law();
   }
+  [[nodiscard]] VarianceOutlook variance_outlook(double time, double maturity) const override {
+    VarianceOutlook outlook = first().variance_outlook(time, maturity);
+    outlook.component = assets_->front().factor;
+    return outlook;
+  }
   [[nodiscard]] std::optional<OptionFormula> option_formula(OptionType type,
                                                             double maturity) const override {
     return first().option_formula(type, maturity);

@@ -157,6 +157,10 @@ class MarketModel final : public Model {
     return levered_dynamics(until(maturity), mean_until(maturity));
   }
 
+  [[nodiscard]] VarianceOutlook variance_outlook(double time, double maturity) const override {
+    return variance_outlook_of(mean_until(maturity), time, maturity);
+  }
+
   [[nodiscard]] std::optional<OptionFormula> option_formula(OptionType type,
                                                             double maturity) const override {
     const Periods& seen = until(maturity);

@@ -40,6 +40,7 @@ class VanillaProduct final : public Product {
     state_rows = 1;
     outputs = terms_.labels();
     shape = terms_.shape();
+    if (!is_digital(terms_.type)) side = pays_above(terms_.type) ? 1 : -1;
   }
 
   void on_maturity(ObservedBlock& paths, Row* state) const override { *state = paths.asset(); }

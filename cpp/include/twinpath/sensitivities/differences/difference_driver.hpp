@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/sensitivities/differences/bump_size.hpp"
 #include "twinpath/sensitivities/differences/difference_plans.hpp"
 
 namespace twinpath::detail {
@@ -79,11 +80,7 @@ class DifferenceDriver {
       return scheduler_->sample(ranges);
     };
 
-    // A payment that moves continuously changes by about its size over an input's scale. The error
-    // of a bump is a small part of that.
-    double slope = job_.for_errors ? 0.1 : 1;
-    for (const Bump& bump : job_.bumps)
-      slope /= std::pow(setting_->problem.model.scales[bump.place], bump.order);
+    const double slope = slope_of(job_.bumps, setting_->problem.model, job_.for_errors ? error_share : 1);
     // A bridge's probability takes the place of a continuous monitor's discontinuity.
     const SimulationSpec& spec = planned_->spec;
     const Monitors& monitors = spec.main().monitors;

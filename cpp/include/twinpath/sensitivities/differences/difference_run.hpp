@@ -24,32 +24,21 @@ class DifferenceRun final : public DerivativeRun {
       : setting_(&setting),
         shared_(&shared),
         problems_(setting.problem),
+        bumps_(first_bumps(setting, derivative)),
         bump_bias_(setting.prices()),
         frugal_(frugal) {
-    // At an rtol of 1e-2, this share of an input's scale leaves a bias of about a sixth of that.
-    constexpr double share = 0.1;
     derivatives = {derivative};
-    const Places& places = derivative.places;
-    const double accuracy = std::sqrt(std::min(100 * setting.rtol, 1.0));
-    for (const std::size_t place : places) {
-      if (!bumps_.empty() && place == places[0]) {
-        bumps_[0].order = 2;
-        bumps_[0].step *= 2;
-      } else {
-        bumps_.push_back({place, 1, share * accuracy * setting.problem.model.scales[place]});
-      }
-    }
   }
 
   // What a goal would still cost, in time steps.
   double forecast(double goal) {
-    if (!main_) begin(1);
+    if (!main_) begin();
     return choose_estimator(goal);
   }
 
   void reach(const std::vector<double>& goals) override {
     const double goal = goals[derivatives[0].greek];
-    if (!main_) begin(1);
+    if (!main_) begin();
     if (goal < infinity && !settings().paths) choose_estimator(goal);
     if (goal < infinity || main_->planned().is_certain()) limit_bump_bias(goal);
     // The driver's bias is at most 0.6 of its goal, and adds to the bump's. This solves for the
@@ -82,19 +71,13 @@ class DifferenceRun final : public DerivativeRun {
 
   [[nodiscard]] const Settings& settings() const { return main_->planned().plan.settings; }
 
-  // A shorter one would be lost in the prices' rounding.
-  [[nodiscard]] double least_step(const Bump& bump) const {
-    return (derivatives[0].places.size() == 1 ? 1e-5 : 1e-3) *
-           setting_->problem.model.scales[bump.place];
-  }
-
-  // Starts afresh, with steps so many times shorter.
-  void begin(double shortening) {
+  // Starts afresh, with the bumps as they now are.
+  void begin() {
     // Formulas have no noise, so their steps are limited only by rounding.
     constexpr double formula_shortening = 32;
     const bool is_first = !main_;
     const DifferencePlans* earlier = plans_;
-    lay_out(shortening);
+    lay_out(1);
     if (is_first && plans_->get(0)->is_certain()) lay_out(formula_shortening);
     if (plans_ != earlier) chosen_ = tried_ = 0;
     errors_.reset();
@@ -107,7 +90,7 @@ class DifferenceRun final : public DerivativeRun {
   }
 
   void lay_out(double shortening) {
-    for (Bump& bump : bumps_) bump.step = std::max(bump.step / shortening, least_step(bump));
+    shorten(bumps_, shortening, setting_->problem.model);
     structure_ = problems_.fit(bumps_, shared_->own);
     plans_ = &shared_->of(structure_, derivatives[0],
                           problems_.at(points_of(bumps_, false).back().moves));
@@ -143,20 +126,14 @@ class DifferenceRun final : public DerivativeRun {
   }
 
   void limit_bump_bias(double goal) {
-    // Of the goal: the bias that passes, and the one that a shorter step is aimed at.
-    constexpr double passing_share = 0.4;
-    constexpr double aimed_share = 0.2;
     while (!settings().single_level()) {
-      const double sure = measure_bump_bias(aimed_share * goal);
-      if (sure <= passing_share * goal || !obstacle.empty()) return;
-      if (std::all_of(bumps_.begin(), bumps_.end(),
-                      [this](const Bump& bump) { return bump.step <= least_step(bump); })) {
-        obstacle =
-            "The price may have a kink or a jump at this very point, or be too rough for this "
-            "tolerance.";
+      const double sure = measure_bump_bias(BumpError::aimed_share * goal);
+      if (sure <= BumpError::passing_share * goal || !obstacle.empty()) return;
+      if (!shorten(bumps_, BumpError::shortening(sure, goal), setting_->problem.model)) {
+        obstacle = BumpError::obstacle;
         return;
       }
-      begin(std::clamp(std::sqrt(sure / (aimed_share * goal)), 1.5, 8.0));
+      begin();
     }
   }
 
@@ -175,24 +152,19 @@ class DifferenceRun final : public DerivativeRun {
 
   // Returns the part of the largest bias that noise cannot explain.
   double measure_bump_bias(double noise) {
-    // The gap between two orders understates the error where the price is less smooth than both.
-    constexpr double safety = 1.5;
     // A kink's measure is noisier than the estimate itself, so it counts only when it is plain.
     constexpr double clear_deviations = 4;
-    // A large error need only be known roughly, as the step must then change.
-    constexpr double roughly = 0.2;
     if (!errors_) begin_errors(noise);
     const std::vector<Estimate> errors =
-        errors_->reach({magnified_ * noise, roughly}, problems_, obstacle);
+        errors_->reach({magnified_ * noise, BumpError::roughly}, problems_, obstacle);
     double sure = 0;
     for (std::size_t i = 0; i < bump_bias_.size(); ++i) {
-      const double gap = std::abs(errors[i].value) / magnified_;
-      const double doubt = errors[i].rmse / magnified_;
+      const BumpError error(std::abs(errors[i].value) / magnified_, errors[i].rmse / magnified_);
       const Estimate& kink = errors[bump_bias_.size() + i];
       const double kinked =
           std::abs(kink.value) > clear_deviations * kink.rmse ? std::abs(kink.value) : 0;
-      bump_bias_[i] = std::max(std::hypot(safety * gap, doubt), kinked);
-      sure = std::max({sure, safety * (gap - (0.5 * doubt)), kinked});
+      bump_bias_[i] = std::max(error.bias, kinked);
+      sure = std::max({sure, error.sure, kinked});
     }
     return sure;
   }

@@ -1,0 +1,180 @@
+// The samples of a right's bounds under one policy: at the problem's own inputs for a price, and as
+// a weighted sum over nearby inputs for a derivative.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <deque>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "twinpath/exercise/bounding_paths.hpp"
+#include "twinpath/sensitivities/differences/difference_sampling.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// The policy, and all else that decides the samples beside the scheme and the seed.
+struct BoundsJob {
+  // A worker tells it from a Greek's job by this first number.
+  static constexpr double tag = -2;
+
+  std::size_t output = 0;
+  std::shared_ptr<const Policy> policy;
+  std::uint64_t pairs = 0;
+  // What the dates' spacing costs, for each unit that is lost on doubling it.
+  double spacing_factor = 0;
+  // It has no bumps for a price.
+  DifferenceJob difference;
+
+  [[nodiscard]] std::vector<double> encoded() const {
+    std::vector<double> numbers;
+    const auto write = [&numbers](auto... each) {
+      (numbers.push_back(static_cast<double>(each)), ...);
+    };
+    write(tag, output, pairs, spacing_factor, policy->choice.reads_state, policy->choice.ranking,
+          policy->holding[0].ridges, policy->stages.size());
+    for (const Stage& stage : policy->stages) write(stage.span.end, stage.span.steps, stage.rank);
+    for (const RidgeSum& fit : policy->holding)
+      numbers.insert(numbers.end(), fit.weights.begin(), fit.weights.end());
+    for (const double number : difference.encoded()) write(number);
+    return numbers;
+  }
+
+  static BoundsJob decoded(const std::vector<double>& numbers, const Problem& own) {
+    std::size_t place = 1;
+    const auto next = [&] { return numbers.at(place++); };
+    const auto count = [&] { return static_cast<std::size_t>(next()); };
+    BoundsJob job{count(), nullptr, count(), next(), {}};
+    const FeatureChoice choice{count() > 0, static_cast<Ranking>(count())};
+    const std::size_t ridges = count();
+    Stages stages(count());
+    for (std::size_t i = 0; i < stages.size(); ++i) {
+      const double start = i > 0 ? stages[i - 1].span.end : 0;
+      stages[i] = {{start, next(), static_cast<std::int64_t>(next())}, i + 1, static_cast<int>(next())};
+    }
+    Policy policy({own.model, {}, own.rights.at(job.output), stages}, choice);
+    for (RidgeSum& fit : policy.holding) {
+      fit = RidgeSum(policy.features.count(), ridges);
+      for (double& weight : fit.weights) weight = next();
+    }
+    job.policy = std::make_shared<const Policy>(std::move(policy));
+    job.difference = DifferenceJob::decoded(
+        {numbers.begin() + static_cast<std::ptrdiff_t>(place), numbers.end()});
+    return job;
+  }
+};
+
+// The problem at nearby inputs.
+using ProblemAt = std::function<std::shared_ptr<const Problem>(const Moves&)>;
+
+class BoundsSampling final : public Sampling {
+ public:
+  // The last two are what is lost as the dates' spacing doubles, and as it doubles again.
+  enum Quantity : std::uint8_t { estimate, lower, upper, gap, thinning, more_thinning, count };
+  // Of the spacing's estimated cost: how far the true one may be from it.
+  static constexpr double spacing_doubt = 0.5;
+
+  BoundsSampling(BoundsJob job, const ProblemAt& problem_at, Method method, const Stream& stream)
+      : Sampling(count, 0),
+        job_(std::move(job)),
+        stream_(stream) {
+    for (const auto& [moves, weights] :
+         points_of(job_.difference.bumps, job_.difference.for_errors)) {
+      if (weights[0] == 0) continue;
+      const std::shared_ptr<const Problem> problem = problem_at(moves);
+      const ExerciseRight& right = problem->rights.at(job_.output);
+      points_.push_back({{problem->model, problem->model->stepper(method), right,
+                          stages_moved(job_.policy->stages, *problem_at({})->model, *problem->model,
+                                       right.maturity)},
+                         weights[0]});
+    }
+    for (const bool has_midpoints : {dynamics().has_midpoints(), true})
+      rules_.emplace_back(job_.pairs, dynamics().model->noises, has_midpoints);
+  }
+
+  // A price is halfway between the bounds. A derivative is that of the policy's own value.
+  [[nodiscard]] double gap_share() const { return job_.difference.bumps.empty() ? 0.5 : 0; }
+  [[nodiscard]] const BoundsJob& job() const { return job_; }
+  [[nodiscard]] const Dynamics& dynamics() const { return points_.front().dynamics; }
+
+  // The same sum of what exercising today would pay.
+  [[nodiscard]] double paid_today() const {
+    double sum = 0;
+    for (const Point& point : points_) sum += point.weight * point.dynamics.paid_today();
+    // The weights of a derivative add up to zero, but for rounding.
+    return std::abs(sum) > 1e-12 * std::abs(points_[0].weight * dynamics().paid_today()) ? sum : 0;
+  }
+
+  [[nodiscard]] double path_cost(int level) const {
+    const double children = static_cast<double>(2 * job_.pairs);
+    return static_cast<double>(points_.size()) * (children + 1) *
+           dynamics().cost(level, job_.policy->work());
+  }
+  [[nodiscard]] double cost(int level) const override {
+    return path_cost(level) + (level > 0 ? path_cost(level - 1) : 0);
+  }
+
+  void prepare(int /*level*/) override {}
+
+  // Finer levels correct the policy's value, and move both bounds by that much. To first order the
+  // best policy's value has the same bias, as a small change in a policy is worth nothing.
+  Tally sample(const SampleRange& range, Team& team) override {
+    const int level = range.level;
+    std::deque<BoundingPaths> paths;
+    for (const Point& point : points_)
+      paths.emplace_back(point.dynamics, *job_.policy, rules_[level > 0 ? 1 : 0], team);
+    Stream stream = stream_;
+    stream.level = static_cast<std::uint32_t>(level);
+    std::array<Row, count> sums;
+    const auto simulate = [&](std::uint64_t block, Row& failed_lanes) {
+      sums.fill({});
+      for (std::size_t i = 0; i < points_.size(); ++i) {
+        const auto add_on = [&](int grid, double sign) {
+          PathBounds bounds = paths[i].simulate(stream, block, grid);
+          if (level > 0) bounds.lower.fill(bounds.upper = bounds.lower[0]);
+          add(bounds, sign * points_[i].weight, sums);
+          paths[i].mark_failures(failed_lanes);
+        };
+        add_on(level, 1);
+        if (level > 0) add_on(level - 1, -1);
+      }
+    };
+    return tally_blocks(range, team, simulate,
+                        [&](std::size_t quantity, Row& row) { row = sums.at(quantity); });
+  }
+
+ private:
+  struct Point {
+    Dynamics dynamics;
+    double weight;
+  };
+
+  TWINPATH_NOINLINE void add(const PathBounds& bounds, double weight,
+                             std::array<Row, count>& sums) const {
+    for_each_pack([&](At at) {
+      const Pack low = bounds.lower[0][at];
+      const Pack apart = bounds.upper[at] - low;
+      const Pack lost = low - bounds.lower[1][at];
+      const Pack spacing = job_.spacing_factor * lost;
+      const std::array<Pack, count> found = {low + (gap_share() * apart) + spacing,
+                                             low,
+                                             low + apart + ((1 + spacing_doubt) * spacing),
+                                             apart,
+                                             lost,
+                                             bounds.lower[1][at] - bounds.lower[2][at]};
+      for (std::size_t i = 0; i < count; ++i) sums[i].set(at, sums[i][at] + (weight * found[i]));
+    });
+  }
+
+  BoundsJob job_;
+  // For level 0, and for the others.
+  std::vector<ChildRule> rules_;
+  Stream stream_;
+  std::vector<Point> points_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,218 @@
+// Finds a policy that is as good as a tolerance needs. It starts small, and on request fits a larger
+// one, or one on more dates. Its trials are on paths of their own.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+#include "twinpath/exercise/bounds_sampling.hpp"
+#include "twinpath/exercise/training.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// What all the rights of one call share.
+struct ExerciseSetting {
+  Team& team;
+  std::uint64_t seed;
+  std::optional<Settings> asked;
+  Cluster cluster;
+  // The team's count of work at which to stop.
+  double limit;
+
+  [[nodiscard]] double budget() const { return std::max(limit - team.work_done(), 1.0); }
+};
+
+inline void require_plain_levels(const Settings& asked) {
+  const bool reduces_variance = asked.control || asked.hedged || asked.antithetic ||
+                                asked.conditional || asked.parity || asked.replicates > 0;
+  if (reduces_variance || asked.single_level() || std::holds_alternative<Accelerated>(asked.scheme))
+    refuse(
+        "early exercise has its own control and its own points, and must see the bias of the step. "
+        "Leave estimator out, or give MLMC with only a plain scheme, base_steps and max_levels");
+}
+
+// Each rung has about a third of the last one's gap, for five times its cost.
+inline TrainingSize size_on_rung(int rung, const Dynamics& dynamics, std::size_t features) {
+  // Beyond so many unknowns, a step of the regression takes seconds.
+  constexpr std::size_t most_unknowns = 768;
+  // By the number of factors that the value depends on: one, two, or more.
+  const std::array<double, 3> first_ridges = {4, 8, 12};
+  const std::array<double, 3> first_pairs = {4, 8, 16};
+  const Model& model = *dynamics.model;
+  const double growth = std::exp2(0.5 * rung);
+  const std::size_t kind = std::min<std::size_t>(model.noises, 3) - 1;
+  TrainingSize size;
+  size.ridges = std::min(static_cast<std::size_t>(std::lround(first_ridges.at(kind) * growth)),
+                         most_unknowns / (features + 2));
+  const double samples_per_unknown = 12 * growth;
+  const auto unknowns = static_cast<double>(RidgeSum(features, size.ridges).weights.size());
+  size.blocks = 4 * static_cast<std::size_t>(std::ceil(samples_per_unknown * unknowns / 256));
+  size.pairs = static_cast<std::uint64_t>(first_pairs.at(kind)) << (kind == 2 ? rung : (rung + 1) / 2);
+  // Close dates differ little, so each needs few steps.
+  size.most_steps = static_cast<int>(
+      std::clamp(128 * growth / static_cast<double>(dynamics.stages.size()), 2.0, 40.0));
+  return size;
+}
+
+class PolicySearch {
+ public:
+  PolicySearch(const ExerciseSetting& setting, const Problem& problem, std::size_t output,
+               const Goal& goal)
+      : setting_(&setting),
+        own_(std::make_shared<const Problem>(problem)),
+        held_(problem.model, problem.rights[output].option, problem.rights[output].maturity),
+        planning_(held_, goal, setting.seed, setting.team),
+        settings_(setting.asked.value_or(Settings{})),
+        dynamics_{problem.model, {}, problem.rights[output], {}} {
+    if (!setting.asked) settings_.scheme = widen(usual_scheme(planning_));
+    settings_.refinement = stage_refinement;
+    dynamics_.stepper = problem.model->stepper(method_of(settings_.scheme));
+    job_.output = output;
+  }
+  PolicySearch(const PolicySearch&) = delete;
+  PolicySearch& operator=(const PolicySearch&) = delete;
+  ~PolicySearch() = default;
+
+  // The best so far, with no bumps. The first call tries each choice of features.
+  const BoundsJob& job() {
+    if (job_.policy) return job_;
+    lay_out();
+    // The lower bound's variance measures a fit more steadily than the gap does. The earlier choices
+    // are the cheaper or the likelier, and have the benefit of the doubt.
+    constexpr double clear_gain = 1.3;
+    std::optional<std::pair<Trial, BoundsJob>> best;
+    for (const FeatureChoice& choice : feature_choices(dynamics_)) {
+      fit(choice);
+      if (!best || clear_gain * trial_.variance < best->first.variance) best.emplace(trial_, job_);
+    }
+    if (best) std::tie(trial_, job_) = *best;
+    return job_;
+  }
+
+  // What a small run says of the latest policy.
+  struct Trial {
+    double value = 0, gap = 0, spacing = 0, variance = 0;
+  };
+  [[nodiscard]] const Trial& trial() const { return trial_; }
+
+  // Each is how many times too large that part of the bias is. It returns whether there is a new
+  // policy. Toward a goal that is out of reach it takes only steps that are quick.
+  bool improve(double gap_excess, double spacing_excess) {
+    constexpr double gain_of_rung = 3;
+    constexpr double quick = 5e8;
+    // The estimate of the spacing's cost is rough, and a second fit would cost more than a margin.
+    constexpr double margin = 1.25;
+    const auto dates = static_cast<double>(dates_);
+    const double wanted_dates = spacing_excess > 1 ? margin * spacing_excess * dates : dates;
+    const double wanted_rungs = std::max(std::log(gap_excess) / std::log(gain_of_rung), 0.0);
+    const bool is_in_reach =
+        wanted_dates <= margin * most_dates && rung_ + wanted_rungs <= highest_rung + 1 &&
+        cost_ * (wanted_dates / dates) * std::pow(cost_of_rung, wanted_rungs) < setting_->budget();
+    const double allowed = 0.5 * (is_in_reach ? setting_->budget() : std::min(setting_->budget(), quick));
+    const double more_dates = std::min({wanted_dates, most_dates, dates * allowed / cost_});
+    if (more_dates >= margin * dates) {
+      dates_ = 4 * std::llround(std::ceil(more_dates / 4));
+      lay_out();
+    } else if (gap_excess > 1 && rung_ < highest_rung && cost_of_next_rung() < allowed) {
+      ++rung_;
+      lay_out();
+    } else {
+      return false;
+    }
+    fit(job_.policy->choice);
+    return true;
+  }
+
+  [[nodiscard]] double cost_of_next_rung() const { return cost_of_rung * cost_; }
+
+  // After paths have failed, it starts again on a finer grid if it may.
+  bool refine() {
+    constexpr int most_restarts = 3;
+    const bool is_fixed = setting_->asked && setting_->asked->base_steps;
+    if (is_fixed || ++restarts_ > most_restarts || !planning_.refine()) return false;
+    job_.policy.reset();
+    return true;
+  }
+
+  [[nodiscard]] const ExerciseSetting& setting() const { return *setting_; }
+  [[nodiscard]] double paid_today() const { return dynamics_.paid_today(); }
+  [[nodiscard]] const Settings& settings() const { return settings_; }
+  [[nodiscard]] ProblemAt own_problem() const {
+    return [own = own_](const Moves& /*moves*/) { return own; };
+  }
+  // That of the option held to maturity, whose probes serve the right too.
+  Planning& planning() { return planning_; }
+
+ private:
+  static constexpr int highest_rung = 6;
+  static constexpr double cost_of_rung = 5, most_dates = 4096;
+
+  void lay_out() {
+    // A policy that is fitted on longer steps than these is fitted to another model.
+    const std::int64_t fewest_steps = std::int64_t{12} << (rung_ / 2);
+    if (!setting_->asked || !setting_->asked->base_steps)
+      settings_.base_steps =
+          dynamics_.stepper.exact ? 1 : std::max(planning_.base_steps(settings_), fewest_steps);
+    dynamics_.stages = stages_of(*dynamics_.model, dynamics_.right, method_of(settings_.scheme),
+                                 settings_.base_steps.value_or(1), dates_);
+    planning_.latest_base_steps = dynamics_.steps(0);
+  }
+
+  void fit(const FeatureChoice& choice) {
+    Team& team = setting_->team;
+    const double before = team.work_done();
+    const TrainingSize size = size_on_rung(rung_, dynamics_, Features(dynamics_, choice).count());
+    const Stream stream{setting_->seed, 0, true, true};
+    job_.policy =
+        std::make_shared<const Policy>(Training(dynamics_, choice, size, stream, team).run());
+    job_.pairs = size.pairs;
+    cost_ = team.work_done() - before;
+    try_out();
+  }
+
+  // A loss that grows by the ratio r as the spacing doubles would, summed over all finer spacings,
+  // be 1 / (r - 1) of the first. It is of the first order in the spacing where the value meets the
+  // payoff smoothly, and a policy that stays the same makes that ratio 2.25. At a kink it is sqrt 2.
+  void try_out() {
+    constexpr std::uint64_t paths = 512;
+    const auto sampling = std::make_shared<BoundsSampling>(
+        job_, own_problem(), method_of(settings_.scheme), Stream{setting_->seed, 0, true});
+    const Tally all = Scheduler(sampling, setting_->team).sample({{0, 0, paths}})[0];
+    require_finite_samples(all);
+    const double first = all.outputs[BoundsSampling::thinning].mean();
+    const double second = all.outputs[BoundsSampling::more_thinning].mean();
+    // The ratio is taken to be the usual one unless it plainly is not. A call or a put has no kink
+    // where it is exercised, but a jump into that region makes the ratio 2.
+    const double doubt = std::sqrt(all.variance_of_mean(BoundsSampling::more_thinning));
+    const double ratio = first > 0 ? (second + doubt) / first : 2;
+    const double least = dynamics_.right.option->side == 0 ? std::sqrt(2.0) : 2;
+    job_.spacing_factor = 1 / (std::clamp(ratio, least, 2.25) - 1);
+    trial_ = {all.outputs[BoundsSampling::lower].mean(), all.outputs[BoundsSampling::gap].mean(),
+              job_.spacing_factor * std::abs(first), all.outputs[BoundsSampling::lower].variance()};
+  }
+
+  const ExerciseSetting* setting_;
+  std::shared_ptr<const Problem> own_;
+  Problem held_;
+  Planning planning_;
+  Settings settings_;
+  Dynamics dynamics_;
+  BoundsJob job_;
+  Trial trial_;
+  // Of the latest fit.
+  double cost_ = 0;
+  // So many even ones stand for a right to exercise at any time.
+  std::int64_t dates_ = 16;
+  int rung_ = 0, restarts_ = 0;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,163 @@
+// Greeks of an option that may be exercised early, as differences with its policy held fixed.
+//
+// The best policy's value does not move with that policy, so a first derivative loses nothing by
+// this. A fitted policy is not quite the best, and the slope of its gap is counted as that bias.
+// The best policy is also the same wherever the state starts, which makes a second derivative right
+// if one of its inputs is such a start.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <deque>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "twinpath/exercise/exercise_run.hpp"
+#include "twinpath/greeks/greeks_run.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// It refers to the setting and the run, which must outlive it.
+class FixedPolicyRun final : public DerivativeRun {
+ public:
+  // With `frugal` it keeps nothing but its estimates between calls.
+  FixedPolicyRun(const GreekSetting& setting, ExerciseRun& priced, const Derivative& derivative,
+                 bool frugal)
+      : setting_(&setting),
+        priced_(&priced),
+        problems_(setting.problem),
+        bumps_(first_bumps(setting, derivative)),
+        frugal_(frugal) {
+    derivatives = {derivative};
+    estimates.resize(setting.prices());
+    method = "differences under a fixed policy";
+  }
+
+  void reach(const std::vector<double>& goals) override {
+    const double goal = goals[derivatives[0].greek];
+    priced_->setting.limit = setting_->team.work_done() + setting_->budget();
+    if (values_.empty()) begin();
+    std::vector<double> biases(estimates.size());
+    if (goal < infinity) biases = limit_bump_bias(goal);
+    for (std::size_t i = 0; i < estimates.size(); ++i) {
+      // The bump's bias adds to the rest, which may be all bias too.
+      values_[i].reach({goal - std::min(biases[i], 0.5 * goal), 0});
+      if (obstacle.empty()) obstacle = values_[i].obstacle;
+      Estimate& found = estimates[i] = values_[i].estimate();
+      found.bias = found.bias.value_or(0) + biases[i];
+      found.rmse = std::hypot(found.std_error, *found.bias);
+    }
+    is_complete_ = goal < infinity;
+    if (!frugal_) return;
+    values_.clear();
+    errors_.clear();
+    problems_ = MovedProblems(setting_->problem);
+  }
+
+  [[nodiscard]] bool is_complete() const override { return is_complete_; }
+
+ private:
+  void begin() {
+    problems_.fit(bumps_, structure_of(setting_->own));
+    const ProblemAt problem_at = [this](const Moves& moves) { return problems_.at(moves); };
+    const double slope = slope_of(bumps_, setting_->problem.model);
+    values_.clear();
+    errors_.clear();
+    for (PolicySearch& search : priced_->searches) {
+      values_.emplace_back(search, problem_at, bumps_, slope, priced_->exercised[values_.size()]);
+      BoundsJob job = search.job();
+      job.difference = {bumps_, true};
+      errors_.emplace_back(search, job, problem_at, error_share * slope);
+    }
+  }
+
+  // Shortens the bumps until their error is a small part of the goal, and returns it for each price.
+  std::vector<double> limit_bump_bias(double goal) {
+    for (;;) {
+      std::vector<double> biases;
+      double sure = 0;
+      for (BoundsDriver& driver : errors_) {
+        const Result error = driver.reach({BumpError::aimed_share * goal, BumpError::roughly});
+        const BumpError found(std::abs(error.value) + std::abs(driver.sampling().paid_today()),
+                              error.rmse);
+        biases.push_back(found.bias);
+        sure = std::max(sure, found.sure);
+      }
+      if (sure <= BumpError::passing_share * goal) return biases;
+      if (!shorten(bumps_, BumpError::shortening(sure, goal), setting_->problem.model)) {
+        obstacle = BumpError::obstacle;
+        return biases;
+      }
+      begin();
+    }
+  }
+
+  const GreekSetting* setting_;
+  ExerciseRun* priced_;
+  MovedProblems problems_;
+  Bumps bumps_;
+  // By price.
+  std::deque<BoundedValue> values_;
+  std::deque<BoundsDriver> errors_;
+  bool frugal_, is_complete_ = false;
+};
+
+class FixedPolicyMethod final : public GreekMethods {
+ public:
+  Result price(GreekSetting& setting, const std::vector<GreekRequest>& requests,
+               const PriceOptions& options) override {
+    for (const GreekRequest& request : requests) require_derivative(request.wrt, setting.own);
+    run_.emplace(options, setting.cluster, setting.team);
+    return with_bounds(run_->price(setting.own, goal_of(options, setting.own.unit()), true));
+  }
+
+  DerivativeRuns runs(const GreekSetting& setting, const std::vector<GreekRequest>& requests,
+                      std::optional<GreekMethod> method) override {
+    if (method == GreekMethod::adjoint)
+      refuse("the adjoint does not apply to early exercise. Leave method out");
+    const std::vector<Derivative> derivatives = derivatives_of(requests);
+    require_few_differences(derivatives.size());
+    DerivativeRuns found;
+    for (const Derivative& derivative : derivatives) {
+      found.push_back(std::make_unique<FixedPolicyRun>(setting, run_.value(), derivative,
+                                                       derivatives.size() > most_kept_differences));
+    }
+    return found;
+  }
+
+ private:
+  static void require_derivative(const Wrt& wrt, const Problem& problem) {
+    const auto is_start = [](const std::string& name) {
+      return name == "spot" || name == "forward" || name == "v0" || name == "alpha" || name == "x0";
+    };
+    if (!wrt.second.empty() && !is_start(wrt.first) && !is_start(wrt.second))
+      refuse("the exercise policy moves with both inputs of ", spelled(wrt),
+             ", so holding it fixed would be wrong. One of them must be where the state starts, "
+             "such as spot");
+    for (const ExerciseRight& right : problem.rights) {
+      if (right.maturity == 0) refuse("maturity must be positive for the Greeks of early exercise");
+      if ((wrt.first == "maturity" || wrt.second == "maturity") &&
+          problem.model->pays_dividend_on(right.maturity))
+        refuse("there is no derivative in maturity, as a dividend falls on it. Leave it out of wrt");
+    }
+  }
+
+  std::optional<ExerciseRun> run_;
+};
+
+inline Greeks greeks_with_exercise(const GreekProblem& problem, const GreeksOptions& options,
+                                   const Cluster& cluster = nullptr) {
+  if (problem.at({}).may_end_early()) {
+    FixedPolicyMethod method;
+    return greeks_by(method, problem, options, cluster);
+  }
+  Greeks found = greeks_of(problem, options, cluster);
+  found.price = with_bounds(found.price);
+  return found;
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,51 @@
+// The right to take an option's payoff before its maturity.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <optional>
+#include <vector>
+
+#include "twinpath/products/product.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+struct ExerciseRight {
+  // It reads only the first rows of the model's state, on the date of exercise.
+  ProductPtr option;
+  std::size_t output = 0;
+  double maturity = 0;
+  // Rising, and ending at maturity. With no list, it is every time from 0.
+  Dates dates;
+
+  // The holder may let it lapse, so it never pays less than nothing.
+  void pay(const Row* state, Row& paid, Rows& scratch) const {
+    option->pay({state, nullptr, scratch}, output, paid);
+    assign(paid, [&](At at) { return at_least(paid[at], 0.0); });
+  }
+
+  [[nodiscard]] bool includes_today() const { return !dates.values || dates.values->front() == 0; }
+  // Of a call or a put.
+  [[nodiscard]] double strike() const { return option->outputs[output].position.value_or(0); }
+
+  // False where theory shows that waiting never loses. That is Merton's argument: the discounted
+  // gain of a call or a put, before its floor, does not drift down.
+  [[nodiscard]] bool may_pay_early(const Model& model) const {
+    if (option->side == 0) return true;
+    if (maturity == 0 || (dates.values && dates.values->size() == 1)) return false;
+    if (!model.forward || !model.forward->is_martingale) return true;
+    const Accrual& growth = model.forward->growth;
+    const auto loses_from = [&](double time) {
+      const double rate = model.interest.rate_after(time);
+      return option->side * (growth.rate_after(time) - rate) < 0 ||
+             option->side * rate * (strike() + model.forward->shift) < 0 ||
+             option->side * growth.drop_at(time) < 0;
+    };
+    const std::vector<double> changes = model.event_times(maturity);
+    return loses_from(0) || std::any_of(changes.begin(), changes.end(), loses_from);
+  }
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail
