@@ -6,10 +6,12 @@
 #include <algorithm>
 #include <cmath>
 #include <memory>
+#include <optional>
 #include <string>
 #include <utility>
 
 #include "twinpath/exercise/bounds_driver.hpp"
+#include "twinpath/sensitivities/differences/bump_size.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -17,14 +19,20 @@ inline namespace TWINPATH_ABI {
 // It refers to the search, which must outlive it.
 class BoundedValue {
  public:
-  // For a derivative, `is_exercised` is the price's decision for today, and stays as it is.
-  BoundedValue(PolicySearch& search, ProblemAt problem_at, Bumps bumps = {}, double slope = 1,
-               std::optional<bool> is_exercised = std::nullopt)
-      : search_(&search),
-        problem_at_(std::move(problem_at)),
-        bumps_(std::move(bumps)),
-        slope_(slope),
-        decided_(is_exercised) {}
+  // What makes it a derivative.
+  struct Difference {
+    Bumps bumps;
+    // It takes a size in the price to one in the derivative.
+    double slope = 1;
+    // The price's decision for today, which stays as it is.
+    std::optional<bool> is_exercised;
+    // Whether the best policy moves with the bump.
+    bool moves_policy = false;
+  };
+
+  BoundedValue(PolicySearch& search, ProblemAt problem_at, Difference difference)
+      : search_(&search), problem_at_(std::move(problem_at)), difference_(std::move(difference)) {}
+  explicit BoundedValue(PolicySearch& search) : BoundedValue(search, search.own_problem(), {{}, 1, {}, false}) {}
 
   // A policy's paths may fail where a probe's did not. It then starts again on a finer grid.
   void reach(const Tolerance& tolerance) {
@@ -41,25 +49,28 @@ class BoundedValue {
 
   [[nodiscard]] Estimate estimate() const {
     Estimate found = part(BoundsSampling::estimate);
-    double bias = found.bias.value_or(0) + gap_bias() + spacing_bias();
+    if (sparser_) {
+      found.value += sparser_weight_ * (found.value - sparse_.value);
+      found.std_error = std::hypot((1 + sparser_weight_) * found.std_error, sparser_weight_ * sparse_.std_error);
+    }
+    double bias = found.bias.value_or(0) + gap_bias() + spacing_bias() + other_bias;
     const double today = driver_->sampling().paid_today();
     if (is_exercised()) {
       // Only the dates' spacing, or noise, can hide that holding on is better.
-      const double reach = decided_ ? std::abs(found.value - today) : found.value - today;
-      const bool is_sure = decided_ ? driver_->sampling().dynamics().right.dates.values.has_value()
-                                    : reach + bias + (deviations * found.std_error) < 0;
+      const double reach = is_price() ? found.value - today : std::abs(found.value - today);
+      const bool is_sure = is_price() ? reach + bias + (deviations * found.std_error) < 0 : has_dates();
       if (is_sure) return {today, 0, 0, 0.0};
       bias = std::max(reach + bias, 0.0);
       found.value = today;
     }
-    if (!decided_) found.value = std::max(found.value, today);
+    if (is_price()) found.value = std::max(found.value, today);
     return {found.value, std::hypot(found.std_error, bias), found.std_error, bias};
   }
 
   // Whether it is best to exercise today, on the policy's dates.
   [[nodiscard]] bool is_exercised() const {
     const double today = driver_->sampling().paid_today();
-    return decided_.value_or(today > 0 && today > part(BoundsSampling::lower).value +
+    return difference_.is_exercised.value_or(today > 0 && today > part(BoundsSampling::lower).value +
                                                       part(BoundsSampling::gap).value);
   }
 
@@ -80,15 +91,23 @@ class BoundedValue {
 
   // Why it can get no further, once that is so.
   std::string obstacle;
+  // Any that its caller knows of.
+  double other_bias = 0;
 
   // So many standard errors widen each bound.
   static constexpr double deviations = 3;
+  // A bump that moves the policy is at least so many times shorter than it was given.
+  static constexpr double least_shortening = 2;
 
  private:
   // Of the goal: what the gap and the spacing are each aimed at, and the most that they may take
   // together while the policy can be improved.
   static constexpr double aimed_share = 0.3, passing_share = 0.75;
+  // A bias beyond this share leaves the noise no room.
+  static constexpr double hopeless_share = 0.95;
 
+  [[nodiscard]] bool is_price() const { return difference_.bumps.empty(); }
+  [[nodiscard]] bool has_dates() const { return sampling().dynamics().right.dates.values.has_value(); }
   [[nodiscard]] const Estimate& part(BoundsSampling::Quantity quantity) const {
     return sampled_.by_strike[quantity];
   }
@@ -107,6 +126,12 @@ class BoundedValue {
     return (1 - sampling().gap_share()) * (size_of(BoundsSampling::gap, doubts) + loss_to_step());
   }
   [[nodiscard]] double spacing_bias(double doubts = 0) const {
+    if (has_dates()) return 0;
+    if (sparser_) {
+      const double noise = std::hypot(sampled_.std_error, sparse_.std_error);
+      return BoundsSampling::spacing_doubt * sparser_weight_ *
+             std::max(std::abs(sampled_.value - sparse_.value) - (doubts * noise), 0.0);
+    }
     return BoundsSampling::spacing_doubt * sampling().job().spacing_factor *
            size_of(BoundsSampling::thinning, doubts);
   }
@@ -114,55 +139,104 @@ class BoundedValue {
   // Another value may have improved the policy already.
   bool improve(double gap, double spacing, double goal) {
     if (driver_ && search_->job().policy != sampling().job().policy) return true;
-    return search_->improve(gap / (aimed_share * goal), spacing / (aimed_share * goal));
+    // The first rungs are given their usual gain, and later ones what those have shown.
+    constexpr double usual_gain = 3;
+    if (!first_gap_) first_gap_.emplace(search_->rung(), gap);
+    const double rungs = search_->rung() - first_gap_->first;
+    const double gain = rungs < 2 ? usual_gain : std::pow(first_gap_->second / gap, 1 / rungs);
+    return search_->improve(gap / (aimed_share * goal), spacing / (aimed_share * goal),
+                            gain > 1.1 ? std::min(gain, usual_gain) : 1.1);
   }
 
   // The search's own trials save sampling a policy that is plainly too poor.
   void open(const Tolerance& tolerance) {
     search_->job();
-    for (bool improved = bumps_.empty(); improved;) {
+    for (bool improved = is_price(); improved;) {
       const auto [value, gap, spacing, variance] = search_->trial();
       const double goal = tolerance.at(std::max(value, search_->paid_today()));
       const double doubt = BoundsSampling::spacing_doubt * spacing;
       improved = (0.5 * gap) + doubt > 2 * aimed_share * goal && improve(0.5 * gap, doubt, goal);
     }
-    BoundsJob job = search_->job();
-    job.difference.bumps = bumps_;
-    driver_ = std::make_unique<BoundsDriver>(*search_, job, problem_at_, slope_);
-    sampled_ = driver_->reach({infinity, 0});
+    driver_ = driver_for(search_->job());
+    if (!is_price() && !has_dates()) open_sparser();
+    sample(infinity);
+  }
+
+  std::unique_ptr<BoundsDriver> driver_for(BoundsJob job) {
+    job.difference.bumps = difference_.bumps;
+    if (difference_.moves_policy) {
+      // A long bump leaves the policy behind, which opens the gap. A short one magnifies the noise of
+      // paths that change their decision. They balance where the bump moves the price by a few of
+      // its samples' deviations.
+      constexpr double most_shortening = 256;
+      const PolicySearch::Trial& trial = search_->trial();
+      const double balanced = 0.025 * trial.value / std::sqrt(trial.variance + 1e-300);
+      job.difference.bumps[0].step /= std::clamp(balanced, least_shortening, most_shortening);
+    }
+    return std::make_unique<BoundsDriver>(*search_, job, problem_at_, difference_.slope);
+  }
+
+  // A policy that skips dates is not the best for those that are left, which a price hardly feels
+  // but a derivative does. So a derivative is extrapolated from a policy fitted on fewer dates.
+  void open_sparser() {
+    sparser_ = driver_for(search_->sparser_job());
+    const BoundsJob& job = sampling().job();
+    const double order = std::min(std::log2(1 + (1 / job.spacing_factor)), 1.0);
+    const double ratio = exercise_dates(job.policy->stages) / exercise_dates(sparser_->sampling().job().policy->stages);
+    sparser_weight_ = 1 / (std::pow(std::max(ratio, 1.5), order) - 1);
+  }
+
+  void sample(double aim) {
+    // The sparser policy's samples are the cheaper, and may have this share of the noise.
+    constexpr double sparse_share = 0.4;
+    if (sparser_) {
+      sparse_ = sparser_->reach({sparse_share * aim / sparser_weight_, 0});
+      aim *= std::sqrt(1 - (sparse_share * sparse_share)) / (1 + sparser_weight_);
+    }
+    sampled_ = driver_->reach({aim, 0});
+  }
+
+  // The driver's goal at which the whole error fits, if the rest of the bias is this.
+  [[nodiscard]] double aim_for(double goal, double bias) const {
+    // Where the bias must exceed the tolerance, noise below this share of it adds little.
+    constexpr double harmless_noise = 0.25;
+    const double share = bias / goal;
+    if (share > hopeless_share) return harmless_noise * bias;
+    // The driver's own bias is at most this share of its goal.
+    const double own = levels().size() > 1 ? 0.6 : 0;
+    return 0.98 * goal * (std::sqrt(1 - ((1 - (own * own)) * share * share)) - (own * share));
   }
 
   // Returns false if there is a better policy to start again on.
   bool pursue(const Tolerance& tolerance) {
-    // Where the bias must exceed the tolerance, noise below this share of it adds little.
-    constexpr double harmless_noise = 0.25;
-    // A better policy also has less noise. It is worth this many times its cost in samples.
+    // A better policy also gives a price less noise. It is worth this many times its cost in samples.
     constexpr double worth_a_rung = 4;
-    constexpr int most_rounds = 6;
+    constexpr int most_rounds = 24;
     if (!driver_) open(tolerance);
     obstacle.clear();
-    for (int round = 0; round < most_rounds && obstacle.empty(); ++round) {
+    for (int round = 0; round < most_rounds; ++round) {
       const Estimate now = estimate();
       const double goal = tolerance.at(now.value);
       if (now.rmse <= goal) return true;
-      // A derivative that is exercised today is as far from the truth as from holding on.
-      const double layer = is_exercised() ? now.bias.value_or(0) - gap_bias() : 0;
-      const double doubts = round == 0 ? 2 : 0;
+      if (!obstacle.empty()) break;
+      // While there is much noise, only the bias that stands out of it counts.
+      const double doubts = now.std_error > goal || round == 0 ? 2 : 0;
       const double gap = gap_bias(doubts);
-      const double spacing = std::max(spacing_bias(doubts), round == 0 ? 0 : layer);
-      const bool is_too_poor = gap + spacing > passing_share * goal;
-      if (is_too_poor && improve(gap, spacing, goal)) return false;
-      const double share = std::min((gap_bias() + spacing_bias()) / goal, 0.95);
-      // The driver's bias is at most 0.6 of its goal. This solves for the goal at which all fits.
-      const double aim = gap + spacing > 0.95 * goal
-                             ? harmless_noise * (gap + spacing)
-                             : 0.98 * goal * (std::sqrt(1 - (0.64 * share * share)) - (0.6 * share));
-      if (driver_->forecast(aim) > worth_a_rung * search_->cost_of_next_rung() &&
+      // If it is exercised today, all that holding on might gain is due to the dates' spacing.
+      const double spacing = is_exercised() && doubts == 0
+                                 ? std::max(now.bias.value_or(0) - gap - other_bias - sampled_.bias.value_or(0), 0.0)
+                                 : spacing_bias(doubts);
+      const double bias = gap + spacing + other_bias;
+      if (bias > passing_share * goal && improve(gap, spacing, goal)) return false;
+      const double aim = aim_for(goal, bias);
+      if (is_price() && driver_->forecast(aim) > worth_a_rung * search_->cost_of_next_rung() &&
           improve(2 * aimed_share * goal, 0, goal))
         return false;
-      sampled_ = driver_->reach({aim, 0});
+      // The bias is measured again before much is spent on the strength of it.
+      const double next = std::max(aim, now.std_error / 4);
+      sample(next);
       if (!sampled_.converged) obstacle = driver_->advice();
-      if (gap + spacing > 0.95 * goal && estimate().rmse > goal) obstacle = advice(gap > spacing);
+      if (bias > hopeless_share * goal && next == aim && doubts == 0) break;
     }
     if (obstacle.empty()) obstacle = advice(gap_bias() > spacing_bias());
     return true;
@@ -176,11 +250,14 @@ class BoundedValue {
 
   PolicySearch* search_;
   ProblemAt problem_at_;
-  Bumps bumps_;
-  double slope_;
-  std::optional<bool> decided_;
-  std::unique_ptr<BoundsDriver> driver_;
+  Difference difference_;
+  // With the rung that had it.
+  std::optional<std::pair<int, double>> first_gap_;
+  // The second is set only for a derivative of a right to exercise at any time.
+  std::unique_ptr<BoundsDriver> driver_, sparser_;
   Result sampled_;
+  Estimate sparse_;
+  double sparser_weight_ = 0;
 };
 
 }  // namespace TWINPATH_ABI

@@ -13,6 +13,7 @@
 
 #include "twinpath/exercise/children.hpp"
 #include "twinpath/exercise/policy.hpp"
+#include "twinpath/noise/brownian.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -24,17 +25,19 @@ struct PathBounds {
   Row upper;
 };
 
-// One thread's workspace.
+// One thread's workspace. The bridge, if there is one, has a step for each stage.
 class BoundingPaths {
  public:
-  BoundingPaths(const Dynamics& dynamics, const Policy& policy, const ChildRule& rule, Team& team)
+  BoundingPaths(const Dynamics& dynamics, const Policy& policy, const ChildRule& rule, const Stream& stream, const SobolBridge* bridge, Team& team)
       : mover_(dynamics, team),
+ brownian_(stream, dynamics.model->noises, bridge), stream_(stream),
         children_(dynamics, rule),
         reader_(policy, dynamics.right),
         dynamics_(&dynamics),
         start_(dynamics.initial_state()) {}
 
-  const PathBounds& simulate(const Stream& stream, std::uint64_t block, int level) {
+  const PathBounds& simulate(std::uint64_t block, int level) {
+    brownian_.start(block);
     state_ = start_;
     mover_.stand_at(state_);
     reader_.read(0, mover_.natural());
@@ -53,9 +56,9 @@ class BoundingPaths {
         return growth * at_least(reader_.held[at], 0.0);
       });
       Row mean;
-      children_.estimate(mover_, span, state_, stream_for(stream, StageUse::children, index), block,
+      children_.estimate(mover_, span, state_, stream_for(stream_, StageUse::children, index), block,
                          value, guess, mean);
-      moves_.move(mover_, *dynamics_, span, stream_for(stream, StageUse::path, index), block);
+      mover_.draw(span, brownian_.next(span.start, span.end - span.start), stream_for(stream_, StageUse::path, index), block);
       mover_.move(state_);
       state_ = mover_.state();
       Row reached;
@@ -87,12 +90,13 @@ class BoundingPaths {
   }
 
   StageMover mover_;
+  BrownianSource brownian_;
+  Stream stream_;
   Children children_;
   PolicyReader reader_;
   PathBounds bounds_{};
   std::array<Row, highest_rank> holding_{};
   Row martingale_{};
-  RandomMoves moves_;
   const Dynamics* dynamics_;
   Rows start_, state_;
 };

@@ -24,7 +24,7 @@ class BoundsDriver {
         // The errors of a bump are measured on other paths, so that they cannot bias the estimate.
         seed_(job.difference.for_errors ? ~search.setting().seed : search.setting().seed),
         sampling_(std::make_shared<BoundsSampling>(job, problem_at,
-                                                   method_of(search.settings().scheme), Stream{seed_})),
+                                                   search.settings(), Stream{seed_})),
         scheduler_(sampling_, search.setting().team, remote()),
         driver_(hierarchy_of(slope), search.setting().budget(), search.setting().team) {}
   BoundsDriver(const BoundsDriver&) = delete;
@@ -75,6 +75,7 @@ class BoundsDriver {
     hierarchy.outputs.assign(BoundsSampling::count, {{}, {infinity, 0}});
     hierarchy.is_unbiased = dynamics.stepper.exact || sampling_->job().difference.for_errors;
     hierarchy.max_levels = hierarchy.is_unbiased ? 1 : possible_levels();
+    hierarchy.replicates = sampling_->replicates;
     hierarchy.refinement = stage_refinement;
     // The stages already resolve a built-in model well, so one correction shows its bias.
     hierarchy.opening_levels = dynamics.model->needs_probing ? 3 : 2;

@@ -77,8 +77,8 @@ class BoundsSampling final : public Sampling {
   // Of the spacing's estimated cost: how far the true one may be from it.
   static constexpr double spacing_doubt = 0.5;
 
-  BoundsSampling(BoundsJob job, const ProblemAt& problem_at, Method method, const Stream& stream)
-      : Sampling(count, 0),
+  BoundsSampling(BoundsJob job, const ProblemAt& problem_at, const Settings& settings, const Stream& stream)
+      : Sampling(count, settings.replicates),
         job_(std::move(job)),
         stream_(stream) {
     for (const auto& [moves, weights] :
@@ -86,7 +86,7 @@ class BoundsSampling final : public Sampling {
       if (weights[0] == 0) continue;
       const std::shared_ptr<const Problem> problem = problem_at(moves);
       const ExerciseRight& right = problem->rights.at(job_.output);
-      points_.push_back({{problem->model, problem->model->stepper(method), right,
+      points_.push_back({{problem->model, problem->model->stepper(method_of(settings.scheme)), right,
                           stages_moved(job_.policy->stages, *problem_at({})->model, *problem->model,
                                        right.maturity)},
                          weights[0]});
@@ -95,8 +95,9 @@ class BoundsSampling final : public Sampling {
       rules_.emplace_back(job_.pairs, dynamics().model->noises, has_midpoints);
   }
 
+  [[nodiscard]] bool is_price() const { return job_.difference.bumps.empty(); }
   // A price is halfway between the bounds. A derivative is that of the policy's own value.
-  [[nodiscard]] double gap_share() const { return job_.difference.bumps.empty() ? 0.5 : 0; }
+  [[nodiscard]] double gap_share() const { return is_price() ? 0.5 : 0; }
   [[nodiscard]] const BoundsJob& job() const { return job_; }
   [[nodiscard]] const Dynamics& dynamics() const { return points_.front().dynamics; }
 
@@ -117,23 +118,23 @@ class BoundsSampling final : public Sampling {
     return path_cost(level) + (level > 0 ? path_cost(level - 1) : 0);
   }
 
-  void prepare(int /*level*/) override {}
+  void prepare(int level) override { bridges_on(level); }
 
   // Finer levels correct the policy's value, and move both bounds by that much. To first order the
   // best policy's value has the same bias, as a small change in a policy is worth nothing.
   Tally sample(const SampleRange& range, Team& team) override {
     const int level = range.level;
     std::deque<BoundingPaths> paths;
-    for (const Point& point : points_)
-      paths.emplace_back(point.dynamics, *job_.policy, rules_[level > 0 ? 1 : 0], team);
-    Stream stream = stream_;
-    stream.level = static_cast<std::uint32_t>(level);
+    for (const Point& point : points_) {
+      const SobolBridge* bridge = replicates > 0 ? &bridges_on(level)[paths.size()] : nullptr;
+      paths.emplace_back(point.dynamics, *job_.policy, rules_[level > 0 ? 1 : 0], stream_on(level), bridge, team);
+    }
     std::array<Row, count> sums;
     const auto simulate = [&](std::uint64_t block, Row& failed_lanes) {
       sums.fill({});
       for (std::size_t i = 0; i < points_.size(); ++i) {
         const auto add_on = [&](int grid, double sign) {
-          PathBounds bounds = paths[i].simulate(stream, block, grid);
+          PathBounds bounds = paths[i].simulate(block, grid);
           if (level > 0) bounds.lower.fill(bounds.upper = bounds.lower[0]);
           add(bounds, sign * points_[i].weight, sums);
           paths[i].mark_failures(failed_lanes);
@@ -152,13 +153,34 @@ class BoundsSampling final : public Sampling {
     double weight;
   };
 
+  [[nodiscard]] Stream stream_on(int level) const {
+    return {stream_.seed, static_cast<std::uint32_t>(level), stream_.pilot};
+  }
+
+  // One for each point, unless the paths are pseudo-random.
+  const std::vector<SobolBridge>& bridges_on(int level) {
+    return bridges_.get(level, [&] {
+      std::vector<SobolBridge> bridges;
+      for (std::size_t i = 0; replicates > 0 && i < points_.size(); ++i) {
+        const Model& model = *points_[i].dynamics.model;
+        Grid whole(0, 1);
+        whole.spans.clear();
+        for (const Stage& stage : points_[i].dynamics.stages)
+          whole.spans.push_back({stage.span.start, stage.span.end, 1});
+        bridges.emplace_back(whole, model.noises, stream_on(level), static_cast<std::size_t>(replicates),
+                             SobolAxes{}, std::vector<std::int64_t>(), dynamics().model->noise_shares);
+      }
+      return bridges;
+    });
+  }
+
   TWINPATH_NOINLINE void add(const PathBounds& bounds, double weight,
                              std::array<Row, count>& sums) const {
     for_each_pack([&](At at) {
       const Pack low = bounds.lower[0][at];
       const Pack apart = bounds.upper[at] - low;
       const Pack lost = low - bounds.lower[1][at];
-      const Pack spacing = job_.spacing_factor * lost;
+      const Pack spacing = (is_price() ? job_.spacing_factor : 0) * lost;
       const std::array<Pack, count> found = {low + (gap_share() * apart) + spacing,
                                              low,
                                              low + apart + ((1 + spacing_doubt) * spacing),
@@ -174,6 +196,7 @@ class BoundsSampling final : public Sampling {
   std::vector<ChildRule> rules_;
   Stream stream_;
   std::vector<Point> points_;
+  Memo<int, std::vector<SobolBridge>> bridges_;
 };
 
 }  // namespace TWINPATH_ABI

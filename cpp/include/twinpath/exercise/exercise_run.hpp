@@ -77,7 +77,7 @@ class ExerciseRun {
       result.exercise.push_back({paid, paid, {}});
       exercised.push_back(true);
     } else {
-      BoundedValue value(search, search.own_problem());
+      BoundedValue value(search);
       value.reach(goal.of(index));
       result.by_strike.push_back(value.estimate());
       const auto [lower, upper] = value.bounds();
@@ -138,7 +138,7 @@ inline std::vector<Tally> run_exercise_tasks(const GreekProblem& problem, const 
   MovedProblems problems(problem);
   const auto sampling = std::make_shared<BoundsSampling>(
       BoundsJob::decoded(job, *problems.at({})),
-      [&problems](const Moves& moves) { return problems.at(moves); }, method_of(settings.scheme),
+      [&problems](const Moves& moves) { return problems.at(moves); }, settings,
       Stream{choose_seed(options)});
   Team team(options);
   return Scheduler(sampling, team).run_tasks(tasks);

@@ -26,17 +26,19 @@ struct ExerciseSetting {
   Cluster cluster;
   // The team's count of work at which to stop.
   double limit;
+  // So many even dates first stand for a right to exercise at any time.
+  std::int64_t first_dates = 16;
 
   [[nodiscard]] double budget() const { return std::max(limit - team.work_done(), 1.0); }
 };
 
 inline void require_plain_levels(const Settings& asked) {
   const bool reduces_variance = asked.control || asked.hedged || asked.antithetic ||
-                                asked.conditional || asked.parity || asked.replicates > 0;
+                                asked.conditional || asked.parity || asked.importance || asked.spring > 0;
   if (reduces_variance || asked.single_level() || std::holds_alternative<Accelerated>(asked.scheme))
     refuse(
-        "early exercise has its own control and its own points, and must see the bias of the step. "
-        "Leave estimator out, or give MLMC with only a plain scheme, base_steps and max_levels");
+        "early exercise has its own control, and must see the bias of the step. "
+        "Leave estimator out, or give MLMC or MLQMC with only a plain scheme, base_steps and max_levels");
 }
 
 // Each rung has about a third of the last one's gap, for five times its cost.
@@ -71,8 +73,12 @@ class PolicySearch {
         held_(problem.model, problem.rights[output].option, problem.rights[output].maturity),
         planning_(held_, goal, setting.seed, setting.team),
         settings_(setting.asked.value_or(Settings{})),
-        dynamics_{problem.model, {}, problem.rights[output], {}} {
-    if (!setting.asked) settings_.scheme = widen(usual_scheme(planning_));
+        dynamics_{problem.model, {}, problem.rights[output], {}}, dates_(setting.first_dates) {
+    constexpr int replicates = 16;
+    if (!setting.asked) {
+ settings_.scheme = widen(usual_scheme(planning_));
+ settings_.replicates = replicates;
+}
     settings_.refinement = stage_refinement;
     dynamics_.stepper = problem.model->stepper(method_of(settings_.scheme));
     job_.output = output;
@@ -97,16 +103,25 @@ class PolicySearch {
     return job_;
   }
 
+  // The same fit on a quarter of the even dates.
+  const BoundsJob& sparser_job() {
+    if (sparser_.policy) return sparser_;
+    sparser_ = job();
+    Dynamics sparser = dynamics_;
+    sparser.stages = stages_on(dates_ / 4);
+    sparser_.policy = trained(sparser, job_.policy->choice);
+    return sparser_;
+  }
+
   // What a small run says of the latest policy.
   struct Trial {
     double value = 0, gap = 0, spacing = 0, variance = 0;
   };
   [[nodiscard]] const Trial& trial() const { return trial_; }
 
-  // Each is how many times too large that part of the bias is. It returns whether there is a new
+  // An excess is how many times too large that part of the bias is, and a rung divides the gap by the gain. It returns whether there is a new
   // policy. Toward a goal that is out of reach it takes only steps that are quick.
-  bool improve(double gap_excess, double spacing_excess) {
-    constexpr double gain_of_rung = 3;
+  bool improve(double gap_excess, double spacing_excess, double gain_of_rung) {
     constexpr double quick = 5e8;
     // The estimate of the spacing's cost is rough, and a second fit would cost more than a margin.
     constexpr double margin = 1.25;
@@ -131,6 +146,7 @@ class PolicySearch {
     return true;
   }
 
+  [[nodiscard]] int rung() const { return rung_; }
   [[nodiscard]] double cost_of_next_rung() const { return cost_of_rung * cost_; }
 
   // After paths have failed, it starts again on a finer grid if it may.
@@ -161,20 +177,31 @@ class PolicySearch {
     if (!setting_->asked || !setting_->asked->base_steps)
       settings_.base_steps =
           dynamics_.stepper.exact ? 1 : std::max(planning_.base_steps(settings_), fewest_steps);
-    dynamics_.stages = stages_of(*dynamics_.model, dynamics_.right, method_of(settings_.scheme),
-                                 settings_.base_steps.value_or(1), dates_);
+    dynamics_.stages = stages_on(dates_);
     planning_.latest_base_steps = dynamics_.steps(0);
   }
 
-  void fit(const FeatureChoice& choice) {
-    Team& team = setting_->team;
-    const double before = team.work_done();
-    const TrainingSize size = size_on_rung(rung_, dynamics_, Features(dynamics_, choice).count());
+  [[nodiscard]] Stages stages_on(std::int64_t dates) const {
+    return stages_of(*dynamics_.model, dynamics_.right, method_of(settings_.scheme),
+                     settings_.base_steps.value_or(1), dates);
+  }
+
+  [[nodiscard]] TrainingSize size_for(const FeatureChoice& choice) const {
+    return size_on_rung(rung_, dynamics_, Features(dynamics_, choice).count());
+  }
+
+  [[nodiscard]] std::shared_ptr<const Policy> trained(const Dynamics& dynamics, const FeatureChoice& choice) const {
     const Stream stream{setting_->seed, 0, true, true};
-    job_.policy =
-        std::make_shared<const Policy>(Training(dynamics_, choice, size, stream, team).run());
-    job_.pairs = size.pairs;
-    cost_ = team.work_done() - before;
+    return std::make_shared<const Policy>(
+        Training(dynamics, choice, size_for(choice), stream, setting_->team).run());
+  }
+
+  void fit(FeatureChoice choice) {
+    const double before = setting_->team.work_done();
+    job_.policy = trained(dynamics_, choice);
+    job_.pairs = size_for(choice).pairs;
+    sparser_.policy.reset();
+    cost_ = setting_->team.work_done() - before;
     try_out();
   }
 
@@ -184,7 +211,7 @@ class PolicySearch {
   void try_out() {
     constexpr std::uint64_t paths = 512;
     const auto sampling = std::make_shared<BoundsSampling>(
-        job_, own_problem(), method_of(settings_.scheme), Stream{setting_->seed, 0, true});
+        job_, own_problem(), settings_, Stream{setting_->seed, 0, true});
     const Tally all = Scheduler(sampling, setting_->team).sample({{0, 0, paths}})[0];
     require_finite_samples(all);
     const double first = all.outputs[BoundsSampling::thinning].mean();
@@ -205,12 +232,11 @@ class PolicySearch {
   Planning planning_;
   Settings settings_;
   Dynamics dynamics_;
-  BoundsJob job_;
+  BoundsJob job_, sparser_;
   Trial trial_;
   // Of the latest fit.
   double cost_ = 0;
-  // So many even ones stand for a right to exercise at any time.
-  std::int64_t dates_ = 16;
+  std::int64_t dates_;
   int rung_ = 0, restarts_ = 0;
 };
 

@@ -8,6 +8,7 @@
 #include "twinpath/exercise/stages.hpp"
 #include "twinpath/kernel/time_loop.hpp"
 #include "twinpath/noise/timeline.hpp"
+#include "twinpath/random/draws.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -102,6 +103,21 @@ class StageMover {
     }
   }
 
+  // Sets all the noise of the next move, jumps included. `whole` may give the whole increments, and
+  // `spread` multiplies those that are drawn.
+  void draw(const Span& span, const Row* whole, const Stream& stream, std::uint64_t block, double spread = 1) {
+    Draws<Use::brownian> draws(stream);
+    draws.start(block);
+    normals_.resize(static_cast<std::size_t>(span.steps) * noises_);
+    const std::size_t given = whole != nullptr ? noises_ : 0;
+    for (std::size_t j = 0; j < given; ++j) {
+      assign(normals_[j], [&, scale = 1 / std::sqrt(span.end - span.start)](At at) { return scale * whole[j][at]; });
+    }
+    for (std::size_t j = given; j < normals_.size(); ++j) normals_[j] = *draws.next(1, spread);
+    set_noise(span, normals_.data());
+    draw_jumps(stream, block);
+  }
+
   // The next move has no jumps unless this comes before it. `first_jump` is that of Timeline.
   void draw_jumps(const Stream& stream, std::uint64_t block, const Row* first_jump = nullptr) {
     timeline_.start_with(stream, block, grid_.spans.front().start, first_jump);
@@ -136,7 +152,7 @@ class StageMover {
   Timeline timeline_, jumpless_;
   PathBlock path_;
   Grid grid_;
-  Rows increments_, natural_;
+  Rows normals_, increments_, natural_;
   std::size_t noises_;
   double slack_;
   bool jumps_ = false;
@@ -151,23 +167,6 @@ inline Stream stream_for(Stream stream, StageUse use, std::uint64_t stage, std::
   stream.seed = (words[0] << 32U) | (words[1] & 0xFFFFFFFFU);
   return stream;
 }
-
-// Moves paths at random, with their jumps.
-class RandomMoves {
- public:
-  void move(StageMover& mover, const Dynamics& dynamics, const Span& span, const Stream& stream,
-            std::uint64_t block, double spread = 1, const Row* first_jump = nullptr) {
-    Draws<Use::brownian> draws(stream);
-    draws.start(block);
-    normals_.resize(static_cast<std::size_t>(span.steps) * dynamics.model->noises);
-    for (Row& row : normals_) row = *draws.next(1, spread);
-    mover.set_noise(span, normals_.data());
-    mover.draw_jumps(stream, block, first_jump);
-  }
-
- private:
-  Rows normals_;
-};
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

@@ -121,17 +121,17 @@ class Training {
     const double whole = dynamics_->right.maturity / (span.end - span.start);
     const double chance = dynamics_->chance_of_jump(span);
     for_groups([&](StageMover& mover, std::size_t first, std::size_t last) {
-      RandomMoves moves;
       for (std::size_t block = first; block < last; ++block) {
         const double rounds = whole * kind_of(block).burn_in;
         for (std::uint64_t round = 0; static_cast<double>(round) < rounds; ++round) {
           const Stream stream = stream_for(stream_, StageUse::burn_in, round);
-          Draws<Use::brownian> sizes(stream_for(stream, StageUse::burn_in, 0));
-          sizes.start(block);
-          const std::array jump = {filled_row(1 - (0.5 * chance)), *sizes.next()};
-          const bool jumps = round == 0 && kind_of(block).jumps;
-          moves.move(mover, *dynamics_, span, stream, block, spread(block),
-                     jumps ? jump.data() : nullptr);
+          mover.draw(span, nullptr, stream, block, spread(block));
+          if (round == 0 && kind_of(block).jumps) {
+            Draws<Use::brownian> sizes(stream_for(stream, StageUse::burn_in, 0));
+            sizes.start(block);
+            const std::array jump = {filled_row(1 - (0.5 * chance)), *sizes.next()};
+            mover.draw_jumps(stream, block, jump.data());
+          }
           mover.move(cloud[block], false);
           cloud[block] = mover.state();
         }
@@ -141,9 +141,8 @@ class Training {
 
   void advance(std::size_t date, Cloud& cloud) const {
     for_groups([&](StageMover& mover, std::size_t first, std::size_t last) {
-      RandomMoves moves;
       for (std::size_t block = first; block < last; ++block) {
-        moves.move(mover, *dynamics_, policy_.stages[date].span, stream_for(stream_, StageUse::path, date),
+        mover.draw(policy_.stages[date].span, nullptr, stream_for(stream_, StageUse::path, date),
                    block, spread(block));
         mover.move(cloud[block]);
         cloud[block] = mover.state();

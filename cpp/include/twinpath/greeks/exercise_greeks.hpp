@@ -20,6 +20,12 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+// Whether the input is where a component of the state starts. One of a basket may have an index.
+inline bool is_start(const std::string& input) {
+  const std::string name = input.substr(0, input.find('['));
+  return name == "spot" || name == "forward" || name == "v0" || name == "alpha" || name == "x0";
+}
+
 // It refers to the setting and the run, which must outlive it.
 class FixedPolicyRun final : public DerivativeRun {
  public:
@@ -30,7 +36,8 @@ class FixedPolicyRun final : public DerivativeRun {
         priced_(&priced),
         problems_(setting.problem),
         bumps_(first_bumps(setting, derivative)),
-        frugal_(frugal) {
+        moves_policy_(is_first_order(bumps_) && !is_start(setting.problem.name_of(bumps_[0].place))),
+ frugal_(frugal) {
     derivatives = {derivative};
     estimates.resize(setting.prices());
     method = "differences under a fixed policy";
@@ -43,12 +50,10 @@ class FixedPolicyRun final : public DerivativeRun {
     std::vector<double> biases(estimates.size());
     if (goal < infinity) biases = limit_bump_bias(goal);
     for (std::size_t i = 0; i < estimates.size(); ++i) {
-      // The bump's bias adds to the rest, which may be all bias too.
-      values_[i].reach({goal - std::min(biases[i], 0.5 * goal), 0});
+      values_[i].other_bias = biases[i];
+      values_[i].reach({goal, 0});
       if (obstacle.empty()) obstacle = values_[i].obstacle;
-      Estimate& found = estimates[i] = values_[i].estimate();
-      found.bias = found.bias.value_or(0) + biases[i];
-      found.rmse = std::hypot(found.std_error, *found.bias);
+      estimates[i] = values_[i].estimate();
     }
     is_complete_ = goal < infinity;
     if (!frugal_) return;
@@ -67,7 +72,7 @@ class FixedPolicyRun final : public DerivativeRun {
     values_.clear();
     errors_.clear();
     for (PolicySearch& search : priced_->searches) {
-      values_.emplace_back(search, problem_at, bumps_, slope, priced_->exercised[values_.size()]);
+      values_.emplace_back(search, problem_at, BoundedValue::Difference{bumps_, slope, priced_->exercised[values_.size()], moves_policy_});
       BoundsJob job = search.job();
       job.difference = {bumps_, true};
       errors_.emplace_back(search, job, problem_at, error_share * slope);
@@ -76,13 +81,15 @@ class FixedPolicyRun final : public DerivativeRun {
 
   // Shortens the bumps until their error is a small part of the goal, and returns it for each price.
   std::vector<double> limit_bump_bias(double goal) {
+    // The estimate's own bump may be shorter, and its error falls at least as fast as that.
+    const double magnified = moves_policy_ ? BoundedValue::least_shortening : 1;
     for (;;) {
       std::vector<double> biases;
       double sure = 0;
       for (BoundsDriver& driver : errors_) {
-        const Result error = driver.reach({BumpError::aimed_share * goal, BumpError::roughly});
-        const BumpError found(std::abs(error.value) + std::abs(driver.sampling().paid_today()),
-                              error.rmse);
+        const Result error = driver.reach({magnified * BumpError::aimed_share * goal, BumpError::roughly});
+        const double today = priced_->exercised[biases.size()] ? driver.sampling().paid_today() : 0;
+        const BumpError found((std::abs(error.value) + std::abs(today)) / magnified, error.rmse / magnified);
         biases.push_back(found.bias);
         sure = std::max(sure, found.sure);
       }
@@ -102,7 +109,7 @@ class FixedPolicyRun final : public DerivativeRun {
   // By price.
   std::deque<BoundedValue> values_;
   std::deque<BoundsDriver> errors_;
-  bool frugal_, is_complete_ = false;
+  bool moves_policy_, frugal_, is_complete_ = false;
 };
 
 class FixedPolicyMethod final : public GreekMethods {
@@ -111,6 +118,9 @@ class FixedPolicyMethod final : public GreekMethods {
                const PriceOptions& options) override {
     for (const GreekRequest& request : requests) require_derivative(request.wrt, setting.own);
     run_.emplace(options, setting.cluster, setting.team);
+    // A quarter of them must still be close enough to show what their spacing costs.
+    constexpr std::int64_t fewest_dates = 64;
+    run_->setting.first_dates = fewest_dates;
     return with_bounds(run_->price(setting.own, goal_of(options, setting.own.unit()), true));
   }
 
@@ -130,9 +140,6 @@ class FixedPolicyMethod final : public GreekMethods {
 
  private:
   static void require_derivative(const Wrt& wrt, const Problem& problem) {
-    const auto is_start = [](const std::string& name) {
-      return name == "spot" || name == "forward" || name == "v0" || name == "alpha" || name == "x0";
-    };
     if (!wrt.second.empty() && !is_start(wrt.first) && !is_start(wrt.second))
       refuse("the exercise policy moves with both inputs of ", spelled(wrt),
              ", so holding it fixed would be wrong. One of them must be where the state starts, "

@@ -37,13 +37,14 @@ inline Bumps first_bumps(const GreekSetting& setting, const Derivative& derivati
   return bumps;
 }
 
+inline bool is_first_order(const Bumps& bumps) { return bumps.size() == 1 && bumps[0].order == 1; }
+
 // Divides the steps, down to where the prices' rounding would swamp them. It returns whether any
 // was longer than that.
 inline bool shorten(Bumps& bumps, double factor, const Parametrisation& model) {
-  const bool is_first_order = bumps.size() == 1 && bumps[0].order == 1;
   bool had_room = false;
   for (Bump& bump : bumps) {
-    const double least = (is_first_order ? 1e-5 : 1e-3) * model.scales[bump.place];
+    const double least = (is_first_order(bumps) ? 1e-5 : 1e-3) * model.scales[bump.place];
     had_room = had_room || bump.step > least;
     bump.step = std::max(bump.step / factor, least);
   }
