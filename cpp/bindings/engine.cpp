@@ -114,7 +114,7 @@ Result price(const Question& question, const PriceOptions& options,
              const detail::Cluster& cluster) {
   const detail::Problem problem = problem_of(question);
   return problem.rights.empty() ? detail::price_problem(problem, options, cluster)
- : detail::price_with_exercise(problem, options, cluster);
+                                : detail::price_with_exercise(problem, options, cluster);
 }
 
 Greeks greeks(const Question& question, const GreeksOptions& options,
@@ -122,7 +122,7 @@ Greeks greeks(const Question& question, const GreeksOptions& options,
   const detail::GreekProblem problem = greek_problem(question);
   const bool has_rights = !question.is_book && question.trades.front().payoff.exercise_dates;
   return has_rights ? detail::greeks_with_exercise(problem, options, cluster)
- : detail::greeks_of(problem, options, cluster);
+                    : detail::greeks_of(problem, options, cluster);
 }
 
 std::vector<detail::Tally> run_tasks(const Question& question, const Estimator& estimator,

@@ -173,7 +173,8 @@ engine::Tagged read_market_data(const py::handle& data) { return read_tagged(dat
 engine::Payoff read_payoff(const py::handle& payoff) {
   const bool has_dates = type_of(payoff) == "Bermudan";
   if (!has_dates && type_of(payoff) != "American") return read_held_payoff(payoff);
-  return {read_held_payoff(payoff["option"]).terms, has_dates ? read_dates(payoff["dates"]) : Dates()};
+  return {read_held_payoff(payoff["option"]).terms,
+          has_dates ? read_dates(payoff["dates"]) : Dates()};
 }
 
 engine::Question read_question(const py::handle& question) {

@@ -160,7 +160,7 @@ py::dict write(const Result& result) {
   py::dict fields = with(estimate_columns(result.by_strike, result.bias.has_value()),
                          {{"trades", write_trades(result)},
                           {"cash_flows", write_cash_flows(result)},
- {"exercise", write_exercise(result)},
+                          {"exercise", write_exercise(result)},
                           {"converged", result.converged},
                           {"warning", result.warning},
                           {"cost", result.cost},

@@ -40,7 +40,8 @@ Greeks greeks(const Model& model, const Product<Function>& product,
 }
 
 template <class Model, class Option>
-Greeks greeks(const Model& model, const Bermudan<Option>& bermudan, const GreeksOptions& options = {}) {
+Greeks greeks(const Model& model, const Bermudan<Option>& bermudan,
+              const GreeksOptions& options = {}) {
   return greeks(model, bermudan, detail::largest(bermudan.dates), options);
 }
 

@@ -51,7 +51,8 @@ Result price(const Model& model, const Product<Function>& product,
 }
 
 template <class Model, class Option>
-Result price(const Model& model, const Bermudan<Option>& bermudan, const PriceOptions& options = {}) {
+Result price(const Model& model, const Bermudan<Option>& bermudan,
+             const PriceOptions& options = {}) {
   return detail::price_with_exercise(detail::bind_problem(model, bermudan, std::nullopt), options);
 }
 

@@ -69,7 +69,11 @@ def add_to(commands: Any) -> None:
     early = parser.add_argument_group("early exercise").add_mutually_exclusive_group()
     early.add_argument("--american", action="store_true", help="at any time")
     early.add_argument(
-        "--bermudan", type=float, nargs="+", metavar="T", help="on these dates, which end at maturity"
+        "--bermudan",
+        type=float,
+        nargs="+",
+        metavar="T",
+        help="on these dates, which end at maturity",
     )
 
     run = parser.add_argument_group("run")
@@ -114,7 +118,9 @@ def _run(arguments: argparse.Namespace) -> int:
     if arguments.american or arguments.bermudan:
         if not isinstance(payoff, tp.Call | tp.Put):
             raise ValueError("--american and --bermudan need a call or a put, without --barrier")
-        payoff = tp.American(payoff) if arguments.american else tp.Bermudan(payoff, arguments.bermudan)
+        payoff = (
+            tp.American(payoff) if arguments.american else tp.Bermudan(payoff, arguments.bermudan)
+        )
     maturity = arguments.maturity[0]
     if len(arguments.maturity) > 1:
         maturity = np.reshape(arguments.maturity, (-1, 1) if payoff._shape else -1)

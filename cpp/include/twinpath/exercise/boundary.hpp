@@ -27,7 +27,8 @@ inline std::vector<BoundaryPoint> boundary_of(const Policy& policy, const Model&
     std::vector<std::pair<Coverage, bool>> found;
     for (std::size_t i = 1; i < block_paths; ++i) {
       if (exercised.lanes[i] != exercised.lanes[i - 1])
-        found.emplace_back(Coverage{state[0].lanes[i - 1], state[0].lanes[i]}, exercised.lanes[i] == 0);
+        found.emplace_back(Coverage{state[0].lanes[i - 1], state[0].lanes[i]},
+                           exercised.lanes[i] == 0);
     }
     return found;
   };

@@ -1,6 +1,7 @@
-// Takes a right's price, or one derivative of it, to a tolerance. Its bias has three parts: half the
-// gap between the bounds, the doubt in what the dates' spacing costs, and that of the time step.
-// A better policy shrinks the first, more dates the second, and the driver's levels the third.
+// Takes a right's price, or one derivative of it, to a tolerance. Its bias has three parts: half
+// the gap between the bounds, the doubt in what the dates' spacing costs, and that of the time
+// step. A better policy shrinks the first, more dates the second, and the driver's levels the
+// third.
 #pragma once
 
 #include <algorithm>
@@ -32,7 +33,8 @@ class BoundedValue {
 
   BoundedValue(PolicySearch& search, ProblemAt problem_at, Difference difference)
       : search_(&search), problem_at_(std::move(problem_at)), difference_(std::move(difference)) {}
-  explicit BoundedValue(PolicySearch& search) : BoundedValue(search, search.own_problem(), {{}, 1, {}, false}) {}
+  explicit BoundedValue(PolicySearch& search)
+      : BoundedValue(search, search.own_problem(), {{}, 1, {}, false}) {}
 
   // A policy's paths may fail where a probe's did not. It then starts again on a finer grid.
   void reach(const Tolerance& tolerance) {
@@ -51,14 +53,16 @@ class BoundedValue {
     Estimate found = part(BoundsSampling::estimate);
     if (sparser_) {
       found.value += sparser_weight_ * (found.value - sparse_.value);
-      found.std_error = std::hypot((1 + sparser_weight_) * found.std_error, sparser_weight_ * sparse_.std_error);
+      found.std_error =
+          std::hypot((1 + sparser_weight_) * found.std_error, sparser_weight_ * sparse_.std_error);
     }
     double bias = found.bias.value_or(0) + gap_bias() + spacing_bias() + other_bias;
     const double today = driver_->sampling().paid_today();
     if (is_exercised()) {
       // Only the dates' spacing, or noise, can hide that holding on is better.
       const double reach = is_price() ? found.value - today : std::abs(found.value - today);
-      const bool is_sure = is_price() ? reach + bias + (deviations * found.std_error) < 0 : has_dates();
+      const bool is_sure =
+          is_price() ? reach + bias + (deviations * found.std_error) < 0 : has_dates();
       if (is_sure) return {today, 0, 0, 0.0};
       bias = std::max(reach + bias, 0.0);
       found.value = today;
@@ -70,16 +74,17 @@ class BoundedValue {
   // Whether it is best to exercise today, on the policy's dates.
   [[nodiscard]] bool is_exercised() const {
     const double today = driver_->sampling().paid_today();
-    return difference_.is_exercised.value_or(today > 0 && today > part(BoundsSampling::lower).value +
-                                                      part(BoundsSampling::gap).value);
+    return difference_.is_exercised.value_or(
+        today > 0 && today > part(BoundsSampling::lower).value + part(BoundsSampling::gap).value);
   }
 
   // Of a price.
   [[nodiscard]] std::pair<double, double> bounds() const {
     const auto moved = [&](BoundsSampling::Quantity quantity, double side, double more) {
       const Estimate& found = part(quantity);
-      return std::max(found.value + more + (side * ((deviations * found.std_error) + found.bias.value_or(0))),
-                      driver_->sampling().paid_today());
+      return std::max(
+          found.value + more + (side * ((deviations * found.std_error) + found.bias.value_or(0))),
+          driver_->sampling().paid_today());
     };
     const double value = estimate().value;
     return {std::min(moved(BoundsSampling::lower, -1, 0), value),
@@ -107,7 +112,9 @@ class BoundedValue {
   static constexpr double hopeless_share = 0.95;
 
   [[nodiscard]] bool is_price() const { return difference_.bumps.empty(); }
-  [[nodiscard]] bool has_dates() const { return sampling().dynamics().right.dates.values.has_value(); }
+  [[nodiscard]] bool has_dates() const {
+    return sampling().dynamics().right.dates.values.has_value();
+  }
   [[nodiscard]] const Estimate& part(BoundsSampling::Quantity quantity) const {
     return sampled_.by_strike[quantity];
   }
@@ -115,8 +122,8 @@ class BoundedValue {
   [[nodiscard]] double size_of(BoundsSampling::Quantity quantity, double doubts) const {
     return std::max(std::abs(part(quantity).value) - (doubts * part(quantity).std_error), 0.0);
   }
-  // The gap is that of the steps on which the policy was fitted. It loses more on finer ones, at the
-  // second order. For a put whose volatility is wrong, that loss is 0.4 of this.
+  // The gap is that of the steps on which the policy was fitted. It loses more on finer ones, at
+  // the second order. For a put whose volatility is wrong, that loss is 0.4 of this.
   [[nodiscard]] double loss_to_step() const {
     const double value = part(BoundsSampling::lower).value;
     const double change = std::abs(value - levels()[0].mean[BoundsSampling::lower]);
@@ -165,9 +172,9 @@ class BoundedValue {
   std::unique_ptr<BoundsDriver> driver_for(BoundsJob job) {
     job.difference.bumps = difference_.bumps;
     if (difference_.moves_policy) {
-      // A long bump leaves the policy behind, which opens the gap. A short one magnifies the noise of
-      // paths that change their decision. They balance where the bump moves the price by a few of
-      // its samples' deviations.
+      // A long bump leaves the policy behind, which opens the gap. A short one magnifies the noise
+      // of paths that change their decision. They balance where the bump moves the price by a few
+      // of its samples' deviations.
       constexpr double most_shortening = 256;
       const PolicySearch::Trial& trial = search_->trial();
       const double balanced = 0.025 * trial.value / std::sqrt(trial.variance + 1e-300);
@@ -182,7 +189,8 @@ class BoundedValue {
     sparser_ = driver_for(search_->sparser_job());
     const BoundsJob& job = sampling().job();
     const double order = std::min(std::log2(1 + (1 / job.spacing_factor)), 1.0);
-    const double ratio = exercise_dates(job.policy->stages) / exercise_dates(sparser_->sampling().job().policy->stages);
+    const double ratio = exercise_dates(job.policy->stages) /
+                         exercise_dates(sparser_->sampling().job().policy->stages);
     sparser_weight_ = 1 / (std::pow(std::max(ratio, 1.5), order) - 1);
   }
 
@@ -209,7 +217,8 @@ class BoundedValue {
 
   // Returns false if there is a better policy to start again on.
   bool pursue(const Tolerance& tolerance) {
-    // A better policy also gives a price less noise. It is worth this many times its cost in samples.
+    // A better policy also gives a price less noise. It is worth this many times its cost in
+    // samples.
     constexpr double worth_a_rung = 4;
     constexpr int most_rounds = 24;
     if (!driver_) open(tolerance);
@@ -223,9 +232,10 @@ class BoundedValue {
       const double doubts = now.std_error > goal || round == 0 ? 2 : 0;
       const double gap = gap_bias(doubts);
       // If it is exercised today, all that holding on might gain is due to the dates' spacing.
-      const double spacing = is_exercised() && doubts == 0
-                                 ? std::max(now.bias.value_or(0) - gap - other_bias - sampled_.bias.value_or(0), 0.0)
-                                 : spacing_bias(doubts);
+      const double spacing =
+          is_exercised() && doubts == 0
+              ? std::max(now.bias.value_or(0) - gap - other_bias - sampled_.bias.value_or(0), 0.0)
+              : spacing_bias(doubts);
       const double bias = gap + spacing + other_bias;
       if (bias > passing_share * goal && improve(gap, spacing, goal)) return false;
       const double aim = aim_for(goal, bias);

@@ -28,9 +28,11 @@ struct PathBounds {
 // One thread's workspace. The bridge, if there is one, has a step for each stage.
 class BoundingPaths {
  public:
-  BoundingPaths(const Dynamics& dynamics, const Policy& policy, const ChildRule& rule, const Stream& stream, const SobolBridge* bridge, Team& team)
+  BoundingPaths(const Dynamics& dynamics, const Policy& policy, const ChildRule& rule,
+                const Stream& stream, const SobolBridge* bridge, Team& team)
       : mover_(dynamics, team),
- brownian_(stream, dynamics.model->noises, bridge), stream_(stream),
+        brownian_(stream, dynamics.model->noises, bridge),
+        stream_(stream),
         children_(dynamics, rule),
         reader_(policy, dynamics.right),
         dynamics_(&dynamics),
@@ -56,9 +58,10 @@ class BoundingPaths {
         return growth * at_least(reader_.held[at], 0.0);
       });
       Row mean;
-      children_.estimate(mover_, span, state_, stream_for(stream_, StageUse::children, index), block,
-                         value, guess, mean);
-      mover_.draw(span, brownian_.next(span.start, span.end - span.start), stream_for(stream_, StageUse::path, index), block);
+      children_.estimate(mover_, span, state_, stream_for(stream_, StageUse::children, index),
+                         block, value, guess, mean);
+      mover_.draw(span, brownian_.next(span.start, span.end - span.start),
+                  stream_for(stream_, StageUse::path, index), block);
       mover_.move(state_);
       state_ = mover_.state();
       Row reached;
@@ -81,7 +84,8 @@ class BoundingPaths {
     for_each_pack([&](At at) {
       const Pack hedged = (discount * reader_.paid[at]) - martingale_[at];
       const Pack best = at_least(hedged, bounds_.upper[at]);
-      bounds_.upper.set(at, is_last ? best : where(reader_.paid[at] > 0.0, best, bounds_.upper[at]));
+      bounds_.upper.set(at,
+                        is_last ? best : where(reader_.paid[at] > 0.0, best, bounds_.upper[at]));
       for (std::size_t i = 0; i < static_cast<std::size_t>(rank); ++i) {
         bounds_.lower[i].set(at, where(holding_[i][at] > 0.0, hedged, bounds_.lower[i][at]));
         holding_[i].set(at, where(reader_.exercises(at), 0.0, holding_[i][at]));

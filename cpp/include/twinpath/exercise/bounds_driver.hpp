@@ -1,5 +1,5 @@
-// The multilevel driver on one policy's bounds. Its levels shorten the time step and keep the policy,
-// so their means give the bias of the step on both bounds.
+// The multilevel driver on one policy's bounds. Its levels shorten the time step and keep the
+// policy, so their means give the bias of the step on both bounds.
 #pragma once
 
 #include <algorithm>
@@ -19,12 +19,13 @@ inline namespace TWINPATH_ABI {
 class BoundsDriver {
  public:
   // `slope` takes a size in the price to one in the weighted sum.
-  BoundsDriver(PolicySearch& search, const BoundsJob& job, const ProblemAt& problem_at, double slope)
+  BoundsDriver(PolicySearch& search, const BoundsJob& job, const ProblemAt& problem_at,
+               double slope)
       : search_(&search),
         // The errors of a bump are measured on other paths, so that they cannot bias the estimate.
         seed_(job.difference.for_errors ? ~search.setting().seed : search.setting().seed),
-        sampling_(std::make_shared<BoundsSampling>(job, problem_at,
-                                                   search.settings(), Stream{seed_})),
+        sampling_(
+            std::make_shared<BoundsSampling>(job, problem_at, search.settings(), Stream{seed_})),
         scheduler_(sampling_, search.setting().team, remote()),
         driver_(hierarchy_of(slope), search.setting().budget(), search.setting().team) {}
   BoundsDriver(const BoundsDriver&) = delete;
@@ -61,7 +62,9 @@ class BoundsDriver {
     for (const Stage& stage : dynamics.stages)
       rows = std::max(rows, stage.span.steps * static_cast<std::int64_t>(dynamics.model->noises));
     int levels = 2;
-    for (rows *= std::int64_t{stage_refinement} * stage_refinement; rows <= most_rows && dynamics.steps(levels) <= max_steps; rows *= stage_refinement) ++levels;
+    for (rows *= std::int64_t{stage_refinement} * stage_refinement;
+         rows <= most_rows && dynamics.steps(levels) <= max_steps; rows *= stage_refinement)
+      ++levels;
     return std::min(levels, search_->settings().max_levels);
   }
 
@@ -80,19 +83,21 @@ class BoundsDriver {
     // The stages already resolve a built-in model well, so one correction shows its bias.
     hierarchy.opening_levels = dynamics.model->needs_probing ? 3 : 2;
     // A scheme that reads areas is given none.
-    hierarchy.weak_order = std::min(behaviour.weak_order, dynamics.stepper.step_with_areas ? 1.0 : 2.0);
+    hierarchy.weak_order =
+        std::min(behaviour.weak_order, dynamics.stepper.step_with_areas ? 1.0 : 2.0);
     hierarchy.decays_in_theory = behaviour.decays_in_theory;
     hierarchy.rarest_event = dynamics.model->jumps.rarest_until(maturity);
     hierarchy.sample = scheduler_.sampler();
     if (!hierarchy.is_unbiased) {
       Settings alike = search_->settings();
       double longest = 0;
-      for (const Stage& stage : dynamics.stages) longest = std::max(longest, stage.span.step_size());
+      for (const Stage& stage : dynamics.stages)
+        longest = std::max(longest, stage.span.step_size());
       alike.base_steps = std::llround(maturity / longest);
       blind_spots_.emplace(planning, plan_.emplace(planning.problem, alike));
     }
-    // A path's children see its tails. But a rare one leaves the region of the fit, where its sample
-    // can be off by about one stage's move, however narrow the spread of the others.
+    // A path's children see its tails. But a rare one leaves the region of the fit, where its
+    // sample can be off by about one stage's move, however narrow the spread of the others.
     std::optional<double> unseen = behaviour.spread;
     if (unseen) *unseen *= slope / std::sqrt(static_cast<double>(dynamics.stages.size()));
     if (dynamics.right.option->side == 0 && unseen != 0.0) unseen.reset();

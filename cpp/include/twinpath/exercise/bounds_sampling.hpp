@@ -53,7 +53,8 @@ struct BoundsJob {
     Stages stages(count());
     for (std::size_t i = 0; i < stages.size(); ++i) {
       const double start = i > 0 ? stages[i - 1].span.end : 0;
-      stages[i] = {{start, next(), static_cast<std::int64_t>(next())}, i + 1, static_cast<int>(next())};
+      stages[i] = {
+          {start, next(), static_cast<std::int64_t>(next())}, i + 1, static_cast<int>(next())};
     }
     Policy policy({own.model, {}, own.rights.at(job.output), stages}, choice);
     for (RidgeSum& fit : policy.holding) {
@@ -77,19 +78,19 @@ class BoundsSampling final : public Sampling {
   // Of the spacing's estimated cost: how far the true one may be from it.
   static constexpr double spacing_doubt = 0.5;
 
-  BoundsSampling(BoundsJob job, const ProblemAt& problem_at, const Settings& settings, const Stream& stream)
-      : Sampling(count, settings.replicates),
-        job_(std::move(job)),
-        stream_(stream) {
+  BoundsSampling(BoundsJob job, const ProblemAt& problem_at, const Settings& settings,
+                 const Stream& stream)
+      : Sampling(count, settings.replicates), job_(std::move(job)), stream_(stream) {
     for (const auto& [moves, weights] :
          points_of(job_.difference.bumps, job_.difference.for_errors)) {
       if (weights[0] == 0) continue;
       const std::shared_ptr<const Problem> problem = problem_at(moves);
       const ExerciseRight& right = problem->rights.at(job_.output);
-      points_.push_back({{problem->model, problem->model->stepper(method_of(settings.scheme)), right,
-                          stages_moved(job_.policy->stages, *problem_at({})->model, *problem->model,
-                                       right.maturity)},
-                         weights[0]});
+      points_.push_back(
+          {{problem->model, problem->model->stepper(method_of(settings.scheme)), right,
+            stages_moved(job_.policy->stages, *problem_at({})->model, *problem->model,
+                         right.maturity)},
+           weights[0]});
     }
     for (const bool has_midpoints : {dynamics().has_midpoints(), true})
       rules_.emplace_back(job_.pairs, dynamics().model->noises, has_midpoints);
@@ -127,7 +128,8 @@ class BoundsSampling final : public Sampling {
     std::deque<BoundingPaths> paths;
     for (const Point& point : points_) {
       const SobolBridge* bridge = replicates > 0 ? &bridges_on(level)[paths.size()] : nullptr;
-      paths.emplace_back(point.dynamics, *job_.policy, rules_[level > 0 ? 1 : 0], stream_on(level), bridge, team);
+      paths.emplace_back(point.dynamics, *job_.policy, rules_[level > 0 ? 1 : 0], stream_on(level),
+                         bridge, team);
     }
     std::array<Row, count> sums;
     const auto simulate = [&](std::uint64_t block, Row& failed_lanes) {
@@ -167,8 +169,9 @@ class BoundsSampling final : public Sampling {
         whole.spans.clear();
         for (const Stage& stage : points_[i].dynamics.stages)
           whole.spans.push_back({stage.span.start, stage.span.end, 1});
-        bridges.emplace_back(whole, model.noises, stream_on(level), static_cast<std::size_t>(replicates),
-                             SobolAxes{}, std::vector<std::int64_t>(), dynamics().model->noise_shares);
+        bridges.emplace_back(whole, model.noises, stream_on(level),
+                             static_cast<std::size_t>(replicates), SobolAxes{},
+                             std::vector<std::int64_t>(), dynamics().model->noise_shares);
       }
       return bridges;
     });

@@ -29,7 +29,8 @@ struct ChildRule {
   ChildRule(std::uint64_t count, std::size_t noises, bool has_midpoints)
       : pairs(count),
         multiplier(korobov_multiplier(count, std::min<std::size_t>(noises, 8))),
-        width(1 + (noises <= 2 && !has_midpoints ? 1.2 / std::sqrt(noises) : 0.8 / static_cast<double>(noises))) {}
+        width(1 + (noises <= 2 && !has_midpoints ? 1.2 / std::sqrt(noises)
+                                                 : 0.8 / static_cast<double>(noises))) {}
 };
 
 // One thread's workspace.

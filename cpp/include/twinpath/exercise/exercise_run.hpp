@@ -1,4 +1,5 @@
-// A pricing run with early exercise, from start to end. Each strike and maturity has its own policy.
+// A pricing run with early exercise, from start to end. Each strike and maturity has its own
+// policy.
 #pragma once
 
 #include <algorithm>
@@ -30,18 +31,21 @@ class ExerciseRun {
     double worst = 1;
     for (std::size_t i = 0; i < problem.rights.size(); ++i) {
       const double spent = setting.team.work_done();
-      setting.limit = spent + ((goal.max_cost - spent) / static_cast<double>(problem.rights.size() - i));
+      setting.limit =
+          spent + ((goal.max_cost - spent) / static_cast<double>(problem.rights.size() - i));
       if (!keeps) searches.clear();
-      const std::string obstacle = add(searches.emplace_back(setting, problem, i, goal), problem, goal, result);
+      const std::string obstacle =
+          add(searches.emplace_back(setting, problem, i, goal), problem, goal, result);
       const Estimate& found = result.by_strike.back();
       const double ratio = found.rmse / goal.of(i).at(found.value);
       if (ratio <= worst) continue;
       worst = ratio;
       const std::string place =
           problem.rights.size() > 1 ? " for " + problem.product->outputs[i].spelled() : "";
-      result.warning = text("The rmse is ", std::ceil(10 * ratio) / 10, " times the tolerance", place,
-                            ", and the value lies in [", shown(result.exercise.back().lower, -found.rmse),
-                            ", ", shown(result.exercise.back().upper, found.rmse), "]. ", obstacle);
+      result.warning =
+          text("The rmse is ", std::ceil(10 * ratio) / 10, " times the tolerance", place,
+               ", and the value lies in [", shown(result.exercise.back().lower, -found.rmse), ", ",
+               shown(result.exercise.back().upper, found.rmse), "]. ", obstacle);
     }
     static_cast<Estimate&>(result) = result.by_strike[0];
     result.converged = result.warning.empty();
@@ -60,7 +64,8 @@ class ExerciseRun {
  private:
   // Rounded in the direction of the error, at its second digit.
   static double shown(double bound, double error) {
-    const double unit = std::copysign(std::pow(10.0, std::floor(std::log10(std::abs(error))) - 1), error);
+    const double unit =
+        std::copysign(std::pow(10.0, std::floor(std::log10(std::abs(error))) - 1), error);
     return std::ceil(bound / unit) * unit;
   }
 

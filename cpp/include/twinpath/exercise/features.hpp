@@ -24,7 +24,9 @@ struct FeatureChoice {
 class Features {
  public:
   Features(const Dynamics& dynamics, FeatureChoice choice)
-      : twin_(dynamics), assets_(dynamics.model->assets), reads_payoff_(dynamics.right.option->side == 0) {
+      : twin_(dynamics),
+        assets_(dynamics.model->assets),
+        reads_payoff_(dynamics.right.option->side == 0) {
     const Model& model = *dynamics.model;
     for (std::size_t i = 0; choice.reads_state && i < model.dimension(); ++i) {
       // A call or a put on a basket's first asset depends on that and its volatility alone.
@@ -118,7 +120,8 @@ inline bool treats_assets_alike(const Dynamics& dynamics, Ranking ranking) {
       Draws<Use::brownian> normals({source(i)});
       const double start = model.initial_state[ranking == Ranking::levels ? source(i) : i];
       // Each lane is also moved as a whole, so that some are in the money.
-      for (std::size_t lane = 0; const Row* z = lane < block_paths ? normals.next() : nullptr; ++lane)
+      for (std::size_t lane = 0; const Row* z = lane < block_paths ? normals.next() : nullptr;
+           ++lane)
         state[i].lanes[lane] =
             start * std::exp((0.2 * z->lanes[0]) + (0.04 * (static_cast<double>(lane) - 32)));
     }

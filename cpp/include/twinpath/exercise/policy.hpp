@@ -12,7 +12,8 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Where the first component of a date's training paths stood, which is where its fit can be trusted.
+// Where the first component of a date's training paths stood, which is where its fit can be
+// trusted.
 struct Coverage {
   double lowest = 0, highest = 0;
 
@@ -31,7 +32,11 @@ struct Policy {
   std::vector<Coverage> covered;
 
   Policy(const Dynamics& dynamics, FeatureChoice chosen)
-      : stages(dynamics.stages), choice(chosen), features(dynamics, chosen), holding(stages.size()), covered(stages.size()) {}
+      : stages(dynamics.stages),
+        choice(chosen),
+        features(dynamics, chosen),
+        holding(stages.size()),
+        covered(stages.size()) {}
 
   // Of valuing one path on a date, in time steps.
   [[nodiscard]] double work() const { return features.work() + holding.back().work(); }

@@ -1,5 +1,5 @@
-// Finds a policy that is as good as a tolerance needs. It starts small, and on request fits a larger
-// one, or one on more dates. Its trials are on paths of their own.
+// Finds a policy that is as good as a tolerance needs. It starts small, and on request fits a
+// larger one, or one on more dates. Its trials are on paths of their own.
 #pragma once
 
 #include <algorithm>
@@ -34,11 +34,13 @@ struct ExerciseSetting {
 
 inline void require_plain_levels(const Settings& asked) {
   const bool reduces_variance = asked.control || asked.hedged || asked.antithetic ||
-                                asked.conditional || asked.parity || asked.importance || asked.spring > 0;
+                                asked.conditional || asked.parity || asked.importance ||
+                                asked.spring > 0;
   if (reduces_variance || asked.single_level() || std::holds_alternative<Accelerated>(asked.scheme))
     refuse(
         "early exercise has its own control, and must see the bias of the step. "
-        "Leave estimator out, or give MLMC or MLQMC with only a plain scheme, base_steps and max_levels");
+        "Leave estimator out, or give MLMC or MLQMC with only a plain scheme, base_steps and "
+        "max_levels");
 }
 
 // Each rung has about a third of the last one's gap, for five times its cost.
@@ -57,7 +59,8 @@ inline TrainingSize size_on_rung(int rung, const Dynamics& dynamics, std::size_t
   const double samples_per_unknown = 12 * growth;
   const auto unknowns = static_cast<double>(RidgeSum(features, size.ridges).weights.size());
   size.blocks = 4 * static_cast<std::size_t>(std::ceil(samples_per_unknown * unknowns / 256));
-  size.pairs = static_cast<std::uint64_t>(first_pairs.at(kind)) << (kind == 2 ? rung : (rung + 1) / 2);
+  size.pairs = static_cast<std::uint64_t>(first_pairs.at(kind))
+               << (kind == 2 ? rung : (rung + 1) / 2);
   // Close dates differ little, so each needs few steps.
   size.most_steps = static_cast<int>(
       std::clamp(128 * growth / static_cast<double>(dynamics.stages.size()), 2.0, 40.0));
@@ -73,12 +76,13 @@ class PolicySearch {
         held_(problem.model, problem.rights[output].option, problem.rights[output].maturity),
         planning_(held_, goal, setting.seed, setting.team),
         settings_(setting.asked.value_or(Settings{})),
-        dynamics_{problem.model, {}, problem.rights[output], {}}, dates_(setting.first_dates) {
+        dynamics_{problem.model, {}, problem.rights[output], {}},
+        dates_(setting.first_dates) {
     constexpr int replicates = 16;
     if (!setting.asked) {
- settings_.scheme = widen(usual_scheme(planning_));
- settings_.replicates = replicates;
-}
+      settings_.scheme = widen(usual_scheme(planning_));
+      settings_.replicates = replicates;
+    }
     settings_.refinement = stage_refinement;
     dynamics_.stepper = problem.model->stepper(method_of(settings_.scheme));
     job_.output = output;
@@ -91,8 +95,8 @@ class PolicySearch {
   const BoundsJob& job() {
     if (job_.policy) return job_;
     lay_out();
-    // The lower bound's variance measures a fit more steadily than the gap does. The earlier choices
-    // are the cheaper or the likelier, and have the benefit of the doubt.
+    // The lower bound's variance measures a fit more steadily than the gap does. The earlier
+    // choices are the cheaper or the likelier, and have the benefit of the doubt.
     constexpr double clear_gain = 1.3;
     std::optional<std::pair<Trial, BoundsJob>> best;
     for (const FeatureChoice& choice : feature_choices(dynamics_)) {
@@ -119,8 +123,9 @@ class PolicySearch {
   };
   [[nodiscard]] const Trial& trial() const { return trial_; }
 
-  // An excess is how many times too large that part of the bias is, and a rung divides the gap by the gain. It returns whether there is a new
-  // policy. Toward a goal that is out of reach it takes only steps that are quick.
+  // An excess is how many times too large that part of the bias is, and a rung divides the gap by
+  // the gain. It returns whether there is a new policy. Toward a goal that is out of reach it takes
+  // only steps that are quick.
   bool improve(double gap_excess, double spacing_excess, double gain_of_rung) {
     constexpr double quick = 5e8;
     // The estimate of the spacing's cost is rough, and a second fit would cost more than a margin.
@@ -131,7 +136,8 @@ class PolicySearch {
     const bool is_in_reach =
         wanted_dates <= margin * most_dates && rung_ + wanted_rungs <= highest_rung + 1 &&
         cost_ * (wanted_dates / dates) * std::pow(cost_of_rung, wanted_rungs) < setting_->budget();
-    const double allowed = 0.5 * (is_in_reach ? setting_->budget() : std::min(setting_->budget(), quick));
+    const double allowed =
+        0.5 * (is_in_reach ? setting_->budget() : std::min(setting_->budget(), quick));
     const double more_dates = std::min({wanted_dates, most_dates, dates * allowed / cost_});
     if (more_dates >= margin * dates) {
       dates_ = 4 * std::llround(std::ceil(more_dates / 4));
@@ -190,7 +196,8 @@ class PolicySearch {
     return size_on_rung(rung_, dynamics_, Features(dynamics_, choice).count());
   }
 
-  [[nodiscard]] std::shared_ptr<const Policy> trained(const Dynamics& dynamics, const FeatureChoice& choice) const {
+  [[nodiscard]] std::shared_ptr<const Policy> trained(const Dynamics& dynamics,
+                                                      const FeatureChoice& choice) const {
     const Stream stream{setting_->seed, 0, true, true};
     return std::make_shared<const Policy>(
         Training(dynamics, choice, size_for(choice), stream, setting_->team).run());
@@ -207,11 +214,12 @@ class PolicySearch {
 
   // A loss that grows by the ratio r as the spacing doubles would, summed over all finer spacings,
   // be 1 / (r - 1) of the first. It is of the first order in the spacing where the value meets the
-  // payoff smoothly, and a policy that stays the same makes that ratio 2.25. At a kink it is sqrt 2.
+  // payoff smoothly, and a policy that stays the same makes that ratio 2.25. At a kink it is
+  // sqrt 2.
   void try_out() {
     constexpr std::uint64_t paths = 512;
-    const auto sampling = std::make_shared<BoundsSampling>(
-        job_, own_problem(), settings_, Stream{setting_->seed, 0, true});
+    const auto sampling = std::make_shared<BoundsSampling>(job_, own_problem(), settings_,
+                                                           Stream{setting_->seed, 0, true});
     const Tally all = Scheduler(sampling, setting_->team).sample({{0, 0, paths}})[0];
     require_finite_samples(all);
     const double first = all.outputs[BoundsSampling::thinning].mean();

@@ -26,7 +26,8 @@ struct Dynamics {
     return state;
   }
   [[nodiscard]] double chance_of_jump(const Span& span) const {
-    return model->jumps.occur() ? -std::expm1(-model->jumps.count.between(span.start, span.end)) : 0;
+    return model->jumps.occur() ? -std::expm1(-model->jumps.count.between(span.start, span.end))
+                                : 0;
   }
   // It is 0 if the right does not include today.
   [[nodiscard]] double paid_today() const {
@@ -41,7 +42,9 @@ struct Dynamics {
     return paid.lanes[0];
   }
 
-  [[nodiscard]] bool has_midpoints() const { return steps(0) > static_cast<std::int64_t>(stages.size()); }
+  [[nodiscard]] bool has_midpoints() const {
+    return steps(0) > static_cast<std::int64_t>(stages.size());
+  }
   [[nodiscard]] std::int64_t steps(int level) const {
     std::int64_t total = 0;
     for (const Stage& stage : stages) total += stage.span_on(level).steps;
@@ -105,13 +108,16 @@ class StageMover {
 
   // Sets all the noise of the next move, jumps included. `whole` may give the whole increments, and
   // `spread` multiplies those that are drawn.
-  void draw(const Span& span, const Row* whole, const Stream& stream, std::uint64_t block, double spread = 1) {
+  void draw(const Span& span, const Row* whole, const Stream& stream, std::uint64_t block,
+            double spread = 1) {
     Draws<Use::brownian> draws(stream);
     draws.start(block);
     normals_.resize(static_cast<std::size_t>(span.steps) * noises_);
     const std::size_t given = whole != nullptr ? noises_ : 0;
     for (std::size_t j = 0; j < given; ++j) {
-      assign(normals_[j], [&, scale = 1 / std::sqrt(span.end - span.start)](At at) { return scale * whole[j][at]; });
+      assign(normals_[j], [&, scale = 1 / std::sqrt(span.end - span.start)](At at) {
+        return scale * whole[j][at];
+      });
     }
     for (std::size_t j = given; j < normals_.size(); ++j) normals_[j] = *draws.next(1, spread);
     set_noise(span, normals_.data());

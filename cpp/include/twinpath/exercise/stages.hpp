@@ -14,8 +14,8 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Each level has so many times the steps of the one below. A correction's noise hardly falls with the
-// step, so few and distant levels are the cheapest.
+// Each level has so many times the steps of the one below. A correction's noise hardly falls with
+// the step, so few and distant levels are the cheapest.
 inline constexpr int stage_refinement = 4;
 
 struct Stage {
@@ -83,8 +83,8 @@ inline Stages stages_of(const Model& model, const ExerciseRight& right, Method m
     ranks[date] = highest_rank;
   std::vector<double> dates;
   for (const auto& [date, rank] : ranks) dates.push_back(date);
-  const Grid grid =
-      grid_for(method, model, {maturity, base_steps, dates, model.mandatory_times(maturity)}, maturity);
+  const Grid grid = grid_for(
+      method, model, {maturity, base_steps, dates, model.mandatory_times(maturity)}, maturity);
   std::int64_t group = 1;
   while (grid.steps() - static_cast<std::int64_t>(grid.spans.size()) > most_extra_stages * group)
     group *= 2;
@@ -98,7 +98,8 @@ inline Stages stages_of(const Model& model, const ExerciseRight& right, Method m
       stages.push_back({{cut.time(i), cut.time(i + 1), steps}, stages.size() + 1});
     const double slack = 2 * date_tolerance * maturity;
     const auto found = ranks.lower_bound(span.end - slack);
-    if (found != ranks.end() && found->first <= span.end + slack) stages.back().rank = found->second;
+    if (found != ranks.end() && found->first <= span.end + slack)
+      stages.back().rank = found->second;
   }
   return stages;
 }
@@ -109,7 +110,8 @@ inline Stages stages_moved(Stages stages, const Model& own, const Model& moved, 
   const double former = stages.back().span.end;
   const std::vector<double> events = own.event_times(former * (1 - instant));
   const double fixed = events.empty() ? 0 : events.back();
-  if (maturity <= fixed) refuse("maturity is too close to an event of the model to have a derivative");
+  if (maturity <= fixed)
+    refuse("maturity is too close to an event of the model to have a derivative");
   const auto stretched = [&](double time) {
     if (time <= fixed || maturity == former) return time;
     return maturity - ((former - time) * (maturity - fixed) / (former - fixed));

@@ -61,7 +61,8 @@ class Training {
     Samples samples;
     for (std::size_t block = 0; block < size_.blocks; ++block)
       samples.push_back({Rows(policy_.features.count() + 1), kind_of(block).weight});
-    RidgeFit fit(std::move(samples), size_.ridges, stream_for(stream_, StageUse::ridges, 0), *team_);
+    RidgeFit fit(std::move(samples), size_.ridges, stream_for(stream_, StageUse::ridges, 0),
+                 *team_);
     while (!marks.empty()) {
       const std::size_t first = (marks.size() - 1) * stride_;
       std::vector<Cloud> clouds;
@@ -94,7 +95,8 @@ class Training {
 
   // The widest only keep the fit from running wild, so they count for less.
   static Kind kind_of(std::size_t block) {
-    constexpr std::array<Kind, 4> kinds = {{{}, {1.0 / 16}, {1.0 / 32, true}, {0.5, false, 1.5, 0.25}}};
+    constexpr std::array<Kind, 4> kinds = {
+        {{}, {1.0 / 16}, {1.0 / 32, true}, {0.5, false, 1.5, 0.25}}};
     return kinds.at(block % kinds.size());
   }
 
@@ -177,9 +179,8 @@ class Training {
         Row& target = rows.back();
         children.estimate(mover, span, cloud[block], stream_for(stream_, StageUse::children, date),
                           block, value, guess, target);
-        assign(target, [&, discount = dynamics_->discount(span)](At at) {
-          return discount * target[at];
-        });
+        assign(target,
+               [&, discount = dynamics_->discount(span)](At at) { return discount * target[at]; });
         Row failed_lanes{};
         mark_not_finite(rows.data(), rows.size(), failed_lanes);
         failed += LaneRange(0, 0, block_paths).count_failures(failed_lanes);

@@ -22,8 +22,9 @@ class TwinFeatures {
     if (side_ == 0 || !model.forward) return;
     shift_ = model.forward->shift;
     strike_ = dynamics.right.strike() + shift_;
-    const auto law = twin_of(dynamics.model, TwinKind::lognormal, TwinNeeds::lognormal_path, maturity)
-                         ->lognormal_law();
+    const auto law =
+        twin_of(dynamics.model, TwinKind::lognormal, TwinNeeds::lognormal_path, maturity)
+            ->lognormal_law();
     if (!law || strike_ <= 0) return;
     for (const Stage& stage : dynamics.stages) {
       const double time = stage.span.start;

@@ -36,8 +36,9 @@ class FixedPolicyRun final : public DerivativeRun {
         priced_(&priced),
         problems_(setting.problem),
         bumps_(first_bumps(setting, derivative)),
-        moves_policy_(is_first_order(bumps_) && !is_start(setting.problem.name_of(bumps_[0].place))),
- frugal_(frugal) {
+        moves_policy_(is_first_order(bumps_) &&
+                      !is_start(setting.problem.name_of(bumps_[0].place))),
+        frugal_(frugal) {
     derivatives = {derivative};
     estimates.resize(setting.prices());
     method = "differences under a fixed policy";
@@ -72,14 +73,17 @@ class FixedPolicyRun final : public DerivativeRun {
     values_.clear();
     errors_.clear();
     for (PolicySearch& search : priced_->searches) {
-      values_.emplace_back(search, problem_at, BoundedValue::Difference{bumps_, slope, priced_->exercised[values_.size()], moves_policy_});
+      values_.emplace_back(search, problem_at,
+                           BoundedValue::Difference{
+                               bumps_, slope, priced_->exercised[values_.size()], moves_policy_});
       BoundsJob job = search.job();
       job.difference = {bumps_, true};
       errors_.emplace_back(search, job, problem_at, error_share * slope);
     }
   }
 
-  // Shortens the bumps until their error is a small part of the goal, and returns it for each price.
+  // Shortens the bumps until their error is a small part of the goal, and returns it for each
+  // price.
   std::vector<double> limit_bump_bias(double goal) {
     // The estimate's own bump may be shorter, and its error falls at least as fast as that.
     const double magnified = moves_policy_ ? BoundedValue::least_shortening : 1;
@@ -87,9 +91,11 @@ class FixedPolicyRun final : public DerivativeRun {
       std::vector<double> biases;
       double sure = 0;
       for (BoundsDriver& driver : errors_) {
-        const Result error = driver.reach({magnified * BumpError::aimed_share * goal, BumpError::roughly});
+        const Result error =
+            driver.reach({magnified * BumpError::aimed_share * goal, BumpError::roughly});
         const double today = priced_->exercised[biases.size()] ? driver.sampling().paid_today() : 0;
-        const BumpError found((std::abs(error.value) + std::abs(today)) / magnified, error.rmse / magnified);
+        const BumpError found((std::abs(error.value) + std::abs(today)) / magnified,
+                              error.rmse / magnified);
         biases.push_back(found.bias);
         sure = std::max(sure, found.sure);
       }
@@ -148,7 +154,8 @@ class FixedPolicyMethod final : public GreekMethods {
       if (right.maturity == 0) refuse("maturity must be positive for the Greeks of early exercise");
       if ((wrt.first == "maturity" || wrt.second == "maturity") &&
           problem.model->pays_dividend_on(right.maturity))
-        refuse("there is no derivative in maturity, as a dividend falls on it. Leave it out of wrt");
+        refuse(
+            "there is no derivative in maturity, as a dividend falls on it. Leave it out of wrt");
     }
   }
 

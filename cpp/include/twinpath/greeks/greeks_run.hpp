@@ -57,7 +57,8 @@ class GreekMethods {
   // Its cost counts toward the team's work.
   virtual Result price(GreekSetting& setting, const std::vector<GreekRequest>& requests,
                        const PriceOptions& options) = 0;
-  virtual DerivativeRuns runs(const GreekSetting& setting, const std::vector<GreekRequest>& requests,
+  virtual DerivativeRuns runs(const GreekSetting& setting,
+                              const std::vector<GreekRequest>& requests,
                               std::optional<GreekMethod> method) = 0;
 };
 
@@ -121,7 +122,7 @@ inline std::string shortfall_warning(const GreekRequest& request, std::size_t in
 }
 
 inline Greeks greeks_by(GreekMethods& methods, const GreekProblem& problem, GreeksOptions options,
- const Cluster& cluster) {
+                        const Cluster& cluster) {
   const Stopwatch stopwatch;
   options.seed = choose_seed(options);
   Team team(options);

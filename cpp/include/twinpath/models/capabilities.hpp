@@ -91,8 +91,8 @@ struct VarianceDynamics {
   }
 };
 
-// The asset's mean variance from some time to maturity, as a multiple of the twin's: base + slope v,
-// where v is a component of the state at that time, or its square if that is a volatility.
+// The asset's mean variance from some time to maturity, as a multiple of the twin's: base + slope
+// v, where v is a component of the state at that time, or its square if that is a volatility.
 struct VarianceOutlook {
   double base = 1, slope = 0;
   std::size_t component = 0;

@@ -173,7 +173,8 @@ class Model {
       double /*maturity*/) const {
     return {};
   }
-  [[nodiscard]] virtual VarianceOutlook variance_outlook(double /*time*/, double /*maturity*/) const {
+  [[nodiscard]] virtual VarianceOutlook variance_outlook(double /*time*/,
+                                                         double /*maturity*/) const {
     return {};
   }
   [[nodiscard]] virtual std::optional<OptionFormula> option_formula(OptionType /*type*/,

@@ -104,9 +104,9 @@ ProductPtr bind_product(const Terminal<Function>& terminal) {
 
 template <class ModelTerms, class Option>
 ProductPtr bind_exercisable(const Option& option, const Dates& dates) {
-  static_assert(std::is_base_of_v<Call, Option> || std::is_base_of_v<Put, Option> ||
-                    is_terminal<Option>,
-                "twinpath: a Bermudan or an American wraps a Call, a Put or a Terminal");
+  static_assert(
+      std::is_base_of_v<Call, Option> || std::is_base_of_v<Put, Option> || is_terminal<Option>,
+      "twinpath: a Bermudan or an American wraps a Call, a Put or a Terminal");
   return exercisable(bind_product<ModelTerms>(option), dates);
 }
 

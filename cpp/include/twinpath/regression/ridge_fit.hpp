@@ -93,14 +93,15 @@ class RidgeFit {
     });
   }
 
-  // For a change in the weights from `first` on, which are all of them or the linear ones. The parts
-  // depend on the size of the problem alone, so the bits do not depend on the threads.
+  // For a change in the weights from `first` on, which are all of them or the linear ones. The
+  // parts depend on the size of the problem alone, so the bits do not depend on the threads.
   [[nodiscard]] NormalEquations linearised(const RidgeSum& sum, std::size_t first) const {
     constexpr double most_parts = 4;
     // In time steps, each of which is worth about forty multiplications.
     constexpr double least_part = 2e4;
     const std::size_t unknowns = sum.weights.size() - first;
-    const double work = count() * ((static_cast<double>(unknowns * unknowns) / 80) + (3 * sum.work()));
+    const double work =
+        count() * ((static_cast<double>(unknowns * unknowns) / 80) + (3 * sum.work()));
     std::vector<NormalEquations> parts(
         static_cast<std::size_t>(std::clamp(work / least_part, 1.0, most_parts)),
         NormalEquations(unknowns));

@@ -40,9 +40,8 @@ inline constexpr bool is_exercisable<American<Option>> = true;
 
 // A Problem prices it as the option itself, and keeps the rights beside that.
 inline ProductPtr exercisable(const ProductPtr& option, const Dates& dates) {
-  const auto product = std::make_shared<DeferredProduct>([option](const Context& on) {
-    return in_context(option, on);
-  });
+  const auto product = std::make_shared<DeferredProduct>(
+      [option](const Context& on) { return in_context(option, on); });
   product->exercise_dates = Dates();
   product->cash_flows = option->cash_flows;
   if (dates.values) {

@@ -80,7 +80,8 @@ class DifferenceDriver {
       return scheduler_->sample(ranges);
     };
 
-    const double slope = slope_of(job_.bumps, setting_->problem.model, job_.for_errors ? error_share : 1);
+    const double slope =
+        slope_of(job_.bumps, setting_->problem.model, job_.for_errors ? error_share : 1);
     // A bridge's probability takes the place of a continuous monitor's discontinuity.
     const SimulationSpec& spec = planned_->spec;
     const Monitors& monitors = spec.main().monitors;
