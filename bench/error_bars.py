@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+import exercise_cases
 import greek_cases
 import market_cases
 import sde_cases
@@ -99,6 +100,12 @@ def product_runs(cases: dict[str, term_sheets.Case]) -> list[tuple[Case, float, 
     return [(Case(name, *case), looser.get(name, 1), None) for name, case in cases.items()]
 
 
+def exercise_runs() -> list[tuple[Case, float, None]]:
+    """The five assets' known price is too rough to measure an error against."""
+    cases = exercise_cases.CASES | exercise_cases.FITTED
+    return [(case, 2, None) for name, case in cases.items() if name != "max_call_5"]
+
+
 def sde_runs() -> list[tuple[Any, float, tp.Estimator | None]]:
     """The slow cases take looser tolerances, and some run again on a named method."""
     looser = {"heston_terminal": 2, "index_heston": 4, "double_well": 3, "oscillator": 2}
@@ -159,10 +166,15 @@ if __name__ == "__main__":
     parser.add_argument("--market", action="store_true", help="market data and several assets")
     parser.add_argument("--greeks", action="store_true", help="derivatives, by both methods")
     parser.add_argument("--sdes", action="store_true", help="equations that users write")
+    parser.add_argument("--exercise", action="store_true", help="Bermudans and Americans")
+    parser.add_argument("--seeds", type=int, default=len(SEEDS))
     asked = parser.parse_args()
+    SEEDS = range(asked.seeds)
     runs = fitted_runs(asked.fitted) if asked.fitted else RUNS
     if asked.sdes:
         runs = sde_runs()
+    if asked.exercise:
+        runs = exercise_runs()
     if asked.products or asked.market:
         runs = product_runs((term_sheets if asked.products else market_cases).CASES)
     print(f"{'':42}{'tol':>9}  observed  reported   bias  seconds")

@@ -4,20 +4,22 @@ The put at 36 is Longstaff and Schwartz's, and the max-calls are Andersen and Br
 prices here are from backward quadrature, but for the five assets', which is the middle of Becker,
 Cheridito and Jentzen's interval (2019). The plain American put is from QuantLib's
 QdFpAmericanEngine, and the Heston put at 10 is Ikonen and Toivanen's. The rest are extrapolated
-finite differences: `exercise_peers.py` prints those that are QuantLib's.
+finite differences, which for the fitted models are those of `exercise_peers.differences`.
 """
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 import twinpath as tp
+from fitted_cases import MODELS, SWAPTION
 from reference_cases import Case
 from term_sheets import every
 
 AMERICAN_PUT = tp.American(tp.Put(100))
 BLACK = tp.BlackScholes(spot=100, sigma=0.15, rate=0.03)
-INDEX_HESTON = tp.Heston(spot=100, v0=0.03, kappa=1.5, theta=0.05, xi=0.9, rho=-0.75, rate=0.03)
 
 
 def max_call(assets: int, spot: float) -> tuple[tp.Model, tp.Payoff, float]:
@@ -64,3 +66,17 @@ _CASES = {
     ),
 }
 CASES = {name: Case(name, *terms) for name, terms in _CASES.items()}
+
+_FITTED = {
+    "index_american_put": (MODELS["index"], AMERICAN_PUT, 1, 5.2737, 3e-4),
+    "dax_american_put": (MODELS["dax"], AMERICAN_PUT, 1, 9.3548, 5e-4),
+    "bates_american_put": (MODELS["bates"], AMERICAN_PUT, 1, 6.7658, 6e-4),
+    "sabr_bermudan_call": (
+        replace(SWAPTION, rate=0.03),
+        tp.Bermudan(tp.Call(0.025), every(10, 10)),
+        10,
+        0.0077483,
+        2e-7,
+    ),
+}
+FITTED = {name: Case(name, *terms) for name, terms in _FITTED.items()}

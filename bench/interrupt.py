@@ -68,6 +68,16 @@ RUNS: dict[str, Callable[[], object]] = {
     "a leverage": lambda: tp.calibrate(
         HESTON, ssvi_quotes(), free=["leverage"], tol=1e-4, max_cost=1e15, progress=False
     ),
+    "a policy on 50 assets": lambda: tp.price(
+        tp.MultiAsset([HESTON] * 50, 0.5 + np.eye(50) / 2),
+        tp.American(tp.Terminal(lambda x: 100 - x[:50].min())),
+        1,
+        tol=1e-4,
+        progress=False,
+    ),
+    "a policy on 10,000 dates": lambda: tp.price(
+        HESTON, tp.Bermudan(tp.Put(100), np.linspace(0, 1, 10_000)), tol=1e-4, progress=False
+    ),
     "eight assets on a process pool": on_a_pool,
 }
 

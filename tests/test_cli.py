@@ -38,6 +38,8 @@ def test_the_installed_command_prints_the_price_and_the_levels():
             tp.DoubleBarrier(tp.Call(100), "out", 80, 130, dates=[0.5, 1], rebate=2),
             None,
         ),
+        ("--payoff put --strike 100 --american", tp.American(tp.Put(100)), None),
+        ("--payoff put --strike 90 --bermudan 0.5 1", tp.Bermudan(tp.Put(90), [0.5, 1]), None),
         ("--payoff lookback-call --strike 100 --extreme 110", tp.LookbackCall(100, 110), None),
         (
             "--payoff asian-put --strike 100 --fixings 1 --past 90 95",
@@ -72,6 +74,8 @@ def test_several_maturities_are_priced_at_every_strike(capsys):
         ("--strike 100 --scheme qe", 2, "--scheme cannot be used without --estimator"),
         ("--strike 100 --level 80", 2, "--level cannot be used without --barrier"),
         ("--strike 100 --barrier double-in --lower 80", 2, "--barrier double-in needs --upper"),
+        ("--payoff lookback-put --american", 2, "need a call or a put"),
+        ("--strike 100 --bermudan 0.5 2", 2, "maturity"),
         ("--strike 100 --tol 0", 2, "tol must be positive"),
         ("--strike 100 --tol 1e-6 --max-cost 1e6", 3, "raise max_cost"),
     ],

@@ -18,6 +18,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import twinpath as tp
+from exercise_cases import max_call
 from market_cases import CASES as MARKET
 from support import BATES, CALL, HESTON, PAPER, assert_same_bits
 from term_sheets import ATHENA, PHOENIX
@@ -88,9 +89,11 @@ def test_the_same_bits_as_a_local_run(executor, model, payoff, estimator):
         (HESTON, tp.Barrier(CALL, "up_out", 130, rebate=1), [0.5, 2]),
         MARKET["levered_call"][:3],
         MARKET["worst_of_note"][:3],
+        (HESTON, tp.American(tp.Put([90, 100])), 0.5),
+        max_call(2, 100),
     ],
 )
-def test_the_same_bits_for_term_sheets_and_books(executor, model, payoff, maturity):
+def test_the_same_bits_for_term_sheets_books_and_early_exercise(executor, model, payoff, maturity):
     local, remote = (
         tp.price(model, payoff, maturity, tol=0.03, seed=1, executor=e) for e in (None, executor)
     )

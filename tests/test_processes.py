@@ -105,7 +105,8 @@ def test_a_forked_child_gives_its_parents_result():
         + """
 import multiprocessing
 def value(_):
-    return tp.price(HESTON, CALL, 1, tol=2e-3, seed=1, threads=2).value
+    payoffs = {CALL: 2e-3, tp.Bermudan(tp.Put(100), [0.5, 1]): 0.02}.items()
+    return [tp.price(HESTON, each, 1, tol=tol, seed=1, threads=2).value for each, tol in payoffs]
 parent = value(0)
 with multiprocessing.get_context("fork").Pool(2) as pool:
     print(pool.map(value, range(4)) == [parent] * 4)
@@ -122,6 +123,7 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
         "tp.simulate(PAPER, 1, steps=10**6, paths=10**6, times=[1])",
         "tp.greeks(PAPER, CALL, 1, tol={'nu': 1e-4}, max_cost=1e15, estimator=tp.MLMC())",
         "tp.greeks(HESTON, CALL, 1, tol={'v0': 1e-3}, max_cost=1e15, method='adjoint')",
+        "tp.price(HESTON, tp.Bermudan(tp.Put(100), np.linspace(0, 1, 10_000)), tol=1e-4)",
         "tp.strong_error(BS, 1, schemes=[tp.Euler()], steps=[4], reference_steps=1e6, paths=1e6)",
         "tp.calibrate(SABR, tp.Quotes(maturity=1, strike=[8, 99, 120], implied_vol=1), tol=1e-6)",
     ],

@@ -56,6 +56,8 @@ VALUES = [
     tp.LookbackCall([1, 2], 3),
     tp.Barrier(CALL, "up_in", 120, dates=[0.5, 1], rebate=2),
     tp.DoubleBarrier(CALL, "out", 80, 120),
+    tp.American(tp.Put([1, 2])),
+    tp.Bermudan(tp.Terminal(lambda x: 1 - x), [0.5, 1]),
     ATHENA,
     BOOK,
     RATES,
@@ -72,6 +74,7 @@ VALUES = [
 def records():
     strikes = tp.Call([90, 110])
     greeks = tp.greeks(LOCAL_VOL, CALL, 1, wrt=["sigma", ("spot", "rate")], rtol=0.2, seed=1)
+    american = tp.price(BS, tp.American(tp.Put([90, 110])), 1, tol=0.1, seed=1)
     return [
         greeks,
         *greeks.all,
@@ -79,6 +82,9 @@ def records():
         tp.price(BS, CALL, 1, estimator=tp.MonteCarlo(paths=10), seed=1),
         tp.price(HESTON, ATHENA, tol=0.1, seed=1),
         tp.price(HESTON, BOOK, tol=0.1, seed=1),
+        american,
+        american.boundary,
+        tp.price(BS, tp.American(CALL), 1, seed=1),
         tp.simulate(BS, 1, steps=2, paths=2, seed=1),
         tp.strong_error(
             BS, 1, schemes=[tp.Euler()], steps=[2, 4], reference_steps=8, paths=10, seed=1

@@ -440,6 +440,39 @@ void smiles_by_formula_and_by_paths() {
   check::near(value, exact, 4 * rmse, "a simulated smile");
 }
 
+void early_exercise_lies_between_its_bounds() {
+  const auto holds = [](const Result& result, double expected, double tol, const char* what) {
+    agrees(result, expected, tol, what);
+    check::that(result.lower <= expected && expected <= result.upper, what);
+  };
+  const BlackScholes black{100, 0.15, 0.03};
+  const Result put = price(black, American{Put{100}}, 1, options_for(0.1));
+  holds(put, 4.8206438, 0.1, "an American put");
+  const BoundaryPoint first = put.exercise[0].boundary.at(0);
+  check::that(first.exercises_below && first.spot > 80 && first.spot < 90, "its boundary");
+
+  const BlackScholes one{100, 0.2, 0.05, 0.1};
+  const Terminal highest{[](const auto& x) { return maximum(x[0], x[1]) - 100.0; }};
+  std::vector<double> dates;
+  for (int i = 1; i <= 9; ++i) dates.push_back(i / 3.0);
+  holds(price(MultiAsset{{one, one}, {{1, 0}, {0, 1}}}, Bermudan{highest, dates}, options_for(0.2)),
+        13.90182, 0.2, "a max-call");
+
+  // As a Terminal it is not known to be European, so its policy is fitted, jumps and all.
+  const Terminal call{[](const auto& x) { return x[0] - 100.0; }};
+  holds(price(bates, Bermudan{call, {0.5, 1}}, options_for(0.3)),
+        exact_price(bates, Call{100}, 1)[0], 0.3, "a call that is never exercised");
+
+  GreeksOptions options;
+  options.seed = 1;
+  options.rtol = 0.05;
+  options.wrt = {"spot"};
+  // By QuantLib's finite differences.
+  const Estimate delta = greeks(black, Bermudan{Put{100}, {0.5, 1}}, options)["spot"];
+  check::near(delta.value, -0.4142, 4 * delta.rmse, "a delta");
+  check::that(delta.rmse < 0.025, "a delta");
+}
+
 void errors_and_cancellation_are_exceptions() {
   check::throws<std::invalid_argument>([] { price(CEV{100, 0.2, 1.5}, Call{100}, 1); },
                                        "beta must be in [0, 1]");
@@ -460,5 +493,5 @@ int main() {
        the_coarse_path_is_the_fine_path_of_the_level_below, levels_telescope_under_jumps,
        host_threads_may_call_at_once, a_term_sheet_is_a_generic_lambda, market_data_wraps_a_model,
        greeks_by_both_methods, smiles_by_formula_and_by_paths,
-       errors_and_cancellation_are_exceptions});
+       early_exercise_lies_between_its_bounds, errors_and_cancellation_are_exceptions});
 }

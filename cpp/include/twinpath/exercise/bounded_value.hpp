@@ -215,11 +215,20 @@ class BoundedValue {
     return 0.98 * goal * (std::sqrt(1 - ((1 - (own * own)) * share * share)) - (own * share));
   }
 
+  // A better policy also gives a price less noise. But it cannot lessen the samples that are drawn
+  // only to rule out a rare one, so those do not count.
+  bool is_noise_dear(double aim) {
+    // A rung is worth this many times its cost in samples.
+    constexpr double worth_a_rung = 4;
+    if (!is_price()) return false;
+    double root = 0;
+    for (const Level& level : levels()) root += std::sqrt(level.variance[0] * level.cost);
+    return std::min(driver_->forecast(aim), std::pow(root / aim, 2)) >
+           worth_a_rung * search_->cost_of_next_rung();
+  }
+
   // Returns false if there is a better policy to start again on.
   bool pursue(const Tolerance& tolerance) {
-    // A better policy also gives a price less noise. It is worth this many times its cost in
-    // samples.
-    constexpr double worth_a_rung = 4;
     constexpr int most_rounds = 24;
     if (!driver_) open(tolerance);
     obstacle.clear();
@@ -239,11 +248,10 @@ class BoundedValue {
       const double bias = gap + spacing + other_bias;
       if (bias > passing_share * goal && improve(gap, spacing, goal)) return false;
       const double aim = aim_for(goal, bias);
-      if (is_price() && driver_->forecast(aim) > worth_a_rung * search_->cost_of_next_rung() &&
-          improve(2 * aimed_share * goal, 0, goal))
-        return false;
+      if (is_noise_dear(aim) && improve(2 * aimed_share * goal, 0, goal)) return false;
       // The bias is measured again before much is spent on the strength of it.
-      const double next = std::max(aim, now.std_error / 4);
+      const bool is_affordable = driver_->forecast(aim) < search_->setting().budget();
+      const double next = is_affordable ? std::max(aim, now.std_error / 4) : aim;
       sample(next);
       if (!sampled_.converged) obstacle = driver_->advice();
       if (bias > hopeless_share * goal && next == aim && doubts == 0) break;

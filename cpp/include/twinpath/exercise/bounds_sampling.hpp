@@ -37,8 +37,10 @@ struct BoundsJob {
     write(tag, output, pairs, spacing_factor, policy->choice.reads_state, policy->choice.ranking,
           policy->holding[0].ridges, policy->stages.size());
     for (const Stage& stage : policy->stages) write(stage.span.end, stage.span.steps, stage.rank);
-    for (const RidgeSum& fit : policy->holding)
-      numbers.insert(numbers.end(), fit.weights.begin(), fit.weights.end());
+    for (const RidgeSum& fit : policy->holding) {
+      for (const double weight : fit.weights) write(weight);
+      for (const Coverage& limits : fit.limits) write(limits.lowest, limits.highest);
+    }
     for (const double number : difference.encoded()) write(number);
     return numbers;
   }
@@ -60,6 +62,7 @@ struct BoundsJob {
     for (RidgeSum& fit : policy.holding) {
       fit = RidgeSum(policy.features.count(), ridges);
       for (double& weight : fit.weights) weight = next();
+      for (Coverage& limits : fit.limits) limits = {next(), next()};
     }
     job.policy = std::make_shared<const Policy>(std::move(policy));
     job.difference = DifferenceJob::decoded(

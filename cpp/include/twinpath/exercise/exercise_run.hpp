@@ -43,7 +43,7 @@ class ExerciseRun {
       const std::string place =
           problem.rights.size() > 1 ? " for " + problem.product->outputs[i].spelled() : "";
       result.warning =
-          text("The rmse is ", std::ceil(10 * ratio) / 10, " times the tolerance", place,
+          text("The rmse is ", rounded_up(ratio), " times the tolerance", place,
                ", and the value lies in [", shown(result.exercise.back().lower, -found.rmse), ", ",
                shown(result.exercise.back().upper, found.rmse), "]. ", obstacle);
     }

@@ -24,23 +24,26 @@ struct FeatureChoice {
 class Features {
  public:
   Features(const Dynamics& dynamics, FeatureChoice choice)
-      : twin_(dynamics),
-        assets_(dynamics.model->assets),
-        reads_payoff_(dynamics.right.option->side == 0) {
+      : twin_(dynamics), assets_(dynamics.model->assets) {
     const Model& model = *dynamics.model;
     for (std::size_t i = 0; choice.reads_state && i < model.dimension(); ++i) {
       // A call or a put on a basket's first asset depends on that and its volatility alone.
-      if (reads_payoff_ || model.basket.empty() || i == 0 || i == assets_) components_.push_back(i);
+      if (dynamics.right.option->side == 0 || model.basket.empty() || i == 0 || i == assets_)
+        components_.push_back(i);
     }
     for (std::size_t i = 0; choice.ranking != Ranking::none && i < assets_; ++i)
       scales_.push_back(choice.ranking == Ranking::levels ? 1 : 1 / model.initial_state[i]);
     carries_factors_ = !scales_.empty() && model.dimension() == 2 * assets_;
   }
 
-  [[nodiscard]] std::size_t count() const {
+  // These come first. The rest are the payoff or its European price, and grow as the value does.
+  [[nodiscard]] std::size_t of_state() const {
     const std::size_t ranks = std::min(scales_.size(), 2 * kept_ranks);
     return components_.size() + ((carries_factors_ ? 2 : 1) * ranks) +
-           (ranks < scales_.size() ? 1 : 0) + (reads_payoff_ ? 1 : 0) + twin_.count();
+           (ranks < scales_.size() ? 1 : 0);
+  }
+  [[nodiscard]] std::size_t count() const {
+    return of_state() + std::max<std::size_t>(twin_.count(), 1);
   }
 
   // In time steps, for one path.
@@ -51,7 +54,7 @@ class Features {
   void compute(std::size_t date, const Row* state, const Row& paid, Row* out, Rows& scratch) const {
     for (const std::size_t i : components_) *out++ = state[i];
     if (!scales_.empty()) out = rank(state, out, scratch);
-    if (reads_payoff_) *out = paid;
+    if (twin_.count() == 0) *out = paid;
     twin_.compute(date, state, out);
   }
 
@@ -105,7 +108,7 @@ class Features {
   std::vector<double> scales_;
   TwinFeatures twin_;
   std::size_t assets_;
-  bool reads_payoff_, carries_factors_ = false;
+  bool carries_factors_ = false;
 };
 
 // Whether the payoff is the same on some scattered states once their assets are rotated or the

@@ -12,23 +12,13 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Where the first component of a date's training paths stood, which is where its fit can be
-// trusted.
-struct Coverage {
-  double lowest = 0, highest = 0;
-
-  void include(const Coverage& other) {
-    lowest = std::min(lowest, other.lowest);
-    highest = std::max(highest, other.highest);
-  }
-};
-
 struct Policy {
   Stages stages;
   FeatureChoice choice;
   Features features;
   // For each date but the last, in that date's money.
   std::vector<RidgeSum> holding;
+  // Where the first component of each date's training paths stood.
   std::vector<Coverage> covered;
 
   Policy(const Dynamics& dynamics, FeatureChoice chosen)
@@ -57,7 +47,9 @@ class PolicyReader {
   void read(std::size_t date, const Row* state) {
     describe(date, state);
     held.fill(0);
-    if (date < policy_->holding.size()) policy_->holding[date].evaluate(features.data(), held);
+    if (date == policy_->holding.size()) return;
+    policy_->holding[date].confine(features.data());
+    policy_->holding[date].evaluate(features.data(), held);
   }
 
   // The value of the right at the end of a stage, as far as the policy knows it.

@@ -139,10 +139,12 @@ class PolicySearch {
     const double allowed =
         0.5 * (is_in_reach ? setting_->budget() : std::min(setting_->budget(), quick));
     const double more_dates = std::min({wanted_dates, most_dates, dates * allowed / cost_});
-    if (more_dates >= margin * dates) {
+    const bool may_climb = gap_excess > 1 && rung_ < highest_rung && cost_of_next_rung() < allowed;
+    // A poor policy also misjudges what the spacing costs, so the larger fault is mended first.
+    if (more_dates >= margin * dates && !(may_climb && gap_excess > spacing_excess)) {
       dates_ = 4 * std::llround(std::ceil(more_dates / 4));
       lay_out();
-    } else if (gap_excess > 1 && rung_ < highest_rung && cost_of_next_rung() < allowed) {
+    } else if (may_climb) {
       ++rung_;
       lay_out();
     } else {
@@ -222,16 +224,20 @@ class PolicySearch {
                                                            Stream{setting_->seed, 0, true});
     const Tally all = Scheduler(sampling, setting_->team).sample({{0, 0, paths}})[0];
     require_finite_samples(all);
-    const double first = all.outputs[BoundsSampling::thinning].mean();
-    const double second = all.outputs[BoundsSampling::more_thinning].mean();
-    // The ratio is taken to be the usual one unless it plainly is not. A call or a put has no kink
-    // where it is exercised, but a jump into that region makes the ratio 2.
-    const double doubt = std::sqrt(all.variance_of_mean(BoundsSampling::more_thinning));
-    const double ratio = first > 0 ? (second + doubt) / first : 2;
+    const auto lost = [&all](BoundsSampling::Quantity quantity, double doubts) {
+      return all.outputs[quantity].mean() + (doubts * std::sqrt(all.variance_of_mean(quantity)));
+    };
+    // A call or a put has no kink where it is exercised, but a jump into that region gives 2.
     const double least = dynamics_.right.option->side == 0 ? std::sqrt(2.0) : 2;
-    job_.spacing_factor = 1 / (std::clamp(ratio, least, 2.25) - 1);
+    const auto factor = [&](double doubts) {
+      const double first = std::max(lost(BoundsSampling::thinning, -doubts), 1e-300);
+      return 1 / (std::clamp(lost(BoundsSampling::more_thinning, doubts) / first, least, 2.25) - 1);
+    };
+    // It is at least midway between those that the noise allows, so that its doubt covers them all.
+    job_.spacing_factor = std::max(factor(0), 0.5 * (factor(-2) + factor(2)));
     trial_ = {all.outputs[BoundsSampling::lower].mean(), all.outputs[BoundsSampling::gap].mean(),
-              job_.spacing_factor * std::abs(first), all.outputs[BoundsSampling::lower].variance()};
+              job_.spacing_factor * std::abs(lost(BoundsSampling::thinning, 0)),
+              all.outputs[BoundsSampling::lower].variance()};
   }
 
   const ExerciseSetting* setting_;

@@ -61,8 +61,8 @@ class Training {
     Samples samples;
     for (std::size_t block = 0; block < size_.blocks; ++block)
       samples.push_back({Rows(policy_.features.count() + 1), kind_of(block).weight});
-    RidgeFit fit(std::move(samples), size_.ridges, stream_for(stream_, StageUse::ridges, 0),
-                 *team_);
+    RidgeFit fit(std::move(samples), size_.ridges, policy_.features.of_state(),
+                 stream_for(stream_, StageUse::ridges, 0), *team_);
     while (!marks.empty()) {
       const std::size_t first = (marks.size() - 1) * stride_;
       std::vector<Cloud> clouds;
@@ -167,8 +167,7 @@ class Training {
         Rows& rows = samples[block].rows;
         mover.stand_at(cloud[block]);
         const Row* state = mover.natural();
-        const auto [low, high] = std::minmax_element(state->lanes.begin(), state->lanes.end());
-        covered[block] = {*low, *high};
+        covered[block] = Coverage::of(*state);
         reader.describe(date, state);
         std::copy(reader.features.begin(), reader.features.end(), rows.begin());
         Row guess;

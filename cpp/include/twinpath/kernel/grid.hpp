@@ -55,9 +55,9 @@ struct Grid {
   // must rise. It ends at the product's last date if there are any, and otherwise at maturity.
   Grid(double maturity, std::int64_t steps, const std::vector<double>& product_dates = {},
        const std::vector<double>& model_dates = {}) {
-    const auto reach = [&](double date) {
+    const auto reach = [&](double date, double tolerance = date_tolerance) {
       const double start = spans.empty() ? 0 : spans.back().end;
-      if (date <= start + (date_tolerance * maturity)) return;
+      if (date <= start + (tolerance * maturity)) return;
       const double share = (date - start) / maturity * static_cast<double>(steps);
       spans.push_back(
           {start, date, std::max<std::int64_t>(1, std::llround(std::ceil(share - 1e-6)))});
@@ -65,8 +65,9 @@ struct Grid {
     auto event = model_dates.begin();
     for (const double date : product_dates.empty() ? std::vector{maturity} : product_dates) {
       // Where the two all but coincide, the model's date wins: it must not fall before a jump.
+      // Events are applied where a span ends, so one that is all but today still gets its own.
       for (; event != model_dates.end() && *event <= date + (date_tolerance * maturity); ++event)
-        reach(*event);
+        reach(*event, spans.empty() ? 0 : date_tolerance);
       reach(date);
     }
     if (spans.empty()) spans.push_back({0, maturity, steps});

@@ -18,6 +18,12 @@
 
 namespace twinpath::detail {
 
+// To three digits, for a message.
+inline double rounded_up(double x) {
+  const double unit = std::pow(10.0, std::floor(std::log10(x)) - 2);
+  return std::ceil(x / unit) * unit;
+}
+
 class Driver {
  public:
   Driver(Hierarchy hierarchy, double max_cost, Team& team)
@@ -246,7 +252,7 @@ class Driver {
       const std::string place =
           assessments_.size() > 1 ? " for " + hierarchy_.outputs[furthest].label.spelled() : "";
       outcome.warning =
-          text("The rmse is ", rounded(worst), " times the tolerance", place, ". ", remedy);
+          text("The rmse is ", rounded_up(worst), " times the tolerance", place, ". ", remedy);
     }
     outcome.cost = cost_of(counts());
     for (const SampledLevel& sampled : levels_) {
@@ -270,13 +276,8 @@ class Driver {
   }
 
   [[nodiscard]] std::string advice_on_cost() const {
-    return text("Reaching it would cost about ", rounded(std::max(forecast_, max_cost_)),
+    return text("Reaching it would cost about ", rounded_up(std::max(forecast_, max_cost_)),
                 " steps or more: raise max_cost or tol, or choose a better estimator.");
-  }
-
-  static double rounded(double x) {
-    const double unit = std::pow(10.0, std::floor(std::log10(x)) - 2);
-    return std::ceil(x / unit) * unit;
   }
 
   Hierarchy hierarchy_;

@@ -37,8 +37,9 @@ struct ExerciseRight {
     if (!model.forward || !model.forward->is_martingale) return true;
     const Accrual& growth = model.forward->growth;
     const auto loses_from = [&](double time) {
+      constexpr double rounding = 1e-13;
       const double rate = model.interest.rate_after(time);
-      return option->side * (growth.rate_after(time) - rate) < 0 ||
+      return option->side * (growth.rate_after(time) - rate) < -rounding ||
              option->side * rate * (strike() + model.forward->shift) < 0 ||
              option->side * growth.drop_at(time) < 0;
     };

@@ -12,37 +12,37 @@
 #include "twinpath/random/draws.hpp"
 #include "twinpath/regression/normal_equations.hpp"
 #include "twinpath/regression/ridge_sum.hpp"
+#include "twinpath/regression/samples.hpp"
 #include "twinpath/support/team.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-struct SampleBlock {
-  // One for each feature, and then the target's.
-  Rows rows;
-  // It multiplies each sample's error.
-  double weight = 1;
-};
-using Samples = std::vector<SampleBlock>;
-
 // Each fit starts from the last, so a target that has changed little takes a step or two.
 class RidgeFit {
  public:
-  RidgeFit(Samples blocks, std::size_t ridges, const Stream& stream, Team& team)
+  // The first `trimmed` features may lose their far tails.
+  RidgeFit(Samples blocks, std::size_t ridges, std::size_t trimmed, const Stream& stream,
+           Team& team)
       : samples(std::move(blocks)),
         normals_(stream),
         sum_(samples[0].rows.size() - 1, ridges),
+        trimmed_(trimmed),
         team_(&team) {}
 
   // It leaves the samples standardised.
   const RidgeSum& fit(int most_steps) {
+    for (std::size_t i = 0; i < sum_.features; ++i)
+      sum_.limits[i] = limits_of(samples, i, i < trimmed_);
+    for (SampleBlock& block : samples) sum_.confine(block.rows.data());
     std::vector<std::pair<double, double>> units;
     for (std::size_t i = 0; i < sum_.features; ++i) {
       const double centre = mean_of([i](const Rows& x, At at) { return x[i][at]; });
-      units.emplace_back(centre, standardise(i, centre));
+      units.emplace_back(centre,
+                         standardise(i, centre, range_of(samples, i).width() / widest_range));
       sum_.substitute(i, centre, units[i].second);
     }
-    const double size = standardise(sum_.features, 0);
+    const double size = standardise(sum_.features, 0, 0);
     sum_.multiply(inverse(size));
     if (size > 0) descend(most_steps);
     sum_.multiply(size);
@@ -57,7 +57,10 @@ class RidgeFit {
 
  private:
   // For each sample, whose features and target are about 1 in size.
-  static constexpr double least_damping = 1e-10, linear_damping = 1e-8, first_damping = 1e-4;
+  static constexpr double least_damping = 1e-10, linear_damping = 1e-10, first_damping = 1e-4;
+  // In a feature's units. Without these a fit can chase a few far samples with huge weights that
+  // cancel, and its error then grows from each date to the next.
+  static constexpr double widest_range = 8, steepest_ridge = 100;
 
   static double inverse(double unit) { return unit > 0 ? 1 / unit : 0; }
 
@@ -71,10 +74,10 @@ class RidgeFit {
     return sum_lanes(sum) / count();
   }
 
-  // Returns the unit, or 0 for a constant. It is the mean deviation, which no outlier can swamp.
-  TWINPATH_NOINLINE double standardise(std::size_t i, double centre) {
+  // Returns the unit, or 0 for a constant. It is the mean deviation, unless that is below `least`.
+  TWINPATH_NOINLINE double standardise(std::size_t i, double centre, double least) {
     double unit = mean_of([=](const Rows& x, At at) { return abs(x[i][at] - centre); });
-    if (unit <= (1e-10 * std::abs(centre)) + 1e-100) unit = 0;
+    unit = unit > (1e-10 * std::abs(centre)) + 1e-100 ? std::max(unit, least) : 0;
     for (SampleBlock& block : samples) {
       Row& row = block.rows[i];
       assign(row, [&, factor = inverse(unit)](At at) { return (row[at] - centre) * factor; });
@@ -122,13 +125,16 @@ class RidgeFit {
   }
 
   void move(RidgeSum& sum, const NormalEquations& equations, double damping) const {
-    const std::vector<double> change = equations.solve(damping * count());
+    std::vector<double> change;
+    for (; change.empty() && damping < 1; damping *= 100)
+      change = equations.solve(damping * count());
     const std::size_t first = sum.weights.size() - change.size();
     for (std::size_t i = 0; i < change.size(); ++i) sum.weights[first + i] += change[i];
   }
 
-  // Solves for the linear weights, and returns the mean squared error after that.
+  // Solves for the linear weights afresh, and returns the mean squared error after that.
   double project(RidgeSum& sum) const {
+    sum.multiply(0);
     move(sum, linearised(sum, sum.form(sum.ridges)), linear_damping);
     Pack total = 0.0;
     Row weight;
@@ -164,6 +170,7 @@ class RidgeFit {
     if (last_error_ == 0) most_steps = std::max(most_steps, first_steps);
     for (std::size_t k = 0; k < sum_.ridges; ++k) {
       if (retire_if_flat(k)) place(k);
+      sum_.blunt(k, steepest_ridge);
     }
     double error = project(sum_);
     for (int steps = 0, stalls = 0; steps < most_steps && stalls < 2; ++steps) {
@@ -211,6 +218,7 @@ class RidgeFit {
 
   Draws<Use::brownian> normals_;
   RidgeSum sum_;
+  std::size_t trimmed_;
   Team* team_;
   std::size_t placed_ = 0;
   // The second is 0 before the first fit.

@@ -4,10 +4,12 @@
 // far from that corner, as an option's value is, so the sum extrapolates tamely.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <vector>
 
-#include "twinpath/simd/row.hpp"
+#include "twinpath/regression/samples.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -28,12 +30,15 @@ struct RidgeSum {
   // Those of each ridge's affine function and then of the plain one, each with its constant last.
   // The ridges' heights follow.
   std::vector<double> weights;
+  // For each feature.
+  std::vector<Coverage> limits;
 
   RidgeSum() = default;
   RidgeSum(std::size_t feature_count, std::size_t ridge_count)
       : features(feature_count),
         ridges(ridge_count),
-        weights(((ridge_count + 1) * (feature_count + 1)) + ridge_count) {}
+        weights(((ridge_count + 1) * (feature_count + 1)) + ridge_count),
+        limits(feature_count) {}
 
   // The index `ridges` stands for the plain affine function.
   [[nodiscard]] std::size_t form(std::size_t index) const { return index * (features + 1); }
@@ -44,6 +49,14 @@ struct RidgeSum {
     Pack sum = slopes[features];
     for (std::size_t i = 0; i < features; ++i) sum = multiply_add(x[i][at], slopes[i], sum);
     return sum;
+  }
+
+  TWINPATH_NOINLINE void confine(Row* x) const {
+    for (std::size_t i = 0; i < features; ++i) {
+      assign(x[i], [&, within = limits[i]](At at) {
+        return at_most(at_least(x[i][at], within.lowest), within.highest);
+      });
+    }
   }
 
   TWINPATH_NOINLINE void evaluate(const Row* x, Row& value) const {
@@ -87,6 +100,15 @@ struct RidgeSum {
       weights[form(k) + features] += offset * weights[form(k) + i];
       weights[form(k) + i] *= factor;
     }
+  }
+
+  // Widens a ridge's corner until its slopes are no steeper than this. Far from it nothing changes.
+  void blunt(std::size_t k, double steepest) {
+    double excess = 1;
+    for (std::size_t i = 0; i < features; ++i)
+      excess = std::max(excess, std::abs(weights[form(k) + i]) / steepest);
+    for (std::size_t i = 0; i <= features; ++i) weights[form(k) + i] /= excess;
+    weights[height(k)] *= excess;
   }
 
   void multiply(double factor) {
