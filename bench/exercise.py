@@ -78,7 +78,7 @@ def _seconds_to(errors: list[float], case: Case, peer: Callable[..., float]) -> 
 
 
 def regressions() -> None:
-    """Each peer is timed to twinpath's own observed error, and to the tolerance that it was given."""
+    """Each peer is timed to twinpath's own observed error, and to twinpath's tolerance."""
     from exercise_peers import dal_regression, quantlib_regression
 
     print(f"{'':14}{'error':>9}{'seconds':>9}  peer      at that error   at 0.2%")

@@ -83,3 +83,11 @@ def test_several_maturities_are_priced_at_every_strike(capsys):
 def test_failures_have_a_message_and_a_status(flags, status, message, capsys):
     assert price(flags) == status
     assert message in capsys.readouterr().err
+
+
+def test_only_a_bermudan_may_leave_the_maturity_out(capsys):
+    flags = f"price {MODEL} --payoff put --strike 100 --tol 0.1".split()
+    assert main([*flags, "--bermudan", "0.5", "1"]) == 0
+    assert "within [" in capsys.readouterr().out
+    assert main([*flags, "--american"]) == 2
+    assert "--maturity must be given" in capsys.readouterr().err

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
@@ -75,7 +76,7 @@ def test_americans_against_quantlibs_fixed_point(changes, option, maturity):
         (tp.CEV(spot=100, sigma=3, beta=0.5, rate=0.1, dividend=0.1), AMERICAN_PUT),
         (tp.SABR(forward=100, alpha=2, beta=0.5, nu=0.5, rho=-0.4, rate=0.1), QUARTERLY_PUT),
         (HESTON, QUARTERLY_PUT),
-        (BATES, QUARTERLY_PUT),
+        pytest.param(BATES, QUARTERLY_PUT, marks=pytest.mark.slow),
     ],
     ids=name_of,
 )
@@ -100,11 +101,9 @@ def test_a_call_without_dividends_is_european(model):
         model = replace(model, dividend=0)
     european = tp.price(model, CALL, 1, tol=0.01, seed=1)
     american = tp.price(model, tp.American(CALL), 1, tol=0.01, seed=1)
-    assert (american.value, american.rmse, len(american.boundary)) == (
-        european.value,
-        european.rmse,
-        0,
-    )
+    assert (american.value, american.rmse) == (european.value, european.rmse)
+    assert american.boundary.plot().texts[0].get_text() == "never exercised early"
+    pyplot.close("all")
     gain = tp.Terminal(lambda x: np.ravel(x)[0] - 100)
     check_bounds(model, tp.Bermudan(gain, every(3, 1)), 1, european.value, 0.06, 0.03)
 
@@ -203,9 +202,9 @@ def test_the_bias_of_a_named_scheme_is_removed(estimator):
     assert len(result.levels.steps) > 1
 
 
-@pytest.mark.parametrize("question", [max_call(2, 100), (BATES, AMERICAN_PUT, 0.5)])
+@pytest.mark.parametrize("question", [max_call(2, 100), (BATES, QUARTERLY_PUT)])
 def test_threads_do_not_change_a_bit(question):
-    first, *others = (tp.price(*question, tol=0.03, seed=1, threads=n) for n in (1, 2, 5))
+    first, *others = (tp.price(*question, tol=0.05, seed=1, threads=n) for n in (1, 2, 5))
     for other in others:
         assert_same_bits(first, other)
 

@@ -36,7 +36,7 @@ def flat_classes(base: type[Stored]) -> dict[str, Any]:
     return {
         re.sub(r"(?<=[a-z])(?=[A-Z])", "-", kind.__name__).lower(): kind
         for kind in subclasses(base)
-        if kind not in (tp.Barrier, tp.DoubleBarrier)
+        if "option" not in kind.__dataclass_fields__
         and all(_is_number(field) or "ArrayLike" in str(field.type) for field in flag_fields(kind))
     }
 

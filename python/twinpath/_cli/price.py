@@ -57,7 +57,6 @@ def add_to(commands: Any) -> None:
         "--maturity",
         type=float,
         nargs="+",
-        required=True,
         metavar="T",
         help="in years, as all dates are; each of several is priced at every strike",
     )
@@ -73,7 +72,7 @@ def add_to(commands: Any) -> None:
         type=float,
         nargs="+",
         metavar="T",
-        help="on these dates, which end at maturity",
+        help="on these dates; it expires on the last, and needs no --maturity",
     )
 
     run = parser.add_argument_group("run")
@@ -104,6 +103,22 @@ def add_to(commands: Any) -> None:
             estimator.add_argument(flag(name), type=float, metavar="N")
 
 
+def _with_exercise(payoff: tp.Payoff, arguments: argparse.Namespace) -> tp.Payoff:
+    if not (arguments.american or arguments.bermudan):
+        return payoff
+    if not isinstance(payoff, tp.Call | tp.Put):
+        raise ValueError("--american and --bermudan need a call or a put, without --barrier")
+    return tp.American(payoff) if arguments.american else tp.Bermudan(payoff, arguments.bermudan)
+
+
+def _maturity(payoff: tp.Payoff, given: list[float] | None) -> Any:
+    if not given:
+        if isinstance(payoff, tp.Bermudan):
+            return None
+        raise ValueError("--maturity must be given, in years")
+    return given[0] if len(given) == 1 else np.reshape(given, (-1, 1) if payoff._shape else -1)
+
+
 def _run(arguments: argparse.Namespace) -> int:
     values = vars(arguments)
     converters: dict[str, Callable[[Any], Any]] = {
@@ -115,15 +130,8 @@ def _run(arguments: argparse.Namespace) -> int:
     model, payoff = model_from(values), build("payoff", _PAYOFFS, values)
     knock = (arguments.barrier or "").removeprefix("double-")
     payoff = build("barrier", _BARRIERS, values, payoff, knock) or payoff
-    if arguments.american or arguments.bermudan:
-        if not isinstance(payoff, tp.Call | tp.Put):
-            raise ValueError("--american and --bermudan need a call or a put, without --barrier")
-        payoff = (
-            tp.American(payoff) if arguments.american else tp.Bermudan(payoff, arguments.bermudan)
-        )
-    maturity = arguments.maturity[0]
-    if len(arguments.maturity) > 1:
-        maturity = np.reshape(arguments.maturity, (-1, 1) if payoff._shape else -1)
+    payoff = _with_exercise(payoff, arguments)
+    maturity = _maturity(payoff, arguments.maturity)
     names = ("tol", "rtol", "max_cost", "seed", "threads")
     options = {name: values[name] for name in names if values[name] is not None}
     estimator = build("estimator", _ESTIMATORS, values)

@@ -71,7 +71,7 @@ class ExerciseBoundary(Report):
                 shown = (self.prices == price) & (self.exercises_below == below)
                 if shown.any():
                     label = f"exercise {side}" + (f", price {price}" if self.prices.any() else "")
-                    style = {"color": f"C{price}", "markersize": 4, "label": label}
+                    style: dict[str, Any] = {"color": f"C{price}", "markersize": 4, "label": label}
                     ax.plot(self.times[shown], self.spots[shown], marker, **style)
         if not len(self):
             ax.text(0.5, 0.5, "never exercised early", ha="center", transform=ax.transAxes)

@@ -63,7 +63,7 @@ def price(
 
     Args:
         model: A built-in model or an `SDE`.
-        payoff: A built-in payoff, a `Product` or a `Book`.
+        payoff: A built-in payoff, a `Product`, a `Book`, a `Bermudan` or an `American`.
         maturity: In years. An array is broadcast against the strike, and priced on the same paths.
             A `Product` or a `Bermudan` needs none, and a `Book` takes none.
         tol: A root-mean-square error, bias included. With neither `tol` nor `rtol`, `rtol` is

@@ -126,9 +126,9 @@ class Result(Report):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the mean and the standard deviation of each level against its steps.
 
-        With early exercise, plot the `boundary` instead.
+        If the option may be worth exercising early, plot the `boundary` instead.
         """
-        return (self.levels if self.boundary is None else self.boundary).plot(ax)
+        return (self.boundary or self.levels).plot(ax)
 
 
 def result_from(fields: dict[str, Any], layout: Layout) -> Result:

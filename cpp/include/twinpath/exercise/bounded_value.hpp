@@ -143,6 +143,13 @@ class BoundedValue {
            size_of(BoundsSampling::thinning, doubts);
   }
 
+  // If it is exercised today, all that holding on might gain is due to the dates' spacing.
+  [[nodiscard]] double spacing_part(const Estimate& now, double doubts) const {
+    if (!is_exercised() || doubts > 0) return spacing_bias(doubts);
+    return std::max(now.bias.value_or(0) - gap_bias() - other_bias - sampled_.bias.value_or(0),
+                    0.0);
+  }
+
   // Another value may have improved the policy already.
   bool improve(double gap, double spacing, double goal) {
     if (driver_ && search_->job().policy != sampling().job().policy) return true;
@@ -240,11 +247,7 @@ class BoundedValue {
       // While there is much noise, only the bias that stands out of it counts.
       const double doubts = now.std_error > goal || round == 0 ? 2 : 0;
       const double gap = gap_bias(doubts);
-      // If it is exercised today, all that holding on might gain is due to the dates' spacing.
-      const double spacing =
-          is_exercised() && doubts == 0
-              ? std::max(now.bias.value_or(0) - gap - other_bias - sampled_.bias.value_or(0), 0.0)
-              : spacing_bias(doubts);
+      const double spacing = spacing_part(now, doubts);
       const double bias = gap + spacing + other_bias;
       if (bias > passing_share * goal && improve(gap, spacing, goal)) return false;
       const double aim = aim_for(goal, bias);

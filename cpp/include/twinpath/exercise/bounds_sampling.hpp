@@ -114,7 +114,7 @@ class BoundsSampling final : public Sampling {
   }
 
   [[nodiscard]] double path_cost(int level) const {
-    const double children = static_cast<double>(2 * job_.pairs);
+    const auto children = static_cast<double>(2 * job_.pairs);
     return static_cast<double>(points_.size()) * (children + 1) *
            dynamics().cost(level, job_.policy->work());
   }

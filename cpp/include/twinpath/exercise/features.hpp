@@ -48,7 +48,7 @@ class Features {
 
   // In time steps, for one path.
   [[nodiscard]] double work() const {
-    return static_cast<double>(1 + (scales_.size() / 2) + twin_.count());
+    return (0.5 * static_cast<double>(scales_.size())) + static_cast<double>(1 + twin_.count());
   }
 
   void compute(std::size_t date, const Row* state, const Row& paid, Row* out, Rows& scratch) const {

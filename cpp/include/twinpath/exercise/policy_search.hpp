@@ -59,8 +59,8 @@ inline TrainingSize size_on_rung(int rung, const Dynamics& dynamics, std::size_t
   const double samples_per_unknown = 12 * growth;
   const auto unknowns = static_cast<double>(RidgeSum(features, size.ridges).weights.size());
   size.blocks = 4 * static_cast<std::size_t>(std::ceil(samples_per_unknown * unknowns / 256));
-  size.pairs = static_cast<std::uint64_t>(first_pairs.at(kind))
-               << (kind == 2 ? rung : (rung + 1) / 2);
+  size.pairs = static_cast<std::uint64_t>(
+      std::ldexp(first_pairs.at(kind), kind == 2 ? rung : (rung + 1) / 2));
   // Close dates differ little, so each needs few steps.
   size.most_steps = static_cast<int>(
       std::clamp(128 * growth / static_cast<double>(dynamics.stages.size()), 2.0, 40.0));
@@ -181,7 +181,7 @@ class PolicySearch {
 
   void lay_out() {
     // A policy that is fitted on longer steps than these is fitted to another model.
-    const std::int64_t fewest_steps = std::int64_t{12} << (rung_ / 2);
+    const std::int64_t fewest_steps = std::llround(std::ldexp(12.0, rung_ / 2));
     if (!setting_->asked || !setting_->asked->base_steps)
       settings_.base_steps =
           dynamics_.stepper.exact ? 1 : std::max(planning_.base_steps(settings_), fewest_steps);

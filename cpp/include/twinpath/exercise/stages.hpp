@@ -82,6 +82,7 @@ inline Stages stages_of(const Model& model, const ExerciseRight& right, Method m
   for (const double date : right.dates.values.value_or(std::vector<double>()))
     ranks[date] = highest_rank;
   std::vector<double> dates;
+  dates.reserve(ranks.size());
   for (const auto& [date, rank] : ranks) dates.push_back(date);
   const Grid grid = grid_for(
       method, model, {maturity, base_steps, dates, model.mandatory_times(maturity)}, maturity);

@@ -69,8 +69,9 @@ class Training {
       clouds.push_back(std::move(marks.back()));
       marks.pop_back();
       while (clouds.size() < std::min(stride_, dates - first)) {
-        clouds.push_back(Cloud(clouds.back()));
-        advance(first + clouds.size() - 2, clouds.back());
+        Cloud next = clouds.back();
+        advance(first + clouds.size() - 1, next);
+        clouds.push_back(std::move(next));
       }
       for (; !clouds.empty(); clouds.pop_back()) {
         const std::size_t date = first + clouds.size() - 1;

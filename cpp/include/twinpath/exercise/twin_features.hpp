@@ -36,7 +36,10 @@ class TwinFeatures {
   }
 
   // Under a random volatility the twin starts from each path's own, and its deviation is one more.
-  [[nodiscard]] std::size_t count() const { return dates_.empty() ? 0 : (has_factor_ ? 4 : 3); }
+  [[nodiscard]] std::size_t count() const {
+    if (dates_.empty()) return 0;
+    return has_factor_ ? 4 : 3;
+  }
 
   TWINPATH_NOINLINE void compute(std::size_t date, const Row* state, Row* out) const {
     if (dates_.empty()) return;

@@ -123,7 +123,7 @@ class FixedPolicyMethod final : public GreekMethods {
   Result price(GreekSetting& setting, const std::vector<GreekRequest>& requests,
                const PriceOptions& options) override {
     for (const GreekRequest& request : requests) require_derivative(request.wrt, setting.own);
-    run_.emplace(options, setting.cluster, setting.team);
+    run_ = std::make_unique<ExerciseRun>(options, setting.cluster, setting.team);
     // A quarter of them must still be close enough to show what their spacing costs.
     constexpr std::int64_t fewest_dates = 64;
     run_->setting.first_dates = fewest_dates;
@@ -138,7 +138,7 @@ class FixedPolicyMethod final : public GreekMethods {
     require_few_differences(derivatives.size());
     DerivativeRuns found;
     for (const Derivative& derivative : derivatives) {
-      found.push_back(std::make_unique<FixedPolicyRun>(setting, run_.value(), derivative,
+      found.push_back(std::make_unique<FixedPolicyRun>(setting, *run_, derivative,
                                                        derivatives.size() > most_kept_differences));
     }
     return found;
@@ -159,7 +159,7 @@ class FixedPolicyMethod final : public GreekMethods {
     }
   }
 
-  std::optional<ExerciseRun> run_;
+  std::unique_ptr<ExerciseRun> run_;
 };
 
 inline Greeks greeks_with_exercise(const GreekProblem& problem, const GreeksOptions& options,

@@ -39,9 +39,9 @@ struct ExerciseRight {
     const auto loses_from = [&](double time) {
       constexpr double rounding = 1e-13;
       const double rate = model.interest.rate_after(time);
-      return option->side * (growth.rate_after(time) - rate) < -rounding ||
+      return option->side * (growth.rate_after(time) - rate) < 0 ||
              option->side * rate * (strike() + model.forward->shift) < 0 ||
-             option->side * growth.drop_at(time) < 0;
+             (time > 0 && option->side * growth.drop_at(time) < -rounding);
     };
     const std::vector<double> changes = model.event_times(maturity);
     return loses_from(0) || std::any_of(changes.begin(), changes.end(), loses_from);

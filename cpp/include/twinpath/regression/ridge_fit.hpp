@@ -126,8 +126,10 @@ class RidgeFit {
 
   void move(RidgeSum& sum, const NormalEquations& equations, double damping) const {
     std::vector<double> change;
-    for (; change.empty() && damping < 1; damping *= 100)
+    while (change.empty() && damping < 1) {
       change = equations.solve(damping * count());
+      damping *= 100;
+    }
     const std::size_t first = sum.weights.size() - change.size();
     for (std::size_t i = 0; i < change.size(); ++i) sum.weights[first + i] += change[i];
   }

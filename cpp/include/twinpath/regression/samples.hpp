@@ -42,8 +42,10 @@ inline Coverage range_of(const Samples& samples, std::size_t feature) {
 // slope, and be far larger elsewhere. With `trims`, a heavy tail is cut short as well: a fit runs
 // wild between its few samples.
 inline Coverage limits_of(const Samples& samples, std::size_t feature, bool trims) {
-  // In widths of the samples' range, and in distances from their median to their last twentieth.
-  constexpr double margin = 2, tail = 6;
+  // In widths of the samples' range.
+  constexpr double margin = 2;
+  // In distances from their median to their outermost twentieth.
+  constexpr double tail = 6;
   // So many blocks show the quantiles well enough.
   constexpr std::size_t enough = 4;
   const Coverage range = range_of(samples, feature);
