@@ -44,7 +44,7 @@ def intervals() -> None:
     if CORES:
         pinned = os.sched_getaffinity(0)
         os.sched_setaffinity(0, CORES)
-    for tol in (0.025, 0.005):
+    for tol in (0.005, 0.001):
         for seed in range(3):
             result = CASES["max_call_5"].run(tol=tol, seed=seed, threads=2, progress=False)
             width = result.upper - result.lower
@@ -57,50 +57,64 @@ def intervals() -> None:
         os.sched_setaffinity(0, pinned)
 
 
-def _observed(case: Case, run: Callable[[int], float]) -> tuple[float, float]:
-    values, seconds = np.transpose([timed(run, seed) for seed in SEEDS])
-    return np.sqrt(np.mean((values / case.price - 1) ** 2)), np.median(seconds)
+def _error(case: Case, run: Callable[[int], float]) -> float:
+    return np.sqrt(np.mean([(run(seed) / case.price - 1) ** 2 for seed in SEEDS]))
 
 
-def _seconds_to(errors: list[float], case: Case, peer: Callable[..., float]) -> list[float]:
+def _ladder(case: Case, peer: Callable[..., float], error: float) -> dict[Callable, float]:
+    """Return runs on more and more paths with their errors, up to that error or to a long run."""
+    found, paths = {}, 1024
+    while True:
+        run = partial(peer, case.model, case.payoff, paths)
+        found[run], seconds = timed(_error, case, run)
+        if found[run] <= error or seconds > PATIENCE * len(SEEDS):
+            return found
+        paths *= 2
+
+
+def _ratio(own: Callable, ladder: dict[Callable, float], error: float) -> float:
     """Beyond its largest run, a peer's error is taken to fall as the root of the paths.
 
     That charges it nothing for the loss of its policy, which does not fall.
     """
-    runs = [_observed(case, partial(peer, case.model, case.payoff, paths := 1024))]
-    while runs[-1][0] > min(errors) and runs[-1][1] < PATIENCE:
-        runs.append(_observed(case, partial(peer, case.model, case.payoff, paths := 2 * paths)))
-    last, seconds = runs[-1]
-    return [
-        next((took for error, took in runs if error <= wanted), seconds * (last / wanted) ** 2)
-        for wanted in errors
-    ]
+    run = next((run for run, found in ladder.items() if found <= error), list(ladder)[-1])
+    ours, theirs = best_times({"own": partial(own, 0), "peer": partial(run, 0)}, rounds=2).values()
+    return theirs / ours * max(ladder[run] / error, 1) ** 2
 
 
 def regressions() -> None:
-    """Each peer is timed to twinpath's own observed error, and to twinpath's tolerance."""
+    """Each peer is timed to twinpath's observed error, and to its tolerance."""
     from exercise_peers import dal_regression, quantlib_regression
 
-    print(f"{'':14}{'error':>9}{'seconds':>9}  peer      at that error   at 0.2%")
-    for name, orders in {"bermudan_put": (3, 5), "max_call_2": (2, 3), "max_call_5": (3,)}.items():
+    print(f"{'':14}{'rtol':>7}{'error':>9}  {'peer':10}{'at that error':>13}{'at rtol':>10}")
+    for name, orders, rtols in [
+        ("bermudan_put", (3, 5), [RTOL]),
+        ("max_call_2", (2, 3), [RTOL, RTOL / 4]),
+        ("max_call_5", (3,), [RTOL, RTOL / 4]),
+    ]:
         case = CASES[name]
-        error, own = _observed(case, lambda seed, case=case: price(case, seed).value)
-        # Nothing can be observed below the error of the reference.
-        error = max(error, case.uncertainty / case.price)
-        peers = {
+        if name == "max_call_5":
+            # Its published interval is too wide to measure these errors against.
+            case = case._replace(price=price(case, len(SEEDS), 1e-4).value)
+        owns = {rtol: lambda seed, c=case, r=rtol: price(c, seed, r).value for rtol in rtols}
+        errors = {rtol: _error(case, own) for rtol, own in owns.items()}
+        for peer, choices in {
             "Dal": [partial(dal_regression, order=order) for order in orders],
             "QuantLib": [
                 partial(quantlib_regression, order=3, numbers=numbers)
                 for numbers in ("pseudorandom", "lowdiscrepancy")
             ],
-        }
-        for peer, choices in peers.items():
-            same, loose = (
-                np.min([_seconds_to([error, RTOL], case, one) for one in choices], 0) / own
-            )
-            print(
-                f"{name:14}{error:9.1e}{own:9.3f}  {peer:10}{same:12.3g}x{loose:9.3g}x", flush=True
-            )
+        }.items():
+            ladders = [_ladder(case, choice, min(errors.values())) for choice in choices]
+            for rtol, own in owns.items():
+                same, loose = (
+                    min(_ratio(own, ladder, error) for ladder in ladders)
+                    for error in (errors[rtol], rtol)
+                )
+                row = (
+                    f"{name:14}{rtol:7.0e}{errors[rtol]:9.1e}  {peer:10}{same:12.3g}x{loose:9.3g}x"
+                )
+                print(row, flush=True)
 
 
 def grids() -> None:

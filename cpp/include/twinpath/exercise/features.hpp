@@ -141,7 +141,7 @@ inline bool treats_assets_alike(const Dynamics& dynamics, Ranking ranking) {
          agrees(paid_on([&](std::size_t i) { return (i + 1) % model.assets; }));
 }
 
-// Those that are worth a trial.
+// Those that are worth a trial, the likeliest first.
 inline std::vector<FeatureChoice> feature_choices(const Dynamics& dynamics) {
   // With more features than this, too few ridges would be affordable.
   constexpr std::size_t most_features = 40;

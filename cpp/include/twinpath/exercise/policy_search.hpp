@@ -91,19 +91,13 @@ class PolicySearch {
   PolicySearch& operator=(const PolicySearch&) = delete;
   ~PolicySearch() = default;
 
-  // The best so far, with no bumps. The first call tries each choice of features.
+  // The best so far, with no bumps.
   const BoundsJob& job() {
     if (job_.policy) return job_;
     lay_out();
-    // The lower bound's variance measures a fit more steadily than the gap does. The earlier
-    // choices are the cheaper or the likelier, and have the benefit of the doubt.
-    constexpr double clear_gain = 1.3;
-    std::optional<std::pair<Trial, BoundsJob>> best;
-    for (const FeatureChoice& choice : feature_choices(dynamics_)) {
-      fit(choice);
-      if (!best || clear_gain * trial_.variance < best->first.variance) best.emplace(trial_, job_);
-    }
-    if (best) std::tie(trial_, job_) = *best;
+    untried_ = feature_choices(dynamics_);
+    fit(untried_.front());
+    untried_.erase(untried_.begin());
     return job_;
   }
 
@@ -145,6 +139,7 @@ class PolicySearch {
       dates_ = 4 * std::llround(std::ceil(more_dates / 4));
       lay_out();
     } else if (may_climb) {
+      if (finds_better_features()) return true;
       ++rung_;
       lay_out();
     } else {
@@ -205,6 +200,20 @@ class PolicySearch {
         Training(dynamics, choice, size_for(choice), stream, setting_->team).run());
   }
 
+  // The other choices wait until the first falls short. The lower bound's variance measures a fit
+  // more steadily than the gap does, and the earlier choices have the benefit of the doubt.
+  bool finds_better_features() {
+    constexpr double clear_gain = 1.3;
+    const std::shared_ptr<const Policy> first = job_.policy;
+    for (const FeatureChoice& choice : std::exchange(untried_, {})) {
+      const std::tuple best{trial_, job_, cost_};
+      fit(choice);
+      if (clear_gain * trial_.variance >= std::get<Trial>(best).variance)
+        std::tie(trial_, job_, cost_) = best;
+    }
+    return job_.policy != first;
+  }
+
   void fit(FeatureChoice choice) {
     const double before = setting_->team.work_done();
     job_.policy = trained(dynamics_, choice);
@@ -247,6 +256,7 @@ class PolicySearch {
   Settings settings_;
   Dynamics dynamics_;
   BoundsJob job_, sparser_;
+  std::vector<FeatureChoice> untried_;
   Trial trial_;
   // Of the latest fit.
   double cost_ = 0;
