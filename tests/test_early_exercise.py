@@ -242,7 +242,7 @@ def test_the_error_bar_is_true_over_seeds(name):
 
 @pytest.mark.slow
 def test_memory_does_not_grow_with_the_dates_times_the_paths():
-    """All the training states of this basket would take 500 MB."""
+    """All the training states of this basket would take 200 MB."""
     code = """
 import numpy as np, twinpath as tp, warnings
 from support import BS
