@@ -59,8 +59,8 @@ inline std::map<double, int> dates_for_any_time(const Model& model, double matur
   }
   for (std::int64_t i = 1; i < count; ++i) {
     const double date = Span{0, maturity, count}.time(i);
-    const double near = 2 * instant * maturity;
-    if (ranks.lower_bound(date - near)->first > date + near) ranks.emplace(date, 0);
+    const double slack = 2 * instant * maturity;
+    if (ranks.lower_bound(date - slack)->first > date + slack) ranks.emplace(date, 0);
   }
   std::int64_t place = 0;
   for (auto& [date, rank] : ranks) {
