@@ -3,6 +3,6 @@
 namespace twinpath {
 
 // The build reads the release number from here.
-inline constexpr const char* version = "1.0.0";
+inline constexpr const char* version = "1.1.0";
 
 }  // namespace twinpath
