@@ -1,14 +1,16 @@
 """Run seeded random combinations of model, market data, trade, Greek, estimator and executor.
 
-The default's answer is held to a plain NumPy simulation or its bumps, and to QuantLib where it has
-an engine. The same question is then restated, and asked of a random estimator and executor. Each
-answer must agree. Only a named estimator may be refused, and then the default takes its place.
+The default's answer is held to a plain NumPy simulation or its bumps, to QuantLib where it has an
+engine, and to what `exact_price`, `simulate` and `smile` imply. The same question is then restated,
+and asked of a random estimator and executor. Each answer must agree. Only a named estimator may be
+refused, and then the default takes its place.
 """
 
 from __future__ import annotations
 
 import argparse
 import collections
+import contextlib
 import json
 import pickle
 import random
@@ -38,7 +40,6 @@ GRID_ERROR = 1.5e-3
 # These are shares of what a bump moves: a Greek's tolerance, and the bias of a NumPy bump.
 GREEK_TOLERANCE = 0.02
 BUMP_BIAS = 0.06
-MAX_COST = 1e8
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Case:
     estimator: tp.Estimator | None
     bump: crossing_bumps.Bump | None
     is_remote: bool
+    max_cost: float
 
     def __str__(self) -> str:
         greek = f"d/d{self.bump.name}" + "^2" * self.bump.is_second if self.bump else "price"
@@ -57,19 +59,22 @@ class Case:
         return " ".join([*parts, type(self.estimator).__name__ if self.estimator else "default"])
 
 
-def _estimator(rng: random.Random, is_equation: bool) -> tp.Estimator | None:
+def _estimator(rng: random.Random, form: Form) -> tp.Estimator | None:
+    is_equation = isinstance(form.model, tp.SDE)
     own = [tp.Platen(), tp.ShARK(), tp.TamedEuler()] if is_equation else [tp.Trapezoidal()] * 4
     scheme = rng.choice([tp.Euler(), tp.LogEuler(), tp.Milstein(), tp.QE(), *own])
     twins = [tp.Twin(), tp.Twin(weight="auto"), tp.Twin("lognormal"), tp.Twin("hedge")]
     control = rng.choice([*twins, tp.Twin(order=1)]) if rng.random() < 0.35 else None
     switches = {name: rng.random() < 0.2 for name in ("conditional", "parity", "antithetic")}
     kind = rng.choice([None, None, None, tp.MLMC, tp.MLQMC, tp.MLQMC, tp.MonteCarlo])
+    if kind and isinstance(form.payoff, tp.Bermudan | tp.American) and rng.random() < 0.8:
+        return kind(scheme)
     if kind is tp.MonteCarlo:
         return kind(scheme, control, steps=200, conditional=switches["conditional"])
     return kind and kind(scheme, control, refinement=rng.choice([2, 4]), **switches)
 
 
-def draw(seed: int) -> Case:
+def draw(seed: int, max_cost: float = 5e7) -> Case:
     rng = random.Random(seed)
     maturity = rng.choice([0.25, 0.5, 1, 1, 1.5])
     rate = markets.rate(rng, maturity)
@@ -79,12 +84,12 @@ def draw(seed: int) -> Case:
     else:
         model = markets.asset(rng, maturity, rate)
         trade = rng.choice(trades.ON_ONE_ASSET)(rng, maturity)
-    bump = crossing_bumps.draw(rng, model, trade.payoff) if rng.random() < 0.5 else None
+    bump = crossing_bumps.draw(rng, model, trade.payoff) if rng.random() < 0.35 else None
     forms = [(restate, restate(model, trade)) for restate in FORMS]
     usable = [pair for pair in forms if pair[1] and (not bump or pair[1].input(bump.name))]
     restate, form = rng.choice(usable)
-    estimator = _estimator(rng, isinstance(form.model, tp.SDE))
-    return Case(seed, model, trade, restate, estimator, bump, rng.random() < 0.25)
+    estimator = _estimator(rng, form)
+    return Case(seed, model, trade, restate, estimator, bump, rng.random() < 0.25, max_cost)
 
 
 @dataclass(frozen=True)
@@ -99,7 +104,7 @@ class Answer:
 def _ask(case: Case, form: Form, **options: Any) -> Answer:
     question = (form.model, form.payoff, form.maturity)
     tol = TOLERANCE * case.trade.size
-    options |= {"seed": case.seed, "max_cost": MAX_COST, "progress": False}
+    options |= {"seed": case.seed, "max_cost": case.max_cost, "progress": False}
     if not case.bump:
         result = tp.price(*question, tol=tol, **options)
         return Answer(form.pick(result.value), form.pick(result.rmse), result)
@@ -125,6 +130,24 @@ def _simulated(case: Case, count: int) -> Answer:
     down, up = (paid(case.bump.applied(case.model, times)) for times in (-1, 1))
     moved = up + down - 2 * paid(case.model) if case.bump.is_second else (up - down) / 2
     return Answer(*numpy_peer.mean_and_error(moved))
+
+
+def _on_own_paths(case: Case, count: int) -> Answer:
+    periods = round(case.trade.maturity * numpy_peer.PERIODS)
+    times = np.arange(periods + 1) / numpy_peer.PERIODS
+    options = {"steps": 4 * periods + 1, "paths": count, "times": times, "seed": case.seed}
+    paths = tp.simulate(case.model, times[-1], scheme=tp.Trapezoidal(), threads=1, **options)
+    fixings = numpy_peer.Fixings(case.model, np.moveaxis(paths.values, 0, -1))
+    return Answer(*numpy_peer.mean_and_error(numpy_peer.flows_value(fixings, case.trade.flows)))
+
+
+def _from_smile(case: Case) -> Answer:
+    """Return the put's price by Black's formula, at the volatility that `smile` gives."""
+    model, strike, maturity = case.model, case.trade.payoff.strike, case.trade.maturity
+    found = tp.smile(model, strike, maturity, tol=1e-3, seed=case.seed, max_cost=case.max_cost)
+    vol, error = np.ravel(found.value)[0], np.ravel(found.rmse)[0]
+    value, higher = (numpy_peer.black_put(model, strike, maturity, x) for x in (vol, vol + error))
+    return Answer(value, higher - value)
 
 
 @dataclass
@@ -157,6 +180,13 @@ def _hold_to_peers(case: Case, ours: Answer, paths: int, outcome: Outcome) -> No
         value = crossing_quantlib.value(case.model, trade.payoff, trade.maturity)
         if value is not None:
             outcome.compare("QuantLib", ours, Answer(value, 0), GRID_ERROR * trade.size)
+        with contextlib.suppress(ValueError):
+            exact = tp.exact_price(case.model, trade.payoff, trade.maturity)
+            outcome.compare("formula", ours, Answer(exact, 0), 1e-7)
+        if trade.flows and not trade.reads_extremes:
+            outcome.compare("simulate", ours, _on_own_paths(case, paths), bias)
+        if isinstance(trade.payoff, tp.Put):
+            outcome.compare("smile", ours, _from_smile(case))
     elif case.bump.name != "maturity":
         bumped = _simulated(case, paths)
         outcome.compare("bump", ours, bumped, _for_greek(case, bumped, bias))

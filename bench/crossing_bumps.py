@@ -58,14 +58,21 @@ class Bump:
         return _moved(model, self.name, times * self.move)
 
 
+def _can_move(name: str, entries: Any) -> bool:
+    """A move is a share of the entry, and must stay in its range both ways."""
+    if name == "correlation":
+        entries = np.triu(entries, 1)
+    is_on_edge = name in ("beta", "rho", "correlation") and np.any(np.abs(entries) == 1)
+    return np.any(entries) and not is_on_edge
+
+
 def draw(rng: random.Random, model: Any, payoff: tp.Payoff) -> Bump:
     if rng.random() < 0.08 and not isinstance(payoff, tp.Product | tp.Bermudan):
         return Bump("maturity", np.array(0.1), is_second=False)
     names = [*vars(model), "dividend_fraction", "dividend_rate", "spot", "forward"]
     if isinstance(model, tp.MultiAsset):
         names = ["spot", "spot", "rate", "v0", "correlation"]
-    names = [name for name in names if np.any(_entries(model, name))]
-    name = rng.choice([n for n in names if n != "beta" or model.beta < 1])
+    name = rng.choice([name for name in names if _can_move(name, _entries(model, name))])
     entries = _entries(model, name)
     weights = np.reshape([rng.uniform(0.2, 1) for _ in range(entries.size)], entries.shape)
     if name == "correlation":

@@ -14,6 +14,8 @@ from numpy_peer import PERIODS
 KINDS = (
     *(tp.BlackScholes, tp.CEV, tp.LocalVol, tp.SABR, tp.VarianceSABR),
     *(tp.Heston, tp.Merton, tp.Bates, tp.LocalStochasticVol),
+    # QuantLib has engines for these, so they come up more often.
+    *(tp.BlackScholes, tp.BlackScholes, tp.Heston),
 )
 RANGES = {
     **dict.fromkeys(["spot", "forward"], (92, 108)),
@@ -28,6 +30,11 @@ RANGES = {
     "jump_intensity": (0.1, 1.5),
     "jump_mean": (-0.2, 0.05),
     "jump_std": (0.02, 0.15),
+}
+# Shortcuts are taken on the edge of a range.
+EDGES = {
+    **dict.fromkeys(["sigma", "v0", "theta", "kappa", "xi", "nu", "jump_intensity", "jump_std"], 0),
+    "rho": -1,
 }
 
 
@@ -44,9 +51,13 @@ def number(rng: random.Random, low: float, high: float) -> float:
     return float(f"{rng.uniform(low, high):.3g}")
 
 
+def _parameter(rng: random.Random, name: str) -> float:
+    return EDGES[name] if name in EDGES and rng.random() < 0.07 else number(rng, *RANGES[name])
+
+
 def _curve(rng: random.Random, name: str, maturity: float, scale: float = 1) -> tp.Curve:
     times = dates(rng, maturity + rng.choice([0, 0.5]), 4)
-    return tp.Curve(times, [scale * number(rng, *RANGES[name]) for _ in times])
+    return tp.Curve(times, [scale * _parameter(rng, name) for _ in times])
 
 
 def _surface(rng: random.Random, level: float, maturity: float) -> tp.Surface:
@@ -71,7 +82,7 @@ def asset(rng: random.Random, maturity: float, shared_rate: float | tp.Curve) ->
     """Return a model of one asset near 100, with a volatility near 20%."""
     kind = rng.choice(KINDS)
     allowed = {field.name: str(field.type) for field in dataclasses.fields(kind)}
-    terms: dict[str, Any] = {n: number(rng, *RANGES[n]) for n in allowed if n in RANGES}
+    terms: dict[str, Any] = {n: _parameter(rng, n) for n in allowed if n in RANGES}
     for name, choices in [("beta", [1, 0.8, 0.5]), ("gamma", [0.5, 0.7]), ("shift", [0, 25])]:
         if name in allowed:
             terms[name] = rng.choice(choices)
@@ -96,6 +107,8 @@ def asset(rng: random.Random, maturity: float, shared_rate: float | tp.Curve) ->
 
 def basket(rng: random.Random, maturity: float, shared_rate: float | tp.Curve) -> tp.MultiAsset:
     loadings = np.array([number(rng, -0.4, 0.9) for _ in range(rng.randint(2, 3))])
+    if rng.random() < 0.1:
+        loadings[:2] = 1
     correlation = np.outer(loadings, loadings).round(3)
     np.fill_diagonal(correlation, 1)
     return tp.MultiAsset([asset(rng, maturity, shared_rate) for _ in loadings], correlation)

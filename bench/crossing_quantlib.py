@@ -8,7 +8,7 @@ import numpy as np
 import QuantLib as ql
 
 import twinpath as tp
-from numpy_peer import PERIODS, at
+from numpy_peer import PERIODS, integral
 
 TODAY, DAYS = ql.Date(1, 1, 2025), ql.Actual360()
 _TIMES = np.arange(3 * PERIODS + 1) / PERIODS
@@ -19,8 +19,7 @@ def _date(t: float) -> Any:
 
 
 def _integral(curve: Any, power: int = 1) -> Any:
-    middles = _TIMES[1:] - 0.5 / PERIODS
-    return np.cumsum([0, *(at(curve, t) ** power / PERIODS for t in middles)])
+    return np.array([integral(curve, t, power) for t in _TIMES])
 
 
 def _yields(curve: Any) -> Any:
@@ -58,6 +57,9 @@ def value(model: Any, payoff: Any, maturity: float) -> float | None:
         return None
     if is_heston and tp.Curve in map(type, (model.kappa, model.theta, model.xi, model.rho)):
         return None
+    terms = (model.v0, model.kappa, model.theta, model.xi, 1 + model.rho) if is_heston else ()
+    if 0 in (terms or np.ravel(getattr(model.sigma, "values", model.sigma))):
+        return None
     dates = list(getattr(payoff, "dates", None) or [])
     dividends = _cash_dividends(model, [*dates, maturity])
     if dividends is None or not isinstance(option, tp.Call | tp.Put) or 0 in dates:
@@ -67,6 +69,8 @@ def value(model: Any, payoff: Any, maturity: float) -> float | None:
     exercise = ql.EuropeanExercise(_date(maturity))
     grid = (120, 240, 60) if is_heston else (1440, 1500)
     if isinstance(payoff, tp.Barrier) and not dates and not payoff.rebate and not len(dividends):
+        if (model.spot <= payoff.level) == payoff.kind.startswith("down"):
+            return None
         kind = getattr(ql.Barrier, payoff.kind.title().replace("_", ""))
         trade = ql.BarrierOption(kind, payoff.level, 0, vanilla, exercise)
         engine = ql.FdHestonBarrierEngine if is_heston else ql.FdBlackScholesBarrierEngine

@@ -91,12 +91,15 @@ def barrier(rng: random.Random, end: float) -> Trade:
     side, knock = rng.choice(["down", "up", "double"]), rng.choice(["in", "out"])
     lower = number(rng, 72, 88) if side != "up" else -1e9
     upper = number(rng, 113, 135) if side != "down" else 1e9
+    if side != "double" and rng.random() < 0.15:
+        # The spot is then at the level's side, or already beyond it.
+        lower, upper = (99.5, upper) if side == "down" else (lower, 100.5)
     watched = rng.choice([None, dates(rng, end, 24, first=0)])
     rebate = rng.choice([0, size / 2])
 
     def touches(path: Any, start: float, stop: float) -> Any:
         low, high = (path(stop),) * 2
-        if watched is None:
+        if watched is None and stop > 0:
             low, high = path.minimum(start, stop), path.maximum(start, stop)
         return functools.reduce(
             np.logical_or, [low <= lower] * (side != "up") + [high >= upper] * (side != "down")
@@ -105,6 +108,9 @@ def barrier(rng: random.Random, end: float) -> Trade:
     # A rebate at a continuous hit has no date, so the end of its period stands in for one.
     is_undated = watched is None and knock == "out" and rebate > 0
     stops = watched or (np.arange(1, round(end * PERIODS) + 1) / PERIODS if is_undated else [end])
+
+    if is_undated:
+        stops = [0, *stops]
 
     def flows(path: Any) -> Any:
         alive = 1.0

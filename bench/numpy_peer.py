@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 import twinpath as tp
 
@@ -42,6 +43,10 @@ class _Asset:
     def _read(self, name: str, t: float) -> Any:
         return at(self.terms[name], t, self.spot)
 
+    def growth(self, t: float) -> float:
+        paid = self.terms["dividend"]
+        return self._read("rate", t) - at(getattr(paid, "rate", paid), t) if self.has_drift else 0
+
     def _volatility(self, t: float) -> Any:
         if self.factor is None:
             level = self._read("sigma", t)
@@ -66,8 +71,7 @@ class _Asset:
 
     def step(self, t: float, noise: Any, draws: _Draws, *, bridged: bool) -> tuple[Any, Any]:
         """Take the step whose middle is t, and return the least and the greatest value on it."""
-        paid = self.terms["dividend"]
-        growth = self._read("rate", t) - at(getattr(paid, "rate", paid), t) if self.has_drift else 0
+        growth = self.growth(t)
         intensity = at(self.terms.get("jump_intensity", 0), t)
         if intensity:
             mean, std = self.terms["jump_mean"], self.terms["jump_std"]
@@ -108,8 +112,35 @@ class _Draws:
         return 1 - self.rng.random(self.count)
 
 
-class Paths:
-    """What a Product's function reads, with the paths on a last axis."""
+def integral(curve: Any, end: float, power: int = 1) -> float:
+    middles = (np.arange(_period(end)) + 0.5) / PERIODS
+    return sum(at(curve, t) ** power for t in middles) / PERIODS
+
+
+class Fixings:
+    """What a Product's function reads on dates. The states are by period, component and path."""
+
+    def __init__(self, model: Any, states: Any) -> None:
+        models = getattr(model, "models", [model])
+        self.assets, self.rate, self.states = len(models), models[0].rate, states
+
+    def _shown(self, rows: Any) -> Any:
+        return rows[0] if self.assets == 1 else rows[: self.assets]
+
+    def __call__(self, t: Any) -> Any:
+        if np.ndim(t):
+            return np.array([self(date) for date in t])
+        return self._shown(self.states[_period(t)])
+
+    def state(self, t: float, i: int) -> Any:
+        return self.states[_period(t)][i]
+
+    def discount(self, t: float) -> float:
+        return np.exp(-integral(self.rate, t))
+
+
+class Paths(Fixings):
+    """Simulated paths, with their extremes and the first asset's integral."""
 
     def __init__(self, model: Any, maturity: float, count: int, *, bridged: bool) -> None:
         models = getattr(model, "models", [model])
@@ -125,11 +156,11 @@ class Paths:
             factors = [asset.factor for asset in assets if asset.factor is not None]
             return np.array([*spots(), *np.maximum(factors, 0)])
 
-        self.assets = len(assets)
-        self.states, self.cum_dividend, self.discounts = [state()], [state()], [1.0]
+        super().__init__(model, [state()])
+        self.cum_dividend = [state()]
         self.lows, self.highs, self.integral = [], [], np.zeros(count)
         for period in range(round(maturity * PERIODS)):
-            low, high, discount = spots(), spots(), self.discounts[-1]
+            low, high = spots(), spots()
             for t in (period * STEPS + np.arange(STEPS) + 0.5) * _H:
                 noises, before = root @ [draws.increments() for _ in assets], assets[0].spot
                 for i, asset in enumerate(assets):
@@ -137,25 +168,12 @@ class Paths:
                     low[i] = np.minimum(low[i], least - shifts[i])
                     high[i] = np.maximum(high[i], most - shifts[i])
                 self.integral += ((before + assets[0].spot) / 2 - shifts[0]) * _H
-                discount *= np.exp(-at(models[0].rate, t) * _H)
             self.cum_dividend.append(state())
             for asset in assets:
                 asset.pay_dividend((period + 1) / PERIODS)
             self.states.append(state())
             self.lows.append(np.minimum(low, spots()))
             self.highs.append(high)
-            self.discounts.append(discount)
-
-    def _shown(self, rows: Any) -> Any:
-        return rows[0] if self.assets == 1 else rows[: self.assets]
-
-    def __call__(self, t: Any) -> Any:
-        if np.ndim(t):
-            return np.array([self(date) for date in t])
-        return self._shown(self.states[_period(t)])
-
-    def state(self, t: float, i: int) -> Any:
-        return self.states[_period(t)][i]
 
     def minimum(self, start: float, end: float) -> Any:
         return self._shown(np.min(self.lows[_period(start) : _period(end)], axis=0))
@@ -163,16 +181,13 @@ class Paths:
     def maximum(self, start: float, end: float) -> Any:
         return self._shown(np.max(self.highs[_period(start) : _period(end)], axis=0))
 
-    def discount(self, t: float) -> float:
-        return self.discounts[_period(t)]
-
 
 def _period(t: float) -> int:
     assert np.isclose(t * PERIODS, round(t * PERIODS)), f"{t} is no whole number of periods"
     return round(t * PERIODS)
 
 
-def flows_value(paths: Paths, cash_flows: Callable[..., Any]) -> Any:
+def flows_value(paths: Fixings, cash_flows: Callable[..., Any]) -> Any:
     """Return what each path pays, discounted."""
     return sum(paths.discount(t) * amount for t, amount in cash_flows(paths))
 
@@ -202,6 +217,19 @@ def _regression(features: list[Any], target: Any) -> Any:
     pairs = [x * y for i, x in enumerate(scaled) for y in scaled[: i + 1]]
     basis = np.transpose([np.ones(target.size), *scaled, *pairs, *(x**3 for x in scaled)])
     return basis @ np.linalg.lstsq(basis, target, rcond=1e-9)[0]
+
+
+def black_put(model: Any, strike: float, maturity: float, vol: float) -> float:
+    """By Black's formula on the model's forward, which is shifted as its asset is."""
+    asset = _Asset(model, 1)
+    for period in range(_period(maturity)):
+        asset.spot = asset.spot * np.exp(asset.growth((period + 0.5) / PERIODS) / PERIODS)
+        asset.pay_dividend((period + 1) / PERIODS)
+    forward, strike = asset.spot[0], strike + asset.terms["shift"]
+    deviation = max(vol * maturity**0.5, _FLOOR)
+    d = np.log(strike / forward) / deviation + deviation / 2
+    discount = np.exp(-integral(model.rate, maturity))
+    return discount * (strike * ndtr(d) - forward * ndtr(d - deviation))
 
 
 def mean_and_error(samples: Any) -> tuple[float, float]:
