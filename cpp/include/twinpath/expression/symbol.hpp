@@ -10,6 +10,7 @@
 #include <optional>
 #include <tuple>
 #include <type_traits>
+#include <vector>
 
 #include "twinpath/expression/evaluate.hpp"
 #include "twinpath/expression/program.hpp"
@@ -159,6 +160,13 @@ class Symbol {
   std::size_t index_ = 0;
   double constant_ = 0;
 };
+
+// The first `count` inputs of the program that is being recorded.
+inline std::vector<Symbol> inputs_of(Recording& recording, std::size_t count) {
+  std::vector<Symbol> inputs;
+  while (inputs.size() < count) inputs.emplace_back(recording, Node{Op::input, {inputs.size()}, 0});
+  return inputs;
+}
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

@@ -15,16 +15,10 @@ inline namespace TWINPATH_ABI {
 template <class Formula>
 Kernel traced_kernel(std::size_t dimension, std::size_t noises, const Formula& formula) {
   Recording recording;
-  std::size_t inputs = 0;
-  const auto symbols = [&](std::size_t count) {
-    std::vector<Symbol> fresh;
-    while (fresh.size() < count) fresh.emplace_back(recording, Node{Op::input, {inputs++}, 0});
-    return fresh;
-  };
-  const auto x = symbols(dimension);
-  const auto times = symbols(2);
-  const StepInput<std::vector<Symbol>, std::vector<Symbol>> in{times[0], times[1], x,
-                                                               symbols(noises)};
+  const std::vector<Symbol> inputs = inputs_of(recording, dimension + 2 + noises);
+  const Symbol* times = &inputs[dimension];
+  const StepInput<std::vector<Symbol>, std::vector<Symbol>> in{
+      times[0], times[1], {inputs.data(), times}, {times + 2, times + 2 + noises}};
   for (const Symbol& output : formula(in))
     recording.program.outputs.push_back(output.index_in(recording));
   return Interpreter(std::move(recording.program), dimension);

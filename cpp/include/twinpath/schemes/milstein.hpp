@@ -5,20 +5,11 @@
 
 #include <cstddef>
 
+#include "twinpath/schemes/derivatives.hpp"
 #include "twinpath/schemes/euler.hpp"
-#include "twinpath/simd/dual.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
-
-// The diffusion, whose slopes are L_column of it.
-template <class Sde, class Real, class State, class Diffusion>
-auto along_column(const Sde& sde, const Real& t, const State& x, const Diffusion& diffusion,
-                  std::size_t column) {
-  auto seeded = shaped_like<Dual<Real>>(x);
-  for_indices(x, [&](std::size_t i) { seeded[i] = {x[i], diffusion[i][column]}; });
-  return sde.diffusion(Dual<Real>(t), seeded);
-}
 
 struct MilsteinStep {
   static constexpr Orders orders{{0.5, 1, 1, 1}, {1, 1, 1, 1}, 1.5};

@@ -10,8 +10,8 @@
 
 #include <cstddef>
 
+#include "twinpath/schemes/derivatives.hpp"
 #include "twinpath/schemes/euler.hpp"
-#include "twinpath/simd/dual.hpp"
 #include "twinpath/support/limits.hpp"
 
 namespace twinpath::detail {
@@ -26,9 +26,8 @@ struct TamedEulerStep {
     auto columns = shaped_like<decltype(in.x)>(in.x);
     auto drift = in.x;
     for (std::size_t j = 0; j < in.x.size(); ++j) {
-      auto seeded = shaped_like<Dual<Real>>(in.x);
-      for (std::size_t i = 0; i < in.x.size(); ++i) seeded[i] = {in.x[i], i == j ? 1.0 : 0.0};
-      const auto derivative = sde.drift(Dual<Real>(in.t), seeded);
+      const auto derivative =
+          drift_along(sde, in.t, in.x, [j](std::size_t i) { return i == j ? 1.0 : 0.0; });
       columns[j] = in.x;
       for (std::size_t i = 0; i < in.x.size(); ++i) columns[j][i] = derivative[i].slope;
       drift[j] = derivative[j].value;

@@ -90,12 +90,6 @@ inline bool grows_in_proportion(Program drift, const std::vector<double>& start)
   return start[0] > 0 && powers_of(drift, asset)[drift.outputs[0]] == 1;
 }
 
-inline std::vector<Symbol> inputs_of(Recording& recording, std::size_t count) {
-  std::vector<Symbol> inputs;
-  while (inputs.size() < count) inputs.emplace_back(recording, Node{Op::input, {inputs.size()}, 0});
-  return inputs;
-}
-
 // The one component besides the asset that has noise, if the equation has that form. It is proved
 // from the programs.
 template <class Sde>

@@ -9,18 +9,11 @@
 
 #include "twinpath/models/capabilities.hpp"
 #include "twinpath/models/user/checks.hpp"
+#include "twinpath/schemes/derivatives.hpp"
 #include "twinpath/schemes/drift_implicit.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
-
-// The drift, whose slopes are its derivative along direction(i).
-template <class Sde, class Real, class State, class Direction>
-auto drift_along(const Sde& model, const Real& t, const State& x, const Direction& direction) {
-  auto seeded = shaped_like<Dual<Real>>(x);
-  for (std::size_t i = 0; i < x.size(); ++i) seeded[i] = {x[i], direction(i)};
-  return model.drift(Dual<Real>(t), seeded);
-}
 
 template <class Sde>
 Kernel drift_kernel(const Sde& sde) {

@@ -13,6 +13,7 @@
 #include <vector>
 
 #include "twinpath/models/user/kernels.hpp"
+#include "twinpath/schemes/derivatives.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
