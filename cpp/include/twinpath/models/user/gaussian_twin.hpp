@@ -12,10 +12,12 @@
 #include <vector>
 
 #include "twinpath/analytic/gaussian_expectation.hpp"
+#include "twinpath/models/probes/roughness.hpp"
+#include "twinpath/models/probes/stability.hpp"
+#include "twinpath/models/probes/stiffness.hpp"
+#include "twinpath/models/user/kernels.hpp"
 #include "twinpath/models/user/linearised.hpp"
-#include "twinpath/models/user/roughness.hpp"
-#include "twinpath/models/user/stability.hpp"
-#include "twinpath/models/user/stiffness.hpp"
+#include "twinpath/models/user/noiseless.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

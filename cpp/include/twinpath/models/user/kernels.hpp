@@ -4,11 +4,9 @@
 
 #include <array>
 #include <cstddef>
-#include <type_traits>
 #include <vector>
 
 #include "twinpath/models/capabilities.hpp"
-#include "twinpath/models/user/checks.hpp"
 #include "twinpath/schemes/derivatives.hpp"
 #include "twinpath/schemes/drift_implicit.hpp"
 
@@ -43,26 +41,6 @@ std::vector<Kernel> slope_kernels(const Sde& sde, std::size_t dimension) {
     }));
   }
   return columns;
-}
-
-// The rows that probes read, coefficients_per_component for each.
-template <class Sde>
-Kernel coefficients_kernel(const Sde& sde) {
-  return sde.kernel([](const auto& model, const auto& in) {
-    using Real = typename std::decay_t<decltype(in)>::Real;
-    const auto drift = model.drift(in.t, in.x);
-    const auto diffusion = model.diffusion(in.t, in.x);
-    auto rows = shaped_like<Real, coefficients_per_component>(drift);
-    for (std::size_t i = 0; i < drift.size(); ++i) {
-      Real mix = 0.0;
-      for (std::size_t j = 0; j < diffusion[i].size(); ++j) mix += scatter(j) * diffusion[i][j];
-      Real* row = &rows[i * coefficients_per_component];
-      row[0] = drift[i];
-      row[1] = sqrt(dot(diffusion[i], diffusion[i]));
-      row[2] = mix;
-    }
-    return rows;
-  });
 }
 
 // Only a payoff of the first component is conditioned on its last step.

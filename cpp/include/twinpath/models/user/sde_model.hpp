@@ -2,20 +2,32 @@
 // CompiledSde or a TracedSde.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <type_traits>
 #include <utility>
 #include <vector>
 
+#include "twinpath/models/probes/averaged_step.hpp"
+#include "twinpath/models/probes/noise_structure.hpp"
+#include "twinpath/models/probes/roughness.hpp"
+#include "twinpath/models/probes/stability.hpp"
+#include "twinpath/models/probes/stiffness.hpp"
+#include "twinpath/models/probes/time_features.hpp"
 #include "twinpath/models/user/gaussian_twin.hpp"
-#include "twinpath/models/user/time_features.hpp"
+#include "twinpath/models/user/kernels.hpp"
+#include "twinpath/models/user/noiseless.hpp"
+#include "twinpath/models/user/twin_path.hpp"
+#include "twinpath/schemes/milstein.hpp"
 #include "twinpath/schemes/platen.hpp"
 #include "twinpath/schemes/quadratic_exponential.hpp"
+#include "twinpath/schemes/runge_kutta.hpp"
 #include "twinpath/schemes/tamed_euler.hpp"
 
 namespace twinpath::detail {

@@ -13,7 +13,7 @@
 #include <optional>
 #include <vector>
 
-#include "twinpath/models/user/nested_paths.hpp"
+#include "twinpath/models/probes/nested_paths.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

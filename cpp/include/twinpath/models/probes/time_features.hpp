@@ -11,7 +11,7 @@
 
 #include "twinpath/kernel/steepest.hpp"
 #include "twinpath/kernel/stepper.hpp"
-#include "twinpath/models/user/checks.hpp"
+#include "twinpath/models/probes/coefficients.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

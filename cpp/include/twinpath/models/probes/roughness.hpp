@@ -17,8 +17,9 @@
 #include <vector>
 
 #include "twinpath/models/model.hpp"
-#include "twinpath/models/user/checks.hpp"
+#include "twinpath/models/probes/coefficients.hpp"
 #include "twinpath/noise/probe_noise.hpp"
+#include "twinpath/schemes/drift_implicit.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -187,6 +188,26 @@ class RoughnessScan {
   // The sum of h r, where it exceeds 1.
   double frozen_reach_ = 0;
 };
+
+// The coefficients, with the drift that is left once the fast modes have come to rest. Between two
+// states at rest the drift itself is huge wherever their surface curves, and that harms no implicit
+// step.
+inline Kernel slow_coefficients(const Kernel& coefficients, const DriftImplicitStep& scheme,
+                                double h) {
+  return [=](const Increment& step, const Row* x, Row* out, Rows& scratch) {
+    const Row length = filled_row(h);
+    const Increment still{step.t, &length, nullptr};
+    const Rows no_kick(scheme.equation.dimension());
+    Rows rested(no_kick.size());
+    Rows moved(no_kick.size());
+    scheme.advance(still, no_kick, x, rested.data(), scratch);
+    scheme.advance(still, no_kick, rested.data(), moved.data(), scratch);
+    coefficients(step, x, out, scratch);
+    for (std::size_t i = 0; i < moved.size(); ++i)
+      assign(out[i * coefficients_per_component],
+             [&](At at) { return (moved[i][at] - rested[i][at]) * (1 / h); });
+  };
+}
 
 // Paths must have settled on `settled_steps`. coefficients(h) gives them as steps of that length
 // see them.
