@@ -209,11 +209,11 @@ inline Kernel slow_coefficients(const Kernel& coefficients, const DriftImplicitS
   };
 }
 
-// Paths must have settled on `settled_steps`. coefficients(h) gives them as steps of that length
-// see them.
-inline Roughness measure_roughness(const Model& model,
-                                   const std::function<Kernel(double)>& coefficients, Method method,
-                                   std::int64_t settled_steps, const ProbeRange& range) {
+// Paths must have settled on `settled_steps`. `implicit_step` is called only for that method.
+inline Roughness measure_roughness(const Model& model, const Kernel& coefficients,
+                                   const std::function<DriftImplicitStep()>& implicit_step,
+                                   Method method, std::int64_t settled_steps,
+                                   const ProbeRange& range) {
   // A multiple of seven, so that a cycle which fits every level's grid does not fit this one.
   std::int64_t steps = 224;
   // A coefficient may be rough on every scale, as at a discontinuity that traps the path. The
@@ -223,8 +223,11 @@ inline Roughness measure_roughness(const Model& model,
   Roughness found;
   for (;; steps *= 4) {
     const auto tried = static_cast<double>(steps);
-    const RoughnessScan scan(model, coefficients(range.maturity / tried), method,
-                             range.grid_of(steps), range.team);
+    const Kernel seen =
+        method == Method::drift_implicit
+            ? slow_coefficients(coefficients, implicit_step(), range.maturity / tried)
+            : coefficients;
+    const RoughnessScan scan(model, seen, method, range.grid_of(steps), range.team);
     const double joined = scan.steps_to_join();
     // On finer grids a noise that jumps would ask for ever more.
     if (found.cost == 0) found.base_steps = std::min(scan.steps_for_steady_noise(), tried);

@@ -44,9 +44,19 @@ inline double spectral_radius(const Rows& matrix, std::size_t size) {
   return largest(growth.lanes);
 }
 
-// Calls visit(Jacobian) along one block of implicit paths, on a grid too small to need polling.
+// A grid with only some of the model's dates, so that a probe on it is too short to need polling.
+inline Grid short_grid(const Model& model, double maturity) {
+  constexpr std::size_t most_dates = 64;
+  const std::vector<double> all = model.mandatory_times(maturity);
+  std::vector<double> some;
+  for (std::size_t i = 0; i < all.size(); i += 1 + (all.size() / most_dates))
+    some.push_back(all[i]);
+  return {maturity, 16, {}, some};
+}
+
+// Calls visit(Jacobian) along one block of implicit paths.
 template <class Visitor>
-void for_each_jacobian(const Grid& grid, const DriftImplicitStep& scheme, const Model& model,
+void for_each_jacobian(const Model& model, const DriftImplicitStep& scheme, double maturity,
                        const Visitor& visit) {
   const Stepper stepper = stepper_in_natural_units(model.initial_state, scheme);
   PathBlock path(stepper);
@@ -55,7 +65,7 @@ void for_each_jacobian(const Grid& grid, const DriftImplicitStep& scheme, const 
   brownian.start(0);
   Rows jacobian;
   Rows scratch;
-  run_time_loop(grid, brownian, [&](const GridStep& step) {
+  run_time_loop(short_grid(model, maturity), brownian, [&](const GridStep& step) {
     const auto look = [&] {
       scheme.equation.find_jacobian(filled_row(step.t + (0.5 * step.h)), path.state().data(),
                                     jacobian, scratch);
@@ -68,6 +78,15 @@ void for_each_jacobian(const Grid& grid, const DriftImplicitStep& scheme, const 
     look();
     return true;
   });
+}
+
+inline double probe_fastest_rate(const Model& model, const DriftImplicitStep& scheme,
+                                 double maturity) {
+  double rate = 0;
+  for_each_jacobian(model, scheme, maturity, [&](const Rows& jacobian) {
+    rate = std::max(rate, spectral_radius(jacobian, model.dimension()));
+  });
+  return rate;
 }
 
 // An implicit step would damp these away, alike on every coarse grid. Of one path's Jacobian, it
@@ -96,6 +115,19 @@ inline void add_lasting_modes(const Rows& jacobian, std::size_t size, std::size_
     };
     if (std::none_of(modes.begin(), modes.end(), covers)) modes.push_back({life, step});
   }
+}
+
+inline std::vector<LastingMode> probe_lasting_modes(const Model& model,
+                                                    const DriftImplicitStep& scheme,
+                                                    double maturity) {
+  // Eigenvalues are dear, so a few paths stand for the block.
+  constexpr std::size_t paths = 4;
+  std::vector<LastingMode> modes;
+  for_each_jacobian(model, scheme, maturity, [&](const Rows& jacobian) {
+    for (std::size_t lane = 0; lane < paths; ++lane)
+      add_lasting_modes(jacobian, model.dimension(), lane, maturity, modes);
+  });
+  return modes;
 }
 
 }  // namespace TWINPATH_ABI

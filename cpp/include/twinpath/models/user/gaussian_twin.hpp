@@ -76,12 +76,9 @@ class GaussianTwin final : public Model {
   }
   [[nodiscard]] Roughness roughness(Method method, std::int64_t settled_steps,
                                     const ProbeRange& range) const override {
-    const bool is_implicit = method == Method::drift_implicit;
-    const auto coefficients = [&, plain = coefficients_kernel(linear_)](double h) {
-      return is_implicit ? slow_coefficients(plain, implicit_step(), h) : plain;
-    };
-    return measure_roughness(*this, coefficients, is_implicit ? method : Method::euler,
-                             settled_steps, range);
+    return measure_roughness(
+        *this, coefficients_kernel(linear_), [this] { return implicit_step(); },
+        method == Method::drift_implicit ? method : Method::euler, settled_steps, range);
   }
 
   [[nodiscard]] std::optional<FinalStateLaw> final_state_law(double maturity,
@@ -139,17 +136,13 @@ class GaussianTwin final : public Model {
   [[nodiscard]] auto equations() const {
     return MomentEquations<std::decay_t<decltype(linear_.sde.model())>>{linear_.sde.model()};
   }
-  [[nodiscard]] Grid ode_grid(double maturity) const {
-    return {maturity, 4, {}, model_->mandatory_times(maturity)};
-  }
-
   // In time steps, forecast from how three rough solutions converge. It is empty if the moments are
   // out of reach, as a stiff equation's are.
   [[nodiscard]] std::optional<double> solving_cost(double maturity, Team& team) const {
     // A step on plain numbers, for each component, beside one on a block of paths.
     constexpr double step_cost = 400;
     return costs_.get(maturity, [&]() -> std::optional<double> {
-      const Grid grid = ode_grid(maturity);
+      const Grid grid = ode_grid(*model_, maturity);
       const double least = std::max(4.0, model_->fastest_rate(maturity) * maturity / 4);
       if (16 * least * static_cast<double>(grid.steps()) > most_ode_steps) return std::nullopt;
       std::vector<std::vector<double>> ends;
@@ -170,8 +163,8 @@ class GaussianTwin final : public Model {
 
   [[nodiscard]] const std::vector<double>& moments(double maturity, Team& team) const {
     return moments_.get(maturity, [&] {
-      const auto end =
-          noiseless_solution(equations(), ode_grid(maturity), precision, [&team] { team.poll(); });
+      const auto end = noiseless_solution(equations(), ode_grid(*model_, maturity), precision,
+                                          [&team] { team.poll(); });
       if (!end)
         throw std::domain_error(
             "the first-order twin's mean and covariance do not converge; leave it out");

@@ -17,6 +17,11 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+// The coarsest grid on which a model's equations are solved or checked.
+inline Grid ode_grid(const Model& model, double maturity) {
+  return {maturity, 4, {}, model.mandatory_times(maturity)};
+}
+
 // The final state by Runge-Kutta, or nothing if the diffusion is not zero all along the way.
 template <class Sde, class Poll>
 auto noiseless_path_end(const Sde& model, const Grid& grid, const Poll& poll) {

@@ -2,7 +2,6 @@
 // CompiledSde or a TracedSde.
 #pragma once
 
-#include <algorithm>
 #include <array>
 #include <cmath>
 #include <cstddef>
@@ -10,7 +9,6 @@
 #include <functional>
 #include <memory>
 #include <optional>
-#include <type_traits>
 #include <utility>
 #include <vector>
 
@@ -108,36 +106,19 @@ class SdeModel final : public Model {
   }
   [[nodiscard]] Roughness roughness(Method method, std::int64_t settled_steps,
                                     const ProbeRange& range) const override {
-    const auto coefficients = [&, plain = coefficients_kernel(sde_)](double h) {
-      return method == Method::drift_implicit ? slow_coefficients(plain, implicit_step(), h)
-                                              : plain;
-    };
-    return measure_roughness(*this, coefficients, method, settled_steps, range);
+    return measure_roughness(
+        *this, coefficients_kernel(sde_), [this] { return implicit_step(); }, method, settled_steps,
+        range);
   }
 
   [[nodiscard]] double fastest_rate(double maturity) const override {
-    return rates_.get(maturity, [&] {
-      double rate = 0;
-      for_each_jacobian(short_grid(maturity), implicit_step(), *this, [&](const Rows& jacobian) {
-        rate = std::max(rate, spectral_radius(jacobian, dimension()));
-      });
-      return rate;
-    });
+    return rates_.get(maturity,
+                      [&] { return probe_fastest_rate(*this, implicit_step(), maturity); });
   }
-
   [[nodiscard]] std::vector<LastingMode> lasting_modes(double maturity) const override {
-    // Eigenvalues are dear, so a few paths stand for the block.
-    constexpr std::size_t paths = 4;
-    return modes_.get(maturity, [&] {
-      std::vector<LastingMode> modes;
-      for_each_jacobian(short_grid(maturity), implicit_step(), *this, [&](const Rows& jacobian) {
-        for (std::size_t lane = 0; lane < paths; ++lane)
-          add_lasting_modes(jacobian, dimension(), lane, maturity, modes);
-      });
-      return modes;
-    });
+    return modes_.get(maturity,
+                      [&] { return probe_lasting_modes(*this, implicit_step(), maturity); });
   }
-
   [[nodiscard]] Stepper averaged_stepper(double step, double maturity) const override {
     return stepper_of(AveragedStep(implicit_step(), coefficients_kernel(sde_), noises,
                                    fastest_rate(maturity), step));
@@ -160,7 +141,7 @@ class SdeModel final : public Model {
 
   [[nodiscard]] std::optional<Stepper> accurate_stepper(double maturity) const override {
     if constexpr (Sde::may_have_twin_path) {
-      if (has_checked_path(maturity)) return path_stepper();
+      if (has_checked_path(maturity)) return twin_path_stepper(sde_, *this);
     }
     if (is_noiseless(maturity)) return stepper_of(sde_.kernel(RungeKuttaStep()));
     return std::nullopt;
@@ -179,14 +160,14 @@ class SdeModel final : public Model {
   [[nodiscard]] std::optional<FinalStateLaw> final_state_law(
       double maturity, const std::vector<std::size_t>& /*read*/, Team& team) const override {
     const auto& end = solutions_.get(maturity, [&] {
-      return noiseless_solution(sde_.model(), probing_grid(maturity), 1e-11,
+      return noiseless_solution(sde_.model(), ode_grid(*this, maturity), 1e-11,
                                 [&team] { team.poll(); });
     });
     if (end)
       return FinalStateLaw{[x = *end](const FinalStateLaw::Function& f) { return f(x.data()); }};
     if constexpr (Sde::may_have_twin_path) {
       if (noises <= max_quadrature_noises && has_checked_path(maturity))
-        return quadrature(maturity, team);
+        return twin_path_law(sde_, maturity, team);
     }
     return std::nullopt;
   }
@@ -201,16 +182,6 @@ class SdeModel final : public Model {
   [[nodiscard]] bool is_dear(Method method) const {
     return noises > 2 &&
            (method == Method::milstein || method == Method::platen || method == Method::qe);
-  }
-
-  // With at most so many of the model's dates, as nothing polls a probe on it.
-  [[nodiscard]] Grid short_grid(double maturity) const {
-    constexpr std::size_t most_dates = 64;
-    const std::vector<double> all = mandatory_times(maturity);
-    std::vector<double> some;
-    for (std::size_t i = 0; i < all.size(); i += 1 + (all.size() / most_dates))
-      some.push_back(all[i]);
-    return {maturity, 16, {}, some};
   }
 
   [[nodiscard]] Stepper stepper_by(Method method) const {
@@ -279,29 +250,11 @@ class SdeModel final : public Model {
     return std::make_shared<SdeModel>(sde_.with(changed));
   }
 
-  [[nodiscard]] FinalStateLaw quadrature(double maturity, Team& team) const {
-    const auto mean = [this, &team, maturity](const FinalStateLaw::Function& f) {
-      auto w = sde_.zero_noise();
-      const auto paid = [&](double first, double second) {
-        team.poll();
-        w.back() = second * std::sqrt(maturity);
-        w.front() = first * std::sqrt(maturity);
-        return f(sde_.model().twin_path(maturity, w).data());
-      };
-      return gaussian_expectation(paid, noises);
-    };
-    return {mean, quadrature_cost(noises)};
-  }
-
-  [[nodiscard]] Grid probing_grid(double maturity) const {
-    return {maturity, 4, {}, mandatory_times(maturity)};
-  }
-
   // It refuses a twin path that does not solve the equation.
   [[nodiscard]] bool has_checked_path(double maturity) const {
     if (!sde_.is_twin() || !sde_.has_twin_path()) return false;
     return checked_.get(maturity, [&] {
-      check_twin_path(sde_.model(), sde_.zero_noise(), probing_grid(maturity));
+      check_twin_path(sde_.model(), sde_.zero_noise(), ode_grid(*this, maturity));
       return true;
     });
   }
@@ -309,30 +262,13 @@ class SdeModel final : public Model {
   [[nodiscard]] bool is_noiseless(double maturity) const {
     return noiseless_.get(maturity, [&] {
       const auto end =
-          noiseless_path_end(sde_.model(), probing_grid(maturity).refined(128, 1), [] {});
+          noiseless_path_end(sde_.model(), ode_grid(*this, maturity).refined(128, 1), [] {});
       return end && std::isfinite(largest(*end));
     });
   }
 
   [[nodiscard]] Stepper stepper_of(Kernel step) const {
     return stepper_in_natural_units(initial_state, std::move(step));
-  }
-
-  // The state is followed by the Brownian position, from which each step works it out afresh.
-  [[nodiscard]] Stepper path_stepper() const {
-    const Kernel path = sde_.kernel([](const auto& model, const auto& in) {
-      using Real = typename std::decay_t<decltype(in)>::Real;
-      return model.twin_path(Real(in.t + in.h), in.dw);
-    });
-    Stepper bound = stepper_of([path, first = dimension(), count = noises](
-                                   const Increment& step, const Row* x, Row* out, Rows& scratch) {
-      for (std::size_t j = 0; j < count; ++j) {
-        assign(out[first + j], [&](At at) { return x[first + j][at] + step.dw[j][at]; });
-      }
-      path({step.t, step.h, out + first}, x, out, scratch);
-    });
-    bound.initial.resize(dimension() + noises);
-    return bound;
   }
 
   Sde sde_;

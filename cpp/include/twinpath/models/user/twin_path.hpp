@@ -4,6 +4,7 @@
 
 #include <cmath>
 #include <cstddef>
+#include <type_traits>
 
 #include "twinpath/analytic/gaussian_expectation.hpp"
 #include "twinpath/kernel/time_loop.hpp"
@@ -66,6 +67,40 @@ void check_twin_path(const Sde& model, const Noise& origin, const Grid& grid) {
     }
     return true;
   });
+}
+
+// The state is followed by the Brownian position, from which each step works it out afresh.
+template <class Sde>
+Stepper twin_path_stepper(const Sde& sde, const Model& twin) {
+  const Kernel path = sde.kernel([](const auto& model, const auto& in) {
+    using Real = typename std::decay_t<decltype(in)>::Real;
+    return model.twin_path(Real(in.t + in.h), in.dw);
+  });
+  const auto advance = [path, first = twin.dimension(), count = twin.noises](
+                           const Increment& step, const Row* x, Row* out, Rows& scratch) {
+    for (std::size_t j = 0; j < count; ++j)
+      assign(out[first + j], [&](At at) { return x[first + j][at] + step.dw[j][at]; });
+    path({step.t, step.h, out + first}, x, out, scratch);
+  };
+  Stepper stepper = stepper_in_natural_units(twin.initial_state, advance);
+  stepper.initial.resize(twin.dimension() + twin.noises);
+  return stepper;
+}
+
+// By quadrature over one noise or two. The law refers to `sde` and the team.
+template <class Sde>
+FinalStateLaw twin_path_law(const Sde& sde, double maturity, Team& team) {
+  const auto mean = [&sde, &team, maturity](const FinalStateLaw::Function& f) {
+    auto w = sde.zero_noise();
+    const auto paid = [&](double first, double second) {
+      team.poll();
+      w.back() = second * std::sqrt(maturity);
+      w.front() = first * std::sqrt(maturity);
+      return f(sde.model().twin_path(maturity, w).data());
+    };
+    return gaussian_expectation(paid, w.size());
+  };
+  return {mean, quadrature_cost(sde.zero_noise().size())};
 }
 
 }  // namespace TWINPATH_ABI
