@@ -14,6 +14,7 @@
 
 #include "tagged.hpp"
 #include "twinpath/expression/cash_flow_program.hpp"
+#include "twinpath/expression/sde_programs.hpp"
 #include "twinpath/interface/greeks.hpp"
 #include "twinpath/interface/lists.hpp"
 #include "twinpath/interface/reports.hpp"

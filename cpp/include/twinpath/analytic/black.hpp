@@ -1,4 +1,5 @@
-// Black's formula. Like every closed form in this folder, it is an undiscounted expectation.
+// Black's and Bachelier's formulas. Every closed form in this folder is an undiscounted
+// expectation.
 #pragma once
 
 #include <algorithm>
@@ -36,6 +37,16 @@ inline double black(OptionType type, double forward, double strike, double total
   if (is_digital(type)) return cash;
   const double asset = gaussian_cdf(side * (moneyness + 0.5 * deviation));
   return value_from_exercise(type, forward, strike, cash, asset);
+}
+
+// Bachelier's, for an underlying that is normal.
+inline double bachelier(OptionType type, double mean, double variance, double strike) {
+  if (!(variance > 0)) return intrinsic(type, mean, strike);
+  const double gain = (pays_above(type) ? 1 : -1) * (mean - strike);
+  const double deviation = std::sqrt(variance);
+  const double exercised = gaussian_cdf(gain / deviation);
+  return is_digital(type) ? exercised
+                          : (gain * exercised) + (deviation * gaussian_density(gain / deviation));
 }
 
 }  // namespace twinpath::detail

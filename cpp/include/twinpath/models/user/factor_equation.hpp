@@ -18,6 +18,7 @@
 #include <vector>
 
 #include "twinpath/expression/evaluate.hpp"
+#include "twinpath/expression/sde_programs.hpp"
 #include "twinpath/expression/symbol.hpp"
 #include "twinpath/models/capabilities.hpp"
 

@@ -11,6 +11,7 @@
 #include <type_traits>
 #include <vector>
 
+#include "twinpath/analytic/black.hpp"
 #include "twinpath/analytic/gaussian_expectation.hpp"
 #include "twinpath/models/probes/roughness.hpp"
 #include "twinpath/models/probes/stability.hpp"
@@ -21,15 +22,6 @@
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
-
-inline double bachelier(OptionType type, double mean, double variance, double strike) {
-  if (!(variance > 0)) return intrinsic(type, mean, strike);
-  const double gain = (pays_above(type) ? 1 : -1) * (mean - strike);
-  const double deviation = std::sqrt(variance);
-  const double exercised = gaussian_cdf(gain / deviation);
-  return is_digital(type) ? exercised
-                          : (gain * exercised) + (deviation * gaussian_density(gain / deviation));
-}
 
 template <class Sde>
 class GaussianTwin final : public Model {

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/expression/sde_programs.hpp"
 #include "twinpath/models/taped_model.hpp"
 #include "twinpath/models/user/sde_model.hpp"
 #include "twinpath/models/user/traced_sde.hpp"

@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/expression/sde_programs.hpp"
 #include "twinpath/expression/traced_kernel.hpp"
 #include "twinpath/market/correlation.hpp"
 #include "twinpath/models/parameters.hpp"
