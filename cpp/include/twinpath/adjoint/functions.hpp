@@ -110,7 +110,6 @@ inline Active at_most(const Active& a, double bound) { return clamped(a, -infini
 inline Active minimum(const Active& a, const Active& b) { return -maximum(-a, -b); }
 inline Active rough_sqrt(const Active& a) { return fast_sqrt(a); }
 inline Active log_positive(const Active& a) { return log(a); }
-inline Active fast_log(const Active& a) { return log(a); }
 
 inline Active pow(const Active& base, const Active& exponent) {
   if (!exponent.is_constant()) return exp(exponent * log(base));

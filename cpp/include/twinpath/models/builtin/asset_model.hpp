@@ -111,7 +111,7 @@ class AssetModel final : public Model {
 
   [[nodiscard]] std::optional<AffineTransform> affine_transform() const override {
     if (!model_.is_heston() || !model_.has_random_factor()) return std::nullopt;
-    return AffineTransform{{model_.v0, model_.kappa, model_.theta, model_.vol_of_vol, model_.rho},
+    return AffineTransform{heston_variance_of(model_),
                            {model_.jumps.intensity, jumps.mean, jumps.deviation},
                            model_.growth};
   }

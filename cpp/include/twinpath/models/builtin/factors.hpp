@@ -27,6 +27,11 @@ struct FactorStep {
   Real residual;
   // v at the end of the step, times the step.
   Real closing;
+
+  // The weight of the noise across Z that gives it the residual variance over a step of length h.
+  [[nodiscard]] TWINPATH_INLINE Real weight_across(const Real& h) const {
+    return fast_sqrt(residual * reciprocal(at_least(h, 1e-200)));
+  }
 };
 
 // The state of the schemes that step a factor's level.

@@ -50,7 +50,7 @@ class NumeraireStep {
     if constexpr (Factor::random) {
       const FactorStep<Pack> step =
           advance_factor(factor_, level, in.h, correlation_.along(in.dw[0], in.dw[1]), in.dw);
-      weight = fast_sqrt(step.residual * reciprocal(at_least(in.h, 1e-200)));
+      weight = step.weight_across(in.h);
       x = abs(x + (scale_ * ((correlation_.rho * step.martingale) +
                              (weight * correlation_.across(in.dw[0], in.dw[1])))));
       level = step.level;

@@ -40,7 +40,7 @@ class DrawnAsset {
   template <class Real>
   [[nodiscard]] std::array<Real, 2> noise_of(const Real& h, const FactorStep<Real>& step,
                                              const Real& across) const {
-    const Real weight = fast_sqrt(step.residual * reciprocal(at_least(h, 1e-200)));
+    const Real weight = step.weight_across(h);
     return {(correlation_.rho * step.martingale) + (weight * across), weight};
   }
 

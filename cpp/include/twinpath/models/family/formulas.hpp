@@ -16,6 +16,10 @@ inline namespace TWINPATH_ABI {
 // In time steps, for the Fourier inversion of one strike.
 inline constexpr double heston_formula_cost = 2e4;
 
+inline HestonVariance heston_variance_of(const BuiltinParameters& model) {
+  return {model.v0, model.kappa, model.theta, model.vol_of_vol, model.rho};
+}
+
 // `variance` is that of the logarithm, at the volatility that the asset starts with.
 inline std::optional<OptionFormula> formula_without_vol_of_vol(OptionType type, double forward,
                                                                double shift, double beta,
@@ -43,7 +47,7 @@ inline std::optional<OptionFormula> option_formula_of(const BuiltinParameters& m
     return formula_without_vol_of_vol(type, forward, shift, model.beta, variance, jumps);
   }
   if (!model.is_heston()) return std::nullopt;
-  const HestonVariance variance{model.v0, model.kappa, model.theta, model.vol_of_vol, model.rho};
+  const HestonVariance variance = heston_variance_of(model);
   return OptionFormula{[=](double strike) {
                          return heston(type, forward, strike + shift, maturity, variance, jumps);
                        },

@@ -53,9 +53,7 @@ inline std::optional<VarianceDynamics> levered_dynamics(const Periods& seen,
   found.asset_vanishes = reaches_zero(mean, horizon);
   found.state_scale = std::pow(first.model.lognormal_scale(), 2);
   found.leverage = [seen](double time, double asset) {
-    const auto is_over = [time](const Period& one) { return one.end < time; };
-    const Period& period = *std::partition_point(seen.begin(), seen.end() - 1, is_over);
-    return lanes_of(period.leverage->value(time, asset))[0];
+    return lanes_of(period_at(time, seen).leverage->value(time, asset))[0];
   };
   return found;
 }

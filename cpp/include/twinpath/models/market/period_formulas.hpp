@@ -43,8 +43,7 @@ inline std::optional<OptionFormula> option_formula_over(const Periods& seen, con
     const BuiltinParameters& model = period.model;
     variance += std::exp(2 * (beta - 1) * asset.growth.until(period.start)) *
                 model.integrated_variance(period.length(), 2 * (1 - beta) * model.growth);
-    periods.push_back(
-        {{model.v0, model.kappa, model.theta, model.vol_of_vol, model.rho}, period.length()});
+    periods.push_back({heston_variance_of(model), period.length()});
   }
   variance *= std::pow(first.lognormal_scale(), 2);
   if (!first.has_random_factor() || variance == 0)

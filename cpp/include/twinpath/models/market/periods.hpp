@@ -46,6 +46,12 @@ inline Periods periods_until(double horizon, const Periods& periods) {
   return seen;
 }
 
+// A time on the border of two periods is in the earlier one, and any time past the end in the last.
+inline const Period& period_at(double time, const Periods& periods) {
+  const auto is_over = [time](const Period& one) { return one.end < time; };
+  return *std::partition_point(periods.begin(), periods.end() - 1, is_over);
+}
+
 template <class Condition>
 bool any_period(const Periods& periods, const Condition& condition) {
   return std::any_of(periods.begin(), periods.end(), condition);

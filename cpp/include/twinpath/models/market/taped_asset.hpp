@@ -50,9 +50,7 @@ class TapedAsset final : public TapedModel {
     knots = distinct_dates(knots);
     rows = model.dimension();
     // Without noise a path crosses a level at once, which no bridge makes gradual.
-    const bool falls_still =
-        (nodes_.spots && in_.surface.has_zero()) ||
-        any_period(periods_, [](const Period& one) { return one.model.v0 == 0; });
+    const bool falls_still = (nodes_.spots && in_.surface.has_zero()) || has_zero_variance();
     has_bridges = !jumps_ && !falls_still;
     const bool is_plain = !nodes_.spots && !terms.named.has("beta");
     exact = is_plain && rows == 1 && method != Method::euler;
@@ -74,7 +72,7 @@ class TapedAsset final : public TapedModel {
     Active noise;
     const FactorStep<Active> factor = advance(leaves, step, x, noise);
     if (rows > 1) x[1] = factor.level;
-    const bool is_levered = nodes_.spots || in_.beta.differs_from(1, leaves);
+    const bool is_levered = has_leverage(leaves);
     if (is_levered && method_ == Method::trapezoidal) {
       const Active time = step.t + (0.5 * step.h);
       const auto [middle, up, down] = LeverageNearby<Active>::values_at(
@@ -138,7 +136,7 @@ class TapedAsset final : public TapedModel {
     const Active mean =
         rows == 1 ? variance(leaves, from, step.within)
                   : 0.5 * (variance(leaves, from, step.within) + variance(leaves, to, step.within));
-    if (!nodes_.spots && !in_.beta.differs_from(1, leaves)) return mean;
+    if (!has_leverage(leaves)) return mean;
     const Active scale = leverage(leaves, step.within, step.t + (0.5 * step.h), fast_exp(around));
     return scale * scale * mean;
   }
@@ -148,6 +146,12 @@ class TapedAsset final : public TapedModel {
   static constexpr double least_share = 1e-30;
 
   [[nodiscard]] FactorKind kind() const { return periods_[0].model.factor; }
+  [[nodiscard]] bool has_zero_variance() const {
+    return any_period(periods_, [](const Period& one) { return one.model.v0 == 0; });
+  }
+  [[nodiscard]] bool has_leverage(const Leaves& leaves) const {
+    return nodes_.spots || in_.beta.differs_from(1, leaves);
+  }
 
   // The root of a variance that reaches zero has a slope of infinite variance. A count of jumps,
   // and the exponent that picks the variance's step, have no slope at all.
@@ -169,8 +173,7 @@ class TapedAsset final : public TapedModel {
     if (!periods_[0].model.has_random_factor()) exclude({&in_.rho});
     if (!jumps_) exclude({&in_.jump_mean, &in_.jump_std});
     // The root of a variance of zero has no slope on the tape.
-    if (any_period(periods_, [](const Period& one) { return one.model.v0 == 0; }))
-      exclude({&in_.sigma, &in_.v0});
+    if (has_zero_variance()) exclude({&in_.sigma, &in_.v0});
   }
 
   Active drift_at(Leaves& leaves, double time) const {
@@ -209,7 +212,7 @@ class TapedAsset final : public TapedModel {
     FactorStep<Active> factor = reverts ? RevertingVariance<Active>(model).advance(x[1], step.h, dz)
                                         : LognormalVol<Active>(model).advance(x[1], step.h, dz);
     if (method_ == Method::trapezoidal) {
-      const Active weight = fast_sqrt(factor.residual * reciprocal(at_least(step.h, 1e-200)));
+      const Active weight = factor.weight_across(step.h);
       noise =
           (model.rho * factor.martingale) + (weight * correlation.across(step.dw[0], step.dw[1]));
       return factor;
@@ -224,8 +227,7 @@ class TapedAsset final : public TapedModel {
   Active leverage(Leaves& leaves, double within, const Active& time, const Active& spot) const {
     // Below this share of its start, a power of the asset is held, so that no stray path explodes.
     constexpr double lowest = 1e-3;
-    const auto is_over = [within](const Period& one) { return one.end < within; };
-    const Period& period = *std::partition_point(periods_.begin(), periods_.end(), is_over);
+    const Period& period = period_at(within, periods_);
     const Active read =
         period.leverage ? leaves.read(nodes_, *period.leverage, within, time, spot) : 1.0;
     if (!in_.beta.differs_from(1, leaves)) return read;
