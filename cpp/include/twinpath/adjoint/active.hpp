@@ -228,7 +228,7 @@ class Active {
   }
 
   ScaledRow value_;
-  // Of the row itself, before its scale.
+  // The adjoint of the row itself, before it is scaled.
   Row* adjoint_ = nullptr;
   Tape* tape_ = nullptr;
 };

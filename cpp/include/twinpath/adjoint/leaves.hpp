@@ -110,8 +110,7 @@ class Leaves {
     Row* const earlier = row_of(nodes.first + (rows.low * spots.size()));
     Row* const later = row_of(nodes.first + (rows.high * spots.size()));
     const Row& seeds = *reading.adjoint;
-    // Under most payoffs many paths pay nothing, and listing the others spares them without a
-    // branch.
+    // Under most payoffs many paths pay nothing. Listing the others skips them without a branch.
     std::array<std::uint8_t, block_paths> paying;
     std::size_t count = 0;
     for (std::size_t lane = 0; lane < block_paths; ++lane) {

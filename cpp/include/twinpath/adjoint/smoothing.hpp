@@ -2,8 +2,7 @@
 // would miss its jump. Each level has narrower ramps, so their bias shows in the level means.
 //
 // A ramp is centred, for a bias of the second order, only where the two sides cannot be tied. A
-// count or a floored value can sit exactly on its level, and there the ramp keeps to one side of
-// it.
+// count or a floored value can sit exactly on its level, and there the ramp keeps to one side.
 //
 // Flags are joined by their minimum, not their product. Many dates' comparisons with one level then
 // make one ramp on the extreme, which can be far wider for the same bias.
@@ -76,8 +75,8 @@ class SmoothedProgram {
   }
 
  private:
-  // Of a value as a function of the path: the same on all; smooth; the extreme of smooth ones; or
-  // anything else, which may be equal to some number on many paths.
+  // What a value is like as a function of the path: the same on all; smooth; the extreme of smooth
+  // ones; or anything else, which may be equal to some number on many paths.
   enum class Texture : std::uint8_t { certain, smooth, kinked, rough };
   enum class Ramp : std::uint8_t { none, centred, one_sided };
 

@@ -53,8 +53,7 @@ class HestonMoments {
            kappa_ * theta_ * steady * (decay.shortfall + decay.mean * log_shortfall(feedback));
   }
 
-  // The root of reversion^2 - xi^2 convexity, expanded because the squares of s cancel at rho =
-  // +-1.
+  // The root of reversion^2 - xi^2 convexity, expanded as the squares of s cancel at |rho| = 1.
   static Complex settling_rate(double kappa, double xi, double rho, Complex s) {
     return std::sqrt(kappa * kappa +
                      xi * s * (xi - 2.0 * kappa * rho - xi * (1.0 - rho) * (1.0 + rho) * s));

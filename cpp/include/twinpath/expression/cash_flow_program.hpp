@@ -19,7 +19,7 @@ struct Observation {
   enum class Kind : std::uint8_t { state, minimum, maximum, integral, stays_above, stays_below };
 
   Kind kind = Kind::state;
-  // They are equal for a state.
+  // The window that is observed. Its ends are equal for a state.
   double start = 0, end = 0;
   std::size_t component = 0;
   double level = 0;

@@ -22,6 +22,7 @@ enum class Op : std::uint8_t {
   add, subtract, multiply, divide, power, maximum, minimum, less, less_equal, equal, not_equal,
   where, multiply_add
 };
+// A caller cannot name multiply_add, which only the interpreter makes.
 inline constexpr std::array<std::string_view, 25> op_names = {
   "constant", "input",
   "negative", "exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "cell", "piece", "entry",

@@ -16,7 +16,7 @@ using RowOperation = void (*)(const Row&, const Row&, const Row&, Row& result);
 
 template <Op Operation>
 TWINPATH_FLATTEN void operate_on_rows(const Row& a, const Row& b, const Row& c, Row& result) {
-  // Through `assign` it would be a second call, which is a fifth of the time of an addition.
+  // Going through `assign` would add a second call to every operation.
   for (At at{0}; at.lane < block_paths; at.lane += pack_lanes)
     result.set(at, operate<Operation, Pack>(a[at], b[at], c[at]));
 }

@@ -48,7 +48,7 @@ class StagedInterpreter {
     }
   }
 
-  // How many a caller must hold for it.
+  // How many rows a caller must give to run().
   [[nodiscard]] std::size_t rows() const { return rows_; }
   // Where a node that is no constant is held. An input must be put there before its stage runs.
   [[nodiscard]] std::size_t row_of(std::size_t node) const { return places_[node].row; }

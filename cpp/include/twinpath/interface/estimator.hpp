@@ -65,7 +65,7 @@ struct Settings : MLMC {
   [[nodiscard]] bool single_level() const { return max_levels == 1; }
 };
 
-// Which products and models take each setting is theirs to say. These tell a caller in words.
+// Each product and model decides which settings it takes. These messages only describe that.
 inline constexpr const char* conditioning_refusal =
     "conditional needs a call, a put or a digital; or a payoff that reads only the asset on dates, "
     "on a built-in model with beta = 1 and no surface or cash dividend; or a barrier on a built-in "

@@ -13,8 +13,7 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// An equation as kernels: its drift, its diffusion times dw, and each column of the drift's
-// Jacobian.
+// An equation as kernels: its drift, its diffusion times dw, and the drift's Jacobian by columns.
 struct EquationKernels {
   Kernel drift, noise;
   std::vector<Kernel> slopes;
@@ -32,8 +31,7 @@ struct EquationKernels {
 
 class NewtonSolver {
  public:
-  // Its arguments must outlive it. The Jacobian at the start serves for as long as paths converge
-  // fast.
+  // Its arguments must outlive it. The Jacobian at `start` is kept while paths converge fast.
   NewtonSolver(const EquationKernels& equation, const Row& h, const Row& t, const Row* start,
                Rows& scratch)
       : anchor_time_(t),
@@ -71,7 +69,8 @@ class NewtonSolver {
 
  private:
   static constexpr int most_iterations = 100;
-  // From then on, a component that only holds the rounding errors of larger ones counts as settled.
+  // After this many iterations, a component that only holds the rounding errors of larger ones
+  // counts as settled.
   static constexpr int patience = 12;
   // The last correction, as a share of the step's move. What it leaves is far smaller, and falls
   // with the step.
@@ -97,7 +96,7 @@ class NewtonSolver {
     return (precision * abs(y[i][at] - start_[i][at])) + (rounding * abs(y[i][at]));
   }
 
-  // A path that fails here has failed for good.
+  // Takes the first correction. A path that it makes infinite or NaN has failed for good.
   void open(Rows& y) {
     last_step_ = step_;
     for (std::size_t i = 0; i < y.size(); ++i) {

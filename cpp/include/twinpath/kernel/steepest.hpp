@@ -11,7 +11,7 @@ inline namespace TWINPATH_ABI {
 
 struct Steepest {
   double from = 0, to = 0;
-  // Of the function between them, in size.
+  // The size of the function's change between the two.
   double change = 0;
 };
 

@@ -83,7 +83,7 @@ struct ExactFactor {
   static constexpr double tangent_share = 0x1p-14;
 };
 
-// What has happened on a point of the grid. Each includes the one before.
+// What has happened on a point of the grid. A new state implies new coefficients.
 enum class Event : std::uint8_t { none, new_coefficients, new_state };
 
 struct Stepper {

@@ -29,7 +29,7 @@ class Accrual {
 
   Accrual(double rate = 0) : rate_(rate) {}
 
-  // They rise from time 0.
+  // The changes' starts must rise from time 0.
   explicit Accrual(const std::vector<Change>& changes) : rate_(changes.front().rate) {
     std::vector<Stretch> stretches = {{0, infinity, rate_, 0}};
     for (const auto& [start, rate, drop] : changes) {
@@ -76,7 +76,7 @@ class Accrual {
     return found.rate > 0 ? found.start + ((amount - found.at_start) / found.rate) : infinity;
   }
 
-  // They cover [0, horizon].
+  // The stretches that cover [0, horizon].
   [[nodiscard]] std::vector<Stretch> stretches(double horizon) const {
     if (is_flat()) return {{0, horizon, rate_, 0}};
     std::vector<Stretch> found = {stretches_->front()};

@@ -58,7 +58,7 @@ inline Matrix cholesky_factor(const Matrix& correlation) {
   return lower;
 }
 
-// Of a symmetric matrix. It refuses one that has a negative eigenvalue.
+// A real power of a symmetric matrix. It refuses one that has a negative eigenvalue.
 inline Matrix matrix_power(const Matrix& matrix, double power) {
   Matrix result(matrix.size(), std::vector<double>(matrix.size()));
   for (const auto& [value, direction] : eigenpairs(matrix)) {
@@ -114,7 +114,8 @@ struct PrincipalComponents {
 
   [[nodiscard]] bool is_singular() const { return shares.back() < 1e-10; }
 
-  // Noises with the correlation `to`, which change smoothly with it. These are those of `from`.
+  // Given that these are the components of `from`: loadings that have the correlation `to`, and
+  // change smoothly with it.
   [[nodiscard]] PrincipalComponents moved(const Matrix& from, const Matrix& to) const {
     require_correlations(to, from.size());
     PrincipalComponents changed = *this;

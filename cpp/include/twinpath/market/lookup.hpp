@@ -13,7 +13,7 @@ namespace twinpath::detail {
 
 inline namespace TWINPATH_ABI {
 
-// One for each lane, in the low half of its word.
+// An index for each lane, in the low half of its word.
 using Indices = std::array<std::uint64_t, pack_lanes>;
 
 // The nearest whole numbers from 0 to `last`. A NaN gives 0.

@@ -1,5 +1,4 @@
-// A surface between two of its times, laid out so that a path reads one cache line and nothing
-// else.
+// A surface between two of its times, laid out so that a path reads only one cache line.
 #pragma once
 
 #include <algorithm>

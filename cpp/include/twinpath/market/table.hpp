@@ -35,7 +35,7 @@ class Table {
     return {values_.data(), values_.data() + size_};
   }
 
-  // The rest needs this.
+  // Whether the values rise strictly, which all the searches below need.
   [[nodiscard]] bool rises() const { return !starts_.empty(); }
 
   [[nodiscard]] std::size_t count_below(double x) const { return count(x, bucket_of(x)); }

@@ -11,8 +11,8 @@
 
 namespace twinpath::detail {
 
-// Three means judge the bias. Two do if their steps are far apart, or already well resolve the
-// model.
+// The bias is judged from the means of three levels above level 0. Two are enough if their steps
+// are far apart, or already resolve the model well.
 inline int opening_levels(int refinement, bool well_resolved = false) {
   return refinement >= 4 || well_resolved ? 3 : 4;
 }
@@ -49,8 +49,7 @@ inline std::vector<double> cheapest_counts(const std::vector<double>& variances,
   return shares;
 }
 
-// How many times smaller the variance of a level's mean must be, for its noise not to pass for
-// bias.
+// The factor by which the variance of a level's mean must fall, lest its noise pass for bias.
 inline double sharpness_needed(double variance, double bias_per_mean, double goal) {
   // Of the goal. It leaves most of the bias's allowance to the mean itself.
   constexpr double noise_share = 0.35;
@@ -63,8 +62,7 @@ inline void request_samples(const Hierarchy& hierarchy, const std::vector<Sample
                             std::vector<double>& wanted) {
   const double exponent = variance_exponent(hierarchy.replicates);
   const double budget = (goal * goal) - (bias * bias);
-  // Unseen samples may take this share of the variance. That costs little, as theirs falls as 1 /
-  // N^2.
+  // Unseen samples may take this share of the variance, which is cheap: theirs falls as 1/N^2.
   constexpr double unseen_share = 0.05;
   // Aiming just inside the budget saves a last round of a few samples.
   constexpr double margin = 0.99;

@@ -140,7 +140,7 @@ class Assessment {
       const Moments& moments = level.tally.outputs[output];
       scale = std::max(scale, std::sqrt(moments.variance() * moments.kurtosis()));
     }
-    // Less is rounding.
+    // A smaller spread is only rounding.
     if (scale > 1e-13 * std::abs(value)) return scale;
     return value != 0 ? std::abs(value) : guess;
   }

@@ -77,13 +77,12 @@ class Driver {
  private:
   // What a run spends on its best estimate once the tolerance is known to be out of reach.
   static constexpr double fallback_budget = 1e8;
-  // Of the tolerance, the bias is aimed at the first share, and passes at up to the second. It is
+  // The bias is aimed at the first share of the tolerance, and passes at up to the second. It is
   // the less certain part, so it may not fill the tolerance while a level can be added.
   static constexpr double bias_share = 0.5, passing_bias_share = 0.6;
   // With no level left it may take this share. Any more would leave the noise too little room.
   static constexpr double last_bias_share = 0.95;
-  // Where the bias must exceed the tolerance, noise below this share of it adds only 3% to the
-  // rmse.
+  // Where the bias must exceed the tolerance, noise of this share of it adds 3% to the rmse.
   static constexpr double harmless_noise = 0.25;
 
   [[nodiscard]] int level_count() const { return static_cast<int>(levels_.size()); }

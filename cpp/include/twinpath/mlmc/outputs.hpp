@@ -28,7 +28,7 @@ struct Label {
   [[nodiscard]] std::string spelled() const { return position ? text(name, " ", *position) : name; }
 };
 
-// The outputs that are no parts, which come first.
+// Counts the outputs that are not parts of another. They come first.
 inline std::size_t count_prices(const std::vector<Label>& labels) {
   return static_cast<std::size_t>(
       std::count_if(labels.begin(), labels.end(), [](const Label& one) { return !one.is_part(); }));
@@ -58,7 +58,8 @@ using Outputs = std::vector<Output>;
 struct Goal {
   Tolerance tolerance;
   double max_cost = 0;
-  // If the outputs have absolute tolerances of their own. `tolerance` is then the least of them.
+  // Set if the outputs have absolute tolerances of their own. `tolerance` is then the least of
+  // them.
   std::vector<double> by_output = {};  // NOLINT(readability-redundant-member-init)
 
   [[nodiscard]] Tolerance of(std::size_t output) const {

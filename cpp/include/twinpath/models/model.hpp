@@ -36,7 +36,7 @@ struct Behaviour {
   bool absorbs = false;
   // Whether the volatility has a noise of its own, and an antithetic path couples it best.
   bool has_smooth_factor = false;
-  // Of a step, in Euler steps, where the schemes that a default may choose differ in it.
+  // The cost of a step, in Euler steps. It is set only where a default chooses among schemes.
   double work = 1;
 };
 
@@ -53,8 +53,9 @@ struct ExpansionTerm {
 };
 using Expansion = std::vector<ExpansionTerm>;
 
-// A derivative has the model's own components and couplings. Where a model offers it, one path that
-// agrees with the asset to first order follows a payoff's kink better.
+// The two forms of a first-order twin. `derivative` has the model's own components and couplings.
+// `one_path`, where a model offers it, is a single model that agrees with the asset to first order,
+// and so follows a payoff's kink better.
 enum class TwinForm : std::uint8_t { derivative, one_path };
 
 // A model belongs to one call, and only the calling thread asks it questions, so it may keep the
@@ -90,7 +91,7 @@ class Model {
   // All that follows is optional.
 
   // Set where there is no theory to go by. A planner then takes more care, and the model answers
-  // the next two questions by probing its own paths.
+  // the next six questions by probing its own equation and paths.
   bool needs_probing = false;
   [[nodiscard]] virtual Roughness roughness(Method /*method*/, std::int64_t /*settled_steps*/,
                                             const ProbeRange& /*range*/) const {
@@ -101,18 +102,17 @@ class Model {
     return false;
   }
 
-  // Those that are worth a trial, the likeliest first.
+  // The schemes that are worth a trial, the likeliest first.
   [[nodiscard]] virtual std::vector<PlainScheme> schemes_to_try(double /*maturity*/,
                                                                 bool /*with_bridges*/) const {
     return {default_scheme};
   }
-  // Of the drift's fastest mode, along typical paths.
+  // The rate of the drift's fastest mode, along typical paths.
   [[nodiscard]] virtual double fastest_rate(double /*maturity*/) const { return 0; }
   [[nodiscard]] virtual std::vector<LastingMode> lasting_modes(double /*maturity*/) const {
     return {};
   }
-  // The implicit scheme, with the mean effect of the fluctuations that it loses on steps of this
-  // length.
+  // The implicit scheme, with the mean effect of the fluctuations that it loses on such a step.
   [[nodiscard]] virtual Stepper averaged_stepper(double /*step*/, double /*maturity*/) const {
     return {};
   }
@@ -121,7 +121,7 @@ class Model {
   // A price that the user gave, which deserves a check.
   std::optional<double> given_value;
 
-  // Of each asset, if the model is made of several with their own forwards.
+  // The forward of each asset, if the model is made of several.
   std::vector<Forward> basket;
   // The variance that each of the first noises explains, if they are principal components.
   std::vector<double> noise_shares;
@@ -151,19 +151,18 @@ class Model {
   // Whether that law has a density after any time, so that no path lands exactly on a level.
   [[nodiscard]] virtual bool has_conditional_density() const { return false; }
 
-  // Whether it can be stepped with the shifted asset as numeraire, which keeps every path from
-  // zero.
+  // Whether it can be stepped with the shifted asset as numeraire, so that no path reaches zero.
   [[nodiscard]] virtual bool has_asset_numeraire() const { return false; }
   [[nodiscard]] virtual Stepper numeraire_stepper() const { return {}; }
 
   // Where a model without a `forward` is proved to have a drift of g(t) times the asset: g.
   [[nodiscard]] virtual std::function<double(double)> growth_rate() const { return nullptr; }
 
-  // Laws and formulas. The last may refer to the model and the team.
+  // Laws and formulas. A FinalStateLaw may refer to the model and the team, which must outlive it.
   [[nodiscard]] virtual std::optional<LognormalLaw> lognormal_law() const { return {}; }
   // The mean of the logarithm of the shifted asset over its start.
   [[nodiscard]] virtual std::optional<double> mean_log_return(double /*time*/) const { return {}; }
-  // Of a weighted sum of those logarithms over the basket.
+  // The law of a weighted sum of those logarithms over the basket.
   [[nodiscard]] virtual std::optional<NormalLaw> log_basket_law(
       const std::vector<double>& /*weights*/, double /*time*/) const {
     return {};

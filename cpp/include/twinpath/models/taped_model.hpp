@@ -1,6 +1,5 @@
 // The TapedModel concept: a model and a scheme on an adjoint tape. Threads share it, and each
-// brings its own Leaves. All that a path carries is in `x`, so any step can be recorded again from
-// there.
+// brings its own Leaves. All that a path carries is in `x`, so any step can be recorded again.
 #pragma once
 
 #include <cstddef>
@@ -28,8 +27,8 @@ class TapedModel {
   virtual ~TapedModel() = default;
 
   std::size_t rows = 1;
-  // Rising. A derivative in a node needs its knots on the grid, even where the value stays the
-  // same.
+  // Rising times that the grid must have. A derivative in a node of a curve needs that node's
+  // knots, even where the curve's value does not change.
   std::vector<double> knots;
   // The places in which a path's derivative is wrong, or has an infinite variance.
   Places unfit;
@@ -45,7 +44,7 @@ class TapedModel {
   virtual void step(Leaves& leaves, const TapedStep& step, Active* x) const = 0;
   // In the model's own units.
   virtual Active component(Leaves& leaves, const Active* x, std::size_t index) const = 0;
-  // Its logarithm.
+  // The logarithm of the interest between two times.
   virtual Active interest(Leaves& leaves, double from, double to) const = 0;
 
   // `jumping` is 1 or 0 on each path, and `normal` is standard.

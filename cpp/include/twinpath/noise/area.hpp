@@ -1,5 +1,5 @@
 // The space-time area of a Brownian motion over a step: its mean height above its chord. It is
-// independent of the increment, with a twelfth of its variance, so a step draws it as one more
+// independent of the increment, with a twelfth of its variance, so a step draws it as another
 // noise.
 #pragma once
 

@@ -9,9 +9,9 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Their fine path gives the noise across Z a weight w that depends on Z alone. Given Z that noise
-// is a vector of independent normals, and stays one under the rotation that takes the direction of
-// the weights to the direction of a plain sum. The coarse path gets the rotated noise: it keeps its
+// The fine path gives the noise across Z a weight w that depends on Z alone. Given Z that noise is
+// a vector of independent normals, and stays one under the rotation that takes the direction of the
+// weights to the direction of a plain sum. The coarse path gets the rotated noise: it keeps its
 // law, and the variance between levels is halved.
 class Recoupling {
  public:

@@ -1,5 +1,4 @@
-// A coupling for paths that would part, as in a double well or in chaos (after Fang and Giles,
-// 2019).
+// A coupling for paths that part, as in a double well or in chaos (after Fang and Giles, 2019).
 //
 // A drift in the coarse path's noise pulls it toward the fine path, and its payment is weighted by
 // Girsanov's ratio. The pull is fixed before each step's noise is seen, so the coarse mean is
@@ -73,8 +72,8 @@ class Spring {
   }
 
  private:
-  // Of the squared drift's integral. A path that has used it up is let go, which keeps the weight's
-  // second moment below e.
+  // The limit on the integral of the pull's square. A path that has used it up is let go, which
+  // keeps the weight's second moment below e.
   static constexpr double most_effort = 1;
 
   // The multiple of the column that is nearest to the gap, which is left with the rest.

@@ -59,8 +59,8 @@ class Timeline {
     begin(block, time);
   }
 
-  // On another stream. `first_jump` may give a uniform number, whose logarithm is minus the wait in
-  // expected jumps, and then a normal one for the size.
+  // Starts at this time on another stream. `first_jump` may give a uniform number, whose logarithm
+  // is minus the wait in expected jumps, and then a normal one for the size.
   void start_with(const Stream& stream, std::uint64_t block, double time, const Row* first_jump) {
     if (!jumps_.occur()) return;
     stream_ = stream;
@@ -186,7 +186,7 @@ class Timeline {
   Row count_{}, hazard_{}, next_jump_{}, jumping_{}, uniform_{}, mark_{};
   std::array<Row, 2> draws_{};
   JumpProcess jumps_;
-  // The first two are empty if there are no jumps.
+  // All three are empty if there are no jumps.
   Rows pieces_, remainders_, stratified_;
   std::size_t noises_;
   Stream stream_;

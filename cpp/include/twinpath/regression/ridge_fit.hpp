@@ -56,7 +56,7 @@ class RidgeFit {
   Samples samples;
 
  private:
-  // For each sample, whose features and target are about 1 in size.
+  // Dampings are per sample, and apply once the features and the target are about 1 in size.
   static constexpr double least_damping = 1e-10, linear_damping = 1e-10, first_damping = 1e-4;
   // In a feature's units. Without these a fit can chase a few far samples with huge weights that
   // cancel, and its error then grows from each date to the next.
@@ -196,7 +196,7 @@ class RidgeFit {
     return true;
   }
 
-  // In a random direction, through the worst fitted sample of a block.
+  // Gives a ridge a random direction, with its corner on the worst fitted sample of a block.
   void place(std::size_t k) {
     const SampleBlock& x = samples[placed_++ % samples.size()];
     Row weight;
@@ -223,7 +223,7 @@ class RidgeFit {
   std::size_t trimmed_;
   Team* team_;
   std::size_t placed_ = 0;
-  // The second is 0 before the first fit.
+  // `last_error_` is 0 before the first fit.
   double damping_ = first_damping, last_error_ = 0;
 };
 

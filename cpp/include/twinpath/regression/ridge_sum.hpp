@@ -27,8 +27,8 @@ TWINPATH_INLINE Pack ridge_slope(const Pack& z) {
 
 struct RidgeSum {
   std::size_t features = 0, ridges = 0;
-  // Those of each ridge's affine function and then of the plain one, each with its constant last.
-  // The ridges' heights follow.
+  // First come the coefficients of each ridge's affine function and then of the plain one, each
+  // with its constant last. The ridges' heights follow.
   std::vector<double> weights;
   // For each feature.
   std::vector<Coverage> limits;
@@ -40,7 +40,7 @@ struct RidgeSum {
         weights(((ridge_count + 1) * (feature_count + 1)) + ridge_count),
         limits(feature_count) {}
 
-  // The index `ridges` stands for the plain affine function.
+  // Where an affine function starts in `weights`. The index `ridges` stands for the plain one.
   [[nodiscard]] std::size_t form(std::size_t index) const { return index * (features + 1); }
   [[nodiscard]] std::size_t height(std::size_t index) const { return form(ridges + 1) + index; }
 

@@ -38,9 +38,9 @@ inline Coverage range_of(const Samples& samples, std::size_t feature) {
   return range;
 }
 
-// How far a fit is followed in one feature. One that hardly moved in the samples may get a huge
-// slope, and be far larger elsewhere. With `trims`, a heavy tail is cut short as well: a fit runs
-// wild between its few samples.
+// How far a fit is followed in one feature. A feature that hardly moved in the samples may get a
+// huge slope, and be far larger elsewhere. With `trims`, a heavy tail is cut short as well: a fit
+// runs wild between its few samples.
 inline Coverage limits_of(const Samples& samples, std::size_t feature, bool trims) {
   // In widths of the samples' range.
   constexpr double margin = 2;

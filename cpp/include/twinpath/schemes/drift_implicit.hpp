@@ -49,8 +49,8 @@ struct DriftImplicitStep {
     for (std::size_t i = 0; i < y.size(); ++i)
       assign(base[i], [&](At at) { return x[i][at] + (gamma * kick[i][at]); });
     newton.solve(first, base, y);
-    // The first stage's own equation gives its drift, without the error that stiffness would
-    // multiply.
+    // The first stage's own equation gives its drift, whereas evaluating the drift would multiply
+    // the solver's error by the stiffness.
     for (std::size_t i = 0; i < y.size(); ++i) {
       assign(base[i], [&](At at) {
         return x[i][at] + kick[i][at] + (((1 - gamma) / gamma) * (y[i][at] - base[i][at]));

@@ -3,8 +3,8 @@
 // is infinite at zero, and a difference over one step's move is not.
 //
 // Weak order 2 for any noise. Strong order 3/2 for one noise or additive ones, 1 if they commute,
-// and otherwise 1/2. It evaluates the drift three times, and the diffusion twice more than twice
-// for each noise.
+// and otherwise 1/2. It evaluates the drift three times, and the diffusion 2 + 2 d times for d
+// noises, or five times for one.
 #pragma once
 
 #include <cstddef>

@@ -1,8 +1,9 @@
 // The shifted Runge-Kutta scheme of Foster, dos Reis and Strange (2024), for additive noise. With H
 // the space-time area,
 //
-//   y = x + sigma H,   z = y + 5/6 (b(y) h + sigma dW),   x' = x + (2/5 b(y) + 3/5 b(z)) h + sigma
-//   dW.
+//   y  = x + sigma H,
+//   z  = y + 5/6 (b(y) h + sigma dW),
+//   x' = x + (2/5 b(y) + 3/5 b(z)) h + sigma dW.
 //
 // Strong order 3/2 and weak order 2, for two evaluations of the drift. If sigma reads the state it
 // still converges, with Euler's orders. The input's dw holds the increments, and then the areas.
@@ -16,6 +17,7 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+// For finite differences. A Symbol has an overload that gives a constant 0 for two equal nodes.
 template <class Real>
 Real difference(const Real& a, const Real& b) {
   return a - b;

@@ -56,7 +56,7 @@ TWINPATH_NOINLINE ComplexPack complex_sqrt(const ComplexPack& z) {
   return {where(z.real < 0.0, smaller, larger), where(z.imag < 0.0, -imag, imag)};
 }
 
-// Below exp(-100) it has no angle, which spares the sine its slow way with large ones.
+// A result below exp(-100) in size is given no angle, as the sine of a large angle is slow.
 TWINPATH_NOINLINE ComplexPack complex_exp(const ComplexPack& z) {
   const Pack size = exp(at_least(z.real, -100.0));
   const Pack angle = where(z.real < -100.0, 0.0, z.imag);

@@ -1,4 +1,4 @@
-// Operations on one hardware register. This is the only header with intrinsics.
+// Operations on one hardware register. Only this header and gather.hpp have intrinsics.
 #pragma once
 
 #include <cmath>
@@ -271,7 +271,7 @@ TWINPATH_INLINE Halves interleave(Words a, Words b) {
 #endif
 }
 
-// Undoes that order, into doubles.
+// Undoes the order of `interleave`, and widens each half to doubles.
 TWINPATH_INLINE void separate(Singles x, Doubles& a, Doubles& b) {
 #ifdef TWINPATH_AVX512
   constexpr Halves order = {0, 2, 4, 6, 8, 10, 12, 14, 1, 3, 5, 7, 9, 11, 13, 15};

@@ -12,8 +12,7 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Large enough that an indirect call per block costs nothing, and the same on every instruction
-// set.
+// It is the same on every instruction set, and so large that an indirect call a block is free.
 inline constexpr std::size_t block_paths = 64;
 
 // Names the pack of a row that starts at this lane.

@@ -51,8 +51,7 @@ class Eigenvalues {
         row += j == i ? 0 : std::abs(matrix[i][j]);
         column += j == i ? 0 : std::abs(matrix[j][i]);
       }
-      // A component that reads no other, or that no other reads, has its own entry for an
-      // eigenvalue.
+      // If a component reads no other, or no other reads it, its diagonal entry is an eigenvalue.
       const double factor = row > 0 && column > 0 ? std::sqrt(column / row) : 0;
       for (std::size_t j = 0; j < size; ++j) {
         if (j == i) continue;

@@ -19,8 +19,8 @@ class LeastSquares {
     }
   }
 
-  // With the least weighted squared error plus ridge times their own squares. The ridge must be
-  // positive, and then the elimination needs no pivoting.
+  // The coefficients that minimise the weighted squared error plus `ridge` times their own squares.
+  // The ridge must be positive, and then the elimination needs no pivoting.
   [[nodiscard]] std::vector<double> coefficients(double ridge) const {
     std::vector<std::vector<double>> rows = rows_;
     for (std::size_t i = 0; i < rows.size(); ++i) rows[i][i] += ridge;

@@ -1,5 +1,4 @@
-// What a payoff's far tails hold of its mean, and so what a sample of a given size is likely to
-// miss.
+// How much of a payoff's mean lies so far in its tails that a given count of samples misses it.
 #pragma once
 
 #include <algorithm>
@@ -65,7 +64,7 @@ class Tail {
   }
 
  private:
-  // The values must fall.
+  // The value that is exceeded with this probability. The law must be sorted, largest first.
   static double exceeded_with(const std::vector<Point>& law, double probability) {
     for (const Point& point : law) {
       probability -= point.probability;

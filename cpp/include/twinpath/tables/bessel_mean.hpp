@@ -1,5 +1,4 @@
-// The mean of the Bessel law, m(order) = z I(order + 1, z) / (2 I(order, z)), at one order above
-// -1.
+// The mean of the Bessel law, m(order) = z I(order + 1, z) / (2 I(order, z)), for order > -1.
 //
 // It obeys m(order) = (z / 2)^2 / (order + 1 + m(order + 1)). One such step takes out the pole that
 // an order near -1 has next to z = 0, and what is left is a polynomial in z / (z + 4), within 1e-7.

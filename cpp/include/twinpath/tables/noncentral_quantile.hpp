@@ -2,8 +2,8 @@
 // rising function of one standard normal z. That is the exact step of a square-root variance, in a
 // form that Sobol points can drive.
 //
-// The table holds (X - a^2 - d) / (a + 3) over a / (a + 3) and z, which is smooth up to a =
-// infinity.
+// The table holds (X - a^2 - d) / (a + 3) as a function of a / (a + 3) and z. In that form it is
+// smooth even where a is infinite.
 #pragma once
 
 #include <algorithm>
@@ -160,8 +160,8 @@ class NoncentralQuantile {
         for (std::size_t j = 0; j < width; ++j) samples[(i * width) + j] = 2 * normals[j];
         continue;
       }
-      // In the margins the root is negative. Past infinity that continues (a + z)^2, so z turns
-      // too.
+      // In the margins the root is negative. The far margin lies past infinity, where the table
+      // continues (a + z)^2, so z changes sign there too.
       const double root = bend * share / (1 - share);
       const NoncentralGammaSeries law(0.5 * degrees, std::abs(root));
       for (std::size_t j = 0; j < width; j += pack_lanes) {

@@ -23,9 +23,9 @@ struct AffineExponent {
 
 struct AffineTransform {
   HestonVariance variance;
-  // Those of one unit of time.
+  // The jumps in one unit of time.
   JumpLaw jumps;
-  // Of the forward.
+  // The forward's rate of growth.
   double growth = 0;
 
   // Heston's Riccati equations from a final value, arranged so that no exponential grows. Unlike
@@ -97,8 +97,7 @@ struct AffineTransform {
     const double across = std::sqrt((1 - variance.rho) * (1 + variance.rho));
     keep_within_a_right_angle_of(std::atan2(variance.rho, across));
     keep_within_a_right_angle_of(std::atan2(distance + (variance.rho * reach), across * reach));
-    // exp(mean s + deviation^2 s^2 / 2) rises before it falls, if the path leans to the mean's
-    // side.
+    // exp(mean s + deviation^2 s^2 / 2) rises before it falls, if the path leans toward the mean.
     const auto limit_rise = [&](double mean, double deviation) {
       const double most = std::atan2(deviation, std::abs(mean));
       if (mean > 0) right = std::min(right, most);

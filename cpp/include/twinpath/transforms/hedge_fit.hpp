@@ -34,7 +34,7 @@ class HedgeFit {
  public:
   struct Hit {
     double remaining, variance, weight;
-    // Of each instrument and the target, and after the fit of the whole claim alone.
+    // The mean of each instrument and then of the target. A fit leaves only the hedged claim's.
     std::vector<double> means;
   };
 
@@ -140,7 +140,8 @@ class HedgeFit {
   // A path that jumps over the level finds the hedge at another value, so its payments must be
   // modest.
   void add_jumps(const std::vector<RayClaim>& claims, bool up, LeastSquares& squares) const {
-    // Of each point. It is low, as the finer levels gain more from a close fit than level 0 loses.
+    // The weight of each point is low, as the finer levels gain more from a close fit than level 0
+    // loses.
     constexpr double weight = 0.002;
     const double total = transform_.total_variance(maturity_, transform_.variance.v0);
     const double side = up ? 1 : -1;

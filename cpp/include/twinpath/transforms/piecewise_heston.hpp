@@ -10,7 +10,7 @@
 
 namespace twinpath::detail {
 
-// Only the first one's v0 is read.
+// Of a row of periods, only the first one's v0 is read.
 struct HestonPeriod {
   HestonVariance variance;
   double length;

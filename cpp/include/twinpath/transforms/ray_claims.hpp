@@ -74,8 +74,8 @@ TWINPATH_NOINLINE ComplexPack weights_at(const ContourNodes& nodes, const RayCla
   return nodes.weight * sum;
 }
 
-// So a ray on the other side needs its mean over the whole line too. This calls add(size, loading)
-// for each, where that mean is size * exp(loading * v).
+// A ray that pays on the side which its pole does not give needs its mean over the whole line too.
+// This calls add(size, loading) for each such ray, where that mean is size * exp(loading * v).
 template <class Add>
 void add_whole_lines(const RayClaim& claim, const AffineTransform& transform, double time,
                      const Add& add) {

@@ -19,7 +19,7 @@ inline namespace TWINPATH_ABI {
 
 class StaticHedge {
  public:
-  // Building one, in time steps.
+  // What it costs to build one, in time steps.
   static constexpr double cost = 1e5;
 
   // With less inflow the variance lingers at zero, where the value on the level has no smooth form.
@@ -32,7 +32,8 @@ class StaticHedge {
   StaticHedge(const AffineTransform& transform, double maturity, RayClaim target,
               const HitForecast& hits, double scale)
       : claim(std::move(target)), transform_(transform), maturity_(maturity) {
-    // No overshoot leaves less room than an endless one, so a path will never find its own refused.
+    // An endless overshoot leaves the contour the least room. If this does not throw, no path's own
+    // inversion will.
     if (transform.jumps.expected_count > 0)
       static_cast<void>(transform.contour(hits.up ? -1e100 : 1e100, maturity, 0, 1));
     const HedgeFit fit(transform, maturity, claim, hits);
@@ -69,11 +70,11 @@ class StaticHedge {
 
   // The target with its hedge, and the hedge alone.
   RayClaim claim, hedge;
-  // That of value_beyond, for one path, in time steps.
+  // The mean cost of value_beyond for one path, in time steps.
   double work_of_jumps = 0;
 
  private:
-  // Of the maturity. A later hit is valued as if this much were left.
+  // A hit with less than this share of the maturity left is valued as if this much were.
   static constexpr double shortest = 1e-4;
   // The mean size of the table's error at the likely hits, relative to the scale. Its signs all but
   // cancel over each cell, so the bias is far smaller.

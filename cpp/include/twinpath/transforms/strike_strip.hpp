@@ -21,7 +21,7 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Of Heston's variance, whose parameters may change in steps, and of any jumps.
+// The transform of Heston's model, whose parameters may change in steps, and of any jumps.
 struct LogMoments {
   std::vector<HestonPeriod> periods;
   JumpLaw jumps;
@@ -80,8 +80,8 @@ class StrikeStrip {
   }
 
  private:
-  // At y = (offset + j) step for whole j, until the terms are negligible. Returns whether they
-  // were.
+  // Adds the terms at y = (offset + j) step for whole j, until they are negligible. Returns false
+  // if they never are.
   TWINPATH_NOINLINE bool add_nodes(double offset, double step) {
     Lanes places;
     std::iota(places.begin(), places.end(), offset);
@@ -93,7 +93,7 @@ class StrikeStrip {
       const ComplexPack s(0.5, u);
       const ComplexPack diffusion = moments_.of_diffusion(s);
       const ComplexPack exponent = diffusion + moments_.of_jumps(s);
-      // The terms that are left out would cost the cosine its slow way with large angles.
+      // The terms that are left out get no angle, as the cosine of a large one is slow.
       const Mask counts = !(diffusion.real - y < log_negligible_);
       const Pack size = where(y > 0.0, 1.0, 0.5) * 0.31830988618379067154 * exp(exponent.real) /
                         sqrt((u * u) + 0.25);

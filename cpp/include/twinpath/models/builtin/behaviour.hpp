@@ -18,7 +18,7 @@ inline double variance_wander(const BuiltinParameters& model, double maturity) {
   return std::pow(model.vol_of_vol * std::pow(mean, model.gamma - 1), 2) * maturity;
 }
 
-// It allows for a volatility that wanders upward.
+// Whether paths may well take the asset to zero, allowing for a volatility that wanders upward.
 inline bool reaches_zero(const BuiltinParameters& model, double maturity) {
   // Fewer than one path in a million goes further than this many standard deviations.
   constexpr double deviations = 5;

@@ -11,8 +11,7 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // Calls visit(name, field, low, high) for each field of a model's struct. A parameter has one
-// meaning and one range in every model, so it is declared once, here, and found in a struct by its
-// name.
+// meaning and one range in every model, so it is declared only here, and found by its name.
 template <class Terms, class Visitor>
 void for_each_parameter(Terms& terms, const Visitor& visit) {
   std::size_t found = 0;

@@ -63,9 +63,9 @@ class ExactVariance {
     Real h, kept, inflow, unit;
     // What takes v to the noncentrality, and an increment to a standard normal.
     Real noncentrality, standard;
-    // The integral is a sum of independent terms: one in proportion to the two ends, and
-    // d / 2 + 2 N alike, where N has the Bessel law. These are their moments, the last two per
-    // unit.
+    // The integral is a sum of independent terms: one in proportion to the two ends, and d / 2 + 2
+    // N alike, where N has the Bessel law. These are their moments, and the last two are divided by
+    // the unit and by its square.
     Real end_mean, end_variance, term_mean, term_variance;
   };
 

@@ -77,7 +77,7 @@ class FirstOrderFormula {
   BuiltinParameters model_;
   OptionType type_;
   double maturity_, variance_;
-  // The second is the integral of v(t) t / T.
+  // `late_variance_` is the integral of v(t) t / T.
   double covariance_ = 0, late_variance_ = 0;
 };
 

@@ -127,8 +127,8 @@ class JointInputs {
                                                   components_->moved(correlation_, correlation)));
   }
 
-  // Every part must draw bridges. One that jumps does not, and the tape could not deal its jumps
-  // out.
+  // The tape cannot deal jumps out among assets. A part that jumps draws no bridges, so asking for
+  // bridges of every part rules it out.
   [[nodiscard]] TapedModelPtr taped(Method method) const {
     std::vector<TapedModelPtr> each;
     for (const Parametrisation& part : parts_) {
@@ -142,7 +142,7 @@ class JointInputs {
   Matrix correlation_;
   std::shared_ptr<const PrincipalComponents> components_;
   Parametrisation whole_;
-  // By asset; and for the entries of the correlation.
+  // The places in the whole of each asset's numbers, and then of the correlation's entries.
   std::vector<Places> places_;
   Places pairs_;
 };

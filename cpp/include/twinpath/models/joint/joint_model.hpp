@@ -186,7 +186,7 @@ class JointModel final : public Model {
  private:
   [[nodiscard]] const Model& first() const { return *parts_.front(); }
 
-  // Between its events.
+  // Whether its volatility is constant between its events.
   static bool has_steady_volatility(const Model& part) {
     return part.local_diffusion(0).bridge_is_exact;
   }
@@ -207,7 +207,7 @@ class JointModel final : public Model {
     }
   }
 
-  // Its assets are jointly lognormal.
+  // The twin's assets are jointly lognormal.
   [[nodiscard]] ModelPtr make_twin(TwinKind /*kind*/, TwinNeeds needs,
                                    double maturity) const override {
     std::vector<ModelPtr> twins;

@@ -110,10 +110,10 @@ class TapedBasket final : public TapedModel {
   }
 
   std::vector<TapedModelPtr> parts_;
-  // The second is C^-1 L.
+  // L and C^-1 L.
   Matrix loadings_, inverse_;
   Places pairs_;
-  // Of each part's rows; and the parts that have a factor.
+  // The first row of each part, and the parts that have a factor.
   std::vector<std::size_t> firsts_, with_factor_;
 };
 

@@ -32,8 +32,8 @@ struct LeverageNearby {
         mean_square(square + (side_weight * ((up * up) + (down * down) - (2.0 * square)))),
         skew((0.25 / reach) * (up - down) * fast_sqrt(variance)) {}
 
-  // read(spot) gives L. local(stride) allows for any other part that the asset has in its
-  // volatility.
+  // read(spot) gives L. local(stride) scales a move by the rest of the asset's own volatility,
+  // which is its power where beta < 1.
   template <class Read, class Local>
   static std::array<Real, 3> values_at(const Real& spot, const Real& integral, const Read& read,
                                        const Local& local) {

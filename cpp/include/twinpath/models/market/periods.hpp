@@ -31,7 +31,7 @@ struct Period {
   [[nodiscard]] bool has_dividend() const { return cash > 0 || fraction > 0; }
 };
 
-// The last never ends.
+// In the order of time. The last period has no end.
 using Periods = std::vector<Period>;
 
 // Those that a path to this horizon sees, cut there. One that only pays a dividend has no length.
@@ -109,7 +109,7 @@ inline std::vector<double> period_starts(const Market& market) {
 }
 
 inline void add_leverage(const Surface& surface, Periods& periods) {
-  // Of all the strips together: 16 MB.
+  // The cells of all the strips together may take 16 MB.
   constexpr std::size_t most_cells = 262'144;
   const std::vector<double> times = surface.times();
   const TablePtr spots = table_of(surface.spots());

@@ -59,7 +59,7 @@ class TapedNodes {
   Places places_;
 };
 
-// Those of a model, under the names of the family's own parameters.
+// All the inputs of a model, under the names of the family's own parameters.
 struct TapedInputs {
   TapedInputs(const AssetTerms& terms, const Places& places) {
     const bool pays = dividends_in(terms.market) != nullptr;

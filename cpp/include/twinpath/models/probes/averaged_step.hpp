@@ -54,8 +54,7 @@ class AveragedStep {
   }
 
  private:
-  // Coefficients are read this many deviations out, to meet a threshold that only rare fluctuations
-  // cross.
+  // Coefficients are read this many deviations out, to meet a threshold that is seldom crossed.
   static constexpr double reach = 6;
 
   template <class Visitor>
@@ -89,7 +88,8 @@ class AveragedStep {
     }
   }
 
-  // Of each drift and of each noise's square, by a second difference.
+  // Adds what a fluctuation does to the mean of each drift and of each noise's square, by a second
+  // difference.
   void add_gains(const Increment& step, const Row* x, const Rows& fluctuation, const Rows& here,
                  Rows& gains, Rows& scratch) const {
     Rows moved(fluctuation.size());

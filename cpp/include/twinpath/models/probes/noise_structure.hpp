@@ -44,8 +44,7 @@ NoiseKind kind_of_noise(const Sde& model) {
   return noises == 1 ? NoiseKind::single : NoiseKind::commuting;
 }
 
-// A component whose noise vanishes at zero more slowly than the component does, as a square root's
-// does.
+// A component whose noise vanishes at zero more slowly than it does itself, like a square root.
 struct Root {
   std::size_t component;
   // Whether paths are likely to get there within the horizon.
@@ -75,7 +74,7 @@ std::vector<Root> roots_of(const Sde& model, double horizon) {
     const double scale = start[i] > 0 ? start[i] : 1;
     const double low = noise_at(lower_share * scale);
     if (!(low > steepest_change * noise_at(low_share * scale))) continue;
-    // The first is Feller's condition.
+    // Zero is reached if Feller's condition fails and the start is within reach of it.
     roots.push_back({i, 2 * inflow * lower_share * scale < low * low &&
                             start[i] <= deviations * noise_at(start[i]) * std::sqrt(horizon)});
   }

@@ -93,14 +93,15 @@ class RoughnessScan {
   }
 
  private:
-  // Of the mean second difference, to the coefficient's mean size. At this a volatility table with
-  // a dip 4% wide gets enough levels to show it, and smooth market models get no more than usual.
+  // The limit on the mean second difference, as a share of the coefficient's mean size. At this a
+  // volatility table with a dip 4% wide gets enough levels to show it, and smooth market models get
+  // no more than usual.
   static constexpr double most_bend = 0.08;
   // A bend that could move its component by less than this share of its travel is ignored.
   static constexpr double negligible = 1e-3;
 
-  // An implicit path takes so many to bring its fast modes to rest. A run's graded steps look after
-  // that.
+  // An implicit path takes this many steps to bring its fast modes to rest. They are not measured,
+  // as a run's graded steps look after that transient.
   static constexpr std::int64_t settling_steps = 8;
 
   // The state 2^k steps ago, and the summed second differences along moves of that many.

@@ -20,8 +20,8 @@ inline namespace TWINPATH_ABI {
 
 // The largest size of an eigenvalue on any path, by the growth of a vector under the matrix.
 inline double spectral_radius(const Rows& matrix, std::size_t size) {
-  // The first half of them turn the vector toward the fastest mode. No change of units then
-  // matters.
+  // The first half only turn the vector toward the fastest mode, so that the growth over the second
+  // half does not depend on the components' units.
   constexpr int iterations = 16;
   Rows vector;
   while (vector.size() < size) vector.push_back(filled_row(scatter(vector.size())));
@@ -89,12 +89,11 @@ inline double probe_fastest_rate(const Model& model, const DriftImplicitStep& sc
   return rate;
 }
 
-// An implicit step would damp these away, alike on every coarse grid. Of one path's Jacobian, it
-// adds those that no known mode covers.
+// Adds the modes of one path's Jacobian that oscillate or grow, unless a known mode covers them. An
+// implicit step would damp them away, alike on every coarse grid.
 inline void add_lasting_modes(const Rows& jacobian, std::size_t size, std::size_t lane,
                               double maturity, std::vector<LastingMode>& modes) {
-  // After so many of its time scales, a mode's variance has forgotten all but a quarter of a
-  // percent.
+  // After so many of its time scales, a mode's variance has forgotten all but 0.25% of its start.
   constexpr double lives = 3;
   // Level 0 may turn by this many radians in a step, or lag by this many in all, as finer levels
   // then differ visibly.

@@ -45,8 +45,7 @@ class TimeFeatures {
                                         [i](const Curve& curve) { return curve.jumps_after(i); });
       if (jumping == curves_.end()) continue;
       subdivide(first, i, cuts);
-      // The first time after the jump, to the last bit, so that a step from there sees the new
-      // value.
+      // The first time after the jump, to the last bit, so that the next step sees the new value.
       const auto curve = [&](const Row& times) { return evaluate(times)[jumping->row]; };
       cuts.push_back(steepest_part({time(i), time(i + 1)}, 9, curve).to);
       first = i + 1;

@@ -66,7 +66,7 @@ class CompiledSde {
     }
   }
 
-  // Compiled code cannot be searched for that form.
+  // Compiled code cannot be searched for a volatility factor, or for a proportional drift.
   [[nodiscard]] static std::optional<CompiledSde> given_factor() { return std::nullopt; }
   [[nodiscard]] static std::function<double(double)> growth_rate() { return nullptr; }
 

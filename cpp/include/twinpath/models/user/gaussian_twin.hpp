@@ -107,7 +107,7 @@ class GaussianTwin final : public Model {
   }
 
  private:
-  // Of the moments. Fourth-order steps leave a sixteenth of it.
+  // The moments on two grids must agree this closely. The finer one's error is a sixteenth of it.
   static constexpr double precision = 1e-9;
 
   // Y does not act on m, so Newton's method converges with b'(m) alone for both halves.

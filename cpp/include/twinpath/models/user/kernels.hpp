@@ -1,5 +1,4 @@
-// The kernels that an equation's drift and diffusion give. Sde has kernel(formula), as CompiledSde
-// does.
+// Kernels from an equation's drift and diffusion. Sde has kernel(formula), as CompiledSde does.
 #pragma once
 
 #include <array>

@@ -55,8 +55,7 @@ double disagreement(const State& start, const State& coarse, const State& fine) 
 
 inline constexpr std::int64_t most_ode_steps = 65536;
 
-// The final state, with the step halved until every component has settled to this relative
-// precision.
+// The final state, with the step halved until every component has this relative precision.
 template <class Sde, class Poll>
 auto noiseless_solution(const Sde& model, const Grid& grid, double precision, const Poll& poll) {
   const auto start = model.initial_state();

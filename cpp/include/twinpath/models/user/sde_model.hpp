@@ -31,7 +31,7 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// The schemes that an SDE refuses to run are given Euler's.
+// LogEuler and TamedEuler have Euler's orders, and so here does a scheme that an SDE refuses.
 inline Orders orders_of(Method method) {
   if (method == Method::milstein) return MilsteinStep::orders;
   if (method == Method::qe) return RootStep::orders;
@@ -94,8 +94,8 @@ class SdeModel final : public Model {
       if (root.is_reached && noises <= few_noises) return {QE{}};
     }
     if (noise_kind() == static_cast<std::size_t>(NoiseKind::additive)) return {ShARK{}, Euler{}};
-    // A bridge has weak order 1, which leaves Platen only its strong order, and that only with one
-    // noise.
+    // A bridge holds any scheme to weak order 1. Platen then gains only by its strong order, which
+    // needs a single noise.
     if (noises > (with_bridges ? 1 : few_noises)) return {Euler{}, Platen{}, Milstein{}};
     return {Platen{}, Euler{}, Milstein{}};
   }
@@ -175,8 +175,8 @@ class SdeModel final : public Model {
  private:
   using State = decltype(std::declval<Sde>().model().initial_state());
 
-  // With more, a scheme that moves the state along each noise in turn is many times dearer than
-  // Euler.
+  // With more noises than this, a scheme that moves the state along each in turn is many times
+  // dearer than Euler.
   static constexpr std::size_t few_noises = 4;
 
   [[nodiscard]] bool is_dear(Method method) const {

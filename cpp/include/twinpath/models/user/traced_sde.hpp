@@ -1,5 +1,4 @@
-// An SDE given as programs, in the form that SdeModel takes. Its compiled sibling is
-// CompiledSde.
+// An SDE given as programs, in the form that SdeModel takes. Its compiled sibling is CompiledSde.
 #pragma once
 
 #include <cstddef>
