@@ -44,11 +44,13 @@ class Draws {
       const auto words = random_words(stream, Purpose, block_, at, index);
       if constexpr (Purpose == Use::brownian) {
         const std::array<Pack, 4> normals = normals_from(words);
-        TWINPATH_UNROLL for (std::size_t i = 0; i < 4; ++i) rows_[i].set(at,
-                                                                         deviation * normals[i]);
+        TWINPATH_UNROLL for (std::size_t i = 0; i < 4; ++i) {
+          rows_[i].set(at, deviation * normals[i]);
+        }
       } else {
-        TWINPATH_UNROLL for (std::size_t i = 0; i < 4; ++i) rows_[i].set(at,
-                                                                         uniform_from(words[i]));
+        TWINPATH_UNROLL for (std::size_t i = 0; i < 4; ++i) {
+          rows_[i].set(at, uniform_from(words[i]));
+        }
       }
     });
   }

@@ -18,8 +18,9 @@ TWINPATH_INLINE native::Singles single_polynomial(native::Singles x,
                                                   const std::array<double, Terms>& coefficients) {
   native::Singles sum =
       (x * static_cast<float>(coefficients[0])) + static_cast<float>(coefficients[1]);
-  TWINPATH_UNROLL for (std::size_t i = 2; i < Terms; ++i) sum =
-      (sum * x) + static_cast<float>(coefficients[i]);
+  TWINPATH_UNROLL for (std::size_t i = 2; i < Terms; ++i) {
+    sum = (sum * x) + static_cast<float>(coefficients[i]);
+  }
   return sum;
 }
 

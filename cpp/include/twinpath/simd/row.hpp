@@ -26,8 +26,9 @@ struct alignas(64) Row {
   TWINPATH_INLINE Pack operator[](At at) const { return Pack::load(&lanes[at.lane]); }
   TWINPATH_INLINE void set(At at, const Pack& x) { x.store(&lanes[at.lane]); }
   void fill(double x) {
-    TWINPATH_UNROLL for (std::size_t lane = 0; lane < block_paths; lane += pack_lanes)
-        set({lane}, x);
+    TWINPATH_UNROLL for (std::size_t lane = 0; lane < block_paths; lane += pack_lanes) {
+      set({lane}, x);
+    }
   }
 };
 

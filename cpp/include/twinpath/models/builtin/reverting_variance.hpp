@@ -110,8 +110,9 @@ class RevertingVariance {
     int halvings = 0;
     for (; r < -0.34; ++halvings) r *= 0.5;
     double series = 0;
-    TWINPATH_UNROLL for (const double coefficient : exp_coefficients) series =
-        (series * r) + coefficient;
+    TWINPATH_UNROLL for (const double coefficient : exp_coefficients) {
+      series = (series * r) + coefficient;
+    }
     double change = r + (r * r * series);
     for (; halvings > 0; --halvings) change *= change + 2;
     return -change;

@@ -1,6 +1,7 @@
 // Any built-in model, with its type erased.
 #pragma once
 
+#include <functional>
 #include <optional>
 #include <type_traits>
 #include <utility>
