@@ -7,6 +7,7 @@
 
 #include "twinpath/exercise/policy.hpp"
 #include "twinpath/interface/result.hpp"
+#include "twinpath/paths/plain_paths.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -14,8 +15,7 @@ inline namespace TWINPATH_ABI {
 inline std::vector<BoundaryPoint> boundary_of(const Policy& policy, const Model& model,
                                               const ExerciseRight& right) {
   PolicyReader reader(policy, right);
-  Rows state;
-  for (const double value : model.initial_state) state.push_back(filled_row(value));
+  Rows state = filled_rows(model.initial_state);
   // The gaps between so many even spots across which the decision changes, and its side of each.
   const auto changes = [&](std::size_t date, const Coverage& range) {
     const Span spots{range.lowest, range.highest, block_paths - 1};

@@ -8,6 +8,7 @@
 #include "twinpath/exercise/stages.hpp"
 #include "twinpath/kernel/time_loop.hpp"
 #include "twinpath/noise/timeline.hpp"
+#include "twinpath/paths/plain_paths.hpp"
 #include "twinpath/random/draws.hpp"
 
 namespace twinpath::detail {
@@ -20,11 +21,7 @@ struct Dynamics {
   ExerciseRight right;
   Stages stages;
 
-  [[nodiscard]] Rows initial_state() const {
-    Rows state;
-    for (const double value : stepper.initial) state.push_back(filled_row(value));
-    return state;
-  }
+  [[nodiscard]] Rows initial_state() const { return filled_rows(stepper.initial); }
   [[nodiscard]] double chance_of_jump(const Span& span) const {
     return model->jumps.occur() ? -std::expm1(-model->jumps.count.between(span.start, span.end))
                                 : 0;
@@ -32,8 +29,7 @@ struct Dynamics {
   // It is 0 if the right does not include today.
   [[nodiscard]] double paid_today() const {
     if (!right.includes_today()) return 0;
-    Rows state;
-    for (const double value : model->initial_state) state.push_back(filled_row(value));
+    const Rows state = filled_rows(model->initial_state);
     Row paid;
     Rows scratch;
     right.pay(state.data(), paid, scratch);
@@ -137,10 +133,7 @@ class StageMover {
     path_.start_from(from.data(), from.size(), span.start > 0 ? span.start + slack_ : 0);
     run_time_loop(grid_, NoNoise{}, [&](const GridStep& step) {
       const Row* dw = &increments_[static_cast<std::size_t>(step.index) * noises_];
-      timeline.advance(step.t, step.h, dw, nullptr, [&](const Segment& segment) {
-        path_.step(segment);
-        if (segment.jumping != nullptr) path_.jump(segment.jump());
-      });
+      take_step(path_, timeline, step, dw);
       return true;
     });
     if (passes) path_.pass(span.end + slack_);
@@ -167,9 +160,9 @@ class StageMover {
 // Each use of randomness within a stage has a stream of its own.
 enum class StageUse : std::uint8_t { path, children, burn_in, ridges };
 
-inline Stream stream_for(Stream stream, StageUse use, std::uint64_t stage, std::uint64_t part = 0) {
+inline Stream stream_for(Stream stream, StageUse use, std::uint64_t stage) {
   const auto words = philox<std::uint64_t>(
-      {stage, part, static_cast<std::uint64_t>(use), stream.tag(Use::scrambling)}, stream.seed);
+      {stage, 0, static_cast<std::uint64_t>(use), stream.tag(Use::scrambling)}, stream.seed);
   stream.seed = (words[0] << 32U) | (words[1] & 0xFFFFFFFFU);
   return stream;
 }

@@ -13,6 +13,7 @@
 #include "twinpath/models/model.hpp"
 #include "twinpath/noise/brownian.hpp"
 #include "twinpath/noise/timeline.hpp"
+#include "twinpath/paths/plain_paths.hpp"
 #include "twinpath/statistics/block_tally.hpp"
 
 namespace twinpath::detail {
@@ -72,10 +73,7 @@ class Particles {
       timeline.start(block, nullptr, start);
       path.start_from(&states_[block * rows], rows, start * (1 + date_tolerance));
       run_time_loop(grid, brownian, [&](const GridStep& step) {
-        timeline.advance(step.t, step.h, step.dw, nullptr, [&](const Segment& segment) {
-          path.step(segment);
-          if (segment.jumping != nullptr) path.jump(segment.jump());
-        });
+        take_step(path, timeline, step, step.dw);
         return true;
       });
       path.pass(time_ * (1 + date_tolerance));

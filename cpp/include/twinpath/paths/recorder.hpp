@@ -9,6 +9,7 @@
 #include "twinpath/models/model.hpp"
 #include "twinpath/noise/area.hpp"
 #include "twinpath/noise/timeline.hpp"
+#include "twinpath/paths/plain_paths.hpp"
 #include "twinpath/statistics/block_tally.hpp"
 
 namespace twinpath::detail {
@@ -57,11 +58,7 @@ class PathRecorder {
     };
     if (keep(0)) {
       run_time_loop(job_->grid, *this, [&](const GridStep& step) {
-        timeline_.advance(step.t, step.h, areas_.after(step.dw, step.t, step.h), nullptr,
-                          [&](const Segment& segment) {
-                            path_.step(segment);
-                            if (segment.jumping != nullptr) path_.jump(segment.jump());
-                          });
+        take_step(path_, timeline_, step, areas_.after(step.dw, step.t, step.h));
         if (step.ends_span()) path_.pass(step.end() + (date_tolerance * job_->grid.end()));
         return keep(step.number + 1);
       });
