@@ -7,6 +7,7 @@
 #include "registry.hpp"
 #include "twinpath/exact_price.hpp"
 #include "twinpath/greeks.hpp"
+#include "twinpath/greeks/worker.hpp"
 #include "twinpath/level_report.hpp"
 #include "twinpath/models/user/taped_sde.hpp"
 #include "twinpath/paths/particles.hpp"
@@ -130,10 +131,8 @@ std::vector<detail::Tally> run_tasks(const Question& question, const Estimator& 
                                      const std::vector<detail::SampleRange>& tasks,
                                      const RunOptions& options) {
   const detail::Settings settings = detail::settings_of(estimator);
-  if (!job.empty() && job[0] == detail::BoundsJob::tag)
-    return detail::run_exercise_tasks(greek_problem(question), settings, job, tasks, options);
-  if (!job.empty())
-    return detail::run_greek_tasks(greek_problem(question), settings, job, tasks, options);
+  if (detail::job_kind(job) != detail::JobKind::price)
+    return detail::run_job(greek_problem(question), settings, job, tasks, options);
   const detail::Problem problem = problem_of(question);
   const detail::Plan plan(problem, settings);
   const detail::SimulationSpec spec =

@@ -135,19 +135,5 @@ inline Result price_with_exercise(const Problem& problem, const PriceOptions& op
       ExerciseRun(options, cluster, team).price(problem, goal_of(options, problem.unit())));
 }
 
-// A worker's share.
-inline std::vector<Tally> run_exercise_tasks(const GreekProblem& problem, const Settings& settings,
-                                             const std::vector<double>& job,
-                                             const std::vector<SampleRange>& tasks,
-                                             const RunOptions& options) {
-  MovedProblems problems(problem);
-  const auto sampling = std::make_shared<BoundsSampling>(
-      BoundsJob::decoded(job, *problems.at({})),
-      [&problems](const Moves& moves) { return problems.at(moves); }, settings,
-      Stream{choose_seed(options)});
-  Team team(options);
-  return Scheduler(sampling, team).run_tasks(tasks);
-}
-
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

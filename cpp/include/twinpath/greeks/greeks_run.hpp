@@ -169,26 +169,5 @@ inline Greeks greeks_of(const GreekProblem& problem, const GreeksOptions& option
   return greeks_by(methods, problem, options, cluster);
 }
 
-// A worker's share.
-inline std::vector<Tally> run_greek_tasks(const GreekProblem& problem, const Settings& settings,
-                                          const std::vector<double>& job,
-                                          const std::vector<SampleRange>& tasks,
-                                          const RunOptions& options) {
-  Team team(options);
-  if (job.at(0) < 0) {
-    const std::shared_ptr<AdjointPlan> plan = AdjointPlan::of(problem, problem.at({}), settings);
-    if (!plan) refuse("a worker was asked for an adjoint that does not apply");
-    fit_ramps(*plan, team);
-    return Scheduler(std::make_shared<AdjointSampling>(plan, AdjointJob::decoded(job),
-                                                       choose_seed(options)),
-                     team)
-        .run_tasks(tasks);
-  }
-  MovedProblems problems(problem);
-  const auto sampling = std::make_shared<DifferenceSampling>(DifferenceJob::decoded(job), problems,
-                                                             settings, choose_seed(options));
-  return Scheduler(sampling, team).run_tasks(tasks);
-}
-
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

@@ -28,6 +28,7 @@ struct AdjointJob {
   // Each derivative is tallied times its unit, which makes it about as large as a payment.
   std::vector<double> units;
 
+  // The form in which a worker gets it. job_kind() reads the sign of the first number.
   [[nodiscard]] std::vector<double> encoded() const {
     std::vector<double> numbers = {-ramp_share, static_cast<double>(ladder)};
     for (std::size_t i = 0; i < places.size(); ++i)

@@ -21,7 +21,7 @@ struct DifferenceJob {
   Bumps bumps;
   bool for_errors = false;
 
-  // As a worker gets it. An adjoint's job starts with a negative number.
+  // The form in which a worker gets it. job_kind() reads the first number.
   [[nodiscard]] std::vector<double> encoded() const {
     std::vector<double> numbers = {for_errors ? 1.0 : 0.0};
     for (const auto& [place, order, step, side] : bumps)
