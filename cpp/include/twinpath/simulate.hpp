@@ -88,7 +88,7 @@ inline Paths simulate_into(const ModelPtr& model, double maturity, const Simulat
                               std::move(stepper),
                               grid,
                               kept,
-                              {paths.seed, 0, false},
+                              Stream{paths.seed},
                               allocate(static_cast<std::size_t>(count))};
 
   const auto cost = static_cast<double>(grid.steps() * job.stepper.paths);

@@ -59,7 +59,7 @@ inline StrongError strong_error_of(const ModelPtr& model, double maturity,
     return with_path_weight(model, scheme, maturity, finest, report.seed, team, pilot_cost);
   };
   PathComparison setup(model, maturity, options.reference_steps, options.steps,
-                       {report.seed, 0, false});
+                       Stream{report.seed});
   setup.sup = options.sup;
   if (options.reference)
     setup.add_reference(stepper_for(model, tuned(*options.reference), maturity));

@@ -34,7 +34,7 @@ class BoundedValue {
   BoundedValue(PolicySearch& search, ProblemAt problem_at, Difference difference)
       : search_(&search), problem_at_(std::move(problem_at)), difference_(std::move(difference)) {}
   explicit BoundedValue(PolicySearch& search)
-      : BoundedValue(search, search.own_problem(), {{}, 1, {}, false}) {}
+      : BoundedValue(search, search.own_problem(), Difference{}) {}
 
   // A policy's paths may fail where a probe's did not. It then starts again on a finer grid.
   void reach(const Tolerance& tolerance) {

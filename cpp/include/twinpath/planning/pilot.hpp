@@ -132,6 +132,9 @@ class Pilot {
   }
 
  private:
+  // As a Choice's base, it makes every level of the pilot a correction.
+  static constexpr int no_base = -1;
+
   // Where a candidate's trial portfolios start among the quantities.
   [[nodiscard]] std::size_t first_trial(std::size_t output, std::size_t candidate,
                                         bool fine_only) const {
@@ -173,7 +176,7 @@ class Pilot {
   // that tell choices apart.
   [[nodiscard]] int levels_for_bias(Choice choice, double bias_per_mean) const {
     constexpr double most_levels = 12;
-    choice.base = -1;
+    choice.base = no_base;
     double needed = 0;
     for (std::size_t output = 0; is_probed_ && levels() > 2 && output < tolerances_.size();
          ++output) {
@@ -207,7 +210,7 @@ class Pilot {
     // Sobol points lose their edge as the dimension grows, so at best the variance halves per
     // level. Over the many that a bias may call for, it falls as a strong order of 1 allows.
     const double fastest_decay = is_probed_ ? std::pow(spec_.refinement, -2) : 0.5;
-    choice.base = -1;
+    choice.base = no_base;
     const double last = variance(output, levels() - 1, choice);
     const double before =
         variance(output, levels() - 2, choice) * samples_[samples_.size() - 2] / samples_.back();

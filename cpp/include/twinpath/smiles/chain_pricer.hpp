@@ -54,12 +54,14 @@ class ChainPricer {
         growth += integrate(rate, span.start, span.end, 1e-14);
       return {model->spot() * std::exp(growth), 0, 0, 0.0};
     }
-    const auto side = [&](bool put) {
-      const Chain start{{maturity}, {model->spot()}, {put ? infinity : -infinity}, {}};
-      return price(start, {0}, {accuracy * typical_move(maturity)}, 0.5 * max_cost).prices[0];
+    const auto at_spot = [&](OptionType type) {
+      const Result result =
+          sample(make_(model, {{type, maturity, {model->spot()}}}),
+                 {accuracy * typical_move(maturity) * discount(maturity)}, 0.5 * max_cost);
+      return undiscounted(result.by_strike[0], maturity);
     };
-    const Estimate put = side(true);
-    const Estimate call = side(false);
+    const Estimate put = at_spot(OptionType::put);
+    const Estimate call = at_spot(OptionType::call);
     return {model->spot() + call.value - put.value, put.rmse + call.rmse, 0, std::nullopt};
   }
 
@@ -75,22 +77,16 @@ class ChainPricer {
     std::stable_sort(batch.begin(), batch.end(), [&](std::size_t a, std::size_t b) {
       return wing_of(chain, a) < wing_of(chain, b);
     });
-    const Problem problem = problem_of(chain, batch);
-    Goal goal{{}, std::max(max_cost, 1.0)};
-    for (const std::size_t i : batch) goal.by_output.push_back(tolerances[i] * discount(chain, i));
-    goal.tolerance.absolute = *std::min_element(goal.by_output.begin(), goal.by_output.end());
-    // Each run has noise of its own.
-    Planning run(problem, goal, seed + (++runs_ * 0x9E3779B97F4A7C15U), team);
-    const Result result = problem.fully_known() ? known_result(problem, {})
-                                                : sampled_result(run, std::nullopt, nullptr);
-    cost += result.cost;
-    Priced priced{{}, {batch, result.estimator.value_or(MLMC{}), run.seed, {}}, result.converged};
+    std::vector<double> discounted;
+    discounted.reserve(batch.size());
+    for (const std::size_t i : batch)
+      discounted.push_back(tolerances[i] * discount(chain.maturities[i]));
+    const Result result = sample(problem_of(chain, batch), discounted, max_cost);
+    Priced priced{
+        {}, {batch, result.estimator.value_or(MLMC{}), result.seed, {}}, result.converged};
     for (const Level& level : result.levels) priced.plan.samples.push_back(level.samples);
-    for (const std::size_t i : batch) {
-      const Estimate& own = result.by_strike[priced.prices.size()];
-      priced.prices.push_back(
-          {own.value / discount(chain, i), own.rmse / discount(chain, i), 0, {}});
-    }
+    for (std::size_t k = 0; k < batch.size(); ++k)
+      priced.prices.push_back(undiscounted(result.by_strike[k], chain.maturities[batch[k]]));
     return priced;
   }
 
@@ -130,7 +126,7 @@ class ChainPricer {
     for (const FrozenBatch& plan : plans) {
       const std::vector<double> discounted = rerun(problem_of(chain, plan.batch), plan);
       for (std::size_t k = 0; k < discounted.size(); ++k) {
-        prices[plan.batch[k]] = discounted[k] / discount(chain, plan.batch[k]);
+        prices[plan.batch[k]] = discounted[k] / discount(chain.maturities[plan.batch[k]]);
         unplanned.erase(chain.maturities[plan.batch[k]]);
       }
     }
@@ -153,8 +149,24 @@ class ChainPricer {
     return {chain.maturities[i], chain.is_put(i) ? OptionType::put : OptionType::call};
   }
 
-  [[nodiscard]] double discount(const Chain& chain, std::size_t i) const {
-    return std::exp(-model->interest.until(chain.maturities[i]));
+  [[nodiscard]] double discount(double maturity) const {
+    return std::exp(-model->interest.until(maturity));
+  }
+  [[nodiscard]] Estimate undiscounted(const Estimate& priced, double maturity) const {
+    return {priced.value / discount(maturity), priced.rmse / discount(maturity), 0, {}};
+  }
+
+  // Prices each output to its own tolerance, on noise that no earlier run has used.
+  Result sample(const Problem& problem, const std::vector<double>& tolerances, double max_cost) {
+    Goal goal{{}, std::max(max_cost, 1.0)};
+    goal.by_output = tolerances;
+    goal.tolerance.absolute = *std::min_element(tolerances.begin(), tolerances.end());
+    Planning run(problem, goal, seed + (++runs_ * 0x9E3779B97F4A7C15U), team);
+    Result result = problem.fully_known() ? known_result(problem, {})
+                                          : sampled_result(run, std::nullopt, nullptr);
+    result.seed = run.seed;
+    cost += result.cost;
+    return result;
   }
 
   [[nodiscard]] Problem problem_of(const Chain& chain, const Batch& sorted) const {

@@ -45,6 +45,9 @@ class DifferencePlans {
     Hierarchy hierarchy;
   };
 
+  // In the order in which they are tried.
+  enum class Candidate : std::uint8_t { by_rule, with_twin, as_for_price, unconditioned };
+
   // A difference is worth controls that would pay for a price this many times more accurate.
   static constexpr double extra_accuracy = 30;
 
@@ -54,40 +57,43 @@ class DifferencePlans {
         run_(*problem_, {{setting.rtol * setting.payment / extra_accuracy, 0}, setting.max_cost},
              setting.seed, setting.team) {}
 
-  [[nodiscard]] std::size_t count() const { return setting_->asked ? 1 : 4; }
-  [[nodiscard]] const Problem& problem() const { return *problem_; }
+  // A caller's own estimator has no rivals.
+  [[nodiscard]] std::optional<Candidate> after(Candidate tried) const {
+    if (setting_->asked || tried == Candidate::unconditioned) return std::nullopt;
+    return static_cast<Candidate>(static_cast<int>(tried) + 1);
+  }
 
-  // The first always applies. Another is null if it does not.
-  const Planned* get(std::size_t index) {
-    return planned_.get(index, [&] { return planned(index); }).get();
+  // Null if the candidate does not apply. Candidate::by_rule always does.
+  const Planned* get(Candidate candidate) {
+    return planned_.get(candidate, [&] { return planned(candidate); }).get();
   }
 
  private:
-  std::unique_ptr<Planned> planned(std::size_t index) {
+  std::unique_ptr<Planned> planned(Candidate candidate) {
     const std::optional<Settings>& asked = setting_->asked;
     if (problem_->fully_known())
       return std::make_unique<Planned>(
           run_, plain_settings(*problem_, 1, asked.value_or(Settings{}).max_levels));
     if (asked) return std::make_unique<Planned>(run_, *asked);
-    std::optional<Settings> settings = candidate(index);
+    std::optional<Settings> settings = settings_for(candidate);
     if (!settings) return nullptr;
     if (problem_->model->needs_probing)
       settings->base_steps = std::max(settings->base_steps.value_or(1), setting_->safe_base_steps);
     return std::make_unique<Planned>(run_, *settings);
   }
 
-  // By rule; the same with the twin; the price's own choice; and by rule with nothing integrated.
-  std::optional<Settings> candidate(std::size_t index) {
+  std::optional<Settings> settings_for(Candidate candidate) {
     const Problem& problem = *problem_;
-    if (index == 2) return default_settings(run_);
+    if (candidate == Candidate::as_for_price) return default_settings(run_);
     Settings settings = settings_by_rule(run_);
-    if (index == 3)
+    if (candidate == Candidate::unconditioned)
       return settings.conditional ? std::optional(settings_by_rule(run_, {}, false)) : std::nullopt;
+    // The rules too take the twin where it leaves nothing to chance.
     const bool perfect = twin_is_perfect(problem);
-    if (index == 0 && !perfect) return settings;
+    if (candidate == Candidate::by_rule && !perfect) return settings;
     const bool has_twin =
         !problem.twin(TwinKind::natural)->given_value && usable_twin_cost(run_, settings);
-    if (!has_twin) return index == 0 ? std::optional(settings) : std::nullopt;
+    if (!has_twin) return candidate == Candidate::by_rule ? std::optional(settings) : std::nullopt;
     settings.control = Twin{};
     if (perfect) settings.conditional = false;
     return settings;
@@ -96,7 +102,7 @@ class DifferencePlans {
   const GreekSetting* setting_;
   std::shared_ptr<const Problem> problem_;
   Planning run_;
-  Memo<std::size_t, std::unique_ptr<Planned>> planned_;
+  Memo<Candidate, std::unique_ptr<Planned>> planned_;
 };
 
 // Shares them among all the differences of one call.

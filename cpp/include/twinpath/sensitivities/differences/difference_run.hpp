@@ -66,6 +66,8 @@ class DifferenceRun final : public DerivativeRun {
   }
 
  private:
+  using Candidate = DifferencePlans::Candidate;
+
   // In time steps: about twenty milliseconds, which is what planning and opening a rival can take.
   static constexpr double worth_a_rival = 4e6;
 
@@ -78,8 +80,8 @@ class DifferenceRun final : public DerivativeRun {
     const bool is_first = !main_;
     const DifferencePlans* earlier = plans_;
     lay_out(1);
-    if (is_first && plans_->get(0)->is_certain()) lay_out(formula_shortening);
-    if (plans_ != earlier) chosen_ = tried_ = 0;
+    if (is_first && plans_->get(Candidate::by_rule)->is_certain()) lay_out(formula_shortening);
+    if (plans_ != earlier) chosen_ = tried_ = Candidate::by_rule;
     errors_.reset();
     try {
       main_ = driver_for(*plans_->get(chosen_), {bumps_, false});
@@ -106,9 +108,11 @@ class DifferenceRun final : public DerivativeRun {
     // A forecast from so few samples is noisy.
     constexpr double clear_gain = 1.3;
     double best = main_->forecast(goal, problems_);
-    while (best > worth_a_rival && tried_ + 1 < plans_->count()) {
+    for (auto next = plans_->after(tried_); next && best > worth_a_rival;
+         next = plans_->after(tried_)) {
+      tried_ = *next;
       try {
-        const DifferencePlans::Planned* planned = plans_->get(++tried_);
+        const DifferencePlans::Planned* planned = plans_->get(tried_);
         if (planned == nullptr) continue;
         std::unique_ptr<DifferenceDriver> rival = driver_for(*planned, {bumps_, false});
         const double cost = rival->forecast(goal, problems_);
@@ -176,7 +180,7 @@ class DifferenceRun final : public DerivativeRun {
   Structure structure_;
   DifferencePlans* plans_ = nullptr;
   // Among those plans: the one in use, and the last that was tried.
-  std::size_t chosen_ = 0, tried_ = 0;
+  Candidate chosen_ = Candidate::by_rule, tried_ = Candidate::by_rule;
   std::unique_ptr<DifferenceDriver> main_, errors_;
   // By price.
   std::vector<double> bump_bias_;
