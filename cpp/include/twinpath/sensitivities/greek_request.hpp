@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/sensitivities/greek_problem.hpp"
+#include "twinpath/sensitivities/derivative_run.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

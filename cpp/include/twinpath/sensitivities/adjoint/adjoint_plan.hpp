@@ -12,7 +12,7 @@
 
 #include "twinpath/adjoint/smoothing.hpp"
 #include "twinpath/models/taped_model.hpp"
-#include "twinpath/sensitivities/greek_problem.hpp"
+#include "twinpath/sensitivities/derivative_run.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -4,91 +4,16 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <cstdint>
 #include <deque>
 #include <memory>
 #include <utility>
 #include <vector>
 
-#include "twinpath/planning/stiff_models.hpp"
-#include "twinpath/sensitivities/adjoint/adjoint_sampling.hpp"
+#include "twinpath/sensitivities/adjoint/adjoint_hierarchy.hpp"
 #include "twinpath/sensitivities/greek_request.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
-
-// From so many steps on, a bias decays as theory says, and a ramp's is that of the model itself. On
-// fewer, the corrections of a bridge's derivative vary as much as the derivative does, so those
-// levels would save nothing.
-inline constexpr std::int64_t ample_steps = 16;
-
-// It takes a caller's scheme, steps and random numbers. Controls belong to the other method.
-inline std::shared_ptr<const AdjointPlan> adjoint_plan(const GreekSetting& setting) {
-  const Problem& own = setting.own;
-  Settings settings;
-  settings.refinement = 2;
-  settings.replicates = 16;
-  Planning run(own, {{}, setting.max_cost}, setting.seed, setting.team);
-  if (setting.asked) {
-    settings = *setting.asked;
-  } else {
-    settings.scheme = widen(usual_scheme(run));
-  }
-  const bool chooses_steps = !settings.base_steps;
-  if (chooses_steps) {
-    settings.base_steps =
-        std::max(run.base_steps(settings), own.model->needs_probing ? setting.safe_base_steps : 1);
-  }
-  std::shared_ptr<AdjointPlan> plan = AdjointPlan::of(setting.problem, own, settings);
-  if (plan && chooses_steps && plan->refines_steps &&
-      (plan->bridges > 0 || plan->smoothed.has_ramps) && settings.base_steps < ample_steps) {
-    settings.base_steps = ample_steps;
-    plan = AdjointPlan::of(setting.problem, own, settings);
-  }
-  if (plan) fit_ramps(*plan, setting.team);
-  return plan;
-}
-
-// It refers to the plan, and has no sampler yet.
-inline Hierarchy adjoint_hierarchy(const GreekSetting& setting, const AdjointPlan& plan,
-                                   const AdjointJob& job) {
-  // Narrower ramps would be met by too few paths to say anything.
-  constexpr int most_ramps = 16;
-  const Settings& settings = plan.settings;
-  Hierarchy hierarchy;
-  hierarchy.outputs.resize(job.places.size() * setting.prices(), {{}, {infinity, 0}});
-  hierarchy.replicates = settings.replicates;
-  hierarchy.rarest_event =
-      job.ladder == Ladder::corrections ? 1 : plan.jumps.rarest_until(plan.base_grid.end());
-  const bool is_ample = job.ladder == Ladder::ramps || plan.base_grid.steps() >= ample_steps;
-  if (job.ladder == Ladder::ramps) {
-    hierarchy.max_levels = most_ramps;
-    hierarchy.weak_order = plan.smoothed.order;
-  } else {
-    hierarchy.refinement = settings.refinement;
-    hierarchy.is_unbiased = !settings.single_level() && !plan.refines_steps;
-    hierarchy.max_levels =
-        plan.refines_steps ? std::min(settings.max_levels, plan.possible_levels()) : 1;
-    // A bridge allows for a volatility that the asset drives, but not for one that has its own
-    // noise.
-    const double of_bridges = plan.model->rows == 1 ? 1.5 : 1;
-    hierarchy.weak_order = std::min(plan.model->weak_order, plan.bridges > 0 ? of_bridges : 2);
-    hierarchy.decays_in_theory = !setting.own.model->needs_probing;
-  }
-  hierarchy.opening_levels = opening_levels(hierarchy.refinement, is_ample);
-  if (is_ample) hierarchy.expected_order = std::min(hierarchy.weak_order, 1.5);
-  hierarchy.traits = [&plan, job, payment = setting.payment](int level) {
-    LevelTraits traits;
-    traits.steps = plan.grid(job.grid_level(level)).steps();
-    traits.cost = job.is_empty(level) ? 1 : plan.cost(job.grid_level(level));
-    const double size = job.is_empty(level) ? 0 : payment;
-    traits.unseen_sample_size =
-        size / std::sqrt(std::pow(plan.settings.refinement, job.grid_level(level)));
-    traits.jump = plan.smoothed.has_ramps ? size / job.share_on(level) : 0;
-    return traits;
-  };
-  return hierarchy;
-}
 
 class AdjointRun final : public DerivativeRun {
  public:

@@ -10,8 +10,8 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/sensitivities/derivative_run.hpp"
 #include "twinpath/sensitivities/differences/stencil.hpp"
-#include "twinpath/sensitivities/greek_problem.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

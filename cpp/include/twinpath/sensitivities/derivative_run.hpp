@@ -1,0 +1,105 @@
+// What every method of differentiation is given, and what it must give back.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "twinpath/planning/pricing.hpp"
+#include "twinpath/sensitivities/greek_problem.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// What all the runs of one call of greeks() share.
+struct GreekSetting {
+  const GreekProblem& problem;
+  // At the inputs' own values.
+  const Problem& own;
+  Team& team;
+  std::uint64_t seed;
+  std::optional<Settings> asked;
+  Cluster cluster;
+  double max_cost;
+  // The relative accuracy to plan for, and the size of a typical discounted payment.
+  double rtol = 0, payment = 0;
+  // Those on which the price's paths did not fail.
+  std::int64_t safe_base_steps = 1;
+  // How many runs have a claim on what is left of max_cost.
+  double sharers = 1;
+
+  [[nodiscard]] std::size_t prices() const { return count_prices(own.product->outputs); }
+  [[nodiscard]] double budget() const {
+    return std::max((max_cost - team.work_done()) / sharers, 1.0);
+  }
+  [[nodiscard]] RemoteTasks remote(const Settings& settings, std::uint64_t stream,
+                                   const std::vector<double>& job) const {
+    return cluster ? cluster(estimator_of(settings), stream, job) : nullptr;
+  }
+};
+
+// One entry of a Greek. It has two places if it is a second derivative.
+struct Derivative {
+  std::size_t greek = 0;
+  Places places;
+};
+
+// Where one Greek stands: the largest value and the largest error among its entries.
+struct Standing {
+  double size = 0, rmse = 0;
+  std::size_t entries = 0;
+  const Derivative* noisiest = nullptr;
+};
+
+// Estimates some derivatives, each at every price.
+class DerivativeRun {
+ public:
+  DerivativeRun() = default;
+  DerivativeRun(const DerivativeRun&) = delete;
+  DerivativeRun& operator=(const DerivativeRun&) = delete;
+  virtual ~DerivativeRun() = default;
+
+  // Samples on, toward an rmse for each Greek. Infinite goals give a first rough estimate.
+  virtual void reach(const std::vector<double>& goals) = 0;
+  // Whether its error bars cover every kind of error yet.
+  [[nodiscard]] virtual bool is_complete() const { return true; }
+
+  // Adds its estimates to the standing of each Greek.
+  void note(std::vector<Standing>& standings) const {
+    const std::size_t prices = estimates.size() / derivatives.size();
+    for (std::size_t i = 0; i < estimates.size(); ++i) {
+      const Derivative& derivative = derivatives[i / prices];
+      Standing& standing = standings[derivative.greek];
+      standing.size = std::max(standing.size, std::abs(estimates[i].value));
+      if (estimates[i].rmse >= standing.rmse) standing.noisiest = &derivative;
+      standing.rmse = std::max(standing.rmse, estimates[i].rmse);
+      if (i % prices == 0) ++standing.entries;
+    }
+  }
+
+  std::vector<Derivative> derivatives;
+  // By derivative, then by price.
+  std::vector<Estimate> estimates;
+  std::string method;
+  // Why it can get no further, once that is so.
+  std::string obstacle;
+};
+
+using DerivativeRuns = std::vector<std::unique_ptr<DerivativeRun>>;
+
+// A caller's fixed count of paths is sampled once, and then there is no more to do.
+inline Result run_driver(Driver& driver, const Settings& settings, std::string& obstacle) {
+  Result result =
+      settings.paths ? driver.run_fixed(static_cast<double>(*settings.paths)) : driver.run();
+  if (settings.paths) obstacle = "Raise paths, or leave it out to let the tolerance decide.";
+  if (!result.converged) obstacle = driver.advice();
+  return result;
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail
