@@ -17,11 +17,6 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Of each shifted asset over its start.
-TWINPATH_INLINE Pack relative_asset(const Forward& asset, const Pack& value) {
-  return (value + asset.shift) * (1 / asset.start);
-}
-
 // Each output is one asset's logarithm on a date. A regression on them finds the basket's weights.
 class LogReturns final : public Product {
  public:

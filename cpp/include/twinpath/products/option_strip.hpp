@@ -44,7 +44,7 @@ class OptionStrip final : public Strip {
   void on_date(const Date& date, ObservedBlock& paths, Row* state) const override {
     const auto expiry = std::find(expiries_.begin(), expiries_.end(), date.index);
     if (!trades_ && !reads_normals && expiry == expiries_.end()) return;
-    const Row now = relative_asset(date, paths, state);
+    const Row now = asset_on(date, paths, state);
     if (expiry != expiries_.end())
       state[assets + static_cast<std::size_t>(expiry - expiries_.begin())] = now;
     if (!trades_) return;
@@ -112,16 +112,16 @@ class OptionStrip final : public Strip {
     return std::make_shared<OptionStrip>(*this);
   }
 
-  [[nodiscard]] Row relative_asset(const Date& date, ObservedBlock& paths, Row* state) const {
+  // Shifted and over its start. It is drawn where only the volatility is stepped.
+  [[nodiscard]] Row asset_on(const Date& date, ObservedBlock& paths, Row* state) const {
     Row ratio;
     if (reads_normals) {
       Row& logarithm = DateLaw::logarithm(state + drawing);
       DateLaw(paths, state + drawing).draw(date.normal, logarithm);
       assign(ratio, [&](At at) { return fast_exp(logarithm[at]); });
     } else {
-      assign(ratio, [&, &asset = paths.asset()](At at) {
-        return (asset[at] + forward_.shift) * (1 / forward_.start);
-      });
+      assign(ratio,
+             [&, &asset = paths.asset()](At at) { return relative_asset(forward_, asset[at]); });
     }
     return ratio;
   }

@@ -144,8 +144,7 @@ class Package final : public Product {
       Context own{on.model, held_.trades[gaps.size()].maturity};
       own.share = on.share / static_cast<double>(held_.trades.size());
       const auto substitute = chosen(trade) ? (trade.*offer)(own) : std::nullopt;
-      gaps.push_back(substitute ? substitute->gap
-                                : Valuation{[](std::size_t /*output*/) { return 0.0; }});
+      gaps.push_back(substitute ? substitute->gap : constant_valuation(0));
       return substitute ? substitute->other : nullptr;
     });
     if (!other) return std::nullopt;

@@ -69,6 +69,16 @@ struct Valuation {
   bool may_miss_a_band = false;
 };
 
+// The same value for every output.
+inline Valuation constant_valuation(double value) {
+  return {[value](std::size_t /*output*/) { return value; }};
+}
+
+// The shifted asset over its start.
+TWINPATH_INLINE Pack relative_asset(const Forward& asset, const Pack& value) {
+  return (value + asset.shift) * (1 / asset.start);
+}
+
 // The model and the maturity that a product is asked about.
 struct Context {
   const Model& model;
@@ -80,7 +90,11 @@ struct Context {
   // The product's part of what a call may spend on tables.
   double share = 1;
 
-  // Of each listed output in that list, among so many outputs in all.
+  [[nodiscard]] bool is_maturity(double date) const {
+    return date >= maturity * (1 - date_tolerance);
+  }
+
+  // For each of so many outputs, its place in `listed`, or 0 if it has none.
   [[nodiscard]] std::vector<std::size_t> places(std::size_t outputs) const {
     std::vector<std::size_t> found(outputs);
     for (std::size_t place = 0; place < listed.size(); ++place) found[listed[place]] = place;
@@ -230,7 +244,7 @@ inline ProductPtr in_context(const ProductPtr& product, const Context& on) {
 inline std::optional<Valuation> valuation_of(const Product& product, const Context& on,
                                              Team& team) {
   if (on.model.given_value && product.outputs.size() == 1)
-    return Valuation{[value = *on.model.given_value](std::size_t /*output*/) { return value; }};
+    return constant_valuation(*on.model.given_value);
   return product.valuation(on, team);
 }
 

@@ -41,7 +41,7 @@ inline Control first_order_control(const Problem& problem, const ProductPtr& sam
     control.positions.push_back({paid, model, weight});
   control.mean = [terms = control.positions,
                   maturity = problem.maturity](Team& team) -> std::optional<Valuation> {
-    Valuation sum{[](std::size_t /*output*/) { return 0.0; }};
+    Valuation sum = constant_valuation(0);
     for (const Position& term : terms) {
       const auto value = term.product->valuation({*term.twin, maturity}, team);
       if (!value) return std::nullopt;

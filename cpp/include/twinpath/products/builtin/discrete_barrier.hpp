@@ -108,7 +108,7 @@ class DiscreteBarrier final : public Product {
     return dates[0] == 0 && !terms_.corridor.holds(on.model.spot());
   }
   [[nodiscard]] bool watches_maturity(const Context& on) const {
-    return dates.back() >= on.maturity * (1 - date_tolerance);
+    return on.is_maturity(dates.back());
   }
 
   DiscreteBarrierTerms terms_;

@@ -42,14 +42,13 @@ class FloatingLookback final : public Product {
     const double value = black_lookback(call_, law->asset.start, law->asset.growth.flat_rate(),
                                         *law->sigma, on.maturity) -
                          (with_asset_ ? 0 : mean_of_asset(on).value_or(0));
-    return Valuation{[value](std::size_t /*output*/) { return value; }};
+    return constant_valuation(value);
   }
 
   [[nodiscard]] std::optional<Substitute> parity(const Context& on) const override {
     const auto mean = mean_of_asset(on);
     if (!mean) return std::nullopt;
-    return Substitute{std::make_shared<FloatingLookback>(call_, false),
-                      {[mean](std::size_t /*output*/) { return *mean; }}};
+    return Substitute{std::make_shared<FloatingLookback>(call_, false), constant_valuation(*mean)};
   }
 
   [[nodiscard]] std::optional<Substitute> hedged(const Context& on) const override {
@@ -62,8 +61,7 @@ class FloatingLookback final : public Product {
     const Forward forward = on.model.forward.value_or(Forward{});
     // A bridge may take the minimum to zero, whose logarithm would swamp the other samples.
     if (call_ || !with_asset_ || !forward.growth.is_zero()) return std::nullopt;
-    return Substitute{std::make_shared<LogMaximum>(forward),
-                      {[](std::size_t /*output*/) { return 0.0; }}};
+    return Substitute{std::make_shared<LogMaximum>(forward), constant_valuation(0)};
   }
 
  private:

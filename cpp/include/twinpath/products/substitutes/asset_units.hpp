@@ -79,7 +79,7 @@ class LogMaximum final : public Product {
 
   void pay(const Readings& readings, std::size_t /*output*/, Row& paid) const override {
     assign(paid, [&](At at) {
-      const Pack ratio = ((*readings.monitored)[at] + forward_.shift) * (1 / forward_.start);
+      const Pack ratio = relative_asset(forward_, (*readings.monitored)[at]);
       return forward_.start * log_positive(ratio);
     });
   }

@@ -112,7 +112,7 @@ class BarrierHedge final : public PayoffEvaluator {
     const Row& asset = state[0];
     const Row survival = paths.monitored(monitors[0]);
     for_each_pack([&](At at) {
-      const Pack y = fast_log(at_least((asset[at] + asset_.shift) * (1 / asset_.start), 1e-30));
+      const Pack y = fast_log(at_least(relative_asset(asset_, asset[at]), 1e-30));
       const Pack levered = step.stop.variance[0][at];
       const Point here =
           point_at(y, volatility_.leverage ? unlevered(state, at) : levered, levered, rest);

@@ -23,7 +23,7 @@ class ConditionalBarrier final : public PayoffEvaluator {
         black_(forward_.shift),
         edges_{log_level(terms_.corridor.lower, forward_),
                log_level(terms_.corridor.upper, forward_)},
-        watches_maturity_(watched.back() >= on.maturity * (1 - date_tolerance)) {
+        watches_maturity_(on.is_maturity(watched.back())) {
     dates = watched;
     state_rows = drawing + DateLaw::rows;
     reads_normals = true;

@@ -28,7 +28,7 @@ class LookbackUnwinding final : public Product {
     const double forward_gain = spot * std::expm1(transform.growth * on.maturity);
     const double gap = (spot * mean_of(unwinding->beyond_, transform, on.maturity)) -
                        (unwinding->side_ * forward_gain);
-    return {unwinding, {[gap](std::size_t /*output*/) { return gap; }}};
+    return {unwinding, constant_valuation(gap)};
   }
 
   LookbackUnwinding(const Monitor& watched, const AffineTransform& transform, const Context& on)

@@ -32,10 +32,10 @@ class TableHedge final : public Product {
     if (!stepper || !on.model.forward) return std::nullopt;
     std::vector<double> times = barrier->dates;
     times.insert(times.begin(), 0);
-    if (times.back() < on.maturity * (1 - date_tolerance)) times.push_back(on.maturity);
+    if (!on.is_maturity(times.back())) times.push_back(on.maturity);
     const DateSteps steps(on.model, std::move(*stepper), std::move(times));
     return Substitute{std::make_shared<TableHedge>(barrier, terms, steps, *on.model.forward, on),
-                      {[](std::size_t /*output*/) { return 0.0; }}};
+                      constant_valuation(0)};
   }
 
   TableHedge(ProductPtr barrier, const DiscreteBarrierTerms& terms, const DateSteps& steps,
