@@ -42,6 +42,12 @@ inline void confirm_given_value(const Problem& problem, const RunOptions& option
     refuse("twin_value cannot be confirmed for a payoff this rare; leave it out, or use price()");
 }
 
+template <class ModelTerms>
+std::vector<double> confirmed_values(const Problem& problem) {
+  if constexpr (!is_builtin_model<ModelTerms>) confirm_given_value(problem);
+  return exact_values(problem);
+}
+
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail
 
@@ -51,18 +57,14 @@ inline namespace TWINPATH_ABI {
 // One price for each strike. Throws std::invalid_argument if there is no formula.
 template <class Model, class Option>
 std::vector<double> exact_price(const Model& model, const Option& payoff, double maturity) {
-  const detail::Problem problem = detail::bind_problem(model, payoff, maturity);
-  if constexpr (!detail::is_builtin_model<Model>) detail::confirm_given_value(problem);
-  return detail::exact_values(problem);
+  return detail::confirmed_values<Model>(detail::bind_problem(model, payoff, maturity));
 }
 
 // Every strike at the first maturity, then at the second, and so on.
 template <class Model, class Option>
 std::vector<double> exact_price(const Model& model, const Option& payoff,
                                 const std::vector<double>& maturities) {
-  const detail::Problem problem = detail::bind_problem(model, payoff, maturities);
-  if constexpr (!detail::is_builtin_model<Model>) detail::confirm_given_value(problem);
-  return detail::exact_values(problem);
+  return detail::confirmed_values<Model>(detail::bind_problem(model, payoff, maturities));
 }
 
 // The netted total, if every trade has a formula.

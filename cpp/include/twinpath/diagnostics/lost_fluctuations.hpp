@@ -26,8 +26,8 @@ inline std::vector<double> bias_of_lost_fluctuations(const StressedPaths& plain,
   // across a jump in the payoff.
   constexpr double visible = 0.5;
   const double maturity = plain.maturity();
-  std::vector<double> biases(plain.product().outputs.size());
-  if (model.fastest_rate(maturity) * step <= 1) return biases;
+  std::vector<double> biases(plain.prices());
+  if (model.fastest_rate(maturity) * step <= 1) return plain.for_every_output(biases);
   const Rows& readings = plain.plain_readings();
   Rows gaps = plain.with(model.averaged_stepper(step, maturity)).plain_readings();
   double widest = 0;
@@ -42,21 +42,18 @@ inline std::vector<double> bias_of_lost_fluctuations(const StressedPaths& plain,
     const double gap = largest(gaps[i].lanes);
     if (gap > 1e-12 * largest(readings[i].lanes)) widest = std::max(widest, gap / deviation);
   }
-  if (widest == 0) return biases;
+  if (widest == 0) return plain.for_every_output(biases);
   const double magnification = std::max(visible / widest, 1.0);
-  for (std::size_t output = 0; output < count_prices(plain.product().outputs); ++output) {
+  for (std::size_t output = 0; output < biases.size(); ++output) {
     const Row here = plain.pay(readings, output);
     Rows moved = readings;
     for (std::size_t i = 0; i < moved.size(); ++i)
       assign(moved[i], [&](At at) { return moved[i][at] + (magnification * gaps[i][at]); });
     Row change = plain.pay(moved, output);
-    assign(change, [&](At at) { return abs(zero_unless_finite(change[at] - here[at])); });
-    biases[output] = sum_paths(change) / block_paths / magnification;
+    assign(change, [&](At at) { return change[at] - here[at]; });
+    biases[output] = sum_paths(finite_sizes(change)) / block_paths / magnification;
   }
-  // Any part may be to blame for all that is found of the whole.
-  std::fill(biases.begin() + static_cast<std::ptrdiff_t>(count_prices(plain.product().outputs)),
-            biases.end(), biases.front());
-  return biases;
+  return plain.for_every_output(biases);
 }
 
 }  // namespace TWINPATH_ABI

@@ -17,6 +17,13 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+// Absolute values, with 0 where a moved path has left the payoff's domain, as no sample goes there.
+inline Row finite_sizes(const Row& row) {
+  Row sizes;
+  assign(sizes, [&](At at) { return abs(zero_unless_finite(row[at])); });
+  return sizes;
+}
+
 class StressedPaths {
  public:
   // A unit vector with an entry for each noise in each window of time.
@@ -74,6 +81,15 @@ class StressedPaths {
     Rows scratch;
     total_payment(*product_, readings, output, paid, scratch);
     return paid;
+  }
+
+  // Probes try only these first outputs, as a price may have thousands of parts.
+  [[nodiscard]] std::size_t prices() const { return count_prices(product_->outputs); }
+  // Extends a finding for each price to the parts, any of which may be to blame for all of it.
+  [[nodiscard]] std::vector<double> for_every_output(std::vector<double> found) const {
+    const double whole = found.front();
+    found.resize(product_->outputs.size(), whole);
+    return found;
   }
 
   [[nodiscard]] bool product_sees_noise() const {

@@ -38,7 +38,7 @@ class UnseenBias {
       clouds.push_back(cloud(deviations_, middle));
     }
     std::vector<double> biases;
-    for (std::size_t output = 0; output < outputs(); ++output) {
+    for (std::size_t output = 0; output < paths_->prices(); ++output) {
       const Row before = paths_->pay(clouds[0], output);
       const Row here = paths_->pay(clouds[1], output);
       double bend = 0;
@@ -51,7 +51,7 @@ class UnseenBias {
       // The way was followed for twice the error, in case that was underrated.
       biases.push_back(bend / 2);
     }
-    return for_every_output(biases);
+    return paths_->for_every_output(biases);
   }
 
   // For each output, undiscounted: a bound on the price, from paths on a grid that can be trusted.
@@ -61,13 +61,13 @@ class UnseenBias {
     const std::vector<double> means = centre(deviations);
     const Rows widened = cloud(deviations, means);
     std::vector<double> payments;
-    for (std::size_t output = 0; output < outputs(); ++output) {
+    for (std::size_t output = 0; output < paths_->prices(); ++output) {
       double most = 0;
       for (const Rows* readings : {&plain, &widened})
         most = std::max(most, largest(finite_sizes(paths_->pay(*readings, output)).lanes));
       payments.push_back(most);
     }
-    return for_every_output(payments);
+    return paths_->for_every_output(payments);
   }
 
  private:
@@ -81,16 +81,6 @@ class UnseenBias {
   struct Drift {
     std::vector<double> end, error;
   };
-
-  // Parts are not tried, as there may be thousands.
-  [[nodiscard]] std::size_t outputs() const { return count_prices(paths_->product().outputs); }
-
-  // Any part may be to blame for all that is found of the whole.
-  [[nodiscard]] std::vector<double> for_every_output(std::vector<double> found) const {
-    const double whole = found.front();
-    found.resize(paths_->product().outputs.size(), whole);
-    return found;
-  }
 
   [[nodiscard]] Drift drift_on(const Grid& grid) const {
     const Rows coarse = paths_->readings(grid, 0);
@@ -140,13 +130,6 @@ class UnseenBias {
     for (std::size_t i = 0; i < deviations.size(); ++i)
       assign(deviations[i], [&](At at) { return middle[i] + (widening * deviations[i][at]); });
     return deviations;
-  }
-
-  // A widened path may leave the payoff's domain, where no sample goes.
-  static Row finite_sizes(const Row& row) {
-    Row sizes;
-    assign(sizes, [&](At at) { return abs(zero_unless_finite(row[at])); });
-    return sizes;
   }
 
   const StressedPaths* paths_;

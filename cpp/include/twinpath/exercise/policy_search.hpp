@@ -78,10 +78,9 @@ class PolicySearch {
         settings_(setting.asked.value_or(Settings{})),
         dynamics_{problem.model, {}, problem.rights[output], {}},
         dates_(setting.first_dates) {
-    constexpr int replicates = 16;
     if (!setting.asked) {
       settings_.scheme = widen(usual_scheme(planning_));
-      settings_.replicates = replicates;
+      settings_.replicates = default_replicates;
     }
     settings_.refinement = stage_refinement;
     dynamics_.stepper = problem.model->stepper(method_of(settings_.scheme));

@@ -131,7 +131,7 @@ inline Greeks greeks_by(GreekMethods& methods, const GreekProblem& problem, Gree
       problem, own, team, *options.seed, std::nullopt, cluster, goal_of(options, 1).max_cost};
   if (options.estimator) setting.asked = settings_of(*options.estimator);
   std::vector<GreekRequest> requests = requests_of(options, problem.model, setting.prices());
-  setting.rtol = options.rtol.value_or(1e-2);
+  setting.rtol = options.rtol.value_or(default_greek_rtol);
   for (GreekRequest& request : requests) {
     // A fixed count of paths is held to a tolerance only if one was asked for.
     if (setting.asked && setting.asked->paths && !options.rtol && request.tolerance.absolute == 0)

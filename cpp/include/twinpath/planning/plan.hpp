@@ -17,6 +17,10 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+// Of Sobol points, where the caller names no estimator. Fewer and longer replicates are more
+// accurate, until their spread is too noisy to trust.
+inline constexpr int default_replicates = 16;
+
 inline Conditioning conditioning_for(const Problem& problem, const Settings& settings) {
   if (!settings.conditional) return Conditioning::none;
   const auto best = best_conditioning(problem);
@@ -84,8 +88,11 @@ inline Controls fixed_controls(const Problem& problem, const Settings& settings)
   if (settings.parity) add(&Product::parity, parity_refusal);
   if (settings.hedged) {
     const auto strip = strip_hedge(problem, sampled_product(problem, controls));
-    if (strip) controls.push_back(*strip);
-    if (!strip) add(&Product::hedged, static_hedge_refusal);
+    if (strip) {
+      controls.push_back(*strip);
+    } else {
+      add(&Product::hedged, static_hedge_refusal);
+    }
   }
   if (settings.importance) {
     if (!problem.model->has_asset_numeraire()) refuse(importance_refusal);

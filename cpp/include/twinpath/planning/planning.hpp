@@ -74,7 +74,7 @@ class Planning {
       steps = std::max(steps, roughness(*model, method_of(settings.scheme)).finest_steps);
     // A monitor follows the path between dates, where an implicit step may pass over a fast mode.
     if (method_of(settings.scheme) == Method::drift_implicit && !problem.product->monitors.empty())
-      steps = std::max(steps, problem.model->fastest_rate(problem.maturity) * problem.maturity);
+      steps = std::max(steps, problem.stiffness());
     return steps;
   }
 

@@ -97,9 +97,7 @@ inline std::optional<Trial> best_trial(Planning& run) {
 inline Settings settings_by_trial(Planning& run) {
   const Problem& problem = run.problem;
   // Where no grid in reach is likely to be stable, one search is enough.
-  const bool has_choice =
-      !is_stiff(run) && problem.model->fastest_rate(problem.maturity) * problem.maturity <=
-                            static_cast<double>(run.reach());
+  const bool has_choice = !is_stiff(run) && problem.stiffness() <= static_cast<double>(run.reach());
   std::optional<Trial> best = has_choice ? best_trial(run) : std::nullopt;
   if (!best) best = trial_of(usual_scheme(run), run);
   const auto [tuned, untuned, cost] = best.value_or(Trial{});

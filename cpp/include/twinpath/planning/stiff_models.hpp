@@ -43,7 +43,7 @@ inline bool implicit_pays(Planning& run) {
   constexpr double least_saving = 8;
   // So few explicit steps cost less than finding out.
   constexpr double fewest_steps = 128;
-  const double explicit_steps = problem.model->fastest_rate(problem.maturity) * problem.maturity;
+  const double explicit_steps = problem.stiffness();
   if (explicit_steps < fewest_steps) return false;
   const double affordable = std::min<double>(explicit_steps / least_saving, max_steps);
   if (!run.settles_within(Method::drift_implicit, std::llround(affordable))) return false;

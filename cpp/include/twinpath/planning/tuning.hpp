@@ -17,12 +17,10 @@ inline namespace TWINPATH_ABI {
 // It keeps the substitutions that `settings` asks for.
 inline Settings settings_on(const PlainScheme& scheme, Planning& run, Settings settings = {},
                             bool may_condition = true) {
-  // Fewer and longer replicates are more accurate, until their spread is too noisy to trust.
-  constexpr int replicates = 16;
   const Problem& problem = run.problem;
   const Product& product = *problem.product;
   settings.scheme = widen(scheme);
-  settings.replicates = replicates;
+  settings.replicates = default_replicates;
 
   // The last step holds little of the variance, so it is worth integrating only across a jump.
   const Conditioning conditioning =

@@ -16,6 +16,8 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+inline constexpr double default_greek_rtol = 1e-2;
+
 // What all the runs of one call of greeks() share.
 struct GreekSetting {
   const GreekProblem& problem;
@@ -34,6 +36,8 @@ struct GreekSetting {
   double sharers = 1;
 
   [[nodiscard]] std::size_t prices() const { return count_prices(own.product->outputs); }
+  // Scales the first bump or ramp to an rtol below 1e-2. Their bias falls as their width squared.
+  [[nodiscard]] double narrowing() const { return std::sqrt(std::min(100 * rtol, 1.0)); }
   [[nodiscard]] double budget() const {
     return std::max((max_cost - team.work_done()) / sharers, 1.0);
   }

@@ -30,10 +30,9 @@ inline const Input& input_named(const std::string& name, const Parametrisation& 
 
 // With neither kind asked for, it is relative.
 inline Tolerance tolerance_for(const Wrt& wrt, const GreeksOptions& options) {
-  constexpr double default_rtol = 1e-2;
   Accuracy asked;
   asked.tol = options.tols.count(wrt) > 0 ? options.tols.at(wrt) : options.tol;
-  asked.rtol = asked.tol ? options.rtol : options.rtol.value_or(default_rtol);
+  asked.rtol = asked.tol ? options.rtol : options.rtol.value_or(default_greek_rtol);
   return goal_of(asked, 1).tolerance;
 }
 

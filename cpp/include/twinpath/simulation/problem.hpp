@@ -104,6 +104,9 @@ struct Problem {
             with_model_dates ? model->mandatory_times(maturity) : model->event_times(maturity)};
   }
 
+  // The maturity in time scales of the fastest mode: about the steps that an explicit scheme needs.
+  [[nodiscard]] double stiffness() const { return model->fastest_rate(maturity) * maturity; }
+
   [[nodiscard]] double unit() const { return product->unit(context()); }
 
  private:

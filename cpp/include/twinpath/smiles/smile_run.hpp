@@ -38,8 +38,11 @@ class SmileRun {
     for (const auto& [maturity, places] : chain_.by_maturity()) {
       const auto exact =
           formula_prices(*pricer_.model, chain_, places, formula_accuracy, pricer_.team);
-      if (exact) keep(places, *exact);
-      if (!exact) simulated.insert(simulated.end(), places.begin(), places.end());
+      if (exact) {
+        keep(places, *exact);
+      } else {
+        simulated.insert(simulated.end(), places.begin(), places.end());
+      }
     }
     if (!simulated.empty()) simulate(simulated);
 

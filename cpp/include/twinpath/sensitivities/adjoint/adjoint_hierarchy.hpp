@@ -22,7 +22,7 @@ inline std::shared_ptr<const AdjointPlan> adjoint_plan(const GreekSetting& setti
   const Problem& own = setting.own;
   Settings settings;
   settings.refinement = 2;
-  settings.replicates = 16;
+  settings.replicates = default_replicates;
   Planning run(own, {{}, setting.max_cost}, setting.seed, setting.team);
   if (setting.asked) {
     settings = *setting.asked;

@@ -68,7 +68,7 @@ class AdjointRun final : public DerivativeRun {
 
   void add_ladder(Ladder ladder, int halvings) {
     // Two halvings of this leave a bias of about a third of the tolerance.
-    const double widest = std::sqrt(std::min(100 * setting_->rtol, 1.0));
+    const double widest = setting_->narrowing();
     const AdjointJob job{ladder, std::ldexp(widest, -halvings), places_, units_};
     Scheduler& scheduler = schedulers_.emplace_back(
         std::make_shared<AdjointSampling>(plan_, job, setting_->seed), setting_->team,

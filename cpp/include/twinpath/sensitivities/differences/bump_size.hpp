@@ -24,14 +24,14 @@ inline void require_few_differences(std::size_t count) {
 inline Bumps first_bumps(const GreekSetting& setting, const Derivative& derivative) {
   // At an rtol of 1e-2, this share of an input's scale leaves a bias of about a sixth of that.
   constexpr double share = 0.1;
-  const double accuracy = std::sqrt(std::min(100 * setting.rtol, 1.0));
   Bumps bumps;
   for (const std::size_t place : derivative.places) {
     if (!bumps.empty() && place == derivative.places[0]) {
       bumps[0].order = 2;
       bumps[0].step *= 2;
     } else {
-      bumps.push_back({place, 1, share * accuracy * setting.problem.model.scales[place]});
+      bumps.push_back(
+          {place, 1, share * setting.narrowing() * setting.problem.model.scales[place]});
     }
   }
   return bumps;

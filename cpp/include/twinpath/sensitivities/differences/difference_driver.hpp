@@ -100,8 +100,10 @@ class DifferenceDriver {
           traits.jump = gain * std::max(traits.jump.value_or(payment), level == 0 ? least_jump : 0);
           traits.tail_share *= slope;
           // What no sample has met is in the estimate's own error bar, and need not count twice.
-          if (checks) traits.jump = 0;
-          if (checks) traits.unseen_bias.clear();
+          if (checks) {
+            traits.jump = 0;
+            traits.unseen_bias.clear();
+          }
           if (!traits.unseen_bias.empty()) traits.unseen_bias.resize(outputs);
           for (double& bias : traits.unseen_bias) bias *= slope;
           return traits;
