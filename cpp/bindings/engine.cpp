@@ -74,6 +74,10 @@ detail::GreekProblem greek_problem(const Question& question) {
   return detail::greek_problem(recipe, trades_of(question, *recipe.bind()), question.is_book);
 }
 
+detail::ChainPricer chain_pricer(const Model& model, const RunOptions& options) {
+  return {model_of(model), detail::vanillas_problem, options};
+}
+
 }  // namespace
 
 const char* instruction_set() { return detail::isa_name; }
@@ -186,7 +190,7 @@ Smile smile(const Model& model, const detail::Chain& chain, const SmileOptions& 
 
 std::vector<double> forwards(const Model& model, const std::vector<double>& maturities,
                              double accuracy, const PriceOptions& options) {
-  detail::ChainPricer pricer(model_of(model), detail::vanillas_problem, options);
+  detail::ChainPricer pricer = chain_pricer(model, options);
   const double max_cost = options.max_cost / static_cast<double>(maturities.size());
   std::vector<double> found;
   found.reserve(maturities.size());
@@ -198,15 +202,13 @@ std::vector<double> forwards(const Model& model, const std::vector<double>& matu
 std::vector<detail::FrozenBatch> freeze(const Model& model, const detail::Chain& chain,
                                         const std::vector<double>& tolerances,
                                         const PriceOptions& options) {
-  return detail::ChainPricer(model_of(model), detail::vanillas_problem, options)
-      .freeze(chain, tolerances, options.max_cost);
+  return chain_pricer(model, options).freeze(chain, tolerances, options.max_cost);
 }
 
 std::vector<double> replay(const Model& model, const detail::Chain& chain,
                            const std::vector<detail::FrozenBatch>& plans,
                            const RunOptions& options) {
-  return detail::ChainPricer(model_of(model), detail::vanillas_problem, options)
-      .replay(chain, plans);
+  return chain_pricer(model, options).replay(chain, plans);
 }
 
 Particles advance(const Particles& particles, std::size_t count, const Model& model, double until,

@@ -11,6 +11,7 @@
 
 #include "from_python.hpp"
 #include "gil.hpp"
+#include "to_python.hpp"
 
 namespace twinpath::bindings {
 namespace {
@@ -21,9 +22,7 @@ using Plans = std::vector<detail::FrozenBatch>;
 // Python only keeps such a value and hands it back.
 template <class Value>
 py::capsule sealed(Value value) {
-  // NOLINTBEGIN(cppcoreguidelines-owning-memory)
   return {new Value(std::move(value)), [](void* held) { delete static_cast<Value*>(held); }};
-  // NOLINTEND(cppcoreguidelines-owning-memory)
 }
 
 template <class Value>
@@ -65,19 +64,9 @@ py::dict smile(const py::dict& model, const py::dict& chain, const py::dict& set
   options.tol = get<std::optional<double>>(settings, "tol");
   options.normal = get<bool>(settings, "normal");
   options.max_cost = get<double>(settings, "max_cost");
-  const Smile found = without_gil([&, priced = read_model(model), quotes = read_chain(chain)] {
+  return write(without_gil([&, priced = read_model(model), quotes = read_chain(chain)] {
     return engine::smile(priced, quotes, options);
-  });
-  py::list values;
-  py::list errors;
-  for (const auto& [value, rmse] : found.by_strike) {
-    values.append(value);
-    errors.append(rmse);
-  }
-  return py::dict(py::arg("value") = values, py::arg("rmse") = errors,
-                  py::arg("converged") = found.converged, py::arg("warning") = found.warning,
-                  py::arg("cost") = found.cost, py::arg("seconds") = found.seconds,
-                  py::arg("seed") = found.seed);
+  }));
 }
 
 Numbers forwards(const py::dict& model, const Numbers& maturities, double accuracy,

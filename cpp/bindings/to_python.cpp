@@ -190,6 +190,16 @@ py::dict write(const Greeks& greeks) {
                      {"seed", greeks.seed}});
 }
 
+py::dict write(const Smile& smile) {
+  return dictionary({{"value", column(smile.by_strike, &ImpliedVol::value)},
+                     {"rmse", column(smile.by_strike, &ImpliedVol::rmse)},
+                     {"converged", smile.converged},
+                     {"warning", smile.warning},
+                     {"cost", smile.cost},
+                     {"seconds", smile.seconds},
+                     {"seed", smile.seed}});
+}
+
 py::dict write(const LevelReport& report) {
   const auto& levels = report.levels;
   return with(level_columns(levels, report.rates),
