@@ -78,7 +78,7 @@ class BoundedValue {
         today > 0 && today > part(BoundsSampling::lower).value + part(BoundsSampling::gap).value);
   }
 
-  // Of a price.
+  // The lower and the upper bound of a price.
   [[nodiscard]] std::pair<double, double> bounds() const {
     const auto moved = [&](BoundsSampling::Quantity quantity, double side, double more) {
       const Estimate& found = part(quantity);
@@ -96,7 +96,7 @@ class BoundedValue {
 
   // Why it can get no further, once that is so.
   std::string obstacle;
-  // Any that its caller knows of.
+  // Any further bias that its caller knows of, such as a bump's.
   double other_bias = 0;
 
   // So many standard errors widen each bound.
@@ -118,7 +118,7 @@ class BoundedValue {
   [[nodiscard]] const Estimate& part(BoundsSampling::Quantity quantity) const {
     return sampled_.by_strike[quantity];
   }
-  // Each is what is left after so many standard errors.
+  // The size of a quantity, less `doubts` of its standard errors.
   [[nodiscard]] double size_of(BoundsSampling::Quantity quantity, double doubts) const {
     return std::max(std::abs(part(quantity).value) - (doubts * part(quantity).std_error), 0.0);
   }
@@ -272,7 +272,7 @@ class BoundedValue {
   PolicySearch* search_;
   ProblemAt problem_at_;
   Difference difference_;
-  // With the rung that had it.
+  // The rung and the gap of the first policy that fell short.
   std::optional<std::pair<int, double>> first_gap_;
   // The second is set only for a derivative of a right to exercise at any time.
   std::unique_ptr<BoundsDriver> driver_, sparser_;

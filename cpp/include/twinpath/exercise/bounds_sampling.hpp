@@ -25,7 +25,7 @@ class BoundsSampling final : public Sampling {
  public:
   // The last two are what is lost as the dates' spacing doubles, and as it doubles again.
   enum Quantity : std::uint8_t { estimate, lower, upper, gap, thinning, more_thinning, count };
-  // Of the spacing's estimated cost: how far the true one may be from it.
+  // How far the spacing's true cost may be from its estimate, as a share of that estimate.
   static constexpr double spacing_doubt = 0.5;
 
   BoundsSampling(BoundsJob job, const ProblemAt& problem_at, const Settings& settings,

@@ -36,7 +36,8 @@ class Features {
     carries_factors_ = !scales_.empty() && model.dimension() == 2 * assets_;
   }
 
-  // These come first. The rest are the payoff or its European price, and grow as the value does.
+  // The count of the state's features, which come first. The rest are the payoff or its European
+  // price, and grow as the value does.
   [[nodiscard]] std::size_t of_state() const {
     const std::size_t ranks = std::min(scales_.size(), 2 * kept_ranks);
     return components_.size() + ((carries_factors_ ? 2 : 1) * ranks) +
@@ -141,7 +142,7 @@ inline bool treats_assets_alike(const Dynamics& dynamics, Ranking ranking) {
          agrees(paid_on([&](std::size_t i) { return (i + 1) % model.assets; }));
 }
 
-// Those that are worth a trial, the likeliest first.
+// The choices that are worth a trial, the likeliest first.
 inline std::vector<FeatureChoice> feature_choices(const Dynamics& dynamics) {
   // With more features than this, too few ridges would be affordable.
   constexpr std::size_t most_features = 40;

@@ -166,7 +166,7 @@ class PolicySearch {
   [[nodiscard]] ProblemAt own_problem() const {
     return [own = own_](const Moves& /*moves*/) { return own; };
   }
-  // That of the option held to maturity, whose probes serve the right too.
+  // The planning of the option held to maturity, whose probes serve the right too.
   Planning& planning() { return planning_; }
 
  private:
@@ -257,7 +257,7 @@ class PolicySearch {
   BoundsJob job_, sparser_;
   std::vector<FeatureChoice> untried_;
   Trial trial_;
-  // Of the latest fit.
+  // What the latest fit cost, in time steps.
   double cost_ = 0;
   std::int64_t dates_;
   int rung_ = 0, restarts_ = 0;

@@ -37,7 +37,7 @@ struct Stage {
 using Stages = std::vector<Stage>;
 
 inline constexpr int highest_rank = 3;
-// Of the maturity: how long before a dividend its last cum-dividend instant is.
+// How long before a dividend its last cum-dividend instant is, as a share of the maturity.
 inline constexpr double instant = 1e-9;
 
 inline double exercise_dates(const Stages& stages) {
@@ -45,8 +45,8 @@ inline double exercise_dates(const Stages& stages) {
       std::count_if(stages.begin(), stages.end(), [](const Stage& one) { return one.rank > 0; }));
 }
 
-// Those that stand for a right to exercise at any time, with their ranks: so many even ones, and
-// the model's events, at which exercise may cluster.
+// The dates that stand for a right to exercise at any time, with their ranks: so many even ones,
+// and the model's events, at which exercise may cluster.
 inline std::map<double, int> dates_for_any_time(const Model& model, double maturity,
                                                 std::int64_t count) {
   std::map<double, int> ranks = {{maturity, highest_rank}};

@@ -20,13 +20,13 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Of the training paths' states and features together.
+// The most memory for the training paths' states and features together.
 inline constexpr double max_training_bytes = 0x1p28;
 
 struct TrainingSize {
   std::size_t blocks = 0, ridges = 0;
   std::uint64_t pairs = 0;
-  // Of the regression, on each date.
+  // The most steps that the regression may take on each date.
   int most_steps = 0;
 };
 

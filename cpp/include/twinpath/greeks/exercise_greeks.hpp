@@ -124,7 +124,7 @@ class FixedPolicyMethod final : public GreekMethods {
                const PriceOptions& options) override {
     for (const GreekRequest& request : requests) require_derivative(request.wrt, setting.own);
     run_ = std::make_unique<ExerciseRun>(options, setting.cluster, setting.team);
-    // A quarter of them must still be close enough to show what their spacing costs.
+    // A quarter of the exercise dates must still be close enough to show what their spacing costs.
     constexpr std::int64_t fewest_dates = 64;
     run_->setting.first_dates = fewest_dates;
     return with_bounds(run_->price(setting.own, goal_of(options, setting.own.unit()), true));

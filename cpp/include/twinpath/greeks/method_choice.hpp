@@ -42,17 +42,17 @@ class MethodChoice {
   }
 
  private:
-  // For each price. So few differences are never much dearer than the adjoint, which
-  // draws the noise that they may integrate out.
+  // A count for each price. So few differences are never much dearer than the adjoint, which draws
+  // the noise that they may integrate out.
   [[nodiscard]] std::size_t few() const {
-    // A flat surface lets them do so only until a node moves.
+    // Under a flat surface, that noise can be integrated out only until a node moves.
     const bool has_table = std::any_of(
         requests_->begin(), requests_->end(),
         [](const GreekRequest& one) { return one.wrt.second.empty() && one.shape.size() > 1; });
     return !has_table && best_conditioning(setting_->own) == Conditioning::factor_path ? 16 : 2;
   }
 
-  // It takes its derivatives out of the rest.
+  // Removes from `rest_` the derivatives that the adjoint will give. Null if there are none.
   std::unique_ptr<AdjointRun> adjoint_run(bool is_forced) {
     const std::shared_ptr<const AdjointPlan> plan = adjoint_plan(*setting_);
     if (!plan) return nullptr;

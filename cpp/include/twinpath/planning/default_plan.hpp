@@ -119,7 +119,7 @@ inline Settings default_settings(Planning& run) {
   };
   const double before = run.cost;
   consider(tune(run, settings, twin_cost.value_or(0)));
-  // It takes three paths for each of the plain pilot's one or two.
+  // A first-order twin's pilot takes three paths for each of the plain pilot's one or two.
   best = with_first_order_twin(run, best, settings, 2 * (run.cost - before));
   if (problem.model->has_asset_numeraire() &&
       best.cost > pilots_worth_saving * (run.cost - spent)) {

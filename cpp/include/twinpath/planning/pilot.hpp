@@ -205,7 +205,7 @@ class Pilot {
     return static_cast<int>(std::ceil(std::min(needed, most_levels)));
   }
 
-  // For a level beyond the pilot's last.
+  // The variance on a level beyond the pilot's last.
   [[nodiscard]] double extrapolated(std::size_t output, int level, Choice choice) const {
     // Sobol points lose their edge as the dimension grows, so at best the variance halves per
     // level. Over the many that a bias may call for, it falls as a strong order of 1 allows.
@@ -233,14 +233,14 @@ class Pilot {
   std::size_t controls_, trials_ = 0, portfolios_ = 0;
   // A step of the model's own path, with all the problem's outputs, in time steps.
   double work_ = 0;
-  // Those of the problem, of which the pilot samples a few.
+  // The count of the problem's outputs, of which the pilot samples a few.
   std::size_t outputs_;
   bool is_probed_;
   std::vector<bool> unbiased_;
   // By level: the count, each quantity's mean, and its variance.
   std::vector<double> samples_;
   std::vector<std::vector<double>> means_, variances_;
-  // At the rough value of each of its outputs.
+  // The tolerance of each sampled output, at its rough value.
   std::vector<double> tolerances_;
   // By output, on each level of a run with the control.
   std::vector<double> fewest_samples_;

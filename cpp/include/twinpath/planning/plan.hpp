@@ -77,7 +77,7 @@ inline ProductPtr sampled_product(const Problem& problem, const Controls& contro
   return residual(problem.product, controls).front().product;
 }
 
-// The substitutions that are asked for, each of what the last one left.
+// The substitutions that the settings ask for. Each applies to what the one before has left.
 inline Controls fixed_controls(const Problem& problem, const Settings& settings) {
   Controls controls;
   const auto add = [&](Offer offer, const char* refusal) {

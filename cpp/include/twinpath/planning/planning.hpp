@@ -122,7 +122,7 @@ class Planning {
   Team& team;
   // What probes, pilots and abandoned attempts have cost.
   double cost = 0;
-  // Those of the plan that was last tried, or 0 before any.
+  // The base steps of the plan that was last tried, or 0 before any.
   std::int64_t latest_base_steps = 0;
   // Empty until is_stiff has found out.
   std::optional<bool> stiff;

@@ -71,7 +71,7 @@ inline std::optional<Trial> trial_of(const PlainScheme& scheme, Planning& run) {
   return Trial{tuned, settings, run.cost - spent};
 }
 
-// Empty if paths fail under them all.
+// Empty if paths fail under every scheme.
 inline std::optional<Trial> best_trial(Planning& run) {
   // The likelier scheme has the benefit of the doubt, as a pilot sees only the bias that stands out
   // of its noise.

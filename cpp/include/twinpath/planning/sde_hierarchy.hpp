@@ -131,7 +131,7 @@ inline void set_levels(Planning& run, const Plan& plan, const SimulationSpec& sp
   hierarchy.is_unbiased = !settings.single_level() && spec.is_unbiased();
   if (hierarchy.is_unbiased) hierarchy.max_levels = 1;
   if (hierarchy.max_levels > 1) hierarchy.opening_levels = levels_to_open(run, plan);
-  // Dear levels would then buy little.
+  // Where no level can follow the fast mode, dear levels would buy little.
   if (is_too_stiff(run, plan))
     hierarchy.max_levels = std::min(hierarchy.max_levels, hierarchy.opening_levels + 2);
 }

@@ -27,7 +27,7 @@ inline bool loses_too_much(Planning& run, const Plan& plan, double step) {
   });
 }
 
-// Whether they would do so even on the finest level that there can be.
+// Whether implicit steps would lose too much even on the finest level that there can be.
 inline bool is_too_stiff(Planning& run, const Plan& plan) {
   if (plan.method() != Method::drift_implicit || plan.settings.single_level()) return false;
   return loses_too_much(
@@ -65,7 +65,7 @@ inline bool is_stiff(Planning& run) {
   return *run.stiff;
 }
 
-// The one that needs no trial.
+// The scheme to take without a trial.
 inline PlainScheme usual_scheme(Planning& run) {
   return is_stiff(run) ? DriftImplicit{} : run.problem.model->default_scheme;
 }

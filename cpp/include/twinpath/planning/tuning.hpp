@@ -14,7 +14,7 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// It keeps the substitutions that `settings` asks for.
+// The settings that rules give for this scheme, with the substitutions that `settings` asks for.
 inline Settings settings_on(const PlainScheme& scheme, Planning& run, Settings settings = {},
                             bool may_condition = true) {
   const Problem& problem = run.problem;

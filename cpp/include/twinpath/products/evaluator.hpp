@@ -117,6 +117,7 @@ class PayoffEvaluator {
   Monitors monitors;
   std::size_t state_rows = 0;
 
+  virtual void on_start(Row* /*state*/) const {}
   virtual void on_date(const Date& /*date*/, ObservedBlock& /*paths*/, Row* /*state*/) const {}
   virtual void on_maturity(ObservedBlock& /*paths*/, Row* /*state*/) const {}
   // The cash flow at maturity for one output, such as one strike.
@@ -124,13 +125,12 @@ class PayoffEvaluator {
 
   // A hedge with a bridge among its monitors may also follow each step. It does so if it gives that
   // work, in time steps for each output.
-  virtual void on_start(Row* /*state*/) const {}
   virtual void on_step(const BridgeStep& /*step*/, ObservedBlock& /*paths*/, Row* /*state*/) const {
   }
   double work_per_output = 0;
   // Rising: where a sum over the steps gains from points of the grid.
   std::vector<double> helpful_times;
-  // What else following them costs, once for each path and output.
+  // What following the steps costs besides, once for each path and output.
   double work_per_path = 0;
   // What all its dates cost on one path, where that is not small beside their steps.
   double work_on_dates = 0;

@@ -11,8 +11,8 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Its rows are the product's state, then its monitors' final values, and then, if it paid
-// any on its dates, those cash flows with interest to maturity.
+// Its rows are the product's state, then its monitors' final values, and then, if it paid any on
+// its dates, those cash flows with interest to maturity.
 class Ledger {
  public:
   Ledger(const PayoffEvaluator& product, const Accrual& interest, double maturity)

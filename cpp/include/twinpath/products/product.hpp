@@ -128,10 +128,10 @@ inline std::vector<double> checked_dates(const char* name, std::vector<double> d
 
 class Product : public PayoffEvaluator {
  public:
-  // They are priced on the same paths.
+  // The quantities that it pays, such as one for each strike, all priced on the same paths.
   std::vector<Label> outputs = {Label{}};
   PayoffShape shape;
-  // If not, paths stop at its last date.
+  // Whether it reads the paths at maturity. If not, they stop at its last date.
   bool observes_maturity = true;
   // What a message calls its dates.
   const char* dates_name = "dates";
@@ -142,7 +142,7 @@ class Product : public PayoffEvaluator {
   std::vector<double> key_dates;
   // Set on the product that a caller's terms bind to, if the adjoint can differentiate it.
   CashFlowTerms cash_flows;
-  // Set there too if its holder may exercise early. With no list, that is at any time.
+  // Set on that same product if its holder may exercise early. With no list, that is at any time.
   std::optional<Dates> exercise_dates;
   // 1 for a plain call and -1 for a plain put, whose outputs are then their strikes.
   double side = 0;
@@ -167,10 +167,11 @@ class Product : public PayoffEvaluator {
     return {};
   }
 
-  // The controls that it suggests. The first is what a twin should pay in its place, if it has no
-  // exact price there itself. The second turns its jumps into ramps of this half-width.
+  // What a twin should pay in its place, if it has no exact price there itself, or null.
   [[nodiscard]] virtual ProductPtr stand_in(const Model& /*twin*/) const { return nullptr; }
+  // The same with its jumps turned into ramps of this half-width, or null.
   [[nodiscard]] virtual ProductPtr smoothed(double /*half_width*/) const { return nullptr; }
+  // The other side of a parity, such as the put for a call.
   [[nodiscard]] virtual std::optional<Substitute> parity(const Context& /*on*/) const { return {}; }
   // What is left of it after a hedge whose price the model itself knows.
   [[nodiscard]] virtual std::optional<Substitute> hedged(const Context& /*on*/) const { return {}; }

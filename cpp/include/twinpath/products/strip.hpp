@@ -32,7 +32,7 @@ class Strip : public Product {
   }
 
  protected:
-  // A few of its key dates, with the last.
+  // A few of the hedged product's key dates, always including the last.
   static std::vector<double> expiries_of(const Product& hedged) {
     constexpr std::size_t most_expiries = 4;
     const std::vector<double>& keys = hedged.key_dates;
@@ -52,7 +52,7 @@ class Strip : public Product {
     work_per_path = 0.03 * static_cast<double>(instruments);
   }
 
-  // Of an output, from a value for each instrument.
+  // The value of an output, from that of each instrument.
   [[nodiscard]] double sum(std::size_t output, const std::vector<double>& values) const {
     double total = 0;
     for (std::size_t k = 0; k < values.size(); ++k) total += amount(output, k) * values[k];

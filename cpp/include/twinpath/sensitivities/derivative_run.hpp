@@ -30,7 +30,7 @@ struct GreekSetting {
   double max_cost;
   // The relative accuracy to plan for, and the size of a typical discounted payment.
   double rtol = 0, payment = 0;
-  // Those on which the price's paths did not fail.
+  // The base steps on which the price's paths did not fail.
   std::int64_t safe_base_steps = 1;
   // How many runs have a claim on what is left of max_cost.
   double sharers = 1;

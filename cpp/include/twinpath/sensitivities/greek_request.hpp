@@ -28,7 +28,7 @@ inline const Input& input_named(const std::string& name, const Parametrisation& 
   refuse("wrt names '", name, "', but the inputs are ", names.empty() ? "none" : names);
 }
 
-// With neither kind asked for, it is relative.
+// The tolerance is relative if the caller gave neither tol nor rtol.
 inline Tolerance tolerance_for(const Wrt& wrt, const GreeksOptions& options) {
   Accuracy asked;
   asked.tol = options.tols.count(wrt) > 0 ? options.tols.at(wrt) : options.tol;
@@ -102,7 +102,8 @@ inline std::vector<GreekRequest> requests_of(const GreeksOptions& options,
   return requests;
 }
 
-// Each once, and without those that are zero because an entry has no effect.
+// The distinct derivatives of each Greek, without those that are zero because an entry has no
+// effect.
 inline std::vector<Derivative> derivatives_of(const std::vector<GreekRequest>& requests) {
   std::vector<Derivative> found;
   for (std::size_t greek = 0; greek < requests.size(); ++greek) {

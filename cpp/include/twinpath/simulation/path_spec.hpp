@@ -41,12 +41,12 @@ class PathSpec {
     products.push_back(std::move(product));
   }
 
-  // Without any areas.
+  // The count of Brownian motions, without their areas.
   [[nodiscard]] std::size_t noises() const {
     return conditioning == Conditioning::factor_path ? 1 : model->noises;
   }
 
-  // In time steps, for each step of its own.
+  // The work of one of its steps with so many outputs, in plain time steps.
   [[nodiscard]] double work(std::size_t outputs) const {
     double total = stepper.paths;
     for (const EvaluatorPtr& product : products)

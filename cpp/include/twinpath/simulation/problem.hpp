@@ -49,7 +49,7 @@ struct Problem {
                        [](const auto& value) { return value.has_value(); });
   }
 
-  // If not, its value is that of holding it to maturity.
+  // Whether early exercise may pay. If not, the value is that of holding to maturity.
   [[nodiscard]] bool may_end_early() const {
     return std::any_of(rights.begin(), rights.end(),
                        [this](const ExerciseRight& right) { return right.may_pay_early(*model); });
@@ -71,8 +71,8 @@ struct Problem {
         .model;
   }
 
-  // What `held`, the product or a substitute of it, offers. It is kept, as a hedge is dear to
-  // build.
+  // The substitute that `held` offers, where `held` is the product or itself a substitute. It is
+  // kept, as a hedge is dear to build.
   [[nodiscard]] const std::optional<Substitute>& substitute(const ProductPtr& held,
                                                             Offer offer) const {
     return answers_->substitutes.get({held, offer}, [&] { return ((*held).*offer)(context()); });
@@ -89,8 +89,8 @@ struct Problem {
     return answers_->fits.get(held, fit);
   }
 
-  // With so many base steps, and a point at each of the product's dates. Those of the model are
-  // optional but for its events, as finding them may take a search.
+  // A grid with so many base steps, and a point at each of the product's dates and the model's
+  // events. The model's other dates are optional, as finding them may take a search.
   [[nodiscard]] Grid grid(std::int64_t steps, bool with_model_dates = true,
                           Conditioning how = Conditioning::none) const {
     std::vector<double> dates = product->dates;

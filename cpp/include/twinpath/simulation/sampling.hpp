@@ -25,7 +25,7 @@ class Sampling {
   virtual void prepare(int level) = 0;
   virtual Tally sample(const SampleRange& range, Team& team) = 0;
 
-  // The same with its tallies, each of which is about as much work as half a step.
+  // The cost of one sample with its tallies, each of which is about as much work as half a step.
   [[nodiscard]] double effort(int level) const {
     return cost(level) + (0.5 * static_cast<double>(quantities));
   }

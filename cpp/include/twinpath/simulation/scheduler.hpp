@@ -1,6 +1,6 @@
-// Hands chunks of samples to threads, and groups chunks into tasks for workers. The
-// chunks depend on the Sampling alone and are merged in a fixed tree, so the bits of a result
-// depend on neither threads, workers nor the size of tasks.
+// Hands chunks of samples to threads, and groups chunks into tasks for workers. The chunks depend
+// on the Sampling alone and are merged in a fixed tree, so the bits of a result depend on neither
+// threads, workers nor the size of tasks.
 #pragma once
 
 #include <algorithm>
@@ -36,7 +36,7 @@ class Scheduler {
   // One tally for each range, none of which may be empty. Throws as soon as a path has failed.
   std::vector<Tally> sample(const std::vector<SampleRange>& ranges) { return gather(ranges, true); }
 
-  // As a Hierarchy asks for it. It refers to the scheduler.
+  // sample() as a function for a Hierarchy. The scheduler must outlive it.
   auto sampler() {
     return [this](const std::vector<SampleRange>& ranges) { return sample(ranges); };
   }

@@ -24,20 +24,20 @@ struct Quantity {
   std::vector<Term> terms;
   std::size_t output = 0;
   double scale = 1;
-  // Otherwise it is on the fine paths less the coarse ones.
+  // Unless this is set, the quantity is the fine paths' less the coarse paths'.
   bool fine_only = false;
 };
 
 struct SimulationSpec {
   // The priced model's, then its twins', all on the same noise.
   std::vector<PathSpec> paths;
-  // Those of one output should be neighbours, so that each payment is worked out once.
+  // The quantities of one output should be neighbours, so that each payment is worked out once.
   std::vector<Quantity> quantities;
-  // How many outputs they are of.
+  // How many distinct outputs the quantities read.
   std::size_t outputs = 1;
   double maturity = 0;
   Grid base_grid = Grid(0, 1);
-  // Those of the product, which Sobol points fix first.
+  // The product's key dates, which Sobol points fix first.
   std::vector<double> key_dates;
   int refinement = 2;
   // 0 for pseudo-random numbers.
@@ -68,7 +68,7 @@ struct SimulationSpec {
   // too.
   [[nodiscard]] bool reverses_coarse_path() const { return antithetic && main().areas > 0; }
 
-  // A volatility that has no noise is stepped on none.
+  // False where only the volatility is stepped, and that has no noise.
   [[nodiscard]] bool draws_on_steps() const {
     return main().conditioning != Conditioning::factor_path || !main().stepper.exact;
   }

@@ -19,7 +19,8 @@ using Batch = std::vector<std::size_t>;
 // One entry for each quote.
 struct Chain {
   std::vector<double> maturities, strikes;
-  // If empty, a smile takes the model's own forwards, and holds every quote to the same tolerance.
+  // Without forwards, a smile takes the model's own. A leeway multiplies its quote's tolerance, and
+  // is 1 if there are none.
   std::vector<double> forwards, leeways;
 
   [[nodiscard]] std::size_t size() const { return strikes.size(); }

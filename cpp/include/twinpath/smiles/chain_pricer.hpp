@@ -23,7 +23,8 @@ struct Wing {
   double maturity;
   std::vector<double> strikes;
 };
-// Sets them side by side. Only the registry may name a product, so its callers supply this.
+// Makes one problem of some wings, side by side. Only the registry may name a product, so its
+// callers supply this.
 using ProblemMaker = Problem (*)(const ModelPtr&, const std::vector<Wing>&);
 
 class ChainPricer {
@@ -65,7 +66,7 @@ class ChainPricer {
     return {model->spot() + call.value - put.value, put.rmse + call.rmse, 0, std::nullopt};
   }
 
-  // Of the asset by this time, roughly.
+  // Roughly how far the asset moves by this time.
   [[nodiscard]] double typical_move(double maturity) const {
     const double spread = model->behaviour(Method::euler, maturity).spread.value_or(0);
     return spread > 0 ? spread : 0.2 * std::sqrt(maturity) * (std::abs(model->spot()) + 1e-3);
@@ -119,7 +120,8 @@ class ChainPricer {
 
   // Every quote's price: by its batch's plan, or else by formula.
   std::vector<double> replay(const Chain& chain, const std::vector<FrozenBatch>& plans) {
-    // That of a shared transform. The change at its last halving overstates the error by far.
+    // The accuracy asked of a shared transform. The change at its last halving overstates the error
+    // by far.
     constexpr double accuracy = 1e-9;
     std::vector<double> prices(chain.size());
     auto unplanned = chain.by_maturity();

@@ -61,7 +61,7 @@ struct VolatilityMap {
  private:
   static constexpr double reach = 3;
 
-  // In size.
+  // The size of the price's slope in the forward, from a move as large as the forward's error.
   [[nodiscard]] double delta(double vol) const {
     if (forward_error == 0) return 0;
     VolatilityMap moved = *this;

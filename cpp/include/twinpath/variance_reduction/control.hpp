@@ -41,14 +41,15 @@ inline Portfolio less(Portfolio portfolio, const Portfolio& other, double weight
 
 struct Control {
   Portfolio positions;
-  // It is empty where it is not known. Only the planner asks, as finding out may be dear.
+  // Gives the mean of the positions, or nothing if it is not known. Only the planner asks, as
+  // finding out may be dear.
   std::function<std::optional<Valuation>(Team&)> mean;
   // What to tell a caller who insists on it all the same.
   const char* refusal = "";
   // One weight serves all levels, or their sum would not telescope.
   double weight = 1;
 
-  // Of its means at every output, in time steps, if they are known.
+  // The cost of its means at every output, in time steps, if they are known.
   [[nodiscard]] std::optional<double> cost(Team& team) const {
     const auto valuation = mean(team);
     if (!valuation) return std::nullopt;

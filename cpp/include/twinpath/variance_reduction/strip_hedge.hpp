@@ -71,7 +71,7 @@ inline std::vector<std::vector<Rows>> fitting_samples(const Problem& problem,
   return samples;
 }
 
-// On several assets it is of the basket along which the first output changes most.
+// On several assets, the strip is written on the basket along which the first output changes most.
 inline std::shared_ptr<const Strip> strip_for(const Problem& problem, const ProductPtr& held,
                                               const Model& pricer) {
   if (pricer.basket.size() <= 1)

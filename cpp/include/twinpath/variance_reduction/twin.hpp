@@ -59,7 +59,7 @@ inline Control first_order_control(const Problem& problem, const ProductPtr& sam
   return control;
 }
 
-// It comes from an ODE and a quadrature, or from a difference of two close models.
+// That mean comes from an ODE and a quadrature, or from a difference of two close models.
 inline double error_of_first_order_mean(const Problem& problem, double mean) {
   constexpr double precision = 1e-9;
   return precision *

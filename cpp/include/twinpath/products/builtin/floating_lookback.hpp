@@ -65,7 +65,7 @@ class FloatingLookback final : public Product {
   }
 
  private:
-  // That of the final asset's part in the payment.
+  // The mean of the final asset's part in the payment, with its sign.
   [[nodiscard]] std::optional<double> mean_of_asset(const Context& on) const {
     const auto mean = on.model.mean_asset(on.maturity);
     return mean && !call_ ? -*mean : mean;

@@ -296,7 +296,7 @@ class BarrierHedge final : public PayoffEvaluator {
   double barrier_, tilt_;
   bool knock_in_;
   std::vector<Option> options_;
-  // Of each listed output among the options.
+  // The place of each listed output in `options_`.
   std::vector<std::size_t> places_;
 };
 

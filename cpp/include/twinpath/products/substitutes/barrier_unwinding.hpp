@@ -25,7 +25,7 @@ inline namespace TWINPATH_ABI {
 
 class BarrierUnwinding final : public Product {
  public:
-  // Each has a table of its own.
+  // Each strike needs a table of its own.
   static constexpr std::size_t most_strikes = 256;
 
   // For so many of the option, or empty if the model has no such hedge.
@@ -192,7 +192,7 @@ class BarrierUnwinding final : public Product {
   std::shared_ptr<Memo<std::size_t, Hedges>> hedges_ =
       std::make_shared<Memo<std::size_t, Hedges>>();
   std::vector<const Hedges*> listed_;
-  // Of each listed output among those.
+  // The place of each listed output in `listed_`.
   std::vector<std::size_t> places_;
 };
 

@@ -14,7 +14,7 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Less is no variance at all.
+// A variance below this counts as zero.
 inline constexpr double least_variance = 1e-280;
 
 // Where nothing is left to chance, a digital pays as on a plain path, even at its strike.

@@ -28,7 +28,7 @@ struct DiscreteBarrierTerms {
   [[nodiscard]] double knocked() const { return in ? -1 : 1; }
 };
 
-// Of the shifted asset over its start.
+// A level as the logarithm of the shifted asset over its start.
 inline double log_level(double level, const Forward& asset) {
   return std::log(std::max(level + asset.shift, 0.0) / asset.start);
 }

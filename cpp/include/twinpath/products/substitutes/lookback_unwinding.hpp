@@ -86,7 +86,7 @@ class LookbackUnwinding final : public Product {
   [[nodiscard]] TWINPATH_INLINE Pack after_jump(const BridgeStep& step, Row* state, At at) const {
     const Pack before = state[extreme][at];
     const Pack asset = spot_ * exp(step.start.position[at]);
-    // Less is the rounding of the logarithm.
+    // A smaller move may be only the rounding of the logarithm.
     const Mask skips = side_ * (asset - before) > 1e-9 * before;
     const Pack shortfall = after_jumps(
         skips, step, maturity_, at, [&](std::size_t lane, double remaining, double variance) {

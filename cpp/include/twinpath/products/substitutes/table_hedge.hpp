@@ -22,7 +22,7 @@ class TableHedge final : public Product {
                                               const Context& on) {
     // Over a few long periods a cubic is too rough, and Sobol points do well without it.
     constexpr std::size_t fewest_dates = 8;
-    // Each takes 8 kB, and as long to fill as two thousand time steps.
+    // Each period of a table takes 8 kB, and as long to fill as two thousand time steps.
     constexpr double most_periods = max_dates;
     const std::size_t tables = barrier->outputs.size() * (terms.plain() == 0 ? 1 : 2);
     if (barrier->dates.size() < fewest_dates ||
@@ -80,7 +80,7 @@ class TableHedge final : public Product {
   }
 
  private:
-  // The first two are as the period began. Each output has a row of gains.
+  // Its own rows: the position and the noise as the period began, then the gains of each output.
   static constexpr std::size_t position = 0, noise_so_far = 1, gains = 2;
 
   // So many options and so much cash, whatever the path.

@@ -61,7 +61,8 @@ class SurvivingPaths final : public PayoffEvaluator {
     book_flows(schedule_->flows[date.index], interpreter_, rows, &state[weight], state + account);
   }
 
-  // What is left in them may be a NaN that `where` passed over, which is no failure.
+  // The interpreter's rows are cleared, as they may hold a NaN that `where` passed over, which is
+  // no failure.
   void on_maturity(ObservedBlock& /*paths*/, Row* state) const override {
     std::fill(state + registers_, state + state_rows, Row{});
   }

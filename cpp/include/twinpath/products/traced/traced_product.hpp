@@ -80,7 +80,8 @@ class TracedProduct final : public Product {
     if (!defers_) run(date.index, state);
   }
 
-  // What is left in them may be a NaN that `where` passed over, which is no failure.
+  // The interpreter's rows are cleared, as they may hold a NaN that `where` passed over, which is
+  // no failure.
   void on_maturity(ObservedBlock& /*paths*/, Row* state) const override {
     if (!defers_) std::fill(state + registers_, state + state_rows, Row{});
   }
@@ -216,7 +217,7 @@ class TracedProduct final : public Product {
   // The account comes first in the state, and the interpreter's rows start here.
   std::size_t registers_;
   std::vector<Input> inputs_;
-  // Of each stage among the inputs.
+  // Where each stage's inputs start in `inputs_`.
   std::vector<std::size_t> first_inputs_ = {0};
   // If set, its state is its observations, and all the work is left to `pay`.
   bool defers_ = false;

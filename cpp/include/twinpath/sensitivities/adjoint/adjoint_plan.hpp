@@ -111,7 +111,7 @@ struct AdjointPlan {
   std::vector<Date> dates;
   std::vector<Watch> watches;
   std::size_t bridges = 0;
-  // If not, the base grid has no bias.
+  // False if the base grid has no bias.
   bool refines_steps = true;
   // Whether a coarse bridge is cut at the fine path's points. Two bridges would lose their joint
   // law.

@@ -85,7 +85,7 @@ class AdjointRun final : public DerivativeRun {
     sum.rmse = std::hypot(sum.std_error, sum.bias.value_or(0));
   }
 
-  // Of each goal, for each ladder. The dearer one gets more.
+  // The share of every goal that each ladder may use. The dearer one gets more.
   std::vector<double> shares_of(const std::vector<double>& goals) {
     // Their noises add in squares but their biases in full, which this allows for.
     constexpr double room = 0.85;
@@ -110,7 +110,7 @@ class AdjointRun final : public DerivativeRun {
   std::shared_ptr<const AdjointPlan> plan_;
   Places places_;
   std::vector<double> units_;
-  // Of the ramps on a ladder of steps.
+  // How often the widest ramp is halved for the ladder that refines the steps.
   int halvings_ = 2;
   // For each ladder.
   std::deque<Scheduler> schedulers_;

@@ -57,7 +57,7 @@ inline double slope_of(const Bumps& bumps, const Parametrisation& model, double 
   return share;
 }
 
-// The error of a bump is about this share of that slope.
+// The error of a bump is about this share of slope_of().
 inline constexpr double error_share = 0.1;
 
 // From the measured gap between two orders of difference, and the error of that measure.

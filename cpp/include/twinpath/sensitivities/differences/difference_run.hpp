@@ -42,8 +42,7 @@ class DifferenceRun final : public DerivativeRun {
     if (goal < infinity && !settings().paths) choose_estimator(goal);
     if (goal < infinity || main_->planned().is_certain()) limit_bump_bias(goal);
     // The driver's bias is at most 0.6 of its goal, and adds to the bump's. This solves for the
-    // goal
-    // at which the whole error then fits.
+    // driver's goal at which the whole error fits.
     const double bias = std::min(largest(bump_bias_) / goal, 0.75);
     estimates = main_->reach({goal * (std::sqrt(1 - (0.64 * bias * bias)) - (0.6 * bias)), 0},
                              problems_, obstacle);
@@ -103,7 +102,8 @@ class DifferenceRun final : public DerivativeRun {
     return std::make_unique<DifferenceDriver>(*setting_, planned, std::move(job), problems_);
   }
 
-  // A rival is opened only while the best so far has much left to do. It returns that.
+  // Returns what the goal would still cost under the best estimator. Rivals are opened only while
+  // that cost is high.
   double choose_estimator(double goal) {
     // A forecast from so few samples is noisy.
     constexpr double clear_gain = 1.3;
