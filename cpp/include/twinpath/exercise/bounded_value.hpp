@@ -10,6 +10,7 @@
 #include <optional>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "twinpath/exercise/bounds_driver.hpp"
 #include "twinpath/sensitivities/differences/bump_size.hpp"

@@ -6,6 +6,7 @@
 // jump are a set of their own, weighted by the chance of a jump, however small that is.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <cstddef>

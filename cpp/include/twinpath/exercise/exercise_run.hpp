@@ -6,6 +6,8 @@
 #include <cmath>
 #include <cstddef>
 #include <deque>
+#include <optional>
+#include <string>
 #include <vector>
 
 #include "twinpath/exercise/boundary.hpp"

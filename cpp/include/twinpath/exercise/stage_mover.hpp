@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 
 #include "twinpath/exercise/stages.hpp"
 #include "twinpath/kernel/time_loop.hpp"

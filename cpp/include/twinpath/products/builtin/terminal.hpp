@@ -8,6 +8,7 @@
 #include <numeric>
 #include <optional>
 #include <utility>
+#include <vector>
 
 #include "twinpath/expression/traced_kernel.hpp"
 #include "twinpath/products/product.hpp"
