@@ -164,6 +164,13 @@ def test_a_local_volatility_rises_for_an_event():
     np.testing.assert_allclose(fit.model.sigma(times, 100), expected, rtol=2e-3)
 
 
+def test_a_maturity_may_have_volatilities_that_would_be_refused_alone():
+    vols = [[3.2], [1.2], [1.0]] * np.ones(3)
+    quotes = tp.Quotes(maturity=[1 / 365, 0.1, 0.25], strike=[90, 100, 110], implied_vol=vols)
+    fit = tp.calibrate(tp.LocalVol(100, 1), quotes, tol=0.02, seed=1)
+    assert np.all(np.abs(fit.implied_vol - quotes.implied_vol) < 4 * fit.rmse + 0.005)
+
+
 def test_flat_quotes_give_a_flat_surface():
     quotes = tp.Quotes(
         maturity=[0.02, 10],

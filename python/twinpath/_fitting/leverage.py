@@ -110,7 +110,7 @@ def fit_leverage(
     tick: Callable[[], None],
 ) -> Surface:
     """Return the leverage under which the model's diffusion has the local volatility `local`."""
-    times = _times(model, local, targets.quotes.maturity.min())
+    times = _times(model, local, targets.maturity.min())
     spots = _spots(model.spot, local, targets)
     encoded = encoded_for_smiles(model)
     seeds = np.random.SeedSequence(settings["seed"]).generate_state(len(times), np.uint64).tolist()

@@ -94,10 +94,10 @@ class _Slice:
         self._hats = [_hats(knots, step.unit * equation.nodes) for step in self._steps]
         self._unit = equation.units(np.array([maturity]))[0]
         self._misfit = Misfit(targets, _LEAST_PRICE * targets.forward)
-        self._scale = float(np.median(targets.quotes.implied_vol))
+        self._scale = float(np.median(targets.vol))
         earlier = equation.variance(calls)
         forward = math.sqrt(max(maturity - earlier / self.level**2, 0) / (maturity - start))
-        vols = targets.quotes.implied_vol
+        vols = targets.vol
         self._highest = _HIGHEST * max(vols.max() / vols[np.argmin(targets.depth)], forward)
         self._penalty = _roughness(np.log(knots) / (self.level * math.sqrt(maturity)))
 
@@ -111,7 +111,7 @@ class _Slice:
         return state
 
     def _misses(self, logs: FloatArray, derivatives: int = 0) -> tuple[FloatArray, FloatArray]:
-        strikes = self._targets.quotes.strike
+        strikes = self._targets.strike
         state = self.solve(logs, derivatives)
         prices = self._equation.prices(state, self._unit, strikes, strikes < self._targets.forward)
         misses, per_price = self._misfit(prices[:, 0])
@@ -152,16 +152,15 @@ def fit_local_vol(
 
     With `spread` the worst miss is smaller, and the surface rougher.
     """
-    quotes = targets.quotes
-    if quotes.strike.min() <= 0:
-        raise ValueError(f"a surface needs positive strikes, got {quotes.strike.min():g}")
+    if targets.strike.min() <= 0:
+        raise ValueError(f"a surface needs positive strikes, got {targets.strike.min():g}")
     maturities, levels = targets.at_the_money()
     deviations = levels * np.sqrt(maturities)
-    moneyness = np.abs(np.log(quotes.strike / targets.forward))
+    moneyness = np.abs(np.log(targets.strike / targets.forward))
     reach = min(moneyness.max() + 8 * deviations.max() + 1, 30)
     equation = ForwardEquation(model, 0.5 * deviations.min(), reach)
-    slices = [targets.only(quotes.maturity == maturity) for maturity in maturities]
-    wanted = list(map(_wanted_knots, (own.quotes.strike for own in slices), deviations))
+    slices = [targets.only(targets.maturity == maturity) for maturity in maturities]
+    wanted = list(map(_wanted_knots, (own.strike for own in slices), deviations))
     spots = _thinned(np.concatenate(wanted), _MOST_SPOTS)
     calls, start, converged = equation.start(), 0.0, True
     times, rows = [], []

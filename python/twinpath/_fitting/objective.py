@@ -30,7 +30,7 @@ class Objective:
         self, unknowns: Unknowns, targets: Targets, point: FloatArray, settings: dict[str, Any]
     ) -> None:
         self._unknowns, self._chain, self._settings = unknowns, targets.chain(), settings
-        tolerances = settings["tol"] * targets.leeway() * targets.vega(targets.quotes.implied_vol)
+        tolerances = settings["tol"] * targets.leeway() * targets.vega(targets.vol)
         self._plans = _core.freeze(
             unknowns.encoded(point), self._chain, tolerances.tolist(), settings
         )

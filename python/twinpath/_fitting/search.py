@@ -58,7 +58,7 @@ class Search:
     ) -> None:
         self._unknowns, self._targets, self._settings = unknowns, targets, settings
         self._tick = tick
-        self._level = float(np.median(targets.quotes.implied_vol))
+        self._level = float(np.median(targets.vol))
 
     def run(self) -> Found:
         """Return the best point of several starts."""
@@ -86,7 +86,7 @@ class Search:
         """Try starts until enough of them have reached the least error."""
         ends: list[tuple[Found, Objective]] = []
         failures: list[Exception] = []
-        maturities = len(np.unique(self._targets.quotes.maturity))
+        maturities = len(np.unique(self._targets.maturity))
         max_cost = min(self._settings["max_cost"], _FIRST_COST * maturities)
         needed = 2 if len(self._unknowns) < _MANY_UNKNOWNS else 4
         for start in itertools.islice(self._unknowns.starts(), _MOST_STARTS):

@@ -38,14 +38,21 @@ class Targets:
     """Each quote as its out-of-the-money option, undiscounted, on a forward that stays fixed."""
 
     def __init__(self, quotes: Quotes, forward: FloatArray, shift: float) -> None:
-        self.quotes = quotes
+        self.maturity: FloatArray = quotes.maturity
+        self.strike: FloatArray = quotes.strike
+        self.vol: FloatArray = quotes.implied_vol
+        self._normal = quotes.normal
         self.forward = forward
-        self._forward, self._strike = forward + shift, quotes.strike + shift
+        self._shifted_forward, self._shifted_strike = forward + shift, quotes.strike + shift
         self._root = np.sqrt(quotes.maturity)
         self._put = (quotes.strike < forward).astype(np.float64)
-        gap = self._strike - self._forward
-        self._distance = np.abs(gap if quotes.normal else np.log1p(gap / self._forward))
-        self._unit = np.ones(len(gap)) if quotes.normal else np.sqrt(self._forward * self._strike)
+        gap = self._shifted_strike - self._shifted_forward
+        self._distance = np.abs(gap if quotes.normal else np.log1p(gap / self._shifted_forward))
+        self._unit = (
+            np.ones(len(gap))
+            if quotes.normal
+            else np.sqrt(self._shifted_forward * self._shifted_strike)
+        )
         deviation = quotes.implied_vol * self._root
         self.depth: FloatArray = self._distance / deviation
         self.price = self._price_at(deviation)
@@ -55,11 +62,13 @@ class Targets:
         self._check_depth()
         self.least_price: FloatArray = _LEAST_PRICE * (deviation if quotes.normal else self._unit)
         self._most_price = (
-            np.inf if quotes.normal else (1 - 1e-6) * np.minimum(self._forward, self._strike)
+            np.inf
+            if quotes.normal
+            else (1 - 1e-6) * np.minimum(self._shifted_forward, self._shifted_strike)
         )
 
     def _check_depth(self) -> None:
-        strikes, forwards = self.quotes.strike, self.forward
+        strikes, forwards = self.strike, self.forward
         apart = strikes.max() < 0.5 * forwards.min() or strikes.min() > 2 * forwards.max()
         if not self.is_fitted.any() or (apart and self.depth.min() > _FURTHEST_IF_APART):
             raise ValueError(
@@ -70,26 +79,25 @@ class Targets:
 
     def _price_at(self, deviation: FloatArray) -> FloatArray:
         h, t = self.depth, 0.5 * deviation
-        if self.quotes.normal:
+        if self._normal:
             span = deviation * (1 - h * _mills(h))
         else:
             span = _mills(np.maximum(h - t, -30)) - _mills(h + t)
-        price: FloatArray = self.vega(self.quotes.implied_vol) / self._root * span
+        price: FloatArray = self.vega(self.vol) / self._root * span
         return price
 
     def vega(self, vol: FloatArray) -> FloatArray:
         """Return the slope of each price in its volatility."""
         deviation = vol * self._root
-        reach = np.hypot(self._distance / deviation, 0 if self.quotes.normal else 0.5 * deviation)
+        reach = np.hypot(self._distance / deviation, 0 if self._normal else 0.5 * deviation)
         vega: FloatArray = self._unit * self._root * _density(np.minimum(reach, 30))
         return vega
 
     def at_the_money(self) -> tuple[FloatArray, FloatArray]:
         """Return each distinct maturity, and roughly its Black volatility at the forward."""
-        quotes = self.quotes
-        order = np.lexsort((self._distance, ~self.is_fitted, quotes.maturity))
-        maturities, first = np.unique(quotes.maturity[order], return_index=True)
-        vols = quotes.implied_vol / (np.abs(self._forward) + 1e-50 if quotes.normal else 1)
+        order = np.lexsort((self._distance, ~self.is_fitted, self.maturity))
+        maturities, first = np.unique(self.maturity[order], return_index=True)
+        vols = self.vol / (np.abs(self._shifted_forward) + 1e-50 if self._normal else 1)
         return maturities, vols[order[first]]
 
     def leeway(self) -> FloatArray:
@@ -101,17 +109,14 @@ class Targets:
 
     def rms_error(self, vol: FloatArray, rmse: FloatArray) -> tuple[float, str]:
         """Return that of the model's volatilities, and a warning of any that it leaves out."""
-        quotes = self.quotes
-        lost = (self.depth > _FURTHEST) | (
-            (self.depth > _FAR_WING) & is_lost(quotes.implied_vol, rmse)
-        )
+        lost = (self.depth > _FURTHEST) | ((self.depth > _FAR_WING) & is_lost(self.vol, rmse))
         lost &= self.weight > 0
         weight = np.where(lost, 0, self.weight) if self.weight[~lost].any() else self.weight
-        error = math.sqrt(np.average((vol - quotes.implied_vol) ** 2, weights=weight))
+        error = math.sqrt(np.average((vol - self.vol) ** 2, weights=weight))
         first = np.argmax(lost)
         return error, (
-            f"{lost.sum()} of the quotes, first at maturity {quotes.maturity[first]:g} and strike "
-            f"{quotes.strike[first]:g}, are too far from the money to be priced, and are left out "
+            f"{lost.sum()} of the quotes, first at maturity {self.maturity[first]:g} and strike "
+            f"{self.strike[first]:g}, are too far from the money to be priced, and are left out "
             "of rms_error. Remove them, or give them a weight of 0."
         ) * bool(lost.any())
 
@@ -119,8 +124,8 @@ class Targets:
         """Return the options as the core reads them. Some take whatever error bar they get."""
         is_judged = self.is_fitted & (self.depth <= _FAR_WING)
         return {
-            "maturities": self.quotes.maturity.tolist(),
-            "strikes": self.quotes.strike.tolist(),
+            "maturities": self.maturity.tolist(),
+            "strikes": self.strike.tolist(),
             "forwards": self.forward.tolist(),
             "leeways": np.where(is_judged, self.leeway(), 1e100).tolist(),
         }
@@ -131,8 +136,6 @@ class Targets:
         for name, value in vars(self).items():
             if isinstance(value, np.ndarray):
                 setattr(part, name, value[places])
-        columns = {name: values[places] for name, values in self.quotes._columns().items()}
-        part.quotes = Quotes(**columns, normal=self.quotes.normal)
         return part
 
     def continued_vol(self, price: FloatArray, floor: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -142,8 +145,15 @@ class Targets:
         function goes on along its tangent, so a fit stays smooth and is not ruled by noise.
         """
         within = np.minimum(np.maximum(price, floor), self._most_price)
-        columns = [within, self._forward, self._strike, self.quotes.maturity, np.ones(1), self._put]
-        vol = vols_of(columns, len(price), normal=self.quotes.normal)
+        columns = [
+            within,
+            self._shifted_forward,
+            self._shifted_strike,
+            self.maturity,
+            np.ones(1),
+            self._put,
+        ]
+        vol = vols_of(columns, len(price), normal=self._normal)
         slope = 1 / self.vega(vol)
         return vol + slope * (price - within), slope
 

@@ -108,7 +108,7 @@ class Unknowns:
                 yield _Entry(name, None, _within(name, usual, bounds)), held
                 continue
             # A node that begins after the last quote moves no price.
-            seen = 1 + int(np.sum(np.array(held.times)[:-1] < targets.quotes.maturity.max()))
+            seen = 1 + int(np.sum(np.array(held.times)[:-1] < targets.maturity.max()))
             for node in range(seen):
                 yield _Entry(name, node, _within(name, usual, bounds)), np.array(held.values)[node]
 
