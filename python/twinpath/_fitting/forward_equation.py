@@ -16,10 +16,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.linalg.lapack import zgtsv
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from twinpath import _core
 from twinpath._arguments import FloatArray
+from twinpath._fitting import black
 from twinpath._inputs.market import Curve, Dividends
 from twinpath._inputs.models import Model
 from twinpath._runs.smiles import encoded_for_smiles
@@ -79,9 +80,10 @@ class ForwardEquation:
         self._mass = np.array([below, 1 - below - above, above])
         if self._intensity != 0:
             forwards, strikes = self._jump_factor * self.nodes[1:], self.nodes[:, None]
-            spread = max(deviation, 1e-12)
-            d = np.log(forwards / strikes) / spread + 0.5 * spread
-            self._calls_after_a_jump = forwards * ndtr(d) - strikes * ndtr(d - spread)
+            distance = np.abs(np.log(forwards / strikes))
+            time_value = black.time_value(distance, max(deviation, 1e-12), normal=False)
+            intrinsic = np.maximum(forwards - strikes, 0)
+            self._calls_after_a_jump = intrinsic + np.sqrt(forwards * strikes) * time_value
 
     def start(self) -> FloatArray:
         """Return the prices at time 0."""

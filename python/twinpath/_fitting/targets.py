@@ -7,35 +7,33 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import erfcx
 
 from twinpath import _core
 from twinpath._arguments import FloatArray
 from twinpath._display.smiles import is_lost
+from twinpath._fitting import black
 from twinpath._inputs.quotes import Quotes
 from twinpath._runs.smiles import vols_of
 
-# Of the forward: a formula's digits run out not far below this.
+# As a share of the forward. A formula's digits run out not far below this price.
 _LEAST_PRICE = 1e-11
 # In deviations. A simulation's tolerance widens with the distance, so that the wings cost about as
 # much as the money. Beyond this one it stays the same in price.
 _FAR_WING = 4.0
-# Beyond the first no price has digits enough to fit. The nearest quote is within the second, if it
-# is not within a factor of two of the forward.
-_FURTHEST, _FURTHEST_IF_APART = 6.0, 2.5
-
-
-def _density(z: Any) -> Any:
-    return np.exp(-0.5 * np.square(z)) / math.sqrt(2 * math.pi)
-
-
-def _mills(z: FloatArray) -> FloatArray:
-    ratio: FloatArray = math.sqrt(math.pi / 2) * erfcx(z / math.sqrt(2))
-    return ratio
+# In deviations. Further out, no price has digits enough to fit.
+_FURTHEST = 6.0
+# Strikes that all differ from the forward by over a factor of two are taken to be in the wrong
+# units, unless one is within this many deviations.
+_FURTHEST_IF_APART = 2.5
+# The core takes a leeway this large as no tolerance at all.
+_NO_TOLERANCE = 1e100
 
 
 class Targets:
-    """Each quote as its out-of-the-money option, undiscounted, on a forward that stays fixed."""
+    """Each quote as its out-of-the-money option, undiscounted, on a forward that stays fixed.
+
+    Every array has an entry for each quote. `depth` is its distance from the money, in deviations.
+    """
 
     def __init__(self, quotes: Quotes, forward: FloatArray, shift: float) -> None:
         self.maturity: FloatArray = quotes.maturity
@@ -55,7 +53,8 @@ class Targets:
         )
         deviation = quotes.implied_vol * self._root
         self.depth: FloatArray = self._distance / deviation
-        self.price = self._price_at(deviation)
+        time_value = black.time_value(self._distance, deviation, normal=quotes.normal)
+        self.price: FloatArray = self._unit * time_value
         weight = np.ones(len(gap)) if quotes.weight is None else quotes.weight / quotes.weight.max()
         self.weight: FloatArray = weight / weight.mean()
         self.is_fitted = (self.weight > 0) & (self.depth <= _FURTHEST)
@@ -77,20 +76,10 @@ class Targets:
                 "and the strikes in its units"
             )
 
-    def _price_at(self, deviation: FloatArray) -> FloatArray:
-        h, t = self.depth, 0.5 * deviation
-        if self._normal:
-            span = deviation * (1 - h * _mills(h))
-        else:
-            span = _mills(np.maximum(h - t, -30)) - _mills(h + t)
-        price: FloatArray = self.vega(self.vol) / self._root * span
-        return price
-
     def vega(self, vol: FloatArray) -> FloatArray:
         """Return the slope of each price in its volatility."""
-        deviation = vol * self._root
-        reach = np.hypot(self._distance / deviation, 0 if self._normal else 0.5 * deviation)
-        vega: FloatArray = self._unit * self._root * _density(np.minimum(reach, 30))
+        slope = black.vega(self._distance, vol * self._root, normal=self._normal)
+        vega: FloatArray = self._unit * self._root * slope
         return vega
 
     def at_the_money(self) -> tuple[FloatArray, FloatArray]:
@@ -103,12 +92,12 @@ class Targets:
     def leeway(self) -> FloatArray:
         """Return the factor by which each quote's tolerance is wider than that at the money."""
         within = np.minimum(self.depth, _FAR_WING)
-        beyond = _density(within) / _density(np.minimum(self.depth, 30))
+        beyond = black.density(within) / black.density(self.depth)
         leeway: FloatArray = (1 + 0.5 * within**2) * beyond
         return leeway
 
     def rms_error(self, vol: FloatArray, rmse: FloatArray) -> tuple[float, str]:
-        """Return that of the model's volatilities, and a warning of any that it leaves out."""
+        """Return the weighted error of these volatilities, and a warning of any left out."""
         lost = (self.depth > _FURTHEST) | ((self.depth > _FAR_WING) & is_lost(self.vol, rmse))
         lost &= self.weight > 0
         weight = np.where(lost, 0, self.weight) if self.weight[~lost].any() else self.weight
@@ -121,13 +110,13 @@ class Targets:
         ) * bool(lost.any())
 
     def chain(self) -> dict[str, list[float]]:
-        """Return the options as the core reads them. Some take whatever error bar they get."""
+        """Return the options as the core reads them. Far and unfitted ones have no tolerance."""
         is_judged = self.is_fitted & (self.depth <= _FAR_WING)
         return {
             "maturities": self.maturity.tolist(),
             "strikes": self.strike.tolist(),
             "forwards": self.forward.tolist(),
-            "leeways": np.where(is_judged, self.leeway(), 1e100).tolist(),
+            "leeways": np.where(is_judged, self.leeway(), _NO_TOLERANCE).tolist(),
         }
 
     def only(self, places: Any) -> Targets:
@@ -174,7 +163,7 @@ class Misfit:
 
 def targets_of(quotes: Quotes, model: dict[str, Any], settings: dict[str, Any]) -> Targets:
     """Return the quotes on the forwards of an encoded model."""
-    # Where a forward must be simulated: of a typical move, so a tenth of the usual tolerance.
+    # A simulated forward's error, as a share of a typical move: a tenth of the usual tolerance.
     accuracy = 1e-4
     maturities, places = np.unique(quotes.maturity, return_inverse=True)
     forwards = np.array(_core.forwards(model, maturities.tolist(), accuracy, settings))
