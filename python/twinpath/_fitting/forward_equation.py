@@ -30,7 +30,7 @@ _POLE, _RESIDUE = complex(1 / 3, math.sqrt(2) / 6), complex(1, -math.sqrt(0.5))
 # Neighbouring nodes differ by this share of their distance from the money.
 _SPACING = 0.02
 _FIRST_STEPS, _LATER_STEPS = 20, 6
-# Of jumps that are expected in one step, which takes them explicitly.
+# A step treats jumps explicitly, so it may expect no more than this many.
 _MOST_JUMPS = 0.1
 
 
@@ -40,6 +40,7 @@ class Step(NamedTuple):
     length: float
     # What a unit of the grid is worth in the middle of the step.
     unit: float
+    # The number that are expected within the step.
     jumps: float
     cash: float
 
@@ -63,8 +64,9 @@ class ForwardEquation:
     """Its state has a row for each node: the call's price, and then its derivatives."""
 
     def __init__(self, model: Model, least_deviation: float, reach: float) -> None:
-        """Take nodes that resolve the first deviation, out to `reach` in the logarithm."""
-        self._model = model
+        """Lay nodes in the log strike, out to `reach`, that resolve `least_deviation`."""
+        self._encoded = encoded_for_smiles(model)
+        self._dividend = getattr(model, "dividend", None)
         self._intensity = getattr(model, "jump_intensity", 0.0)
         mean, deviation = getattr(model, "jump_mean", 0.0), getattr(model, "jump_std", 0.0)
         self._jump_factor = math.exp(mean + 0.5 * deviation**2)
@@ -93,7 +95,7 @@ class ForwardEquation:
     def units(self, times: FloatArray) -> FloatArray:
         """Return what a unit of the grid is worth at these positive times."""
         settings = {"seed": 0, "threads": 1, "progress": None, "max_cost": 1.0}
-        forwards = _core.forwards(encoded_for_smiles(self._model), times.tolist(), 1.0, settings)
+        forwards = _core.forwards(self._encoded, times.tolist(), 1.0, settings)
         growth = (self._jump_factor - 1) * _integral(self._intensity, times)
         units: FloatArray = np.array(forwards) * np.exp(-growth)
         return units
@@ -104,7 +106,7 @@ class ForwardEquation:
         count = max(_FIRST_STEPS * (1 - math.sqrt(start / end)), _LATER_STEPS)
         count = max(count, 2 * expected * max(self._jump_factor, 1) / _MOST_JUMPS)
         inner = np.linspace(math.sqrt(start), math.sqrt(end), math.ceil(count) + 1)[1:-1] ** 2
-        paid = getattr(self._model, "dividend", None)
+        paid = self._dividend
         cash: dict[float, float] = {}
         if isinstance(paid, Dividends):
             pairs = zip(np.ravel(paid.times), np.ravel(paid.cash), strict=True)

@@ -34,7 +34,7 @@ _GROWTH, _LONGEST = 0.17, 0.018
 # A step is at most this share of the time in which the variance changes by its own size.
 _STEP_SHARE = 0.4
 _MOST_STEPS = 16
-# Of the nodes in the spot: their gap, as a share of their distance from it.
+# Neighbouring nodes differ by this share of their distance from the spot.
 _SPACING = 0.06
 # Where the variance all but vanishes, its mean is held to this share of the whole cloud's.
 _LEAST_SHARE = 1e-3

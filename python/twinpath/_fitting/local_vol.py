@@ -36,7 +36,7 @@ _LARGE_MISS, _STRESS = 1e-2, 38
 # Chasing arbitrage makes a surface ragged, and paths slow. Where the worst miss is above the first
 # share, the surface is smoothed for as long as that grows by less than the second.
 _FORCED_MISS, _SLACK = 2e-3, 0.12
-# Of the forward. The equation's relative error grows in a wing, where prices are smaller than this.
+# As a share of the forward. The equation's relative error grows where prices are below this.
 _LEAST_PRICE = 1e-9
 
 
@@ -107,7 +107,8 @@ class _Slice:
         state = np.zeros((len(self._calls), 1 + derivatives))
         state[:, 0] = self._calls
         for step, hats in zip(self._steps, self._hats, strict=True):
-            state = self._equation.advance(state, step, hats @ vols, hats * vols)
+            slopes = hats[:, :derivatives] * vols[:derivatives]
+            state = self._equation.advance(state, step, hats @ vols, slopes)
         return state
 
     def _misses(self, logs: FloatArray, derivatives: int = 0) -> tuple[FloatArray, FloatArray]:
@@ -150,7 +151,7 @@ def fit_local_vol(
 ) -> tuple[Surface, bool]:
     """Return the volatility that, with the model's market data and jumps, reprices the quotes.
 
-    With `spread` the worst miss is smaller, and the surface rougher.
+    `spread` weights large misses more, which makes the worst smaller and the surface rougher.
     """
     if targets.strike.min() <= 0:
         raise ValueError(f"a surface needs positive strikes, got {targets.strike.min():g}")

@@ -21,7 +21,7 @@ _LEAST_SHARE = 0.05
 
 
 class Objective:
-    """By formulas, or else by a plan that is made at one point and frozen with its noise.
+    """Prices by formula, or else by a plan that is made at one point and frozen with its noise.
 
     `noise` is that plan's tolerance in volatility, and 0 if there is none.
     """

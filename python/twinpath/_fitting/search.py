@@ -24,7 +24,8 @@ from twinpath._fitting.unknowns import Unknowns
 _STAGES = (12, 4, 1)
 # Noise this far below the misfit adds a thousandth to its square, so no later stage is needed.
 _NEGLIGIBLE_NOISE = 0.03
-# In time steps for each maturity. A poor start could otherwise cost more than all the rest.
+# The first stage's budget, in time steps for each maturity. A poor start could otherwise cost more
+# than all the rest.
 _FIRST_COST = 1e6
 _MOST_STARTS, _MOST_SIMULATED_STARTS = 12, 3
 _MOST_EVALUATIONS, _MOST_SIMULATED_EVALUATIONS = 400, 30
@@ -66,7 +67,7 @@ class Search:
         best, objective = self._best_of_starts(_STAGES[0] * tol)
         if not objective.noise:
             return best
-        # The later stages take their Greeks from the second, as a few percent is enough for those.
+        # Every later Jacobian is taken on the second stage's plan, as a few percent is enough.
         slopes = None
         for looseness in _STAGES[1:]:
             self._settings = {**self._settings, "seed": (self._settings["seed"] + 1) % 2**64}
@@ -117,10 +118,10 @@ class Search:
         start: FloatArray,
         rival: Found | None = None,
     ) -> Found:
-        """Run one bounded least squares. It stops early if it is joining a rival's minimum."""
+        """Minimise `objective`, with the Jacobian of `slopes`. Stop early at a rival's minimum."""
         count = len(self._targets.price)
         unit = self._level * math.sqrt(count)
-        visited = [Found(start, math.inf, converged=False)]
+        last = Found(start, math.inf, converged=False)
         if objective.prices(start) is None:
             raise objective.failure or ValueError("the model's prices are infinite or NaN")
 
@@ -130,13 +131,14 @@ class Search:
             return np.full(count, np.inf) if prices is None else objective.misfit(prices)[0] / unit
 
         def jacobian(move: FloatArray) -> FloatArray:
+            nonlocal last
             self._tick()
             point = start + move
             prices = objective.prices(point)
             assert prices is not None
             misses, per_price = objective.misfit(prices)
-            visited.append(Found(point, math.sqrt(misses @ misses / count), converged=True))
-            if self._has_arrived(visited[-2], visited[-1], objective.noise, rival):
+            before, last = last, Found(point, math.sqrt(misses @ misses / count), converged=True)
+            if self._has_arrived(before, last, objective.noise, rival):
                 raise _Arrived
             matrix: FloatArray = slopes.derivatives(point) * (per_price / unit)[:, None]
             return matrix
@@ -153,8 +155,8 @@ class Search:
                 max_nfev=_MOST_SIMULATED_EVALUATIONS if objective.noise else _MOST_EVALUATIONS,
             )
         except _Arrived:
-            return visited[-1]
-        return visited[-1]._replace(converged=bool(result.status > 0))
+            return last
+        return last._replace(converged=bool(result.status > 0))
 
     def _has_arrived(self, before: Found, now: Found, noise: float, rival: Found | None) -> bool:
         if noise:

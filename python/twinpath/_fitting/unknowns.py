@@ -50,7 +50,7 @@ def _levels(model: Model, targets: Targets) -> dict[str, float]:
 
 
 def _within(name: str, usual: Range, bounds: Bounds | None) -> Range:
-    """Return the range with the caller's bounds, which may widen one that is only a habit."""
+    """Return the range under the caller's bounds, which may widen any but a hard limit."""
     if bounds is None:
         return usual
     low, high = bounds
