@@ -22,7 +22,8 @@ Seed: TypeAlias = (
 )
 _T = TypeVar("_T")
 
-
+# The most options that one run prices, and so the most quotes in a fit.
+MAX_PRICES = 10_000
 _TIMES = (np.timedelta64, np.datetime64, datetime.timedelta, datetime.date)
 
 
@@ -133,6 +134,12 @@ def real_rows(name: str, values: object, layout: str) -> tuple[tuple[float, ...]
     if array.ndim != 2 or array.size == 0:
         raise ValueError(f"{name} must be a table with {layout}, got shape {array.shape}")
     return tuple(map(tuple, array.tolist()))
+
+
+def require_count(sources: str, count: int, noun: str) -> None:
+    """Refuse arguments that give no prices, or too many."""
+    if not 1 <= count <= MAX_PRICES:
+        raise ValueError(f"{sources} must give 1 to {MAX_PRICES} {noun}, got {count}")
 
 
 def instance(name: str, value: object, kind: type[_T], example: str) -> _T:

@@ -10,7 +10,7 @@ from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
-from twinpath._arguments import FloatArray, flag, real_array
+from twinpath._arguments import FloatArray, flag, real_array, require_count
 from twinpath._display.frames import frame_of
 from twinpath._display.records import Report, Table
 from twinpath._display.smiles import MOST_ROWS, draw_smiles
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
     from twinpath._reading.sheet import Sheet
 
-MAX_QUOTES = 10_000
 # No market's typical volatility is above the first, nor any quote above the second.
 HIGHEST_USUAL_VOL, _HIGHEST_VOL = 3.0, 10.0
 
@@ -58,8 +57,7 @@ def _flat(given: dict[str, Any]) -> dict[str, FloatArray]:
             "give a maturity and a strike for each implied_vol, or implied_vol as a table with a "
             f"row for each maturity; got the shapes {shapes}"
         )
-    if not 1 <= columns[0].size <= MAX_QUOTES:
-        raise ValueError(f"there must be 1 to {MAX_QUOTES} quotes, got {columns[0].size}")
+    require_count("maturity, strike and implied_vol", columns[0].size, "quotes")
     return {name: column.flatten() for name, column in zip(arrays, columns, strict=True)}
 
 

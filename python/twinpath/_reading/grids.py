@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
-from twinpath._inputs.quotes import MAX_QUOTES
 from twinpath._reading.cells import Cell, decimal_mark, is_missing, is_number, number_of
 from twinpath._reading.headings import AXES, Heading, axes_in, heading_of, titled
 from twinpath._reading.lists import roles_in
@@ -18,6 +17,7 @@ from twinpath._reading.table import (
     column_of,
     is_time,
     is_value,
+    refuse_too_many,
 )
 from twinpath._reading.text import Row
 
@@ -87,8 +87,8 @@ def _grid(
     strike = next((one for one in named if one.role != "maturity"), Heading(usual, 0))
     time = titled(time, titles)
     down, along = (time, strike) if by_maturity else (strike, time)
-    if len(body) * len(across) > 20 * MAX_QUOTES:
-        raise ValueError(f"it has more than the limit of {MAX_QUOTES:,} quotes")
+    # A grid may be mostly gaps, but one in twenty of its cells is taken to hold a quote.
+    refuse_too_many(len(body) * len(across) / 20)
     # The quotes come maturity by maturity, whichever way the grid lies.
     pairs = [(i, j) for i in range(len(body)) for j in range(len(across))]
     pairs.sort(key=None if by_maturity else lambda pair: pair[::-1])

@@ -9,12 +9,12 @@ from decimal import Decimal
 import numpy as np
 
 from twinpath._arguments import FloatArray
-from twinpath._inputs.quotes import HIGHEST_USUAL_VOL, MAX_QUOTES, first_fault
+from twinpath._inputs.quotes import HIGHEST_USUAL_VOL, first_fault
 from twinpath._reading.cells import is_missing
 from twinpath._reading.columns import PARTS, Columns, Options
 from twinpath._reading.lists import VOL_COLUMNS
 from twinpath._reading.maturities import maturities_in
-from twinpath._reading.table import Table
+from twinpath._reading.table import Table, refuse_too_many
 
 # A normal volatility of rates is well below this, unless it is in percent or in basis points.
 _HIGHEST_NORMAL_VOL = 0.1
@@ -115,8 +115,7 @@ class Sheet:
         gaps = [both[0].place for both, kept in zip(each, is_kept, strict=True) if not kept]
         if len(gaps) == len(each):
             raise ValueError("it has headings, but no quotes")
-        if len(each) - len(gaps) > MAX_QUOTES:
-            raise ValueError(f"it has more than the limit of {MAX_QUOTES:,} quotes")
+        refuse_too_many(len(each) - len(gaps))
         self.columns.keep(is_kept)
         if not gaps or self.columns.options.skip_missing:
             return ""

@@ -10,12 +10,11 @@ from typing import IO, Any
 
 import numpy as np
 
-from twinpath._inputs.quotes import MAX_QUOTES
 from twinpath._reading.columns import Options
 from twinpath._reading.grids import grid_under
 from twinpath._reading.lists import lacking, list_under, roles_in
 from twinpath._reading.sheet import Sheet
-from twinpath._reading.table import Reader
+from twinpath._reading.table import Reader, refuse_too_many
 from twinpath._reading.text import SEPARATORS, Row, lines_of, plain, rows_of
 
 # Of titles and comments above the header.
@@ -83,8 +82,7 @@ def read_frame(frame: Any, options: Options) -> Sheet:
     """Return a DataFrame's quotes. An error names a row by its position."""
     if not hasattr(frame, "itertuples"):
         raise TypeError(f"frame must be a pandas DataFrame, got a {type(frame).__name__}")
-    if len(frame) > MAX_QUOTES:
-        raise ValueError(f"there must be 1 to {MAX_QUOTES} quotes, got {len(frame)}")
+    refuse_too_many(len(frame))
     names = [_text(name or "") for name in frame.index.names]
     if frame.columns.names[-1] is not None and len(names) == 1:
         names = [f"{names[0]}\\{frame.columns.names[-1]}"]

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from twinpath._inputs.quotes import MAX_QUOTES
+from twinpath._arguments import MAX_PRICES
 from twinpath._reading.cells import Cell, is_date, is_number, tenor_of
 from twinpath._reading.headings import Heading
 from twinpath._reading.text import Row
@@ -36,6 +36,12 @@ class Table(NamedTuple):
 Reader = Callable[[Iterable[Row]], Table]
 
 
+def refuse_too_many(quotes: float) -> None:
+    """Stop reading a table that has more quotes than a fit takes."""
+    if quotes > MAX_PRICES:
+        raise ValueError(f"the table has more than the limit of {MAX_PRICES:,} quotes")
+
+
 def is_time(text: str) -> bool:
     """Return whether it is a tenor or a date, and could not be a strike."""
     return tenor_of(text) is not None or (not is_number(text) and is_date(text))
@@ -60,9 +66,8 @@ def _is_aside(row: Row, keys: list[int]) -> bool:
 def body_of(header: Row, rows: Iterable[Row], keys: list[int]) -> list[Row]:
     """Return the rows of data, each as wide as the header."""
     data = (row for row in rows if row.cells != header.cells and not _is_aside(row, keys))
-    body = list(itertools.islice(data, MAX_QUOTES + 1))
-    if len(body) > MAX_QUOTES:
-        raise ValueError(f"it has more than the limit of {MAX_QUOTES:,} quotes")
+    body = list(itertools.islice(data, MAX_PRICES + 1))
+    refuse_too_many(len(body))
     width = len(header.cells)
     # R and pandas number each row, under no heading.
     numbers = [row.cells[0] for row in body if len(row.cells) == width + 1]

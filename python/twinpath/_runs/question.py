@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from twinpath._arguments import instance, real, real_array
+from twinpath._arguments import instance, real, real_array, require_count
 from twinpath._display.records import by_strike
 from twinpath._inputs.book import Book, Name
 from twinpath._inputs.early_exercise import Bermudan
@@ -16,8 +16,6 @@ from twinpath._inputs.models import Model
 from twinpath._inputs.payoffs import Payoff
 from twinpath._inputs.product import Product
 from twinpath._runs.running import encoded_model
-
-_MAX_PRICES = 10_000
 
 
 @dataclass(frozen=True)
@@ -50,8 +48,7 @@ def _by_maturity(model: Model, payoff: Payoff, given: object) -> tuple[list[Any]
             f"maturity has shape {maturities.shape} and strike {payoff._shape}, which do not "
             "broadcast. For every pair, give maturity as a column, such as [[0.5], [1.0]]"
         ) from None
-    if not 1 <= (count := int(np.prod(shape))) <= _MAX_PRICES:
-        raise ValueError(f"maturity and strike must give 1 to {_MAX_PRICES} prices, got {count}")
+    require_count("maturity and strike", int(np.prod(shape)), "prices")
     encoded = payoff._encoded(model)
     strikes = encoded.get("option", encoded)["strike"] if payoff._shape else 0.0
     pairs = np.stack(np.broadcast_arrays(maturities, strikes), axis=-1).reshape(-1, 2)

@@ -11,13 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from twinpath import _core
-from twinpath._arguments import FloatArray, Seed, flag, optional, real, real_array
+from twinpath._arguments import FloatArray, Seed, flag, optional, real, real_array, require_count
 from twinpath._display.frames import frame_of
 from twinpath._display.records import Report, Table, by_strike, with_error
 from twinpath._display.smiles import MOST_ROWS, draw_smiles
 from twinpath._errors import ConvergenceWarning
 from twinpath._inputs.models import Model
-from twinpath._inputs.quotes import MAX_QUOTES
 from twinpath._runs.running import encoded_model, running
 
 if TYPE_CHECKING:
@@ -133,10 +132,7 @@ def _grid(strikes: ArrayLike, maturities: ArrayLike) -> tuple[FloatArray, FloatA
             f"strikes must be one list, or have a row for each of the {len(maturity)} maturities, "
             f"got shape {strike.shape}"
         ) from None
-    if not 1 <= strike.size <= MAX_QUOTES:
-        raise ValueError(
-            f"strikes and maturities must give 1 to {MAX_QUOTES} volatilities, got {strike.size}"
-        )
+    require_count("strikes and maturities", strike.size, "volatilities")
     return maturity, strike
 
 
