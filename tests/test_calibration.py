@@ -317,6 +317,13 @@ def test_the_commands_json_is_a_model_for_price(market, tmp_path, capsys):
     ("text", "flags", "message"),
     [
         ("T,K,iv\n1,100,20\n", ["--spot", "100"], "give --percent,"),
+        ("T,K,iv\n1,100,20\n", [], "give --no-percent"),
+        ("T,K,iv\n1,90%,0.2\n", [], "as --spot 100"),
+        ("T;K;iv\n1;4,400;20%\n", [], 'as --decimal ","'),
+        ("T,K,iv\n2025-06-20,100,0.2\n", [], 'as --today "2025-03-21"'),
+        ("T,K,iv\n1,100,0\n", [], "give --skip-missing"),
+        ("T,K,iv\n1,100,spot=5\n", [], "'spot=5' is not a number"),
+        ("T,K,iv\n1,100,0.2\n", ["--model", "today=1/fit.json"], "today=1/fit.json"),
         ("T,K,iv\n1,100,0.2\n", [], "--model heston needs --spot"),
         ("T,K,iv,forward\n1,100,0.2,101\n", [], "--model heston needs --spot"),
         ("T,K,iv,spot\n1,90,0.2,100\n1,100,0.2,101\n", [], "more than one spot"),

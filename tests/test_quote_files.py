@@ -174,6 +174,11 @@ def test_an_option_settles_a_doubt(text, message, option):
     assert read(text, **option) == QUOTES
 
 
+def test_skip_missing_is_not_advised_to_those_who_gave_it():
+    with pytest.raises(ValueError, match=r"must be positive, got 0$"):
+        read("T,K,iv\n1,100,0", skip_missing=True)
+
+
 def test_thousands_that_could_be_a_fraction():
     text = "T;K;iv\n3M;4,400;20%\n"
     with pytest.raises(ValueError, match=r"line 2: the strike '4,400' may be in thousands"):

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from twinpath._cli import calibrate, price
-from twinpath._cli.flags import as_flags
 from twinpath._errors import SimulationError
 from twinpath._installation import build_info
 
@@ -50,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return int(arguments.run(arguments))
     except (ValueError, TypeError, ImportError, OSError, SimulationError) as error:
-        print(f"twinpath {arguments.command}: error: {as_flags(error)}", file=sys.stderr)
+        print(f"twinpath {arguments.command}: error: {error}", file=sys.stderr)
         return 1 if isinstance(error, SimulationError) else 2
     except KeyboardInterrupt:
         return 130

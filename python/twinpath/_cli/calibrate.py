@@ -137,7 +137,8 @@ def _run(arguments: argparse.Namespace) -> int:
     if arguments.plot:
         require_matplotlib()
     reading = Options(
-        *(values[name] for name in ("percent", "decimal", "spot", "today", "skip_missing"))
+        *(values[name] for name in ("percent", "decimal", "spot", "today", "skip_missing")),
+        are_flags=True,
     )
     options = {
         name: values[name]

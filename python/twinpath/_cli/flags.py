@@ -167,17 +167,4 @@ def printing_warnings(command: str) -> Iterator[None]:
         warnings.simplefilter("always")
         yield
     for warning in caught:
-        print(f"twinpath {command}: warning: {as_flags(warning.message)}", file=sys.stderr)
-
-
-def as_flags(message: object) -> str:
-    """Return a message whose advice names flags in place of the file reader's arguments."""
-    text = re.sub(r"\b(decimal|spot|today)=(?=\S)", r"--\1 ", str(message))
-    spellings = {
-        "percent=True": "--percent",
-        "percent=False": "--no-percent",
-        "skip_missing=True": "--skip-missing",
-    }
-    for argument, spelling in spellings.items():
-        text = text.replace(argument, spelling)
-    return text
+        print(f"twinpath {command}: warning: {warning.message}", file=sys.stderr)

@@ -74,18 +74,19 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def number_of(cell: Cell, name: str, mark: str | None) -> tuple[Decimal, str | None]:
+def needs_a_mark(text: str) -> bool:
+    """Return whether the text is a number such as 4,400, whose size depends on the decimal mark."""
+    found = _NUMBER.fullmatch(text)
+    return bool(found and _EITHER.fullmatch(found["digits"]))
+
+
+def number_of(cell: Cell, name: str, mark: str) -> tuple[Decimal, str | None]:
     """Return the number, and "%" or "bp" if it has such a sign. `mark` settles a doubt."""
     found = _NUMBER.fullmatch(cell.text)
     if not found:
         raise cell.refusal(name, "is not a number")
     digits = found["digits"]
-    mark = _own_mark(digits) or mark
-    if mark is None and _EITHER.fullmatch(digits):
-        raise cell.refusal(
-            name, 'may be in thousands or not. Say which is the decimal mark, as decimal=","'
-        )
-    whole, _, fraction = digits.partition(mark or ".")
+    whole, _, fraction = digits.partition(_own_mark(digits) or mark)
     if not re.fullmatch(r"\d*|\d{1,3}(\D\d{2,3})*\D\d{3}", whole) or not re.fullmatch(
         r"\d*", fraction
     ):

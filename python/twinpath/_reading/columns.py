@@ -21,13 +21,14 @@ PARTS = {"%": 100, "bp": 10_000}
 
 @dataclass(frozen=True)
 class Options:
-    """What a caller says that a file may leave open."""
+    """What a caller says that a file may leave open. `are_flags` is set on the command line."""
 
     percent: bool | None = None
     decimal: str | None = None
     spot: float | None = None
     today: datetime.date | str | None = None
     skip_missing: bool = False
+    are_flags: bool = False
 
     def __post_init__(self) -> None:
         optional(flag, "percent", self.percent)
@@ -36,9 +37,19 @@ class Options:
         if self.decimal is not None:
             choice("decimal", self.decimal, (".", ","))
 
+    def written(self, name: str, value: bool | int | str) -> str:
+        """Return an option as this caller would write it, for the advice in a message."""
+        shown = f'"{value}"' if isinstance(value, str) else str(value)
+        if not self.are_flags:
+            return f"{name}={shown}"
+        word = name.replace("_", "-")
+        if isinstance(value, bool):
+            return f"--{word}" if value else f"--no-{word}"
+        return f"--{word} {shown}"
+
 
 class Columns(dict[str, Column]):
-    """By role."""
+    """The columns by role, with the options that say how to read them."""
 
     def __init__(
         self, columns: dict[str, Column], options: Options, usual_mark: str | None
@@ -49,7 +60,7 @@ class Columns(dict[str, Column]):
         self._mark = cells.decimal_mark(cell.text for each in self.values() for cell in each.cells)
 
     def keep(self, is_kept: Sequence[bool]) -> None:
-        """Drop the other quotes."""
+        """Drop the quotes that are not marked."""
         for role, (heading, held) in self.items():
             self[role] = Column(heading, list(itertools.compress(held, is_kept)))
 
@@ -66,7 +77,10 @@ class Columns(dict[str, Column]):
             if cells.is_missing(cell.text):
                 raise ValueError(f"{cell.place}: the {name} is missing")
             usual = self._usual_mark if self._usual_mark and self._usual_mark in cell.text else None
-            number, unit = cells.number_of(cell, name, mark or usual)
+            if not (mark or usual) and cells.needs_a_mark(cell.text):
+                advice = f"Say which is the decimal mark, as {self.options.written('decimal', ',')}"
+                raise cell.refusal(name, f"may be in thousands or not. {advice}")
+            number, unit = cells.number_of(cell, name, mark or usual or ".")
             found.append((number, unit or heading.unit))
         return found
 

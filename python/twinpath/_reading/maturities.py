@@ -28,9 +28,8 @@ def _today(columns: Columns, expiries: list[Cell]) -> datetime.date:
     if today is not None:
         return dates_of([Cell("today", str(today))], "value")[0]
     if "today" not in columns:
-        raise expiries[0].refusal(
-            "maturity", 'is a date. Give the quotes\' own, as today="2025-03-21"'
-        )
+        option = columns.options.written("today", "2025-03-21")
+        raise expiries[0].refusal("maturity", f"is a date. Give the quotes' own, as {option}")
     # The expiries may show whether the day or the month comes first.
     return dates_of([columns["today"].cells[0], *expiries], "date")[0]
 
@@ -77,7 +76,7 @@ def _of_numbers(columns: Columns, held: list[Cell]) -> list[float]:
 
 
 def maturities_in(columns: Columns) -> FloatArray:
-    """Return each quote's."""
+    """Return each quote's maturity, in years."""
     held = columns["maturity"].cells
     if "today" in columns:
         _require_one_day(columns["today"].cells, held)

@@ -39,7 +39,8 @@ def _strikes(columns: Columns) -> FloatArray:
     spots = columns.market("spot") if given is None else np.full(len(held), given)
     if spots is None:
         first = next((cell for cell in held if cell.text.upper() == "ATM"), held[0])
-        raise first.refusal(role, "is relative to a spot. Give that, as spot=100")
+        option = columns.options.written("spot", 100)
+        raise first.refusal(role, f"is relative to a spot. Give that, as {option}")
     found = dict(zip(written, values, strict=True))
     strikes = []
     for cell, spot in zip(held, map(Decimal, map(str, spots)), strict=True):
@@ -53,7 +54,7 @@ def _strikes(columns: Columns) -> FloatArray:
 
 
 def _vols(columns: Columns, role: str, strikes: FloatArray) -> FloatArray:
-    """Return NaN for those that are missing."""
+    """Return a column's volatilities as fractions, with NaN for those that are missing."""
     heading, every = columns[role]
     is_given = [not is_missing(cell.text) for cell in every]
     held = list(itertools.compress(every, is_given))
@@ -67,8 +68,9 @@ def _vols(columns: Columns, role: str, strikes: FloatArray) -> FloatArray:
     least = max(0.04 * statistics.median(vols or [0]), 0.01 * (percent is None))
     for cell, (number, unit), vol in zip(held, numbers, vols, strict=True):
         if unit is None and percent is None and number > most:
-            advice = "If all are in percent, give percent=True, or put (%) in the heading; if "
-            advice += "none is, give percent=False"
+            yes, no = (columns.options.written("percent", value) for value in (True, False))
+            advice = f"If all are in percent, give {yes}, or put (%) in the heading; if "
+            advice += f"none is, give {no}"
         elif (
             (unit or bare) == "%"
             and "%" not in cell.text
@@ -91,6 +93,7 @@ class Sheet:
         self.columns = columns = Columns(table.columns, options, usual_mark)
         roles = next(roles for roles in VOL_COLUMNS if columns.keys() >= set(roles))
         self.normal = columns[roles[0]].heading.is_normal
+        self._skip_option = options.written("skip_missing", True)
         self.warning = self._drop_missing(roles, is_grid=table.is_grid)
         strikes = _strikes(columns)
         vols = np.nanmean([_vols(columns, role, strikes) for role in roles], axis=0)
@@ -103,11 +106,13 @@ class Sheet:
             columns.keep(is_live.tolist())
             self.quotes = {name: values[is_live] for name, values in self.quotes.items()}
         if fault := first_fault(self.quotes, normal=self.normal):
-            advice = ". To pass over such quotes, give skip_missing=True" * fault[1].endswith(" 0")
-            raise ValueError(f"{columns[roles[0]].cells[fault[0]].place}: {fault[1]}{advice}")
+            index, complaint = fault
+            if not options.skip_missing and not is_live[index]:
+                complaint += f". To pass over such quotes, give {self._skip_option}"
+            raise ValueError(f"{columns[roles[0]].cells[index].place}: {complaint}")
 
     def _drop_missing(self, roles: tuple[str, ...], *, is_grid: bool) -> str:
-        """Return a warning of the quotes that a grid lacks."""
+        """Drop the quotes that have no volatility, and return any warning of them."""
         each = list(zip(*(self.columns[role].cells for role in roles), strict=True))
         # A call or a put is a quote by itself, and a bid or an ask is not.
         enough = any if "call" in roles else all
@@ -122,5 +127,5 @@ class Sheet:
         more = f", and so are {len(gaps) - 1:,} more" * (len(gaps) > 1)
         complaint = f"{gaps[0]}: the volatility is missing{more}"
         if not is_grid:
-            raise ValueError(f"{complaint}. To pass over such quotes, give skip_missing=True")
-        return f"{complaint}. The rest are read; skip_missing=True says that this is expected"
+            raise ValueError(f"{complaint}. To pass over such quotes, give {self._skip_option}")
+        return f"{complaint}. The rest are read; {self._skip_option} says that this is expected"
