@@ -290,6 +290,11 @@ def test_scipy_is_imported_on_use():
     assert run_python("import sys, twinpath._cli; print('scipy' in sys.modules)") == "False\n"
 
 
+def test_the_quote_reader_is_imported_on_use():
+    code = "import sys, twinpath._cli; print('twinpath._reading' in sys.modules)"
+    assert run_python(code) == "False\n"
+
+
 def test_progress(capsys):
     tp.calibrate(START, QUOTES, progress=True)
     assert "iteration" in capsys.readouterr().err

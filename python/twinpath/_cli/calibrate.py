@@ -4,33 +4,23 @@ from __future__ import annotations
 
 import argparse
 import json
-from dataclasses import MISSING
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 import twinpath as tp
-from twinpath._arguments import FloatArray
-from twinpath._cli.flags import (
-    MODELS,
-    NOT_CONVERGED,
-    add_command,
-    add_model,
-    flag_fields,
-    model_from,
-    printing_warnings,
-)
+from twinpath._cli.command import NOT_CONVERGED, add_command, printing_warnings
+from twinpath._cli.flags import given_flags, needed_fields
+from twinpath._cli.market import market_in
+from twinpath._cli.models import MODELS, add_model, model_from
 from twinpath._display.plotting import require_matplotlib
-from twinpath._reading import Options, read_file
-from twinpath._reading.sheet import Sheet
+
+if TYPE_CHECKING:
+    from twinpath._reading.sheet import Sheet
 
 # For the parameters that no flag gives. The fit also starts from the quotes' own level.
 _STARTS = {"sigma": 0.2, "alpha": 0.2, "beta": 1.0, "nu": 0.5, "rho": -0.5, "v0": 0.04}
 _STARTS |= {"kappa": 2.0, "theta": 0.04, "xi": 0.8}
 _STARTS |= {"jump_intensity": 0.3, "jump_mean": -0.1, "jump_std": 0.15}
-# A rate this high was more likely typed in percent.
-_HIGHEST_RATE = 1.0
 
 
 def add_to(commands: Any) -> None:
@@ -66,73 +56,18 @@ def add_to(commands: Any) -> None:
     run.add_argument("--plot", type=Path, metavar="FILE", help="draw the market and the model")
 
 
-def _by_maturity(sheet: Sheet, role: str) -> FloatArray | None:
-    """Return a column's one value for each distinct maturity."""
-    column = sheet.columns.market(role)
-    if column is None:
-        return None
-    times, first, places = np.unique(
-        sheet.quotes["maturity"], return_index=True, return_inverse=True
-    )
-    values: FloatArray = column[first]
-    if (differs := column != (column[0] if role == "spot" else values[places])).any():
-        raise ValueError(
-            f"the file has more than one {role} at maturity {times[places[differs][0]]:g}. Give "
-            f"--{role} in its place"
-        )
-    return values
-
-
-def _market(sheet: Sheet, given: dict[str, Any], fields: list[str]) -> dict[str, Any]:
-    """Return the spot or forward, rate and dividend that the file has and no flag gives."""
-    times = np.unique(sheet.quotes["maturity"])
-
-    def known(role: str) -> FloatArray | None:
-        flagged = given.get(role)
-        values = _by_maturity(sheet, role) if flagged is None else np.full(len(times), flagged)
-        if (
-            role in ("rate", "dividend")
-            and values is not None
-            and abs(values).max() >= _HIGHEST_RATE
-        ):
-            raise ValueError(
-                f"a {role} of {abs(values).max():g} looks like a percentage. Write 3% as 0.03, or "
-                "put (%) in its column's heading"
-            )
-        return values
-
-    found = {"rate": known("rate")}
-    forwards = known("forward")
-    if "spot" in fields:
-        start = known("spot")
-        found |= {"spot": None if start is None else start[:1], "dividend": known("dividend")}
-        # Quoted forwards say more than a quoted yield.
-        if start is not None and forwards is not None and given["dividend"] is None:
-            rates = 0 if found["rate"] is None else found["rate"]
-            found["dividend"] = rates - np.log(forwards / start[0]) / times
-    elif forwards is not None and np.ptp(forwards) > 0:
-        raise ValueError(
-            "this model has one forward, and the file several: fit each maturity alone"
-        )
-    else:
-        found["forward"] = forwards
-    return {
-        name: tp.Curve.from_zero_rates(times, values) if np.ptp(values) > 0 else values[0]
-        for name, values in found.items()
-        if values is not None
-    }
-
-
 def _start(values: dict[str, Any], sheet: Sheet) -> tp.Model:
     if isinstance(values["model"], Path):
         return model_from(values)
-    fields = flag_fields(MODELS[values["model"]])
-    needed = [field.name for field in fields if field.default is MISSING]
+    needed = needed_fields(MODELS[values["model"]])
     starts = {name: _STARTS.get(name) for name in needed if values[name] is None}
-    return model_from(values | starts | _market(sheet, values, needed))
+    return model_from(values | starts | market_in(sheet, values, needed))
 
 
 def _run(arguments: argparse.Namespace) -> int:
+    # Every command builds this parser, and only this one needs the reader.
+    from twinpath._reading import Options, read_file
+
     values = vars(arguments)
     if arguments.plot:
         require_matplotlib()
@@ -140,11 +75,7 @@ def _run(arguments: argparse.Namespace) -> int:
         *(values[name] for name in ("percent", "decimal", "spot", "today", "skip_missing")),
         are_flags=True,
     )
-    options = {
-        name: values[name]
-        for name in ("tol", "max_cost", "seed", "threads")
-        if values[name] is not None
-    }
+    options = given_flags(values, ("tol", "max_cost", "seed", "threads"))
     free = arguments.free and [
         name.replace("-", "_") for names in arguments.free for name in names.split(",")
     ]

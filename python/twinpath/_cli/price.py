@@ -10,19 +10,17 @@ from typing import Any
 import numpy as np
 
 import twinpath as tp
+from twinpath._cli.command import NOT_CONVERGED, add_command, printing_warnings
 from twinpath._cli.flags import (
-    NOT_CONVERGED,
     add_choice,
-    add_command,
     add_fields,
-    add_model,
     build,
     field_names,
     flag,
     flat_classes,
-    model_from,
-    printing_warnings,
+    given_flags,
 )
+from twinpath._cli.models import add_model, model_from
 from twinpath._inputs.estimators import SWITCHES
 
 _ESTIMATORS = {"monte-carlo": tp.MonteCarlo, "mlmc": tp.MLMC, "mlqmc": tp.MLQMC}
@@ -132,8 +130,7 @@ def _run(arguments: argparse.Namespace) -> int:
     payoff = build("barrier", _BARRIERS, values, payoff, knock) or payoff
     payoff = _with_exercise(payoff, arguments)
     maturity = _maturity(payoff, arguments.maturity)
-    names = ("tol", "rtol", "max_cost", "seed", "threads")
-    options = {name: values[name] for name in names if values[name] is not None}
+    options = given_flags(values, ("tol", "rtol", "max_cost", "seed", "threads"))
     estimator = build("estimator", _ESTIMATORS, values)
     with printing_warnings("price"):
         result: tp.Result | tp.Greeks
