@@ -2,7 +2,6 @@
 
 from twinpath import _storage
 from twinpath._errors import ConvergenceWarning, SimulationError
-from twinpath._fitting.calibration import Calibration
 from twinpath._inputs.barriers import Barrier, DoubleBarrier
 from twinpath._inputs.book import Book
 from twinpath._inputs.early_exercise import American, Bermudan
@@ -54,6 +53,7 @@ from twinpath._installation import build_info, get_cmake_dir, get_include
 from twinpath._runs.boundary import ExerciseBoundary
 from twinpath._runs.breakdown import CashFlows, Estimate, Trades
 from twinpath._runs.calibrate import calibrate
+from twinpath._runs.calibration_result import Calibration
 from twinpath._runs.cost_report import CostReport, cost_report
 from twinpath._runs.greeks import greeks
 from twinpath._runs.greeks_result import Greek, Greeks

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import html
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from twinpath._storage import Stored
+
+ESTIMATE_FIELDS = ("value", "rmse", "std_error", "bias")
 
 
 class Table(NamedTuple):
@@ -44,13 +47,28 @@ def with_error(value: float, error: float) -> str:
     return f"{value:#.{min(max(digits, 1), 15)}g}".rstrip(".")
 
 
+def estimate_columns(values: Iterable[float], rmse: Collection[float]) -> dict[str, list[str]]:
+    """Show estimates and their errors, as two columns of a table."""
+    return {"value": list(map(with_error, values, rmse)), "rmse": [f"{each:.2g}" for each in rmse]}
+
+
+def status(converged: bool) -> str:
+    """Say whether a run met its tolerance."""
+    return "converged" if converged else "NOT converged"
+
+
+def largest(values: Any, most: int | None) -> NDArray[np.intp]:
+    """Return the flat indices of the entries that are largest in size, in their own order."""
+    return np.sort(np.argsort(-np.abs(np.ravel(values)), kind="stable")[:most])
+
+
 def plain_text(name: object) -> str:
     """Show a user's name for something on one line, with nothing in it that a terminal obeys."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(name))
 
 
-def by_strike(values: Any, shape: tuple[int, ...]) -> Any:
-    """Give the last axis the shape of the strike. A single number becomes a float."""
+def reshaped(values: Any, shape: tuple[int, ...]) -> Any:
+    """Give the last axis this shape. A single number becomes a float."""
     array = np.asarray(values, dtype=np.float64)
     array = array.reshape(array.shape[:-1] + shape)
     return array if array.ndim else float(array)

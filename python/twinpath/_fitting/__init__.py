@@ -1,1 +1,1 @@
-"""Fits a model to quotes. Only `calibration` is imported with the package; the rest need SciPy."""
+"""Fits a model to quotes. Only `free` is imported with the package, as the rest need SciPy."""

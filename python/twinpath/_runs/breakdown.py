@@ -12,14 +12,21 @@ import numpy as np
 from twinpath._arguments import FloatArray
 from twinpath._display.frames import frame_of
 from twinpath._display.plotting import axes_or_new, draw_bars
-from twinpath._display.records import Report, Table, plain_text, with_error
+from twinpath._display.records import (
+    ESTIMATE_FIELDS,
+    Report,
+    Table,
+    estimate_columns,
+    largest,
+    plain_text,
+    with_error,
+)
 from twinpath._inputs.book import Name
 from twinpath._storage import Stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ESTIMATE = ("value", "rmse", "std_error", "bias")
 # More names than this cannot be read on one chart.
 _MOST_BARS = 40
 
@@ -48,17 +55,13 @@ class _Parts(Report, abstract=True):
         return len(self.value)
 
     def _columns(self) -> dict[str, Any]:
-        return {name: found for name in _ESTIMATE if (found := getattr(self, name)) is not None}
-
-    def _shown(self) -> dict[str, list[str]]:
         return {
-            "value": list(map(with_error, self.value, self.rmse)),
-            "rmse": [f"{rmse:.2g}" for rmse in self.rmse],
+            name: found for name in ESTIMATE_FIELDS if (found := getattr(self, name)) is not None
         }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trades(_Parts):
+class Trades(_Parts, Mapping[Name, Estimate]):
     """The value of each position in a `Book`, quantity included, in the book's order.
 
     It reads like a dict from each of `names` to an `Estimate`. The other fields are arrays.
@@ -78,14 +81,12 @@ class Trades(_Parts):
     def __iter__(self) -> Iterator[Name]:
         return iter(self.names)
 
-    __contains__ = Mapping.__contains__
-    get = Mapping.get
-    keys = Mapping.keys
-    items = Mapping.items
-    values = Mapping.values
-
     def _table(self) -> Table:
-        return Table([], {"trade": list(map(plain_text, self.names)), **self._shown()}, [])
+        return Table(
+            [],
+            {"trade": list(map(plain_text, self.names)), **estimate_columns(self.value, self.rmse)},
+            [],
+        )
 
     def to_frame(self) -> Any:
         """Return a pandas DataFrame with a row for each trade."""
@@ -93,12 +94,9 @@ class Trades(_Parts):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the values of the 40 largest positions, with bars of two rmse."""
-        shown = np.sort(np.argsort(-np.abs(self.value), kind="stable")[:_MOST_BARS])
+        shown = largest(self.value, _MOST_BARS)
         names = [plain_text(self.names[i]) for i in shown]
         return draw_bars(ax, names, self.value[shown], self.rmse[shown], "value")
-
-
-Mapping.register(Trades)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,7 +116,9 @@ class CashFlows(_Parts):
     def _table(self) -> Table:
         amounts = list(map(with_error, self.amount, self._amount_rmse()))
         times = [f"{time:.6g}" for time in self.times]
-        return Table([], {"time": times, "amount": amounts, **self._shown()}, [])
+        return Table(
+            [], {"time": times, "amount": amounts, **estimate_columns(self.value, self.rmse)}, []
+        )
 
     def to_frame(self) -> Any:
         """Return a pandas DataFrame with a row for each date."""

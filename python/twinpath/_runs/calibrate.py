@@ -14,10 +14,10 @@ from twinpath import _core
 from twinpath._arguments import Seed, instance, optional, real
 from twinpath._display.progress import Counter
 from twinpath._errors import ConvergenceWarning, SimulationError
-from twinpath._fitting.calibration import Calibration
 from twinpath._fitting.free import Free, free_of
 from twinpath._inputs.models import LocalVol, Model
 from twinpath._inputs.quotes import Quotes
+from twinpath._runs.calibration_result import Calibration
 from twinpath._runs.running import running
 from twinpath._runs.smiles import encoded_for_smiles
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from twinpath import _core
 from twinpath._arguments import Seed, choice, real
+from twinpath._display.records import ESTIMATE_FIELDS
 from twinpath._errors import ConvergenceWarning
 from twinpath._inputs.estimators import Estimator
 from twinpath._inputs.market import Curve, Dividends, Surface
@@ -107,7 +108,7 @@ def _greek_from(fields: dict[str, Any], model: Model, layout: Layout, axes: list
     entries = int(np.prod(fields.pop("shape")))
     axes = axes + [axis for name in names for axis in _input_axes(model, name)]
     shape = tuple(len(at) for _, at in axes)
-    for column in ("value", "rmse", "std_error", "bias"):
+    for column in ESTIMATE_FIELDS:
         if fields[column] is None:
             continue
         by_entry = np.reshape(fields[column], (-1, entries)).T if entries else np.empty(shape)

@@ -10,7 +10,14 @@ import numpy as np
 
 from twinpath._display.frames import frame_of
 from twinpath._display.plotting import draw_bars, draw_heat_map
-from twinpath._display.records import Report, Table, with_error
+from twinpath._display.records import (
+    ESTIMATE_FIELDS,
+    Report,
+    Table,
+    estimate_columns,
+    largest,
+    status,
+)
 from twinpath._runs.result import Result
 
 if TYPE_CHECKING:
@@ -19,7 +26,6 @@ if TYPE_CHECKING:
 Wrt: TypeAlias = str | tuple[str, ...]
 Axis: TypeAlias = tuple[str, tuple[float, ...]]
 
-_ESTIMATE = ("value", "rmse", "std_error", "bias")
 # A table or a chart shows so many of one Greek's largest entries: alone, and among other Greeks.
 _MOST_ALONE, _MOST_AMONG_OTHERS = 40, 6
 
@@ -57,7 +63,7 @@ class Greek(Report):
 
     def _columns(self, most: int | None = None) -> dict[str, list[Any]]:
         """Return a row for each of the largest entries, in their own order."""
-        shown = np.sort(np.argsort(-np.abs(np.ravel(self.value)), kind="stable")[:most])
+        shown = largest(self.value, most)
         indices = np.unravel_index(shown, np.shape(self.value)) if self.axes else ()
         places = [str([int(i) for i in index]) for index in zip(*indices, strict=True)]
         columns: dict[str, list[Any]] = {
@@ -65,7 +71,7 @@ class Greek(Report):
         }
         for (label, at), index in zip(self.axes, indices, strict=True):
             columns[f"second {label}" if label in columns else label] = [at[i] for i in index]
-        for name in _ESTIMATE:
+        for name in ESTIMATE_FIELDS:
             if (found := getattr(self, name)) is not None:
                 columns[name] = np.ravel(found)[shown].tolist()
         return {**columns, "method": [self.method] * len(shown)}
@@ -91,9 +97,7 @@ class Greek(Report):
 
 def _shown(columns: dict[str, list[Any]]) -> dict[str, list[Any]]:
     shown = {name: cells for name, cells in columns.items() if name not in ("std_error", "bias")}
-    shown["value"] = list(map(with_error, columns["value"], columns["rmse"]))
-    shown["rmse"] = [f"{rmse:.2g}" for rmse in columns["rmse"]]
-    return shown
+    return shown | estimate_columns(columns["value"], columns["rmse"])
 
 
 def _bars(ax: Axes | None, columns: dict[str, list[Any]]) -> Axes:
@@ -101,7 +105,7 @@ def _bars(ax: Axes | None, columns: dict[str, list[Any]]) -> Axes:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Greeks(Report):
+class Greeks(Report, Mapping[Wrt, Greek]):
     """A price and its derivatives. It reads like a dict from each name or pair to a `Greek`.
 
     `all` holds them in the order of `wrt`. `converged` and `cost` cover them and the `price`.
@@ -130,24 +134,16 @@ class Greeks(Report):
     def __len__(self) -> int:
         return len(self.all)
 
-    __contains__ = Mapping.__contains__
-    get = Mapping.get
-    keys = Mapping.keys
-    items = Mapping.items
-    values = Mapping.values
-
     def _columns(self, most: int | None = None) -> dict[str, list[Any]]:
         each = [greek._columns(most) for greek in self.all]
-        names = [name for name in ("greek", *_ESTIMATE, "method") if name in each[0]]
+        names = [name for name in ("greek", *ESTIMATE_FIELDS, "method") if name in each[0]]
         return {name: [cell for columns in each for cell in columns[name]] for name in names}
 
     def _table(self) -> Table:
         prices = self.price._table().above[: np.size(self.price.value)]
         notes = [note for greek in self.all for note in greek._note(_MOST_AMONG_OTHERS)]
-        status = "converged" if self.converged else "NOT converged"
-        notes.append(
-            f"{status} after {self.cost:.3g} steps in {self.seconds:.3g} s, seed {self.seed}"
-        )
+        effort = f"after {self.cost:.3g} steps in {self.seconds:.3g} s, seed {self.seed}"
+        notes.append(f"{status(self.converged)} {effort}")
         return Table(prices, _shown(self._columns(_MOST_AMONG_OTHERS)), notes)
 
     def to_frame(self) -> Any:
@@ -158,6 +154,3 @@ class Greeks(Report):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot each Greek, or its largest entries, with bars of two rmse."""
         return _bars(ax, self._columns(_MOST_AMONG_OTHERS))
-
-
-Mapping.register(Greeks)

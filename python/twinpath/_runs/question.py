@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twinpath._arguments import instance, real, real_array, require_count
-from twinpath._display.records import by_strike
+from twinpath._display.records import reshaped
 from twinpath._inputs.book import Book, Name
 from twinpath._inputs.early_exercise import Bermudan
 from twinpath._inputs.models import Model
@@ -29,7 +29,7 @@ class Layout:
     def arrange(self, values: Any) -> Any:
         """Give the last axis of the core's values the shape of the prices."""
         array = np.asarray(values)
-        return by_strike(array if self.places is None else array[..., self.places], self.shape)
+        return reshaped(array if self.places is None else array[..., self.places], self.shape)
 
 
 def _with_strikes(encoded: dict[str, Any], strikes: list[float]) -> dict[str, Any]:

@@ -11,7 +11,14 @@ from numpy.typing import NDArray
 
 from twinpath._arguments import FloatArray
 from twinpath._display.plotting import draw_curves
-from twinpath._display.records import Report, Table, cell, with_error
+from twinpath._display.records import (
+    ESTIMATE_FIELDS,
+    Report,
+    Table,
+    cell,
+    status,
+    with_error,
+)
 from twinpath._errors import ConvergenceWarning
 from twinpath._inputs.estimators import Estimator
 from twinpath._runs.boundary import ExerciseBoundary, boundary_from
@@ -110,9 +117,9 @@ class Result(Report):
             if self.lower is not None:
                 ends = (float(np.asarray(end)[index]) for end in (self.lower, self.upper))
                 lines[-1] += "  within [{}, {}]".format(*(with_error(end, rmse) for end in ends))
-        status = "converged" if self.converged else "NOT converged"
         seed = "" if self.seed is None else f", seed {self.seed}"
-        lines.append(f"{status} after {self.cost:.3g} steps in {self.seconds:.3g} s{seed}")
+        effort = f"after {self.cost:.3g} steps in {self.seconds:.3g} s{seed}"
+        lines.append(f"{status(self.converged)} {effort}")
         if self.estimator is not None:
             lines.append(repr(self.estimator))
         notes = [
@@ -137,7 +144,7 @@ def result_from(fields: dict[str, Any], layout: Layout) -> Result:
         warnings.warn(warning, ConvergenceWarning, stacklevel=3)
     levels = fields["levels"]
     for holder, names in (
-        (fields, ("value", "rmse", "std_error", "bias")),
+        (fields, ESTIMATE_FIELDS),
         (levels, ("mean", "variance")),
     ):
         holder.update({name: layout.arrange(holder[name]) for name in names if holder[name]})

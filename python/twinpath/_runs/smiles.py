@@ -13,7 +13,13 @@ from numpy.typing import ArrayLike
 from twinpath import _core
 from twinpath._arguments import FloatArray, Seed, flag, optional, real, real_array, require_count
 from twinpath._display.frames import frame_of
-from twinpath._display.records import Report, Table, by_strike, with_error
+from twinpath._display.records import (
+    Report,
+    Table,
+    reshaped,
+    status,
+    with_error,
+)
 from twinpath._display.smiles import MOST_ROWS, draw_smiles
 from twinpath._errors import ConvergenceWarning
 from twinpath._inputs.models import Model
@@ -63,7 +69,7 @@ def implied_vol(
         shapes = ", ".join(f"{name} {each.shape}" for name, each in arrays.items() if each.ndim)
         raise ValueError(f"these shapes do not broadcast: {shapes}") from None
     columns = [each if each.size == 1 else np.broadcast_to(each, shape) for each in arrays.values()]
-    return by_strike(vols_of(columns, math.prod(shape), normal=flag("normal", normal)), shape)
+    return reshaped(vols_of(columns, math.prod(shape), normal=flag("normal", normal)), shape)
 
 
 def vols_of(columns: list[FloatArray], count: int, *, normal: bool) -> FloatArray:
@@ -107,9 +113,8 @@ class Smile(Report):
         shown["rmse"] = [f"{rmse:.2g}" for rmse in shown["rmse"]]
         count = np.size(self.value)
         notes = [f"These are the first of {count:,} volatilities."] * (count > MOST_ROWS)
-        status = "converged" if self.converged else "NOT converged"
         how = f"after {self.cost:.3g} steps, seed {self.seed}," if self.cost else "by formula"
-        return Table([], shown, [*notes, f"{status} {how} in {self.seconds:.3g} s"])
+        return Table([], shown, [*notes, f"{status(self.converged)} {how} in {self.seconds:.3g} s"])
 
     def to_frame(self) -> Any:
         """Return a pandas DataFrame with a row for each volatility."""
@@ -176,5 +181,5 @@ def smile(
         warnings.warn(warning, ConvergenceWarning, stacklevel=2)
     fields.update(maturity=chain["maturities"], strike=chain["strikes"])
     for name in ("value", "rmse", "maturity", "strike"):
-        fields[name] = by_strike(fields[name], strike.shape)
+        fields[name] = reshaped(fields[name], strike.shape)
     return Smile(**fields, normal=settings["normal"])

@@ -1,4 +1,4 @@
-"""The result of a fit."""
+"""The result of `calibrate`."""
 
 from __future__ import annotations
 
@@ -9,7 +9,11 @@ import numpy as np
 
 from twinpath._arguments import FloatArray
 from twinpath._display.frames import frame_of
-from twinpath._display.records import Report, Table
+from twinpath._display.records import (
+    Report,
+    Table,
+    status,
+)
 from twinpath._display.smiles import draw_smiles, is_lost
 from twinpath._inputs.market import Curve, Surface
 from twinpath._inputs.models import Model
@@ -65,9 +69,8 @@ class Calibration(Report):
             "its rmse": [f"{self.rmse[i]:.1g}" for i in worst],
             "its strike": [f"{quotes.strike[i]:.8g}" for i in worst],
         }
-        status = "converged" if self.converged else "NOT converged"
-        summary = f"rms error {self.rms_error:.3g} in volatility; {status} in {self.seconds:.3g} s"
-        return Table(above, columns, [f"{summary}, seed {self.seed}"])
+        outcome = f"{status(self.converged)} in {self.seconds:.3g} s, seed {self.seed}"
+        return Table(above, columns, [f"rms error {self.rms_error:.3g} in volatility; {outcome}"])
 
     def to_frame(self) -> Any:
         """Return a pandas DataFrame with the market and the model for each quote."""
