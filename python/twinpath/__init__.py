@@ -57,11 +57,13 @@ from twinpath._runs.calibration_result import Calibration
 from twinpath._runs.cost_report import CostReport, cost_report
 from twinpath._runs.greeks import greeks
 from twinpath._runs.greeks_result import Greek, Greeks
+from twinpath._runs.implied_vol import implied_vol
 from twinpath._runs.level_report import LevelReport, level_report
+from twinpath._runs.multilevel import multilevel
 from twinpath._runs.paths import Paths, simulate
-from twinpath._runs.pricing import exact_price, multilevel, price
+from twinpath._runs.pricing import exact_price, price
 from twinpath._runs.result import Levels, Result
-from twinpath._runs.smiles import Smile, implied_vol, smile
+from twinpath._runs.smiles import Smile, smile
 from twinpath._runs.strong_error import StrongError, strong_error, strong_order
 from twinpath._tracing import where
 from twinpath._tracing.formula import CashFlowFormula, Formula

@@ -23,7 +23,7 @@ from twinpath._arguments import FloatArray
 from twinpath._fitting import black
 from twinpath._inputs.market import Curve, Dividends
 from twinpath._inputs.models import Model
-from twinpath._runs.smiles import encoded_for_smiles
+from twinpath._runs.running import encoded_for_smiles
 
 # The approximant of (exp(z) - 1) / z is the real part of RESIDUE / (1 - POLE z).
 _POLE, _RESIDUE = complex(1 / 3, math.sqrt(2) / 6), complex(1, -math.sqrt(0.5))

@@ -22,7 +22,7 @@ from twinpath._fitting.local_vol import SWITCH
 from twinpath._fitting.targets import Targets
 from twinpath._inputs.market import Curve, Dividends, Surface
 from twinpath._inputs.models import LocalStochasticVol
-from twinpath._runs.smiles import encoded_for_smiles
+from twinpath._runs.running import encoded_for_smiles
 from twinpath._storage import encode
 
 _PARTICLES = 2**17

@@ -13,7 +13,7 @@ from twinpath._arguments import FloatArray
 from twinpath._display.smiles import is_lost
 from twinpath._fitting import black
 from twinpath._inputs.quotes import Quotes
-from twinpath._runs.smiles import vols_of
+from twinpath._runs.implied_vol import vols_of
 
 # As a share of the forward. A formula's digits run out not far below this price.
 _LEAST_PRICE = 1e-11

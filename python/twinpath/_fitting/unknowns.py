@@ -15,7 +15,7 @@ from twinpath._fitting.targets import Targets
 from twinpath._inputs.market import Curve
 from twinpath._inputs.models import Model
 from twinpath._inputs.sde import SDE
-from twinpath._runs.smiles import encoded_for_smiles
+from twinpath._runs.running import encoded_for_smiles
 
 # A start on a bound is moved this far inside, as a share of the usual range. There the model may
 # be of a simpler kind, whose plan would not serve its neighbours.

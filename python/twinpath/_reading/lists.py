@@ -6,7 +6,7 @@ import itertools
 import re
 from collections.abc import Iterable
 
-from twinpath._reading.cells import tenor_of
+from twinpath._reading.dates import tenor_of
 from twinpath._reading.headings import AXES, Heading, heading_of, titled, unit_in
 from twinpath._reading.table import Column, Reader, Table, body_of, column_of
 from twinpath._reading.text import Row

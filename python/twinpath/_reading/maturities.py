@@ -7,17 +7,9 @@ import datetime
 import numpy as np
 
 from twinpath._arguments import FloatArray
-from twinpath._reading.cells import (
-    Cell,
-    dates_of,
-    is_date,
-    is_missing,
-    is_number,
-    readings_as_date,
-    tenor_of,
-    years_in,
-)
+from twinpath._reading.cells import Cell, is_missing, is_number
 from twinpath._reading.columns import PARTS, Columns
+from twinpath._reading.dates import dates_of, is_date, readings_as_date, tenor_of, years_in
 from twinpath._reading.table import LONGEST_MATURITY
 
 

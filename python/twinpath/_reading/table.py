@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from twinpath._arguments import MAX_PRICES
-from twinpath._reading.cells import Cell, is_date, is_number, tenor_of
+from twinpath._reading.cells import Cell, is_number
+from twinpath._reading.dates import is_date, tenor_of
 from twinpath._reading.headings import Heading
 from twinpath._reading.text import Row
 

@@ -18,8 +18,7 @@ from twinpath._fitting.free import Free, free_of
 from twinpath._inputs.models import LocalVol, Model
 from twinpath._inputs.quotes import Quotes
 from twinpath._runs.calibration_result import Calibration
-from twinpath._runs.running import running
-from twinpath._runs.smiles import encoded_for_smiles
+from twinpath._runs.running import encoded_for_smiles, running
 
 # Of the median quote. A surface is not fitted on the paths that judge it, and they are dearer.
 _DEFAULT_ACCURACY, _SURFACE_ACCURACY = 1e-3, 4e-3

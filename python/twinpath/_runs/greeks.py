@@ -14,11 +14,10 @@ from twinpath._arguments import Seed, choice, real
 from twinpath._display.records import ESTIMATE_FIELDS
 from twinpath._errors import ConvergenceWarning
 from twinpath._inputs.estimators import Estimator
-from twinpath._inputs.market import Curve, Dividends, Surface
 from twinpath._inputs.models import Model
-from twinpath._inputs.multi_asset import MultiAsset
 from twinpath._inputs.payoffs import Payoff
 from twinpath._inputs.sde import SDE
+from twinpath._runs.greek_axes import input_axes, price_axes
 from twinpath._runs.greeks_result import Axis, Greek, Greeks, Wrt
 from twinpath._runs.pricing import accuracy, pricing_settings
 from twinpath._runs.question import Layout, question_of
@@ -56,57 +55,10 @@ def _wanted(wrt: object, model: Model) -> list[list[str]]:
     return wanted
 
 
-def _numbered(label: str, count: int) -> Axis:
-    return label, tuple(range(count))
-
-
-def _input_axes(model: Model, name: str) -> list[Axis]:
-    """Return what each axis of an input runs over."""
-    if isinstance(model, MultiAsset) and name != "maturity":
-        parts = list(model.models)
-        assets = _numbered("asset", len(parts))
-        field, _, index = name.partition("[")
-        if name == "correlation":
-            return [assets, _numbered("other asset", len(parts))]
-        if index:
-            return _input_axes(parts[int(index[:-1])], field)
-        each = [_input_axes(part, name) for part in parts]
-        own = max(each, key=len)
-        if name == "rate":
-            return own if len({tuple(len(at) for _, at in axes) for axes in each}) == 1 else []
-        if any(axes and axes != own for axes in each):
-            own = [_numbered(f"{label} node", len(at)) for label, at in own]
-        return [assets, *own]
-    if isinstance(model, SDE) and name == "correlation":
-        return [_numbered("noise", model.noises), _numbered("other noise", model.noises)]
-    paid = getattr(model, "dividend", None)
-    held = {"dividend_fraction": paid, "dividend_rate": getattr(paid, "rate", None)}.get(name)
-    held = held or model._fields().get(name)
-    if isinstance(held, Curve | Dividends | Surface):
-        axes = {"time": held.times, "spot": getattr(held, "spots", None)}
-        return [(label, at) for label, at in axes.items() if isinstance(at, tuple)]
-    return [_numbered("component", len(held))] if isinstance(held, tuple) else []
-
-
-def _price_axes(payoff: Payoff, maturity: Any, shape: tuple[int, ...]) -> list[Axis]:
-    """Name each axis of the prices after the strike or the maturity, if only one runs along it."""
-    strike = getattr(getattr(payoff, "option", payoff), "strike", None)
-    axes = [_numbered(f"price axis {i}", length) for i, length in enumerate(shape)]
-    for label, given in (("maturity", maturity), ("strike", strike)):
-        if given is None or np.ndim(given) == 0:
-            continue
-        values = np.asarray(given, dtype=np.float64)
-        if max(values.shape) == values.size:
-            i = int(np.argmax(values.shape)) - values.ndim
-            if shape[i] == values.size:
-                axes[i] = label, tuple(values.ravel().tolist())
-    return axes
-
-
 def _greek_from(fields: dict[str, Any], model: Model, layout: Layout, axes: list[Axis]) -> Greek:
     names = [name for name in fields.pop("wrt") if name]
     entries = int(np.prod(fields.pop("shape")))
-    axes = axes + [axis for name in names for axis in _input_axes(model, name)]
+    axes = axes + [axis for name in names for axis in input_axes(model, name)]
     shape = tuple(len(at) for _, at in axes)
     for column in ESTIMATE_FIELDS:
         if fields[column] is None:
@@ -169,7 +121,7 @@ def greeks(
         fields = _core.greeks(question, pricing_settings(settings, question, estimator, executor))
     if warning := fields.pop("warning"):
         warnings.warn(warning, ConvergenceWarning, stacklevel=2)
-    axes = _price_axes(payoff, maturity, layout.shape)
+    axes = price_axes(payoff, maturity, layout.shape)
     fields["price"] = result_from({**fields["price"], "warning": ""}, layout)
     fields["all"] = tuple(_greek_from(one, model, layout, axes) for one in fields["all"])
     return Greeks(**fields)

@@ -17,6 +17,12 @@ def encoded_model(model: object) -> Any:
     return encode(instance("model", model, Model, "a model such as SABR(...)"))
 
 
+def encoded_for_smiles(model: object) -> dict[str, Any]:
+    """Return the model as the core reads it, less an SDE's `twin_value` for another payoff."""
+    encoded: dict[str, Any] = encoded_model(model)
+    return {**encoded, "twin_value": None} if "twin_value" in encoded else encoded
+
+
 @contextmanager
 def running(
     seed: object, threads: object, progress: object, unit: str = "step"

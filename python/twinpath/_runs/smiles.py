@@ -1,8 +1,7 @@
-"""Implied volatilities: of given prices, and of a model."""
+"""A model's implied volatilities."""
 
 from __future__ import annotations
 
-import math
 import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -23,65 +22,10 @@ from twinpath._display.records import (
 from twinpath._display.smiles import MOST_ROWS, draw_smiles
 from twinpath._errors import ConvergenceWarning
 from twinpath._inputs.models import Model
-from twinpath._runs.running import encoded_model, running
+from twinpath._runs.running import encoded_for_smiles, running
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-def implied_vol(
-    price: ArrayLike,
-    *,
-    forward: ArrayLike,
-    strike: ArrayLike,
-    maturity: ArrayLike,
-    discount: ArrayLike = 1.0,
-    put: ArrayLike = False,
-    normal: bool = False,
-) -> Any:
-    """Return the volatility at which Black's formula gives this price: a float, or an array.
-
-    All but `normal` broadcast. The answer has every digit that the price allows, so prefer the
-    out-of-the-money option: its price is all time value.
-
-    Args:
-        price: The discounted price of a call, or with `put` of a put.
-        forward: For a shifted volatility, add the shift to this and to the strike.
-        strike: In the units of the forward.
-        maturity: In years.
-        discount: The discount factor to the maturity.
-        put: True for a put.
-        normal: Whether to use Bachelier's formula, which allows any forward and strike.
-
-    Raises:
-        ValueError: If a price is outside its bounds. It says which price, and which bound.
-    """
-    given = {"price": price, "forward": forward, "strike": strike, "maturity": maturity}
-    arrays = {
-        name: real_array(name, each) for name, each in {**given, "discount": discount}.items()
-    }
-    if (puts := np.asarray(put)).dtype != np.bool_:
-        raise TypeError(f"put must be True or False, or an array of them, got {put!r}")
-    arrays["put"] = puts.astype(np.float64)
-    try:
-        shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
-    except ValueError:
-        shapes = ", ".join(f"{name} {each.shape}" for name, each in arrays.items() if each.ndim)
-        raise ValueError(f"these shapes do not broadcast: {shapes}") from None
-    columns = [each if each.size == 1 else np.broadcast_to(each, shape) for each in arrays.values()]
-    return reshaped(vols_of(columns, math.prod(shape), normal=flag("normal", normal)), shape)
-
-
-def vols_of(columns: list[FloatArray], count: int, *, normal: bool) -> FloatArray:
-    """Return the same for arguments that are known to be arrays of 1 or `count` floats."""
-    settings = {"normal": normal, "seed": None, "threads": None, "progress": None}
-    return _core.implied_vol(columns, count, settings)
-
-
-def encoded_for_smiles(model: object) -> dict[str, Any]:
-    """Return the model as the core reads it, without the value of some other payoff."""
-    encoded: dict[str, Any] = encoded_model(model)
-    return {**encoded, "twin_value": None} if "twin_value" in encoded else encoded
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,14 +5,8 @@ to write instead.
 """
 
 from twinpath._tracing.operations import where
-from twinpath._tracing.recording import (
-    MAX_DIMENSION,
-    call,
-    formula_of,
-    inputs,
-    trace_payoff,
-    trace_payoff_for,
-)
+from twinpath._tracing.recording import MAX_DIMENSION, call, formula_of, inputs
+from twinpath._tracing.terminal import trace_payoff, trace_payoff_for
 
 __all__ = [
     "MAX_DIMENSION",

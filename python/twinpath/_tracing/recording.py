@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -12,9 +11,10 @@ from twinpath._tracing.errors import TraceError, UnknownLengthError
 from twinpath._tracing.formula import Formula
 from twinpath._tracing.symbols import Symbol, SymbolArray, UnsizedSymbol, as_symbol, objects
 
-# Of an SDE, and of any model: a MultiAsset may have a volatility for each of its assets.
+# The most components of an SDE.
 MAX_DIMENSION = 32
 MAX_ASSETS = 100
+# The most components of any model, as each asset of a MultiAsset may have a volatility.
 MAX_COMPONENTS = 2 * MAX_ASSETS
 _SIGNATURES = {
     "drift": "(t, x, eps)",
@@ -29,8 +29,9 @@ _ON_OTHER_CODE = (
 )
 _LEAVES = ("constant", "input")
 _LOOKUPS = ("cell", "piece", "entry")
-# These can make a value that is not finite from ones that are, and the next can do the reverse.
+# These can give infinity or NaN from finite operands.
 _PARTIAL = ("log", "sqrt", "divide", "power")
+# These can give a finite value from operands that are not.
 _HIDING = ("where", "less", "less_equal", "equal", "not_equal")
 
 
@@ -41,15 +42,6 @@ class _Scalar(Symbol):
         if not isinstance(index, int | np.integer) or index not in (0, -1):
             raise IndexError(f"index {index!r} is out of range for a single value")
         return self
-
-
-class _AnyState(UnsizedSymbol):
-    """A payoff's state, whose components can be read before its length is known."""
-
-    def __getitem__(self, index: object) -> Symbol:
-        if isinstance(index, bool) or not isinstance(index, int | np.integer) or index < 0:
-            raise UnknownLengthError
-        return Symbol("input", value=int(index))
 
 
 def inputs(first: int, count: int, *, scalar: bool) -> Any:
@@ -149,50 +141,3 @@ def formula_of(name: str, result: Any, input_count: int | None) -> Formula:
         raise TypeError(f"{name} must return numbers, in rows of equal length: {error}") from error
     except ValueError as error:
         raise ValueError(f"{name}: {error}. Fill any gaps in its tables") from error
-
-
-def _trace_payoff(function: Callable[..., Any], state: Any, dimension: int | None) -> Formula:
-    result = call("f", function, state)
-    if result.size != 1:
-        raise ValueError(f"f must return one number, got shape {result.shape}")
-    return formula_of("f", result, dimension)
-
-
-def trace_payoff_for(function: Callable[..., Any], dimension: int) -> Formula:
-    """Trace a payoff on a vector of this length."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
-        return _trace_payoff(function, inputs(0, dimension, scalar=False), dimension)
-
-
-def _helpfulness(error: Exception) -> int:
-    """Rank our own advice first. A ValueError is usually just the wrong length."""
-    if isinstance(error, UnknownLengthError):
-        return -1
-    return isinstance(error, TypeError) + isinstance(error.__cause__, TraceError)
-
-
-def trace_payoff(function: Callable[..., Any]) -> tuple[Formula, ...]:
-    """Trace a payoff once, or once for each dimension if it needs the length of the state."""
-    try:
-        return (_trace_payoff(function, _AnyState("input"), None),)
-    except (TypeError, ValueError) as error:
-        errors: list[Exception] = [error]
-    formulas: dict[int, Formula] = {}
-    # One component is tried as a number, and then as a vector.
-    for dimension, scalar in [(1, True), *((n, False) for n in range(1, MAX_COMPONENTS + 1))]:
-        # A longer state is traced when it is met, unless the function suits no shorter one.
-        if dimension in formulas or (formulas and dimension > MAX_DIMENSION):
-            continue
-        # The function was not written for most of these lengths, and may object in any way.
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", RuntimeWarning)
-                state = inputs(0, dimension, scalar=scalar)
-                formulas[dimension] = _trace_payoff(function, state, dimension)
-        except Exception as error:
-            errors.append(error)
-    if not formulas:
-        # The errors of a vector state come first, as a scalar has more ways to fail.
-        raise max([*errors[2 : 2 + MAX_DIMENSION], *errors[:2]], key=_helpfulness)
-    return tuple(formulas.values())
