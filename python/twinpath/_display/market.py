@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from twinpath._arguments import FloatArray
-from twinpath._display.plotting import axes_or_new, require_matplotlib
+from twinpath._display.plotting import axes_or_new
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +27,6 @@ def draw_steps(ax: Axes | None, times: FloatArray, values: FloatArray) -> Axes:
 def draw_surface(ax: Axes | None, times: FloatArray, spots: FloatArray, values: FloatArray) -> Axes:
     """Plot each time's row, in a colour that tells the time."""
     ax = axes_or_new(ax)
-    require_matplotlib()
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize
 

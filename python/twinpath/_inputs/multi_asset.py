@@ -45,5 +45,5 @@ class MultiAsset(Model):
 
     @functools.cached_property
     def _sizes(self) -> tuple[int, int]:
-        """A check decomposes the matrix, so it is made once."""
+        """Check the model. That decomposes the correlation, so the answer is kept."""
         return _core.check_model(encode(self))

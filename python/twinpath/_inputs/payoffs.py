@@ -155,7 +155,7 @@ class Terminal(Payoff):
         for formula in formulas:
             _core.check_payoff(encode(instance("f", formula, Formula, "a function")))
         self._set("f", formulas)
-        # It is no field, so it is neither compared nor stored.
+        # Kept to trace a longer state later. It is no field, so it is neither compared nor stored.
         self._set("_function", given if callable(given) else None)
 
     def _encoded(self, model: Model) -> Any:

@@ -42,5 +42,5 @@ class Product(Payoff):
 
     @functools.cached_property
     def _program(self) -> Any:
-        """Encoding it takes as long as a rough price, so that is done once."""
+        """The encoded product. Encoding takes as long as a rough price, so it is kept."""
         return encode(self)

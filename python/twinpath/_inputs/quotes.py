@@ -20,8 +20,10 @@ if TYPE_CHECKING:
 
     from twinpath._reading.sheet import Sheet
 
-# No market's typical volatility is above the first, nor any quote above the second.
-HIGHEST_USUAL_VOL, _HIGHEST_VOL = 3.0, 10.0
+# A median volatility above this was more likely typed in percent.
+HIGHEST_USUAL_VOL = 3.0
+# No single quote is above this.
+_HIGHEST_VOL = 10.0
 
 
 def first_fault(columns: dict[str, FloatArray], *, normal: bool) -> tuple[int, str] | None:

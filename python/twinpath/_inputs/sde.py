@@ -17,7 +17,7 @@ from twinpath._storage import encode
 from twinpath._tracing import MAX_DIMENSION, call, formula_of, inputs
 from twinpath._tracing.formula import Formula
 
-# `greeks` reads these as something else.
+# `greeks` gives these names another meaning, so no parameter may have one.
 _RESERVED = ("x0", "eps", "rate", "maturity", "price", "params", "correlation")
 _MAX_PARAMS = 1000
 
@@ -40,7 +40,7 @@ def _params(given: Any) -> tuple[tuple[str, float], ...]:
 
 def _correlation(given: Any) -> tuple[tuple[float, ...], ...]:
     rows = real_rows("correlation", given, "a row for each noise")
-    if not rows or any(len(row) != len(rows) for row in rows):
+    if any(len(row) != len(rows) for row in rows):
         raise ValueError(f"correlation must be square, with a row for each noise, got {given!r}")
     return rows
 

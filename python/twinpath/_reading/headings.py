@@ -102,12 +102,12 @@ def heading_of(text: str) -> Heading | None:
     is_normal = unit == "bp" or bool(
         re.search("^nvol|(?<!log)normal|bachelier", "".join(_words(text)))
     )
-    # Of a maturity in years and in days, the first is exact.
+    # A maturity in years is preferred to one in days or months, which may be rounded.
     return Heading(role, rank + 50 * (unit in _TIME_UNITS[1:]), unit, is_normal)
 
 
 def titled(heading: Heading, titles: list[str]) -> Heading:
-    """Return it with any unit, and any kind of volatility, that a title gives it."""
+    """Return the heading with any unit, and any kind of volatility, that a title gives it."""
     text = "\n".join(titles).lower()
     if heading.role == "maturity":
         found = re.search(

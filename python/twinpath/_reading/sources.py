@@ -17,7 +17,7 @@ from twinpath._reading.sheet import Sheet
 from twinpath._reading.table import Reader, refuse_too_many
 from twinpath._reading.text import SEPARATORS, Row, lines_of, plain, rows_of
 
-# Of titles and comments above the header.
+# The header is looked for among this many rows, as titles and comments may come first.
 _MOST_TITLES = 200
 
 

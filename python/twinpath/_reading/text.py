@@ -36,7 +36,7 @@ _DASHES = dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2013\u2014"), "-")
 
 
 class Row(NamedTuple):
-    """Its cells, and where a message says that it is."""
+    """A row's cells, and its place as a message names it."""
 
     place: str
     cells: list[str]
@@ -88,7 +88,7 @@ def plain(text: str) -> str:
 
 
 def _unwrapped(cell: str) -> str:
-    """Return it without the marks that keep a spreadsheet from reading it as a number."""
+    """Return the cell without the marks that keep a spreadsheet from reading it as a number."""
     if len(cell) > _MAX_CELL_LENGTH:
         return cell[:_MAX_CELL_LENGTH] + "\u2026"
     found = re.fullmatch(r"""=?"(.*)"|'(.*?)'?""", cell)

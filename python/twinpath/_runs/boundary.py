@@ -37,7 +37,7 @@ class ExerciseBoundary(Report):
     prices: NDArray[np.intp]
 
     def __post_init__(self) -> None:
-        """An empty list would not show its type."""
+        # The types are given, as they cannot be inferred from an empty list.
         for (name, values), kind in zip(
             self._fields().items(), (float, float, bool, np.intp), strict=True
         ):

@@ -20,7 +20,8 @@ from twinpath._inputs.quotes import Quotes
 from twinpath._runs.calibration_result import Calibration
 from twinpath._runs.running import encoded_for_smiles, running
 
-# Of the median quote. A surface is not fitted on the paths that judge it, and they are dearer.
+# Default tolerances, as shares of the median quote. A surface's is looser, as its paths are dearer
+# and only judge the fit.
 _DEFAULT_ACCURACY, _SURFACE_ACCURACY = 1e-3, 4e-3
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from twinpath._tracing.errors import TraceError
 
-# For each axis.
+# A list of labels for each axis.
 Labels: TypeAlias = list[list[Any]]
 
 _ADVICE = "Write .to_numpy() after each Series or DataFrame, to use it by position"

@@ -26,7 +26,7 @@ class Kind(enum.IntEnum):
 
 
 class _Traced:
-    """The modules that interpret NumPy's functions import this one, so they are loaded on use."""
+    """Intercepts NumPy's calls. Their interpreters import this module, so they load on use."""
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
         from twinpath._tracing.ufuncs import apply_ufunc
@@ -48,7 +48,7 @@ class _Traced:
 class Symbol(_Traced, NDArrayOperatorsMixin):
     """One node of an expression."""
 
-    # Set on an operation that reads one.
+    # The numbers that a lookup reads.
     table: tuple[float, ...] | None = None
 
     def __init__(
@@ -146,12 +146,12 @@ class SymbolArray(_Traced, np.ndarray[Any, np.dtype[np.object_]]):
         return values
 
     def std(self, *arguments: Any, **options: Any) -> Any:
-        """As NumPy's."""
+        """Reduce as NumPy does, unless pandas would have given another answer."""
         labels.check_deviation(self.pandas_labels, options)
         return super().std(*arguments, **options)
 
     def var(self, *arguments: Any, **options: Any) -> Any:
-        """As NumPy's."""
+        """Reduce as NumPy does, unless pandas would have given another answer."""
         labels.check_deviation(self.pandas_labels, options)
         return super().var(*arguments, **options)
 

@@ -16,7 +16,7 @@ from twinpath._tracing.symbols import Symbol, node
 
 
 class _Table:
-    """It answers as the core's operations of the same names do, and keeps a NaN."""
+    """Numbers to look up, as the core's operations of the same names do. NaN gives NaN."""
 
     def __init__(self, values: FloatArray) -> None:
         self._values = values
