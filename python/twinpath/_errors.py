@@ -2,7 +2,11 @@
 
 
 class SimulationError(RuntimeError):
-    """Some paths became infinite or NaN. `count` says how many; they are never dropped."""
+    """Paths became infinite or NaN, or are stable on no grid. Such paths are never dropped.
+
+    Attributes:
+        count: How many paths failed, or 0 if none were counted.
+    """
 
     # Tracebacks and pickles then use the public name.
     __module__ = "twinpath"
@@ -13,6 +17,9 @@ class SimulationError(RuntimeError):
 
 
 class ConvergenceWarning(UserWarning):
-    """A run stopped short of its tolerance. Its result still carries a true error bar."""
+    """A run stopped short of its tolerance, or the paths of a `MonteCarlo` exploded.
+
+    The result has `converged=False`, and the message says why.
+    """
 
     __module__ = "twinpath"

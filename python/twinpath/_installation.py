@@ -25,5 +25,5 @@ def get_include() -> str:
 
 
 def get_cmake_dir() -> str:
-    """Return the directory of twinpathConfig.cmake, for `-Dtwinpath_DIR=`."""
+    """Return the directory of `twinpathConfig.cmake`, for `-Dtwinpath_DIR=`."""
     return _installed("share", "cmake", "twinpath")

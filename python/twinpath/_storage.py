@@ -44,7 +44,14 @@ class Stored:
 
     @classmethod
     def from_dict(cls: type[_S], data: dict[str, Any]) -> _S:
-        """Rebuild what `to_dict` stored."""
+        """Rebuild what `to_dict` stored.
+
+        Args:
+            data: A dict from `to_dict`, of this release or an earlier one.
+
+        Raises:
+            ValueError: If it is damaged, holds another class, or is from a later release.
+        """
         if not isinstance(data, dict):
             raise TypeError(f"data must be a dict from to_dict(), got {data!r}")
         fields = dict(data)

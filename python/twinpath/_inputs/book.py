@@ -57,8 +57,9 @@ def _trade(entry: object) -> tuple[Name, _Terms]:
 class Book(Payoff):
     """Up to 10,000 trades, as `{name: (quantity, payoff, maturity)}`.
 
-    A `Product` needs no maturity. The price and its tolerance are those of the netted total, and
-    `result.trades[name]` is one position's. `dict(book.trades)` gives the dict again.
+    Each trade has one strike and no early exercise, and a `Product` needs no maturity. The price
+    and its tolerance are those of the netted total, and `result.trades[name]` is one position's.
+    `dict(book.trades)` gives the dict again.
     """
 
     trades: Mapping[Any, tuple[Any, ...]] | Iterable[tuple[Name, tuple[Any, ...]]]

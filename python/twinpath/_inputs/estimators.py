@@ -42,10 +42,17 @@ def as_estimator(name: str, value: object) -> Estimator:
 
 @dataclass(frozen=True)
 class MonteCarlo(Estimator):
-    """One level of `steps` steps, so no estimate of the bias.
+    """Plain Monte Carlo on one grid, which gives no estimate of the bias.
 
-    Without `paths`, it takes as many as bring the standard error within the tolerance. With
-    `control=Twin()` it is Takahashi and Yoshida's estimator.
+    With `control=Twin()` it is Takahashi and Yoshida's estimator.
+
+    Args:
+        scheme: As in `MLMC`.
+        control: As in `MLMC`.
+        steps: The number of time steps.
+        paths: Left out, as many as bring the standard error within the tolerance.
+        conditional: As in `MLMC`.
+        parity: As in `MLMC`.
     """
 
     _: KW_ONLY
@@ -70,25 +77,32 @@ class _Multilevel(Estimator, abstract=True):
 class MLMC(_Multilevel):
     """Giles' multilevel estimator; with `control=Twin()`, Tanaka and Yamada's accelerated one.
 
-    Level `l` has `base_steps * refinement**l` steps; left out, `base_steps` is one on which the
-    scheme is stable. `max_levels` counts level 0. `antithetic` is Giles and Szpruch's coupling.
-    `conditional` integrates out the asset's own noise where `beta = 1`, the last step elsewhere,
-    and every step for a barrier; lookbacks, continuous averages and `Terminal` cannot have it.
-    `parity` simulates the other side of put-call parity, or for a barrier of in-out parity, and
-    adds the known difference.
+    Args:
+        scheme: How paths are stepped.
+        control: A twin, whose sampled error is subtracted.
+        refinement: Level `l` has `base_steps * refinement**l` steps.
+        base_steps: The steps of level 0. Left out, enough for the scheme to be stable.
+        max_levels: The most levels, counting level 0.
+        antithetic: Whether to use Giles and Szpruch's coupling.
+        conditional: Whether to integrate out noise: the asset's own where `beta = 1`, the last
+            step's elsewhere, and every step's for a continuous barrier. Where a payoff or a model
+            does not allow it, the error says what is needed.
+        parity: Whether to simulate the other side of put-call parity, or for a barrier of in-out
+            parity, and add the known difference.
     """
 
 
 @dataclass(frozen=True)
 class MLQMC(_Multilevel):
-    """MLMC on scrambled Sobol points, with its error from 8, 16 or 32 independent `replicates`.
+    """`MLMC` on scrambled Sobol points. It takes the same arguments, and three more.
 
-    `importance` samples SABR or CEV with the asset as numeraire, where no path is absorbed and high
-    strikes are common. It needs `Trapezoidal()`, and a call, a put, a digital, a lookback put, or
-    a barrier other than an upper one on a put.
-
-    `spring` is the rate at which an SDE's coarse path is pulled toward its fine one, and weighted
-    to keep its mean. It helps over long horizons, where the two would part.
+    Args:
+        replicates: How many independent scramblings give the standard error: 8, 16 or 32.
+        importance: Whether to sample SABR or CEV with the asset as numeraire, where no path is
+            absorbed and high strikes are common. It needs `Trapezoidal()`, no `control`, and a
+            call, a put, a digital, a lookback put, or a barrier other than an upper one on a put.
+        spring: The rate at which an `SDE`'s coarse path is pulled toward its fine one, and weighted
+            to keep its mean. It helps over long horizons, where the two would part.
     """
 
     _: KW_ONLY

@@ -45,21 +45,40 @@ class Curve(Stored):
 
     @classmethod
     def from_zero_rates(cls, times: ArrayLike, rates: ArrayLike) -> Curve:
-        """Return the forward rates of continuously compounded zero rates."""
+        """Return the forward rates of continuously compounded zero rates.
+
+        Args:
+            times: Rising maturities, in years.
+            rates: The zero rate to each.
+        """
         return cls._from("rates", times, rates)
 
     @classmethod
     def from_discount_factors(cls, times: ArrayLike, factors: ArrayLike) -> Curve:
-        """Return the forward rates that give these discount factors."""
+        """Return the forward rates that give these discount factors.
+
+        Args:
+            times: Rising maturities, in years.
+            factors: The discount factor to each.
+        """
         return cls._from("factors", times, factors)
 
     @classmethod
     def from_implied_vols(cls, times: ArrayLike, vols: ArrayLike) -> Curve:
-        """Return the volatility under which Black and Scholes' formula has these implied ones."""
+        """Return the volatility under which Black and Scholes' formula has these implied ones.
+
+        Args:
+            times: Rising maturities, in years.
+            vols: The implied volatility to each. The total variance must not fall.
+        """
         return cls._from("vols", times, vols)
 
     def __call__(self, time: Any) -> Any:
-        """Return its value at a time, or at each of several."""
+        """Return the value at a time.
+
+        Args:
+            time: In years: a number, an array or a traced value.
+        """
         return self._function(time)
 
     @functools.cached_property
@@ -67,7 +86,11 @@ class Curve(Stored):
         return tables.Steps(np.array(self.times), np.array(self.values))
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot it against time."""
+        """Plot the curve against time.
+
+        Args:
+            ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+        """
         return draw_steps(ax, np.array(self.times), np.array(self.values))
 
 
@@ -88,7 +111,12 @@ class Surface(Stored):
         _core.check_market_data(encode(self))
 
     def __call__(self, time: Any, spot: Any) -> Any:
-        """Return its value at times and spots that broadcast."""
+        """Return the value at a time and a spot.
+
+        Args:
+            time: In years: a number, an array or a traced value.
+            spot: Any of those too. It is broadcast against `time`.
+        """
         return self._function(time, spot)
 
     @functools.cached_property
@@ -96,7 +124,11 @@ class Surface(Stored):
         return tables.Bilinear(np.array(self.times), np.array(self.spots), np.array(self.values))
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot it against the spot, with a line for each time."""
+        """Plot the surface against the spot, with a line for each time.
+
+        Args:
+            ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+        """
         return draw_surface(ax, np.array(self.times), np.array(self.spots), np.array(self.values))
 
 

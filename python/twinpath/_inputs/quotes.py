@@ -65,11 +65,14 @@ def _flat(given: dict[str, Any]) -> dict[str, FloatArray]:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Quotes(Report):
-    """Up to 10,000 implied volatilities, as flat arrays in the order given.
+    """Up to 10,000 implied volatilities, kept as flat arrays in the order given.
 
-    Maturities are in years, and 20% is 0.2. `implied_vol` may be a table with a row for each
-    maturity. A `weight` multiplies a quote's squared error in a fit. With `normal` the
-    volatilities are Bachelier's, in the units of the strike.
+    Args:
+        maturity: In years.
+        strike: In the units of the spot.
+        implied_vol: With 20% as 0.2. It may be a table, with a row for each maturity.
+        weight: What multiplies each quote's squared error in a fit. Left out, all are equal.
+        normal: Whether the volatilities are Bachelier's, in the units of the strike.
     """
 
     maturity: Any
@@ -131,7 +134,15 @@ class Quotes(Report):
         today: datetime.date | str | None = None,
         skip_missing: bool = False,
     ) -> Quotes:
-        """Read a pandas DataFrame, a list or a grid, by the rules and options of `read_csv`."""
+        """Read a pandas DataFrame by the rules of `read_csv`.
+
+        Args:
+            frame: A list of quotes, or a grid of strikes by maturity.
+            percent: As in `read_csv`.
+            spot: As in `read_csv`.
+            today: As in `read_csv`.
+            skip_missing: As in `read_csv`.
+        """
         from twinpath._reading import Options, read_frame
 
         return cls._of(read_frame(frame, Options(percent, ".", spot, today, skip_missing)))
@@ -167,5 +178,9 @@ class Quotes(Report):
         return frame.rename(columns={"implied_vol": "normal_vol"}) if self.normal else frame
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot the volatilities against the strike, for each maturity."""
+        """Plot the volatilities against the strike, for each maturity.
+
+        Args:
+            ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+        """
         return draw_smiles(ax, self.maturity, self.strike, market=self.implied_vol)

@@ -21,7 +21,7 @@ def as_scheme(name: str, value: object) -> Scheme:
 
 @dataclass(frozen=True)
 class Euler(Scheme):
-    """Euler-Maruyama on the asset. Strong order 1/2, weak order 1."""
+    """Euler-Maruyama. Weak order 1, and strong order 1/2, or 1 with additive noise."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class LogEuler(Scheme):
 
 @dataclass(frozen=True)
 class TamedEuler(Scheme):
-    """Euler with the drift divided by `1 + h |its slope|`, for a superlinear drift in an SDE."""
+    """Euler with the drift divided by `1 + h * abs(its slope)`, for a superlinear `SDE`."""
 
 
 @dataclass(frozen=True)
@@ -51,12 +51,18 @@ class Trapezoidal(Scheme):
 
 @dataclass(frozen=True)
 class Platen(Scheme):
-    """Weak order 2 on any SDE, without derivatives. Strong order 3/2 if it has one noise."""
+    """Platen's scheme of weak order 2 for any `SDE`, without derivatives.
+
+    Its strong order is 3/2 with one noise or additive ones, 1 if they commute, and otherwise 1/2.
+    """
 
 
 @dataclass(frozen=True)
 class ShARK(Scheme):
-    """Strong order 3/2 and weak order 2 on an SDE with additive noise, and otherwise Euler's."""
+    """Foster, dos Reis and Strange's scheme for an `SDE`.
+
+    With additive noise its strong order is 3/2 and its weak order 2. Otherwise they are 1/2 and 1.
+    """
 
 
 @dataclass(frozen=True)
@@ -68,15 +74,18 @@ class DriftImplicit(Scheme):
 class Twin(Stored):
     """The model at `eps = 0`, run by the same scheme on the same noise.
 
-    `kind="lognormal"` also sets `beta` to 1. `smoothing=h` makes the twin pay a ramp of half-width
-    `h` in place of a digital's step, and leaves other payoffs alone. `weight` and `smoothing` may
-    be `"auto"`, to be chosen by a pilot run.
-
-    `order=1` adds the expansion's next term. For an SDE that is its Gaussian linearisation about
-    the noiseless path; for a built-in model, the term in the vol-of-vol and in `1 - beta`.
-
-    Under Heston and Bates, `kind="hedge"` is no other model: it is a simpler claim on the same
-    paths, whose price the model knows. It takes no `weight` and no `smoothing`.
+    Args:
+        kind: "natural", or "lognormal" to set `beta` to 1 as well. "hedge" is no other model, but a
+            simpler claim on the same paths whose price the model knows. It is for Heston and Bates,
+            or for a `Product` or a barrier with `dates` under any model with a formula for puts; on
+            one factor, such a barrier with 8 dates or more needs no formula. It takes none of the
+            other arguments.
+        weight: What multiplies the twin's error, or "auto" to have a pilot run choose.
+        smoothing: The half-width of a ramp that the twin pays in place of a digital's step, or
+            "auto". Other payoffs ignore it.
+        order: 1 adds the expansion's next term. For an `SDE` that is its Gaussian linearisation
+            about the noiseless path; for a built-in model, the term in the vol-of-vol and in `1 -
+            beta`.
     """
 
     kind: Literal["natural", "lognormal", "hedge"] = "natural"

@@ -57,20 +57,24 @@ def _accepts(function: Callable[..., Any], count: int) -> bool:
 class SDE(Model):
     """`dX = drift(t, X, eps) dt + diffusion(t, X, eps) dB`, with up to 32 components and noises.
 
-    `drift` returns N values and `diffusion` N rows of d; with a scalar `x0`, `x` and both results
-    are scalars. Each function is traced once, here, so it may use arithmetic, powers, comparisons,
-    `np.where` and NumPy's exp, log, sqrt, sin, cos, tanh, abs, maximum and minimum, but no `if` on
-    its arguments.
+    Each function is traced once, here, so it may use arithmetic, powers, comparisons, `np.where`
+    and NumPy's exp, log, sqrt, sin, cos, tanh, abs, maximum and minimum, but no `if` on its
+    arguments.
 
-    The twin is the same SDE at `eps = 0`. `twin_path(t, w)` is its exact solution at Brownian
-    position `w`, and `twin_value` is the undiscounted mean of the payoff under it, if you know
-    them. `rate` only discounts.
-
-    With `params={"kappa": 0.5}` the functions take a last argument `p`, and `p["kappa"]` stays an
-    input that `greeks` can name. `dict(sde.params)` gives the dict again.
-
-    With a `correlation` matrix, the columns of `diffusion` multiply correlated Brownian motions,
-    which `twin_path` then takes too. `diffusion` may then return N values, one for each noise.
+    Args:
+        x0: The N initial values. If it is a scalar, so are `x` and the results of both functions.
+        drift: `drift(t, x, eps)` returns N values.
+        diffusion: `diffusion(t, x, eps)` returns N rows, with an entry for each noise.
+        eps: The small parameter. The twin is the same SDE at `eps = 0`.
+        rate: The discount rate. It does not enter the drift.
+        twin_path: `twin_path(t, w)` is the twin's exact solution at Brownian position `w`, if you
+            know it.
+        twin_value: The undiscounted mean of the payoff under the twin, if you know it.
+        params: With `{"kappa": 0.5}` the functions take a last argument `p`, and `p["kappa"]` stays
+            an input that `greeks` and `calibrate` can name. `dict(sde.params)` gives the dict
+            again.
+        correlation: That of the Brownian motions, which `twin_path` then takes too. With it,
+            `diffusion` may return N values, one for each noise.
     """
 
     x0: ArrayLike

@@ -25,10 +25,15 @@ _MOST_LABELS = 12
 class ExerciseBoundary(Report):
     """Points at which the fitted policy changes from holding to exercising, as arrays.
 
-    At each of `times` the policy exercises just below the first asset's value in `spots` if
-    `exercises_below` is set, and otherwise just above it. The rest of the state is as it is today.
-    A date may have several points, or none within reach of the paths. `prices` tells which price
-    each point belongs to, as an index into the flattened `result.value`.
+    They lie along the first asset, with the rest of the state as it is today. A date may have
+    several points, or none within reach of the paths.
+
+    Attributes:
+        times: The date of each point, in years.
+        spots: The first asset's value there.
+        exercises_below: Whether the policy exercises just below that value, rather than just above
+            it.
+        prices: The price that each point belongs to, as an index into the flattened `result.value`.
     """
 
     times: FloatArray
@@ -64,7 +69,11 @@ class ExerciseBoundary(Report):
         return frame_of("time", self.times, {**columns, "price": self.prices})
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot each point as a triangle that points to the side where the holder exercises."""
+        """Plot each point as a triangle that points to the side where the holder exercises.
+
+        Args:
+            ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+        """
         ax = axes_or_new(ax)
         for price in np.unique(self.prices):
             for below, marker, side in ((True, "v", "below"), (False, "^", "above")):

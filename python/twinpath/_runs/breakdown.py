@@ -33,7 +33,14 @@ _MOST_BARS = 40
 
 @dataclass(frozen=True)
 class Estimate(Stored):
-    """A value and its error, as in a `Result`."""
+    """One trade's value and its error. `float(estimate)` is the value.
+
+    Attributes:
+        value: The discounted value of the position.
+        rmse: As in `Result`.
+        std_error: As in `Result`.
+        bias: As in `Result`.
+    """
 
     value: float
     rmse: float
@@ -62,9 +69,16 @@ class _Parts(Report, abstract=True):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trades(_Parts, Mapping[Name, Estimate]):
-    """The value of each position in a `Book`, quantity included, in the book's order.
+    """The positions of a `Book`, as arrays in the book's order.
 
-    It reads like a dict from each of `names` to an `Estimate`. The other fields are arrays.
+    It also reads like a dict from each name to an `Estimate`.
+
+    Attributes:
+        value: The discounted value of each position, quantity included.
+        rmse: As in `Result`.
+        std_error: As in `Result`.
+        bias: As in `Result`.
+        names: The trades' names.
     """
 
     names: tuple[Name, ...]
@@ -93,7 +107,11 @@ class Trades(_Parts, Mapping[Name, Estimate]):
         return frame_of("trade", np.array(self.names, dtype=object), self._columns())
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot the values of the 40 largest positions, with bars of two rmse."""
+        """Plot the values of the 40 largest positions, with bars of two rmse.
+
+        Args:
+            ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+        """
         shown = largest(self.value, _MOST_BARS)
         names = [plain_text(self.names[i]) for i in shown]
         return draw_bars(ax, names, self.value[shown], self.rmse[shown], "value")
@@ -101,9 +119,15 @@ class Trades(_Parts, Mapping[Name, Estimate]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CashFlows(_Parts):
-    """What a `Product` is expected to pay on each of its `times`, as arrays.
+    """What a `Product` is expected to pay, as arrays over its payment dates.
 
-    `amount` is not discounted. `value` is, so its sum is the price, and the errors are its own.
+    Attributes:
+        value: The discounted payments, which add up to the price.
+        rmse: That of `value`, as in `Result`.
+        std_error: That of `value`.
+        bias: That of `value`, or None under `MonteCarlo`.
+        times: The dates, in years.
+        amount: The payments, not discounted.
     """
 
     times: FloatArray
@@ -125,7 +149,11 @@ class CashFlows(_Parts):
         return frame_of("time", self.times, {"amount": self.amount, **self._columns()})
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot the expected amount on each date, with bars of two rmse."""
+        """Plot the expected amount on each date, with bars of two rmse.
+
+        Args:
+            ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+        """
         ax = axes_or_new(ax)
         gaps = np.diff(np.union1d(self.times, [0]))
         width = 0.6 * (np.median(gaps) if len(gaps) > 1 else 0.1 * max(self.times[-1], 1e-3))

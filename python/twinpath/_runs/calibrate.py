@@ -54,12 +54,13 @@ def calibrate(
         model: The first start. Its spot, rates and dividends are kept, and give the forwards.
         quotes: The market.
         free: The names to fit, or a dict from each to its bounds or None. Left out, it is the
-            volatility's parameters but for `beta` and `gamma`, or an `SDE`'s `params`. A `Curve`
-            is fitted node by node, and a `LocalVol` gets a surface. "leverage" gives a Heston,
-            Bates or `LocalStochasticVol` a leverage, after any other names are fitted.
+            parameters of the volatility and of any jumps, or an `SDE`'s `params`; `gamma` stays
+            fixed, and so does `beta` except in a `CEV`. A `Curve` is fitted node by node, and a
+            `LocalVol` gets a surface. "leverage" gives a `Heston`, `Bates` or `LocalStochasticVol`
+            a leverage, after any other names are fitted.
         tol: Where prices are simulated, the rmse of each volatility. Left out, it is 1e-3 of the
-            median quote, or 4e-3 under a surface. At d deviations from the
-            money it is `1 + d**2 / 2` times wider.
+            median quote, or 4e-3 under a surface. At `d` deviations from the money, up to four, it
+            is `1 + d**2 / 2` times wider.
         seed: As in `price`. A fit by formula does not depend on it.
         threads: As in `price`.
         max_cost: The most time steps to spend on one pricing of all the quotes.

@@ -35,10 +35,19 @@ def _described(value: object) -> str:
 class Calibration(Report):
     """A fitted model, and how near it comes to the quotes.
 
-    `implied_vol` has the model's own volatility for each quote, from a formula or from paths that
-    the fit never saw, and `rmse` their error bars. `rms_error` is the root of the weighted mean of
-    the squared gaps to the quotes, so 0.01 is one point. `converged` says that the search ended at
-    a minimum and that the error bars met their tolerance, not that the model suits the market.
+    Attributes:
+        model: The fitted model.
+        quotes: The quotes that were given.
+        implied_vol: The model's volatility for each quote, from a formula or from paths that the
+            fit never saw.
+        rmse: The error bar of each of those.
+        rms_error: The root of the weighted mean of the squared gaps to the quotes, so 0.01 is one
+            point.
+        converged: Whether the search ended at a minimum and the error bars met their tolerance. It
+            does not say that the model suits the market.
+        free: The names that were fitted.
+        seconds: The time that the run took.
+        seed: The seed that repeats the run.
     """
 
     model: Model
@@ -86,7 +95,11 @@ class Calibration(Report):
         return frame_of("quote", range(len(quotes)), columns)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot the market as dots and the model as lines, in a colour for each maturity."""
+        """Plot the market as dots and the model as lines, in a colour for each maturity.
+
+        Args:
+            ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+        """
         quotes, model = self.quotes, (self.implied_vol, self.rmse)
         return draw_smiles(
             ax, quotes.maturity, quotes.strike, market=quotes.implied_vol, model=model

@@ -28,7 +28,20 @@ _STANDARD_AND_ACCELERATED = (MLMC(), MLMC(control=Twin()))
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CostReport(Report):
-    """The fields of each run's Result, shaped `(len(estimators), len(tols))`, then the strike's."""
+    """The results of `price` for several estimators and tolerances.
+
+    The last five fields are shaped `(len(estimators), len(tols))`, and `value` and `rmse` then like
+    the prices.
+
+    Attributes:
+        estimators: Those compared, with None for the automatic choice.
+        tols: The tolerances.
+        value: As in `Result`.
+        rmse: As in `Result`.
+        cost: As in `Result`.
+        seconds: As in `Result`.
+        converged: As in `Result`.
+    """
 
     estimators: tuple[Estimator | None, ...]
     tols: FloatArray
@@ -47,7 +60,11 @@ class CostReport(Report):
         return Table([], columns, [])
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot each estimator's cost against the tolerance."""
+        """Plot each estimator's cost against the tolerance.
+
+        Args:
+            ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+        """
         curves = dict(zip(labels(self.estimators), self.cost, strict=True))
         return draw_curves(ax, self.tols, curves, "tolerance", "cost in time steps")
 
@@ -63,9 +80,18 @@ def cost_report(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> CostReport:
-    """Run `price` at each tolerance with each estimator; None stands for the automatic choice.
+    """Run `price` at each tolerance with each estimator.
 
-    By default it compares Euler MLMC without and with a twin.
+    Args:
+        model: As in `price`.
+        payoff: As in `price`.
+        maturity: As in `price`.
+        tols: The absolute tolerances.
+        estimators: Those to compare; None stands for the automatic choice. By default they are
+            Euler MLMC without and with a twin.
+        seed: As in `price`, for every run. Left out, each run draws its own.
+        threads: As in `price`.
+        progress: As in `price`.
     """
     tolerances = real_list("tols", tols)
     if not isinstance(estimators, Iterable):

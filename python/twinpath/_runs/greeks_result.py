@@ -32,10 +32,19 @@ _MOST_ALONE, _MOST_AMONG_OTHERS = 40, 6
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Greek(Report):
-    """One derivative, per unit of its input, with errors as in a `Result`.
+    """One derivative of a price. `float(greek)` is its value, if it has a single entry.
 
-    The first four fields are floats, or arrays shaped like the strike and then like the input.
-    `axes` has a label and the coordinates of each of their axes. `method` says how it was found.
+    The first four fields are floats, or arrays shaped like the prices and then like the input.
+
+    Attributes:
+        value: The derivative, per unit of its input.
+        rmse: As in `Result`.
+        std_error: As in `Result`.
+        bias: That of the time step, of a bump and of any smoothing, or None under `MonteCarlo`.
+        wrt: The input's name, or a pair of names for a second derivative.
+        method: How it was found, such as "adjoint" or "differences".
+        converged: Whether it met its tolerance.
+        axes: A label and the coordinates of each axis of `value`.
     """
 
     value: Any
@@ -89,7 +98,11 @@ class Greek(Report):
         return frame_of("greek", columns.pop("greek"), columns)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot a heat map if it has two axes, as a surface's vegas do, and otherwise bars."""
+        """Plot a heat map if it has two axes, as a surface's vegas do, and otherwise bars.
+
+        Args:
+            ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+        """
         if len(self.axes) == 2 and np.size(self.value) > 0:
             return draw_heat_map(ax, self.value, self.axes, f"derivative in {self._name}")
         return _bars(ax, self._columns(_MOST_ALONE))
@@ -108,7 +121,13 @@ def _bars(ax: Axes | None, columns: dict[str, list[Any]]) -> Axes:
 class Greeks(Report, Mapping[Wrt, Greek]):
     """A price and its derivatives. It reads like a dict from each name or pair to a `Greek`.
 
-    `all` holds them in the order of `wrt`. `converged` and `cost` cover them and the `price`.
+    Attributes:
+        price: The price, with its own error.
+        all: Every `Greek`, in the order of `wrt`.
+        converged: Whether the price and every Greek met their tolerances.
+        cost: The time steps spent on them all.
+        seconds: The time that the run took.
+        seed: The seed that repeats the run.
     """
 
     price: Result
@@ -152,5 +171,9 @@ class Greeks(Report, Mapping[Wrt, Greek]):
         return frame_of("greek", columns.pop("greek"), columns)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot each Greek, or its largest entries, with bars of two rmse."""
+        """Plot each Greek, or its largest entries, with bars of two rmse.
+
+        Args:
+            ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+        """
         return _bars(ax, self._columns(_MOST_AMONG_OTHERS))

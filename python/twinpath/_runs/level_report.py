@@ -22,11 +22,18 @@ _DIAGNOSTICS = ("fine_mean", "fine_variance", "kurtosis", "consistency")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LevelReport(Levels):
-    """Arrays over the levels, with the strike's shape after the level's axis.
+    """Giles' convergence table: the fields of `Levels`, and diagnostics shaped like `mean`.
 
-    `mean`, `variance` and `kurtosis` are those of `P[l] - P[l - 1]`, and `fine_mean` and
-    `fine_variance` those of `P[l]`. Kurtosis is 0 where there is no variance. `consistency` is how
-    far the means are from telescoping, in units of three standard errors.
+    Here `mean` and `variance` are those of the correction `P[l] - P[l - 1]`.
+
+    Attributes:
+        fine_mean: The mean of `P[l]`.
+        fine_variance: The variance of `P[l]`.
+        kurtosis: That of the correction, or 0 where it has no variance.
+        consistency: How far the means are from telescoping, in units of three standard errors.
+        warnings: What looks wrong, in words.
+        estimator: The one that ran, with every automatic setting filled in.
+        seed: The seed that repeats the run.
     """
 
     fine_mean: FloatArray
@@ -56,9 +63,18 @@ def level_report(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> LevelReport:
-    """Sample levels 0 to `levels` of an MLMC or MLQMC estimator, with `paths` samples on each.
+    """Sample each level of a multilevel estimator equally, to see how it converges.
 
-    For MLQMC, `paths` is rounded up to a power of two. The other arguments are those of `price`.
+    Args:
+        model: As in `price`.
+        payoff: As in `price`, but without early exercise.
+        maturity: As in `price`.
+        estimator: An `MLMC` or an `MLQMC`.
+        levels: The finest level. Levels 0 to this one are sampled.
+        paths: The samples on each level. For `MLQMC` it is rounded up to a power of two.
+        seed: As in `price`.
+        threads: As in `price`.
+        progress: As in `price`.
     """
     question, layout = question_of(model, payoff, maturity)
     with running(seed, threads, progress) as settings:

@@ -25,9 +25,13 @@ _FEWEST_FOR_A_FAN = 40
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Paths(Record):
-    """`values[path, time, component]` at `times`, in the model's own units.
+    """Simulated paths. `np.asarray(paths)` is `values`.
 
-    `np.asarray(paths)` is `values`.
+    Attributes:
+        times: The dates that were kept, in years.
+        values: The state in the model's own units, as `values[path, time, component]`.
+        seed: The seed that repeats the run.
+        scheme: The one that ran, with every automatic setting filled in.
     """
 
     times: FloatArray
@@ -45,6 +49,11 @@ class Paths(Record):
         """Plot one component as a fan of its quantiles, under the first `count` paths.
 
         With too few paths to give quantiles, only the paths are drawn.
+
+        Args:
+            ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+            component: The index of the state's component.
+            count: How many paths to draw.
         """
         ax = axes_or_new(ax)
         values = self.values[:, :, component]

@@ -89,11 +89,17 @@ def price(
 
 
 def exact_price(model: Model, payoff: Payoff, maturity: ArrayLike | None = None) -> Any:
-    """Return the discounted price by formula or quadrature: a float, or an array like the strike.
+    """Return the discounted price by formula or quadrature: a float, or an array as in `price`.
 
-    Calls, puts and digitals have one under BlackScholes, CEV, Heston, Merton and Bates, and under
-    any model that reduces to these. Lookbacks, and single and double barriers that are watched all
-    the time, have one under BlackScholes. A `Book` has one if each of its trades does.
+    Calls, puts and digitals have one under `BlackScholes`, `CEV`, `Heston`, `Merton` and `Bates`,
+    and under any model that reduces to these, with curves but no cash dividends. Lookbacks, and
+    single and double barriers that are watched all the time, have one under `BlackScholes` with
+    constant parameters. A `Book` has one if each of its trades does.
+
+    Args:
+        model: As in `price`.
+        payoff: As in `price`, but without early exercise.
+        maturity: As in `price`.
 
     Raises:
         ValueError: If no formula is known.

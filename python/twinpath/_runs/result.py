@@ -32,11 +32,21 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Levels(Report):
-    """Arrays over the levels. `mean`, `variance` and `cost` are those of one sample.
+    """A multilevel run's statistics, as arrays over its levels.
 
-    `mean` and `variance` have the strike's shape after the level's axis. The means add up to the
-    value, so level 0 includes the twin's exact price. Means fall as `steps**-alpha` and variances
-    as `steps**-beta`, and costs grow as `steps**gamma`; a rate is None if it is undefined.
+    `mean` and `variance` have the prices' shape after the level's axis. A rate is None if it is
+    undefined.
+
+    Attributes:
+        steps: The time steps of a fine path.
+        samples: The number of samples.
+        mean: The mean of a sample. The means add up to the value, so level 0's includes any twin's
+            exact price.
+        variance: The variance of one sample.
+        cost: The cost of one sample.
+        alpha: Means fall as `steps**-alpha`.
+        beta: Variances fall as `steps**-beta`.
+        gamma: Costs grow as `steps**gamma`.
     """
 
     steps: NDArray[np.int64]
@@ -63,22 +73,39 @@ class Levels(Report):
         return Table([], columns, notes)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot the mean and the standard deviation of each level against its steps."""
+        """Plot the mean and the standard deviation of each level against its steps.
+
+        Args:
+            ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+        """
         curves = {"|mean|": self.mean, "standard deviation": np.sqrt(self.variance)}
         return draw_curves(ax, self.steps, curves, "steps", "level correction")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Report):
-    """A price and its error. The first four fields are floats, or arrays shaped like the strike.
+    """A price and its error. `float(result)` is the value of a single price.
 
-    `rmse` is the root of `std_error**2 + bias**2`. `bias` is None for MonteCarlo, which cannot
-    estimate it. `cost` counts time steps, pilots included. `estimator` is the one that ran, with
-    every automatic setting filled in. `float(result)` is the value of a single price.
-    `trades` is set for a `Book` and `cash_flows` for a `Product`; the tolerance is not theirs.
+    The first four fields, and `lower` and `upper`, are floats, or arrays shaped like the strike and
+    the maturity broadcast together.
 
-    A `Bermudan` or an `American` also has `lower` and `upper`, shaped like `value`, which hold the
-    true price with three standard errors to spare, and the `boundary` of its policy.
+    Attributes:
+        value: The discounted price.
+        rmse: The root-mean-square error, `sqrt(std_error**2 + bias**2)`.
+        std_error: The error from sampling.
+        bias: The estimated bias, or None under `MonteCarlo`, which cannot estimate it.
+        converged: Whether the run met its tolerance.
+        cost: The time steps spent, pilots included.
+        seconds: The time that the run took.
+        seed: The seed that repeats the run. None from `multilevel`.
+        estimator: The one that ran, with every automatic setting filled in. None from `multilevel`.
+        levels: The statistics of each level.
+        trades: For a `Book`, the value of each position. The tolerance applies only to the total.
+        cash_flows: For a `Product`, the payment on each date. The tolerance applies only to the
+            total.
+        lower: For early exercise, a lower bound on the price, with three standard errors to spare.
+        upper: The same from above.
+        boundary: For early exercise, where the fitted policy exercises.
     """
 
     value: Any
@@ -134,6 +161,9 @@ class Result(Report):
         """Plot the mean and the standard deviation of each level against its steps.
 
         If the option may be worth exercising early, plot the `boundary` instead.
+
+        Args:
+            ax: The Matplotlib axes to draw on. Left out, a new figure is made.
         """
         return (self.boundary or self.levels).plot(ax)
 

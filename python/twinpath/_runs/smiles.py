@@ -30,10 +30,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Smile(Report):
-    """Implied volatilities and their errors, bias included.
+    """A model's implied volatilities. The first four fields have the same shape.
 
-    The first four fields have the same shape. `cost` counts time steps, and is 0 if formulas gave
-    every price.
+    Attributes:
+        value: The volatilities.
+        rmse: Their root-mean-square errors, bias included.
+        maturity: The maturity of each, in years.
+        strike: The strike of each.
+        normal: Whether they are Bachelier's rather than Black's.
+        converged: Whether all met the tolerance.
+        cost: The time steps spent, which is 0 if formulas gave every price.
+        seconds: The time that the run took.
+        seed: The seed that repeats the run.
     """
 
     value: Any
@@ -65,7 +73,11 @@ class Smile(Report):
         return frame_of("quote", range(np.size(self.value)), self._columns())
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot a line against the strike for each maturity, in a band of two rmse."""
+        """Plot a line against the strike for each maturity, in a band of two rmse.
+
+        Args:
+            ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+        """
         maturity, strike, value, rmse = self._columns().values()
         return draw_smiles(ax, maturity, strike, model=(value, rmse))
 

@@ -25,10 +25,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StrongError(Report):
-    """L^p errors shaped `(len(schemes), len(steps))`: at maturity, and of the largest distance.
+    """The strong errors of schemes, as arrays shaped `(len(schemes), len(steps))`.
 
-    Each order is a scheme's fitted slope in the number of steps, or None if it is undefined.
-    `expected_order` is what theory gives on this model. With `sup=False` the sup arrays are None.
+    Attributes:
+        schemes: Those that ran, with every automatic setting filled in.
+        steps: The numbers of steps.
+        p: The order of the norm.
+        terminal: The `L^p` error at maturity.
+        terminal_std_error: Its standard error.
+        terminal_order: Each scheme's fitted order in the step, or None if it is undefined.
+        sup: The `L^p` norm of the largest distance along the path, or None with `sup=False`.
+        sup_std_error: Its standard error, or None.
+        sup_order: Each scheme's fitted order in that norm, or None.
+        expected_order: The order that theory gives each scheme on this model.
+        seed: The seed that repeats the run.
     """
 
     schemes: tuple[Scheme, ...]
@@ -63,7 +73,12 @@ class StrongError(Report):
     def plot(
         self, ax: Axes | None = None, *, norm: Literal["terminal", "sup"] = "terminal"
     ) -> Axes:
-        """Plot each scheme's error against the number of steps."""
+        """Plot each scheme's error against the number of steps.
+
+        Args:
+            ax: The Matplotlib axes to draw on. Left out, a new figure is made.
+            norm: "terminal" for the error at maturity, or "sup" for the largest along the path.
+        """
         allowed = ("terminal",) if self.sup is None else ("terminal", "sup")
         errors = getattr(self, choice("norm", norm, allowed))
         curves = dict(zip(labels(self.schemes), errors, strict=True))
@@ -85,9 +100,10 @@ def strong_error(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> StrongError:
-    """Measure how far each scheme's paths are from fine ones on the same noise, in flat memory.
+    """Measure how far each scheme's paths are from fine ones on the same noise.
 
     The distance is that of the asset for a built-in model, and of the whole state for an `SDE`.
+    No path is stored, so memory does not grow with `paths`.
 
     Args:
         model: A built-in model or an `SDE`.
@@ -135,5 +151,9 @@ def strong_order(model: Model, scheme: Scheme) -> float:
     """Return the strong order that theory gives. Milstein's is 1 only if the noise commutes.
 
     For an `SDE`, commutation is tested with exact derivatives at 16 points around `x0`.
+
+    Args:
+        model: A built-in model or an `SDE`.
+        scheme: A scheme that can step it.
     """
     return _core.strong_order(encoded_model(model), encode(as_scheme("scheme", scheme)))

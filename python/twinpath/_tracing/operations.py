@@ -67,6 +67,11 @@ def where(condition: Any, yes: Any, no: Any) -> Any:
     """Choose `yes` where the condition holds and `no` elsewhere, in place of an `if`.
 
     It works in a traced function and on plain numbers and arrays, as `np.where` does.
+
+    Args:
+        condition: A comparison, or an array of them.
+        yes: The value where it holds.
+        no: The value elsewhere.
     """
     if any(isinstance(operand, Symbol | SymbolArray) for operand in (condition, yes, no)):
         return elementwise(_choose, condition, yes, no)
