@@ -71,10 +71,8 @@ def _run(arguments: argparse.Namespace) -> int:
     values = vars(arguments)
     if arguments.plot:
         require_matplotlib()
-    reading = Options(
-        *(values[name] for name in ("percent", "decimal", "spot", "today", "skip_missing")),
-        are_flags=True,
-    )
+    given = given_flags(values, ("percent", "decimal", "spot", "today", "skip_missing"))
+    reading = Options(**given, are_flags=True)
     options = given_flags(values, ("tol", "max_cost", "seed", "threads"))
     free = arguments.free and [
         name.replace("-", "_") for names in arguments.free for name in names.split(",")
