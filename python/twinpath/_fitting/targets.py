@@ -41,16 +41,13 @@ class Targets:
         self.vol: FloatArray = quotes.implied_vol
         self._normal = quotes.normal
         self.forward = forward
-        self._shifted_forward, self._shifted_strike = forward + shift, quotes.strike + shift
+        # The formulas read these, which include a SABR's shift.
+        self._forward, self._strike = forward + shift, quotes.strike + shift
         self._root = np.sqrt(quotes.maturity)
         self._put = (quotes.strike < forward).astype(np.float64)
-        gap = self._shifted_strike - self._shifted_forward
-        self._distance = np.abs(gap if quotes.normal else np.log1p(gap / self._shifted_forward))
-        self._unit = (
-            np.ones(len(gap))
-            if quotes.normal
-            else np.sqrt(self._shifted_forward * self._shifted_strike)
-        )
+        gap = self._strike - self._forward
+        self._distance = np.abs(gap if quotes.normal else np.log1p(gap / self._forward))
+        self._unit = np.ones(len(gap)) if quotes.normal else np.sqrt(self._forward * self._strike)
         deviation = quotes.implied_vol * self._root
         self.depth: FloatArray = self._distance / deviation
         time_value = black.time_value(self._distance, deviation, normal=quotes.normal)
@@ -61,9 +58,7 @@ class Targets:
         self._check_depth()
         self.least_price: FloatArray = _LEAST_PRICE * (deviation if quotes.normal else self._unit)
         self._most_price = (
-            np.inf
-            if quotes.normal
-            else (1 - 1e-6) * np.minimum(self._shifted_forward, self._shifted_strike)
+            np.inf if quotes.normal else (1 - 1e-6) * np.minimum(self._forward, self._strike)
         )
 
     def _check_depth(self) -> None:
@@ -86,7 +81,7 @@ class Targets:
         """Return each distinct maturity, and roughly its Black volatility at the forward."""
         order = np.lexsort((self._distance, ~self.is_fitted, self.maturity))
         maturities, first = np.unique(self.maturity[order], return_index=True)
-        vols = self.vol / (np.abs(self._shifted_forward) + 1e-50 if self._normal else 1)
+        vols = self.vol / (np.abs(self._forward) + 1e-50 if self._normal else 1)
         return maturities, vols[order[first]]
 
     def leeway(self) -> FloatArray:
@@ -134,14 +129,7 @@ class Targets:
         function goes on along its tangent, so a fit stays smooth and is not ruled by noise.
         """
         within = np.minimum(np.maximum(price, floor), self._most_price)
-        columns = [
-            within,
-            self._shifted_forward,
-            self._shifted_strike,
-            self.maturity,
-            np.ones(1),
-            self._put,
-        ]
+        columns = [within, self._forward, self._strike, self.maturity, np.ones(1), self._put]
         vol = vols_of(columns, len(price), normal=self._normal)
         slope = 1 / self.vega(vol)
         return vol + slope * (price - within), slope

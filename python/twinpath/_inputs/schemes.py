@@ -84,8 +84,8 @@ class Twin(Stored):
         smoothing: The half-width of a ramp that the twin pays in place of a digital's step, or
             "auto". Other payoffs ignore it.
         order: 1 adds the expansion's next term. For an `SDE` that is its Gaussian linearisation
-            about the noiseless path; for a built-in model, the term in the vol-of-vol and in `1 -
-            beta`.
+            about the noiseless path; for a built-in model, the term in the vol-of-vol and in
+            `1 - beta`.
     """
 
     kind: Literal["natural", "lognormal", "hedge"] = "natural"
