@@ -18,10 +18,11 @@ FOLDERS = re.findall(
 )
 PARTICULAR = {"models/builtin", "models/user", "models/catalogue", "products/builtin"}
 PARTICULAR |= {"products/substitutes", "products/traced", "models/market", "models/joint"}
-PARTICULAR |= {"models/family"}
+PARTICULAR |= {"models/family", "models/probes"}
 # These build on other particular folders.
 BUILT_ON = {
     "products/builtin": {"products/substitutes"},
+    "models/user": {"models/probes"},
     "models/builtin": {"models/family"},
     "models/market": {"models/family", "models/builtin"},
 }

@@ -103,11 +103,21 @@ def test_the_error_bar_is_true_over_seeds():
         assert observed <= min(1.3 * reported, (0.01 * value) ** 2)
 
 
+NAMED_ALPHA = tp.SDE(
+    x0=100,
+    drift=lambda t, x, eps, p: 0.05 * x,
+    diffusion=lambda t, x, eps, p: p["alpha"] * x,
+    rate=0.05,
+    params={"alpha": 0.2},
+)
+
+
 @pytest.mark.parametrize(
     ("model", "maturity", "options", "message"),
     [
         (BS, 1, {"method": "adjoint"}, "adjoint does not apply"),
         (BS, 1, {"wrt": [("sigma", "sigma")]}, "policy moves with both inputs"),
+        (NAMED_ALPHA, 1, {"wrt": [("alpha", "alpha")]}, "policy moves with both inputs"),
         (BS, 0, {"wrt": ["spot"]}, "maturity must be positive"),
         (replace(BS, dividend=tp.Dividends([1], 2)), 1, {"wrt": ["maturity"]}, "a dividend falls"),
     ],

@@ -207,6 +207,17 @@ def test_margrabes_correlation_and_cross_gamma(rho, method):
     assert_greek(greeks["rate"], 0, 0, 0.1)
 
 
+@pytest.mark.parametrize("method", ["differences", "adjoint"])
+def test_an_asset_in_large_units_gets_as_good_a_delta_as_any(method):
+    """Its delta is a thousandth of the other's, and so within 2% of that even if it were zero."""
+    assets = [replace(BS, spot=spot, rate=0) for spot in (50_000, 50)]
+    both_rise = tp.Terminal(lambda x: (x[0] > 50_000) * (x[1] > 50) * 1.0)
+    model = tp.MultiAsset(assets, np.eye(2))
+    delta = tp.greeks(model, both_rise, 1, wrt=["spot"], rtol=0.02, method=method, seed=1)["spot"]
+    expected = norm.cdf(-0.1) * norm.pdf(0.1) / (0.2 * np.array([50_000, 50]))
+    assert_agrees(delta, expected, [0.042, 0.021] * expected)
+
+
 def test_correlations_of_equal_assets_keep_their_common_numbers():
     """Their principal components are not unique, so fresh ones would turn at the least bump."""
     model = tp.MultiAsset([BS] * 3, 0.3 + 0.7 * np.eye(3))

@@ -174,6 +174,17 @@ def test_an_option_settles_a_doubt(text, message, option):
     assert read(text, **option) == QUOTES
 
 
+def by_name(heading, *names):
+    return f"{heading},T,K,iv\n" + "".join(f"{x},1,{90 + i},0.2\n" for i, x in enumerate(names))
+
+
+@pytest.mark.parametrize(
+    "names", [["SPX"] * 4, ["SPX", "SPX", "SPXW", "SPXW"], ["C90", "C91", "C92", "C93"]]
+)
+def test_names_that_leave_one_underlying(names):
+    assert len(read(by_name("symbol", *names))) == 4
+
+
 def test_skip_missing_is_not_advised_to_those_who_gave_it():
     with pytest.raises(ValueError, match=r"must be positive, got 0$"):
         read("T,K,iv\n1,100,0", skip_missing=True)
@@ -222,6 +233,8 @@ def test_a_grid_with_gaps_is_read_and_says_where():
         ("Strike,30,60,90\n5,70%,70%,70%\n10,70%,70%,70%\n", "line 1: the maturity '60'"),
         ("Delta,1M,3M\n0.25,8%,7.5%\n", "line 1: this grid is by delta"),
         ("Expiry,Tenor,K,iv\n1Y,5Y,3%,0.2\n1Y,10Y,3%,0.2\n", "line 3: .*Keep one underlying"),
+        (by_name("Ticker", "SPX", "SPX", "DAX", "DAX"), "line 4: .*'DAX'.*Keep one underlying"),
+        (by_name("Underlying", "a", "b", "a", "b"), "line 3: .*Keep one underlying"),
         ("T,K,iv\nMar-26,100,0.2\n", "line 2: .*not a number, a tenor such as 3M, or a whole date"),
         (HEADER, "no quotes"),
         ("\n \n", "it is empty"),

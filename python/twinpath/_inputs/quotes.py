@@ -165,7 +165,8 @@ class Quotes(Report):
 
     def _table(self) -> Table:
         kind = "normal volatilities" if self.normal else "quotes"
-        title = f"{len(self):,} {kind} on {len(np.unique(self.maturity)):,} maturities"
+        count = len(np.unique(self.maturity))
+        title = f"{len(self):,} {kind} on {count:,} {'maturity' if count == 1 else 'maturities'}"
         shown = {
             name: [f"{value:.8g}" for value in values[:MOST_ROWS]]
             for name, values in self._columns().items()

@@ -55,6 +55,7 @@ _UNITS = {
     for word in words.split()
 }
 _FILLERS = {"in", "the", "annual", "annualised", "annualized", "calendar", "eur", "usd", "gbp"}
+_ASSET_WORDS = {"underlying", "underlier", "ticker", "symbol", "asset", "index", "stock", "pair"}
 AXES = ("maturity", "strike", "moneyness")
 VOLS = ("implied_vol", "bid", "ask", "call", "put")
 _TIME_UNITS = ("y", "m", "w", "d", "b", "h")
@@ -104,6 +105,12 @@ def heading_of(text: str) -> Heading | None:
     )
     # A maturity in years is preferred to one in days or months, which may be rounded.
     return Heading(role, rank + 50 * (unit in _TIME_UNITS[1:]), unit, is_normal)
+
+
+def underlying_heading(text: str) -> Heading | None:
+    """Return a heading for a column that may say which asset each quote is on."""
+    words = set(_words(text)) - {"name", "code", "id", "currency", "ccy"}
+    return Heading("underlying", 0) if words and words <= _ASSET_WORDS else None
 
 
 def titled(heading: Heading, titles: list[str]) -> Heading:

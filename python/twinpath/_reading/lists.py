@@ -6,8 +6,16 @@ import itertools
 import re
 from collections.abc import Iterable
 
+from twinpath._reading.cells import is_missing
 from twinpath._reading.dates import tenor_of
-from twinpath._reading.headings import AXES, Heading, heading_of, titled, unit_in
+from twinpath._reading.headings import (
+    AXES,
+    Heading,
+    heading_of,
+    titled,
+    underlying_heading,
+    unit_in,
+)
 from twinpath._reading.table import Column, Reader, Table, body_of, column_of
 from twinpath._reading.text import Row
 
@@ -61,6 +69,24 @@ def _expiries(header: Row, body: list[Row], named: Column) -> Column:
     return own
 
 
+def _require_one_underlying(header: Row, body: list[Row], strikes: Column) -> None:
+    """Refuse a column that sorts the quotes by asset. A contract's own name has only one strike."""
+    for index, text in enumerate(header.cells):
+        if not (heading := underlying_heading(text)):
+            continue
+        strikes_of: dict[str, set[str]] = {}
+        cells = column_of(body, index, heading).cells
+        # Weekly options have the symbol of their index and a W.
+        names = [cell.text.upper().removesuffix("W") for cell in cells]
+        for name, strike in zip(names, strikes.cells, strict=True):
+            if re.search("[A-Z]", name) and not is_missing(name):
+                strikes_of.setdefault(name, set()).add(strike.text)
+        assets = [name for name, own in strikes_of.items() if len(own) > 1]
+        if len(assets) > 1:
+            first, second = (cells[names.index(name)] for name in assets[:2])
+            raise second.refusal(text, f"follows {first.text!r}. Keep one underlying")
+
+
 def _list(header: Row, titles: list[str], rows: Iterable[Row]) -> Table:
     rows = iter(rows)
     first = next(rows, header)
@@ -75,6 +101,7 @@ def _list(header: Row, titles: list[str], rows: Iterable[Row]) -> Table:
         for role, (i, one) in roles.items()
     }
     columns["maturity"] = _expiries(header, body, columns["maturity"])
+    _require_one_underlying(header, body, columns.get("strike") or columns["moneyness"])
     return Table(columns, is_grid=False)
 
 

@@ -34,8 +34,6 @@ class RowArena {
   std::size_t used_ = 0;
 };
 
-inline constexpr Row zero_row{};
-
 // scale * row + offset. Kept in this form, arithmetic with a constant touches no row.
 struct ScaledRow {
   const Row* row = &zero_row;

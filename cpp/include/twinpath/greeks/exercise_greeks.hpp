@@ -22,10 +22,17 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Whether the input is where a component of the state starts. One of a basket may have an index.
-inline bool is_start(const std::string& input) {
-  const std::string name = input.substr(0, input.find('['));
-  return name == "spot" || name == "forward" || name == "v0" || name == "alpha" || name == "x0";
+// Whether a place is where a component of the state starts. Its name alone would not do, as an SDE
+// may call any of its parameters alpha.
+inline bool is_start(const GreekSetting& setting, std::size_t place) {
+  if (place == Input::nowhere) return false;
+  const std::string entry = setting.problem.name_of(place);
+  const std::string name = entry.substr(0, entry.find('['));
+  if (name != "spot" && name != "forward" && name != "v0" && name != "alpha" && name != "x0")
+    return false;
+  const Parametrisation& model = setting.problem.model;
+  return model.moved({{place, 1e-3 * model.scales[place]}})->initial_state !=
+         setting.own.model->initial_state;
 }
 
 // It refers to the setting and the run, which must outlive it.
@@ -38,8 +45,7 @@ class FixedPolicyRun final : public DerivativeRun {
         priced_(&priced),
         problems_(setting.problem),
         bumps_(first_bumps(setting, derivative)),
-        moves_policy_(is_first_order(bumps_) &&
-                      !is_start(setting.problem.name_of(bumps_[0].place))),
+        moves_policy_(is_first_order(bumps_) && !is_start(setting, bumps_[0].place)),
         frugal_(frugal) {
     derivatives = {derivative};
     estimates.resize(setting.prices());
@@ -47,7 +53,7 @@ class FixedPolicyRun final : public DerivativeRun {
   }
 
   void reach(const std::vector<double>& goals) override {
-    const double goal = goals[derivatives[0].greek];
+    const double goal = derivatives[0].goal_among(goals);
     priced_->setting.limit = setting_->team.work_done() + setting_->budget();
     if (values_.empty()) begin();
     std::vector<double> biases(estimates.size());
@@ -124,7 +130,7 @@ class FixedPolicyMethod final : public GreekMethods {
  public:
   Result price(GreekSetting& setting, const std::vector<GreekRequest>& requests,
                const PriceOptions& options) override {
-    for (const GreekRequest& request : requests) require_derivative(request.wrt, setting.own);
+    for (const GreekRequest& request : requests) require_derivative(request.wrt, setting);
     run_ = std::make_unique<ExerciseRun>(options, setting.cluster, setting.team);
     // A quarter of the exercise dates must still be close enough to show what their spacing costs.
     constexpr std::int64_t fewest_dates = 64;
@@ -136,7 +142,7 @@ class FixedPolicyMethod final : public GreekMethods {
                       std::optional<GreekMethod> method) override {
     if (method == GreekMethod::adjoint)
       refuse("the adjoint does not apply to early exercise. Leave method out");
-    const std::vector<Derivative> derivatives = derivatives_of(requests);
+    const std::vector<Derivative> derivatives = derivatives_of(requests, setting.problem.model);
     require_few_differences(derivatives.size());
     DerivativeRuns found;
     for (const Derivative& derivative : derivatives) {
@@ -147,8 +153,14 @@ class FixedPolicyMethod final : public GreekMethods {
   }
 
  private:
-  static void require_derivative(const Wrt& wrt, const Problem& problem) {
-    if (!wrt.second.empty() && !is_start(wrt.first) && !is_start(wrt.second))
+  static void require_derivative(const Wrt& wrt, const GreekSetting& setting) {
+    const Problem& problem = setting.own;
+    const auto has_start = [&setting](const std::string& name) {
+      const Places& places = input_named(name, setting.problem.model).places;
+      return std::any_of(places.begin(), places.end(),
+                         [&setting](std::size_t place) { return is_start(setting, place); });
+    };
+    if (!wrt.second.empty() && !has_start(wrt.first) && !has_start(wrt.second))
       refuse("the exercise policy moves with both inputs of ", spelled(wrt),
              ", so holding it fixed would be wrong. One of them must be where the state starts, "
              "such as spot");

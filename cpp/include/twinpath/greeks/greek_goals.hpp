@@ -24,6 +24,7 @@ class GreekGoals {
   // Each run first has an equal share of max_cost, so that a dear one cannot starve the others.
   void pursue() {
     for (const auto& run : *runs_) advance(*run, std::vector(spent_.size(), infinity));
+    share_out();
     if (setting_->asked && setting_->asked->paths) return;
     // Each round gains a factor of two or more, or else closes the last few percent.
     constexpr int most_rounds = 40;
@@ -55,7 +56,16 @@ class GreekGoals {
       setting_->sharers = shares ? static_cast<double>(behind.size() - i) : 1;
       advance(*behind[i], goals);
     }
+    share_out();
     return !behind.empty();
+  }
+
+  void share_out() {
+    const std::vector<Standing> standings = stand();
+    for (const auto& run : *runs_) {
+      for (Derivative& one : run->derivatives)
+        one.share = (*requests_)[one.greek].share_for(one, standings[one.greek], setting_->payment);
+    }
   }
 
   void advance(DerivativeRun& run, const std::vector<double>& goals) {
@@ -74,7 +84,7 @@ class GreekGoals {
 
   [[nodiscard]] bool meets(const DerivativeRun& run, const std::vector<double>& goals) const {
     for (std::size_t i = 0; i < run.estimates.size(); ++i) {
-      if (run.estimates[i].rmse > goals[run.derivatives[i / setting_->prices()].greek])
+      if (run.estimates[i].rmse > run.derivatives[i / setting_->prices()].goal_among(goals))
         return false;
     }
     return run.is_complete();

@@ -13,6 +13,7 @@
 
 #include "twinpath/sensitivities/adjoint/adjoint_run.hpp"
 #include "twinpath/sensitivities/differences/difference_run.hpp"
+#include "twinpath/sensitivities/greek_request.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -22,7 +23,10 @@ class MethodChoice {
  public:
   MethodChoice(const GreekSetting& setting, const std::vector<GreekRequest>& requests,
                SharedPlans& plans)
-      : setting_(&setting), requests_(&requests), plans_(&plans), rest_(derivatives_of(requests)) {}
+      : setting_(&setting),
+        requests_(&requests),
+        plans_(&plans),
+        rest_(derivatives_of(requests, setting.problem.model)) {}
 
   DerivativeRuns runs(std::optional<GreekMethod> method) {
     DerivativeRuns found;
@@ -68,8 +72,7 @@ class MethodChoice {
     const auto run_of_taken = [&]() -> std::unique_ptr<AdjointRun> {
       std::vector<Derivative> taken;
       std::copy_if(rest_.begin(), rest_.end(), std::back_inserter(taken), is_taken);
-      return taken.empty() ? nullptr
-                           : std::make_unique<AdjointRun>(*setting_, plan, taken, *requests_);
+      return taken.empty() ? nullptr : std::make_unique<AdjointRun>(*setting_, plan, taken);
     };
     for (const Derivative& one : rest_) greeks.insert(one.greek);
     std::unique_ptr<AdjointRun> run = run_of_taken();

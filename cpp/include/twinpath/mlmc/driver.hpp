@@ -275,7 +275,10 @@ class Driver {
   }
 
   [[nodiscard]] std::string advice_on_cost() const {
-    return text("Reaching it would cost about ", rounded_up(std::max(forecast_, max_cost_)),
+    // The caller's max_cost also covers a pilot, and any other Greeks.
+    const double elsewhere = std::max(team_.work_done() - cost_of(counts()), 0.0);
+    return text("Reaching it would cost about ",
+                rounded_up(elsewhere + std::max(forecast_, max_cost_)),
                 " steps or more: raise max_cost or tol, or choose a better estimator.");
   }
 

@@ -86,10 +86,7 @@ ProductPtr bind_product(const Terminal<Function>& terminal) {
   if constexpr (std::is_same_v<ModelTerms, MultiAsset>) {
     const auto traced = [function = terminal.function](const Model& model) {
       Recording recording;
-      std::vector<Symbol> state;
-      while (state.size() < model.dimension())
-        state.emplace_back(recording, Node{Op::input, {state.size()}, 0});
-      const std::vector<Symbol>& x = state;
+      const std::vector<Symbol> x = inputs_of(recording, model.dimension());
       recording.program.outputs = {Symbol(function(x)).index_in(recording)};
       return TerminalProduct::of(recording.program, model.dimension());
     };

@@ -51,11 +51,23 @@ struct GreekSetting {
 struct Derivative {
   std::size_t greek = 0;
   Places places;
+  // A payment over this is the size that it might be expected to have.
+  double scale = 1;
+  // Its own goal as a share of its Greek's. It is less than 1 for an input in larger units.
+  double share = 1;
+
+  [[nodiscard]] double goal_among(const std::vector<double>& goals) const {
+    return share * goals[greek];
+  }
 };
 
-// Where one Greek stands: the largest value and the largest error among its entries.
+// Where one Greek stands. Each is the largest among its entries.
 struct Standing {
-  double size = 0, rmse = 0;
+  double size = 0;
+  // A value times its scale, which is what a typical move does to the price.
+  double effect = 0;
+  // An error over its share of the goal.
+  double rmse = 0;
   std::size_t entries = 0;
   const Derivative* noisiest = nullptr;
 };
@@ -80,8 +92,10 @@ class DerivativeRun {
       const Derivative& derivative = derivatives[i / prices];
       Standing& standing = standings[derivative.greek];
       standing.size = std::max(standing.size, std::abs(estimates[i].value));
-      if (estimates[i].rmse >= standing.rmse) standing.noisiest = &derivative;
-      standing.rmse = std::max(standing.rmse, estimates[i].rmse);
+      standing.effect = std::max(standing.effect, std::abs(estimates[i].value) * derivative.scale);
+      const double rmse = estimates[i].rmse / derivative.share;
+      if (rmse >= standing.rmse) standing.noisiest = &derivative;
+      standing.rmse = std::max(standing.rmse, rmse);
       if (i % prices == 0) ++standing.entries;
     }
   }

@@ -56,8 +56,16 @@ struct GreekRequest {
   // The rmse that it may have if its largest entry has this size. It is near zero if a typical move
   // of its input changes the price by less than 5% of a payment, and is then held to that much.
   [[nodiscard]] double enough(double size, double payment) const {
-    constexpr double near_zero = 0.05;
     return tolerance.at(std::max(size, near_zero * payment / scale));
+  }
+
+  // A delta on an index at 5000 is tiny beside one on a share at 50, and matters as much. So each
+  // entry's effect on the price is also held to the largest effect, at twice the tolerance.
+  [[nodiscard]] double share_for(const Derivative& entry, const Standing& now,
+                                 double payment) const {
+    const double own = 2 * tolerance.at(std::max(now.effect, near_zero * payment) / entry.scale);
+    const double whole = enough(now.size, payment);
+    return own < whole ? own / whole : 1;
   }
 
   Wrt wrt;
@@ -67,13 +75,22 @@ struct GreekRequest {
   std::vector<Places> entries;
   // A payment over this is the size that its largest entry might be expected to have.
   double scale = 1;
+  // The more entries share the price's risk, the smaller each is expected to be, by this factor.
+  double spread = 1;
 
  private:
+  static constexpr double near_zero = 0.05;
+
   void cross_with(const Input& input, const std::vector<double>& scales) {
     double squares = 0;
-    for (const std::size_t place : input.places)
-      squares += place == Input::nowhere ? 0 : std::pow(scales[place], 2);
+    double count = 0;
+    for (const std::size_t place : input.places) {
+      if (place == Input::nowhere) continue;
+      squares += std::pow(scales[place], 2);
+      ++count;
+    }
     if (squares > 0) scale *= std::sqrt(squares);
+    spread *= std::sqrt(count);
     for (const Places& earlier : std::exchange(entries, {})) {
       for (const std::size_t place : input.places) {
         Places& both = entries.emplace_back(earlier);
@@ -104,12 +121,15 @@ inline std::vector<GreekRequest> requests_of(const GreeksOptions& options,
 
 // The distinct derivatives of each Greek, without those that are zero because an entry has no
 // effect.
-inline std::vector<Derivative> derivatives_of(const std::vector<GreekRequest>& requests) {
+inline std::vector<Derivative> derivatives_of(const std::vector<GreekRequest>& requests,
+                                              const Parametrisation& model) {
   std::vector<Derivative> found;
   for (std::size_t greek = 0; greek < requests.size(); ++greek) {
     for (const Places& places :
          std::set(requests[greek].entries.begin(), requests[greek].entries.end())) {
-      if (places.back() != Input::nowhere) found.push_back({greek, places});
+      if (places.back() == Input::nowhere) continue;
+      found.push_back({greek, places, requests[greek].spread});
+      for (const std::size_t place : places) found.back().scale *= model.scales[place];
     }
   }
   return found;

@@ -34,6 +34,8 @@ struct alignas(64) Row {
 
 using Rows = std::vector<Row>;
 
+inline constexpr Row zero_row{};
+
 inline Row filled_row(double x) {
   Row row;
   row.fill(x);

@@ -94,7 +94,7 @@ class LevelPaths {
       advance(step, {slot, closes, step.number + 1 == steps});
       slot = closes ? 0 : slot + 1;
       if (!step.ends_span()) return true;
-      const Row& normal = draws_on_dates_ ? *date_noise_.next(spans_done++, 1) : no_noise;
+      const Row& normal = draws_on_dates_ ? *date_noise_.next(spans_done++, 1) : zero_row;
       for_each_path([&](ObservedPath& path) { path.reach(step.span->end, normal); });
       return true;
     });

@@ -12,8 +12,6 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-inline constexpr Row no_noise{};
-
 class ObservedPath final : public ObservedBlock {
  public:
   ObservedPath(const PathSpec& spec, double maturity)
@@ -55,7 +53,7 @@ class ObservedPath final : public ObservedBlock {
   }
 
   // A point of the grid on which a date may fall. `normal` is that of Date.
-  void reach(double time, const Row& normal = no_noise) {
+  void reach(double time, const Row& normal = zero_row) {
     const double before = std::exchange(time_, time);
     const double slack = date_tolerance * maturity_;
     if (pass(time + slack) != Event::none && monitored_)

@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "twinpath/sensitivities/adjoint/adjoint_hierarchy.hpp"
-#include "twinpath/sensitivities/greek_request.hpp"
+#include "twinpath/sensitivities/derivative_run.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -18,14 +18,14 @@ inline namespace TWINPATH_ABI {
 class AdjointRun final : public DerivativeRun {
  public:
   AdjointRun(const GreekSetting& setting, std::shared_ptr<const AdjointPlan> plan,
-             std::vector<Derivative> wanted, const std::vector<GreekRequest>& requests)
+             std::vector<Derivative> wanted)
       : setting_(&setting), plan_(std::move(plan)) {
     derivatives = std::move(wanted);
     std::sort(derivatives.begin(), derivatives.end(),
               [](const Derivative& a, const Derivative& b) { return a.places < b.places; });
     for (const Derivative& derivative : derivatives) {
       places_.push_back(derivative.places[0]);
-      units_.push_back(requests[derivative.greek].scale);
+      units_.push_back(derivative.scale);
     }
     const bool narrows = plan_->smoothed.has_ramps && !plan_->settings.single_level();
     if (narrows) add_ladder(Ladder::ramps, 0);
@@ -100,7 +100,7 @@ class AdjointRun final : public DerivativeRun {
     std::vector<Tolerance> tolerances;
     for (std::size_t price = 0; price < setting_->prices(); ++price) {
       for (std::size_t i = 0; i < derivatives.size(); ++i)
-        tolerances.push_back({share * goals[derivatives[i].greek] * units_[i], 0});
+        tolerances.push_back({share * derivatives[i].goal_among(goals) * units_[i], 0});
     }
     drivers_[ladder].aim_at(tolerances, setting_->budget());
     return drivers_[ladder];

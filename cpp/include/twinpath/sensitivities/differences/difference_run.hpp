@@ -37,7 +37,7 @@ class DifferenceRun final : public DerivativeRun {
   }
 
   void reach(const std::vector<double>& goals) override {
-    const double goal = goals[derivatives[0].greek];
+    const double goal = derivatives[0].goal_among(goals);
     if (!main_) begin();
     if (goal < infinity && !settings().paths) choose_estimator(goal);
     if (goal < infinity || main_->planned().is_certain()) limit_bump_bias(goal);
