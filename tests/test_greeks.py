@@ -177,6 +177,22 @@ def test_a_kink_that_only_the_prices_show():
     assert_greek(greek, 1.0002, 0.01)
 
 
+@pytest.mark.parametrize("form", ["product", "book", "equation"])
+@pytest.mark.parametrize(("coupon", "rtol"), [(0.3, 0.05), (2, 0.15)])
+def test_a_trigger_that_is_read_tomorrow(form, coupon, rtol):
+    """A bump that suits the maturity would pass over the step that it makes in the price."""
+    day, model = 1 / 365, tp.BlackScholes(spot=100, sigma=0.25)
+    payoff = tp.Product(lambda s: [(day, coupon * (s(day) >= 100)), (5, np.maximum(s(5) - 100, 0))])
+    if form == "book":
+        payoff = tp.Book({"coupon": (coupon, tp.DigitalCall(100), day), "call": (1, CALL, 5)})
+    if form == "equation":
+        model = tp.SDE(x0=100, drift=lambda t, x, eps: 0, diffusion=lambda t, x, eps: 0.25 * x)
+    name = "x0" if form == "equation" else "spot"
+    soon, late = 0.25 * np.sqrt([day, 5])
+    expected = coupon * norm.pdf(soon / 2) / (100 * soon) + norm.cdf(late / 2)
+    assert_greek(tp.greeks(model, payoff, wrt=[name], rtol=rtol, seed=1)[name], expected, rtol)
+
+
 def test_second_derivatives_against_black_and_scholes():
     d1 = (np.log(100 / 110) + 0.07) / 0.2
     density, d2 = norm.pdf(d1), d1 - 0.2
@@ -312,3 +328,8 @@ def test_a_run_that_falls_short_says_so_and_starves_no_other_greek():
     assert abs(greeks["rho"].value - 0.214123014) < 4 * greeks["rho"].rmse < 0.1
     assert_agrees(greeks["spot"], 0.646980733, 1e-3)
     assert greeks.cost < 3e7
+
+
+def test_a_tol_for_the_price_is_not_loosened_by_the_greeks_rtol():
+    greeks = tp.greeks(ROUGH, CALL, 1, wrt=["spot"], tol={"price": 0.005}, rtol=0.1, seed=1)
+    assert_agrees(greeks.price, 7.971022, 0.005)

@@ -42,7 +42,9 @@ inline PriceOptions options_for_price(const Problem& problem, const GreeksOption
   // The floor is the one that a price has by default.
   own.tol =
       tolerance.absolute > 0 ? tolerance.absolute : 1e-2 * tolerance.relative * problem.unit();
-  own.rtol = tolerance.relative > 0 ? std::optional(tolerance.relative) : std::nullopt;
+  // An rtol that suits the Greeks would swamp a tol that was meant for the price.
+  const bool is_relative = tolerance.relative > 0 && options.tols.count("price") == 0;
+  own.rtol = is_relative ? std::optional(tolerance.relative) : std::nullopt;
   return own;
 }
 

@@ -49,11 +49,23 @@ inline std::optional<CashFlowSheet> sheet_of(const ModelPtr& model,
   return sheet;
 }
 
+// A trigger that is read soon makes a step in the price, as narrow as the paths have spread by
+// then.
+inline std::vector<double> finest_scales(const ModelRecipe& recipe, const Problem& problem) {
+  const std::vector<double>& dates = problem.product->dates;
+  const auto first = std::upper_bound(dates.begin(), dates.end(), 0.0);
+  if (first == dates.end() || problem.product->shape.smoothness == Smoothness::continuous)
+    return {};
+  return recipe.parametrise(*first).scales;
+}
+
 // Every maturity moves by the same amount, while all other dates stay where they are.
 inline GreekProblem greek_problem(const ModelRecipe& recipe, const std::vector<BoundTrade>& trades,
                                   bool is_book) {
   GreekProblem found;
-  found.model = recipe.parametrise(problem_of(recipe.bind(), trades, is_book).maturity);
+  const Problem own = problem_of(recipe.bind(), trades, is_book);
+  found.model = recipe.parametrise(own.maturity);
+  found.finest_scales = finest_scales(recipe, own);
   const auto has_maturity = [](const BoundTrade& trade) {
     return trade.maturity && !trade.product->last_payment;
   };

@@ -25,6 +25,9 @@ struct CashFlowSheet {
 struct GreekProblem {
   // The model's inputs, and then the maturity if the product has one.
   Parametrisation model;
+  // The model's scales up to the first date on which a payment may jump, if there is one. A scale
+  // of 0 has no effect by then.
+  std::vector<double> finest_scales;
   std::function<Problem(const Moves&)> at;
   // For the adjoint. It is empty if a product cannot give them.
   std::function<std::optional<CashFlowSheet>()> sheet;

@@ -21,17 +21,25 @@ inline void require_few_differences(std::size_t count) {
            ". Ask for fewer in wrt");
 }
 
-inline Bumps first_bumps(const GreekSetting& setting, const Derivative& derivative) {
+inline double first_step(const GreekSetting& setting, std::size_t place) {
   // At an rtol of 1e-2, this share of an input's scale leaves a bias of about a sixth of that.
   constexpr double share = 0.1;
+  // A longer bump would pass over a step in the price, and so would the measure of its error.
+  constexpr double share_of_finest = 0.3;
+  const double step = share * setting.narrowing() * setting.problem.model.scales[place];
+  const std::vector<double>& finest = setting.problem.finest_scales;
+  if (place >= finest.size() || finest[place] == 0) return step;
+  return std::min(step, share_of_finest * finest[place]);
+}
+
+inline Bumps first_bumps(const GreekSetting& setting, const Derivative& derivative) {
   Bumps bumps;
   for (const std::size_t place : derivative.places) {
     if (!bumps.empty() && place == derivative.places[0]) {
       bumps[0].order = 2;
       bumps[0].step *= 2;
     } else {
-      bumps.push_back(
-          {place, 1, share * setting.narrowing() * setting.problem.model.scales[place]});
+      bumps.push_back({place, 1, first_step(setting, place)});
     }
   }
   return bumps;
