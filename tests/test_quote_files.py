@@ -57,6 +57,7 @@ LISTS = {
     "comments": "# maturity, strike, vol\n" + PLAIN.replace("21\n", "21  # stale\n// 1,2,3\n"),
     "savetxt": "# " + PLAIN,
     "footer": PLAIN + "\nSource: our desk\nAverage,,0.23\n4 rows\n",
+    "full total": listed("Name,T,K,IV", "Total,{},{},{}".format) + "\nGrand Total,3,9000,0.8\n",
     "header again": PLAIN.replace("1.5,3400", HEADER + "\n1.5,3400"),
     "empty columns": "".join(f",{line},,\n" for line in PLAIN.splitlines()),
     "other columns": listed("Name,Volume,IV,K,days,T", "Total SE,7,{2},{1},9,{0}".format),

@@ -40,7 +40,7 @@ def _strikes(columns: Columns) -> FloatArray:
     if spots is None:
         first = next((cell for cell in held if cell.text.upper() == "ATM"), held[0])
         option = columns.options.written("spot", 100)
-        raise first.refusal(role, f"is relative to a spot. Give that, as {option}")
+        raise first.refusal(role, f"is relative to a spot. Give that, as {option} if it is 100")
     found = dict(zip(written, values, strict=True))
     strikes = []
     for cell, spot in zip(held, map(Decimal, map(str, spots)), strict=True):

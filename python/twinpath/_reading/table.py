@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from twinpath._reading.text import Row
 _SUMMARY = re.compile(
     r"(grand |sub)?total|sum|average|mean|count|source|notes?\b|end\b", re.IGNORECASE
 )
+_TOTAL = re.compile(r"((.* )?totals?|sum|average|mean):?")
 # No maturity in years is above this, and most strikes are.
 LONGEST_MATURITY = 50
 
@@ -64,11 +66,23 @@ def _is_aside(row: Row, keys: list[int]) -> bool:
     return not is_placed and bool(_SUMMARY.match(filled[0]))
 
 
+def _without_totals(body: list[Row]) -> list[Row]:
+    """Drop totals that fill every column. A share that is called Total has several rows."""
+    labels = [next(cell for cell in row.cells if cell).lower() for row in body]
+    counts = Counter(labels)
+    return [
+        row
+        for row, label in zip(body, labels, strict=True)
+        if label != "subtotal" and not (_TOTAL.fullmatch(label) and counts[label] == 1 < len(body))
+    ]
+
+
 def body_of(header: Row, rows: Iterable[Row], keys: list[int]) -> list[Row]:
     """Return the rows of data, each as wide as the header."""
     data = (row for row in rows if row.cells != header.cells and not _is_aside(row, keys))
     body = list(itertools.islice(data, MAX_PRICES + 1))
     refuse_too_many(len(body))
+    body = _without_totals(body)
     width = len(header.cells)
     # R and pandas number each row, under no heading.
     numbers = [row.cells[0] for row in body if len(row.cells) == width + 1]
