@@ -27,7 +27,7 @@ Wrt: TypeAlias = str | tuple[str, ...]
 Axis: TypeAlias = tuple[str, tuple[float, ...]]
 
 # A table or a chart shows so many of one Greek's largest entries: alone, and among other Greeks.
-_MOST_ALONE, _MOST_AMONG_OTHERS = 40, 6
+_MOST_ALONE, _MOST_AMONG_OTHERS = 40, 9
 
 
 @dataclass(frozen=True, eq=False, repr=False)

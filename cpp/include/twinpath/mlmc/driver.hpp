@@ -49,6 +49,7 @@ class Driver {
     for (std::size_t i = 0; i < tolerances.size(); ++i)
       hierarchy_.outputs[i].tolerance = tolerances[i];
     max_cost_ = cost_of(counts()) + more_cost;
+    is_a_part_ = true;
     if (!levels_.empty()) assess();
   }
 
@@ -275,11 +276,11 @@ class Driver {
   }
 
   [[nodiscard]] std::string advice_on_cost() const {
-    // The caller's max_cost also covers a pilot, and any other Greeks.
-    const double elsewhere = std::max(team_.work_done() - cost_of(counts()), 0.0);
-    return text("Reaching it would cost about ",
-                rounded_up(elsewhere + std::max(forecast_, max_cost_)),
-                " steps or more: raise max_cost or tol, or choose a better estimator.");
+    const char* remedy = "raise max_cost or tol, or choose a better estimator.";
+    if (is_a_part_)
+      return text("Halving an error can take four times the steps, or more: ", remedy);
+    return text("Reaching it would cost about ", rounded_up(std::max(forecast_, max_cost_)),
+                " steps or more: ", remedy);
   }
 
   Hierarchy hierarchy_;
@@ -289,6 +290,8 @@ class Driver {
   std::vector<Assessment> assessments_;
   double forecast_ = 0;
   bool short_of_levels_ = false;
+  // Its goal is then one step of a larger run, whose cost its own forecast would understate.
+  bool is_a_part_ = false;
 };
 
 }  // namespace twinpath::detail
