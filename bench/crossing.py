@@ -19,7 +19,7 @@ import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor, ProcessPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -171,6 +171,20 @@ def _for_greek(case: Case, answer: Answer, bias: float) -> float:
     return BUMP_BIAS * abs(answer.value) + bias / 20 if case.bump and bias else bias
 
 
+def _hold_to_bumps(case: Case, ours: Answer, paths: int, bias: float, outcome: Outcome) -> None:
+    """A long bump has the least noise, but may cross a kink, so a miss is put to a shorter one."""
+    for shortening, count in [(1, paths), (5, 8 * paths)]:
+        bump = replace(case.bump, move=case.bump.move / shortening)
+        found, scale = (
+            _simulated(replace(case, bump=bump), count),
+            shortening ** (1 + bump.is_second),
+        )
+        bumped = Answer(scale * found.value, scale * found.error)
+        outcome.compare("bump", ours, bumped, _for_greek(case, bumped, bias))
+        if not outcome.faults:
+            return
+
+
 def _hold_to_peers(case: Case, ours: Answer, paths: int, outcome: Outcome) -> None:
     trade = case.trade
     has_policy = isinstance(trade.payoff, tp.Bermudan | tp.American)
@@ -188,8 +202,7 @@ def _hold_to_peers(case: Case, ours: Answer, paths: int, outcome: Outcome) -> No
         if isinstance(trade.payoff, tp.Put):
             outcome.compare("smile", ours, _from_smile(case))
     elif case.bump.name != "maturity":
-        bumped = _simulated(case, paths)
-        outcome.compare("bump", ours, bumped, _for_greek(case, bumped, bias))
+        _hold_to_bumps(case, ours, paths, bias, outcome)
 
 
 def _survives_storage(*values: Any) -> bool:
