@@ -23,6 +23,8 @@ LSV = tp.LocalStochasticVol(
 )
 MODELS = [BS, CEV, SABR, PAPER_CEV, HESTON, MERTON, BATES, LSV]
 CALL = tp.Call(100)
+SKEW = tp.Surface([0.5], [80, 120], [[0.25, 0.18]])
+QUOTES = tp.Quotes(maturity=1, strike=[90, 100, 110], implied_vol=[0.23, 0.21, 0.195])
 PAPER_CALL = 15.7968
 
 

@@ -105,11 +105,21 @@ def test_a_forked_child_gives_its_parents_result():
         + """
 import multiprocessing
 def value(_):
-    payoffs = {CALL: 2e-3, tp.Bermudan(tp.Put(100), [0.5, 1]): 0.02}.items()
-    return [tp.price(HESTON, each, 1, tol=tol, seed=1, threads=2).value for each, tol in payoffs]
+    run = {"seed": 1, "threads": 2}
+    pair = tp.MultiAsset([HESTON, tp.LocalVol(100, SKEW, HESTON.rate)], [[1, 0.5], [0.5, 1]])
+    note = tp.Product(lambda path: [(1, path.minimum(0, 1).min())], assets=2)
+    return [
+        tp.price(HESTON, CALL, 1, tol=2e-3, **run).value,
+        tp.price(HESTON, tp.Bermudan(tp.Put(100), [0.5, 1]), tol=0.02, **run).value,
+        tp.price(pair, tp.Book({"note": (1, note), "call": (2, CALL, 1)}), tol=0.2, **run).value,
+        tp.greeks(HESTON, CALL, 1, wrt=["v0"], rtol=0.1, method="adjoint", **run)["v0"].value,
+        tp.greeks(HESTON, CALL, 1, wrt=["xi"], rtol=0.1, method="differences", **run)["xi"].value,
+        tp.smile(SABR, [90, 110], 1, tol=1e-3, **run).value.tolist(),
+        tp.calibrate(HESTON, QUOTES, free=["leverage"], tol=5e-3, **run).model,
+    ]
 parent = value(0)
 with multiprocessing.get_context("fork").Pool(2) as pool:
-    print(pool.map(value, range(4)) == [parent] * 4)
+    print(pool.map(value, range(2)) == [parent] * 2)
 """
     )
     assert run_python(code, timeout=120).strip() == "True"
@@ -125,6 +135,11 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
         "tp.greeks(HESTON, CALL, 1, tol={'v0': 1e-3}, max_cost=1e15, method='adjoint')",
         "tp.price(HESTON, tp.Bermudan(tp.Put(100), np.linspace(0, 1, 10_000)), tol=1e-4)",
         "tp.strong_error(BS, 1, schemes=[tp.Euler()], steps=[4], reference_steps=1e6, paths=1e6)",
+        "tp.smile(PAPER, [90, 110], 1, tol=1e-8, max_cost=1e15)",
+        "tp.calibrate(HESTON, QUOTES, free=['leverage'], tol=1e-6, max_cost=1e15)",
+        "tp.price(tp.MultiAsset([BATES] * 50, np.eye(50)), CALL, 1, tol=1e-4, max_cost=1e15)",
+        "tp.price(HESTON, tp.Product(lambda p: [(1, p.maximum(0, 1))]), tol=1e-4, max_cost=1e15)",
+        "tp.greeks(HESTON, tp.American(tp.Put(100)), 1, wrt=['v0'], rtol=1e-4, max_cost=1e15)",
         "tp.calibrate(SABR, tp.Quotes(maturity=1, strike=[8, 99, 120], implied_vol=1), tol=1e-6)",
     ],
 )

@@ -20,11 +20,13 @@ python -m venv from_git
 CMAKE_ARGS=-DTWINPATH_OPENMP=OFF from_git/bin/pip install -q "git+file://$root"
 from_git/bin/python -c "$(expect openmp False)"
 
-echo "== From the sdist, built by Clang, with the oldest NumPy and tqdm allowed"
+echo "== From the sdist, built by Clang for every instruction set, with the oldest packages allowed"
 python -m build --sdist --outdir dist "$root" >/dev/null
 python -m venv from_sdist
-CXX=clang++ from_sdist/bin/pip install -q dist/*.tar.gz "numpy==1.26.1" "tqdm==4.60.*"
+CXX=clang++ CMAKE_ARGS=-DTWINPATH_ALL_ISAS=ON \
+  from_sdist/bin/pip install -q dist/*.tar.gz "numpy==1.26.1" "scipy==1.11.*" "tqdm==4.60.*"
 from_sdist/bin/python -c "$(expect openmp True)"
+ls from_sdist/lib/*/site-packages/twinpath/_avx512/_core* >/dev/null
 
 echo "== The C++ tests on aarch64"
 cmake -S "$root" -B arm -G Ninja -DTWINPATH_BUILD_TESTS=ON -DCMAKE_CXX_FLAGS=-O2 \
@@ -35,8 +37,10 @@ cmake --build arm --parallel "$(nproc)"
 ctest --test-dir arm --parallel "$(nproc)" --output-on-failure --no-tests=error
 
 echo "== After <windows.h>"
-printf '#include <windows.h>\n#include "%s"\n' "$root/cpp/examples/custom_model.cpp" >windows.cpp
-x86_64-w64-mingw32-g++-posix -std=c++17 -fopenmp -fsyntax-only -I"$root/cpp/include" windows.cpp
+for source in "$root"/cpp/examples/*.cpp; do
+  printf '#include <windows.h>\n#include "twinpath/twinpath.hpp"\n#include "%s"\n' "$source" >windows.cpp
+  x86_64-w64-mingw32-g++-posix -std=c++17 -fopenmp -fsyntax-only -I"$root/cpp/include" windows.cpp
+done
 
 echo "== Every header alone, with each compiler, with and without OpenMP"
 cd "$root"

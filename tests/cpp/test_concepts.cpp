@@ -13,6 +13,7 @@
 #include "check.hpp"
 #include "twinpath/exact_price.hpp"
 #include "twinpath/models/user/traced_sde.hpp"
+#include "twinpath/paths/particles.hpp"
 #include "twinpath/price.hpp"
 
 namespace {
@@ -290,13 +291,39 @@ void each_output_has_its_own_tolerance() {
   check::that(run(2e3).warning.find("tolerance for strike 90.") != std::string::npos, "its label");
 }
 
+// A leverage of 2 from the half year on makes the expected variance of the log asset 2.5 times what
+// it would be.
+void particles_go_on_under_another_leverage() {
+  const auto levered = [](double leverage) {
+    Market market;
+    market.leverage = Surface({0}, {50, 200}, {{leverage, leverage + 1e-9}});
+    const LocalStochasticVol terms{100, 0.04, 2, 0.04, 0.5, -0.7, 1, 0.5, 1, 0, 1e-3};
+    return bind_problem(WithMarket{terms, market}, Put{100}, 1).model;
+  };
+  const Particles start(*levered(1), 16'000);
+  std::vector<double> values(2 * start.size());
+  const RunOptions options = accurate_to(1);
+  const Particles half = start.advanced(*levered(1), 0.5, 6, options, values.data());
+  (void)half.advanced(*levered(2), 1, 12, options, values.data());
+  const auto count = static_cast<double>(start.size());
+  double log_return = 0;
+  double variance = 0;
+  for (std::size_t i = 0; i < start.size(); ++i) {
+    log_return += std::log(values[i] / 100) / count;
+    variance += values[start.size() + i] / count;
+  }
+  // Each bound is four standard errors.
+  check::near(log_return, -0.05, 0.011, "the particles' mean log return");
+  check::near(variance, 0.04, 0.0016, "their mean variance");
+}
+
 }  // namespace
 
 int main() {
-  return check::run({cash_flows_are_discounted_from_their_dates,
-                     a_hidden_jump_leaves_room_for_one_more_hit,
-                     two_monitors_converge_to_their_joint_law, a_callers_subclass_is_its_base,
-                     steps_carry_derivatives_in_their_parameters,
-                     a_plan_runs_again_at_other_parameters, a_traced_model_has_parameters_too,
-                     two_controls_are_weighted_together, each_output_has_its_own_tolerance});
+  return check::run(
+      {cash_flows_are_discounted_from_their_dates, a_hidden_jump_leaves_room_for_one_more_hit,
+       two_monitors_converge_to_their_joint_law, a_callers_subclass_is_its_base,
+       steps_carry_derivatives_in_their_parameters, a_plan_runs_again_at_other_parameters,
+       a_traced_model_has_parameters_too, two_controls_are_weighted_together,
+       each_output_has_its_own_tolerance, particles_go_on_under_another_leverage});
 }
