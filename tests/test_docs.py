@@ -5,6 +5,9 @@ import os
 import re
 import sys
 
+import nbclient
+import nbformat
+import numpy as np
 import pytest
 
 import twinpath as tp
@@ -34,6 +37,29 @@ def test_python(page, tmp_path):
     script = tmp_path / "page.py"
     script.write_text("\n".join(snippets(page, "python")))
     run(sys.executable, "-W", "error::UserWarning", script, cwd=tmp_path, MPLBACKEND="Agg")
+
+
+@pytest.mark.slow
+def test_the_notebook_and_its_twin_in_cpp(tmp_path, monkeypatch):
+    """On the fitted models, 2^19 paths of bench/numpy_peer.py give 90.39, to within 0.04."""
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = nbformat.read(ROOT / "examples/worst_of.ipynb", as_version=4)
+    report = "print(result.value, result.rmse, *risks['spot'].value, *risks['spot'].rmse)"
+    notebook.cells.append(nbformat.v4.new_code_cell(report))
+    nbclient.execute(notebook, cwd=str(ROOT / "examples"))
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 4
+    assert not any("Warning" in output.get("text", "") for output in outputs)
+    value, rmse, *deltas = map(float, outputs[-1].text.split())
+    assert abs(value - 90.39) <= 4 * rmse + 0.1 <= 0.5
+
+    source, include = ROOT / "cpp/examples/worst_of.cpp", f"-I{tp.get_include()}"
+    run("c++", "-std=c++17", "-O1", include, source, "-o", "main", cwd=tmp_path)
+    lines = run(tmp_path / "main").splitlines()
+    found, errors = np.array([line.split()[1::2] for line in lines], dtype=float).T
+    spread = np.hypot(errors, [rmse, *deltas[3:]])
+    assert np.all(np.abs(found - [value, *deltas[:3]]) <= 4 * spread)
+    assert np.all(errors[1:] * [4800, 320, 57.5] <= 0.31 * max(found[1:] * [4800, 320, 57.5]))
 
 
 @pytest.mark.slow

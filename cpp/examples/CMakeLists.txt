@@ -9,7 +9,7 @@ else()
   find_package(twinpath REQUIRED)
 endif()
 
-foreach(example pricing_engine custom_model)
+foreach(example pricing_engine custom_model worst_of)
   add_executable(${example} ${example}.cpp)
   target_link_libraries(${example} PRIVATE twinpath::twinpath)
 endforeach()
