@@ -144,11 +144,17 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
     ],
 )
 def test_ctrl_c(endless):
-    """The signal comes from a Python thread, which could not run if the GIL were held."""
+    """The signal comes from a Python thread, which could not run if the GIL were held.
+
+    A fit's modules are imported first. If the signal met an `exec` in one of SciPy's, Python would
+    exit with it at the end, even though it was caught.
+    """
     code = (
         PRELUDE
         + f"""
 import os, signal, threading
+if {"calibrate" in endless}:
+    import twinpath._fitting.fit
 signal.signal(signal.SIGINT, signal.default_int_handler)
 threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
 try:
