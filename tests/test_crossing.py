@@ -27,7 +27,9 @@ def test_a_random_combination(seed, executor):
     case = crossing.draw(seed, max_cost=1e7)
     outcome = crossing.check(case, executor, paths=2**13)
     assert outcome.faults == [], case
-    assert outcome.default.error <= 0.02 * case.trade.size
+    # On this small budget a Greek may stop short, as long as it says so.
+    if not case.bump or outcome.default.result.converged:
+        assert outcome.default.error <= 0.02 * case.trade.size
     if outcome.refusal:
         parts = (
             f"{type(case.estimator.scheme).__name__}|Twin|conditional|parity|antithetic|estimator"

@@ -135,7 +135,7 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
         "tp.greeks(HESTON, CALL, 1, tol={'v0': 1e-3}, max_cost=1e15, method='adjoint')",
         "tp.price(HESTON, tp.Bermudan(tp.Put(100), np.linspace(0, 1, 10_000)), tol=1e-4)",
         "tp.strong_error(BS, 1, schemes=[tp.Euler()], steps=[4], reference_steps=1e6, paths=1e6)",
-        "tp.smile(PAPER, [90, 110], 1, tol=1e-8, max_cost=1e15)",
+        "tp.smile(PAPER_CEV, [90, 110], 1, tol=1e-7, max_cost=1e15)",
         "tp.calibrate(HESTON, QUOTES, free=['leverage'], tol=1e-6, max_cost=1e15)",
         "tp.price(tp.MultiAsset([BATES] * 50, np.eye(50)), CALL, 1, tol=1e-4, max_cost=1e15)",
         "tp.price(HESTON, tp.Product(lambda p: [(1, p.maximum(0, 1))]), tol=1e-4, max_cost=1e15)",

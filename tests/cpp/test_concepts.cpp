@@ -291,8 +291,8 @@ void each_output_has_its_own_tolerance() {
   check::that(run(2e3).warning.find("tolerance for strike 90.") != std::string::npos, "its label");
 }
 
-// A leverage of 2 from the half year on makes the expected variance of the log asset 2.5 times what
-// it would be.
+// The mean log return is minus half the expected variance, which a leverage of 2 from the half year
+// on raises from 0.04 to 0.1.
 void particles_go_on_under_another_leverage() {
   const auto levered = [](double leverage) {
     Market market;
@@ -302,8 +302,11 @@ void particles_go_on_under_another_leverage() {
   };
   const Particles start(*levered(1), 16'000);
   std::vector<double> values(2 * start.size());
-  const RunOptions options = accurate_to(1);
+  RunOptions options;
+  options.seed = 1;
   const Particles half = start.advanced(*levered(1), 0.5, 6, options, values.data());
+  // The same seed would give the same noise again.
+  options.seed = 2;
   (void)half.advanced(*levered(2), 1, 12, options, values.data());
   const auto count = static_cast<double>(start.size());
   double log_return = 0;
