@@ -113,9 +113,8 @@ def _ask(case: Case, form: Form, **options: Any) -> Answer:
     if case.bump.is_second:
         wrt, move, entries = (name, name), move**2, entries if entries is ... else (entries,) * 2
     result = tp.greeks(*question, wrt=[wrt], rtol=GREEK_TOLERANCE, **options)
-    value, error = (
-        np.asarray(form.pick(x))[entries] for x in (result[wrt].value, result[wrt].rmse)
-    )
+    greek = result[wrt]
+    value, error = (np.asarray(form.pick(x))[entries] for x in (greek.value, greek.rmse))
     return Answer(np.sum(value * move), np.sum(error * np.abs(move)), result)
 
 
@@ -175,10 +174,8 @@ def _hold_to_bumps(case: Case, ours: Answer, paths: int, bias: float, outcome: O
     """A long bump has the least noise, but may cross a kink, so a miss is put to a shorter one."""
     for shortening, count in [(1, paths), (5, 8 * paths)]:
         bump = replace(case.bump, move=case.bump.move / shortening)
-        found, scale = (
-            _simulated(replace(case, bump=bump), count),
-            shortening ** (1 + bump.is_second),
-        )
+        found = _simulated(replace(case, bump=bump), count)
+        scale = shortening ** (1 + bump.is_second)
         bumped = Answer(scale * found.value, scale * found.error)
         outcome.compare("bump", ours, bumped, _for_greek(case, bumped, bias))
         if not outcome.faults:

@@ -59,7 +59,8 @@ def test_the_notebook_and_its_twin_in_cpp(tmp_path, monkeypatch):
     found, errors = np.array([line.split()[1::2] for line in lines], dtype=float).T
     spread = np.hypot(errors, [rmse, *deltas[3:]])
     assert np.all(np.abs(found - [value, *deltas[:3]]) <= 4 * spread)
-    assert np.all(errors[1:] * [4800, 320, 57.5] <= 0.31 * max(found[1:] * [4800, 320, 57.5]))
+    # Each cash delta is good to twice rtol, in moves whose sizes differ by up to 1.7 times.
+    assert np.all(errors[1:] * [4800, 320, 57.5] <= 0.17 * max(found[1:] * [4800, 320, 57.5]))
 
 
 @pytest.mark.slow

@@ -43,7 +43,7 @@ int main() try {
 
   GreeksOptions options;
   options.wrt = {"spot"};
-  options.rtol = 0.15;
+  options.rtol = 0.05;
   options.tols["price"] = 0.1;
   options.seed = 1;
   const Greeks risks = greeks(model, Product{phoenix, 3}, options);
