@@ -18,14 +18,14 @@ import QuantLib as ql
 from scipy.special import ndtr
 
 import twinpath as tp
-from smile_cases import INDEX_HESTON, TODAY, heston_by_hand, quantlib_engine, quantlib_smile
+from fitted_cases import INDEX_HESTON, SWAPTION
+from smile_cases import TODAY, heston_by_hand, quantlib_engine, quantlib_smile
 from timing import best_times, one_core, print_machine, timed
 
 START = {"v0": 0.1, "kappa": 1.0, "theta": 0.1, "xi": 0.5, "rho": -0.5}
 # The start of QuantLib's own test, as its search does not find the minimum from the one above.
 BATES = {"v0": 0.0433, "kappa": 1.0, "theta": 0.0433, "xi": 1.0, "rho": 0.0}
 BATES |= {"jump_intensity": 1.1098, "jump_mean": -0.1285, "jump_std": 0.1702}
-SWAPTION = tp.SABR(forward=0.025, shift=0.02, alpha=0.035, beta=0.5, nu=0.3, rho=-0.2)
 SEEDS = range(1, 6)
 
 

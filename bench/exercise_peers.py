@@ -8,28 +8,13 @@ import numpy as np
 import QuantLib as ql
 
 import twinpath as tp
-from quantlib_peer import DAYS, TODAY, process
+from quantlib_peer import TODAY, black_process, flat_curve, process
 
 Right = tp.American | tp.Bermudan
 
 
 def _date(years: float) -> Any:
     return TODAY + ql.Period(round(12 * years), ql.Months)
-
-
-def _curve(rate: float) -> Any:
-    ql.Settings.instance().evaluationDate = TODAY
-    return ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate, DAYS))
-
-
-def _black(model: tp.BlackScholes) -> Any:
-    vol = ql.BlackConstantVol(TODAY, ql.NullCalendar(), model.sigma, DAYS)
-    return ql.BlackScholesMertonProcess(
-        ql.QuoteHandle(ql.SimpleQuote(model.spot)),
-        _curve(model.dividend),
-        _curve(model.rate),
-        ql.BlackVolTermStructureHandle(vol),
-    )
 
 
 def _value(right: Right, maturity: float, engine: Any, shift: float = 0) -> float:
@@ -46,12 +31,12 @@ def _value(right: Right, maturity: float, engine: Any, shift: float = 0) -> floa
 def fixed_point(model: tp.BlackScholes, right: tp.American, maturity: float) -> float:
     """Andersen, Lake and Offengelden's method, good to about 1e-9."""
     scheme = ql.QdFpAmericanEngine.highPrecisionScheme()
-    return _value(right, maturity, ql.QdFpAmericanEngine(_black(model), scheme))
+    return _value(right, maturity, ql.QdFpAmericanEngine(black_process(model), scheme))
 
 
 def tree(model: tp.BlackScholes, right: Right, maturity: float, steps: int) -> float:
     """Leisen and Reimer's, which needs an odd count of steps."""
-    return _value(right, maturity, ql.BinomialVanillaEngine(_black(model), "lr", steps | 1))
+    return _value(right, maturity, ql.BinomialVanillaEngine(black_process(model), "lr", steps | 1))
 
 
 def differences(model: Any, right: Right, maturity: float, nodes: int) -> float:
@@ -59,14 +44,14 @@ def differences(model: Any, right: Right, maturity: float, nodes: int) -> float:
     grid = (nodes, nodes, nodes // 2)
     if isinstance(model, tp.SABR):
         terms = (model.forward + model.shift, model.alpha, model.beta, model.nu, model.rho)
-        engine = ql.FdSabrVanillaEngine(*terms, _curve(model.rate), *grid)
+        engine = ql.FdSabrVanillaEngine(*terms, flat_curve(model.rate), *grid)
         return _value(right, maturity, engine, model.shift)
     if isinstance(model, tp.BlackScholes):
-        engine = ql.FdBlackScholesVanillaEngine(_black(model), nodes, nodes)
+        engine = ql.FdBlackScholesVanillaEngine(black_process(model), nodes, nodes)
     elif isinstance(model, tp.CEV):
         assert model.rate == model.dividend
         terms = (model.spot, model.sigma, model.beta)
-        engine = ql.FdCEVVanillaEngine(*terms, _curve(model.rate), nodes, nodes)
+        engine = ql.FdCEVVanillaEngine(*terms, flat_curve(model.rate), nodes, nodes)
     elif isinstance(model, tp.Bates):
         engine = ql.FdBatesVanillaEngine(ql.BatesModel(process(model)), *grid)
     else:
@@ -89,10 +74,16 @@ def quantlib_regression(
     }
     if isinstance(model, tp.BlackScholes):
         engine = ql.MCAmericanEngine(
-            _black(model), numbers, controlVariate=True, seedCalibration=seed + 10**6, **settings
+            black_process(model),
+            numbers,
+            controlVariate=True,
+            seedCalibration=seed + 10**6,
+            **settings,
         )
         return _value(tp.American(right.option), maturity, engine)
-    joint = ql.StochasticProcessArray([_black(one) for one in model.models], model.correlation)
+    joint = ql.StochasticProcessArray(
+        [black_process(one) for one in model.models], model.correlation
+    )
     payoff = ql.MaxBasketPayoff(ql.PlainVanillaPayoff(ql.Option.Call, 100))
     option = ql.BasketOption(payoff, ql.AmericanExercise(TODAY, _date(maturity)))
     option.setPricingEngine(ql.MCAmericanBasketEngine(joint, numbers, **settings))

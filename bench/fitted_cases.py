@@ -14,9 +14,10 @@ from workloads import HESTON
 PRICES = Path(__file__).with_name("fitted_prices.json")
 
 # The DAX, steep and crash sets are public fits, rounded. The others are made up to be typical.
+INDEX_HESTON = tp.Heston(spot=100, v0=0.03, kappa=1.5, theta=0.05, xi=0.9, rho=-0.75, rate=0.03)
 MODELS = {
     "mild": HESTON,
-    "index": tp.Heston(spot=100, v0=0.03, kappa=1.5, theta=0.05, xi=0.9, rho=-0.75, rate=0.03),
+    "index": INDEX_HESTON,
     "dax": tp.Heston(spot=100, v0=0.195, kappa=15.6, theta=0.0746, xi=3.3, rho=-0.51, rate=0.035),
     "steep": tp.Heston(spot=100, v0=0.09, kappa=9.2, theta=0.065, xi=2.25, rho=-0.98),
     "bates": tp.Bates(

@@ -6,6 +6,7 @@ finite differences, and each is good to about six digits.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -33,15 +34,27 @@ class GreekCase(NamedTuple):
         return tp.greeks(self.model, self.payoff, self.maturity, wrt=[wrt], **options)
 
 
-def exact_greek(model: tp.Model, payoff: tp.Payoff, maturity: float, name: str) -> float:
-    """Return a central difference of `exact_price`."""
-    step = 1e-4 * max(abs(getattr(model, name, maturity)), 0.1)
-    if name == "maturity":
-        up, down = tp.exact_price(model, payoff, [maturity + step, maturity - step])
-    else:
-        moved = (replace(model, **{name: getattr(model, name) + by}) for by in (step, -step))
-        up, down = (tp.exact_price(one, payoff, maturity) for one in moved)
-    return (up - down) / (2 * step)
+def slope_of(price: Callable[[float], Any], side: int = 0, step: float = 1e-4) -> Any:
+    """Return a difference of the second order, on the side that the sign of `side` names."""
+    if side == 0:
+        return (price(step) - price(-step)) / (2 * step)
+    return (4 * price(side * step) - price(2 * side * step) - 3 * price(0)) / (2 * side * step)
+
+
+def exact_slope(model: tp.Model, payoff: tp.Payoff, name: str, maturity: float = 1) -> Any:
+    """Return a difference of `exact_price`, or None if there is no formula on either side."""
+
+    def price(by: float) -> Any:
+        if name == "maturity":
+            return tp.exact_price(model, payoff, maturity + by)
+        return tp.exact_price(replace(model, **{name: getattr(model, name) + by}), payoff, maturity)
+
+    for side in (0, 1, -1):
+        try:
+            return slope_of(price, side)
+        except ValueError:
+            continue
+    return None
 
 
 def _of(case: term_sheets.Case, values: dict[Any, Any]) -> GreekCase:

@@ -10,13 +10,13 @@ from functools import partial
 import numpy as np
 
 import twinpath as tp
-from greek_cases import CASES, exact_greek
-from market import FINE_SURFACE, WEEKLY
+from fitted_cases import INDEX_HESTON
+from greek_cases import CASES, exact_slope
+from market_cases import FINE_SURFACE, WEEKLY
 from term_sheets import HESTON
 from timing import best_times, run_parts
 from workloads import HESTON as MILD_HESTON
 
-INDEX = tp.Heston(spot=100, v0=0.03, kappa=1.5, theta=0.05, xi=0.9, rho=-0.75, rate=0.03)
 CALL = tp.Call(100)
 QUIET = {"threads": 1, "progress": False}
 greeks = partial(tp.greeks, **QUIET)
@@ -84,9 +84,9 @@ def heston() -> None:
     """All nine first derivatives to 1%. The bumps get the loosest tolerance that does."""
     from greek_peers import jax_seconds
 
-    for label, model in (("desk", HESTON), ("index", INDEX)):
+    for label, model in (("desk", HESTON), ("index", INDEX_HESTON)):
         inputs = {**vars(model), "maturity": 1.0}
-        truth = {name: exact_greek(model, CALL, 1, name) for name in inputs}
+        truth = {name: exact_slope(model, CALL, name) for name in inputs}
         own, error = _observed(lambda seed, of=model: greeks(of, CALL, 1, seed=seed), truth)
         print(f"{label}: {own:.3g} s, with a worst observed error of {error:.2%}")
         tols = {name: 0.01 * abs(value) for name, value in truth.items()}

@@ -10,19 +10,11 @@ from functools import partial
 import numpy as np
 
 import twinpath as tp
-from market_cases import CASES, G7, G7_WEIGHTS, SMILE, basket_call
+from market_cases import CASES, FINE_SURFACE, G7, G7_WEIGHTS, SMILE, WEEKLY, basket_call, resampled
 from products import known_prices, price
 from timing import best_times, run_parts, timed
 
 RTOL = 1e-4
-WEEKLY = CASES["local_weekly_up_out"]
-
-
-def resampled(times: np.ndarray, spots: np.ndarray) -> tp.LocalVol:
-    return replace(WEEKLY.model, sigma=tp.Surface(times, spots, SMILE(times[:, None], spots)))
-
-
-FINE_SURFACE = resampled(np.arange(30) * 5 / 52, np.linspace(40, 215, 36))
 
 
 def steps() -> None:

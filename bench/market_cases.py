@@ -151,3 +151,11 @@ CASES = {
         9e-5,
     ),
 }
+WEEKLY = CASES["local_weekly_up_out"]
+
+
+def resampled(times: np.ndarray, spots: np.ndarray) -> tp.LocalVol:
+    return replace(WEEKLY.model, sigma=tp.Surface(times, spots, SMILE(times[:, None], spots)))
+
+
+FINE_SURFACE = resampled(np.arange(30) * 5 / 52, np.linspace(40, 215, 36))

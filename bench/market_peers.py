@@ -7,7 +7,7 @@ import numpy as np
 import QuantLib as ql
 
 import twinpath as tp
-from quantlib_peer import DAYS, MONTHS, TODAY
+from quantlib_peer import MONTHS, black_process
 
 
 def _dal_value(
@@ -51,20 +51,7 @@ def dal_basket(model: tp.MultiAsset, weights: list[float], strike: float, paths:
 
 
 def _quantlib_basket(model: tp.MultiAsset, weights: list[float], strike: float) -> tuple:
-    ql.Settings.instance().evaluationDate = TODAY
-    processes = [
-        ql.BlackScholesMertonProcess(
-            ql.QuoteHandle(ql.SimpleQuote(m.spot)),
-            *(
-                ql.YieldTermStructureHandle(ql.FlatForward(TODAY, r, DAYS))
-                for r in (m.dividend, m.rate)
-            ),
-            ql.BlackVolTermStructureHandle(
-                ql.BlackConstantVol(TODAY, ql.NullCalendar(), m.sigma, DAYS)
-            ),
-        )
-        for m in model.models
-    ]
+    processes = list(map(black_process, model.models))
     payoff = ql.AverageBasketPayoff(ql.PlainVanillaPayoff(ql.Option.Call, strike), weights)
     option = ql.BasketOption(payoff, ql.EuropeanExercise(MONTHS[-1]))
     return option, processes, ql.Matrix(list(map(list, model.correlation)))

@@ -16,14 +16,9 @@ SEEDS = range(8)
 
 
 def defaults() -> None:
-    """It uses only what release 1.0 has, so it can time another installation too."""
     print(f"{'':22}{'median s':>9}{'slowest':>9}{'cost':>10}{'worst z':>8}")
     for name, case in CASES.items():
-        try:
-            runs = [case.run(seed=seed, threads=1) for seed in SEEDS]
-        except tp.SimulationError:
-            print(f"{name:22}  SimulationError")
-            continue
+        runs = [case.run(seed=seed, threads=1) for seed in SEEDS]
         seconds = [run.seconds for run in runs]
         schemes = sorted({type(run.estimator.scheme).__name__ for run in runs})
         print(

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 import twinpath as tp
-from fitted_cases import MODELS
+from fitted_cases import INDEX_HESTON
 from term_sheets import ATHENA, CASES, HESTON, NOTES, Case, Note, autocallable, every
 from timing import best_times, run_parts, timed
 
@@ -142,7 +142,7 @@ def books() -> None:
     """Alone, each trade gets 0.1%; or its share of the book's tolerance; or the book's paths."""
     fixed = tp.MonteCarlo(tp.Trapezoidal(), steps=24, paths=50_000)
     print(f"{'100 trades, to 0.1%':26}{'book, s':>9}  over: each to 0.1%  same total  same paths")
-    for name, model in {"BlackScholes": NOTES, "index": MODELS["index"]}.items():
+    for name, model in {"BlackScholes": NOTES, "index": INDEX_HESTON}.items():
         for label, kinds in {"vanillas": "cpd", "notes": "n", "mixed": "cpdabn"}.items():
             trades = _trades(kinds)
             book = tp.Book(trades)

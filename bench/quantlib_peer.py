@@ -1,4 +1,4 @@
-"""QuantLib's engines for Heston and Bates, on one-year options at the money."""
+"""Our models as QuantLib's processes, and its Heston engines on one-year options at the money."""
 
 from __future__ import annotations
 
@@ -19,13 +19,23 @@ FULL_TRUNCATION = ql.HestonProcess.FullTruncation
 QE = ql.HestonProcess.QuadraticExponentialMartingale
 
 
-def process(m: tp.Heston | tp.Bates, scheme: int = QE) -> Any:
+def flat_curve(rate: float) -> Any:
     ql.Settings.instance().evaluationDate = TODAY
-    rate, dividend = (
-        ql.YieldTermStructureHandle(ql.FlatForward(TODAY, r, DAYS)) for r in (m.rate, 0)
+    return ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate, DAYS))
+
+
+def black_process(m: tp.BlackScholes) -> Any:
+    sigma = ql.BlackVolTermStructureHandle(
+        ql.BlackConstantVol(TODAY, ql.NullCalendar(), m.sigma, DAYS)
     )
-    spot = ql.QuoteHandle(ql.SimpleQuote(m.spot))
-    heston = (rate, dividend, spot, m.v0, m.kappa, m.theta, m.xi, m.rho)
+    return ql.BlackScholesMertonProcess(
+        ql.makeQuoteHandle(m.spot), flat_curve(m.dividend), flat_curve(m.rate), sigma
+    )
+
+
+def process(m: tp.Heston | tp.Bates, scheme: int = QE) -> Any:
+    market = (flat_curve(m.rate), flat_curve(m.dividend), ql.makeQuoteHandle(m.spot))
+    heston = (*market, m.v0, m.kappa, m.theta, m.xi, m.rho)
     if isinstance(m, tp.Bates):
         return ql.BatesProcess(*heston, m.jump_intensity, m.jump_mean, m.jump_std)
     return ql.HestonProcess(*heston, scheme)

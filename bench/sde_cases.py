@@ -10,6 +10,7 @@ import numpy as np
 from scipy import integrate, sparse, stats
 
 import twinpath as tp
+from fitted_cases import INDEX_HESTON
 from workloads import HESTON, heston_as_sde
 
 MEAN = tp.Terminal(lambda x: x[0])
@@ -138,7 +139,6 @@ def _heston(model: tp.Heston, payoff: tp.Payoff, tol: float) -> Case:
     )
 
 
-INDEX = tp.Heston(spot=100, v0=0.03, kappa=1.5, theta=0.05, xi=0.9, rho=-0.75, rate=0.03)
 CIR = (0.02, 0.1, 0.042, 0.3)
 ROBERTSON = sde(
     [1, 0, 0],
@@ -152,7 +152,7 @@ ROBERTSON = sde(
 CASES = {
     "heston": _heston(HESTON, tp.Call(100), 3e-3),
     "heston_terminal": _heston(HESTON, tp.Terminal(lambda x: np.maximum(x[0] - 100, 0)), 3e-3),
-    "index_heston": _heston(INDEX, tp.Call(100), 8e-3),
+    "index_heston": _heston(INDEX_HESTON, tp.Call(100), 8e-3),
     "cir_bond": Case(cir(*CIR), BOND, 10, 8.3e-4, lambda: cir_bond(*CIR, 10)),
     "hull_white_bond": _hull_white(0.1),
     "slow_hull_white_bond": _hull_white(0.03),

@@ -13,20 +13,14 @@ from functools import partial
 import numpy as np
 
 import twinpath as tp
-from fitted_cases import MODELS
+from fitted_cases import INDEX_HESTON, MODELS, SWAPTION
 from timing import one_core
 from workloads import DOWN_OUT, HESTON, PAPER, PAPER_CEV, heston_as_sde
-
-INDEX_HESTON = MODELS["index"]
 
 CALL = tp.Call(100)
 ASIAN = tp.AsianCall(100, np.arange(1, 13) / 12)
 SABR = partial(tp.SABR, forward=100, nu=0.2)
-SWAPTION = tp.SABR(forward=0.025, shift=0.02, alpha=0.035, beta=0.5, nu=0.3, rho=-0.2)
-BATES = tp.Bates(
-    spot=100, v0=0.03, kappa=2, theta=0.04, xi=0.5, rho=-0.7, rate=0.03,
-    jump_intensity=0.3, jump_mean=-0.12, jump_std=0.12,
-)  # fmt: skip
+BATES = MODELS["bates"]
 RUN = {"seed": 1, "threads": 1, "progress": False}
 
 

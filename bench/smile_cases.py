@@ -10,7 +10,6 @@ import QuantLib as ql
 
 import twinpath as tp
 
-INDEX_HESTON = tp.Heston(spot=100, v0=0.03, kappa=1.5, theta=0.05, xi=0.9, rho=-0.75, rate=0.03)
 TODAY = ql.Date(1, 1, 2025)
 
 

@@ -45,6 +45,13 @@ def assert_agrees(result, expected, tol, uncertainty=0.0):
     assert np.all(np.abs(result.value - expected) <= slack), result
 
 
+def assert_greek(greek, expected, rtol, floor=0.0):
+    """The error bar is within rtol of the largest entry, or the floor, and it covers the truth."""
+    size = np.nanmax(np.abs([greek.value, np.broadcast_to(expected, np.shape(greek.value))]))
+    known = np.where(np.isnan(expected), greek.value, expected)
+    assert_agrees(greek, known, max(rtol * size, floor), 1e-5 * size + 1e-3 * floor)
+
+
 def check_price(model, payoff, expected, tol, *, maturity=1, uncertainty=0.0, **options):
     result = tp.price(model, payoff, maturity, tol=tol, seed=1, **options)
     assert_agrees(result, expected, tol, uncertainty)

@@ -7,10 +7,11 @@ import pytest
 from scipy.stats import multivariate_normal, norm
 
 import twinpath as tp
+from fitted_cases import INDEX_HESTON
+from greek_cases import exact_slope, slope_of
 from market_cases import LOCAL_VOL
-from support import BS, CALL, JUMPS, run_python
+from support import BS, CALL, JUMPS, assert_greek, run_python
 from term_sheets import HESTON
-from test_greeks import ROUGH, assert_greek, exact_slope, slope_of
 
 QUARTERS = [0.25, 0.5, 0.75, 1]
 SMOOTH = replace(HESTON, xi=0.3)
@@ -127,7 +128,12 @@ def relative_note(path):
         (BS, tp.Barrier(CALL, "down_out", 90, dates=QUARTERS, rebate=3), 1, ["spot", "sigma"]),
         (SMOOTH, tp.Barrier(CALL, "down_out", 85), 1, ["spot", "v0", "theta"]),
         (SMOOTH, tp.Terminal(lambda x: x[1]), 1, ["v0", "theta", "kappa"]),
-        (tp.LocalStochasticVol(**vars(ROUGH), leverage=LEVERAGE), CALL, 1, ["spot", "leverage"]),
+        (
+            tp.LocalStochasticVol(**vars(INDEX_HESTON), leverage=LEVERAGE),
+            CALL,
+            1,
+            ["spot", "leverage"],
+        ),
         (tp.Bates(**vars(SMOOTH), **JUMPS), tp.AsianCall(100), 1, ["jump_mean", "jump_std"]),
         (
             tp.SABR(forward=100, alpha=0.35, beta=0.9, nu=0.4, rho=-0.4, shift=10),
@@ -163,7 +169,7 @@ def test_against_differences(model, payoff, maturity, wrt):
 @pytest.mark.parametrize(
     ("model", "payoff", "unfit"),
     [
-        (ROUGH, CALL, {"v0", "kappa", "theta", "xi", "rho"}),
+        (INDEX_HESTON, CALL, {"v0", "kappa", "theta", "xi", "rho"}),
         (tp.Merton(**vars(BS), **JUMPS), CALL, {"jump_intensity"}),
     ],
 )
@@ -206,6 +212,9 @@ def test_its_cost_does_not_depend_on_the_number_of_nodes():
 def test_memory_does_not_grow_with_the_paths():
     code = """
 import twinpath as tp
+from fitted_cases import INDEX_HESTON
+from greek_cases import exact_slope, slope_of
+from support import assert_greek
 from market_cases import LOCAL_VOL
 for paths in (10**4, 10**6):
     tp.greeks(LOCAL_VOL, tp.Call(100), 1, estimator=tp.MonteCarlo(steps=8, paths=paths), threads=1)

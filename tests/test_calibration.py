@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from scipy.optimize import least_squares
 
 import twinpath as tp
-from smile_cases import INDEX_HESTON, heston_by_hand, quantlib_smile, ssvi_quotes
+from fitted_cases import INDEX_HESTON, SWAPTION
+from smile_cases import heston_by_hand, quantlib_smile, ssvi_quotes
 from support import BS, assert_agrees, assert_same_bits, run_python
 from twinpath._cli import main
 
@@ -115,7 +116,7 @@ def test_quotes_too_far_out_for_a_formula_do_not_rule_the_fit():
 
 
 def test_simulation_recovers_a_long_dated_sabr():
-    truth = tp.SABR(forward=0.025, shift=0.02, alpha=0.035, beta=0.5, nu=0.3, rho=-0.2)
+    truth = SWAPTION
     strikes = np.linspace(-0.005, 0.075, 9)
     vols = tp.smile(truth, strikes, 10, tol=2e-4, seed=1).value
     quotes = tp.Quotes(maturity=10, strike=strikes, implied_vol=vols)

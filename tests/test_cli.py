@@ -1,3 +1,5 @@
+"""The command line gives the prices of the library, and names what is wrong with its flags."""
+
 import json
 
 import pytest

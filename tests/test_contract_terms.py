@@ -5,28 +5,18 @@ import pytest
 import QuantLib as ql
 
 import twinpath as tp
+from quantlib_peer import MONTHS, black_process
 from support import BATES, CALL, CEV, HESTON, SABR, check_price, name_of
 from term_sheets import every
 
 MODEL = tp.BlackScholes(spot=100, sigma=0.25, rate=0.05, dividend=0.02)
-TODAY = ql.Date(1, 1, 2025)
-EXERCISE = ql.EuropeanExercise(TODAY + 365)
+EXERCISE = ql.EuropeanExercise(MONTHS[-1])
 PLAIN = tp.MLMC(tp.LogEuler())
 OPTIONS = pytest.mark.parametrize("option", [tp.Call(95), tp.Put(105)], ids=name_of)
 
 
 def quantlib(instrument, engine):
-    ql.Settings.instance().evaluationDate = TODAY
-    days = ql.Actual365Fixed()
-    dividend, rate = (
-        ql.YieldTermStructureHandle(ql.FlatForward(TODAY, level, days))
-        for level in (MODEL.dividend, MODEL.rate)
-    )
-    sigma = ql.BlackConstantVol(TODAY, ql.NullCalendar(), MODEL.sigma, days)
-    process = ql.BlackScholesMertonProcess(
-        ql.makeQuoteHandle(100), dividend, rate, ql.BlackVolTermStructureHandle(sigma)
-    )
-    instrument.setPricingEngine(engine(process))
+    instrument.setPricingEngine(engine(black_process(MODEL)))
     return instrument.NPV()
 
 

@@ -8,7 +8,7 @@ import QuantLib as ql
 from scipy import stats
 
 import twinpath as tp
-from quantlib_peer import DAYS, MONTHS, TODAY
+from quantlib_peer import MONTHS, black_process
 from reference_cases import CASES
 from support import BS, CALL, HESTON, LSV, PAPER, SABR
 
@@ -66,14 +66,6 @@ def test_hard_heston_cases(v0, theta, kappa, xi, rho, rate, strike, maturity, ex
 @pytest.mark.parametrize("strike", [80, 100, 125])
 def test_barriers_against_quantlib(kind, option, strike):
     level = 90 if kind.startswith("down") else 115
-    ql.Settings.instance().evaluationDate = TODAY
-    process = ql.BlackScholesProcess(
-        ql.QuoteHandle(ql.SimpleQuote(BS.spot)),
-        ql.YieldTermStructureHandle(ql.FlatForward(TODAY, BS.rate, DAYS)),
-        ql.BlackVolTermStructureHandle(
-            ql.BlackConstantVol(TODAY, ql.NullCalendar(), BS.sigma, DAYS)
-        ),
-    )
     peer = ql.BarrierOption(
         getattr(ql.Barrier, kind.title().replace("_", "")),
         level,
@@ -81,7 +73,7 @@ def test_barriers_against_quantlib(kind, option, strike):
         ql.PlainVanillaPayoff(getattr(ql.Option, option.__name__), strike),
         ql.EuropeanExercise(MONTHS[-1]),
     )
-    peer.setPricingEngine(ql.AnalyticBarrierEngine(process))
+    peer.setPricingEngine(ql.AnalyticBarrierEngine(black_process(BS)))
     value = tp.exact_price(BS, tp.Barrier(option(strike), kind, level), 1)
     assert value == pytest.approx(peer.NPV(), abs=1e-10)
 

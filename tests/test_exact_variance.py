@@ -7,16 +7,17 @@ import pytest
 from scipy import stats
 
 import twinpath as tp
-from fitted_cases import MODELS, fitted_cases
+from fitted_cases import INDEX_HESTON, MODELS, fitted_cases
 from support import CALL, check_price, slope
 
-INDEX = MODELS["index"]
 CASES = fitted_cases()
 EXACT = tp.MLQMC(tp.Trapezoidal(), refinement=2, conditional=True, antithetic=True)
 
 
 def with_degrees(degrees, **changes):
-    return replace(INDEX, theta=degrees * INDEX.xi**2 / (4 * INDEX.kappa), **changes)
+    return replace(
+        INDEX_HESTON, theta=degrees * INDEX_HESTON.xi**2 / (4 * INDEX_HESTON.kappa), **changes
+    )
 
 
 @pytest.mark.parametrize(
@@ -41,7 +42,7 @@ def test_a_step_is_scipys_noncentral_quantile(degrees, error, v0, step):
 def test_the_variance_between_levels_falls_fast(antithetic, rate):
     estimator = replace(EXACT, base_steps=8, antithetic=antithetic)
     report = tp.level_report(
-        INDEX, tp.Put(100), 1, estimator=estimator, levels=4, paths=8192, seed=1
+        INDEX_HESTON, tp.Put(100), 1, estimator=estimator, levels=4, paths=8192, seed=1
     )
     assert slope(report.steps[1:], report.variance[1:]) == pytest.approx(-rate, abs=0.4)
 
@@ -76,7 +77,7 @@ def test_the_tables_leave_no_bias_at_a_tight_tolerance(degrees):
 )
 @pytest.mark.parametrize("payoff", [tp.Put([80, 100, 125]), tp.DigitalCall(100)])
 def test_edges_of_the_parameters(change, payoff):
-    model = replace(INDEX, **change)
+    model = replace(INDEX_HESTON, **change)
     tol = 0.01 if isinstance(payoff, tp.Put) else 2e-3
     check_price(model, payoff, tp.exact_price(model, payoff, 1), tol)
 

@@ -9,16 +9,15 @@ import pytest
 import exercise_peers as peers
 import twinpath as tp
 from exercise_cases import AMERICAN_PUT, CASES, max_call
+from greek_cases import GAMMA, slope_of
 from support import BS, CALL, HESTON, assert_agrees
 from term_sheets import every
 
-GAMMA = ("spot", "spot")
 QUARTERLY_PUT = tp.Bermudan(tp.Put(100), every(4, 1))
 
 
 def slope(price, model, name, step):
-    up, down = (price(replace(model, **{name: getattr(model, name) + h})) for h in (step, -step))
-    return (up - down) / (2 * step)
+    return slope_of(lambda by: price(replace(model, **{name: getattr(model, name) + by})), 0, step)
 
 
 def check_greek(greek, expected, rtol=0.01, uncertainty=0.0):

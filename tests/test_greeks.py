@@ -7,41 +7,13 @@ import pytest
 from scipy.stats import norm
 
 import twinpath as tp
-from greek_cases import CASES, GAMMA
+from fitted_cases import INDEX_HESTON
+from greek_cases import CASES, GAMMA, exact_slope, slope_of
 from market_cases import RATES, TERM_BLACK, TERM_HESTON
-from support import BS, CALL, JUMPS, assert_agrees, numbers_of
+from support import BS, CALL, JUMPS, assert_agrees, assert_greek, numbers_of
 from term_sheets import HESTON
 
 SIMULATED = tp.MLQMC(tp.Trapezoidal(), refinement=2, replicates=16)
-ROUGH = tp.Heston(spot=100, v0=0.03, kappa=1.5, theta=0.05, xi=0.9, rho=-0.75, rate=0.03)
-
-
-def assert_greek(greek, expected, rtol, floor=0.0):
-    """The error bar is within rtol of the largest entry, or the floor, and it covers the truth."""
-    size = np.nanmax(np.abs([greek.value, np.broadcast_to(expected, np.shape(greek.value))]))
-    known = np.where(np.isnan(expected), greek.value, expected)
-    assert_agrees(greek, known, max(rtol * size, floor), 1e-5 * size + 1e-3 * floor)
-
-
-def slope_of(price, side=0, step=1e-4):
-    """Of the second order, on the side that the sign of `side` names."""
-    if side == 0:
-        return (price(step) - price(-step)) / (2 * step)
-    return (4 * price(side * step) - price(2 * side * step) - 3 * price(0)) / (2 * side * step)
-
-
-def exact_slope(model, payoff, name, maturity=1):
-    def price(by):
-        if name == "maturity":
-            return tp.exact_price(model, payoff, maturity + by)
-        return tp.exact_price(replace(model, **{name: getattr(model, name) + by}), payoff, maturity)
-
-    for side in (0, 1, -1):
-        try:
-            return slope_of(price, side)
-        except ValueError:
-            continue
-    return None
 
 
 @pytest.mark.parametrize(
@@ -293,10 +265,12 @@ def test_a_twin_value_is_not_taken_for_the_value_nearby():
 def test_a_book_has_the_sum_of_its_trades_greeks():
     trades = {"a": (2, CALL, 1), "b": (-30, tp.DigitalCall(105), 0.5), "c": (1, tp.Put(80), 2)}
     greeks = tp.greeks(
-        ROUGH, tp.Book(trades), wrt=["v0", "xi", "maturity"], tol=0.01, rtol=0.01, seed=1
+        INDEX_HESTON, tp.Book(trades), wrt=["v0", "xi", "maturity"], tol=0.01, rtol=0.01, seed=1
     )
     for name, greek in greeks.items():
-        parts = [size * exact_slope(ROUGH, one, name, end) for size, one, end in trades.values()]
+        parts = [
+            size * exact_slope(INDEX_HESTON, one, name, end) for size, one, end in trades.values()
+        ]
         assert_greek(greek, sum(parts), 0.01, 0.01)
 
 
@@ -331,5 +305,5 @@ def test_a_run_that_falls_short_says_so_and_starves_no_other_greek():
 
 
 def test_a_tol_for_the_price_is_not_loosened_by_the_greeks_rtol():
-    greeks = tp.greeks(ROUGH, CALL, 1, wrt=["spot"], tol={"price": 0.005}, rtol=0.1, seed=1)
+    greeks = tp.greeks(INDEX_HESTON, CALL, 1, wrt=["spot"], tol={"price": 0.005}, rtol=0.1, seed=1)
     assert_agrees(greeks.price, 7.971022, 0.005)

@@ -10,7 +10,8 @@ import QuantLib as ql
 from scipy.stats import ncx2
 
 import twinpath as tp
-from smile_cases import INDEX_HESTON, heston_by_hand, quantlib_smile
+from fitted_cases import INDEX_HESTON
+from smile_cases import heston_by_hand, quantlib_smile
 from support import BS, CEV, assert_agrees, assert_same_bits
 
 EPS = np.finfo(float).eps

@@ -10,14 +10,13 @@ from scipy import integrate
 
 import quantlib_peer
 import twinpath as tp
-from fitted_cases import MODELS, PROBLEMS, fitted_cases
+from fitted_cases import INDEX_HESTON, MODELS, PROBLEMS, fitted_cases
 from support import BS, CALL, HESTON, LSV, SABR, assert_same_bits, check_price
 from workloads import DOWN_OUT, DOWN_OUT_PRICE
 
 HEDGE = tp.Twin("hedge")
 HEDGED = tp.MLQMC(tp.Trapezoidal(), HEDGE)
 PLAIN = tp.MLQMC(tp.Trapezoidal(), base_steps=8)
-INDEX = MODELS["index"]
 ASIAN = PROBLEMS["index asian"][1]
 UP_OUT = PROBLEMS["index up_out"][1]
 # Jumps cross both levels often, and a dividend makes the drift negative.
@@ -29,9 +28,9 @@ JUMPY = replace(MODELS["bates"], jump_intensity=0.8, jump_mean=-0.03, jump_std=0
     [
         (HESTON, DOWN_OUT, DOWN_OUT_PRICE, 2e-4),
         # By QuantLib's finite differences, and for the Asian its simulation on 2^19 Sobol points.
-        (INDEX, DOWN_OUT, 7.2079, 5e-4),
-        (INDEX, UP_OUT, 7.157, 2e-3),
-        (INDEX, ASIAN, 4.7173, 4e-4),
+        (INDEX_HESTON, DOWN_OUT, 7.2079, 5e-4),
+        (INDEX_HESTON, UP_OUT, 7.157, 2e-3),
+        (INDEX_HESTON, ASIAN, 4.7173, 4e-4),
     ],
 )
 def test_the_default_hedges_and_agrees_with_quantlib(model, payoff, price, uncertainty):
@@ -51,7 +50,7 @@ def test_a_steep_fit_against_finite_differences(name, order):
 
 def test_a_lookback_against_put_call_symmetry():
     """Without drift or correlation, a one-touch is two digitals and 1 / level calls."""
-    model = replace(INDEX, rate=0, rho=0)
+    model = replace(INDEX_HESTON, rate=0, rho=0)
 
     def touch(level):
         digital, call = (
@@ -77,7 +76,7 @@ def _against_plain_paths(model, payoff, tol):
         ("up_in", tp.Call),
     ],
 )
-@pytest.mark.parametrize("model", [replace(INDEX, rho=0.3), JUMPY], ids=["heston", "bates"])
+@pytest.mark.parametrize("model", [replace(INDEX_HESTON, rho=0.3), JUMPY], ids=["heston", "bates"])
 @pytest.mark.slow
 def test_every_side_of_a_barrier_agrees_with_plain_paths(model, kind, option):
     payoff = tp.Barrier(option([0, 80, 100, 125]), kind, 88 if kind.startswith("down") else 120)
@@ -95,7 +94,7 @@ def test_every_side_of_a_barrier_agrees_with_plain_paths(model, kind, option):
     ],
     ids=["minimum", "maximum", "asian", "long asian", "digital"],
 )
-@pytest.mark.parametrize("model", [INDEX, JUMPY], ids=["heston", "bates"])
+@pytest.mark.parametrize("model", [INDEX_HESTON, JUMPY], ids=["heston", "bates"])
 def test_other_payoffs_agree_with_plain_paths(model, payoff):
     _against_plain_paths(model, payoff, 2e-3 if isinstance(payoff, tp.DigitalPut) else 0.03)
 
@@ -112,7 +111,7 @@ def test_an_asian_with_one_fixing_leaves_nothing_to_simulate():
 def test_it_cuts_the_variance_between_levels(payoff):
     plain, hedged = (
         tp.level_report(
-            INDEX, payoff, 1, estimator=estimator, levels=1, paths=8192, seed=1
+            INDEX_HESTON, payoff, 1, estimator=estimator, levels=1, paths=8192, seed=1
         ).variance
         for estimator in (PLAIN, replace(PLAIN, control=HEDGE))
     )
@@ -143,9 +142,9 @@ def test_the_stored_estimator_repeats_the_bits_on_workers(payoff):
         (BS, CALL),
         (SABR, DOWN_OUT),
         (LSV, ASIAN),
-        (INDEX, tp.AsianCall(100)),
-        (replace(INDEX, theta=0), DOWN_OUT),
-        (INDEX, tp.Barrier(tp.Call(np.linspace(90, 110, 257)), "down_out", 85)),
+        (INDEX_HESTON, tp.AsianCall(100)),
+        (replace(INDEX_HESTON, theta=0), DOWN_OUT),
+        (INDEX_HESTON, tp.Barrier(tp.Call(np.linspace(90, 110, 257)), "down_out", 85)),
     ],
 )
 def test_it_is_refused_where_the_model_prices_none(model, payoff):

@@ -1,4 +1,5 @@
 // The whole library from C++. The runs are small, but reach every kernel for the sanitizers.
+// It is one file because each further one would compile the same kernels again.
 #include <array>
 #include <cmath>
 #include <cstddef>
