@@ -50,7 +50,7 @@ FORMAT_1_VALUES = [
     tp.MLQMC(conditional=True, replicates=16),
 ]
 BOOK = tp.Book({"note": (2, ATHENA), 7: (-1, CALL, 1)})
-VALUES = [
+FORMAT_2_VALUES = [
     *FORMAT_1_VALUES,
     tp.AsianCall(1, [1], past=[2, 3]),
     tp.LookbackCall([1, 2], 3),
@@ -68,7 +68,13 @@ VALUES = [
     tp.MultiAsset([LOCAL_VOL, LEVERED], np.eye(2)),
     tp.SDE(x0=1, drift=lambda t, x, eps, p: p["mu"], diffusion=lambda *_: 1, params={"mu": 2}),
     tp.Terminal(lambda x: SMILE(1, x[0]) + RATES(x[0])),
+    tp.Platen(),
+    tp.ShARK(),
+    tp.DriftImplicit(),
+    tp.MLQMC(control=tp.Twin(order=1), spring=1),
 ]
+# Add new kinds of value here, as the lists above are those of the stored files.
+VALUES = [*FORMAT_2_VALUES]
 
 
 def records():
@@ -130,14 +136,15 @@ def holds_all_of(new, old):
     return new == old
 
 
-def test_format_1_still_opens():
+@pytest.mark.parametrize(("version", "values"), [(1, FORMAT_1_VALUES), (2, FORMAT_2_VALUES)])
+def test_each_stored_format_still_opens(version, values):
     """These files were written once. They must never be written again."""
-    pickled = pickle.loads((STORED / "format1.pickle").read_bytes())
-    dictionaries = json.loads((STORED / "format1.json").read_text())
-    assert pickled[: len(FORMAT_1_VALUES)] == FORMAT_1_VALUES
+    pickled = pickle.loads((STORED / f"format{version}.pickle").read_bytes())
+    dictionaries = json.loads((STORED / f"format{version}.json").read_text())
+    assert pickled[: len(values)] == values
     for value, data in zip(pickled, dictionaries, strict=True):
         assert type(value).from_dict(data).to_dict() == value.to_dict()
-        assert holds_all_of(value.to_dict() | {"format_version": 1}, data)
+        assert holds_all_of(value.to_dict() | {"format_version": version}, data)
 
 
 def test_pickles_name_one_function_of_ours():
