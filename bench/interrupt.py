@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -83,6 +84,8 @@ RUNS: dict[str, Callable[[], object]] = {
 
 
 def latency(run: Callable[[], object], delay: float) -> float:
+    # Python drops a Ctrl-C that arrives in a finaliser, such as those of the last run's pool.
+    gc.collect()
     timer = threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT))
     due = time.perf_counter() + delay
     timer.start()

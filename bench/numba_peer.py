@@ -123,7 +123,7 @@ def price(case: Case, paths: int, steps: int, seed: int) -> float:
     m, payoff, h = case.model, case.payoff, case.maturity / steps
     sabr, barrier = isinstance(m, tp.SABR), isinstance(payoff, tp.Barrier)
     kind = (UP_OUT if payoff.kind == "up_out" else DOWN_OUT) if barrier else _KINDS[type(payoff)]
-    strike = float(getattr(payoff.option if barrier else payoff, "strike", 0))
+    strike = float((payoff.option if barrier else payoff).strike or 0)
     level = payoff.level if barrier else 1.0
     jumps = tuple(float(getattr(m, f"jump_{name}", 0)) for name in ("intensity", "mean", "std"))
     if sabr:
