@@ -91,6 +91,7 @@ def test_one_event_however_it_is_written(terms):
     assert_greek(greek, np.exp(-0.05) * expected, 0.03)
 
 
+@pytest.mark.slow
 def test_a_flat_surfaces_nodes_share_out_black_and_scholes_vega():
     """Each has the integral of its hat against the gamma that is expected there."""
     times, spots = [0, 0.5, 1, 2], [80, 100, 120]

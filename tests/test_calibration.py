@@ -136,6 +136,7 @@ def test_simulation_recovers_an_sdes_params_from_quantlibs_smile():
     assert fit.rms_error < 5e-4
 
 
+@pytest.mark.slow
 def test_simulation_recovers_jumps_and_is_the_same_on_any_threads():
     # A dividend of a trillionth leaves no formula, and the same smile.
     start = tp.LocalStochasticVol(**vars(BATES) | {"dividend": tp.Dividends([0.1], cash=1e-12)})

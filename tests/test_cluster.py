@@ -80,6 +80,7 @@ def test_the_same_bits_as_a_local_run(executor, model, payoff, estimator):
     assert_same_bits(local, remote)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "payoff", "maturity"),
     [

@@ -107,6 +107,7 @@ def test_a_seasoned_asian_with_one_fixing_left_is_a_vanilla(kind, past):
     check_price(HESTON, kind(100, [1], past=past), expected, 2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [CEV, SABR, HESTON, BATES], ids=name_of)
 @pytest.mark.parametrize(
     "payoff",

@@ -133,6 +133,7 @@ def built_in_structs():
     return {name for h in headers for name in re.findall(r"TWINPATH_BUILTIN\((\w+)", h.read_text())}
 
 
+@pytest.mark.slow
 def test_the_structs_have_pythons_fields_in_order(tmp_path):
     """Each is filled by position and read by name, and has no field besides."""
     code = '#include "twinpath/price.hpp"\n'
@@ -224,6 +225,7 @@ def test_fast_math_is_refused(tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_broken_models_and_payoffs_get_readable_messages(tmp_path):
     code = """
 #include "twinpath/price.hpp"

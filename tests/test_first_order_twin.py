@@ -36,6 +36,7 @@ def plain_put(model):
     return tp.price(model, tp.Put(95), 1, tol=1e-3, seed=2, estimator=estimator).value
 
 
+@pytest.mark.slow
 def test_small_noise_costs_thirty_times_less():
     plain, accelerated = (
         check_price(small_noise(0.02), tp.Call(1.55), small_noise_call(), 5e-6, estimator=one)
@@ -148,6 +149,7 @@ def test_the_default_does_without_it_where_only_the_twin_leaves_the_payoffs_doma
     check_price(model, tp.Terminal(np.log), -(0.15**2) / 2, 1e-6)
 
 
+@pytest.mark.slow
 def test_the_default_does_not_trust_a_quadrature_with_a_narrow_band():
     payoff = tp.Terminal(lambda x: 1e3 * (abs(x - 0.7003) < 1e-4))
     exact = 0.2 * stats.norm.pdf(0.7003, -np.expm1(-1), np.sqrt(-np.expm1(-2) / 2))

@@ -52,6 +52,7 @@ def test_tolerances_by_name():
     assert 1e-3 < greeks["v0"].rmse <= 0.01 * greeks["v0"].value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "payoff", "maturity"), [(LOCAL_VOL, ATHENA, None), (PAPER, tp.Call([90, 110]), 1)]
 )

@@ -162,6 +162,7 @@ def test_a_surface_keeps_weak_order_two(model):
     assert slope(report.steps[1:], report.mean[1:]) < -1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [TERM_BATES, LEVERED, replace(SABR, nu=tp.Curve(TIMES, [0.5, 0, 1]), rho=TERM_HESTON.rho)],
@@ -199,6 +200,7 @@ def test_a_rebate_earns_the_curves_interest():
         check_price(model, touch, quad(paid, 0, 1, points=[0.4])[0], 1e-3, estimator=estimator)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fixings", [None, [0.3, 0.7, 1]])
 @pytest.mark.parametrize("model", [WITH_FORMULAS[0], TERM_BATES], ids=name_of)
 def test_an_asians_controls_know_the_curves(model, fixings):

@@ -107,6 +107,7 @@ def test_a_barrier_on_a_fast_mode_is_not_bridged_over_a_long_step():
     check_price(mean_reversion(1e3), payoff, 1, 0.02, estimator=tp.MLMC(IMPLICIT))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("turn", "damping"), [(200, 0), (2e3, 20), (1e6, 2e5)])
 def test_an_oscillation_is_not_damped_away(turn, damping):
     matrix = np.array([[-damping, 1e6 * turn], [-1e-6 * turn, -damping]])
@@ -159,6 +160,7 @@ def test_a_path_does_not_depend_on_its_neighbours():
     assert np.array_equal(together, alone)
 
 
+@pytest.mark.slow
 def test_a_banded_system_against_its_matrix_exponential():
     """The heat equation on 24 points, where each mode decays alone."""
     size, gap = 24, 1 / 25

@@ -293,6 +293,7 @@ def random_source(random, depth):
     return form.format(*(random_source(random, random.integers(depth)) for _ in range(3)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_random_compositions(seed):
     random = np.random.default_rng(seed)
