@@ -13,8 +13,8 @@ from workloads import HESTON
 
 PRICES = Path(__file__).with_name("fitted_prices.json")
 
-# The DAX, steep and crash sets are public fits, rounded. The others are made up to be typical.
 INDEX_HESTON = tp.Heston(spot=100, v0=0.03, kappa=1.5, theta=0.05, xi=0.9, rho=-0.75, rate=0.03)
+# The DAX, steep and crash sets are public fits, rounded. The others are made up to be typical.
 MODELS = {
     "mild": HESTON,
     "index": INDEX_HESTON,

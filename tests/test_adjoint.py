@@ -213,9 +213,6 @@ def test_its_cost_does_not_depend_on_the_number_of_nodes():
 def test_memory_does_not_grow_with_the_paths():
     code = """
 import twinpath as tp
-from fitted_cases import INDEX_HESTON
-from greek_cases import exact_slope, slope_of
-from support import assert_greek
 from market_cases import LOCAL_VOL
 for paths in (10**4, 10**6):
     tp.greeks(LOCAL_VOL, tp.Call(100), 1, estimator=tp.MonteCarlo(steps=8, paths=paths), threads=1)
