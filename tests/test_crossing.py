@@ -24,12 +24,15 @@ def executor():
     "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 16)) for seed in range(64)]
 )
 def test_a_random_combination(seed, executor):
-    case = crossing.draw(seed, max_cost=1e7)
-    outcome = crossing.check(case, executor, paths=2**13)
-    assert outcome.faults == [], case
-    # On this small budget a Greek may stop short, as long as it says so.
-    if not case.bump or outcome.default.result.converged:
-        assert outcome.default.error <= 0.02 * case.trade.size
+    """The small budget keeps it quick. A run that says it stopped short gets the larger one."""
+    for max_cost in (1e7, 1e8):
+        case = crossing.draw(seed, max_cost)
+        outcome = crossing.check(case, executor, paths=2**13)
+        assert outcome.faults == [], case
+        is_sharp = outcome.default.error <= 0.02 * case.trade.size
+        if is_sharp or outcome.default.result.converged:
+            break
+    assert is_sharp, case
     if outcome.refusal:
         parts = (
             f"{type(case.estimator.scheme).__name__}|Twin|conditional|parity|antithetic|estimator"
