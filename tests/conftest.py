@@ -1,6 +1,7 @@
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
+from matplotlib import pyplot
 
 pytest.register_assert_rewrite("support")
 matplotlib.use("Agg")
@@ -12,3 +13,10 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    """Matplotlib warns of a 21st open figure, and a warning would fail whichever test drew it."""
+    yield
+    pyplot.close("all")

@@ -1,4 +1,4 @@
-"""Models and assertions that many tests share."""
+"""Models, assertions and subprocesses that many tests share."""
 
 import os
 import subprocess
@@ -64,9 +64,15 @@ def assert_mean(samples, expected, most_error):
     assert abs(samples.mean() - expected) <= 4 * error
 
 
+def without_times(fields):
+    """Return what `to_dict` gave, less the one field that differs from run to run."""
+    if not isinstance(fields, dict):
+        return fields
+    return {name: without_times(held) for name, held in fields.items() if name != "seconds"}
+
+
 def assert_same_bits(one, other):
-    first, second = one.to_dict(), other.to_dict()
-    assert first | {"seconds": 0} == second | {"seconds": 0}
+    assert without_times(one.to_dict()) == without_times(other.to_dict())
 
 
 def slope(x, y):
@@ -75,6 +81,12 @@ def slope(x, y):
 
 def increments(paths, steps, noises, maturity=1):
     return np.random.default_rng(1).normal(0, np.sqrt(maturity / steps), (paths, steps, noises))
+
+
+def final_states(model, scheme, *, steps, paths, maturity=1):
+    """Return a row for each path."""
+    options = {"steps": steps, "paths": paths, "scheme": scheme, "times": [maturity], "seed": 1}
+    return tp.simulate(model, maturity, **options).values[:, 0]
 
 
 def run(*command, timeout=900, cwd=None, **environment):
@@ -102,3 +114,17 @@ def run_python(code, **options):
         PYTHONPATH=os.pathsep.join([str(ROOT / "tests"), str(ROOT / "bench")]),
         **options,
     )
+
+
+def memory_growth(statement, sizes, setup=""):
+    """Return the kilobytes by which the second `size` raises the peak of a fresh process."""
+    code = f"""
+import numpy as np, twinpath as tp
+from support import *
+{setup}
+for size in {sizes}:
+    {statement}
+    print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+"""
+    first, second = map(int, run_python(code).split())
+    return second - first

@@ -10,7 +10,7 @@ import twinpath as tp
 from fitted_cases import INDEX_HESTON
 from greek_cases import exact_slope, slope_of
 from market_cases import LOCAL_VOL
-from support import BS, CALL, JUMPS, assert_greek, run_python
+from support import BS, CALL, JUMPS, assert_greek, memory_growth
 from term_sheets import HESTON
 
 QUARTERS = [0.25, 0.5, 0.75, 1]
@@ -211,12 +211,5 @@ def test_its_cost_does_not_depend_on_the_number_of_nodes():
 
 
 def test_memory_does_not_grow_with_the_paths():
-    code = """
-import twinpath as tp
-from market_cases import LOCAL_VOL
-for paths in (10**4, 10**6):
-    tp.greeks(LOCAL_VOL, tp.Call(100), 1, estimator=tp.MonteCarlo(steps=8, paths=paths), threads=1)
-    print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
-"""
-    few, many = map(int, run_python(code).split())
-    assert many - few < 3000, "kilobytes"
+    run = "tp.greeks(LOCAL_VOL, CALL, 1, estimator=tp.MonteCarlo(steps=8, paths=size), threads=1)"
+    assert memory_growth(run, (10**4, 10**6), "from market_cases import LOCAL_VOL") < 3000

@@ -88,12 +88,10 @@ def test_it_minimises_weighted_errors_in_volatility():
 
 
 def test_bounds_curves_and_simple_models():
-    assert tp.calibrate(START, QUOTES, free={"v0": None, "xi": (0, 0.3)}).model.xi == pytest.approx(
-        0.3
-    )
-    assert tp.calibrate(START, QUOTES, free={"rho": (0, None)}).model.rho == pytest.approx(
-        0, abs=1e-6
-    )
+    capped = tp.calibrate(START, QUOTES, free={"v0": None, "xi": (0, 0.3)})
+    assert capped.model.xi == pytest.approx(0.3)
+    floored = tp.calibrate(START, QUOTES, free={"rho": (0, None)})
+    assert floored.model.rho == pytest.approx(0, abs=1e-6)
     terms = tp.Quotes(maturity=[1, 2], strike=100, implied_vol=[0.2, 0.25])
     fit = tp.calibrate(replace(BS, sigma=tp.Curve([1, 2, 3], [0.5] * 3)), terms)
     np.testing.assert_allclose(fit.model.sigma.values, [0.2, 0.085**0.5, 0.5])

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import twinpath as tp
-from support import HESTON, assert_agrees, run
+from support import HESTON, assert_agrees, run, without_times
 from twinpath._cli import main
 
 MODEL = (
@@ -59,7 +59,7 @@ def test_the_installed_command_prints_the_price_and_the_levels():
 def test_json_is_the_librarys_result(flags, payoff, estimator, capsys):
     assert price(f"{flags} --rtol 0.01 --json") == 0
     expected = tp.price(HESTON, payoff, 1, rtol=0.01, seed=1, estimator=estimator).to_dict()
-    assert json.loads(capsys.readouterr().out) | {"seconds": 0} == expected | {"seconds": 0}
+    assert without_times(json.loads(capsys.readouterr().out)) == without_times(expected)
 
 
 def test_several_maturities_are_priced_at_every_strike(capsys):

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from matplotlib import pyplot
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
@@ -21,8 +20,8 @@ from support import (
     MODELS,
     assert_agrees,
     assert_same_bits,
+    memory_growth,
     name_of,
-    run_python,
 )
 from term_sheets import every
 
@@ -103,7 +102,6 @@ def test_a_call_without_dividends_is_european(model):
     american = tp.price(model, tp.American(CALL), 1, tol=0.01, seed=1)
     assert (american.value, american.rmse) == (european.value, european.rmse)
     assert american.boundary.plot().texts[0].get_text() == "never exercised early"
-    pyplot.close("all")
     gain = tp.Terminal(lambda x: np.ravel(x)[0] - 100)
     check_bounds(model, tp.Bermudan(gain, every(3, 1)), 1, european.value, 0.06, 0.03)
 
@@ -243,18 +241,12 @@ def test_the_error_bar_is_true_over_seeds(name):
 @pytest.mark.slow
 def test_memory_does_not_grow_with_the_dates_times_the_paths():
     """All the training states of this basket would take 200 MB."""
-    code = """
-import numpy as np, twinpath as tp, warnings
-from support import BS
-warnings.simplefilter("ignore")
+    setup = """
 basket = tp.MultiAsset([BS] * 30, np.eye(30))
 put = tp.Terminal(lambda x: 100 - x.mean())
-for dates in (4, 400):
-    tp.price(basket, tp.Bermudan(put, np.linspace(0, 1, dates)), tol=10, seed=1)
-    print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
-    few, many = map(int, run_python(code).split())
-    assert many - few < 100_000, "kilobytes"
+    run = "tp.price(basket, tp.Bermudan(put, np.linspace(0, 1, size)), tol=10, seed=1)"
+    assert memory_growth(run, (4, 400), setup) < 100_000
 
 
 @pytest.mark.parametrize(

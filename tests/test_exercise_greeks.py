@@ -16,7 +16,7 @@ from term_sheets import every
 QUARTERLY_PUT = tp.Bermudan(tp.Put(100), every(4, 1))
 
 
-def slope(price, model, name, step):
+def bumped(price, model, name, step):
     return slope_of(lambda by: price(replace(model, **{name: getattr(model, name) + by})), 0, step)
 
 
@@ -40,9 +40,9 @@ def test_every_greek_of_an_american_put():
     steps = {"spot": 0.1, "sigma": 1e-3, "rate": 1e-4, "dividend": 1e-4}
     greeks = tp.greeks(BS, AMERICAN_PUT, 1, wrt=[*steps, "maturity", GAMMA], rtol=0.02, seed=1)
     for name, step in steps.items():
-        check_greek(greeks[name], slope(price, BS, name, step), 0.02)
+        check_greek(greeks[name], bumped(price, BS, name, step), 0.02)
     check_greek(greeks["maturity"], 6 * (price(BS, 13 / 12) - price(BS, 11 / 12)), 0.02, 5e-3)
-    gamma = slope(lambda moved: slope(price, moved, "spot", 0.1), BS, "spot", 0.1)
+    gamma = bumped(lambda moved: bumped(price, moved, "spot", 0.1), BS, "spot", 0.1)
     check_greek(greeks[GAMMA], gamma, 0.02)
 
 
@@ -58,14 +58,14 @@ def test_a_hestons_delta_and_vega():
         return peers.differences(model, QUARTERLY_PUT, 1, 100)
 
     greeks = tp.greeks(HESTON, QUARTERLY_PUT, wrt=["spot", "theta"], rtol=0.02, seed=1)
-    check_greek(greeks["spot"], slope(price, HESTON, "spot", 1), 0.02, 1e-3)
-    check_greek(greeks["theta"], slope(price, HESTON, "theta", 2e-3), 0.02, 0.2)
+    check_greek(greeks["spot"], bumped(price, HESTON, "spot", 1), 0.02, 1e-3)
+    check_greek(greeks["theta"], bumped(price, HESTON, "theta", 2e-3), 0.02, 0.2)
 
 
 def test_a_curves_nodes_add_up_to_the_flat_rates_greek():
     curved = replace(BS, rate=tp.Curve([0.4, 1], [0.05, 0.05]))
     nodes = tp.greeks(curved, QUARTERLY_PUT, wrt=["rate"], seed=1)["rate"]
-    whole = slope(lambda model: peers.differences(model, QUARTERLY_PUT, 1, 800), BS, "rate", 1e-3)
+    whole = bumped(lambda model: peers.differences(model, QUARTERLY_PUT, 1, 800), BS, "rate", 1e-3)
     assert abs(nodes.value.sum() - whole) <= 4 * nodes.rmse.sum() <= 0.06 * abs(whole)
 
 
@@ -94,7 +94,7 @@ def test_the_error_bar_is_true_over_seeds():
     def price(model):
         return peers.differences(model, QUARTERLY_PUT, 1, 1600)
 
-    expected = {"spot": slope(price, BS, "spot", 0.5), "sigma": slope(price, BS, "sigma", 2e-3)}
+    expected = {"spot": bumped(price, BS, "spot", 0.5), "sigma": bumped(price, BS, "sigma", 2e-3)}
     runs = [tp.greeks(BS, QUARTERLY_PUT, wrt=list(expected), seed=seed) for seed in range(100)]
     for name, value in expected.items():
         observed = np.mean([(run[name].value - value) ** 2 for run in runs])

@@ -9,14 +9,9 @@ import pytest
 
 import twinpath as tp
 from market_cases import LOCAL_VOL, RATES, TERM_BLACK
-from support import BS, CALL, HESTON, PAPER
+from support import BS, CALL, HESTON, PAPER, assert_same_bits
 from term_sheets import ATHENA
 from twinpath._cli import main
-
-
-def without_times(greeks):
-    fields = greeks.to_dict()
-    return fields | {"seconds": 0, "price": fields["price"] | {"seconds": 0}}
 
 
 def test_a_greek_is_shaped_like_the_prices_and_then_like_its_input():
@@ -61,10 +56,10 @@ def test_threads_and_workers_do_not_change_a_bit(model, payoff, maturity, method
     model = replace(model, beta=1) if model is PAPER else model
     wrt = ["spot", "rate", ("spot", "spot")]
     options = {"wrt": wrt, "method": method, "rtol": 0.1, "seed": 3}
-    local = without_times(tp.greeks(model, payoff, maturity, threads=1, **options))
-    assert without_times(tp.greeks(model, payoff, maturity, threads=3, **options)) == local
+    local = tp.greeks(model, payoff, maturity, threads=1, **options)
+    assert_same_bits(local, tp.greeks(model, payoff, maturity, threads=3, **options))
     with ThreadPoolExecutor(2) as pool:
-        assert without_times(tp.greeks(model, payoff, maturity, executor=pool, **options)) == local
+        assert_same_bits(local, tp.greeks(model, payoff, maturity, executor=pool, **options))
 
 
 def test_tables_frames_and_plots():

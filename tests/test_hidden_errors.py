@@ -1,6 +1,5 @@
 """Errors that no sampled level shows, and that the error bar must hold all the same."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -133,6 +132,7 @@ def test_a_function_of_an_asset_that_rarely_jumps(estimator):
 BUSY = tp.Merton(spot=100, sigma=0.2, jump_intensity=20, jump_mean=0.1, jump_std=0.4)
 
 
+@pytest.mark.filterwarnings("ignore::twinpath.ConvergenceWarning")
 @pytest.mark.parametrize(
     ("model", "market", "estimator"),
     [(lognormal(2), replace(FLAT, sigma=2), None), (BUSY, BUSY, tp.MLMC(tp.LogEuler()))],
@@ -140,20 +140,8 @@ BUSY = tp.Merton(spot=100, sigma=0.2, jump_intensity=20, jump_mean=0.1, jump_std
 @pytest.mark.slow
 def test_a_call_whose_value_lies_in_paths_that_no_run_sees(model, market, estimator):
     exact = tp.exact_price(market, CALL, 4)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", tp.ConvergenceWarning)
-        runs = [
-            tp.price(
-                model,
-                CALL,
-                4,
-                rtol=0.02,
-                max_cost=1e7 if estimator is None else 2e6,
-                seed=seed,
-                estimator=estimator,
-            )
-            for seed in range(30)
-        ]
+    options = {"rtol": 0.02, "max_cost": 1e7 if estimator is None else 2e6, "estimator": estimator}
+    runs = [tp.price(model, CALL, 4, seed=seed, **options) for seed in range(30)]
     assert not any(run.converged for run in runs)
     scores = np.array([(run.value - exact) / run.rmse for run in runs])
     assert np.abs(scores).max() < 4.5

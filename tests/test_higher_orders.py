@@ -15,6 +15,7 @@ from support import (
     assert_mean,
     assert_same_bits,
     check_price,
+    final_states,
     increments,
     name_of,
     slope,
@@ -24,11 +25,6 @@ from workloads import heston_as_sde
 PLATEN, SHARK = tp.Platen(), tp.ShARK()
 # The first component is a Brownian motion, and the second its integral.
 INTEGRATED = sde([0, 0], lambda x: [0, x[0]], [[1], [0]])
-
-
-def ends(model, scheme, steps=1, paths=400_000, maturity=1):
-    options = {"steps": steps, "paths": paths, "scheme": scheme, "times": [maturity], "seed": 1}
-    return tp.simulate(model, maturity, **options).values[:, 0].T
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -60,7 +56,7 @@ def test_the_default_finds_the_cheap_way(name, scheme, most_cost):
 
 @pytest.mark.parametrize("scheme", [PLATEN, SHARK], ids=name_of)
 def test_one_step_has_the_law_of_an_integrated_brownian_motion(scheme):
-    w, integral = ends(INTEGRATED, scheme)
+    w, integral = final_states(INTEGRATED, scheme, steps=1, paths=400_000).T
     assert_mean(integral**2, 1 / 3, 1e-3)
     assert_mean(integral * w, 1 / 2, 2e-3)
 
@@ -81,13 +77,14 @@ def test_a_coarse_area_is_that_of_the_fine_path(refinement, antithetic):
 def test_one_step_has_the_variance_of_a_levy_area():
     """Without the area it would be 1/4, and with its conditional mean alone 5/12."""
     model = sde([0, 0], lambda x: [0, 0], lambda x: [[1, 0], [0, x[0]]])
-    assert_mean(ends(model, PLATEN)[1] ** 2, 1 / 2, 3e-3)
+    assert_mean(final_states(model, PLATEN, steps=1, paths=400_000)[:, 1] ** 2, 1 / 2, 3e-3)
 
 
 def test_a_seed_gives_every_scheme_the_same_increments():
-    assert ends(INTEGRATED, SHARK, 5, 100)[0] == pytest.approx(
-        ends(INTEGRATED, tp.Euler(), 5, 100)[0]
+    shark, euler = (
+        final_states(INTEGRATED, each, steps=5, paths=100) for each in (SHARK, tp.Euler())
     )
+    assert shark[:, 0] == pytest.approx(euler[:, 0])
 
 
 def test_platen_follows_the_exact_solution_of_given_increments():
@@ -116,7 +113,8 @@ def test_no_stage_reads_past_a_jump_in_time(scheme):
         drift=lambda t, x, eps: np.where(t >= 0.5, 100.0, 1.0),
         diffusion=lambda t, x, eps: np.where(t >= 0.5, 100.0, 0.0),
     )
-    assert ends(model, scheme, 2, 10, maturity=0.5)[0] == pytest.approx(0.5, abs=1e-12)
+    found = final_states(model, scheme, steps=2, paths=10, maturity=0.5)
+    assert found == pytest.approx(0.5, abs=1e-12)
 
 
 @pytest.mark.parametrize("scheme", [PLATEN, SHARK], ids=name_of)
@@ -132,7 +130,7 @@ def test_a_barrier_and_an_average_on_a_second_order_scheme(scheme):
     "terms", [(0.02, 0.1, 0.042, 0.3), (0, 1, 0.03, 0.4), (0.05, 2, 0.05, 0.1)]
 )
 def test_qe_keeps_a_root_from_zero_and_prices_its_bond(terms):
-    assert ends(cir(*terms), tp.QE(), 7, 10_000, 5)[0].min() >= 0
+    assert final_states(cir(*terms), tp.QE(), steps=7, paths=10_000, maturity=5)[:, 0].min() >= 0
     exact = cir_bond(*terms, 5)
     check_price(cir(*terms), BOND, exact, 5e-4, maturity=5, estimator=tp.MLQMC(tp.QE()))
 
@@ -156,7 +154,7 @@ def test_qe_conserves_what_the_equation_does():
         lambda x: [-0.5 * x[0], 0.5 * x[0]],
         lambda x: np.sqrt(0.5 * np.maximum(x[0], 0)) * np.array([[-1], [1]]),
     )
-    left, made = ends(model, tp.QE(), 32, 100_000, 4)
+    left, made = final_states(model, tp.QE(), steps=32, paths=100_000, maturity=4).T
     assert left + made == pytest.approx(4)
     assert_mean(left, 3 * np.exp(-2), 3e-3)
 
@@ -167,7 +165,7 @@ def test_qe_lets_a_path_cross_zero_once_its_noise_no_longer_vanishes():
         drift=lambda t, x, eps: 0,
         diffusion=lambda t, x, eps: np.where(t < 1e-3, np.sqrt(np.maximum(x, 0)), 1),
     )
-    assert_mean(ends(model, tp.QE(), 8)[0] < 0.01, 0.5, 1e-3)
+    assert_mean(final_states(model, tp.QE(), steps=8, paths=400_000) < 0.01, 0.5, 1e-3)
 
 
 @pytest.mark.parametrize(
@@ -180,7 +178,7 @@ def test_qe_lets_a_path_cross_zero_once_its_noise_no_longer_vanishes():
 )
 def test_a_scheme_that_does_not_apply_is_refused(model, scheme, message):
     with pytest.raises(ValueError, match=message):
-        ends(model, scheme)
+        final_states(model, scheme, steps=1, paths=1)
 
 
 def hand_written(asset_noise, variance_drift=lambda x: 0):

@@ -176,10 +176,7 @@ def test_a_stored_lookup_without_a_fit_table_is_refused(tables):
 
 
 def test_plots():
-    from matplotlib import pyplot
-
     assert RATES.plot().lines[0].get_ydata().tolist() == [0.01, 0.01, 0.03, 0.06]
     assert [tuple(line.get_ydata()) for line in LEVERAGE.plot().lines] == list(LEVERAGE.values)
     many = tp.Surface(range(30), [1, 2], np.ones((30, 2))).plot()
     assert len(many.figure.axes) == 2
-    pyplot.close("all")

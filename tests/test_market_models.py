@@ -24,7 +24,7 @@ from support import (
     check_price,
     name_of,
     slope,
-)  # fmt: skip
+)
 
 TIMES = [0.3, 0.55, 1]
 SHARES = tp.Dividends([0.3, 1], fraction=[0.02, 0.05], rate=tp.Curve([0.4, 1], [0.01, 0]))
@@ -124,6 +124,7 @@ def test_every_scheme_meets_the_known_price(name, scheme, options):
 @pytest.mark.parametrize("model", MODELS, ids=name_of)
 def test_flat_curves_give_the_constant_models_bits(model):
     names = [field.name for field in fields(model) if "Curve" in field.type]
+    assert "rate" in names
     flat = replace(model, **{name: tp.Curve(TIMES, [vars(model)[name]] * 3) for name in names})
     payoff = tp.Barrier(CALL, "down_out", 85)
     assert_same_bits(*(tp.price(one, payoff, 1, tol=0.2, seed=1) for one in (model, flat)))

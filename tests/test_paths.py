@@ -20,17 +20,12 @@ from support import (
     PAPER_CEV,
     SABR,
     assert_mean,
+    final_states,
     increments,
     name_of,
 )
 
 SCHEMES = [tp.Euler(), tp.Milstein(), tp.LogEuler(), tp.Trapezoidal()]
-
-
-def final(model, maturity=1, *, steps, paths, scheme, seed=1):
-    return tp.simulate(
-        model, maturity, steps=steps, paths=paths, scheme=scheme, seed=seed, times=[maturity]
-    ).values[:, 0]
 
 
 def on_noise(model, noise, scheme):
@@ -109,7 +104,7 @@ def test_the_noise_is_normal_and_independent():
 )
 @pytest.mark.parametrize(("scheme", "steps"), [(tp.Euler(), 2000), (tp.Trapezoidal(), 64)])
 def test_zero_absorbs(model, scheme, steps):
-    asset = final(model, 100, steps=steps, paths=50_000, scheme=scheme)[:, 0]
+    asset = final_states(model, scheme, steps=steps, paths=50_000, maturity=100)[:, 0]
     assert_mean(asset == 0, 0.606531, 0.003)
     assert_mean(asset, 1, 0.01)
 
@@ -132,13 +127,13 @@ def test_one_trapezoidal_step_keeps_two_moments_under_absorption(beta, variance)
 @pytest.mark.parametrize("scheme", SCHEMES, ids=name_of)
 @pytest.mark.slow
 def test_the_discounted_spot_is_a_martingale(model, scheme):
-    asset = final(model, steps=256, paths=100_000, scheme=scheme)[:, 0]
+    asset = final_states(model, scheme, steps=256, paths=100_000)[:, 0]
     assert_mean(np.exp(-model.rate) * asset, 100, 0.3)
 
 
 def test_qe_is_a_martingale_even_on_long_steps():
     model = tp.Heston(spot=100, v0=0.04, theta=0.04, kappa=0.5, xi=1, rho=-0.9)
-    state = final(model, 10, steps=5, paths=10**6, scheme=tp.QE())
+    state = final_states(model, tp.QE(), steps=5, paths=10**6, maturity=10)
     assert_mean(state[:, 0], 100, 0.05)
     assert_mean(state[:, 1], 0.04, 3e-4)
     assert_mean((state[:, 1] - 0.04) ** 2, 0.04 * -np.expm1(-10), 1e-3)

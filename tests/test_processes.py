@@ -1,6 +1,5 @@
 """Seeds, threads, instruction sets, forks, signals and memory."""
 
-import json
 import os
 import pty
 import subprocess
@@ -12,7 +11,17 @@ import pytest
 import threadpoolctl
 
 import twinpath as tp
-from support import BATES, CALL, HESTON, PAPER, ROOT, assert_same_bits, run, run_python
+from support import (
+    BATES,
+    CALL,
+    HESTON,
+    PAPER,
+    ROOT,
+    assert_same_bits,
+    memory_growth,
+    run,
+    run_python,
+)
 
 PRELUDE = "import twinpath as tp\nfrom support import *\n"
 needs_openmp = pytest.mark.skipif(not tp.build_info()["openmp"], reason="built without OpenMP")
@@ -167,19 +176,8 @@ except KeyboardInterrupt:
 
 
 def test_memory_does_not_grow_with_the_paths():
-    code = (
-        PRELUDE
-        + """
-import json
-peaks = []
-for paths in (10**4, 10**8):
-    tp.price(PAPER, CALL, 1, estimator=tp.MonteCarlo(steps=1, paths=paths))
-    peaks.append(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]))
-print(json.dumps(peaks))
-"""
-    )
-    few, many = json.loads(run_python(code))
-    assert many - few < 3000, "kilobytes"
+    price = "tp.price(PAPER, CALL, 1, estimator=tp.MonteCarlo(steps=1, paths=size))"
+    assert memory_growth(price, (10**4, 10**8)) < 3000
 
 
 def test_a_progress_bar_shows_only_in_a_terminal():

@@ -2,7 +2,6 @@
 
 import dataclasses
 import re
-import warnings
 
 import numpy as np
 import pytest
@@ -150,38 +149,36 @@ ESTIMATORS = st.one_of(
 MATURITIES = st.just(1) | st.just(0) | sizes(1e-12, 100)
 
 
+@pytest.mark.filterwarnings("ignore::twinpath.ConvergenceWarning")
 @pytest.mark.slow
 @settings(max_examples=2500)
 @given(ANY | with_market_data(ANY), PAYOFFS | TERM_SHEETS | BOOKS, MATURITIES, ESTIMATORS)
 def test_a_finite_answer_or_a_clear_error(model, payoff, maturity, estimator):
     if isinstance(payoff, tp.Book | tp.Product):
         maturity = None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", tp.ConvergenceWarning)
-        try:
-            result = tp.price(model, payoff, maturity, estimator=estimator, seed=1, max_cost=2e5)
-        except (ValueError, tp.SimulationError) as error:
-            message = str(error)
-        else:
-            assert np.isfinite([result.value, result.rmse, *result.levels.variance]).all()
-            assert "nan" not in str(result)
-            return
+    try:
+        result = tp.price(model, payoff, maturity, estimator=estimator, seed=1, max_cost=2e5)
+    except (ValueError, tp.SimulationError) as error:
+        message = str(error)
+    else:
+        assert np.isfinite([result.value, result.rmse, *result.levels.variance]).all()
+        assert "nan" not in str(result)
+        return
     assert any(
         cause in message
         for cause in ("must be", "needs", "infinite", "cancel", "jump", "surface", "assets")
     ), message
 
 
+@pytest.mark.filterwarnings("ignore::twinpath.ConvergenceWarning")
 @settings(max_examples=400)
 @given(USUAL, PAYOFFS | TERM_SHEETS, ESTIMATORS)
 def test_usual_parameters_give_a_price_and_a_bar_of_the_usual_size(model, payoff, estimator):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", tp.ConvergenceWarning)
-        try:
-            result = tp.price(model, payoff, 1, estimator=estimator, seed=1, max_cost=2e5)
-        except ValueError:
-            assert estimator is not None, "the default takes every problem"
-            return
+    try:
+        result = tp.price(model, payoff, 1, estimator=estimator, seed=1, max_cost=2e5)
+    except ValueError:
+        assert estimator is not None, "the default takes every problem"
+        return
     strike = getattr(getattr(payoff, "option", payoff), "strike", 0) or 0
     size = max(1, strike, start_of(model) + getattr(model, "shift", 0))
     # A twin's weight of -2 on two paths is the noisiest that is drawn.

@@ -250,7 +250,7 @@ def test_what_is_wrong_is_named(text, message):
         read(text)
 
 
-@settings(max_examples=300, deadline=None, derandomize=True)
+@settings(max_examples=300)
 @given(
     st.sampled_from(list(LISTS.values())),
     st.integers(0, 150),

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from matplotlib import pyplot
 from scipy import stats
 
 import twinpath as tp
@@ -131,4 +130,3 @@ def test_the_fan_chart_shades_the_quantiles():
     assert tops == pytest.approx(stats.norm.ppf([0.975, 0.9, 0.75]), abs=0.03)
     assert np.array_equal([line.get_ydata() for line in axes.lines], paths.values[:3, :, 0])
     assert not replace(paths, values=paths.values[:5]).plot().collections
-    pyplot.close("all")

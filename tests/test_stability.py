@@ -1,7 +1,5 @@
 """Equations on which a coarse step explodes, freezes or overflows."""
 
-import warnings
-
 import numpy as np
 import pytest
 from scipy import integrate, sparse, stats
@@ -268,17 +266,14 @@ def test_the_twins_ode_is_not_damped_away():
         tp.exact_price(model, MEAN, 1)
 
 
+@pytest.mark.filterwarnings("ignore::twinpath.ConvergenceWarning")
 @pytest.mark.slow
 def test_a_drift_error_far_larger_than_the_noise():
     """On up to 16,384 Euler steps every path ends above the strike, but in the limit few do."""
     model = sde([1, 0], lambda x: [x[1], -x[0]], [[0], [1e-4]])
     strike = 1 + 1e-4 * np.sqrt(np.pi)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", tp.ConvergenceWarning)
-        euler = tp.MLQMC(conditional=True, replicates=16)
-        result = tp.price(
-            model, tp.DigitalCall(strike), 2 * np.pi, tol=0.05, estimator=euler, seed=1
-        )
+    euler = tp.MLQMC(conditional=True, replicates=16)
+    result = tp.price(model, tp.DigitalCall(strike), 2 * np.pi, tol=0.05, estimator=euler, seed=1)
     assert abs(result.value - stats.norm.sf(1)) < 3 * result.rmse < 4
     assert result.levels.steps[-1] > 16_384
     check_price(model, tp.DigitalCall(strike), stats.norm.sf(1), 0.05, maturity=2 * np.pi)

@@ -62,7 +62,7 @@ def test_a_lookback_against_put_call_symmetry():
     check_price(model, tp.LookbackPut(), exact, 3e-3, estimator=HEDGED)
 
 
-def _against_plain_paths(model, payoff, tol):
+def check_against_plain_paths(model, payoff, tol):
     plain = tp.price(model, payoff, 1, tol=2 * tol, seed=2, estimator=PLAIN)
     check_price(model, payoff, plain.value, tol, uncertainty=3 * plain.rmse, estimator=HEDGED)
 
@@ -80,7 +80,7 @@ def _against_plain_paths(model, payoff, tol):
 @pytest.mark.slow
 def test_every_side_of_a_barrier_agrees_with_plain_paths(model, kind, option):
     payoff = tp.Barrier(option([0, 80, 100, 125]), kind, 88 if kind.startswith("down") else 120)
-    _against_plain_paths(model, payoff, 0.08 if option in (tp.Call, tp.Put) else 2e-3)
+    check_against_plain_paths(model, payoff, 0.08 if option in (tp.Call, tp.Put) else 2e-3)
 
 
 @pytest.mark.parametrize(
@@ -96,7 +96,7 @@ def test_every_side_of_a_barrier_agrees_with_plain_paths(model, kind, option):
 )
 @pytest.mark.parametrize("model", [INDEX_HESTON, JUMPY], ids=["heston", "bates"])
 def test_other_payoffs_agree_with_plain_paths(model, payoff):
-    _against_plain_paths(model, payoff, 2e-3 if isinstance(payoff, tp.DigitalPut) else 0.03)
+    check_against_plain_paths(model, payoff, 2e-3 if isinstance(payoff, tp.DigitalPut) else 0.03)
 
 
 def test_an_asian_with_one_fixing_leaves_nothing_to_simulate():

@@ -6,15 +6,10 @@ from scipy import integrate, stats
 
 import twinpath as tp
 from sde_cases import CASES, MEAN, ROBERTSON, mean_reversion, sde
-from support import check_price
+from support import check_price, final_states
 
 IMPLICIT = tp.DriftImplicit()
 SECOND = tp.Terminal(lambda x: x[1])
-
-
-def ends(model, steps, maturity=1, paths=64):
-    options = {"steps": steps, "paths": paths, "scheme": IMPLICIT, "times": [maturity], "seed": 1}
-    return tp.simulate(model, maturity, **options).values[:, 0]
 
 
 @pytest.mark.parametrize("rate", [1e3, 1e6, 1e9])
@@ -130,7 +125,7 @@ def test_robertsons_kinetics_against_radau():
 
     exact = integrate.solve_ivp(drift, (0, 40), [1, 0, 0], "Radau", rtol=1e-9, atol=1e-13).y[:, -1]
     assert exact[0] == pytest.approx(CASES["robertson"].price(), abs=1e-7)
-    found = ends(ROBERTSON, 256, 40, 4096)
+    found = final_states(ROBERTSON, IMPLICIT, steps=256, paths=4096, maturity=40)
     assert found.mean(axis=0) == pytest.approx(exact, rel=2e-4)
     assert found.sum(axis=1) == pytest.approx(1, abs=1e-9)
 
@@ -147,7 +142,7 @@ def test_robertsons_kinetics_against_radau():
     ids=["saturates", "jumps", "has a domain", "starts far out"],
 )
 def test_newtons_method_finds_its_way(model, rest, reach, steps):
-    assert np.abs(ends(model, steps) - rest).max() < reach
+    assert np.abs(final_states(model, IMPLICIT, steps=steps, paths=64) - rest).max() < reach
 
 
 def test_a_path_does_not_depend_on_its_neighbours():

@@ -5,20 +5,21 @@ import dataclasses
 import json
 import pickle
 import pickletools
-from pathlib import Path
+from functools import cache
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib import pyplot
 
 import twinpath as tp
 from market_cases import LEVERED, LOCAL_VOL, RATES, SMILE
-from support import BS, CALL, HESTON, MODELS, name_of
+from support import BS, CALL, HESTON, MODELS, ROOT, name_of
 from term_sheets import ATHENA
 from workloads import heston_as_sde
 
-STORED = Path(__file__).with_name("stored")
+STORED = ROOT / "tests/stored"
 FORMAT_1_VALUES = [
     *MODELS,
     heston_as_sde(HESTON),
@@ -77,6 +78,7 @@ FORMAT_2_VALUES = [
 VALUES = [*FORMAT_2_VALUES]
 
 
+@cache
 def records():
     strikes = tp.Call([90, 110])
     greeks = tp.greeks(LOCAL_VOL, CALL, 1, wrt=["sigma", ("spot", "rate")], rtol=0.2, seed=1)
@@ -193,8 +195,6 @@ def test_a_subclass_works_and_stays_itself():
 
 @pytest.mark.parametrize("record", records(), ids=name_of)
 def test_records_plot_and_show(record):
-    from matplotlib import pyplot
-
     given_axes = pyplot.subplots()[1]
     assert record.plot(given_axes) is given_axes
     drawn = record.plot()
@@ -202,7 +202,6 @@ def test_records_plot_and_show(record):
         drawn.patches or drawn.images if isinstance(record, tp.Greek | tp.Greeks) else drawn.lines
     )
     given_axes.figure.canvas.draw()
-    pyplot.close("all")
     if not isinstance(record, tp.Paths):
         rows = record._repr_html_().count("<tr>")
         assert 2 <= rows <= len(str(record).splitlines())

@@ -13,8 +13,8 @@ namespace {
 
 using twinpath::Moments;
 
-// The whole numbers below n have variance n (n + 1) / 12 and kurtosis 3 - 1.2 (n^2 + 1) / (n^2 -
-// 1).
+// The whole numbers below n have variance n (n + 1) / 12,
+// and kurtosis 3 - 1.2 (n^2 + 1) / (n^2 - 1).
 void uneven_parts_merge_exactly() {
   Moments all;
   for (int first = 0, size = 1; first < 1023; first += size, size *= 2) {
