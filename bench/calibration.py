@@ -19,7 +19,7 @@ from scipy.special import ndtr
 
 import twinpath as tp
 from fitted_cases import INDEX_HESTON, SWAPTION
-from smile_cases import TODAY, heston_by_hand, quantlib_engine, quantlib_smile
+from smile_cases import TODAY, heston_by_hand, quantlib_engine, quantlib_quotes, quantlib_smile
 from timing import best_times, one_core, print_machine, timed
 
 START = {"v0": 0.1, "kappa": 1.0, "theta": 0.1, "xi": 0.5, "rho": -0.5}
@@ -141,12 +141,10 @@ def surfaces(path: Path) -> None:
 
 
 def simulated() -> None:
-    strikes, maturities = [80, 90, 100, 110, 120], [0.2, 1, 2]
     rates = np.linspace(-0.005, 0.075, 9)
     vols = tp.smile(SWAPTION, rates, 10, tol=5e-5, seed=0, threads=1).value
     swaption = tp.Quotes(maturity=10, strike=rates, implied_vol=vols)
-    vols = quantlib_smile(INDEX_HESTON, strikes, maturities)
-    index = tp.Quotes(maturity=maturities, strike=strikes, implied_vol=vols)
+    index = quantlib_quotes(INDEX_HESTON, [80, 90, 100, 110, 120])
     # A dividend of a trillionth leaves no formula, and the same smile.
     unsolved = replace(INDEX_HESTON, dividend=tp.Dividends([0.1], cash=1e-12), **START)
     cases = {

@@ -11,6 +11,7 @@ import QuantLib as ql
 import twinpath as tp
 
 TODAY = ql.Date(1, 1, 2025)
+STRIKES, MATURITIES = [70, 80, 90, 100, 110, 120], [0.2, 1, 2]
 
 
 def quantlib_engine(model: Any, rates: Any = None, order: int = 0) -> tuple[Any, Any]:
@@ -53,6 +54,16 @@ def quantlib_smile(model: Any, strikes: Sequence[float], maturities: Sequence[fl
     return np.array(
         [[vol(float(strike), maturity) for strike in strikes] for maturity in maturities]
     )
+
+
+def quantlib_quotes(
+    model: Any,
+    strikes: Sequence[float] = STRIKES,
+    maturities: Sequence[float] = MATURITIES,
+    weight: Any = None,
+) -> tp.Quotes:
+    vols = quantlib_smile(model, strikes, maturities)
+    return tp.Quotes(maturity=maturities, strike=strikes, implied_vol=vols, weight=weight)
 
 
 def heston_by_hand(model: Any) -> tp.SDE:

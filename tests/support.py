@@ -1,6 +1,7 @@
 """Models, assertions and subprocesses that many tests share."""
 
 import os
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -12,6 +13,8 @@ import twinpath as tp
 from workloads import HESTON, PAPER, PAPER_CEV  # noqa: F401 (for the tests)
 
 ROOT = Path(__file__).parents[1]
+COMPILERS = [name for name in ("g++", "clang++") if shutil.which(name)] or ["c++"]
+WARNINGS = ["-Wall", "-Wextra", "-Wpedantic", "-Werror"]
 JUMPS = {"jump_intensity": 2.0, "jump_mean": -0.1, "jump_std": 0.15}
 BS = tp.BlackScholes(spot=100, sigma=0.2, rate=0.05)
 CEV = tp.CEV(spot=100, sigma=2.5, beta=0.5, rate=0.03, dividend=0.01)

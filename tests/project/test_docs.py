@@ -127,7 +127,7 @@ def test_links(page):
 
 
 def test_the_manual_gives_the_order_of_each_aggregates_fields():
-    """test_cpp.py holds the structs to the same order."""
+    """test_headers.py holds the structs to the same order."""
     page = (ROOT / "docs/embedding.md").read_text()
     for value in (*MODELS, tp.Twin(), tp.MonteCarlo(), tp.MLMC()):
         assert f"| `{name_of(value)}` | `{', '.join(numbers_of(value))}`" in page

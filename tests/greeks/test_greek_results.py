@@ -1,6 +1,5 @@
 """What `greeks` accepts and refuses, and the shapes, tables and plots of what it returns."""
 
-import json
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -11,7 +10,6 @@ import twinpath as tp
 from market_cases import LOCAL_VOL, RATES, TERM_BLACK
 from support import BS, CALL, HESTON, PAPER, assert_same_bits
 from term_sheets import ATHENA
-from twinpath._cli import main
 
 
 def test_a_greek_is_shaped_like_the_prices_and_then_like_its_input():
@@ -83,20 +81,6 @@ def test_tables_frames_and_plots():
         float(vegas)
 
 
-def test_the_command_line(capsys):
-    flags = (
-        "price --model black-scholes --spot 100 --sigma 0.2 --rate 0.05 --strike 100 --maturity 1"
-    )
-    assert main(f"{flags} --greeks".split()) == 0
-    assert "maturity" in capsys.readouterr().out
-    assert main(f"{flags} --json --greeks spot spot,spot".split()) == 0
-    greeks = tp.Greeks.from_dict(json.loads(capsys.readouterr().out))
-    assert greeks["spot"].value == pytest.approx(0.636831, rel=1e-4)
-    assert greeks["spot", "spot"].value == pytest.approx(0.018762, rel=1e-4)
-    assert main(f"{flags} --greeks vega".split()) == 2
-    assert "the inputs are spot, rate, dividend, sigma" in capsys.readouterr().err
-
-
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
@@ -125,23 +109,3 @@ def test_a_derivative_that_does_not_exist_is_refused():
     lognormal = tp.CEV(spot=100, sigma=0.2, beta=1)
     with pytest.raises(ValueError, match="conditional needs"):
         tp.greeks(lognormal, tp.AsianCall(100, [1]), 1, wrt=["beta"], estimator=conditional)
-
-
-def test_an_sdes_params():
-    def sde(params, drift=lambda t, x, eps, p: p["mu"] * x):
-        return tp.SDE(x0=1, drift=drift, diffusion=lambda t, x, eps: 0.1, params=params)
-
-    model, asset = sde({"mu": 0.1}), tp.Terminal(lambda x: x[0])
-    assert dict(model.params) == {"mu": 0.1}
-    moved = tp.price(replace(model, params={"mu": 0.5}), asset, 1, tol=1e-3, seed=1)
-    assert moved.value == pytest.approx(np.exp(0.5), abs=4e-3)
-    assert list(tp.greeks(model, asset, 1, wrt=["params"], seed=1)) == ["mu"]
-    for params, error, message in [
-        ({"mu": np.nan}, ValueError, "mu"),
-        ({"mu": "high"}, TypeError, "mu"),
-        ({"eps": 1}, ValueError, "an identifier other than"),
-        ({"nu": 1}, KeyError, "mu"),
-        (3, TypeError, "params must be a dict"),
-    ]:
-        with pytest.raises(error, match=message):
-            sde(params)

@@ -1,11 +1,14 @@
-"""The command line gives the prices of the library, and names what is wrong with its flags."""
+"""The command line gives the library's results, and names what is wrong with its flags."""
 
 import json
 
+import numpy as np
 import pytest
 
 import twinpath as tp
-from support import HESTON, assert_agrees, run, without_times
+from fitted_cases import INDEX_HESTON
+from smile_cases import quantlib_quotes
+from support import HESTON, assert_agrees, run, run_python, without_times
 from twinpath._cli import main
 
 MODEL = (
@@ -93,3 +96,65 @@ def test_only_a_bermudan_may_leave_the_maturity_out(capsys):
     assert "within [" in capsys.readouterr().out
     assert main([*flags, "--american"]) == 2
     assert "--maturity must be given" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("market", [{"spot": 100, "zero_rate": 0.03}, {"Forward": 0, "rate": "3%"}])
+def test_the_json_of_calibrate_is_a_model_for_price(market, tmp_path, capsys):
+    frame = quantlib_quotes(INDEX_HESTON).to_frame().assign(**market)
+    if "Forward" in market:
+        frame["Forward"] = 100 * np.exp(0.03 * frame.maturity)
+    quotes, stored, picture = (str(tmp_path / name) for name in ("q.csv", "fit.json", "fit.png"))
+    frame.to_csv(quotes)
+    flags = ["--spot", "100"] * ("spot" not in market)
+    assert main(["calibrate", quotes, "--json", "--plot", picture, *flags]) == 0
+    # PowerShell's redirection writes UTF-16.
+    (tmp_path / "fit.json").write_text(capsys.readouterr().out, encoding="utf-16")
+    assert (tmp_path / "fit.png").stat().st_size > 10_000
+    trade = ["--strike", "100", "--maturity", "1", "--tol", "0.005", "--seed", "1", "--json"]
+    assert main(["price", "--model", stored, *trade]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert abs(result["value"] - 7.971022) <= 4 * result["rmse"] <= 0.02
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "message"),
+    [
+        ("T,K,iv\n1,100,20\n", ["--spot", "100"], "give --percent,"),
+        ("T,K,iv\n1,100,20\n", [], "give --no-percent"),
+        ("T,K,iv\n1,90%,0.2\n", [], "as --spot 100"),
+        ("T;K;iv\n1;4,400;20%\n", [], 'as --decimal ","'),
+        ("T,K,iv\n2025-06-20,100,0.2\n", [], 'as --today "2025-03-21"'),
+        ("T,K,iv\n1,100,0\n", [], "give --skip-missing"),
+        ("T,K,iv\n1,100,spot=5\n", [], "'spot=5' is not a number"),
+        ("T,K,iv\n1,100,0.2\n", ["--model", "today=1/fit.json"], "today=1/fit.json"),
+        ("T,K,iv\n1,100,0.2\n", [], "--model heston needs --spot"),
+        ("T,K,iv,forward\n1,100,0.2,101\n", [], "--model heston needs --spot"),
+        ("T,K,iv,spot\n1,90,0.2,100\n1,100,0.2,101\n", [], "more than one spot"),
+        ("T,K,iv,spot,rate\n1,100,0.2,100,3\n", [], "looks like a percentage"),
+        ("T,K,iv,spot\n1,100,0.2,100\n", ["--model", "q.csv"], "not the JSON of a fit"),
+    ],
+)
+def test_calibrate_names_what_is_wrong(text, flags, message, tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "q.csv").write_text(text)
+    assert main(["calibrate", "q.csv", *flags]) == 2
+    assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("module", ["scipy", "twinpath._reading"])
+def test_what_only_a_fit_needs_is_imported_on_use(module):
+    assert run_python(f"import sys, twinpath._cli; print({module!r} in sys.modules)") == "False\n"
+
+
+def test_greeks_as_a_table_and_as_json(capsys):
+    flags = (
+        "price --model black-scholes --spot 100 --sigma 0.2 --rate 0.05 --strike 100 --maturity 1"
+    )
+    assert main(f"{flags} --greeks".split()) == 0
+    assert "maturity" in capsys.readouterr().out
+    assert main(f"{flags} --json --greeks spot spot,spot".split()) == 0
+    greeks = tp.Greeks.from_dict(json.loads(capsys.readouterr().out))
+    assert greeks["spot"].value == pytest.approx(0.636831, rel=1e-4)
+    assert greeks["spot", "spot"].value == pytest.approx(0.018762, rel=1e-4)
+    assert main(f"{flags} --greeks vega".split()) == 2
+    assert "the inputs are spot, rate, dividend, sigma" in capsys.readouterr().err

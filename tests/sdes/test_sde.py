@@ -227,3 +227,23 @@ def test_the_largest_dimension():
         x0=np.zeros(32), drift=lambda t, x, eps: -x, diffusion=lambda t, x, eps: rotation
     )
     check_price(model, tp.Terminal(lambda x: x @ x), 16 * -np.expm1(-2), 0.05)
+
+
+def test_an_sdes_params():
+    def sde(params, drift=lambda t, x, eps, p: p["mu"] * x):
+        return tp.SDE(x0=1, drift=drift, diffusion=lambda t, x, eps: 0.1, params=params)
+
+    model, asset = sde({"mu": 0.1}), tp.Terminal(lambda x: x[0])
+    assert dict(model.params) == {"mu": 0.1}
+    moved = tp.price(replace(model, params={"mu": 0.5}), asset, 1, tol=1e-3, seed=1)
+    assert moved.value == pytest.approx(np.exp(0.5), abs=4e-3)
+    assert list(tp.greeks(model, asset, 1, wrt=["params"], seed=1)) == ["mu"]
+    for params, error, message in [
+        ({"mu": np.nan}, ValueError, "mu"),
+        ({"mu": "high"}, TypeError, "mu"),
+        ({"eps": 1}, ValueError, "an identifier other than"),
+        ({"nu": 1}, KeyError, "mu"),
+        (3, TypeError, "params must be a dict"),
+    ]:
+        with pytest.raises(error, match=message):
+            sde(params)

@@ -155,23 +155,6 @@ def test_results_convert_as_numpy_users_expect():
 
 
 @pytest.mark.parametrize(
-    "source",
-    [np.random.default_rng, np.random.PCG64, np.random.SeedSequence, np.random.RandomState],
-)
-def test_a_seed_from_numpy(source):
-    def run(seed):
-        return tp.price(HESTON, CALL, 1, tol=0.1, seed=seed)
-
-    first = run(source(1))
-    assert first.value == run(source(1)).value == run(first.seed).value != run(source(2)).value
-
-
-def test_a_generator_moves_on_with_each_run():
-    generator = np.random.default_rng(1)
-    assert len({tp.simulate(BS, 1, steps=1, paths=1, seed=generator).seed for _ in range(3)}) == 3
-
-
-@pytest.mark.parametrize(
     "kind", ["down-and-out", "Down-Out", "DownOut", "down and out", "DOWN_AND_OUT", "Down & Out"]
 )
 def test_a_barriers_kind_as_people_spell_it(kind):

@@ -1,4 +1,4 @@
-"""The paper's theorems, measured in both of their variables."""
+"""Strong orders, weak orders and the decay of level variances, the paper's theorems among them."""
 
 from dataclasses import replace
 

@@ -77,18 +77,6 @@ def test_a_lookback_put_on_an_absorbed_brownian_motion():
     check_price(NORMAL, tp.LookbackPut(), exact, 0.08, maturity=4, estimator=WEIGHTED)
 
 
-def test_a_lookback_call_by_parity():
-    exact = integrate.quad(lambda level: 2 * stats.norm.cdf((level - 100) / 100), 0, 100)[0]
-    estimator = tp.MLQMC(tp.Trapezoidal(), parity=True)
-    check_price(NORMAL, tp.LookbackCall(), exact, 0.08, maturity=4, estimator=estimator)
-
-
-@pytest.mark.parametrize("payoff", [tp.LookbackCall(), tp.LookbackPut()])
-def test_a_lookbacks_parity_takes_a_twin(payoff):
-    estimator = tp.MLMC(tp.Trapezoidal(), tp.Twin(), parity=True)
-    check_price(BS, payoff, tp.exact_price(BS, payoff, 1), 1e-9, estimator=estimator)
-
-
 @pytest.mark.parametrize(
     ("model", "payoff"),
     [
@@ -110,9 +98,3 @@ def test_it_is_refused_where_it_does_not_apply(model, payoff):
 def test_it_takes_no_other_scheme_and_no_twin(change):
     with pytest.raises(ValueError, match="importance needs"):
         replace(WEIGHTED, **change)
-
-
-def test_an_estimator_of_format_1_opens_without_it():
-    stored = tp.MLQMC().to_dict() | {"format_version": 1}
-    del stored["importance"]
-    assert tp.MLQMC.from_dict(stored) == tp.MLQMC(importance=False)

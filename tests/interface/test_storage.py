@@ -205,3 +205,9 @@ def test_records_plot_and_show(record):
     if not isinstance(record, tp.Paths):
         rows = record._repr_html_().count("<tr>")
         assert 2 <= rows <= len(str(record).splitlines())
+
+
+def test_an_estimator_of_format_1_opens_without_importance():
+    stored = tp.MLQMC().to_dict() | {"format_version": 1}
+    del stored["importance"]
+    assert tp.MLQMC.from_dict(stored) == tp.MLQMC(importance=False)

@@ -1,69 +1,17 @@
-"""Seeds, threads, instruction sets, forks, signals and memory."""
+"""A run as a process: instruction sets, OpenMP, forks, signals, memory and the terminal."""
 
 import os
 import pty
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
 import pytest
 import threadpoolctl
 
 import twinpath as tp
-from support import (
-    BATES,
-    CALL,
-    HESTON,
-    PAPER,
-    ROOT,
-    assert_same_bits,
-    memory_growth,
-    run,
-    run_python,
-)
+from support import ROOT, memory_growth, run, run_python
 
 PRELUDE = "import twinpath as tp\nfrom support import *\n"
-needs_openmp = pytest.mark.skipif(not tp.build_info()["openmp"], reason="built without OpenMP")
-
-
-def test_seeds_repeat_and_differ():
-    def value(seed):
-        return tp.price(HESTON, CALL, 1, tol=0.1, seed=seed).value
-
-    seeds = [0, 1, 2**32, 2**64 - 1, np.int64(7)]
-    assert [value(seed) for seed in seeds] == [value(int(seed)) for seed in seeds]
-    assert len({value(seed) for seed in seeds}) == len(seeds)
-    drawn, other = (tp.price(HESTON, CALL, 1, tol=0.1) for _ in range(2))
-    assert drawn.seed != other.seed
-    assert value(drawn.seed) == drawn.value
-
-
-@pytest.mark.parametrize(
-    "estimator", [None, tp.MLMC(control=tp.Twin(weight="auto")), tp.MLQMC(), tp.MonteCarlo()]
-)
-def test_threads_do_not_change_a_bit(estimator):
-    first, *others = (
-        tp.price(BATES, tp.Call([90, 110]), 1, tol=0.05, estimator=estimator, seed=1, threads=n)
-        for n in (1, 2, 3, 8)
-    )
-    for other in others:
-        assert_same_bits(first, other)
-
-
-def test_top_ups_continue_the_same_samples():
-    adaptive = tp.price(PAPER, CALL, 1, tol=0.05, estimator=tp.MonteCarlo(steps=2), seed=1)
-    paths = tp.simulate(PAPER, 1, steps=2, paths=adaptive.levels.samples[0], seed=1).values
-    assert len(np.unique(paths[:, -1], axis=0)) == len(paths) > 100_000
-    assert adaptive.value == pytest.approx(np.maximum(paths[:, -1, 0] - 100, 0).mean(), rel=1e-12)
-
-
-def test_calls_from_several_python_threads():
-    def value(seed):
-        return tp.price(HESTON, CALL, 1, tol=3e-3, seed=seed).value
-
-    with ThreadPoolExecutor(4) as pool:
-        assert list(pool.map(value, range(8))) == list(map(value, range(8)))
 
 
 @pytest.mark.slow
@@ -96,7 +44,7 @@ def test_an_unknown_instruction_set_is_refused():
         run_python("import twinpath", TWINPATH_ISA="avx9000")
 
 
-@needs_openmp
+@pytest.mark.skipif(not tp.build_info()["openmp"], reason="built without OpenMP")
 def test_openmp_settings_are_obeyed():
     code = PRELUDE + (
         "import os\nbefore = len(os.listdir('/proc/self/task'))\n"

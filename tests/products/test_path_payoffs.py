@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import integrate, stats
 
 import twinpath as tp
 from reference_cases import CASES
@@ -232,3 +233,16 @@ def test_conditioning_an_asian_leaves_little_variance_between_levels():
         ).variance[2]
 
     assert variance(True) < variance(False) / 10
+
+
+def test_a_lookback_call_by_parity():
+    exact = integrate.quad(lambda level: 2 * stats.norm.cdf((level - 100) / 100), 0, 100)[0]
+    estimator = tp.MLQMC(tp.Trapezoidal(), parity=True)
+    normal = tp.CEV(spot=100, sigma=50, beta=0)
+    check_price(normal, tp.LookbackCall(), exact, 0.08, maturity=4, estimator=estimator)
+
+
+@pytest.mark.parametrize("payoff", [tp.LookbackCall(), tp.LookbackPut()])
+def test_a_lookbacks_parity_takes_a_twin(payoff):
+    estimator = tp.MLMC(tp.Trapezoidal(), tp.Twin(), parity=True)
+    check_price(BS, payoff, tp.exact_price(BS, payoff, 1), 1e-9, estimator=estimator)

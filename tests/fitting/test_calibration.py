@@ -1,0 +1,178 @@
+"""Fits recover the parameters behind smiles that others made."""
+
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from scipy.optimize import least_squares
+
+import twinpath as tp
+from fitted_cases import INDEX_HESTON, SWAPTION
+from smile_cases import MATURITIES, STRIKES, heston_by_hand, quantlib_quotes, quantlib_smile
+from support import BS, assert_same_bits
+
+START = replace(INDEX_HESTON, v0=0.1, kappa=1, theta=0.1, xi=0.5, rho=-0.5)
+BATES = tp.Bates(**vars(INDEX_HESTON), jump_intensity=0.3, jump_mean=-0.12, jump_std=0.12)
+CRASH = replace(
+    BATES, v0=0.01, kappa=0.7, xi=0.87, jump_intensity=0.006, jump_mean=-0.9, jump_std=0.82
+)
+QUOTES = quantlib_quotes(INDEX_HESTON)
+
+
+def assert_recovers(fit, truth, rel):
+    assert fit.converged
+    found = dict(fit.model.params) if isinstance(fit.model, tp.SDE) else vars(fit.model)
+    for name in fit.free:
+        assert found[name] == pytest.approx(getattr(truth, name), rel=rel), name
+
+
+@pytest.mark.parametrize(
+    ("truth", "start"),
+    [
+        (INDEX_HESTON, START),
+        (INDEX_HESTON, replace(START, v0=0, kappa=0, theta=4, xi=0, rho=1)),
+        (replace(INDEX_HESTON, v0=0.195, kappa=15.6, theta=0.0746, xi=3.3, rho=-0.51), START),
+        (BATES, replace(BATES, v0=0.2, jump_intensity=0, jump_mean=0, jump_std=0)),
+        (CRASH, BATES),
+    ],
+)
+def test_formulas_recover_quantlibs_parameters(truth, start):
+    fit = tp.calibrate(start, quantlib_quotes(truth))
+    assert_recovers(fit, truth, 1e-3)
+    assert fit.rms_error < 1e-7
+    assert (fit.model.spot, fit.model.rate) == (100, 0.03)
+
+
+def test_it_minimises_weighted_errors_in_volatility():
+    """Where no parameters fit, SciPy on QuantLib's smile must find the same ones."""
+    weight = np.arange(18.0).reshape(3, 6)
+    quotes = quantlib_quotes(BATES, weight=weight)
+    fit = tp.calibrate(INDEX_HESTON, quotes, free=["v0", "xi"])
+
+    def errors(x):
+        vols = quantlib_smile(replace(INDEX_HESTON, v0=x[0], xi=x[1]), STRIKES, MATURITIES)
+        return np.sqrt(quotes.weight / quotes.weight.sum()) * (vols.ravel() - quotes.implied_vol)
+
+    best = least_squares(errors, [0.04, 0.9], diff_step=1e-5, gtol=1e-12)
+    assert fit.model.kappa == INDEX_HESTON.kappa
+    np.testing.assert_allclose([fit.model.v0, fit.model.xi], best.x, rtol=1e-3)
+    assert fit.rms_error == pytest.approx(np.sqrt(2 * best.cost), rel=1e-6)
+
+
+def test_bounds_curves_and_simple_models():
+    capped = tp.calibrate(START, QUOTES, free={"v0": None, "xi": (0, 0.3)})
+    assert capped.model.xi == pytest.approx(0.3)
+    floored = tp.calibrate(START, QUOTES, free={"rho": (0, None)})
+    assert floored.model.rho == pytest.approx(0, abs=1e-6)
+    terms = tp.Quotes(maturity=[1, 2], strike=100, implied_vol=[0.2, 0.25])
+    fit = tp.calibrate(replace(BS, sigma=tp.Curve([1, 2, 3], [0.5] * 3)), terms)
+    np.testing.assert_allclose(fit.model.sigma.values, [0.2, 0.085**0.5, 0.5])
+    cev = tp.CEV(spot=100, sigma=2.5, beta=0.5)
+    normal = tp.smile(cev, STRIKES, 1, normal=True).value
+    quotes = tp.Quotes(maturity=1, strike=STRIKES, implied_vol=normal, normal=True)
+    assert_recovers(tp.calibrate(replace(cev, sigma=0.3, beta=1), quotes), cev, 1e-5)
+
+
+def test_quotes_too_far_out_for_a_formula_do_not_rule_the_fit():
+    wild = tp.Quotes(
+        maturity=[*QUOTES.maturity, 0.01],
+        strike=[*QUOTES.strike, 200],
+        implied_vol=[*QUOTES.implied_vol, 0.2],
+    )
+    with pytest.warns(UserWarning, match="strike 200"):
+        fit = tp.calibrate(START, wild)
+    assert fit.model.xi == pytest.approx(0.9, rel=1e-3)
+    assert fit.rms_error < 1e-5
+
+
+def test_simulation_recovers_a_long_dated_sabr():
+    truth = SWAPTION
+    strikes = np.linspace(-0.005, 0.075, 9)
+    vols = tp.smile(truth, strikes, 10, tol=2e-4, seed=1).value
+    quotes = tp.Quotes(maturity=10, strike=strikes, implied_vol=vols)
+    fit = tp.calibrate(replace(truth, alpha=0.1, nu=0, rho=0.5), quotes, tol=3e-4, seed=2)
+    assert fit.free == ("alpha", "nu", "rho")
+    assert_recovers(fit, truth, 0.05)
+    assert np.all(np.abs(fit.implied_vol - vols) <= 4 * np.hypot(fit.rmse, 3e-4))
+    assert 0 < fit.rmse[3] <= 3e-4
+
+
+def test_simulation_recovers_an_sdes_params_from_quantlibs_smile():
+    truth = replace(INDEX_HESTON, xi=0.3, rho=-0.95)
+    quotes = quantlib_quotes(truth, STRIKES[1:5], [0.4, 2])
+    # The search must step back from a rho below -1, where the paths fail.
+    fit = tp.calibrate(heston_by_hand(replace(truth, kappa=3, xi=0.2, rho=-0.6)), quotes, seed=1)
+    assert_recovers(fit, truth, 0.05)
+    assert fit.rms_error < 5e-4
+
+
+@pytest.mark.slow
+def test_simulation_recovers_jumps_and_is_the_same_on_any_threads():
+    # A dividend of a trillionth leaves no formula, and the same smile.
+    start = tp.LocalStochasticVol(**vars(BATES) | {"dividend": tp.Dividends([0.1], cash=1e-12)})
+    start = replace(start, v0=0.06, jump_intensity=1)
+    options = {"free": ["v0", "jump_intensity"], "tol": 1e-3, "seed": 1}
+    quotes = quantlib_quotes(BATES, STRIKES[:5], [0.2, 2])
+    fits = [tp.calibrate(start, quotes, threads=threads, **options) for threads in (1, 2)]
+    assert_recovers(fits[0], BATES, 0.1)
+    assert_same_bits(*fits)
+
+
+def test_an_exponent_moves_off_the_value_that_has_a_formula():
+    truth = tp.LocalStochasticVol(
+        spot=100, v0=0.04, kappa=2, theta=0.05, xi=1.2, rho=-0.6, gamma=0.8, rate=0.02
+    )
+    quotes = tp.Quotes(
+        maturity=1, strike=STRIKES, implied_vol=tp.smile(truth, STRIKES, 1, tol=3e-4, seed=1).value
+    )
+    fit = tp.calibrate(
+        replace(truth, gamma=0.5), quotes, free={"gamma": (0.3, 1)}, tol=5e-4, seed=2
+    )
+    assert_recovers(fit, truth, 0.03)
+
+
+def test_the_result_is_a_value_that_prints_and_plots():
+    fit = tp.calibrate(START, quantlib_quotes(BATES), seed=1)
+    assert pickle.loads(pickle.dumps(fit)) == tp.Calibration.from_dict(fit.to_dict()) == fit
+    assert f"kappa = {fit.model.kappa:.6g}" in repr(fit)
+    assert np.sqrt(np.mean(fit.to_frame().error ** 2)) == pytest.approx(fit.rms_error)
+    dots, line = fit.plot(Figure().subplots()).lines[2:4]
+    assert dots.get_ydata().tolist() == fit.quotes.implied_vol[6:12].tolist()
+    assert line.get_ydata().tolist() == fit.implied_vol[6:12].tolist()
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "message"),
+    [
+        (START, {"free": ["spot"]}, "free must name some of v0, kappa.*got 'spot'"),
+        (START, {"free": []}, "free must name some"),
+        (BS, {"free": ["leverage"]}, "free must name some of sigma for this BlackScholes"),
+        (START, {"free": {"xi": (2, 1)}}, "bounds of xi must rise"),
+        (START, {"free": {"rho": (2, 3)}}, "bounds of rho"),
+        (START, {"tol": 0}, "tol must be positive"),
+        (replace(START, spot=4400), {}, "no quote is near the model's forward"),
+        (tp.SABR(forward=100, alpha=1, beta=0, nu=1, rho=0, shift=-75), {}, "must be above 75"),
+        (replace(START, v0=0), {"free": ["leverage"]}, "positive v0"),
+        (
+            replace(START, kappa=tp.Curve(np.arange(1, 30) / 20, np.ones(29))),
+            {},
+            "18 quotes cannot",
+        ),
+        (
+            tp.SDE(x0=100, drift=lambda t, x, e: 0, diffusion=lambda t, x, e: x),
+            {},
+            "nothing to fit",
+        ),
+        (tp.MultiAsset([BS, BS], np.eye(2)), {}, "one asset"),
+    ],
+)
+def test_bad_fits(model, options, message):
+    with pytest.raises(ValueError, match=message):
+        tp.calibrate(model, QUOTES, **options)
+
+
+def test_progress(capsys):
+    tp.calibrate(START, QUOTES, progress=True)
+    assert "iteration" in capsys.readouterr().err
