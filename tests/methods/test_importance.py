@@ -7,9 +7,9 @@ import pytest
 from scipy import integrate, stats
 
 import twinpath as tp
-from fitted_cases import SWAPTION
+from fitted_cases import SWAPTION, fitted_cases
 from reference_cases import CASES
-from support import BS, CALL, HESTON, LSV, PAPER_CEV, check_price
+from support import BS, CALL, HESTON, LSV, PAPER_CEV, assert_agrees, check_price
 
 WEIGHTED = tp.MLQMC(tp.Trapezoidal(), importance=True)
 # Zero absorbs about half of its paths within four years.
@@ -34,6 +34,16 @@ def test_the_default_takes_it_for_a_high_strike(name):
     assert result.estimator.importance
     assert result.converged
     assert case.deviation(result) < 4
+
+
+@pytest.mark.parametrize(("name", "scale"), [("sabr10 call", 1), ("sabr30 high_call", 10)])
+def test_the_default_tries_it_on_every_seed(name, scale):
+    """A plain pilot forecasts too little where zero absorbs, which must not rule its rival out."""
+    case = fitted_cases()[name]
+    for seed in range(8):
+        result = case.run(tol=scale * case.tol, seed=seed)
+        assert result.estimator.importance
+        assert_agrees(result, case.price, scale * case.tol, case.uncertainty)
 
 
 @pytest.mark.parametrize(

@@ -42,6 +42,24 @@ inline Forecast tune_substitute(Planning& run, Offer offer, bool Settings::* set
   }
 }
 
+// With the asset as numeraire, if a pilot that costs `pilot_cost` is worth running against a plain
+// forecast of `plain_cost`. The forecast is scaled to compare with that one.
+inline Forecast tune_in_asset_units(Planning& run, const Settings& plain, double plain_cost,
+                                    double pilot_cost) {
+  // Absorption's bias calls for levels that a plain pilot does not reach, unless a jump in the
+  // payoff already does.
+  constexpr double absorption_cost = 5;
+  const Problem& problem = run.problem;
+  if (!problem.model->has_asset_numeraire()) return {};
+  const bool hides_levels = behaviour_under(problem, plain).absorbs &&
+                            problem.product->shape.smoothness == Smoothness::continuous;
+  const double understated = hides_levels ? absorption_cost : 1;
+  if (understated * plain_cost <= pilots_worth_saving * pilot_cost) return {};
+  Forecast weighted = tune_substitute(run, &Product::in_asset_units, &Settings::importance);
+  weighted.cost /= understated;
+  return weighted;
+}
+
 // A product with key dates has two aids that may cost more than they give: drawing each date given
 // that it survives, and vanillas. Those are the model's own if it can price them, or else a twin's.
 inline Settings settings_for_key_dates(Planning& run, const Settings& by_rule) {
@@ -119,19 +137,11 @@ inline Settings default_settings(Planning& run) {
   };
   const double before = run.cost;
   consider(tune(run, settings, twin_cost.value_or(0)));
+  const double pilot_cost = run.cost - before;
   // A first-order twin's pilot takes three paths for each of the plain pilot's one or two.
-  best = with_first_order_twin(run, best, settings, 2 * (run.cost - before));
-  if (problem.model->has_asset_numeraire() &&
-      best.cost > pilots_worth_saving * (run.cost - spent)) {
-    Forecast weighted = tune_substitute(run, &Product::in_asset_units, &Settings::importance);
-    // Absorption's bias calls for levels that a pilot does not reach, unless a jump in the payoff
-    // already does.
-    constexpr double absorption_cost = 5;
-    if (behaviour_under(problem, settings).absorbs &&
-        problem.product->shape.smoothness == Smoothness::continuous)
-      weighted.cost /= absorption_cost;
-    consider(weighted);
-  }
+  best = with_first_order_twin(run, best, settings, 2 * pilot_cost);
+  const Forecast weighted = tune_in_asset_units(run, settings, best.cost, pilot_cost);
+  if (weighted.cost < best.cost) best = weighted;
   if (best_conditioning(problem) == Conditioning::hedge) {
     settings.conditional = true;
     settings.control.reset();
