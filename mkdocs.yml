@@ -43,7 +43,7 @@ validation:
 
 nav:
   - Start:
-      - twinpath: index.md
+      - Overview: index.md
       - getting-started.md
       - accuracy.md
   - Models:

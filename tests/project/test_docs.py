@@ -66,6 +66,7 @@ def test_the_notebook_and_its_twin_in_cpp(tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_commands(tmp_path):
     lines = "".join(block for page in PAGES for block in snippets(page, "sh"))
+    lines = lines.replace("\\\n", "")
     commands = re.findall(r"(?:^|&& )(twinpath .*)", lines, re.MULTILINE)
     assert len(commands) >= 4
     write_quotes(tmp_path)
