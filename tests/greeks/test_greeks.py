@@ -165,6 +165,40 @@ def test_a_trigger_that_is_read_tomorrow(form, coupon, rtol):
     assert_greek(tp.greeks(model, payoff, wrt=[name], rtol=rtol, seed=1)[name], expected, rtol)
 
 
+def floating_call(path):
+    yield 1, path(1) - np.minimum(np.minimum(path.minimum(0, 0.5), path.minimum(0.5, 1)), 99.9)
+
+
+def fixed_call(path):
+    high = path.maximum(0, 1)
+    yield 1, np.where(high > 100.1, high - 100.1, 0)
+
+
+@pytest.mark.parametrize(
+    ("payoff", "written"),
+    [
+        (tp.LookbackCall(extreme=99.9), None),
+        (tp.LookbackCall(extreme=99.99), None),
+        (tp.LookbackPut(extreme=100), None),
+        (tp.LookbackCall(100), None),
+        (tp.LookbackPut(105, extreme=99.9), None),
+        (tp.LookbackCall(extreme=99.9), tp.Product(floating_call)),
+        (tp.LookbackCall(100.1), tp.Product(fixed_call)),
+        (tp.LookbackCall(100.1), tp.Book({"call": (1, tp.LookbackCall(100.1), 1)})),
+    ],
+    ids=range(8),
+)
+@pytest.mark.parametrize("model", [BS, tp.CEV(spot=100, sigma=0.2, beta=1 - 1e-9, rate=0.05)])
+def test_a_gamma_beside_the_level_where_it_jumps(model, payoff, written):
+    """It is zero once the spot has passed the level, so a difference across that gives half."""
+    watches_maximum = (payoff.strike is None) == isinstance(payoff, tp.LookbackPut)
+    away = 100 + 0.01 * np.arange(4) * (-1 if watches_maximum else 1)
+    prices = [tp.exact_price(replace(BS, spot=spot), payoff, 1) for spot in away]
+    question = (written,) if written else (payoff, 1)
+    gamma = tp.greeks(model, *question, wrt=[GAMMA], rtol=0.05, seed=1)[GAMMA]
+    assert_greek(gamma, np.dot([2, -5, 4, -1], prices) / 0.01**2, 0.05)
+
+
 def test_second_derivatives_against_black_and_scholes():
     d1 = (np.log(100 / 110) + 0.07) / 0.2
     density, d2 = norm.pdf(d1), d1 - 0.2

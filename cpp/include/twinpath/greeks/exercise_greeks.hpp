@@ -75,7 +75,7 @@ class FixedPolicyRun final : public DerivativeRun {
 
  private:
   void begin() {
-    problems_.fit(bumps_, structure_of(setting_->own));
+    problems_.fit(bumps_, structure_of(setting_->problem, setting_->own));
     const ProblemAt problem_at = [this](const Moves& moves) { return problems_.at(moves); };
     const double slope = slope_of(bumps_, setting_->problem.model);
     values_.clear();

@@ -49,6 +49,19 @@ inline std::optional<CashFlowSheet> sheet_of(const ModelPtr& model,
   return sheet;
 }
 
+inline CashFlowProgram watching_terms(const ModelPtr& model,
+                                      const std::vector<BoundTrade>& trades) {
+  CashFlowRecording recording(static_cast<std::int64_t>(model->assets));
+  for (const BoundTrade& trade : trades) {
+    const Problem problem(model, trade.product, trade.maturity);
+    const CashFlowTerms& write = trade.product->cash_flows;
+    if (!write || problem.maturity == 0 || problem.product->monitors.empty()) continue;
+    for (std::size_t output = 0; output < count_prices(problem.product->outputs); ++output)
+      write({recording, *model, problem.maturity, output, trade.quantity});
+  }
+  return recording.finish();
+}
+
 // A trigger that is read soon makes a step in the price, as narrow as the paths have spread by
 // then.
 inline std::vector<double> finest_scales(const ModelRecipe& recipe, const Problem& problem) {
@@ -66,6 +79,7 @@ inline GreekProblem greek_problem(const ModelRecipe& recipe, const std::vector<B
   const Problem own = problem_of(recipe.bind(), trades, is_book);
   found.model = recipe.parametrise(own.maturity);
   found.finest_scales = finest_scales(recipe, own);
+  if (!own.product->monitors.empty()) found.watching_terms = watching_terms(own.model, trades);
   const auto has_maturity = [](const BoundTrade& trade) {
     return trade.maturity && !trade.product->last_payment;
   };

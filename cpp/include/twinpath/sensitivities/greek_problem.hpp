@@ -28,6 +28,8 @@ struct GreekProblem {
   // The model's scales up to the first date on which a payment may jump, if there is one. A scale
   // of 0 has no effect by then.
   std::vector<double> finest_scales;
+  // The terms of the trades that watch an extreme.
+  CashFlowProgram watching_terms;
   std::function<Problem(const Moves&)> at;
   // For the adjoint. It is empty if a product cannot give them.
   std::function<std::optional<CashFlowSheet>()> sheet;

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "twinpath/sensitivities/derivative_run.hpp"
+#include "twinpath/sensitivities/differences/opening_branches.hpp"
 #include "twinpath/sensitivities/differences/stencil.hpp"
 
 namespace twinpath::detail {
@@ -59,7 +60,7 @@ inline std::vector<WeightedPoint> points_of(const Bumps& bumps, bool for_errors)
 // What decides the form of a problem's paths and samples. A price has its kinks where this changes.
 using Structure = std::vector<std::size_t>;
 
-inline Structure structure_of(const Problem& problem) {
+inline Structure structure_of(const GreekProblem& moving, const Problem& problem) {
   const Model& model = *problem.model;
   const Stepper stepper = model.stepper(method_of(widen(model.default_scheme)));
   Structure found = {
@@ -71,6 +72,8 @@ inline Structure structure_of(const Problem& problem) {
         model.local_diffusion(0).bridge_is_exact})
     found.push_back(answer ? 1 : 0);
   for (const auto& known : problem.known) found.push_back(known ? 1 : 0);
+  const Structure branches = opening_branches(moving.watching_terms, model.initial_state);
+  found.insert(found.end(), branches.begin(), branches.end());
   return found;
 }
 
@@ -114,7 +117,7 @@ class MovedProblems {
     try {
       for (const WeightedPoint& point : points_of(bumps, true)) {
         const Structure& one =
-            structures_.get(point.moves, [&] { return structure_of(*at(point.moves)); });
+            structures_.get(point.moves, [&] { return structure_of(*problem_, *at(point.moves)); });
         if (shared && one != *shared) return std::nullopt;
         shared = one;
       }

@@ -109,7 +109,7 @@ class DifferencePlans {
 class SharedPlans {
  public:
   explicit SharedPlans(const GreekSetting& setting)
-      : own(structure_of(setting.own)), setting_(&setting) {}
+      : own(structure_of(setting.problem, setting.own)), setting_(&setting) {}
 
   // `typical` has the structure.
   DifferencePlans& of(const Structure& structure, const Derivative& derivative,
