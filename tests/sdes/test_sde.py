@@ -247,3 +247,32 @@ def test_an_sdes_params():
     ]:
         with pytest.raises(error, match=message):
             sde(params)
+
+
+GROWING = tp.SDE(
+    x0=100,
+    params={"mu": 0.03, "sigma": 0.25},
+    drift=lambda t, x, eps, p: p["mu"] * x,
+    diffusion=lambda t, x, eps, p: p["sigma"] * x,
+    twin_path=lambda t, w, p: 100 * np.exp((p["mu"] - p["sigma"] ** 2 / 2) * t + p["sigma"] * w),
+)
+
+
+def test_params_are_replaced_by_name_in_any_order():
+    stored = tp.SDE.from_dict(GROWING.to_dict())
+    moved = replace(stored, params={"sigma": 0.2, "mu": 0.05}, rate=0.05)
+    check_price(moved, CALL, 10.450584, 0.01, uncertainty=1e-6)
+    assert replace(moved, params=GROWING.params, rate=0) == GROWING
+
+
+@pytest.mark.parametrize(
+    "params", [{"sigma": 0.3}, {"mu": 0, "vol": 0.3}, {"mu": 0, "sigma": 0, "vol": 0.3}, None]
+)
+def test_other_names_than_those_traced_are_refused(params):
+    with pytest.raises(ValueError, match="params must name mu, sigma, with which drift was traced"):
+        replace(GROWING, params=params)
+
+
+def test_params_in_the_place_of_eps():
+    with pytest.raises(TypeError, match=r"drift: .*\(t, x, eps, p\)"):
+        replace(GROWING, drift=lambda t, x, p: p["mu"] * x)

@@ -16,6 +16,7 @@ from twinpath._inputs.models import Model
 from twinpath._storage import encode
 from twinpath._tracing import MAX_DIMENSION, call, formula_of, inputs
 from twinpath._tracing.formula import Formula
+from twinpath._tracing.recording import SmallParameter
 
 # `greeks` gives these names another meaning, so no parameter may have one.
 _RESERVED = ("x0", "eps", "rate", "maturity", "price", "params", "correlation")
@@ -43,6 +44,15 @@ def _correlation(given: Any) -> tuple[tuple[float, ...], ...]:
     if any(len(row) != len(rows) for row in rows):
         raise ValueError(f"correlation must be square, with a row for each noise, got {given!r}")
     return rows
+
+
+def _require_same_names(function: str, traced: tuple[str, ...], names: list[str]) -> None:
+    if traced and sorted(traced) != sorted(names):
+        raise ValueError(
+            f"params must name {', '.join(traced)}, with which {function} was traced; got "
+            f"{', '.join(names) or 'none'}. To change one, give "
+            f'dict(sde.params) | {{"{traced[0]}": value}}'
+        )
 
 
 def _accepts(function: Callable[..., Any], count: int) -> bool:
@@ -111,7 +121,7 @@ class SDE(Model):
         if self.correlation is not None:
             self._set("correlation", _correlation(self.correlation))
 
-        t, eps = inputs(0, 2, scalar=False)
+        (t,), eps = inputs(0, 1, scalar=False), SmallParameter("input", value=1)
         for name in ("drift", "diffusion"):
             self._trace(name, 2 + len(start), t, inputs(2, len(start), scalar=scalar), eps)
         if self.twin_path is not None:
@@ -126,8 +136,10 @@ class SDE(Model):
         p = {key: inputs(input_count + i, 1, scalar=True) for i, key in enumerate(names)}
         input_count += len(names)
         if isinstance(function, Formula):
+            _require_same_names(name, function.params, names)
             if function.inputs != input_count:
                 raise ValueError(f"{name} must be traced again for this x0, noises and params")
+            self._set(name, function._with_params(names) if names else function)
             return
         if self.params is not None and _accepts(function, len(arguments) + 1):
             arguments = (*arguments, p)
@@ -144,4 +156,4 @@ class SDE(Model):
             wanted = f"{size} values, one for each component of x0"
         if not fits or result.size == 0:
             raise ValueError(f"{name} must return {wanted}, got shape {result.shape}")
-        self._set(name, formula)
+        self._set(name, formula._with_params(names) if names else formula)

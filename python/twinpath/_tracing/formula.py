@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from twinpath._arguments import instance, integer, real, real_list
@@ -34,13 +35,14 @@ class Formula(Stored):
 
     Each node is `("constant", value)`, `("input", number)`, or the name of an operation and the
     earlier nodes that it reads. A lookup ends with the number of one of the `tables`. `inputs` is
-    None for a payoff that suits any dimension.
+    None for a payoff that suits any dimension. The last inputs are an `SDE`'s `params`, by name.
     """
 
     nodes: tuple[tuple[Any, ...], ...]
     outputs: tuple[int, ...]
     inputs: int | None = None
     tables: tuple[tuple[float, ...], ...] = ()
+    params: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         self._set("nodes", tuple(map(_node, self.nodes)))
@@ -48,6 +50,19 @@ class Formula(Stored):
         self._set("tables", tuple(tuple(real_list("a table", table)) for table in self.tables))
         if self.inputs is not None:
             self._set("inputs", _index(self.inputs))
+        if not isinstance(self.params, tuple | list) or len(self.params) > (self.inputs or 0):
+            raise ValueError(f"the formula is malformed: it has the params {self.params!r}")
+        self._set("params", tuple(map(str, self.params)))
+
+    def _with_params(self, names: Sequence[str]) -> Formula:
+        """Return it with its params in this order. Any that it has no names for keep theirs."""
+        first = (self.inputs or 0) - len(names)
+        places = {first + i: first + names.index(name) for i, name in enumerate(self.params)}
+        nodes = tuple(
+            ("input", places[node[1]]) if node[0] == "input" and node[-1] in places else node
+            for node in self.nodes
+        )
+        return replace(self, nodes=nodes, params=tuple(names))
 
 
 def _observation(entry: object) -> tuple[str, float, float, int]:

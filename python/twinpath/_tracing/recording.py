@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -42,6 +42,13 @@ class _Scalar(Symbol):
         if not isinstance(index, int | np.integer) or index not in (0, -1):
             raise IndexError(f"index {index!r} is out of range for a single value")
         return self
+
+
+class SmallParameter(Symbol):
+    """An SDE's `eps`, which stands where a function that leaves it out expects `p`."""
+
+    def __getitem__(self, name: object) -> NoReturn:
+        raise TraceError("the third argument is eps, and params come after it: (t, x, eps, p)")
 
 
 def inputs(first: int, count: int, *, scalar: bool) -> Any:
