@@ -136,6 +136,7 @@ def test_an_exponent_moves_off_the_value_that_has_a_formula():
 def test_the_result_is_a_value_that_prints_and_plots():
     fit = tp.calibrate(START, quantlib_quotes(BATES), seed=1)
     assert pickle.loads(pickle.dumps(fit)) == tp.Calibration.from_dict(fit.to_dict()) == fit
+    assert "at spot 100, rate 0.03, dividend 0\n" in repr(fit)
     assert f"kappa = {fit.model.kappa:.6g}" in repr(fit)
     assert np.sqrt(np.mean(fit.to_frame().error ** 2)) == pytest.approx(fit.rms_error)
     dots, line = fit.plot(Figure().subplots()).lines[2:4]

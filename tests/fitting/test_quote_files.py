@@ -158,6 +158,34 @@ def test_other_ways_to_give_a_quote():
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "T,forward,Strike (% of forward),IV\n2,112,90,0.2\n2,112,110,0.2",
+        "T,forward,Strike (% fwd),IV\n2,112,90%,0.2\n2,112,110%,0.2",
+        "T,forward,K/F,IV\n2,112,0.9,0.2\n2,112,1.1,0.2",
+        "T,forward,Strike (K/F),IV\n2,112,0.9,0.2\n2,112,1.1,0.2",
+        "T,forward,Forward moneyness,IV\n2,112,0.9,0.2\n2,112,1.1,0.2",
+        "T,forward,Moneyness (forward),IV\n2,112,0.9,0.2\n2,112,1.1,0.2",
+        "Strike as % of forward\nTenor,forward,90%,110%\n2Y,112,0.2,0.2",
+        "Strikes in % of the ATM forward\nTenor,forward,90,110\n2Y,112,0.2,0.2",
+    ],
+)
+def test_strikes_that_are_relative_to_the_forward(text):
+    assert read(text, spot=100).strike.tolist() == [100.8, 123.2]
+    with pytest.raises(ValueError, match="relative to a forward"):
+        read(text.replace(",forward,", ",weight,"), spot=100)
+
+
+@pytest.mark.parametrize(
+    "title",
+    ["Strikes in % of spot", "Strike (%),Rate 3%,Forward 56", "Strike (%); vols from forwards"],
+)
+def test_strikes_that_are_relative_to_the_spot(title):
+    text = f"{title}\nTenor,forward,90,110\n2Y,56,0.2,0.2"
+    assert read(text, spot=50).strike.tolist() == [45, 55]
+
+
+@pytest.mark.parametrize(
     ("text", "message", "option"),
     [
         (

@@ -1,8 +1,11 @@
 """The command line gives the library's results, and names what is wrong with its flags."""
 
 import json
+import re
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import twinpath as tp
@@ -116,6 +119,53 @@ def test_the_json_of_calibrate_is_a_model_for_price(market, tmp_path, capsys):
     assert abs(result["value"] - 7.971022) <= 4 * result["rmse"] <= 0.02
 
 
+def fitted_to(columns, *flags, capsys):
+    """Return the model, and what was printed of the file. Its quotes are flat at 20%."""
+    Path("q.csv").write_text(pd.DataFrame({"T": [1, 2], "K": 100, "iv": 0.2} | columns).to_csv())
+    assert main(["calibrate", "q.csv", "--json", *flags]) == 0
+    printed = capsys.readouterr()
+    return tp.Calibration.from_dict(json.loads(printed.out)).model, printed.err
+
+
+@pytest.mark.parametrize(
+    ("columns", "flags", "market"),
+    [
+        ({}, [], (95, 0.02, 0.01)),
+        ({"spot": 103}, [], (103, 0.02, 0.01)),
+        ({"spot": 103, "r": "4%", "Div Yld": "3%"}, [], (103, 0.04, 0.03)),
+        ({"spot": 103, "r": "4%"}, ["--spot", "99", "--rate", "0"], (99, 0, 0.01)),
+        ({"discount_factor": np.exp([-0.05, -0.1])}, [], (95, 0.05, 0.01)),
+        ({"spot": 103, "forward": 103}, [], (103, 0.02, 0.02)),
+        ({"forward": 95}, [], (95, 0.02, 0.02)),
+    ],
+)
+def test_the_market_is_the_flags_then_the_files_then_a_stored_models(
+    columns, flags, market, tmp_path, capsys, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    yesterday = tp.BlackScholes(spot=95, sigma=0.3, rate=0.02, dividend=0.01)
+    Path("fit.json").write_text(json.dumps(yesterday.to_dict()))
+    model, warned = fitted_to(columns, "--model", "fit.json", *flags, capsys=capsys)
+    expected = tp.BlackScholes(
+        sigma=0.2, **dict(zip(["spot", "rate", "dividend"], market, strict=True))
+    )
+    found, exact = (
+        tp.exact_price(each, tp.Call([0, 100]), [[1], [2]]) for each in (model, expected)
+    )
+    assert found == pytest.approx(exact, rel=1e-6)
+    assert not warned
+
+
+def test_a_market_column_that_is_not_read_is_named(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    columns = {"spot": 100, "Repo (%)": 1, "Corporate": "x", "dividend": 0.02}
+    paying = tp.BlackScholes(spot=100, sigma=0.3, dividend=tp.Dividends([0.5], fraction=0.02))
+    Path("fit.json").write_text(json.dumps(paying.to_dict()))
+    model, warned = fitted_to(columns, "--model", "fit.json", capsys=capsys)
+    assert model.dividend == paying.dividend
+    assert re.findall("the column '(.*)' is not read", warned) == ["Repo (%)", "dividend"]
+
+
 @pytest.mark.parametrize(
     ("text", "flags", "message"),
     [
@@ -131,6 +181,8 @@ def test_the_json_of_calibrate_is_a_model_for_price(market, tmp_path, capsys):
         ("T,K,iv,forward\n1,100,0.2,101\n", [], "--model heston needs --spot"),
         ("T,K,iv,spot\n1,90,0.2,100\n1,100,0.2,101\n", [], "more than one spot"),
         ("T,K,iv,spot,rate\n1,100,0.2,100,3\n", [], "looks like a percentage"),
+        ("T,K,iv,spot,df\n1,100,0.2,100,97\n", [], "discount factor must be a fraction"),
+        ("T,K,iv,spot,r\n1,90,0.2,100,\n2,90,0.2,100,3%\n", [], "line 2: the rate is missing"),
         ("T,K,iv,spot\n1,100,0.2,100\n", ["--model", "q.csv"], "not the JSON of a fit"),
     ],
 )

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
 import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import twinpath as tp
 from twinpath._cli.command import NOT_CONVERGED, add_command, printing_warnings
-from twinpath._cli.flags import given_flags, needed_fields
+from twinpath._cli.flags import field_names, given_flags, needed_fields
 from twinpath._cli.market import market_in
 from twinpath._cli.models import MODELS, add_model, model_from
 from twinpath._display.plotting import require_matplotlib
@@ -32,7 +33,8 @@ def add_to(commands: Any) -> None:
     model = parser.add_argument_group(
         "model",
         "Heston by default. Its parameters are only a start, and may be left out. The spot, rates "
-        "and dividends come from these flags, or else from the file's columns.",
+        "and dividends come from these flags, or else from the file's columns, "
+        "or else from a stored model.",
     )
     add_model(model, default="heston")
     model.add_argument("--free", nargs="+", metavar="NAME", help="what to fit, such as leverage")
@@ -58,10 +60,15 @@ def add_to(commands: Any) -> None:
 
 def _start(values: dict[str, Any], sheet: Sheet) -> tp.Model:
     if isinstance(values["model"], Path):
-        return model_from(values)
-    needed = needed_fields(MODELS[values["model"]])
-    starts = {name: _STARTS.get(name) for name in needed if values[name] is None}
-    return model_from(values | starts | market_in(sheet, values, needed))
+        stored = model_from(values)
+        # An SDE's market is written into its drift, where no column can reach.
+        if isinstance(stored, tp.SDE):
+            return stored
+        return dataclasses.replace(stored, **market_in(sheet, values, stored._fields()))
+    kind = MODELS[values["model"]]
+    starts = {name: _STARTS.get(name) for name in needed_fields(kind) if values[name] is None}
+    market = market_in(sheet, values, dict.fromkeys(field_names([kind])))
+    return model_from(values | starts | market)
 
 
 def _run(arguments: argparse.Namespace) -> int:

@@ -89,7 +89,7 @@ class Columns(dict[str, Column]):
         return np.array([float(x / PARTS.get(unit or "", 1)) for x, unit in self.numbers(role)])
 
     def market(self, role: str) -> FloatArray | None:
-        """Return the spot, forward, rate or dividend of each quote, if the table has them."""
-        if role not in self or not cells.is_number(self[role].cells[0].text):
+        """Return each quote's spot, forward, rate, dividend or discount, if the table has them."""
+        if role not in self or not any(cells.is_number(cell.text) for cell in self[role].cells):
             return None
         return self.fractions(role)

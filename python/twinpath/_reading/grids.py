@@ -85,7 +85,7 @@ def _grid(
     time = next((one for one in named if one.role == "maturity"), Heading("maturity", 0))
     usual = "moneyness" if "moneyness" in str(titles).lower() else "strike"
     strike = next((one for one in named if one.role != "maturity"), Heading(usual, 0))
-    time = titled(time, titles)
+    time, strike = titled(time, titles), titled(strike, titles)
     down, along = (time, strike) if by_maturity else (strike, time)
     # A grid may be mostly gaps, but one in twenty of its cells is taken to hold a quote.
     refuse_too_many(len(body) * len(across) / 20)
@@ -103,7 +103,7 @@ def _grid(
     for role, place in roles_in(header).items():
         if role not in (*AXES, "implied_vol"):
             columns[role] = column_of([body[i] for i, _ in pairs], *place)
-    return Table(columns, is_grid=True)
+    return Table(columns, header, is_grid=True)
 
 
 def grid_under(header: Row, titles: list[str]) -> Reader | None:

@@ -15,7 +15,8 @@ _SYNONYMS = {
     "echeance vencimiento scadenza",
     "strike": "strike strikes k strikeprice strikerate strikelevel exerciseprice exercise strk "
     "basispreis ausubungspreis prixdexercice prixexercice ejercicio",
-    "moneyness": "moneyness ks kspot ks0 strikeoverspot strikespot strikeofspot relativestrike",
+    "moneyness": "moneyness ks kspot ks0 strikeoverspot strikespot strikeofspot relativestrike kf "
+    "forwardmoneyness fwdmoneyness strikeoverforward strikeforward strikeofforward strikeoffwd",
     "implied_vol": "impliedvol impliedvolatility impliedvols impliedvolatilities iv ivol impvol "
     "implvol implvolatility impvolatility implied ivm ivolmid ivmid midiv volmid midvol "
     "midimpliedvol "
@@ -31,7 +32,8 @@ _SYNONYMS = {
     "spot": "spot spotprice underlyingprice underlyinglast s s0 underlying",
     "forward": "forward forwardprice forwardrate impfwd fwd f",
     "rate": "zerorate rate interestrate riskfreerate riskfree rf r",
-    "dividend": "dividendyield divyield dividend div q",
+    "dividend": "dividendyield divyield divyld dividendrate dividend div q",
+    "discount": "discountfactor discfactor df",
     "today": "valuationdate quotedate asofdate asof tradedate pricingdate today date",
 }
 _ROLES = {
@@ -56,6 +58,13 @@ _UNITS = {
 }
 _FILLERS = {"in", "the", "annual", "annualised", "annualized", "calendar", "eur", "usd", "gbp"}
 _ASSET_WORDS = {"underlying", "underlier", "ticker", "symbol", "asset", "index", "stock", "pair"}
+# A forward that is followed by its value says nothing of the strikes.
+_OVER_FORWARD = re.compile(
+    r"((%|percent\w*|relative|moneyness|offsets?|bps?|strikes?)[ (]*(of|to|from|vs|over) "
+    r"(the |atm )*|% ?|(strike|moneyness) ?[/(] ?)(forward|fwd)(?![ :=]*\d)"
+    r"|(forward|fwd).?moneyness|\bk ?/ ?f\b|\batmf\b",
+    re.IGNORECASE,
+)
 AXES = ("maturity", "strike", "moneyness")
 VOLS = ("implied_vol", "bid", "ask", "call", "put")
 _TIME_UNITS = ("y", "m", "w", "d", "b", "h")
@@ -68,6 +77,8 @@ class Heading(NamedTuple):
     rank: int
     unit: str | None = None
     is_normal: bool = False
+    # Whether a relative strike is relative to the forward, and not to the spot.
+    is_over_forward: bool = False
 
 
 def _words(text: str) -> list[str]:
@@ -103,8 +114,11 @@ def heading_of(text: str) -> Heading | None:
     is_normal = unit == "bp" or bool(
         re.search("^nvol|(?<!log)normal|bachelier", "".join(_words(text)))
     )
+    is_over_forward = role in AXES[1:] and bool(_OVER_FORWARD.search(text))
+    if is_over_forward and unit is None:
+        role = "moneyness"
     # A maturity in years is preferred to one in days or months, which may be rounded.
-    return Heading(role, rank + 50 * (unit in _TIME_UNITS[1:]), unit, is_normal)
+    return Heading(role, rank + 50 * (unit in _TIME_UNITS[1:]), unit, is_normal, is_over_forward)
 
 
 def underlying_heading(text: str) -> Heading | None:
@@ -114,13 +128,19 @@ def underlying_heading(text: str) -> Heading | None:
 
 
 def titled(heading: Heading, titles: list[str]) -> Heading:
-    """Return the heading with any unit, and any kind of volatility, that a title gives it."""
+    """Return the heading with any unit, and any kind of strike or volatility, in a title."""
     text = "\n".join(titles).lower()
     if heading.role == "maturity":
         found = re.search(
             r"(?:maturit|expir|tenor)\w* ?(?:in |\(|\[)((?:\w+ )?(?:day|week|month)s)", text
         )
         return heading._replace(unit=heading.unit or (unit_in(found[1]) if found else None))
+    if heading.role in AXES:
+        in_percent = re.search(r"strikes?[ (\[]*(in |as |as a )?(%|percent)", text)
+        return heading._replace(
+            unit=heading.unit or ("%" if in_percent else None),
+            is_over_forward=heading.is_over_forward or bool(_OVER_FORWARD.search(text)),
+        )
     if heading.role not in VOLS:
         return heading
     found = re.search(r"(?:vol\w*|\biv)[ (\[]*(?:surface[ (\[]*)?(?:in )?(%|percent|bps?\b)", text)

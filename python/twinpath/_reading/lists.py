@@ -102,7 +102,7 @@ def _list(header: Row, titles: list[str], rows: Iterable[Row]) -> Table:
     }
     columns["maturity"] = _expiries(header, body, columns["maturity"])
     _require_one_underlying(header, body, columns.get("strike") or columns["moneyness"])
-    return Table(columns, is_grid=False)
+    return Table(columns, header, is_grid=False)
 
 
 def list_under(header: Row, titles: list[str]) -> Reader | None:

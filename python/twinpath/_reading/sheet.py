@@ -12,12 +12,28 @@ from twinpath._arguments import FloatArray
 from twinpath._inputs.quotes import HIGHEST_USUAL_VOL, first_fault
 from twinpath._reading.cells import is_missing
 from twinpath._reading.columns import PARTS, Columns, Options
+from twinpath._reading.headings import heading_of
 from twinpath._reading.lists import VOL_COLUMNS
 from twinpath._reading.maturities import maturities_in
 from twinpath._reading.table import Table, refuse_too_many
 
 # A normal volatility of rates is well below this, unless it is in percent or in basis points.
 _HIGHEST_NORMAL_VOL = 0.1
+
+
+def _references(columns: Columns, role: str) -> FloatArray:
+    """Return the spot or the forward that each relative strike is measured from."""
+    heading, held = columns[role]
+    given = columns.options.spot
+    if heading.is_over_forward:
+        found, advice = columns.market("forward"), "a forward. Give that in a column named forward"
+    else:
+        found = columns.market("spot") if given is None else np.full(len(held), given)
+        advice = f"a spot. Give that, as {columns.options.written('spot', 100)} if it is 100"
+    if found is None:
+        first = next((cell for cell in held if cell.text.upper() == "ATM"), held[0])
+        raise first.refusal(role, f"is relative to {advice}")
+    return found
 
 
 def _strikes(columns: Columns) -> FloatArray:
@@ -35,12 +51,7 @@ def _strikes(columns: Columns) -> FloatArray:
         return columns.fractions(role)
     if is_share and min(values, default=1) <= 0:
         raise written[values.index(min(values))].refusal(role, "must be the strike over the spot")
-    given = columns.options.spot
-    spots = columns.market("spot") if given is None else np.full(len(held), given)
-    if spots is None:
-        first = next((cell for cell in held if cell.text.upper() == "ATM"), held[0])
-        option = columns.options.written("spot", 100)
-        raise first.refusal(role, f"is relative to a spot. Give that, as {option} if it is 100")
+    spots = _references(columns, role)
     found = dict(zip(written, values, strict=True))
     strikes = []
     for cell, spot in zip(held, map(Decimal, map(str, spots)), strict=True):
@@ -92,6 +103,7 @@ class Sheet:
     def __init__(self, table: Table, options: Options, usual_mark: str | None) -> None:
         self.columns = columns = Columns(table.columns, options, usual_mark)
         roles = next(roles for roles in VOL_COLUMNS if columns.keys() >= set(roles))
+        self.unread = [text for text in table.header.cells if not heading_of(text)]
         self.normal = columns[roles[0]].heading.is_normal
         self._skip_option = options.written("skip_missing", True)
         self.warning = self._drop_missing(roles, is_grid=table.is_grid)

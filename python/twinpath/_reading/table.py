@@ -33,6 +33,7 @@ class Table(NamedTuple):
     """The columns by role. In a grid an empty cell is a strike that a maturity does not have."""
 
     columns: dict[str, Column]
+    header: Row
     is_grid: bool
 
 

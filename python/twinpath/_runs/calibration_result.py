@@ -15,7 +15,7 @@ from twinpath._display.records import (
     status,
 )
 from twinpath._display.smiles import draw_smiles, is_lost
-from twinpath._inputs.market import Curve, Surface
+from twinpath._inputs.market import Curve, Dividends, Surface
 from twinpath._inputs.models import Model
 from twinpath._inputs.quotes import Quotes
 from twinpath._inputs.sde import SDE
@@ -29,6 +29,12 @@ def _described(value: object) -> str:
         return f"a Surface of {np.size(value.times)} times by {np.size(value.spots)} spots"
     values = np.ravel(value.values) if isinstance(value, Curve) else [value]
     return ", ".join(f"{each:.6g}" for each in values)
+
+
+def _summary(value: object) -> str:
+    if isinstance(value, Curve):
+        return f"{np.min(value.values):.4g} to {np.max(value.values):.4g}"
+    return "on dates" if isinstance(value, Dividends) else f"{value:.8g}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,7 +70,15 @@ class Calibration(Report):
         model, quotes = self.model, self.quotes
         held = dict(model.params or ()) if isinstance(model, SDE) else model._fields()
         title = f"{type(model).__name__} fitted to {len(quotes):,} quotes"
-        above = [title, *(f"  {name} = {_described(held[name])}" for name in self.free)]
+        market = [
+            f"{name} {_summary(value)}"
+            for name, value in model._fields().items()
+            if name in ("spot", "forward", "rate", "dividend")
+        ]
+        above = [
+            f"{title}, at {', '.join(market)}",
+            *(f"  {name} = {_described(held[name])}" for name in self.free),
+        ]
         gaps = self.implied_vol - quotes.implied_vol
         is_priced = ~is_lost(quotes.implied_vol, self.rmse)
         maturities = np.unique(quotes.maturity[is_priced])
