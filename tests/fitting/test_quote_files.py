@@ -90,6 +90,7 @@ LISTS = {
     "grid with labels": ",K=3400,K=4400.5\nT=0.25,0.2625,0.21\nT=1.5,0.25,0.2045\n",
     "grid with a title": "Volatility (%);;\n;3.400;4.400,5\n3M;26,25;21\n18M;25;20,45\n",
     "grid with forwards": "Tenor,Forward,3400,4400.5\n3M,4000,0.2625,0.21\n18M,4100,0.25,0.2045\n",
+    "grid with a total": "T,F,3400,4400.5\n3M,9,0.2625,0.21\n18M,9,0.25,0.2045\nTotal,18,0.5,0.4\n",
 }
 
 

@@ -119,5 +119,8 @@ def grid_under(header: Row, titles: list[str]) -> Reader | None:
     is_title = len(rest) > len(across) or sum(bool(texts[i]) for i in before) > 1
     if not named and (is_title or len(across) < 2 or len({is_time(texts[i]) for i in across}) > 1):
         return None
+    # So is a sentence with one value in it, such as "Strikes in % of the ATM forward".
+    if len(across) == 1 and sum(bool(texts[i]) and not heading_of(texts[i]) for i in before) > 1:
+        return None
     corner = named[0] if named else across[0] - 1
     return lambda rows: _grid(header, corner, across, titles, rows)

@@ -14,7 +14,7 @@ from twinpath._reading.columns import Options
 from twinpath._reading.grids import grid_under
 from twinpath._reading.lists import lacking, list_under, roles_in
 from twinpath._reading.sheet import Sheet
-from twinpath._reading.table import Reader, is_value, refuse_too_many
+from twinpath._reading.table import Reader, refuse_too_many
 from twinpath._reading.text import SEPARATORS, Row, lines_of, plain, rows_of
 
 # The header is looked for among this many rows, as titles and comments may come first.
@@ -43,7 +43,7 @@ def _headers(rows: list[Row]) -> Iterator[tuple[tuple[bool, bool, int], int, Rea
         if reader := list_under(row, titles[:i]):
             yield (row.is_comment, False, 0), i, reader
         elif reader := grid_under(row, titles[:i]):
-            yield (False, True, -sum(map(is_value, row.cells[1:]))), i, reader
+            yield (False, True, -sum(map(bool, row.cells[1:]))), i, reader
 
 
 def _sheet_of(lines: list[str], options: Options) -> Sheet:
