@@ -148,6 +148,7 @@ def test_other_ways_to_give_a_quote():
     assert read(",90%,ATM,110%\n1Y,0.3,0.2,0.1", spot=50).strike.tolist() == [45, 50, 55]
     assert read("Moneyness (%)\nTenor,90,110\n1Y,0.3,0.2", spot=50).strike.tolist() == [45, 55]
     assert read("T,-50bp,+50bp\n1Y,0.3,0.2", spot=0.03).strike.tolist() == [0.025, 0.035]
+    assert read("T,F,Strike (vs forward),iv\n1,3%,50bp,0.2").strike == 0.035
     assert read("Strike,IV 3M\n90,22%") == read("Tenor,ATM\n3M,22%", spot=90)
     assert read("Normal vols\nExpiry,0.02,0.03\n1Y,0.0085,0.008").normal
     assert read("Expiry (business days),K,iv\n126,100,0.2").maturity == 0.5

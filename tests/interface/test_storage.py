@@ -149,6 +149,13 @@ def test_each_stored_format_still_opens(version, values):
         assert holds_all_of(value.to_dict() | {"format_version": version}, data)
 
 
+def test_a_stored_sde_keeps_the_names_of_its_params():
+    """It is dx = (a - 2 b) dt from 0."""
+    model = tp.SDE.from_dict(json.loads((STORED / "format2_params.json").read_text()))
+    moved = dataclasses.replace(model, params={"b": 1, "a": 7})
+    assert tp.exact_price(moved, tp.Call(0), 1) == pytest.approx(5)
+
+
 def test_pickles_name_one_function_of_ours():
     words = {
         word

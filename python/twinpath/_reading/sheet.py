@@ -44,8 +44,9 @@ def _strikes(columns: Columns) -> FloatArray:
     values = [number / PARTS.get(unit or "", 1) for number, unit in numbers]
     middle, unit = (statistics.median(values), numbers[0][1]) if numbers else (1, None)
     # A strike of 90% is a share of the spot, +25bp is an offset from it, and 2.5% is a rate.
-    is_share = role == "moneyness" or (unit == "%" and middle > 0.25)
-    is_centred = unit == "bp" and (written != held or min(values) == -max(values))
+    is_relative = role == "moneyness" or columns[role].heading.is_over_forward
+    is_centred = unit == "bp" and (is_relative or written != held or min(values) == -max(values))
+    is_share = not is_centred and (role == "moneyness" or (unit == "%" and middle > 0.25))
     is_offset = is_centred or (not is_share and any(cell.text[0] == "+" for cell in written))
     if not is_share and not is_offset and written == held:
         return columns.fractions(role)
