@@ -54,8 +54,10 @@ def test_each_header_compiles_alone(tmp_path):
         code = f'#include "{header.with_name("hide_macros.hpp")}"\n' if paired else ""
         check_syntax(tmp_path / f"{index}.cpp", f'{code}#include "{header}"\n', *setting)
 
+    # The whole run can take an hour, so it reports every failure.
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        list(pool.map(check, range(len(jobs))))
+        checks = [pool.submit(check, index) for index in range(len(jobs))]
+    assert not "\n".join(str(each.exception()) for each in checks if each.exception())
 
 
 def built_in_structs():

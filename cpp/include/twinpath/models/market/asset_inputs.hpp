@@ -14,6 +14,7 @@
 #include "twinpath/models/family/parameters.hpp"
 #include "twinpath/models/inputs.hpp"
 #include "twinpath/models/market/market.hpp"
+#include "twinpath/support/largest.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
