@@ -319,6 +319,14 @@ def test_the_twins_greeks_are_known_so_only_the_rest_is_sampled():
     assert twin.cost < plain.cost / 5
 
 
+@pytest.mark.slow
+def test_an_estimator_that_wins_by_luck_is_dropped():
+    """On this seed the opening paths of the plain one all miss the barrier, and it needs 1e10."""
+    case = CASES["daily_up_out"]
+    delta = case.run("spot", seed=120, max_cost=2e9)["spot"]
+    assert_greek(delta, case.values["spot"], 0.01)
+
+
 def test_a_greek_of_zero_ends_and_keeps_a_true_error_bar():
     swap = tp.Product(lambda path: [(1, path(1) - 100 * np.exp(0.02))])
     greeks = tp.greeks(HESTON, swap, wrt=["v0", "rho"], seed=1)

@@ -8,6 +8,7 @@
 #include <cstddef>
 #include <memory>
 #include <stdexcept>
+#include <string>
 #include <utility>
 #include <vector>
 
@@ -39,7 +40,7 @@ class DifferenceRun final : public DerivativeRun {
   void reach(const std::vector<double>& goals) override {
     const double goal = derivatives[0].goal_among(goals);
     if (!main_) begin();
-    if (goal < infinity && !settings().paths) choose_estimator(goal);
+    if (goal < infinity && !settings().paths) choose_and_confirm(goal);
     if (goal < infinity || main_->planned().is_certain()) limit_bump_bias(goal);
     // The driver's bias is at most 0.6 of its goal, and adds to the bump's. This solves for the
     // driver's goal at which the whole error fits.
@@ -103,21 +104,27 @@ class DifferenceRun final : public DerivativeRun {
   }
 
   // Returns what the goal would still cost under the best estimator. Rivals are opened only while
-  // that cost is high.
+  // that cost is high, and again if the winner proves far dearer than it promised.
   double choose_estimator(double goal) {
     // A forecast from so few samples is noisy.
     constexpr double clear_gain = 1.3;
+    // More levels alone do not raise a cost this many times.
+    constexpr double broken_promise = 8;
     double best = main_->forecast(goal, problems_);
-    for (auto next = plans_->after(tried_); next && best > worth_a_rival;
-         next = plans_->after(tried_)) {
+    const Candidate holder = chosen_;
+    const bool reopens = best * goal * goal > broken_promise * promised_;
+    for (auto next = reopens ? Candidate::by_rule : plans_->after(tried_);
+         next && best > worth_a_rival; next = plans_->after(tried_)) {
       tried_ = *next;
+      promised_ = best * goal * goal;
       try {
         const DifferencePlans::Planned* planned = plans_->get(tried_);
-        if (planned == nullptr) continue;
+        if (planned == nullptr || tried_ == holder) continue;
         std::unique_ptr<DifferenceDriver> rival = driver_for(*planned, {bumps_, false});
         const double cost = rival->forecast(goal, problems_);
         if (clear_gain * cost >= best) continue;
         best = cost;
+        promised_ = best * goal * goal;
         chosen_ = tried_;
         main_ = std::move(rival);
         errors_.reset();
@@ -127,6 +134,18 @@ class DifferenceRun final : public DerivativeRun {
       }
     }
     return best;
+  }
+
+  // Opening samples may all miss a payoff's jump, and so forecast a hundredth of the true cost. A
+  // rival that wins on them first goes a small part of the way, and is then weighed again.
+  void choose_and_confirm(double goal) {
+    constexpr double looser = 3;
+    const Candidate before = chosen_;
+    choose_estimator(goal);
+    if (chosen_ == before) return;
+    std::string passing_obstacle;
+    main_->reach({looser * goal, 0}, problems_, passing_obstacle);
+    choose_estimator(goal);
   }
 
   void limit_bump_bias(double goal) {
@@ -181,6 +200,8 @@ class DifferenceRun final : public DerivativeRun {
   DifferencePlans* plans_ = nullptr;
   // Among those plans: the one in use, and the last that was tried.
   Candidate chosen_ = Candidate::by_rule, tried_ = Candidate::by_rule;
+  // The cost times the square of the goal, when a rival was last tried.
+  double promised_ = infinity;
   std::unique_ptr<DifferenceDriver> main_, errors_;
   // By price.
   std::vector<double> bump_bias_;
