@@ -112,6 +112,8 @@ def note(dates, trigger, floor, is_continuous):
 
 
 DATES = st.lists(st.floats(0, 1), min_size=1, max_size=4)
+# Two past fixings can triple the strike of the average to come, which has the limit of any strike.
+SEASONED_STRIKES = STRIKES.map(lambda strike: min(strike, 3e49))
 TERM_SHEETS = st.one_of(
     st.builds(tp.Barrier, VANILLAS, KINDS, STRIKES, **WATCHED),
     st.builds(
@@ -119,7 +121,7 @@ TERM_SHEETS = st.one_of(
     ),
     st.builds(tp.LookbackCall, st.none() | STRIKES, st.none() | st.floats(0.5, 2)),
     st.builds(tp.LookbackPut, st.none() | STRIKES, st.none() | st.floats(0.5, 2)),
-    st.builds(tp.AsianCall, STRIKES, DATES, past=st.lists(st.floats(0, 2), max_size=2)),
+    st.builds(tp.AsianCall, SEASONED_STRIKES, DATES, past=st.lists(st.floats(0, 2), max_size=2)),
     st.builds(note, DATES, STRIKES, STRIKES, st.booleans()),
 )
 TRADES = st.tuples(st.floats(-2, 2), PAYOFFS | TERM_SHEETS, st.sampled_from([1, 1.7]))
