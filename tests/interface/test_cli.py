@@ -1,7 +1,10 @@
 """The command line gives the library's results, and names what is wrong with its flags."""
 
 import json
+import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -91,6 +94,24 @@ def test_several_maturities_are_priced_at_every_strike(capsys):
 def test_failures_have_a_message_and_a_status(flags, status, message, capsys):
     assert price(flags) == status
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("flags", "unbuffered"),
+    [("--strike 100 --maturity 1", ""), ("--strike 100 --maturity 1", "1"), ("--help", "")],
+)
+def test_a_closed_pipe_ends_the_command_quietly(flags, unbuffered):
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run(
+        [sys.executable, "-m", "twinpath", "price", *f"{MODEL} {flags}".split()],
+        stdout=writer,
+        stderr=subprocess.PIPE,
+        env=os.environ | {"PYTHONUNBUFFERED": unbuffered},
+        check=False,
+    )
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, b"")
 
 
 def test_only_a_bermudan_may_leave_the_maturity_out(capsys):

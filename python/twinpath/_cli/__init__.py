@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +11,9 @@ from pathlib import Path
 from twinpath._cli import calibrate, price
 from twinpath._errors import SimulationError
 from twinpath._installation import build_info
+
+# What a shell reports of a program that SIGINT or SIGPIPE has ended.
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 
 def _paper(arguments: argparse.Namespace) -> int:
@@ -43,13 +47,27 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command, and return its exit status."""
-    arguments = _parser().parse_args(argv)
+def _run(arguments: argparse.Namespace) -> int:
     try:
         return int(arguments.run(arguments))
+    except BrokenPipeError:
+        raise
     except (ValueError, TypeError, ImportError, OSError, SimulationError) as error:
         print(f"twinpath {arguments.command}: error: {error}", file=sys.stderr)
         return 1 if isinstance(error, SimulationError) else 2
     except KeyboardInterrupt:
-        return 130
+        return _INTERRUPTED
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    try:
+        try:
+            return _run(_parser().parse_args(argv))
+        finally:
+            print(end="", flush=True)
+    except BrokenPipeError:
+        # The reader, such as `head`, has all that it wants. Python flushes again as it exits, so
+        # what is left must have somewhere to go.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
