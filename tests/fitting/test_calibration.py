@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from scipy.optimize import least_squares
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import twinpath as tp
 from fitted_cases import INDEX_HESTON, SWAPTION
 from smile_cases import MATURITIES, STRIKES, heston_by_hand, quantlib_quotes, quantlib_smile
 from support import BS, assert_same_bits
+from twinpath._display.progress import Counter
+from twinpath._fitting.objective import Objective
 
 START = replace(INDEX_HESTON, v0=0.1, kappa=1, theta=0.1, xi=0.5, rho=-0.5)
 BATES = tp.Bates(**vars(INDEX_HESTON), jump_intensity=0.3, jump_mean=-0.12, jump_std=0.12)
@@ -106,6 +109,53 @@ def test_simulation_recovers_an_sdes_params_from_quantlibs_smile():
     fit = tp.calibrate(heston_by_hand(replace(truth, kappa=3, xi=0.2, rho=-0.6)), quotes, seed=1)
     assert_recovers(fit, truth, 0.05)
     assert fit.rms_error < 5e-4
+
+
+def fitted_cev(start, unit=1.0):
+    """Return s and b, which are 0.25 and 0.5 for the quotes. The SDE holds b in the given unit."""
+    vols = tp.smile(tp.CEV(spot=100, sigma=2.5, beta=0.5), STRIKES, 1).value
+    sde = tp.SDE(
+        x0=100,
+        drift=lambda t, x, eps, p: 0 * x,
+        diffusion=lambda t, x, eps, p: p["s"] * x * (x / 100) ** (-unit * p["b"]),
+        params=dict(zip("sb", start, strict=True)),
+    )
+    fit = tp.calibrate(sde, tp.Quotes(maturity=1, strike=STRIKES, implied_vol=vols), seed=1)
+    assert fit.converged
+    return np.array([value for _, value in fit.model.params]) * [1, unit]
+
+
+@pytest.mark.parametrize(
+    ("start", "unit"),
+    [((0.3, 1e-4), 1), ((0.3, -1e-12), 1), ((1e-5, 1e-5), 1), ((0.3, 0), 1e-6), ((0.3, 1e-9), 1e6)],
+)
+def test_a_params_start_and_unit_do_not_limit_how_far_it_moves(start, unit):
+    assert fitted_cev(start, unit) == pytest.approx([0.25, 0.5], rel=0.03)
+
+
+def test_a_step_that_the_trust_region_held_back_is_no_arrival(monkeypatch):
+    monkeypatch.setattr(Objective, "scales", np.ones(2))
+    assert fitted_cev((0.3, 1e-4)) == pytest.approx([0.25, 0.5], rel=0.03)
+
+
+def test_blas_has_one_thread_during_a_fit_and_the_callers_afterwards(monkeypatch):
+    def blas_threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    seen = []
+
+    def tick(_):
+        # Another fit that ends meanwhile, as on a second thread, must not lift the limit.
+        if not seen:
+            seen.append({1})
+            tp.calibrate(BS, QUOTES)
+        seen.append(blas_threads())
+
+    monkeypatch.setattr(Counter, "tick", tick)
+    with threadpool_limits(2, user_api="blas"):
+        tp.calibrate(BS, QUOTES, threads=1)
+        assert blas_threads() == {2}
+    assert set.union(*seen) == {1}
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, lsq_linear
 
 from twinpath._arguments import FloatArray
 from twinpath._errors import SimulationError
@@ -33,6 +33,9 @@ _MOST_EVALUATIONS, _MOST_SIMULATED_EVALUATIONS = 400, 30
 _MANY_UNKNOWNS = 6
 # Errors in volatility are measured against the quotes' level. Below this a formula's fit is exact.
 _EXACT_FIT = 1e-8
+# A step that gains little may only have been held back by the trust region. So the search also asks
+# what a step this many times longer would gain.
+_LONGER_STEP = 30
 
 
 class Found(NamedTuple):
@@ -122,6 +125,7 @@ class Search:
         count = len(self._targets.price)
         unit = self._level * math.sqrt(count)
         last = Found(start, math.inf, converged=False)
+        matrix = np.zeros((count, len(start)))
         if objective.prices(start) is None:
             raise objective.failure or ValueError("the model's prices are infinite or NaN")
 
@@ -131,16 +135,21 @@ class Search:
             return np.full(count, np.inf) if prices is None else objective.misfit(prices)[0] / unit
 
         def jacobian(move: FloatArray) -> FloatArray:
-            nonlocal last
+            nonlocal last, matrix
             self._tick()
             point = start + move
             prices = objective.prices(point)
             assert prices is not None
             misses, per_price = objective.misfit(prices)
             before, last = last, Found(point, math.sqrt(misses @ misses / count), converged=True)
-            if self._has_arrived(before, last, objective.noise, rival):
+            gain = before.error**2 - last.error**2
+            if objective.noise and math.isfinite(gain):
+                reach = _LONGER_STEP * np.max(np.abs(point - before.point) / slopes.scales)
+                ahead = self._least_square(point, misses / unit, matrix, reach * slopes.scales)
+                gain = max(gain, last.error**2 - ahead * self._level**2)
+            if self._has_arrived(last, gain, objective.noise, rival):
                 raise _Arrived
-            matrix: FloatArray = slopes.derivatives(point) * (per_price / unit)[:, None]
+            matrix = slopes.derivatives(point) * (per_price / unit)[:, None]
             return matrix
 
         try:
@@ -149,6 +158,7 @@ class Search:
                 np.zeros(len(start)),
                 jacobian,
                 bounds=(self._unknowns.low - start, self._unknowns.high - start),
+                x_scale=slopes.scales,
                 ftol=1e-8,
                 xtol=1e-3 if objective.noise else 1e-9,
                 gtol=1e-15,
@@ -158,10 +168,19 @@ class Search:
             return last
         return last._replace(converged=bool(result.status > 0))
 
-    def _has_arrived(self, before: Found, now: Found, noise: float, rival: Found | None) -> bool:
+    def _least_square(
+        self, point: FloatArray, errors: FloatArray, jacobian: FloatArray, reach: FloatArray
+    ) -> float:
+        """Return the least sum of squares that the linearised errors have within this reach."""
+        low = np.maximum((self._unknowns.low - point) / reach, -1)
+        high = np.minimum((self._unknowns.high - point) / reach, 1)
+        return 2 * float(lsq_linear(jacobian * reach, -errors, (low, high)).cost)
+
+    def _has_arrived(self, now: Found, gain: float, noise: float, rival: Found | None) -> bool:
+        """`gain` is the fall in the squared error that the last step gave, or the next may give."""
         if noise:
             # A step that moves the volatilities by a tenth of their noise is not worth another.
-            return before.error**2 - now.error**2 < (0.1 * noise) ** 2 + 1e-3 * now.error**2
+            return gain < (0.1 * noise) ** 2 + 1e-3 * now.error**2
         if now.error <= 0.01 * _EXACT_FIT * self._level:
             return True
         return (

@@ -69,6 +69,7 @@ class Unknowns:
     def __init__(self, model: Model, free: dict[str, Bounds | None], targets: Targets) -> None:
         self._model = model
         self._encoded = encoded_for_smiles(model)
+        self.has_known_scales = not isinstance(model, SDE)
         self._entries: list[_Entry] = []
         given: list[float] = []
         for entry, value in self._found(free, targets):

@@ -67,6 +67,7 @@ def calibrate(
         progress: As in `price`.
     """
     # Importing SciPy takes longer than most fits, so only those who fit pay for it.
+    from twinpath._fitting.blas import one_blas_thread
     from twinpath._fitting.fit import fit
     from twinpath._fitting.targets import targets_of
 
@@ -87,7 +88,8 @@ def calibrate(
         counter = Counter(settings["progress"])
         settings.update(limits, seed=seed, progress=counter.refresh)
         targets = targets_of(quotes, encoded, settings)
-        fitted, converged = fit(model, targets, names, settings, counter.tick)
+        with one_blas_thread():
+            fitted, converged = fit(model, targets, names, settings, counter.tick)
     with running(None, threads, progress) as settings, _advising_bounds():
         # No stage of the search has this seed, so these paths are fresh.
         settings.update(limits, seed=seed ^ 2**63, normal=quotes.normal)
