@@ -24,6 +24,8 @@ _T = TypeVar("_T")
 
 # The most options that one run prices, and so the most quotes in a fit.
 MAX_PRICES = 10_000
+# A seed that we draw must survive a reader of JSON that keeps numbers as doubles.
+DRAWN_SEED_BITS = 53
 _TIMES = (np.timedelta64, np.datetime64, datetime.timedelta, datetime.date)
 
 
@@ -97,7 +99,7 @@ def random_seed(name: str, value: object) -> int:
         sources = np.random.Generator | np.random.BitGenerator | np.random.SeedSequence
         if isinstance(value, sources | np.random.RandomState):
             source = np.random.default_rng(value) if isinstance(value, sources) else value
-            return int.from_bytes(source.bytes(8), "little")
+            return int.from_bytes(source.bytes(8), "little") % 2**DRAWN_SEED_BITS
     if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, a NumPy Generator or None, got {value!r}")
     if not 0 <= int(value) < 2**64:

@@ -107,28 +107,42 @@ void special_values_behave_as_in_cmath() {
   }
 }
 
-// From Random123's kat_vectors.
+using Words = std::array<std::uint64_t, 4>;
+
+void check_words(const std::array<WordPack, 4>& found, const Words& expected, const char* what) {
+  for (std::size_t i = 0; i < found.size(); ++i) {
+    for (const double u : lanes_of(uniform_from(found[i])))
+      check::that(u * 0x1p32 == static_cast<double>(expected[i]) + 0.5, what);
+  }
+}
+
+// From Random123's kat_vectors. It has none for our 8 rounds, but 2 more must give its 10.
 void philox_gives_its_known_answers() {
   struct Known {
-    std::array<std::uint64_t, 4> counter;
+    Words counter;
     std::uint64_t key;
-    std::array<std::uint64_t, 4> output;
+    Words after_7, after_10;
   };
   constexpr std::uint64_t ones = 0xffffffff;
-  for (const auto& [counter, key, output] :
-       {Known{{0, 0, 0, 0}, 0, {0x5f6fb709, 0x0d893f64, 0x4f121f81, 0x4f730a48}},
+  for (const auto& [counter, key, after_7, after_10] :
+       {Known{{0, 0, 0, 0},
+              0,
+              {0x5f6fb709, 0x0d893f64, 0x4f121f81, 0x4f730a48},
+              {0x6627e8d5, 0xe169c58d, 0xbc57ac4c, 0x9b00dbd8}},
         Known{{ones, ones, ones, ones},
               ~std::uint64_t{0},
-              {0x5207ddc2, 0x45165e59, 0x4d8ee751, 0x8c52f662}},
+              {0x5207ddc2, 0x45165e59, 0x4d8ee751, 0x8c52f662},
+              {0x408f276d, 0x41c83b0e, 0xa20bc7c6, 0x6d5451fd}},
         Known{{0x243f6a88, 0x85a308d3, 0x13198a2e, 0x03707344},
               0x299f31d0a4093822,
-              {0x4dfccaba, 0x190a87f0, 0xc47362ba, 0xb6b5242a}}}) {
-    const auto words = philox<WordPack>({counter[0], counter[1], counter[2], counter[3]}, key);
-    for (std::size_t i = 0; i < words.size(); ++i) {
-      for (const double u : lanes_of(uniform_from(words[i]))) {
-        check::that(u * 0x1p32 == static_cast<double>(output[i]) + 0.5, "Philox4x32-7");
-      }
-    }
+              {0x4dfccaba, 0x190a87f0, 0xc47362ba, 0xb6b5242a},
+              {0xd16cfe09, 0x94fdcceb, 0x5001e420, 0x24126ea1}}}) {
+    const std::array<WordPack, 4> start = {counter[0], counter[1], counter[2], counter[3]};
+    check_words(philox<WordPack, 7>(start, key), after_7, "7 rounds of Philox");
+    const std::uint64_t key_after_8 = (((key >> 32U) + (8 * std::uint64_t{0xBB67AE85})) << 32U) |
+                                      ((key + (8 * std::uint64_t{0x9E3779B9})) & ones);
+    check_words(philox<WordPack, 2>(philox(start, key), key_after_8), after_10,
+                "our rounds of Philox, and 2 more");
   }
 }
 

@@ -23,6 +23,32 @@ void an_exception_leaves_the_parallel_region() {
   check::that(calls < 1'000'000'000, "the other threads stop");
 }
 
+void a_team_works_again_after_an_error() {
+  for (const int threads : {1, 3}) {
+    twinpath::detail::Team team({0, threads, nullptr});
+    for (const char* message : {"first", "second"}) {
+      const auto fail = [&](std::size_t /*index*/) { throw std::domain_error(message); };
+      check::throws<std::domain_error>([&] { team.for_each(10, fail); }, message);
+      team.poll();
+      std::atomic<std::size_t> calls{0};
+      team.for_each(10, [&](std::size_t /*index*/) { ++calls; });
+      check::that(calls == 10, "every task runs");
+    }
+  }
+}
+
+void a_cancelled_run_stays_cancelled() {
+  int reports = 0;
+  twinpath::detail::Team team({0, 1, [&](const twinpath::Progress& /*progress*/) {
+                                 if (++reports == 1) throw std::domain_error("enough");
+                               }});
+  const auto wait = [&](std::size_t /*index*/) {
+    while (reports == 0) team.poll();
+  };
+  for (int attempt = 0; attempt < 2; ++attempt)
+    check::throws<std::domain_error>([&] { team.for_each(1, wait); }, "enough");
+}
+
 // The calling thread runs out of work while another is on a task that only cancelling can end.
 void a_run_is_cancelled_while_the_caller_waits() {
   check::that(twinpath::detail::usable_threads(2) == 2, "two threads");
@@ -52,6 +78,6 @@ int main() {
 #endif
   constexpr int skipped = 77;
   if (!has_threads) return skipped;
-  return check::run(
-      {an_exception_leaves_the_parallel_region, a_run_is_cancelled_while_the_caller_waits});
+  return check::run({an_exception_leaves_the_parallel_region, a_team_works_again_after_an_error,
+                     a_cancelled_run_stays_cancelled, a_run_is_cancelled_while_the_caller_waits});
 }

@@ -63,3 +63,9 @@ def test_a_seed_from_numpy(source):
 def test_a_generator_moves_on_with_each_run():
     generator = np.random.default_rng(1)
     assert len({tp.simulate(BS, 1, steps=1, paths=1, seed=generator).seed for _ in range(3)}) == 3
+
+
+@pytest.mark.parametrize("source", [None, np.random.default_rng(1)], ids=["system", "numpy"])
+def test_a_drawn_seed_survives_a_reader_that_keeps_numbers_as_doubles(source):
+    seeds = [tp.simulate(BS, 1, steps=1, paths=1, seed=source).seed for _ in range(40)]
+    assert 2**50 < max(seeds) < 2**53

@@ -1,5 +1,5 @@
-// Philox4x32-7 (Salmon, Moraes, Dror and Shaw, 2011), and the layout of its counter. Seven rounds
-// are the fewest with which its authors found that it passes TestU01's BigCrush.
+// Philox4x32-8 (Salmon, Moraes, Dror and Shaw, 2011), and the layout of its counter. Its authors
+// doubt the seven rounds that their paper accepts, and know of no statistical flaw from eight on.
 #pragma once
 
 #include <array>
@@ -16,12 +16,12 @@ inline std::uint64_t multiply_low(std::uint64_t a, std::uint64_t b) {
 }
 
 // Only the low 32 bits of each word count, going in and coming out; leaving the rest unmasked
-// saves a third of the work.
-template <class Word>
+// saves a third of the work. The published known answers are for 7 and 10 rounds.
+template <class Word, int Rounds = 8>
 TWINPATH_INLINE std::array<Word, 4> philox(std::array<Word, 4> counter, std::uint64_t key) {
   std::uint64_t low_key = key;
   std::uint64_t high_key = key >> 32U;
-  TWINPATH_UNROLL for (int round = 0; round < 7; ++round) {
+  TWINPATH_UNROLL for (int round = 0; round < Rounds; ++round) {
     const Word first = multiply_low(counter[0], 0xD2511F53U);
     const Word second = multiply_low(counter[2], 0xCD9E8D57U);
     counter = {(second >> 32U) ^ counter[1] ^ low_key, second,

@@ -36,10 +36,11 @@ class Stopwatch {
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
 };
 
+// A drawn seed is below 2^53, so that it survives a reader of JSON that keeps numbers as doubles.
 inline std::uint64_t choose_seed(const RunOptions& options) {
   if (options.seed) return *options.seed;
   std::random_device entropy;
-  return std::uniform_int_distribution<std::uint64_t>()(entropy);
+  return std::uniform_int_distribution<std::uint64_t>(0, (std::uint64_t{1} << 53U) - 1)(entropy);
 }
 
 }  // namespace detail

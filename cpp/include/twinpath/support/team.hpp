@@ -10,6 +10,7 @@
 #include <functional>
 #include <optional>
 #include <thread>
+#include <utility>
 
 #include "twinpath/support/errors.hpp"
 #include "twinpath/support/fork.hpp"
@@ -39,7 +40,7 @@ class Team {
   }
 
   // Calls body(i) for each i below count, in any order. The first exception stops the rest, and is
-  // thrown again here, outside the parallel region.
+  // thrown again here, outside the parallel region. The team can then be used again.
   void for_each(std::size_t count, const std::function<void(std::size_t)>& body) {
     std::atomic<std::size_t> next{0};
     const auto work = [&] {
@@ -54,18 +55,24 @@ class Team {
     } else {
       guarded(work);
     }
-    if (error_) std::rethrow_exception(error_);
+    if (stopped_.exchange(false)) std::rethrow_exception(std::exchange(error_, nullptr));
   }
 
   // Throws if the run should stop. Long loops call it, from any thread.
   void poll() {
     if (stopped_) throw Stopped();
     if (!progress_ || std::this_thread::get_id() != owner_) return;
+    if (cancellation_) std::rethrow_exception(cancellation_);
     const auto now = Clock::now();
     if (now - last_report_ < std::chrono::milliseconds(50)) return;
     last_report_ = now;
     const auto done = static_cast<double>(done_);
-    progress_({done, std::max(done, total_)});
+    try {
+      progress_({done, std::max(done, total_)});
+    } catch (...) {
+      cancellation_ = std::current_exception();
+      throw;
+    }
   }
 
   void add_work_done(double steps) { done_ += static_cast<std::uint64_t>(steps); }
@@ -143,6 +150,8 @@ class Team {
   double total_ = 0.0;
   std::atomic<bool> stopped_{false};
   std::exception_ptr error_;
+  // What the caller's `progress` threw. It is kept, as a planner that catches an error goes on.
+  std::exception_ptr cancellation_;
 };
 
 }  // namespace twinpath::detail

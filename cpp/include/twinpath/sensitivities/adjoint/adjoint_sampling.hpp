@@ -70,7 +70,7 @@ class AdjointSampling final : public Sampling {
 
   // Setting up touches as much memory as a block does, so a chunk needs several.
   [[nodiscard]] std::uint64_t chunk_size(int level) const override {
-    return std::max(chunk_paths(effort(level) / 32), 2 * block_paths);
+    return std::max<std::uint64_t>(chunk_paths(effort(level) / 32), 2 * block_paths);
   }
 
   Tally sample(const SampleRange& range, Team& team) override {
