@@ -1,0 +1,6 @@
+"""Values by backward induction on a grid, which share no code with twinpath.
+
+Read `processes` (what moves), `contracts` (what is paid), `elements` (one period on one mesh) and
+`induction` (all the periods) in that order. `american` has finite differences for exercise at any
+time, and `estimates` turns any of them into a number with its own error.
+"""
