@@ -1,9 +1,10 @@
 """Run seeded random combinations of model, market data, trade, Greek, estimator and executor.
 
-The default's answer is held to a plain NumPy simulation or its bumps, to QuantLib where it has an
-engine, and to what `exact_price`, `simulate` and `smile` imply. The same question is then restated,
-and asked of a random estimator and executor. Each answer must agree. Only a named estimator may be
-refused, and then the default takes its place.
+The default's answer is held to a sharp oracle where there is one, and else to a plain NumPy
+simulation or its bumps. It is also held to QuantLib where that has an engine, and to what
+`exact_price`, `simulate` and `smile` imply. The same question is then restated, and asked of a
+random estimator and executor. Each answer must agree. Only a named estimator may be refused, and
+then the default takes its place.
 """
 
 from __future__ import annotations
@@ -26,6 +27,7 @@ import numpy as np
 
 import crossing_bumps
 import crossing_markets as markets
+import crossing_oracles
 import crossing_quantlib
 import crossing_trades as trades
 import numpy_peer
@@ -186,8 +188,14 @@ def _hold_to_peers(case: Case, ours: Answer, paths: int, outcome: Outcome) -> No
     trade = case.trade
     has_policy = isinstance(trade.payoff, tp.Bermudan | tp.American)
     bias = (POLICY_LOSS if has_policy else EULER_BIAS) * trade.size
-    if not case.bump:
+    truth = crossing_oracles.value(case.model, trade.payoff, trade.maturity, case.bump)
+    if truth:
+        outcome.compare("oracle", ours, Answer(truth.value, 0), truth.error)
+    elif not case.bump:
         outcome.compare("NumPy", ours, _simulated(case, paths), bias)
+    elif case.bump.name != "maturity":
+        _hold_to_bumps(case, ours, paths, bias, outcome)
+    if not case.bump:
         value = crossing_quantlib.value(case.model, trade.payoff, trade.maturity)
         if value is not None:
             outcome.compare("QuantLib", ours, Answer(value, 0), GRID_ERROR * trade.size)
@@ -198,8 +206,6 @@ def _hold_to_peers(case: Case, ours: Answer, paths: int, outcome: Outcome) -> No
             outcome.compare("simulate", ours, _on_own_paths(case, paths), bias)
         if isinstance(trade.payoff, tp.Put):
             outcome.compare("smile", ours, _from_smile(case))
-    elif case.bump.name != "maturity":
-        _hold_to_bumps(case, ours, paths, bias, outcome)
 
 
 def _survives_storage(*values: Any) -> bool:

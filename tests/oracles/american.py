@@ -21,7 +21,7 @@ def _grid(asset, strike, maturity, reach, refinement):
     features = [Feature(kink, kink, layer), Feature(origin, origin, layer)]
     features.append(Feature(*sorted([origin, origin + b * maturity]), deviation / 2))
     low, high = asset.domain(maturity, reach)
-    return graded_edges(low, high, [origin, kink], features, asset.spacing, 16 * refinement)
+    return graded_edges(low, high, [origin, kink], features, np.ones_like, 16 * refinement)
 
 
 def _generator(asset, t, z):
@@ -53,7 +53,9 @@ def _solve_with_exercise(lower, diagonal, upper, known, payoff, exercised):
         excess = diagonal * values - known
         excess[1:] += lower[1:] * values[:-1]
         excess[:-1] += upper[:-1] * values[1:]
-        better = np.where(held, values < payoff - 1e-11, excess > -1e-11) & (payoff > 0)
+        # Rounding must not flip a node at which the choice does not matter.
+        rounding = 1e-13 * diagonal * payoff
+        better = np.where(held, values < payoff - rounding, excess > -rounding) & (payoff > 0)
         if np.array_equal(better, exercised):
             break
         exercised = better

@@ -91,6 +91,8 @@ def _roll_back(process, contract, barriers, value, start, end, resolution):
     widths = np.sqrt(variances + a * duration)
     features = list(zip(np.minimum(places, moved), np.maximum(places, moved), widths, strict=True))
     features[0] = Feature(origin, origin, np.sqrt(2 * a[0] * end))
+    # The mesh must also resolve the value that it is given, which a short period leaves sharp.
+    features += [Feature(z, z, np.sqrt(variance)) for z, variance in value.bends if variance]
     for barrier in np.compress(absorbs, barriers):
         # A drift presses the value into a boundary layer.
         spread, drift, _ = process.coefficients(middle, np.array(barrier))
@@ -209,9 +211,11 @@ def on_ratio(process, reset, last, resolution, in_asset=False):
         low, high = process.domain(reset, resolution.reach - 1)
         a, _, _ = process.coefficients(last.time, process.knots)
         widths = np.sqrt(2 * a * (last.time - reset))
-        bends = [*process.knots, *np.subtract.outer(process.knots, np.log(last.levels)).ravel()]
-        features = [Feature(min(bends), max(bends), widths.min())]
-        edges = graded_edges(low, high, process.knots, features, process.spacing)
+        features = []
+        for knot, width in zip(process.knots, widths, strict=True):
+            crossings = [knot, *(knot - np.log(last.levels))]
+            features.append(Feature(min(crossings), max(crossings), width))
+        edges = graded_edges(low, high, process.knots, features, lambda z: np.inf)
         mesh = Mesh(edges, resolution.degree - 4)
         pieces = np.concatenate([worth_at_reset(np.exp(z)) for z in mesh.points])
         worth = mesh.function(mesh.project(lambda _: pieces[None]))

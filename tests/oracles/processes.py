@@ -108,7 +108,7 @@ class Asset:
 
     def spacing(self, z):
         """Return the widest element that resolves the asset itself and the density of a jump."""
-        return np.full_like(z, min(1.5, 2.5 * self.jumps.std) if self.jumps else 1.5)
+        return np.full_like(z, min(2, 4 * self.jumps.std) if self.jumps else 2)
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,17 @@
 """Random trades for `oracle_sweep.py`, each stated once for twinpath and once for the oracles."""
 
+import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import oracle_markets as markets
 from oracle_markets import rounded, uniform
 
 import twinpath as tp
-from oracles import contracts
-from oracles.american import american
+from oracles import contracts, payoffs
 from oracles.contracts import Contract, payment
-from oracles.induction import beyond_extreme, induct, on_ratio, switched
+from oracles.induction import induct, on_ratio, switched
 from oracles.merton_series import merton_series
 
 
@@ -25,17 +25,21 @@ class Trade:
     size: float
 
 
-def of_contract(payoff, contract, size, text=None):
-    def solve(process, resolution):
-        return induct(process, contract, resolution)
+def built_in(payoff, maturity, size):
+    return Trade(payoff, repr(payoff), functools.partial(payoffs.solve, payoff, maturity), size)
 
-    return Trade(payoff, text or repr(payoff), solve, size)
+
+def _of_contract(payoff, text, contract, size):
+    return Trade(payoff, text, lambda process, grid: induct(process, contract, grid), size)
+
+
+def _compiled(text):
+    """Return a payoff and its text, so that the printed case can be pasted."""
+    return {"payoff": eval(text, {**vars(tp), "np": np}), "text": text}
 
 
 def _product(flows):
-    """Return a `Product`, and its text, from the text of its list of cash flows."""
-    text = f"Product(lambda p: {flows})"
-    return eval(text, {"Product": tp.Product, "np": np}), text
+    return _compiled(f"Product(lambda p: {flows})")
 
 
 def _deviations(rng):
@@ -54,17 +58,6 @@ def _dates(rng, maturity, most):
     return [*map(rounded, np.linspace(first, maturity, count)[:-1]), maturity]
 
 
-def last_payment(option, maturity):
-    strike = option.strike
-    amount = {
-        tp.Call: lambda s: np.maximum(s - strike, 0),
-        tp.Put: lambda s: np.maximum(strike - s, 0),
-        tp.DigitalCall: lambda s: s >= strike,
-        tp.DigitalPut: lambda s: s < strike,
-    }[type(option)]
-    return payment(maturity, amount, [strike])
-
-
 def _option(rng, market, kinds=(tp.Call, tp.Put, tp.DigitalCall, tp.DigitalPut)):
     option = rng.choice(kinds)(market.level(market.maturity, _deviations(rng)))
     is_digital = isinstance(option, tp.DigitalCall | tp.DigitalPut)
@@ -74,37 +67,33 @@ def _option(rng, market, kinds=(tp.Call, tp.Put, tp.DigitalCall, tp.DigitalPut))
 
 def european(rng, market):
     option, size = _option(rng, market)
-    contract = Contract([last_payment(option, market.maturity)])
+    trade, end = built_in(option, market.maturity, size), market.maturity
     if rng.random() < 0.25:
-        return of_contract(option, contract, size)
+        return trade
     # twinpath has formulas for the built-in options, and none for the same payoff as a function.
     amount = {
-        tp.Call: "np.maximum(x - {}, 0)",
-        tp.Put: "np.maximum({} - x, 0)",
-        tp.DigitalCall: "np.where(x >= {}, 1, 0)",
-        tp.DigitalPut: "np.where(x < {}, 1, 0)",
-    }[type(option)].format(option.strike)
+        tp.Call: "np.maximum({0} - {1}, 0)",
+        tp.Put: "np.maximum({1} - {0}, 0)",
+        tp.DigitalCall: "np.where({0} >= {1}, 1, 0)",
+        tp.DigitalPut: "np.where({0} < {1}, 1, 0)",
+    }[type(option)]
     if rng.random() < 0.5:
-        text = f"Terminal(lambda x: {amount})"
-        return of_contract(eval(text, {"Terminal": tp.Terminal, "np": np}), contract, size, text)
-    read = amount.replace("(x ", f"(p({market.maturity}) ").replace(
-        " x,", f" p({market.maturity}),"
-    )
-    payoff, text = _product(f"[({market.maturity}, {read})]")
-    return of_contract(payoff, contract, size, text)
+        text = f"Terminal(lambda x: {amount.format('x', option.strike)})"
+        return replace(trade, **_compiled(text))
+    return replace(trade, **_product(f"[({end}, {amount.format(f'p({end})', option.strike)})]"))
 
 
 def vanilla_by_series(rng, market):
     option, size = _option(rng, market, (tp.Call, tp.Put))
     side, end = 1 if isinstance(option, tp.Call) else -1, market.maturity
-    payoff, text = _product(f"[({end}, np.maximum({side} * (p({end}) - {option.strike}), 0))]")
-    return Trade(payoff, text, lambda p, _: merton_series(p, option.strike, side, end), size)
+    stated = _product(f"[({end}, np.maximum({side} * (p({end}) - {option.strike}), 0))]")
+    return Trade(**stated, solve=lambda p, _: merton_series(p, option.strike, side, end), size=size)
 
 
 def state_mean(rng, market):
     contract = Contract([payment(market.maturity, np.positive)])
     size = max(abs(market.level(market.maturity, z)) for z in (-1, 1))
-    return of_contract(tp.Terminal(lambda x: x), contract, size, "Terminal(lambda x: x)")
+    return _of_contract(**_compiled("Terminal(lambda x: x)"), contract=contract, size=size)
 
 
 def trigger(rng, market):
@@ -113,7 +102,7 @@ def trigger(rng, market):
     level, strike = market.level(soon, rng.gauss(0, 1.5)), market.level(end, rng.gauss(-0.5, 0.7))
     coupon, cancels = rng.choice([1, 1, 10, 100]), rng.random() < 0.4
     alive = f"(p({soon}) < {level}) * " * cancels
-    payoff, text = _product(
+    stated = _product(
         f"[({soon}, {coupon} * (p({soon}) >= {level})), "
         f"({end}, {alive}(100 - np.maximum({strike} - p({end}), 0)))]"
     )
@@ -121,7 +110,7 @@ def trigger(rng, market):
         soon, lambda s, after: np.where(s >= level, coupon + after * (not cancels), after), [level]
     )
     last = payment(end, lambda s: 100 - np.maximum(strike - s, 0), [strike])
-    return of_contract(payoff, Contract([first, last]), max(100, strike), text)
+    return _of_contract(**stated, contract=Contract([first, last]), size=max(100, strike))
 
 
 def phoenix(dates, coupon, coupon_level, call_level, knock_in, memory, watched):
@@ -151,7 +140,7 @@ def note(rng, market):
     payoff, text = phoenix(*terms, knock_in, memory, watched), (*terms, knock_in, memory, watched)
     if watched != "always":
         contract = contracts.phoenix(*terms, knock_in, memory, watched)
-        return of_contract(payoff, contract, 100, f"phoenix{text}")
+        return _of_contract(payoff, f"phoenix{text}", contract, 100)
     never, already = (contracts.phoenix(*terms, level, memory) for level in (-np.inf, np.inf))
 
     def solve(process, resolution):
@@ -176,13 +165,14 @@ def ratio(rng, market):
     in_asset = rng.random() < 0.3
     notional = 1 if in_asset else rng.choice([100, 1e6])
     amount = formula.replace("R", f"p({end}) / p({reset})")
-    payoff, text = _product(f"[({end}, {f'p({reset})' if in_asset else notional} * {amount})]")
+    stated = _product(f"[({end}, {f'p({reset})' if in_asset else notional} * {amount})]")
     last = payment(end, eval(f"lambda R: {notional} * {formula}", {"np": np}), levels)
 
     def solve(process, resolution):
         return on_ratio(process, reset, last, resolution, in_asset)
 
-    return Trade(payoff, text, solve, (market.start if in_asset else notional) * max(strike, 1))
+    size = (market.start if in_asset else notional) * max(strike, 1)
+    return Trade(**stated, solve=solve, size=size)
 
 
 def _barrier_level(rng, market, side):
@@ -192,27 +182,6 @@ def _barrier_level(rng, market, side):
     if side * (level - market.start) <= 0:
         level = rounded(market.start * level / market.level(end, 0))
     return level if level != market.start else _barrier_level(rng, market, side)
-
-
-def of_barrier(payoff, maturity, size):
-    """Return the trade of a `Barrier` or a `DoubleBarrier` that has not been touched."""
-    if isinstance(payoff, tp.DoubleBarrier):
-        lower, upper = payoff.lower, payoff.upper
-    else:
-        is_down = payoff.kind.startswith("down")
-        lower, upper = (payoff.level, np.inf) if is_down else (-np.inf, payoff.level)
-    last, knocks_in = last_payment(payoff.option, maturity), payoff.kind.endswith("in")
-    if payoff.dates is not None:
-        terms = (payoff.dates, lower, upper, knocks_in, payoff.rebate)
-        return of_contract(payoff, contracts.discrete_barrier(last, *terms), size)
-    if not knocks_in:
-        return of_contract(payoff, Contract([last], 1, lower, upper, payoff.rebate), size)
-    untouched = Contract([payment(maturity, lambda s: payoff.rebate)])
-
-    def solve(process, resolution):
-        return switched(process, untouched, Contract([last]), lower, upper, resolution)
-
-    return Trade(payoff, repr(payoff), solve, size)
 
 
 def barrier(rng, market, dates=None):
@@ -226,7 +195,7 @@ def barrier(rng, market, dates=None):
         payoff = tp.DoubleBarrier(option, knock, lower, upper, **terms)
     else:
         payoff = tp.Barrier(option, f"{side}_{knock}", lower if side == "down" else upper, **terms)
-    return of_barrier(payoff, market.maturity, size)
+    return built_in(payoff, market.maturity, size)
 
 
 def discrete_barrier(rng, market):
@@ -238,44 +207,32 @@ def extreme(rng, market):
     side, end = rng.choice([-1, 1]), market.maturity
     strike = _barrier_level(rng, market, side)
     payoff = (tp.LookbackCall if side > 0 else tp.LookbackPut)(strike)
-    text, read = repr(payoff), f"p.{'maximum' if side > 0 else 'minimum'}(0, {end})"
-    if rng.random() < 0.4:
-        payoff, text = _product(f"[({end}, np.maximum({side} * ({read} - {strike}), 0))]")
-
-    def solve(process, resolution):
-        return beyond_extreme(process, strike, side, end, resolution)
-
-    return Trade(payoff, text, solve, max(abs(market.level(end, z)) for z in (-1, 1)))
+    trade = built_in(payoff, end, max(abs(market.level(end, z)) for z in (-1, 1)))
+    if rng.random() >= 0.4:
+        return trade
+    read = f"p.{'maximum' if side > 0 else 'minimum'}(0, {end})"
+    return replace(trade, **_product(f"[({end}, np.maximum({side} * ({read} - {strike}), 0))]"))
 
 
 def _exercisable(rng, market):
-    """Return a call or a put and its side. One in five is deep in the money."""
+    """Return a call or a put. One in five is deep in the money."""
     side = rng.choice([-1, -1, 1])
     deviations = market.level(market.maturity, rng.gauss(0, 0.6)) / market.level(market.maturity, 0)
     moneyness = (
         rng.uniform(1.3, 2.5) ** -side if rng.random() < 0.2 else rng.choice([1, deviations])
     )
-    return (tp.Call if side > 0 else tp.Put)(rounded(market.start * moneyness)), side
-
-
-def of_bermudan(payoff):
-    side, strike = 1 if isinstance(payoff.option, tp.Call) else -1, payoff.option.strike
-    events = [contracts.exercise(date, lambda s: side * (s - strike)) for date in payoff.dates]
-    return of_contract(payoff, Contract(events), strike)
+    return (tp.Call if side > 0 else tp.Put)(rounded(market.start * moneyness))
 
 
 def bermudan(rng, market):
-    option, _ = _exercisable(rng, market)
-    return of_bermudan(tp.Bermudan(option, _dates(rng, market.maturity, 8)))
+    option = _exercisable(rng, market)
+    payoff = tp.Bermudan(option, _dates(rng, market.maturity, 8))
+    return built_in(payoff, market.maturity, option.strike)
 
 
-def american_option(rng, market):
-    option, side = _exercisable(rng, market)
-
-    def solve(process, resolution):
-        return american(process, option.strike, side, market.maturity, resolution)
-
-    return Trade(tp.American(option), repr(tp.American(option)), solve, option.strike)
+def american(rng, market):
+    option = _exercisable(rng, market)
+    return built_in(tp.American(option), market.maturity, option.strike)
 
 
 def _without_cash_dividends(rng):
@@ -294,7 +251,7 @@ KINDS = {
     "barrier": (markets.asset, barrier),
     "lookback": (markets.asset, extreme),
     "bermudan": (markets.asset, bermudan),
-    "american": (markets.asset, american_option),
+    "american": (markets.asset, american),
     "sde_mean": (markets.equation, state_mean),
     "sde_european": (markets.equation, european),
     "sde_barrier": (markets.equation, barrier),

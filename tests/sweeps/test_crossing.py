@@ -57,4 +57,4 @@ def test_a_dividend_that_is_lost_is_found(executor, monkeypatch):
     price = tp.price
     monkeypatch.setattr(tp, "price", lambda _, *terms, **options: price(BS, *terms, **options))
     faults = crossing.check(case, executor, paths=2**14).faults
-    assert faults == ["NumPy", "QuantLib", "simulate", "smile"]
+    assert faults == ["oracle", "QuantLib", "simulate", "smile"]

@@ -26,7 +26,7 @@ def test_results_lie_within_their_error_bars(seeds):
 @pytest.fixture(scope="module")
 def bermudan():
     model = tp.BlackScholes(spot=100, sigma=0.2, rate=0.05)
-    trade = oracle_trades.of_bermudan(tp.Bermudan(tp.Put(100), [0.5, 1]))
+    trade = oracle_trades.built_in(tp.Bermudan(tp.Put(100), [0.5, 1]), 1, 100)
     market = oracle_markets.of_asset(model, 1, 0.2, 0.05)
     return sweep.Case(0, "bermudan", market, trade, (), (), {"seed": 0, "tol": 2e-3})
 
