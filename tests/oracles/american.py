@@ -13,7 +13,7 @@ from oracles.elements import Feature, graded_edges
 from oracles.induction import in_state
 
 
-def _grid(asset, strike, maturity, reach, refinement):
+def _grid(asset, strike, side, maturity, reach, refinement):
     origin, kink = np.log([asset.start, strike])
     a, b, _ = asset.coefficients(maturity / 2, np.array(kink))
     deviation = np.sqrt(2 * a * maturity)
@@ -21,13 +21,18 @@ def _grid(asset, strike, maturity, reach, refinement):
     features = [Feature(kink, kink, layer), Feature(origin, origin, layer)]
     features.append(Feature(*sorted([origin, origin + b * maturity]), deviation / 2))
     low, high = asset.domain(maturity, reach)
-    return graded_edges(low, high, [origin, kink], features, np.ones_like, 16 * refinement)
+    # The jump term interpolates in z, so it needs narrow cells wherever a call grows.
+    widest = 2 if asset.jumps and side > 0 else np.inf
+    return graded_edges(low, high, [origin, kink], features, lambda z: widest, 16 * refinement)
 
 
 def _generator(asset, t, z):
-    """Return the three diagonals. Where the drift swamps a cell, they are upwind and monotone."""
-    a, b, rate = asset.coefficients(t, z[1:-1])
-    left, right = np.diff(z)[:-1], np.diff(z)[1:]
+    """Return the three diagonals. Where the drift swamps a cell, they are upwind and monotone.
+
+    The differences are in the asset and not its logarithm, so they are exact on a linear payoff.
+    """
+    a, log_drift, rate = asset.coefficients(t, z[1:-1])
+    b, left, right = log_drift + a, -np.expm1(-np.diff(z)[:-1]), np.expm1(np.diff(z)[1:])
     a = np.maximum(a, np.maximum(b * right, -b * left) / 2)
     lower = np.concatenate([[0], (2 * a - b * right) / (left * (left + right)), [0]])
     upper = np.concatenate([[0], (2 * a + b * left) / (right * (left + right)), [0]])
@@ -63,7 +68,7 @@ def _solve_with_exercise(lower, diagonal, upper, known, payoff, exercised):
 
 
 def _on_grid(asset, strike, side, maturity, reach, refinement):
-    z = _grid(asset, strike, maturity, reach, refinement)
+    z = _grid(asset, strike, side, maturity, reach, refinement)
     payoff = np.maximum(side * (np.exp(z) - strike), 0)
     jumps = asset.jumps and _jump_generator(asset.jumps, z)
     times = {0, maturity, *asset.times, *(paid[0] for paid in asset.dividends)}

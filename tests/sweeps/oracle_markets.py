@@ -77,15 +77,15 @@ def _surface(rng, sigma, maturity):
     return tp.Surface(times, spots, rows)
 
 
-def asset(rng, cash_dividends=True):
-    """Draw Black-Scholes, Merton or local volatility. A third have an extreme volatility."""
+def asset(rng, cash_dividends=True, high_variance=0.15):
+    """Draw Black-Scholes, Merton or local volatility. Many have an extreme volatility."""
     maturity = rng.choice([0.1, 0.25, 0.5, 1, 1, 2, 3, 5])
     sigma, rate = uniform(rng, 0.1, 0.5), rng.choice([0, uniform(rng, -0.01, 0.08), 0.05])
     dividend = rng.choice([0, uniform(rng, 0, 0.06)])
     regime = rng.random()
-    if regime < 0.15:
+    if regime < high_variance:
         sigma, maturity = log_uniform(rng, 0.7, 3), rng.choice([1, 2, 5, 10])
-    elif regime < 0.33:
+    elif regime < high_variance + 0.18:
         sigma, high = log_uniform(rng, 0.01, 0.1), log_uniform(rng, 0.05, 0.45)
         rate, dividend = (high, dividend) if rng.random() < 0.7 else (rate, high)
         maturity = min(maturity, rounded(1 / high))

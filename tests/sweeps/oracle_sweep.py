@@ -90,6 +90,9 @@ def draw(seed):
     market = draw_market(rng)
     trade = draw_trade(rng, market)
     wrt, other = _draw_wrt(rng, market, trade)
+    if kind == "trigger" and rng.random() < 0.6:
+        # The trigger calls for a short bump, which few paths carry across the later kink.
+        wrt = ("spot", "spot")
     shape = np.shape(getattr(getattr(market.model, other, 0), "values", 0))
     # A second derivative in a curve has an entry for each pair of nodes, which would take too long.
     wrt = wrt[:1] if shape and wrt == (other, other) else wrt

@@ -242,7 +242,7 @@ def _without_cash_dividends(rng):
 
 # Each kind of case is a market and a trade.
 KINDS = {
-    "european": (markets.asset, european),
+    "european": (functools.partial(markets.asset, high_variance=0.5), european),
     "heavy_jumps": (markets.heavy_jumps, vanilla_by_series),
     "trigger": (markets.asset, trigger),
     "note": (markets.asset, note),
