@@ -10,7 +10,6 @@ from scipy import interpolate, special
 from scipy.linalg import lapack
 
 from oracles.elements import Feature, graded_edges
-from oracles.induction import in_state
 
 
 def _grid(asset, strike, side, maturity, reach, refinement):
@@ -102,8 +101,9 @@ def _on_grid(asset, strike, side, maturity, reach, refinement):
     if exercised[origin - 1 : origin + 2].all():
         return np.array([side * (asset.start - strike), side, 0])
     near = slice(origin - 1, origin + 2)
-    half_curvature, slope, value = np.polyfit(z[near] - z[origin], values[near], 2)
-    return in_state(asset, value, slope, 2 * half_curvature)
+    # These are the scheme's own differences, which keep their order where the cells are unequal.
+    half_gamma, delta, value = np.polyfit(np.exp(z[near]) - asset.start, values[near], 2)
+    return np.array([value, delta, 2 * half_gamma])
 
 
 def american(asset, strike, side, maturity, resolution):

@@ -1,6 +1,6 @@
 """Backward induction from date to date, each period on a mesh of its own.
 
-Every function here returns a value and its first two derivatives in the starting state.
+Every public function here returns a value and its first two derivatives in the starting state.
 """
 
 import itertools
@@ -126,13 +126,6 @@ def _roll_back(process, contract, barriers, value, start, end, resolution):
     return _Value(mesh.function(values), bends)
 
 
-def in_state(process, value, slope, curvature):
-    """Turn derivatives in z at the start into derivatives in the state."""
-    z = process.coordinate.of(process.start)
-    scale, bend = process.coordinate.slope(z), process.coordinate.curvature(z)
-    return np.array([value, slope / scale, (curvature - slope * bend / scale) / scale**2])
-
-
 def _value_at(process, contract, resolution, today):
     maturity = max(event.time for event in contract.events)
     times = [today, *process.times, *(paid[0] for paid in process.dividends)]
@@ -158,7 +151,10 @@ def induct(process, contract, resolution):
     """Value a `Contract` whose events all lie after today, from a start between its barriers."""
     value = _value_at(process, contract, resolution, 0)
     origin = np.array([process.coordinate.of(process.start)])
-    return in_state(process, *(value.function(origin, order)[0, 0] for order in range(3)))
+    price, slope, curvature = (value.function(origin, order)[0, 0] for order in range(3))
+    # The chain rule turns derivatives in z into derivatives in the state.
+    scale, bend = process.coordinate.slope(origin[0]), process.coordinate.curvature(origin[0])
+    return np.array([price, slope / scale, (curvature - slope * bend / scale) / scale**2])
 
 
 def switched(process, untouched, touched, lower, upper, resolution):

@@ -160,6 +160,12 @@ def test_an_american_call_without_dividends_is_european_under_jumps():
     assert solved(model, tp.American(tp.Call(105)), 1) == pytest.approx(series, abs=1e-4)
 
 
+def test_an_american_gamma_holds_between_unequal_cells():
+    model = replace(BS, spot=116.5, sigma=1.1, dividend=0)
+    exact = black_call(116.5, 126.4, 2, 1.1, dividend=0)[:3]
+    assert solved(model, tp.American(tp.Call(126.4)), 2) == pytest.approx(exact, rel=1e-5)
+
+
 def mean_at(t, amount, kinks):
     """Return the discounted mean of `amount` of the asset at `t` under BS, by quadrature."""
     centre, deviation = np.log(100) + (0.03 - 0.25**2 / 2) * t, 0.25 * np.sqrt(t)
