@@ -103,7 +103,8 @@ class Asset:
         lowest = self.start * np.exp(-down)
         for time, cash, fraction in self.dividends:
             if time <= t:
-                lowest = max(lowest * (1 - fraction) - cash, min(lowest, 1e-8 * self.start))
+                # Cash can take the asset to 0, where a value is nearly constant in z.
+                lowest = max(lowest * (1 - fraction) - cash, lowest * np.exp(-reach / 4))
         return np.log(lowest), np.log(self.start) + up + max(drift.max(), 0)
 
     def spacing(self, z):

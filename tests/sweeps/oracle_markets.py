@@ -102,7 +102,9 @@ def asset(rng, cash_dividends=True, high_variance=0.15):
     if kind is tp.Merton:
         terms["jump_intensity"] = log_uniform(rng, 0.02, 2)
         terms["jump_mean"] = uniform(rng, -0.3, 0.1)
-        terms["jump_std"] = rounded(rng.uniform(0.1, 0.3) * max(1, sigma * maturity**0.5))
+        # A grid must resolve a jump, so jumps widen with it. Wider ones would overflow a call's.
+        widened = rng.uniform(0.1, 0.3) * max(1, sigma * maturity**0.5)
+        terms["jump_std"] = rounded(min(widened, 1.2))
     return of_asset(kind(**terms), maturity, sigma, rate - dividend)
 
 
