@@ -98,7 +98,7 @@ class Mesh:
     def jump_generator(self, jumps):
         """Return the dense matrix of the jump term. A jump off the mesh takes the end's value."""
         sizes = (self._nodes - self._nodes[:, None] - jumps.mean) / jumps.std
-        matrix = np.exp(-np.minimum(sizes**2 / 2, 100)) * self._mass
+        matrix = np.exp(-(sizes**2) / 2) * (np.abs(sizes) < 20) * self._mass
         matrix /= jumps.std * np.sqrt(2 * np.pi)
         matrix[:, 0] += special.ndtr(sizes[:, 0])
         matrix[:, -1] += special.ndtr(-sizes[:, -1])
