@@ -5,6 +5,7 @@ string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" twinpath_version "${version_line}"
 project(twinpath VERSION ${twinpath_version} LANGUAGES CXX)
 
 option(TWINPATH_OPENMP "Spread paths over threads with OpenMP, if it is found" ON)
+option(TWINPATH_INSTALL "Install the headers and the package files" ${PROJECT_IS_TOP_LEVEL})
 option(TWINPATH_BUILD_TESTS "Build the C++ tests" OFF)
 option(TWINPATH_BUILD_BENCHMARKS "Build the C++ benchmark" OFF)
 
@@ -20,7 +21,9 @@ if(TWINPATH_OPENMP AND OpenMP_CXX_FOUND)
   target_link_libraries(twinpath INTERFACE $<BUILD_INTERFACE:OpenMP::OpenMP_CXX>)
 endif()
 
-include(cmake/install.cmake)
+if(TWINPATH_INSTALL)
+  include(cmake/install.cmake)
+endif()
 include(cmake/instruction_sets.cmake)
 
 if(PROJECT_IS_TOP_LEVEL AND SKBUILD)

@@ -74,3 +74,9 @@ def test_the_custom_model_from_a_subdirectory_without_openmp(tmp_path):
         "-DCMAKE_DISABLE_FIND_PACKAGE_Python=ON",
     )
     assert_vasicek_bond(*example("custom_model", tmp_path, *options))
+
+
+def test_a_parent_project_installs_nothing_of_ours(tmp_path):
+    configure(ROOT / "cpp/examples", tmp_path / "build", f"-DTWINPATH_SOURCE={ROOT}")
+    run("cmake", "--install", tmp_path / "build", "--prefix", tmp_path / "prefix")
+    assert not (tmp_path / "prefix").exists()
