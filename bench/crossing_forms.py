@@ -66,7 +66,9 @@ def as_first_asset(model: Any, trade: Trade) -> Form | None:
         return None
     pair = tp.MultiAsset([model, model], [[1, 0.5], [0.5, 1]])
     shared = ("rate", "maturity")
-    return Form(pair, trade.payoff, trade.maturity, input=lambda n: (n, ... if n in shared else 0))
+    is_terminal = isinstance(getattr(trade.payoff, "option", trade.payoff), tp.Terminal)
+    payoff = trade.payoff if is_terminal else dataclasses.replace(trade.payoff, asset=0)
+    return Form(pair, payoff, trade.maturity, input=lambda n: (n, ... if n in shared else 0))
 
 
 def as_equation(model: Any, trade: Trade) -> Form | None:

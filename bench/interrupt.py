@@ -53,11 +53,14 @@ RUNS: dict[str, Callable[[], object]] = {
     ),
     "the largest SDE": lambda: price(LONGEST, tp.Call(1), paths=10**9),
     "the most assets": lambda: price(
-        tp.MultiAsset([HESTON] * 100, 0.5 + np.eye(100) / 2), CALL, steps=10**4, paths=10**6
+        tp.MultiAsset([HESTON] * 100, 0.5 + np.eye(100) / 2),
+        tp.Terminal(np.max),
+        steps=10**4,
+        paths=10**6,
     ),
     "an adjoint on 100 assets": lambda: tp.greeks(
         tp.MultiAsset([HESTON] * 100, 0.5 + np.eye(100) / 2),
-        CALL,
+        tp.Terminal(np.max),
         1,
         estimator=tp.MonteCarlo(steps=1000, paths=10**6),
         max_cost=1e15,

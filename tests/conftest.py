@@ -20,3 +20,8 @@ def close_figures():
     """Matplotlib warns of a 21st open figure, and a warning would fail whichever test drew it."""
     yield
     pyplot.close("all")
+
+
+def pytest_configure(config):
+    """Many tests take extreme inputs on purpose. Those of this warning ask for it."""
+    config.addinivalue_line("filterwarnings", "ignore:An input seems to be in the wrong unit")

@@ -111,6 +111,10 @@ std::pair<Tagged::Numbers, Tagged::Numbers> curve_from(const std::string& quotes
   return {curve.times(), curve.values()};
 }
 
+std::string unit_warning(const Model& model, double maturity) {
+  return detail::unit_warning(*model_of(model), maturity);
+}
+
 double strong_order(const Model& model, const Scheme& scheme) {
   return model_of(model)->strong_order(detail::method_of(scheme));
 }

@@ -55,6 +55,7 @@ void check_market_data(const Tagged& data);
 std::pair<Tagged::Numbers, Tagged::Numbers> curve_from(const std::string& quotes,
                                                        const Tagged::Numbers& times,
                                                        const Tagged::Numbers& values);
+std::string unit_warning(const Model& model, double maturity);
 double strong_order(const Model& model, const Scheme& scheme);
 
 Result price(const Question& question, const PriceOptions& options, const detail::Cluster& cluster);

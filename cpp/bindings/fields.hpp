@@ -3,6 +3,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <initializer_list>
 #include <optional>
@@ -17,6 +18,7 @@
 #include "twinpath/interface/lists.hpp"
 #include "twinpath/market/surface.hpp"
 #include "twinpath/models/inputs.hpp"
+#include "twinpath/registry/chosen_asset.hpp"
 
 namespace twinpath::engine {
 
@@ -32,7 +34,14 @@ class Fields {
  public:
   template <class Terms>
   static Terms read(const Tagged& tagged) {
-    return read_with(tagged, [](Fields& fields) { return detail::Builtin<Terms>::read(fields); });
+    return read_with(tagged, [](Fields& fields) {
+      Terms terms = detail::Builtin<Terms>::read(fields);
+      if constexpr (detail::has_asset<Terms>) {
+        if (fields.has("asset"))
+          terms.asset = std::llround(std::clamp(fields.number("asset"), -1e18, 1e18));
+      }
+      return terms;
+    });
   }
 
   template <class Reader>

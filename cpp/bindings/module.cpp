@@ -131,7 +131,7 @@ py::dict simulate(const py::dict& model, double maturity, const py::dict& settin
   read_run(settings, options);
   options.steps = get<std::int64_t>(settings, "steps");
   options.paths = get<std::int64_t>(settings, "paths");
-  options.scheme = read_scheme(settings["scheme"]);
+  if (!settings["scheme"].is_none()) options.scheme = read_scheme(settings["scheme"]);
   options.times = read_dates(settings["times"]);
   options.t0 = get<double>(settings, "t0");
   const auto increments = get<std::optional<Array>>(settings, "increments");
@@ -240,6 +240,12 @@ void define(py::module_& module) {
         return engine::strong_order(read_model(model), read_scheme(scheme));
       },
       arg("model"), arg("scheme"));
+  module.def(
+      "unit_warning",
+      [](const py::dict& model, double maturity) {
+        return engine::unit_warning(read_model(model), maturity);
+      },
+      arg("model"), arg("maturity"));
   module.def("price", price, arg("question"), arg("settings"));
   module.def("greeks", greeks, arg("question"), arg("settings"));
   module.def("run_tasks", run_tasks, arg("question"), arg("settings"));

@@ -32,7 +32,7 @@ bool enrol(std::string_view name) noexcept {
     if constexpr (std::is_same_v<Bound, detail::ModelPtr>) {
       return read_recipe<Terms>(tagged);
     } else {
-      return detail::Builtin<Terms>::bind(Fields::read<Terms>(tagged));
+      return detail::bind_on_one_asset(Fields::read<Terms>(tagged));
     }
   };
   return builders<decltype(build({}))>().emplace(name, build).second;

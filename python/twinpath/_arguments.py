@@ -29,17 +29,22 @@ DRAWN_SEED_BITS = 53
 _TIMES = (np.timedelta64, np.datetime64, datetime.timedelta, datetime.date)
 
 
-def _holds_masked(values: object) -> bool:
+def _holds(test: Callable[[Any], Any], values: object) -> bool:
+    """Whether anything in nested lists passes a test that no plain number does."""
     if not isinstance(values, list | tuple):
-        return bool(np.ma.is_masked(values))
+        return bool(test(values))
     # The types are gathered first, which keeps a long list of plain numbers quick.
-    nested = any(issubclass(kind, list | tuple | np.ndarray) for kind in set(map(type, values)))
-    return nested and any(map(_holds_masked, values))
+    is_plain = set(map(type, values)) <= {float, int, np.float64}
+    return not is_plain and any(_holds(test, value) for value in values)
+
+
+def _is_boolean(value: object) -> bool:
+    return isinstance(value, bool) or getattr(value, "dtype", None) == np.bool_
 
 
 def _refuse_lookalikes(name: str, value: object) -> None:
     """Refuse what NumPy would turn into a number that its caller did not mean."""
-    if _holds_masked(value):
+    if _holds(np.ma.is_masked, value):
         raise ValueError(f"{name} must have no masked values")
     if isinstance(value, _TIMES) or (isinstance(value, np.ndarray) and value.dtype.kind in "mM"):
         raise TypeError(
@@ -99,7 +104,7 @@ def random_seed(name: str, value: object) -> int:
         sources = np.random.Generator | np.random.BitGenerator | np.random.SeedSequence
         if isinstance(value, sources | np.random.RandomState):
             source = np.random.default_rng(value) if isinstance(value, sources) else value
-            return int.from_bytes(source.bytes(8), "little") % 2**DRAWN_SEED_BITS
+            return int.from_bytes(source.bytes(8), "little") % (1 << DRAWN_SEED_BITS)
     if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, a NumPy Generator or None, got {value!r}")
     if not 0 <= int(value) < 2**64:
@@ -119,6 +124,9 @@ def real_array(name: str, values: object) -> FloatArray:
         return np.array([real(name, value) for value in array.flat]).reshape(array.shape)
     if array.dtype.kind not in "iuf":
         raise TypeError(f"{name} must hold real numbers, got {array.dtype.name} values")
+    # Among numbers, NumPy would read True as 1.
+    if _holds(_is_boolean, values):
+        raise TypeError(f"{name} must hold real numbers, got True or False among them")
     return array.astype(np.float64, copy=False)
 
 

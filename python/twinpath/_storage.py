@@ -11,9 +11,22 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-FORMAT_VERSION = 2
-# Format 1 lacks only fields whose defaults keep its meaning.
-_READABLE_VERSIONS = (1, 2)
+# A field that a format adds has metadata={"since": version}. Earlier data takes its default, or
+# metadata["earlier"] where the default would change its meaning. Every other field must be present.
+FORMAT_VERSION = 3
+_ADDED_IN_FORMAT_2 = {
+    "AsianCall": ("past",),
+    "AsianPut": ("past",),
+    "Barrier": ("dates", "rebate"),
+    "Formula": ("tables",),
+    "LocalStochasticVol": ("leverage",),
+    "LookbackCall": ("strike", "extreme"),
+    "LookbackPut": ("strike", "extreme"),
+    "MLQMC": ("importance", "spring"),
+    "Result": ("trades", "cash_flows", "lower", "upper", "boundary"),
+    "SDE": ("params", "correlation"),
+    "Twin": ("order",),
+}
 
 _classes: dict[str, type[Stored]] = {}
 _S = TypeVar("_S", bound="Stored")
@@ -32,6 +45,10 @@ class Stored:
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
+
+    @classmethod
+    def _check_stored(cls, fields: dict[str, Any]) -> None:
+        """Check whatever the constructor takes on trust."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         kind = type(self)
@@ -55,8 +72,9 @@ class Stored:
         if not isinstance(data, dict):
             raise TypeError(f"data must be a dict from to_dict(), got {data!r}")
         fields = dict(data)
-        _check_version(fields.pop("format_version", None))
-        value = decode(fields)
+        version = fields.pop("format_version", None)
+        _check_version(version)
+        value = decode(fields, version)
         if not isinstance(value, cls):
             raise ValueError(f"data holds a {fields.get('type')}, not a {cls.__name__}")
         return value
@@ -78,11 +96,25 @@ def alias_released_modules() -> None:
 
 
 def _check_version(version: object) -> None:
-    if version not in _READABLE_VERSIONS:
+    if isinstance(version, bool) or version not in range(1, FORMAT_VERSION + 1):
         raise ValueError(
             f"format_version must be 1 to {FORMAT_VERSION}, got {version!r}: "
             "the data is damaged, or from a later release of twinpath"
         )
+
+
+def _migrated(kind: type[Stored], version: int, fields: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields as today's format has them, refusing data that has lost one."""
+    added = {}
+    for field in dataclasses.fields(kind):
+        if field.name in fields:
+            continue
+        in_format_2 = field.name in _ADDED_IN_FORMAT_2.get(kind.__name__, ())
+        if version >= field.metadata.get("since", 2 if in_format_2 else 1):
+            raise ValueError(f"stored {kind.__name__} is malformed: it has no {field.name!r}")
+        if "earlier" in field.metadata:
+            added[field.name] = field.metadata["earlier"]
+    return {**fields, **added}
 
 
 def restore(kind: str | type[Stored], version: int, fields: dict[str, Any]) -> Stored:
@@ -92,6 +124,8 @@ def restore(kind: str | type[Stored], version: int, fields: dict[str, Any]) -> S
     if found is None or not issubclass(found, Stored):
         raise ValueError(f"stored data is malformed: twinpath has no class {kind!r}")
     try:
+        fields = _migrated(our_class(found), version, fields)
+        found._check_stored(fields)
         return found(**fields)
     except TypeError as error:
         raise ValueError(f"stored {found.__name__} is malformed: {error}") from error
@@ -114,7 +148,7 @@ def encode(value: Any) -> Any:
         return value
     if isinstance(value, Stored):
         kind = our_class(type(value))
-        names = kind.__dataclass_fields__
+        names = (field.name for field in dataclasses.fields(kind))
         return {"type": kind.__name__, **{name: encode(getattr(value, name)) for name in names}}
     if isinstance(value, np.ndarray):
         return value.tolist()
@@ -123,11 +157,11 @@ def encode(value: Any) -> Any:
     return value
 
 
-def decode(data: Any) -> Any:
+def decode(data: Any, version: int = FORMAT_VERSION) -> Any:
     """Undo `encode`, leaving lists for each constructor to convert."""
     if isinstance(data, dict):
-        fields = {name: decode(value) for name, value in data.items() if name != "type"}
-        return restore(data.get("type", ""), FORMAT_VERSION, fields)
+        fields = {name: decode(value, version) for name, value in data.items() if name != "type"}
+        return restore(data.get("type", ""), version, fields)
     if isinstance(data, list):
-        return [decode(item) for item in data]
+        return [decode(item, version) for item in data]
     return data

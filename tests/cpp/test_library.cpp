@@ -7,7 +7,9 @@
 #include <functional>
 #include <optional>
 #include <stdexcept>
+#include <string>
 #include <thread>
+#include <variant>
 #include <vector>
 
 #include "check.hpp"
@@ -474,6 +476,34 @@ void early_exercise_lies_between_its_bounds() {
   check::that(delta.rmse < 0.025, "a delta");
 }
 
+void payoffs_name_their_asset() {
+  const BlackScholes small{50, 0.3, 0.05};
+  const MultiAsset pair{{bates, small}, {{1, 0.5}, {0.5, 1}}};
+  const Barrier barrier{Put{50, 1}, BarrierKind::down_in, 40};
+  const double exact = exact_price(small, Barrier{Put{50}, BarrierKind::down_in, 40}, 1)[0];
+  check::near(exact_price(pair, barrier, 1)[0], exact, 1e-12, "alone");
+  agrees(price(pair, Book{{{"b", {1, barrier, 1}}}}, options_for(0.1)), exact, 0.1, "in a book");
+  check::throws<std::invalid_argument>([&] { price(pair, Put{50}, 1); }, "say which one");
+  const Terminal last{[](const auto& x) { return x[x.size() - 1]; }};
+  agrees(price(pair, last, 1, options_for(0.2)), 50, 0.2, "x holds the assets alone");
+  const Terminal variance{[](const auto& x) { return x[2]; }};
+  check::throws<std::invalid_argument>([&] { price(pair, variance, 1); }, "the assets alone");
+}
+
+void defaults_do_not_mislead() {
+  const Result result = price(BlackScholes{100, 0.2, 5}, Call{100}, 1, options_for(1));
+  check::that(result.converged && result.warning.find("rate of 500%") != std::string::npos,
+              "a warning of a rate in percent");
+  SimulateOptions options;
+  options.steps = options.paths = 1;
+  check::that(std::holds_alternative<Trapezoidal>(simulate(bates, 1, options).scheme),
+              "the model's best scheme");
+  const Product endless{[](auto path, auto /*pay*/) {
+    for (auto value = path(1);;) value += 1.0;
+  }};
+  check::throws<std::invalid_argument>([&] { price(bates, endless); }, "limit of 250000");
+}
+
 void errors_and_cancellation_are_exceptions() {
   check::throws<std::invalid_argument>([] { price(CEV{100, 0.2, 1.5}, Call{100}, 1); },
                                        "beta must be in [0, 1]");
@@ -494,5 +524,6 @@ int main() {
        the_coarse_path_is_the_fine_path_of_the_level_below, levels_telescope_under_jumps,
        host_threads_may_call_at_once, a_term_sheet_is_a_generic_lambda, market_data_wraps_a_model,
        greeks_by_both_methods, smiles_by_formula_and_by_paths,
-       early_exercise_lies_between_its_bounds, errors_and_cancellation_are_exceptions});
+       early_exercise_lies_between_its_bounds, payoffs_name_their_asset, defaults_do_not_mislead,
+       errors_and_cancellation_are_exceptions});
 }

@@ -31,7 +31,7 @@ def test_several_assets_have_their_greeks_by_asset():
     greeks = tp.greeks(model, tp.Terminal(lambda x: x[:3].max()), 1, rtol=0.2, seed=1)
     shapes = {name: np.shape(greek.value) for name, greek in greeks.items()}
     by_asset = dict.fromkeys(["spot", "dividend", "v0", "kappa", "theta", "xi", "rho"], (3,))
-    others = {"sigma[0]": (), "sigma[1]": (2,), "rate": (), "correlation": (3, 3), "maturity": ()}
+    others = {"sigma[0]": (), "sigma[1]": (2,), "rate": (), "correlation": (3, 3)}
     assert shapes == by_asset | others
     assert list(greeks["v0"].value > 0) == [False, False, True]
 
@@ -104,7 +104,9 @@ def test_a_derivative_that_does_not_exist_is_refused():
     with pytest.raises(ValueError, match="pays on its own dates"):
         tp.greeks(replace(BS, rate=RATES), ATHENA, wrt=["maturity"])
     with pytest.raises(ValueError, match=r"no derivative in correlation\[0\]\[1\]"):
-        tp.greeks(tp.MultiAsset([BS] * 3, np.ones((3, 3))), CALL, 1, wrt=["correlation"])
+        tp.greeks(
+            tp.MultiAsset([BS] * 3, np.ones((3, 3))), tp.Terminal(np.max), 1, wrt=["correlation"]
+        )
     conditional = tp.MLQMC(tp.Trapezoidal(), conditional=True)
     lognormal = tp.CEV(spot=100, sigma=0.2, beta=1)
     with pytest.raises(ValueError, match="conditional needs"):

@@ -65,10 +65,11 @@ def value(_):
     run = {"seed": 1, "threads": 2}
     pair = tp.MultiAsset([HESTON, tp.LocalVol(100, SKEW, HESTON.rate)], [[1, 0.5], [0.5, 1]])
     note = tp.Product(lambda path: [(1, path.minimum(0, 1).min())], assets=2)
+    book = tp.Book({"note": (1, note), "call": (2, tp.Call(100, asset=0), 1)})
     return [
         tp.price(HESTON, CALL, 1, tol=2e-3, **run).value,
         tp.price(HESTON, tp.Bermudan(tp.Put(100), [0.5, 1]), tol=0.02, **run).value,
-        tp.price(pair, tp.Book({"note": (1, note), "call": (2, CALL, 1)}), tol=0.2, **run).value,
+        tp.price(pair, book, tol=0.2, **run).value,
         tp.greeks(HESTON, CALL, 1, wrt=["v0"], rtol=0.1, method="adjoint", **run)["v0"].value,
         tp.greeks(HESTON, CALL, 1, wrt=["xi"], rtol=0.1, method="differences", **run)["xi"].value,
         tp.smile(SABR, [90, 110], 1, tol=1e-3, **run).value.tolist(),
@@ -94,7 +95,8 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
         "tp.strong_error(BS, 1, schemes=[tp.Euler()], steps=[4], reference_steps=1e6, paths=1e6)",
         "tp.smile(PAPER_CEV, [90, 110], 1, tol=1e-7, max_cost=1e15)",
         "tp.calibrate(HESTON, QUOTES, free=['leverage'], tol=1e-6, max_cost=1e15)",
-        "tp.price(tp.MultiAsset([BATES] * 50, np.eye(50)), CALL, 1, tol=1e-4, max_cost=1e15)",
+        "tp.price(tp.MultiAsset([BATES] * 50, np.eye(50)), tp.Terminal(np.max), 1, "
+        "tol=1e-4, max_cost=1e15)",
         "tp.price(HESTON, tp.Product(lambda p: [(1, p.maximum(0, 1))]), tol=1e-4, max_cost=1e15)",
         "tp.greeks(HESTON, tp.American(tp.Put(100)), 1, wrt=['v0'], rtol=1e-4, max_cost=1e15)",
         "tp.calibrate(SABR, tp.Quotes(maturity=1, strike=[8, 99, 120], implied_vol=1), tol=1e-6)",

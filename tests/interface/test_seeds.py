@@ -35,7 +35,8 @@ def test_threads_do_not_change_a_bit(estimator):
 
 def test_top_ups_continue_the_same_samples():
     adaptive = tp.price(PAPER, CALL, 1, tol=0.05, estimator=tp.MonteCarlo(steps=2), seed=1)
-    paths = tp.simulate(PAPER, 1, steps=2, paths=adaptive.levels.samples[0], seed=1).values
+    count = adaptive.levels.samples[0]
+    paths = tp.simulate(PAPER, 1, steps=2, paths=count, scheme=tp.Euler(), seed=1).values
     assert len(np.unique(paths[:, -1], axis=0)) == len(paths) > 100_000
     assert adaptive.value == pytest.approx(np.maximum(paths[:, -1, 0] - 100, 0).mean(), rel=1e-12)
 

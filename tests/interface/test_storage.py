@@ -75,7 +75,13 @@ FORMAT_2_VALUES = [
     tp.MLQMC(control=tp.Twin(order=1), spring=1),
 ]
 # Add new kinds of value here, as the lists above are those of the stored files.
-VALUES = [*FORMAT_2_VALUES]
+VALUES = [
+    *FORMAT_2_VALUES,
+    tp.Call(100, asset=1),
+    tp.LookbackCall(asset=2),
+    tp.Barrier(CALL, "up_in", 120, asset=1),
+    tp.Bermudan(tp.Put(1), [1], asset=1),
+]
 
 
 @cache
@@ -122,7 +128,7 @@ def test_value_semantics(value):
 @pytest.mark.parametrize("record", records(), ids=name_of)
 def test_records_round_trip(record):
     data = json.loads(json.dumps(record.to_dict(), allow_nan=False))
-    assert data["format_version"] == 2
+    assert data["format_version"] == 3
     for twin in (pickle.loads(pickle.dumps(record)), type(record).from_dict(data)):
         assert twin == record != dataclasses.replace(twin, **{next(iter(vars(twin))): None})
         assert twin.to_dict() == data
@@ -175,10 +181,10 @@ def test_a_class_or_function_that_release_1_0_pickled_by_name_opens(stored):
 
 def test_a_later_format_is_refused():
     with pytest.raises(ValueError, match="later release"):
-        tp.Heston.from_dict(HESTON.to_dict() | {"format_version": 3})
+        tp.Heston.from_dict(HESTON.to_dict() | {"format_version": 4})
     restore, (name, _, fields) = HESTON.__reduce__()
     with pytest.raises(ValueError, match="later release"):
-        restore(name, 3, fields)
+        restore(name, 4, fields)
 
 
 @given(st.sampled_from([value for value in VALUES if dataclasses.fields(value)]), st.data())
@@ -218,3 +224,66 @@ def test_an_estimator_of_format_1_opens_without_importance():
     stored = tp.MLQMC().to_dict() | {"format_version": 1}
     del stored["importance"]
     assert tp.MLQMC.from_dict(stored) == tp.MLQMC(importance=False)
+
+
+def opened(version, index):
+    """Return one stored value from its dict, its pickle, and after storing it again."""
+    data = json.loads((STORED / f"format{version}.json").read_text())[index]
+    pickled = pickle.loads((STORED / f"format{version}.pickle").read_bytes())[index]
+    return tp.Payoff.from_dict(data), pickled, tp.Payoff.from_dict(pickled.to_dict())
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("payoff", [CALL, tp.LookbackPut(), tp.Barrier(CALL, "up_in", 120)])
+def test_a_stored_payoff_is_still_on_the_first_asset(version, payoff):
+    pair = tp.MultiAsset([BS, dataclasses.replace(BS, spot=50)], np.eye(2))
+    for stored in opened(version, FORMAT_1_VALUES.index(payoff)):
+        assert stored == payoff
+        assert hash(stored) == hash(payoff)
+        assert tp.exact_price(pair, stored, 1) == tp.exact_price(BS, payoff, 1)
+    with pytest.raises(ValueError, match="say which"):
+        tp.exact_price(pair, tp.Payoff.from_dict(payoff.to_dict()), 1)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_terminal_still_reads_the_volatilities(version):
+    """It pays x[0] - x[1], which on this model is the asset less its variance."""
+    spread = tp.Terminal(lambda x: np.maximum(x[0] - x[1], 0))
+    for stored in opened(version, FORMAT_1_VALUES.index(spread)):
+        assert tp.price(tp.MultiAsset([HESTON], [[1]]), stored, 0).value == 100 - 0.04
+
+
+def damaged_copies(data):
+    """Yield the data without each key in turn, and with True and text for a number of each list."""
+    if isinstance(data, dict):
+        for name, value in data.items():
+            yield {key: held for key, held in data.items() if key != name}
+            # The positions along a Greek's axes are labels, which may be text.
+            if name != "axes":
+                yield from (data | {name: damaged} for damaged in damaged_copies(value))
+    elif isinstance(data, list) and data:
+        yield from ([*data[:-1], damaged] for damaged in damaged_copies(data[-1]))
+    elif type(data) is float:
+        yield from (True, str(data))
+
+
+@pytest.mark.parametrize("value", VALUES + records(), ids=name_of)
+def test_damaged_data_is_refused_at_any_depth(value):
+    for damaged in damaged_copies(value.to_dict()):
+        with pytest.raises(ValueError, match=r"malformed|damaged|must be a number"):
+            type(value).from_dict(damaged)
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_a_pickle_of_any_format_needs_its_rate(version):
+    restore, (name, _, fields) = BS.__reduce__()
+    del fields["rate"]
+    with pytest.raises(ValueError, match="BlackScholes is malformed: it has no 'rate'"):
+        restore(name, version, fields)
+
+
+def test_format_2_needs_what_format_1_could_lack():
+    stored = tp.MLQMC().to_dict() | {"format_version": 2}
+    del stored["importance"]
+    with pytest.raises(ValueError, match="no 'importance'"):
+        tp.MLQMC.from_dict(stored)

@@ -1,5 +1,7 @@
 """Trades that share their paths: books, and arrays of maturities."""
 
+from xml.etree import ElementTree
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -172,3 +174,31 @@ def test_a_bad_trade_is_named(trades, error, message):
 def test_bad_maturities_are_refused(payoff, maturity, error, message):
     with pytest.raises(error, match=message):
         tp.price(BS, payoff, maturity)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"estimator": tp.MonteCarlo(steps=2)}, {"wrt": ["spot"]}], ids=str
+)
+@pytest.mark.parametrize(
+    "terms",
+    [
+        (tp.Terminal(lambda x: np.log(x - 90)), 0.5),
+        (tp.Terminal(lambda x: np.sqrt(x - 50)), 1),
+        (tp.Terminal(lambda x: np.log(x - 200)), 0),
+        (tp.Product(lambda path: [(0.5, np.sqrt(path(0.5) - 100)), (1, path(1))]),),
+    ],
+    ids=["often", "rarely", "today", "on a date"],
+)
+def test_a_trade_that_pays_nan_is_named(terms, options):
+    book = tp.Book({"good": (1, tp.Call(100), 1), "bad": (1, *terms), 3: (1, tp.Put(90), 2)})
+    run = tp.greeks if "wrt" in options else tp.price
+    with pytest.raises(tp.SimulationError, match=r"^trade 'bad': .*NaN"):
+        run(BS, book, tol=0.01, seed=1, **options)
+
+
+def test_mathjax_is_told_to_leave_names_alone():
+    result = tp.price(BS, tp.Book({"US$ 5 / HK$ 3": (1, tp.Call(100), 1)}), tol=1, seed=1)
+    for shown in (result, result.trades):
+        page = ElementTree.fromstring(shown._repr_html_())
+        assert {"tex2jax_ignore", "mathjax_ignore"} <= set(page.get("class").split())
+    assert "US$ 5 / HK$ 3" in page.itertext()

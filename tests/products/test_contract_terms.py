@@ -155,3 +155,8 @@ def test_what_is_already_decided_has_no_error(payoff, expected):
 def test_bad_terms_are_named(payoff, message):
     with pytest.raises(ValueError, match=message):
         tp.price(MODEL, payoff(), 1)
+
+
+def test_a_seasoned_asian_beyond_the_limit_is_refused_by_the_callers_strike():
+    with pytest.raises(ValueError, match=r"^strike = 9e\+49 is too far from the past fixings"):
+        tp.AsianCall(9e49, [1], past=[1, 1])

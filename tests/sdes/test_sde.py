@@ -194,7 +194,7 @@ def test_a_wrong_twin_path_is_refused(path, part):
 def test_taming_a_cubic_drift():
     model = tp.SDE(x0=10, drift=lambda t, x, eps: -(x**3), diffusion=lambda t, x, eps: 1)
     with pytest.raises(tp.SimulationError, match="TamedEuler"):
-        tp.simulate(model, 5, steps=50, paths=10, seed=1)
+        tp.simulate(model, 5, steps=50, paths=10, seed=1, scheme=tp.Euler())
     assert np.isfinite(
         tp.simulate(model, 5, steps=50, paths=10, seed=1, scheme=tp.TamedEuler()).values
     ).all()
@@ -216,9 +216,10 @@ def test_python_is_not_called_again_and_lambdas_pickle():
         x0=1, drift=lambda t, x, eps: calls.append(t) or -x, diffusion=lambda t, x, eps: 0.3
     )
     payoff = tp.Terminal(lambda x: calls.append(x) or x**2)
+    calls.clear()
     copies = pickle.loads(pickle.dumps((model, payoff)))
     assert tp.price(*copies, 1, seed=1).value == tp.price(model, payoff, 1, seed=1).value
-    assert len(calls) == 2
+    assert not calls
 
 
 def test_the_largest_dimension():

@@ -64,7 +64,8 @@ def test_every_kind_of_state_takes_every_function(function):
     np.testing.assert_allclose(traced(lambda x: function(x[0]), points), expected, rtol=1e-12)
     for x0, value in zip(points[:, 0], expected, strict=True):
         model = tp.SDE(x0=x0, drift=lambda t, x, eps: function(x), diffusion=lambda t, x, eps: 0)
-        assert tp.simulate(model, 1, steps=1, paths=1).values[0, 1, 0] == pytest.approx(x0 + value)
+        paths = tp.simulate(model, 1, steps=1, paths=1, scheme=tp.Euler())
+        assert paths.values[0, 1, 0] == pytest.approx(x0 + value)
         assert tp.price(model, tp.Terminal(function), 0).value == pytest.approx(value)
 
 
@@ -132,7 +133,8 @@ def test_components_that_swap_do_not_overwrite_each_other():
         drift=lambda t, x, eps: [x[1] - x[0], x[0] - x[1]],
         diffusion=lambda t, x, eps: [[0], [0]],
     )
-    assert tp.simulate(model, 1, steps=1, paths=1).values[0, 1].tolist() == [2, 1]
+    paths = tp.simulate(model, 1, steps=1, paths=1, scheme=tp.Euler())
+    assert paths.values[0, 1].tolist() == [2, 1]
 
 
 def fill_floats(x):

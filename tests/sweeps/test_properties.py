@@ -77,17 +77,20 @@ def with_market_data(draw, models):
     return tp.MultiAsset([model, second], [[1, rho], [rho, 1]])
 
 
+FIRST = st.just(0)
 STRIKES = st.floats(0, 3) | sizes(1e-50, 1e50)
 VANILLAS = st.sampled_from([tp.Call, tp.Put, tp.DigitalCall, tp.DigitalPut]).flatmap(
-    lambda kind: st.builds(kind, STRIKES)
+    lambda kind: st.builds(kind, STRIKES, asset=FIRST)
 )
 KINDS = st.sampled_from(["down_out", "down_in", "up_out", "up_in"])
 FIXINGS = st.none() | st.lists(st.floats(0, 1), min_size=1, max_size=4)
 PAYOFFS = st.one_of(
     VANILLAS,
-    st.builds(tp.AsianCall, STRIKES, FIXINGS),
-    st.builds(tp.AsianPut, STRIKES, FIXINGS),
-    st.sampled_from([tp.LookbackCall(), tp.LookbackPut(), tp.Terminal(lambda x: np.tanh(x[0]))]),
+    st.builds(tp.AsianCall, STRIKES, FIXINGS, asset=FIRST),
+    st.builds(tp.AsianPut, STRIKES, FIXINGS, asset=FIRST),
+    st.sampled_from(
+        [tp.LookbackCall(asset=0), tp.LookbackPut(asset=0), tp.Terminal(lambda x: np.tanh(x[0]))]
+    ),
     st.builds(tp.Barrier, VANILLAS, KINDS, STRIKES),
 )
 REBATES = st.sampled_from([0, 0.3])

@@ -4,10 +4,30 @@
 #include "twinpath/support/hide_macros.hpp"
 
 #include <optional>
+#include <type_traits>
 #include <vector>
 
 #include "twinpath/greeks/exercise_greeks.hpp"
 #include "twinpath/registry/greek_problem.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// A program without early exercise does not compile it.
+template <class Option, class ModelTerms>
+Greeks greeks_of_trades(const ModelTerms& model, const std::vector<BoundTrade>& trades,
+                        const GreeksOptions& options) {
+  const GreekProblem problem =
+      greek_problem(recipe_of(model), trades, std::is_same_v<Option, Book>);
+  if constexpr (is_exercisable<Option>) {
+    return with_unit_warning(greeks_with_exercise(problem, options), problem.at({}));
+  } else {
+    return with_unit_warning(greeks_of(problem, options), problem.at({}));
+  }
+}
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail
 
 namespace twinpath {
 inline namespace TWINPATH_ABI {
@@ -17,12 +37,7 @@ template <class Model, class Option>
 Greeks greeks(const Model& model, const Option& payoff, const std::vector<double>& maturities,
               const GreeksOptions& options = {}) {
   const auto trades = detail::trades_of(detail::bind_product<Model>(payoff), maturities);
-  const auto problem = detail::greek_problem(detail::recipe_of(model), trades, false);
-  if constexpr (detail::is_exercisable<Option>) {
-    return detail::greeks_with_exercise(problem, options);
-  } else {
-    return detail::greeks_of(problem, options);
-  }
+  return detail::greeks_of_trades<Option>(model, trades, options);
 }
 
 template <class Model, class Option>
@@ -35,8 +50,7 @@ template <class Model, class Function>
 Greeks greeks(const Model& model, const Product<Function>& product,
               const GreeksOptions& options = {}) {
   const detail::BoundTrade trade{"", 1, detail::bind_product<Model>(product), std::nullopt};
-  return detail::greeks_of(detail::greek_problem(detail::recipe_of(model), {trade}, false),
-                           options);
+  return detail::greeks_of_trades<Product<Function>>(model, {trade}, options);
 }
 
 template <class Model, class Option>
@@ -48,8 +62,7 @@ Greeks greeks(const Model& model, const Bermudan<Option>& bermudan,
 // Of the netted total.
 template <class Model>
 Greeks greeks(const Model& model, const Book& book, const GreeksOptions& options = {}) {
-  return detail::greeks_of(
-      detail::greek_problem(detail::recipe_of(model), detail::trades_of(book), true), options);
+  return detail::greeks_of_trades<Book>(model, detail::trades_of(book), options);
 }
 
 }  // namespace TWINPATH_ABI

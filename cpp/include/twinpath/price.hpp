@@ -16,9 +16,9 @@ inline namespace TWINPATH_ABI {
 template <class Option>
 Result price_of(const Problem& problem, const PriceOptions& options) {
   if constexpr (is_exercisable<Option>) {
-    return price_with_exercise(problem, options);
+    return with_unit_warning(price_with_exercise(problem, options), problem);
   } else {
-    return price_problem(problem, options);
+    return with_unit_warning(price_problem(problem, options), problem);
   }
 }
 
@@ -47,18 +47,20 @@ Result price(const Model& model, const Option& payoff, const std::vector<double>
 template <class Model, class Function>
 Result price(const Model& model, const Product<Function>& product,
              const PriceOptions& options = {}) {
-  return detail::price_problem(detail::bind_problem(model, product, std::nullopt), options);
+  return detail::price_of<Product<Function>>(detail::bind_problem(model, product, std::nullopt),
+                                             options);
 }
 
 template <class Model, class Option>
 Result price(const Model& model, const Bermudan<Option>& bermudan,
              const PriceOptions& options = {}) {
-  return detail::price_with_exercise(detail::bind_problem(model, bermudan, std::nullopt), options);
+  return detail::price_of<Bermudan<Option>>(detail::bind_problem(model, bermudan, std::nullopt),
+                                            options);
 }
 
 template <class Model>
 Result price(const Model& model, const Book& book, const PriceOptions& options = {}) {
-  return detail::price_problem(detail::bind_problem(model, book), options);
+  return detail::price_of<Book>(detail::bind_problem(model, book), options);
 }
 
 }  // namespace TWINPATH_ABI

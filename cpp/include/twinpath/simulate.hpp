@@ -16,6 +16,7 @@
 
 #include "twinpath/interface/reports.hpp"
 #include "twinpath/paths/advice.hpp"
+#include "twinpath/paths/default_stepping.hpp"
 #include "twinpath/paths/kept_dates.hpp"
 #include "twinpath/paths/recorder.hpp"
 #include "twinpath/planning/path_weight.hpp"
@@ -33,7 +34,7 @@ inline void check_start(const Model& model, double maturity, const SimulateOptio
     refuse(
         "t0 is for an SDE of your own. A built-in model starts at 0, from which its market data is "
         "dated");
-  if (std::holds_alternative<Accelerated>(options.scheme))
+  if (options.scheme && std::holds_alternative<Accelerated>(*options.scheme))
     refuse("an Accelerated scheme needs t0 = 0, where its twin starts");
 }
 
@@ -57,10 +58,10 @@ inline Paths simulate_into(const ModelPtr& model, double maturity, const Simulat
   check_horizon(*model, maturity);
   require_count("steps", options.steps, 1, max_steps);
   require_count("paths", options.paths, 1, max_paths);
-  check(options.scheme);
+  if (options.scheme) check(*options.scheme);
   check_start(*model, maturity, options);
-  const KeptDates dates({options.t0, maturity, options.steps}, options.times.values,
-                        model->event_times(maturity));
+  const Span equal{options.t0, maturity, options.steps};
+  KeptDates dates(equal, options.times.values, model->event_times(maturity));
   const std::vector<std::int64_t>& kept = dates.steps;
   const Grid& grid = dates.grid;
   const double count =
@@ -76,10 +77,21 @@ inline Paths simulate_into(const ModelPtr& model, double maturity, const Simulat
            options.steps, " steps");
 
   Team team(options);
-  Paths paths{dates.times, {}, model->dimension(), choose_seed(options), options.scheme};
-  double pilot_cost = 0;
-  paths.scheme = with_path_weight(model, options.scheme, maturity, options.steps, paths.seed, team,
-                                  pilot_cost);
+  Paths paths{dates.times, {}, model->dimension(), choose_seed(options), {}};
+  int inner_steps = 1;
+  if (options.scheme) {
+    double pilot_cost = 0;
+    paths.scheme = with_path_weight(model, *options.scheme, maturity, options.steps, paths.seed,
+                                    team, pilot_cost);
+  } else {
+    const Stepping stepping = default_stepping(*model, equal, options.increments.has_value(), team);
+    paths.scheme = widen(stepping.scheme);
+    inner_steps = stepping.inner_steps;
+    const Method method = method_of(paths.scheme);
+    // An implicit scheme takes short steps next to each date, so each must end a span of the grid.
+    if (method == Method::drift_implicit) dates = KeptDates(equal, paths.times, paths.times);
+    dates.use(grid_for(method, *model, grid.refined(inner_steps, 1), maturity - options.t0));
+  }
   const auto total = static_cast<std::uint64_t>(options.paths);
   Stepper stepper = stepper_for(model, paths.scheme, maturity);
   stepper.use_areas();
@@ -90,7 +102,8 @@ inline Paths simulate_into(const ModelPtr& model, double maturity, const Simulat
                               grid,
                               kept,
                               Stream{paths.seed},
-                              allocate(static_cast<std::size_t>(count))};
+                              allocate(static_cast<std::size_t>(count)),
+                              inner_steps};
 
   const auto cost = static_cast<double>(grid.steps() * job.stepper.paths);
   const std::uint64_t chunk = chunk_paths(cost);

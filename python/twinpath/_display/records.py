@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import html
 import math
 from collections.abc import Collection, Iterable, Mapping
@@ -10,9 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from twinpath._arguments import flag, real_array
 from twinpath._storage import Stored
 
 ESTIMATE_FIELDS = ("value", "rmse", "std_error", "bias")
+# The annotations of a record's numbers and arrays of numbers.
+_NUMERIC = ("float", "int", "Any", "FloatArray", "NDArray[np.int64]", "NDArray[np.intp]")
 
 
 class Table(NamedTuple):
@@ -83,6 +87,20 @@ class Record(Stored, abstract=True):
                 is_tuple = str(self.__dataclass_fields__[name].type).startswith("tuple")
                 self._set(name, tuple(value) if is_tuple else np.array(value))
 
+    @classmethod
+    def _check_stored(cls, fields: dict[str, Any]) -> None:
+        for field in dataclasses.fields(cls):
+            declared, _, other = str(field.type).partition(" | ")
+            value = fields.get(field.name)
+            if field.name not in fields or (value is None and (other or declared == "Any")):
+                continue
+            if declared == "bool":
+                flag(field.name, value)
+            elif declared in _NUMERIC:
+                real_array(field.name, value)
+            elif declared.startswith("tuple[float"):
+                real_array(field.name, [each for each in value or () if each is not None])
+
     def __eq__(self, other: object) -> bool:
         if type(other) is not type(self):
             return NotImplemented
@@ -114,7 +132,9 @@ class Report(Record, abstract=True):
         table = self._table()
         headings, *rows = table.rows()
         body = "".join(f"<tr>{tagged('td', row)}</tr>" for row in rows)
+        # The classes keep MathJax 2 and 3 from reading two dollar signs in a name as a formula.
         return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
             f"{tagged('div', table.above)}<table><tr>{tagged('th', headings)}</tr>{body}</table>"
-            f"{tagged('div', table.below)}"
+            f"{tagged('div', table.below)}</div>"
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, InitVar, dataclass
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -10,17 +10,20 @@ from numpy.typing import ArrayLike
 from twinpath import _core
 from twinpath._arguments import real_list
 from twinpath._inputs.models import Model
-from twinpath._inputs.payoffs import Call, Payoff, Put, Terminal
+from twinpath._inputs.payoffs import Call, Payoff, Put, Terminal, move_asset_to_option
 from twinpath._storage import encode
 
 
 @dataclass(frozen=True)
 class _Exercisable(Payoff, abstract=True):
     option: Call | Put | Terminal
+    _: KW_ONLY
+    asset: InitVar[int | None] = None
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, asset: int | None) -> None:
         if not isinstance(self.option, Call | Put | Terminal):
             raise TypeError(f"option must be a Call, a Put or a Terminal, got {self.option!r}")
+        move_asset_to_option(self, asset)
 
     @property
     def _shape(self) -> tuple[int, ...]:
@@ -40,8 +43,8 @@ class Bermudan(_Exercisable):
 
     dates: ArrayLike
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def __post_init__(self, asset: int | None) -> None:
+        super().__post_init__(asset)
         self._set("dates", tuple(real_list("dates", self.dates)))
         # A Terminal has no one formula before it meets a model, so a put stands in for the option.
         _core.check_payoff({**encode(self), "option": encode(Put(0))})

@@ -22,7 +22,7 @@ class MultiAsset(Model):
 
     Each volatility is tied to its own asset alone, and jumps are independent. The state lists the
     assets, and then the volatilities of those that have one. Price it with `Terminal` or
-    `Product(assets=n)`; any other payoff is on the first asset.
+    `Product(assets=n)`; any other payoff names its asset, as in `Put(100, asset=1)`.
     """
 
     models: Iterable[Model]

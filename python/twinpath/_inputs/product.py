@@ -19,7 +19,7 @@ from twinpath._tracing.formula import CashFlowFormula
 class Product(Payoff):
     """Pays each `(time, amount)` that `cash_flows(path)` yields, discounted from its own time.
 
-    The function is traced once, here, as those of an `SDE` are. It reads the asset as `path(t)` or
+    The function is traced here, as those of an `SDE` are. It reads the asset as `path(t)` or
     `path(dates)`, any component of the state as `path.state(t, i)`, and the continuous extremes as
     `path.minimum(start, end)` and `path.maximum(start, end)`. A pair may also hold an array of
     times and one of amounts. It may observe and pay on up to 10,000 dates.

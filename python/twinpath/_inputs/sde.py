@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from twinpath._storage import encode
 from twinpath._tracing import MAX_DIMENSION, call, formula_of, inputs
 from twinpath._tracing.formula import Formula
 from twinpath._tracing.recording import SmallParameter
+from twinpath._tracing.repeatability import traced_twice
 
 # `greeks` gives these names another meaning, so no parameter may have one.
 _RESERVED = ("x0", "eps", "rate", "maturity", "price", "params", "correlation")
@@ -67,9 +69,9 @@ def _accepts(function: Callable[..., Any], count: int) -> bool:
 class SDE(Model):
     """`dX = drift(t, X, eps) dt + diffusion(t, X, eps) dB`, with up to 32 components and noises.
 
-    Each function is traced once, here, so it may use arithmetic, powers, comparisons, `np.where`
-    and NumPy's exp, log, sqrt, sin, cos, tanh, abs, maximum and minimum, but no `if` on its
-    arguments.
+    Each function is traced here, so it may use arithmetic, powers, comparisons, `np.where` and
+    NumPy's exp, log, sqrt, sin, cos, tanh, abs, maximum and minimum, but no `if` on its arguments
+    and no random numbers.
 
     Args:
         x0: The N initial values. If it is a scalar, so are `x` and the results of both functions.
@@ -139,11 +141,17 @@ class SDE(Model):
             _require_same_names(name, function.params, names)
             if function.inputs != input_count:
                 raise ValueError(f"{name} must be traced again for this x0, noises and params")
-            self._set(name, function._with_params(names) if names else function)
+            self._set(name, function._with_params(names))
             return
         if self.params is not None and _accepts(function, len(arguments) + 1):
             arguments = (*arguments, p)
-        result = call(name, function, *arguments)
+        trace = functools.partial(self._formula, name, input_count, arguments)
+        self._set(name, traced_twice(name, function, trace)._with_params(names))
+
+    def _formula(self, name: str, input_count: int, arguments: tuple[Any, ...]) -> Formula:
+        # A function may write to its state or its params, which the next trace must not see.
+        fresh = [each.copy() if isinstance(each, np.ndarray | dict) else each for each in arguments]
+        result = call(name, getattr(self, name), *fresh)
         size = self.dimension
         if name == "diffusion" and self.correlation is not None and result.shape == (size,):
             result = np.diag(result)
@@ -156,4 +164,4 @@ class SDE(Model):
             wanted = f"{size} values, one for each component of x0"
         if not fits or result.size == 0:
             raise ValueError(f"{name} must return {wanted}, got shape {result.shape}")
-        self._set(name, formula._with_params(names) if names else formula)
+        return formula

@@ -92,7 +92,8 @@ def greeks(
         payoff: As in `price`. A `Book`'s Greeks are those of its netted total.
         maturity: As in `price`.
         wrt: The model's argument names, the names of an `SDE`'s `params`, "maturity", or pairs
-            such as `("spot", "spot")`. Left out, it is every first derivative.
+            such as `("spot", "spot")`. Left out, it is every first derivative, but "maturity" only
+            where that is minus the time decay.
         tol: A root-mean-square error, bias included, for every Greek and the price. A dict gives
             one by name, by pair or for "price".
         rtol: The same, relative to each Greek's largest entry. It is 1e-2 for those without a

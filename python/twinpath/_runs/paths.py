@@ -13,8 +13,8 @@ from twinpath._display.labels import label
 from twinpath._display.plotting import axes_or_new, draw_fan
 from twinpath._display.records import Record
 from twinpath._inputs.models import Model
-from twinpath._inputs.schemes import Euler, Scheme, as_scheme
-from twinpath._runs.running import encoded_model, running
+from twinpath._inputs.schemes import Scheme, as_scheme
+from twinpath._runs.running import encoded_model, running, warn_of_unit_error
 from twinpath._storage import decode, encode
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def simulate(
     *,
     steps: int,
     paths: int | None = None,
-    scheme: Scheme = Euler(),  # noqa: B008 (immutable)
+    scheme: Scheme | None = None,
     seed: Seed = None,
     increments: ArrayLike | None = None,
     times: ArrayLike | None = None,
@@ -87,7 +87,8 @@ def simulate(
         maturity: When paths end, in years.
         steps: The number of steps.
         paths: The number of paths. It may be left out if `increments` are given.
-        scheme: Any scheme, `Accelerated` ones included.
+        scheme: Any scheme, `Accelerated` ones included. It takes exactly the steps that are asked
+            for. Left out, it is the model's best, with inner steps where those would be unstable.
         seed: As in `price`. With `increments`, it still decides jumps and space-time areas.
         increments: Independent Brownian increments, shaped `(paths, steps, model.noises)`.
         times: Rising dates, to keep only those. Any that is off the grid is added to it. By default
@@ -109,11 +110,14 @@ def simulate(
             )
     if paths is None:
         raise ValueError("paths must be given, unless increments are")
+    maturity = real("maturity", maturity)
+    warn_of_unit_error(encoded, maturity)
     with running(seed, threads, progress) as settings:
         settings.update(steps=steps, paths=paths, increments=given, t0=real("t0", t0))
         settings.update(
-            scheme=encode(as_scheme("scheme", scheme)), times=optional(real_list, "times", times)
+            scheme=encode(optional(as_scheme, "scheme", scheme)),
+            times=optional(real_list, "times", times),
         )
-        fields = _core.simulate(encoded, real("maturity", maturity), settings)
+        fields = _core.simulate(encoded, maturity, settings)
     values = fields["values"].reshape(paths, len(fields["times"]), model.dimension)
     return Paths(fields["times"], values, fields["seed"], decode(fields["scheme"]))

@@ -15,7 +15,7 @@ from twinpath._inputs.early_exercise import Bermudan
 from twinpath._inputs.models import Model
 from twinpath._inputs.payoffs import Payoff
 from twinpath._inputs.product import Product
-from twinpath._runs.running import encoded_model
+from twinpath._runs.running import encoded_model, warn_of_unit_error
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,13 @@ def _of_book(model: Model, book: Book) -> tuple[list[Any], Layout]:
     return trades, Layout(names=tuple(terms))
 
 
+def _horizon(trade: dict[str, Any]) -> float:
+    if trade["maturity"] is not None:
+        return float(trade["maturity"])
+    payoff = trade["payoff"]
+    return float(max(payoff["dates"] if "dates" in payoff else payoff["cash_flows"]["times"]))
+
+
 def question_of(model: Model, payoff: Payoff, maturity: Any) -> tuple[dict[str, Any], Layout]:
     """Return a pricing problem as the core reads it, with the layout of its answers."""
     question = {"model": encoded_model(model), "is_book": isinstance(payoff, Book)}
@@ -96,4 +103,5 @@ def question_of(model: Model, payoff: Payoff, maturity: Any) -> tuple[dict[str, 
         years = None if maturity is None else real("maturity", maturity)
         trades = [{"payoff": payoff._encoded(model), "maturity": years}]
         layout = Layout(payoff._shape)
+    warn_of_unit_error(question["model"], max(map(_horizon, trades)), stacklevel=4)
     return {**question, "trades": trades}, layout

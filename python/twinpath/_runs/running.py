@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from twinpath import _core
 from twinpath._arguments import flag, instance, integer, optional, random_seed
 from twinpath._display.progress import Bar, is_watched
 from twinpath._inputs.models import Model
@@ -21,6 +23,12 @@ def encoded_for_smiles(model: object) -> dict[str, Any]:
     """Return the model as the core reads it, less an SDE's `twin_value` for another payoff."""
     encoded: dict[str, Any] = encoded_model(model)
     return {**encoded, "twin_value": None} if "twin_value" in encoded else encoded
+
+
+def warn_of_unit_error(encoded: Any, maturity: float, stacklevel: int = 3) -> None:
+    """Warn of an input that is valid, but looks like a percentage or a count of days."""
+    if warning := _core.unit_warning(encoded, maturity):
+        warnings.warn(warning, UserWarning, stacklevel=stacklevel)
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from twinpath._tracing.errors import TraceError
 from twinpath._tracing.formula import CashFlowFormula, Formula
 from twinpath._tracing.path import MOST_ENTRIES, TracedPath, fixed_dates
 from twinpath._tracing.recording import MAX_ASSETS, as_objects, attempt, formula_of
+from twinpath._tracing.repeatability import traced_twice
 from twinpath._tracing.symbols import Symbol
 
 _WANTED = "Write `yield time, amount` for each cash flow"
@@ -43,6 +44,8 @@ def _collect(result: Any) -> tuple[list[float], list[Any]]:
                 f"an amount of shape {paid.shape} is paid at times of shape {when.shape}. Give one "
                 "number for each time, reducing over dates or assets with np.sum or np.min"
             )
+        if np.isnan(when).any():
+            raise ValueError("the time of a cash flow must be a number, got nan")
         times += when.ravel().tolist()
         amounts += list(np.broadcast_to(paid, when.shape).flat)
         if len(times) > MOST_ENTRIES:
@@ -56,6 +59,10 @@ def trace_cash_flows(function: Callable[..., Any], assets: int) -> CashFlowFormu
     """Trace the function. An observation that no amount reads is left out."""
     if not 1 <= assets <= MAX_ASSETS:
         raise ValueError(f"assets must be 1 to {MAX_ASSETS}, got {assets}")
+    return traced_twice("cash_flows", function, lambda: _trace(function, assets))
+
+
+def _trace(function: Callable[..., Any], assets: int) -> CashFlowFormula:
     path = TracedPath(assets)
     times, amounts = attempt("cash_flows", _collect, attempt("cash_flows", function, path))
     traced = formula_of("cash_flows", np.fromiter(amounts, object), None)

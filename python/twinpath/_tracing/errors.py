@@ -7,3 +7,7 @@ class TraceError(TypeError):
 
 class UnknownLengthError(TraceError):
     """A payoff needs the length of the state, before any model has said."""
+
+
+class TooLargeError(ValueError):
+    """A function went so far beyond the limit on operations that its trace was stopped."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from twinpath._arguments import instance, integer, real, real_list
@@ -42,7 +42,8 @@ class Formula(Stored):
     outputs: tuple[int, ...]
     inputs: int | None = None
     tables: tuple[tuple[float, ...], ...] = ()
-    params: tuple[str, ...] = ()
+    # Only some data of format 2 has it.
+    params: tuple[str, ...] = field(default=(), metadata={"since": 3})
 
     def __post_init__(self) -> None:
         self._set("nodes", tuple(map(_node, self.nodes)))
@@ -56,6 +57,8 @@ class Formula(Stored):
 
     def _with_params(self, names: Sequence[str]) -> Formula:
         """Return it with its params in this order. Any that it has no names for keep theirs."""
+        if self.params == tuple(names):
+            return self
         first = (self.inputs or 0) - len(names)
         places = {first + i: first + names.index(name) for i, name in enumerate(self.params)}
         nodes = tuple(

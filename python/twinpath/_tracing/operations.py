@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from twinpath._tracing.errors import TraceError
+from twinpath._tracing.size import require_few_operations
 from twinpath._tracing.symbols import Kind, Symbol, SymbolArray, as_symbol, node, objects, wrapped
 
 # NumPy's own helpers behind sum, mean and cumsum, which count booleans.
@@ -23,7 +24,9 @@ def elementwise(function: Callable[..., Any], *operands: Any) -> Any:
     if all(isinstance(operand, Symbol) or np.isscalar(operand) for operand in operands):
         return function(*map(as_symbol, operands))
     each = np.frompyfunc(lambda *items: function(*map(as_symbol, items)), len(operands), 1)
-    return wrapped(each(*map(objects, operands)))
+    arrays = list(map(objects, operands))
+    require_few_operations(math.prod(np.broadcast_shapes(*(array.shape for array in arrays))))
+    return wrapped(each(*arrays))
 
 
 def as_number(a: Symbol) -> Symbol:

@@ -79,6 +79,10 @@ class TracedPath:
         return wrapped(np.stack(each, axis=-1))
 
     def _observe(self, kind: _Kind, start: Any, end: Any, component: int) -> Any:
+        # A loop over pairs of dates reads each one many times, and must reach the limit soon.
+        is_plain = isinstance(start, float) and isinstance(end, float)
+        if is_plain and (kind, start, end, component) in self._symbols:
+            return self._symbols[kind, start, end, component]
         advice = "Read every date that it might be, and choose among the values with np.where"
         starts, ends = np.broadcast_arrays(
             fixed_dates("a date", start, advice), fixed_dates("a date", end, advice)

@@ -9,6 +9,7 @@ import numpy as np
 
 from twinpath._tracing.errors import TraceError, UnknownLengthError
 from twinpath._tracing.formula import Formula
+from twinpath._tracing.size import counting_operations
 from twinpath._tracing.symbols import Symbol, SymbolArray, UnsizedSymbol, as_symbol, objects
 
 # The most components of an SDE.
@@ -111,7 +112,8 @@ def attempt(name: str, function: Callable[..., Any], *arguments: Any) -> Any:
     if not callable(function):
         raise TypeError(f"{name} must be a function, got {function!r}")
     try:
-        return function(*arguments)
+        with counting_operations():
+            return function(*arguments)
     except UnknownLengthError:
         raise
     except TraceError as error:

@@ -14,6 +14,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from twinpath._tracing import labels
 from twinpath._tracing.errors import TraceError, UnknownLengthError
+from twinpath._tracing.size import count_operation
 
 
 class Kind(enum.IntEnum):
@@ -58,6 +59,9 @@ class Symbol(_Traced, NDArrayOperatorsMixin):
         self.operands = operands
         self.value = value
         self.kind = kind
+        self.fingerprint: int = hash((operation, value, *[each.fingerprint for each in operands]))
+        if operands:
+            count_operation(self.fingerprint)
 
     def _not_in_place(self, other: object) -> Any:
         """Leave `a += b` to become `a = a + b`, as it does for NumPy's scalars."""
@@ -145,14 +149,26 @@ class SymbolArray(_Traced, np.ndarray[Any, np.dtype[np.object_]]):
         values: SymbolArray = wrapped(self.view(np.ndarray))
         return values
 
+    def _require_more_than(self, count: float) -> None:
+        """Refuse where NumPy would warn, as a payoff is tried on lengths that do not suit it."""
+        if self.size <= count:
+            raise ValueError(f"{self.size} values are too few for this mean or variance")
+
+    def mean(self, *arguments: Any, **options: Any) -> Any:
+        """Reduce as NumPy does."""
+        self._require_more_than(0)
+        return super().mean(*arguments, **options)
+
     def std(self, *arguments: Any, **options: Any) -> Any:
         """Reduce as NumPy does, unless pandas would have given another answer."""
         labels.check_deviation(self.pandas_labels, options)
+        self._require_more_than(options.get("ddof", 0))
         return super().std(*arguments, **options)
 
     def var(self, *arguments: Any, **options: Any) -> Any:
         """Reduce as NumPy does, unless pandas would have given another answer."""
         labels.check_deviation(self.pandas_labels, options)
+        self._require_more_than(options.get("ddof", 0))
         return super().var(*arguments, **options)
 
     def __getitem__(self, index: Any) -> Any:

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from twinpath._tracing.errors import TraceError, UnknownLengthError
+from twinpath._tracing.errors import TooLargeError, TraceError, UnknownLengthError
 from twinpath._tracing.formula import Formula
 from twinpath._tracing.recording import MAX_COMPONENTS, MAX_DIMENSION, call, formula_of, inputs
+from twinpath._tracing.repeatability import traced_twice
 from twinpath._tracing.symbols import Symbol, UnsizedSymbol
 
 
@@ -34,8 +34,8 @@ def trace_payoff_for(
     function: Callable[..., Any], dimension: int, *, scalar: bool = False
 ) -> Formula:
     """Trace a payoff on a vector of this length, or on a single number."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
+    # The function may divide by zero on a length that it was not written for.
+    with np.errstate(all="ignore"):
         return _trace_payoff(function, inputs(0, dimension, scalar=scalar), dimension)
 
 
@@ -48,6 +48,10 @@ def _helpfulness(error: Exception) -> int:
 
 def trace_payoff(function: Callable[..., Any]) -> tuple[Formula, ...]:
     """Trace a payoff once, or once for each dimension if it needs the length of the state."""
+    return traced_twice("f", function, lambda: _trace_for_any_length(function))
+
+
+def _trace_for_any_length(function: Callable[..., Any]) -> tuple[Formula, ...]:
     try:
         return (_trace_payoff(function, _AnyState("input"), None),)
     except (TypeError, ValueError) as error:
@@ -58,11 +62,16 @@ def trace_payoff(function: Callable[..., Any]) -> tuple[Formula, ...]:
         # A longer state is traced when it is met, unless the function suits no shorter one.
         if dimension in formulas or (formulas and dimension > MAX_DIMENSION):
             continue
+        # A longer state would only take more operations.
+        if isinstance(errors[-1].__cause__, TooLargeError):
+            break
         # The function was not written for most of these lengths, and may object in any way.
         try:
             formulas[dimension] = trace_payoff_for(function, dimension, scalar=scalar)
         except Exception as error:
             errors.append(error)
+    if not formulas and isinstance(errors[-1].__cause__, TooLargeError):
+        raise errors[-1]
     if not formulas:
         # The errors of a vector state come first, as a scalar has more ways to fail.
         raise max([*errors[2 : 2 + MAX_DIMENSION], *errors[:2]], key=_helpfulness)

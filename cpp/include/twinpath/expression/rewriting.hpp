@@ -25,6 +25,13 @@ class CashFlowRecording {
   CashFlowRecording& operator=(const CashFlowRecording&) = delete;
   ~CashFlowRecording() = default;
 
+  // The exact limit is checked later. This one leaves room for constants and observations.
+  void stop_if_far_too_large() {
+    recording_.most_nodes = 4 * max_product_operations;
+    recording_.too_large =
+        text("the product has far more than the limit of ", max_product_operations, " operations");
+  }
+
   Symbol observe(const Observation& seen) {
     require_finite("a date of the path", seen.start);
     require_finite("a date of the path", seen.end);

@@ -8,6 +8,7 @@
 #include <cstdint>
 #include <map>
 #include <optional>
+#include <string>
 #include <tuple>
 #include <type_traits>
 #include <vector>
@@ -25,12 +26,17 @@ class Recording {
                   reinterpret_cast<std::uintptr_t>(node.table.get())};
     const auto [entry, is_new] = known_.emplace(key, program.nodes.size());
     if (is_new) program.nodes.push_back(node);
+    if (program.nodes.size() > most_nodes) refuse(too_large);
     return entry->second;
   }
 
   Program program;
   // A product compares its values, so a quotient must round as NumPy's does.
   bool divides_exactly = false;
+  // A caller's function that goes beyond this is stopped with that message, before it fills the
+  // memory.
+  std::size_t most_nodes = static_cast<std::size_t>(-1);
+  std::string too_large;
 
  private:
   using Key = std::tuple<Op, std::array<std::size_t, 3>, std::uint64_t, std::uintptr_t>;

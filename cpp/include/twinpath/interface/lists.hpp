@@ -1,6 +1,7 @@
 // The lists of numbers that products take.
 #pragma once
 
+#include <cstdint>
 #include <initializer_list>
 #include <optional>
 #include <utility>
@@ -26,5 +27,8 @@ struct Dates {
   Dates(std::initializer_list<double> dates) : values(dates) {}
   Dates(std::vector<double> dates) : values(std::move(dates)) {}
 };
+
+// Which asset of a MultiAsset a built-in payoff is written on, counted from 0.
+using AssetIndex = std::optional<std::int64_t>;
 
 }  // namespace twinpath

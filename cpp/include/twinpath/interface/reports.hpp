@@ -21,7 +21,9 @@ struct Increments {
 struct SimulateOptions : RunOptions {
   std::int64_t steps = 0;
   std::int64_t paths = 0;
-  Scheme scheme = Euler{};
+  // Left out, it is the model's best, with inner steps where `steps` are too few to be stable. One
+  // that is named takes exactly those steps.
+  std::optional<Scheme> scheme;
   std::optional<Increments> increments;
   // The rising dates to keep, which are added to the grid. Without a list, every point of it.
   Dates times;

@@ -26,6 +26,8 @@ struct Input {
   std::vector<std::size_t> shape;
   // Row by row. Entries that must move together share one.
   std::vector<std::size_t> places;
+  // Whether a caller who names no input gets its derivative.
+  bool is_default = true;
 };
 
 // How far each of a few places moves.
@@ -49,6 +51,9 @@ struct Parametrisation {
   std::function<ModelPtr(const Moves&)> moved;
   // The model on an adjoint tape, if the scheme's pathwise derivatives are right. It may be empty.
   std::function<TapedModelPtr(Method, const Places&)> taped;
+  // Set if there are several assets. It serves a payoff that is priced on one asset's own model:
+  // no other asset's input has an effect, and only that asset is taped.
+  std::function<Parametrisation(std::size_t asset)> marginal;
 
   // Each entry takes the next place, and one with a scale of 0 has no effect.
   void add(std::string name, std::vector<std::size_t> shape,

@@ -17,6 +17,7 @@
 #include "twinpath/models/capabilities.hpp"
 #include "twinpath/models/parameters.hpp"
 #include "twinpath/models/resolution.hpp"
+#include "twinpath/models/unit_errors.hpp"
 #include "twinpath/noise/jump_process.hpp"
 #include "twinpath/support/memo.hpp"
 #include "twinpath/transforms/affine_transform.hpp"
@@ -123,6 +124,8 @@ class Model {
 
   // The forward of each asset, if the model is made of several.
   std::vector<Forward> basket;
+  // Of such a model: one asset's own, which has the same law.
+  [[nodiscard]] virtual ModelPtr marginal(std::size_t /*asset*/) const { return nullptr; }
   // The variance that each of the first noises explains, if they are principal components.
   std::vector<double> noise_shares;
 
@@ -130,6 +133,10 @@ class Model {
   // state change on them.
   [[nodiscard]] virtual std::vector<double> event_times(double /*maturity*/) const { return {}; }
   [[nodiscard]] virtual bool pays_dividend_on(double /*date*/) const { return false; }
+  // Whether its equation changes at all before the maturity.
+  [[nodiscard]] virtual bool depends_on_time(double maturity) const {
+    return !event_times(maturity).empty();
+  }
   // The dates that a grid needs, to miss nothing of how the coefficients depend on time.
   [[nodiscard]] virtual std::vector<double> mandatory_times(double maturity) const {
     return event_times(maturity);
@@ -187,7 +194,10 @@ class Model {
   }
 
   // A sentence, with a space before it, on a parameter that looks as if it were in the wrong unit.
-  [[nodiscard]] virtual std::string likely_slip(double /*maturity*/) const { return {}; }
+  // An equation that does not discount may count time in any unit.
+  [[nodiscard]] virtual std::string likely_slip(double maturity) const {
+    return interest.is_zero() ? "" : likely_slip_in_discount(interest.rate_after(0), maturity);
+  }
 
   [[nodiscard]] std::size_t dimension() const { return initial_state.size(); }
   [[nodiscard]] double spot() const { return initial_state[0]; }
@@ -248,6 +258,12 @@ inline Grid grid_for(Method method, const Model& model, const Grid& grid, double
   if (method != Method::drift_implicit) return grid;
   const double rate = model.fastest_rate(maturity);
   return rate > 0 ? grid.graded(1 / rate, model.lasting_modes(maturity)) : grid;
+}
+
+// A warning for inputs that are valid, but most likely in the wrong unit. It is empty if none is.
+inline std::string unit_warning(const Model& model, double maturity) {
+  const std::string cause = maturity > 0 ? model.likely_slip(maturity) : "";
+  return cause.empty() ? cause : "An input seems to be in the wrong unit." + cause;
 }
 
 // Refuses what would overflow, or loop over jumps for hours.

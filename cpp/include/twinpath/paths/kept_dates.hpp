@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "twinpath/kernel/grid.hpp"
@@ -32,6 +33,13 @@ struct KeptDates {
     } else {
       grid.spans = {equal};
     }
+    count_steps();
+  }
+
+  // The grid must have a point wherever the last one had.
+  void use(Grid finer) {
+    grid = std::move(finer);
+    steps.clear();
     count_steps();
   }
 

@@ -1,6 +1,7 @@
 // Walks blocks of paths through a grid, and stores them at the dates to keep.
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
@@ -28,6 +29,8 @@ class PathRecorder {
     std::vector<std::int64_t> kept;
     Stream stream;
     double* values;
+    // How many of the grid's steps share one of the increments.
+    std::int64_t inner_steps = 1;
   };
 
   PathRecorder(const Job& job, Team& team)
@@ -37,6 +40,7 @@ class PathRecorder {
         job_(&job),
         path_(job.stepper),
         dw_(job.model->noises),
+        remaining_(job.model->noises),
         natural_(job.model->dimension()) {}
 
   // Returns how many of the block's paths failed.
@@ -46,6 +50,7 @@ class PathRecorder {
     areas_.start(block);
     block_ = block;
     given_steps_ = 0;
+    inner_steps_left_ = 0;
     timeline_.start(block);
     path_.start();
     Row failed_lanes{};
@@ -70,17 +75,34 @@ class PathRecorder {
   // The noise of the next step, drawn or given.
   const Row* next(double t, double h) {
     if (job_->increments == nullptr) return brownian_.next(t, h);
-    const std::size_t stride = static_cast<std::size_t>(job_->grid.steps()) * dw_.size();
-    const double* first =
-        job_->increments + (block_ * block_paths * stride) + (given_steps_++ * dw_.size());
-    const LaneRange lanes(block_, 0, job_->paths);
-    for (std::size_t lane = 0; lane < lanes.end; ++lane) {
-      for (std::size_t j = 0; j < dw_.size(); ++j) dw_[j].lanes[lane] = first[(lane * stride) + j];
+    if (inner_steps_left_ == 0) read_increments();
+    const auto left = static_cast<double>(inner_steps_left_--);
+    if (inner_steps_left_ == 0) return remaining_.data();
+    // Inner steps follow a Brownian bridge, so that they add up to the given increment.
+    const Row* drawn = brownian_.next(t, h);
+    for (std::size_t j = 0; j < dw_.size(); ++j) {
+      assign(dw_[j], [&, spread = std::sqrt(1 - (1 / left))](At at) {
+        return ((1 / left) * remaining_[j][at]) + (spread * drawn[j][at]);
+      });
+      assign(remaining_[j], [&](At at) { return remaining_[j][at] - dw_[j][at]; });
     }
     return dw_.data();
   }
 
  private:
+  void read_increments() {
+    const auto stride =
+        static_cast<std::size_t>(job_->grid.steps() / job_->inner_steps) * dw_.size();
+    const double* first =
+        job_->increments + (block_ * block_paths * stride) + (given_steps_++ * dw_.size());
+    const LaneRange lanes(block_, 0, job_->paths);
+    for (std::size_t lane = 0; lane < lanes.end; ++lane) {
+      for (std::size_t j = 0; j < dw_.size(); ++j)
+        remaining_[j].lanes[lane] = first[(lane * stride) + j];
+    }
+    inner_steps_left_ = job_->inner_steps;
+  }
+
   void store(std::uint64_t block, const LaneRange& lanes, std::size_t date, Row& failed_lanes) {
     path_.natural(natural_.data());
     const std::size_t stride = job_->kept.size() * natural_.size();
@@ -99,8 +121,9 @@ class PathRecorder {
   Timeline timeline_;
   const Job* job_;
   PathBlock path_;
-  Rows dw_, natural_;
+  Rows dw_, remaining_, natural_;
   std::uint64_t block_ = 0, given_steps_ = 0;
+  std::int64_t inner_steps_left_ = 0;
 };
 
 }  // namespace TWINPATH_ABI

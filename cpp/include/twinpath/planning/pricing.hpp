@@ -13,6 +13,7 @@
 #include "twinpath/mlmc/driver.hpp"
 #include "twinpath/paths/advice.hpp"
 #include "twinpath/planning/default_plan.hpp"
+#include "twinpath/planning/failed_trades.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -141,12 +142,13 @@ inline Result sampled_result(Planning& run, const std::optional<Settings>& asked
       const auto [plan, offsets] = prepare(run, asked);
       return run_plan(run, plan, offsets, cluster);
     } catch (const SimulationError& error) {
-      if (asked && asked->single_level()) throw on_given_steps(error, *problem.model);
+      if (asked && asked->single_level())
+        throw on_given_steps(naming_trades(error, run), *problem.model);
       run.cost = run.team.work_done();
       const bool affordable =
           run.cost < run.goal.max_cost && (restarts == 0 || run.cost < most_waste);
       if ((asked && asked->base_steps) || restarts == most_restarts || !affordable || !run.refine())
-        throw on_levels(error, *problem.model, problem.maturity);
+        throw on_levels(naming_trades(error, run), *problem.model, problem.maturity);
     }
   }
 }

@@ -18,14 +18,16 @@ struct CashFlowWriter {
   double maturity;
   std::size_t output;
   double quantity;
+  // The component that the product takes for its asset.
+  std::size_t asset = 0;
 
   [[nodiscard]] Symbol state(double time, std::size_t component = 0) const {
-    return recording.observe({Observation::Kind::state, time, time, component});
+    return recording.observe({Observation::Kind::state, time, time, asset + component});
   }
 
   // From today to the maturity.
   [[nodiscard]] Symbol watched(Observation::Kind kind, double level = 0) const {
-    return recording.observe({kind, 0, maturity, 0, level});
+    return recording.observe({kind, 0, maturity, asset, level});
   }
 
   void pay(double time, const Symbol& amount) const { recording.pay(time, quantity * amount); }

@@ -24,6 +24,7 @@ class ObservedBlock {
   virtual ~ObservedBlock() = default;
 
   const Row& asset() {
+    if (chosen_asset > 0) return state()[chosen_asset];
     if (!std::exchange(has_asset_, true)) path_.asset(asset_);
     return asset_;
   }
@@ -39,6 +40,9 @@ class ObservedBlock {
 
   // In the scheme's coordinates.
   [[nodiscard]] const PathBlock& block() const { return path_; }
+
+  // The component that asset() and monitored() take for the asset. A book sets it for each trade.
+  std::size_t chosen_asset = 0;
 
  protected:
   PathBlock& move() {

@@ -19,6 +19,13 @@ struct Holdings {
   struct Trade {
     ProductPtr product;
     double maturity = 0;
+    // Which of several assets its product takes for the asset.
+    std::size_t asset = 0;
+
+    // A model of several assets answers for its first.
+    [[nodiscard]] const Model& model_in(const Model& whole) const {
+      return asset == 0 ? whole : *whole.marginal(asset);
+    }
   };
   // The weight is the quantity, with interest from the trade's maturity to that of the whole.
   struct Line {

@@ -32,7 +32,7 @@ struct Monitor {
   // An extreme or a survival starts afresh after each of these, which must be among the product's
   // dates.
   std::shared_ptr<const std::vector<double>> restarts = nullptr;
-  // The component that an extreme or a survival watches.
+  // The component that an average, an extreme or a survival watches.
   std::size_t asset = 0;
 
   // The Brownian motion that drives a model with one noise.
@@ -49,6 +49,13 @@ struct Monitor {
   static Monitor stays_below(double level) { return {Kind::stays_below, level}; }
   static Monitor stays_between(double lower, double upper) {
     return {Kind::stays_between, lower, {}, upper};
+  }
+
+  // The same, for a product whose asset is this component of the state.
+  [[nodiscard]] Monitor on_asset(std::size_t component) const {
+    Monitor moved = *this;
+    moved.asset += component;
+    return moved;
   }
 
   [[nodiscard]] bool needs_bridge() const { return kind > Kind::average; }

@@ -27,10 +27,11 @@ class Package final : public Product {
     shape = held_.shape();
     observes_maturity = false;
     std::vector<SubLedgers::Member> members;
-    for (const auto& [product, maturity] : held_.trades) {
+    for (const auto& [product, maturity, asset] : held_.trades) {
       const bool early = maturity < held_.maturity * (1 - date_tolerance);
       const EvaluatorPtr evaluator = evaluators.empty() ? product : evaluators[members.size()];
-      members.push_back({evaluator, maturity, early && product->observes_maturity});
+      members.push_back({evaluator, maturity, early && product->observes_maturity, asset});
+      reads_first_asset_only_ = reads_first_asset_only_ && asset == 0;
       observes_maturity = observes_maturity || (!early && product->observes_maturity);
       key_dates.insert(key_dates.end(), product->key_dates.begin(), product->key_dates.end());
       is_path_dependent_ = is_path_dependent_ || product->is_path_dependent();
@@ -73,8 +74,8 @@ class Package final : public Product {
 
   [[nodiscard]] std::optional<Valuation> valuation(const Context& on, Team& team) const override {
     std::vector<Valuation> each;
-    for (const auto& [product, maturity] : held_.trades) {
-      const auto one = product->valuation({on.model, maturity}, team);
+    for (const Trade& trade : held_.trades) {
+      const auto one = trade.product->valuation({trade.model_in(on.model), trade.maturity}, team);
       if (!one) return std::nullopt;
       each.push_back(*one);
     }
@@ -82,16 +83,17 @@ class Package final : public Product {
   }
 
   [[nodiscard]] ProductPtr for_probes() const override {
-    return replaced([](const Product& trade) { return trade.for_probes(); });
+    return replaced([](const Trade& trade) { return trade.product->for_probes(); });
   }
   [[nodiscard]] ProductPtr stand_in(const Model& twin) const override {
-    return replaced([&](const Product& trade) { return trade.stand_in(twin); });
+    return replaced(
+        [&](const Trade& trade) { return trade.product->stand_in(trade.model_in(twin)); });
   }
 
   // Where some trades are unbounded, only they change sides.
   [[nodiscard]] std::optional<Substitute> parity(const Context& on) const override {
-    return substituted(&Product::parity, on, [this](const Product& trade) {
-      return trade.shape.unbounded || !shape.unbounded;
+    return substituted(&Product::parity, on, [this](const Trade& trade) {
+      return trade.product->shape.unbounded || !shape.unbounded;
     });
   }
 
@@ -99,38 +101,42 @@ class Package final : public Product {
     // Each hedge takes milliseconds to build, which a large book does not win back.
     constexpr std::size_t most_hedges = 32;
     if (held_.trades.size() > most_hedges) return std::nullopt;
-    return substituted(&Product::hedged, on, [](const Product& /*trade*/) { return true; });
+    // A hedge may read the volatility and the bridge, of which it is shown only the first asset's.
+    return substituted(&Product::hedged, on, [](const Trade& trade) { return trade.asset == 0; });
   }
 
   // Paths have one numeraire, so every trade must take it.
   [[nodiscard]] std::optional<Substitute> in_asset_units(const Context& on) const override {
-    for (const auto& [product, maturity] : held_.trades) {
-      if (!product->in_asset_units({on.model, maturity})) return std::nullopt;
+    for (const auto& [product, maturity, asset] : held_.trades) {
+      if (asset > 0 || !product->in_asset_units({on.model, maturity})) return std::nullopt;
     }
-    return substituted(&Product::in_asset_units, on, [](const Product& /*trade*/) { return true; });
+    return substituted(&Product::in_asset_units, on, [](const Trade& /*trade*/) { return true; });
   }
 
   [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {
+    if (how != Conditioning::none && !reads_first_asset_only_) return nullptr;
     const std::vector<std::vector<std::size_t>> listed = held_.outputs_behind(on.listed);
     std::vector<EvaluatorPtr> evaluators;
-    for (const auto& [product, maturity] : held_.trades) {
-      if (how == Conditioning::last_step && maturity != held_.maturity) return nullptr;
-      const Context own{on.model, maturity, listed[evaluators.size()],
+    for (const Trade& trade : held_.trades) {
+      if (how == Conditioning::last_step && trade.maturity != held_.maturity) return nullptr;
+      const Context own{trade.model_in(on.model), trade.maturity, listed[evaluators.size()],
                         on.jumps_are_drawn || is_path_dependent_};
-      const EvaluatorPtr evaluator = product->conditioned(how, own);
+      const EvaluatorPtr evaluator = trade.product->conditioned(how, own);
       if (!evaluator && how != Conditioning::none) return nullptr;
-      evaluators.push_back(evaluator ? evaluator : product);
+      evaluators.push_back(evaluator ? evaluator : trade.product);
     }
     return std::make_shared<Package>(held_, evaluators);
   }
 
  private:
+  using Trade = Holdings::Trade;
+
   // With each trade that other(trade) has a product for replaced by it, or null if there is none.
-  [[nodiscard]] ProductPtr replaced(const std::function<ProductPtr(const Product&)>& other) const {
+  [[nodiscard]] ProductPtr replaced(const std::function<ProductPtr(const Trade&)>& other) const {
     Holdings changed = held_;
     bool any = false;
-    for (Holdings::Trade& trade : changed.trades) {
-      const ProductPtr product = other(*trade.product);
+    for (Trade& trade : changed.trades) {
+      const ProductPtr product = other(trade);
       if (product) trade.product = product;
       any = any || product;
     }
@@ -138,12 +144,12 @@ class Package final : public Product {
   }
 
   [[nodiscard]] std::optional<Substitute> substituted(
-      Offer offer, const Context& on, const std::function<bool(const Product&)>& chosen) const {
+      Offer offer, const Context& on, const std::function<bool(const Trade&)>& chosen) const {
     std::vector<Valuation> gaps;
-    const ProductPtr other = replaced([&](const Product& trade) {
-      Context own{on.model, held_.trades[gaps.size()].maturity};
+    const ProductPtr other = replaced([&](const Trade& trade) {
+      Context own{trade.model_in(on.model), trade.maturity};
       own.share = on.share / static_cast<double>(held_.trades.size());
-      const auto substitute = chosen(trade) ? (trade.*offer)(own) : std::nullopt;
+      const auto substitute = chosen(trade) ? ((*trade.product).*offer)(own) : std::nullopt;
       gaps.push_back(substitute ? substitute->gap : constant_valuation(0));
       return substitute ? substitute->other : nullptr;
     });
@@ -153,7 +159,7 @@ class Package final : public Product {
 
   Holdings held_;
   SubLedgers ledgers_;
-  bool is_path_dependent_ = false, joins_bridges_ = false;
+  bool is_path_dependent_ = false, joins_bridges_ = false, reads_first_asset_only_ = true;
 };
 
 }  // namespace TWINPATH_ABI

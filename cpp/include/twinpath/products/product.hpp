@@ -146,6 +146,10 @@ class Product : public PayoffEvaluator {
   std::optional<Dates> exercise_dates;
   // 1 for a plain call and -1 for a plain put, whose outputs are then their strikes.
   double side = 0;
+  // Set on that same product if it is written on one asset, as every built-in but Terminal is.
+  // `asset` is then the one that its caller named, if any.
+  bool is_on_one_asset = false;
+  std::optional<std::int64_t> asset;
 
   // A simpler product that pays the same under this model, or null.
   [[nodiscard]] virtual ProductPtr simplified(const Context& /*on*/) const { return nullptr; }

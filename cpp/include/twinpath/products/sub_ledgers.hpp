@@ -21,6 +21,7 @@ class SubLedgers {
     double maturity = 0;
     // Whether it looks at the paths on a maturity that comes before the whole's.
     bool ends_early = false;
+    std::size_t asset = 0;
   };
 
   SubLedgers() = default;
@@ -50,6 +51,7 @@ class SubLedgers {
     if (gathers_noise_) gather_noise(date, paths, state + noise_);
     for (const auto& [member, index] : events_[date.index]) {
       const Entry& entry = entries_[member];
+      const ChosenAsset chosen(paths, entry.asset);
       if (index == entry.evaluator->dates.size()) {
         settle(entry, paths, state);
         continue;
@@ -67,6 +69,7 @@ class SubLedgers {
   void on_step(const BridgeStep& step, ObservedBlock& paths, Row* state) const {
     for (const Entry& entry : entries_) {
       if (!entry.evaluator->follows_steps()) continue;
+      const ChosenAsset chosen(paths, entry.asset);
       const double end = entry.maturity * (1 + date_tolerance);
       if (!entry.ends_early || !any_path([&](At at) { return step.time[at] > end; }))
         entry.evaluator->on_step(step, paths, state + entry.first);
@@ -75,6 +78,7 @@ class SubLedgers {
 
   void on_maturity(ObservedBlock& paths, Row* state) const {
     for (const Entry& entry : entries_) {
+      const ChosenAsset chosen(paths, entry.asset);
       if (!entry.ends_early) settle(entry, paths, state);
     }
   }
@@ -100,6 +104,20 @@ class SubLedgers {
     std::optional<std::size_t> noise = std::nullopt;
   };
 
+  // Shows a member its own asset while it lasts. A member that is a package passes that on.
+  class ChosenAsset {
+   public:
+    ChosenAsset(ObservedBlock& paths, std::size_t asset)
+        : paths_(&paths), outer_(std::exchange(paths.chosen_asset, paths.chosen_asset + asset)) {}
+    ChosenAsset(const ChosenAsset&) = delete;
+    ChosenAsset& operator=(const ChosenAsset&) = delete;
+    ~ChosenAsset() { paths_->chosen_asset = outer_; }
+
+   private:
+    ObservedBlock* paths_;
+    std::size_t outer_;
+  };
+
   void enter(const Member& member, PayoffEvaluator& whole) {
     const PayoffEvaluator& own = *member.evaluator;
     const auto take_rows = [&](std::size_t count) {
@@ -121,7 +139,8 @@ class SubLedgers {
           entries_.size(), own.dates.size());
     entries_.push_back(entry);
 
-    for (const Monitor& monitor : own.monitors) {
+    for (const Monitor& asked : own.monitors) {
+      const Monitor monitor = asked.on_asset(member.asset);
       if (index_of(monitor, whole.monitors) == whole.monitors.size())
         whole.monitors.push_back(monitor);
     }

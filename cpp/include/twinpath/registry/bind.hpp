@@ -10,8 +10,8 @@
 
 #include "twinpath/models/user/compiled_sde.hpp"
 #include "twinpath/registry/builtins.hpp"
+#include "twinpath/registry/chosen_asset.hpp"
 #include "twinpath/simd/arithmetic_check.hpp"
-#include "twinpath/simulation/problem.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -57,10 +57,15 @@ ProductPtr bind_product(const Option& option) {
   constexpr bool known = std::is_same_v<TypeOf<BoundAs, Terms>, ProductPtr>;
   static_assert(known, "twinpath: wrap a payoff of your own as twinpath::Terminal{payoff}");
   if constexpr (known) {
-    return Builtin<Terms>::bind(option);
+    return bind_on_one_asset<Terms>(option);
   } else {
     return nullptr;
   }
+}
+
+template <class ModelTerms, class Function>
+ProductPtr bind_product(const twinpath::Product<Function>& product) {
+  return Builtin<twinpath::Product<Function>>::bind(product);
 }
 
 template <std::size_t Dimension, class Function>
@@ -80,13 +85,23 @@ ProductPtr compiled_terminal(const Terminal<Function>& terminal) {
   }
 }
 
+// What a Terminal reads of a MultiAsset.
+struct AssetSymbols : std::vector<Symbol> {
+  const Symbol& operator[](std::size_t asset) const {
+    if (asset >= size())
+      refuse("a Terminal on a MultiAsset reads the assets alone, as x[0] to x[", size() - 1,
+             "]. Read a volatility through path.state(t, i) in a Product");
+    return at(asset);
+  }
+};
+
 // A state whose length is known only at run time is traced.
 template <class ModelTerms, class Function>
 ProductPtr bind_product(const Terminal<Function>& terminal) {
   if constexpr (std::is_same_v<ModelTerms, MultiAsset>) {
     const auto traced = [function = terminal.function](const Model& model) {
       Recording recording;
-      const std::vector<Symbol> x = inputs_of(recording, model.dimension());
+      const AssetSymbols x{inputs_of(recording, model.assets)};
       recording.program.outputs = {Symbol(function(x)).index_in(recording)};
       return TerminalProduct::of(recording.program, model.dimension());
     };
@@ -120,7 +135,15 @@ ProductPtr bind_product(const American<Option>& american) {
 template <class ModelTerms, class Option>
 Problem bind_problem(const ModelTerms& model, const Option& option,
                      std::optional<double> maturity) {
-  return {bind_model(model), bind_product<ModelTerms>(option), maturity};
+  const ModelPtr bound = bind_model(model);
+  return trade_problem(bound, bind_product<ModelTerms>(option), maturity);
+}
+
+// A run that converged has no other warning. One that did not has already named the likely cause.
+template <class Answer>
+Answer with_unit_warning(Answer answer, const Problem& problem) {
+  if (answer.converged) answer.warning = unit_warning(*problem.model, problem.maturity);
+  return answer;
 }
 
 }  // namespace TWINPATH_ABI

@@ -80,12 +80,14 @@ inline Problem book_problem(const ModelPtr& model, const std::vector<BoundTrade>
   for (const BoundTrade& trade : trades) {
     try {
       require_finite("quantity", trade.quantity);
-      each.emplace_back(model, trade.product, trade.maturity);
+      each.push_back(trade_problem(model, trade.product, trade.maturity));
       if (count_prices(each.back().product->outputs) > 1)
         refuse("it must have one strike; make a trade of each");
       each.back().require_held_to_maturity("a Book");
     } catch (const std::invalid_argument& error) {
       refuse("trade ", trade.name, ": ", error.what());
+    } catch (const SimulationError& error) {
+      throw SimulationError(error.count(), text("trade ", trade.name, ": ", error.what()));
     }
     const double unit = std::abs(trade.quantity) * each.back().unit();
     outputs.push_back({trade.name, std::nullopt, Role::trade, unit});
@@ -93,7 +95,8 @@ inline Problem book_problem(const ModelPtr& model, const std::vector<BoundTrade>
   Holdings held(outputs, longest(each));
   held.unit = 0;
   for (std::size_t i = 0; i < trades.size(); ++i) {
-    held.trades.push_back({each[i].product, each[i].maturity});
+    held.trades.push_back(
+        {each[i].product, each[i].maturity, chosen_asset(*trades[i].product, *model)});
     for (const std::size_t sum : {std::size_t{0}, 1 + i})
       held.hold(sum, trades[i].quantity, 0, each[i].known[0]);
     held.unit += outputs[1 + i].unit;
@@ -108,7 +111,7 @@ inline Problem maturities_problem(const ModelPtr& model, const std::vector<Bound
   for (const BoundTrade& trade : trades) {
     if (trade.product->last_payment)
       refuse("a Product or a Bermudan has its own dates, so it takes one maturity or none");
-    const Problem& problem = each.emplace_back(model, trade.product, trade.maturity);
+    const Problem& problem = each.emplace_back(trade_problem(model, trade.product, trade.maturity));
     for (const Label& label : problem.product->outputs) {
       outputs.push_back(
           {label.position ? text("maturity ", problem.maturity, " and ", label.name) : "maturity",
@@ -127,7 +130,7 @@ inline Problem maturities_problem(const ModelPtr& model, const std::vector<Bound
     held.trades.push_back({problem.product, problem.maturity});
     for (std::size_t i = 0; i < problem.outputs(); ++i) held.hold(sum++, 1, i, problem.known[i]);
   }
-  Problem all(model, std::make_shared<Package>(held), held.maturity);
+  Problem all(each[0].model, std::make_shared<Package>(held), held.maturity);
   for (const Problem& problem : each)
     all.rights.insert(all.rights.end(), problem.rights.begin(), problem.rights.end());
   return all;
@@ -137,7 +140,7 @@ inline Problem maturities_problem(const ModelPtr& model, const std::vector<Bound
 inline Problem problem_of(const ModelPtr& model, const std::vector<BoundTrade>& trades,
                           bool is_book) {
   if (is_book) return book_problem(model, trades);
-  if (trades.size() == 1) return {model, trades[0].product, trades[0].maturity};
+  if (trades.size() == 1) return trade_problem(model, trades[0].product, trades[0].maturity);
   return maturities_problem(model, trades);
 }
 

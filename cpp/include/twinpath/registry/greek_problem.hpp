@@ -25,16 +25,23 @@ ModelRecipe recipe_of(const Terms& model) {
   }
 }
 
+// Outside a book, a payoff on one asset is priced on that asset's own model, where it is the first.
+inline bool write_cash_flows(const BoundTrade& trade, const Model& model, const Problem& alone,
+                             std::size_t output, bool is_book, CashFlowRecording& recording) {
+  const std::size_t asset = is_book ? chosen_asset(*trade.product, model) : 0;
+  const CashFlowTerms& write = trade.product->cash_flows;
+  return write && alone.maturity > 0 &&
+         write({recording, *alone.model, alone.maturity, output, trade.quantity, asset});
+}
+
 inline std::optional<CashFlowSheet> sheet_of(const ModelPtr& model,
                                              const std::vector<BoundTrade>& trades, bool is_book) {
   CashFlowRecording recording(static_cast<std::int64_t>(model->assets));
   CashFlowSheet sheet;
   for (const BoundTrade& trade : trades) {
-    const Problem problem(model, trade.product, trade.maturity);
-    const CashFlowTerms& write = trade.product->cash_flows;
+    const Problem problem = trade_problem(model, trade.product, trade.maturity);
     for (std::size_t output = 0; output < count_prices(problem.product->outputs); ++output) {
-      const bool written = write && problem.maturity > 0 &&
-                           write({recording, *model, problem.maturity, output, trade.quantity});
+      const bool written = write_cash_flows(trade, *model, problem, output, is_book, recording);
       if (!written || recording.size() > max_product_operations) return std::nullopt;
       sheet.ends.push_back(recording.flows());
     }
@@ -49,15 +56,14 @@ inline std::optional<CashFlowSheet> sheet_of(const ModelPtr& model,
   return sheet;
 }
 
-inline CashFlowProgram watching_terms(const ModelPtr& model,
-                                      const std::vector<BoundTrade>& trades) {
+inline CashFlowProgram watching_terms(const ModelPtr& model, const std::vector<BoundTrade>& trades,
+                                      bool is_book) {
   CashFlowRecording recording(static_cast<std::int64_t>(model->assets));
   for (const BoundTrade& trade : trades) {
-    const Problem problem(model, trade.product, trade.maturity);
-    const CashFlowTerms& write = trade.product->cash_flows;
-    if (!write || problem.maturity == 0 || problem.product->monitors.empty()) continue;
+    const Problem problem = trade_problem(model, trade.product, trade.maturity);
+    if (problem.product->monitors.empty()) continue;
     for (std::size_t output = 0; output < count_prices(problem.product->outputs); ++output)
-      write({recording, *model, problem.maturity, output, trade.quantity});
+      write_cash_flows(trade, *model, problem, output, is_book, recording);
   }
   return recording.finish();
 }
@@ -72,24 +78,42 @@ inline std::vector<double> finest_scales(const ModelRecipe& recipe, const Proble
   return recipe.parametrise(*first).scales;
 }
 
+// Whether a shorter maturity is the same as a later today, so that the derivative in it is minus
+// the time decay. Nothing may then be tied to a date, and no average may have started today.
+inline bool ages_by_maturity(const ModelPtr& model, const BoundTrade& trade) {
+  const Problem alone = trade_problem(model, trade.product, trade.maturity);
+  const Monitors& monitors = alone.product->monitors;
+  const auto is_average = [](const Monitor& one) { return one.kind == Monitor::Kind::average; };
+  return alone.product->dates.empty() && std::none_of(monitors.begin(), monitors.end(), is_average);
+}
+
 // Every maturity moves by the same amount, while all other dates stay where they are.
 inline GreekProblem greek_problem(const ModelRecipe& recipe, const std::vector<BoundTrade>& trades,
                                   bool is_book) {
   GreekProblem found;
-  const Problem own = problem_of(recipe.bind(), trades, is_book);
+  const ModelPtr model = recipe.bind();
+  const Problem own = problem_of(model, trades, is_book);
   found.model = recipe.parametrise(own.maturity);
+  if (own.model != model) {
+    const auto marginal = found.model.marginal;
+    found.model = marginal(chosen_asset(*trades[0].product, *model));
+  }
   found.finest_scales = finest_scales(recipe, own);
-  if (!own.product->monitors.empty()) found.watching_terms = watching_terms(own.model, trades);
+  if (!own.product->monitors.empty()) found.watching_terms = watching_terms(model, trades, is_book);
   const auto has_maturity = [](const BoundTrade& trade) {
     return trade.maturity && !trade.product->last_payment;
   };
-  double shortest = infinity;
-  for (const BoundTrade& trade : trades) {
-    if (has_maturity(trade))
-      shortest = std::min(shortest, trade.maturity > 0.0 ? trade.maturity.value_or(0) : 1e-3);
-  }
   const std::size_t maturity = found.model.scales.size();
-  if (shortest < infinity) found.model.add("maturity", {}, {0.5 * shortest});
+  if (std::all_of(trades.begin(), trades.end(), has_maturity)) {
+    double shortest = infinity;
+    bool is_time_decay = !own.model->depends_on_time(own.maturity);
+    for (const BoundTrade& trade : trades) {
+      shortest = std::min(shortest, trade.maturity > 0.0 ? trade.maturity.value_or(0) : 1e-3);
+      is_time_decay = is_time_decay && ages_by_maturity(model, trade);
+    }
+    found.model.add("maturity", {}, {0.5 * shortest});
+    found.model.inputs.back().is_default = is_time_decay;
+  }
   found.at = [=, model_at = found.model.moved](const Moves& moves) {
     std::vector<BoundTrade> moved = trades;
     for (BoundTrade& trade : moved) {

@@ -22,7 +22,9 @@ inline std::string spelled(const Wrt& wrt) {
 inline const Input& input_named(const std::string& name, const Parametrisation& model) {
   if (const Input* input = model.find(name)) return *input;
   if (name == "maturity")
-    refuse("a Product or a Bermudan pays on its own dates, so it has no derivative in maturity");
+    refuse(
+        "a Product or a Bermudan pays on its own dates, so neither it nor a Book that holds it has "
+        "a derivative in maturity");
   std::string names;
   for (const Input& input : model.inputs) names += (names.empty() ? "" : ", ") + input.name;
   refuse("wrt names '", name, "', but the inputs are ", names.empty() ? "none" : names);
@@ -103,9 +105,10 @@ struct GreekRequest {
 inline std::vector<GreekRequest> requests_of(const GreeksOptions& options,
                                              const Parametrisation& model, std::size_t prices) {
   std::vector<Wrt> wanted = options.wrt;
-  for (std::size_t i = 0; options.wrt.empty() && i < model.inputs.size(); ++i)
-    wanted.emplace_back(model.inputs[i].name);
-  if (wanted.empty()) refuse("the model names no parameter, and the product has no maturity");
+  for (const Input& input : model.inputs) {
+    if (options.wrt.empty() && input.is_default) wanted.emplace_back(input.name);
+  }
+  if (wanted.empty()) refuse("the model names no parameter, so there is no derivative by default");
   std::vector<GreekRequest> requests;
   for (auto wrt = wanted.begin(); wrt != wanted.end(); ++wrt) {
     if (std::find(wanted.begin(), wrt, *wrt) == wrt)

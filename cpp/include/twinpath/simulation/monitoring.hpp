@@ -23,7 +23,7 @@ class Monitoring {
         places_.push_back({0, averages_.size()});
         if (monitor.kind == Monitor::Kind::noise) noise_.emplace();
         if (monitor.kind == Monitor::Kind::average)
-          averages_.push_back({Row{}, Row{}, monitor.coordinate});
+          averages_.push_back({Row{}, Row{}, monitor.coordinate, monitor.asset});
         continue;
       }
       const auto place =
@@ -121,9 +121,10 @@ class Monitoring {
   struct Average {
     Row integral, latest;
     Coordinate coordinate;
+    std::size_t asset;
 
     void look(ObservedBlock& paths) {
-      latest = paths.asset();
+      latest = asset == 0 ? paths.asset() : paths.state()[asset];
       coordinate.from_asset(latest);
     }
   };

@@ -96,7 +96,9 @@ class ObservedPath final : public ObservedBlock {
     return ledgers_[product].rows;
   }
 
-  Row monitored(const Monitor& monitor) override { return monitoring_.value(monitor, time_); }
+  Row monitored(const Monitor& monitor) override {
+    return monitoring_.value(monitor.on_asset(chosen_asset), time_);
+  }
 
  private:
   Monitoring monitoring_;

@@ -7,6 +7,7 @@
 #include <type_traits>
 
 #include "twinpath/models/family/parameters.hpp"
+#include "twinpath/models/unit_errors.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -67,30 +68,30 @@ Parameters<> checked_parameters(const Terms& terms) {
 inline std::string likely_slip_in(const BuiltinParameters& model, double maturity) {
   // Beyond these no market goes for long, and a percentage typed as a number nearly always lands.
   constexpr double highest_volatility = 3;
+  constexpr double highest_variance = 2.5;
   constexpr double highest_vol_of_vol = 15;
-  constexpr double highest_rate = 1;
-  constexpr double longest_maturity = 100;
-  const auto percent = [](const char* name, const char* what, double value) {
-    return text(" The likely cause is ", name, ", which gives ", what, " of ",
-                std::round(100 * value), "% a year: write 20% as 0.2.");
-  };
+  constexpr double largest_jump = 2;
   const bool reverts = model.factor == FactorKind::reverting;
-  const double volatility = std::sqrt(model.lognormal_variance(maturity) / maturity);
-  if (volatility > highest_volatility) {
-    if (model.factor == FactorKind::constant) return percent("sigma", "a volatility", volatility);
-    if (model.factor == FactorKind::lognormal_vol)
-      return percent("alpha", "a volatility", volatility);
-    return percent(reverts && model.theta > model.v0 ? "theta" : "v0", "a variance",
-                   volatility * volatility);
+  const double variance = model.lognormal_variance(maturity) / maturity;
+  if (model.factor == FactorKind::constant || model.factor == FactorKind::lognormal_vol) {
+    const char* name = model.factor == FactorKind::constant ? "sigma" : "alpha";
+    if (std::sqrt(variance) > highest_volatility)
+      return likely_percentage(name, "a volatility", std::sqrt(variance));
+  } else if (variance > highest_variance) {
+    return likely_percentage(reverts && model.theta > model.v0 ? "theta" : "v0", "a variance",
+                             variance);
   }
-  if (std::abs(model.rate) >= highest_rate) return percent("rate", "a rate", model.rate);
-  if (const double yield = model.rate - model.growth; std::abs(yield) >= highest_rate)
-    return percent("dividend", "a yield", yield);
+  const double yield = model.rate - model.growth;
+  if (std::abs(yield) >= highest_likely_rate && std::abs(model.rate) < highest_likely_rate)
+    return likely_percentage("dividend", "a yield", yield);
   if (model.log_vol_diffusion() > highest_vol_of_vol)
-    return percent(reverts ? "xi" : "nu", "a vol-of-vol", model.vol_of_vol);
-  if (maturity > longest_maturity)
-    return text(" The likely cause is maturity = ", maturity, ", which is in years.");
-  return "";
+    return likely_percentage(reverts ? "xi" : "nu", "a vol-of-vol", model.vol_of_vol);
+  if (model.jumps.occur() && std::abs(model.jumps.mean) > largest_jump)
+    return likely_percentage("jump_mean", "a mean log return", model.jumps.mean, " for each jump");
+  if (model.jumps.occur() && model.jumps.deviation > largest_jump)
+    return likely_percentage("jump_std", "a standard deviation", model.jumps.deviation,
+                             " for each jump");
+  return likely_slip_in_discount(model.rate, maturity);
 }
 
 }  // namespace TWINPATH_ABI

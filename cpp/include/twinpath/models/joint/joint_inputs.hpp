@@ -48,10 +48,23 @@ class JointInputs {
     Parametrisation found = joint->whole_;
     found.moved = [joint](const Moves& moves) { return joint->moved(moves); };
     found.taped = [joint](Method method, const Places& /*own*/) { return joint->taped(method); };
+    found.marginal = [joint, found](std::size_t asset) { return joint->marginal(found, asset); };
     return found;
   }
 
  private:
+  [[nodiscard]] Parametrisation marginal(Parametrisation whole, std::size_t asset) const {
+    const std::set<std::size_t> own(places_[asset].begin(), places_[asset].end());
+    for (Input& input : whole.inputs) {
+      for (std::size_t& place : input.places) place = own.count(place) > 0 ? place : Input::nowhere;
+    }
+    whole.taped = [taped = parts_[asset].taped, places = places_[asset]](Method method,
+                                                                         const Places& /*own*/) {
+      return taped ? taped(method, places) : nullptr;
+    };
+    return whole;
+  }
+
   [[nodiscard]] Places in_whole(std::size_t asset, Places own) const {
     for (std::size_t& place : own) place = place == Input::nowhere ? place : places_[asset][place];
     return own;

@@ -129,6 +129,14 @@ class JointModel final : public Model {
     return distinct_dates(std::move(times));
   }
 
+  [[nodiscard]] ModelPtr marginal(std::size_t asset) const override { return parts_.at(asset); }
+
+  [[nodiscard]] bool depends_on_time(double maturity) const override {
+    return std::any_of(parts_.begin(), parts_.end(), [maturity](const ModelPtr& part) {
+      return part->depends_on_time(maturity);
+    });
+  }
+
   [[nodiscard]] bool pays_dividend_on(double date) const override {
     return std::any_of(parts_.begin(), parts_.end(),
                        [date](const ModelPtr& part) { return part->pays_dividend_on(date); });

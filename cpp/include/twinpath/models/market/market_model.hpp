@@ -108,6 +108,11 @@ class MarketModel final : public Model {
     return times;
   }
 
+  // A surface moves toward its next knot, however late that is.
+  [[nodiscard]] bool depends_on_time(double maturity) const override {
+    return !event_times(maturity).empty() || (is_levered() && periods_->size() > 1);
+  }
+
   [[nodiscard]] bool pays_dividend_on(double date) const override {
     return any_period(*periods_, [date](const Period& one) {
       return one.has_dividend() && std::abs(one.start - date) <= date_tolerance * date;
@@ -171,7 +176,11 @@ class MarketModel final : public Model {
   }
 
   [[nodiscard]] std::string likely_slip(double maturity) const override {
-    return likely_slip_in(mean_until(maturity), maturity);
+    BuiltinParameters mean = mean_until(maturity);
+    // A dividend just before a near maturity is no large yield, so its drop is left out.
+    const auto growth = [](const BuiltinParameters& one) { return one.growth; };
+    mean.growth = accrual_over(*periods_, growth).until(maturity) / maturity;
+    return likely_slip_in(mean, maturity);
   }
 
  private:

@@ -39,7 +39,7 @@ class NestedPaths {
       paths_.back().block.start();
     }
     const Grid finest = grid.refined(2, halvings);
-    const Rows tilts = tail_tilts(model.noises, finest.end());
+    const Rows tilts = tail_tilts(model.noises, finest.end() - finest.spans.front().start);
     Rows noise(model.noises);
     run_probe(finest, noise.size(), team, [&](const GridStep& step) {
       const Row t = filled_row(step.t);

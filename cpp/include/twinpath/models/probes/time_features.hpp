@@ -36,6 +36,8 @@ class TimeFeatures {
     sample();
   }
 
+  [[nodiscard]] bool any_varies() const { return !curves_.empty(); }
+
   // Rising, within (0, maturity): each jump, and enough others to leave only gentle pieces.
   std::vector<double> dates() {
     std::vector<double> cuts;

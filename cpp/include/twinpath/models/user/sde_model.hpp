@@ -132,6 +132,11 @@ class SdeModel final : public Model {
     return sde_.growth_rate();
   }
 
+  [[nodiscard]] bool depends_on_time(double maturity) const override {
+    return sde_.may_read_time() &&
+           TimeFeatures(coefficients_kernel(sde_), initial_state, noises, maturity).any_varies();
+  }
+
   [[nodiscard]] std::vector<double> mandatory_times(double maturity) const override {
     if (!sde_.may_read_time() || maturity == 0) return {};
     return times_.get(maturity, [&] {

@@ -1,6 +1,7 @@
 // Asian options as callers write them. One with past fixings is an option on those to come.
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <memory>
 #include <numeric>
@@ -18,11 +19,13 @@ struct AsianCall {
   Strikes strike;
   Dates fixings = std::nullopt;
   std::vector<double> past = {};  // NOLINT(readability-redundant-member-init)
+  AssetIndex asset = std::nullopt;
 };
 struct AsianPut {
   Strikes strike;
   Dates fixings = std::nullopt;
   std::vector<double> past = {};  // NOLINT(readability-redundant-member-init)
+  AssetIndex asset = std::nullopt;
 };
 
 }  // namespace twinpath
@@ -39,7 +42,15 @@ inline std::shared_ptr<Product> seasoned_asian(const OptionTerms& option,
   const auto count = static_cast<double>(past.size() + fixings.size());
   const double share = static_cast<double>(fixings.size()) / count;
   std::vector<double> strikes = option.strikes;
-  for (double& strike : strikes) strike = (strike - (sum / count)) / share;
+  for (double& strike : strikes) {
+    const double remaining = (strike - (sum / count)) / share;
+    if (share > 0 && std::abs(remaining) > max_magnitude)
+      refuse("strike = ", strike,
+             " is too far from the past fixings: to reach it, those to come "
+             "would need a mean of more than ",
+             max_magnitude, " in size");
+    strike = remaining;
+  }
   const ProductPtr rest =
       fixings.empty() ? nullptr
                       : std::make_shared<AsianProduct>(OptionTerms(option.type, strikes), fixings);

@@ -45,6 +45,8 @@ inline ProductPtr exercisable(const ProductPtr& option, const Dates& dates) {
       [option](const Context& on) { return in_context(option, on); });
   product->exercise_dates = Dates();
   product->cash_flows = option->cash_flows;
+  product->is_on_one_asset = option->is_on_one_asset;
+  product->asset = option->asset;
   if (dates.values) {
     std::vector<double> rising = checked_dates("dates", *dates.values);
     const double last = rising.back();

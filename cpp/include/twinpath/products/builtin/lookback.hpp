@@ -20,11 +20,13 @@ namespace twinpath {
 struct LookbackCall {
   std::optional<Strikes> strike = std::nullopt;
   std::optional<double> extreme = std::nullopt;
+  AssetIndex asset = std::nullopt;
 };
 // The continuous maximum less the final value; or with a strike, a put on the minimum.
 struct LookbackPut {
   std::optional<Strikes> strike = std::nullopt;
   std::optional<double> extreme = std::nullopt;
+  AssetIndex asset = std::nullopt;
 };
 
 }  // namespace twinpath

@@ -17,7 +17,7 @@ namespace twinpath {
 
 // Any function of the final state:
 //   template <class Real> Real operator()(const std::array<Real, N>& x) const;
-// Under a MultiAsset, x is a std::vector.
+// Under a MultiAsset, x is a std::vector of the assets alone.
 template <class Function>
 struct Terminal {
   Function function;

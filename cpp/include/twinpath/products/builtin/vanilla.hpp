@@ -16,17 +16,21 @@ namespace twinpath {
 
 struct Call {
   Strikes strike;
+  AssetIndex asset = std::nullopt;
 };
 struct Put {
   Strikes strike;
+  AssetIndex asset = std::nullopt;
 };
 // Pays 1 at or above the strike.
 struct DigitalCall {
   Strikes strike;
+  AssetIndex asset = std::nullopt;
 };
 // Pays 1 below the strike.
 struct DigitalPut {
   Strikes strike;
+  AssetIndex asset = std::nullopt;
 };
 
 }  // namespace twinpath

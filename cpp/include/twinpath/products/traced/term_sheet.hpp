@@ -67,6 +67,7 @@ template <class Function>
 struct Builtin<twinpath::Product<Function>> {
   static ProductPtr bind(const twinpath::Product<Function>& terms) {
     CashFlowRecording recording(terms.assets);
+    recording.stop_if_far_too_large();
     const SymbolicPath path(recording);
     const auto pay = [&recording](double time, const Symbol& amount) {
       recording.pay(time, amount);
