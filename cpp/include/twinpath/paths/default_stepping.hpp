@@ -33,7 +33,7 @@ inline std::optional<Stepping> stable_stepping(const Model& model, const PlainSc
   const auto grid_of = [&](std::int64_t steps) {
     return grid_for(method, model, grid_over({equal.start, equal.end, steps}), horizon);
   };
-  const std::int64_t furthest = method == Method::drift_implicit ? 1 << 11 : 1 << 17;
+  const std::int64_t furthest = method == Method::drift_implicit ? 2048 : 131072;
   const ProbeRange range{horizon, grid_of, furthest, team};
   const auto found = model.resolution(method, range).found;
   if (!found) return std::nullopt;
@@ -54,7 +54,7 @@ inline std::optional<Stepping> stable_stepping(const Model& model, const PlainSc
 inline Stepping default_stepping(const Model& model, const Span& equal, bool has_increments,
                                  Team& team) {
   // An explicit step follows a fast mode's fluctuations, so it is preferred up to this many steps.
-  constexpr double affordable_steps = 1 << 13;
+  constexpr double affordable_steps = 8192;
   const double horizon = equal.end - equal.start;
   if (horizon == 0) return {model.default_scheme};
   // The horizon in time scales of the drift's fastest mode. It is 0 where theory gives the steps.
