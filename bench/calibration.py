@@ -7,9 +7,11 @@ maturities must be whole days, and `--surface` for a local volatility and a leve
 from __future__ import annotations
 
 import argparse
+import io
 import statistics
 from dataclasses import replace
 from pathlib import Path
+from time import process_time
 from typing import Any
 
 import numpy as np
@@ -34,10 +36,8 @@ def spread(values: list[float], form: str = ".2f") -> str:
 
 
 def market_of(path: Path) -> tuple[tp.Quotes, dict[str, Any]]:
-    frame = pd.read_csv(path, comment="#")
-    rates = frame.groupby("maturity").zero_rate.first()
-    market = {"spot": frame.spot[0], "rate": tp.Curve.from_zero_rates(rates.index, rates)}
-    return tp.Quotes.read_csv(path), market
+    quotes = tp.Quotes.read_csv(path)
+    return quotes, quotes.market
 
 
 def implied_vols() -> None:
@@ -168,6 +168,49 @@ def simulated() -> None:
         print(f"{name}: parameters within {worst:.1%}, seconds {seconds}", flush=True)
 
 
+def index_chain(strikes: int) -> bytes:
+    """Return a file with a row for each call and put on 50 expiries, with noisy volatilities."""
+    generator, parts = np.random.default_rng(1), []
+    model = replace(INDEX_HESTON, spot=5000)
+    for days in np.round(np.geomspace(1, 1800, 50)) + np.arange(50):
+        time, expiry = days / 365, pd.Timestamp("2031-03-14") + pd.Timedelta(days=days)
+        forward = model.spot * np.exp(model.rate * time)
+        strike = np.round(forward * np.exp(0.2 * time**0.5 * np.linspace(-3, 1.5, strikes)), 2)
+        vol = tp.smile(model, strike, time, tol=1).value * generator.normal(1, 0.003, strikes)
+        d1 = np.log(forward / strike) / (vol * time**0.5) + 0.5 * vol * time**0.5
+        call = forward * ndtr(d1) - strike * ndtr(d1 - vol * time**0.5)
+        for side, value in (("C", call), ("P", call - forward + strike)):
+            price = value * np.exp(-model.rate * time)
+            columns = {
+                "symbol": [f"IDX{expiry:%y%m%d}{side}{round(1000 * k):08}" for k in strike],
+                "date": "2031-03-14",
+                "expiration": expiry,
+                "type": side,
+                "strike": strike,
+                "bid": np.maximum(0.995 * price - 0.05, 0).round(2),
+                "ask": (1.005 * price + 0.05).round(2),
+                "volume": 5,
+                "iv": vol.round(5),
+                "spot": model.spot,
+            }
+            parts.append(pd.DataFrame(columns))
+    return pd.concat(parts).to_csv(index=False).encode()
+
+
+def chains() -> None:
+    for strikes in (200, 400, 2000):
+        data, started = index_chain(strikes), process_time()
+        quotes = tp.Quotes.read_csv(io.BytesIO(data))
+        read = process_time()
+        fit = tp.calibrate(tp.Heston(**quotes.market, **START), quotes, threads=1)
+        print(
+            f"a chain of {100 * strikes:,} rows and {len(quotes):,} quotes: read in "
+            f"{read - started:.2f} s of CPU, Heston fitted in {process_time() - read:.2f} s "
+            f"to xi = {fit.model.xi:.3f}",
+            flush=True,
+        )
+
+
 def error_bars() -> None:
     strikes, maturities, tol = [70, 80, 90, 100, 110, 120], [0.2, 1, 2], 1e-3
     expected = quantlib_smile(INDEX_HESTON, strikes, maturities)
@@ -190,7 +233,7 @@ def error_bars() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"implied": implied_vols, "simulated": simulated, "bars": error_bars}
+    parts = {"implied": implied_vols, "simulated": simulated, "chains": chains, "bars": error_bars}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; by default all")
     parser.add_argument("--parametric", type=Path, metavar="FILE")

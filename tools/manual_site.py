@@ -21,7 +21,7 @@ OUTSIDE = re.compile(r"\]\(\.\./([^)]+)\)")
 # The title of each section of the reference, by the start of the path that defines its names.
 SECTIONS = {
     "Models": ("_inputs.models", "_inputs.multi_asset", "_inputs.sde"),
-    "Market data": ("_inputs.market", "_inputs.quotes"),
+    "Market data": ("_inputs.market", "_quotes.quotes"),
     "Schemes and estimators": ("_inputs.schemes", "_inputs.estimators"),
     "Payoffs": ("_inputs", "_tracing"),
     "Errors": ("_errors",),

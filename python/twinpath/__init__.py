@@ -33,7 +33,6 @@ from twinpath._inputs.payoffs import (
     Terminal,
 )
 from twinpath._inputs.product import Product
-from twinpath._inputs.quotes import Quotes
 from twinpath._inputs.schemes import (
     QE,
     Accelerated,
@@ -50,10 +49,11 @@ from twinpath._inputs.schemes import (
 )
 from twinpath._inputs.sde import SDE
 from twinpath._installation import build_info, get_cmake_dir, get_include
+from twinpath._quotes.fitting.calibrate import calibrate
+from twinpath._quotes.fitting.calibration_result import Calibration
+from twinpath._quotes.quotes import Quotes
 from twinpath._runs.boundary import ExerciseBoundary
 from twinpath._runs.breakdown import CashFlows, Estimate, Trades
-from twinpath._runs.calibrate import calibrate
-from twinpath._runs.calibration_result import Calibration
 from twinpath._runs.cost_report import CostReport, cost_report
 from twinpath._runs.greeks import greeks
 from twinpath._runs.greeks_result import Greek, Greeks

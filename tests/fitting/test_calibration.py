@@ -14,7 +14,7 @@ from fitted_cases import INDEX_HESTON, SWAPTION
 from smile_cases import MATURITIES, STRIKES, heston_by_hand, quantlib_quotes, quantlib_smile
 from support import BS, assert_same_bits
 from twinpath._display.progress import Counter
-from twinpath._fitting.objective import Objective
+from twinpath._quotes.fitting.objective import Objective
 
 START = replace(INDEX_HESTON, v0=0.1, kappa=1, theta=0.1, xi=0.5, rho=-0.5)
 BATES = tp.Bates(**vars(INDEX_HESTON), jump_intensity=0.3, jump_mean=-0.12, jump_std=0.12)
@@ -45,6 +45,7 @@ def test_formulas_recover_quantlibs_parameters(truth, start):
     fit = tp.calibrate(start, quantlib_quotes(truth))
     assert_recovers(fit, truth, 1e-3)
     assert fit.rms_error < 1e-7
+    assert not fit.on_bounds
     assert (fit.model.spot, fit.model.rate) == (100, 0.03)
 
 
@@ -67,6 +68,8 @@ def test_it_minimises_weighted_errors_in_volatility():
 def test_bounds_curves_and_simple_models():
     capped = tp.calibrate(START, QUOTES, free={"v0": None, "xi": (0, 0.3)})
     assert capped.model.xi == pytest.approx(0.3)
+    assert capped.on_bounds == ("xi",)
+    assert "xi = 0.3, on its bound" in repr(capped)
     floored = tp.calibrate(START, QUOTES, free={"rho": (0, None)})
     assert floored.model.rho == pytest.approx(0, abs=1e-6)
     terms = tp.Quotes(maturity=[1, 2], strike=100, implied_vol=[0.2, 0.25])
@@ -76,6 +79,12 @@ def test_bounds_curves_and_simple_models():
     normal = tp.smile(cev, STRIKES, 1, normal=True).value
     quotes = tp.Quotes(maturity=1, strike=STRIKES, implied_vol=normal, normal=True)
     assert_recovers(tp.calibrate(replace(cev, sigma=0.3, beta=1), quotes), cev, 1e-5)
+
+
+def test_a_fit_names_a_default_bound_that_it_ends_on():
+    fit = tp.calibrate(START, quantlib_quotes(replace(INDEX_HESTON, kappa=400, xi=20)))
+    assert fit.on_bounds == ("kappa",)
+    assert "kappa = 100, on its bound" in repr(fit)
 
 
 def test_quotes_too_far_out_for_a_formula_do_not_rule_the_fit():

@@ -89,3 +89,13 @@ def test_limits():
 def test_a_price_outside_its_bounds_says_which(price, change, message):
     with pytest.raises(ValueError, match=message):
         tp.implied_vol(price, **{"forward": 100, "strike": 90, "maturity": 1} | change)
+
+
+def test_invalid_prices_may_be_nan():
+    terms = {"forward": 100, "strike": 90, "maturity": 1, "discount": 0.9, "invalid": "nan"}
+    good = ql.blackFormula(ql.Option.Call, 90, 100, 0.2, 0.9)
+    found = tp.implied_vol([good, 8.99, 90, np.nan, np.inf, 9], **terms)
+    np.testing.assert_allclose(found, [0.2, np.nan, np.nan, np.nan, np.nan, 0], rtol=1e-12)
+    assert np.isnan(tp.implied_vol(-1, **terms, normal=True))
+    with pytest.raises(ValueError, match="maturity must be positive"):
+        tp.implied_vol(5, **terms | {"maturity": 0})

@@ -90,6 +90,12 @@ LISTS = {
     "grid with labels": ",K=3400,K=4400.5\nT=0.25,0.2625,0.21\nT=1.5,0.25,0.2045\n",
     "grid with a title": "Volatility (%);;\n;3.400;4.400,5\n3M;26,25;21\n18M;25;20,45\n",
     "grid with forwards": "Tenor,Forward,3400,4400.5\n3M,4000,0.2625,0.21\n18M,4100,0.25,0.2045\n",
+    "grid with tabs and spaces": "Exp Date\t3400\t4400.5\n3 M\t0.2625\t0.21\n18 M\t0.25\t0.2045\n",
+    "tenors last": "3400,4400.5,Tenor\n0.2625,0.21,3M\n0.25,0.2045,18M\n",
+    "tenors last with no corner": "3400,4400.5,\n0.2625,0.21,3M\n0.25,0.2045,18M\n",
+    "hashes in cells": "n,T,K,by,iv\n#1,0.25,3400,Broker #1,0.2625\n#NV,0.25,4400.5,a,0.21\n"
+    "########,1.5,3400,a,0.25\n#4,1.5,4400.5,Broker #2,0.2045\n",
+    "quotation marks before a line break": listed("note,T,K,iv", '"a ""b""\nc",{},{},{}'.format),
     "grid with a total": "T,F,3400,4400.5\n3M,9,0.2625,0.21\n18M,9,0.25,0.2045\nTotal,18,0.5,0.4\n",
 }
 
@@ -245,7 +251,7 @@ def test_a_grid_with_gaps_is_read_and_says_where():
         (PLAIN + "91,3400,0.2\n", "line 6: the maturity '91' is unlikely to be in years"),
         (PLAIN + "2,3400,-0.2\n", "line 6: implied_vol must be positive"),
         (PLAIN + "0,3400,0.2\n", "line 6: maturity must be positive"),
-        (PLAIN + "2,1e999,0.2\n", "line 6: strike must be a finite"),
+        (PLAIN + "2,1e999,0.2\n", "line 6: the strike '1e999' must be a finite"),
         (PLAIN + "2,34O0,0.2\n", "line 6: the strike '34O0' is not a number"),
         (PLAIN + "2,3.4.0,0.2\n", "line 6: the strike '3.4.0' is not a number"),
         (PLAIN + ",3400,0.2\n", "line 6: the maturity is missing"),
@@ -270,9 +276,19 @@ def test_a_grid_with_gaps_is_read_and_says_where():
         (HEADER, "no quotes"),
         ("\n \n", "it is empty"),
         ("PK\x03\x04", "a workbook"),
-        pytest.param(PLAIN + "1,100,0.2\n" * 10_000, "limit of 10,000 quotes", id="many"),
-        pytest.param("#" * 10_000_001, "limit of 10 MB", id="large"),
-        pytest.param("1" * 50_000, "line 1 is longer", id="long"),
+        ("T,K,iv\n1,90,0.25\n1,95,0.251%\n1,99,0.2\n", "line 3: the volatility '0.251%' may mean"),
+        ("T\tK\tiv\tspot\n3M\t18.000\t20%\t18.000\n", "line 2: .*may be in thousands"),
+        (PLAIN + "2,100\u00b9,0.2\n", "line 6: the strike '100\u00b9' is not a number"),
+        (PLAIN + "########,100,0.2\n", "line 6: the maturity '########' is not a number"),
+        (PLAIN + "#NV,#NV,#NV\n", "line 6: the maturity '#NV' is not a number"),
+        (PLAIN + "1.5,3400,0.3\n", "line 6 repeats the maturity and strike of line 4"),
+        ("T,K,iv,S\n1,90%,0.2,50\n1,55,0.2,50\n", "line 3: .*not in the unit of '90%'"),
+        ("T,90,100,\n1,0.2,0.2,0.2\n", "line 1: the heading '' of column 4"),
+        ("T,K,iv,S\n1,90,0.2,99\n1,90,0.3,95\n", "line 3 repeats .*column 'S' tells them apart"),
+        ("Call prices\nT,0.9,1\n1Y,0.15,0.09\n", "line 2: this grid holds prices"),
+        ("A\n,90,99\n1Y,0.2,0.2\nB\n,80,89\n2Y,0.3,0.3\n", "line 5 starts a second table, 'B'"),
+        ("T,K,iv,bid,ask\n1,90,0.2,0,0\n", 'no bid and no ask \\(1\\).*columns={"bid": None}'),
+        pytest.param("1" * 200_000, "line 1 cannot be split into cells", id="long"),
     ],
 )
 def test_what_is_wrong_is_named(text, message):
@@ -312,6 +328,47 @@ def test_frames():
         tp.Quotes.from_frame(frame)
 
 
+def test_pivot_tables():
+    frame = pd.DataFrame(ROWS, columns=["maturity", "strike", "vol"]).assign(delta=0.5, ticker="A")
+    both = pd.concat([frame, frame.assign(ticker="B", strike=frame.strike + 1)])
+    for reader in (tp.Quotes.from_frame, lambda each: read(each.to_csv())):
+        assert (
+            reader(frame.pivot(index="maturity", columns="strike", values=["delta", "vol"]))
+            == QUOTES
+        )
+        with pytest.raises(ValueError, match="holds 'delta'"):
+            reader(frame.pivot(index="maturity", columns="strike", values=["delta"]))
+        with pytest.raises(ValueError, match="holds 'A' and 'B'"):
+            reader(both.pivot(index="maturity", columns=["ticker", "strike"], values="vol"))
+    sides = pd.concat([frame.assign(side="call"), frame.assign(side="put")])
+    wide = sides.pivot(index=["maturity", "strike"], columns="side", values=["vol", "delta"])
+    assert tp.Quotes.from_frame(wide) == tp.Quotes.from_frame(wide.swaplevel(axis=1)) == QUOTES
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{}, {"maturity": [7, 14, 30, 60]}, {"implied_vol": [0.2, 0.3, 0.4, 5]}, {"normal": True}],
+)
+def test_a_frame_of_quotes_is_read_back(change):
+    terms = {"maturity": [3, 6, 9, 12], "strike": 0.02, "implied_vol": 0.2, "weight": 2} | change
+    quotes = tp.Quotes(**terms)
+    assert tp.Quotes.from_frame(quotes.to_frame()) == read(quotes.to_frame().to_csv()) == quotes
+
+
+@pytest.mark.parametrize(
+    ("limit", "text", "message"),
+    [
+        ("table.MAX_QUOTES", PLAIN, "limit of 3 rows"),
+        ("grids.MAX_QUOTES", LISTS["grid"], "limit of 3 cells"),
+        ("files._MAX_BYTES", PLAIN, "larger than the limit"),
+    ],
+)
+def test_limits(limit, text, message, monkeypatch):
+    monkeypatch.setattr(f"twinpath._quotes.reading.{limit}", 3)
+    with pytest.raises(ValueError, match=message):
+        read(text)
+
+
 def test_quotes_are_values():
     assert pickle.loads(pickle.dumps(QUOTES)) == tp.Quotes.from_dict(QUOTES.to_dict()) == QUOTES
     assert len({QUOTES, read(PLAIN)}) == 1
@@ -329,7 +386,7 @@ def test_quotes_are_values():
         ({"maturity": [[1], [2]]}, "got the shapes"),
         ({"weight": [1, -1]}, "weight must not be negative"),
         ({"weight": 0}, "weight must be positive for some"),
-        ({"strike": [], "implied_vol": []}, "1 to 10000 quotes"),
+        ({"strike": [], "implied_vol": []}, "1 to 500,000 quotes"),
     ],
 )
 def test_bad_quotes(change, message):

@@ -158,6 +158,8 @@ def fitted_to(columns, *flags, capsys):
         ({"discount_factor": np.exp([-0.05, -0.1])}, [], (95, 0.05, 0.01)),
         ({"spot": 103, "forward": 103}, [], (103, 0.02, 0.02)),
         ({"forward": 95}, [], (95, 0.02, 0.02)),
+        ({"forward": 95}, ["--dividend", "0.04"], (95, 0.02, 0.04)),
+        ({"spot": 103, "r": "4%"}, ["--market", "model"], (95, 0.02, 0.01)),
     ],
 )
 def test_the_market_is_the_flags_then_the_files_then_a_stored_models(
@@ -196,6 +198,9 @@ def test_a_market_column_that_is_not_read_is_named(tmp_path, capsys, monkeypatch
         ("T;K;iv\n1;4,400;20%\n", [], 'as --decimal ","'),
         ("T,K,iv\n2025-06-20,100,0.2\n", [], 'as --today "2025-03-21"'),
         ("T,K,iv\n1,100,0\n", [], "give --skip-missing"),
+        ("T,lvl,iv\n1,100,0.2\n", [], "as --column 'strike=its heading'"),
+        ("K,iv\n100,0.2\n", [], 'as --maturity "35D"'),
+        ("T,ATM,25D RR,25D BF\n1Y,8,1,0.2\n", [], 'as --convention "forward"'),
         ("T,K,iv\n1,100,spot=5\n", [], "'spot=5' is not a number"),
         ("T,K,iv\n1,100,0.2\n", ["--model", "today=1/fit.json"], "today=1/fit.json"),
         ("T,K,iv\n1,100,0.2\n", [], "--model heston needs --spot"),
@@ -214,9 +219,9 @@ def test_calibrate_names_what_is_wrong(text, flags, message, tmp_path, capsys, m
     assert message in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("module", ["scipy", "twinpath._reading"])
-def test_what_only_a_fit_needs_is_imported_on_use(module):
-    assert run_python(f"import sys, twinpath._cli; print({module!r} in sys.modules)") == "False\n"
+def test_what_only_a_fit_needs_is_imported_on_use():
+    heavy = {"scipy", "bs4", "dateutil", "openpyxl", "threadpoolctl", "twinpath._quotes.reading"}
+    assert run_python(f"import sys, twinpath._cli; print({heavy} & set(sys.modules))") == "set()\n"
 
 
 def test_greeks_as_a_table_and_as_json(capsys):

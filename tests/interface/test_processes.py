@@ -113,7 +113,7 @@ def test_ctrl_c(endless):
         + f"""
 import os, signal, threading
 if {"calibrate" in endless}:
-    import twinpath._fitting.fit
+    import twinpath._quotes.fitting.fit
 signal.signal(signal.SIGINT, signal.default_int_handler)
 threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
 try:

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from twinpath._arguments import FloatArray, Seed, optional, random_seed, real_list
-from twinpath._display.labels import labels
 from twinpath._display.plotting import draw_curves
 from twinpath._display.records import Report, Table
 from twinpath._inputs.estimators import MLMC, Estimator
 from twinpath._inputs.models import Model
 from twinpath._inputs.payoffs import Payoff
 from twinpath._inputs.schemes import Twin
+from twinpath._runs.labels import labels
 from twinpath._runs.pricing import price
 
 if TYPE_CHECKING:

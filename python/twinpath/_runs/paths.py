@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from twinpath import _core
 from twinpath._arguments import FloatArray, Seed, integer, optional, real, real_array, real_list
-from twinpath._display.labels import label
 from twinpath._display.plotting import axes_or_new, draw_fan
 from twinpath._display.records import Record
 from twinpath._inputs.models import Model
 from twinpath._inputs.schemes import Scheme, as_scheme
+from twinpath._runs.labels import label
 from twinpath._runs.running import encoded_model, running, warn_of_unit_error
 from twinpath._storage import decode, encode
 

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from twinpath import _core
 from twinpath._arguments import FloatArray, Seed, choice, flag, integer, optional, real, real_list
-from twinpath._display.labels import labels
 from twinpath._display.plotting import draw_curves
 from twinpath._display.records import Report, Table, cell
 from twinpath._inputs.models import Model
 from twinpath._inputs.schemes import Scheme, as_scheme
+from twinpath._runs.labels import labels
 from twinpath._runs.running import encoded_model, running
 from twinpath._storage import decode, encode
 

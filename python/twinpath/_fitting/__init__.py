@@ -1,1 +1,0 @@
-"""Fits a model to quotes. Only `free` is imported with the package, as the rest need SciPy."""

@@ -1,0 +1,1 @@
+"""Quotes: what they are, how they are read, and how a model is fitted to them."""

@@ -1,0 +1,1 @@
+"""Fits a model to quotes. `calibrate` imports the modules that need SciPy when it is called."""

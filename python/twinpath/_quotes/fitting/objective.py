@@ -1,0 +1,117 @@
+"""The prices of the quotes as a smooth function of the unknowns, with its derivatives."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from twinpath import _core
+from twinpath._arguments import FloatArray
+from twinpath._errors import SimulationError
+from twinpath._quotes.fitting.targets import Misfit, Targets
+from twinpath._quotes.fitting.unknowns import Unknowns
+
+# A formula's bump is as small as its noise allows. A simulation's is central, and wide enough that
+# many paths gain or lose a jump.
+_BUMP, _SIMULATED_BUMP = 1e-6, 0.05
+# A simulated price below this share of the market's is mostly noise.
+_LEAST_SHARE = 0.05
+# A large move changes the volatilities by at least this fraction of their level. One is looked for
+# among these multiples of the move that a parameter's start suggests.
+_VISIBLE_EFFECT, _TRIAL_SCALES = 0.01, 4.0 ** np.arange(25)
+
+
+class Objective:
+    """Prices by formula, or else by a plan that is made at one point and frozen with its noise.
+
+    `noise` is that plan's tolerance in volatility, and 0 if there is none.
+    """
+
+    def __init__(
+        self, unknowns: Unknowns, targets: Targets, point: FloatArray, settings: dict[str, Any]
+    ) -> None:
+        self._unknowns, self._settings, self._count = unknowns, settings, len(targets.price)
+        self._batches, parts = [], []
+        for batch in targets.batches():
+            parts.append(settings["tol"] * batch.leeway() * batch.vega(batch.vol))
+            share = {"max_cost": settings["max_cost"] * len(batch.price) / self._count}
+            chain, model = batch.chain(), unknowns.encoded(point)
+            self._batches.append(
+                (chain, _core.freeze(model, chain, parts[-1].tolist(), settings | share))
+            )
+        tolerances = np.concatenate(parts)
+        is_simulated = any(plans is not None for _, plans in self._batches)
+        self.noise: float = settings["tol"] if is_simulated else 0.0
+        floor = np.maximum(_LEAST_SHARE * targets.price, 2 * tolerances) if self.noise else 0.0
+        self.misfit = Misfit(targets, np.maximum(floor, targets.least_price))
+        self._point, self._level = point, float(np.median(targets.vol))
+        self.failure: Exception | None = None
+        self._last: tuple[bytes, FloatArray | None] = (b"", None)
+
+    def prices(self, point: FloatArray) -> FloatArray | None:
+        """Return None where the model is refused or its paths fail, so the search steps back."""
+        if (key := point.tobytes()) != self._last[0]:
+            try:
+                model = self._unknowns.encoded(point)
+                found = np.concatenate(
+                    [_core.replay(model, *batch, self._settings) for batch in self._batches]
+                )
+                self._last = key, found if math.isfinite(found.sum()) else None
+            except (ValueError, OverflowError, SimulationError) as error:
+                self._last, self.failure = (key, None), error
+        return self._last[1]
+
+    @functools.cached_property
+    def scales(self) -> FloatArray:
+        """The size of a large move in each unknown, which sets its bump and its trust region.
+
+        A start such as 1e-4 says nothing of how far an SDE's parameter must move to matter, so
+        that is measured.
+        """
+        count = len(self._point)
+        here = None if self._unknowns.has_known_scales else self.prices(self._point)
+        if here is None:
+            return np.ones(count)
+        misses = self.misfit(here)[0]
+        return np.array([self._scale(i, misses) for i in range(count)])
+
+    def _scale(self, i: int, misses: FloatArray) -> float:
+        effects = [0.0]
+        for scale in _TRIAL_SCALES:
+            ends = self._neighbours(self._point, i, scale)
+            if effects[-1] >= _VISIBLE_EFFECT or (end := next(ends, None)) is None:
+                break
+            effects.append(math.sqrt(np.mean((self.misfit(end[1])[0] - misses) ** 2)) / self._level)
+        # A weak parameter may never have that effect, and is measured against the most that it has.
+        is_enough = np.array(effects[1:] or effects) >= min(_VISIBLE_EFFECT, 0.25 * max(effects))
+        return float(_TRIAL_SCALES[np.argmax(is_enough)])
+
+    def _neighbours(
+        self, point: FloatArray, i: int, move: float
+    ) -> Iterator[tuple[float, FloatArray]]:
+        """Yield one unknown moved up and then down, with the prices, wherever there are any."""
+        for value in (point[i] + move, point[i] - move):
+            moved = np.where(np.arange(len(point)) == i, value, point)
+            is_inside = self._unknowns.low[i] < value < self._unknowns.high[i]
+            if is_inside and (prices := self.prices(moved)) is not None:
+                yield value, prices
+
+    def derivatives(self, point: FloatArray) -> FloatArray:
+        """Return each price's Greek in each unknown, by differences on common numbers."""
+        here = self.prices(point)
+        columns = np.zeros((self._count, len(point)))
+        widths = self._unknowns.high - self._unknowns.low
+        bumps = np.minimum((_SIMULATED_BUMP if self.noise else _BUMP) * self.scales, 0.4 * widths)
+        for i, bump in enumerate(bumps):
+            known = [] if here is None else [(point[i], here)]
+            needed = 2 if self.noise else 2 - len(known)
+            known += itertools.islice(self._neighbours(point, i, bump), needed)
+            if len(known) > 1:
+                (first, before), (second, after) = known[-2:]
+                columns[:, i] = (after - before) / (second - first)
+        return columns

@@ -1,0 +1,69 @@
+"""Tells whether a table's rows are all options on one asset, where no two of them collide."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from twinpath._arguments import FloatArray
+from twinpath._quotes.chains.checks import Mask, first_alike
+from twinpath._quotes.reading.cells import is_missing
+from twinpath._quotes.reading.dates import tenor_of
+from twinpath._quotes.reading.headings import Heading, heading_of, names_an_asset
+from twinpath._quotes.reading.table import Column, Table
+
+# An index's weekly options have a letter after its root, and adjusted contracts have a digit.
+_SERIES = re.compile(r"(?<=[A-Z]{3})W$|(?<=NDX)P$|(?<=[A-Z])\d$")
+
+
+def _require_one_swap(table: Table, expiries: Column) -> None:
+    """Refuse swaptions of one expiry on swaps of several lengths."""
+    for i, name in enumerate(table.header.cells):
+        heading = heading_of(name)
+        if heading and heading.role == "maturity" and tenor_of(table.rows[0].cells[i].strip()):
+            seen: dict[str, str] = {}
+            swaps = table.column(i, heading)
+            for expiry, swap in zip(expiries.cells, swaps.cells, strict=True):
+                if seen.setdefault(expiry, swap) != swap:
+                    complaint = f"in the column {name!r} is a second one for its expiry"
+                    raise swaps.refusal(swap, f"{complaint}. Keep one underlying")
+
+
+def second_series(table: Table, maturity: FloatArray, strikes: Column) -> Mask:
+    """Refuse several assets, and mark the rows of any second series of options on the one asset.
+
+    Where SPX and SPXW share an expiry the weeklies are kept, as they run to that day's close.
+    """
+    if not table.is_grid:
+        _require_one_swap(table, table.columns["maturity", 0])
+    named = [i for i, name in enumerate(table.header.cells) if names_an_asset(name)]
+    columns = [table.get("underlying"), *(table.column(i, Heading("underlying", 0)) for i in named)]
+    is_second = np.zeros(len(maturity), dtype=bool)
+    for column in filter(None, columns):
+        # A contract's own name has only one strike, and a future's has only one maturity.
+        spans: dict[str, set[str]] = {}
+        for name, strike in zip(column.cells, strikes.cells, strict=True):
+            spans.setdefault(name, set()).add(strike)
+        names = [x for x in spans if len(spans[x]) > 1 and re.search("[A-Za-z]", x)]
+        names = [name for name in names if not is_missing(name)]
+        cells, known = np.array(column.cells), {name.upper() for name in names}
+        pairs = set(zip(column.cells, maturity.tolist(), strict=True))
+        is_by_maturity = len(pairs) == len(spans) == len(np.unique(maturity))
+        are_futures = is_by_maturity and all(re.search(r"\d", name) for name in names)
+        if are_futures or (len(spans) > len(strikes.texts) and column is not columns[0]):
+            continue
+        roots = {
+            x: root if (root := _SERIES.sub("", x.upper())) in known else x.upper() for x in names
+        }
+        for name, root in roots.items():
+            if root != roots[names[0]]:
+                complaint = f"in the column {column.name!r} follows {names[0]!r}"
+                raise column.refusal(name, f"{complaint}. Keep one underlying")
+            if root != name.upper() and name[-1].isdigit():
+                is_second |= cells == name
+            elif root != name.upper():
+                options = first_alike(maturity, np.array(strikes.cells))
+                is_shared = np.isin(options, options[cells == name])
+                is_second |= is_shared & (np.char.upper(cells) == root)
+    return is_second
