@@ -95,7 +95,9 @@ VALUE_ERRORS = {
     "conditional needs": lambda: price(
         payoff=tp.LookbackCall(), estimator=tp.MLMC(conditional=True)
     ),
-    "true martingale": lambda: price(replace(SABR, rho=0.5), estimator=tp.MLMC(parity=True)),
+    "knows the asset's mean": lambda: price(
+        replace(LSV, beta=1, rho=0.5), estimator=tp.MLMC(parity=True)
+    ),
     "x0 must have 1 to 32": lambda: replace(SDE, x0=np.ones(33)),
     "x0 must be finite": lambda: replace(SDE, x0=[1, np.nan]),
     "paths must be given": lambda: simulate(paths=None),

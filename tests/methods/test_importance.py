@@ -99,12 +99,16 @@ def test_a_lookback_put_on_an_absorbed_brownian_motion():
         (ABSORBED, tp.LookbackPut()),
     ],
 )
-def test_it_is_refused_where_it_does_not_apply(model, payoff):
-    with pytest.raises(ValueError, match="importance needs"):
-        tp.price(model, payoff, 1, estimator=WEIGHTED)
+def test_where_there_is_no_numeraire_it_tilts_the_noise(model, payoff):
+    tilted, plain = (
+        tp.price(model, payoff, 1, rtol=5e-3, estimator=estimator, seed=seed)
+        for estimator, seed in ((WEIGHTED, 1), (None, 2))
+    )
+    assert_agrees(tilted, plain.value, 5e-3 * tilted.value, 4 * plain.rmse)
 
 
-@pytest.mark.parametrize("change", [{"scheme": tp.Euler()}, {"control": tp.Twin()}])
-def test_it_takes_no_other_scheme_and_no_twin(change):
+def test_it_takes_no_twin_and_tilts_take_no_conditioning():
     with pytest.raises(ValueError, match="importance needs"):
-        replace(WEIGHTED, **change)
+        tp.price(HESTON, CALL, 1, estimator=replace(WEIGHTED, conditional=True))
+    with pytest.raises(ValueError, match="importance needs"):
+        replace(WEIGHTED, control=tp.Twin())

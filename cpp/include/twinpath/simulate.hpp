@@ -19,9 +19,9 @@
 #include "twinpath/paths/default_stepping.hpp"
 #include "twinpath/paths/kept_dates.hpp"
 #include "twinpath/paths/recorder.hpp"
-#include "twinpath/planning/path_weight.hpp"
 #include "twinpath/registry/bind.hpp"
 #include "twinpath/statistics/chunks.hpp"
+#include "twinpath/variance_reduction/path_weight.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

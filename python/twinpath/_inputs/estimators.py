@@ -98,9 +98,9 @@ class MLQMC(_Multilevel):
 
     Args:
         replicates: How many independent scramblings give the standard error: 8, 16 or 32.
-        importance: Whether to sample SABR or CEV with the asset as numeraire, where no path is
-            absorbed and high strikes are common. It needs `Trapezoidal()`, no `control`, and a
-            call, a put, a digital, a lookback put, or a barrier other than an upper one on a put.
+        importance: Whether to use importance sampling, which takes no `control`. On
+            `Trapezoidal()`, most options on SABR or CEV take the asset as numeraire, so that no
+            path is absorbed. Elsewhere the noise is tilted toward the payoff's far tails.
         spring: The rate at which an `SDE`'s coarse path is pulled toward its fine one, and weighted
             to keep its mean. It helps over long horizons, where the two would part.
     """

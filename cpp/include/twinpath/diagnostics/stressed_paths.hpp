@@ -12,6 +12,7 @@
 
 #include "twinpath/analytic/gaussian.hpp"
 #include "twinpath/noise/probe_noise.hpp"
+#include "twinpath/noise/tilt.hpp"
 #include "twinpath/simulation/observed_path.hpp"
 
 namespace twinpath::detail {
@@ -35,7 +36,12 @@ class StressedPaths {
   struct Ending {
     Rows readings;
     Row asset;
+    // What a sample under the given tilts would multiply the payment by.
+    Row weight;
   };
+
+  // In standard deviations, each way.
+  static constexpr double usual_reach = 6;
 
   StressedPaths(const ModelPtr& model, Stepper stepper, const ProductPtr& product, double maturity,
                 Grid grid, Team& team)
@@ -98,33 +104,41 @@ class StressedPaths {
     });
   }
 
-  // Along the direction, the noise of each lane is deviation(lane), and across it left as it was.
-  [[nodiscard]] Ending steered(const Direction& direction) const {
+  // With these standard normals for the increments of each window and noise.
+  [[nodiscard]] Ending on_noise(Rows normals) const {
+    for (std::size_t k = 0; k < normals.size(); ++k)
+      assign(normals[k], [&](At at) { return normals[k][at] - normals_[k][at]; });
+    return run(grid_, 1, normals);
+  }
+
+  // Along the direction, the noise of each lane is its deviation, and across it left as it was.
+  [[nodiscard]] Ending steered(const Direction& direction, double reach, const Tilts& tilts) const {
     Row push;
     for (std::size_t lane = 0; lane < block_paths; ++lane) {
-      push.lanes[lane] = deviation(lane);
+      push.lanes[lane] = deviation(lane, reach);
       for (std::size_t k = 0; k < direction.size(); ++k)
         push.lanes[lane] -= direction[k] * normals_[k].lanes[lane];
     }
     Rows pushes(direction.size());
     for (std::size_t k = 0; k < direction.size(); ++k)
       assign(pushes[k], [&](At at) { return direction[k] * push[at]; });
-    return run(grid_, 1, pushes);
+    return run(grid_, 1, pushes, tilts);
   }
 
-  // With one jump at the end of this step, whose log size is mean + spread * deviation(lane).
-  [[nodiscard]] Ending jumped(std::int64_t step, double mean, double spread) const {
+  // With one jump at the end of this step, whose log size is mean + spread * deviation.
+  [[nodiscard]] Ending jumped(std::int64_t step, double mean, double spread, double reach,
+                              const Tilts& tilts) const {
     std::array<Row, 2> draws = {Row{}, filled_row(0.5)};
     for (std::size_t lane = 0; lane < block_paths; ++lane)
-      draws[0].lanes[lane] = mean + (spread * deviation(lane));
-    return run(grid_, 1, Rows(normals_.size()), draws.data(), step);
+      draws[0].lanes[lane] = mean + (spread * deviation(lane, reach));
+    return run(grid_, 1, Rows(normals_.size()), tilts, draws.data(), step);
   }
 
-  static double deviation(std::size_t lane) {
-    return spacing * (static_cast<double>(lane) - (0.5 * (block_paths - 1)));
+  static double deviation(std::size_t lane, double reach) {
+    return (2 * reach / block_paths) * (static_cast<double>(lane) - (0.5 * (block_paths - 1)));
   }
-  static double probability(std::size_t lane) {
-    return spacing * gaussian_density(deviation(lane));
+  static double probability(std::size_t lane, double reach) {
+    return (2 * reach / block_paths) * gaussian_density(deviation(lane, reach));
   }
 
   // For each row that read(ending) gives, the noise that moves it most, if any does. Of very many
@@ -173,12 +187,24 @@ class StressedPaths {
   [[nodiscard]] double maturity() const { return maturity_; }
   [[nodiscard]] const Grid& grid() const { return grid_; }
   [[nodiscard]] const Product& product() const { return *product_; }
-  [[nodiscard]] const JumpProcess& jumps() const { return spec_.model->jumps; }
+  [[nodiscard]] const Model& model() const { return *spec_.model; }
+  // The length of a Direction.
+  [[nodiscard]] std::size_t dimensions() const { return normals_.size(); }
+  [[nodiscard]] std::vector<double> window_edges() const {
+    std::vector<double> edges = {0};
+    for (const double root : roots_) edges.push_back(edges.back() + (root * root));
+    return edges;
+  }
+
+  static void append_unit(Direction direction, std::vector<Direction>& directions) {
+    const double length =
+        std::sqrt(std::inner_product(direction.begin(), direction.end(), direction.begin(), 0.0));
+    if (!std::isnormal(length)) return;
+    for (double& entry : direction) entry /= length;
+    directions.push_back(std::move(direction));
+  }
 
  private:
-  // The lanes reach six deviations each way.
-  static constexpr double spacing = 12.0 / block_paths;
-
   static bool has_one_level(const Monitor& monitor) {
     return monitor.is_survival() && monitor.kind != Monitor::Kind::stays_between;
   }
@@ -196,14 +222,6 @@ class StressedPaths {
     }
   }
 
-  static void append_unit(Direction direction, std::vector<Direction>& directions) {
-    const double length =
-        std::sqrt(std::inner_product(direction.begin(), direction.end(), direction.begin(), 0.0));
-    if (!std::isnormal(length)) return;
-    for (double& entry : direction) entry /= length;
-    directions.push_back(std::move(direction));
-  }
-
   template <class Visitor>
   void walk(const Grid& grid, const Visitor& visit) const {
     const auto steps = static_cast<std::size_t>(grid.steps());
@@ -215,9 +233,13 @@ class StressedPaths {
 
   // `pushes` are in deviations of each window's noise.
   [[nodiscard]] Ending run(const Grid& grid, double noise_scale, const Rows& pushes,
-                           const Row* jump = nullptr, std::int64_t jump_step = 0) const {
+                           const Tilts& tilts = {}, const Row* jump = nullptr,
+                           std::int64_t jump_step = 0) const {
     ObservedPath paths(spec_, maturity_);
+    LikelihoodRatios ratios(tilts, model().jumps, grid.end());
     paths.start();
+    ratios.start();
+    if (jump != nullptr) ratios.jump(*jump);
     const Row unused_uniform = filled_row(0.5);
     Rows noise(noises_);
     walk(grid, [&](std::size_t window, const GridStep& step) {
@@ -230,6 +252,7 @@ class StressedPaths {
       const Row t = filled_row(step.t);
       const Row h = filled_row(step.h);
       paths.step({&t, &h, noise.data()}, {{&h, nullptr, &unused_uniform}});
+      ratios.step(step.t, step.h, noise.data());
       if (jump != nullptr && step.number == jump_step) paths.jump({&t, &h, jump});
       if (step.ends_span()) paths.reach(step.span->end);
     });
@@ -239,7 +262,9 @@ class StressedPaths {
     for_each_survival(readings, [&](const Monitor& monitor, Row& row) {
       row = paths.monitored(deciding(monitor));
     });
-    return {readings, paths.asset()};
+    Row weight = ratios.weight();
+    assign(weight, [&](At at) { return static_cast<double>(tilts.paths()) * weight[at]; });
+    return {readings, paths.asset(), weight};
   }
 
   PathSpec spec_;

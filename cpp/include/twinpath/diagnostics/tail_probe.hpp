@@ -1,35 +1,75 @@
-// Steers a block of paths into the tails, to find the hazards that a level's samples may not show.
-// A product that declares its scale is taken to have the asset's tail. Any other is tried, and
-// searched for jumps unless it declares its smoothness.
+// Steers a block of paths into the tails, to find the hazards that a level's samples may not show,
+// and the tilts of the noise that would reach them. A product that does not declare its smoothness
+// is also searched for jumps.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <utility>
 #include <vector>
 
-#include "twinpath/diagnostics/stressed_paths.hpp"
+#include "twinpath/diagnostics/rare_payments.hpp"
 #include "twinpath/kernel/steepest.hpp"
-#include "twinpath/statistics/tail.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 class TailProbe {
  public:
-  TailProbe(const StressedPaths& paths, const std::vector<std::size_t>& outputs)
+  enum class Subject : std::uint8_t { product, asset };
+
+  // The tail is that of the weighted samples, if they are drawn under tilts.
+  TailProbe(const StressedPaths& paths, const std::vector<std::size_t>& outputs, Subject subject,
+            const Tilts& drawn_under = {})
       : paths_(&paths),
-        seeks_jumps_(paths.product().shape.smoothness == Smoothness::unknown),
-        tries_product_(seeks_jumps_ || paths.product().shape.scale == Scale::unknown) {
-    auto directions =
+        tries_product_(subject == Subject::product),
+        seeks_jumps_(tries_product_ && paths.product().shape.smoothness == Smoothness::unknown) {
+    auto shared =
         paths.steepest_directions([this](const StressedPaths::Ending& end) { return read(end); });
-    if (tries_product_ || directions.empty()) {
-      for (auto& steady : paths.steady_directions()) directions.push_back(std::move(steady));
+    const bool has_combinations = tries_product_ && shared.size() != 1;
+    if (tries_product_ || shared.empty()) {
+      for (auto& steady : paths.steady_directions()) shared.push_back(std::move(steady));
     }
-    for (std::size_t i = 0; i < (tries_product_ ? outputs.size() : 1); ++i)
-      explore(directions, outputs[i]);
+    for (std::size_t i = 0; i < (tries_product_ ? outputs.size() : 1); ++i) {
+      std::vector<StressedPaths::Direction> directions = shared;
+      if (has_combinations) RarePayments(paths, outputs[i]).find(directions);
+      explore(directions, outputs[i], drawn_under);
+    }
+  }
+
+  // One for each place in the tail that is far from the others, the most valuable first. Those of
+  // the other probe follow.
+  [[nodiscard]] Tilts tilts_with(const TailProbe& other) const {
+    constexpr std::size_t most = 8;
+    // In standard deviations: paths under a tilt also cover a place as near as this.
+    constexpr double covered = 2;
+    std::vector<Place> places = places_;
+    std::stable_sort(places.begin(), places.end(),
+                     [](const Place& a, const Place& b) { return a.value > b.value; });
+    places.insert(places.end(), other.places_.begin(), other.places_.end());
+    const bool lies_in_jumps = lies_in_jumps_ || other.lies_in_jumps_;
+    Tilts found{paths_->window_edges(),
+                paths_->model().noises,
+                {{std::vector<double>(paths_->dimensions()), false}}};
+    const auto add = [&](const Tilt& tilt) {
+      const auto covers = [&](const Tilt& chosen) {
+        double square = 0;
+        for (std::size_t k = 0; k < tilt.drift.size(); ++k)
+          square += std::pow(tilt.drift[k] - chosen.drift[k], 2);
+        return chosen.favours_jumps == tilt.favours_jumps && square < covered * covered;
+      };
+      if (found.each.size() < most && std::none_of(found.each.begin(), found.each.end(), covers))
+        found.each.push_back(tilt);
+    };
+    if (lies_in_jumps) add({found.each[0].drift, true});
+    for (const Place& place : places) {
+      add({place.drift, false});
+      if (lies_in_jumps) add({place.drift, true});
+    }
+    return found;
   }
 
   Tail tail;
@@ -37,45 +77,129 @@ class TailProbe {
   double jump = 0;
 
  private:
+  using Law = std::vector<Tail::Point>;
+  // Gives the paths whose lanes span so many standard deviations each way.
+  using Line = std::function<StressedPaths::Ending(double reach)>;
+
+  // Where a part of the payoff's mean lies, in the noise.
+  struct Place {
+    std::vector<double> drift;
+    double value;
+  };
+
   // Discontinuities beyond four and a half deviations, in this many lanes at each end, are left to
   // the tail.
   static constexpr std::size_t outer_lanes = 8;
-  // A single jump is given at most this probability, so that it stays in the tail of the law.
+  // Each count of rare jumps is given at most this probability, so that they stay in the tail of
+  // the law.
   static constexpr double most_jump_share = 0.1;
+  static constexpr int most_rare_jumps = 4;
+  static constexpr std::size_t few_dates = 6;
+  // A tilt is for what so many samples would miss, if that is this fraction of the mean deviation.
+  static constexpr double plain_samples = 4096, material = 1e-4;
 
-  void explore(const std::vector<StressedPaths::Direction>& directions, std::size_t output) {
-    const JumpProcess& jumps = paths_->jumps();
+  void explore(const std::vector<StressedPaths::Direction>& directions, std::size_t output,
+               const Tilts& tilts) {
+    const JumpProcess& jumps = paths_->model().jumps;
     const double horizon = paths_->grid().end();
     const double expected = jumps.count.until(horizon);
-    // Rare jumps come singly, and frequent ones add up to about a normal one.
-    std::vector<Tail::Point> single;
-    // A product with dates may see only an early jump, or only a late one.
-    const std::int64_t last = paths_->grid().steps() - 1;
-    std::vector<std::int64_t> steps = {last};
-    if (tries_product_ && !paths_->product().dates.empty()) steps.push_back(0);
-    for (std::size_t i = 0; expected > 0 && i < steps.size(); ++i) {
-      append(read(paths_->jumped(steps[i], jumps.mean, jumps.deviation)), output,
-             std::min(expected, most_jump_share) / static_cast<double>(steps.size()), single);
-    }
-    if (expected > 1) {
-      // It gives the asset the right mean, and draws that mean from the right sizes.
-      const double growth = jumps.growth_until(horizon);
-      const double square = jumps.deviation * jumps.deviation;
-      const double variance = (jumps.mean * growth) + (square * (growth + expected));
-      std::vector<Tail::Point> law;
-      append(read(paths_->jumped(last, growth - (0.5 * variance), std::sqrt(variance))), output, 1,
-             law);
-      tail.add(std::move(law));
+    // Rare jumps come a few at a time, and frequent ones add up to about a normal one. That one
+    // gives the asset the right mean, and draws that mean from the right sizes.
+    const double growth = jumps.growth_until(horizon);
+    const double variance =
+        (jumps.mean * growth) + (jumps.deviation * jumps.deviation * (growth + expected));
+    const std::vector<std::int64_t> steps =
+        expected > 0 ? steps_to_jump() : std::vector<std::int64_t>();
+    // A product with many dates sees each jump by itself.
+    const bool sees_sums = paths_->product().dates.size() <= few_dates;
+    Law rare;
+    for (const std::int64_t step : steps) {
+      const auto jumped = [&](double mean, double spread) -> Line {
+        return [&, mean, spread](double reach) {
+          return paths_->jumped(step, mean, spread, reach, tilts);
+        };
+      };
+      const bool is_outer = step == steps.front() || step == steps.back();
+      double chance = std::exp(-std::min(expected, 1.0)) / static_cast<double>(steps.size());
+      for (int count = 1; count <= (is_outer && sees_sums ? most_rare_jumps : 1); ++count) {
+        chance *= std::min(expected, 1.0) / count;
+        for (Tail::Point point :
+             law_along(jumped(count * jumps.mean, std::sqrt(count) * jumps.deviation), output)) {
+          point.probability *=
+              std::min(chance, most_jump_share / static_cast<double>(steps.size()));
+          rare.push_back(point);
+        }
+      }
+      if (std::max(expected, growth) <= 1 || !is_outer) continue;
+      const Law law = law_along(jumped(growth - (0.5 * variance), std::sqrt(variance)), output);
+      note_jumps(law);
+      tail.add(law);
     }
     for (const auto& direction : directions) {
-      const Rows readings = read(paths_->steered(direction));
-      std::vector<Tail::Point> law = single;
-      append(readings, output, 1, law);
-      tail.add(std::move(law));
-      for (std::size_t lane = outer_lanes; seeks_jumps_ && lane + 2 + outer_lanes <= block_paths;
-           lane += 2)
-        jump = std::max(jump, jump_between(readings, output, lane, lane + 2));
+      const Line steered = [&](double reach) {
+        StressedPaths::Ending end = paths_->steered(direction, reach, tilts);
+        if (reach == StressedPaths::usual_reach) seek_jumps(read(end), output);
+        return end;
+      };
+      Law law = law_along(steered, output);
+      note_places(law, direction);
+      law.insert(law.end(), rare.begin(), rare.end());
+      tail.add(law);
     }
+  }
+
+  // A product with dates may see only a jump that falls between two of them.
+  [[nodiscard]] std::vector<std::int64_t> steps_to_jump() const {
+    std::vector<std::int64_t> steps = {paths_->grid().steps() - 1};
+    if (!tries_product_ || paths_->product().dates.empty()) return steps;
+    const std::vector<std::int64_t> ends = paths_->grid().steps_to(paths_->product().dates);
+    for (std::size_t i = 0; i + 2 < ends.size(); i += 1 + (ends.size() / few_dates))
+      steps.push_back(ends[i]);
+    steps.push_back(0);
+    return steps;
+  }
+
+  // The line is lengthened for as long as its ends hold much of the mean deviation. Where nothing
+  // varies at all, it is lengthened once.
+  [[nodiscard]] Law law_along(const Line& line, std::size_t output) const {
+    constexpr double longest = 30;
+    for (double reach = StressedPaths::usual_reach;; reach *= 1.5) {
+      const StressedPaths::Ending end = line(reach);
+      const Row values = paid(read(end), output);
+      Law law;
+      for (std::size_t lane = 0; lane < block_paths; ++lane) {
+        const double weight = end.weight.lanes[lane];
+        law.push_back({values.lanes[lane] * weight,
+                       StressedPaths::probability(lane, reach) / weight,
+                       StressedPaths::deviation(lane, reach)});
+      }
+      double whole = 0;
+      double ends = 0;
+      for (const Tail::Point& point : Tail::deviations_of(law)) {
+        whole += point.probability * point.value;
+        if (std::abs(point.place) > 0.9 * reach) ends += point.probability * point.value;
+      }
+      const bool goes_on = whole > 0 ? ends > 0.05 * whole : reach == StressedPaths::usual_reach;
+      if (!goes_on || reach > longest) return law;
+    }
+  }
+
+  void note_places(const Law& law, const StressedPaths::Direction& direction) {
+    for (const double side : {-1.0, 1.0}) {
+      const Tail::Beyond far = Tail::beyond(Tail::deviations_of(law), plain_samples, side);
+      if (!(far.value > material * far.whole)) continue;
+      places_.push_back({direction, far.value});
+      for (double& entry : places_.back().drift) entry *= far.place;
+    }
+  }
+
+  void note_jumps(const Law& law) {
+    // A path may take no more jumps than this.
+    constexpr double most_jumps = 1e4;
+    const Model& model = paths_->model();
+    const Tail::Beyond far = Tail::beyond(Tail::deviations_of(law), plain_samples, 1);
+    lies_in_jumps_ = lies_in_jumps_ || (far.value > material * far.whole && model.basket.empty() &&
+                                        model.jumps.growth_until(paths_->maturity()) < most_jumps);
   }
 
   [[nodiscard]] Rows read(const StressedPaths::Ending& end) const {
@@ -86,11 +210,10 @@ class TailProbe {
     return tries_product_ ? paths_->pay(readings, output) : readings[0];
   }
 
-  void append(const Rows& readings, std::size_t output, double share,
-              std::vector<Tail::Point>& law) const {
-    const Row values = paid(readings, output);
-    for (std::size_t lane = 0; lane < block_paths; ++lane)
-      law.push_back({values.lanes[lane], share * StressedPaths::probability(lane)});
+  void seek_jumps(const Rows& readings, std::size_t output) {
+    for (std::size_t lane = outer_lanes; seeks_jumps_ && lane + 2 + outer_lanes <= block_paths;
+         lane += 2)
+      jump = std::max(jump, jump_between(readings, output, lane, lane + 2));
   }
 
   // Closing in on the steepest part shrinks a slope's change, and leaves a jump's as it is.
@@ -112,7 +235,8 @@ class TailProbe {
   }
 
   const StressedPaths* paths_;
-  bool seeks_jumps_, tries_product_;
+  bool tries_product_, seeks_jumps_, lies_in_jumps_ = false;
+  std::vector<Place> places_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -36,6 +36,7 @@ struct BoundsJob {
       for (const double weight : fit.weights) write(weight);
       for (const Coverage& limits : fit.limits) write(limits.lowest, limits.highest);
     }
+    for (const double ceiling : policy->ceilings) write(ceiling);
     for (const double number : difference.encoded()) write(number);
     return numbers;
   }
@@ -59,6 +60,7 @@ struct BoundsJob {
       for (double& weight : fit.weights) weight = next();
       for (Coverage& limits : fit.limits) limits = {next(), next()};
     }
+    for (double& ceiling : policy.ceilings) ceiling = next();
     job.policy = std::make_shared<const Policy>(std::move(policy));
     job.difference = DifferenceJob::decoded(
         {numbers.begin() + static_cast<std::ptrdiff_t>(place), numbers.end()});

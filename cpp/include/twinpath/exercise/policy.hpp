@@ -18,6 +18,9 @@ struct Policy {
   Features features;
   // For each date but the last, in that date's money.
   std::vector<RidgeSum> holding;
+  // For each date: the most that it may be. A fit that runs wild between its samples would
+  // otherwise feed on itself from date to date, until its rounding moved the bounds.
+  std::vector<double> ceilings;
   // Where the first component of each date's training paths stood.
   std::vector<Coverage> covered;
 
@@ -26,6 +29,7 @@ struct Policy {
         choice(chosen),
         features(dynamics, chosen),
         holding(stages.size()),
+        ceilings(stages.size()),
         covered(stages.size()) {}
 
   // Of valuing one path on a date, in time steps.
@@ -50,6 +54,7 @@ class PolicyReader {
     if (date == policy_->holding.size()) return;
     policy_->holding[date].confine(features.data());
     policy_->holding[date].evaluate(features.data(), held);
+    assign(held, [&](At at) { return at_most(held[at], policy_->ceilings[date]); });
   }
 
   // The value of the right at the end of a stage, as far as the policy knows it.

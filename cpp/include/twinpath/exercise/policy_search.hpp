@@ -28,7 +28,7 @@ struct ExerciseSetting {
   Cluster cluster;
   // The team's count of work at which to stop.
   double limit;
-  // So many even dates first stand for a right to exercise at any time.
+  // So many dates first stand for a right to exercise at any time, if they are evenly spaced.
   std::int64_t first_dates = 16;
 
   [[nodiscard]] double budget() const { return std::max(limit - team.work_done(), 1.0); }
@@ -79,7 +79,9 @@ class PolicySearch {
         planning_(held_, goal, setting.seed, setting.team),
         settings_(setting.asked.value_or(Settings{})),
         dynamics_{problem.model, {}, problem.rights[output], {}},
-        dates_(setting.first_dates) {
+        spacing_(*problem.model, held_.maturity),
+        dates_(4 *
+               std::llround(0.25 * spacing_.length() * static_cast<double>(setting.first_dates))) {
     if (!setting.asked) {
       settings_.scheme = widen(usual_scheme(planning_));
       settings_.replicates = default_replicates;
@@ -102,7 +104,7 @@ class PolicySearch {
     return job_;
   }
 
-  // The same fit on a quarter of the even dates.
+  // The same fit on a quarter of the spaced dates.
   const BoundsJob& sparser_job() {
     if (sparser_.policy) return sparser_;
     sparser_ = job();
@@ -187,7 +189,7 @@ class PolicySearch {
 
   [[nodiscard]] Stages stages_on(std::int64_t dates) const {
     return stages_of(*dynamics_.model, dynamics_.right, method_of(settings_.scheme),
-                     settings_.base_steps.value_or(1), dates);
+                     settings_.base_steps.value_or(1), spacing_, dates);
   }
 
   [[nodiscard]] TrainingSize size_for(const FeatureChoice& choice) const {
@@ -261,6 +263,7 @@ class PolicySearch {
   Trial trial_;
   // What the latest fit cost, in time steps.
   double cost_ = 0;
+  DateSpacing spacing_;
   std::int64_t dates_;
   int rung_ = 0, restarts_ = 0;
 };

@@ -9,6 +9,7 @@
 #include <map>
 #include <vector>
 
+#include "twinpath/models/drift_time.hpp"
 #include "twinpath/products/exercise_right.hpp"
 
 namespace twinpath::detail {
@@ -45,10 +46,41 @@ inline double exercise_dates(const Stages& stages) {
       std::count_if(stages.begin(), stages.end(), [](const Stage& one) { return one.rank > 0; }));
 }
 
-// The dates that stand for a right to exercise at any time, with their ranks: so many even ones,
-// and the model's events, at which exercise may cluster.
-inline std::map<double, int> dates_for_any_time(const Model& model, double maturity,
-                                                std::int64_t count) {
+// Spreads dates over the life of a right to exercise at any time. Once the drift has outrun the
+// noise, or interest has worn the payment down, the chance to exercise may be gone. If that takes
+// less than the maturity, the spacing starts from that time scale and grows with the time. Evenly
+// spaced dates could all come too late, and then no thinning of them would show what they lose.
+class DateSpacing {
+ public:
+  DateSpacing(const Model& model, double maturity) : maturity_(maturity) {
+    if (maturity == 0) return;
+    const double pace =
+        (1 / drift_time(model, maturity)) + (2 * std::abs(model.interest.rate_after(0)));
+    scales_ = std::clamp(maturity * pace, 1.0, most_scales);
+  }
+
+  // How many times more dates it takes than an even spacing that ends alike.
+  [[nodiscard]] double length() const { return std::log(scales_) + (1 / scales_); }
+
+  [[nodiscard]] double date(std::int64_t index, std::int64_t count) const {
+    const double place = length() * static_cast<double>(index) / static_cast<double>(count);
+    return maturity_ *
+           (place < std::log(scales_) ? std::expm1(place) / scales_ : 1 - (length() - place));
+  }
+
+ private:
+  // What can be gained within a shorter time than this allows is below 1e-6 of the drift's move.
+  static constexpr double most_scales = 1e5;
+
+  double maturity_;
+  // The maturity in time scales.
+  double scales_ = 1;
+};
+
+// The dates that stand for a right to exercise at any time, with their ranks: so many of that
+// spacing, and the model's events, at which exercise may cluster.
+inline std::map<double, int> dates_for_any_time(const Model& model, const DateSpacing& spacing,
+                                                double maturity, std::int64_t count) {
   std::map<double, int> ranks = {{maturity, highest_rank}};
   for (const double event : model.event_times(maturity)) {
     const double date = event < maturity * (1 - date_tolerance) ? event : maturity;
@@ -58,7 +90,7 @@ inline std::map<double, int> dates_for_any_time(const Model& model, double matur
     if (date > 2 * instant * maturity) ranks[date - (instant * maturity)] = highest_rank;
   }
   for (std::int64_t i = 1; i < count; ++i) {
-    const double date = Span{0, maturity, count}.time(i);
+    const double date = spacing.date(i, count);
     const double slack = 2 * instant * maturity;
     if (ranks.lower_bound(date - slack)->first > date + slack) ranks.emplace(date, 0);
   }
@@ -73,12 +105,12 @@ inline std::map<double, int> dates_for_any_time(const Model& model, double matur
 
 // `count` is that of dates_for_any_time.
 inline Stages stages_of(const Model& model, const ExerciseRight& right, Method method,
-                        std::int64_t base_steps, std::int64_t count) {
+                        std::int64_t base_steps, const DateSpacing& spacing, std::int64_t count) {
   // The children of one step are the most accurate, but each stage also costs a regression.
   constexpr std::int64_t most_extra_stages = 128;
   const double maturity = right.maturity;
   std::map<double, int> ranks;
-  if (!right.dates.values) ranks = dates_for_any_time(model, maturity, count);
+  if (!right.dates.values) ranks = dates_for_any_time(model, spacing, maturity, count);
   for (const double date : right.dates.values.value_or(std::vector<double>()))
     ranks[date] = highest_rank;
   std::vector<double> dates;

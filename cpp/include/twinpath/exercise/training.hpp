@@ -19,6 +19,7 @@
 #include "twinpath/exercise/policy.hpp"
 #include "twinpath/regression/ridge_fit.hpp"
 #include "twinpath/statistics/block_tally.hpp"
+#include "twinpath/support/largest.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -78,7 +79,7 @@ class Training {
       }
       for (; !clouds.empty(); clouds.pop_back()) {
         const std::size_t date = first + clouds.size() - 1;
-        policy_.covered[date] = sample(date, clouds.back(), fit.samples);
+        sample(date, clouds.back(), fit.samples);
         policy_.holding[date] = fit.fit(size_.most_steps);
       }
     }
@@ -156,16 +157,22 @@ class Training {
     });
   }
 
-  Coverage sample(std::size_t date, const Cloud& cloud, Samples& samples) const {
+  void sample(std::size_t date, const Cloud& cloud, Samples& samples) {
+    // Holding on is worth no more than the largest payment to come. This leaves room for paths that
+    // go further than these.
+    constexpr double headroom = 3;
     const Stage& stage = policy_.stages[date];
     const Span& span = stage.span;
     std::atomic<std::uint64_t> failed{0};
     std::vector<Coverage> covered(cloud.size());
+    std::vector<double> most_paid(cloud.size());
     for_groups([&](StageMover& mover, std::size_t first, std::size_t last) {
       Children children(*dynamics_, rule_);
       PolicyReader reader(policy_, dynamics_->right);
-      const Children::Function value = [&](StageMover& at, Row& found) {
-        reader.value(stage, at.natural(), found);
+      Row most{};
+      const Children::Function value = [&](StageMover& moved, Row& found) {
+        reader.value(stage, moved.natural(), found);
+        assign(most, [&](At at) { return at_least(most[at], reader.paid[at]); });
       };
       for (std::size_t block = first; block < last; ++block) {
         Rows& rows = samples[block].rows;
@@ -184,6 +191,7 @@ class Training {
                           block, value, guess, target);
         assign(target,
                [&, discount = dynamics_->discount(span)](At at) { return discount * target[at]; });
+        most_paid[block] = largest(most.lanes);
         Row failed_lanes{};
         mark_not_finite(rows.data(), rows.size(), failed_lanes);
         failed += LaneRange(0, 0, block_paths).count_failures(failed_lanes);
@@ -194,7 +202,10 @@ class Training {
     team_->add_work_done(static_cast<double>(paths * ((2 * size_.pairs) + 1)) *
                          dynamics_->cost(span, policy_.work()));
     for (const Coverage& other : covered) covered[0].include(other);
-    return covered[0];
+    policy_.covered[date] = covered[0];
+    const double later = date + 1 < policy_.ceilings.size() ? policy_.ceilings[date + 1] : 0;
+    policy_.ceilings[date] =
+        dynamics_->discount(span) * std::max(later, headroom * largest(most_paid));
   }
 
   const Dynamics* dynamics_;

@@ -17,7 +17,7 @@
 #include <vector>
 
 #include "twinpath/exercise/exercise_run.hpp"
-#include "twinpath/greeks/greeks_run.hpp"
+#include "twinpath/greeks/held_to_maturity.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -182,7 +182,8 @@ inline Greeks greeks_with_exercise(const GreekProblem& problem, const GreeksOpti
     FixedPolicyMethod method;
     return greeks_by(method, problem, options, cluster);
   }
-  Greeks found = greeks_of(problem, options, cluster);
+  HeldToMaturity method;
+  Greeks found = greeks_by(method, problem, options, cluster);
   found.price = with_bounds(found.price);
   return found;
 }

@@ -62,23 +62,41 @@ class GreekMethods {
   virtual DerivativeRuns runs(const GreekSetting& setting,
                               const std::vector<GreekRequest>& requests,
                               std::optional<GreekMethod> method) = 0;
+  // Adds to a finished run any error that it cannot know of.
+  virtual void widen(const GreekSetting& /*setting*/, DerivativeRun& /*run*/) {}
 };
 
-class AdjointOrDifferences final : public GreekMethods {
+class AdjointOrDifferences : public GreekMethods {
  public:
   Result price(GreekSetting& setting, const std::vector<GreekRequest>& /*requests*/,
                const PriceOptions& options) override {
-    Result found = price_problem(setting.own, options, setting.cluster);
-    setting.team.add_work_done(found.cost);
-    return found;
+    price_ = price_problem(setting.own, options, setting.cluster);
+    setting.team.add_work_done(price_.cost);
+    if (price_.reaches_far && price_.estimator) setting.asked = settings_of(*price_.estimator);
+    return price_;
   }
 
   DerivativeRuns runs(const GreekSetting& setting, const std::vector<GreekRequest>& requests,
                       std::optional<GreekMethod> method) override {
+    // The adjoint draws plain paths, which would miss the tail.
+    if (price_.reaches_far && method == GreekMethod::adjoint)
+      refuse("the adjoint's paths would not reach this payoff's far tail. Leave method out");
+    if (price_.reaches_far) method = GreekMethod::differences;
     return MethodChoice(setting, requests, plans_.emplace(setting)).runs(method);
   }
 
+  void widen(const GreekSetting& setting, DerivativeRun& run) override {
+    for (std::size_t i = 0; !price_.missed.empty() && i < run.derivatives.size(); ++i) {
+      std::vector<double> errors(setting.prices());
+      for (std::size_t price = 0; price < errors.size(); ++price)
+        errors[price] = slope_of(first_bumps(setting, run.derivatives[i]), setting.problem.model,
+                                 price_.missed[price]);
+      run.widen(i, errors, price_.warning);
+    }
+  }
+
  private:
+  PriceRun price_;
   std::optional<SharedPlans> plans_;
 };
 
@@ -123,6 +141,27 @@ inline std::string shortfall_warning(const GreekRequest& request, std::size_t in
               " times its tolerance. ", obstacle);
 }
 
+// A Greek takes other paths than the price, and more. If one of them overflows, all start again on
+// a finer grid, unless the caller fixed it.
+inline DerivativeRuns finished_runs(GreekMethods& methods, GreekSetting& setting,
+                                    const std::vector<GreekRequest>& requests,
+                                    std::optional<GreekMethod> method) {
+  constexpr int most_restarts = 3;
+  for (int restarts = 0;; ++restarts) {
+    try {
+      DerivativeRuns runs = methods.runs(setting, requests, method);
+      GreekGoals(setting, requests, runs).pursue();
+      for (const auto& run : runs) methods.widen(setting, *run);
+      return runs;
+    } catch (const SimulationError&) {
+      setting.safe_base_steps *= 4;
+      if (!setting.own.model->needs_probing || (setting.asked && setting.asked->base_steps) ||
+          restarts == most_restarts || setting.safe_base_steps > max_base_steps)
+        throw;
+    }
+  }
+}
+
 inline Greeks greeks_by(GreekMethods& methods, const GreekProblem& problem, GreeksOptions options,
                         const Cluster& cluster) {
   const Stopwatch stopwatch;
@@ -145,9 +184,8 @@ inline Greeks greeks_by(GreekMethods& methods, const GreekProblem& problem, Gree
   if (result.price.estimator)
     setting.safe_base_steps = settings_of(*result.price.estimator).base_steps.value_or(1);
   setting.payment = typical_payment(setting, result.price);
-  const DerivativeRuns runs = methods.runs(setting, requests, options.method);
-  GreekGoals goals(setting, requests, runs);
-  goals.pursue();
+  const DerivativeRuns runs = finished_runs(methods, setting, requests, options.method);
+  const GreekGoals goals(setting, requests, runs);
 
   result.warning = result.price.warning;
   double worst = 1;

@@ -42,7 +42,8 @@ struct MLMC {
 // The same on independently scrambled Sobol points.
 struct MLQMC : MLMC {
   int replicates = 32;
-  // Samples with the asset as numeraire, so that no path reaches zero and high strikes are common.
+  // Importance sampling. Under SABR and CEV the asset is the numeraire, so that no path reaches
+  // zero and high strikes are common. Elsewhere the noise is tilted toward the payoff's far tails.
   bool importance = false;
   // For an SDE: the rate at which each coarse path is pulled toward its fine one.
   double spring = 0;
@@ -80,13 +81,13 @@ inline constexpr const char* static_hedge_refusal =
     "barrier with at most 256 strikes. For a Product or a barrier with dates, it needs a model "
     "with exact puts; a barrier with 8 dates or more may instead have one asset and no other noise";
 inline constexpr const char* importance_refusal =
-    "importance needs Trapezoidal() and no control, on SABR, VarianceSABR or CEV with constant "
-    "parameters and beta < 0.999, and a call, a put, a digital, a lookback put on an asset without "
-    "drift, or a barrier other than an upper one on a put";
+    "importance needs the control left out. It takes conditional or parity only where "
+    "the asset is the numeraire: on Trapezoidal(), under SABR, VarianceSABR or CEV with constant "
+    "parameters and beta < 0.999";
 inline constexpr const char* parity_refusal =
-    "parity needs a built-in model without cash dividends, and either a call or a put, plain, "
-    "Asian or lookback, on a true martingale; or a barrier whose plain option has an exact price; "
-    "or a down-and-out call on an asset without drift or jumps";
+    "parity needs a built-in model that knows the asset's mean, and a call or a put, plain, Asian "
+    "or lookback; or a plain call under cash dividends; or a barrier whose plain option has an "
+    "exact price; or a down-and-out call on an asset without drift or jumps";
 
 inline Settings settings_of(const Estimator& estimator) {
   Settings settings;
@@ -111,9 +112,7 @@ inline Settings settings_of(const Estimator& estimator) {
       settings.importance = quasi->importance;
       settings.spring = quasi->spring;
       require_within("spring", settings.spring, 0, max_magnitude);
-      if (settings.importance &&
-          (settings.control || !std::holds_alternative<Trapezoidal>(settings.scheme)))
-        refuse(importance_refusal);
+      if (settings.importance && settings.control) refuse(importance_refusal);
     }
     require_count("refinement", settings.refinement, 2, max_refinement);
     require_count("max_levels", settings.max_levels, 2, 64);

@@ -66,15 +66,19 @@ enum class Method : std::uint8_t {
 
 inline bool is_auto(const Tunable& value) { return std::holds_alternative<Auto>(value); }
 
-inline Method method_of(const Scheme& scheme) {
-  const auto narrow = [](const auto& named) -> PlainScheme {
+inline PlainScheme narrow(const Scheme& scheme) {
+  const auto plain = [](const auto& named) -> PlainScheme {
     if constexpr (std::is_same_v<decltype(named), const Accelerated&>) {
       return named.scheme;
     } else {
       return named;
     }
   };
-  return static_cast<Method>(std::visit(narrow, scheme).index());
+  return std::visit(plain, scheme);
+}
+
+inline Method method_of(const Scheme& scheme) {
+  return static_cast<Method>(narrow(scheme).index());
 }
 
 inline Scheme widen(const PlainScheme& scheme) {

@@ -210,10 +210,12 @@ class PathBlock {
   // All the paths are on a point of the grid, which stands for every time up to `until`.
   Event pass(double until) {
     if (!stepper_->pass) return Event::none;
+    before_events_ = state_[0];
     return stepper_->pass(std::exchange(passed_, until), until, state_.data());
   }
   void natural(Row* out) { stepper_->natural({}, state_.data(), out, scratch_); }
   void asset(Row& out) { stepper_->asset({}, state_.data(), &out, scratch_); }
+  void asset_before_events(Row& out) { stepper_->asset({}, &before_events_, &out, scratch_); }
 
   void mark_failures(Row& failed_lanes) const {
     mark_not_finite(state_.data(), state_.size(), failed_lanes);
@@ -222,6 +224,8 @@ class PathBlock {
   [[nodiscard]] const Rows& state() const { return state_; }
 
  private:
+  // The first row of the state, which is all that the asset is read from.
+  Row before_events_{};
   const Stepper* stepper_;
   Rows state_;
   Rows scratch_;

@@ -67,6 +67,15 @@ class Accrual {
     return after->start < date ? 0 : after->at_start - value_in(*std::prev(after), after->start);
   }
 
+  // It must have no drops.
+  [[nodiscard]] Accrual times(double factor) const {
+    if (is_flat()) return factor * rate_;
+    std::vector<Change> changes;
+    for (const Stretch& stretch : *stretches_)
+      changes.push_back({stretch.start, factor * stretch.rate});
+    return Accrual(changes);
+  }
+
   // The first time at which it is this large, if it never falls.
   [[nodiscard]] double time_of(double amount) const {
     if (is_flat()) return amount / rate_;

@@ -111,7 +111,9 @@ class Assessment {
       }
       // Samples that cross a discontinuity can hide behind a smooth spread, or among replicates
       // that all agree.
-      if (const double jump = share * sampled[l].traits.jump.value_or(whole); jump > 0) {
+      const double crossings = unseen_crossings(static_cast<int>(l), hierarchy.replicates);
+      if (const double jump = share * sampled[l].traits.jump.value_or(crossings * whole);
+          jump > 0) {
         level.unseen_sample_size = std::max(level.unseen_sample_size, jump);
         level.revealing_samples = infinity;
       }

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <exception>
 #include <optional>
 #include <string>
 #include <utility>
@@ -23,6 +24,9 @@ inline double rounded_up(double x) {
   const double unit = std::pow(10.0, std::floor(std::log10(x)) - 2);
   return std::ceil(x / unit) * unit;
 }
+
+// A few samples are far beyond Hierarchy::largest_sample.
+struct UnstableSamples : std::exception {};
 
 class Driver {
  public:
@@ -61,6 +65,8 @@ class Driver {
       more[l] = std::max(more[l] - levels_[l].samples(), 0.0);
     return cost_of(more);
   }
+
+  [[nodiscard]] const std::vector<SampledLevel>& levels() const { return levels_; }
 
   // One level, with a count that the caller fixed.
   Result run_fixed(double samples) {
@@ -127,9 +133,17 @@ class Driver {
     const std::vector<Tally> tallies = hierarchy_.sample(ranges);
     for (std::size_t i = 0; i < ranges.size(); ++i) {
       require_finite_samples(tallies[i]);
-      levels_[static_cast<std::size_t>(ranges[i].level)].tally.merge(tallies[i]);
+      Tally& tally = levels_[static_cast<std::size_t>(ranges[i].level)].tally;
+      tally.merge(tallies[i]);
+      require_stable(tally.outputs[0]);
     }
     assess();
+  }
+
+  // The root of the fourth moment over the second is the size of the samples that set the variance.
+  void require_stable(const Moments& moments) const {
+    if (std::sqrt(moments.variance() * moments.kurtosis()) > hierarchy_.largest_sample)
+      throw UnstableSamples();
   }
 
   void assess() {

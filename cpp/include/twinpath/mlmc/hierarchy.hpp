@@ -31,6 +31,12 @@ struct LevelTraits {
   bool resolved = true;
 };
 
+// How many crossings of a discontinuity a level's error allows for. On level 0, Sobol replicates
+// often all count the same number, while each is a fraction of one short.
+inline double unseen_crossings(int level, int replicates) {
+  return level == 0 && replicates > 0 ? 2 : 1;
+}
+
 struct Hierarchy {
   Outputs outputs;
   int refinement = 2;
@@ -49,6 +55,8 @@ struct Hierarchy {
   // The probability of the rarest event that the model is known to have.
   double rarest_event = 1;
   Tail tail;
+  // A sample beyond this size comes from a step that is unstable on some rare paths.
+  double largest_sample = infinity;
   std::function<LevelTraits(int)> traits;
   // One tally for each range.
   std::function<std::vector<Tally>(const std::vector<SampleRange>&)> sample;

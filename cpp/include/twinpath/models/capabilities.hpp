@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <functional>
 #include <optional>
+#include <vector>
 
 #include "twinpath/analytic/option_type.hpp"
 #include "twinpath/kernel/stepper.hpp"
@@ -29,6 +30,21 @@ struct Forward {
   [[nodiscard]] std::optional<double> mean(double factor) const {
     return is_martingale ? std::optional((start * factor) - shift) : std::nullopt;
   }
+};
+
+// The cash dividends up to some time, of an asset that is a true martingale between them.
+struct CashDividends {
+  struct Payment {
+    double time = 0;
+    // What the asset must be worth beforehand to pay it all.
+    double least_asset = 0;
+    // The factor by which the asset's drift takes an amount from just before it to the end.
+    double growth = 1;
+  };
+
+  std::vector<Payment> payments;
+  // The mean that the asset would have if it could always pay.
+  double forward = 0;
 };
 
 // The shifted asset is lognormal along its forward.

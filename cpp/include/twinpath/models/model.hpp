@@ -12,6 +12,7 @@
 #include <tuple>
 #include <vector>
 
+#include "twinpath/analytic/quadrature.hpp"
 #include "twinpath/interface/builtin.hpp"
 #include "twinpath/interface/scheme.hpp"
 #include "twinpath/models/capabilities.hpp"
@@ -29,6 +30,8 @@ inline namespace TWINPATH_ABI {
 struct Behaviour {
   // A typical move of the asset; 0 if the path is certain, and empty if unknown.
   std::optional<double> spread;
+  // The fraction of that move which is not due to jumps. It sets the width of a price's features.
+  double diffusive_fraction = 1;
   // The fastest decay of a bias that theory allows, on products that do not slow it further.
   double weak_order = 1;
   // Whether the bias is known to decay even where coupled paths come no closer.
@@ -202,8 +205,21 @@ class Model {
   [[nodiscard]] std::size_t dimension() const { return initial_state.size(); }
   [[nodiscard]] double spot() const { return initial_state[0]; }
 
-  [[nodiscard]] std::optional<double> mean_asset(double time) const {
-    return forward ? forward->mean(std::exp(forward->growth.until(time))) : std::nullopt;
+  // Where its drift alone would take the asset, if that is known.
+  [[nodiscard]] std::optional<double> forward_at(double time) const {
+    if (forward) return (forward->start * std::exp(forward->growth.until(time))) - forward->shift;
+    const auto rate = growth_rate();
+    if (!rate) return std::nullopt;
+    double growth = 0;
+    for (const Span& span : Grid(time, 1, {}, mandatory_times(time)).spans)
+      growth += integrate(rate, span.start, span.end, 1e-14);
+    return spot() * std::exp(growth);
+  }
+  [[nodiscard]] virtual std::optional<double> mean_asset(double time) const {
+    return forward && forward->is_martingale ? forward_at(time) : std::nullopt;
+  }
+  [[nodiscard]] virtual std::optional<CashDividends> cash_dividends(double /*time*/) const {
+    return {};
   }
 
   // The nearest model that is simple enough to have exact prices, or null if this one is.

@@ -39,6 +39,11 @@ struct JumpProcess {
   [[nodiscard]] double growth_until(double time) const {
     return count.until(time) * std::expm1(mean + (0.5 * deviation * deviation));
   }
+  // Their law with the asset as numeraire.
+  [[nodiscard]] JumpProcess in_asset_units() const {
+    const double variance = deviation * deviation;
+    return {count.times(std::exp(mean + (0.5 * variance))), mean + variance, deviation};
+  }
 };
 
 }  // namespace TWINPATH_ABI

@@ -78,10 +78,6 @@ class Pilot {
 
   [[nodiscard]] int levels() const { return static_cast<int>(variances_.size()); }
 
-  [[nodiscard]] double least_tolerance() const {
-    return *std::min_element(tolerances_.begin(), tolerances_.end());
-  }
-
   // The cost for the dearest output. Given the bias that a unit mean on the finest level implies,
   // it includes what the driver insists on: as many levels as the pilot has, each with its opening
   // samples, and enough on the last to tell its mean from noise.

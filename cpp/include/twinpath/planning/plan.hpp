@@ -5,9 +5,12 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <optional>
+#include <variant>
 #include <vector>
 
+#include "twinpath/diagnostics/tail_probe.hpp"
 #include "twinpath/interface/estimator.hpp"
 #include "twinpath/variance_reduction/accelerated.hpp"
 #include "twinpath/variance_reduction/conditioning.hpp"
@@ -40,12 +43,62 @@ inline bool has_continuous_samples(const Problem& problem, Conditioning how) {
   return how == Conditioning::none && problem.product->shape.smoothness == Smoothness::continuous;
 }
 
+// Importance sampling takes the asset as numeraire where the model, the scheme and the product all
+// allow it. Elsewhere it tilts the noise.
+inline bool takes_numeraire(const Problem& problem, const Settings& settings) {
+  return settings.importance && std::holds_alternative<Trapezoidal>(settings.scheme) &&
+         problem.model->has_asset_numeraire() &&
+         problem.substitute(problem.product, &Product::in_asset_units).has_value();
+}
+
+// The lowest, middle and highest of the outputs that need simulating, which stand for the rest.
+inline std::vector<std::size_t> representative_outputs(const Problem& problem) {
+  const auto position = [&](std::size_t i) {
+    return problem.product->outputs[i].position.value_or(static_cast<double>(i));
+  };
+  std::vector<double> positions;
+  const std::size_t prices = count_prices(problem.product->outputs);
+  for (std::size_t i = 0; i < prices; ++i) {
+    if (!problem.known[i]) positions.push_back(position(i));
+  }
+  std::sort(positions.begin(), positions.end());
+  if (positions.size() > 3)
+    positions = {positions.front(), positions[positions.size() / 2], positions.back()};
+  std::vector<std::size_t> chosen(positions.size());
+  for (std::size_t k = 0; k < chosen.size(); ++k) {
+    while (position(chosen[k]) != positions[k] || problem.known[chosen[k]]) ++chosen[k];
+  }
+  return chosen;
+}
+
+// They depend on neither the seed nor the tolerance, so a worker finds the same.
+inline Tilts tilts_for(const Problem& problem, const Settings& settings, const Grid& base_grid) {
+  // On fewer steps, a scheme may not follow its model far into a tail.
+  constexpr std::int64_t fewest_steps = 64;
+  if (!settings.importance || takes_numeraire(problem, settings)) return {};
+  if (settings.conditional || settings.parity) refuse(importance_refusal);
+  RunOptions alone;
+  alone.threads = 1;
+  Team team(alone);
+  const ProductPtr probed = problem.product->for_probes();
+  const StressedPaths paths(
+      problem.model, problem.model->stepper(method_of(settings.scheme)),
+      probed ? probed : problem.product, problem.maturity,
+      base_grid.refined(static_cast<int>(1 + ((fewest_steps - 1) / base_grid.steps())), 1), team);
+  // The probe's paths may all miss what an unbounded product pays, as when they are knocked out. So
+  // the tilts also reach the asset's own tail.
+  const TailProbe own(paths, representative_outputs(problem), TailProbe::Subject::product);
+  const bool follows_asset = problem.product->shape.unbounded;
+  return own.tilts_with(follows_asset ? TailProbe(paths, {0}, TailProbe::Subject::asset) : own);
+}
+
 struct Plan {
   // Its base_steps and its scheme's path weight are filled in. A twin's weight and smoothing may be
   // open only in the plan of a pilot, which brings its own controls.
   const Settings settings;
   const Conditioning conditioning;
   const Grid base_grid;
+  const Tilts tilts;
 
   // One level claims nothing about its bias, so it keeps the equal steps that were asked for, but
   // for the model's events and an implicit scheme's grading.
@@ -55,7 +108,8 @@ struct Plan {
         base_grid(grid_for(
             method(), *problem.model,
             problem.grid(chosen.base_steps.value_or(1), !chosen.single_level(), conditioning),
-            problem.maturity)) {
+            problem.maturity)),
+        tilts(tilts_for(problem, chosen, base_grid)) {
     if (base_grid.possible_levels(settings.refinement) < std::min(settings.max_levels, 2)) {
       refuse("base_steps and the dates that the grid must hold need more than the limit of ",
              max_steps, " steps");
@@ -94,10 +148,7 @@ inline Controls fixed_controls(const Problem& problem, const Settings& settings)
       add(&Product::hedged, static_hedge_refusal);
     }
   }
-  if (settings.importance) {
-    if (!problem.model->has_asset_numeraire()) refuse(importance_refusal);
-    add(&Product::in_asset_units, importance_refusal);
-  }
+  if (takes_numeraire(problem, settings)) add(&Product::in_asset_units, importance_refusal);
   return controls;
 }
 

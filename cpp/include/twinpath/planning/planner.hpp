@@ -7,10 +7,9 @@
 #include <optional>
 #include <vector>
 
-#include "twinpath/diagnostics/tail_probe.hpp"
 #include "twinpath/planning/given_value.hpp"
-#include "twinpath/planning/path_weight.hpp"
 #include "twinpath/planning/pilot.hpp"
+#include "twinpath/variance_reduction/path_weight.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -87,8 +86,7 @@ inline bool twin_could_straddle_a_jump(Planning& run, const Plan& plan, const Tw
     return false;
   if (run.stressed_paths(Planning::Side::twin, plan).product_sees_noise()) return false;
   return smoothness == Smoothness::discontinuous ||
-         TailProbe(run.stressed_paths(Planning::Side::model, plan), representative_outputs(problem))
-                 .jump > 0;
+         run.tail_probe(Planning::Side::model, plan).jump > 0;
 }
 
 inline Plan resolve_plan(Planning& run, Settings settings) {

@@ -12,7 +12,6 @@
 #include <variant>
 #include <vector>
 
-#include "twinpath/diagnostics/stressed_paths.hpp"
 #include "twinpath/planning/plan.hpp"
 
 namespace twinpath::detail {
@@ -99,10 +98,30 @@ class Planning {
     });
   }
 
+  // Those paths' tails, as the plan's samples would see them.
+  const TailProbe& tail_probe(Side side, const Plan& plan) {
+    const StressedPaths& paths = stressed_paths(side, plan);
+    // An unbounded payment that declares its scale is taken to have the tail of its asset, if that
+    // has a floor.
+    const PayoffShape& shape = paths.product().shape;
+    const bool is_declared =
+        shape.smoothness != Smoothness::unknown && shape.scale != Scale::unknown;
+    const auto subject =
+        is_declared && paths.model().forward && sampled_shape(problem, plan.settings).unbounded
+            ? TailProbe::Subject::asset
+            : TailProbe::Subject::product;
+    return probes_.get({&paths, subject, plan.tilts.paths()}, [&] {
+      return TailProbe(paths, representative_outputs(problem), subject, plan.tilts);
+    });
+  }
+
+  [[nodiscard]] bool has_finer_grid() const {
+    return latest_base_steps > 0 && 4 * latest_base_steps <= max_base_steps;
+  }
   // Makes later plans start on a grid four times finer than the latest, if there is one.
   bool refine() {
     least_base_steps_ = 4 * latest_base_steps;
-    return latest_base_steps > 0 && least_base_steps_ <= max_base_steps;
+    return has_finer_grid();
   }
 
   // The finest grid that a probe may try, so that it takes a small part of max_cost.
@@ -125,6 +144,8 @@ class Planning {
   double cost = 0;
   // The base steps of the plan that was last tried, or 0 before any.
   std::int64_t latest_base_steps = 0;
+  // Whether a run that fails would start again on a finer grid.
+  bool may_restart = false;
   // Empty until is_stiff has found out.
   std::optional<bool> stiff;
 
@@ -200,28 +221,10 @@ class Planning {
   Memo<std::pair<const Model*, Method>, Roughness> roughness_;
   // By twin, scheme, base steps and their refinement.
   Memo<std::tuple<const Model*, Method, std::int64_t, int>, StressedPaths> stressed_;
+  // The last of the key is the number of tilts.
+  Memo<std::tuple<const StressedPaths*, TailProbe::Subject, std::size_t>, TailProbe> probes_;
   std::int64_t least_base_steps_ = 1;
 };
-
-// The lowest, middle and highest of the outputs that need simulating, which stand for the rest.
-inline std::vector<std::size_t> representative_outputs(const Problem& problem) {
-  const auto position = [&](std::size_t i) {
-    return problem.product->outputs[i].position.value_or(static_cast<double>(i));
-  };
-  std::vector<double> positions;
-  const std::size_t prices = count_prices(problem.product->outputs);
-  for (std::size_t i = 0; i < prices; ++i) {
-    if (!problem.known[i]) positions.push_back(position(i));
-  }
-  std::sort(positions.begin(), positions.end());
-  if (positions.size() > 3)
-    positions = {positions.front(), positions[positions.size() / 2], positions.back()};
-  std::vector<std::size_t> chosen(positions.size());
-  for (std::size_t k = 0; k < chosen.size(); ++k) {
-    while (position(chosen[k]) != positions[k] || problem.known[chosen[k]]) ++chosen[k];
-  }
-  return chosen;
-}
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

@@ -14,12 +14,21 @@
 #include "twinpath/paths/advice.hpp"
 #include "twinpath/planning/default_plan.hpp"
 #include "twinpath/planning/failed_trades.hpp"
+#include "twinpath/planning/far_tails.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-inline Result known_result(const Problem& problem, const Settings& settings) {
-  Result result;
+// A result, with what its Greeks must know of its far tail.
+struct PriceRun : Result {
+  // Whether the default chose its estimator to reach that tail.
+  bool reaches_far = false;
+  // For each output, the value that its samples have missed all the same. Empty if there is none.
+  std::vector<double> missed;
+};
+
+inline PriceRun known_result(const Problem& problem, const Settings& settings) {
+  PriceRun result;
   Level level;
   for (const auto& known : problem.known) {
     Estimate estimate{problem.discount * known.value_or(0), 0, 0, std::nullopt};
@@ -36,12 +45,13 @@ inline Result known_result(const Problem& problem, const Settings& settings) {
 }
 
 // One level claims nothing about its bias, but must not pass off exploded paths as a price.
-inline bool is_exploded(Planning& run, const Settings& settings, const SimulationSpec& spec) {
+inline bool is_exploded(Planning& run, const Plan& plan) {
   // Below this many paths, looking would cost more than the run.
   constexpr std::int64_t fewest_paths = 1024;
-  const PathSpec& path = spec.main();
+  const Settings& settings = plan.settings;
   return settings.single_level() && settings.paths.value_or(fewest_paths) >= fewest_paths &&
-         path.model->explodes_on(spec.base_grid, path.stepper, run.team);
+         run.problem.model->explodes_on(plan.base_grid, sampled_stepper(nullptr, run.problem, plan),
+                                        run.team);
 }
 
 // A first-order twin can leave so little noise that the error of its own mean would show.
@@ -54,27 +64,47 @@ inline void leave_room_for_twin(const Problem& problem, Outputs& outputs) {
   }
 }
 
-inline void include_error_of_twin(const Planning& run, const std::vector<double>& offsets,
-                                  Result& result) {
-  for (std::size_t i = 0; i < offsets.size(); ++i) {
+// Returns whether any output is then beyond its tolerance.
+inline bool add_to_bias(const Planning& run, const std::vector<double>& errors, Result& result) {
+  bool falls_short = false;
+  for (std::size_t i = 0; i < errors.size(); ++i) {
     if (run.problem.known[i]) continue;
     Estimate& estimate = result.by_strike[i];
-    const double error = error_of_first_order_mean(run.problem, offsets[i]);
-    const double bias = estimate.bias.value_or(0) + error;
+    const double bias = estimate.bias.value_or(0) + errors[i];
     estimate.rmse = std::hypot(estimate.std_error, bias);
     if (estimate.bias) estimate.bias = bias;
-    if (result.converged && estimate.rmse > run.goal.of(i).at(estimate.value)) {
-      result.converged = false;
-      result.warning = text("The first-order twin's mean is known only to about ", error,
-                            ": raise tol, or leave the twin out.");
-    }
+    falls_short = falls_short || (!run.problem.product->outputs[i].is_part() &&
+                                  estimate.rmse > run.goal.of(i).at(estimate.value));
   }
   static_cast<Estimate&>(result) = result.by_strike[0];
+  return falls_short;
+}
+
+inline void include_error_of_twin(const Planning& run, std::vector<double> means, Result& result) {
+  for (double& mean : means) mean = error_of_first_order_mean(run.problem, mean);
+  if (!add_to_bias(run, means, result) || !result.converged) return;
+  result.converged = false;
+  result.warning = text("The first-order twin's mean is known only to about ", largest(means),
+                        ": raise tol, or leave the twin out.");
+}
+
+inline void include_missed_tail(Planning& run, const Plan& plan, double fraction,
+                                PriceRun& result) {
+  if (fraction == 0) return;
+  std::vector<double> missed = value_in_assets(run, plan);
+  for (double& value : missed) value *= fraction;
+  if (largest(missed) == 0 || !add_to_bias(run, missed, result)) return;
+  result.missed = missed;
+  result.converged = false;
+  result.warning = text(
+      "The samples miss ", rounded_up(100 * fraction),
+      "% of the asset's forward, which lies on paths too rare to draw. The rmse includes that. "
+      "Use parity or importance, or price a payoff that is bounded.");
 }
 
 // `offsets` are those of offsets_of.
-inline Result run_plan(Planning& run, const Plan& plan, const std::vector<double>& offsets,
-                       const Cluster& cluster = nullptr) {
+inline PriceRun run_plan(Planning& run, const Plan& plan, const std::vector<double>& offsets,
+                         const Cluster& cluster = nullptr) {
   const Settings& settings = plan.settings;
   const std::int64_t steps = run.latest_base_steps = settings.base_steps.value_or(1);
   const SimulationSpec spec = pricing_spec(run.problem, plan, run.seed);
@@ -83,15 +113,23 @@ inline Result run_plan(Planning& run, const Plan& plan, const std::vector<double
   Hierarchy hierarchy = hierarchy_for(run, plan, spec);
   hierarchy.sample = scheduler.sampler();
   for (std::size_t i = 0; i < offsets.size(); ++i) hierarchy.outputs[i].offset = offsets[i];
+  // A scheme can be stable on typical paths and not on rare ones, whose payments are then finite
+  // but swamp the variance. The probe has seen what a grid that resolves the model pays far out.
+  if (const double most = hierarchy.tail.largest_deviation();
+      most > 0 && run.may_restart && run.has_finer_grid() && run.problem.model->needs_probing)
+    hierarchy.largest_sample = 3 * run.problem.discount * most;
   const bool is_first_order = settings.control && settings.control->order > 0;
   if (is_first_order) leave_room_for_twin(run.problem, hierarchy.outputs);
   Driver driver(std::move(hierarchy), std::max(run.goal.max_cost - run.cost, 1.0), run.team);
-  Result result =
+  PriceRun result;
+  static_cast<Result&>(result) =
       settings.paths ? driver.run_fixed(static_cast<double>(*settings.paths)) : driver.run();
   if (is_first_order) include_error_of_twin(run, offsets, result);
+  if (spec.quantities.size() > offsets.size() && !samples_vanish(run.problem, settings))
+    include_missed_tail(run, plan, missed_fraction(driver.levels(), offsets.size()), result);
   result.cost += run.cost;
   result.estimator = estimator_of(settings);
-  if (is_exploded(run, settings, spec)) {
+  if (is_exploded(run, plan)) {
     result.converged = false;
     result.warning = text("Paths explode on steps = ", steps,
                           ", so the value means nothing. Raise steps, or leave estimator out.");
@@ -111,43 +149,68 @@ inline Result run_plan(Planning& run, const Plan& plan, const std::vector<double
 }
 
 // A plan, with the offsets that its controls give at the problem's own parameters.
-inline std::pair<Plan, std::vector<double>> prepare(Planning& run,
-                                                    const std::optional<Settings>& asked) {
-  const auto with_offsets = [&run](const Settings& settings) {
-    const Plan plan = resolve_plan(run, settings);
-    return std::pair(plan, offsets_of(run.problem, plan, run.team));
-  };
-  if (asked) return with_offsets(*asked);
+using Prepared = std::pair<Plan, std::vector<double>>;
+
+inline Prepared prepare(Planning& run, const Settings& settings) {
+  const Plan plan = resolve_plan(run, settings);
+  return {plan, offsets_of(run.problem, plan, run.team)};
+}
+
+inline Prepared prepare_default(Planning& run) {
   Settings settings = default_settings(run);
   try {
-    return with_offsets(settings);
+    return prepare(run, settings);
   } catch (const std::domain_error&) {
     // A formula could not reach its accuracy, and simulation needs none.
     settings.control.reset();
     settings.parity = settings.hedged = false;
-    return with_offsets(settings);
+    return prepare(run, settings);
   }
+}
+
+inline PriceRun run_default(Planning& run, const Cluster& cluster) {
+  const auto run_on = [&](const Prepared& prepared) {
+    return run_plan(run, prepared.first, prepared.second, cluster);
+  };
+  const Prepared usual = prepare_default(run);
+  const std::optional<Settings> foreseen = settings_for_probed_tail(run, usual.first.settings);
+  PriceRun best = run_on(foreseen ? prepare(run, *foreseen) : usual);
+  best.reaches_far = foreseen.has_value();
+  if (best.missed.empty() || best.cost >= run.goal.max_cost) return best;
+  run.cost = best.cost;
+  const auto remedy = settings_for_far_tail(run, foreseen.value_or(usual.first.settings));
+  if (!remedy) return best;
+  PriceRun again = run_on(prepare(run, *remedy));
+  again.reaches_far = true;
+  best.cost = again.cost;
+  return again.converged || again.rmse < best.rmse ? again : best;
 }
 
 // A probe's few paths can miss a rare overflow. The run then starts again on a finer grid, unless
 // its caller fixed the grid.
-inline Result sampled_result(Planning& run, const std::optional<Settings>& asked,
-                             const Cluster& cluster) {
+inline PriceRun sampled_result(Planning& run, const std::optional<Settings>& asked,
+                               const Cluster& cluster) {
   // A path that leaves a function's domain fails on every grid, and must still be reported soon.
   constexpr int most_restarts = 4;
   constexpr double most_waste = 5e8;
   const Problem& problem = run.problem;
   for (int restarts = 0;; ++restarts) {
+    const bool is_free = !(asked && asked->base_steps) && restarts < most_restarts;
+    run.may_restart = is_free && restarts < 2;
     try {
-      const auto [plan, offsets] = prepare(run, asked);
+      if (!asked) return run_default(run, cluster);
+      const auto [plan, offsets] = prepare(run, *asked);
       return run_plan(run, plan, offsets, cluster);
+    } catch (const UnstableSamples&) {
+      run.cost = run.team.work_done();
+      run.refine();
     } catch (const SimulationError& error) {
       if (asked && asked->single_level())
         throw on_given_steps(naming_trades(error, run), *problem.model);
       run.cost = run.team.work_done();
       const bool affordable =
           run.cost < run.goal.max_cost && (restarts == 0 || run.cost < most_waste);
-      if ((asked && asked->base_steps) || restarts == most_restarts || !affordable || !run.refine())
+      if (!is_free || !affordable || !run.refine())
         throw on_levels(naming_trades(error, run), *problem.model, problem.maturity);
     }
   }
@@ -172,8 +235,8 @@ inline void set_parts_aside(const Problem& problem, Result& result) {
   }
 }
 
-inline Result price_problem(const Problem& problem, const PriceOptions& options,
-                            const Cluster& cluster = nullptr) {
+inline PriceRun price_problem(const Problem& problem, const PriceOptions& options,
+                              const Cluster& cluster = nullptr) {
   const Stopwatch stopwatch;
   Team team(options);
   Planning run{problem, goal_of(options, problem.unit()), choose_seed(options), team};
@@ -182,8 +245,8 @@ inline Result price_problem(const Problem& problem, const PriceOptions& options,
   // A fixed count of paths is held to a tolerance only if one was asked for.
   if (asked && asked->paths && !options.tol && !options.rtol)
     run.goal.tolerance.absolute = infinity;
-  Result result = problem.fully_known() ? known_result(problem, asked.value_or(Settings{}))
-                                        : sampled_result(run, asked, cluster);
+  PriceRun result = problem.fully_known() ? known_result(problem, asked.value_or(Settings{}))
+                                          : sampled_result(run, asked, cluster);
   set_parts_aside(problem, result);
   result.seed = run.seed;
   result.seconds = stopwatch.seconds();

@@ -26,7 +26,7 @@ inline Behaviour behaviour_under(const Problem& problem, const Settings& setting
                            !problem.model->needs_probing;
   Behaviour behaviour = problem.model->behaviour(
       factor_only ? Method::trapezoidal : method_of(settings.scheme), problem.maturity);
-  if (settings.importance) {
+  if (takes_numeraire(problem, settings)) {
     behaviour.absorbs = false;
     behaviour.weak_order = 2;
   }
@@ -69,12 +69,19 @@ inline std::optional<double> unseen_sample_size(int level, const Problem& proble
 
 // Whether a sample can be far larger than a typical one, or than any that has been seen.
 inline bool has_open_tail(const Problem& problem, const Plan& plan) {
-  if (problem.product->shape.smoothness == Smoothness::unknown) return true;
+  if (problem.product->shape.smoothness == Smoothness::unknown || plan.tilts.paths() > 1)
+    return true;
+  const Model& model = *problem.model;
+  const bool is_declared = problem.product->shape.scale != Scale::unknown;
+  // Where only a built-in model's volatility is drawn, the check of the forward sees its tail.
+  if (plan.conditioning == Conditioning::factor_path && is_declared && !model.needs_probing &&
+      !problem.conditioned(plan.conditioning)->reads_normals)
+    return false;
   // A hedge cancels the tail, and so does a twin that theory chose to be like the model.
-  const bool cancels = plan.conditioning == Conditioning::hedge ||
-                       (plan.settings.control && !problem.model->needs_probing);
-  return !cancels && (problem.product->shape.scale == Scale::unknown ||
-                      sampled_shape(problem, plan.settings).unbounded);
+  const bool cancels =
+      plan.conditioning == Conditioning::hedge ||
+      (plan.settings.control && is_declared && !model.needs_probing && !model.jumps.occur());
+  return !cancels && (!is_declared || is_unbounded(problem, plan.settings));
 }
 
 // Probes find the jumps of an undeclared payment at maturity, but not those of a step in on_date.
@@ -100,11 +107,10 @@ inline bool samples_vanish(const Problem& problem, const Settings& settings) {
 // A Gaussian twin has tails of its own. But on a linear equation it takes the model's very paths,
 // and leaves none.
 inline TailProbe probe_tails(Planning& run, const Plan& plan) {
-  const std::vector<std::size_t> outputs = representative_outputs(run.problem);
-  TailProbe probe(run.stressed_paths(Planning::Side::model, plan), outputs);
+  TailProbe probe = run.tail_probe(Planning::Side::model, plan);
   const auto& twin = plan.settings.control;
   if (!twin || twin->order == 0 || !run.problem.model->needs_probing) return probe;
-  const TailProbe of_twin(run.stressed_paths(Planning::Side::twin, plan), outputs);
+  const TailProbe& of_twin = run.tail_probe(Planning::Side::twin, plan);
   if (is_exactly(twin->weight, 1) && probe.tail.is_like(of_twin.tail)) {
     probe.tail = {};
   } else {
@@ -157,13 +163,19 @@ inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const Simulation
     const bool is_probed =
         plan.conditioning != Conditioning::factor_path || problem.model->needs_probing;
     if (is_probed && hierarchy.max_levels > 1) blind_spots.emplace(run, plan);
-    if ((is_probed || shape.scale == Scale::unknown) && has_open_tail(problem, plan)) {
+    if (has_open_tail(problem, plan)) {
       TailProbe probe = probe_tails(run, plan);
       hierarchy.tail = std::move(probe.tail);
       jump = std::max(jump, probe.jump);
     }
   }
-  hierarchy.traits = [&problem, &spec, jump, rare = shape.rare_payment, blind_spots,
+  // Tilted paths can add up to all but a constant, except on the few that lie between two tilts.
+  // But no sample is larger than the largest weighted payment.
+  const bool is_tilted = plan.tilts.paths() > 1;
+  const double rare = std::max(shape.rare_payment, is_tilted ? hierarchy.tail.rough_value : 0);
+  const double seen = problem.discount * hierarchy.tail.largest_deviation();
+  const double most = is_tilted && seen > 0 ? seen : infinity;
+  hierarchy.traits = [&problem, &spec, jump, rare, most, blind_spots,
                       hides_a_jump = may_hide_a_jump(problem, plan.conditioning),
                       behaviour = behaviour_under(problem, settings)](int level) {
     LevelTraits traits;
@@ -176,7 +188,11 @@ inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const Simulation
         !behaviour.absorbs)
       traits.unseen_share = std::min(1.0, moves / std::sqrt(static_cast<double>(traits.steps)));
     const double scale = traits.unseen_sample_size == 0.0 ? 0 : problem.discount;
-    traits.jump = scale * (level == 0 ? std::max(jump, rare) : jump);
+    traits.jump =
+        scale * std::max(unseen_crossings(level, spec.replicates) * jump, level == 0 ? rare : 0);
+    for (std::optional<double>* size : {&traits.unseen_sample_size, &traits.jump}) {
+      if (*size > most) *size = most;
+    }
     if (scale > 0 && hides_a_jump) traits.jump.reset();
     // A correction is the difference of two paths, and shrinks at least as the root of the step.
     traits.tail_share = scale * std::min(1.0, 2 * std::pow(spec.refinement, -0.5 * level));

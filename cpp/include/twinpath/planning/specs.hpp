@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/diagnostics/forward_check.hpp"
 #include "twinpath/planning/plan.hpp"
 #include "twinpath/simulation/scheduler.hpp"
 
@@ -27,18 +28,24 @@ struct SampleRequest {
   bool also_fine = false;
 };
 
-// The paths of the plan's model, or of a twin, with no product on them yet.
-inline PathSpec paths_of(const ModelPtr& twin, const Problem& problem, const Plan& plan) {
+// What moves the paths of the plan's model, or of a twin. It reads no areas yet.
+inline Stepper sampled_stepper(const ModelPtr& twin, const Problem& problem, const Plan& plan) {
   const ModelPtr& model = twin ? twin : problem.model;
   Stepper stepper = plan_stepper(twin, problem, plan);
   // Given the volatility's path the asset is never stepped, so the scheme has only been checked.
   // The jumps of a final value are then summed over exactly, but dates need their times.
   if (plan.conditioning == Conditioning::factor_path)
     stepper = model->conditional_stepper(plan.method(), problem.product->is_path_dependent());
-  if (plan.settings.importance) stepper = model->numeraire_stepper();
+  if (takes_numeraire(problem, plan.settings)) stepper = model->numeraire_stepper();
   // The antithetic path cancels the error of the plain coupling, which a rotation would disturb.
   if (plan.settings.antithetic) stepper.weighted_noise.reset();
-  PathSpec paths(model, std::move(stepper), plan.conditioning);
+  return stepper;
+}
+
+// Those paths, with no product on them yet.
+inline PathSpec paths_of(const ModelPtr& twin, const Problem& problem, const Plan& plan) {
+  PathSpec paths(twin ? twin : problem.model, sampled_stepper(twin, problem, plan),
+                 plan.conditioning);
   if (const auto& area = paths.stepper.with_area;
       area && paths.stepper.weighted_noise && !plan.settings.single_level()) {
     paths.reads_area =
@@ -69,6 +76,7 @@ inline SimulationSpec spec_for(const Problem& problem, const Plan& plan,
   spec.refinement = settings.refinement;
   spec.replicates = settings.replicates;
   spec.antithetic = settings.antithetic && !spec.main().has_tangent;
+  spec.tilts = plan.tilts;
   spec.seed = seed;
   spec.pilot = request.purpose == Purpose::pilot;
   spec.twins_everywhere = request.purpose != Purpose::estimate ||
@@ -111,8 +119,25 @@ inline SampleRequest pricing_request(const Problem& problem, const Plan& plan) {
   return {Purpose::estimate, {residual(problem.product, controls_of(problem, plan))}, outputs};
 }
 
+// Whether what the model's own paths pay has no bound. A put has one only if its asset has a floor.
+inline bool is_unbounded(const Problem& problem, const Settings& settings) {
+  const PayoffShape shape = sampled_shape(problem, settings);
+  return shape.unbounded || (shape.scale == Scale::asset && !problem.model->forward);
+}
+
+// Where the payments may grow with the assets, one more quantity follows those of the outputs: the
+// assets over their known means.
 inline SimulationSpec pricing_spec(const Problem& problem, const Plan& plan, std::uint64_t seed) {
-  return spec_for(problem, plan, pricing_request(problem, plan), seed);
+  SimulationSpec spec = spec_for(problem, plan, pricing_request(problem, plan), seed);
+  const bool is_plain =
+      plan.conditioning == Conditioning::none || plan.conditioning == Conditioning::factor_path;
+  if (!is_plain || plan.settings.single_level() || !is_unbounded(problem, plan.settings))
+    return spec;
+  if (const EvaluatorPtr assets = AssetsOverMeans::of(*problem.model, spec.base_grid.end())) {
+    spec.quantities.push_back({{{0, spec.main().products.size()}}});
+    spec.paths[0].add(assets);
+  }
+  return spec;
 }
 
 // The count on each level is samples(the cost of one). It adds what they cost in all to `cost`.

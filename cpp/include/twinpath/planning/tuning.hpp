@@ -30,7 +30,8 @@ inline Settings settings_on(const PlainScheme& scheme, Planning& run, Settings s
   settings.conditional = smooths || conditioning == Conditioning::factor_path;
   // With a slow bias, a wide step between levels tells it from noise at far less cost.
   // So it does with the asset as numeraire, where the variance of a correction falls slowly.
-  settings.refinement = weak_order(problem, settings) == 2 && !settings.importance ? 2 : 4;
+  settings.refinement =
+      weak_order(problem, settings) == 2 && !takes_numeraire(problem, settings) ? 2 : 4;
   // The antithetic path cancels the error of a smooth factor's coupling, but not that of a kink.
   const bool jumps = product.shape.smoothness == Smoothness::discontinuous &&
                      !has_continuous_samples(problem, conditioning_for(problem, settings));
@@ -75,8 +76,6 @@ struct Forecast {
   Settings settings;
   // In time steps, each weighted by its work.
   double cost = infinity;
-  // The least among the outputs, at their rough values.
-  double tolerance = 0;
 };
 
 // The product and any other side of parity, each with the settings' twin.
@@ -97,9 +96,12 @@ inline std::vector<Candidate> sides_of(const Problem& problem, const Settings& s
 inline Forecast tune(Planning& run, const Settings& settings, double twin_cost) {
   const Problem& problem = run.problem;
   // A pilot underrates an unbounded payoff, whose variance lies in paths that it has not seen.
-  // Where zero absorbs many paths, a few others carry the asset's whole mean.
+  // Where zero absorbs many paths, a few others carry the asset's whole mean, and so they do where
+  // that mean falls short of the forward.
   const Behaviour behaviour = behaviour_under(problem, settings);
-  const double unseen_tail = behaviour.absorbs ? 5 : 1.3;
+  const std::optional<double> mean = problem.model->mean_asset(problem.maturity);
+  const bool falls_short = mean && *mean < problem.model->forward_at(problem.maturity);
+  const double unseen_tail = behaviour.absorbs || falls_short ? 5 : 1.3;
   const Plan plan(problem, settings);
   // A substitute leaves the same of both sides.
   const bool one_sided =
@@ -114,7 +116,7 @@ inline Forecast tune(Planning& run, const Settings& settings, double twin_cost) 
   const double bias_per_mean =
       1 / (std::pow(settings.refinement, weak_order(problem, settings)) - 1);
   Choice best;
-  Forecast tuned{settings, infinity, pilot.least_tolerance()};
+  Forecast tuned{settings};
   const auto consider = [&](const Choice& choice) {
     const bool unbounded = sides[choice.candidate].target.front().product->shape.unbounded;
     const double cost =
@@ -144,18 +146,27 @@ inline Forecast tune(Planning& run, const Settings& settings, double twin_cost) 
 // A rival is tried only if its pilot costs little beside what it might save.
 inline constexpr double pilots_worth_saving = 5;
 
-// With the samples that a far tail calls for, which a pilot does not see.
-inline double cost_with_tail(Planning& run, const Forecast& tuned) {
-  // About what the driver lets each level leave unseen, and the steps of its opening levels beside
-  // the first.
+// The samples on each level that a far tail calls for, which a pilot does not see.
+inline double samples_for_tail(Planning& run, const Plan& plan) {
+  // About what the driver lets each level leave unseen, as a fraction of the tolerance.
   constexpr double unseen_share = 0.1;
+  if (!has_open_tail(run.problem, plan) || samples_vanish(run.problem, plan.settings)) return 0;
+  const Tail tail = probe_tails(run, plan).tail;
+  const double discount = run.problem.discount;
+  return tail.samples_for(
+      1, unseen_share * run.goal.tolerance.at(discount * tail.rough_value) / discount);
+}
+
+inline double cost_of_tail(const Plan& plan, double samples) {
+  // The steps of the opening levels together, over those of the first.
   constexpr double all_levels = 16;
+  return samples * all_levels * static_cast<double>(plan.base_grid.steps());
+}
+
+inline double cost_with_tail(Planning& run, const Forecast& tuned) {
   if (!run.problem.model->needs_probing) return tuned.cost;
   const Plan plan(run.problem, tuned.settings);
-  if (!has_open_tail(run.problem, plan)) return tuned.cost;
-  const double samples = probe_tails(run, plan).tail.samples_for(
-      1, unseen_share * tuned.tolerance / run.problem.discount);
-  return std::max(tuned.cost, samples * all_levels * static_cast<double>(plan.base_grid.steps()));
+  return std::max(tuned.cost, cost_of_tail(plan, samples_for_tail(run, plan)));
 }
 
 // With the first-order twin in place of any other, if its pilot is worth running and finds it

@@ -28,6 +28,12 @@ class ObservedBlock {
     if (!std::exchange(has_asset_, true)) path_.asset(asset_);
     return asset_;
   }
+  // On a date: the asset as it stood before any dividend there. The model must have events.
+  Row asset_before_events() {
+    Row found;
+    path_.asset_before_events(found);
+    return found;
+  }
   // In the model's own units. Further rows may follow its components.
   const Rows& state() {
     if (has_state_) return state_;

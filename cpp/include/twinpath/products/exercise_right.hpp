@@ -30,17 +30,24 @@ struct ExerciseRight {
   [[nodiscard]] double strike() const { return option->outputs[output].position.value_or(0); }
 
   // False where theory shows that waiting never loses. That is Merton's argument: the discounted
-  // gain of a call or a put, before its floor, does not drift down.
-  [[nodiscard]] bool may_pay_early(const Model& model) const {
+  // gain of a call or a put does not drift down while it is in the money. Only assets within the
+  // factor `reach` of the strike or the start count.
+  [[nodiscard]] bool may_pay_early(const Model& model, double reach = 1e100) const {
     if (option->side == 0) return true;
     if (maturity == 0 || (dates.values && dates.values->size() == 1)) return false;
     if (!model.forward || !model.forward->is_martingale) return true;
     const Accrual& growth = model.forward->growth;
+    const double struck = strike() + model.forward->shift;
+    const double nearest = std::max(struck, 0.0);
+    const double furthest = option->side > 0 ? std::max(nearest, model.forward->start) * reach
+                                             : std::min(nearest, model.forward->start) / reach;
     const auto loses_from = [&](double time) {
       constexpr double rounding = 1e-13;
       const double rate = model.interest.rate_after(time);
-      return option->side * (growth.rate_after(time) - rate) < 0 ||
-             option->side * rate * (strike() + model.forward->shift) < 0 ||
+      const double rise = growth.rate_after(time);
+      // The drift is linear in the asset, and each end is written so that rounding keeps its sign.
+      return option->side * ((rise * nearest) + (rate * (struck - nearest))) < 0 ||
+             option->side * (((rise - rate) * furthest) + (rate * struck)) < 0 ||
              (time > 0 && option->side * growth.drop_at(time) < -rounding);
     };
     const std::vector<double> changes = model.event_times(maturity);

@@ -132,6 +132,8 @@ struct Holdings {
       worst.unbounded = worst.unbounded || own.unbounded;
       worst.is_narrow = worst.is_narrow || own.is_narrow;
       worst.weak_order = std::min(worst.weak_order, own.weak_order);
+      worst.first_kink = std::min(
+          {worst.first_kink, own.first_kink, trade.maturity > 0 ? trade.maturity : infinity});
       worst.fewest_steps = std::max(worst.fewest_steps, own.fewest_steps);
     }
     if (!is_side_by_side) worst.scale = Scale::unknown;

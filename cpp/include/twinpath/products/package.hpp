@@ -92,7 +92,9 @@ class Package final : public Product {
 
   // Where some trades are unbounded, only they change sides.
   [[nodiscard]] std::optional<Substitute> parity(const Context& on) const override {
-    return substituted(&Product::parity, on, [this](const Trade& trade) {
+    return substituted(&Product::parity, on, [&](const Trade& trade) {
+      // Unpaid dividends are known for the first asset alone.
+      if (trade.asset > 0 && !trade.model_in(on.model).mean_asset(trade.maturity)) return false;
       return trade.product->shape.unbounded || !shape.unbounded;
     });
   }

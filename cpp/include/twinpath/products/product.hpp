@@ -56,6 +56,8 @@ struct PayoffShape {
   double weak_order = 2;
   // On fewer steps than this, the means of its levels say nothing of its bias.
   double fewest_steps = 0;
+  // The first date on which a payment has a kink or a jump, if that may be before maturity.
+  double first_kink = infinity;
   // The least half-width that is worth trying, if Product::smoothed applies.
   std::optional<double> narrowest_smoothing;
 };

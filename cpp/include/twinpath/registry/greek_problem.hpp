@@ -8,6 +8,7 @@
 #include <stdexcept>
 #include <vector>
 
+#include "twinpath/models/drift_time.hpp"
 #include "twinpath/registry/book.hpp"
 #include "twinpath/sensitivities/greek_problem.hpp"
 
@@ -68,14 +69,26 @@ inline CashFlowProgram watching_terms(const ModelPtr& model, const std::vector<B
   return recording.finish();
 }
 
-// A trigger that is read soon makes a step in the price, as narrow as the paths have spread by
-// then.
+// A trigger or a kink that is read soon makes a feature in the price, as narrow as the paths have
+// spread by then, and so does a level that the drift soon leaves behind. Paths that have not jumped
+// keep it that narrow, however far the others go.
 inline std::vector<double> finest_scales(const ModelRecipe& recipe, const Problem& problem) {
+  // With no diffusion the feature is a kink itself, which a bump's measure of its error sees.
+  constexpr double least_fraction = 0.01;
+  constexpr double least_time = least_fraction * least_fraction;
+  const PayoffShape& shape = problem.product->shape;
   const std::vector<double>& dates = problem.product->dates;
   const auto first = std::upper_bound(dates.begin(), dates.end(), 0.0);
-  if (first == dates.end() || problem.product->shape.smoothness == Smoothness::continuous)
-    return {};
-  return recipe.parametrise(*first).scales;
+  double time = std::min(shape.first_kink, problem.maturity);
+  if (first != dates.end() && shape.smoothness != Smoothness::continuous) time = *first;
+  if (problem.maturity > 0 && (needs_bridge(problem.product->monitors) || !problem.rights.empty()))
+    time =
+        std::min(time, std::max(drift_time(*problem.model, problem.maturity), least_time * time));
+  const double fraction = problem.model->behaviour(Method::euler, time).diffusive_fraction;
+  if (time == problem.maturity && fraction == 1) return {};
+  std::vector<double> scales = recipe.parametrise(time).scales;
+  for (double& scale : scales) scale *= std::max(fraction, least_fraction);
+  return scales;
 }
 
 // Whether a shorter maturity is the same as a later today, so that the derivative in it is minus

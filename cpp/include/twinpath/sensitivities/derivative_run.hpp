@@ -100,6 +100,17 @@ class DerivativeRun {
     }
   }
 
+  // Once it has finished: adds an error that no more samples would lessen, at each price.
+  void widen(std::size_t derivative, const std::vector<double>& errors, const std::string& cause) {
+    for (std::size_t i = 0; i < errors.size(); ++i) {
+      Estimate& estimate = estimates[(derivative * errors.size()) + i];
+      if (errors[i] > estimate.rmse) obstacle = cause;
+      const double bias = estimate.bias.value_or(0) + errors[i];
+      estimate.rmse = std::hypot(estimate.std_error, bias);
+      if (estimate.bias) estimate.bias = bias;
+    }
+  }
+
   std::vector<Derivative> derivatives;
   // By derivative, then by price.
   std::vector<Estimate> estimates;

@@ -25,8 +25,8 @@ struct CashFlowSheet {
 struct GreekProblem {
   // The model's inputs, and then the maturity if the product has one.
   Parametrisation model;
-  // The model's scales up to the first date on which a payment may jump, if there is one. A scale
-  // of 0 has no effect by then.
+  // The model's scales without its jumps, up to the first date on which a payment has a kink or a
+  // jump. A scale of 0 has no effect by then. It is empty if they are the model's own.
   std::vector<double> finest_scales;
   // The terms of the trades that watch an extreme.
   CashFlowProgram watching_terms;

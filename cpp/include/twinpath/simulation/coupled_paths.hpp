@@ -31,7 +31,7 @@ class CoarsePath {
  public:
   CoarsePath(const PathSpec& spec, double maturity, std::size_t noises, std::size_t refinement)
       : path_(spec, maturity),
-        pending_(noises, spec.areas),
+        pending_(noises, true_areas(spec, refinement)),
         slots_(pieces_in_a_step(spec, refinement)),
         pieces_(slots_.size()) {
     if (spec.stepper.exact_factor) subsampling_.emplace(*spec.stepper.exact_factor);
@@ -115,6 +115,13 @@ class CoarsePath {
     if (!needs_bridge(spec.monitors)) return 0;
     const bool several_assets = spec.locals.size() > 1;
     return spec.has_joint_bridges() || several_assets || spec.stepper.exact_factor ? 1 : refinement;
+  }
+
+  // The points of a bridge must be independent of all that its step reads, and the fine increments
+  // that give them also make up the true area. There the coarse step takes the plain sum of the
+  // fine areas' noise instead. That has the same law, and leaves a strong order of 1.
+  static std::size_t true_areas(const PathSpec& spec, std::size_t refinement) {
+    return pieces_in_a_step(spec, refinement) > 1 ? 0 : spec.areas;
   }
 
   void remember(const Segment& segment, std::size_t place) {

@@ -63,11 +63,14 @@ class LevelPaths {
         noises_(spec.noises()),
         areas_(spec.main().areas),
         group_(noise.level == 0 ? 1 : static_cast<std::size_t>(spec.refinement)),
+        tilts_(spec.tilts.paths()),
         draws_on_dates_(spec.main().draws_on_dates()) {
-    walks_.reserve(2);
-    walks_.emplace_back(spec, noise, noise.level > 0 ? group_ : 0, team);
+    walks_.reserve(2 * tilts_);
+    for (std::size_t tilt = 0; tilt < tilts_; ++tilt)
+      walks_.emplace_back(spec, noise, noise.level > 0 ? group_ : 0, tilt, team);
     if (spec.antithetic && noise.level > 0) {
-      walks_.emplace_back(spec, noise, spec.reverses_coarse_path() ? group_ : 0, team);
+      for (std::size_t tilt = 0; tilt < tilts_; ++tilt)
+        walks_.emplace_back(spec, noise, spec.reverses_coarse_path() ? group_ : 0, tilt, team);
       reversed_.resize((noises_ + 1) * group_);
     }
     for (const PathSpec& path : spec.paths) {
@@ -82,6 +85,7 @@ class LevelPaths {
     uniforms_.start(block);
     for (Walk& walk : walks_) {
       walk.timeline.start(block, first_jumps_);
+      walk.ratios.start();
       for (const auto& coupled : walk.paths) {
         if (coupled) coupled->start();
       }
@@ -99,37 +103,52 @@ class LevelPaths {
       return true;
     });
     for_each_path([&](ObservedPath& path) { path.finish(failed_lanes); });
+    for (Walk& walk : walks_) {
+      if (tilts_ > 1) walk.weight = walk.ratios.weight();
+    }
   }
 
   [[nodiscard]] bool has(std::size_t path) const { return walks_[0].paths[path] != nullptr; }
 
-  // `fine` is the mean over the antithetic pair, if there is one. On level 0, `coarse` is left
-  // alone.
+  // Each is the weighted sum over the tilts, and the mean over an antithetic pair. On level 0,
+  // `coarse` is left alone.
   void pay(const Term& term, std::size_t output, Row& fine, Row& coarse) const {
-    const CoupledPaths& paths = *walks_[0].paths[term.path];
-    paths.fine().pay(term.product, output, fine);
-    if (const CoarsePath* path = paths.coarse()) path->pay(term.product, output, coarse);
-    if (reversed_.empty()) return;
-    Row partner;
-    const auto average_into = [&](Row& paid, const auto& path) {
-      path.pay(term.product, output, partner);
-      assign(paid, [&](At at) { return 0.5 * (paid[at] + partner[at]); });
+    const auto total = [&](Row& paid, const auto& path_of) {
+      const std::size_t walks = path_of(*walks_.back().paths[term.path]) ? walks_.size() : tilts_;
+      path_of(*walks_[0].paths[term.path])->pay(term.product, output, paid);
+      if (walks == 1) return;
+      const double share = walks > tilts_ ? 0.5 : 1;
+      assign(paid, [&](At at) { return share * walks_[0].weight[at] * paid[at]; });
+      for (std::size_t i = 1; i < walks; ++i) {
+        Row other;
+        path_of(*walks_[i].paths[term.path])->pay(term.product, output, other);
+        assign(paid, [&](At at) { return paid[at] + (share * walks_[i].weight[at] * other[at]); });
+      }
     };
-    const CoupledPaths& reversed = *walks_[1].paths[term.path];
-    average_into(fine, reversed.fine());
-    if (const CoarsePath* path = reversed.coarse()) average_into(coarse, *path);
+    total(fine, [](const CoupledPaths& paths) { return &paths.fine(); });
+    if (group_ > 1) total(coarse, [](const CoupledPaths& paths) { return paths.coarse(); });
   }
 
  private:
   // The model's paths and its twins', on one timeline. Those that the level leaves out are null.
   struct Walk {
+    Row weight = filled_row(1);
     Timeline timeline;
+    LikelihoodRatios ratios;
     std::vector<std::unique_ptr<CoupledPaths>> paths;
+    const Tilts* tilts;
+    std::size_t tilt;
+    Rows shifted;
 
-    Walk(const SimulationSpec& spec, const LevelNoise& noise, std::size_t refinement, Team& team)
-        : timeline(spec.simulated_jumps(), spec.noises(), noise.stream, team,
-                   spec.main().work(spec.outputs)),
-          paths(spec.paths.size()) {
+    Walk(const SimulationSpec& spec, const LevelNoise& noise, std::size_t refinement,
+         std::size_t own_tilt, Team& team)
+        : timeline(spec.tilts.jumps_under(own_tilt, spec.simulated_jumps()), spec.noises(),
+                   noise.stream, team, spec.main().work(spec.outputs)),
+          ratios(spec.tilts, spec.simulated_jumps(), noise.grid.end()),
+          paths(spec.paths.size()),
+          tilts(&spec.tilts),
+          tilt(own_tilt),
+          shifted(tilt > 0 ? spec.noises() : 0) {
       for (std::size_t i = 0; i < paths.size(); ++i) {
         if (spec.runs_on(noise.level, i))
           paths[i] = std::make_unique<CoupledPaths>(spec.paths[i], spec.maturity, spec.noises(),
@@ -138,11 +157,25 @@ class LevelPaths {
     }
 
     void advance(double t, double h, const Row* dw, const Row* uniform, const StepPlace& place) {
+      if (tilts->paths() > 1) dw = tilted(t, h, dw);
       timeline.advance(t, h, dw, uniform, [&](const Segment& segment) {
+        if (segment.jumping != nullptr) ratios.jump(*segment.jump_draws);
         for (const auto& coupled : paths) {
           if (coupled) coupled->follow(segment, place);
         }
       });
+    }
+
+    // A drift that is constant over the step leaves its areas as they are.
+    TWINPATH_NOINLINE const Row* tilted(double t, double h, const Row* dw) {
+      for (std::size_t j = 0; j < shifted.size(); ++j) {
+        assign(shifted[j], [&, shift = j < tilts->noises ? tilts->shift(tilt, j, t, h) : 0](At at) {
+          return dw[j][at] + shift;
+        });
+      }
+      if (tilt > 0) dw = shifted.data();
+      ratios.step(t, h, dw);
+      return dw;
     }
   };
 
@@ -159,7 +192,8 @@ class LevelPaths {
   // area, and any space-time areas. So it waits until they have all been drawn.
   void advance(const GridStep& step, const StepPlace& place) {
     const Row* uniform = draws_uniforms_ ? uniforms_.next() : nullptr;
-    walks_[0].advance(step.t, step.h, step.dw, uniform, place);
+    for (std::size_t tilt = 0; tilt < tilts_; ++tilt)
+      walks_[tilt].advance(step.t, step.h, step.dw, uniform, place);
     if (reversed_.empty()) return;
     Row* kept = &reversed_[(group_ - 1 - place.slot) * (noises_ + 1)];
     std::copy_n(step.dw, noises_, kept);
@@ -170,20 +204,23 @@ class LevelPaths {
     for (std::size_t slot = 0; slot < group_; ++slot) {
       const auto later = static_cast<std::int64_t>(group_ - 1 - slot);
       const Row* noise = &reversed_[slot * (noises_ + 1)];
-      walks_[1].advance(step.span->time(step.index - later), step.h, noise,
-                        draws_uniforms_ ? noise + noises_ : nullptr,
-                        {slot, later == 0, place.final && later == 0});
+      for (std::size_t tilt = 0; tilt < tilts_; ++tilt) {
+        walks_[tilts_ + tilt].advance(step.span->time(step.index - later), step.h, noise,
+                                      draws_uniforms_ ? noise + noises_ : nullptr,
+                                      {slot, later == 0, place.final && later == 0});
+      }
     }
   }
 
   BrownianSource brownian_, date_noise_;
-
   Draws<Use::extremes> uniforms_;
   const Grid* grid_;
   const SobolNormals* first_jumps_;
   std::size_t noises_, areas_;
   // Fine steps in a coarse step.
   std::size_t group_;
+  // There is a walk for each tilt, and then any antithetic partner of each.
+  std::size_t tilts_;
   std::vector<Walk> walks_;
   Rows reversed_;
   bool draws_on_dates_, draws_uniforms_ = false;

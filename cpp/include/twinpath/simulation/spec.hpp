@@ -9,6 +9,7 @@
 
 #include "twinpath/kernel/grid.hpp"
 #include "twinpath/noise/area.hpp"
+#include "twinpath/noise/tilt.hpp"
 #include "twinpath/simulation/path_spec.hpp"
 
 namespace twinpath::detail {
@@ -44,6 +45,7 @@ struct SimulationSpec {
   // 0 for pseudo-random numbers.
   int replicates = 0;
   bool antithetic = false;
+  Tilts tilts;
   std::uint64_t seed = 0;
   bool pilot = false;
   // An unbiased twin adds nothing above level 0, so it is left out there unless this is set.
@@ -94,10 +96,13 @@ struct SimulationSpec {
 
   // Time steps for one sample of one path and all its partners. A jump adds one.
   [[nodiscard]] double path_cost(int level, bool fine_only) const {
-    const double jumps = simulated_jumps().count.until(base_grid.end());
-    const double fine = static_cast<double>(steps(level)) + jumps;
+    const auto paths = static_cast<double>(tilts.paths());
+    double jumps = 0;
+    for (std::size_t k = 0; k < tilts.paths(); ++k)
+      jumps += tilts.jumps_under(k, simulated_jumps()).count.until(base_grid.end());
+    const double fine = (paths * static_cast<double>(steps(level))) + jumps;
     if (level == 0 || fine_only) return fine;
-    const double coarse = static_cast<double>(steps(level - 1)) + jumps;
+    const double coarse = (paths * static_cast<double>(steps(level - 1))) + jumps;
     return (antithetic ? 2 * fine : fine) +
            (main().has_tangent || reverses_coarse_path() ? 2 * coarse : coarse);
   }
@@ -107,7 +112,7 @@ struct SimulationSpec {
     double work = 0;
     for (const EvaluatorPtr& product : main().products)
       work += product->work_on_dates + (product->work_per_path * static_cast<double>(paid_outputs));
-    return work * (fine_only ? 1 : 2);
+    return work * static_cast<double>(tilts.paths()) * (fine_only ? 1 : 2);
   }
 
   [[nodiscard]] double cost(int level) const {

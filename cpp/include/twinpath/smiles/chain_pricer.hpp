@@ -10,7 +10,6 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/analytic/quadrature.hpp"
 #include "twinpath/planning/pricing.hpp"
 #include "twinpath/smiles/formula_prices.hpp"
 
@@ -42,28 +41,28 @@ class ChainPricer {
       refuse("a smile is that of one asset: pass that asset's own model, not the MultiAsset");
   }
 
-  // The asset's mean, as its drift gives it. Failing that it is simulated, from parity, to this
-  // share of a typical move.
+  // Where the asset's drift takes it. Failing that its mean is simulated, from parity, to this
+  // fraction of a typical move.
   Estimate forward(double maturity, double accuracy, double max_cost) {
     require_positive("maturity", maturity);
     check_horizon(*model, maturity);
-    if (const auto& known = model->forward)
-      return {(known->start * std::exp(known->growth.until(maturity))) - known->shift, 0, 0, 0.0};
-    if (const auto rate = model->growth_rate()) {
-      double growth = 0;
-      for (const Span& span : Grid(maturity, 1, {}, model->mandatory_times(maturity)).spans)
-        growth += integrate(rate, span.start, span.end, 1e-14);
-      return {model->spot() * std::exp(growth), 0, 0, 0.0};
-    }
-    const auto at_spot = [&](OptionType type) {
-      const Result result =
-          sample(make_(model, {{type, maturity, {model->spot()}}}),
-                 {accuracy * typical_move(maturity) * discount(maturity)}, 0.5 * max_cost);
-      return undiscounted(result.by_strike[0], maturity);
-    };
-    const Estimate put = at_spot(OptionType::put);
-    const Estimate call = at_spot(OptionType::call);
+    if (const auto known = model->forward_at(maturity)) return {*known, 0, 0, 0.0};
+    const Estimate put =
+        one({OptionType::put, maturity, {model->spot()}}, accuracy, 0.5 * max_cost);
+    const Estimate call =
+        one({OptionType::call, maturity, {model->spot()}}, accuracy, 0.5 * max_cost);
     return {model->spot() + call.value - put.value, put.rmse + call.rmse, 0, std::nullopt};
+  }
+
+  // The forward on which a put and a call have the same volatility. It is not the drift's where a
+  // dividend may go unpaid, or the asset is a strict local martingale.
+  Estimate mean(double maturity, double accuracy, double max_cost) {
+    if (!model->forward) return forward(maturity, accuracy, max_cost);
+    if (const auto known = model->mean_asset(maturity)) return {*known, 0, 0, 0.0};
+    const double floor = -model->forward->shift;
+    Estimate found = one({OptionType::call, maturity, {floor}}, accuracy, max_cost);
+    found.value += floor;
+    return found;
   }
 
   // Roughly how far the asset moves by this time.
@@ -156,6 +155,12 @@ class ChainPricer {
   }
   [[nodiscard]] Estimate undiscounted(const Estimate& priced, double maturity) const {
     return {priced.value / discount(maturity), priced.rmse / discount(maturity), 0, {}};
+  }
+
+  // One strike, undiscounted, to this fraction of a typical move.
+  Estimate one(const Wing& option, double accuracy, double max_cost) {
+    const double tolerance = accuracy * typical_move(option.maturity) * discount(option.maturity);
+    return undiscounted(sample(make_(model, {option}), {tolerance}, max_cost), option.maturity);
   }
 
   // Prices each output to its own tolerance, on noise that no earlier run has used.

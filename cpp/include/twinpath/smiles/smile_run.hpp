@@ -88,7 +88,7 @@ class SmileRun {
       const double tol = options_.tol.value_or(default_accuracy * typical_vol);
       const double accuracy = forward_share * tol / typical_vol;
       const Estimate forward = has_forwards ? Estimate{chain_.forwards[places[0]], 0, 0, {}}
-                                            : pricer_.forward(maturity, accuracy, 0.5 * budget());
+                                            : pricer_.mean(maturity, accuracy, 0.5 * budget());
       for (const std::size_t i : places) {
         chain_.forwards[i] = forward.value;
         const QuotedOption option{

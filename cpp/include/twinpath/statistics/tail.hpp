@@ -12,10 +12,23 @@ class Tail {
  public:
   struct Point {
     double value, probability;
+    // Where it was found, in standard deviations of the noise.
+    double place = 0;
   };
 
-  // One rough picture of the payoff's whole law. The most worrying of all that are added counts.
-  void add(std::vector<Point> law) {
+  // What samples cannot be expected to show of a law.
+  struct Beyond {
+    // The mean excess over a familiar deviation, and the mean place of that excess.
+    double value = 0, place = 0;
+    // The mean deviation of the whole law.
+    double whole = 0;
+  };
+
+  // A deviation is familiar up to this multiple of the one that turns up ten times.
+  static constexpr double familiar_multiple = 3;
+
+  // The law of the distance from the median, with the largest first.
+  static std::vector<Point> deviations_of(std::vector<Point> law) {
     law.erase(std::remove_if(law.begin(), law.end(),
                              [](const Point& point) { return !(std::abs(point.value) < 1e100); }),
               law.end());
@@ -24,7 +37,31 @@ class Tail {
     const double median = exceeded_with(law, 0.5);
     for (Point& point : law) point.value = std::abs(point.value - median);
     std::sort(law.begin(), law.end(), larger);
-    deviations_.push_back(std::move(law));
+    return law;
+  }
+
+  // That is next to nothing for a normal law, and all of a rare event's value until the event can
+  // be expected to show. A `side` of 1 or -1 counts only the places with that sign.
+  static Beyond beyond(const std::vector<Point>& deviations, double samples, double side = 0) {
+    const double familiar = familiar_multiple * exceeded_with(deviations, 10 / samples);
+    Beyond found;
+    for (const Point& point : deviations) {
+      found.whole += point.probability * point.value;
+      if (point.value <= familiar || side * point.place < 0) continue;
+      found.value += point.probability * (point.value - familiar);
+      found.place += point.probability * (point.value - familiar) * point.place;
+    }
+    if (found.value > 0) found.place /= found.value;
+    return found;
+  }
+
+  // One rough picture of the payoff's whole law. The most worrying of all that are added counts.
+  void add(const std::vector<Point>& law) {
+    double mean = 0;
+    for (const Point& point : law)
+      mean += std::abs(point.value) < 1e100 ? point.probability * point.value : 0;
+    rough_value = std::max(rough_value, std::abs(mean));
+    deviations_.push_back(deviations_of(law));
   }
 
   void include(const Tail& other) {
@@ -43,18 +80,19 @@ class Tail {
                       other.deviations_.end(), alike);
   }
 
-  // The mean excess over three times the deviation that turns up ten times. That is next to nothing
-  // for a normal law, and all of a rare event's value until the event can be expected to show.
   [[nodiscard]] double unseen(double samples) const {
     double worst = 0;
-    for (const std::vector<Point>& law : deviations_) {
-      const double familiar = 3 * exceeded_with(law, 10 / samples);
-      double excess = 0;
-      for (const Point& point : law)
-        excess += point.probability * std::max(point.value - familiar, 0.0);
-      worst = std::max(worst, excess);
-    }
+    for (const std::vector<Point>& law : deviations_)
+      worst = std::max(worst, beyond(law, samples).value);
     return worst;
+  }
+
+  // The largest deviation in any picture, or 0 if there is none.
+  [[nodiscard]] double largest_deviation() const {
+    double most = 0;
+    for (const std::vector<Point>& law : deviations_)
+      most = std::max(most, law.empty() ? 0 : law.front().value);
+    return most;
   }
 
   // Doubles the count until no more than `allowed` is unseen.
@@ -62,6 +100,9 @@ class Tail {
     while (samples < 1e18 && unseen(samples) > allowed) samples *= 2;
     return samples;
   }
+
+  // The size of the largest mean among the pictures.
+  double rough_value = 0;
 
  private:
   // The value that is exceeded with this probability. The law must be sorted, largest first.

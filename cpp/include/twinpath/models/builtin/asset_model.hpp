@@ -16,6 +16,7 @@
 #include "twinpath/models/builtin/steppers.hpp"
 #include "twinpath/models/family/expansion.hpp"
 #include "twinpath/models/family/formulas.hpp"
+#include "twinpath/transforms/martingale_defect.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -101,6 +102,16 @@ class AssetModel final : public Model {
     law.variance = [model = model_](double t) { return model.integrated_variance(t); };
     if (model_.has_constant_variance()) law.sigma = std::sqrt(model_.v0);
     return law;
+  }
+
+  [[nodiscard]] std::optional<double> mean_asset(double time) const override {
+    if (model_.is_martingale() || model_.factor == FactorKind::reverting)
+      return Model::mean_asset(time);
+    const auto defect =
+        martingale_defect(std::sqrt(model_.v0), model_.log_vol_diffusion(),
+                          model_.factor == FactorKind::lognormal_vol ? -1 : -2, model_.rho, time);
+    if (!defect) return std::nullopt;
+    return (model_.start * std::exp(model_.growth * time) * (1 - *defect)) - model_.shift;
   }
 
   [[nodiscard]] std::optional<double> mean_log_return(double time) const override {

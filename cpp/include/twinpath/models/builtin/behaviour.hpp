@@ -75,7 +75,10 @@ inline double resolving_steps(const BuiltinParameters& model, Method method, dou
 inline Behaviour behaviour_of(const BuiltinParameters& model, Method method, double maturity) {
   const double jump = std::abs(model.jumps.mean) + model.jumps.deviation;
   Behaviour found;
-  found.spread = model.start * std::min(1.0, std::sqrt(model.lognormal_variance(maturity)) + jump);
+  const double diffusive = std::sqrt(model.lognormal_variance(maturity));
+  found.spread = model.start * std::min(1.0, diffusive + jump);
+  if (jump > 0)
+    found.diffusive_fraction = std::min(diffusive / std::min(1.0, diffusive + jump), 1.0);
   found.weak_order = weak_order_of(model, method, maturity);
   found.absorbs = reaches_zero(model, maturity);
   if (model.factor == FactorKind::reverting) {

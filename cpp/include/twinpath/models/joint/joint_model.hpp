@@ -98,6 +98,7 @@ class JointModel final : public Model {
     for (const ModelPtr& part : parts_) {
       const Behaviour own = part->behaviour(method, maturity);
       if (found.spread == 0.0) found.spread = own.spread;
+      found.diffusive_fraction = std::min(found.diffusive_fraction, own.diffusive_fraction);
       // Each asset's step knows nothing of how the others' volatilities move within it.
       const double order = has_steady_volatility(*part) || assets == 1 ? 2 : 1;
       found.weak_order = std::min({found.weak_order, own.weak_order, order});

@@ -119,6 +119,10 @@ class MarketModel final : public Model {
     });
   }
 
+  [[nodiscard]] std::optional<CashDividends> cash_dividends(double time) const override {
+    return has_cash_ ? cash_dividends_over(until(time)) : std::nullopt;
+  }
+
   [[nodiscard]] std::optional<Stepper> accurate_stepper(double /*maturity*/) const override {
     const Stepper found = stepper(Method::trapezoidal);
     return found.exact ? std::optional(found) : std::nullopt;

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <cstddef>
 #include <memory>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -85,6 +86,25 @@ inline Forward forward_over(const Periods& periods) {
   }
   forward.growth = Accrual(changes);
   return forward;
+}
+
+// To the end of the last period. Empty if the asset is not a true martingale between dividends.
+inline std::optional<CashDividends> cash_dividends_over(const Periods& periods) {
+  const BuiltinParameters& first = periods.front().model;
+  CashDividends found;
+  double growth = 1;
+  for (auto period = periods.rbegin(); period != periods.rend(); ++period) {
+    if (!period->model.is_martingale()) return std::nullopt;
+    growth *= std::exp(period->model.growth * period->length());
+    found.forward -= growth * period->cash;
+    const double kept = 1 - period->fraction;
+    growth *= kept;
+    if (period->cash > 0)
+      found.payments.push_back({period->start, (period->cash / kept) - first.shift, growth});
+  }
+  std::reverse(found.payments.begin(), found.payments.end());
+  found.forward += (growth * first.start) - first.shift;
+  return found;
 }
 
 // The times at which anything changes, from 0.

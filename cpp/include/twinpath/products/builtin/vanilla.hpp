@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/products/builtin/dividend_parity.hpp"
 #include "twinpath/products/substitutes/asset_units.hpp"
 #include "twinpath/products/substitutes/conditional_option.hpp"
 #include "twinpath/products/substitutes/delta_hedge.hpp"
@@ -79,10 +80,10 @@ class VanillaProduct final : public Product {
   }
 
   [[nodiscard]] std::optional<Substitute> parity(const Context& on) const override {
-    const auto forward = mean(on);
-    if (!forward || is_digital(terms_.type)) return std::nullopt;
-    return Substitute{std::make_shared<VanillaProduct>(terms_.other_side()),
-                      terms_.parity_gap(*forward)};
+    if (is_digital(terms_.type)) return std::nullopt;
+    const auto other = std::make_shared<VanillaProduct>(terms_.other_side());
+    if (const auto forward = mean(on)) return Substitute{other, terms_.parity_gap(*forward)};
+    return side > 0 ? PutAndUnpaidCash::substitute(terms_, other, on) : std::nullopt;
   }
 
   [[nodiscard]] std::optional<Substitute> hedged(const Context& on) const override {

@@ -57,6 +57,13 @@ class TracedProduct final : public Product {
     const bool touches = std::any_of(monitors.begin(), monitors.end(),
                                      [](const Monitor& one) { return one.is_survival(); });
     shape.smoothness = compares || touches ? Smoothness::discontinuous : Smoothness::continuous;
+    const auto kink = std::find_if(nodes.begin(), nodes.end(), [](const Node& node) {
+      return may_jump(node) || node.op == Op::maximum || node.op == Op::minimum ||
+             node.op == Op::abs;
+    });
+    if (const auto index = static_cast<std::size_t>(kink - nodes.begin());
+        index < nodes.size() && index >= schedule_->starts[0])
+      shape.first_kink = dates[schedule_->stage_of(index)];
     // Each asset's bridge is drawn as if the others' told nothing of it.
     if (bridged_assets(monitors).size() > 1) shape.weak_order = 1;
     for (std::size_t stage = 0; stage < dates.size(); ++stage) {

@@ -79,7 +79,8 @@ inline Hierarchy adjoint_hierarchy(const GreekSetting& setting, const AdjointPla
     const double size = job.is_empty(level) ? 0 : payment;
     traits.unseen_sample_size =
         size / std::sqrt(std::pow(plan.settings.refinement, job.grid_level(level)));
-    traits.jump = plan.smoothed.has_ramps ? size / job.share_on(level) : 0;
+    // A kink in the payment is a step in its derivative.
+    traits.jump = plan.smoothed.has_ramps ? size / job.share_on(level) : traits.unseen_sample_size;
     return traits;
   };
   return hierarchy;

@@ -88,9 +88,27 @@ class DifferenceDriver {
     const bool bridged = !spec.simulated_jumps().occur() &&
                          std::any_of(monitors.begin(), monitors.end(),
                                      [](const Monitor& one) { return one.is_survival(); });
+    // A kink in the payment is a step in a first difference's samples. A second difference sees it
+    // only in the samples that straddle it, which are as rare and as large as the bumps are short.
+    // Integrating out a vanilla's own noise leaves no kink.
+    double kink = slope * setting_->payment;
+    if (!is_first_order(job_.bumps)) {
+      const auto shortness = [&](const Bump& bump) {
+        return setting_->problem.model.scales[bump.place] / bump.step;
+      };
+      kink *= std::min(shortness(job_.bumps.front()), shortness(job_.bumps.back()));
+    }
+    if (planned_->plan.conditioning == Conditioning::factor_path && !spec.main().draws_on_dates())
+      kink = 0;
+    // A far tail's value changes by several times itself over the diffusion's part of a scale.
+    const double steepness =
+        4 /
+        std::max(setting_->own.model->behaviour(Method::euler, spec.maturity).diffusive_fraction,
+                 0.1);
+    const double tail_slope = slope * std::pow(steepness, is_first_order(job_.bumps) ? 1 : 2);
     hierarchy.traits =
-        [of_price = hierarchy.traits, slope, gain = bridged ? slope : sampling.gain(),
-         points = sampling.cost(0) / spec.cost(0),
+        [kink, tail_slope, of_price = hierarchy.traits, slope,
+         gain = bridged ? slope : sampling.gain(), points = sampling.cost(0) / spec.cost(0),
          least_jump = sampling.moves_jumps() ? setting_->payment : 0, payment = setting_->payment,
          outputs = offsets_.size(), checks = job_.for_errors](int level) {
           LevelTraits traits = of_price(level);
@@ -98,7 +116,8 @@ class DifferenceDriver {
           traits.unseen_sample_size =
               slope * traits.unseen_sample_size.value_or(traits.unseen_share * payment);
           traits.jump = gain * std::max(traits.jump.value_or(payment), level == 0 ? least_jump : 0);
-          traits.tail_share *= slope;
+          traits.jump = std::max(*traits.jump, kink * traits.unseen_share);
+          traits.tail_share *= tail_slope;
           // What no sample has met is in the estimate's own error bar, and need not count twice.
           if (checks) {
             traits.jump = 0;

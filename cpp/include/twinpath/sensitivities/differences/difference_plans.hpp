@@ -74,8 +74,8 @@ class DifferencePlans {
     if (problem_->fully_known())
       return std::make_unique<Planned>(
           run_, plain_settings(*problem_, 1, asked.value_or(Settings{}).max_levels));
-    if (asked) return std::make_unique<Planned>(run_, *asked);
-    std::optional<Settings> settings = settings_for(candidate);
+    if (asked && asked->base_steps) return std::make_unique<Planned>(run_, *asked);
+    std::optional<Settings> settings = asked ? asked : settings_for(candidate);
     if (!settings) return nullptr;
     if (problem_->model->needs_probing)
       settings->base_steps = std::max(settings->base_steps.value_or(1), setting_->safe_base_steps);

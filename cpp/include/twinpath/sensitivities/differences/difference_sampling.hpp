@@ -62,6 +62,7 @@ class DifferenceSampling final : public Sampling {
             "the control");
       Point& point = points_.emplace_back(problem, weights, settings, seed);
       follow(points_.front().spec.base_grid, point.spec.base_grid);
+      point.spec.tilts = points_.front().spec.tilts;
       quantities = weights.size() * point.spec.quantities.size();
     }
   }

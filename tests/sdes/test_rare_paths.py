@@ -1,0 +1,55 @@
+"""First passages, and equations on which a long step fails only rarely."""
+
+import numpy as np
+import pytest
+
+import twinpath as tp
+from support import check_price, run_python
+
+REVERTING = tp.SDE(x0=0, drift=lambda t, x, eps: -x, diffusion=lambda t, x, eps: 1.0)
+NO_TOUCH = tp.Barrier(tp.DigitalCall(-1e9), "up_out", 1)
+
+
+@pytest.mark.parametrize("estimator", [None, tp.MLQMC(tp.ShARK()), tp.MLQMC(tp.Platen())], ids=str)
+def test_the_first_passage_of_an_ornstein_uhlenbeck_process(estimator):
+    """The value is the sum of the eigenfunction series."""
+    check_price(REVERTING, NO_TOUCH, 0.28721, 1e-3, maturity=5, estimator=estimator)
+
+
+def test_one_level_that_reads_areas_does_not_depend_on_what_memory_held():
+    code = """
+import twinpath as tp
+model = tp.SDE(x0=0, drift=lambda t, x, eps: -x, diffusion=lambda t, x, eps: 1.0)
+payoff = tp.Barrier(tp.DigitalCall(-1e9), "up_out", 1)
+estimator = tp.MonteCarlo(tp.ShARK(), steps=16, paths=4096)
+results = [tp.price(model, payoff, 5, estimator=estimator, seed=1) for _ in range(40)]
+print(sum(one.converged for one in results), len({one.value for one in results}))
+"""
+    assert run_python(code, MALLOC_PERTURB_="65").split() == ["40", "1"]
+
+
+def test_a_few_huge_coarse_paths_send_the_run_to_a_finer_grid():
+    model = tp.SDE(
+        x0=0.5, drift=lambda t, x, eps: 18 / 13 * x * (1 - x), diffusion=lambda t, x, eps: 0.6 * x
+    )
+    results = [
+        tp.price(model, tp.Terminal(lambda x: x), 2, tol=2e-3, max_cost=2e7, seed=seed)
+        for seed in range(150)
+    ]
+    assert all(one.converged and one.cost < 5e6 for one in results)
+    # Finite differences give 0.829.
+    assert np.sqrt(np.mean([(one.value - 0.829) ** 2 for one in results])) < 2e-3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_greek_starts_again_if_its_own_paths_overflow(seed):
+    model = tp.SDE(
+        x0=0.7052,
+        drift=lambda t, x, eps: 1.51 * x * (1 - x),
+        diffusion=lambda t, x, eps: 0.5753 * x,
+    )
+    delta = tp.greeks(model, tp.LookbackCall(1.905), 5, wrt=["x0"], tol=5e-3, seed=1186 + seed)[
+        "x0"
+    ]
+    # Finite differences give this.
+    assert abs(delta.value - 0.036408) < 4 * delta.rmse <= 0.02
