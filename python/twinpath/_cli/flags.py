@@ -12,7 +12,7 @@ from twinpath._storage import Stored, subclasses
 
 
 def _is_number(field: dataclasses.Field[Any]) -> bool:
-    return str(field.type).startswith("float")
+    return str(field.type).startswith(("float", "int"))
 
 
 def _flag_fields(kind: Any) -> list[dataclasses.Field[Any]]:
@@ -50,15 +50,20 @@ def add_choice(group: Any, name: str, names: Iterable[str], **options: Any) -> N
 def add_fields(group: Any, classes: dict[str, Any]) -> None:
     """Add a flag for each field, whose help lists the classes that have it."""
     users: dict[str, list[str]] = {}
-    lists = set()
+    lists, integers = set(), set()
     for key, kind in classes.items():
         for field in _flag_fields(kind):
             users.setdefault(field.name, []).append(key)
             if not _is_number(field):
                 lists.add(field.name)
+            elif str(field.type).startswith("int"):
+                integers.add(field.name)
     for name, keys in users.items():
         count = "+" if name in lists else None
-        group.add_argument(flag(name), type=float, nargs=count, metavar="X", help=", ".join(keys))
+        number, shown = (int, "N") if name in integers else (float, "X")
+        group.add_argument(
+            flag(name), type=number, nargs=count, metavar=shown, help=", ".join(keys)
+        )
 
 
 def needed_fields(kind: Any) -> list[str]:

@@ -77,7 +77,7 @@ class _WithStrikes(Payoff, abstract=True):
 @dataclass(frozen=True, eq=False)
 class _Struck(_WithStrikes, abstract=True):
     strike: ArrayLike
-    asset: float | None = field(default=None, kw_only=True, metadata=_ASSET)
+    asset: int | None = field(default=None, kw_only=True, metadata=_ASSET)
 
     def __post_init__(self) -> None:
         self._check_with_strikes()
@@ -151,7 +151,7 @@ class AsianPut(_Asian):
 class _Lookback(_WithStrikes, abstract=True):
     strike: ArrayLike | None = None
     extreme: float | None = None
-    asset: float | None = field(default=None, kw_only=True, metadata=_ASSET)
+    asset: int | None = field(default=None, kw_only=True, metadata=_ASSET)
 
     def __post_init__(self) -> None:
         self._set("extreme", optional(real, "extreme", self.extreme))
