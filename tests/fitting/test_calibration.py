@@ -236,3 +236,10 @@ def test_bad_fits(model, options, message):
 def test_progress(capsys):
     tp.calibrate(START, QUOTES, progress=True)
     assert "iteration" in capsys.readouterr().err
+
+
+def test_a_drawn_seed_survives_a_double():
+    quotes = tp.Quotes(maturity=1, strike=100, implied_vol=0.25)
+    seeds = {tp.calibrate(BS, quotes).seed for _ in range(3)}
+    assert len(seeds) == 3
+    assert max(seeds) < 2**53

@@ -134,3 +134,9 @@ def test_a_strike_out_of_reach_is_reported_and_spoils_no_other():
 def test_bad_smiles(model, strikes, maturities, message):
     with pytest.raises(ValueError, match=message):
         tp.smile(model, strikes, maturities)
+
+
+def test_a_maturity_in_days_is_warned_of():
+    with pytest.warns(UserWarning, match="wrong unit") as caught:
+        tp.smile(BS, 100, [1, 365])
+    assert caught[0].filename == __file__

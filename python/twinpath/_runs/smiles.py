@@ -22,7 +22,7 @@ from twinpath._display.records import (
 from twinpath._display.smiles import MOST_ROWS, draw_smiles
 from twinpath._errors import ConvergenceWarning
 from twinpath._inputs.models import Model
-from twinpath._runs.running import encoded_for_smiles, running
+from twinpath._runs.running import encoded_for_smiles, running, warn_of_unit_error
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -125,6 +125,7 @@ def smile(
     """
     encoded = encoded_for_smiles(model)
     maturity, strike = _grid(strikes, maturities)
+    warn_of_unit_error(encoded, float(maturity.max()))
     chain = {"maturities": maturity.ravel().tolist(), "strikes": strike.ravel().tolist()}
     with running(seed, threads, progress) as settings:
         settings.update(

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from twinpath import _core
-from twinpath._arguments import Seed, choice, instance, optional, real
+from twinpath._arguments import DRAWN_SEED_BITS, Seed, choice, instance, optional, real
 from twinpath._display.progress import Counter
 from twinpath._errors import ConvergenceWarning, SimulationError
 from twinpath._inputs.models import LocalVol, Model
@@ -89,7 +89,7 @@ def calibrate(
     limits["tol"] = limits["tol"] or accuracy * float(np.median(quotes.implied_vol))
 
     with running(seed, threads, progress, unit="iteration") as settings, _advising_bounds():
-        seed = secrets.randbits(64) if seed is None else settings["seed"]
+        seed = secrets.randbits(DRAWN_SEED_BITS) if seed is None else settings["seed"]
         counter = Counter(settings["progress"])
         settings.update(limits, seed=seed, progress=counter.refresh)
         forwards = forwards_of(encoded, quotes, settings)
