@@ -125,9 +125,7 @@ def test_several_assets_or_days_are_refused_by_the_column_whatever_its_name(name
     with pytest.raises(ValueError, match=f"column '{column}'"):
         read_file(name)
     frame = pd.read_csv(CHAINS / name)
-    with pytest.raises(
-        ValueError, match=r"row 24 repeats .* row 0 .*column 'lot' tells them apart"
-    ):
+    with pytest.raises(ValueError, match=r"row 24\b.*column 'lot' (tells them apart|differs)"):
         tp.Quotes.from_frame(frame.rename(columns={column: "lot"}), today=TODAY)
     assert_true_quotes(tp.Quotes.from_frame(frame[frame[column] == value]))
 

@@ -96,7 +96,8 @@ LISTS = {
     "hashes in cells": "n,T,K,by,iv\n#1,0.25,3400,Broker #1,0.2625\n#NV,0.25,4400.5,a,0.21\n"
     "########,1.5,3400,a,0.25\n#4,1.5,4400.5,Broker #2,0.2045\n",
     "quotation marks before a line break": listed("note,T,K,iv", '"a ""b""\nc",{},{},{}'.format),
-    "grid with a total": "T,F,3400,4400.5\n3M,9,0.2625,0.21\n18M,9,0.25,0.2045\nTotal,18,0.5,0.4\n",
+    "grid with a total": "T,F,3400,4400.5\n3M,4000,0.2625,0.21\n18M,4100,0.25,0.2045\n"
+    "Total,8100,0.5,0.4\n",
 }
 
 

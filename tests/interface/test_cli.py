@@ -220,7 +220,14 @@ def test_calibrate_names_what_is_wrong(text, flags, message, tmp_path, capsys, m
 
 
 def test_what_only_a_fit_needs_is_imported_on_use():
-    heavy = {"scipy", "bs4", "dateutil", "openpyxl", "threadpoolctl", "twinpath._quotes.reading"}
+    heavy = {
+        "scipy",
+        "charset_normalizer",
+        "dateutil",
+        "openpyxl",
+        "threadpoolctl",
+        "twinpath._quotes.reading",
+    }
     assert run_python(f"import sys, twinpath._cli; print({heavy} & set(sys.modules))") == "set()\n"
 
 

@@ -16,7 +16,7 @@ from twinpath._display.frames import frame_of
 from twinpath._display.records import Report, Table, plain_text
 from twinpath._display.smiles import MOST_ROWS, draw_smiles
 from twinpath._inputs.market import Curve
-from twinpath._quotes.chains.checks import MAX_QUOTES, Source, first_fault
+from twinpath._quotes.chains.checks import LONGEST_MATURITY, MAX_QUOTES, Source, first_fault
 from twinpath._quotes.chains.market import MARKET, Market, model_keywords, settled, zero_rates
 from twinpath._quotes.chains.options import Chain, counted
 
@@ -59,6 +59,11 @@ def _flat(given: dict[str, Any], quoted: str) -> dict[str, FloatArray]:
         raise ValueError(f"there must be 1 to {MAX_QUOTES:,} quotes, got {count:,}")
     columns = {name: np.broadcast_to(array, shape).flatten() for name, array in arrays.items()}
     return columns | {name: zero_rates(each, columns["maturity"]) for name, each in curves.items()}
+
+
+def _require_years(maturity: FloatArray) -> None:
+    if (longest := maturity.max()) > LONGEST_MATURITY:
+        raise ValueError(f"maturity must be in years, got {longest:g}. Divide days by 365")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -247,6 +252,7 @@ class Quotes(Report):
         prices = {"price": price, "bid": bid, "ask": ask, "weight": weight, "discount": discount}
         market = dict(zip(MARKET, (spot, forward, rate, dividend), strict=True))
         columns = _flat(terms | prices | market, "bid" if price is None else "price")
+        _require_years(columns["maturity"])
         rows = np.arange(len(columns["side"]))
         return cls(**Chain(columns, rows, Source(), normal=flag("normal", normal)).quotes())
 
@@ -303,6 +309,7 @@ class Quotes(Report):
             label for label, part in zip(quoted, parts, strict=True) for _ in part["maturity"]
         ]
         columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        _require_years(columns["maturity"])
         return cls(**quotes_by_delta(labels, columns, convention, atm_strike, Source()))
 
     def __len__(self) -> int:

@@ -18,6 +18,8 @@ MAX_QUOTES = 500_000
 HIGHEST_USUAL_VOL = 3.0
 # No single quote is above this.
 HIGHEST_VOL = 10.0
+# No maturity in years is above this, and most strikes are.
+LONGEST_MATURITY = 50
 
 
 class Source:
@@ -35,6 +37,10 @@ class Source:
     def contrast(self, rows: Indices, others: Indices) -> str:
         """Return a sentence on what tells these rows from those others, if anything does."""
         return ""
+
+    def as_vols(self) -> str:
+        """Return a sentence on how to read the prices as volatilities."""
+        return ". If they are volatilities, give them to Quotes as implied_vol"
 
     def remedy(self, name: str) -> str:
         """Return a sentence on how to do without the values of this name, if there is a way."""

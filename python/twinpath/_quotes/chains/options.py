@@ -2,8 +2,8 @@
 
 In order: options that have expired or have no market go; rows that repeat one another are merged or
 refused; parity gives any forwards that are not known; prices are inverted if there are no
-volatilities; placeholders go; and where a strike has both a call and a put, the one that is out of
-the money is kept.
+volatilities, unless they say nothing of one; placeholders go; and where a strike has both a call
+and a put, the one that is out of the money is kept.
 """
 
 from __future__ import annotations
@@ -25,7 +25,8 @@ from twinpath._quotes.chains.checks import (
     repeats,
 )
 from twinpath._quotes.chains.market import MARKET, Market, forwards_in, settled
-from twinpath._quotes.chains.parity import from_parity
+from twinpath._quotes.chains.parity import from_parity, is_straight
+from twinpath._quotes.chains.prices import look_like_fractions, look_like_vols, tick_of
 from twinpath._runs.implied_vol import implied_vol
 
 # Vendors write 0, 1e-5 or -99.99 for a volatility that they lack.
@@ -34,6 +35,8 @@ LEAST_VOL = 1e-4
 LEAST_FRACTION = 0.04
 # If more than this fraction of the prices are outside their bounds, they were misunderstood.
 _MOST_OUTSIDE = 0.25
+# Parity's market is that of a vendor's volatilities if it gives them back to within this fraction.
+_VOL_AGREEMENT = 0.01
 _NO_VOL = "its volatility is missing or a placeholder"
 
 
@@ -53,16 +56,16 @@ class Chain:
     def __init__(
         self, columns: dict[str, FloatArray], rows: Indices, source: Source, *, normal: bool
     ) -> None:
-        self._columns, self._rows, self._source, self._normal = columns, rows, source, normal
+        self._columns, self.rows, self._source, self._normal = columns, rows, source, normal
         self._left_out: dict[int, str] = {}
 
     def drop(self, is_dropped: Mask, reason: str) -> None:
         """Leave these options out. A row's reason is that of the last of its options to go."""
-        self._left_out |= dict.fromkeys(self._rows[is_dropped].tolist(), reason)
+        self._left_out |= dict.fromkeys(self.rows[is_dropped].tolist(), reason)
         if is_dropped.all():
             advice = self._source.remedy("bid" if "bid" in reason else "")
             raise ValueError(f"no quotes are left: {counted(self._left_out.values())}{advice}")
-        self._rows = self._rows[~is_dropped]
+        self.rows = self.rows[~is_dropped]
         self._columns = {name: values[~is_dropped] for name, values in self._columns.items()}
 
     def __getitem__(self, name: str) -> FloatArray:
@@ -73,7 +76,7 @@ class Chain:
 
     def _partners(self) -> Indices:
         """Return the index of the other option at each one's maturity and strike, or its own."""
-        own = np.arange(len(self._rows))
+        own = np.arange(len(self.rows))
         partners = first_alike(self["maturity"], self["strike"])
         partners[partners[partners != own]] = own[partners != own]
         return partners
@@ -81,7 +84,7 @@ class Chain:
     def quotes(self) -> dict[str, Any]:
         """Return the fields of `Quotes`, in the order in which the strikes first come."""
         first = first_alike(self["maturity"], self["strike"])
-        self._columns["order"] = self._rows[first].astype(np.float64)
+        self._columns["order"] = self.rows[first].astype(np.float64)
         has_vols = "implied_vol" in self._columns
         self.drop(self["maturity"] <= 0, "it has expired")
         self._take_mids(has_vols=has_vols)
@@ -91,7 +94,7 @@ class Chain:
         given = {
             name: self._columns.pop(name) for name in (*MARKET, "discount") if name in self._columns
         }
-        self._columns |= settled(given, self["maturity"], self._rows, self._source)
+        self._columns |= settled(given, self["maturity"], self.rows, self._source)
         self._find_forwards(has_vols=has_vols)
         if not has_vols:
             self._invert()
@@ -123,7 +126,7 @@ class Chain:
 
     def _merge_repeats(self, name: str) -> None:
         keys = [self["maturity"], self["strike"], self["side"]]
-        is_repeat = repeats(keys, self[name], self._rows, self._source)
+        is_repeat = repeats(keys, self[name], self.rows, self._source)
         self.drop(is_repeat, "it repeats an earlier row")
         # A placeholder goes now if it has a twin, so that each strike has one call and one put.
         first = first_alike(self["maturity"], self["strike"], self["side"])
@@ -146,14 +149,52 @@ class Chain:
             carry = np.log(forward[is_found][first] / market["spot"][0]) / times
             between = market["spot"] * np.exp(np.interp(maturity, times, carry) * maturity)
             forward = np.where(is_found, forward, between)
+        is_trusted = is_straight(maturity, self["strike"], gap)
         # Last trades were made at different spots. They tell which side is out of the money, but
         # are no ground for refusing a model that is fitted to a vendor's volatilities.
-        if rate is not None and (not has_vols or "bid" in self._columns):
+        if has_vols:
+            is_trusted &= "bid" in self._columns and self._gives_the_vols(forward, rate)
+        # Given a rate, prices alone take a forward from the strikes near the money, bent or not.
+        if rate is not None and (is_trusted or ("rate" in market and not has_vols)):
             self._columns["rate"] = rate
             if known is None and (not np.isnan(forward).any() if has_vols else is_found.any()):
                 self._columns["forward"] = forward
         fallback = np.where(np.isnan(forward), market.get("spot", np.nan), forward)
         self._columns["money"] = fallback if known is None else known
+
+    def _implied(self, forward: FloatArray, rate: FloatArray, which: Mask) -> FloatArray:
+        """Return the volatilities of these options' prices, with NaN for one outside its bounds."""
+        vols: FloatArray = implied_vol(
+            self["price"][which],
+            forward=forward[which],
+            strike=self["strike"][which],
+            maturity=self["maturity"][which],
+            discount=np.exp(-rate * self["maturity"])[which],
+            put=self["side"][which] < 0,
+            normal=self._normal,
+            invalid="nan",
+        )
+        return vols
+
+    def _gives_the_vols(self, forward: FloatArray, rate: FloatArray | None) -> bool:
+        """Return whether prices in this market give the vendor's volatilities near the money.
+
+        It is judged at the last maturity, where the market matters most and the hour least.
+        """
+        vols, maturity = self["implied_vol"], self["maturity"]
+        deviation = vols * np.sqrt(maturity) * (1 if self._normal else forward)
+        is_near = (abs(self["strike"] - forward) < deviation) & (self["price"] > 0)
+        is_near &= (self["strike"] > 0) | self._normal
+        if rate is None or not is_near.any():
+            return False
+        is_last = maturity == maturity[is_near].max()
+        is_near &= is_last
+        # A few close strikes cannot show a bend, and early exercise passes there for a lower rate.
+        strikes = np.unique(self["strike"][is_last & (self["price"] > 0)])
+        if len(strikes) < 3 or np.ptp(strikes) < 0.5 * np.median(deviation[is_near]):
+            return False
+        misses = abs(self._implied(forward, rate, is_near) / vols[is_near] - 1)
+        return bool(np.median(misses) <= _VOL_AGREEMENT)
 
     def _invert(self) -> None:
         source = self._source
@@ -163,33 +204,51 @@ class Chain:
             options = [source.written(x, examples[x]) for x in wanted if x not in self._columns]
             raise ValueError(
                 "prices need forwards and rates to become volatilities, and these have too few "
-                f"calls and puts at the same strikes to show them. Give {', '.join(options)}, with "
-                "your own values"
+                "calls and puts at the same strikes to show them, or break put-call parity as "
+                f"American options do. Give {', '.join(options)}, with your own values"
+                + source.as_vols()
             )
         self.drop(np.isnan(self._columns.get("forward", self["money"])), "it has no forward")
         if not self._normal:
             self.drop(~(self["strike"] > 0), "its strike is not positive")
-        self._columns["implied_vol"] = vols = implied_vol(
-            self["price"],
-            forward=self["money"],
-            strike=self["strike"],
-            maturity=self["maturity"],
-            discount=np.exp(-self["rate"] * self["maturity"]),
-            put=self["side"] < 0,
-            normal=self._normal,
-            invalid="nan",
-        )
-        is_outside = ~(vols > 0)
+        self._drop_uninformative()
+        vols = self._implied(self["money"], self["rate"], self["price"] > 0)
+        self._columns["implied_vol"], is_outside = vols, ~(vols > 0)
         is_needed = (self._partners() == np.arange(len(vols))) | ~self._is_in_the_money()
         # An option that is in the money and not needed is often stale, and counts for less.
         fraction = np.average(is_outside, weights=np.where(is_needed, 1, 0.5))
         if fraction > _MOST_OUTSIDE and is_outside.sum() > 1:
             raise ValueError(
-                f"{is_outside.sum():,} prices, first at {source.place(self._rows[is_outside][0])}, "
+                f"{is_outside.sum():,} prices, first at {source.place(self.rows[is_outside][0])}, "
                 "are below their intrinsic value or above their upper bound. Check the spot, the "
-                "rates, and that these are not volatilities, but prices in the strike's units"
+                f"rates, and that the prices are in the strike's units, not coins{source.as_vols()}"
             )
         self.drop(is_outside, "its price is outside the bounds of an option's")
+        self._require_prices()
+
+    def _drop_uninformative(self) -> None:
+        """Drop the options whose time value is lost in the spread, or in the rounding of prices."""
+        intrinsic = np.maximum(self["side"] * (self["money"] - self["strike"]), 0)
+        time_value = self["price"] - np.exp(-self["rate"] * self["maturity"]) * intrinsic
+        spread = self["ask"] - self["bid"] if "bid" in self._columns else tick_of(self["price"])
+        # The factor keeps a time value of exactly one tick from turning on its last bit.
+        is_lost = abs(time_value) < spread * (1 + 1e-9)
+        self.drop(is_lost, "its time value is no more than its spread or a tick")
+
+    def _require_prices(self) -> None:
+        """Refuse numbers that are within the bounds of prices, and yet are something else."""
+        price, vols = self["price"], self["implied_vol"]
+        where = f"the prices, first at {self._source.place(self.rows[0])},"
+        if look_like_vols(price, vols):
+            raise ValueError(
+                f"{where} vary less than their volatilities would{self._source.as_vols()}"
+            )
+        distance = abs(self["strike"] - self["money"]) / np.sqrt(self["maturity"])
+        if not self._normal and look_like_fractions(price, vols, distance / self["money"]):
+            raise ValueError(
+                f"{where} are too small to be in the strike's units. If they are in coins, or "
+                "fractions of the spot, multiply them by its price"
+            )
 
     def _is_in_the_money(self) -> Mask:
         """At the forward itself the call counts as out of the money, as it does in a fit."""
@@ -197,7 +256,7 @@ class Chain:
         return np.where(self["side"] > 0, strike < money, strike >= money)
 
     def _choose_sides(self) -> None:
-        own = np.arange(len(self._rows))
+        own = np.arange(len(self.rows))
         is_dropped = (self._partners() != own) & self._is_in_the_money()
         self.drop(is_dropped, "it is in the money, and the other side is used")
         # With no spot, forward or prices, nothing tells which side is out of the money.
@@ -210,7 +269,7 @@ class Chain:
         names = ("maturity", "strike", "implied_vol", "weight", *MARKET)
         fields = {name: self[name][order] for name in names if name in self._columns}
         if fault := first_fault(fields, normal=self._normal):
-            raise ValueError(f"{self._source.place(self._rows[order[fault[0]]])}: {fault[1]}")
-        rows = sorted(self._left_out.keys() - set(self._rows.tolist()))
+            raise ValueError(f"{self._source.place(self.rows[order[fault[0]]])}: {fault[1]}")
+        rows = sorted(self._left_out.keys() - set(self.rows.tolist()))
         dropped = [(self._source.place(row), self._left_out[row]) for row in rows]
         return {**fields, "normal": self._normal, "dropped": dropped}

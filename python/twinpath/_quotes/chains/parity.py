@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from twinpath._arguments import FloatArray
+from twinpath._quotes.chains.checks import Indices
 from twinpath._quotes.chains.market import HIGHEST_RATE, by_maturity
 
 # Far from the money one of the two options is wide or stale. So the slope is taken from this many
@@ -24,6 +25,32 @@ _MOST_RATE_ERROR = 0.02
 # Prices whose discount factor needs a larger rate than this, with some slack for their noise, are
 # not those of calls and puts in the units of the strike.
 _HIGHEST_SLOPE_RATE, _SLACK = 0.5, 0.05
+# Early exercise bends the line of parity, by about rate * sqrt(maturity) / (2 * volatility). If the
+# low strikes' discount factor is this far from the high strikes', neither can be trusted.
+_MOST_BEND = 0.003
+
+
+def _discount(strike: FloatArray, gap: FloatArray) -> float:
+    i, j = np.triu_indices(len(strike), 1)
+    return float(np.median((gap[j] - gap[i]) / (strike[i] - strike[j])))
+
+
+def _nearest(maturity: FloatArray, gap: FloatArray) -> list[Indices]:
+    """Return the entries of each maturity whose strikes are nearest its forward, nearest first."""
+    return [
+        group[np.argsort(np.abs(gap[group]))[: min(_SLOPE_STRIKES, np.isfinite(gap[group]).sum())]]
+        for group in by_maturity(maturity)
+    ]
+
+
+def is_straight(maturity: FloatArray, strike: FloatArray, gap: FloatArray) -> bool:
+    """Return whether the gaps lie on a line at most maturities, as those of European options do."""
+    bends = []
+    for near in (near[np.argsort(strike[near])] for near in _nearest(maturity, gap)):
+        if (half := len(near) // 2 + 1) < len(near):
+            low, high = (_discount(strike[x], gap[x]) for x in (near[:half], near[-half:]))
+            bends.append(high - low)
+    return not bends or bool(abs(np.median(bends)) <= _MOST_BEND)
 
 
 def _fit(strike: FloatArray, gap: FloatArray, maturity: float) -> tuple[float, float, float]:
@@ -33,8 +60,7 @@ def _fit(strike: FloatArray, gap: FloatArray, maturity: float) -> tuple[float, f
     """
     if len(strike) < 2:
         return 0.0, 0.0, 0.0
-    i, j = np.triu_indices(len(strike), 1)
-    discount = float(np.median((gap[j] - gap[i]) / (strike[i] - strike[j])))
+    discount = _discount(strike, gap)
     if discount <= 0 or abs(math.log(discount)) > _SLACK + _HIGHEST_SLOPE_RATE * maturity:
         return math.nan, 0.0, 0.0
     misses = np.abs(gap + discount * strike - np.median(gap + discount * strike))
@@ -49,11 +75,7 @@ def from_parity(
 
     `gap` is the call's price less the put's, once for each strike that has both, and NaN elsewhere.
     """
-    groups = by_maturity(maturity)
-    nearest = [
-        group[np.argsort(np.abs(gap[group]))[: min(_SLOPE_STRIKES, np.isfinite(gap[group]).sum())]]
-        for group in groups
-    ]
+    groups, nearest = by_maturity(maturity), _nearest(maturity, gap)
     fits = [
         _fit(strike[near], gap[near], maturity[group[0]])
         for group, near in zip(groups, nearest, strict=True)

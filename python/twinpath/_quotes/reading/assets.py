@@ -7,7 +7,8 @@ import re
 import numpy as np
 
 from twinpath._arguments import FloatArray
-from twinpath._quotes.chains.checks import Mask, first_alike
+from twinpath._quotes.chains.checks import Indices, Mask, first_alike
+from twinpath._quotes.chains.options import Chain
 from twinpath._quotes.reading.cells import is_missing
 from twinpath._quotes.reading.dates import tenor_of
 from twinpath._quotes.reading.headings import Heading, heading_of, names_an_asset
@@ -15,6 +16,41 @@ from twinpath._quotes.reading.table import Column, Table
 
 # An index's weekly options have a letter after its root, and adjusted contracts have a digit.
 _SERIES = re.compile(r"(?<=[A-Z]{3})W$|(?<=NDX)P$|(?<=[A-Z])\d$")
+# The strikes of one asset do not jump by this factor, and a smile needs this many of them.
+_WIDEST_GAP, _FEWEST_STRIKES = 1.5, 3
+
+
+def _variation(vols: FloatArray, strike: FloatArray, smile: Indices) -> float:
+    """Return the total of the steps in volatility from each strike to the next in its smile."""
+    order = np.lexsort((strike, smile))
+    return float(np.abs(np.diff(vols[order]))[np.diff(smile[order]) == 0].sum())
+
+
+def require_one_surface(table: Table, chain: Chain) -> None:
+    """Refuse quotes that a column of text parts into several surfaces, whatever its heading.
+
+    Their smiles are then much smoother apart than together, or their strikes lie far apart.
+    """
+    strike, vols, together = chain["strike"], chain["implied_vol"], first_alike(chain["maturity"])
+    strikes = np.unique(strike)
+    inner = strikes[_FEWEST_STRIKES - 1 : 1 - _FEWEST_STRIKES]
+    gaps = inner[:-1][(inner[:-1] > 0) & (inner[1:] > _WIDEST_GAP * inner[:-1])]
+    # A tenth of the volatility in each smile is allowed for noise.
+    excess = _variation(vols, strike, together) - 0.1 * np.median(vols) * len(set(together))
+    for i in table.unread_texts():
+        names = np.array([table.rows[row].cells[i] for row in chain.rows.tolist()])
+        apart = first_alike(together, names)
+        if len(set(apart)) * _FEWEST_STRIKES <= len(apart) and (
+            excess > 2 * _variation(vols, strike, apart)
+            or any({*names[strike <= gap]}.isdisjoint(names[strike > gap]) for gap in gaps)
+        ):
+            column = table.column(i, Heading("underlying", 0))
+            first, other = (column.cells[chain.rows[k]] for k in (0, np.argmax(names != names[0])))
+            raise ValueError(
+                f"{table.place(column.cells.index(other))}: the quotes with {other[:40]!r} in the "
+                f"column {column.name!r} are another surface than those with {first[:40]!r}. Keep "
+                "one underlying on one day; if they are one, remove that column"
+            )
 
 
 def _require_one_swap(table: Table, expiries: Column) -> None:

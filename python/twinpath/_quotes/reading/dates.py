@@ -9,7 +9,7 @@ import re
 from contextlib import suppress
 from typing import Any
 
-from dateutil import parser
+from dateutil import parser, tz
 
 from twinpath._quotes.reading.cells import number_of
 
@@ -19,8 +19,10 @@ _SPAN = re.compile(
     re.IGNORECASE,
 )
 _YEARS = {"y": (1, 1), "m": (1, 12), "w": (7, 365), "d": (1, 365), "b": (1, 252), "h": (1, 8760)}
-# The hours by which the zones that exchanges name are ahead of UTC.
-_ZONES = {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "BST": 1, "CET": 1, "CEST": 2, "JST": 9}
+# The zones that exchanges name: the hours by which each is ahead of UTC, or else its place.
+_ZONES = {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "PST": -8, "PDT": -7, "BST": 1, "CET": 1}
+_ZONES |= {"CEST": 2, "HKT": 8, "SGT": 8, "JST": 9}
+_PLACES = {"ET": "America/New_York", "CT": "America/Chicago", "PT": "America/Los_Angeles"}
 _GERMAN = {"Mar": ("Mär", "Mrz"), "May": ("Mai",), "Oct": ("Okt",), "Dec": ("Dez",)}
 _SPREADSHEET_EPOCH = datetime.datetime(1899, 12, 30)
 # dateutil takes any part that a date lacks from a default, so two defaults show such a gap.
@@ -33,8 +35,11 @@ class _Words(parser.parserinfo):
     MONTHS: Any = [(*x, *_GERMAN.get(x[0], ())) for x in parser.parserinfo.MONTHS]  # noqa: RUF012
 
 
-def _offset(zone: str | None, seconds: int | None) -> int | None:
-    return 3600 * _ZONES[zone] if seconds is None and zone in _ZONES else seconds
+def _offset(zone: str | None, seconds: int | None) -> datetime.tzinfo | int | None:
+    """Return a zone. One that is not known keeps its name, for `years_between` to refuse."""
+    if zone is None or seconds is not None:
+        return seconds
+    return tz.gettz(_PLACES[zone]) if zone in _PLACES else 3600 * _ZONES.get(zone, 0)
 
 
 _parse = functools.partial(parser.parser(_Words()).parse, tzinfos=_offset)
@@ -62,7 +67,7 @@ def tenor_of(text: str) -> float | None:
 def readings_as_date(text: str) -> dict[str, datetime.datetime]:
     """Return the moment under each order of its parts that makes sense.
 
-    The keys are "day" and "month" for whichever comes first, or "" if the order is not in doubt.
+    The keys are "day", "month" and "year" for whichever comes first, or "" if that is not in doubt.
     """
     number, unit = number_of(text)
     # A spreadsheet's count of days, or Unix time in seconds to nanoseconds, for about 1980 to 2120.
@@ -87,6 +92,8 @@ def readings_as_date(text: str) -> dict[str, datetime.datetime]:
             moment = _parse(text, dayfirst=order == "day")
             if (moment.month, moment.day) == tuple(map(int, parts)):
                 found[order] = moment
+        if re.match(r"\d\d-(0\d|1[0-2])-\d\d\b", text):
+            found["year"] = _parse("20" + text)
     return found
 
 
@@ -94,6 +101,14 @@ def is_time(text: str) -> bool:
     """Return whether it is a tenor or a date, and could not be a strike."""
     is_number = not math.isnan(number_of(text)[0])
     return not is_number and (tenor_of(text) is not None or bool(readings_as_date(text)))
+
+
+def is_day_of(text: str, date: str) -> bool:
+    """Return whether the text names the day of this date, though it may leave out the year."""
+    with suppress(ValueError, OverflowError):
+        days = readings_as_date(date).values() if math.isnan(number_of(text)[0]) else ()
+        return any(_parse(text, default=day).date() == day.date() for day in days)
+    return False
 
 
 def years_between(now: datetime.datetime, expiry: datetime.datetime) -> float:
@@ -104,5 +119,8 @@ def years_between(now: datetime.datetime, expiry: datetime.datetime) -> float:
     if not all(moment.tzinfo or moment.time() != datetime.time() for moment in (now, expiry)):
         return (expiry.date() - now.date()).days / 365
     if not (now.tzinfo and expiry.tzinfo):
-        now, expiry = now.replace(tzinfo=None), expiry.replace(tzinfo=None)
-    return (expiry - now) / datetime.timedelta(days=365)
+        now, expiry = (each.replace(tzinfo=datetime.timezone.utc) for each in (now, expiry))
+    for zone in (each.tzname() for each in (now, expiry) if not each.utcoffset()):
+        if zone not in (None, "UTC", "GMT") and now.tzname() != expiry.tzname():
+            raise ValueError(f"the time zone {zone!r} is not known. Write its offset, as +05:30")
+    return (expiry.timestamp() - now.timestamp()) / (365 * 86400)

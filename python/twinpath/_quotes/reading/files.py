@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import itertools
+import math
 import os
 import re
 import warnings
@@ -13,7 +14,7 @@ from collections.abc import Iterator
 from typing import IO, Any, NamedTuple, TypeAlias
 from zipfile import BadZipFile
 
-from bs4.dammit import UnicodeDammit
+from charset_normalizer import from_bytes
 
 from twinpath._quotes.reading.cells import plain, text_of
 
@@ -22,9 +23,9 @@ File: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
 _MAX_BYTES = 200_000_000
 # A larger workbook is streamed, which saves memory and does not show which cells are merged.
 _MAX_LOADED_BYTES, _MAX_LOADED_CELLS = 1_000_000, 2_000_000
-# For a file with no byte-order mark. Code pages agree on digits and separators, so a wrong one can
-# only misspell a title. A statistical detector would take some short tables for UTF-16.
-_ENCODINGS = ["utf-8", "windows-1252", "latin-1"]
+# The first that fits is taken. Code pages agree on digits and separators, so a wrong one can only
+# misspell a title; the likeliest by its letters would make three of a minus sign in UTF-8.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a workbook or a zip archive, not text. Use Quotes.read_excel",
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook. Save it as .xlsx or as CSV",
@@ -61,7 +62,8 @@ def text_in(data: str | bytes) -> str:
         for start, kind in _OTHER_FORMATS.items():
             if data.startswith(start):
                 raise ValueError(f"it is {kind}")
-        data = UnicodeDammit(data, user_encodings=_ENCODINGS).unicode_markup or ""
+        fits = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf)
+        data = str(min(fits, key=lambda fit: _ENCODINGS.index(fit.encoding)))
     # Python's csv module on Windows ends each line with one return too many.
     return plain(data).replace("\r\r\n", "\n")
 

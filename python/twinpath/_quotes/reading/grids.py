@@ -7,19 +7,23 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from twinpath._quotes.chains.checks import MAX_QUOTES
+from twinpath._quotes.chains.checks import LONGEST_MATURITY, MAX_QUOTES
 from twinpath._quotes.reading.cells import decimal_mark, is_missing, is_number, number_of
 from twinpath._quotes.reading.dates import is_time
 from twinpath._quotes.reading.files import Row
 from twinpath._quotes.reading.headings import AXES, PER_OPTION, Heading, axes_in, heading_of, titled
 from twinpath._quotes.reading.labels import delta_of, is_value
 from twinpath._quotes.reading.layouts import layout_of
-from twinpath._quotes.reading.table import LONGEST_MATURITY, Column, Table
+from twinpath._quotes.reading.table import Column, Table
 
 # What may stand around a strike or a maturity, as in "K=90" and "25D RR (bid)".
 _LABEL = re.compile(
     r"(?i)(?:(?:k|t|strike|maturity|expiry|iv|vol)[ =:_]*(?=[-\d.]))?(.*?)"
-    r"(?:[ _(]+(?:(bid)|(ask|offer)|mid|(?<=\()%(?=\)))\)?)?"
+    r"(?:[ _(]+(?:(bid)|(ask|offer)|mid|(?<=\()(?:%|bps?)(?=\)))\)?)?"
+)
+_BY_DELTA = (
+    ". Label each delta as ATM, 25D Call, 25D Put, 25D RR or 25D BF, where a call is on the asset "
+    "or the pair's first currency. A strangle is a BF only if it is the smile's, not the broker's"
 )
 
 
@@ -58,9 +62,11 @@ def grid_of(header: Row, sample: list[Row]) -> Grid | None:
         (i for i in corners if any(map(is_value, labels[i])) or (named and not sample)), None
     )
     # A title has as many words as values, or values of two kinds. A named corner allows one more.
-    words = sum(not (is_missing(text) or is_value(text) or heading_of(text)) for text in texts)
+    words = [x for x in texts if not (is_missing(x) or is_value(x) or heading_of(x))]
     kinds = len({is_time(texts[i]) for i in across})
-    is_title = words > len(across) if named else max(words, 1) >= len(across) or kinds > 1
+    is_title = max(len(words), 1) >= len(across) or kinds > 1
+    if named:
+        is_title = sum(not re.search(r"\d", word) for word in words) > len(across)
     return None if corner is None or is_title else Grid(corner, across)
 
 
@@ -127,7 +133,7 @@ def read_grid(table: Table, grid: Grid, titles: list[Row], rows: Iterable[Row]) 
         ):
             raise ValueError(
                 f"{header.place}: the heading {text!r} of column {i + 1} is neither a strike nor a "
-                "maturity"
+                f"maturity{_BY_DELTA * any(map(delta_of, header.cells))}"
             )
     texts = [header.cells[corner], *(" ".join(row.cells) for row in titles)]
     tops, named = {i: _label(header.cells[i])[0] for i in across}, axes_in(texts[0])
@@ -148,15 +154,17 @@ def read_grid(table: Table, grid: Grid, titles: list[Row], rows: Iterable[Row]) 
                 '"maturity" or "strike" above them, in the corner'
             )
         by_maturity = named[0].role == "maturity"
-    is_by_delta = re.search(r"(?i)^[^\n]*(delta|\u0394)|by delta", "\n".join(texts))
+    about = table.about = "\n".join(texts).lower()
+    is_by_delta = re.search(
+        r"^[^\n]*(delta|\u03b4)|(\bby|\bin|call|put) delta|\ndelta( \(|$)", about
+    )
     if is_by_delta and any(map(is_number, tops.values() if by_maturity else sides)):
-        raise ValueError(
-            f"{header.place}: this grid is by delta. Label each delta as a call's or a put's, such "
-            "as 25D Put, ATM and 25D Call"
-        )
-    about = "\n".join(texts).lower()
-    if re.search(r"(call|put|option) (price|premi)", about) and not re.search(r"vol|\biv", about):
-        raise ValueError(f"{header.place}: this grid holds prices. Use Quotes.from_prices")
+        raise ValueError(f"{header.place}: this grid is by delta{_BY_DELTA}")
+    if not re.search(r"vol(?!ume)|\biv", about):
+        if re.search(r"(call|put|option) (price|premi)", about):
+            raise ValueError(f"{header.place}: this grid holds prices. Use Quotes.from_prices")
+        if re.search(r"\bvariances?\b|\btotal var", about):
+            raise ValueError(f"{header.place}: this grid holds variances. Give the volatilities")
     if len(body) * len(across) > MAX_QUOTES:
         raise ValueError(f"the grid has more than the limit of {MAX_QUOTES:,} cells")
 
@@ -175,7 +183,7 @@ def read_grid(table: Table, grid: Grid, titles: list[Row], rows: Iterable[Row]) 
     pairs.sort(key=None if by_maturity else lambda pair: pair[::-1])
     table.rows = [Row(f"{body[i].place}, under {tops[first[j]]}", body[i].cells) for i, j in pairs]
     time = next((one for one in named if one.role == "maturity"), Heading("maturity", 0))
-    strike = strike or Heading("moneyness" if "moneyness" in str(texts).lower() else "strike", 0)
+    strike = strike or Heading("moneyness" if "moneyness" in about else "strike", 0)
     down, along = (
         titled(one, texts) for one in ((time, strike) if by_maturity else (strike, time))
     )
@@ -186,7 +194,10 @@ def read_grid(table: Table, grid: Grid, titles: list[Row], rows: Iterable[Row]) 
     ]
     unit = "%" if "(%)" in header.cells[first[0]] and delta_of(tops[first[0]]) else None
     for role, block in blocks.items():
+        # A risk reversal may be in basis points beside a volatility in percent.
+        signs = ["bp" * bool(delta_of(tops[i]) and "(bp" in header.cells[i]) for i in block]
         cells = [body[i].cells[block[j]] for i, j in pairs]
+        cells = [x + signs[j] * x[-1:].isdigit() for x, (_, j) in zip(cells, pairs, strict=True)]
         found.append(Column(titled(Heading(role, 0, unit), texts), "", cells, table.place))
     beside = layout_of(header, body, table.options, has_today=True)
     for (role, _), (i, heading) in beside.items():

@@ -20,6 +20,9 @@ from twinpath._quotes.reading.table import COMMENT, Table
 _SAMPLE = 20
 # A list is likelier than a comment that looks like one's header, and that than a grid.
 LIST, _COMMENTED_LIST, _GRID = range(3)
+# What parts a name from its value in a title. The colon in a time of day does not.
+_BETWEEN = re.compile(r"(?i)(?<!\d) ?[:=] ?|,? ?\b(as o[fn]|as at)\b(?! ?date) ?")
+_IN_TITLES = {"last": "spot", "as on": "today", "updated": "today", "last updated": "today"}
 
 
 class Candidate(NamedTuple):
@@ -34,14 +37,20 @@ class Candidate(NamedTuple):
 
 def facts_in(titles: list[Row]) -> dict[str, tuple[Heading, Row]]:
     """Return the dates and the market in titles such as "Last: 2500" and "As of,2025-03-14"."""
-    facts = {}
-    for row in titles:
-        parts = [x for cell in row.cells for x in re.split(r"(?<!\d) ?[:=] ?", cell, maxsplit=1)]
-        for name, value in itertools.pairwise(filter(None, parts)):
-            heading = heading_of("spot" if name.lower() == "last" else name)
+    found = []
+    for above, row in itertools.pairwise([Row("", []), *titles]):
+        parts = [x for cell in row.cells for x in _BETWEEN.split(cell) if x]
+        # A value follows its name, or stands under it in a row of names.
+        pairs = list(itertools.pairwise(parts))
+        is_under = len(above.cells) == len(row.cells) > 1 and not any(map(is_value, above.cells))
+        has_names = any(len(x) > 1 and (heading_of(x) or x.lower() in _IN_TITLES) for x in parts)
+        if is_under and not has_names:
+            pairs = list(zip(above.cells, row.cells, strict=True))
+        for name, value in pairs:
+            heading = heading_of(_IN_TITLES.get(name.lower(), name))
             if heading and heading.role in (*MARKET, "today", "maturity") and is_value(value):
-                facts[heading.role] = heading, Row(row.place, [value])
-    return facts
+                found.append((heading, Row(row.place, [value])))
+    return {fact[0].role: fact for fact in sorted(found, key=lambda fact: -fact[0].rank)}
 
 
 def _headers(top: list[Row], i: int, options: Options) -> Iterator[tuple[Row, int]]:
@@ -105,7 +114,9 @@ def no_header(tops: list[list[Row]], options: Options) -> ValueError:
             wanted = lacking(layout, options, facts_in(top[:i]))
             words = sum(not is_value(cell) for cell in row.cells if cell)
             is_comment = bool(COMMENT.match(row.cells[0]))
-            found.append(((len(wanted), is_comment, -len(row.cells), -words), row, wanted))
+            is_ragged = len({len(each.cells) for each in top[i : i + 2]}) > 1
+            doubt = len(wanted), is_comment, is_ragged, -len(row.cells), -words
+            found.append((doubt, row, wanted))
     if not found:
         return ValueError("it is empty")
     _, row, wanted = min(found, key=lambda one: one[0])
@@ -113,6 +124,8 @@ def no_header(tops: list[list[Row]], options: Options) -> ValueError:
     missing = " or ".join([*map(repr, absent(row, options))] or wanted)
     example = written("columns", dict.fromkeys(wanted or ["strike"], "its heading"))
     advice = f"Say which is which, as {example}, by heading or by index from 0"
+    if "implied_vol" in wanted:
+        advice += "; the key for a column of prices is price, or bid and ask"
     if "maturity" in wanted:
         advice += f"; or give the one expiry, as {written('maturity', '35D')} or a date"
     return ValueError(

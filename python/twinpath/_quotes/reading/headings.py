@@ -9,47 +9,58 @@ from typing import NamedTuple
 
 from twinpath._quotes.reading.labels import SIDES
 
+# The one spelling that each word is given, in this order, before a heading is looked up.
+_SPELLINGS = {
+    "price": "pri?c(e|$)|px|pr$",
+    "vol": "vol(atili[td](ies|y|at|ad|e|a)|[as]$)",
+    "implied": "impl?(ied|izite|icite)?",
+    "iv": "(implied|i)vol|volimplied",
+    "settle": "settle?(m(ent)?)?|sttlm",
+    "close": "cls|closing",
+    "ask": "offer",
+    "underlying": "^und(e?rly(in)?g)?(asset)?",
+    "stock": "^stk(?=price)",
+    "forward": "fwd",
+    "strike": "strk|strikes$",
+    "expiry": "expir(ation|y|ie|e)?s?|^xpry",
+    "maturity": "maturit(ies|e)",
+    "date": "dt$",
+}
 # The earlier of two synonyms wins, so that a file may have both a maturity and its days.
 _SYNONYMS = {
-    "maturity": "maturity maturities t ttm tte texp tau timetomaturity timetoexpiry "
-    "timetoexpiration tomaturity toexpiry toexpiration yearfraction yearfrac optionexpiry "
-    "optiontenor expirationtimestamp expirytimestamp expiry expiries expiration expirations "
-    "expirydate expirationdate expiredate expirydt maturitydate expdate exdate expirytime "
-    "expirationtime expireunix expires exp mat tenor tenors term time dte dtm laufzeit "
-    "restlaufzeit falligkeit verfall maturite echeance vencimiento scadenza",
-    "strike": "strike strikes k strikeprice strikerate strikelevel strikepr implstrike strk "
-    "exerciseprice exercise basispreis ausubungspreis prixdexercice prixexercice ejercicio",
+    "maturity": "maturity t ttm tte texp tau timetomaturity timetoexpiry tomaturity toexpiry "
+    "yearfraction yearfrac optionexpiry optiontenor expirytimestamp expiry expirydate maturitydate "
+    "expdate exdate expirytime expiryunix exp mat tenor tenors term time dte dtm laufzeit "
+    "restlaufzeit falligkeit verfall echeance vencimiento scadenza",
+    "strike": "strike k strikerate strikelevel impliedstrike exercise basispreis ausubungspreis "
+    "prixdexercice prixexercice ejercicio",
     "moneyness": "moneyness ks kspot ks0 strikeoverspot strikespot strikeofspot relativestrike kf "
-    "forwardmoneyness fwdmoneyness strikeoverforward strikeforward strikeofforward strikeoffwd",
-    "implied_vol": "impliedvol impliedvolatility impliedvols impliedvolatilities iv ivol impvol "
-    "implvol implvolatility impvolatility implied ivm ivolmid ivmid midiv volmid midvol "
-    "midimpliedvol "
-    "impliedvolmid markiv marketvol marketiv mktvol blackvol blackvolatility bsvol bsiv "
-    "lognormalvol vol vols volatility volatilities sigma vola volatilitat implizitevolatilitat "
-    "implizitevola volatilite volatiliteimplicite volatilidad volatilita normalvol "
-    "normalvolatility bacheliervol nvol bpvol",
-    "bid_vol": "bidvol bidiv ivbid volbid bidimpliedvol impliedvolbid bidvolatility",
-    "ask_vol": "askvol askiv ivask volask askimpliedvol impliedvolask askvolatility offervol",
-    "bid": "bid bidprice bestbid bestbidprice pxbid geld",
-    "ask": "ask askprice bestask bestaskprice offer bestoffer pxask brief",
-    "price": "mid midprice mark markprice price optionprice marketprice premium settle settlement "
-    "settleprice settlementprice close last lastprice lastsale ltp",
+    "forwardmoneyness strikeoverforward strikeforward strikeofforward logmoneyness sk",
+    "implied_vol": "iv implied ivm ivmid midiv volmid midvol markiv marketvol marketiv mktvol "
+    "blackvol bsvol bsiv lognormalvol vol sigma normalvol bacheliervol nvol bpvol",
+    "bid_vol": "bidvol bidiv ivbid volbid",
+    "ask_vol": "askvol askiv ivask volask",
+    "bid": "bid bestbid geld",
+    "ask": "ask bestask brief",
+    "price": "mid midpoint mark settle price optionprice marketprice premium close last lastsale "
+    "ltp",
     "side": "side optiontype optiontyp opttype callput putcall cpflag cp right type",
-    "symbol": "contractsymbol optionsymbol instrumentname contract",
+    "symbol": "contractsymbol optionsymbol instrumentname contract symbol",
     "weight": "weight weights w wt wgt gewicht poids",
-    "spot": "spot spotprice indexprice stockprice underlyingprice underlyinglast underlyingvalue "
+    "spot": "spot indexprice stockprice underlyingprice underlyinglast underlyingvalue "
     "underlyingclose activeunderlyingprice s s0 underlying",
-    "forward": "forward forwardprice forwardrate impfwd impliedforward fwd futuresprice f",
+    "forward": "forward forwardrate impliedforward futuresprice f",
     "rate": "zerorate rate interestrate riskfreerate riskfree rf r",
     "dividend": "dividendyield divyield divyld dividendrate dividend div q",
     "discount": "discountfactor discfactor discount df",
-    "today": "valuationdate quotedatetime quotedate asofdate asof tradedate pricingdate pricedate "
-    "datadate today date timestamp",
+    "today": "valuationdate quotedatetime quotedate asofdate asof asat tradedate pricingdate "
+    "pricedate datadate today date timestamp",
 }
 AXES = ("maturity", "strike", "moneyness")
 VOLS = ("implied_vol", "bid_vol", "ask_vol")
+PRICES = ("bid", "ask", "price")
 # A chain may have each of these twice, for its calls and for its puts.
-PER_OPTION = (*VOLS, "bid", "ask", "price")
+PER_OPTION = (*VOLS, *PRICES)
 ROLES = tuple(_SYNONYMS)
 # The role, rank and side of each heading. "Call" alone is a price, and "C_IV" a call's volatility.
 _KEYS = {
@@ -80,6 +91,7 @@ _UNITS = {
     for word in words.split()
 }
 _FILLERS = {"in", "the", "annual", "annualised", "annualized", "calendar", "eur", "usd", "gbp"}
+_FILLERS |= {"daily", "official"}
 _ASSET_WORDS = {"underlying", "underlier", "ticker", "symbol", "asset", "index", "stock", "pair"}
 _ASSET_WORDS |= {"root", "act", "secid"}
 # A forward that is followed by its value says nothing of the strikes.
@@ -96,7 +108,7 @@ class Heading(NamedTuple):
     """A column's role, how sure its name makes that (0 is best), and any unit."""
 
     role: str
-    rank: int
+    rank: float
     unit: str | None = None
     is_normal: bool = False
     # Whether a relative strike is relative to the forward, and not to the spot.
@@ -116,6 +128,16 @@ def unit_in(text: str) -> str | None:
     return "bp" if "basis" in words else next((_UNITS[w] for w in words if w in _UNITS), None)
 
 
+def _key(words: list[str]) -> str:
+    """Return the words as the synonyms spell them. "Price" adds nothing to a strike or a bid."""
+    key = "".join(words)
+    for word, spellings in _SPELLINGS.items():
+        key = re.sub(spellings, word, key)
+    bare = key.replace("price", "")
+    is_priced = bare in _KEYS and _KEYS[bare][0] in (*PRICES, "strike", "spot", "forward")
+    return bare if is_priced and key not in _KEYS else key
+
+
 @functools.lru_cache(4096)
 def heading_of(text: str) -> Heading | None:
     """Return what a heading names, or None for a column of something else."""
@@ -127,10 +149,10 @@ def heading_of(text: str) -> Heading | None:
     # A remark in brackets is read if it is part of a name, as in "Vol (bid)".
     for part in (text, re.sub(r"[(\[].*", "", text)):
         words = [word for word in _words(part) if word not in _FILLERS]
-        if "".join(words) in _KEYS and "".join(words) != "bpvol":
-            key, unit = "".join(words), unit if part != text else None
+        if (key := _key(words)) in _KEYS and key != "bpvol":
+            unit = unit if part != text else None
             break
-        if (key := "".join(word for word in words if word not in _UNITS)) in _KEYS:
+        if (key := _key([word for word in words if word not in _UNITS])) in _KEYS:
             break
     else:
         is_span = unit in _TIME_UNITS and not key and len(text) > 1
@@ -147,7 +169,8 @@ def heading_of(text: str) -> Heading | None:
         role = "moneyness"
     # A maturity in years is preferred to one in days or months, which may be rounded.
     rank += 50 * (unit in _TIME_UNITS[1:])
-    return Heading(role, rank, unit, is_normal, is_over_forward, side)
+    # Of two spellings the fuller wins, as "Volatility" does beside a "Vol" that is the volume.
+    return Heading(role, rank + 1 / len("".join(words)), unit, is_normal, is_over_forward, side)
 
 
 def names_an_asset(text: str) -> bool:

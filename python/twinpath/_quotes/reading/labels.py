@@ -20,6 +20,10 @@ _SYMBOLS = [
     re.compile(rf"{_ROOT}(-[A-Z]+)?-(?P<expiry>\d{{6}}|\d\d?[A-Z]{{3}}\d\d)-{_STRIKE}-{_SIDE}"),
     # Bloomberg's, as SPX US 03/21/25 C5000 Index.
     re.compile(rf"{_ROOT} (\w\w )?(?P<expiry>\d\d?/\d\d?/\d\d) {_SIDE}{_STRIKE}( [A-Z]+)?"),
+    # The CBOE's older one, as 25 Mar 5000.00 (SPX2521C5000), whose letters after L are puts'.
+    re.compile(
+        rf"(?P<month>\d\d \w{{3}}) {_STRIKE} \({_ROOT}\d\d(?P<expiry>\d\d)(?P<side>[A-X])[\d.].*\)"
+    ),
 ]
 _KINDS = {"rr": "rr", "riskreversal": "rr", "bf": "bf", "fly": "bf", "butterfly": "bf"}
 _KINDS |= {"call": "call", "c": "call", "put": "put", "p": "put"}
@@ -43,12 +47,14 @@ def symbol_of(text: str) -> Symbol | None:
     """Return the parts of a standard contract symbol."""
     if not (found := next(filter(None, (each.fullmatch(text.upper()) for each in _SYMBOLS)), None)):
         return None
-    expiry, strike = found["expiry"], found["strike"]
+    expiry, side, strike = found.group("expiry", "side", "strike")
+    if found.re is _SYMBOLS[-1]:
+        expiry, side = f"20{found['month']} {expiry}", "C" if side <= "L" else "P"
     if "/" in expiry:
         expiry = "{2}{0:0>2}{1:0>2}".format(*expiry.split("/"))
     is_in_thousandths = found.re is _SYMBOLS[0] and len(strike) == 8 and strike.isdigit()
     strike += "e-3" if is_in_thousandths else "e0"
-    return Symbol(found["root"], "20" * expiry.isdigit() + expiry, found["side"], strike)
+    return Symbol(found["root"], "20" * expiry.isdigit() + expiry, side, strike)
 
 
 def delta_of(text: str) -> tuple[str, float] | None:

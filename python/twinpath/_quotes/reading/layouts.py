@@ -63,6 +63,8 @@ def _recognised(text: str, held: list[str]) -> Heading | None:
 
 def layout_of(header: Row, sample: list[Row], options: Options, *, has_today: bool) -> Layout:
     """Return the best column for each role."""
+    # A banner, such as the expiry above each block of rows, is one text however often it comes.
+    sample = [row for row in sample if len({*row.cells} - {""}) > 1] or sample
     held = [
         [cell for row in sample for cell in row.cells[i : i + 1] if not is_missing(cell)]
         for i in range(len(header.cells))
@@ -78,11 +80,14 @@ def layout_of(header: Row, sample: list[Row], options: Options, *, has_today: bo
             found.append((i, heading))
     has_today = has_today or any(heading.role == "today" for _, heading in found)
 
-    def doubt(i: int, heading: Heading) -> tuple[bool, bool, bool, int]:
+    def doubt(i: int, heading: Heading) -> tuple[bool, bool, bool, float]:
         is_date = heading.role == "maturity" and any(map(readings_as_date, held[i][:1]))
         # A swaption's own tenor is its expiry, whatever the swap's is called.
         is_expiry = re.search("(?i)exp|option", header.cells[i]) and any(map(tenor_of, held[i]))
         lacks_values = heading.role in (*AXES, "spot") and not any(map(is_value, held[i]))
+        # A "Settlement" may hold a day or a style, and not a price.
+        if heading.role == "price" and held[i]:
+            lacks_values = not any(map(is_number, held[i]))
         return lacks_values, is_date and not has_today, not is_expiry, heading.rank
 
     layout: Layout = {}

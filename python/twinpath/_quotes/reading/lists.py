@@ -72,6 +72,7 @@ def read_list(table: Table, layout: Layout, titles: list[Row], rows: Iterable[Ro
         layout.setdefault(("side", 0), (width, Heading("side", 0)))
     _part_twins(table, layout, titles)
     texts = [" ".join(row.cells) for row in titles]
+    table.about = "\n".join(texts)
     has_sides = any(side or role in ("side", "symbol") for role, side in layout)
     has_prices = has_sides and any(role in ("bid", "price") for role, _ in layout)
     for key, (i, heading) in layout.items():

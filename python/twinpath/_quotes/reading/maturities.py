@@ -3,13 +3,21 @@
 from __future__ import annotations
 
 import datetime
+import re
 
 from twinpath._arguments import FloatArray
+from twinpath._quotes.chains.checks import LONGEST_MATURITY
 from twinpath._quotes.reading.cells import is_number, text_of
-from twinpath._quotes.reading.dates import readings_as_date, tenor_of, years_between, years_in
+from twinpath._quotes.reading.dates import (
+    is_time,
+    readings_as_date,
+    tenor_of,
+    years_between,
+    years_in,
+)
 from twinpath._quotes.reading.headings import Heading
 from twinpath._quotes.reading.numbers import PARTS, Numbers
-from twinpath._quotes.reading.table import LONGEST_MATURITY, Column, Table
+from twinpath._quotes.reading.table import Column, Table
 
 # A chain that was recorded within this time is one day's, even across midnight.
 _ONE_SITTING = datetime.timedelta(hours=1)
@@ -22,12 +30,12 @@ def _moments(column: Column, texts: list[str], beside: list[str]) -> dict[str, d
     moments = {}
     for text in texts:
         if not (found := set(readings[text].values())):
-            raise column.refusal(text, "is not a date")
+            raise column.refusal(text, "is not a date, such as 2025-03-21 16:00-04:00")
         if len(found) > 1:
             found = {moment for order, moment in readings[text].items() if order in shown}
         if len(found) != 1:
             raise column.refusal(
-                text, "may have the day or the month first. Write it as 2025-03-21"
+                text, "may have the year, the day or the month first. Write it as 2025-03-21"
             )
         moments[text] = found.pop()
     return moments
@@ -35,22 +43,36 @@ def _moments(column: Column, texts: list[str], beside: list[str]) -> dict[str, d
 
 def _require_one_day(table: Table, days: Column, maturities: Column) -> None:
     pairs = set(zip(days.cells, maturities.cells, strict=True))
-    # A date that goes with each maturity is its expiry.
-    is_expiry = len(days.texts) == len(maturities.texts) == len(pairs)
-    dated = [text for text in days.texts if readings_as_date(text)]
-    if not dated or (is_expiry and not readings_as_date(maturities.texts[0])):
+    dated = dict.fromkeys(filter(readings_as_date, days.texts))
+    is_read = days is table.get("today")
+    # A date that goes with each maturity is its expiry, unless the file says otherwise of both.
+    is_expiry = len(pairs) == len(maturities.texts)
+    if is_read:
+        is_expiry &= len(pairs) == len(days.texts) and not readings_as_date(maturities.texts[0])
+    # A time for each option is that of its last trade, and does no harm if nothing counts from it.
+    is_last_trade = 2 * len(dated) > sum(cell in dated for cell in days.cells)
+    if not dated or is_expiry or (is_last_trade and not (is_read and table.options.today is None)):
         return
-    firsts = [each.replace(tzinfo=None) for each in readings_as_date(dated[0]).values()]
+    first = next(iter(dated))
+    firsts = [each.replace(tzinfo=None) for each in readings_as_date(first).values()]
     for text in dated:
         others = [each.replace(tzinfo=None) for each in readings_as_date(text).values()]
         if not any(
             a.date() == b.date() or abs(a - b) < _ONE_SITTING for a in firsts for b in others
         ):
-            raise days.refusal(
-                text,
-                f"in the column {days.name!r} differs from {dated[0]!r}. A file must hold one "
-                f"day's quotes{table.remedy('today')}",
-            )
+            complaint = f"in the column {days.name!r} differs from {first!r}"
+            remedy = table.remedy("today", is_read=True)
+            raise days.refusal(text, f"{complaint}. A file must hold one day's quotes{remedy}")
+
+
+def _other_dates(table: Table) -> list[Column]:
+    """Return the columns of dates that may be the quotes' own, under headings that do not say."""
+    return [
+        table.column(i, Heading("today", 0))
+        for i in table.unread_texts()
+        if is_time(table.rows[0].cells[i].strip()) and "today" not in table.options.columns
+        if not re.search("(?i)last|prev|first|list|^time$|exp|settle", table.header.cells[i])
+    ]
 
 
 def _today(table: Table, expiries: Column, dated: list[str]) -> datetime.datetime:
@@ -75,8 +97,9 @@ def _looks_unlike_years(numbers: set[float]) -> bool:
 def maturities_in(numbers: Numbers) -> FloatArray:
     """Return each quote's maturity, in years."""
     table, column = numbers.table, numbers.table.columns["maturity", 0]
-    if days := table.get("today"):
-        _require_one_day(table, days, column)
+    days = table.get("today")
+    for each in [days] if days else _other_dates(table):
+        _require_one_day(table, each, column)
     years = {text: tenor for text in column.texts if (tenor := tenor_of(text)) is not None}
     if dated := [text for text in column.texts if text not in years and readings_as_date(text)]:
         today = _today(table, column, dated)
@@ -90,6 +113,8 @@ def maturities_in(numbers: Numbers) -> FloatArray:
     bare = {number for _, number, unit in found if not unit}
     longest = max(bare) - 1 if _looks_unlike_years(bare) else LONGEST_MATURITY
     for text, number, unit in found:
+        if not unit and number > 366 * LONGEST_MATURITY:
+            raise column.refusal(text, "is not a whole date. Write it as 2025-03-21")
         if unit in PARTS or (not unit and number > longest):
             option = table.written("columns", {"maturity (days)": column.name})
             raise column.refusal(

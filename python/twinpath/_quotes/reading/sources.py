@@ -40,6 +40,8 @@ def _add_constants(table: Table, titles: list[Row]) -> None:
         if (own := table.get("maturity")) and len(own.texts) > 1:
             raise own.refusal(own.texts[1], "is a second one, so no one maturity can be given")
         facts["maturity"] = Heading("maturity", 0), Row("maturity", [text_of(maturity)])
+    if "forward" in facts and (own := table.get("maturity")) and len(own.texts) > 1:
+        table.dropped.append((facts.pop("forward")[1].place, "it has one forward for all expiries"))
     for role, (heading, row) in facts.items():
         places = [row.place] * len(table.rows)
         table.columns[role, 0] = Column(heading, role, row.cells * len(places), places.__getitem__)
@@ -76,7 +78,7 @@ def _read(ways: Iterable[tuple[Iterator[Row], str | None]], options: Options) ->
     _add_constants(table, best.titles)
     # What `Quotes.to_frame` wrote is known to be in years and fractions.
     if best.header.cells[:3] == ["quote", "maturity", "strike"]:
-        for column in filter(None, map(table.get, ("maturity", "implied_vol"))):
+        for column in filter(None, map(table.get, ("maturity", "implied_vol", "rate", "dividend"))):
             column.heading = column.heading._replace(unit=column.heading.unit or "1")
     fields, warning = quotes_in(table, usual_mark)
     dropped = fields["dropped"] + table.dropped

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from twinpath._arguments import FloatArray
@@ -9,6 +11,29 @@ from twinpath._quotes.chains.market import Market
 from twinpath._quotes.reading.labels import delta_of
 from twinpath._quotes.reading.numbers import PARTS, Numbers, fractions, rounded
 from twinpath._quotes.reading.table import Column, Table
+
+# Interest rates are smaller than this, and one may be many times another.
+HIGHEST_INTEREST = 0.2
+# Some strike is within this factor of the spot.
+_FURTHEST = 4
+_OTHER_MEASURES = re.compile(
+    r"(?i)\b(s0?|f|spot|forward|fwd) ?(/|over) ?(k|strike)\b|(\b|_)(log|ln) ?\("
+    r"|log[ _-]?(moneyness|strike)"
+)
+
+
+def _require_near(table: Table, column: Column, strikes: FloatArray, market: Market) -> None:
+    """Refuse strikes that cannot be in the units of the spot, or else of the forwards."""
+    name, low, high = "spot" if "spot" in market else "forward", strikes.min(), strikes.max()
+    for level in np.unique(market.get(name, [])):
+        is_near = low / _FURTHEST <= level <= high * _FURTHEST
+        if level > 0 and not is_near and max(level, high) > HIGHEST_INTEREST:
+            raise column.refusal(
+                column.cells[0],
+                f"is far from the {name}, {level:g}, and so are the others. If they are relative "
+                'to it, head them "moneyness", or a grid\'s corner "maturity / moneyness"'
+                + table.remedy(name),
+            )
 
 
 def _absolute(table: Table, column: Column, strikes: FloatArray, market: Market) -> FloatArray:
@@ -29,6 +54,10 @@ def _absolute(table: Table, column: Column, strikes: FloatArray, market: Market)
 def strikes_in(numbers: Numbers, column: Column, market: Market) -> FloatArray:
     """Return each quote's strike."""
     heading, table = column.heading, numbers.table
+    about = table.about if table.is_grid or heading.role == "moneyness" else ""
+    if found := _OTHER_MEASURES.search(f"{column.name}\n{about}"):
+        advice = "Give the strike, or the strike over the spot, under a heading that says so"
+        raise column.refusal(column.cells[0], f"is measured as {found[0].strip('_ (')!r}. {advice}")
     values, units = numbers(column, delta_of)
     values, is_atm = fractions(values, units), np.isnan(values)
     written = np.flatnonzero(~is_atm & (values != 0))
@@ -42,7 +71,9 @@ def strikes_in(numbers: Numbers, column: Column, market: Market) -> FloatArray:
     is_ratio = not is_centred and (heading.role == "moneyness" or (unit == "%" and middle > 0.25))
     is_offset = is_centred or (not is_ratio and any(text[0] == "+" for text in column.texts))
     if not (is_ratio or is_offset or is_atm.any()):
-        return _absolute(table, column, values, market)
+        values = _absolute(table, column, values, market)
+        _require_near(table, column, values, market)
+        return values
     if is_ratio and (values <= 0).any():
         raise column.refusal(column.cells[np.nanargmin(values)], "must be the strike over the spot")
     is_over_forward = heading.is_over_forward or "ATMF" in map(str.upper, column.texts)

@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from twinpath._quotes.chains.checks import MAX_QUOTES, Indices, Source
 from twinpath._quotes.reading.cells import cleaned, is_missing, is_number
+from twinpath._quotes.reading.dates import is_day_of
 from twinpath._quotes.reading.files import Row
-from twinpath._quotes.reading.headings import AXES, PER_OPTION, Heading, heading_of
+from twinpath._quotes.reading.headings import AXES, PER_OPTION, PRICES, Heading, heading_of
 from twinpath._quotes.reading.labels import is_value, side_of
 from twinpath._quotes.reading.options import Options
 
@@ -23,8 +24,6 @@ COMMENT = re.compile(r"\s*(#+|//|%+|--|/\*)(\s+|$)|\s*(#(?=[^#\d])|//)")
 _SUMMARY = re.compile(r"(?i)(grand |sub)?total|sum|average|mean|count|source|notes?\b|end\b")
 _TOTAL = re.compile(r"(?i)((.* )?totals?|sum|average|mean):?")
 _PAGE_BREAK = re.compile(r"(?i)\bpage\b|continued|total")
-# No maturity in years is above this, and most strikes are.
-LONGEST_MATURITY = 50
 
 
 class Column:
@@ -54,6 +53,7 @@ class Table(Source):
 
     def __init__(self, header: Row, options: Options) -> None:
         self.header, self.options, self.is_grid = header, options, False
+        self.about = ""  # The text of its titles.
         self.rows: list[Row] = []
         self.columns: dict[tuple[str, int], Column] = {}
         self.dropped: list[tuple[str, str]] = []
@@ -66,6 +66,12 @@ class Table(Source):
         """Return the cells at one index of each row."""
         cells = [row.cells[index] for row in self.rows]
         return Column(heading, self.header.cells[index], cells, self.place)
+
+    def unread_texts(self) -> list[int]:
+        """Return the indices of the columns that are not read, and do not begin with a number."""
+        read = {column.name for column in self.columns.values()}
+        firsts = enumerate(zip(self.header.cells, self.rows[0].cells, strict=False))
+        return [i for i, (name, x) in firsts if name not in read and not is_number(x.strip())]
 
     def place(self, row: int) -> str:
         """Return where a row is."""
@@ -83,10 +89,22 @@ class Table(Source):
             return f"--{word}" if value else f"--no-{word}"
         return f"--{word} {json.dumps(value, ensure_ascii=False)}"
 
-    def remedy(self, name: str) -> str:
+    def remedy(self, name: str, *, is_read: bool = False) -> str:
         """Say how to leave a column unread."""
-        is_read = any(role == name for role, _ in self.columns)
+        is_read |= any(role == name for role, _ in self.columns)
         return f". To leave that unread, give {self.written('columns', {name: None})}" * is_read
+
+    def as_vols(self) -> str:
+        """Say how to read the columns of prices as volatilities."""
+        held = [(role, side, x.name) for (role, side), x in self.columns.items() if role in PRICES]
+        names = [name for *_, name in held]
+        keys = {
+            ("", "call_", "put_")[side * (names.count(name) == 1)]
+            + f"{role.replace('price', 'implied')}_vol": name
+            for role, side, name in held
+            if role != "price" or all(other == role for other, *_ in held)
+        }
+        return f". If they are volatilities, give {self.written('columns', keys)}"
 
     def contrast(self, rows: Indices, others: Indices) -> str:
         """Name the column that differs in most such pairs of rows, and has the fewest values."""
@@ -109,23 +127,35 @@ class Table(Source):
     def fill(self, titles: list[Row], rows: Iterable[Row], keys: list[int]) -> None:
         """Keep the rows of data, as wide as the header. `keys` are the columns that place a quote.
 
-        Rows that follow a line saying "Calls" or "Puts" gain a cell that says so.
+        Rows that follow a line saying "Calls" or "Puts" gain a cell that says so. Under a line
+        with their expiry, they may leave out its year.
         """
         width, side = len(self.header.cells), "".join(titles[-1].cells) if titles else ""
         known, title, sides = {_text(row) for row in titles}, "", []
+        banner, second = "", None
         for row in rows:
             row.cells.extend([""] * (width - len(row.cells)))
             is_placed = all(is_value(row.cells[i].strip()) for i in keys)
             if not is_placed or COMMENT.match(row.cells[0]) or self.is_grid:
                 row = Row(row.place, list(map(cleaned, row.cells)))
-                if self._is_header(row, "" if title in known else title, keys):
+                if self._starts_a_table(row, "" if title in known else title, keys):
+                    second = f"{row.place} starts a second table{title and f', {title[:40]!r}'}"
+                    continue
+                if _text(row) == _text(self.header):
                     continue
                 if reason := _reason_aside(row, keys):
                     title = _text(row)
+                    banner = re.split(r" \(|;", title)[0]
                     side = title if side_of(title) else side
                     if re.search(r"\d", title):
                         self.dropped.append((row.place, reason))
                     continue
+                for i in keys:
+                    if not is_value(row.cells[i]) and is_day_of(row.cells[i], banner):
+                        row.cells[i] = banner
+            # A block under its own expiry is more of the same table.
+            if second and not any(is_day_of(row.cells[i], banner) for i in keys):
+                break
             if any(map(is_number, row.cells[width:])):
                 raise ValueError(
                     f"{row.place} has {len(row.cells)} cells under {width} headings. A number with "
@@ -135,7 +165,9 @@ class Table(Source):
                 raise ValueError(f"the table has more than the limit of {MAX_QUOTES:,} rows")
             self.rows.append(row)
             sides.append(side)
-            title = ""
+            title, second = "", None
+        if second:
+            raise ValueError(f"{second}. Keep one underlying on one day, in one table")
         if sides and side_of(sides[0]):
             for row, side in zip([self.header, *self.rows], ["side", *sides], strict=True):
                 row.cells[width:] = [side]
@@ -143,8 +175,8 @@ class Table(Source):
         if not self.rows:
             raise ValueError("it has headings, but no quotes")
 
-    def _is_header(self, row: Row, title: str, keys: list[int]) -> bool:
-        """Return whether the header comes again, as after a page break. Refuse a second table."""
+    def _starts_a_table(self, row: Row, title: str, keys: list[int]) -> bool:
+        """Return whether a row is another header, and not the same one after a page break."""
         is_same, values = _text(row) == _text(self.header), sum(map(is_value, row.cells))
         axes = {each.role for each in map(heading_of, row.cells) if each and each.role in AXES}
         is_second: object
@@ -157,12 +189,7 @@ class Table(Source):
             )
         else:
             is_second = len(axes) > 1 and not values
-        if is_second and self.rows and not COMMENT.match(row.cells[0]):
-            raise ValueError(
-                f"{row.place} starts a second table{title and f', {title[:40]!r}'}. Keep one "
-                "underlying on one day, in one table"
-            )
-        return is_same
+        return bool(is_second and self.rows and not COMMENT.match(row.cells[0]))
 
     def _drop_totals(self) -> None:
         """Drop totals that fill every column. A share that is called Total has several rows."""
@@ -187,7 +214,11 @@ def _reason_aside(row: Row, keys: list[int]) -> str:
     has_digits = any(map(str.isdigit, "".join(filled)))
     if not (has_digits or (is_full and row.cells[keys[0]].startswith("#"))):
         return "it is a note"
-    if len(filled) == 1 and not is_number(filled[0]) and (len(keys) > 1 or not is_value(filled[0])):
+    # A banner may come twice, over the calls and over the puts. A row of errors is data.
+    is_alone = len(set(filled)) == 1 and not (
+        is_number(filled[0]) or (is_full and is_missing(filled[0]))
+    )
+    if is_alone and (len(keys) > 1 or not is_value(filled[0])):
         return "it is a note"
     is_placed = all(is_value(row.cells[i]) for i in keys)
     return "it is a total or a note" if not is_placed and _SUMMARY.match(filled[0]) else ""

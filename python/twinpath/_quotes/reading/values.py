@@ -7,35 +7,18 @@ from typing import Any
 import numpy as np
 
 from twinpath._arguments import FloatArray
-from twinpath._quotes.chains.checks import first_alike, first_fault
-from twinpath._quotes.chains.market import MARKET, Market, zero_rates
+from twinpath._quotes.chains.checks import first_fault
 from twinpath._quotes.chains.options import LEAST_VOL, Chain
-from twinpath._quotes.reading.assets import second_series
+from twinpath._quotes.reading.assets import require_one_surface, second_series
 from twinpath._quotes.reading.cells import is_missing
 from twinpath._quotes.reading.headings import PER_OPTION, VOLS
 from twinpath._quotes.reading.labels import delta_of, side_of
+from twinpath._quotes.reading.markets import market_in
 from twinpath._quotes.reading.maturities import maturities_in
 from twinpath._quotes.reading.numbers import Numbers, fractions
 from twinpath._quotes.reading.strikes import strikes_in
 from twinpath._quotes.reading.table import Column, Table
-from twinpath._quotes.reading.vols import vols_by_delta, vols_in
-
-
-def _market(numbers: Numbers, maturity: FloatArray) -> Market:
-    """Return each row's market: what the caller gave, and otherwise what the table has."""
-    table = numbers.table
-    given = {x: value for x in MARKET if (value := getattr(table.options, x)) is not None}
-    names = [x for x in (*MARKET, "discount") if x.replace("discount", "rate") not in given]
-    market = {x: fractions(*numbers(column)) for x in names if (column := table.get(x))}
-    if "spot" in market and "underlying" in table.columns["spot", 0].name.lower():
-        # An underlying whose price goes with the maturity is a future.
-        prices = market["spot"]
-        if np.ptp(prices) > 0 and np.all(prices == prices[first_alike(maturity)]):
-            market.setdefault("forward", market.pop("spot"))
-    # Exchanges that quote against futures fill their column of rates with zeros.
-    if "forward" in market and "rate" in market and not market["rate"].any():
-        del market["rate"]
-    return market | {name: zero_rates(value, maturity) for name, value in given.items()}
+from twinpath._quotes.reading.vols import bids_and_asks, vols_by_delta, vols_in
 
 
 def _by_delta(numbers: Numbers, labels: Column, columns: dict[str, FloatArray]) -> dict[str, Any]:
@@ -51,16 +34,29 @@ def _by_delta(numbers: Numbers, labels: Column, columns: dict[str, FloatArray]) 
     held = list(filter(None, map(table.get, VOLS[:1] if table.get(VOLS[0]) else VOLS[1:])))
     if not held:
         raise ValueError("quotes by delta need a column of volatilities")
+    held = [part for column in held for part in bids_and_asks(column)]
     columns["implied_vol"] = np.mean([vols_by_delta(numbers, x, is_spread) for x in held], axis=0)
     atm_strike = "forward" if "ATMF" in map(str.upper, labels.texts) else options.atm_strike
     return quotes_by_delta(kinds, columns, options.convention, atm_strike, table)
+
+
+def _side_codes(column: Column) -> dict[str, int]:
+    """Return the side that each text stands for. Only its heading explains a column of 1 and 0."""
+    flags = {"1": 1, "1.0": 1, "true": 1, "0": -1, "0.0": -1, "false": -1}
+    if all(text.lower() in flags for text in column.texts):
+        sign = ("call" in column.name.lower()) - ("put" in column.name.lower())
+        if sign:
+            return {text: sign * flags[text.lower()] for text in column.texts}
+        for text in (text for text in column.texts if flags[text.lower()] < 0):
+            raise column.refusal(text, "may be a call or a put. Head its column is_call or is_put")
+    return {text: side_of(text) or {"1": 1, "-1": -1}.get(text, 0) for text in column.texts}
 
 
 def _sides(table: Table) -> list[tuple[int, FloatArray]]:
     """Return, for each option that a row holds, the side of its columns and each row's own side."""
     count, own = len(table.rows), np.zeros(len(table.rows))
     if column := table.get("side"):
-        own += column.spread({x: side_of(x) or {"1": 1, "-1": -1}.get(x, 0) for x in column.texts})
+        own += column.spread(_side_codes(column))
     sides = sorted({side for _, side in table.columns} - {0}, reverse=True)
     # Where rows of calls and of puts share their columns, a heading such as p_close means no put.
     if not sides or (own.min() < 0 < own.max() and any(map(table.get, PER_OPTION))):
@@ -85,20 +81,23 @@ def _options(
         elif role in vols:
             found[role] = vols_in(numbers, column, strikes, is_chain=is_chain)
         else:
-            # Beside volatilities, a price that cannot be read is only a price that is missing.
-            found[role] = fractions(*numbers(column, (lambda _: True) if vols else is_missing))
+            # A word such as CAB is a missing price, as is any other text beside volatilities.
+            found[role] = fractions(
+                *numbers(column, lambda x: vols or is_missing(x) or x.isalpha())
+            )
     if len(vols) == 2:
         bid, ask = found.pop("bid_vol"), found.pop("ask_vol")
         found["implied_vol"] = np.where(np.minimum(bid, ask) <= 0, 0, 0.5 * (bid + ask))
     names = {role: column.name for role in prices if (column := table.get(role))}
     if names and not vols and not table.get("side"):
-        as_vols = {"implied_vol" if x == "price" else f"{x}_vol": name for x, name in names.items()}
-        as_calls = {f"call_{role}": name for role, name in names.items()}
+        calls, puts = (
+            table.written("columns", {f"{word}_{role}": name for role, name in names.items()})
+            for word in ("call", "put")
+        )
         raise ValueError(
-            f"{table.header.place}: found no column named implied_vol, and none for the side, call "
-            f"or put. If the numbers under {' and '.join(map(repr, names.values()))} are "
-            f"volatilities, give {table.written('columns', as_vols)}; if the prices of calls, "
-            f"give {table.written('columns', as_calls)}"
+            f"{table.header.place}: found no column named implied_vol, and none for the side. If "
+            f"the numbers under {' and '.join(map(repr, names.values()))} are the prices of calls, "
+            f"give {calls}; if of puts, {puts}{table.as_vols()}"
         )
     return found
 
@@ -133,7 +132,7 @@ def quotes_in(table: Table, usual_mark: str | None) -> tuple[dict[str, Any], str
     maturity = maturities_in(numbers)
     labels = table.get("strike") or table.columns["moneyness", 0]
     is_second = second_series(table, maturity, labels)
-    shared = {"maturity": maturity, **_market(numbers, maturity)}
+    shared = {"maturity": maturity, **market_in(numbers, maturity)}
     if weights := table.get("weight"):
         shared["weight"] = fractions(*numbers(weights))
     if any(delta and delta[0] != "atm" for delta in map(delta_of, labels.texts)):
@@ -158,4 +157,6 @@ def quotes_in(table: Table, usual_mark: str | None) -> tuple[dict[str, Any], str
     chain.drop(is_second[rows], "it is of a second series of options on the asset")
     if table.get("side"):
         chain.drop(chain["side"] == 0, "it is neither a call nor a put")
-    return chain.quotes(), warning
+    fields = chain.quotes()
+    require_one_surface(table, chain)
+    return fields, warning

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from twinpath._arguments import FloatArray
@@ -50,6 +52,14 @@ def vols_in(numbers: Numbers, column: Column, strikes: FloatArray, *, is_chain: 
     if is_doubtful.any():
         raise _doubt(numbers.table, column, values, np.argmax(is_doubtful))
     return vols
+
+
+def bids_and_asks(column: Column) -> list[Column]:
+    """Return the two columns in one whose cells may be as 7.4/7.6."""
+    parts = [re.split(r"(?<=[\d%]) ?/ ?", cell, maxsplit=1) for cell in column.cells]
+    return [
+        Column(column.heading, column.name, [x[k] for x in parts], column.place) for k in (0, -1)
+    ]
 
 
 def vols_by_delta(numbers: Numbers, column: Column, is_spread: Mask) -> FloatArray:
