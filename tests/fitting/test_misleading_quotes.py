@@ -310,3 +310,63 @@ def test_a_word_in_place_of_a_price_is_no_price():
 def test_other_ways_to_write_a_smile_by_delta(text):
     quotes = read(text, convention="spot", **MARKET)
     assert quotes.implied_vol == pytest.approx([0.079, 0.075, 0.075])
+
+
+def futures(forwards, ratios=(0.9, 0.95, 1, 1.05, 1.1)):
+    rows = [(f"{3 * i}M", f * x, 0.7, f) for i, f in enumerate(forwards, 1) for x in ratios]
+    return pd.DataFrame(rows, columns=["Expiry", "Strike", "IV", "Forward"])
+
+
+@pytest.mark.parametrize(("spot", "forwards"), [(1.5, (2.6, 3, 5.2)), (82, (45, 36, 30))])
+def test_forwards_among_the_strikes_may_be_far_from_the_spot(spot, forwards):
+    frame = futures(forwards).assign(Spot=spot)
+    assert read(frame).forward.tolist() == frame.Forward.tolist()
+    with pytest.raises(ValueError, match="not an outright forward"):
+        read(frame.assign(Strike=frame.Strike / frame.Forward * spot))
+
+
+def test_the_names_of_futures_on_a_steep_curve_part_nothing():
+    frame = futures((2, 2.1, 4.5)).drop(columns="Forward")
+    assert read(frame.assign(future=np.repeat(["NGM5", "NGU5", "NGZ5"], 5))) == read(frame)
+    with pytest.raises(ValueError, match="another surface"):
+        read(frame.assign(lot=np.repeat(["a", "a", "b"], 5)))
+
+
+def test_strikes_that_are_all_far_apart_are_one_surface():
+    frame = futures((100, 100), 2.0 ** np.arange(-4, 5))
+    assert read(frame.assign(wing=np.where(frame.Strike < 100, "low", "high"))) == read(frame)
+
+
+def test_offsets_go_by_the_forwards_where_there_is_no_spot():
+    text = "Normal vol (bp)\nExpiry,Forward,-50bp,ATM,+50bp\n1Y,-0.3%,65,60,66\n5Y,1%,75,70,76"
+    assert read(text).strike == pytest.approx([-0.008, -0.003, 0.002, 0.005, 0.01, 0.015])
+    with pytest.raises(ValueError, match="relative to a spot"):
+        read("Expiry,Forward,90%,ATM\n1Y,105,0.25,0.2")
+
+
+@pytest.mark.parametrize("form", ["{:.6f}", "{:.7g}", "{:.12g}"])
+def test_rounding_deep_in_the_money_is_not_read_as_time_value(form):
+    frame = chain((2, 7, 98), range(120, 211, 10))[::2].drop(columns="IV")
+    quotes = read(frame.assign(Price=frame.Price.map(form.format)), **MARKET)
+    assert 12 <= len(quotes) == len(frame) - len(quotes.dropped)
+    assert_true_vols(quotes, len(quotes), atol=1e-3)
+
+
+def test_prices_under_a_steeply_falling_term_structure():
+    vols = {2: 1.5, 30: 0.45, 180: 0.25}
+    frame = chain(vols, pricer=lambda n, k, side, _: black(n, k, side, vols[n]))[::2]
+    quotes = read(frame[frame.Strike <= 200].drop(columns="IV"), **MARKET)
+    assert quotes.implied_vol == pytest.approx(np.repeat(list(vols.values()), 4))
+
+
+def test_small_prices_on_a_quiet_currency_are_not_in_coins():
+    frame = chain((98,), (186, 188, 190, 212, 214), lambda n, k, side, _: black(n, k, side, 0.04))
+    frame = frame.assign(Strike=frame.Strike / 250, Price=frame.Price / 250).drop(columns="IV")
+    assert read(frame, **MARKET | {"spot": 0.8}).implied_vol == pytest.approx([0.04] * 5)
+
+
+def test_volatilities_on_a_steep_term_structure_are_not_inverted():
+    frame = OUT_OF_THE_MONEY.drop(columns="IV")
+    level = np.repeat([4, 1.5, 0.5], 7)
+    with pytest.raises(ValueError, match="If they are volatilities"):
+        read(frame.assign(Price=OUT_OF_THE_MONEY.IV * level), **MARKET)

@@ -37,6 +37,8 @@ LEAST_FRACTION = 0.04
 _MOST_OUTSIDE = 0.25
 # Parity's market is that of a vendor's volatilities if it gives them back to within this fraction.
 _VOL_AGREEMENT = 0.01
+# An intrinsic value is known only to this fraction, as forwards, rates and prices are rounded.
+_INTRINSIC_ERROR = 1e-4
 _NO_VOL = "its volatility is missing or a placeholder"
 
 
@@ -227,24 +229,24 @@ class Chain:
         self._require_prices()
 
     def _drop_uninformative(self) -> None:
-        """Drop the options whose time value is lost in the spread, or in the rounding of prices."""
+        """Drop the options whose time value is lost in the spread, or in rounding."""
         intrinsic = np.maximum(self["side"] * (self["money"] - self["strike"]), 0)
         time_value = self["price"] - np.exp(-self["rate"] * self["maturity"]) * intrinsic
         spread = self["ask"] - self["bid"] if "bid" in self._columns else tick_of(self["price"])
         # The factor keeps a time value of exactly one tick from turning on its last bit.
-        is_lost = abs(time_value) < spread * (1 + 1e-9)
+        is_lost = abs(time_value) < spread * (1 + 1e-9) + _INTRINSIC_ERROR * intrinsic
         self.drop(is_lost, "its time value is no more than its spread or a tick")
 
     def _require_prices(self) -> None:
         """Refuse numbers that are within the bounds of prices, and yet are something else."""
         price, vols = self["price"], self["implied_vol"]
         where = f"the prices, first at {self._source.place(self.rows[0])},"
-        if look_like_vols(price, vols):
+        if look_like_vols(price, vols, self["maturity"]):
             raise ValueError(
                 f"{where} vary less than their volatilities would{self._source.as_vols()}"
             )
         distance = abs(self["strike"] - self["money"]) / np.sqrt(self["maturity"])
-        if not self._normal and look_like_fractions(price, vols, distance / self["money"]):
+        if not self._normal and look_like_fractions(price, vols, distance, self["money"]):
             raise ValueError(
                 f"{where} are too small to be in the strike's units. If they are in coins, or "
                 "fractions of the spot, multiply them by its price"

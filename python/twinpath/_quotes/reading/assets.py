@@ -16,8 +16,15 @@ from twinpath._quotes.reading.table import Column, Table
 
 # An index's weekly options have a letter after its root, and adjusted contracts have a digit.
 _SERIES = re.compile(r"(?<=[A-Z]{3})W$|(?<=NDX)P$|(?<=[A-Z])\d$")
-# The strikes of one asset do not jump by this factor, and a smile needs this many of them.
-_WIDEST_GAP, _FEWEST_STRIKES = 1.5, 3
+# One asset's strikes do not jump by this factor and this many usual steps. A smile has this many.
+_WIDEST_GAP, _MOST_STEPS, _FEWEST_STRIKES = 1.5, 3, 3
+
+
+def _are_futures(names: list[str], maturity: FloatArray) -> bool:
+    """Return whether each maturity has a name of its own with a digit in it, such as NGZ5."""
+    pairs, distinct = set(zip(names, maturity.tolist(), strict=True)), set(names)
+    is_by_maturity = len(pairs) == len(distinct) == len(np.unique(maturity))
+    return is_by_maturity and all(re.search(r"\d", x) or is_missing(x) for x in distinct)
 
 
 def _variation(vols: FloatArray, strike: FloatArray, smile: Indices) -> float:
@@ -31,19 +38,20 @@ def require_one_surface(table: Table, chain: Chain) -> None:
 
     Their smiles are then much smoother apart than together, or their strikes lie far apart.
     """
-    strike, vols, together = chain["strike"], chain["implied_vol"], first_alike(chain["maturity"])
-    strikes = np.unique(strike)
-    inner = strikes[_FEWEST_STRIKES - 1 : 1 - _FEWEST_STRIKES]
-    gaps = inner[:-1][(inner[:-1] > 0) & (inner[1:] > _WIDEST_GAP * inner[:-1])]
+    maturity, strike, vols = chain["maturity"], chain["strike"], chain["implied_vol"]
+    together, strikes = first_alike(maturity), np.unique(strike[strike > 0])
+    steps, inner = strikes[1:] / strikes[:-1], slice(_FEWEST_STRIKES - 1, 1 - _FEWEST_STRIKES)
+    widest = max(_WIDEST_GAP, np.median(steps) ** _MOST_STEPS if len(steps) else 0)
+    gaps = strikes[:-1][inner][steps[inner] > widest]
     # A tenth of the volatility in each smile is allowed for noise.
     excess = _variation(vols, strike, together) - 0.1 * np.median(vols) * len(set(together))
     for i in table.unread_texts():
         names = np.array([table.rows[row].cells[i] for row in chain.rows.tolist()])
         apart = first_alike(together, names)
-        if len(set(apart)) * _FEWEST_STRIKES <= len(apart) and (
-            excess > 2 * _variation(vols, strike, apart)
-            or any({*names[strike <= gap]}.isdisjoint(names[strike > gap]) for gap in gaps)
-        ):
+        if len(set(apart)) * _FEWEST_STRIKES > len(apart) or _are_futures([*names], maturity):
+            continue
+        is_far = any({*names[strike <= gap]}.isdisjoint(names[strike > gap]) for gap in gaps)
+        if is_far or excess > 2 * _variation(vols, strike, apart):
             column = table.column(i, Heading("underlying", 0))
             first, other = (column.cells[chain.rows[k]] for k in (0, np.argmax(names != names[0])))
             raise ValueError(
@@ -84,10 +92,8 @@ def second_series(table: Table, maturity: FloatArray, strikes: Column) -> Mask:
         names = [x for x in spans if len(spans[x]) > 1 and re.search("[A-Za-z]", x)]
         names = [name for name in names if not is_missing(name)]
         cells, known = np.array(column.cells), {name.upper() for name in names}
-        pairs = set(zip(column.cells, maturity.tolist(), strict=True))
-        is_by_maturity = len(pairs) == len(spans) == len(np.unique(maturity))
-        are_futures = is_by_maturity and all(re.search(r"\d", name) for name in names)
-        if are_futures or (len(spans) > len(strikes.texts) and column is not columns[0]):
+        are_contracts = len(spans) > len(strikes.texts) and column is not columns[0]
+        if are_contracts or _are_futures(column.cells, maturity):
             continue
         roots = {
             x: root if (root := _SERIES.sub("", x.upper())) in known else x.upper() for x in names

@@ -21,6 +21,7 @@ _LABEL = re.compile(
     r"(?i)(?:(?:k|t|strike|maturity|expiry|iv|vol)[ =:_]*(?=[-\d.]))?(.*?)"
     r"(?:[ _(]+(?:(bid)|(ask|offer)|mid|(?<=\()(?:%|bps?)(?=\)))\)?)?"
 )
+_SAYS_DELTA = re.compile(r"^[^\n]*(delta|\u03b4)|(\bby|\bin|call|put) delta|\ndelta( \(|$)")
 _BY_DELTA = (
     ". Label each delta as ATM, 25D Call, 25D Put, 25D RR or 25D BF, where a call is on the asset "
     "or the pair's first currency. A strangle is a BF only if it is the smile's, not the broker's"
@@ -126,11 +127,8 @@ def read_grid(table: Table, grid: Grid, titles: list[Row], rows: Iterable[Row]) 
         is_doubtful = re.search(r"\d", text) or (is_missing(text) and i > min(corner, across[0]))
         is_amid = min(corner, across[0]) < i < max(corner, across[-1])
         is_unread = i != corner and i not in grid.across and not heading_of(text)
-        if (
-            (is_amid or is_doubtful)
-            and is_unread
-            and any(is_number(row.cells[i]) for row in table.rows)
-        ):
+        has_numbers = is_unread and any(is_number(row.cells[i]) for row in table.rows)
+        if (is_amid or is_doubtful) and has_numbers:
             raise ValueError(
                 f"{header.place}: the heading {text!r} of column {i + 1} is neither a strike nor a "
                 f"maturity{_BY_DELTA * any(map(delta_of, header.cells))}"
@@ -155,10 +153,7 @@ def read_grid(table: Table, grid: Grid, titles: list[Row], rows: Iterable[Row]) 
             )
         by_maturity = named[0].role == "maturity"
     about = table.about = "\n".join(texts).lower()
-    is_by_delta = re.search(
-        r"^[^\n]*(delta|\u03b4)|(\bby|\bin|call|put) delta|\ndelta( \(|$)", about
-    )
-    if is_by_delta and any(map(is_number, tops.values() if by_maturity else sides)):
+    if _SAYS_DELTA.search(about) and any(map(is_number, tops.values() if by_maturity else sides)):
         raise ValueError(f"{header.place}: this grid is by delta{_BY_DELTA}")
     if not re.search(r"vol(?!ume)|\biv", about):
         if re.search(r"(call|put|option) (price|premi)", about):
@@ -184,9 +179,8 @@ def read_grid(table: Table, grid: Grid, titles: list[Row], rows: Iterable[Row]) 
     table.rows = [Row(f"{body[i].place}, under {tops[first[j]]}", body[i].cells) for i, j in pairs]
     time = next((one for one in named if one.role == "maturity"), Heading("maturity", 0))
     strike = strike or Heading("moneyness" if "moneyness" in about else "strike", 0)
-    down, along = (
-        titled(one, texts) for one in ((time, strike) if by_maturity else (strike, time))
-    )
+    time, strike = titled(time, texts), titled(strike, texts)
+    down, along = (time, strike) if by_maturity else (strike, time)
     places = [body[i].place for i, _ in pairs]
     found = [
         Column(down, header.cells[corner], [sides[i] for i, _ in pairs], places.__getitem__),

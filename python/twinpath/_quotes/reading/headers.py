@@ -73,10 +73,8 @@ def _headers(top: list[Row], i: int, options: Options) -> Iterator[tuple[Row, in
     if any(lower) and not re.search(r"\d", "".join(below)) and not COMMENT.match(below[0]):
         pairs = list(itertools.zip_longest(cells, lower, fillvalue=""))
         both = zip(spanned([upper for upper, _ in pairs]), pairs, strict=True)
-        yield (
-            Row(place, [f"{x} ({b})" if x and b and x != b else a or b for x, (a, b) in both]),
-            i + 2,
-        )
+        joined = [f"{x} ({b})" if x and b and x != b else a or b for x, (a, b) in both]
+        yield Row(place, joined), i + 2
     yield Row(place, cells), i + 1
 
 

@@ -101,6 +101,7 @@ _OVER_FORWARD = re.compile(
     r"|(forward|fwd).?moneyness|\bk ?/ ?f\b|\batmf\b",
     re.IGNORECASE,
 )
+_NORMAL = re.compile("^nvol|(?<!log)normal|bachelier")
 _TIME_UNITS = ("y", "m", "w", "d", "b", "h")
 
 
@@ -161,9 +162,7 @@ def heading_of(text: str) -> Heading | None:
         return None
     role, rank, side = _KEYS[key]
     unit = unit or ("d" if key in ("dte", "dtm") else None)
-    is_normal = unit == "bp" or bool(
-        re.search("^nvol|(?<!log)normal|bachelier", "".join(_words(text)))
-    )
+    is_normal = unit == "bp" or bool(_NORMAL.search("".join(_words(text))))
     is_over_forward = role in AXES[1:] and bool(_OVER_FORWARD.search(text))
     if is_over_forward and unit is None:
         role = "moneyness"
@@ -198,9 +197,8 @@ def titled(heading: Heading, titles: list[str]) -> Heading:
     found = re.search(r"(?:vol\w*|\biv)[ (\[]*(?:surface[ (\[]*)?(?:in )?(%|percent|bps?\b)", text)
     unit = heading.unit or (unit_in(found[1]) if found else None)
     says_normal = re.search(r"(?<!log)(?<!log[- ])normal (implied )?vol|bachelier", text)
-    return heading._replace(
-        unit=unit, is_normal=heading.is_normal or unit == "bp" or bool(says_normal)
-    )
+    is_normal = heading.is_normal or unit == "bp" or bool(says_normal)
+    return heading._replace(unit=unit, is_normal=is_normal)
 
 
 def axes_in(corner: str) -> list[Heading]:

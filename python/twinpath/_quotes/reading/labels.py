@@ -9,9 +9,7 @@ from typing import NamedTuple
 from twinpath._quotes.reading.cells import is_number
 from twinpath._quotes.reading.dates import is_time
 
-SIDES = dict.fromkeys(("call", "calls", "c", "ce"), 1) | dict.fromkeys(
-    ("put", "puts", "p", "pe"), -1
-)
+SIDES = {"call": 1, "calls": 1, "c": 1, "ce": 1, "put": -1, "puts": -1, "p": -1, "pe": -1}
 _ROOT, _SIDE, _STRIKE = r"(?P<root>[A-Z][\w./]*?)", "(?P<side>[CP])", r"(?P<strike>\d+(\.\d+)?)"
 _SYMBOLS = [
     # The OCC's, as SPX250321C05000000, and brokers' short form of it, as .SPX250321C5000.

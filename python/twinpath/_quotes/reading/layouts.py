@@ -71,12 +71,11 @@ def layout_of(header: Row, sample: list[Row], options: Options, *, has_today: bo
     ]
     columns = options.columns.items()
     found = [(i, _named(key, header.cells[i])) for key, x in columns for i in _indices(header, x)]
-    taken, keys = {i for i, _ in found}, [_named(key, "") for key in options.columns]
+    named = {(x.role, x.side) for x in (_named(key, "") for key in options.columns)}
+    taken = {i for i, _ in found}
     for i, text in enumerate(header.cells):
         heading = None if i in taken else _recognised(text, held[i])
-        if heading and not any(
-            x.role == heading.role and x.side in (0, heading.side) for x in keys
-        ):
+        if heading and named.isdisjoint((heading.role, side) for side in (0, heading.side)):
             found.append((i, heading))
     has_today = has_today or any(heading.role == "today" for _, heading in found)
 

@@ -11,10 +11,10 @@ from twinpath._quotes.chains.checks import first_alike
 from twinpath._quotes.chains.market import HIGHEST_RATE, MARKET, Market, zero_rates
 from twinpath._quotes.reading.numbers import Numbers, fractions
 from twinpath._quotes.reading.strikes import HIGHEST_INTEREST
-from twinpath._quotes.reading.table import Column, Table
+from twinpath._quotes.reading.table import Column
 
-# The logarithm of a forward over its spot is within this, and as much again for each year. That
-# allows for a volatility index, for gas in winter and for a currency in crisis.
+# The logarithm of a forward over its spot is within this, and as much again for each year, unless
+# the strikes surround it, as they do for a volatility index or for gas in winter.
 _WIDEST_BASIS = 0.4
 
 
@@ -23,9 +23,8 @@ def _require_plain_rates(numbers: Numbers, columns: list[Column]) -> None:
     found = [(column, *numbers(column)) for column in columns]
     most = 0 if any("%" in units for *_, units in found) else HIGHEST_INTEREST
     for column, values, units in found:
-        for i in np.flatnonzero(
-            (units == "") & (most < abs(values)) & (abs(values) < HIGHEST_RATE)
-        ):
+        is_doubtful = (units == "") & (most < abs(values)) & (abs(values) < HIGHEST_RATE)
+        for i in np.flatnonzero(is_doubtful):
             option = numbers.table.written(column.heading.role, float(f"{values[i] / 100:g}"))
             raise column.refusal(
                 column.cells[i],
@@ -34,15 +33,15 @@ def _require_plain_rates(numbers: Numbers, columns: list[Column]) -> None:
             )
 
 
-def _require_outright(table: Table, market: Market, maturity: FloatArray) -> None:
+def _require_outright(numbers: Numbers, market: Market, maturity: FloatArray) -> None:
     """Refuse forwards that are points, or for any other reason cannot go with the spot."""
-    column, forward = table.columns["forward", 0], market["forward"]
-    spot, most = (
-        market.get("spot", np.nan * forward),
-        np.exp(_WIDEST_BASIS * (1 + maturity.clip(0, 50))),
-    )
+    table, forward, spot = numbers.table, market["forward"], market.get("spot", np.nan)
+    column, most = table.columns["forward", 0], np.exp(_WIDEST_BASIS * (1 + maturity.clip(0, 50)))
     is_far = (forward > spot * most) | (forward < spot / most)
     is_far &= (spot > 0) & (np.maximum(spot, abs(forward)) > HIGHEST_INTEREST)
+    if is_far.any() and (labels := table.get("strike")):
+        strikes = fractions(*numbers(labels, bool))
+        is_far &= ~((strikes.min() <= forward) & (forward <= strikes.max()))
     if is_far.any() or re.search("(?i)p(oin)?ts|pips", column.name):
         complaint = f"is not an outright forward at this spot{table.remedy('forward')}"
         raise column.refusal(column.cells[np.argmax(is_far)], complaint)
@@ -66,5 +65,5 @@ def market_in(numbers: Numbers, maturity: FloatArray) -> Market:
         del market["rate"]
     market |= {name: zero_rates(value, maturity) for name, value in given.items()}
     if "forward" in columns:
-        _require_outright(table, market, maturity)
+        _require_outright(numbers, market, maturity)
     return market

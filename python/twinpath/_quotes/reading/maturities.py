@@ -8,13 +8,7 @@ import re
 from twinpath._arguments import FloatArray
 from twinpath._quotes.chains.checks import LONGEST_MATURITY
 from twinpath._quotes.reading.cells import is_number, text_of
-from twinpath._quotes.reading.dates import (
-    is_time,
-    readings_as_date,
-    tenor_of,
-    years_between,
-    years_in,
-)
+from twinpath._quotes.reading.dates import readings_as_date, tenor_of, years_between, years_in
 from twinpath._quotes.reading.headings import Heading
 from twinpath._quotes.reading.numbers import PARTS, Numbers
 from twinpath._quotes.reading.table import Column, Table
@@ -34,9 +28,8 @@ def _moments(column: Column, texts: list[str], beside: list[str]) -> dict[str, d
         if len(found) > 1:
             found = {moment for order, moment in readings[text].items() if order in shown}
         if len(found) != 1:
-            raise column.refusal(
-                text, "may have the year, the day or the month first. Write it as 2025-03-21"
-            )
+            doubt = "may have the year, the day or the month first"
+            raise column.refusal(text, f"{doubt}. Write it as 2025-03-21")
         moments[text] = found.pop()
     return moments
 
@@ -70,7 +63,7 @@ def _other_dates(table: Table) -> list[Column]:
     return [
         table.column(i, Heading("today", 0))
         for i in table.unread_texts()
-        if is_time(table.rows[0].cells[i].strip()) and "today" not in table.options.columns
+        if readings_as_date(table.rows[0].cells[i].strip()) and "today" not in table.options.columns
         if not re.search("(?i)last|prev|first|list|^time$|exp|settle", table.header.cells[i])
     ]
 

@@ -53,10 +53,8 @@ class Numbers:
             mark = decimal_mark(column.texts) or self._mark
             for text in () if mark else doubtful:
                 if not (self._usual_mark and self._usual_mark in text):
-                    advice = (
-                        f"Say which is the decimal mark, as {self.table.written('decimal', ',')}"
-                    )
-                    raise column.refusal(text, f"may be in thousands or not. {advice}")
+                    doubt = "may be in thousands or not. Say which is the decimal mark, as "
+                    raise column.refusal(text, doubt + self.table.written("decimal", ","))
         values, units = {}, {}
         for text in column.texts:
             values[text], unit = number_of(text, mark or ".")

@@ -39,7 +39,5 @@ class Options:
             choice("decimal", self.decimal, (".", ","))
         columns = {} if self.columns is None else self.columns
         if not isinstance(columns, Mapping):
-            raise TypeError(
-                f'columns must be a dict such as {{"maturity": "ttx"}}, got {columns!r}'
-            )
+            raise TypeError(f'columns must be a dict such as {{"strike": "K"}}, got {columns!r}')
         object.__setattr__(self, "columns", {str(key): name for key, name in columns.items()})

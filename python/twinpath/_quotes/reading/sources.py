@@ -37,11 +37,12 @@ def _add_constants(table: Table, titles: list[Row]) -> None:
     named = {heading.role for heading in map(heading_of, table.options.columns) if heading}
     facts = {x: fact for x, fact in facts_in(titles).items() if x not in named and not table.get(x)}
     if (maturity := table.options.maturity) is not None:
-        if (own := table.get("maturity")) and len(own.texts) > 1:
-            raise own.refusal(own.texts[1], "is a second one, so no one maturity can be given")
         facts["maturity"] = Heading("maturity", 0), Row("maturity", [text_of(maturity)])
-    if "forward" in facts and (own := table.get("maturity")) and len(own.texts) > 1:
-        table.dropped.append((facts.pop("forward")[1].place, "it has one forward for all expiries"))
+    if (own := table.get("maturity")) and len(own.texts) > 1:
+        if maturity is not None:
+            raise own.refusal(own.texts[1], "is a second one, so no one maturity can be given")
+        if forward := facts.pop("forward", None):
+            table.dropped.append((forward[1].place, "it has one forward for all expiries"))
     for role, (heading, row) in facts.items():
         places = [row.place] * len(table.rows)
         table.columns[role, 0] = Column(heading, role, row.cells * len(places), places.__getitem__)
@@ -119,9 +120,8 @@ def read_workbook(file: File, sheet: int | str, options: Options) -> Reading:
                 raise
             own = sheet if isinstance(sheet, str) else names[sheet]
             other = Table(Row("", []), options).written("sheet", next(x for x in names if x != own))
-            raise ValueError(
-                f"sheet {own!r}: {error}. To read another sheet, give {other}"
-            ) from None
+            advice = f"To read another sheet, give {other}"
+            raise ValueError(f"sheet {own!r}: {error}. {advice}") from None
 
 
 def read_frame(frame: Any, options: Options) -> Reading:

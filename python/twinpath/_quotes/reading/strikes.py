@@ -77,6 +77,8 @@ def strikes_in(numbers: Numbers, column: Column, market: Market) -> FloatArray:
     if is_ratio and (values <= 0).any():
         raise column.refusal(column.cells[np.nanargmin(values)], "must be the strike over the spot")
     is_over_forward = heading.is_over_forward or "ATMF" in map(str.upper, column.texts)
+    # A rate has no spot, so its ATM and its offsets go by each expiry's forward.
+    is_over_forward |= not is_ratio and "forward" in market and "spot" not in market
     if (levels := market.get("forward" if is_over_forward else "spot")) is None:
         advice = f"a spot. Give that, as {table.written('spot', 100)} if it is 100"
         advice = "a forward. Give that in a column named forward" if is_over_forward else advice

@@ -108,9 +108,7 @@ class Table(Source):
 
     def contrast(self, rows: Indices, others: Indices) -> str:
         """Name the column that differs in most such pairs of rows, and has the fewest values."""
-        pairs = [
-            (self.rows[i].cells, self.rows[j].cells) for i, j in zip(rows, others, strict=True)
-        ]
+        pairs = [[self.rows[i].cells for i in pair] for pair in zip(rows, others, strict=True)]
         quoted = {column.name for (role, _), column in self.columns.items() if role in PER_OPTION}
         found = [
             (-differing, len({row.cells[i] for row in self.rows}), is_number(pairs[0][0][i]), i)
@@ -177,19 +175,16 @@ class Table(Source):
 
     def _starts_a_table(self, row: Row, title: str, keys: list[int]) -> bool:
         """Return whether a row is another header, and not the same one after a page break."""
-        is_same, values = _text(row) == _text(self.header), sum(map(is_value, row.cells))
+        if not self.rows or COMMENT.match(row.cells[0]):
+            return False
+        if _text(row) == _text(self.header):
+            return bool(title) and not side_of(title) and not _PAGE_BREAK.search(title)
+        values = sum(map(is_value, row.cells))
         axes = {each.role for each in map(heading_of, row.cells) if each and each.role in AXES}
-        is_second: object
-        if is_same:
-            is_second = title and not side_of(title) and not _PAGE_BREAK.search(title)
-        elif self.is_grid:
-            corner = row.cells[keys[0]]
-            is_second = (
-                (title or axes) and values > 1 and not (is_value(corner) or _SUMMARY.match(corner))
-            )
-        else:
-            is_second = len(axes) > 1 and not values
-        return bool(is_second and self.rows and not COMMENT.match(row.cells[0]))
+        if not self.is_grid:
+            return len(axes) > 1 and not values
+        is_data = is_value(row.cells[keys[0]]) or _SUMMARY.match(row.cells[keys[0]])
+        return bool(title or axes) and values > 1 and not is_data
 
     def _drop_totals(self) -> None:
         """Drop totals that fill every column. A share that is called Total has several rows."""
@@ -215,10 +210,8 @@ def _reason_aside(row: Row, keys: list[int]) -> str:
     if not (has_digits or (is_full and row.cells[keys[0]].startswith("#"))):
         return "it is a note"
     # A banner may come twice, over the calls and over the puts. A row of errors is data.
-    is_alone = len(set(filled)) == 1 and not (
-        is_number(filled[0]) or (is_full and is_missing(filled[0]))
-    )
-    if is_alone and (len(keys) > 1 or not is_value(filled[0])):
+    is_data = is_number(filled[0]) or (is_full and is_missing(filled[0]))
+    if len(set(filled)) == 1 and not is_data and (len(keys) > 1 or not is_value(filled[0])):
         return "it is a note"
     is_placed = all(is_value(row.cells[i]) for i in keys)
     return "it is a total or a note" if not is_placed and _SUMMARY.match(filled[0]) else ""

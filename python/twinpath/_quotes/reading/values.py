@@ -54,14 +54,14 @@ def _side_codes(column: Column) -> dict[str, int]:
 
 def _sides(table: Table) -> list[tuple[int, FloatArray]]:
     """Return, for each option that a row holds, the side of its columns and each row's own side."""
-    count, own = len(table.rows), np.zeros(len(table.rows))
+    own = np.zeros(len(table.rows))
     if column := table.get("side"):
         own += column.spread(_side_codes(column))
     sides = sorted({side for _, side in table.columns} - {0}, reverse=True)
     # Where rows of calls and of puts share their columns, a heading such as p_close means no put.
     if not sides or (own.min() < 0 < own.max() and any(map(table.get, PER_OPTION))):
         return [(0, own)]
-    return [(side, np.full(count, float(side))) for side in sides]
+    return [(side, np.full_like(own, side)) for side in sides]
 
 
 def _options(
@@ -82,9 +82,8 @@ def _options(
             found[role] = vols_in(numbers, column, strikes, is_chain=is_chain)
         else:
             # A word such as CAB is a missing price, as is any other text beside volatilities.
-            found[role] = fractions(
-                *numbers(column, lambda x: vols or is_missing(x) or x.isalpha())
-            )
+            values, units = numbers(column, lambda x: vols or is_missing(x) or x.isalpha())
+            found[role] = fractions(values, units)
     if len(vols) == 2:
         bid, ask = found.pop("bid_vol"), found.pop("ask_vol")
         found["implied_vol"] = np.where(np.minimum(bid, ask) <= 0, 0, 0.5 * (bid + ask))

@@ -57,9 +57,8 @@ def vols_in(numbers: Numbers, column: Column, strikes: FloatArray, *, is_chain: 
 def bids_and_asks(column: Column) -> list[Column]:
     """Return the two columns in one whose cells may be as 7.4/7.6."""
     parts = [re.split(r"(?<=[\d%]) ?/ ?", cell, maxsplit=1) for cell in column.cells]
-    return [
-        Column(column.heading, column.name, [x[k] for x in parts], column.place) for k in (0, -1)
-    ]
+    bids, asks = [x[0] for x in parts], [x[-1] for x in parts]
+    return [Column(column.heading, column.name, cells, column.place) for cells in (bids, asks)]
 
 
 def vols_by_delta(numbers: Numbers, column: Column, is_spread: Mask) -> FloatArray:
