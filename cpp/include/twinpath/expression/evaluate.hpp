@@ -52,6 +52,12 @@ Real operate(Op op, const Real& a, const Real& b, const Real& c) {
   return table[static_cast<std::size_t>(op)](a, b, c);
 }
 
+// For a node that is neither an input nor a constant.
+template <class Real>
+Real operate(const Node& node, const Real& a, const Real& b, const Real& c) {
+  return reads_table(node.op) ? read_table(lookup_of(node.op), node.table, a) : operate(node.op, a, b, c);
+}
+
 template <class Real>
 std::vector<Real> evaluate(const Program& program, const std::vector<Real>& inputs) {
   std::vector<Real> values;
@@ -64,8 +70,7 @@ std::vector<Real> evaluate(const Program& program, const std::vector<Real>& inpu
     const auto operand = [&](std::size_t k) {
       return values[node.operands[k < arity(node.op) ? k : 0]];
     };
-    values.push_back(reads_table(node.op) ? read_table(lookup_of(node.op), node.table, operand(0))
-                                          : operate(node.op, operand(0), operand(1), operand(2)));
+    values.push_back(operate(node, operand(0), operand(1), operand(2)));
   }
   std::vector<Real> outputs;
   outputs.reserve(program.outputs.size());

@@ -57,8 +57,7 @@ inline std::vector<OpeningValue> opening_values(const CashFlowProgram& terms,
     } else if (node.op == Op::minimum) {
       found[i].value = std::fmin(a.value, b.value);
     } else if (!std::isnan(a.value) && !std::isnan(b.value) && !std::isnan(c.value)) {
-      found[i].value = reads_table(node.op) ? read_table(lookup_of(node.op), node.table, a.value)
-                                            : operate(node.op, a.value, b.value, c.value);
+      found[i].value = operate(node, a.value, b.value, c.value);
     }
   }
   return found;
