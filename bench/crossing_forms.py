@@ -43,7 +43,7 @@ def in_a_book(model: Any, trade: Trade) -> Form | None:
     forward = tp.Product(lambda path: iter([(later, 100 - path.state(later, 0))]))
     if isinstance(model, tp.MultiAsset):
         forward = tp.Terminal(lambda x: 100 - x[0])
-    others = {"call": (1, tp.Call(100), later), "put": (-1, tp.Put(100), later)}
+    others = {"call": (1, tp.Call(100, asset=0), later), "put": (-1, tp.Put(100, asset=0), later)}
     book = tp.Book({**others, "it": (2, trade.payoff, trade.maturity), 7: (1, forward, later)})
     return Form(model, book, None, lambda x: x / 2, lambda n: None if n == "maturity" else (n, ...))
 

@@ -1,5 +1,7 @@
 """Value that lies further out than plain samples reach is found, or is in the error bar."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -174,3 +176,70 @@ def test_a_put_on_a_state_without_a_floor():
     expected = black(1, 100, 100, 4)
     result = tp.price(model, tp.Put(-100), 1, rtol=0.1, max_cost=2e7, seed=2)
     assert_agrees(result, expected, 0.1 * expected)
+
+
+def assert_true_bar(model, payoff, expected, most_rmse, maturity=1, **options):
+    """The run need not converge."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", tp.ConvergenceWarning)
+        result = tp.price(model, payoff, maturity, max_cost=2e7, seed=1, **options)
+    assert abs(result.value - expected) < 4 * result.rmse
+    assert result.rmse < most_rmse
+    return result
+
+
+@pytest.mark.parametrize(("assets", "deviations"), [(3, 2.3), (4, 1.7), (6, 1.2), (10, 0.6)])
+def test_many_conditions_together(assets, deviations):
+    level = 100 * np.exp(-0.02 - 0.2 * deviations)
+    model = tp.MultiAsset([lognormal(0.2)] * assets, np.eye(assets))
+    expected = 1e6 * stats.norm.cdf(-deviations) ** assets
+    assert_true_bar(model, tp.Terminal(lambda x: 1e6 * (x.max() < level)), expected, 3, tol=0.1)
+
+
+def test_a_band_that_is_narrower_than_any_probe():
+    pin = tp.Terminal(lambda x: 1e6 * ((x[0] > 120) & (x[0] < 120.01)))
+    expected = 1e6 * np.diff(stats.norm.cdf(np.log([1.2, 1.2001]) / 0.2 + 0.1))[0]
+    check_price(lognormal(0.2), pin, expected, 2)
+
+
+def test_a_tail_that_needs_the_variance_to_move_too():
+    model = tp.Heston(spot=100, v0=0.04, kappa=1.5, theta=0.04, xi=0.5, rho=-0.7)
+    call = tp.Product(lambda path: [(0.1, 1e6 * np.maximum(path(0.1) - 125, 0))])
+    assert_true_bar(model, call, 1e6 * tp.exact_price(model, tp.Call(125), 0.1), 1, None, tol=0.14)
+
+
+CRASHING = tp.Merton(spot=100, sigma=0.1, jump_intensity=0.002, jump_mean=-1, jump_std=0.1)
+
+
+def test_a_jump_that_must_fall_on_one_day():
+    gap = tp.Product(lambda path: [(2, 1e6 * (path(1.004) / path(1) < 0.5))])
+    expected = 1e6 * tp.exact_price(CRASHING, tp.DigitalPut(50), 0.004)
+    assert_true_bar(CRASHING, gap, expected, 3, None, tol=0.1)
+
+
+def test_jumps_of_two_assets_together():
+    expected = 1e6 * tp.exact_price(CRASHING, tp.DigitalPut(50), 1) ** 2
+    both = tp.Terminal(lambda x: 1e6 * (x.max() < 50))
+    assert_true_bar(tp.MultiAsset([CRASHING] * 2, np.eye(2)), both, expected, 3, tol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("model", "option", "dates", "scale", "european"),
+    [
+        (
+            tp.BlackScholes(spot=100, sigma=3, dividend=0.001),
+            tp.Call(100),
+            [9.99, 10],
+            1,
+            tp.Call(100),
+        ),
+        (lognormal(0.2), tp.Terminal(lambda x: 1e8 * (35 - x[0])), [0.5, 1], 1e8, tp.Put(35)),
+    ],
+)
+def test_early_exercise_has_the_tail_of_its_european(model, option, dates, scale, european):
+    """In both, exercising early adds next to nothing."""
+    expected = scale * tp.exact_price(model, european, dates[-1])
+    result = assert_true_bar(
+        model, tp.Bermudan(option, dates), expected, 5 * expected, None, tol=0.2
+    )
+    assert result.lower <= expected <= result.upper

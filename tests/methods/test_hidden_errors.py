@@ -138,11 +138,12 @@ BUSY = tp.Merton(spot=100, sigma=0.2, jump_intensity=20, jump_mean=0.1, jump_std
     [(lognormal(2), replace(FLAT, sigma=2), None), (BUSY, BUSY, tp.MLMC(tp.LogEuler()))],
 )
 @pytest.mark.slow
-def test_a_call_whose_value_lies_in_paths_that_no_run_sees(model, market, estimator):
+def test_a_call_whose_value_lies_in_paths_that_no_plain_run_sees(model, market, estimator):
     exact = tp.exact_price(market, CALL, 4)
     options = {"rtol": 0.02, "max_cost": 1e7 if estimator is None else 2e6, "estimator": estimator}
     runs = [tp.price(model, CALL, 4, seed=seed, **options) for seed in range(30)]
-    assert not any(run.converged for run in runs)
+    # The default goes after that value, and the named estimator cannot.
+    assert any(run.converged for run in runs) == (estimator is None)
     scores = np.array([(run.value - exact) / run.rmse for run in runs])
     assert np.abs(scores).max() < 4.5
     assert np.sqrt(np.mean(scores**2)) > 0.3, "the bar is not needlessly wide either"

@@ -138,8 +138,9 @@ def test_a_step_that_reads_areas_telescopes_under_every_monitor(scheme):
 @pytest.mark.slow
 @pytest.mark.parametrize("scheme", SHARED_SCHEMES + SCHEMES_OF_EQUATIONS, ids=name_of)
 def test_every_coupling_and_monitor_telescopes_on_an_equation(scheme):
-    """Each coupling takes the next equation that allows the scheme."""
-    equations = itertools.cycle(EQUATIONS.values())
+    """Each coupling takes the next equation that allows the scheme. One has a positive state."""
+    is_logarithmic = scheme == tp.LogEuler()
+    equations = itertools.cycle([EQUATIONS["a root"]] if is_logarithmic else EQUATIONS.values())
     checked = 0
     for coupling in COUPLINGS:
         counts = (assert_telescopes(next(equations), scheme, coupling) for _ in EQUATIONS)

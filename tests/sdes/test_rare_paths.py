@@ -53,3 +53,25 @@ def test_a_greek_starts_again_if_its_own_paths_overflow(seed):
     ]
     # Finite differences give this.
     assert abs(delta.value - 0.036408) < 4 * delta.rmse <= 0.02
+
+
+def square_root(sigma, speed=lambda t: 2):
+    return tp.SDE(
+        x0=0.04,
+        drift=lambda t, x, eps: speed(t) * (0.04 - x),
+        diffusion=lambda t, x, eps: sigma * np.sqrt(np.maximum(x, 0)),
+    )
+
+
+STAYS_POSITIVE = tp.Barrier(tp.DigitalCall(-1e9), "down_out", 0)
+
+
+def test_a_root_within_fellers_condition_never_reaches_zero():
+    check_price(square_root(0.399), STAYS_POSITIVE, 1, 0.02, maturity=10)
+
+
+def test_where_theory_cannot_say_so_the_error_is_the_whole_payment():
+    model = square_root(0.399, speed=lambda t: 2 + 1e-3 * t)
+    with pytest.warns(tp.ConvergenceWarning, match="Feller's ratio"):
+        result = tp.price(model, STAYS_POSITIVE, 10, tol=0.02, max_cost=1e7, seed=1)
+    assert abs(result.value - 1) <= result.rmse < 2.5

@@ -33,7 +33,8 @@ DRAWS = {
     "NumPy's own": lambda: np.random.binomial(1, 1e-9),  # noqa: NPY002 (as users write)
     "Python's own": lambda: random.random() < 1e-9,
     "SciPy's": lambda: stats.poisson.rvs(1e-9),
-    "a fresh one": lambda: np.random.default_rng().normal(),
+    "a fresh one": lambda: np.random.default_rng().poisson(1e-9),
+    "the system's": lambda: random.SystemRandom().random() < 1e-9,
     "a counter": itertools.count().__next__,
 }
 USES = {
@@ -55,7 +56,7 @@ def test_numbers_that_were_drawn_once_are_data():
     loading = functools.cache(RNG.normal)
 
     def drift(t, x, eps):
-        x *= np.random.default_rng(1).normal()
+        x *= 0.3
         return x + loading()
 
     first, second = (tp.SDE(x0=[1], drift=drift, diffusion=lambda *_: 1) for _ in range(2))

@@ -21,6 +21,7 @@ _T = TypeVar("_T")
 # The search for generators stops after so many objects, and so many items of one list or dict.
 _MOST_OBJECTS = 2000
 _MOST_ITEMS = 100
+_GENERATORS = (np.random.Generator, np.random.BitGenerator, np.random.RandomState, random.Random)
 # An attribute that is read without being named.
 _IMPLICIT_NAMES = frozenset({"__call__"})
 
@@ -50,9 +51,8 @@ def _parts(value: Any, names: frozenset[str]) -> Iterable[Any]:
     return named if isinstance(value, ModuleType | type) else [*named, owners[0]]
 
 
-def _generators_of(function: Callable[..., Any]) -> list[Any]:
-    """Return the random generators that the function can reach, those of modules included."""
-    kinds = (np.random.Generator, np.random.BitGenerator, np.random.RandomState, random.Random)
+def _reachable_from(function: Callable[..., Any]) -> list[Any]:
+    """Return the objects that the function can reach, those of modules included."""
     seen: dict[int, Any] = {}
     waiting = deque([(function, _IMPLICIT_NAMES)])
     while waiting and len(seen) < _MOST_OBJECTS:
@@ -63,8 +63,7 @@ def _generators_of(function: Callable[..., Any]) -> list[Any]:
         if isinstance(value, FunctionType):
             names = _IMPLICIT_NAMES.union(_names_in(value.__code__))
         waiting.extend((part, names) for part in _parts(value, names))
-    found = (value for value in seen.values() if isinstance(value, kinds))
-    return [value for value in found if not isinstance(value, random.SystemRandom)]
+    return list(seen.values())
 
 
 def traced_twice(name: str, function: Callable[..., Any], trace: Callable[[], _T]) -> _T:
@@ -73,14 +72,21 @@ def traced_twice(name: str, function: Callable[..., Any], trace: Callable[[], _T
     Comparing the traces is not enough, as two draws of a rare event are usually equal.
     """
     first = trace()
-    generators = _generators_of(function)
+    reachable = _reachable_from(function)
+    # One that the function makes, or that the system feeds, has no state to compare.
+    makers = (*_GENERATORS, random.SystemRandom, np.random.default_rng)
+    has_own = any(
+        isinstance(value, random.SystemRandom) or any(value is maker for maker in makers)
+        for value in reachable
+    )
+    generators = [] if has_own else [x for x in reachable if isinstance(x, _GENERATORS)]
     states = pickle.dumps(generators)
     try:
         is_repeatable = trace() == first and pickle.dumps(generators) == states
     except (TypeError, ValueError, StopIteration):
         # The first call used something up, such as an iterator.
         is_repeatable = False
-    if not is_repeatable:
+    if has_own or not is_repeatable:
         raise ValueError(
             f"{name} draws random numbers, or changes from one call to the next. One trace serves "
             "all paths, so it must depend on its arguments alone. Put randomness in the model: "

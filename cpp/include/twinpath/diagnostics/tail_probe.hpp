@@ -13,6 +13,7 @@
 
 #include "twinpath/diagnostics/rare_payments.hpp"
 #include "twinpath/kernel/steepest.hpp"
+#include "twinpath/support/largest.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -29,7 +30,8 @@ class TailProbe {
         seeks_jumps_(tries_product_ && paths.product().shape.smoothness == Smoothness::unknown) {
     auto shared =
         paths.steepest_directions([this](const StressedPaths::Ending& end) { return read(end); });
-    const bool has_combinations = tries_product_ && shared.size() != 1;
+    const bool has_combinations =
+        tries_product_ && (shared.size() != 1 || paths.model().noises > 1);
     if (tries_product_ || shared.empty()) {
       for (auto& steady : paths.steady_directions()) shared.push_back(std::move(steady));
     }
@@ -38,6 +40,7 @@ class TailProbe {
       if (has_combinations) RarePayments(paths, outputs[i]).find(directions);
       explore(directions, outputs[i], drawn_under);
     }
+    if (tries_product_) tail.hidden_payment = hidden_payment(drawn_under.paths() > 1);
   }
 
   // One for each place in the tail that is far from the others, the most valuable first. Those of
@@ -139,6 +142,7 @@ class TailProbe {
       const Line steered = [&](double reach) {
         StressedPaths::Ending end = paths_->steered(direction, reach, tilts);
         if (reach == StressedPaths::usual_reach) seek_jumps(read(end), output);
+        note_reach(paid(read(end), output));
         return end;
       };
       Law law = law_along(steered, output);
@@ -146,6 +150,45 @@ class TailProbe {
       law.insert(law.end(), rare.begin(), rare.end());
       tail.add(law);
     }
+  }
+
+  // What the product's program can pay, if that is far more than samples will soon show. A line
+  // gives its probability only if it crosses one clean edge to get there: several conditions
+  // together make a corner, which a line mostly passes by, and jumps offer other ways there. Tilted
+  // samples do explore a corner.
+  [[nodiscard]] double hidden_payment(bool is_tilted) const {
+    constexpr double soon_seen = 1e-4;
+    constexpr double far_more = 10;
+    const Model& model = paths_->model();
+    Row moves = paths_->pay(paths_->plain_readings(), 0);
+    assign(moves, [&, first = moves.lanes[0]](At at) { return moves[at] - first; });
+    const double usual = largest(finite_sizes(moves).lanes);
+    // Forcing a maximum that only keeps a ratio finite would give a huge payment that no path can
+    // have. So those are left alone where the usual payments give a scale.
+    const double possible = paths_->product().possible_payment(
+        model, usual > 0 ? Forcing::comparisons : Forcing::all_branches);
+    double explained = usual;
+    if (!model.jumps.occur())
+      explained = std::max({usual, is_tilted ? reached_ : reached_cleanly_,
+                            is_tilted ? 0 : tail.largest_deviation(soon_seen)});
+    return possible > far_more * explained ? possible : 0;
+  }
+
+  // The edge is clean if the large payments lie side by side.
+  void note_reach(const Row& values) {
+    Row moves;
+    assign(moves, [&](At at) { return values[at] - values.lanes[block_paths / 2]; });
+    moves = finite_sizes(moves);
+    const double most = largest(moves.lanes);
+    int edges = 0;
+    int large = 0;
+    for (std::size_t lane = 0; lane < block_paths; ++lane) {
+      const auto is_large = [&](std::size_t i) { return moves.lanes[i] > 0.1 * most; };
+      large += is_large(lane) ? 1 : 0;
+      edges += lane > 0 && is_large(lane) != is_large(lane - 1) ? 1 : 0;
+    }
+    reached_ = std::max(reached_, most);
+    if (edges == 1 && large >= 3) reached_cleanly_ = std::max(reached_cleanly_, most);
   }
 
   // A product with dates may see only a jump that falls between two of them.
@@ -160,7 +203,7 @@ class TailProbe {
   }
 
   // The line is lengthened for as long as its ends hold much of the mean deviation. Where nothing
-  // varies at all, it is lengthened once.
+  // varies at all it is too, but only once if the scheme may not be stable so far out.
   [[nodiscard]] Law law_along(const Line& line, std::size_t output) const {
     constexpr double longest = 30;
     for (double reach = StressedPaths::usual_reach;; reach *= 1.5) {
@@ -179,7 +222,9 @@ class TailProbe {
         whole += point.probability * point.value;
         if (std::abs(point.place) > 0.9 * reach) ends += point.probability * point.value;
       }
-      const bool goes_on = whole > 0 ? ends > 0.05 * whole : reach == StressedPaths::usual_reach;
+      const bool goes_on =
+          whole > 0 ? ends > 0.05 * whole
+                    : reach == StressedPaths::usual_reach || !paths_->model().needs_probing;
       if (!goes_on || reach > longest) return law;
     }
   }
@@ -236,6 +281,8 @@ class TailProbe {
 
   const StressedPaths* paths_;
   bool tries_product_, seeks_jumps_, lies_in_jumps_ = false;
+  // The largest deviation on any line, and on one that crosses a clean edge to it.
+  double reached_ = 0, reached_cleanly_ = 0;
   std::vector<Place> places_;
 };
 

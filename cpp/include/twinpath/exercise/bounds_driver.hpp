@@ -70,6 +70,21 @@ class BoundsDriver {
     return std::min(levels, search_->settings().max_levels);
   }
 
+  // Far in the money, a call's fitted value is its payoff, and the martingale cancels that from one
+  // exercise date to the next. That needs close dates, and no jump beyond the children's reach.
+  static bool follows_its_tail(const Dynamics& dynamics) {
+    constexpr double fewest_dates = 12;
+    if (dynamics.right.option->side <= 0 || dynamics.model->jumps.occur()) return false;
+    double last = 0;
+    for (const Stage& stage : dynamics.stages) {
+      if (fewest_dates * (stage.span.end - last) > dynamics.right.maturity * (1 + 1e-6) &&
+          dynamics.right.dates.values)
+        return false;
+      if (stage.rank > 0) last = stage.span.end;
+    }
+    return true;
+  }
+
   Hierarchy hierarchy_of(double slope) {
     const Dynamics& dynamics = sampling_->dynamics();
     Planning& planning = search_->planning();
@@ -90,25 +105,29 @@ class BoundsDriver {
     hierarchy.decays_in_theory = behaviour.decays_in_theory;
     hierarchy.rarest_event = dynamics.model->jumps.rarest_until(maturity);
     hierarchy.sample = scheduler_.sampler();
-    if (!hierarchy.is_unbiased) {
-      Settings alike = search_->settings();
-      double longest = 0;
-      for (const Stage& stage : dynamics.stages)
-        longest = std::max(longest, stage.span.step_size());
-      alike.base_steps = std::llround(maturity / longest);
-      blind_spots_.emplace(planning, plan_.emplace(planning.problem, alike));
-    }
+    Settings alike = search_->settings();
+    double longest = 0;
+    for (const Stage& stage : dynamics.stages) longest = std::max(longest, stage.span.step_size());
+    // An exact step needs no fine grid for a probe.
+    alike.base_steps = dynamics.stepper.exact ? 1 : std::llround(maturity / longest);
+    const Plan& plan = plan_.emplace(planning.problem, alike);
+    if (!hierarchy.is_unbiased) blind_spots_.emplace(planning, plan);
+    // The fit and its martingale know only where paths have been, so the far tail of the option
+    // held to maturity is as hidden here as it would be there.
+    if (!follows_its_tail(dynamics) && has_open_tail(planning.problem, plan))
+      hierarchy.tail = probe_tails(planning, plan).tail;
     // A path's children see its tails. But a rare one leaves the region of the fit, where its
     // sample can be off by about one stage's move, however narrow the spread of the others.
     std::optional<double> unseen = behaviour.spread;
     if (unseen) *unseen *= slope / std::sqrt(static_cast<double>(dynamics.stages.size()));
     if (dynamics.right.option->side == 0 && unseen != 0.0) unseen.reset();
-    hierarchy.traits = [this, slope, unseen](int level) {
+    hierarchy.traits = [this, slope, unseen, discount = planning.problem.discount](int level) {
       LevelTraits traits;
       traits.steps = sampling_->dynamics().steps(level);
       traits.cost = sampling_->cost(level);
       traits.unseen_sample_size = unseen;
       if (level == 0) traits.jump = unseen;
+      if (level == 0) traits.tail_share = slope * discount;
       if (blind_spots_) blind_spots_->describe(level, traits);
       if (!traits.unseen_bias.empty()) {
         const double bias = traits.unseen_bias[sampling_->dynamics().right.output];

@@ -75,7 +75,7 @@ class PolicySearch {
                const Goal& goal)
       : setting_(&setting),
         own_(std::make_shared<const Problem>(problem)),
-        held_(problem.model, problem.rights[output].option, problem.rights[output].maturity),
+        held_(problem.model, problem.rights[output].held(), problem.rights[output].maturity),
         planning_(held_, goal, setting.seed, setting.team),
         settings_(setting.asked.value_or(Settings{})),
         dynamics_{problem.model, {}, problem.rights[output], {}},

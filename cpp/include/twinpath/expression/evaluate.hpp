@@ -55,7 +55,8 @@ Real operate(Op op, const Real& a, const Real& b, const Real& c) {
 // For a node that is neither an input nor a constant.
 template <class Real>
 Real operate(const Node& node, const Real& a, const Real& b, const Real& c) {
-  return reads_table(node.op) ? read_table(lookup_of(node.op), node.table, a) : operate(node.op, a, b, c);
+  return reads_table(node.op) ? read_table(lookup_of(node.op), node.table, a)
+                              : operate(node.op, a, b, c);
 }
 
 template <class Real>

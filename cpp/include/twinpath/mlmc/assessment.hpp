@@ -117,6 +117,13 @@ class Assessment {
         level.unseen_sample_size = std::max(level.unseen_sample_size, jump);
         level.revealing_samples = infinity;
       }
+      // Until samples of about its size turn up, a payment that no probe has placed may be missing.
+      if (const double hidden =
+              share * sampled[l].traits.tail_share * hierarchy.tail.hidden_payment;
+          l == 0 && hidden > 100 * std::sqrt(moments.variance() * kurtosis)) {
+        level.unseen_sample_size = std::max(level.unseen_sample_size, hidden);
+        level.revealing_samples = infinity;
+      }
       level.tail = share * sampled[l].traits.tail_share * hierarchy.tail.unseen(samples);
       level.total_variance =
           level.variance + std::pow(std::max(level.unseen_sample_size / samples, level.tail), 2);

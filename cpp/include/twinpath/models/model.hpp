@@ -205,6 +205,17 @@ class Model {
   [[nodiscard]] std::size_t dimension() const { return initial_state.size(); }
   [[nodiscard]] double spot() const { return initial_state[0]; }
 
+  // Whether the asset stays above this level on every path.
+  [[nodiscard]] virtual bool stays_above(double level) const {
+    return forward && (level + forward->shift < 0 ||
+                       (level + forward->shift == 0 && !forward->can_reach_zero));
+  }
+  // Where a component's noise vanishes like a root at about this level: Feller's ratio there.
+  [[nodiscard]] virtual std::optional<double> feller_ratio_at(std::size_t /*component*/,
+                                                              double /*level*/) const {
+    return {};
+  }
+
   // Where its drift alone would take the asset, if that is known.
   [[nodiscard]] std::optional<double> forward_at(double time) const {
     if (forward) return (forward->start * std::exp(forward->growth.until(time))) - forward->shift;

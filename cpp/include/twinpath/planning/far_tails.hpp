@@ -21,13 +21,16 @@ inline std::optional<Settings> settings_for_far_tail(Planning& run, const Settin
   const auto& other_side = run.problem.substitute(run.problem.product, &Product::parity);
   settings.parity = !tried.parity && other_side && !other_side->other->shape.unbounded;
   settings.importance = !settings.parity;
-  settings = settings_on(narrow(tried.scheme), run, settings, settings.parity);
-  // Tilted paths are far from typical ones, and may need a finer grid.
-  if (settings.importance && affords_pilot(run, settings)) return tune(run, settings, 0).settings;
-  return settings;
+  return settings_on(narrow(tried.scheme), run, settings, settings.parity);
 }
 
-// The same, if the probe shows that plain samples would take far longer.
+// Tilted paths are far from typical ones, and may need a finer grid.
+inline Settings tuned_for_far_tail(Planning& run, const Settings& settings) {
+  return settings.importance && affords_pilot(run, settings) ? tune(run, settings, 0).settings
+                                                             : settings;
+}
+
+// Those settings, if the probe shows that plain samples would take far longer.
 inline std::optional<Settings> settings_for_probed_tail(Planning& run, const Settings& chosen) {
   // In time steps, or about a second. A tail that costs less is cheaper to wait for.
   constexpr double long_wait = 2e8;

@@ -102,6 +102,18 @@ inline void include_missed_tail(Planning& run, const Plan& plan, double fraction
       "Use parity or importance, or price a payoff that is bounded.");
 }
 
+inline void include_error_at_roots(Planning& run, const Plan& plan, Result& result) {
+  if (order_at_roots(run.problem) >= least_root_order) return;
+  const StressedPaths& paths = run.stressed_paths(Planning::Side::model, plan);
+  std::vector<double> errors = UnseenBias(paths).largest_payments(paths.grid());
+  for (double& error : errors) error = run.problem.discount * std::max(error, run.problem.unit());
+  if (!add_to_bias(run, errors, result)) return;
+  result.converged = false;
+  result.warning =
+      "A barrier lies where the noise vanishes, and Feller's ratio there is near 1. Paths come "
+      "closer to it than any step can resolve, so the rmse is the whole payment. Move the barrier.";
+}
+
 // `offsets` are those of offsets_of.
 inline PriceRun run_plan(Planning& run, const Plan& plan, const std::vector<double>& offsets,
                          const Cluster& cluster = nullptr) {
@@ -127,6 +139,7 @@ inline PriceRun run_plan(Planning& run, const Plan& plan, const std::vector<doub
   if (is_first_order) include_error_of_twin(run, offsets, result);
   if (spec.quantities.size() > offsets.size() && !samples_vanish(run.problem, settings))
     include_missed_tail(run, plan, missed_fraction(driver.levels(), offsets.size()), result);
+  if (!settings.single_level()) include_error_at_roots(run, plan, result);
   result.cost += run.cost;
   result.estimator = estimator_of(settings);
   if (is_exploded(run, plan)) {
@@ -174,13 +187,13 @@ inline PriceRun run_default(Planning& run, const Cluster& cluster) {
   };
   const Prepared usual = prepare_default(run);
   const std::optional<Settings> foreseen = settings_for_probed_tail(run, usual.first.settings);
-  PriceRun best = run_on(foreseen ? prepare(run, *foreseen) : usual);
+  PriceRun best = run_on(foreseen ? prepare(run, tuned_for_far_tail(run, *foreseen)) : usual);
   best.reaches_far = foreseen.has_value();
   if (best.missed.empty() || best.cost >= run.goal.max_cost) return best;
   run.cost = best.cost;
   const auto remedy = settings_for_far_tail(run, foreseen.value_or(usual.first.settings));
   if (!remedy) return best;
-  PriceRun again = run_on(prepare(run, *remedy));
+  PriceRun again = run_on(prepare(run, tuned_for_far_tail(run, *remedy)));
   again.reaches_far = true;
   best.cost = again.cost;
   return again.converged || again.rmse < best.rmse ? again : best;

@@ -33,12 +33,27 @@ inline Behaviour behaviour_under(const Problem& problem, const Settings& setting
   return behaviour;
 }
 
+// The bias of a barrier at a root decays with the distance of Feller's ratio from 1 as its order,
+// which may be far slower than any other. It is infinite if there is no such barrier.
+inline double order_at_roots(const Problem& problem) {
+  double order = infinity;
+  for (const Monitor& monitor : problem.product->monitors) {
+    if (!monitor.is_survival() || monitor.looks_up()) continue;
+    if (const auto ratio = problem.model->feller_ratio_at(monitor.asset, monitor.level))
+      order = std::min(order, std::abs(1 - *ratio));
+  }
+  return order;
+}
+
+// Below this order, no projection of the level means can be trusted.
+inline constexpr double least_root_order = 0.15;
+
 inline double weak_order(const Problem& problem, const Settings& settings) {
   double order = std::min(behaviour_under(problem, settings).weak_order,
                           sampled_shape(problem, settings).weak_order);
   for (const Monitor& monitor : problem.product->monitors)
     order = std::min(order, monitor.weak_order());
-  return order;
+  return std::min(order, std::max(order_at_roots(problem), least_root_order));
 }
 
 inline int levels_to_open(Planning& run, const Plan& plan) {

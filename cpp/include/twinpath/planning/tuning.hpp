@@ -153,8 +153,9 @@ inline double samples_for_tail(Planning& run, const Plan& plan) {
   if (!has_open_tail(run.problem, plan) || samples_vanish(run.problem, plan.settings)) return 0;
   const Tail tail = probe_tails(run, plan).tail;
   const double discount = run.problem.discount;
-  return tail.samples_for(
-      1, unseen_share * run.goal.tolerance.at(discount * tail.rough_value) / discount);
+  const double allowed =
+      unseen_share * run.goal.tolerance.at(discount * tail.rough_value) / discount;
+  return std::max(tail.samples_for(1, allowed), tail.hidden_payment / allowed);
 }
 
 inline double cost_of_tail(const Plan& plan, double samples) {

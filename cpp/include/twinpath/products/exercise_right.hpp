@@ -3,13 +3,39 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <memory>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "twinpath/products/product.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
+
+// An option that its holder may let lapse, so that it never pays less than nothing.
+class LapsingOption final : public Product {
+ public:
+  explicit LapsingOption(ProductPtr option) : option_(std::move(option)) {
+    state_rows = option_->state_rows;
+    outputs = option_->outputs;
+    shape = option_->shape;
+  }
+
+  void on_maturity(ObservedBlock& paths, Row* state) const override {
+    option_->on_maturity(paths, state);
+  }
+  void pay(const Readings& readings, std::size_t output, Row& paid) const override {
+    option_->pay(readings, output, paid);
+    assign(paid, [&](At at) { return at_least(paid[at], 0.0); });
+  }
+  [[nodiscard]] double possible_payment(const Model& model, Forcing forcing) const override {
+    return option_->possible_payment(model, forcing);
+  }
+
+ private:
+  ProductPtr option_;
+};
 
 struct ExerciseRight {
   // It reads only the first rows of the model's state, on the date of exercise.
@@ -23,6 +49,11 @@ struct ExerciseRight {
   void pay(const Row* state, Row& paid, Rows& scratch) const {
     option->pay({state, nullptr, scratch}, output, paid);
     assign(paid, [&](At at) { return at_least(paid[at], 0.0); });
+  }
+
+  // What it pays if it is held to maturity.
+  [[nodiscard]] ProductPtr held() const {
+    return option->side != 0 ? option : std::make_shared<LapsingOption>(option);
   }
 
   [[nodiscard]] bool includes_today() const { return !dates.values || dates.values->front() == 0; }

@@ -82,6 +82,17 @@ class Package final : public Product {
     return held_.summed(std::move(each), true);
   }
 
+  [[nodiscard]] double possible_payment(const Model& model, Forcing forcing) const override {
+    double most = 0;
+    for (std::size_t output = 0; output < count_prices(outputs); ++output) {
+      for (const Holdings::Line& line : held_.sums[output].lines) {
+        const Product& trade = *held_.trades[line.trade].product;
+        most = std::max(most, std::abs(line.weight) * trade.possible_payment(model, forcing));
+      }
+    }
+    return most;
+  }
+
   [[nodiscard]] ProductPtr for_probes() const override {
     return replaced([](const Trade& trade) { return trade.product->for_probes(); });
   }

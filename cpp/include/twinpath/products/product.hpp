@@ -14,6 +14,7 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/expression/forced_branches.hpp"
 #include "twinpath/interface/builtin.hpp"
 #include "twinpath/interface/lists.hpp"
 #include "twinpath/mlmc/outputs.hpp"
@@ -164,6 +165,10 @@ class Product : public PayoffEvaluator {
   }
   // One that pays the same and puts off its work until `pay`, where probes can try it, or null.
   [[nodiscard]] virtual ProductPtr for_probes() const { return nullptr; }
+  // By how much the branches of its program can change a price's payment, or 0 if it has none.
+  [[nodiscard]] virtual double possible_payment(const Model& /*model*/, Forcing /*forcing*/) const {
+    return 0;
+  }
   // The outputs that need no simulation.
   [[nodiscard]] virtual KnownValues known_values(const Context& /*on*/) const {
     return KnownValues(outputs.size());

@@ -87,11 +87,11 @@ class Tail {
     return worst;
   }
 
-  // The largest deviation in any picture, or 0 if there is none.
-  [[nodiscard]] double largest_deviation() const {
+  // The largest deviation that any picture reaches with this probability, or 0 if there is none.
+  [[nodiscard]] double largest_deviation(double probability = 0) const {
     double most = 0;
     for (const std::vector<Point>& law : deviations_)
-      most = std::max(most, law.empty() ? 0 : law.front().value);
+      most = std::max(most, exceeded_with(law, probability));
     return most;
   }
 
@@ -103,6 +103,8 @@ class Tail {
 
   // The size of the largest mean among the pictures.
   double rough_value = 0;
+  // The size of a payment that can be made, and whose probability no picture gives, or 0.
+  double hidden_payment = 0;
 
  private:
   // The value that is exceeded with this probability. The law must be sorted, largest first.

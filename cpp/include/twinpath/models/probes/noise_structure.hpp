@@ -49,6 +49,8 @@ struct Root {
   std::size_t component;
   // Whether paths are likely to get there within the horizon.
   bool is_reached;
+  // Twice the inflow over the variance, next to zero. From 1 up, no path gets there.
+  double feller_ratio;
 };
 
 // Judged with the other components at the start.
@@ -75,8 +77,9 @@ std::vector<Root> roots_of(const Sde& model, double horizon) {
     const double low = noise_at(lower_share * scale);
     if (!(low > steepest_change * noise_at(low_share * scale))) continue;
     // Zero is reached if Feller's condition fails and the start is within reach of it.
-    roots.push_back({i, 2 * inflow * lower_share * scale < low * low &&
-                            start[i] <= deviations * noise_at(start[i]) * std::sqrt(horizon)});
+    const double ratio = 2 * inflow * lower_share * scale / (low * low);
+    roots.push_back(
+        {i, ratio < 1 && start[i] <= deviations * noise_at(start[i]) * std::sqrt(horizon), ratio});
   }
   return roots;
 }

@@ -128,6 +128,22 @@ class SdeModel final : public Model {
     return paths_explode_on(grid, *this, stepper, team);
   }
 
+  // Feller's test settles it only where nothing else moves the coefficients.
+  [[nodiscard]] bool stays_above(double level) const override {
+    return dimension() == 1 && !sde_.may_read_time() && level <= 0 && spot() > 0 &&
+           feller_ratio_at(0, 0) >= 1 - 1e-12;
+  }
+  [[nodiscard]] std::optional<double> feller_ratio_at(std::size_t component,
+                                                      double level) const override {
+    // As a fraction of the start: steps within reach cannot tell a nearer level from zero.
+    constexpr double near = 1e-3;
+    for (const Root& root : roots_of(sde_.model(), 0)) {
+      if (root.component == component && std::abs(level) <= near * initial_state[component])
+        return root.feller_ratio;
+    }
+    return std::nullopt;
+  }
+
   [[nodiscard]] std::function<double(double)> growth_rate() const override {
     return sde_.growth_rate();
   }

@@ -33,7 +33,7 @@ class DoubleBarrierProduct final : public Product {
   [[nodiscard]] ProductPtr simplified(const Context& on) const override {
     const bool starts_low = on.model.spot() <= corridor_.lower;
     if (corridor_.holds(on.model.spot()) && on.maturity > 0 &&
-        !stays_above(corridor_.lower, on.model))
+        !on.model.stays_above(corridor_.lower))
       return nullptr;
     const Knock knock{starts_low ? corridor_.lower : corridor_.upper, !starts_low, in_};
     return in_context(std::make_shared<BarrierProduct>(option_, knock), on);

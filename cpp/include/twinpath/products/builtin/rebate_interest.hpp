@@ -49,7 +49,7 @@ class RebateInterest final : public Product {
 
   [[nodiscard]] KnownValues known_values(const Context& on) const override {
     if (!corridor_.holds(on.model.spot())) return {std::expm1(interest_.until(maturity_))};
-    const bool unreachable = corridor_.upper == infinity && stays_above(corridor_.lower, on.model);
+    const bool unreachable = corridor_.upper == infinity && on.model.stays_above(corridor_.lower);
     return {unreachable || maturity_ == 0 ? std::optional(0.0) : std::nullopt};
   }
 

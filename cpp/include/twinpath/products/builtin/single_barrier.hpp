@@ -130,8 +130,7 @@ class BarrierProduct final : public Product {
   // Whether the level is crossed, where that is the same on every path.
   [[nodiscard]] std::optional<bool> certain_crossing(const Context& on) const {
     if (knock_.is_crossed_at(on.model.spot())) return true;
-    const bool unreachable =
-        on.maturity == 0 || (!knock_.up && stays_above(knock_.level, on.model));
+    const bool unreachable = on.maturity == 0 || (!knock_.up && on.model.stays_above(knock_.level));
     return unreachable ? std::optional(false) : std::nullopt;
   }
 

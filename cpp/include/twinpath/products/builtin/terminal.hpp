@@ -42,6 +42,7 @@ class TerminalProduct final : public Product {
     const bool is_continuous = std::none_of(program.nodes.begin(), program.nodes.end(), may_jump);
     const auto product = std::make_shared<TerminalProduct>(traced_payoff(program, dimension),
                                                            dimension, is_continuous);
+    product->program_ = program;
     std::vector<std::size_t>& read = product->read_;
     read.erase(
         std::remove_if(read.begin(), read.end(), [&](std::size_t i) { return !program.reads(i); }),
@@ -73,6 +74,10 @@ class TerminalProduct final : public Product {
     function_({}, readings.state, &paid, readings.scratch);
   }
 
+  [[nodiscard]] double possible_payment(const Model& model, Forcing forcing) const override {
+    return largest_forced_change(program_, model.initial_state, forcing);
+  }
+
   [[nodiscard]] std::optional<Valuation> valuation(const Context& on, Team& team) const override {
     const auto law = on.model.final_state_law(on.maturity, read_, team);
     if (!law) return std::nullopt;
@@ -92,6 +97,8 @@ class TerminalProduct final : public Product {
 
  private:
   Kernel function_;
+  // Empty if the function is compiled.
+  Program program_;
   // The components that it may depend on.
   std::vector<std::size_t> read_;
   bool is_continuous_;

@@ -56,12 +56,5 @@ struct Corridor {
   }
 };
 
-// Whether the asset stays above this level on every path.
-inline bool stays_above(double level, const Model& model) {
-  const auto& forward = model.forward;
-  return forward &&
-         (level + forward->shift < 0 || (level + forward->shift == 0 && !forward->can_reach_zero));
-}
-
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

@@ -121,6 +121,15 @@ class TracedProduct final : public Product {
     return probed;
   }
 
+  [[nodiscard]] double possible_payment(const Model& model, Forcing forcing) const override {
+    std::vector<double> typical;
+    for (const Observation& seen : schedule_->program.observations) {
+      const bool is_chance = seen.kind >= Observation::Kind::stays_above;
+      typical.push_back(is_chance ? 0.5 : model.initial_state[seen.component]);
+    }
+    return largest_forced_change(schedule_->program.amounts, typical, forcing);
+  }
+
   [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {
     // Each piece of a date copies the rows that the product carries.
     constexpr std::size_t most_copied_rows = 64;
