@@ -75,3 +75,16 @@ def test_where_theory_cannot_say_so_the_error_is_the_whole_payment():
     with pytest.warns(tp.ConvergenceWarning, match="Feller's ratio"):
         result = tp.price(model, STAYS_POSITIVE, 10, tol=0.02, max_cost=1e7, seed=1)
     assert abs(result.value - 1) <= result.rmse < 2.5
+
+
+def test_a_path_that_only_euler_would_lose_does_not_loosen_a_greek():
+    model = tp.SDE(
+        x0=1.327,
+        params={"k": 1.824},
+        drift=lambda t, x, eps, p: p["k"] * x * (1 - x),
+        diffusion=lambda t, x, eps, p: 0.2948 * x,
+    )
+    for seed in range(3800, 3808):
+        slope = tp.greeks(model, tp.Terminal(lambda x: x), 5, wrt=["k"], rtol=0.05, seed=seed)["k"]
+        # Finite differences give this.
+        assert abs(slope.value - 0.012838) < 4 * slope.rmse < 0.02

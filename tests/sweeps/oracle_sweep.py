@@ -134,6 +134,9 @@ class Outcome:
 
     @property
     def allowance(self):
+        # An oracle whose two solutions differ by more than the trade's size has broken down.
+        if self.truth.error > max(self.case.size, abs(self.truth.value) / 2):
+            return np.inf
         return self.truth.error + ROUNDING * max(self.case.size, abs(self.truth.value))
 
     @property

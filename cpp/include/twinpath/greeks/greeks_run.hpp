@@ -25,7 +25,13 @@ inline double typical_payment(const GreekSetting& setting, const Result& price) 
   double size = least_share * problem.unit();
   for (const Estimate& estimate : price.by_strike) size = std::max(size, std::abs(estimate.value));
   if (problem.fully_known()) return size;
-  const Settings plain = plain_settings(problem, setting.safe_base_steps, 1);
+  Settings plain = plain_settings(problem, setting.safe_base_steps, 1);
+  // One unstable path would pass for the size of a payment, and loosen every tolerance.
+  if (problem.model->needs_probing && price.estimator &&
+      !settings_of(*price.estimator).single_level()) {
+    plain.scheme = widen(narrow(settings_of(*price.estimator).scheme));
+    plain.base_steps = std::min(4 * setting.safe_base_steps, max_base_steps);
+  }
   double cost = 0;
   const Tally tally = sample_levels(
       spec_of_prices(problem, Plan(problem, plain), 0), 1, [](double /*cost*/) { return 256.0; },

@@ -76,8 +76,10 @@ inline constexpr const char* hedge_refusal =
     "conditional on a barrier already uses the twin's formula, so it needs control and parity left "
     "out";
 inline constexpr const char* static_hedge_refusal =
-    "Twin(kind='hedge') needs Heston or Bates with constant parameters and xi > 0, and a call, a "
-    "put, a digital, or an Asian with fixings; or, if kappa theta >= xi^2 / 100, a lookback or a "
+    "Twin(kind='hedge') needs Heston or Bates with xi > 0, no curve but of the rate or the yield "
+    "and no cash dividend, and a call, a "
+    "put, a digital, or an Asian with fixings; or, if kappa theta >= xi^2 / 100 and there are no "
+    "Dividends, a lookback or a "
     "barrier with at most 256 strikes. For a Product or a barrier with dates, it needs a model "
     "with exact puts; a barrier with 8 dates or more may instead have one asset and no other noise";
 inline constexpr const char* importance_refusal =

@@ -45,6 +45,12 @@ class Accrual {
   [[nodiscard]] bool is_flat() const { return !stretches_; }
   [[nodiscard]] bool is_zero() const { return is_flat() && rate_ == 0; }
 
+  [[nodiscard]] bool has_drops() const {
+    return !is_flat() &&
+           std::any_of(stretches_->begin() + 1, stretches_->end(),
+                       [this](const Stretch& one) { return std::abs(drop_at(one.start)) > 1e-13; });
+  }
+
   // For the formulas that a model offers only if it is flat.
   [[nodiscard]] double flat_rate() const {
     if (!is_flat()) throw std::logic_error("a formula for a flat rate was given a curve");

@@ -8,6 +8,7 @@
 
 #include "twinpath/analytic/decay.hpp"
 #include "twinpath/analytic/heston.hpp"
+#include "twinpath/market/accrual.hpp"
 #include "twinpath/transforms/contour.hpp"
 
 namespace twinpath::detail {
@@ -25,8 +26,14 @@ struct AffineTransform {
   HestonVariance variance;
   // The jumps in one unit of time.
   JumpLaw jumps;
-  // The forward's rate of growth.
-  double growth = 0;
+  // The logarithm of the forward's growth. `over` and `contour` need it flat.
+  Accrual growth;
+
+  // A return between two times sees only the mean growth between them.
+  [[nodiscard]] AffineTransform between(double from, double to) const {
+    return growth.is_flat() ? *this : with_growth(growth.between(from, to) / (to - from));
+  }
+  [[nodiscard]] AffineTransform with_growth(double rate) const { return {variance, jumps, rate}; }
 
   // Heston's Riccati equations from a final value, arranged so that no exponential grows. Unlike
   // HestonMoments it runs on packs, and gives up the last digits at extreme parameters.
@@ -111,8 +118,9 @@ struct AffineTransform {
 
  private:
   [[nodiscard]] double drift() const {
-    return growth - (jumps.expected_count *
-                     std::expm1(jumps.mean + (0.5 * jumps.deviation * jumps.deviation)));
+    return growth.flat_rate() -
+           (jumps.expected_count *
+            std::expm1(jumps.mean + (0.5 * jumps.deviation * jumps.deviation)));
   }
 };
 

@@ -17,9 +17,9 @@ inline namespace TWINPATH_ABI {
 class GeometricMeanLaw {
  public:
   // The dates rise, and their weights add up to 1.
-  GeometricMeanLaw(const AffineTransform& transform, std::vector<double> dates,
+  GeometricMeanLaw(AffineTransform transform, std::vector<double> dates,
                    std::vector<double> weights)
-      : transform_(transform), dates_(std::move(dates)), weights_(std::move(weights)) {}
+      : transform_(std::move(transform)), dates_(std::move(dates)), weights_(std::move(weights)) {}
 
   [[nodiscard]] double mean() const { return std::exp(lanes_of(log_moment(1.0).real)[0]); }
 
@@ -54,9 +54,13 @@ class GeometricMeanLaw {
   [[nodiscard]] double invert(double edge, const Integrand& integrand) const {
     const double mean_time =
         std::inner_product(dates_.begin(), dates_.end(), weights_.begin(), 0.0);
+    double mean_growth = 0;
+    for (std::size_t i = 0; i < dates_.size(); ++i)
+      mean_growth += weights_[i] * transform_.growth.until(dates_[i]);
+    const AffineTransform flat = transform_.with_growth(mean_growth / mean_time);
     return converged_inversion(1, [&](double fineness) {
       double sum = 0;
-      transform_.contour(edge, mean_time, transform_.variance.v0, fineness)
+      flat.contour(edge, mean_time, transform_.variance.v0, fineness)
           .follow([&](const ContourNodes& nodes) {
             const ComplexPack value = integrand(nodes.s);
             sum += sum_lanes((value * nodes.weight).imag);
@@ -74,8 +78,9 @@ class GeometricMeanLaw {
     for (std::size_t i = dates_.size(); i-- > 0;) {
       if (dates_[i] == 0) break;
       share = i == 0 ? 1 : share + weights_[i];
-      later = transform_.over(dates_[i] - (i > 0 ? dates_[i - 1] : 0),
-                              (share * s) + (i < periods ? 1.0 : 0.0), later.loading);
+      const double start = i > 0 ? dates_[i - 1] : 0;
+      later = transform_.between(start, dates_[i])
+                  .over(dates_[i] - start, (share * s) + (i < periods ? 1.0 : 0.0), later.loading);
       sum = sum + later.constant;
     }
     return sum + (transform_.variance.v0 * later.loading);

@@ -39,9 +39,11 @@ class HedgeFit {
     std::vector<double> means;
   };
 
-  HedgeFit(const AffineTransform& transform, double maturity, const RayClaim& target,
+  HedgeFit(AffineTransform transform, double maturity, const RayClaim& target,
            const HitForecast& hits)
-      : transform_(transform), maturity_(maturity), jump_share_(share_of_jumps(hits.up)) {
+      : transform_(std::move(transform)),
+        maturity_(maturity),
+        jump_share_(share_of_jumps(hits.up)) {
     std::vector<RayClaim> claims;
     if (hits.wants_hedge) claims = instruments(hits.up);
     claims.push_back(target);
@@ -118,7 +120,8 @@ class HedgeFit {
       variances.reserve(normals.size());
       for (const double normal : normals) variances.push_back(median * std::exp(spread * normal));
       // A contour unlike the table's lets these check its quadrature too.
-      const RayMeans means(transform_, maturity_ - time, claims, variances, 1.2);
+      const RayMeans means(transform_.between(time, maturity_), maturity_ - time, claims, variances,
+                           1.2);
       for (std::size_t j = 0; j < normals.size(); ++j) {
         Hit& hit = found.emplace_back(
             Hit{maturity_ - time, variances[j], chance * gaussian_density(normals[j]), {}});

@@ -103,12 +103,12 @@ inline double mean_of(const RayClaim& claim, const AffineTransform& transform, d
   return mean;
 }
 
-// From the model's own variance, within 1e-9 of the claim's amounts.
+// From today and the model's own variance, within 1e-9 of the claim's amounts.
 inline double mean_of(const RayClaim& claim, const AffineTransform& transform, double time) {
   double scale = 0;
   for (const Ray& ray : claim) scale += std::abs(ray.amount);
   return converged_inversion(scale, [&](double fineness) {
-    return mean_of(claim, transform, time, transform.variance.v0, fineness);
+    return mean_of(claim, transform.between(0, time), time, transform.variance.v0, fineness);
   });
 }
 

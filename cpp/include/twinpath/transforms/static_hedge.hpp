@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <memory>
 #include <stdexcept>
 #include <utility>
 #include <vector>
@@ -23,9 +22,10 @@ class StaticHedge {
   static constexpr double cost = 1e5;
 
   // With less inflow the variance lingers at zero, where the value on the level has no smooth form.
+  // A dividend would carry paths over the level.
   static bool applies(const AffineTransform& transform) {
     const HestonVariance& model = transform.variance;
-    return model.kappa * model.theta >= 0.01 * model.xi * model.xi;
+    return model.kappa * model.theta >= 0.01 * model.xi * model.xi && !transform.growth.has_drops();
   }
 
   // `scale` is the size of what the target pays. Throws std::domain_error if no table is accurate.
@@ -35,7 +35,8 @@ class StaticHedge {
     // An endless overshoot leaves the contour the least room. If this does not throw, no path's own
     // inversion will.
     if (transform.jumps.expected_count > 0)
-      static_cast<void>(transform.contour(hits.up ? -1e100 : 1e100, maturity, 0, 1));
+      static_cast<void>(
+          transform.between(0, maturity).contour(hits.up ? -1e100 : 1e100, maturity, 0, 1));
     const HedgeFit fit(transform, maturity, claim, hits);
     hedge = fit.hedge;
     claim.insert(claim.end(), hedge.begin(), hedge.end());
@@ -47,19 +48,27 @@ class StaticHedge {
     throw std::domain_error("the value of the hedge is too rough to tabulate");
   }
 
-  // The mean of the whole claim, from the level, with so much time left and this variance.
+  // The mean of the whole claim, from the level, with so much time left and this variance. The
+  // lanes must not lie on both sides of a change in the growth.
   [[nodiscard]] TWINPATH_INLINE Pack value(const Pack& remaining, const Pack& variance) const {
     const Pack time = at_least(remaining, shortest * maturity_);
     const Pack excess = at_least(variance, 0.0) * reciprocal(floor_at(time));
-    return (*table_)(density_ * fast_log(time * (1 / (shortest * maturity_))),
-                     density_ * fast_log(1.0 + excess));
+    const Pack row = density_ * fast_log(time * (1 / (shortest * maturity_)));
+    const Pack column = density_ * fast_log(1.0 + excess);
+    Pack sum = tables_.back()(row, column);
+    if (tables_.size() == 1) return sum;
+    const Pack growth = mean_growth(time);
+    for (std::size_t k = tables_.size() - 1; k-- > 0;)
+      sum = multiply_add(sum, growth - growths_[k], tables_[k](row, column));
+    return sum;
   }
 
   // The mean of a claim on the far side of the level, for a path that has jumped there.
   [[nodiscard]] double value_beyond(const RayClaim& held, double overshoot, double remaining,
                                     double variance) const {
-    return mean_of(measured_from(overshoot, held), transform_,
-                   std::max(remaining, shortest * maturity_), variance, 0.7);
+    const double time = std::max(remaining, shortest * maturity_);
+    return mean_of(measured_from(overshoot, held), transform_.between(maturity_ - time, maturity_),
+                   time, variance, 0.7);
   }
 
   // The variance of v's own noise, apart from the asset's, for each unit of v and of time.
@@ -87,6 +96,42 @@ class StaticHedge {
     return transform_.variance.theta * reach * reciprocal(1.0 + reach);
   }
 
+  // From so long before maturity until then.
+  [[nodiscard]] TWINPATH_NOINLINE Pack mean_growth(const Pack& time) const {
+    const double mean = sum_lanes(time) / pack_lanes;
+    const Accrual& growth = transform_.growth;
+    return (growth.between(maturity_ - mean, maturity_) +
+            (growth.rate_after(maturity_ - mean) * (time - mean))) /
+           time;
+  }
+
+  // Under a curve, the value has a kink in time at each knot, which no table follows. But it is
+  // smooth in the mean growth to maturity, and is interpolated between tables at these: Chebyshev's
+  // nodes over the range of that mean.
+  [[nodiscard]] std::vector<double> growths_to_tabulate(double fineness) const {
+    constexpr double pi = 3.14159265358979324;
+    constexpr int most = 8;
+    const std::vector<Accrual::Stretch> stretches = transform_.growth.stretches(maturity_);
+    double lowest = stretches.back().rate;
+    double highest = lowest;
+    for (const Accrual::Stretch& stretch : stretches) {
+      const double mean = transform_.between(stretch.start, maturity_).growth.flat_rate();
+      lowest = std::min(lowest, mean);
+      highest = std::max(highest, mean);
+    }
+    // The value changes by about its size as the growth moves the asset by a standard deviation.
+    const double move = 0.5 * fineness * (highest - lowest) * maturity_ /
+                        std::sqrt(transform_.total_variance(maturity_, transform_.variance.v0));
+    int count = 1;
+    for (double error = move; error > table_accuracy && count < most; error *= move / count)
+      ++count;
+    std::vector<double> growths;
+    for (int k = 0; k < count; ++k)
+      growths.push_back(
+          0.5 * (lowest + highest + ((highest - lowest) * std::cos(pi * (k + 0.5) / count))));
+    return growths;
+  }
+
   // Over log(time left) and log(1 + variance / floor). Near maturity the value depends on the
   // second alone. In its margin the variance is negative, but not by enough to outweigh the inflow.
   void tabulate(double fineness) {
@@ -103,16 +148,27 @@ class StaticHedge {
     const auto ratio_at = [&](std::size_t node) {
       return std::exp((static_cast<double>(node) - BicubicSpline::margin) / density_);
     };
-    std::vector<double> samples;
+    growths_ = growths_to_tabulate(fineness);
+    std::vector<std::vector<double>> samples(growths_.size());
     std::vector<double> variances(BicubicSpline::nodes(levels));
     for (std::size_t i = 0; i < BicubicSpline::nodes(times); ++i) {
       const double remaining = shortest * maturity_ * ratio_at(i);
       for (std::size_t j = 0; j < variances.size(); ++j)
         variances[j] = floor_at(remaining) * (ratio_at(j) - 1);
-      const RayMeans means(transform_, remaining, {claim}, variances, fineness);
-      for (std::size_t j = 0; j < variances.size(); ++j) samples.push_back(means(0, j));
+      for (std::size_t k = 0; k < growths_.size(); ++k) {
+        const RayMeans means(transform_.with_growth(growths_[k]), remaining, {claim}, variances,
+                             fineness);
+        for (std::size_t j = 0; j < variances.size(); ++j) samples[k].push_back(means(0, j));
+      }
     }
-    table_ = std::make_shared<BicubicSpline>(times, levels, samples);
+    tables_.clear();
+    for (std::size_t k = 0; k < samples.size(); ++k) {
+      tables_.emplace_back(times, levels, samples[k]);
+      for (std::size_t later = k + 1; later < samples.size(); ++later) {
+        for (std::size_t i = 0; i < samples[k].size(); ++i)
+          samples[later][i] = (samples[later][i] - samples[k][i]) / (growths_[later] - growths_[k]);
+      }
+    }
   }
 
   [[nodiscard]] double mean_error(const std::vector<HedgeFit::Hit>& likely) const {
@@ -126,7 +182,9 @@ class StaticHedge {
   double maturity_;
   // Nodes for each unit of a logarithm.
   double density_ = 0;
-  std::shared_ptr<const BicubicSpline> table_;
+  // The divided differences of Newton's polynomial in the growth.
+  std::vector<BicubicSpline> tables_;
+  std::vector<double> growths_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -9,6 +9,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -159,6 +160,20 @@ class MarketModel final : public Model {
       return std::nullopt;
     return asset_.growth.until(time) - jumps.growth_until(time) +
            (jumps.count.until(time) * jumps.mean) - (0.5 * clock()(time));
+  }
+
+  [[nodiscard]] std::optional<AffineTransform> affine_transform() const override {
+    const auto differs = [this](const Period& one) {
+      const auto numbers = [](const BuiltinParameters& model) {
+        return std::tuple(model.kappa, model.theta, model.vol_of_vol, model.rho,
+                          model.jumps.intensity);
+      };
+      return numbers(one.model) != numbers(first());
+    };
+    if (!scales() || any_period(*periods_, differs)) return std::nullopt;
+    std::optional<AffineTransform> found = AssetModel(first(), code_.plain).affine_transform();
+    if (found) found->growth = asset_.growth;
+    return found;
   }
 
   [[nodiscard]] std::optional<VarianceDynamics> variance_dynamics(double maturity) const override {

@@ -25,7 +25,7 @@ class LookbackUnwinding final : public Product {
                                const Context& on) {
     const auto unwinding = std::make_shared<LookbackUnwinding>(watched, transform, on);
     const double spot = on.model.spot();
-    const double forward_gain = spot * std::expm1(transform.growth * on.maturity);
+    const double forward_gain = spot * std::expm1(transform.growth.until(on.maturity));
     const double gap = (spot * mean_of(unwinding->beyond_, transform, on.maturity)) -
                        (unwinding->side_ * forward_gain);
     return {unwinding, constant_valuation(gap)};
