@@ -243,3 +243,12 @@ def test_early_exercise_has_the_tail_of_its_european(model, option, dates, scale
         model, tp.Bermudan(option, dates), expected, 5 * expected, None, tol=0.2
     )
     assert result.lower <= expected <= result.upper
+
+
+def test_a_jump_within_a_short_window_behind_an_ordinary_payoff():
+    model = tp.Merton(spot=1, sigma=0.32, jump_intensity=0.7, jump_mean=-0.22, jump_std=0.22)
+    call = tp.Product(lambda path: [(0.25, np.maximum(path(0.25) / path(0.245) - 1.038, 0))])
+    expected = tp.exact_price(model, tp.Call(1.038), 0.005)
+    results = [tp.price(model, call, rtol=0.04, seed=seed) for seed in range(30)]
+    assert all(one.converged for one in results)
+    assert max(abs(one.value - expected) / one.rmse for one in results) < 4

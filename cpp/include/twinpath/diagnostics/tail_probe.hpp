@@ -75,6 +75,8 @@ class TailProbe {
     return found;
   }
 
+  [[nodiscard]] bool has_far_value() const { return !places_.empty(); }
+
   Tail tail;
   // The largest discontinuity that was found, or 0.
   double jump = 0;
@@ -88,6 +90,12 @@ class TailProbe {
   struct Place {
     std::vector<double> drift;
     double value;
+  };
+
+  // A step to jump at, and the fraction of all jumps that it stands for.
+  struct JumpTime {
+    std::int64_t step;
+    double fraction;
   };
 
   // Discontinuities beyond four and a half deviations, in this many lanes at each end, are left to
@@ -111,25 +119,23 @@ class TailProbe {
     const double growth = jumps.growth_until(horizon);
     const double variance =
         (jumps.mean * growth) + (jumps.deviation * jumps.deviation * (growth + expected));
-    const std::vector<std::int64_t> steps =
-        expected > 0 ? steps_to_jump() : std::vector<std::int64_t>();
+    const std::vector<JumpTime> times = expected > 0 ? times_to_jump() : std::vector<JumpTime>();
     // A product with many dates sees each jump by itself.
     const bool sees_sums = paths_->product().dates.size() <= few_dates;
     Law rare;
-    for (const std::int64_t step : steps) {
+    for (const JumpTime& time : times) {
       const auto jumped = [&](double mean, double spread) -> Line {
         return [&, mean, spread](double reach) {
-          return paths_->jumped(step, mean, spread, reach, tilts);
+          return paths_->jumped(time.step, mean, spread, reach, tilts);
         };
       };
-      const bool is_outer = step == steps.front() || step == steps.back();
-      double chance = std::exp(-std::min(expected, 1.0)) / static_cast<double>(steps.size());
+      const bool is_outer = &time == &times.front() || &time == &times.back();
+      double chance = std::exp(-std::min(expected, 1.0));
       for (int count = 1; count <= (is_outer && sees_sums ? most_rare_jumps : 1); ++count) {
         chance *= std::min(expected, 1.0) / count;
         for (Tail::Point point :
              law_along(jumped(count * jumps.mean, std::sqrt(count) * jumps.deviation), output)) {
-          point.probability *=
-              std::min(chance, most_jump_share / static_cast<double>(steps.size()));
+          point.probability *= time.fraction * std::min(chance, most_jump_share);
           rare.push_back(point);
         }
       }
@@ -191,15 +197,27 @@ class TailProbe {
     if (edges == 1 && large >= 3) reached_cleanly_ = std::max(reached_cleanly_, most);
   }
 
-  // A product with dates may see only a jump that falls between two of them.
-  [[nodiscard]] std::vector<std::int64_t> steps_to_jump() const {
-    std::vector<std::int64_t> steps = {paths_->grid().steps() - 1};
-    if (!tries_product_ || paths_->product().dates.empty()) return steps;
-    const std::vector<std::int64_t> ends = paths_->grid().steps_to(paths_->product().dates);
-    for (std::size_t i = 0; i + 2 < ends.size(); i += 1 + (ends.size() / few_dates))
-      steps.push_back(ends[i]);
-    steps.push_back(0);
-    return steps;
+  // A product with dates may see only a jump that falls between two of them, and that is as rare as
+  // they are close. Of many dates, some stand for those before them.
+  [[nodiscard]] std::vector<JumpTime> times_to_jump() const {
+    const Grid& grid = paths_->grid();
+    if (!tries_product_ || paths_->product().dates.empty()) return {{grid.steps() - 1, 1}};
+    const Accrual& count = paths_->model().jumps.count;
+    const std::size_t stride = 1 + (grid.spans.size() / (few_dates + 2));
+    std::vector<JumpTime> times;
+    std::int64_t steps = 0;
+    double since = 0;
+    for (std::size_t i = 0; i < grid.spans.size(); ++i) {
+      steps += grid.spans[i].steps;
+      if (i % stride != 0 && i + 1 < grid.spans.size()) continue;
+      const double end = grid.spans[i].end;
+      times.push_back(
+          {steps - 1, count.between(std::exchange(since, end), end) / count.until(grid.end())});
+    }
+    // A monitor sees more of a jump that comes at once.
+    times[0].fraction /= 2;
+    times.insert(times.begin(), {0, times[0].fraction});
+    return times;
   }
 
   // The line is lengthened for as long as its ends hold much of the mean deviation. Where nothing

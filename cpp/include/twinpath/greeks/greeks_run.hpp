@@ -190,6 +190,10 @@ inline Greeks greeks_by(GreekMethods& methods, const GreekProblem& problem, Gree
   if (result.price.estimator)
     setting.safe_base_steps = settings_of(*result.price.estimator).base_steps.value_or(1);
   setting.payment = typical_payment(setting, result.price);
+  setting.largest_payment =
+      std::max(setting.payment,
+               own.discount * own.product->shape.largest_jump.value_or(
+                                  own.product->possible_payment(*own.model, Forcing::comparisons)));
   const DerivativeRuns runs = finished_runs(methods, setting, requests, options.method);
   const GreekGoals goals(setting, requests, runs);
 

@@ -79,13 +79,13 @@ class Planning {
   }
 
   // A block of the plan's paths, on its base grid refined until that resolves the model.
-  const StressedPaths& stressed_paths(Side side, const Plan& plan) {
+  const StressedPaths& stressed_paths(Side side, const Plan& plan, int finer = 1) {
     // Noise that acts through another component needs a few steps to reach the product.
     constexpr std::int64_t fewest_steps = 8;
     const Settings& settings = plan.settings;
     const auto [stable, settled] = settings.single_level() ? Resolution{} : resolution(settings);
     const std::int64_t steps = std::clamp(std::max(stable, settled), fewest_steps, max_base_steps);
-    const auto factor = static_cast<int>(1 + ((steps - 1) / plan.base_grid.steps()));
+    const int factor = finer * static_cast<int>(1 + ((steps - 1) / plan.base_grid.steps()));
     const ModelPtr twin =
         side == Side::twin ? problem.twin(settings.control.value_or(Twin{})) : nullptr;
     return stressed_.get({twin.get(), plan.method(), plan.base_grid.steps(), factor}, [&] {
@@ -100,7 +100,17 @@ class Planning {
 
   // Those paths' tails, as the plan's samples would see them.
   const TailProbe& tail_probe(Side side, const Plan& plan) {
+    // An SDE's scheme falls far behind on a path that is steered a long way in few steps. So where
+    // the tail matters, it is probed again on more.
+    constexpr std::int64_t enough_steps = 256;
     const StressedPaths& paths = stressed_paths(side, plan);
+    const TailProbe& probe = tail_probe(paths, plan);
+    const auto finer = static_cast<int>(enough_steps / paths.grid().steps());
+    if (!problem.model->needs_probing || !probe.has_far_value() || finer <= 1) return probe;
+    return tail_probe(stressed_paths(side, plan, finer), plan);
+  }
+
+  const TailProbe& tail_probe(const StressedPaths& paths, const Plan& plan) {
     // An unbounded payment that declares its scale is taken to have the tail of its asset, if that
     // has a floor.
     const PayoffShape& shape = paths.product().shape;

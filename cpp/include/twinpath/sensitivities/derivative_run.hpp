@@ -17,6 +17,8 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 inline constexpr double default_greek_rtol = 1e-2;
+// A far tail's value changes by about this many times itself over an input's scale.
+inline constexpr double tail_steepness = 4;
 
 // What all the runs of one call of greeks() share.
 struct GreekSetting {
@@ -30,6 +32,9 @@ struct GreekSetting {
   double max_cost;
   // The relative accuracy to plan for, and the size of a typical discounted payment.
   double rtol = 0, payment = 0;
+  // The largest discounted jump that a payment may have, if that is more. No sample need have shown
+  // it.
+  double largest_payment = 0;
   // The base steps on which the price's paths did not fail.
   std::int64_t safe_base_steps = 1;
   // How many runs have a claim on what is left of max_cost.

@@ -40,7 +40,14 @@ inline std::shared_ptr<const AdjointPlan> adjoint_plan(const GreekSetting& setti
     settings.base_steps = ample_steps;
     plan = AdjointPlan::of(setting.problem, own, settings);
   }
-  if (plan) fit_ramps(*plan, setting.team);
+  if (!plan) return nullptr;
+  fit_ramps(*plan, setting.team);
+  Settings plain;
+  plain.scheme = widen(narrow(settings.scheme));
+  plain.base_steps = settings.base_steps;
+  if (const Plan unaided(own, plain);
+      !settings.paths && !own.fully_known() && has_open_tail(own, unaided))
+    plan->tail = probe_tails(run, unaided).tail;
   return plan;
 }
 
@@ -53,6 +60,7 @@ inline Hierarchy adjoint_hierarchy(const GreekSetting& setting, const AdjointPla
   Hierarchy hierarchy;
   hierarchy.outputs.resize(job.places.size() * setting.prices(), {{}, {infinity, 0}});
   hierarchy.replicates = settings.replicates;
+  hierarchy.tail = plan.tail;
   hierarchy.rarest_event =
       job.ladder == Ladder::corrections ? 1 : plan.jumps.rarest_until(plan.base_grid.end());
   const bool is_ample = job.ladder == Ladder::ramps || plan.base_grid.steps() >= ample_steps;
@@ -72,7 +80,8 @@ inline Hierarchy adjoint_hierarchy(const GreekSetting& setting, const AdjointPla
   }
   hierarchy.opening_levels = opening_levels(hierarchy.refinement, is_ample);
   if (is_ample) hierarchy.expected_order = std::min(hierarchy.weak_order, 1.5);
-  hierarchy.traits = [&plan, job, payment = setting.payment](int level) {
+  hierarchy.traits = [&plan, job, payment = setting.payment, largest = setting.largest_payment,
+                      discount = setting.own.discount](int level) {
     LevelTraits traits;
     traits.steps = plan.grid(job.grid_level(level)).steps();
     traits.cost = job.is_empty(level) ? 1 : plan.cost(job.grid_level(level));
@@ -80,7 +89,9 @@ inline Hierarchy adjoint_hierarchy(const GreekSetting& setting, const AdjointPla
     traits.unseen_sample_size =
         size / std::sqrt(std::pow(plan.settings.refinement, job.grid_level(level)));
     // A kink in the payment is a step in its derivative.
-    traits.jump = plan.smoothed.has_ramps ? size / job.share_on(level) : traits.unseen_sample_size;
+    traits.jump = plan.smoothed.has_ramps && size > 0 ? largest / job.share_on(level)
+                                                      : traits.unseen_sample_size;
+    if (level == 0 && size > 0) traits.tail_share = tail_steepness * discount;
     return traits;
   };
   return hierarchy;

@@ -104,6 +104,8 @@ struct AdjointPlan {
   JumpProcess jumps;
   std::size_t noises;
   std::vector<double> noise_shares;
+  // Of the payments. Only the driver reads it, so a worker leaves it empty.
+  Tail tail;
   // A date is on a point of the grid that is this near.
   double slack;
   // Each rises, and `times` starts at 0.

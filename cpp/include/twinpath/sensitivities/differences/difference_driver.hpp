@@ -100,33 +100,34 @@ class DifferenceDriver {
     }
     if (planned_->plan.conditioning == Conditioning::factor_path && !spec.main().draws_on_dates())
       kink = 0;
-    // A far tail's value changes by several times itself over the diffusion's part of a scale.
+    // It is the diffusion's part of a scale that a tail feels.
     const double steepness =
-        4 /
+        tail_steepness /
         std::max(setting_->own.model->behaviour(Method::euler, spec.maturity).diffusive_fraction,
                  0.1);
     const double tail_slope = slope * std::pow(steepness, is_first_order(job_.bumps) ? 1 : 2);
-    hierarchy.traits =
-        [kink, tail_slope, of_price = hierarchy.traits, slope,
-         gain = bridged ? slope : sampling.gain(), points = sampling.cost(0) / spec.cost(0),
-         least_jump = sampling.moves_jumps() ? setting_->payment : 0, payment = setting_->payment,
-         outputs = offsets_.size(), checks = job_.for_errors](int level) {
-          LevelTraits traits = of_price(level);
-          traits.cost *= points;
-          traits.unseen_sample_size =
-              slope * traits.unseen_sample_size.value_or(traits.unseen_share * payment);
-          traits.jump = gain * std::max(traits.jump.value_or(payment), level == 0 ? least_jump : 0);
-          traits.jump = std::max(*traits.jump, kink * traits.unseen_share);
-          traits.tail_share *= tail_slope;
-          // What no sample has met is in the estimate's own error bar, and need not count twice.
-          if (checks) {
-            traits.jump = 0;
-            traits.unseen_bias.clear();
-          }
-          if (!traits.unseen_bias.empty()) traits.unseen_bias.resize(outputs);
-          for (double& bias : traits.unseen_bias) bias *= slope;
-          return traits;
-        };
+    hierarchy.traits = [kink, tail_slope, of_price = hierarchy.traits, slope,
+                        gain = bridged ? slope : sampling.gain(),
+                        points = sampling.cost(0) / spec.cost(0),
+                        least_jump = sampling.moves_jumps() ? setting_->payment : 0,
+                        payment = setting_->payment, largest = setting_->largest_payment,
+                        outputs = offsets_.size(), checks = job_.for_errors](int level) {
+      LevelTraits traits = of_price(level);
+      traits.cost *= points;
+      traits.unseen_sample_size =
+          slope * traits.unseen_sample_size.value_or(traits.unseen_share * payment);
+      traits.jump = gain * std::max(traits.jump.value_or(largest), level == 0 ? least_jump : 0);
+      traits.jump = std::max(*traits.jump, kink * traits.unseen_share);
+      traits.tail_share *= tail_slope;
+      // What no sample has met is in the estimate's own error bar, and need not count twice.
+      if (checks) {
+        traits.jump = 0;
+        traits.unseen_bias.clear();
+      }
+      if (!traits.unseen_bias.empty()) traits.unseen_bias.resize(outputs);
+      for (double& bias : traits.unseen_bias) bias *= slope;
+      return traits;
+    };
     return hierarchy;
   }
 
