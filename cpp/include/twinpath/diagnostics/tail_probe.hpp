@@ -1,6 +1,5 @@
-// Steers a block of paths into the tails, to find the hazards that a level's samples may not show,
-// and the tilts of the noise that would reach them. A product that does not declare its smoothness
-// is also searched for jumps.
+// Steers a block of paths into the tails, to find the hazards that a level's samples may not show.
+// A product that does not declare its smoothness is also searched for jumps.
 #pragma once
 
 #include <algorithm>
@@ -11,9 +10,10 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/diagnostics/far_places.hpp"
+#include "twinpath/diagnostics/hidden_payment.hpp"
 #include "twinpath/diagnostics/rare_payments.hpp"
 #include "twinpath/kernel/steepest.hpp"
-#include "twinpath/support/largest.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -25,7 +25,9 @@ class TailProbe {
   // The tail is that of the weighted samples, if they are drawn under tilts.
   TailProbe(const StressedPaths& paths, const std::vector<std::size_t>& outputs, Subject subject,
             const Tilts& drawn_under = {})
-      : paths_(&paths),
+      : places(paths),
+        hidden_(paths),
+        paths_(&paths),
         tries_product_(subject == Subject::product),
         seeks_jumps_(tries_product_ && paths.product().shape.smoothness == Smoothness::unknown) {
     auto shared =
@@ -40,44 +42,11 @@ class TailProbe {
       if (has_combinations) RarePayments(paths, outputs[i]).find(directions);
       explore(directions, outputs[i], drawn_under);
     }
-    if (tries_product_) tail.hidden_payment = hidden_payment(drawn_under.paths() > 1);
+    if (tries_product_) tail.hidden_payment = hidden_.size(tail, drawn_under.paths() > 1);
   }
-
-  // One for each place in the tail that is far from the others, the most valuable first. Those of
-  // the other probe follow.
-  [[nodiscard]] Tilts tilts_with(const TailProbe& other) const {
-    constexpr std::size_t most = 8;
-    // In standard deviations: paths under a tilt also cover a place as near as this.
-    constexpr double covered = 2;
-    std::vector<Place> places = places_;
-    std::stable_sort(places.begin(), places.end(),
-                     [](const Place& a, const Place& b) { return a.value > b.value; });
-    places.insert(places.end(), other.places_.begin(), other.places_.end());
-    const bool lies_in_jumps = lies_in_jumps_ || other.lies_in_jumps_;
-    Tilts found{paths_->window_edges(),
-                paths_->model().noises,
-                {{std::vector<double>(paths_->dimensions()), false}}};
-    const auto add = [&](const Tilt& tilt) {
-      const auto covers = [&](const Tilt& chosen) {
-        double square = 0;
-        for (std::size_t k = 0; k < tilt.drift.size(); ++k)
-          square += std::pow(tilt.drift[k] - chosen.drift[k], 2);
-        return chosen.favours_jumps == tilt.favours_jumps && square < covered * covered;
-      };
-      if (found.each.size() < most && std::none_of(found.each.begin(), found.each.end(), covers))
-        found.each.push_back(tilt);
-    };
-    if (lies_in_jumps) add({found.each[0].drift, true});
-    for (const Place& place : places) {
-      add({place.drift, false});
-      if (lies_in_jumps) add({place.drift, true});
-    }
-    return found;
-  }
-
-  [[nodiscard]] bool has_far_value() const { return !places_.empty(); }
 
   Tail tail;
+  FarPlaces places;
   // The largest discontinuity that was found, or 0.
   double jump = 0;
 
@@ -85,12 +54,6 @@ class TailProbe {
   using Law = std::vector<Tail::Point>;
   // Gives the paths whose lanes span so many standard deviations each way.
   using Line = std::function<StressedPaths::Ending(double reach)>;
-
-  // Where a part of the payoff's mean lies, in the noise.
-  struct Place {
-    std::vector<double> drift;
-    double value;
-  };
 
   // A step to jump at, and the fraction of all jumps that it stands for.
   struct JumpTime {
@@ -106,8 +69,6 @@ class TailProbe {
   static constexpr double most_jump_share = 0.1;
   static constexpr int most_rare_jumps = 4;
   static constexpr std::size_t few_dates = 6;
-  // A tilt is for what so many samples would miss, if that is this fraction of the mean deviation.
-  static constexpr double plain_samples = 4096, material = 1e-4;
 
   void explore(const std::vector<StressedPaths::Direction>& directions, std::size_t output,
                const Tilts& tilts) {
@@ -141,60 +102,21 @@ class TailProbe {
       }
       if (std::max(expected, growth) <= 1 || !is_outer) continue;
       const Law law = law_along(jumped(growth - (0.5 * variance), std::sqrt(variance)), output);
-      note_jumps(law);
+      places.note_jumps(law);
       tail.add(law);
     }
     for (const auto& direction : directions) {
       const Line steered = [&](double reach) {
         StressedPaths::Ending end = paths_->steered(direction, reach, tilts);
         if (reach == StressedPaths::usual_reach) seek_jumps(read(end), output);
-        note_reach(paid(read(end), output));
+        hidden_.note_line(paid(read(end), output));
         return end;
       };
       Law law = law_along(steered, output);
-      note_places(law, direction);
+      places.note_line(law, direction);
       law.insert(law.end(), rare.begin(), rare.end());
       tail.add(law);
     }
-  }
-
-  // What the product's program can pay, if that is far more than samples will soon show. A line
-  // gives its probability only if it crosses one clean edge to get there: several conditions
-  // together make a corner, which a line mostly passes by, and jumps offer other ways there. Tilted
-  // samples do explore a corner.
-  [[nodiscard]] double hidden_payment(bool is_tilted) const {
-    constexpr double soon_seen = 1e-4;
-    constexpr double far_more = 10;
-    const Model& model = paths_->model();
-    Row moves = paths_->pay(paths_->plain_readings(), 0);
-    assign(moves, [&, first = moves.lanes[0]](At at) { return moves[at] - first; });
-    const double usual = largest(finite_sizes(moves).lanes);
-    // Forcing a maximum that only keeps a ratio finite would give a huge payment that no path can
-    // have. So those are left alone where the usual payments give a scale.
-    const double possible = paths_->product().possible_payment(
-        model, usual > 0 ? Forcing::comparisons : Forcing::all_branches);
-    double explained = usual;
-    if (!model.jumps.occur())
-      explained = std::max({usual, is_tilted ? reached_ : reached_cleanly_,
-                            is_tilted ? 0 : tail.largest_deviation(soon_seen)});
-    return possible > far_more * explained ? possible : 0;
-  }
-
-  // The edge is clean if the large payments lie side by side.
-  void note_reach(const Row& values) {
-    Row moves;
-    assign(moves, [&](At at) { return values[at] - values.lanes[block_paths / 2]; });
-    moves = finite_sizes(moves);
-    const double most = largest(moves.lanes);
-    int edges = 0;
-    int large = 0;
-    for (std::size_t lane = 0; lane < block_paths; ++lane) {
-      const auto is_large = [&](std::size_t i) { return moves.lanes[i] > 0.1 * most; };
-      large += is_large(lane) ? 1 : 0;
-      edges += lane > 0 && is_large(lane) != is_large(lane - 1) ? 1 : 0;
-    }
-    reached_ = std::max(reached_, most);
-    if (edges == 1 && large >= 3) reached_cleanly_ = std::max(reached_cleanly_, most);
   }
 
   // A product with dates may see only a jump that falls between two of them, and that is as rare as
@@ -247,24 +169,6 @@ class TailProbe {
     }
   }
 
-  void note_places(const Law& law, const StressedPaths::Direction& direction) {
-    for (const double side : {-1.0, 1.0}) {
-      const Tail::Beyond far = Tail::beyond(Tail::deviations_of(law), plain_samples, side);
-      if (!(far.value > material * far.whole)) continue;
-      places_.push_back({direction, far.value});
-      for (double& entry : places_.back().drift) entry *= far.place;
-    }
-  }
-
-  void note_jumps(const Law& law) {
-    // A path may take no more jumps than this.
-    constexpr double most_jumps = 1e4;
-    const Model& model = paths_->model();
-    const Tail::Beyond far = Tail::beyond(Tail::deviations_of(law), plain_samples, 1);
-    lies_in_jumps_ = lies_in_jumps_ || (far.value > material * far.whole && model.basket.empty() &&
-                                        model.jumps.growth_until(paths_->maturity()) < most_jumps);
-  }
-
   [[nodiscard]] Rows read(const StressedPaths::Ending& end) const {
     return tries_product_ ? end.readings : Rows{end.asset};
   }
@@ -297,11 +201,9 @@ class TailProbe {
     return change > 0.5 * wide.change && !rounding ? change : 0;
   }
 
+  HiddenPayment hidden_;
   const StressedPaths* paths_;
-  bool tries_product_, seeks_jumps_, lies_in_jumps_ = false;
-  // The largest deviation on any line, and on one that crosses a clean edge to it.
-  double reached_ = 0, reached_cleanly_ = 0;
-  std::vector<Place> places_;
+  bool tries_product_, seeks_jumps_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -87,9 +87,10 @@ inline Tilts tilts_for(const Problem& problem, const Settings& settings, const G
       base_grid.refined(static_cast<int>(1 + ((fewest_steps - 1) / base_grid.steps())), 1), team);
   // The probe's paths may all miss what an unbounded product pays, as when they are knocked out. So
   // the tilts also reach the asset's own tail.
-  const TailProbe own(paths, representative_outputs(problem), TailProbe::Subject::product);
-  const bool follows_asset = problem.product->shape.unbounded;
-  return own.tilts_with(follows_asset ? TailProbe(paths, {0}, TailProbe::Subject::asset) : own);
+  const FarPlaces own =
+      TailProbe(paths, representative_outputs(problem), TailProbe::Subject::product).places;
+  if (!problem.product->shape.unbounded) return own.tilts_with(own);
+  return own.tilts_with(TailProbe(paths, {0}, TailProbe::Subject::asset).places);
 }
 
 struct Plan {

@@ -106,7 +106,7 @@ class Planning {
     const StressedPaths& paths = stressed_paths(side, plan);
     const TailProbe& probe = tail_probe(paths, plan);
     const auto finer = static_cast<int>(enough_steps / paths.grid().steps());
-    if (!problem.model->needs_probing || !probe.has_far_value() || finer <= 1) return probe;
+    if (!problem.model->needs_probing || !probe.places.has_drifts() || finer <= 1) return probe;
     return tail_probe(stressed_paths(side, plan, finer), plan);
   }
 

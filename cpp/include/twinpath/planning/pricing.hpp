@@ -14,18 +14,10 @@
 #include "twinpath/paths/advice.hpp"
 #include "twinpath/planning/default_plan.hpp"
 #include "twinpath/planning/failed_trades.hpp"
-#include "twinpath/planning/far_tails.hpp"
+#include "twinpath/planning/further_bias.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
-
-// A result, with what its Greeks must know of its far tail.
-struct PriceRun : Result {
-  // Whether the default chose its estimator to reach that tail.
-  bool reaches_far = false;
-  // For each output, the value that its samples have missed all the same. Empty if there is none.
-  std::vector<double> missed;
-};
 
 inline PriceRun known_result(const Problem& problem, const Settings& settings) {
   PriceRun result;
@@ -54,66 +46,6 @@ inline bool is_exploded(Planning& run, const Plan& plan) {
                                         run.team);
 }
 
-// A first-order twin can leave so little noise that the error of its own mean would show.
-inline void leave_room_for_twin(const Problem& problem, Outputs& outputs) {
-  for (Output& output : outputs) {
-    const double room =
-        2 * error_of_first_order_mean(problem, output.offset) / output.tolerance.at(output.offset);
-    const double left = std::max(1 - room, 0.5);
-    output.tolerance = {left * output.tolerance.absolute, left * output.tolerance.relative};
-  }
-}
-
-// Returns whether any output is then beyond its tolerance.
-inline bool add_to_bias(const Planning& run, const std::vector<double>& errors, Result& result) {
-  bool falls_short = false;
-  for (std::size_t i = 0; i < errors.size(); ++i) {
-    if (run.problem.known[i]) continue;
-    Estimate& estimate = result.by_strike[i];
-    const double bias = estimate.bias.value_or(0) + errors[i];
-    estimate.rmse = std::hypot(estimate.std_error, bias);
-    if (estimate.bias) estimate.bias = bias;
-    falls_short = falls_short || (!run.problem.product->outputs[i].is_part() &&
-                                  estimate.rmse > run.goal.of(i).at(estimate.value));
-  }
-  static_cast<Estimate&>(result) = result.by_strike[0];
-  return falls_short;
-}
-
-inline void include_error_of_twin(const Planning& run, std::vector<double> means, Result& result) {
-  for (double& mean : means) mean = error_of_first_order_mean(run.problem, mean);
-  if (!add_to_bias(run, means, result) || !result.converged) return;
-  result.converged = false;
-  result.warning = text("The first-order twin's mean is known only to about ", largest(means),
-                        ": raise tol, or leave the twin out.");
-}
-
-inline void include_missed_tail(Planning& run, const Plan& plan, double fraction,
-                                PriceRun& result) {
-  if (fraction == 0) return;
-  std::vector<double> missed = value_in_assets(run, plan);
-  for (double& value : missed) value *= fraction;
-  if (largest(missed) == 0 || !add_to_bias(run, missed, result)) return;
-  result.missed = missed;
-  result.converged = false;
-  result.warning = text(
-      "The samples miss ", rounded_up(100 * fraction),
-      "% of the asset's forward, which lies on paths too rare to draw. The rmse includes that. "
-      "Use parity or importance, or price a payoff that is bounded.");
-}
-
-inline void include_error_at_roots(Planning& run, const Plan& plan, Result& result) {
-  if (order_at_roots(run.problem) >= least_root_order) return;
-  const StressedPaths& paths = run.stressed_paths(Planning::Side::model, plan);
-  std::vector<double> errors = UnseenBias(paths).largest_payments(paths.grid());
-  for (double& error : errors) error = run.problem.discount * std::max(error, run.problem.unit());
-  if (!add_to_bias(run, errors, result)) return;
-  result.converged = false;
-  result.warning =
-      "A barrier lies where the noise vanishes, and Feller's ratio there is near 1. Paths come "
-      "closer to it than any step can resolve, so the rmse is the whole payment. Move the barrier.";
-}
-
 // `offsets` are those of offsets_of.
 inline PriceRun run_plan(Planning& run, const Plan& plan, const std::vector<double>& offsets,
                          const Cluster& cluster = nullptr) {
@@ -129,7 +61,8 @@ inline PriceRun run_plan(Planning& run, const Plan& plan, const std::vector<doub
   // but swamp the variance. The probe has seen what a grid that resolves the model pays far out.
   if (const double most = hierarchy.tail.largest_deviation();
       most > 0 && run.may_restart && run.has_finer_grid() && run.problem.model->needs_probing)
-    hierarchy.largest_sample = 3 * run.problem.discount * most;
+    hierarchy.largest_sample =
+        3 * run.problem.discount * std::max(most, hierarchy.tail.hidden_payment);
   const bool is_first_order = settings.control && settings.control->order > 0;
   if (is_first_order) leave_room_for_twin(run.problem, hierarchy.outputs);
   Driver driver(std::move(hierarchy), std::max(run.goal.max_cost - run.cost, 1.0), run.team);
@@ -181,22 +114,33 @@ inline Prepared prepare_default(Planning& run) {
   }
 }
 
+// Empty if its paths overflow, as tilted ones may where plain ones do not.
+inline std::optional<PriceRun> run_for_far_tail(Planning& run,
+                                                const std::optional<Settings>& settings,
+                                                const Cluster& cluster) {
+  if (!settings) return std::nullopt;
+  try {
+    const auto [plan, offsets] = prepare(run, tuned_for_far_tail(run, *settings));
+    PriceRun result = run_plan(run, plan, offsets, cluster);
+    result.reaches_far = true;
+    return result;
+  } catch (const SimulationError&) {
+    run.cost = std::max(run.cost, run.team.work_done());
+    return std::nullopt;
+  }
+}
+
 inline PriceRun run_default(Planning& run, const Cluster& cluster) {
-  const auto run_on = [&](const Prepared& prepared) {
-    return run_plan(run, prepared.first, prepared.second, cluster);
-  };
-  const Prepared usual = prepare_default(run);
-  const std::optional<Settings> foreseen = settings_for_probed_tail(run, usual.first.settings);
-  PriceRun best = run_on(foreseen ? prepare(run, tuned_for_far_tail(run, *foreseen)) : usual);
-  best.reaches_far = foreseen.has_value();
-  if (best.missed.empty() || best.cost >= run.goal.max_cost) return best;
-  run.cost = best.cost;
-  const auto remedy = settings_for_far_tail(run, foreseen.value_or(usual.first.settings));
-  if (!remedy) return best;
-  PriceRun again = run_on(prepare(run, tuned_for_far_tail(run, *remedy)));
-  again.reaches_far = true;
-  best.cost = again.cost;
-  return again.converged || again.rmse < best.rmse ? again : best;
+  const auto [plan, offsets] = prepare_default(run);
+  const std::optional<Settings> foreseen = settings_for_probed_tail(run, plan.settings);
+  const std::optional<PriceRun> tilted = run_for_far_tail(run, foreseen, cluster);
+  PriceRun first = tilted ? *tilted : run_plan(run, plan, offsets, cluster);
+  if (first.missed.empty() || first.cost >= run.goal.max_cost) return first;
+  run.cost = first.cost;
+  const std::optional<PriceRun> second =
+      run_for_far_tail(run, settings_for_far_tail(run, foreseen.value_or(plan.settings)), cluster);
+  first.cost = second ? second->cost : run.cost;
+  return second && (second->converged || second->rmse < first.rmse) ? *second : first;
 }
 
 // A probe's few paths can miss a rare overflow. The run then starts again on a finer grid, unless

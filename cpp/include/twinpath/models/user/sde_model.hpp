@@ -136,9 +136,9 @@ class SdeModel final : public Model {
   [[nodiscard]] std::optional<double> feller_ratio_at(std::size_t component,
                                                       double level) const override {
     // As a fraction of the start: steps within reach cannot tell a nearer level from zero.
-    constexpr double near = 1e-3;
+    constexpr double nearly_zero = 1e-3;
     for (const Root& root : roots_of(sde_.model(), 0)) {
-      if (root.component == component && std::abs(level) <= near * initial_state[component])
+      if (root.component == component && std::abs(level) <= nearly_zero * initial_state[component])
         return root.feller_ratio;
     }
     return std::nullopt;
