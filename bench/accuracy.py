@@ -9,9 +9,9 @@ import re
 import numpy as np
 
 import twinpath as tp
-from accuracy_peers import peer_seconds
-from fitted_cases import fitted_cases
-from reference_cases import Case
+from cases.fitted import fitted_cases
+from cases.reference import Case
+from peers.accuracy import peer_seconds
 from timing import one_core, print_machine
 
 # On a spot of 100, peers are compared at these errors. Everything else is at 0.1% of the price.

@@ -20,8 +20,8 @@ import QuantLib as ql
 from scipy.special import ndtr
 
 import twinpath as tp
-from fitted_cases import INDEX_HESTON, SWAPTION
-from smile_cases import TODAY, heston_by_hand, quantlib_engine, quantlib_quotes, quantlib_smile
+from cases.fitted import INDEX_HESTON, SWAPTION
+from cases.smiles import TODAY, heston_by_hand, quantlib_engine, quantlib_quotes, quantlib_smile
 from timing import best_times, one_core, print_machine, timed
 
 START = {"v0": 0.1, "kappa": 1.0, "theta": 0.1, "xi": 0.5, "rho": -0.5}

@@ -15,8 +15,8 @@ import dask
 from distributed import Client, LocalCluster, wait
 
 import twinpath as tp
+from cases.workloads import PAPER
 from timing import best_times, print_machine
-from workloads import PAPER
 
 WORKERS = 2
 JOB_SECONDS = 20

@@ -13,16 +13,12 @@ from typing import Any
 
 import numpy as np
 
-import exercise_cases
-import greek_cases
-import market_cases
-import sde_cases
-import term_sheets
 import twinpath as tp
-from fitted_cases import fitted_cases
-from greek_cases import GAMMA
-from reference_cases import CASES, Case
-from workloads import DOWN_OUT, DOWN_OUT_PRICE, HESTON
+from cases import exercise, greeks, market, sdes, term_sheets
+from cases.fitted import fitted_cases
+from cases.greeks import GAMMA
+from cases.reference import CASES, Case
+from cases.workloads import DOWN_OUT, DOWN_OUT_PRICE, HESTON
 
 SEEDS = range(200)
 FAR_DIGITAL = (tp.BlackScholes(spot=100, sigma=0.2), tp.DigitalCall(200), 1.0)
@@ -102,7 +98,7 @@ def product_runs(cases: dict[str, term_sheets.Case]) -> list[tuple[Case, float, 
 
 def exercise_runs() -> list[tuple[Case, float, None]]:
     """The five assets' known price is too rough to measure an error against."""
-    cases = exercise_cases.CASES | exercise_cases.FITTED
+    cases = exercise.CASES | exercise.FITTED
     return [(case, 2, None) for name, case in cases.items() if name != "max_call_5"]
 
 
@@ -117,9 +113,9 @@ def sde_runs() -> list[tuple[Any, float, tp.Estimator | None]]:
     ]
     runs = [(CASES["paper_call"], 0.1, tp.MLMC(control=first_order))]
     for name, scale, estimator in [
-        (name, looser.get(name, 1), None) for name in sde_cases.CASES
+        (name, looser.get(name, 1), None) for name in sdes.CASES
     ] + named:
-        one = sde_cases.CASES[name]
+        one = sdes.CASES[name]
         case = SimpleNamespace(name=name, run=one.run, price=one.price(), tol=one.tol)
         runs.append((case, scale, estimator))
     return runs
@@ -142,7 +138,7 @@ def observed_ratio(case: Case, scale: float, estimator: tp.Estimator | None) -> 
 
 def greek_ratio(name: str, wrt: object, method: str | None) -> float:
     """The tolerance is relative to the largest entry, and the worst known entry counts."""
-    case = greek_cases.CASES[name]
+    case = greeks.CASES[name]
     rtol = 0.05 if name == "local_up_out" else 0.01 * np.size(wrt)
     results = [case.run(wrt, rtol=rtol, method=method, seed=seed) for seed in SEEDS]
     values = np.array([result[wrt].value for result in results])
@@ -176,7 +172,7 @@ if __name__ == "__main__":
     if asked.exercise:
         runs = exercise_runs()
     if asked.products or asked.market:
-        runs = product_runs((term_sheets if asked.products else market_cases).CASES)
+        runs = product_runs((term_sheets if asked.products else market).CASES)
     print(f"{'':42}{'tol':>9}  observed  reported   bias  seconds")
     if asked.greeks:
         worst = max(greek_ratio(*run) for run in GREEKS)

@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 import twinpath as tp
-from exercise_cases import CASES, FITTED
-from reference_cases import Case
+from cases.exercise import CASES, FITTED
+from cases.reference import Case
 from timing import best_times, run_parts, timed
 
 RTOL = 2e-3
@@ -84,7 +84,7 @@ def _ratio(own: Callable, ladder: dict[Callable, float], error: float) -> float:
 
 def regressions() -> None:
     """Each peer is timed to twinpath's observed error, and to its tolerance."""
-    from exercise_peers import dal_regression, quantlib_regression
+    from peers.exercise import dal_regression, quantlib_regression
 
     print(f"{'':14}{'rtol':>7}{'error':>9}  {'peer':10}{'at that error':>13}{'at rtol':>10}")
     for name, orders, rtols in [
@@ -119,7 +119,7 @@ def regressions() -> None:
 
 def grids() -> None:
     """Each gets the first size that is within 0.2%, along with the next two."""
-    from exercise_peers import differences, tree
+    from peers.exercise import differences, tree
 
     sizes = [round(8 * 2 ** (half / 2)) for half in range(16)]
     for case, peers in {

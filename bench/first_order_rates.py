@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import twinpath as tp
-from sde_cases import small_noise
-from workloads import PAPER
+from cases.sdes import small_noise
+from cases.workloads import PAPER
 
 SIZES = [0.005, 0.01, 0.02, 0.04]
 STEPS = [4, 8, 16, 32, 64]

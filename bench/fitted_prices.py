@@ -10,9 +10,9 @@ import re
 import sys
 import warnings
 
-import sabr_differences
 import twinpath as tp
-from fitted_cases import PRICES, PROBLEMS
+from cases.fitted import PRICES, PROBLEMS
+from peers import sabr_differences
 
 
 def reference(model: tp.Model, payoff: tp.Payoff, maturity: float) -> dict[str, object]:

@@ -10,12 +10,12 @@ from functools import partial
 import numpy as np
 
 import twinpath as tp
-from fitted_cases import INDEX_HESTON
-from greek_cases import CASES, exact_slope
-from market_cases import FINE_SURFACE, WEEKLY
-from term_sheets import HESTON
+from cases.fitted import INDEX_HESTON
+from cases.greeks import CASES, exact_slope
+from cases.market import FINE_SURFACE, WEEKLY
+from cases.term_sheets import HESTON
+from cases.workloads import HESTON as MILD_HESTON
 from timing import best_times, run_parts
-from workloads import HESTON as MILD_HESTON
 
 CALL = tp.Call(100)
 QUIET = {"threads": 1, "progress": False}
@@ -37,7 +37,7 @@ def known() -> None:
 
 def surface() -> None:
     """All 1,083 risks of the weekly barrier, with its price, on one step a week."""
-    from market_peers import dal_up_out
+    from peers.market import dal_up_out
 
     paths, wrt = 2**16, ["spot", "sigma", "rate", "dividend"]
     jobs = {"Dal": partial(dal_up_out, FINE_SURFACE, WEEKLY.payoff, paths, risks=True)}
@@ -82,7 +82,7 @@ def _observed(run: Callable[[int], dict], truth: dict[str, float]) -> tuple[floa
 
 def heston() -> None:
     """All nine first derivatives to 1%. The bumps get the loosest tolerance that does."""
-    from greek_peers import jax_seconds
+    from peers.greeks import jax_seconds
 
     for label, model in (("desk", HESTON), ("index", INDEX_HESTON)):
         inputs = {**vars(model), "maturity": 1.0}

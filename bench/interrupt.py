@@ -14,9 +14,9 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import twinpath as tp
-from smile_cases import ssvi_quotes
+from cases.smiles import ssvi_quotes
+from cases.workloads import HESTON, PAPER, long_sde
 from timing import print_machine
-from workloads import HESTON, PAPER, long_sde
 
 CALL = tp.Call(100)
 SMILE = np.linspace(90, 150, 10_000)

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 import twinpath as tp
-from market_cases import CASES, FINE_SURFACE, G7, G7_WEIGHTS, SMILE, WEEKLY, basket_call, resampled
+from cases.market import CASES, FINE_SURFACE, G7, G7_WEIGHTS, SMILE, WEEKLY, basket_call, resampled
 from products import known_prices, price
 from timing import best_times, run_parts, timed
 
@@ -19,7 +19,7 @@ RTOL = 1e-4
 
 def steps() -> None:
     """Each prices the weekly barrier, in one step a week, with its times on those dates."""
-    from market_peers import dal_up_out
+    from peers.market import dal_up_out
 
     model = FINE_SURFACE
     surface, paths = model.sigma, 2**16
@@ -59,7 +59,7 @@ def weekly_barrier() -> None:
     Its bias is taken to fall as its step does. It interpolates in the logarithm of the spot, so it
     gets the surface at many spots.
     """
-    from market_peers import dal_up_out
+    from peers.market import dal_up_out
 
     model = resampled(np.array(SMILE.times), np.linspace(50, 160, 221))
     tol, paths = RTOL * WEEKLY.value, 2**17
@@ -84,7 +84,7 @@ def weekly_barrier() -> None:
 
 def basket() -> None:
     """The peers' points are not randomised, so errors are observed over nine strikes."""
-    from market_peers import choi_basket, dal_basket, quantlib_basket
+    from peers.market import choi_basket, dal_basket, quantlib_basket
 
     strikes = range(96, 105)
     values = np.array([choi_basket(G7, G7_WEIGHTS, strike, 20) for strike in strikes])

@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 
 import twinpath as tp
-from sde_cases import CASES, sde, wavy_drift
+from cases.sdes import CASES, sde, wavy_drift
+from cases.workloads import PAPER
 from timing import best_times, run_parts
-from workloads import PAPER
 
 SEEDS = range(8)
 
@@ -61,7 +61,7 @@ def _steps_for(target: float, steps: list[int], errors: np.ndarray) -> int:
 
 def strong() -> None:
     """Nanoseconds for a path whose final value has the given root-mean-square error."""
-    import diffrax_peer
+    from peers import diffrax_solvers
 
     grids = [8, 16, 32, 64]
     problems = {
@@ -72,20 +72,20 @@ def strong() -> None:
         is_additive = name == "additive"
         options = {"reference_steps": 2048, "paths": 2048, "seed": 1, "sup": False}
         ours = tp.strong_error(model, 1, schemes=[scheme], steps=grids, **options).terminal[0]
-        errors = {"twinpath": ours, **diffrax_peer.strong_errors(is_additive, grids, 2048)}
+        errors = {"twinpath": ours, **diffrax_solvers.strong_errors(is_additive, grids, 2048)}
         for target in (1e-3, 1e-4):
             steps = {solver: _steps_for(target, grids, found) for solver, found in errors.items()}
-            batch = partial(tp.simulate, paths=diffrax_peer.PATHS, times=[1], seed=1, threads=1)
+            batch = partial(tp.simulate, paths=diffrax_solvers.PATHS, times=[1], seed=1, threads=1)
             jobs = {"twinpath": partial(batch, model, 1, steps=steps["twinpath"], scheme=scheme)}
             # A solver that needs 8 times the fewest steps cannot win.
             for solver in list(steps)[1:]:
                 if steps[solver] < 8 * min(steps.values()):
-                    jobs[solver] = diffrax_peer.job(solver, is_additive, steps[solver])
+                    jobs[solver] = diffrax_solvers.job(solver, is_additive, steps[solver])
             times = best_times(jobs, 3)
             for solver, seconds in times.items():
                 print(
                     f"{name:9}{target:6.0e} {solver:13}{steps[solver]:6} steps"
-                    f"{1e9 * seconds / diffrax_peer.PATHS:9.0f} ns"
+                    f"{1e9 * seconds / diffrax_solvers.PATHS:9.0f} ns"
                     f"{seconds / times['twinpath']:7.1f}"
                 )
 

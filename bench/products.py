@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 
 import twinpath as tp
-from fitted_cases import INDEX_HESTON
-from term_sheets import ATHENA, CASES, HESTON, NOTES, Case, Note, autocallable, every
+from cases.fitted import INDEX_HESTON
+from cases.term_sheets import ATHENA, CASES, HESTON, NOTES, Case, Note, autocallable, every
 from timing import best_times, run_parts, timed
 
 price = partial(tp.price, threads=1, progress=False)
@@ -67,7 +67,7 @@ def _own_seconds(models: list[tp.Model], note: tp.Product, values: list[float]) 
 
 def against_dal() -> None:
     """Dal's points are not randomised, so its error is observed over nine spots."""
-    from autocallable_peers import dal_price
+    from peers.autocallables import dal_price
 
     models = [replace(NOTES, spot=spot) for spot in range(96, 105)]
     notes = {"Annual": Note(365, [8, 16, 24], 70), "Phoenix": Note(91, [0] * 8, 60, (2, 80))}
@@ -91,7 +91,7 @@ def against_numba() -> None:
     The spread falls at the rate seen between two sizes. The bias falls as the square of the step,
     from the finest grid on which it is three standard errors.
     """
-    from autocallable_peers import numba_price
+    from peers.autocallables import numba_price
 
     # Finite differences know the price only to 2e-3.
     value = price(HESTON, ATHENA, tol=TOL / 4, seed=99).value

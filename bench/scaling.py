@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 import twinpath as tp
-from market_cases import SMILE, basket_call, lognormal_assets
-from term_sheets import autocallable, every, variance_swap
+from cases.market import SMILE, basket_call, lognormal_assets
+from cases.term_sheets import autocallable, every, variance_swap
+from cases.workloads import HESTON, PAPER_CEV, long_sde
 from timing import best_times, print_machine
-from workloads import HESTON, PAPER_CEV, long_sde
 
 CALL = tp.Call(100)
 

@@ -13,9 +13,9 @@ from functools import partial
 import numpy as np
 
 import twinpath as tp
-from fitted_cases import INDEX_HESTON, MODELS, SWAPTION
+from cases.fitted import INDEX_HESTON, MODELS, SWAPTION
+from cases.workloads import DOWN_OUT, HESTON, PAPER, PAPER_CEV, heston_as_sde
 from timing import one_core
-from workloads import DOWN_OUT, HESTON, PAPER, PAPER_CEV, heston_as_sde
 
 CALL = tp.Call(100)
 ASIAN = tp.AsianCall(100, np.arange(1, 13) / 12)

@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 
 import twinpath as tp
+from cases.workloads import HESTON, PAPER, PAPER_CEV, STRIKE, heston_as_sde, sabr_as_sde
 from timing import best_times, one_core, print_machine
-from workloads import HESTON, PAPER, PAPER_CEV, STRIKE, heston_as_sde, sabr_as_sde
 
 STEPS = 64
 CALL = tp.Call(STRIKE)
@@ -45,8 +45,8 @@ def compare(title: str, pricers: dict[str, tuple[Pricer, int]]) -> None:
 
 def against_peers() -> None:
     # Imported here, so that JAX starts its threads on the one core.
-    import quantlib_peer
-    import step_peers as peers
+    from peers import quantlib
+    from peers import steps as others
 
     generator = np.random.default_rng(1)
     many, few = 2**17, 2**14
@@ -56,19 +56,19 @@ def against_peers() -> None:
             "twinpath": (ours(PAPER_CEV), many),
             "twinpath with a twin": (ours(PAPER_CEV, control=tp.Twin()), many),
             "twinpath, as an SDE": (ours(sabr_as_sde(PAPER_CEV)), many),
-            "NumPy": (peers.numpy_sabr, few),
-            "Numba": (lambda paths: peers.numba_sabr(paths, generator), few),
-            "JAX": (peers.jax_sabr, few),
-            "Diffrax": (lambda paths: peers.diffrax_price("sabr", paths), few),
+            "NumPy": (others.numpy_sabr, few),
+            "Numba": (lambda paths: others.numba_sabr(paths, generator), few),
+            "JAX": (others.jax_sabr, few),
+            "Diffrax": (lambda paths: others.diffrax_price("sabr", paths), few),
         },
     )
-    truncation = quantlib_peer.FULL_TRUNCATION
+    truncation = quantlib.FULL_TRUNCATION
     compare(
         "Heston, LogEuler",
         {
             "twinpath": (ours(HESTON, scheme=tp.LogEuler()), many),
-            "Numba": (lambda paths: peers.numba_heston(paths, generator), 2 * few),
-            "QuantLib": (lambda paths: quantlib_peer.call(paths, STEPS, 1, truncation), few // 4),
+            "Numba": (lambda paths: others.numba_heston(paths, generator), 2 * few),
+            "QuantLib": (lambda paths: quantlib.call(paths, STEPS, 1, truncation), few // 4),
         },
     )
     compare(
@@ -76,7 +76,7 @@ def against_peers() -> None:
         {
             "twinpath": (ours(HESTON), many),
             "twinpath, as an SDE": (ours(heston_as_sde(HESTON)), many),
-            "Diffrax": (lambda paths: peers.diffrax_price("heston", paths), few),
+            "Diffrax": (lambda paths: others.diffrax_price("heston", paths), few),
         },
     )
 

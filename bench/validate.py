@@ -10,7 +10,7 @@ import sys
 import warnings
 
 import twinpath as tp
-from reference_cases import CASES, Case
+from cases.reference import CASES, Case
 from timing import best_times, print_machine
 
 EULER_MAX_COST = 1e9

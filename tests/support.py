@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import twinpath as tp
-from workloads import HESTON, PAPER, PAPER_CEV  # noqa: F401 (for the tests)
+from cases.workloads import HESTON, PAPER, PAPER_CEV  # noqa: F401 (for the tests)
 
 ROOT = Path(__file__).parents[1]
 COMPILERS = [name for name in ("g++", "clang++") if shutil.which(name)] or ["c++"]

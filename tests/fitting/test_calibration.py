@@ -10,8 +10,8 @@ from scipy.optimize import least_squares
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import twinpath as tp
-from fitted_cases import INDEX_HESTON, SWAPTION
-from smile_cases import MATURITIES, STRIKES, heston_by_hand, quantlib_quotes, quantlib_smile
+from cases.fitted import INDEX_HESTON, SWAPTION
+from cases.smiles import MATURITIES, STRIKES, heston_by_hand, quantlib_quotes, quantlib_smile
 from support import BS, assert_same_bits
 from twinpath._display.progress import Counter
 from twinpath._quotes.fitting.objective import Objective

@@ -9,8 +9,8 @@ import QuantLib as ql
 from scipy.stats import ncx2
 
 import twinpath as tp
-from fitted_cases import INDEX_HESTON
-from smile_cases import heston_by_hand, quantlib_smile
+from cases.fitted import INDEX_HESTON
+from cases.smiles import heston_by_hand, quantlib_smile
 from support import BS, CEV, assert_agrees, assert_same_bits
 
 STRIKES, MATURITIES = [70, 90, 100, 110, 125], [0.25, 2]

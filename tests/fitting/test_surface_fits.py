@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import twinpath as tp
-from fitted_cases import INDEX_HESTON
-from smile_cases import quantlib_quotes, ssvi_quotes
+from cases.fitted import INDEX_HESTON
+from cases.smiles import quantlib_quotes, ssvi_quotes
 from support import assert_agrees
 
 SURFACE = ssvi_quotes()

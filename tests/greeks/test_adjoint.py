@@ -7,11 +7,11 @@ import pytest
 from scipy.stats import multivariate_normal, norm
 
 import twinpath as tp
-from fitted_cases import INDEX_HESTON
-from greek_cases import exact_slope, slope_of
-from market_cases import LOCAL_VOL
+from cases.fitted import INDEX_HESTON
+from cases.greeks import exact_slope, slope_of
+from cases.market import LOCAL_VOL
+from cases.term_sheets import HESTON
 from support import BS, CALL, JUMPS, assert_greek, memory_growth
-from term_sheets import HESTON
 
 QUARTERS = [0.25, 0.5, 0.75, 1]
 SMOOTH = replace(HESTON, xi=0.3)

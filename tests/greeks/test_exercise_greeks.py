@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-import exercise_peers as peers
 import twinpath as tp
-from exercise_cases import AMERICAN_PUT, CASES, max_call
-from greek_cases import GAMMA, slope_of
+from cases.exercise import AMERICAN_PUT, CASES, max_call
+from cases.greeks import GAMMA, slope_of
+from cases.term_sheets import every
+from peers import exercise as grids
 from support import BS, CALL, HESTON, assert_agrees
-from term_sheets import every
 
 QUARTERLY_PUT = tp.Bermudan(tp.Put(100), every(4, 1))
 
@@ -35,7 +35,7 @@ def test_a_bermudan_puts_known_delta_and_vega():
 
 def test_every_greek_of_an_american_put():
     def price(model, maturity=1):
-        return peers.fixed_point(model, AMERICAN_PUT, maturity)
+        return grids.fixed_point(model, AMERICAN_PUT, maturity)
 
     steps = {"spot": 0.1, "sigma": 1e-3, "rate": 1e-4, "dividend": 1e-4}
     greeks = tp.greeks(BS, AMERICAN_PUT, 1, wrt=[*steps, "maturity", GAMMA], rtol=0.02, seed=1)
@@ -55,7 +55,7 @@ def test_a_put_that_is_exercised_today_has_the_greeks_of_its_payoff():
 
 def test_a_hestons_delta_and_vega():
     def price(model):
-        return peers.differences(model, QUARTERLY_PUT, 1, 100)
+        return grids.differences(model, QUARTERLY_PUT, 1, 100)
 
     greeks = tp.greeks(HESTON, QUARTERLY_PUT, wrt=["spot", "theta"], rtol=0.02, seed=1)
     check_greek(greeks["spot"], bumped(price, HESTON, "spot", 1), 0.02, 1e-3)
@@ -65,7 +65,7 @@ def test_a_hestons_delta_and_vega():
 def test_a_curves_nodes_add_up_to_the_flat_rates_greek():
     curved = replace(BS, rate=tp.Curve([0.4, 1], [0.05, 0.05]))
     nodes = tp.greeks(curved, QUARTERLY_PUT, wrt=["rate"], seed=1)["rate"]
-    whole = bumped(lambda model: peers.differences(model, QUARTERLY_PUT, 1, 800), BS, "rate", 1e-3)
+    whole = bumped(lambda model: grids.differences(model, QUARTERLY_PUT, 1, 800), BS, "rate", 1e-3)
     assert abs(nodes.value.sum() - whole) <= 4 * nodes.rmse.sum() <= 0.06 * abs(whole)
 
 
@@ -92,7 +92,7 @@ def test_the_same_bits_on_any_threads_or_workers():
 @pytest.mark.slow
 def test_the_error_bar_is_true_over_seeds():
     def price(model):
-        return peers.differences(model, QUARTERLY_PUT, 1, 1600)
+        return grids.differences(model, QUARTERLY_PUT, 1, 1600)
 
     expected = {"spot": bumped(price, BS, "spot", 0.5), "sigma": bumped(price, BS, "sigma", 2e-3)}
     runs = [tp.greeks(BS, QUARTERLY_PUT, wrt=list(expected), seed=seed) for seed in range(100)]

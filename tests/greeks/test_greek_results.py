@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import twinpath as tp
-from market_cases import LOCAL_VOL, RATES, TERM_BLACK
+from cases.market import LOCAL_VOL, RATES, TERM_BLACK
+from cases.term_sheets import ATHENA
 from support import BS, CALL, HESTON, PAPER, assert_same_bits
-from term_sheets import ATHENA
 
 
 def test_a_greek_is_shaped_like_the_prices_and_then_like_its_input():

@@ -7,11 +7,11 @@ import pytest
 from scipy.stats import norm
 
 import twinpath as tp
-from fitted_cases import INDEX_HESTON
-from greek_cases import CASES, GAMMA, exact_slope, slope_of
-from market_cases import RATES, TERM_BLACK, TERM_HESTON
+from cases.fitted import INDEX_HESTON
+from cases.greeks import CASES, GAMMA, exact_slope, slope_of
+from cases.market import RATES, TERM_BLACK, TERM_HESTON
+from cases.term_sheets import HESTON
 from support import BS, CALL, JUMPS, assert_agrees, assert_greek, numbers_of
-from term_sheets import HESTON
 
 SIMULATED = tp.MLQMC(tp.Trapezoidal(), refinement=2, replicates=16)
 

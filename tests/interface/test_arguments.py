@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import twinpath as tp
+from cases.workloads import heston_as_sde
 from support import (
     BS,
     CALL,
@@ -20,7 +21,6 @@ from support import (
     name_of,
     numbers_of,
 )
-from workloads import heston_as_sde
 
 SDE = heston_as_sde(HESTON)
 

@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 import twinpath as tp
-from fitted_cases import INDEX_HESTON
-from smile_cases import quantlib_quotes
+from cases.fitted import INDEX_HESTON
+from cases.smiles import quantlib_quotes
 from support import HESTON, assert_agrees, run, run_python, without_times
 from twinpath._cli import main
 

@@ -18,12 +18,12 @@ import pytest
 from distributed import Client, LocalCluster
 
 import twinpath as tp
-from exercise_cases import max_call
-from market_cases import CASES as MARKET
+from cases.exercise import max_call
+from cases.market import CASES as MARKET
+from cases.term_sheets import ATHENA, PHOENIX
+from cases.workloads import heston_as_sde, long_sde
 from support import BATES, CALL, HESTON, PAPER, assert_same_bits
-from term_sheets import ATHENA, PHOENIX
 from twinpath._runs.cluster import Dispatcher
-from workloads import heston_as_sde, long_sde
 
 SPAWN = multiprocessing.get_context("spawn")
 

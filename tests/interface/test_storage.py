@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 from matplotlib import pyplot
 
 import twinpath as tp
-from market_cases import LEVERED, LOCAL_VOL, RATES, SMILE
+from cases.market import LEVERED, LOCAL_VOL, RATES, SMILE
+from cases.term_sheets import ATHENA
+from cases.workloads import heston_as_sde
 from support import BS, CALL, HESTON, MODELS, ROOT, name_of
-from term_sheets import ATHENA
-from workloads import heston_as_sde
 
 STORED = ROOT / "tests/stored"
 FORMAT_1_VALUES = [

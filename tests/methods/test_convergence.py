@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import twinpath as tp
+from cases.workloads import heston_as_sde
 from support import BATES, BS, CALL, CEV, HESTON, MERTON, PAPER, PAPER_CEV, slope
-from workloads import heston_as_sde
 
 EULER, MILSTEIN = tp.Euler(), tp.Milstein()
 STEPS = [8, 16, 32, 64]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import twinpath as tp
-from reference_cases import CASES
+from cases.reference import CASES
 from support import BS, CALL, HESTON, PAPER, PAPER_CALL, PAPER_CEV, assert_agrees, check_price
 
 

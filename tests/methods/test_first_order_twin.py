@@ -9,8 +9,7 @@ from scipy import stats
 
 import first_order_rates
 import twinpath as tp
-from linear_sdes import gaussian_law
-from sde_cases import MEAN, mean_reversion, sde, small_noise, small_noise_call
+from cases.sdes import MEAN, mean_reversion, sde, small_noise, small_noise_call
 from support import (
     BATES,
     BS,
@@ -25,6 +24,7 @@ from support import (
     name_of,
     slope,
 )
+from sweeps.linear_sdes import gaussian_law
 
 FIRST = tp.Twin(order=1)
 STRIKES = np.array([85, 100, 120])

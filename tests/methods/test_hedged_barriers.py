@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import twinpath as tp
+from cases.workloads import DOWN_OUT, DOWN_OUT_PRICE
 from support import BATES, BS, CALL, CEV, HESTON, LSV, PAPER_CEV, SABR, check_price, name_of
-from workloads import DOWN_OUT, DOWN_OUT_PRICE
 
 HEDGED = tp.MLQMC(tp.Trapezoidal(), conditional=True)
 KINDS = ["down_out", "down_in", "up_out", "up_in"]

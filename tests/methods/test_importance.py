@@ -7,8 +7,8 @@ import pytest
 from scipy import integrate, stats
 
 import twinpath as tp
-from fitted_cases import SWAPTION, fitted_cases
-from reference_cases import CASES
+from cases.fitted import SWAPTION, fitted_cases
+from cases.reference import CASES
 from support import BS, CALL, HESTON, LSV, PAPER_CEV, assert_agrees, check_price
 
 WEIGHTED = tp.MLQMC(tp.Trapezoidal(), importance=True)

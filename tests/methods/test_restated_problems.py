@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-import quantlib_peer
 import twinpath as tp
-from fitted_cases import INDEX_HESTON, MODELS, PROBLEMS
+from cases.fitted import INDEX_HESTON, MODELS, PROBLEMS
+from peers import quantlib
 from support import assert_agrees, check_price
 
 HEDGE = tp.Twin("hedge")
@@ -43,12 +43,12 @@ def test_it_costs_at_most_three_times_as_much(name, restate):
 
 def test_a_hedged_barrier_under_a_steep_curve_agrees_with_quantlib():
     model = replace(INDEX_HESTON, rate=STEEP, xi=0.4)
-    dates = [quantlib_peer.TODAY, *(quantlib_peer.MONTHS[i] for i in (2, 5, 11))]
-    curve = ql.ForwardCurve(dates, [-0.02, -0.02, 0.12, 0.04], quantlib_peer.DAYS)
-    market = (quantlib_peer.flat_curve(model.dividend), ql.makeQuoteHandle(model.spot))
+    dates = [quantlib.TODAY, *(quantlib.MONTHS[i] for i in (2, 5, 11))]
+    curve = ql.ForwardCurve(dates, [-0.02, -0.02, 0.12, 0.04], quantlib.DAYS)
+    market = (quantlib.flat_curve(model.dividend), ql.makeQuoteHandle(model.spot))
     variance = (model.v0, model.kappa, model.theta, model.xi, model.rho)
     process = ql.HestonProcess(ql.YieldTermStructureHandle(curve), *market, *variance)
-    option = ql.BarrierOption(ql.Barrier.DownOut, 90, 0, *quantlib_peer.CALL)
+    option = ql.BarrierOption(ql.Barrier.DownOut, 90, 0, *quantlib.CALL)
     option.setPricingEngine(ql.FdHestonBarrierEngine(ql.HestonModel(process), 120, 200, 60, 2))
     payoff = tp.Barrier(tp.Call(100), "down_out", 90)
     result = check_price(model, payoff, option.NPV(), 2e-3, uncertainty=3e-3, max_cost=3e7)

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from scipy import integrate
 
-import quantlib_peer
 import twinpath as tp
-from fitted_cases import INDEX_HESTON, MODELS, PROBLEMS, fitted_cases
+from cases.fitted import INDEX_HESTON, MODELS, PROBLEMS, fitted_cases
+from cases.workloads import DOWN_OUT, DOWN_OUT_PRICE
+from peers import quantlib
 from support import BS, CALL, HESTON, LSV, SABR, assert_same_bits, check_price
-from workloads import DOWN_OUT, DOWN_OUT_PRICE
 
 HEDGE = tp.Twin("hedge")
 HEDGED = tp.MLQMC(tp.Trapezoidal(), HEDGE)
@@ -43,7 +43,7 @@ def test_the_default_hedges_and_agrees_with_quantlib(model, payoff, price, uncer
 def test_a_steep_fit_against_finite_differences(name, order):
     """A payoff that jumps on the barrier leaves them of first order."""
     model, payoff, _ = PROBLEMS[name]
-    coarse, fine = (quantlib_peer.finite_differences(model, payoff, n, 2 * n, n) for n in (80, 160))
+    coarse, fine = (quantlib.finite_differences(model, payoff, n, 2 * n, n) for n in (80, 160))
     limit = fine + (fine - coarse) / (2**order - 1)
     check_price(model, payoff, limit, 3e-3, uncertainty=3e-3)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import twinpath as tp
-from fitted_cases import INDEX_HESTON
+from cases.fitted import INDEX_HESTON
 from support import BS, assert_mean, increments
 
 

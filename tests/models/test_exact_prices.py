@@ -8,8 +8,8 @@ import QuantLib as ql
 from scipy import stats
 
 import twinpath as tp
-from quantlib_peer import MONTHS, black_process
-from reference_cases import CASES
+from cases.reference import CASES
+from peers.quantlib import MONTHS, black_process
 from support import BS, CALL, HESTON, LSV, PAPER, SABR
 
 WITH_FORMULA = [

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import twinpath as tp
-from fitted_cases import INDEX_HESTON, MODELS, fitted_cases
+from cases.fitted import INDEX_HESTON, MODELS, fitted_cases
 from support import CALL, check_price, slope
 
 CASES = fitted_cases()

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-import sabr_differences
 import twinpath as tp
-from fitted_cases import SWAPTION, fitted_cases
+from cases.fitted import SWAPTION, fitted_cases
+from peers import sabr_differences
 from support import check_price
 
 CELLS = fitted_cases()

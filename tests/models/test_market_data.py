@@ -6,7 +6,7 @@ import pytest
 from scipy.interpolate import RegularGridInterpolator
 
 import twinpath as tp
-from market_cases import CASES, LEVERAGE, RATES, SMILE
+from cases.market import CASES, LEVERAGE, RATES, SMILE
 from support import BS, CALL, HESTON, SABR, check_price
 from twinpath import _core
 from twinpath._storage import encode

@@ -8,7 +8,7 @@ from scipy.integrate import quad, solve_ivp
 from scipy.stats import norm
 
 import twinpath as tp
-from market_cases import CASES, LEVERAGE, LEVERED, LOCAL_VOL, RATES, TERM_BLACK, TERM_HESTON
+from cases.market import CASES, LEVERAGE, LEVERED, LOCAL_VOL, RATES, TERM_BLACK, TERM_HESTON
 from support import (
     BATES,
     BS,

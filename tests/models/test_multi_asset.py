@@ -9,9 +9,9 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 import twinpath as tp
-from market_cases import CASES, G7, LOCAL_VOL, RATES, basket_call, lognormal_assets
+from cases.market import CASES, G7, LOCAL_VOL, RATES, basket_call, lognormal_assets
+from cases.workloads import heston_as_sde
 from support import BATES, BS, CALL, CEV, HESTON, MERTON, SABR, assert_agrees, check_price
-from workloads import heston_as_sde
 
 PARTS = [
     replace(model, rate=0.03)

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import twinpath as tp
-from sde_cases import sde
+from cases.sdes import sde
 from support import BS, MERTON, assert_mean
 
 CLOCK = tp.SDE(x0=1, drift=lambda t, x, eps: 2 * t, diffusion=lambda t, x, eps: t)

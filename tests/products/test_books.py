@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import twinpath as tp
+from cases.term_sheets import ATHENA, CASES, NOTES, PHOENIX
+from cases.workloads import heston_as_sde
 from support import (
     BATES,
     BS,
@@ -19,8 +21,6 @@ from support import (
     check_price,
     name_of,
 )
-from term_sheets import ATHENA, CASES, NOTES, PHOENIX
-from workloads import heston_as_sde
 
 VANILLAS = {
     "long": (3, tp.Call(110), 2.0),

@@ -5,9 +5,9 @@ import pytest
 import QuantLib as ql
 
 import twinpath as tp
-from quantlib_peer import MONTHS, black_process
+from cases.term_sheets import every
+from peers.quantlib import MONTHS, black_process
 from support import BATES, CALL, CEV, HESTON, SABR, check_price, name_of
-from term_sheets import every
 
 MODEL = tp.BlackScholes(spot=100, sigma=0.25, rate=0.05, dividend=0.02)
 EXERCISE = ql.EuropeanExercise(MONTHS[-1])

@@ -8,9 +8,9 @@ import pytest
 from scipy.stats import norm
 
 import twinpath as tp
-from market_cases import LEVERED, LOCAL_VOL
+from cases.market import LEVERED, LOCAL_VOL
+from cases.term_sheets import every
 from support import CALL, CEV, check_price, name_of
-from term_sheets import every
 
 MODEL = tp.BlackScholes(spot=100, sigma=0.25, rate=0.05, dividend=0.02)
 HEDGE = tp.Twin(kind="hedge")

@@ -7,10 +7,11 @@ import pytest
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-import exercise_peers as peers
 import twinpath as tp
-from exercise_cases import AMERICAN_PUT, BLACK, CASES, FITTED, max_call
-from market_cases import LEVERED, LOCAL_VOL, TERM_BLACK, TERM_HESTON
+from cases.exercise import AMERICAN_PUT, BLACK, CASES, FITTED, max_call
+from cases.market import LEVERED, LOCAL_VOL, TERM_BLACK, TERM_HESTON
+from cases.term_sheets import every
+from peers import exercise as grids
 from support import (
     BATES,
     BS,
@@ -23,7 +24,6 @@ from support import (
     memory_growth,
     name_of,
 )
-from term_sheets import every
 
 PUT = tp.Put(100)
 QUARTERLY_PUT = tp.Bermudan(PUT, every(4, 1))
@@ -64,7 +64,7 @@ def test_known_prices(name):
 )
 def test_americans_against_quantlibs_fixed_point(changes, option, maturity):
     model, right = replace(BS, **changes), tp.American(option)
-    check_bounds(model, right, maturity, peers.fixed_point(model, right, maturity), 0.02, 1e-6)
+    check_bounds(model, right, maturity, grids.fixed_point(model, right, maturity), 0.02, 1e-6)
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_americans_against_quantlibs_fixed_point(changes, option, maturity):
 )
 def test_against_quantlibs_differences(model, right):
     nodes = 400 if model.dimension == 1 else 100
-    fine, coarse = (peers.differences(model, right, 1, n) for n in (nodes, nodes // 2))
+    fine, coarse = (grids.differences(model, right, 1, n) for n in (nodes, nodes // 2))
     assert abs(fine - coarse) < 0.02
     result = check_bounds(model, right, 1, fine, 0.015, abs(fine - coarse))
     assert result.lower > tp.price(model, right.option, 1, tol=5e-3, seed=1).value
@@ -122,7 +122,7 @@ def test_curves_act_as_a_change_of_time():
         sigma=tp.Curve([0.5, 1], 0.2 * np.sqrt([1, 3])),
         rate=tp.Curve([0.5, 1], [0.05, 0.15]),
     )
-    check_bounds(model, AMERICAN_PUT, 1, peers.fixed_point(BS, AMERICAN_PUT, 2), 0.01)
+    check_bounds(model, AMERICAN_PUT, 1, grids.fixed_point(BS, AMERICAN_PUT, 2), 0.01)
 
 
 @pytest.mark.parametrize(("time", "spot"), [(1, 100), (1e-4, 93), (1e-12, 93)])
@@ -160,13 +160,13 @@ def test_a_geometric_basket_is_one_asset():
     sigma = 0.2 * np.sqrt(correlation + (1 - correlation) / assets)
     one = replace(BS, sigma=sigma, dividend=(0.2**2 - sigma**2) / 2)
     put = tp.Bermudan(tp.Terminal(lambda x: 100 - np.prod(x) ** (1 / assets)), every(4, 1))
-    check_bounds(basket, put, 1, peers.differences(one, QUARTERLY_PUT, 1, 800), 0.01, 2e-4)
+    check_bounds(basket, put, 1, grids.differences(one, QUARTERLY_PUT, 1, 800), 0.01, 2e-4)
 
 
 def test_strikes_and_maturities_each_have_their_own_policy():
     strikes, maturities = [90, 110], [0.5, 2]
     expected = [
-        [peers.fixed_point(BS, tp.American(tp.Put(strike)), maturity) for strike in strikes]
+        [grids.fixed_point(BS, tp.American(tp.Put(strike)), maturity) for strike in strikes]
         for maturity in maturities
     ]
     right = tp.American(tp.Put(strikes))
@@ -195,7 +195,7 @@ def test_the_boundary_is_where_holding_on_equals_exercise():
 @pytest.mark.parametrize("estimator", [tp.MLMC(), tp.MLQMC(tp.Milstein(), base_steps=4)])
 def test_the_bias_of_a_named_scheme_is_removed(estimator):
     model = replace(BS, sigma=0.6)
-    expected = peers.differences(model, QUARTERLY_PUT, 1, 800)
+    expected = grids.differences(model, QUARTERLY_PUT, 1, 800)
     result = check_bounds(model, QUARTERLY_PUT, 1, expected, 0.03, 1e-3, estimator=estimator)
     assert len(result.levels.steps) > 1
 

@@ -8,9 +8,9 @@ import pytest
 from scipy import integrate, stats
 
 import twinpath as tp
-from reference_cases import CASES
+from cases.reference import CASES
+from cases.workloads import DOWN_OUT, DOWN_OUT_PRICE
 from support import BATES, BS, CALL, HESTON, LSV, MERTON, MODELS, SABR, check_price, name_of
-from workloads import DOWN_OUT, DOWN_OUT_PRICE
 
 QUARTERLY = (0.25, 0.5, 0.75, 1.0)
 MONTHLY = np.arange(1, 13) / 12

@@ -5,9 +5,9 @@ import pytest
 from scipy.stats import norm
 
 import twinpath as tp
+from cases.term_sheets import ATHENA, CASES, NOTES, every
+from cases.workloads import heston_as_sde
 from support import BS, CALL, HESTON, MODELS, assert_agrees, check_price, name_of
-from term_sheets import ATHENA, CASES, NOTES, every
-from workloads import heston_as_sde
 
 QUARTERS = every(8, 2)
 

@@ -41,7 +41,7 @@ def test_python(page, tmp_path):
 
 @pytest.mark.slow
 def test_the_notebook_and_its_twin_in_cpp(tmp_path, monkeypatch):
-    """On the fitted models, 2^19 paths of bench/numpy_peer.py give 90.39, to within 0.04."""
+    """On the fitted models, 2^19 paths of sweeps/numpy_loop.py give 90.39, to within 0.04."""
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(ROOT / "examples/worst_of.ipynb", as_version=4)
     report = "print(result.value, result.rmse, *risks['spot'].value, *risks['spot'].rmse)"

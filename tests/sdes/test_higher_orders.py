@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import twinpath as tp
-from sde_cases import sde
+from cases.sdes import sde
+from cases.workloads import heston_as_sde
 from support import (
     BS,
     CALL,
@@ -16,7 +17,6 @@ from support import (
     name_of,
     slope,
 )
-from workloads import heston_as_sde
 
 PLATEN, SHARK = tp.Platen(), tp.ShARK()
 # The first component is a Brownian motion, and the second its integral.

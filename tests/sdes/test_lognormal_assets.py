@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import twinpath as tp
-from sde_cases import sde
+from cases.sdes import sde
+from cases.workloads import heston_as_sde
 from support import CALL, HESTON, check_price, name_of
-from workloads import heston_as_sde
 
 
 def hand_written(asset_noise, variance_drift=lambda x: 0):

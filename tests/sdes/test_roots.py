@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import twinpath as tp
-from sde_cases import BOND, cir, cir_bond, sde
+from cases.sdes import BOND, cir, cir_bond, sde
 from support import assert_mean, check_price, final_states
 
 

@@ -8,8 +8,8 @@ import pytest
 from scipy import integrate, stats
 
 import twinpath as tp
+from cases.workloads import heston_as_sde, sabr_as_sde
 from support import BS, CALL, HESTON, PAPER_CEV, check_price, increments, name_of
-from workloads import heston_as_sde, sabr_as_sde
 
 CEV = tp.SDE(
     x0=1.0,

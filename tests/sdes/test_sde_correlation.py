@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import twinpath as tp
-from sde_cases import sde
+from cases.sdes import sde
 from support import check_price, increments
 
 CORRELATION = np.array([[1, 0.6, -0.3], [0.6, 1, 0.2], [-0.3, 0.2, 1]])

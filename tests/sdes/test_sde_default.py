@@ -1,11 +1,11 @@
-"""What the default picks for the equations of bench/sde_cases.py, and that it is right."""
+"""What the default picks for the equations of bench/cases/sdes.py, and that it is right."""
 
 from dataclasses import replace
 
 import pytest
 
 import twinpath as tp
-from sde_cases import CASES
+from cases.sdes import CASES
 from support import assert_agrees, assert_same_bits
 
 

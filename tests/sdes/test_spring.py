@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import twinpath as tp
-from sde_cases import DOUBLE_WELL, MEAN, double_well_mean, sde
+from cases.sdes import DOUBLE_WELL, MEAN, double_well_mean, sde
 from support import CALL, HESTON, check_price, name_of
 
 SHARK = tp.ShARK()

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import integrate, sparse, stats
 
-import linear_sdes
 import twinpath as tp
-from sde_cases import MEAN, sde
+from cases.sdes import MEAN, sde
+from cases.workloads import heston_as_sde
 from support import BS, assert_agrees, check_price
-from workloads import heston_as_sde
+from sweeps import linear_sdes
 
 
 def stationary_mean(function, potential, noise, low, high):

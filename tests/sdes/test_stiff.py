@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 import twinpath as tp
-from sde_cases import CASES, MEAN, ROBERTSON, mean_reversion, sde
+from cases.sdes import CASES, MEAN, ROBERTSON, mean_reversion, sde
 from support import check_price, final_states
 
 IMPLICIT = tp.DriftImplicit()

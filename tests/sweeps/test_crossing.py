@@ -1,15 +1,15 @@
-"""Random combinations of the features agree with independent values: a few of bench/crossing.py."""
+"""Random combinations of the features agree with independent values: a few of crossing.py."""
 
 import re
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
-import pytest
-
 import crossing
 import crossing_forms
 import crossing_trades
+import pytest
+
 import twinpath as tp
 from support import BS
 

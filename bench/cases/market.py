@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 import twinpath as tp
-from term_sheets import HESTON, Case, Flows, every
+from cases.term_sheets import HESTON, Case, Flows, every
 
 RATES = tp.Curve([0.25, 1, 2], [0.01, 0.03, 0.06])
 YIELDS = tp.Curve([0.5, 2], [0.03, 0.01])

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numba
 import numpy as np
 
-from workloads import HESTON, PAPER_CEV, STRIKE
+from cases.workloads import HESTON, PAPER_CEV, STRIKE
 
 jax.config.update("jax_enable_x64", True)
 

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-
-import numpy_peer
-import twinpath as tp
+import numpy_loop
 from crossing_markets import dates, number
-from numpy_peer import PERIODS, Paths
+from numpy_loop import PERIODS, Paths
+
+import twinpath as tp
 
 Flows = Callable[[Any], Iterator[tuple[float, Any]]]
 
@@ -32,7 +32,7 @@ class Trade:
     reads_extremes: bool = False
 
     def paid(self, paths: Paths) -> Any:
-        return self.rule(paths) if self.rule else numpy_peer.flows_value(paths, self.flows)
+        return self.rule(paths) if self.rule else numpy_loop.flows_value(paths, self.flows)
 
 
 def _vanilla(rng: random.Random, kinds: int = 4) -> tuple[Any, Callable[[Any], Any], float]:
@@ -128,7 +128,7 @@ def barrier(rng: random.Random, end: float) -> Trade:
     else:
         payoff = tp.Barrier(option, f"{side}_{knock}", lower if side == "down" else upper, **terms)
     stated = None if is_undated else flows
-    rule = functools.partial(numpy_peer.flows_value, cash_flows=flows)
+    rule = functools.partial(numpy_loop.flows_value, cash_flows=flows)
     return Trade("barrier", payoff, end, stated, rule, size / 2, reads_extremes=watched is None)
 
 
@@ -192,7 +192,7 @@ def exercisable(rng: random.Random, end: float, assets: int = 1) -> Trade:
     when = when if is_american else sorted({*dates(rng, end, 6, first=0), end})
 
     def rule(paths: Paths) -> Any:
-        return numpy_peer.exercised_value(paths, pays, when, cum_dividend=is_american)
+        return numpy_loop.exercised_value(paths, pays, when, cum_dividend=is_american)
 
     payoff = tp.American(option) if is_american else tp.Bermudan(option, when)
     return Trade(type(payoff).__name__.lower(), payoff, end, rule=rule)

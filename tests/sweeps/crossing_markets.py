@@ -7,9 +7,9 @@ import random
 from typing import Any
 
 import numpy as np
+from numpy_loop import PERIODS
 
 import twinpath as tp
-from numpy_peer import PERIODS
 
 KINDS = (
     *(tp.BlackScholes, tp.CEV, tp.LocalVol, tp.SABR, tp.VarianceSABR),

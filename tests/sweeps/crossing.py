@@ -23,16 +23,16 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 import crossing_bumps
 import crossing_markets as markets
 import crossing_oracles
 import crossing_quantlib
 import crossing_trades as trades
-import numpy_peer
-import twinpath as tp
+import numpy as np
+import numpy_loop
 from crossing_forms import FORMS, Form, plain
+
+import twinpath as tp
 
 # These are shares of a trade's typical price.
 TOLERANCE = 2e-3
@@ -123,23 +123,23 @@ def _ask(case: Case, form: Form, **options: Any) -> Answer:
 def _simulated(case: Case, count: int) -> Answer:
     def paid(model: Any) -> Any:
         trade = case.trade
-        paths = numpy_peer.Paths(model, trade.maturity, count, bridged=trade.reads_extremes)
+        paths = numpy_loop.Paths(model, trade.maturity, count, bridged=trade.reads_extremes)
         return trade.paid(paths)
 
     if not case.bump:
-        return Answer(*numpy_peer.mean_and_error(paid(case.model)))
+        return Answer(*numpy_loop.mean_and_error(paid(case.model)))
     down, up = (paid(case.bump.applied(case.model, times)) for times in (-1, 1))
     moved = up + down - 2 * paid(case.model) if case.bump.is_second else (up - down) / 2
-    return Answer(*numpy_peer.mean_and_error(moved))
+    return Answer(*numpy_loop.mean_and_error(moved))
 
 
 def _on_own_paths(case: Case, count: int) -> Answer:
-    periods = round(case.trade.maturity * numpy_peer.PERIODS)
-    times = np.arange(periods + 1) / numpy_peer.PERIODS
+    periods = round(case.trade.maturity * numpy_loop.PERIODS)
+    times = np.arange(periods + 1) / numpy_loop.PERIODS
     options = {"steps": 4 * periods + 1, "paths": count, "times": times, "seed": case.seed}
     paths = tp.simulate(case.model, times[-1], scheme=tp.Trapezoidal(), threads=1, **options)
-    fixings = numpy_peer.Fixings(case.model, np.moveaxis(paths.values, 0, -1))
-    return Answer(*numpy_peer.mean_and_error(numpy_peer.flows_value(fixings, case.trade.flows)))
+    fixings = numpy_loop.Fixings(case.model, np.moveaxis(paths.values, 0, -1))
+    return Answer(*numpy_loop.mean_and_error(numpy_loop.flows_value(fixings, case.trade.flows)))
 
 
 def _from_smile(case: Case) -> Answer:
@@ -147,7 +147,7 @@ def _from_smile(case: Case) -> Answer:
     model, strike, maturity = case.model, case.trade.payoff.strike, case.trade.maturity
     found = tp.smile(model, strike, maturity, tol=1e-3, seed=case.seed, max_cost=case.max_cost)
     vol, error = np.ravel(found.value)[0], np.ravel(found.rmse)[0]
-    value, higher = (numpy_peer.black_put(model, strike, maturity, x) for x in (vol, vol + error))
+    value, higher = (numpy_loop.black_put(model, strike, maturity, x) for x in (vol, vol + error))
     return Answer(value, higher - value)
 
 

@@ -12,7 +12,7 @@ import numba
 import numpy as np
 
 import twinpath as tp
-from reference_cases import Case
+from cases.reference import Case
 
 CALL, PUT, DIGITAL, ASIAN, DOWN_OUT, UP_OUT, MINIMUM, MAXIMUM = range(8)
 _KINDS = {

@@ -14,9 +14,9 @@ from dataclasses import replace
 import numpy as np
 
 import twinpath as tp
-from fitted_cases import MODELS, SWAPTION
-from reference_cases import Case
-from term_sheets import every
+from cases.fitted import MODELS, SWAPTION
+from cases.reference import Case
+from cases.term_sheets import every
 
 AMERICAN_PUT = tp.American(tp.Put(100))
 BLACK = tp.BlackScholes(spot=100, sigma=0.15, rate=0.03)

@@ -8,7 +8,7 @@ import numpy as np
 import QuantLib as ql
 
 import twinpath as tp
-from quantlib_peer import TODAY, black_process, flat_curve, process
+from peers.quantlib import TODAY, black_process, flat_curve, process
 
 Right = tp.American | tp.Bermudan
 

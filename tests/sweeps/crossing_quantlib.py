@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 import QuantLib as ql
+from numpy_loop import PERIODS, integral
 
 import twinpath as tp
-from numpy_peer import PERIODS, integral
 
 TODAY, DAYS = ql.Date(1, 1, 2025), ql.Actual360()
 _TIMES = np.arange(3 * PERIODS + 1) / PERIODS

@@ -9,11 +9,9 @@ from functools import partial
 import numpy as np
 import pyfeng
 
-import numba_peer
-import quantlib_peer
-import sabr_differences
 import twinpath as tp
-from reference_cases import Case
+from cases.reference import Case
+from peers import numba_loop, quantlib, sabr_differences
 from timing import timed
 
 # price(paths, steps, seed)
@@ -101,7 +99,7 @@ def sobol_seconds(
 
 def grid_seconds(case: Case, tol: float, budget: float) -> float:
     """QuantLib's finite differences, refined in each of three shapes of grid."""
-    price = partial(quantlib_peer.finite_differences, case.model, case.payoff)
+    price = partial(quantlib.finite_differences, case.model, case.payoff)
 
     def runs(shape: tuple[int, int, int]) -> Iterable[tuple[float, float]]:
         for refinements in range(30):
@@ -130,7 +128,7 @@ def peer_seconds(case: Case, tol: float, budget: float) -> dict[str, float]:
     model, payoff = case.model, case.payoff
     heston = isinstance(model, tp.Heston)
     asian = isinstance(payoff, tp.AsianCall)
-    numba = partial(numba_peer.price, case)
+    numba = partial(numba_loop.price, case)
     found = {"Numba": random_seconds(numba, 12 if asian else 2, *goal)}
     if isinstance(payoff, tp.Call | tp.Put) and not isinstance(model, tp.Bates):
         names = ["HestonMcAndersen2008", "HestonMcChoiKwok2023PoisTd"]
@@ -139,10 +137,10 @@ def peer_seconds(case: Case, tol: float, budget: float) -> dict[str, float]:
             for name in (names if heston else ["SabrMcTimeDisc"])
         )
     if isinstance(payoff, tp.Call) and not isinstance(model, tp.SABR):
-        sobol = partial(quantlib_peer.call, numbers="lowdiscrepancy", model=model)
+        sobol = partial(quantlib.call, numbers="lowdiscrepancy", model=model)
         found["QuantLib"] = sobol_seconds(sobol, (8, 16, 32, 64), *goal)
     if asian and heston:
-        sobol = partial(quantlib_peer.asian, model=model)
+        sobol = partial(quantlib.asian, model=model)
         found["QuantLib"] = sobol_seconds(sobol, (12, 24, 48), *goal)
     if heston and isinstance(payoff, tp.Call | tp.DigitalCall | tp.Barrier):
         found["differences"] = grid_seconds(*goal)

@@ -7,7 +7,7 @@ import numpy as np
 import QuantLib as ql
 
 import twinpath as tp
-from quantlib_peer import MONTHS, black_process
+from peers.quantlib import MONTHS, black_process
 
 
 def _dal_value(

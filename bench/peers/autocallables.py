@@ -1,4 +1,4 @@
-"""Autocallables in Dal, and the three-year one of term_sheets.py under Heston in Numba."""
+"""Autocallables in Dal, and the three-year one of cases/term_sheets.py under Heston in Numba."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ import numpy as np
 from scipy.stats import qmc
 
 import twinpath as tp
-from numba_peer import heston_step
-from term_sheets import Note
+from cases.term_sheets import Note
+from peers.numba_loop import heston_step
 
 YEARS = 3
 _CHUNK = 4096

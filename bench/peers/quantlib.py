@@ -8,7 +8,7 @@ from typing import Any
 import QuantLib as ql
 
 import twinpath as tp
-from workloads import HESTON, STRIKE
+from cases.workloads import HESTON, STRIKE
 
 TODAY = ql.Date(1, 1, 2026)
 # Thirty-day months make monthly dates exact twelfths of a year.

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 import twinpath as tp
-from reference_cases import Case
-from workloads import HESTON
+from cases.reference import Case
+from cases.workloads import HESTON
 
 PRICES = Path(__file__).with_name("fitted_prices.json")
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import integrate, sparse, stats
 
 import twinpath as tp
-from fitted_cases import INDEX_HESTON
-from workloads import HESTON, heston_as_sde
+from cases.fitted import INDEX_HESTON
+from cases.workloads import HESTON, heston_as_sde
 
 MEAN = tp.Terminal(lambda x: x[0])
 BOND = tp.Terminal(lambda x: np.exp(-x[1]))

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-# A benchmark is run as a script, without the folder that pytest puts on the path.
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+# Under a script, it needs the folder that pytest puts on the path.
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from crossing_bumps import Bump
 
 import twinpath as tp
-from crossing_bumps import Bump
 from oracles import payoffs
 from oracles.estimates import Estimate, estimate
 from oracles.processes import Asset

@@ -12,11 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import market_cases
-import term_sheets
 import twinpath as tp
-from market_cases import LOCAL_VOL, TERM_BLACK, TERM_HESTON
-from term_sheets import HESTON, every
+from cases import market, term_sheets
+from cases.market import LOCAL_VOL, TERM_BLACK, TERM_HESTON
+from cases.term_sheets import HESTON, every
 
 GAMMA = ("spot", "spot")
 
@@ -108,7 +107,7 @@ CASES = {
         "xi": [-0.2746375449, -0.7741564694, -0.978417531],
         "rho": [-0.039117383, 0.1239460614, 0.0987921524],
     }),
-    "one_dividend": _of(market_cases.CASES["one_dividend"], {"spot": 0.5453854}),
+    "one_dividend": _of(market.CASES["one_dividend"], {"spot": 0.5453854}),
     "local_up_out": GreekCase(LOCAL_VOL, tp.Barrier(_CALL, "up_out", 130), 1, {"sigma": _ONE_NODE}),
     "daily_up_out": _of(term_sheets.CASES["daily_up_out"], {"spot": 0.0592925081}),
     "floored_cliquet": _of(term_sheets.CASES["floored_cliquet"], {"sigma": -1.86589328}),
@@ -117,7 +116,7 @@ CASES = {
         "spot": 0.507311942, "sigma": -62.34326721, "rate": -50.01331655,
         "dividend": -117.0844025, GAMMA: -0.0156532886,
     }),
-    "exchange": _of(market_cases.CASES["exchange"], {
+    "exchange": _of(market.CASES["exchange"], {
         "spot": [0.595833848, -0.5319808298], "sigma": [31.20117327, 0],
     }),
 }

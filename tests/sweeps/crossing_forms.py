@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from crossing_trades import Trade
 
 import twinpath as tp
-from crossing_trades import Trade
 
 
 @dataclass(frozen=True)
