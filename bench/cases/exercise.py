@@ -4,7 +4,7 @@ The put at 36 is Longstaff and Schwartz's, and the max-calls are Andersen and Br
 prices here are from backward quadrature, but for the five assets', which is the middle of Becker,
 Cheridito and Jentzen's interval (2019). The plain American put is from QuantLib's
 QdFpAmericanEngine, and the Heston put at 10 is Ikonen and Toivanen's. The rest are extrapolated
-finite differences, which for the fitted models are those of `exercise_peers.differences`.
+finite differences, which for the fitted models are those of `peers.exercise.differences`.
 """
 
 from __future__ import annotations

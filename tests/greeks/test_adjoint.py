@@ -212,4 +212,4 @@ def test_its_cost_does_not_depend_on_the_number_of_nodes():
 
 def test_memory_does_not_grow_with_the_paths():
     run = "tp.greeks(LOCAL_VOL, CALL, 1, estimator=tp.MonteCarlo(steps=8, paths=size), threads=1)"
-    assert memory_growth(run, (10**4, 10**6), "from market_cases import LOCAL_VOL") < 3000
+    assert memory_growth(run, (10**4, 10**6), "from cases.market import LOCAL_VOL") < 3000
