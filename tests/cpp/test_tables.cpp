@@ -85,10 +85,9 @@ void complex_functions_agree_with_the_standard_library() {
   }
 }
 
-constexpr AffineTransform index_fit{{0.03, 1.5, 0.05, 0.9, -0.75}, {}, 0.03};
-
 // By QuantLib 1.44's analytic engines.
 void transforms_give_known_prices() {
+  const AffineTransform index_fit{{0.03, 1.5, 0.05, 0.9, -0.75}, {}, 0.03};
   const double discount = std::exp(-0.03);
   const RayClaim call = {{0, true, 1, 100}, {0, true, 0, -100}};
   check::near(discount * mean_of(call, index_fit, 1), 7.971022, 1e-6, "a call");

@@ -2,8 +2,9 @@
 #pragma once
 
 #include <algorithm>
-#include <cmath>
 #include <cstddef>
+#include <functional>
+#include <numeric>
 #include <vector>
 
 #include "twinpath/diagnostics/stressed_paths.hpp"
@@ -54,9 +55,9 @@ class FarPlaces {
                 {{std::vector<double>(paths_->dimensions()), false}}};
     const auto add = [&](const Tilt& tilt) {
       const auto covers = [&](const Tilt& chosen) {
-        double square = 0;
-        for (std::size_t k = 0; k < tilt.drift.size(); ++k)
-          square += std::pow(tilt.drift[k] - chosen.drift[k], 2);
+        const double square =
+            std::inner_product(tilt.drift.begin(), tilt.drift.end(), chosen.drift.begin(), 0.0,
+                               std::plus<>(), [](double a, double b) { return (a - b) * (a - b); });
         return chosen.favours_jumps == tilt.favours_jumps && square < covered * covered;
       };
       if (found.each.size() < most && std::none_of(found.each.begin(), found.each.end(), covers))

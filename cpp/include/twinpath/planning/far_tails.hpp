@@ -51,11 +51,12 @@ inline std::vector<double> value_in_assets(Planning& run, const Plan& plan) {
   const StressedPaths& paths = run.stressed_paths(Planning::Side::model, plan);
   const double forward = std::abs(model.forward_at(paths.grid().end()).value_or(0));
   const double rise = model.spot() != 0 ? forward / std::abs(model.spot()) : 1;
+  const bool is_declared = problem.product->shape.scale == Scale::asset && model.forward;
+  const double shift = model.forward.value_or(Forward{}).shift;
   std::vector<double> values;
   while (values.size() < paths.prices()) {
-    const bool is_declared = problem.product->shape.scale == Scale::asset && model.forward;
-    const double found = is_declared ? forward + model.forward->shift
-                                     : rise * growth_with_assets(paths, model, values.size());
+    const double found =
+        is_declared ? forward + shift : rise * growth_with_assets(paths, model, values.size());
     values.push_back(problem.discount * found);
   }
   return paths.for_every_output(values);

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <utility>
 #include <vector>
 
 #include "twinpath/mlmc/driver.hpp"
@@ -61,7 +62,7 @@ inline void include_missed_tail(Planning& run, const Plan& plan, double fraction
   std::vector<double> missed = value_in_assets(run, plan);
   for (double& value : missed) value *= fraction;
   if (largest(missed) == 0 || !add_to_bias(run, missed, result)) return;
-  result.missed = missed;
+  result.missed = std::move(missed);
   result.converged = false;
   result.warning = text(
       "The samples miss ", rounded_up(100 * fraction),

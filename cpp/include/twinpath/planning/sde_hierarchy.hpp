@@ -157,6 +157,14 @@ inline void set_levels(Planning& run, const Plan& plan, const SimulationSpec& sp
     hierarchy.max_levels = std::min(hierarchy.max_levels, hierarchy.opening_levels + 2);
 }
 
+// Two coupled paths differ by a few moves over one step, and so does a continuous payment.
+inline double share_of_a_correction(const Problem& problem, const Behaviour& behaviour,
+                                    std::int64_t steps) {
+  constexpr double moves = 4;
+  if (problem.product->shape.smoothness != Smoothness::continuous || behaviour.absorbs) return 1;
+  return std::min(1.0, moves / std::sqrt(static_cast<double>(steps)));
+}
+
 // It refers to all its arguments, which must outlive it, and has no offsets or sampler yet.
 inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const SimulationSpec& spec) {
   const Problem& problem = run.problem;
@@ -197,11 +205,7 @@ inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const Simulation
     traits.steps = spec.steps(level);
     traits.cost = spec.cost(level);
     traits.unseen_sample_size = unseen_sample_size(level, problem, spec, behaviour);
-    // Two coupled paths differ by a few moves over one step, and so does a continuous payment.
-    constexpr double moves = 4;
-    if (level > 0 && problem.product->shape.smoothness == Smoothness::continuous &&
-        !behaviour.absorbs)
-      traits.unseen_share = std::min(1.0, moves / std::sqrt(static_cast<double>(traits.steps)));
+    if (level > 0) traits.unseen_share = share_of_a_correction(problem, behaviour, traits.steps);
     const double scale = traits.unseen_sample_size == 0.0 ? 0 : problem.discount;
     traits.jump =
         scale * std::max(unseen_crossings(level, spec.replicates) * jump, level == 0 ? rare : 0);

@@ -91,17 +91,21 @@ inline std::vector<Candidate> sides_of(const Problem& problem, const Settings& s
   return sides;
 }
 
+// A pilot underrates an unbounded payoff, whose variance lies in paths that it has not seen. Where
+// zero absorbs many paths, a few others carry the asset's whole mean, and so they do where that
+// mean falls short of the forward.
+inline double allowance_for_tail(const Problem& problem, const Behaviour& behaviour) {
+  const std::optional<double> mean = problem.model->mean_asset(problem.maturity);
+  const bool falls_short = mean && *mean < problem.model->forward_at(problem.maturity);
+  return behaviour.absorbs || falls_short ? 5 : 1.3;
+}
+
 // Picks the base grid, the side of parity, and the twin's weight or no twin. `twin_cost` is that of
 // the twin's exact means.
 inline Forecast tune(Planning& run, const Settings& settings, double twin_cost) {
   const Problem& problem = run.problem;
-  // A pilot underrates an unbounded payoff, whose variance lies in paths that it has not seen.
-  // Where zero absorbs many paths, a few others carry the asset's whole mean, and so they do where
-  // that mean falls short of the forward.
   const Behaviour behaviour = behaviour_under(problem, settings);
-  const std::optional<double> mean = problem.model->mean_asset(problem.maturity);
-  const bool falls_short = mean && *mean < problem.model->forward_at(problem.maturity);
-  const double unseen_tail = behaviour.absorbs || falls_short ? 5 : 1.3;
+  const double unseen_tail = allowance_for_tail(problem, behaviour);
   const Plan plan(problem, settings);
   // A substitute leaves the same of both sides.
   const bool one_sided =

@@ -123,9 +123,10 @@ class StaticHedge {
     const double move = 0.5 * fineness * (highest - lowest) * maturity_ /
                         std::sqrt(transform_.total_variance(maturity_, transform_.variance.v0));
     int count = 1;
-    for (double error = move; error > table_accuracy && count < most; error *= move / count)
-      ++count;
+    double error = move;
+    while (error > table_accuracy && count < most) error *= move / ++count;
     std::vector<double> growths;
+    growths.reserve(static_cast<std::size_t>(count));
     for (int k = 0; k < count; ++k)
       growths.push_back(
           0.5 * (lowest + highest + ((highest - lowest) * std::cos(pi * (k + 0.5) / count))));
