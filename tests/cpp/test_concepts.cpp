@@ -148,7 +148,7 @@ std::array<Real, LevelRows::count> stepped(const Parameters<Number>& named, Fact
   return in.x;
 }
 
-template <template <class...> class Step, template <class> class Factor, class Terms>
+template <template <class...> class Step, template <class...> class Factor, class Terms>
 void check_derivatives(const Terms& terms, FactorKind kind) {
   const Parameters<> named = checked_parameters(terms);
   double largest_slope = 0;

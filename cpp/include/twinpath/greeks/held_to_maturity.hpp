@@ -65,8 +65,8 @@ class HeldToMaturity final : public AdjointOrDifferences {
     constexpr double standard_deviations = 5;
     const Model& model = *problem.model;
     const double spread = model.behaviour(Method::euler, problem.maturity).spread.value_or(0);
-    const double reach =
-        std::exp(standard_deviations * spread / model.forward.value_or(Forward{1}).start);
+    const double start = model.forward ? model.forward->start : 1;
+    const double reach = std::exp(standard_deviations * spread / start);
     return std::any_of(
         problem.rights.begin(), problem.rights.end(),
         [&](const ExerciseRight& right) { return right.may_pay_early(model, reach); });

@@ -32,7 +32,7 @@ struct LogMoments {
     // Below this the transform on packs would lose digits.
     constexpr double least_xi = 1e-3;
     if (periods.size() == 1 && variance.xi * maturity > least_xi)
-      return AffineTransform{variance, {}}.over(maturity, s).from(variance.v0);
+      return AffineTransform{variance, {}, 0.0}.over(maturity, s).from(variance.v0);
     Lanes real = lanes_of(s.real);
     Lanes imag = lanes_of(s.imag);
     for (std::size_t lane = 0; lane < real.size(); ++lane) {

@@ -91,7 +91,7 @@ struct MomentEquations {
     auto mean = equation.initial_state();
     const std::size_t size = mean.size();
     std::copy_n(moments.begin(), size, mean.begin());
-    const auto place = [size](std::size_t i, std::size_t j) { return ((1 + i) * size) + j; };
+    const auto place = [&](std::size_t i, std::size_t j) { return ((1 + i) * size) + j; };
     const auto diffusion = equation.diffusion(t, mean);
     State rates(moments.size());
     for (std::size_t j = 0; j < size; ++j) {
