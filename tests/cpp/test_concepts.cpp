@@ -148,7 +148,7 @@ std::array<Real, LevelRows::count> stepped(const Parameters<Number>& named, Fact
   return in.x;
 }
 
-template <template <class...> class Step, template <class...> class Factor, class Terms>
+template <template <class...> class Step, template <class> class Factor, class Terms>
 void check_derivatives(const Terms& terms, FactorKind kind) {
   const Parameters<> named = checked_parameters(terms);
   double largest_slope = 0;
@@ -181,11 +181,15 @@ struct QeStep : QuadraticExponentialStep<typename Factor::Number> {
   using QuadraticExponentialStep<typename Factor::Number>::QuadraticExponentialStep;
 };
 
+// Clang does not count a default argument when it matches a template to a parameter.
+template <class Parameter>
+using HestonFactor = RevertingVariance<Parameter>;
+
 void steps_carry_derivatives_in_their_parameters() {
   const Heston index{100, 0.03, 1.5, 0.05, 0.9, -0.75, 0.03};
-  check_derivatives<QeStep, RevertingVariance>(index, FactorKind::reverting);
-  check_derivatives<TrapezoidalStep, RevertingVariance>(index, FactorKind::reverting);
-  check_derivatives<ConditionalStep, RevertingVariance>(
+  check_derivatives<QeStep, HestonFactor>(index, FactorKind::reverting);
+  check_derivatives<TrapezoidalStep, HestonFactor>(index, FactorKind::reverting);
+  check_derivatives<ConditionalStep, HestonFactor>(
       Bates{100, 0.03, 2, 0.04, 0.5, -0.7, 0.3, -0.12, 0.12}, FactorKind::reverting);
   // The variance stands still, but would not if theta moved.
   check_derivatives<TrapezoidalStep, DeterministicVol>(Heston{100, 0.04, 2, 0.04},
