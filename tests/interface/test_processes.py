@@ -99,7 +99,8 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
         "tol=1e-4, max_cost=1e15)",
         "tp.price(HESTON, tp.Product(lambda p: [(1, p.maximum(0, 1))]), tol=1e-4, max_cost=1e15)",
         "tp.greeks(HESTON, tp.American(tp.Put(100)), 1, wrt=['v0'], rtol=1e-4, max_cost=1e15)",
-        "tp.calibrate(SABR, tp.Quotes(maturity=1, strike=[8, 99, 120], implied_vol=1), tol=1e-6)",
+        "tp.calibrate(SABR, tp.Quotes(maturity=1, strike=[80, 100, 120], "
+        "implied_vol=[0.3, 0.2, 0.22]), tol=1e-7, max_cost=1e15)",
     ],
 )
 def test_ctrl_c(endless):
