@@ -165,6 +165,12 @@ inline double share_of_a_correction(const Problem& problem, const Behaviour& beh
   return std::min(1.0, moves / std::sqrt(static_cast<double>(steps)));
 }
 
+inline void cap_unseen_sizes(double most, LevelTraits& traits) {
+  for (std::optional<double>* size : {&traits.unseen_sample_size, &traits.jump}) {
+    if (*size > most) *size = most;
+  }
+}
+
 // It refers to all its arguments, which must outlive it, and has no offsets or sampler yet.
 inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const SimulationSpec& spec) {
   const Problem& problem = run.problem;
@@ -209,9 +215,7 @@ inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const Simulation
     const double scale = traits.unseen_sample_size == 0.0 ? 0 : problem.discount;
     traits.jump =
         scale * std::max(unseen_crossings(level, spec.replicates) * jump, level == 0 ? rare : 0);
-    for (std::optional<double>* size : {&traits.unseen_sample_size, &traits.jump}) {
-      if (*size > most) *size = most;
-    }
+    cap_unseen_sizes(most, traits);
     if (scale > 0 && hides_a_jump) traits.jump.reset();
     // A correction is the difference of two paths, and shrinks at least as the root of the step.
     traits.tail_share = scale * std::min(1.0, 2 * std::pow(spec.refinement, -0.5 * level));
