@@ -135,28 +135,28 @@ def test_a_step_that_reads_areas_telescopes_under_every_monitor(scheme):
     assert assert_telescopes(EQUATIONS["one noise"], scheme, "plain") == 8
 
 
+def count_telescoping_in_turn(models, scheme):
+    """Each coupling takes the next of the models that allows it and the scheme."""
+    turns = itertools.cycle(models)
+    checked = 0
+    for coupling in COUPLINGS:
+        counts = (assert_telescopes(next(turns), scheme, coupling) for _ in models)
+        checked += next(filter(None, counts), 0)
+    return checked
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("scheme", SHARED_SCHEMES + SCHEMES_OF_EQUATIONS, ids=name_of)
 def test_every_coupling_and_monitor_telescopes_on_an_equation(scheme):
-    """Each coupling takes the next equation that allows the scheme. One has a positive state."""
-    is_logarithmic = scheme == tp.LogEuler()
-    equations = itertools.cycle([EQUATIONS["a root"]] if is_logarithmic else EQUATIONS.values())
-    checked = 0
-    for coupling in COUPLINGS:
-        counts = (assert_telescopes(next(equations), scheme, coupling) for _ in EQUATIONS)
-        checked += next(filter(None, counts), 0)
-    assert checked >= 24
+    """`LogEuler` needs a positive state, which one equation has."""
+    equations = [EQUATIONS["a root"]] if scheme == tp.LogEuler() else EQUATIONS.values()
+    assert count_telescoping_in_turn(equations, scheme) >= 24
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("scheme", SHARED_SCHEMES, ids=name_of)
 def test_every_coupling_and_monitor_telescopes_on_a_built_in_model(scheme):
-    models = itertools.cycle(MODELS.values())
-    checked = 0
-    for coupling in COUPLINGS:
-        counts = (assert_telescopes(next(models), scheme, coupling) for _ in MODELS)
-        checked += next(filter(None, counts), 0)
-    assert checked >= 24
+    assert count_telescoping_in_turn(MODELS.values(), scheme) >= 24
 
 
 @pytest.mark.slow

@@ -19,8 +19,9 @@ class FarPlaces {
   explicit FarPlaces(const StressedPaths& paths) : paths_(&paths) {}
 
   void note_line(const std::vector<Tail::Point>& law, const StressedPaths::Direction& direction) {
+    const std::vector<Tail::Point> deviations = Tail::deviations_of(law);
     for (const double side : {-1.0, 1.0}) {
-      const Tail::Beyond beyond = Tail::beyond(Tail::deviations_of(law), plain_samples, side);
+      const Tail::Beyond beyond = Tail::beyond(deviations, plain_samples, side);
       if (!(beyond.value > material * beyond.whole)) continue;
       places_.push_back({direction, beyond.value});
       for (double& entry : places_.back().drift) entry *= beyond.place;
@@ -28,13 +29,11 @@ class FarPlaces {
   }
 
   void note_jumps(const std::vector<Tail::Point>& law) {
-    // A path may take no more jumps than this.
-    constexpr double most_jumps = 1e4;
     const Model& model = paths_->model();
     const Tail::Beyond beyond = Tail::beyond(Tail::deviations_of(law), plain_samples, 1);
     lies_in_jumps_ =
         lies_in_jumps_ || (beyond.value > material * beyond.whole && model.basket.empty() &&
-                           model.jumps.growth_until(paths_->maturity()) < most_jumps);
+                           model.jumps.growth_until(paths_->maturity()) < max_expected_jumps);
   }
 
   [[nodiscard]] bool has_drifts() const { return !places_.empty(); }

@@ -25,6 +25,13 @@ inline double rounded_up(double x) {
   return std::ceil(x / unit) * unit;
 }
 
+// Adds an error that no more samples would lessen. A bias that is not known stays so.
+inline void add_bias(double error, Estimate& estimate) {
+  const double bias = estimate.bias.value_or(0) + error;
+  estimate.rmse = std::hypot(estimate.std_error, bias);
+  if (estimate.bias) estimate.bias = bias;
+}
+
 // A few samples are far beyond Hierarchy::largest_sample.
 struct UnstableSamples : std::exception {};
 

@@ -293,6 +293,9 @@ inline std::string unit_warning(const Model& model, double maturity) {
   return cause.empty() ? cause : "An input seems to be in the wrong unit." + cause;
 }
 
+// On one path.
+inline constexpr double max_expected_jumps = 1e4;
+
 // Refuses what would overflow, or loop over jumps for hours.
 inline void check_horizon(const Model& model, double maturity) {
   require_maturity(maturity);
@@ -301,7 +304,8 @@ inline void check_horizon(const Model& model, double maturity) {
   if (model.forward) forwards.push_back(*model.forward);
   for (const Forward& forward : forwards)
     require_within("(rate - dividend) * maturity", forward.growth.until(maturity), -100, 100);
-  require_within("jump_intensity * maturity", model.jumps.count.until(maturity), 0, 1e4);
+  require_within("jump_intensity * maturity", model.jumps.count.until(maturity), 0,
+                 max_expected_jumps);
   require_within("the jumps' mean growth over the maturity", model.jumps.growth_until(maturity),
                  -100, 100);
 }

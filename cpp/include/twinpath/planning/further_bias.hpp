@@ -3,7 +3,6 @@
 #pragma once
 
 #include <algorithm>
-#include <cmath>
 #include <cstddef>
 #include <utility>
 #include <vector>
@@ -38,9 +37,7 @@ inline bool add_to_bias(const Planning& run, const std::vector<double>& errors, 
   for (std::size_t i = 0; i < errors.size(); ++i) {
     if (run.problem.known[i]) continue;
     Estimate& estimate = result.by_strike[i];
-    const double bias = estimate.bias.value_or(0) + errors[i];
-    estimate.rmse = std::hypot(estimate.std_error, bias);
-    if (estimate.bias) estimate.bias = bias;
+    add_bias(errors[i], estimate);
     falls_short = falls_short || (!run.problem.product->outputs[i].is_part() &&
                                   estimate.rmse > run.goal.of(i).at(estimate.value));
   }

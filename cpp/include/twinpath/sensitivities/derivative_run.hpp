@@ -10,6 +10,7 @@
 #include <string>
 #include <vector>
 
+#include "twinpath/mlmc/driver.hpp"
 #include "twinpath/planning/pricing.hpp"
 #include "twinpath/sensitivities/greek_problem.hpp"
 
@@ -110,9 +111,7 @@ class DerivativeRun {
     for (std::size_t i = 0; i < errors.size(); ++i) {
       Estimate& estimate = estimates[(derivative * errors.size()) + i];
       if (errors[i] > estimate.rmse) obstacle = cause;
-      const double bias = estimate.bias.value_or(0) + errors[i];
-      estimate.rmse = std::hypot(estimate.std_error, bias);
-      if (estimate.bias) estimate.bias = bias;
+      add_bias(errors[i], estimate);
     }
   }
 
