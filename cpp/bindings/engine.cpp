@@ -9,7 +9,7 @@
 #include "twinpath/greeks.hpp"
 #include "twinpath/greeks/worker.hpp"
 #include "twinpath/level_report.hpp"
-#include "twinpath/models/user/taped_sde.hpp"
+#include "twinpath/models/user/traced_inputs.hpp"
 #include "twinpath/paths/particles.hpp"
 #include "twinpath/price.hpp"
 #include "twinpath/simulate.hpp"
@@ -47,7 +47,7 @@ detail::ProductPtr held_product_of(const Payoff& payoff, std::size_t dimension) 
   if (const auto* program = std::get_if<detail::Program>(&payoff.terms))
     return detail::TerminalProduct::of(*program, dimension);
   if (const auto* program = std::get_if<detail::CashFlowProgram>(&payoff.terms))
-    return detail::TracedProduct::of(*program);
+    return detail::product_of_program(*program);
   return build<detail::ProductPtr>(std::get<Tagged>(payoff.terms), "payoff");
 }
 
@@ -135,11 +135,11 @@ Greeks greeks(const Question& question, const GreeksOptions& options,
 }
 
 std::vector<detail::Tally> run_tasks(const Question& question, const Estimator& estimator,
-                                     const std::vector<double>& job,
+                                     const detail::Job& job,
                                      const std::vector<detail::SampleRange>& tasks,
                                      const RunOptions& options) {
   const detail::Settings settings = detail::settings_of(estimator);
-  if (detail::job_kind(job) != detail::JobKind::price)
+  if (!job.is_price())
     return detail::run_job(greek_problem(question), settings, job, tasks, options);
   const detail::Problem problem = problem_of(question);
   const detail::Plan plan(problem, settings);

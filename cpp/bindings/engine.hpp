@@ -63,7 +63,7 @@ Greeks greeks(const Question& question, const GreeksOptions& options,
               const detail::Cluster& cluster);
 // A worker's share of either, whose estimator and seed are already settled.
 std::vector<detail::Tally> run_tasks(const Question& question, const Estimator& estimator,
-                                     const std::vector<double>& job,
+                                     const detail::Job& job,
                                      const std::vector<detail::SampleRange>& tasks,
                                      const RunOptions& options);
 std::vector<double> exact_price(const Question& question, const RunOptions& options);

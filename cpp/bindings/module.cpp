@@ -12,6 +12,7 @@
 
 #include "from_python.hpp"
 #include "gil.hpp"
+#include "named_fields.hpp"
 #include "smiles.hpp"
 #include "to_python.hpp"
 #include "twinpath/multilevel.hpp"
@@ -55,11 +56,11 @@ py::dict build_info() {
 detail::Cluster cluster_of(const py::handle& dispatch) {
   if (dispatch.is_none()) return nullptr;
   return [dispatch](const Estimator& estimator, std::uint64_t seed,
-                    const std::vector<double>& job) -> detail::RemoteTasks {
+                    const detail::Job& job) -> detail::RemoteTasks {
     return [=](const auto& tasks, const auto& seconds, const auto& finished) {
       return with_gil([&] {
-        return read_tallies(
-            call_python(dispatch, write(estimator), seed, job, write(tasks), seconds, finished));
+        return read_tallies(call_python(dispatch, write(estimator), seed, write_fields(job),
+                                        write(tasks), seconds, finished));
       });
     };
   };
@@ -100,7 +101,8 @@ py::dict greeks(const py::dict& question, const py::dict& settings) {
 py::list run_tasks(const py::dict& question, const py::dict& settings) {
   const engine::Question asked = read_question(question);
   const Estimator estimator = read_estimator(settings["estimator"]);
-  const auto job = get<std::vector<double>>(settings, "job");
+  detail::Job job;
+  read_fields(settings["job"], job);
   const auto tasks = read_ranges(settings["tasks"]);
   RunOptions options;
   read_run(settings, options);

@@ -132,7 +132,7 @@ void a_callers_subclass_is_its_base() {
 // The state after a few steps on fixed noise, which is wide enough to take every branch.
 template <class Real, template <class...> class Step, template <class> class Factor, class Number>
 std::array<Real, LevelRows::count> stepped(const Parameters<Number>& named, FactorKind kind) {
-  const BuiltinParametersOf<Number> model(named, kind);
+  const BuiltinParameters<Number> model(named, kind);
   const Step<Factor<Number>> step(model);
   StepInput<std::array<Real, LevelRows::count>, std::array<Real, 2>> in{
       0.0, 0.25, {0.0, Factor<Number>(model).initial_level(), 0.0}, {}};
@@ -150,7 +150,7 @@ std::array<Real, LevelRows::count> stepped(const Parameters<Number>& named, Fact
 
 template <template <class...> class Step, template <class> class Factor, class Terms>
 void check_derivatives(const Terms& terms, FactorKind kind) {
-  const Parameters<> named = checked_parameters(terms);
+  const Parameters named = checked_parameters(terms);
   double largest_slope = 0;
   for (const std::string& name : named.names) {
     if (name == "beta") continue;
@@ -158,8 +158,8 @@ void check_derivatives(const Terms& terms, FactorKind kind) {
     for (const std::string& other : named.names)
       seeded.add(other, {named.value_or(other, 0), other == name ? 1.0 : 0.0});
     constexpr double bump = 1e-6;
-    Parameters<> up = named;
-    Parameters<> down = named;
+    Parameters up = named;
+    Parameters down = named;
     up[name] += bump;
     down[name] -= bump;
     const auto exact = stepped<Dual<Pack>, Step, Factor>(seeded, kind);

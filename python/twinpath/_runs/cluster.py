@@ -92,7 +92,7 @@ class Dispatcher:
         self,
         estimator: _Fields,
         seed: int,
-        job: list[float],
+        job: _Fields,
         tasks: list[_Fields],
         seconds: list[float],
         finished: Callable[[int, int], None],

@@ -1,4 +1,4 @@
-// Runs a product's program with each comparison turned into a ramp, since a pathwise derivative
+// Rewrites a product's program with each comparison turned into a ramp, since a pathwise derivative
 // would miss its jump. Each level has narrower ramps, so their bias shows in the level means.
 //
 // A ramp is centred, for a bias of the second order, only where the two sides cannot be tied. A
@@ -14,9 +14,8 @@
 #include <cstdint>
 #include <vector>
 
-#include "twinpath/adjoint/functions.hpp"
 #include "twinpath/expression/cash_flow_program.hpp"
-#include "twinpath/expression/evaluate.hpp"
+#include "twinpath/expression/traced_kernel.hpp"
 #include "twinpath/statistics/moments.hpp"
 
 namespace twinpath::detail {
@@ -39,22 +38,30 @@ class SmoothedProgram {
 
   // Whether a ramp can stand for each jump, and the slopes that are left have a finite variance.
   bool is_differentiable = true;
-  bool has_ramps = false;
+  std::size_t ramps = 0;
   // The order of the bias in the width.
   double order = 2;
 
   // Sizes each ramp by how far apart its two sides are on some paths. After many dates it is
   // narrower, though still wider than a move from one date to the next.
-  void fit_widths(const std::vector<Active>& observed, const std::vector<double>& known_from,
+  void fit_widths(const Rows& observed, const std::vector<double>& known_from,
                   const std::vector<double>& dates) {
-    const std::vector<Active> values = run(observed, 0);
+    const Kernel find_gaps = traced_kernel(observed.size(), 0, [this](const auto& in) {
+      const std::vector<Symbol> values = evaluate_nodes(program_, in.x);
+      std::vector<Symbol> gaps;
+      for (std::size_t i = 0; i < notes_.size(); ++i) {
+        if (notes_[i].ramp != Ramp::none) gaps.push_back(gap_of(program_.nodes[i], values));
+      }
+      return gaps;
+    });
+    Rows gaps(ramps);
+    Rows scratch;
+    find_gaps({}, observed.data(), gaps.data(), scratch);
+    auto gap = gaps.begin();
     for (std::size_t i = 0; i < notes_.size(); ++i) {
       if (notes_[i].ramp == Ramp::none) continue;
-      const Active gap = gap_of(program_.nodes[i], values);
-      Row row;
-      gap.store(row);
       Moments moments;
-      for (const double lane : row.lanes) moments.add(std::isfinite(lane) ? lane : 0);
+      for (const double lane : (gap++)->lanes) moments.add(std::isfinite(lane) ? lane : 0);
       const auto passed = static_cast<double>(
           std::upper_bound(dates.begin(), dates.end(), known_from[i]) - dates.begin());
       notes_[i].width = std::sqrt(moments.variance() / std::sqrt(std::max(passed, 1.0)));
@@ -64,11 +71,11 @@ class SmoothedProgram {
     }
   }
 
-  // With each ramp at this share of its full width.
-  [[nodiscard]] std::vector<Active> outputs(const std::vector<Active>& observed,
-                                            double share) const {
-    const std::vector<Active> values = run(observed, share);
-    std::vector<Active> found;
+  // With each ramp so many times narrower than its full width.
+  [[nodiscard]] std::vector<Symbol> outputs(const std::vector<Symbol>& observed,
+                                            const Symbol& narrowing) const {
+    const std::vector<Symbol> values = run(observed, narrowing);
+    std::vector<Symbol> found;
     found.reserve(program_.outputs.size());
     for (const std::size_t output : program_.outputs) found.push_back(values[output]);
     return found;
@@ -146,54 +153,63 @@ class SmoothedProgram {
     // Sides that are never tied are never equal.
     if (!may_tie && node.op != Op::less && node.op != Op::less_equal) return;
     own.ramp = may_tie ? Ramp::one_sided : Ramp::centred;
-    has_ramps = true;
+    ++ramps;
     if (may_tie) order = 1;
   }
 
   // Every node's value.
-  [[nodiscard]] std::vector<Active> run(const std::vector<Active>& observed, double share) const {
-    std::vector<Active> values(notes_.size());
+  [[nodiscard]] std::vector<Symbol> run(const std::vector<Symbol>& observed,
+                                        const Symbol& narrowing) const {
+    std::vector<Symbol> values(notes_.size());
     for (std::size_t i = 0; i < values.size(); ++i) {
       const Node& node = program_.nodes[i];
       if (node.op == Op::input) values[i] = observed[node.operands[0]];
       if (node.op == Op::constant) values[i] = node.value;
       if (arity(node.op) > 0 && notes_[i].is_used)
-        values[i] = result_of(node, notes_[i], values, share);
+        values[i] = result_of(node, notes_[i], values, narrowing);
     }
     return values;
   }
 
-  [[nodiscard]] Active result_of(const Node& node, const Note& own,
-                                 const std::vector<Active>& values, double share) const {
-    const auto operand = [&](std::size_t k) -> const Active& {
-      return values[node.operands[k < arity(node.op) ? k : 0]];
-    };
-    if (reads_table(node.op)) return read_table(lookup_of(node.op), node.table, operand(0));
+  [[nodiscard]] Symbol result_of(const Node& node, const Note& own,
+                                 const std::vector<Symbol>& values, const Symbol& narrowing) const {
+    const auto operand = [&](std::size_t k) -> const Symbol& { return node.operand(k, values); };
     if (node.op == Op::multiply && own.is_flag) return minimum(operand(0), operand(1));
     if (node.op == Op::not_equal && tests_a_flag(node)) return operand(0);
     if (node.op == Op::where && note(node, 0).is_flag)
       return own.is_flag ? either(operand(0), operand(1), operand(2))
-                         : where(operand(0), operand(1), operand(2));
-    if (own.ramp == Ramp::none || share == 0)
-      return operate(node.op, operand(0), operand(1), operand(2));
-    const Active flag =
-        smoothed(node.op, own.ramp, gap_of(node, values) * (1 / (share * own.width)));
-    return node.op == Op::where ? where(flag, operand(1), operand(2)) : flag;
+                         : mixed(operand(0), operand(1), operand(2));
+    if (own.ramp == Ramp::none) return operate(node, values);
+    const Symbol flag =
+        smoothed(node.op, own.ramp, gap_of(node, values) * (narrowing * (1 / own.width)));
+    return node.op == Op::where ? mixed(flag, operand(1), operand(2)) : flag;
   }
 
-  static Active either(const Active& flag, const Active& yes, const Active& no) {
+  static Symbol either(const Symbol& flag, const Symbol& yes, const Symbol& no) {
     if (yes.is_constant()) return any(yes) ? maximum(flag, no) : minimum(1.0 - flag, no);
     if (no.is_constant()) return any(no) ? maximum(1.0 - flag, yes) : minimum(flag, yes);
-    return where(flag, yes, no);
+    return mixed(flag, yes, no);
   }
 
-  static Active gap_of(const Node& node, const std::vector<Active>& values) {
-    const Active& first = values[node.operands[0]];
+  // A branch that has no weight may be infinite or NaN.
+  static Symbol mixed(const Symbol& flag, const Symbol& yes, const Symbol& no) {
+    return chain(flag, yes) + chain(1.0 - flag, no);
+  }
+
+  // It rises smoothly from 0 to 1 over [0, 1]. Its slope is Epanechnikov's kernel, which has the
+  // least variance for its bias.
+  static Symbol ramp(const Symbol& x) {
+    const Symbol u = at_most(at_least(x, 0.0), 1.0);
+    return u * u * (3.0 - (2.0 * u));
+  }
+
+  static Symbol gap_of(const Node& node, const std::vector<Symbol>& values) {
+    const Symbol& first = values[node.operands[0]];
     return node.op == Op::where ? first : values[node.operands[1]] - first;
   }
 
   // `gap` is the second side less the first, in widths.
-  static Active smoothed(Op op, Ramp kind, const Active& gap) {
+  static Symbol smoothed(Op op, Ramp kind, const Symbol& gap) {
     if (kind == Ramp::centred) return ramp((0.5 * gap) + 0.5);
     if (op == Op::less) return ramp(gap);
     if (op == Op::less_equal) return 1.0 - ramp(-gap);

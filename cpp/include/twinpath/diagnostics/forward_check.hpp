@@ -27,7 +27,7 @@ class AssetsOverMeans final : public PayoffEvaluator {
     found->state_rows = 1;
     for (const Forward& asset : model.basket)
       found->assets_.push_back({asset.shift, asset.start * std::exp(asset.growth.until(horizon))});
-    if (!model.basket.empty()) return found;
+    if (!model.basket.empty()) return model.forward ? found : nullptr;
     std::optional<double> mean = model.mean_asset(horizon);
     if (!mean) mean = model.forward_at(horizon);
     const double shift = model.forward.value_or(Forward{}).shift;

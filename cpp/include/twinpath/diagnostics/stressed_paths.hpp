@@ -251,7 +251,7 @@ class StressedPaths {
       }
       const Row t = filled_row(step.t);
       const Row h = filled_row(step.h);
-      paths.step({&t, &h, noise.data()}, {{&h, nullptr, &unused_uniform}});
+      paths.step({&t, &h, noise.data()}, {{&h, nullptr, &unused_uniform}}, spec_.stepper.step);
       ratios.step(step.t, step.h, noise.data());
       if (jump != nullptr && step.number == jump_step) paths.jump({&t, &h, jump});
       if (step.ends_span()) paths.reach(step.span->end);

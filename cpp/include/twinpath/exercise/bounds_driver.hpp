@@ -4,13 +4,11 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstddef>
 #include <cstdint>
 #include <memory>
 #include <optional>
 #include <string>
 #include <utility>
-#include <vector>
 
 #include "twinpath/exercise/policy_search.hpp"
 
@@ -53,7 +51,8 @@ class BoundsDriver {
   [[nodiscard]] RemoteTasks remote() const {
     const Cluster& cluster = search_->setting().cluster;
     if (!cluster) return nullptr;
-    return cluster(estimator_of(search_->settings()), seed_, sampling_->job().encoded());
+    return cluster(estimator_of(search_->settings()), seed_,
+                   {std::nullopt, std::nullopt, sampling_->job().sent()});
   }
 
   // A stage keeps a row of noise for each of its steps, and this many take 8 MB.

@@ -1,11 +1,10 @@
-// A fitted policy as a list of numbers, from which a worker samples the same bounds.
+// A fitted policy, and the plain data from which a worker samples the same bounds.
 #pragma once
 
 #include <cstddef>
 #include <cstdint>
 #include <memory>
 #include <utility>
-#include <vector>
 
 #include "twinpath/exercise/policy.hpp"
 #include "twinpath/sensitivities/differences/difference_sampling.hpp"
@@ -24,47 +23,50 @@ struct BoundsJob {
   // It has no bumps for a price.
   DifferenceJob difference;
 
-  [[nodiscard]] std::vector<double> encoded() const {
-    std::vector<double> numbers;
-    const auto write = [&numbers](auto... each) {
-      (numbers.push_back(static_cast<double>(each)), ...);
-    };
-    write(bounds_job_tag, output, pairs, spacing_factor, policy->choice.reads_state,
-          policy->choice.ranking, policy->holding[0].ridges, policy->stages.size());
-    for (const Stage& stage : policy->stages) write(stage.span.end, stage.span.steps, stage.rank);
-    for (const RidgeSum& fit : policy->holding) {
-      for (const double weight : fit.weights) write(weight);
-      for (const Coverage& limits : fit.limits) write(limits.lowest, limits.highest);
+  [[nodiscard]] ExerciseJob sent() const {
+    ExerciseJob job{output,
+                    policy->holding[0].ridges,
+                    pairs,
+                    spacing_factor,
+                    policy->choice.reads_state,
+                    policy->choice.ranking,
+                    {},
+                    difference};
+    for (std::size_t i = 0; i < policy->stages.size(); ++i) {
+      const Stage& stage = policy->stages[i];
+      job.stages.push_back({stage.span.end,
+                            stage.span.steps,
+                            stage.rank,
+                            policy->holding[i].weights,
+                            {},
+                            {},
+                            policy->ceilings[i]});
+      for (const Coverage& limits : policy->holding[i].limits) {
+        job.stages.back().lowest.push_back(limits.lowest);
+        job.stages.back().highest.push_back(limits.highest);
+      }
     }
-    for (const double ceiling : policy->ceilings) write(ceiling);
-    for (const double number : difference.encoded()) write(number);
-    return numbers;
+    return job;
   }
 
-  static BoundsJob decoded(const std::vector<double>& numbers, const Problem& own) {
-    std::size_t place = 1;
-    const auto next = [&] { return numbers.at(place++); };
-    const auto count = [&] { return static_cast<std::size_t>(next()); };
-    BoundsJob job{count(), nullptr, count(), next(), {}};
-    const FeatureChoice choice{count() > 0, static_cast<Ranking>(count())};
-    const std::size_t ridges = count();
-    Stages stages(count());
+  static BoundsJob received(const ExerciseJob& job, const Problem& own) {
+    Stages stages;
+    for (const FittedStage& stage : job.stages)
+      stages.push_back({{stages.empty() ? 0 : stages.back().span.end, stage.end, stage.steps},
+                        stages.size() + 1,
+                        stage.rank});
+    Policy policy({own.model, {}, own.rights.at(job.output), stages},
+                  {job.reads_state, job.ranking});
     for (std::size_t i = 0; i < stages.size(); ++i) {
-      const double start = i > 0 ? stages[i - 1].span.end : 0;
-      stages[i] = {
-          {start, next(), static_cast<std::int64_t>(next())}, i + 1, static_cast<int>(next())};
+      const FittedStage& stage = job.stages[i];
+      RidgeSum& fit = policy.holding[i] = RidgeSum(policy.features.count(), job.ridges);
+      for (std::size_t k = 0; k < fit.weights.size(); ++k) fit.weights[k] = stage.weights.at(k);
+      for (std::size_t k = 0; k < fit.limits.size(); ++k)
+        fit.limits[k] = {stage.lowest.at(k), stage.highest.at(k)};
+      policy.ceilings[i] = stage.ceiling;
     }
-    Policy policy({own.model, {}, own.rights.at(job.output), stages}, choice);
-    for (RidgeSum& fit : policy.holding) {
-      fit = RidgeSum(policy.features.count(), ridges);
-      for (double& weight : fit.weights) weight = next();
-      for (Coverage& limits : fit.limits) limits = {next(), next()};
-    }
-    for (double& ceiling : policy.ceilings) ceiling = next();
-    job.policy = std::make_shared<const Policy>(std::move(policy));
-    job.difference = DifferenceJob::decoded(
-        {numbers.begin() + static_cast<std::ptrdiff_t>(place), numbers.end()});
-    return job;
+    return {job.output, std::make_shared<const Policy>(std::move(policy)), job.pairs,
+            job.spacing_factor, job.difference};
   }
 };
 

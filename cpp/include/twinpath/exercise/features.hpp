@@ -9,13 +9,13 @@
 #include <vector>
 
 #include "twinpath/exercise/twin_features.hpp"
+#include "twinpath/simulation/jobs.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // A payoff that treats its assets alike is a smoother function of them once they are in order: by
 // their levels, or by their returns since today.
-enum class Ranking : std::uint8_t { none, levels, returns };
 
 struct FeatureChoice {
   bool reads_state = true;

@@ -15,8 +15,8 @@ inline constexpr std::size_t max_product_operations = 250'000;
 
 struct Observation {
   // The last two are the probabilities of keeping to one side of `level`. No caller gives those, or
-  // the integral over time.
-  enum class Kind : std::uint8_t { state, minimum, maximum, integral, stays_above, stays_below };
+  // the average from today.
+  enum class Kind : std::uint8_t { state, minimum, maximum, average, stays_above, stays_below };
 
   Kind kind = Kind::state;
   // The window that is observed. Its ends are equal for a state.
@@ -24,6 +24,7 @@ struct Observation {
   std::size_t component = 0;
   double level = 0;
 
+  [[nodiscard]] bool has_bridge() const { return kind != Kind::state && kind != Kind::average; }
   [[nodiscard]] bool is_asset() const { return kind == Kind::state && component == 0; }
 };
 

@@ -28,12 +28,7 @@ double forced_change(const Program& program, const std::vector<double>& typical,
   const auto scattered = [&](double value) {
     return value + (scatter * ((2 * uniform()) - 1) * (value != 0 ? value : 1));
   };
-  const auto value_of = [](const Node& node, const std::vector<double>& values) {
-    const auto operand = [&](std::size_t k) {
-      return values[node.operands[k < arity(node.op) ? k : 0]];
-    };
-    return operate(node, operand(0), operand(1), operand(2));
-  };
+
   std::vector<double> plain(program.nodes.size());
   std::vector<double> forced(plain.size());
   for (std::size_t i = 0; i < plain.size(); ++i) {
@@ -43,8 +38,8 @@ double forced_change(const Program& program, const std::vector<double>& typical,
       forced[i] = plain[i];
       continue;
     }
-    plain[i] = value_of(node, plain);
-    forced[i] = value_of(node, forced);
+    plain[i] = operate(node, plain);
+    forced[i] = operate(node, forced);
     const bool chooses =
         forcing == Forcing::all_branches && (node.op == Op::maximum || node.op == Op::minimum);
     if (is_comparison(node.op)) forced[i] = static_cast<double>(uniform() < chance);

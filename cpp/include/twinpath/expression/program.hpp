@@ -1,4 +1,5 @@
-// A straight-line program of arithmetic: the form in which a model is defined at run time.
+// A graph of arithmetic, stored as a straight-line program. A caller's traced functions arrive in
+// this form, and the library's own steps are recorded in it.
 #pragma once
 
 #include <algorithm>
@@ -6,10 +7,12 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <string_view>
 #include <vector>
 
 #include "twinpath/market/table.hpp"
+#include "twinpath/simd/row.hpp"
 
 namespace twinpath::detail {
 
@@ -20,9 +23,13 @@ enum class Op : std::uint8_t {
   constant, input,
   negative, exp, log, sqrt, sin, cos, tanh, abs, cell, piece, entry,
   add, subtract, multiply, divide, power, maximum, minimum, less, less_equal, equal, not_equal,
-  where, multiply_add
+  where,
+  // Only the library makes the rest. `chain` is a product that is 0 if either factor is, whatever
+  // the other, and `call` evaluates the node's function.
+  multiply_add, chain_add, chain, call,
+  fast_exp, fast_log, fast_sqrt, reciprocal, expm1, log1p, normal_cdf
 };
-// A caller cannot name multiply_add, which only the interpreter makes.
+// Those that a caller can name.
 inline constexpr std::array<std::string_view, 25> op_names = {
   "constant", "input",
   "negative", "exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "cell", "piece", "entry",
@@ -33,8 +40,8 @@ inline constexpr std::array<std::string_view, 25> op_names = {
 
 constexpr std::size_t arity(Op op) {
   if (op <= Op::input) return 0;
-  if (op <= Op::entry) return 1;
-  return op <= Op::not_equal ? 2 : 3;
+  if (op <= Op::entry || op > Op::call) return 1;
+  return op <= Op::not_equal || op >= Op::chain ? 2 : 3;
 }
 
 constexpr bool is_comparison(Op op) { return op >= Op::less && op <= Op::not_equal; }
@@ -44,12 +51,53 @@ constexpr Lookup lookup_of(Op op) {
   return static_cast<Lookup>(static_cast<int>(op) - static_cast<int>(Op::cell));
 }
 
+// A function of two numbers that is kept whole, because it reads a table of its own.
+class TabulatedFunction {
+ public:
+  TabulatedFunction() = default;
+  TabulatedFunction(const TabulatedFunction&) = default;
+  virtual ~TabulatedFunction() = default;
+
+  [[nodiscard]] virtual Pack operator()(const Pack& first, const Pack& second) const = 0;
+  // Its slope in the second number, or null if that counts as zero. The first has no slope.
+  [[nodiscard]] virtual std::shared_ptr<const TabulatedFunction> slope() const { return nullptr; }
+  // If its table is an input of the model, this adds `weight` times its derivative in each entry to
+  // that entry's row.
+  virtual void add_entry_slopes(const Row& /*first*/, const Row& /*second*/, const Row& /*weight*/,
+                                Row* /*entries*/) const {}
+};
+using FunctionPtr = std::shared_ptr<const TabulatedFunction>;
+
 struct Node {
   Op op = Op::constant;
   // Earlier nodes, or for an input its number.
   std::array<std::size_t, 3> operands{};
   double value = 0;
   TablePtr table = nullptr;
+  FunctionPtr function = nullptr;
+
+  // Its k-th operand among the values of all nodes. Beyond its arity, that is its first.
+  template <class Values>
+  [[nodiscard]] decltype(auto) operand(std::size_t k, const Values& values) const {
+    return values[operands[k < arity(op) ? k : 0]];
+  }
+
+  bool operator==(const Node& other) const {
+    return op == other.op && operands == other.operands && table == other.table &&
+           function == other.function &&
+           native::reinterpret<std::uint64_t>(value) ==
+               native::reinterpret<std::uint64_t>(other.value);
+  }
+};
+
+struct NodeHash {
+  std::size_t operator()(const Node& node) const {
+    auto hash =
+        native::reinterpret<std::uint64_t>(node.value) + static_cast<std::uint64_t>(node.op);
+    for (const std::size_t operand : node.operands)
+      hash = (hash ^ (hash >> 29U) ^ operand) * 0x9E3779B97F4A7C15U;
+    return static_cast<std::size_t>(hash ^ (hash >> 32U));
+  }
 };
 
 // A `where` on a plain number jumps only where that is exactly zero, as `!=` does.
@@ -58,6 +106,18 @@ inline bool may_jump(const Node& node) {
 }
 
 inline constexpr std::size_t max_operations = 10'000;
+
+// How often each node is read, by the outputs or by a node that they depend on.
+inline std::vector<std::size_t> count_uses(const std::vector<Node>& nodes,
+                                           const std::vector<std::size_t>& outputs) {
+  std::vector<std::size_t> counts(nodes.size());
+  for (const std::size_t output : outputs) ++counts[output];
+  for (std::size_t i = counts.size(); i-- > 0;) {
+    for (std::size_t k = 0; counts[i] > 0 && k < arity(nodes[i].op); ++k)
+      ++counts[nodes[i].operands[k]];
+  }
+  return counts;
+}
 
 struct Program {
   std::vector<Node> nodes;
@@ -69,16 +129,7 @@ struct Program {
     });
   }
 
-  // Only what an output depends on counts as a use.
-  [[nodiscard]] std::vector<std::size_t> uses() const {
-    std::vector<std::size_t> counts(nodes.size());
-    for (const std::size_t output : outputs) ++counts[output];
-    for (std::size_t i = counts.size(); i-- > 0;) {
-      for (std::size_t k = 0; counts[i] > 0 && k < arity(nodes[i].op); ++k)
-        ++counts[nodes[i].operands[k]];
-    }
-    return counts;
-  }
+  [[nodiscard]] std::vector<std::size_t> uses() const { return count_uses(nodes, outputs); }
 
   // Programs come from outside, so nothing runs one before this has passed.
   void check(const char* name, std::size_t inputs, std::size_t output_count,

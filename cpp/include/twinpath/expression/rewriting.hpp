@@ -91,7 +91,7 @@ inline CashFlowProgram started_at(const std::vector<double>& initial,
 inline Symbol over_both(Observation::Kind kind, const Symbol& earlier, const Symbol& later) {
   if (kind == Observation::Kind::minimum) return minimum(earlier, later);
   if (kind == Observation::Kind::maximum) return maximum(earlier, later);
-  return kind == Observation::Kind::integral ? later + earlier : later * earlier;
+  return later * earlier;
 }
 
 // With each window made of the stretches between the edges of all windows, so that one monitor
@@ -100,7 +100,7 @@ inline CashFlowProgram in_stretches(const CashFlowProgram& program) {
   using Kind = Observation::Kind;
   std::vector<double> edges = {0};
   for (const Observation& seen : program.observations) {
-    if (seen.kind != Kind::state) edges.insert(edges.end(), {seen.start, seen.end});
+    if (seen.has_bridge()) edges.insert(edges.end(), {seen.start, seen.end});
   }
   if (edges.size() == 1) return program;
   edges = distinct_dates(edges);
@@ -125,7 +125,7 @@ inline CashFlowProgram in_stretches(const CashFlowProgram& program) {
   std::vector<Symbol> observed;
   observed.reserve(program.observations.size());
   for (const Observation& seen : program.observations)
-    observed.push_back(seen.kind == Kind::state ? rewritten.observe(seen) : joined(seen));
+    observed.push_back(seen.has_bridge() ? joined(seen) : rewritten.observe(seen));
   rewritten.replay(program, observed);
   return rewritten.finish();
 }

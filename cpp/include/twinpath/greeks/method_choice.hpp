@@ -60,11 +60,10 @@ class MethodChoice {
   std::unique_ptr<AdjointRun> adjoint_run(bool is_forced) {
     const std::shared_ptr<const AdjointPlan> plan = adjoint_plan(*setting_);
     if (!plan) return nullptr;
-    const std::set<std::size_t> unfit(plan->model->unfit.begin(), plan->model->unfit.end());
+
     std::set<std::size_t> greeks;
     const auto fits = [&](const Derivative& one) {
-      return one.places.size() == 1 && (*requests_)[one.greek].wrt.first != "maturity" &&
-             unfit.count(one.places[0]) == 0;
+      return one.places.size() == 1 && plan->unfit.count(one.places[0]) == 0;
     };
     const auto is_taken = [&](const Derivative& one) {
       return fits(one) && greeks.count(one.greek) > 0;

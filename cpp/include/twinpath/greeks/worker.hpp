@@ -13,27 +13,29 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// `job` is of any kind but JobKind::price.
+// `job` is anything but a price's.
 inline std::vector<Tally> run_job(const GreekProblem& problem, const Settings& settings,
-                                  const std::vector<double>& job,
-                                  const std::vector<SampleRange>& tasks,
+                                  const Job& job, const std::vector<SampleRange>& tasks,
                                   const RunOptions& options) {
   Team team(options);
   const std::uint64_t seed = choose_seed(options);
   MovedProblems problems(problem);
   std::shared_ptr<Sampling> sampling;
-  if (job_kind(job) == JobKind::bounds) {
+  if (job.exercise) {
     sampling = std::make_shared<BoundsSampling>(
-        BoundsJob::decoded(job, *problems.at({})),
+        BoundsJob::received(*job.exercise, *problems.at({})),
         [&problems](const Moves& moves) { return problems.at(moves); }, settings, Stream{seed});
-  } else if (job_kind(job) == JobKind::adjoint) {
-    const std::shared_ptr<AdjointPlan> plan = AdjointPlan::of(problem, *problems.at({}), settings);
+  } else if (job.adjoint) {
+    const auto given_steps = [&settings](const AdjointPlan& /*bare*/) {
+      return settings.base_steps.value_or(1);
+    };
+    const auto plan = AdjointPlan::of(problem, *problems.at({}), settings, given_steps, team);
     if (!plan) refuse("a worker was asked for an adjoint that does not apply");
-    fit_ramps(*plan, team);
-    sampling = std::make_shared<AdjointSampling>(plan, AdjointJob::decoded(job), seed);
+
+    sampling = std::make_shared<AdjointSampling>(plan, *job.adjoint, seed);
   } else {
-    sampling =
-        std::make_shared<DifferenceSampling>(DifferenceJob::decoded(job), problems, settings, seed);
+    sampling = std::make_shared<DifferenceSampling>(job.difference.value_or(DifferenceJob{}),
+                                                    problems, settings, seed);
   }
   return Scheduler(sampling, team).run_tasks(tasks);
 }

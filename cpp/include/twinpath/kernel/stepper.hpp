@@ -1,49 +1,19 @@
-// A scheme bound to a model, as kernels on blocks of paths. Templates end here: all that follows
-// joins kernels by one indirect call a block, so the build does not multiply.
+// A scheme bound to a model, as kernels, and a block of paths that it moves.
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
-#include "twinpath/kernel/state.hpp"
-#include "twinpath/simd/row.hpp"
-#include "twinpath/support/limits.hpp"
+#include "twinpath/kernel/kernel.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
-
-// The times, and the increments of each noise, of one step. Under jumps they differ by path, and a
-// path with h = 0 and dw = 0 stays where it is.
-struct Increment {
-  const Row* t = nullptr;
-  const Row* h = nullptr;
-  const Row* dw = nullptr;
-};
-
-// The middle of a step, or of a piece of one, on some path that takes it. All paths are between the
-// same two points of the grid, so that tells which coefficients hold for them all.
-inline double time_within(const Increment& step) {
-  const auto middle = [&](std::size_t lane) {
-    return step.t->lanes[lane] + (0.5 * step.h->lanes[lane]);
-  };
-  double latest = middle(0);
-  for (std::size_t lane = 1; step.h->lanes[0] == 0 && lane < block_paths; ++lane)
-    latest = std::max(latest, middle(lane));
-  // A path that stands on a knot, but for a rounding, has not passed it.
-  return latest * (1 - 1e-14);
-}
-
-// `out` may be `x`. A kernel may grow `scratch`, and reads only the inputs that it needs.
-using Kernel = std::function<void(const Increment& step, const Row* x, Row* out, Rows& scratch)>;
-
-// For a kernel that should see no noise.
-inline constexpr std::array<Row, max_dimension> no_increments{};
 
 // A step that gives the noise across Z a weight which depends on Z alone can be coupled closely.
 struct WeightedNoise {
@@ -54,7 +24,8 @@ struct WeightedNoise {
   // Set if the correlation changes in time.
   std::function<double(double)> rho_at = nullptr;
 
-  [[nodiscard]] double rho_in(const Increment& step) const {
+  template <class R>
+  [[nodiscard]] double rho_in(const IncrementOf<R>& step) const {
     return rho_at ? rho_at(time_within(step)) : rho;
   }
 };
@@ -86,9 +57,24 @@ struct ExactFactor {
 // What has happened on a point of the grid. A new state implies new coefficients.
 enum class Event : std::uint8_t { none, new_coefficients, new_state };
 
+template <class R>
+using EventSignature = Event(double after, double until, R* state);
+
+// Applies a model's events in (after, until], such as dividends.
+struct EventKernel : OnAnyRow<EventSignature> {
+  using OnAnyRow::OnAnyRow;
+
+  template <class R>
+  Event operator()(double after, double until, R* state) const {
+    return run<R>(after, until, state);
+  }
+};
+
 struct Stepper {
   // The state, in the scheme's own coordinates.
   std::vector<double> initial;
+  // The asset that each of those rows belongs to, if there are several.
+  std::vector<std::size_t> owners;
   Kernel step;
   // Set if the scheme can read each noise's space-time area, as further rows of dw. `step` takes
   // them as zero.
@@ -98,8 +84,8 @@ struct Stepper {
   // Applies the jumps that end a piece of a step. Empty if the model has none. dw[0] has their log
   // sizes, and dw[1] a uniform number for each, which is above 1 on a path that does not jump.
   Kernel jump;
-  // Applies the model's events in (after, until], such as dividends. Empty if it has none.
-  std::function<Event(double after, double until, Row* state)> pass;
+  // Empty if the model has no events.
+  EventKernel pass;
   // The state in the model's units, and its first component alone.
   Kernel natural, asset;
   // Whether `natural` would only copy the first rows of the state.
@@ -115,48 +101,9 @@ struct Stepper {
   // Makes `step` read the areas if it can, and returns whether it does.
   bool use_areas() {
     if (step_with_areas) step = step_with_areas;
-    return step_with_areas != nullptr;
+    return static_cast<bool>(step_with_areas);
   }
 };
-
-template <std::size_t Size>
-std::array<Pack, Size> load_rows(const Row* rows, At at) {
-  std::array<Pack, Size> packs;
-  for_indices(std::make_index_sequence<Size>(), [&](std::size_t i) { packs[i] = rows[i][at]; });
-  return packs;
-}
-
-template <std::size_t Size>
-void store_rows(const std::array<Pack, Size>& packs, Row* rows, At at) {
-  for_indices(packs, [&](std::size_t i) { rows[i].set(at, packs[i]); });
-}
-
-// A kernel from formula(StepInput), which returns an array of packs.
-template <std::size_t Dimension, std::size_t Noises, class Formula>
-Kernel step_kernel(Formula formula) {
-  using Input = StepInput<std::array<Pack, Dimension>, std::array<Pack, Noises>>;
-  return [formula](const Increment& step, const Row* x, Row* out, Rows& /*scratch*/) {
-    for_each_pack([&formula, step, x, out](At at) {
-      const Input in{(*step.t)[at], (*step.h)[at], load_rows<Dimension>(x, at),
-                     load_rows<Noises>(step.dw, at)};
-      store_rows(formula(in), out, at);
-    });
-  };
-}
-
-// A kernel from a formula of the first rows of the state alone.
-template <std::size_t Dimension, class Formula>
-Kernel state_kernel(Formula formula) {
-  return [formula](const Increment& /*step*/, const Row* x, Row* out, Rows& /*scratch*/) {
-    for_each_pack([&](At at) { store_rows(formula(load_rows<Dimension>(x, at)), out, at); });
-  };
-}
-
-inline Kernel copy_kernel(std::size_t rows) {
-  return [rows](const Increment& /*step*/, const Row* x, Row* out, Rows& /*scratch*/) {
-    std::copy_n(x, rows, out);
-  };
-}
 
 // For a step whose state is the model's own.
 inline Stepper stepper_in_natural_units(const std::vector<double>& initial, Kernel step) {
@@ -172,8 +119,8 @@ inline Stepper stepper_in_natural_units(const std::vector<double>& initial, Kern
 inline Stepper stepper_with_areas(const std::vector<double>& initial, std::size_t noises,
                                   const Kernel& kernel) {
   Stepper stepper = stepper_in_natural_units(
-      initial, [kernel, noises](const Increment& step, const Row* x, Row* out, Rows& scratch) {
-        Rows padded(2 * noises);
+      initial, [kernel, noises](const auto& step, const auto* x, auto* out, auto& scratch) {
+        std::decay_t<decltype(scratch)> padded(2 * noises);
         std::copy_n(step.dw, noises, padded.begin());
         kernel({step.t, step.h, padded.data()}, x, out, scratch);
       });
@@ -182,55 +129,66 @@ inline Stepper stepper_with_areas(const std::vector<double>& initial, std::size_
 }
 
 // One block of paths under one stepper.
-class PathBlock {
+template <class R>
+class PathBlockOf {
  public:
-  explicit PathBlock(const Stepper& stepper) : stepper_(&stepper), state_(stepper.initial.size()) {}
+  explicit PathBlockOf(const Stepper& stepper)
+      : stepper_(&stepper), state_(stepper.initial.size()) {}
 
   void start() {
-    for (std::size_t i = 0; i < state_.size(); ++i) state_[i].fill(stepper_->initial[i]);
+    for (std::size_t i = 0; i < state_.size(); ++i) {
+      if (!stepper_->owners.empty()) record_for(stepper_->owners[i], state_[i]);
+      state_[i].fill(stepper_->initial[i]);
+    }
     passed_ = 0;
   }
   // With these first rows, and the events up to `passed` behind it.
-  void start_from(const Row* first, std::size_t rows, double passed) {
+  void start_from(const R* first, std::size_t rows, double passed) {
     start();
     std::copy_n(first, rows, state_.begin());
-    passed_ = passed;
+    resume(passed);
   }
-  void step(const Increment& step) { stepper_->step(step, state_.data(), state_.data(), scratch_); }
-  void step(const Increment& step, const Kernel& kernel) {
+  // For a caller who has set its rows.
+  void resume(double passed) { passed_ = passed; }
+
+  void step(const IncrementOf<R>& step) { this->step(step, stepper_->step); }
+  void step(const IncrementOf<R>& step, const Kernel& kernel) {
     kernel(step, state_.data(), state_.data(), scratch_);
   }
   // Becomes `from`, one step later.
-  void step_from(const PathBlock& from, const Increment& step) {
+  void step_from(const PathBlockOf& from, const IncrementOf<R>& step) {
     stepper_->step(step, from.state_.data(), state_.data(), scratch_);
   }
-  void jump(const Increment& draws) {
-    if (stepper_->jump) stepper_->jump(draws, state_.data(), state_.data(), scratch_);
+  void jump(const IncrementOf<R>& draws) {
+    if (stepper_->jump) step(draws, stepper_->jump);
   }
   // All the paths are on a point of the grid, which stands for every time up to `until`.
   Event pass(double until) {
     if (!stepper_->pass) return Event::none;
-    before_events_ = state_[0];
     return stepper_->pass(std::exchange(passed_, until), until, state_.data());
   }
-  void natural(Row* out) { stepper_->natural({}, state_.data(), out, scratch_); }
-  void asset(Row& out) { stepper_->asset({}, state_.data(), &out, scratch_); }
-  void asset_before_events(Row& out) { stepper_->asset({}, &before_events_, &out, scratch_); }
+
+  void natural(R* out) { stepper_->natural({}, state_.data(), out, scratch_); }
+  // The first row of a state is all that the asset is read from.
+  void asset(const R& first_row, R& out) { stepper_->asset({}, &first_row, &out, scratch_); }
+  void asset(R& out) { asset(state_[0], out); }
 
   void mark_failures(Row& failed_lanes) const {
     mark_not_finite(state_.data(), state_.size(), failed_lanes);
   }
+  [[nodiscard]] const std::vector<R>& state() const { return state_; }
 
-  [[nodiscard]] const Rows& state() const { return state_; }
+  // Appends the rows that it carries from one step to the next.
+  void list_rows(std::vector<R*>& rows) {
+    for (R& row : state_) rows.push_back(&row);
+  }
 
  private:
-  // The first row of the state, which is all that the asset is read from.
-  Row before_events_{};
   const Stepper* stepper_;
-  Rows state_;
-  Rows scratch_;
+  std::vector<R> state_, scratch_;
   double passed_ = 0;
 };
+using PathBlock = PathBlockOf<Row>;
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

@@ -1,6 +1,7 @@
 // The one loop over time. Pricing, recording, comparing and probing are all its observers.
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 
 #include "twinpath/kernel/grid.hpp"
@@ -21,6 +22,13 @@ struct GridStep {
   [[nodiscard]] bool ends_span() const { return index + 1 == span->steps; }
 };
 
+// The end of a span, or time 0, by how much of the grid lies before it.
+struct GridPoint {
+  std::size_t spans = 0;
+  std::int64_t steps = 0;
+  double time = 0;
+};
+
 struct NoNoise {
   static const Row* next(double /*t*/, double /*h*/) { return nullptr; }
 };
@@ -28,9 +36,11 @@ struct NoNoise {
 // Calls observe(step) for each step of the grid, for as long as it returns true. The increments
 // over [t, t + h] come from noise.next(t, h).
 template <class Noise, class Observer>
-void run_time_loop(const Grid& grid, Noise&& noise, const Observer& observe) {
-  std::int64_t number = 0;
-  for (const Span& span : grid.spans) {
+void run_time_loop(const Grid& grid, Noise&& noise, const Observer& observe,
+                   const GridPoint& from = {}) {
+  std::int64_t number = from.steps;
+  for (std::size_t i = from.spans; i < grid.spans.size(); ++i) {
+    const Span& span = grid.spans[i];
     const double h = span.step_size();
     for (std::int64_t index = 0; index < span.steps; ++index) {
       const double t = span.time(index);

@@ -129,19 +129,21 @@ class Coordinate {
   Coordinate(const Forward& forward, double power)
       : start_(forward.start), shift_(forward.shift), power_(power) {}
 
-  TWINPATH_NOINLINE void from_asset(Row& row) const {
+  template <class R>
+  TWINPATH_NOINLINE void from_asset(R& row) const {
     if (start_ == 0) return;
     assign(row, [&](At at) {
-      const Pack y = fast_log(at_least((row[at] + shift_) * (1 / start_), 1e-130));
+      const auto y = fast_log(at_least((row[at] + shift_) * (1 / start_), 1e-130));
       return power_ == 0 ? y : expm1(power_ * y) * (1 / power_);
     });
   }
 
-  TWINPATH_NOINLINE void to_asset(Row& row) const {
+  template <class R>
+  TWINPATH_NOINLINE void to_asset(R& row) const {
     if (start_ == 0) return;
     assign(row, [&](At at) {
-      const Pack base = power_ * row[at];
-      const Pack y = power_ == 0 ? row[at] : log1p(base) * (1 / power_);
+      const auto base = power_ * row[at];
+      const auto y = power_ == 0 ? row[at] : log1p(base) * (1 / power_);
       return where(base <= -1.0, 0.0, start_ * exp(y)) - shift_;
     });
   }

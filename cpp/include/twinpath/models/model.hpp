@@ -1,6 +1,7 @@
 // The Model concept: all that the rest of the library knows of a model, built in or a user's.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -10,6 +11,7 @@
 #include <string>
 #include <string_view>
 #include <tuple>
+#include <utility>
 #include <vector>
 
 #include "twinpath/analytic/quadrature.hpp"
@@ -71,7 +73,8 @@ class Model {
   Model& operator=(const Model&) = delete;
   virtual ~Model() = default;
 
-  Parameters<> parameters;
+  // Of a caller's own equation.
+  Parameters parameters;
   // In natural units. The first component is called the asset.
   std::vector<double> initial_state;
   // How many of the first components a product may read as assets.
@@ -243,24 +246,42 @@ class Model {
     return expansions_.get(form, [&] { return make_expansion(form); });
   }
 
-  [[nodiscard]] ModelPtr with_parameter(std::string_view name, double value) const {
-    Parameters<> changed = parameters;
-    changed[name] = value;
-    return with_parameters(changed);
-  }
-  [[nodiscard]] ModelPtr with_parameters(const Parameters<>& changed) const {
-    return rebuild(changed);
+  // Only a model that has `parameters` is asked. The built-in ones are bound again from their
+  // terms.
+  [[nodiscard]] virtual ModelPtr with_parameters(const Parameters& /*changed*/) const {
+    return nullptr;
   }
 
  private:
   [[nodiscard]] virtual ModelPtr make_twin(TwinKind kind, TwinNeeds needs,
                                            double maturity) const = 0;
   [[nodiscard]] virtual Expansion make_expansion(TwinForm /*form*/) const { return {}; }
-  [[nodiscard]] virtual ModelPtr rebuild(const Parameters<>& changed) const = 0;
 
   mutable Memo<std::tuple<TwinKind, TwinNeeds, double>, ModelPtr> twins_;
   mutable Memo<TwinForm, Expansion> expansions_;
 };
+
+// For a model that is made of others: the dates of all of them, with any `times` of its own.
+inline std::vector<double> times_of_all(const std::vector<ModelPtr>& parts,
+                                        std::vector<double> (Model::*dates)(double) const,
+                                        double maturity, std::vector<double> times = {}) {
+  for (const ModelPtr& part : parts) {
+    for (const double time : ((*part).*dates)(maturity)) times.push_back(time);
+  }
+  return distinct_dates(std::move(times));
+}
+
+inline Roughness roughest_of(const std::vector<ModelPtr>& parts, Method method,
+                             std::int64_t settled_steps, const ProbeRange& range) {
+  Roughness worst;
+  for (const ModelPtr& part : parts) {
+    const Roughness own = part->roughness(method, settled_steps, range);
+    worst.base_steps = std::max(worst.base_steps, own.base_steps);
+    worst.finest_steps = std::max(worst.finest_steps, own.finest_steps);
+    worst.cost += own.cost;
+  }
+  return worst;
+}
 
 inline ModelPtr twin_of(const ModelPtr& model, TwinKind kind, TwinNeeds needs, double maturity) {
   const ModelPtr twin = model->twin(kind, needs, maturity);

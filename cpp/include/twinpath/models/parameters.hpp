@@ -12,22 +12,20 @@
 
 namespace twinpath::detail {
 
-// A Number is a double, or a dual number that carries a derivative through the steps that read it.
-template <class Number = double>
 struct Parameters {
   std::vector<std::string> names;
-  std::vector<Number> values;
+  std::vector<double> values;
 
-  void add(std::string name, const Number& value) {
+  void add(std::string name, double value) {
     names.push_back(std::move(name));
     values.push_back(value);
   }
 
   [[nodiscard]] bool has(std::string_view name) const { return find(name) < names.size(); }
-  [[nodiscard]] Number value_or(std::string_view name, const Number& otherwise) const {
+  [[nodiscard]] double value_or(std::string_view name, double otherwise) const {
     return has(name) ? values[find(name)] : otherwise;
   }
-  Number& operator[](std::string_view name) {
+  double& operator[](std::string_view name) {
     if (!has(name)) refuse("the model has no parameter '", name, "'");
     return values[find(name)];
   }

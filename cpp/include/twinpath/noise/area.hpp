@@ -15,13 +15,15 @@ inline namespace TWINPATH_ABI {
 inline constexpr double area_per_noise = 0.28867513459481288;
 
 // The integral over a step of a Brownian motion that starts it at `height`.
-TWINPATH_INLINE Pack integral_over(const Pack& h, const Pack& height, const Pack& rise,
-                                   const Pack& area_noise) {
+template <class Real>
+TWINPATH_INLINE Real integral_over(const Real& h, const Real& height, const Real& rise,
+                                   const Real& area_noise) {
   return h * (height + (0.5 * rise) + (area_per_noise * area_noise));
 }
 
 // The reverse, from a height of 0. It gives a coarse step's area from its fine steps' integrals.
-TWINPATH_INLINE Pack area_noise_of(const Pack& h, const Pack& rise, const Pack& integral) {
+template <class Real>
+TWINPATH_INLINE Real area_noise_of(const Real& h, const Real& rise, const Real& integral) {
   return ((integral * reciprocal(at_least(h, 1e-200))) - (0.5 * rise)) * (1 / area_per_noise);
 }
 

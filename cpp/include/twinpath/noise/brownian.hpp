@@ -22,11 +22,12 @@ class BrownianSource {
         remainders_(noises),
         dw_(std::max<std::size_t>(noises, 1)) {}
 
-  void start(std::uint64_t block) {
-    normals_.start(block);
-    step_ = 0;
-    anchor_ = 0;
-    if (bridge_ != nullptr) bridge_->build(block, positions_);
+  // At the start of one of the bridge's legs, which comes after so many steps.
+  void start(const BlockSamples& block, std::size_t leg = 0, std::int64_t steps = 0) {
+    // Each leg may leave some of its last four normals unused.
+    normals_.start(block, (static_cast<std::uint64_t>(steps) * noises_) + (4 * leg));
+    step_ = steps;
+    if (bridge_ != nullptr) anchor_ = bridge_->build(block, leg, positions_);
   }
 
   // The increments over [t, t + h], the next step of the grid. Valid until the next call.

@@ -1,4 +1,4 @@
-// The laws of the noise that drives an asset and its volatility, over any kind of Number.
+// The laws of the noise that drives an asset and its volatility.
 #pragma once
 
 #include "twinpath/simd/elementary.hpp"
@@ -7,25 +7,21 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // Compound Poisson jumps. `mean` and `deviation` describe the normal logarithm of one.
-template <class Number>
-struct JumpsOf {
-  Number intensity = 0, mean = 0, deviation = 0;
+struct Jumps {
+  double intensity = 0, mean = 0, deviation = 0;
 
   [[nodiscard]] bool occur() const { return intensity > 0 && (mean != 0 || deviation > 0); }
-  [[nodiscard]] Number compensator() const {
+  [[nodiscard]] double compensator() const {
     return intensity * expm1(mean + (0.5 * deviation * deviation));
   }
 };
-using Jumps = JumpsOf<double>;
 
 // Splits the asset's noise W and its companion into the volatility's noise Z and the noise that is
 // independent of Z.
-template <class Number>
 struct Correlation {
-  Number rho, complement;
+  double rho, complement;
 
-  explicit Correlation(const Number& value)
-      : rho(value), complement(sqrt((1 - value) * (1 + value))) {}
+  explicit Correlation(double value) : rho(value), complement(sqrt((1 - value) * (1 + value))) {}
 
   template <class Real>
   [[nodiscard]] Real along(const Real& first, const Real& second) const {

@@ -1,7 +1,7 @@
 // A closer coupling of two levels, for the schemes that step a volatility to second order.
 #pragma once
 
-#include <cstddef>
+#include <vector>
 
 #include "twinpath/noise/coupling.hpp"
 #include "twinpath/noise/laws.hpp"
@@ -13,14 +13,17 @@ inline namespace TWINPATH_ABI {
 // a vector of independent normals, and stays one under the rotation that takes the direction of the
 // weights to the direction of a plain sum. The coarse path gets the rotated noise: it keeps its
 // law, and the variance between levels is halved.
+template <class R>
 class Recoupling {
+  using Real = typename R::Real;
+
  public:
   // The noise must outlive it.
   explicit Recoupling(const WeightedNoise& noise) : correlation_(noise.rho), noise_(&noise) {}
 
-  void add(const Increment& fine, const Rows& fine_state) {
-    if (noise_->rho_at) correlation_ = Correlation<double>(noise_->rho_in(fine));
-    Row across;
+  void add(const IncrementOf<R>& fine, const std::vector<R>& fine_state) {
+    if (noise_->rho_at) correlation_ = Correlation(noise_->rho_in(fine));
+    R across;
     assign(across, [&](At at) { return correlation_.across(fine.dw[0][at], fine.dw[1][at]); });
     assign(weight_, [&](At at) { return at_least(fine_state[noise_->row][at], 1e-60); });
     plain_.add(across);
@@ -30,20 +33,20 @@ class Recoupling {
   }
 
   // Corrects the summed increments `dw` of a coarse step of length h.
-  void rotate(const Row* chosen, const Row& h, Row* dw) {
-    const Row& plain = plain_.take(chosen);
-    const Row& weighted = weighted_.take(chosen);
-    const Row& mass = mass_.take(chosen);
-    const Row& energy = energy_.take(chosen);
-    for_each_pack([&](At at) {
-      const Pack inverse_time = reciprocal(sqrt(at_least(h[at], 1e-150)));
-      const Pack inverse_energy = reciprocal(sqrt(at_least(energy[at], 1e-290)));
-      const Pack along_weights = weighted[at] * inverse_energy;
-      const Pack turn = (along_weights + (plain[at] * inverse_time)) *
+  void rotate(const R* chosen, const R& h, R* dw) {
+    const R& plain = plain_.take(chosen);
+    const R& weighted = weighted_.take(chosen);
+    const R& mass = mass_.take(chosen);
+    const R& energy = energy_.take(chosen);
+    for_each_pack<R>([&](At at) {
+      const Real inverse_time = reciprocal(sqrt(at_least(h[at], 1e-150)));
+      const Real inverse_energy = reciprocal(sqrt(at_least(energy[at], 1e-290)));
+      const Real along_weights = weighted[at] * inverse_energy;
+      const Real turn = (along_weights + (plain[at] * inverse_time)) *
                         reciprocal(1.0 + (mass[at] * inverse_time * inverse_energy));
-      const Pack per_time = ((2.0 * along_weights) - turn) * inverse_time;
-      const Pack per_mass = -turn * inverse_energy;
-      const Pack change = (per_time * h[at]) + (per_mass * mass[at]);
+      const Real per_time = ((2.0 * along_weights) - turn) * inverse_time;
+      const Real per_mass = -turn * inverse_energy;
+      const Real change = (per_time * h[at]) + (per_mass * mass[at]);
       dw[0].set(at, dw[0][at] + (correlation_.complement * change));
       dw[1].set(at, dw[1][at] - (correlation_.rho * change));
       per_time_.set(at, correlation_.complement * per_time);
@@ -52,22 +55,22 @@ class Recoupling {
   }
 
   void discard() {
-    for (PendingRow* sum : {&plain_, &weighted_, &mass_, &energy_}) sum->take(nullptr);
+    for (PendingRowOf<R>* sum : {&plain_, &weighted_, &mass_, &energy_}) sum->take(nullptr);
   }
 
   // The weight of the segment last added.
-  [[nodiscard]] const Row& weight() const { return weight_; }
+  [[nodiscard]] const R& weight() const { return weight_; }
 
   // Corrects W's increment over one fine segment of the step last rotated; mass is weight * h.
-  void rotate_piece(const Row& h, const Row& mass, Row& dw) const {
+  void rotate_piece(const R& h, const R& mass, R& dw) const {
     assign(dw,
            [&](At at) { return dw[at] + (per_time_[at] * h[at]) + (per_mass_[at] * mass[at]); });
   }
 
  private:
-  Row weight_{}, per_time_{}, per_mass_{};
-  PendingRow plain_, weighted_, mass_, energy_;
-  Correlation<double> correlation_;
+  R weight_{}, per_time_{}, per_mass_{};
+  PendingRowOf<R> plain_, weighted_, mass_, energy_;
+  Correlation correlation_;
   const WeightedNoise* noise_;
 };
 

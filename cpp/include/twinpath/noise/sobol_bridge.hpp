@@ -22,6 +22,8 @@ inline namespace TWINPATH_ABI {
 // the coarsest feature first. A grid with more steps than there are dimensions is filled in between
 // evenly spread anchors with pseudo-random numbers. `shares` may give the variance that each of the
 // first noises explains, and a minor one's coarse features then wait for a major one's fine ones.
+//
+// `pauses` cut the grid's steps into legs. Each leg's anchors can be built alone, for any samples.
 class SobolBridge {
  public:
   struct Anchor {
@@ -31,9 +33,9 @@ class SobolBridge {
 
   SobolBridge(const Grid& grid, std::size_t noises, const Stream& stream, std::size_t replicates,
               const SobolAxes& axes = {}, std::vector<std::int64_t> keys = {},
-              const std::vector<double>& shares = {})
+              const std::vector<double>& shares = {}, const std::vector<std::int64_t>& pauses = {})
       : noises_(noises),
-        anchors_(spread_anchors(grid, axes.count() / noises, keys)),
+        anchors_(spread_anchors(grid, axes.count() / noises, keys, pauses)),
         normals_(stream, (anchors_.size() - 1) * noises, replicates, axes) {
     std::vector<std::size_t> all(anchors_.size());
     std::iota(all.begin(), all.end(), 0);
@@ -48,20 +50,24 @@ class SobolBridge {
     for (std::size_t i = 1; i < leading.size(); ++i) gaps.emplace_back(leading[i - 1], leading[i]);
     bisect(all, gaps);
     if (!shares.empty()) sort_by_variance(shares);
+    for (const std::int64_t pause : pauses) add_leg(pause);
+    add_leg(grid.steps());
   }
 
   [[nodiscard]] const std::vector<Anchor>& anchors() const { return anchors_; }
 
-  // Fills positions[anchor * noises + noise]. Those of anchor 0 stay zero.
-  void build(std::uint64_t block, Rows& positions) const {
+  // Fills positions[anchor * noises + noise] for one leg, and returns that leg's first anchor.
+  // Those of anchor 0 stay zero.
+  std::size_t build(const BlockSamples& block, std::size_t leg, Rows& positions) const {
     positions.resize(anchors_.size() * noises_);
-    normals_.draw(
-        block, [&, rows = positions.data()](std::size_t dimension, At at, const Pack& normal) {
-          const Placement& next = placements_[dimension];
-          const Pack left = rows[next.left][at];
-          rows[next.middle].set(
-              at, left + (next.share * (rows[next.right][at] - left)) + (next.deviation * normal));
-        });
+    normals_.draw(block, legs_[leg].dimensions,
+                  [&, rows = positions.data()](std::size_t dimension, At at, const Pack& normal) {
+                    const Placement& next = placements_[dimension];
+                    const Pack left = rows[next.left][at];
+                    rows[next.middle].set(at, left + (next.share * (rows[next.right][at] - left)) +
+                                                  (next.deviation * normal));
+                  });
+    return legs_[leg].first;
   }
 
  private:
@@ -71,6 +77,25 @@ class SobolBridge {
     std::size_t left, middle, right;
     double share, deviation;
   };
+
+  struct Leg {
+    std::size_t first, last;
+    // Those that move any of its anchors.
+    std::vector<std::size_t> dimensions;
+  };
+
+  void add_leg(std::int64_t end) {
+    Leg leg{legs_.empty() ? 0 : legs_.back().last, 0, {}};
+    while (anchors_[leg.last].step < end) ++leg.last;
+    for (std::size_t i = 0; i < placements_.size(); ++i) {
+      const Placement& one = placements_[i];
+      // The end of the whole path has nothing to its right.
+      const bool is_end = one.right < one.middle;
+      if (is_end || (one.left / noises_ < leg.last && one.right / noises_ > leg.first))
+        leg.dimensions.push_back(i);
+    }
+    legs_.push_back(std::move(leg));
+  }
 
   void place(const Placement& anchors) {
     for (std::size_t j = 0; j < noises_; ++j) {
@@ -110,12 +135,14 @@ class SobolBridge {
 
   // It drops the keys if they are so many that none stands out.
   static std::vector<Anchor> spread_anchors(const Grid& grid, std::size_t most,
-                                            std::vector<std::int64_t>& keys) {
+                                            std::vector<std::int64_t>& keys,
+                                            const std::vector<std::int64_t>& pauses) {
     constexpr std::size_t most_keys = 16;
     if (keys.size() > std::min(most_keys, most / 2)) keys.clear();
     const std::int64_t steps = grid.steps();
-    const std::int64_t count = std::min(steps, static_cast<std::int64_t>(most - keys.size()));
     std::set<std::int64_t> chosen(keys.begin(), keys.end());
+    chosen.insert(pauses.begin(), pauses.end());
+    const std::int64_t count = std::min(steps, static_cast<std::int64_t>(most - chosen.size()));
     for (std::int64_t i = 0; i <= count; ++i) chosen.insert(i * steps / count);
     std::vector<Anchor> anchors;
     auto span = grid.spans.begin();
@@ -131,6 +158,7 @@ class SobolBridge {
   std::vector<Anchor> anchors_;
   SobolNormals normals_;
   std::vector<Placement> placements_;
+  std::vector<Leg> legs_;
 };
 
 }  // namespace TWINPATH_ABI

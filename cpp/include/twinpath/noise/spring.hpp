@@ -8,6 +8,7 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <vector>
 
 #include "twinpath/kernel/stepper.hpp"
 #include "twinpath/simd/elementary.hpp"
@@ -15,7 +16,10 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+template <class R>
 class Spring {
+  using Real = typename R::Real;
+
  public:
   // The stepper must outlive it.
   Spring(const Stepper& stepper, std::size_t noises, double rate)
@@ -26,33 +30,37 @@ class Spring {
         rate_(rate) {}
 
   void start() {
-    for (Row& row : gap_) row.fill(0);
+    for (R& row : gap_) row.fill(0);
     log_weight_.fill(0);
     effort_.fill(0);
   }
 
+  void list_rows(std::vector<R*>& rows) {
+    rows.insert(rows.end(), {&log_weight_, &effort_});
+    for (R& row : gap_) rows.push_back(&row);
+  }
+
   // Where both paths have ended a coarse step.
-  void stretch(const Rows& fine, const Rows& coarse) {
+  void stretch(const std::vector<R>& fine, const std::vector<R>& coarse) {
     for (std::size_t i = 0; i < gap_.size(); ++i)
       assign(gap_[i], [&](At at) { return fine[i][at] - coarse[i][at]; });
   }
 
   // Shifts the increments `dw` of the next coarse step. Each noise in turn closes what it can of
   // the gap.
-  TWINPATH_NOINLINE void pull(const Increment& step, const Rows& coarse, Row* dw) {
-    const double h = step.h->lanes[0];
-    const double share = -std::expm1(-rate_ * h);
+  TWINPATH_NOINLINE void pull(const IncrementOf<R>& step, const std::vector<R>& coarse, R* dw) {
     for (std::size_t j = 0; j < unit_.size(); ++j) {
       unit_[j].fill(1);
       (*noise_)({step.t, step.h, unit_.data()}, coarse.data(), column_.data(), scratch_);
       unit_[j].fill(0);
-      for_each_pack([&](At at) {
-        const Pack closing = close_gap(at);
-        const Pack spare = at_least(most_effort - effort_[at], 0.0);
-        const Pack most = sqrt(h * spare);
-        const Pack shift = minimum(maximum(share * closing, -most), most);
-        effort_.set(at, effort_[at] + (shift * shift * (1 / h)));
-        log_weight_.set(at, log_weight_[at] - (shift * (dw[j][at] + (0.5 * shift)) * (1 / h)));
+      for_each_pack<R>([&](At at) {
+        const Real h = (*step.h)[at];
+        const Real closing = -expm1(-rate_ * h) * close_gap(at);
+        const Real spare = at_least(most_effort - effort_[at], 0.0);
+        const Real most = sqrt(h * spare);
+        const Real shift = minimum(maximum(closing, -most), most);
+        effort_.set(at, effort_[at] + (shift * shift / h));
+        log_weight_.set(at, log_weight_[at] - (shift * (dw[j][at] + (0.5 * shift)) / h));
         dw[j].set(at, dw[j][at] + shift);
       });
     }
@@ -77,22 +85,22 @@ class Spring {
   static constexpr double most_effort = 1;
 
   // The multiple of the column that is nearest to the gap, which is left with the rest.
-  Pack close_gap(At at) {
-    Pack along = 0.0;
-    Pack square = 0.0;
+  Real close_gap(At at) {
+    Real along = 0.0;
+    Real square = 0.0;
     for (std::size_t i = 0; i < gap_.size(); ++i) {
       along += column_[i][at] * gap_[i][at];
       square += column_[i][at] * column_[i][at];
     }
-    const Pack multiple = zero_unless_finite(along / square);
+    const Real multiple = zero_unless_finite(along / square);
     for (std::size_t i = 0; i < gap_.size(); ++i)
       gap_[i].set(at, gap_[i][at] - (multiple * column_[i][at]));
     return multiple;
   }
 
-  Row log_weight_{}, effort_{};
+  R log_weight_{}, effort_{};
   const Kernel* noise_;
-  Rows gap_, column_, unit_, scratch_;
+  std::vector<R> gap_, column_, unit_, scratch_;
   double rate_;
 };
 

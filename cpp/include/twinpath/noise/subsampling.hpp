@@ -7,6 +7,7 @@
 
 #include <array>
 #include <cstddef>
+#include <vector>
 
 #include "twinpath/noise/coupling.hpp"
 #include "twinpath/noise/laws.hpp"
@@ -14,15 +15,16 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+template <class R>
 class Subsampling {
  public:
   // The factor must outlive it.
   explicit Subsampling(const ExactFactor& factor) : factor_(&factor) {}
 
-  void add(const Increment& fine, const Rows& fine_state) {
+  void add(const IncrementOf<R>& fine, const std::vector<R>& fine_state) {
     integral_.add(fine_state[factor_->integral_row]);
     if (!factor_->own_noise) return;
-    const Correlation<double> correlation(factor_->own_noise->rho_in(fine));
+    const Correlation correlation(factor_->own_noise->rho_in(fine));
     const auto weight = [&row = fine_state[factor_->own_noise->row]](At at) {
       return at_least(row[at], 1e-60);
     };
@@ -32,16 +34,16 @@ class Subsampling {
   }
 
   // The dw of ExactFactor::step_to for a step of length h, which the chosen paths take.
-  const Row* take(const Row* chosen, const Row& h, const Rows& coarse_state,
-                  const Rows& fine_state) {
+  const R* take(const R* chosen, const R& h, const std::vector<R>& coarse_state,
+                const std::vector<R>& fine_state) {
     const std::size_t level = factor_->level_row;
     assign(given_[0], [&](At at) {
       return where(h[at] > 0.0, fine_state[level][at], coarse_state[level][at]);
     });
     given_[1] = integral_.take(chosen);
     if (factor_->own_noise) {
-      const Row& weighted = weighted_.take(chosen);
-      const Row& energy = energy_.take(chosen);
+      const R& weighted = weighted_.take(chosen);
+      const R& energy = energy_.take(chosen);
       assign(given_[2], [&](At at) {
         return weighted[at] * fast_sqrt(h[at] * reciprocal(at_least(energy[at], 1e-290)));
       });
@@ -52,12 +54,12 @@ class Subsampling {
   [[nodiscard]] const ExactFactor& factor() const { return *factor_; }
 
   void discard() {
-    for (PendingRow* sum : {&integral_, &weighted_, &energy_}) sum->take(nullptr);
+    for (PendingRowOf<R>* sum : {&integral_, &weighted_, &energy_}) sum->take(nullptr);
   }
 
  private:
-  std::array<Row, 3> given_{};
-  PendingRow integral_, weighted_, energy_;
+  std::array<R, 3> given_{};
+  PendingRowOf<R> integral_, weighted_, energy_;
   const ExactFactor* factor_;
 };
 

@@ -73,6 +73,10 @@ class LikelihoodRatios {
     }
   }
 
+  void list_rows(std::vector<Row*>& rows) {
+    for (Row& row : logarithms_) rows.push_back(&row);
+  }
+
   void jump(const Row& log_size) {
     for (std::size_t k = 1; k < logarithms_.size(); ++k) {
       if (tilts_->each[k].favours_jumps)

@@ -8,6 +8,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <utility>
+#include <vector>
 
 #include "twinpath/kernel/stepper.hpp"
 #include "twinpath/noise/jump_process.hpp"
@@ -20,17 +21,19 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-struct Segment : Increment {
+template <class R>
+struct SegmentOf : IncrementOf<R> {
   // For the extreme of the bridge, where a payoff needs one.
-  const Row* uniform = nullptr;
+  const R* uniform = nullptr;
   // 1 on the paths that jump at the end of the segment; the others stand still during it. Null on
   // the segment that takes every path to the end of the step.
-  const Row* jumping = nullptr;
+  const R* jumping = nullptr;
   // The dw of Stepper::jump.
-  const Row* jump_draws = nullptr;
+  const R* jump_draws = nullptr;
 
-  [[nodiscard]] Increment jump() const { return {t, h, jump_draws}; }
+  [[nodiscard]] IncrementOf<R> jump() const { return {this->t, this->h, jump_draws}; }
 };
+using Segment = SegmentOf<Row>;
 
 class Timeline {
  public:
@@ -48,7 +51,8 @@ class Timeline {
         team_(&team),
         work_(work) {}
 
-  void start(std::uint64_t block, const SobolNormals* first_jumps = nullptr, double time = 0) {
+  void start(const BlockSamples& block, const SobolNormals* first_jumps = nullptr,
+             double time = 0) {
     if (!jumps_.occur()) return;
     stratified_.resize(first_jumps != nullptr ? stratified_normals : 0);
     if (first_jumps != nullptr) {
@@ -68,6 +72,16 @@ class Timeline {
     begin(block, time);
   }
 
+  // For a caller who has set its rows.
+  void resume(const BlockSamples& block) { block_ = block; }
+
+  // Appends the rows that it carries from one step to the next. It must have been started.
+  void list_rows(std::vector<Row*>& rows) {
+    if (!jumps_.occur()) return;
+    rows.insert(rows.end(), {&count_, &hazard_, &next_jump_, &uniform_, &mark_});
+    for (Row& row : stratified_) rows.push_back(&row);
+  }
+
   // Calls visit(segment) for each piece of [t, t + h].
   template <class Visitor>
   void advance(double t, double h, const Row* dw, const Row* uniform, const Visitor& visit) {
@@ -82,7 +96,7 @@ class Timeline {
   }
 
  private:
-  void begin(std::uint64_t block, double time) {
+  void begin(const BlockSamples& block, double time) {
     block_ = block;
     count_.fill(0);
     next_jump_.fill(0);
@@ -192,7 +206,7 @@ class Timeline {
   Stream stream_;
   Team* team_;
   double work_, unpolled_ = 0;
-  std::uint64_t block_ = 0;
+  BlockSamples block_ = 0;
 };
 
 }  // namespace TWINPATH_ABI

@@ -1,6 +1,7 @@
 // From a problem and a plan to the simulation that samples it.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -109,6 +110,9 @@ inline SimulationSpec spec_for(const Problem& problem, const Plan& plan,
       if (problem.known[output]) spec.quantities.back().terms.clear();
     }
   }
+  const auto may_end = [](const PathSpec& path) { return path.may_end_early(); };
+  if (std::all_of(spec.paths.begin(), spec.paths.end(), may_end))
+    spec.ending_dates = spec.main().products.front()->ending_dates;
   return spec;
 }
 
@@ -125,6 +129,18 @@ inline bool is_unbounded(const Problem& problem, const Settings& settings) {
   return shape.unbounded || (shape.scale == Scale::asset && !problem.model->forward);
 }
 
+inline bool grows_with_assets(const Problem& problem, const Grid& grid) {
+  Team team({});
+  const Model& model = *problem.model;
+  const StressedPaths paths(problem.model,
+                            stepper_in_natural_units(model.initial_state, copy_kernel(0)),
+                            problem.product, problem.maturity, grid, team);
+  for (const std::size_t output : representative_outputs(problem)) {
+    if (growth_with_assets(paths, model, output) > 0) return true;
+  }
+  return false;
+}
+
 // Where the payments may grow with the assets, one more quantity follows those of the outputs: the
 // assets over their known means.
 inline SimulationSpec pricing_spec(const Problem& problem, const Plan& plan, std::uint64_t seed) {
@@ -133,9 +149,12 @@ inline SimulationSpec pricing_spec(const Problem& problem, const Plan& plan, std
       plan.conditioning == Conditioning::none || plan.conditioning == Conditioning::factor_path;
   if (!is_plain || plan.settings.single_level() || !is_unbounded(problem, plan.settings))
     return spec;
+  // The check follows every path to the end, so where paths can end early it must be of use.
+  if (!spec.pauses(0).empty() && !grows_with_assets(problem, plan.base_grid)) return spec;
   if (const EvaluatorPtr assets = AssetsOverMeans::of(*problem.model, spec.base_grid.end())) {
     spec.quantities.push_back({{{0, spec.main().products.size()}}});
     spec.paths[0].add(assets);
+    spec.ending_dates.clear();
   }
   return spec;
 }

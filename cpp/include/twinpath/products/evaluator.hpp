@@ -10,93 +10,100 @@
 #include <vector>
 
 #include "twinpath/kernel/stepper.hpp"
+#include "twinpath/market/accrual.hpp"
 #include "twinpath/products/monitor.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // A block of paths as a product sees it. Nothing is worked out until it is asked for.
-class ObservedBlock {
+template <class R>
+class ObservedBlockOf {
  public:
-  ObservedBlock(const Stepper& stepper, std::size_t dimension)
+  ObservedBlockOf(const Stepper& stepper, std::size_t dimension)
       : path_(stepper), dimension_(dimension), is_natural_(stepper.state_is_natural) {}
-  ObservedBlock(ObservedBlock&&) = default;
-  virtual ~ObservedBlock() = default;
+  ObservedBlockOf(ObservedBlockOf&&) = default;
+  virtual ~ObservedBlockOf() = default;
 
-  const Row& asset() {
+  const R& asset() {
     if (chosen_asset > 0) return state()[chosen_asset];
     if (!std::exchange(has_asset_, true)) path_.asset(asset_);
     return asset_;
   }
   // On a date: the asset as it stood before any dividend there. The model must have events.
-  Row asset_before_events() {
-    Row found;
-    path_.asset_before_events(found);
+  R asset_before_events() {
+    R found;
+    path_.asset(before_events_, found);
     return found;
   }
   // In the model's own units. Further rows may follow its components.
-  const Rows& state() {
+  const std::vector<R>& state() {
     if (has_state_) return state_;
     if (is_natural_) return path_.state();
     path_.natural(overwrite_state(dimension_).data());
     return state_;
   }
   // From time 0, or its last restart, until now, for one of the product's own monitors.
-  virtual Row monitored(const Monitor& monitor) = 0;
+  virtual R monitored(const Monitor& monitor) = 0;
 
   // In the scheme's coordinates.
-  [[nodiscard]] const PathBlock& block() const { return path_; }
+  [[nodiscard]] const PathBlockOf<R>& block() const { return path_; }
 
   // The component that asset() and monitored() take for the asset. A book sets it for each trade.
   std::size_t chosen_asset = 0;
 
  protected:
-  PathBlock& move() {
+  PathBlockOf<R>& move() {
     has_asset_ = has_state_ = false;
     return path_;
   }
   Event pass(double until) {
+    before_events_ = path_.state()[0];
     const Event event = path_.pass(until);
     if (event == Event::new_state) move();
     return event;
   }
-  Rows& overwrite_state(std::size_t rows) {
+  std::vector<R>& overwrite_state(std::size_t rows) {
     has_state_ = true;
     if (state_.size() < rows) state_.resize(rows);
     return state_;
   }
 
  private:
-  Row asset_{};
-  PathBlock path_;
-  Rows state_;
+  R asset_{}, before_events_{};
+  PathBlockOf<R> path_;
+  std::vector<R> state_;
   std::size_t dimension_;
   bool is_natural_, has_asset_ = false, has_state_ = false;
 };
+using ObservedBlock = ObservedBlockOf<Row>;
 
 // One of a product's dates, as the paths reach it.
 struct Date {
   std::size_t index;
   // Where only the volatility is stepped, the asset's own noise since the last date, standardised.
   const Row& normal;
-  // The cash flows so far with interest to maturity, and the logarithm of that interest from now.
+  // The cash flows so far, with interest to maturity.
   std::optional<Row>& account;
-  double log_accrual;
+  const Accrual& interest;
+  double time, maturity;
 
   // A cash flow on this date, which counts toward every output.
   void pay(const Row& amount) const {
     Row& sum = account ? *account : account.emplace();
-    assign(sum, [&, accrual = std::exp(log_accrual)](At at) {
+    assign(sum, [&, accrual = std::exp(interest.between(time, maturity))](At at) {
       return sum[at] + (accrual * amount[at]);
     });
   }
 };
 
 // A path at a grid point: its coordinate, and the two rows of LocalDiffusion::bridge_variance.
-struct BridgeEndpoint {
-  Row position{};
-  std::array<Row, 2> variance{};
+template <class R>
+struct BridgeEndpointOf {
+  R position{};
+  std::array<R, 2> variance{};
 };
+using BridgeEndpoint = BridgeEndpointOf<Row>;
 
 // A step of length h that has just ended at `time`. A jump comes between two steps.
 struct BridgeStep {
@@ -132,6 +139,14 @@ class PayoffEvaluator {
   virtual void on_maturity(ObservedBlock& /*paths*/, Row* /*state*/) const {}
   // The cash flow at maturity for one output, such as one strike.
   virtual void pay(const Readings& readings, std::size_t output, Row& paid) const = 0;
+
+  // Rising: those of its dates after which some paths may have ended, so that nothing that they go
+  // on to do changes what they pay. Such paths are then stepped no further.
+  std::vector<double> ending_dates;
+  // Sets `alive` to 1 on the paths that may not have ended by this point of the grid.
+  virtual void mark_alive(double /*time*/, const Row* /*state*/, Row& alive) const {
+    alive.fill(1);
+  }
 
   // A hedge with a bridge among its monitors may also follow each step. It does so if it gives that
   // work, in time steps for each output.

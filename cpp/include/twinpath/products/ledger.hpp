@@ -1,6 +1,7 @@
 // What one product has seen of one block of paths.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <optional>
 #include <vector>
@@ -16,14 +17,37 @@ inline namespace TWINPATH_ABI {
 class Ledger {
  public:
   Ledger(const PayoffEvaluator& product, const Accrual& interest, double maturity)
-      : product_(&product), interest_(&interest), maturity_(maturity) {}
+      : product_(&product), interest_(&interest), maturity_(maturity) {
+    // Its rows must never move.
+    rows.reserve(product.state_rows + product.monitors.size() + 1);
+  }
 
   void start() {
     rows.resize(product_->state_rows);
     for (Row& row : rows) row.fill(0);
-    account_.reset();
+    if (keeps_account_) {
+      account_.emplace();
+    } else {
+      account_.reset();
+    }
     next_date_ = 0;
     product_->on_start(rows.data());
+  }
+
+  // On a point of the grid that it has already reached, for a caller who has set its rows.
+  void resume(double time) {
+    const std::vector<double>& dates = product_->dates;
+    rows.resize(product_->state_rows);
+    next_date_ = static_cast<std::size_t>(
+        std::upper_bound(dates.begin(), dates.end(), time + (date_tolerance * maturity_)) -
+        dates.begin());
+  }
+
+  // Appends the rows that it carries from one date to the next. It must have been started.
+  void list_rows(std::vector<Row*>& listed) {
+    for (std::size_t i = 0; i < product_->state_rows; ++i) listed.push_back(&rows[i]);
+    keeps_account_ = true;
+    listed.push_back(account_ ? &*account_ : &account_.emplace());
   }
 
   // Passes on the dates that fall on this point of the grid.
@@ -31,8 +55,7 @@ class Ledger {
     const std::vector<double>& dates = product_->dates;
     for (; next_date_ < dates.size() && dates[next_date_] <= time + (date_tolerance * maturity_);
          ++next_date_) {
-      const Date date{next_date_, normal, account_,
-                      interest_->between(dates[next_date_], maturity_)};
+      const Date date{next_date_, normal, account_, *interest_, dates[next_date_], maturity_};
       product_->on_date(date, paths, rows.data());
     }
   }
@@ -53,6 +76,7 @@ class Ledger {
   const Accrual* interest_;
   double maturity_;
   std::size_t next_date_ = 0;
+  bool keeps_account_ = false;
 };
 
 // All of one output's cash flows, as of maturity, from the rows of a finished Ledger.

@@ -58,6 +58,12 @@ struct Monitor {
     return moved;
   }
 
+  [[nodiscard]] bool restarts_within(double after, double until) const {
+    if (!restarts) return false;
+    const auto next = std::upper_bound(restarts->begin(), restarts->end(), after);
+    return next != restarts->end() && *next <= until;
+  }
+
   [[nodiscard]] bool needs_bridge() const { return kind > Kind::average; }
   [[nodiscard]] bool is_survival() const { return kind >= Kind::stays_above; }
   [[nodiscard]] bool is_extreme() const { return kind == Kind::minimum || kind == Kind::maximum; }

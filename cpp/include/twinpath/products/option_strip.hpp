@@ -29,6 +29,7 @@ class OptionStrip final : public Strip {
     if (hedged.observes_maturity) dates.push_back(on.maturity);
     dates = distinct_dates(dates);
     for (const double expiry : expiries_of(hedged)) expiries_.push_back(place_of(expiry, dates));
+    if (expiries_.empty()) expiries_ = {dates.size() - 1};
     const std::size_t count = expiries_.size();
     trades_ = forward_.is_martingale && dates.size() >= fewest_periods;
     if (trades_) instruments_.push_back({Kind::gains});

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <functional>
 #include <memory>
@@ -47,6 +48,9 @@ class Package final : public Product {
   }
   void on_step(const BridgeStep& step, ObservedBlock& paths, Row* state) const override {
     ledgers_.on_step(step, paths, state);
+  }
+  void mark_alive(double time, const Row* state, Row& alive) const override {
+    ledgers_.mark_alive(time, state, alive);
   }
   void on_maturity(ObservedBlock& paths, Row* state) const override {
     ledgers_.on_maturity(paths, state);

@@ -40,6 +40,7 @@ class SubLedgers {
     events_.resize(whole.dates.size());
     whole.state_rows = 0;
     for (const Member& member : members) enter(member, whole);
+    whole.ending_dates = ending_dates_of(members);
     if (gathers_noise_) noise_ = std::exchange(whole.state_rows, whole.state_rows + noise_rows);
   }
 
@@ -59,8 +60,9 @@ class SubLedgers {
       Row normal;
       if (entry.noise) normal_since(state + *entry.noise, state + noise_, normal);
       std::optional<Row> paid;
-      const double log_accrual = interest_.between(entry.evaluator->dates[index], entry.maturity);
-      entry.evaluator->on_date({index, entry.noise ? normal : date.normal, paid, log_accrual},
+
+      entry.evaluator->on_date({index, entry.noise ? normal : date.normal, paid, interest_,
+                                entry.evaluator->dates[index], entry.maturity},
                                paths, state + entry.first);
       if (paid) add(*paid, state[entry.account]);
     }
@@ -80,6 +82,13 @@ class SubLedgers {
     for (const Entry& entry : entries_) {
       const ChosenAsset chosen(paths, entry.asset);
       if (!entry.ends_early) settle(entry, paths, state);
+    }
+  }
+
+  void mark_alive(double time, const Row* state, Row& alive) const {
+    for (const Entry& entry : entries_) {
+      if (!entry.ends_early || time < entry.maturity)
+        entry.evaluator->mark_alive(time, state + entry.first, alive);
     }
   }
 
@@ -117,6 +126,20 @@ class SubLedgers {
     ObservedBlock* paths_;
     std::size_t outer_;
   };
+
+  // No path ends before the maturity of a member that never ends early.
+  static std::vector<double> ending_dates_of(const std::vector<Member>& members) {
+    std::vector<double> dates;
+    double earliest = 0;
+    for (const Member& member : members) {
+      const std::vector<double>& own = member.evaluator->ending_dates;
+      if (own.empty() && !member.ends_early) return {};
+      dates.insert(dates.end(), own.begin(), own.end());
+      earliest = std::max(earliest, own.empty() ? member.maturity : own.front());
+    }
+    dates = distinct_dates(std::move(dates));
+    return {std::lower_bound(dates.begin(), dates.end(), earliest), dates.end()};
+  }
 
   void enter(const Member& member, PayoffEvaluator& whole) {
     const PayoffEvaluator& own = *member.evaluator;

@@ -19,9 +19,10 @@ class Draws {
  public:
   explicit Draws(const Stream& stream) : stream_(stream) {}
 
-  void start(std::uint64_t block) {
+  // It draws none of the first `skipped` rows, nor the rest of their group of four.
+  void start(const BlockSamples& block, std::uint64_t skipped = 0) {
     block_ = block;
-    drawn_ = 0;
+    drawn_ = (skipped + rows_.size() - 1) / rows_.size() * rows_.size();
   }
 
   // `count` rows, valid until the next call. The count must divide 4, and never change.
@@ -63,7 +64,7 @@ class Draws {
 
   std::array<Row, 4> rows_{};
   Stream stream_;
-  std::uint64_t block_ = 0;
+  BlockSamples block_ = 0;
   std::uint64_t drawn_ = 0;
   double deviation_ = 1;
 };

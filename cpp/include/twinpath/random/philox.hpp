@@ -55,13 +55,26 @@ inline constexpr auto lane_numbers = [] {
   return numbers;
 }();
 
+// Which samples a block's lanes hold. Once ended paths have been packed away, they are no longer
+// consecutive.
+struct BlockSamples {
+  using Offsets = std::array<std::uint64_t, block_paths>;
+
+  BlockSamples(std::uint64_t block) : first(block * block_paths) {}
+  // The offsets must outlive it, and share no bit with `origin`.
+  BlockSamples(std::uint64_t origin, const Offsets& from_origin)
+      : first(origin), offsets(&from_origin) {}
+
+  std::uint64_t first;
+  const Offsets* offsets = &lane_numbers;
+};
+
 // Four random words for each path of a pack: a pure function of seed, level, use, path and index.
 TWINPATH_INLINE std::array<WordPack, 4> random_words(const Stream& stream, Use use,
-                                                     std::uint64_t block, At at,
+                                                     const BlockSamples& block, At at,
                                                      const WordPack& index) {
-  const std::uint64_t first_path = block * block_paths;
-  const WordPack paths = WordPack::load(&lane_numbers[at.lane]) + first_path;
-  return philox<WordPack>({paths, first_path >> 32U, index, stream.tag(use)}, stream.seed);
+  const WordPack paths = WordPack::load(&(*block.offsets)[at.lane]) + block.first;
+  return philox<WordPack>({paths, block.first >> 32U, index, stream.tag(use)}, stream.seed);
 }
 
 }  // namespace TWINPATH_ABI

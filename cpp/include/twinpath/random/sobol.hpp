@@ -8,6 +8,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <numeric>
 #include <vector>
 
 #include "twinpath/random/philox.hpp"
@@ -78,7 +79,7 @@ class SobolNormals {
  public:
   SobolNormals(const Stream& stream, std::size_t dimensions, std::size_t replicates,
                const SobolAxes& taken)
-      : axes_(dimensions), block_points_(block_paths / replicates) {
+      : axes_(dimensions), replicates_(replicates) {
     for (std::size_t i = 0; i < dimensions; ++i) {
       Axis& axis = axes_[i];
       const std::size_t dimension = taken.first + (i * taken.stride);
@@ -100,15 +101,29 @@ class SobolNormals {
     }
   }
 
-  // Calls receive(dimension, at, normals) for each dimension in turn.
+  // Calls receive(dimension, at, normals) for each dimension in turn. Lane i must hold a sample of
+  // replicate i % replicates.
   template <class Receiver>
-  TWINPATH_FLATTEN void draw(std::uint64_t block, const Receiver& receive) const {
-    for (std::size_t dimension = 0; dimension < axes_.size(); ++dimension) {
+  void draw(const BlockSamples& block, const Receiver& receive) const {
+    std::vector<std::size_t> all(axes_.size());
+    std::iota(all.begin(), all.end(), 0);
+    draw(block, all, receive);
+  }
+
+  // The same for some of the dimensions.
+  template <class Receiver>
+  TWINPATH_FLATTEN void draw(const BlockSamples& block, const std::vector<std::size_t>& dimensions,
+                             const Receiver& receive) const {
+    const std::vector<WordRow> bits =
+        block.offsets == &lane_numbers ? std::vector<WordRow>() : bits_of_points(*block.offsets);
+    for (const std::size_t dimension : dimensions) {
       const Axis& axis = axes_[dimension];
-      const std::uint64_t offset = sobol_point(axis.directions, block * block_points_);
+      const std::uint64_t offset = sobol_point(axis.directions, block.first / replicates_);
       for (std::size_t lane = 0; lane < half_block; lane += pack_lanes) {
-        WordPack points =
-            reverse_halves(axis.scramble(WordPack::load(&axis.first_points[lane]) ^ offset, lane));
+        WordPack digits = bits.empty() ? WordPack::load(&axis.first_points[lane]) : WordPack(0);
+        for (std::size_t bit = 0; bit < bits.size(); ++bit)
+          digits = digits ^ (WordPack::load(&bits[bit][lane]) & axis.directions[bit]);
+        WordPack points = reverse_halves(axis.scramble(digits ^ offset, lane));
         for (const std::size_t half : {lane, lane + half_block}) {
           receive(dimension, At{half}, normal_quantile(uniform_from(points)));
           points = points >> 32U;
@@ -119,6 +134,21 @@ class SobolNormals {
 
  private:
   using WordRow = std::array<std::uint64_t, half_block>;
+
+  // For each bit of a point's number, the halves of the words that serve a lane where it is set.
+  [[nodiscard]] TWINPATH_NOINLINE std::vector<WordRow> bits_of_points(
+      const BlockSamples::Offsets& offsets) const {
+    const std::uint64_t highest = *std::max_element(offsets.begin(), offsets.end());
+    std::vector<WordRow> bits;
+    for (std::uint64_t bit = replicates_; bit <= highest; bit *= 2) {
+      WordRow& mask = bits.emplace_back();
+      for (std::size_t lane = 0; lane < half_block; ++lane) {
+        mask[lane] = ((offsets[lane] & bit) != 0 ? 0xFFFFFFFFU : 0U) |
+                     ((offsets[lane + half_block] & bit) != 0 ? ~std::uint64_t{0xFFFFFFFFU} : 0U);
+      }
+    }
+    return bits;
+  }
 
   struct alignas(64) Axis {
     // The points of any block are those of the first, XORed with its own first point.
@@ -140,7 +170,7 @@ class SobolNormals {
   };
 
   std::vector<Axis> axes_;
-  std::size_t block_points_;
+  std::size_t replicates_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "twinpath/models/catalogue/asset_family.hpp"
+#include "twinpath/models/catalogue/equation.hpp"
 #include "twinpath/models/catalogue/multi_asset.hpp"
 #include "twinpath/models/catalogue/with_market.hpp"
 #include "twinpath/products/builtin/asian.hpp"
@@ -10,4 +11,4 @@
 #include "twinpath/products/builtin/lookback.hpp"
 #include "twinpath/products/builtin/terminal.hpp"
 #include "twinpath/products/builtin/vanilla.hpp"
-#include "twinpath/products/traced/term_sheet.hpp"
+#include "twinpath/registry/term_sheet.hpp"

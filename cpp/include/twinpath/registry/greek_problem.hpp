@@ -26,13 +26,21 @@ ModelRecipe recipe_of(const Terms& model) {
   }
 }
 
-// Outside a book, a payoff on one asset is priced on that asset's own model, where it is the first.
+// Writes the cash flows of every price of one trade, and notes where each price's end. Outside a
+// book, a payoff on one asset is priced on that asset's own model, where it is the first.
 inline bool write_cash_flows(const BoundTrade& trade, const Model& model, const Problem& alone,
-                             std::size_t output, bool is_book, CashFlowRecording& recording) {
+                             bool is_book, CashFlowRecording& recording,
+                             std::vector<std::size_t>& ends) {
   const std::size_t asset = is_book ? chosen_asset(*trade.product, model) : 0;
   const CashFlowTerms& write = trade.product->cash_flows;
-  return write && alone.maturity > 0 &&
-         write({recording, *alone.model, alone.maturity, output, trade.quantity, asset});
+  bool written = write && alone.maturity > 0;
+  for (std::size_t output = 0; write && output < count_prices(alone.product->outputs); ++output) {
+    if (alone.maturity == 0 || recording.size() > max_product_operations) return false;
+    written =
+        write({recording, *alone.model, alone.maturity, output, trade.quantity, asset}) && written;
+    ends.push_back(recording.flows());
+  }
+  return written;
 }
 
 inline std::optional<CashFlowSheet> sheet_of(const ModelPtr& model,
@@ -40,12 +48,9 @@ inline std::optional<CashFlowSheet> sheet_of(const ModelPtr& model,
   CashFlowRecording recording(static_cast<std::int64_t>(model->assets));
   CashFlowSheet sheet;
   for (const BoundTrade& trade : trades) {
-    const Problem problem = trade_problem(model, trade.product, trade.maturity);
-    for (std::size_t output = 0; output < count_prices(problem.product->outputs); ++output) {
-      const bool written = write_cash_flows(trade, *model, problem, output, is_book, recording);
-      if (!written || recording.size() > max_product_operations) return std::nullopt;
-      sheet.ends.push_back(recording.flows());
-    }
+    const Problem alone = trade_problem(model, trade.product, trade.maturity);
+    if (!write_cash_flows(trade, *model, alone, is_book, recording, sheet.ends))
+      return std::nullopt;
   }
   if (is_book) sheet.ends = {recording.flows()};
   try {
@@ -60,11 +65,11 @@ inline std::optional<CashFlowSheet> sheet_of(const ModelPtr& model,
 inline CashFlowProgram watching_terms(const ModelPtr& model, const std::vector<BoundTrade>& trades,
                                       bool is_book) {
   CashFlowRecording recording(static_cast<std::int64_t>(model->assets));
+  std::vector<std::size_t> ends;
   for (const BoundTrade& trade : trades) {
-    const Problem problem = trade_problem(model, trade.product, trade.maturity);
-    if (problem.product->monitors.empty()) continue;
-    for (std::size_t output = 0; output < count_prices(problem.product->outputs); ++output)
-      write_cash_flows(trade, *model, problem, output, is_book, recording);
+    const Problem alone = trade_problem(model, trade.product, trade.maturity);
+    if (!alone.product->monitors.empty())
+      write_cash_flows(trade, *model, alone, is_book, recording, ends);
   }
   return recording.finish();
 }

@@ -22,16 +22,17 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // The relative change of a non-negative level, with a mean of 0 and the variance psi.
-TWINPATH_INLINE Pack quadratic_exponential(const Pack& psi, const Pack& normal) {
+template <class Real>
+TWINPATH_INLINE Real quadratic_exponential(const Real& psi, const Real& normal) {
   // Above this, the law is exponential with an atom at zero.
   constexpr double widest_quadratic = 1.5;
-  const Pack kept = fast_sqrt(1.0 - (0.5 * at_most(psi, widest_quadratic)));
-  const Pack lost = 0.5 * psi * reciprocal(1.0 + kept);
-  const Pack change = (2.0 * fast_sqrt(kept * lost) * normal) + (lost * ((normal * normal) - 1.0));
-  const Mask wide = psi > widest_quadratic;
+  const Real kept = fast_sqrt(1.0 - (0.5 * at_most(psi, widest_quadratic)));
+  const Real lost = 0.5 * psi * reciprocal(1.0 + kept);
+  const Real change = (2.0 * fast_sqrt(kept * lost) * normal) + (lost * ((normal * normal) - 1.0));
+  const auto wide = psi > widest_quadratic;
   if (!any(wide)) return change;
-  const Pack scale = 0.5 * (psi + 1.0);
-  const Pack tail = at_most(at_least(scale * normal_cdf(-normal), 1e-300), 1.0);
+  const Real scale = 0.5 * (psi + 1.0);
+  const Real tail = at_most(at_least(scale * normal_cdf(-normal), 1e-300), 1.0);
   return where(wide, (-scale * log_positive(tail)) - 1.0, change);
 }
 
@@ -56,18 +57,19 @@ class RootStep {
     taken_rows_ = scratch.size();
   }
 
-  void operator()(const Increment& step, const Row* x, Row* out, Rows& scratch) const {
+  template <class R>
+  void operator()(const IncrementOf<R>& step, const R* x, R* out, std::vector<R>& scratch) const {
     scratch.resize(
         std::max(scratch.size(), taken_rows_ + ((2 + noises_) * size_) + noises_ + roots_.size()));
-    Row* const states = &scratch[taken_rows_];
-    Row* const columns = states + (2 * size_);
-    Row* const dw = columns + (noises_ * size_);
-    Row* const applies = dw + noises_;
-    Row middle;
+    R* const states = &scratch[taken_rows_];
+    R* const columns = states + (2 * size_);
+    R* const dw = columns + (noises_ * size_);
+    R* const applies = dw + noises_;
+    R middle;
     assign(middle, [&](At at) { return (*step.t)[at] + (0.5 * (*step.h)[at]); });
-    const Increment later{&middle, step.h, step.dw};
+    const IncrementOf<R> later{&middle, step.h, step.dw};
     flow(step, x, out, states, scratch);
-    std::fill_n(dw, noises_, Row{});
+    std::fill_n(dw, noises_, R{});
     for (std::size_t j = 0; j < noises_; ++j) {
       dw[j].fill(1);
       noise_({&middle, step.h, dw}, out, columns + (j * size_), scratch);
@@ -90,7 +92,7 @@ class RootStep {
         add_product(out[i], 1, columns[(j * size_) + i], dw[j], out[i]);
     }
     for (std::size_t k = 0; k < roots_.size(); ++k) {
-      Row& root = out[roots_[k]];
+      R& root = out[roots_[k]];
       assign(root,
              [&](At at) { return where(applies[k][at] > 0.0, at_least(root[at], 0.0), root[at]); });
     }
@@ -98,39 +100,43 @@ class RootStep {
   }
 
  private:
-  static void add_product(const Row& base, double share, const Row& one, const Row& other,
-                          Row& sum) {
+  template <class R>
+  static void add_product(const R& base, double share, const R& one, const R& other, R& sum) {
     assign(sum, [&base, share, &one, &other](At at) {
       return base[at] + (share * one[at] * other[at]);
     });
   }
 
   // Half of the step, by the midpoint rule. `states` has room for two.
-  void flow(const Increment& step, const Row* x, Row* out, Row* states, Rows& scratch) const {
-    Row* const slope = states + size_;
+  template <class R>
+  void flow(const IncrementOf<R>& step, const R* x, R* out, R* states,
+            std::vector<R>& scratch) const {
+    R* const slope = states + size_;
     drift_(step, x, slope, scratch);
     for (std::size_t i = 0; i < size_; ++i) add_product(x[i], 0.25, *step.h, slope[i], states[i]);
-    Row later;
+    R later;
     assign(later, [&](At at) { return (*step.t)[at] + (0.25 * (*step.h)[at]); });
     drift_({&later, step.h, step.dw}, states, slope, scratch);
     for (std::size_t i = 0; i < size_; ++i) add_product(x[i], 0.5, *step.h, slope[i], out[i]);
   }
 
   // `loadings` are the component's, one state apart.
-  TWINPATH_NOINLINE void reshape(const Row& h, const Row& level, const Row* loadings,
-                                 const Row& applies, Row* dw) const {
-    for_each_pack([&](At at) {
-      Pack square = 0.0;
-      Pack move = 0.0;
+  template <class R>
+  TWINPATH_NOINLINE void reshape(const R& h, const R& level, const R* loadings, const R& applies,
+                                 R* dw) const {
+    using Real = typename R::Real;
+    for_each_pack<R>([&](At at) {
+      Real square = 0.0;
+      Real move = 0.0;
       for (std::size_t j = 0; j < noises_; ++j) {
         square += loadings[j * size_][at] * loadings[j * size_][at];
         move += loadings[j * size_][at] * dw[j][at];
       }
-      const Pack mean = at_least(level[at], 1e-100);
-      const Pack inverse = reciprocal(fast_sqrt(at_least(square * h[at], 1e-280)));
-      const Pack spread = at_most(reciprocal(mean * inverse), 1e50);
-      const Pack wanted = mean * quadratic_exponential(spread * spread, move * inverse);
-      const Pack share = where(applies[at] > 0.0, (wanted - move) * inverse * inverse * h[at], 0.0);
+      const Real mean = at_least(level[at], 1e-100);
+      const Real inverse = reciprocal(fast_sqrt(at_least(square * h[at], 1e-280)));
+      const Real spread = at_most(reciprocal(mean * inverse), 1e50);
+      const Real wanted = mean * quadratic_exponential(spread * spread, move * inverse);
+      const Real share = where(applies[at] > 0.0, (wanted - move) * inverse * inverse * h[at], 0.0);
       for (std::size_t j = 0; j < noises_; ++j)
         dw[j].set(at, dw[j][at] + (share * loadings[j * size_][at]));
     });

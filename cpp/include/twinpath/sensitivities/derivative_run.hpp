@@ -48,7 +48,7 @@ struct GreekSetting {
     return std::max((max_cost - team.work_done()) / sharers, 1.0);
   }
   [[nodiscard]] RemoteTasks remote(const Settings& settings, std::uint64_t stream,
-                                   const std::vector<double>& job) const {
+                                   const Job& job) const {
     return cluster ? cluster(estimator_of(settings), stream, job) : nullptr;
   }
 };

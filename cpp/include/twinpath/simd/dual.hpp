@@ -10,9 +10,6 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-inline double without_slope(double x) { return x; }
-TWINPATH_INLINE Pack without_slope(const Pack& x) { return x; }
-
 template <class Real>
 struct Dual {
   using Condition = decltype(std::declval<Real>() < std::declval<Real>());
@@ -26,11 +23,6 @@ struct Dual {
   Dual(const Real& at, const Real& derivative) : value(at), slope(derivative) {}
   template <class Constant, std::enable_if_t<std::is_convertible_v<Constant, Real>, int> = 0>
   Dual(const Constant& constant) : value(constant), slope(0.0) {}
-  // A parameter, with its derivative, is the same on every path.
-  template <class Self = Real, std::enable_if_t<std::is_same_v<Self, Pack>, int> = 0>
-  Dual(const Dual<double>& parameter) : value(parameter.value), slope(parameter.slope) {}
-
-  friend Real without_slope(const Dual& x) { return x.value; }
 
   friend Dual operator-(const Dual& a) { return {-a.value, -a.slope}; }
   friend Dual operator+(const Dual& a, const Dual& b) {
@@ -93,11 +85,11 @@ struct Dual {
     return {change, (change + 1.0) * x.slope};
   }
   friend Dual log1p(const Dual& x) { return {log1p(x.value), x.slope / (1.0 + x.value)}; }
-  friend Dual log_positive(const Dual& x) { return {log_positive(x.value), x.slope / x.value}; }
+
   friend Dual normal_cdf(const Dual& x) {
     return {normal_cdf(x.value), normal_density(x.value) * x.slope};
   }
-  friend Dual rough_sqrt(const Dual& x) { return fast_sqrt(x); }
+
   friend Dual fast_log(const Dual& x) { return {fast_log(x.value), x.slope * reciprocal(x.value)}; }
   friend Dual fast_exp(const Dual& x) {
     const Real power = fast_exp(x.value);

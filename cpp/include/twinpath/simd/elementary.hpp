@@ -18,6 +18,7 @@ using std::cos;
 using std::exp;
 using std::expm1;
 using std::log;
+using std::log1p;
 using std::pow;
 using std::sin;
 using std::sqrt;
@@ -25,6 +26,7 @@ using std::tanh;
 
 inline double where(bool condition, double yes, double no) { return condition ? yes : no; }
 inline double at_least(double x, double bound) { return x < bound ? bound : x; }
+inline double at_most(double x, double bound) { return x > bound ? bound : x; }
 inline double maximum(double a, double b) { return std::isnan(b) || a < b ? b : a; }
 inline double minimum(double a, double b) { return std::isnan(b) || b < a ? b : a; }
 inline double reciprocal(double x) { return 1.0 / x; }
@@ -41,9 +43,9 @@ TWINPATH_INLINE Pack minimum(const Pack& a, const Pack& b) {
 }
 TWINPATH_INLINE Pack abs(const Pack& x) { return from_bits(bits_of(x) & 0x7FFFFFFFFFFFFFFFU); }
 
-template <std::size_t Terms>
-TWINPATH_INLINE Pack polynomial(const Pack& x, const std::array<double, Terms>& coefficients) {
-  Pack sum = coefficients[0];
+template <class Real, std::size_t Terms>
+TWINPATH_INLINE Real polynomial(const Real& x, const std::array<double, Terms>& coefficients) {
+  Real sum = coefficients[0];
   TWINPATH_UNROLL for (std::size_t i = 1; i < Terms; ++i) {
     sum = multiply_add(sum, x, coefficients[i]);
   }

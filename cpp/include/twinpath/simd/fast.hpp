@@ -3,6 +3,8 @@
 // their domain.
 #pragma once
 
+#include <cmath>
+
 #include "twinpath/simd/elementary.hpp"
 
 namespace twinpath::detail {
@@ -44,6 +46,11 @@ TWINPATH_INLINE Pack fast_log(const Pack& x) { return log_series(x, short_log_co
 
 // The root of max(x, 0) within 1e-12 relatively, except that 0 may give 1e-150.
 TWINPATH_INLINE Pack fast_sqrt(const Pack& x) { return rough_sqrt(at_least(x, 1e-300)); }
+
+// Their scalar forms, which let one formula serve both.
+inline double fast_exp(double x) { return std::exp(x); }
+inline double fast_log(double x) { return std::log(x); }
+inline double fast_sqrt(double x) { return std::sqrt(at_least(x, 1e-300)); }
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

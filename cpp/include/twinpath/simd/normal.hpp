@@ -24,6 +24,9 @@ TWINPATH_NOINLINE Pack normal_cdf(const Pack& x) {
   return where(x > 0.0, 1.0 - tail, where(x < -normal_range, 0.0, tail));
 }
 
+inline double normal_cdf(double x) { return lanes_of(normal_cdf(Pack(x)))[0]; }
+inline double normal_density(double x) { return lanes_of(normal_density(Pack(x)))[0]; }
+
 // 2^20 + k / 2^32 for the low 32 bits k of each word.
 TWINPATH_INLINE Pack offset_uniform_from(const WordPack& words) {
   return from_bits((words & 0xFFFFFFFFU) | 0x4130000000000000U);

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <limits>
 #include <numeric>
+#include <type_traits>
 #include <vector>
 
 #include "twinpath/simd/elementary.hpp"
@@ -21,6 +22,7 @@ struct At {
 };
 
 struct alignas(64) Row {
+  using Real = Pack;
   std::array<double, block_paths> lanes;
 
   TWINPATH_INLINE Pack operator[](At at) const { return Pack::load(&lanes[at.lane]); }
@@ -36,21 +38,31 @@ using Rows = std::vector<Row>;
 
 inline constexpr Row zero_row{};
 
-inline Row filled_row(double x) {
-  Row row;
+// Code that is a template on its kind of row, `R`, is compiled on Row and recorded on SymbolRow.
+template <class R>
+inline constexpr bool is_recorded = !std::is_same_v<R, Row>;
+
+// The kind of row that a pointer or a reference leads to.
+template <class Handle>
+using RowBehind = std::decay_t<std::remove_pointer_t<Handle>>;
+
+template <class R = Row>
+R filled_row(double x) {
+  R row;
   row.fill(x);
   return row;
 }
 
 // Packs must never pass through memory between the operations of `body`, hence the flattening.
-template <class Body>
+template <class R = Row, class Body>
 TWINPATH_FLATTEN void for_each_pack(const Body& body) {
-  for (std::size_t lane = 0; lane < block_paths; lane += pack_lanes) body(At{lane});
+  constexpr std::size_t stride = is_recorded<R> ? block_paths : pack_lanes;
+  for (std::size_t lane = 0; lane < block_paths; lane += stride) body(At{lane});
 }
 
-template <class Formula>
-void assign(Row& row, const Formula& formula) {
-  for_each_pack([&](At at) { row.set(at, formula(at)); });
+template <class R, class Formula>
+void assign(R& row, const Formula& formula) {
+  for_each_pack<R>([&](At at) { row.set(at, formula(at)); });
 }
 
 TWINPATH_INLINE Mask finite_lanes(const Pack& x) {
@@ -70,16 +82,19 @@ inline void mark_not_finite(const Row& row, Row& failed_lanes) {
 }
 
 // With 0 in the lanes that are infinite or NaN.
-TWINPATH_INLINE Pack zero_unless_finite(const Pack& x) { return where(finite_lanes(x), x, 0.0); }
+template <class Real>
+TWINPATH_INLINE Real zero_unless_finite(const Real& x) {
+  return where(abs(x) <= std::numeric_limits<double>::max(), x, 0.0);
+}
 
 inline double sum_paths(const Row& row) {
   return std::accumulate(row.lanes.begin(), row.lanes.end(), 0.0);
 }
 
-template <class Condition>
+template <class R = Row, class Condition>
 bool any_path(const Condition& condition) {
   bool found = false;
-  for_each_pack([&](At at) { found = found || any(condition(at)); });
+  for_each_pack<R>([&](At at) { found = found || any(condition(at)); });
   return found;
 }
 

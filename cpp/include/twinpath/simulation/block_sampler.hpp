@@ -1,27 +1,41 @@
 // One thread's workspace for one level: simulates blocks of paths, and gives their quantities.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <utility>
 #include <vector>
 
-#include "twinpath/simulation/level_paths.hpp"
+#include "twinpath/simulation/path_pool.hpp"
+#include "twinpath/statistics/tally.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 class BlockSampler {
  public:
-  BlockSampler(const SimulationSpec& spec, const LevelNoise& noise, Team& team)
-      : paths_(spec, noise, team), spec_(&spec) {
+  // It will be asked for the blocks of this range, in order.
+  BlockSampler(const SimulationSpec& spec, const LevelNoise& noise, const SampleRange& range,
+               Team& team)
+      : paths_(spec, noise, team),
+        spec_(&spec),
+        end_((range.last + block_paths - 1) / block_paths) {
+    if (paths_.legs() > 1)
+      pool_.emplace(paths_, blocks_in_a_pool(spec, range.level),
+                    static_cast<std::size_t>(std::max(spec.replicates, 1)));
     for (const PathSpec& path : spec.paths) payments_.emplace_back(path.products.size());
   }
 
   void simulate(std::uint64_t block, Row& failed_lanes) {
     block_ = block;
-    paths_.simulate(block, failed_lanes);
+    if (pool_) {
+      pool_->simulate(block, end_);
+      paths_.finish(failed_lanes);
+    } else {
+      paths_.simulate(block, failed_lanes);
+    }
   }
 
   // Of the block that was last simulated.
@@ -55,7 +69,8 @@ class BlockSampler {
 
   LevelPaths paths_;
   const SimulationSpec* spec_;
-  std::uint64_t block_ = 0;
+  std::optional<PathPool> pool_;
+  std::uint64_t block_ = 0, end_;
   // By path, then by product.
   std::vector<std::vector<Payment>> payments_;
   std::vector<std::pair<double, const Payment*>> present_;

@@ -10,6 +10,7 @@
 #include "twinpath/kernel/time_loop.hpp"
 #include "twinpath/noise/brownian.hpp"
 #include "twinpath/simulation/coupled_paths.hpp"
+#include "twinpath/simulation/observed_path.hpp"
 #include "twinpath/simulation/spec.hpp"
 
 namespace twinpath::detail {
@@ -20,15 +21,20 @@ struct LevelNoise {
   int level;
   Grid grid;
   Stream stream, date_stream;
+  std::vector<GridPoint> pauses;
   // Null for pseudo-random numbers.
   std::unique_ptr<SobolBridge> bridge, date_bridge;
   std::unique_ptr<SobolNormals> first_jumps;
 
-  LevelNoise(const SimulationSpec& spec, int number)
+  LevelNoise(const SimulationSpec& spec, int number) : LevelNoise(spec, number, number) {}
+
+  // Each `stream_number` has its own random numbers.
+  LevelNoise(const SimulationSpec& spec, int number, int stream_number)
       : level(number),
         grid(spec.base_grid.refined(spec.refinement, level)),
-        stream{spec.seed, static_cast<std::uint32_t>(level), spec.pilot, false},
-        date_stream{stream.seed, stream.level, stream.pilot, true} {
+        stream{spec.seed, static_cast<std::uint32_t>(stream_number), spec.pilot, false},
+        date_stream{stream.seed, stream.level, stream.pilot, true},
+        pauses(spec.pauses(level)) {
     const auto replicates = static_cast<std::size_t>(spec.replicates);
     if (replicates == 0) return;
     // The first jumps lead the Sobol dimensions. Noise on steps and on dates take the rest in turn.
@@ -37,9 +43,11 @@ struct LevelNoise {
       first_jumps = std::make_unique<SobolNormals>(stream, first, replicates, SobolAxes{});
     const std::size_t stride = spec.draws_on_steps() && spec.main().draws_on_dates() ? 2 : 1;
     if (spec.draws_on_steps()) {
+      std::vector<std::int64_t> legs_end(pauses.size());
+      for (std::size_t i = 0; i < pauses.size(); ++i) legs_end[i] = pauses[i].steps;
       bridge = std::make_unique<SobolBridge>(
           grid, spec.noises(), stream, replicates, SobolAxes{first, stride},
-          grid.steps_to(spec.key_dates), spec.noise_shares(level));
+          grid.steps_to(spec.key_dates), spec.noise_shares(level), legs_end);
     }
     if (!spec.main().draws_on_dates()) return;
     // One unit of time for each date makes the increments standard normals.
@@ -54,12 +62,15 @@ struct LevelNoise {
 
 class LevelPaths {
  public:
+  using Coupled = CoupledPaths<Row, ObservedPath>;
   LevelPaths(const SimulationSpec& spec, const LevelNoise& noise, Team& team)
       : brownian_(noise.stream, spec.draws_on_steps() ? spec.noises() : 0, noise.bridge.get()),
         date_noise_(noise.date_stream, 1, noise.date_bridge.get()),
         uniforms_(noise.stream),
         grid_(&noise.grid),
+        pauses_(&noise.pauses),
         first_jumps_(noise.first_jumps.get()),
+        steps_(noise.grid.steps()),
         noises_(spec.noises()),
         areas_(spec.main().areas),
         group_(noise.level == 0 ? 1 : static_cast<std::size_t>(spec.refinement)),
@@ -80,9 +91,17 @@ class LevelPaths {
   }
 
   void simulate(std::uint64_t block, Row& failed_lanes) {
-    brownian_.start(block);
+    start(block);
+    for (std::size_t leg = 0; leg < legs(); ++leg) run_leg(leg, block);
+    finish(failed_lanes);
+  }
+
+  // The rest of this group lets a caller take a block through one leg at a time, and change its
+  // paths between legs.
+  [[nodiscard]] std::size_t legs() const { return pauses_->size() + 1; }
+
+  void start(std::uint64_t block) {
     date_noise_.start(block);
-    uniforms_.start(block);
     for (Walk& walk : walks_) {
       walk.timeline.start(block, first_jumps_);
       walk.ratios.start();
@@ -90,23 +109,66 @@ class LevelPaths {
         if (coupled) coupled->start();
       }
     }
-    const std::int64_t steps = grid_->steps();
+  }
+
+  // All that a block carries from one leg to the next. It must have been started.
+  std::vector<Row*> carried_rows() {
+    std::vector<Row*> rows;
+    for (Walk& walk : walks_) {
+      walk.timeline.list_rows(rows);
+      walk.ratios.list_rows(rows);
+      for (const auto& coupled : walk.paths) {
+        if (coupled) coupled->list_rows(rows);
+      }
+    }
+    return rows;
+  }
+
+  // For a caller who has set those rows to what they were before a leg, or after the last.
+  void resume(std::size_t leg) {
+    const double time = leg < legs() ? (*pauses_)[leg - 1].time : grid_->end();
+    for_each_path([time](ObservedPath& path) { path.resume(time); });
+  }
+
+  void run_leg(std::size_t leg, const BlockSamples& block) {
+    const GridPoint from = leg > 0 ? (*pauses_)[leg - 1] : GridPoint{};
+    const std::int64_t until = leg + 1 < legs() ? (*pauses_)[leg].steps : steps_;
+    brownian_.start(block, leg, from.steps);
+    uniforms_.start(block, static_cast<std::uint64_t>(from.steps) + (4 * leg));
+    for (Walk& walk : walks_) walk.timeline.resume(block);
     std::size_t slot = 0;
     double spans_done = 0;
-    run_time_loop(*grid_, brownian_, [&](const GridStep& step) {
+    const auto observe = [&](const GridStep& step) {
       const bool closes = slot + 1 == group_;
-      advance(step, {slot, closes, step.number + 1 == steps});
+      advance(step, {slot, closes, step.number + 1 == steps_});
       slot = closes ? 0 : slot + 1;
       if (!step.ends_span()) return true;
       const Row& normal = draws_on_dates_ ? *date_noise_.next(spans_done++, 1) : zero_row;
       for_each_path([&](ObservedPath& path) { path.reach(step.span->end, normal); });
-      return true;
-    });
+      return step.number + 1 < until;
+    };
+    run_time_loop(*grid_, brownian_, observe, from);
+  }
+
+  // It is 0 where a sample's fine and coarse paths have all ended, and 1 elsewhere.
+  Row alive() {
+    Row found{};
+    for_each_path([&found](ObservedPath& path) { path.mark_alive(found); });
+    return found;
+  }
+
+  void finish(Row& failed_lanes) {
     for_each_path([&](ObservedPath& path) { path.finish(failed_lanes); });
     for (Walk& walk : walks_) {
       if (tilts_ > 1) walk.weight = walk.ratios.weight();
     }
   }
+
+  // For the adjoint, whose samples have neither tilts nor antithetic partners.
+  void keep_journals() {
+    for_each_path([](ObservedPath& path) { path.keep_journal(); });
+  }
+  [[nodiscard]] const Coupled& main() const { return *walks_[0].paths[0]; }
 
   [[nodiscard]] bool has(std::size_t path) const { return walks_[0].paths[path] != nullptr; }
 
@@ -125,8 +187,8 @@ class LevelPaths {
         assign(paid, [&](At at) { return paid[at] + (share * walks_[i].weight[at] * other[at]); });
       }
     };
-    total(fine, [](const CoupledPaths& paths) { return &paths.fine(); });
-    if (group_ > 1) total(coarse, [](const CoupledPaths& paths) { return paths.coarse(); });
+    total(fine, [](const Coupled& paths) { return &paths.fine(); });
+    if (group_ > 1) total(coarse, [](const Coupled& paths) { return paths.coarse(); });
   }
 
  private:
@@ -135,7 +197,7 @@ class LevelPaths {
     Row weight = filled_row(1);
     Timeline timeline;
     LikelihoodRatios ratios;
-    std::vector<std::unique_ptr<CoupledPaths>> paths;
+    std::vector<std::unique_ptr<Coupled>> paths;
     const Tilts* tilts;
     std::size_t tilt;
     Rows shifted;
@@ -151,8 +213,8 @@ class LevelPaths {
           shifted(tilt > 0 ? spec.noises() : 0) {
       for (std::size_t i = 0; i < paths.size(); ++i) {
         if (spec.runs_on(noise.level, i))
-          paths[i] = std::make_unique<CoupledPaths>(spec.paths[i], spec.maturity, spec.noises(),
-                                                    refinement);
+          paths[i] =
+              std::make_unique<Coupled>(spec.paths[i], spec.maturity, spec.noises(), refinement);
       }
     }
 
@@ -215,7 +277,9 @@ class LevelPaths {
   BrownianSource brownian_, date_noise_;
   Draws<Use::extremes> uniforms_;
   const Grid* grid_;
+  const std::vector<GridPoint>* pauses_;
   const SobolNormals* first_jumps_;
+  std::int64_t steps_;
   std::size_t noises_, areas_;
   // Fine steps in a coarse step.
   std::size_t group_;

@@ -12,6 +12,7 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+template <class R>
 class Monitoring {
  public:
   explicit Monitoring(const PathSpec& spec) : spec_(&spec), zeros_(spec.model->noises) {
@@ -23,7 +24,7 @@ class Monitoring {
         places_.push_back({0, averages_.size()});
         if (monitor.kind == Monitor::Kind::noise) noise_.emplace();
         if (monitor.kind == Monitor::Kind::average)
-          averages_.push_back({Row{}, Row{}, monitor.coordinate, monitor.asset});
+          averages_.push_back({R{}, R{}, monitor.coordinate, monitor.asset});
         continue;
       }
       const auto place =
@@ -34,22 +35,22 @@ class Monitoring {
     }
   }
 
-  void start(ObservedBlock& paths) {
+  void start(ObservedBlockOf<R>& paths) {
     time_.fill(0);
     if (noise_) noise_->fill(0);
     look(paths);
     for (Average& average : averages_) average.integral.fill(0);
     for (Watched& one : watched_) {
-      for (ExtremeTracker& extreme : one.extremes) extreme.start(one.here.position);
+      for (ExtremeTracker<R>& extreme : one.extremes) extreme.start(one.here.position);
     }
   }
 
-  TWINPATH_NOINLINE void after_step(ObservedBlock& paths, const Increment& step,
-                                    const std::vector<Piece>& pieces) {
+  TWINPATH_NOINLINE void after_step(ObservedBlockOf<R>& paths, const IncrementOf<R>& step,
+                                    const std::vector<PieceOf<R>>& pieces) {
     assign(time_, [&](At at) { return (*step.t)[at] + (*step.h)[at]; });
     if (noise_) assign(*noise_, [&, &sum = *noise_](At at) { return sum[at] + (*step.dw)[at]; });
     for (Average& average : averages_) {
-      const Row before = average.latest;
+      const R before = average.latest;
       average.look(paths);
       assign(average.integral, [&](At at) {
         return average.integral[at] + (0.5 * (*step.h)[at] * (before[at] + average.latest[at]));
@@ -58,26 +59,27 @@ class Monitoring {
     for (Watched& one : watched_) {
       one.before = one.here;
       find_endpoint(paths, one);
-      for (ExtremeTracker& extreme : one.extremes)
+      for (ExtremeTracker<R>& extreme : one.extremes)
         extreme.cross(one.before, one.here, *step.h, pieces);
     }
   }
 
   // The next bridge starts with the coefficients that hold at `time`, just after the event. A
   // dividend may also have taken the asset over a level, which a date must see at once.
-  TWINPATH_NOINLINE void after_event(ObservedBlock& paths, double time) {
+  TWINPATH_NOINLINE void after_event(ObservedBlockOf<R>& paths, double time) {
     time_.fill(time);
     look(paths);
-    const Row no_time{};
-    const Row uniform = filled_row(0.5);
+    const R no_time{};
+    const R uniform = filled_row<R>(0.5);
     for (Watched& one : watched_) {
-      for (ExtremeTracker& extreme : one.extremes)
+      record_for(one.component, time_);
+      for (ExtremeTracker<R>& extreme : one.extremes)
         extreme.cross(one.here, one.here, no_time, {{&no_time, nullptr, &uniform}});
     }
   }
 
   // Notes where the paths stand, as after a jump.
-  void look(ObservedBlock& paths) {
+  void look(ObservedBlockOf<R>& paths) {
     for (Average& average : averages_) average.look(paths);
     for (Watched& one : watched_) find_endpoint(paths, one);
   }
@@ -85,33 +87,43 @@ class Monitoring {
   // All the paths are on a date. Monitors with a restart in (after, until] begin again there.
   void restart(double after, double until) {
     for (std::size_t i = 0; i < places_.size(); ++i) {
-      if (!spec_->monitors[i].restarts) continue;
-      const std::vector<double>& restarts = *spec_->monitors[i].restarts;
-      const auto next = std::upper_bound(restarts.begin(), restarts.end(), after);
+      if (!spec_->monitors[i].restarts_within(after, until)) continue;
       Watched& one = watched_[places_[i].watched];
-      if (next != restarts.end() && *next <= until)
-        one.extremes[places_[i].index].start(one.here.position);
+      one.extremes[places_[i].index].start(one.here.position);
     }
   }
 
   // All the paths must have reached `time`.
-  [[nodiscard]] Row value(const Monitor& monitor, double time) const {
+  [[nodiscard]] R value(const Monitor& monitor, double time) const {
     if (noise_ && monitor.kind == Monitor::Kind::noise) return *noise_;
     const Place place = places_.at(index_of(monitor, spec_->monitors));
+    record_for(monitor.asset, time_);
     if (monitor.needs_bridge()) {
       const Watched& one = watched_[place.watched];
-      Row found = one.extremes[place.index].state();
+      R found = one.extremes[place.index].state();
       if (monitor.is_extreme()) one.local->coordinate.to_asset(found);
       return found;
     }
     const Average& average = averages_[place.index];
-    Row found = average.latest;
+    R found = average.latest;
     if (time > 0) assign(found, [&](At at) { return (1 / time) * average.integral[at]; });
     monitor.coordinate.to_asset(found);
     return found;
   }
 
-  [[nodiscard]] const Row& time() const { return time_; }
+  // Appends the rows that it carries from one step to the next.
+  void list_rows(std::vector<R*>& rows) {
+    rows.push_back(&time_);
+    if (noise_) rows.push_back(&*noise_);
+    for (Average& average : averages_)
+      rows.insert(rows.end(), {&average.integral, &average.latest});
+    for (Watched& one : watched_) {
+      rows.insert(rows.end(), {&one.here.position, &one.here.variance[0], &one.here.variance[1]});
+      for (ExtremeTracker<R>& extreme : one.extremes) rows.push_back(&extreme.state());
+    }
+  }
+
+  [[nodiscard]] const R& time() const { return time_; }
   // Of the first watched asset.
   [[nodiscard]] BridgeStep last_step(const Row& h) const {
     return {time_, h, watched_[0].before, watched_[0].here};
@@ -119,20 +131,21 @@ class Monitoring {
 
  private:
   struct Average {
-    Row integral, latest;
+    R integral, latest;
     Coordinate coordinate;
     std::size_t asset;
 
-    void look(ObservedBlock& paths) {
+    void look(ObservedBlockOf<R>& paths) {
       latest = asset == 0 ? paths.asset() : paths.state()[asset];
+      record_for(asset, latest);
       coordinate.from_asset(latest);
     }
   };
 
   // An asset, with the monitors that draw its bridge.
   struct Watched {
-    BridgeEndpoint before, here;
-    std::vector<ExtremeTracker> extremes;
+    BridgeEndpointOf<R> before, here;
+    std::vector<ExtremeTracker<R>> extremes;
     const LocalDiffusion* local;
     std::size_t component;
   };
@@ -142,21 +155,22 @@ class Monitoring {
     std::size_t watched, index;
   };
 
-  void find_endpoint(ObservedBlock& paths, Watched& one) {
-    const Rows& state = paths.state();
+  void find_endpoint(ObservedBlockOf<R>& paths, Watched& one) {
+    const std::vector<R>& state = paths.state();
+    record_for(one.component, time_);
     one.local->bridge_variance({&time_, zeros_.data(), zeros_.data()}, state.data(),
                                one.here.variance.data(), scratch_);
     one.here.position = state[one.component];
     one.local->coordinate.from_asset(one.here.position);
   }
 
-  Row time_{};
-  std::optional<Row> noise_;
+  R time_{};
+  std::optional<R> noise_;
   const PathSpec* spec_;
   std::vector<Average> averages_;
   std::vector<Watched> watched_;
   std::vector<Place> places_;
-  Rows zeros_, scratch_;
+  std::vector<R> zeros_, scratch_;
 };
 
 }  // namespace TWINPATH_ABI

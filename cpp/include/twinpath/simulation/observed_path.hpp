@@ -1,46 +1,42 @@
-// A block of paths, with its monitors and a ledger for each product.
+// A block of monitored paths, with a ledger for each product.
 #pragma once
 
-#include <array>
 #include <cstddef>
+#include <optional>
 #include <utility>
 #include <vector>
 
 #include "twinpath/products/ledger.hpp"
-#include "twinpath/simulation/monitoring.hpp"
+#include "twinpath/simulation/journal.hpp"
+#include "twinpath/simulation/monitored_path.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-class ObservedPath final : public ObservedBlock {
+class ObservedPath final : public MonitoredPath<Row> {
  public:
   ObservedPath(const PathSpec& spec, double maturity)
-      : ObservedBlock(spec.stepper, spec.model->dimension()),
-        monitoring_(spec),
-        spec_(&spec),
-        maturity_(maturity),
-        monitored_(!spec.monitors.empty()) {
+      : MonitoredPath(spec, maturity), maturity_(maturity) {
     ledgers_.reserve(spec.products.size());
     for (const EvaluatorPtr& product : spec.products)
       ledgers_.emplace_back(*product, spec.model->interest, maturity);
   }
 
   void start() {
-    move().start();
-    if (monitored_) monitoring_.start(*this);
+    if (journal_) journal_->start();
+    MonitoredPath::start();
     for (Ledger& ledger : ledgers_) ledger.start();
-    time_ = 0;
     reach(0);
   }
 
-  void step(const Increment& step, const std::vector<Piece>& pieces) {
-    this->step(step, pieces, spec_->stepper.step);
+  void resume(double time) {
+    MonitoredPath::resume(time);
+    for (Ledger& ledger : ledgers_) ledger.resume(time);
   }
 
-  void step(const Increment& step, const std::vector<Piece>& pieces, const Kernel& kernel) {
-    move().step(step, kernel);
-    if (!monitored_) return;
-    monitoring_.after_step(*this, step, pieces);
+  void step(const Increment& step, const Pieces& pieces, const Kernel& kernel) {
+    if (journal_) journal_->step(step, pieces);
+    MonitoredPath::step(step, pieces, kernel);
     for (Ledger& ledger : ledgers_) {
       if (ledger.product().follows_steps())
         ledger.product().on_step(monitoring_.last_step(*step.h), *this, ledger.rows.data());
@@ -48,35 +44,22 @@ class ObservedPath final : public ObservedBlock {
   }
 
   void jump(const Increment& draws) {
-    move().jump(draws);
-    if (monitored_) monitoring_.look(*this);
+    if (journal_) journal_->jump(draws);
+    MonitoredPath::jump(draws);
   }
 
-  // A point of the grid on which a date may fall. `normal` is that of Date.
+  // `normal` is that of Date.
   void reach(double time, const Row& normal = zero_row) {
-    const double before = std::exchange(time_, time);
-    const double slack = date_tolerance * maturity_;
-    if (pass(time + slack) != Event::none && monitored_)
-      monitoring_.after_event(*this, time + slack);
-    for (Ledger& ledger : ledgers_) ledger.reach(time, *this, normal);
-    if (monitored_) monitoring_.restart(before + slack, time + slack);
+    if (journal_) journal_->date();
+    const bool has_moved = MonitoredPath::reach(time, [&] {
+      for (Ledger& ledger : ledgers_) ledger.reach(time, *this, normal);
+    });
+    if (journal_ && !has_moved) journal_->stood_still();
   }
 
-  // The first watched asset's own increment within `step`, for the direction that it has where the
-  // path stands.
-  void project(const Increment& step, Row& dw) {
-    spec_->locals.begin()->second.projection({&monitoring_.time(), step.h, step.dw}, state().data(),
-                                             &dw, scratch_);
-  }
-
-  // Ends the path without its last piece, of length `unseen`: `step` is an Euler step from where
-  // the path stands to maturity, whose increments leave that piece out.
-  void end_in_law(const Increment& step, const Row& unseen) {
-    std::array<Row, 2> forecast;
-    spec_->locals.at(0).forecast(step, state().data(), forecast.data(), scratch_);
-    Rows& law = overwrite_state(ConditionalRows::count);
-    law[ConditionalRows::mean] = forecast[0];
-    assign(law[ConditionalRows::variance], [&](At at) { return forecast[1][at] * unseen[at]; });
+  void mark_alive(Row& alive) const {
+    for (const Ledger& ledger : ledgers_)
+      ledger.product().mark_alive(time_, ledger.rows.data(), alive);
   }
 
   void finish(Row& failed_lanes) {
@@ -96,17 +79,26 @@ class ObservedPath final : public ObservedBlock {
     return ledgers_[product].rows;
   }
 
-  Row monitored(const Monitor& monitor) override {
-    return monitoring_.value(monitor.on_asset(chosen_asset), time_);
+  void list_rows(std::vector<Row*>& rows) {
+    MonitoredPath::list_rows(rows);
+    for (Ledger& ledger : ledgers_) ledger.list_rows(rows);
   }
 
+  // From now on it notes every move. It must then stay where it is in memory.
+  void keep_journal() {
+    std::vector<Row*> state;
+    MonitoredPath::list_rows(state);
+    journal_.emplace(std::move(state), spec_->noises() + spec_->areas,
+                     needs_bridge(spec_->monitors));
+  }
+  // Null unless it keeps one.
+  [[nodiscard]] const Journal* journal() const { return journal_ ? &*journal_ : nullptr; }
+
  private:
-  Monitoring monitoring_;
-  const PathSpec* spec_;
   std::vector<Ledger> ledgers_;
+  std::optional<Journal> journal_;
   mutable Rows scratch_;
-  double maturity_, time_ = 0;
-  bool monitored_;
+  double maturity_;
 };
 
 }  // namespace TWINPATH_ABI

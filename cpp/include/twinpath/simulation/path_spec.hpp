@@ -59,6 +59,13 @@ class PathSpec {
                        [](const EvaluatorPtr& one) { return one->reads_normals; });
   }
 
+  // A conditioned path carries the chance that it has ended, and so goes on.
+  [[nodiscard]] bool may_end_early() const {
+    const auto ends = [](const EvaluatorPtr& one) { return !one->ending_dates.empty(); };
+    return conditioning == Conditioning::none && !products.empty() &&
+           std::all_of(products.begin(), products.end(), ends);
+  }
+
   [[nodiscard]] bool has_joint_bridges() const {
     return std::any_of(products.begin(), products.end(),
                        [](const EvaluatorPtr& one) { return one->joins_bridges(); });

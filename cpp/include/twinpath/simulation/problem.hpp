@@ -125,7 +125,7 @@ struct Problem {
 
   void pay_at_once() {
     const auto spec = PathSpec::without_bridges(
-        model, stepper_in_natural_units(model->initial_state, nullptr), product);
+        model, stepper_in_natural_units(model->initial_state, {}), product);
     ObservedPath still(spec, 0);
     Row paid{};
     still.start();

@@ -29,8 +29,12 @@ class Sampling {
   [[nodiscard]] double effort(int level) const {
     return cost(level) + (0.5 * static_cast<double>(quantities));
   }
+  // How many blocks must be sampled together.
+  [[nodiscard]] virtual std::uint64_t pooled_blocks(int /*level*/) const { return 1; }
+
   [[nodiscard]] virtual std::uint64_t chunk_size(int level) const {
-    return chunk_paths(effort(level));
+    const std::uint64_t pool = pooled_blocks(level) * block_paths;
+    return (chunk_paths(effort(level)) + pool - 1) / pool * pool;
   }
 
   std::size_t quantities;
@@ -68,9 +72,12 @@ class SpecSampling final : public Sampling {
 
   [[nodiscard]] double cost(int level) const override { return spec_->cost(level); }
   void prepare(int level) override { noise_on(level); }
+  [[nodiscard]] std::uint64_t pooled_blocks(int level) const override {
+    return blocks_in_a_pool(*spec_, level);
+  }
 
   Tally sample(const SampleRange& range, Team& team) override {
-    BlockSampler sampler(*spec_, noise_on(range.level), team);
+    BlockSampler sampler(*spec_, noise_on(range.level), range, team);
     return tally_blocks(
         range, team,
         [&](std::uint64_t block, Row& failed_lanes) { sampler.simulate(block, failed_lanes); },

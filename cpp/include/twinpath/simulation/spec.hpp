@@ -8,8 +8,10 @@
 #include <vector>
 
 #include "twinpath/kernel/grid.hpp"
+#include "twinpath/kernel/time_loop.hpp"
 #include "twinpath/noise/area.hpp"
 #include "twinpath/noise/tilt.hpp"
+#include "twinpath/random/sobol_table.hpp"
 #include "twinpath/simulation/path_spec.hpp"
 
 namespace twinpath::detail {
@@ -41,6 +43,8 @@ struct SimulationSpec {
   Grid base_grid = Grid(0, 1);
   // The product's key dates, which Sobol points fix first.
   std::vector<double> key_dates;
+  // Those on which whole samples may end. Runs on common random numbers must have the same.
+  std::vector<double> ending_dates;
   int refinement = 2;
   // 0 for pseudo-random numbers.
   int replicates = 0;
@@ -92,6 +96,31 @@ struct SimulationSpec {
     std::int64_t count = base_grid.steps();
     for (int l = 0; l < level; ++l) count *= refinement;
     return count;
+  }
+
+  // The points of a level's grid at which its paths pause, so that those that have ended can be
+  // packed away. They cut it into legs, each long enough to be worth that.
+  [[nodiscard]] std::vector<GridPoint> pauses(int level) const {
+    constexpr std::int64_t fewest_steps = 12;
+    if (ending_dates.empty()) return {};
+    std::vector<GridPoint> found;
+    // Each pause takes one of a noise's Sobol dimensions.
+    const std::size_t most = std::min<std::size_t>(15, sobol_dimensions / noises() / 4);
+    const Grid grid = base_grid.refined(refinement, level);
+    const std::int64_t shortest =
+        std::max(fewest_steps, grid.steps() / static_cast<std::int64_t>(most + 1));
+    const std::vector<double>& dates = ending_dates;
+    const double slack = date_tolerance * maturity;
+    GridPoint point;
+    for (const Span& span : grid.spans) {
+      point = {point.spans + 1, point.steps + span.steps, span.end};
+      const auto date = std::lower_bound(dates.begin(), dates.end(), span.end - slack);
+      const bool is_spaced = point.steps >= shortest + (found.empty() ? 0 : found.back().steps) &&
+                             point.steps + fewest_steps <= grid.steps();
+      if (date != dates.end() && *date <= span.end + slack && is_spaced && found.size() < most)
+        found.push_back(point);
+    }
+    return found;
   }
 
   // Time steps for one sample of one path and all its partners. A jump adds one.

@@ -11,8 +11,11 @@
 #include <cmath>
 #include <cstddef>
 #include <limits>
+#include <numeric>
+#include <utility>
 #include <vector>
 
+#include "twinpath/expression/symbol.hpp"
 #include "twinpath/simd/dual.hpp"
 
 namespace twinpath::detail {
@@ -32,7 +35,7 @@ class AbsorbingStep {
     const Real series = (noise * (1.0 + ((0.5 * c_) * closing))) -
                         (c_ * variance * (1.0 + ((0.5 * (c_ + 1)) * variance)));
     const auto near_zero = variance > series_limit_;
-    if (!any(near_zero)) return series;
+    if (!nodes_ || !any(near_zero)) return series;
     return where(near_zero, tabulated_change(where(near_zero, variance, series_limit_), noise),
                  series);
   }
@@ -48,25 +51,41 @@ class AbsorbingStep {
                                                         const Real& noise) const {
     const Real position = ((-0.5 * fast_log(at_most(variance, 1e300))) - first_log_x_) * density_;
     const Real within = at_most(at_least(position, 0.0), intervals - 1e-9);
-    Lanes floors = lanes_of(without_slope(within));
-    std::array<Lanes, 2> shifts;
-    std::array<Lanes, 2> scales;
-    for (std::size_t lane = 0; lane < floors.size(); ++lane) {
-      const int index = static_cast<int>(floors[lane]);
-      floors[lane] = index;
-      for (std::size_t end = 0; end < 2; ++end) {
-        shifts[end][lane] = nodes_[static_cast<std::size_t>(index) + end].shift;
-        scales[end][lane] = nodes_[static_cast<std::size_t>(index) + end].scale;
-      }
-    }
-    const Real share = within - Pack::load(floors.data());
-    const auto interpolate = [&share](const std::array<Lanes, 2>& ends) -> Real {
-      const Pack low = Pack::load(ends[0].data());
-      return low + (share * (Pack::load(ends[1].data()) - low));
-    };
-    const Real change =
-        (rough_sqrt(variance) * interpolate(shifts)) + (noise * interpolate(scales));
+    const auto [index, shift, next_shift, scale, next_scale] = cell_at(within);
+    const Real share = within - index;
+    const Real change = (rough_sqrt(variance) * (shift + (share * (next_shift - shift)))) +
+                        (noise * (scale + (share * (next_scale - scale))));
     return where(position < 0.0, -1.0, change);
+  }
+
+  // The whole part of a position, then the shifts at both ends of its interval, then the scales.
+  [[nodiscard]] TWINPATH_INLINE std::array<Pack, 5> cell_at(const Pack& position) const {
+    std::array<Lanes, 5> cell = {lanes_of(position)};
+    for (std::size_t lane = 0; lane < pack_lanes; ++lane) {
+      const int index = static_cast<int>(cell[0][lane]);
+      cell[0][lane] = index;
+      for (std::size_t k = 0; k < 4; ++k)
+        cell[1 + k][lane] = (*nodes_)[(2 * (static_cast<std::size_t>(index) + (k % 2))) + (k / 2)];
+    }
+    const auto column = [&cell](std::size_t k) { return Pack::load(cell[k].data()); };
+    return {column(0), column(1), column(2), column(3), column(4)};
+  }
+  [[nodiscard]] std::array<Symbol, 5> cell_at(const Symbol& position) const {
+    const auto entry = [this](const Symbol& index) {
+      return read_table(Lookup::entry, nodes_, index);
+    };
+    const Symbol first = read_table(Lookup::entry, indices(), position - 0.5);
+    const Symbol row = 2.0 * first;
+    return {first, entry(row), entry(row + 2.0), entry(row + 1.0), entry(row + 3.0)};
+  }
+
+  static const TablePtr& indices() {
+    static const TablePtr table = [] {
+      std::vector<double> each(intervals);
+      std::iota(each.begin(), each.end(), 0.0);
+      return table_of(each);
+    }();
+    return table;
   }
 
   static Node between(const Node& low, const Node& high, double share) {
@@ -119,18 +138,22 @@ class AbsorbingStep {
     first_log_x_ = log_xs.front();
     density_ = intervals / (std::log(last_x) - first_log_x_);
     std::size_t i = 0;
-    while (nodes_.size() <= intervals) {
-      const double log_x = first_log_x_ + (static_cast<double>(nodes_.size()) / density_);
+    std::vector<double> nodes;
+    for (std::size_t node = 0; node <= intervals; ++node) {
+      const double log_x = first_log_x_ + (static_cast<double>(node) / density_);
       while (i + 2 < log_xs.size() && log_xs[i + 1] < log_x) ++i;
-      nodes_.push_back(
-          between(solved[i], solved[i + 1], (log_x - log_xs[i]) / (log_xs[i + 1] - log_xs[i])));
+      const Node found =
+          between(solved[i], solved[i + 1], (log_x - log_xs[i]) / (log_xs[i + 1] - log_xs[i]));
+      nodes.insert(nodes.end(), {found.shift, found.scale});
     }
+    nodes_ = table_of(std::move(nodes));
   }
 
   double p_, c_;
   double series_limit_ = std::numeric_limits<double>::infinity();
   double first_log_x_ = 0, density_ = 0;
-  std::vector<Node> nodes_;
+  // The shift and the scale of each node in turn. It is null if there is no table.
+  TablePtr nodes_;
 };
 
 }  // namespace TWINPATH_ABI

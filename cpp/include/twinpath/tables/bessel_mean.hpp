@@ -37,9 +37,10 @@ class BesselMean {
   }
 
   // unit * m at z = scaled / unit, which stays finite as the unit goes to zero.
-  [[nodiscard]] TWINPATH_INLINE Pack operator()(const Pack& scaled, const Pack& unit) const {
-    const Pack x = (scaled - (bend * unit)) * reciprocal(scaled + (bend * unit));
-    const Pack half = 0.5 * scaled;
+  template <class Real>
+  [[nodiscard]] TWINPATH_INLINE Real operator()(const Real& scaled, const Real& unit) const {
+    const Real x = (scaled - (bend * unit)) * reciprocal(scaled + (bend * unit));
+    const Real half = 0.5 * scaled;
     return half * half * reciprocal(half + (unit * (polynomial(x, coefficients_) + (order_ + 1))));
   }
 

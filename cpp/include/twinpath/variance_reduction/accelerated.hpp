@@ -51,15 +51,17 @@ struct WeightedPaths {
   }
 
   // A part that lacks the action takes the fallback, if it has that.
-  void act(Kernel Stepper::* action, Kernel Stepper::* fallback, const Increment& step,
-           const Row* x, Row* out, Rows& scratch) const {
+  template <class R>
+  void act(Kernel Stepper::* action, Kernel Stepper::* fallback, const IncrementOf<R>& step,
+           const R* x, R* out, std::vector<R>& scratch) const {
     for (const auto& [stepper, offset] : parts) {
       if (const Kernel& kernel = stepper.*(stepper.*action ? action : fallback))
         kernel(step, x + offset, out + offset, scratch);
     }
   }
 
-  Event pass(double after, double until, Row* state) const {
+  template <class R>
+  Event pass(double after, double until, R* state) const {
     Event event = Event::none;
     for (const auto& [stepper, offset] : parts) {
       if (stepper.pass) event = std::max(event, stepper.pass(after, until, state + offset));
@@ -68,14 +70,15 @@ struct WeightedPaths {
   }
 
   // The twin gives `rows` rows, of which the first `shared` are also the model's.
-  void read(Kernel Stepper::* reading, std::size_t rows, std::size_t shared, const Row* x, Row* out,
-            Rows& scratch) const {
+  template <class R>
+  void read(Kernel Stepper::* reading, std::size_t rows, std::size_t shared, const R* x, R* out,
+            std::vector<R>& scratch) const {
     // Only a basket's state is too long for the stack.
-    std::array<Row, 2 * max_dimension> few;
-    Rows many(rows > max_dimension ? 2 * rows : 0);
-    Row* const rough = many.empty() ? few.data() : many.data();
-    Row* const accurate = rough + rows;
-    const auto read_part = [&](std::size_t part, Row* into) {
+    std::array<R, 2 * max_dimension> few;
+    std::vector<R> many(rows > max_dimension ? 2 * rows : 0);
+    R* const rough = many.empty() ? few.data() : many.data();
+    R* const accurate = rough + rows;
+    const auto read_part = [&](std::size_t part, R* into) {
       (parts[part].stepper.*reading)({}, x + parts[part].offset, into, scratch);
     };
     read_part(0, out);
@@ -102,13 +105,13 @@ inline Stepper accelerated_stepper(const ModelPtr& model, Method method, const T
                              weight * term.weight});
   }
   const auto on_each = [&](Kernel Stepper::* action, Kernel Stepper::* fallback) -> Kernel {
-    return [paths, action, fallback](const Increment& step, const Row* x, Row* out, Rows& scratch) {
+    return [paths, action, fallback](const auto& step, const auto* x, auto* out, auto& scratch) {
       paths->act(action, fallback, step, x, out, scratch);
     };
   };
   const auto combined = [&](Kernel Stepper::* reading, std::size_t rows) -> Kernel {
     return [paths, reading, rows, shared = std::min(rows, model->dimension())](
-               const Increment& /*step*/, const Row* x, Row* out, Rows& scratch) {
+               const auto& /*step*/, const auto* x, auto* out, auto& scratch) {
       paths->read(reading, rows, shared, x, out, scratch);
     };
   };
@@ -120,7 +123,7 @@ inline Stepper accelerated_stepper(const ModelPtr& model, Method method, const T
     whole.step_with_areas = on_each(&Stepper::step_with_areas, &Stepper::step);
   if (plain.jump) whole.jump = on_each(&Stepper::jump, &Stepper::jump);
   if (plain.pass) {
-    whole.pass = [paths](double after, double until, Row* state) {
+    whole.pass = [paths](double after, double until, auto* state) {
       return paths->pass(after, until, state);
     };
   }

@@ -23,6 +23,13 @@ inline bool takes_strip(const Problem& problem, const Product& product) {
   return !product.key_dates.empty() && problem.model->forward;
 }
 
+// A caller's cash flows that were recognised as built-in payoffs have no key dates. They may still
+// ask for a strip, though the default does not try one.
+inline bool may_take_strip(const Problem& problem, const Product& product) {
+  return takes_strip(problem, product) ||
+         (product.outputs.back().role == Role::cash_flow && problem.model->forward);
+}
+
 // Whether it has a better hedge, which leaves nothing for vanillas to do.
 inline bool has_own_hedge(const Problem& problem, const ProductPtr& held) {
   const std::optional<Substitute>& own = problem.substitute(held, &Product::hedged);
@@ -82,10 +89,9 @@ inline std::shared_ptr<const Strip> strip_for(const Problem& problem, const Prod
                                        pricer);
 }
 
-// The strip that is most like `held`, or null if it takes none.
+// The strip that is most like `held`.
 inline const ProductPtr& fitted_strip(const Problem& problem, const ProductPtr& held) {
   return problem.fitted_to(held, [&]() -> ProductPtr {
-    if (!takes_strip(problem, *held)) return nullptr;
     const ModelPtr pricer =
         has_exact_puts(problem) ? problem.model : problem.twin(TwinKind::natural);
     const auto strip = strip_for(problem, held, *pricer);
@@ -99,7 +105,7 @@ inline const ProductPtr& fitted_strip(const Problem& problem, const ProductPtr& 
 
 // On the model's own paths. Where it has no exact puts, its twin pays the strip instead.
 inline std::optional<Control> strip_hedge(const Problem& problem, const ProductPtr& held) {
-  if (!takes_strip(problem, *held) || !has_exact_puts(problem) || has_own_hedge(problem, held))
+  if (!may_take_strip(problem, *held) || !has_exact_puts(problem) || has_own_hedge(problem, held))
     return std::nullopt;
   Control control;
   control.positions = {{fitted_strip(problem, held)}};

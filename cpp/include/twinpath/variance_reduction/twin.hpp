@@ -15,7 +15,7 @@ inline namespace TWINPATH_ABI {
 // What the twin pays for `sampled`, before any smoothing.
 inline ProductPtr twin_product(const Problem& problem, const ProductPtr& sampled,
                                const Model& twin) {
-  if (const ProductPtr strip = fitted_strip(problem, sampled)) return strip;
+  if (takes_strip(problem, *sampled)) return fitted_strip(problem, sampled);
   const ProductPtr stand_in = sampled->stand_in(twin);
   return stand_in ? stand_in : sampled;
 }

@@ -14,13 +14,13 @@ inline constexpr double log_floor = -300;
 
 // The first coordinate of the state is the asset itself. `Lognormal` promises that beta is 1: a
 // branch on that within a step would send every pack through memory.
-template <class Number, bool Lognormal = false>
+template <bool Lognormal = false>
 class PlainAsset {
  public:
-  explicit PlainAsset(const BuiltinParametersOf<Number>& model)
+  explicit PlainAsset(const BuiltinParameters& model)
       : start_(model.start), shift_(model.shift), drift_(model.drift()), beta_(model.beta) {}
 
-  [[nodiscard]] Number initial() const { return start_; }
+  [[nodiscard]] double initial() const { return start_; }
   template <class Real, class Factor>
   [[nodiscard]] Real drift(const Real& s, const Factor& /*factor*/, const Real& /*u*/) const {
     return drift_ * s;
@@ -44,22 +44,22 @@ class PlainAsset {
   }
 
  private:
-  Number start_, shift_, drift_;
+  double start_, shift_, drift_;
   double beta_;
 };
 
 // The first coordinate is log(asset / start).
-template <class Number, bool Lognormal = false>
+template <bool Lognormal = false>
 class LogAsset {
  public:
-  explicit LogAsset(const BuiltinParametersOf<Number>& model)
+  explicit LogAsset(const BuiltinParameters& model)
       : start_(model.start),
         shift_(model.shift),
         drift_(model.drift()),
         scale_(model.lognormal_scale()),
         beta_(model.beta) {}
 
-  [[nodiscard]] static Number initial() { return 0; }
+  [[nodiscard]] static double initial() { return 0; }
   template <class Real, class Factor>
   [[nodiscard]] Real drift(const Real& y, const Factor& factor, const Real& u) const {
     const Real volatility = diffusion(y, factor, u);
@@ -85,11 +85,11 @@ class LogAsset {
   }
 
  private:
-  Number start_, shift_, drift_, scale_;
+  double start_, shift_, drift_, scale_;
   double beta_;
 };
 
-template <class Asset, class Factor, class Number = typename Factor::Number>
+template <class Asset, class Factor>
 struct AssetEquation {
   static constexpr std::size_t dimension = Factor::dimension;
   template <class Real>
@@ -97,12 +97,12 @@ struct AssetEquation {
 
   Asset asset;
   Factor factor;
-  Correlation<Number> correlation;
+  Correlation correlation;
 
-  explicit AssetEquation(const BuiltinParametersOf<Number>& model)
+  explicit AssetEquation(const BuiltinParameters& model)
       : asset(model), factor(model), correlation(model.rho) {}
 
-  [[nodiscard]] State<Number> initial_state() const {
+  [[nodiscard]] State<double> initial_state() const {
     if constexpr (dimension == 1) {
       return {asset.initial()};
     } else {

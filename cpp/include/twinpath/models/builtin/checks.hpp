@@ -50,8 +50,8 @@ void for_each_parameter(Terms& terms, const Visitor& visit) {
 }
 
 template <class Terms>
-Parameters<> checked_parameters(const Terms& terms) {
-  Parameters<> named;
+Parameters checked_parameters(const Terms& terms) {
+  Parameters named;
   for_each_parameter(terms, [&named](const char* name, double value, double low, double high) {
     if (low > 0) require_positive(name, value);
     require_within(name, value, low, high);

@@ -24,18 +24,23 @@ void for_each_pack_of_step(const ExactVariance& variance, const Row& h, const Bo
   }
 }
 
+template <class Body>
+void for_each_pack_of_step(const ExactVariance& variance, const SymbolRow& h, const Body& body) {
+  body(At{0}, variance.constants(h.symbol));
+}
+
 // The asset is drawn with two noises, or conditional with one.
 template <std::size_t Noises, class Asset>
 void draw_variance_exactly(Stepper& stepper, const BuiltinParameters& model,
                            const VarianceLawPtr& law, const Asset& asset) {
   const ExactVariance variance(model, law);
   // `given` is the dw of ExactFactor::step_to.
-  const auto move = [variance, asset](const Row& t, const Row& h, const Row* given, double share,
-                                      const Row* x, Row* out) {
+  const auto move = [variance, asset](const auto& t, const auto& h, const auto* given, double share,
+                                      const auto* x, auto* out) {
     for_each_pack_of_step(variance, h, [&](At at, const auto& constants) {
       const auto state = load_rows<LevelRows::count>(x, at);
-      const FactorStep<Pack> step =
-          variance.between(state[LevelRows::level], given[0][at], constants, [&](const Pack& mean) {
+      const auto step =
+          variance.between(state[LevelRows::level], given[0][at], constants, [&](const auto& mean) {
             return share == 0 ? mean : mean + (share * (given[1][at] - mean));
           });
       store_rows(asset(state, t[at], h[at], step, given[2][at]), out, at);
@@ -43,15 +48,15 @@ void draw_variance_exactly(Stepper& stepper, const BuiltinParameters& model,
     });
   };
   const auto step_to = [move](double share) -> Kernel {
-    return [move, share](const Increment& step, const Row* x, Row* out, Rows& /*scratch*/) {
+    return [move, share](const auto& step, const auto* x, auto* out, auto& /*scratch*/) {
       move(*step.t, *step.h, step.dw, share, x, out);
     };
   };
-  stepper.step = [variance, asset, move](const Increment& step, const Row* x, Row* out,
-                                         Rows& /*scratch*/) {
-    std::array<Row, 3> given;
+  stepper.step = [variance, asset, move](const auto& step, const auto* x, auto* out,
+                                         auto& /*scratch*/) {
+    std::array<RowBehind<decltype(out)>, 3> given;
     for_each_pack_of_step(variance, *step.h, [&](At at, const auto& constants) {
-      const std::array<Pack, 2> noise = asset.split(load_rows<Noises>(step.dw, at));
+      const auto noise = asset.split(load_rows<Noises>(step.dw, at));
       given[0].set(at, variance.draw(x[LevelRows::level][at], constants, noise[0]));
       given[2].set(at, noise[1]);
     });

@@ -12,6 +12,7 @@
 #include <memory>
 #include <utility>
 
+#include "twinpath/expression/symbol.hpp"
 #include "twinpath/models/builtin/factors.hpp"
 #include "twinpath/tables/bessel_mean.hpp"
 #include "twinpath/tables/noncentral_quantile.hpp"
@@ -20,8 +21,13 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // The tables take milliseconds, so a model keeps them for all its steppers.
-struct VarianceLaw {
+struct VarianceLaw final : TabulatedFunction {
   explicit VarianceLaw(double degrees) : quantile(degrees), bessel((0.5 * degrees) - 1) {}
+
+  // A recorded step has no slope through it, so the adjoint steps the variance approximately.
+  [[nodiscard]] Pack operator()(const Pack& root, const Pack& normal) const override {
+    return quantile.innovation(root, normal);
+  }
 
   NoncentralQuantile quantile;
   BesselMean bessel;
@@ -101,27 +107,26 @@ class ExactVariance {
             0.0625 * term * term * ((u * u) - g)};
   }
 
-  template <class Real>
-  [[nodiscard]] TWINPATH_INLINE Pack draw(const Pack& v, const Constants<Real>& step,
-                                          const Pack& dz) const {
-    const Pack innovation =
-        law_->quantile.innovation(fast_sqrt(v * step.noncentrality), dz * step.standard);
+  template <class Real, class Constant>
+  [[nodiscard]] TWINPATH_INLINE Real draw(const Real& v, const Constants<Constant>& step,
+                                          const Real& dz) const {
+    const Real innovation = innovation_at(fast_sqrt(v * step.noncentrality), dz * step.standard);
     return at_least((v * step.kept) + step.inflow + (step.unit * innovation), 0.0);
   }
 
   // adjust(mean) gives the integral to use.
-  template <class Real, class Adjust>
-  [[nodiscard]] TWINPATH_INLINE FactorStep<Pack> between(const Pack& v, const Pack& next,
-                                                         const Constants<Real>& step,
+  template <class Real, class Constant, class Adjust>
+  [[nodiscard]] TWINPATH_INLINE FactorStep<Real> between(const Real& v, const Real& next,
+                                                         const Constants<Constant>& step,
                                                          const Adjust& adjust) const {
-    const Pack product = v * next * step.kept;
+    const Real product = v * next * step.kept;
     // The moments of N, in the unit.
-    const Pack count = law_->bessel(fast_sqrt(product), step.unit);
-    const Pack spread =
+    const Real count = law_->bessel(fast_sqrt(product), Real(step.unit));
+    const Real spread =
         at_least((0.25 * product) - (count * (count + ((half_degrees_ - 1) * step.unit))), 0.0);
-    const Pack terms = (half_degrees_ * step.unit) + (2.0 * count);
-    const Pack integral = adjust(((v + next) * step.end_mean) + (terms * step.term_mean));
-    const Pack variance = ((v + next) * step.end_variance) +
+    const Real terms = (half_degrees_ * step.unit) + (2.0 * count);
+    const Real integral = adjust(((v + next) * step.end_mean) + (terms * step.term_mean));
+    const Real variance = ((v + next) * step.end_variance) +
                           (terms * (step.unit * step.term_variance)) +
                           (spread * (4.0 * step.term_mean * step.term_mean));
 
@@ -129,13 +134,20 @@ class ExactVariance {
     const double inverse_xi = 1 / model_.vol_of_vol;
     // The integral's weight in the log forward. On a long step the cap keeps the moments finite.
     const double loading = rho * ((model_.kappa * inverse_xi) - (0.5 * rho));
-    const Pack unseen = at_most((loading * loading) * variance, (rho * rho) * integral);
-    const Pack martingale =
+    const Real unseen = at_most((loading * loading) * variance, (rho * rho) * integral);
+    const Real martingale =
         ((next - v) + (model_.kappa * (integral - (model_.theta * step.h)))) * inverse_xi;
     return {next, integral, martingale, ((1 - (rho * rho)) * integral) + unseen, next * step.h};
   }
 
  private:
+  [[nodiscard]] TWINPATH_INLINE Pack innovation_at(const Pack& root, const Pack& normal) const {
+    return law_->quantile.innovation(root, normal);
+  }
+  [[nodiscard]] Symbol innovation_at(const Symbol& root, const Symbol& normal) const {
+    return call(law_, root, normal);
+  }
+
   BuiltinParameters model_;
   double half_degrees_;
   VarianceLawPtr law_;

@@ -1,5 +1,4 @@
-// The volatility factors of the built-in models. Each reads its parameters as Numbers, and steps
-// any Real that they convert to.
+// The volatility factors of the built-in models. Each steps any kind of Real.
 //
 // Euler-type schemes step a factor through its drift and diffusion in a working coordinate u.
 // The asset reads its volatility from prepare(u), taken before any branch so that a root is shared.
@@ -43,13 +42,11 @@ struct LevelRows {
   static constexpr std::size_t count = 3;
 };
 
-template <class Parameter>
 class ConstantVol {
  public:
-  using Number = Parameter;
   static constexpr std::size_t dimension = 1;
 
-  explicit ConstantVol(const BuiltinParametersOf<Number>& model) : sigma_(sqrt(model.v0)) {}
+  explicit ConstantVol(const BuiltinParameters& model) : sigma_(sqrt(model.v0)) {}
 
   template <class Real>
   [[nodiscard]] static Real prepare(const Real& u) {
@@ -66,22 +63,18 @@ class ConstantVol {
   }
 
  private:
-  Number sigma_;
+  double sigma_;
 };
 
 // v(t) = theta + (v0 - theta) exp(-kappa t), which kappa = 0 makes constant. Its step is exact.
-template <class Parameter>
 class DeterministicVol {
  public:
-  using Number = Parameter;
   static constexpr bool random = false;
 
-  explicit DeterministicVol(const BuiltinParametersOf<Number>& model)
-      : model_(model),
-        // A variance that stands still may yet have a derivative in theta.
-        moves_(!std::is_same_v<Number, double> || (model.kappa > 0 && model.theta != model.v0)) {}
+  explicit DeterministicVol(const BuiltinParameters& model)
+      : model_(model), moves_(model.kappa > 0 && model.theta != model.v0) {}
 
-  [[nodiscard]] Number initial_level() const { return model_.v0; }
+  [[nodiscard]] double initial_level() const { return model_.v0; }
   template <class Real>
   [[nodiscard]] Real natural_of_level(const Real& v) const {
     return model_.factor == FactorKind::lognormal_vol ? sqrt(v) : v;
@@ -103,20 +96,18 @@ class DeterministicVol {
   }
 
  private:
-  BuiltinParametersOf<Number> model_;
+  BuiltinParameters model_;
   bool moves_;
 };
 
 // SABR's volatility a, whether a itself or a^2 is the martingale. u = log(a / a0), which is a
 // Brownian motion with drift, so every scheme steps it exactly.
-template <class Parameter>
 class LognormalVol {
  public:
-  using Number = Parameter;
   static constexpr std::size_t dimension = 2;
   static constexpr bool random = true;
 
-  explicit LognormalVol(const BuiltinParametersOf<Number>& model)
+  explicit LognormalVol(const BuiltinParameters& model)
       : squared_(model.factor == FactorKind::lognormal_variance),
         start_(sqrt(model.v0)),
         eta_(model.log_vol_diffusion()),
@@ -124,7 +115,7 @@ class LognormalVol {
         mean_drift_((squared_ ? -0.5 : 0.0) * eta_),
         unexplained_(1 - (model.rho * model.rho)) {}
 
-  [[nodiscard]] static Number initial() { return 0; }
+  [[nodiscard]] static double initial() { return 0; }
   template <class Real>
   [[nodiscard]] Real drift(const Real& /*u*/) const {
     return drift_;
@@ -150,7 +141,7 @@ class LognormalVol {
     return natural_of_level(volatility(u));
   }
 
-  [[nodiscard]] Number initial_level() const { return start_; }
+  [[nodiscard]] double initial_level() const { return start_; }
   template <class Real>
   [[nodiscard]] Real natural_of_level(const Real& a) const {
     return squared_ ? a * a : a;
@@ -189,15 +180,15 @@ class LognormalVol {
  private:
   bool squared_;
   // The drift of a itself is `mean_drift_` times eta a.
-  Number start_, eta_, drift_, mean_drift_, unexplained_;
+  double start_, eta_, drift_, mean_drift_, unexplained_;
 };
 
 // A factor's step on the noises of a step, the third of which is for the space-time area.
 template <class Factor, class Real, std::size_t Noises>
 FactorStep<Real> advance_factor(const Factor& factor, const Real& level, const Real& h,
                                 const Real& dz, const std::array<Real, Noises>& dw) {
-  if constexpr (Noises > SpaceTimeArea::noise) {
-    return factor.advance(level, h, dz, area_per_noise * dw[SpaceTimeArea::noise]);
+  if constexpr (Noises > area_row) {
+    return factor.advance(level, h, dz, area_per_noise * dw[area_row]);
   } else {
     return factor.advance(level, h, dz);
   }

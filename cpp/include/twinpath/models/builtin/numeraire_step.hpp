@@ -39,16 +39,16 @@ class NumeraireStep {
         pull_(model.rho * model.log_vol_diffusion() * power_),
         volatility_(std::sqrt(model.v0)) {}
 
-  template <class Input>
-  std::array<Pack, NumeraireRows::count> operator()(const Input& in) const {
-    const Pack half = 0.5 * in.h;
-    const Pack growth = growth_ == 0 ? 1.0 : fast_exp(growth_ * half);
-    Pack x = growth * in.x[LevelRows::log_asset];
-    Pack level = in.x[LevelRows::level];
-    Pack weight = 0.0;  // NOLINT(misc-const-correctness): a random factor sets it.
-    const Pack pulled = in.x[NumeraireRows::pulled] * drift(x, level, half);
+  template <class Input, class Real = typename Input::Real>
+  std::array<Real, NumeraireRows::count> operator()(const Input& in) const {
+    const Real half = 0.5 * in.h;
+    const Real growth = growth_ == 0 ? 1.0 : fast_exp(growth_ * half);
+    Real x = growth * in.x[LevelRows::log_asset];
+    Real level = in.x[LevelRows::level];
+    Real weight = 0.0;  // NOLINT(misc-const-correctness): a random factor sets it.
+    const Real pulled = in.x[NumeraireRows::pulled] * drift(x, level, half);
     if constexpr (Factor::random) {
-      const FactorStep<Pack> step =
+      const FactorStep<Real> step =
           advance_factor(factor_, level, in.h, correlation_.along(in.dw[0], in.dw[1]), in.dw);
       weight = step.weight_across(in.h);
       x = abs(x + (scale_ * ((correlation_.rho * step.martingale) +
@@ -57,18 +57,19 @@ class NumeraireStep {
     } else {
       x = abs(x + ((scale_ * volatility_) * in.dw[0]));
     }
-    const Pack change = drift(x, level, half);
+    const Real change = drift(x, level, half);
     return {growth * x, level, weight * reciprocal(pulled), at_least(pulled * change, 1e-100)};
   }
 
  private:
   // Returns the factor by which it moves the volatility.
-  TWINPATH_INLINE Pack drift(Pack& x, Pack& level, const Pack& time) const {
-    const Pack s = scale_ * (Factor::random ? level : volatility_);
-    const Pack push = (power_ + 1) * s * s * time;
-    Pack change = 1.0;
+  template <class Real>
+  TWINPATH_INLINE Real drift(Real& x, Real& level, const Real& time) const {
+    const Real s = scale_ * (Factor::random ? level : volatility_);
+    const Real push = (power_ + 1) * s * s * time;
+    Real change = 1.0;
     if (Factor::random && pull_ != 0) {
-      const Pack k = (2 * pull_) * s * time * reciprocal(x + fast_sqrt((x * x) + push));
+      const Real k = (2 * pull_) * s * time * reciprocal(x + fast_sqrt((x * x) + push));
       // The solution is 1 / (1 - k), which a long step must not take to its pole.
       change = pull_ < 0 ? reciprocal(1.0 - k) : 1.0 + k + (k * k);
       level *= change;
@@ -78,7 +79,7 @@ class NumeraireStep {
   }
 
   Factor factor_;
-  Correlation<double> correlation_;
+  Correlation correlation_;
   // `scale_` takes the factor's volatility to that of x.
   double power_, scale_, growth_, pull_, volatility_;
 };

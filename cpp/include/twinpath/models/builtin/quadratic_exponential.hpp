@@ -10,16 +10,15 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-template <class Number>
 class QuadraticExponentialStep {
  public:
-  explicit QuadraticExponentialStep(const BuiltinParametersOf<Number>& model)
+  explicit QuadraticExponentialStep(const BuiltinParameters& model)
       : factor_(model), correlation_(model.rho), model_(model), drift_(model.drift()) {}
 
   template <class Input, class Real = typename Input::Real>
   std::array<Real, LevelRows::count> operator()(const Input& in) const {
-    const Number rho = correlation_.rho;
-    const Number xi = model_.vol_of_vol;
+    const double rho = correlation_.rho;
+    const double xi = model_.vol_of_vol;
     const Real& v = in.x[LevelRows::level];
     const VarianceDraw<Real> next = factor_.draw(v, in.h, correlation_.along(in.dw[0], in.dw[1]));
     // Andersen's A = K2 + K4 / 2, times xi.
@@ -38,7 +37,7 @@ class QuadraticExponentialStep {
   template <class Real>
   [[nodiscard]] Real log_moment(const VarianceDraw<Real>& draw, const Real& loading,
                                 const Real& h) const {
-    const Number xi = model_.vol_of_vol;
+    const double xi = model_.vol_of_vol;
     const Real scaled = loading * draw.mean;
     const Real tilt = 2.0 * xi * scaled * draw.spread;
     Real moment = (2.0 * scaled * scaled * draw.r * draw.spread * reciprocal(1.0 - tilt)) -
@@ -54,10 +53,10 @@ class QuadraticExponentialStep {
     return where(divergence < 1.0, moment, (0.5 * model_.rho * model_.rho) * draw.mean * h);
   }
 
-  RevertingVariance<Number> factor_;
-  Correlation<Number> correlation_;
-  BuiltinParametersOf<Number> model_;
-  Number drift_;
+  RevertingVariance<> factor_;
+  Correlation correlation_;
+  BuiltinParameters model_;
+  double drift_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -30,16 +30,15 @@ struct VarianceDraw {
 inline constexpr double exponential_psi = 1.5;
 
 // `SquareRoot` promises that gamma is 1/2, which spares a step the branch.
-template <class Parameter, bool SquareRoot = false>
+template <bool SquareRoot = false>
 class RevertingVariance {
  public:
-  using Number = Parameter;
   static constexpr std::size_t dimension = 2;
   static constexpr bool random = true;
 
-  explicit RevertingVariance(const BuiltinParametersOf<Number>& model) : model_(model) {}
+  explicit RevertingVariance(const BuiltinParameters& model) : model_(model) {}
 
-  [[nodiscard]] Number initial() const { return model_.v0; }
+  [[nodiscard]] double initial() const { return model_.v0; }
   template <class Real>
   [[nodiscard]] Real drift(const Real& u) const {
     return model_.kappa * (model_.theta - at_least(u, 0.0));
@@ -66,7 +65,7 @@ class RevertingVariance {
     return at_least(u, 0.0);
   }
 
-  [[nodiscard]] Number initial_level() const { return model_.v0; }
+  [[nodiscard]] double initial_level() const { return model_.v0; }
   template <class Real>
   [[nodiscard]] static Real natural_of_level(const Real& v) {
     return v;
@@ -145,7 +144,7 @@ class RevertingVariance {
   template <class Real>
   [[nodiscard]] VarianceDraw<Real> draw(const Real& v, const Decay<Real>& decay, const Real& dz,
                                         Real& rescale) const {
-    const Number xi = model_.vol_of_vol;
+    const double xi = model_.vol_of_vol;
     const Real inflow = (model_.kappa * model_.theta) * decay.span;
     const Real mean = (v * decay.kept) + inflow;
     Real unit_variance = (mean - (0.5 * inflow)) * decay.span;
@@ -175,7 +174,7 @@ class RevertingVariance {
     return {level, mean, innovation, psi, r, spread};
   }
 
-  BuiltinParametersOf<Number> model_;
+  BuiltinParameters model_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -4,7 +4,6 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
-#include <memory>
 #include <type_traits>
 
 #include "twinpath/interface/scheme.hpp"
@@ -26,8 +25,8 @@ Stepper stepper_on(const BuiltinParameters& model) {
       [asset = Asset(model)](const auto& x) { return std::array{asset.quoted(x[0])}; });
   stepper.natural = stepper.asset;
   if (model.jumps.occur()) {
-    stepper.jump = [asset = Asset(model)](const Increment& step, const Row* x, Row* out,
-                                          Rows& /*scratch*/) {
+    stepper.jump = [asset = Asset(model)](const auto& step, const auto* x, auto* out,
+                                          auto& /*scratch*/) {
       assign(*out, [&](At at) { return asset.jump((*x)[at], (*step.dw)[at]); });
     };
   }
@@ -37,8 +36,8 @@ Stepper stepper_on(const BuiltinParameters& model) {
 // Makes the natural state the asset, and then this function of the factor's row.
 template <class Natural>
 void report_factor(Stepper& stepper, Natural natural) {
-  stepper.natural = [asset = stepper.asset, natural](const Increment& step, const Row* x, Row* out,
-                                                     Rows& scratch) {
+  stepper.natural = [asset = stepper.asset, natural](const auto& step, const auto* x, auto* out,
+                                                     auto& scratch) {
     asset(step, x, out, scratch);
     assign(out[1], [&](At at) { return natural(x[1][at]); });
   };
@@ -54,26 +53,25 @@ Kernel generic_kernel(const BuiltinParameters& model) {
       });
 }
 
-template <class Step, template <class, bool> class Asset, class Factor>
+template <class Step, template <bool> class Asset, class Factor>
 Stepper generic_stepper(const BuiltinParameters& model) {
   // A lognormal volatility without noise is a constant one, which is what its twin has.
-  if constexpr (std::is_same_v<Factor, LognormalVol<double>>) {
+  if constexpr (std::is_same_v<Factor, LognormalVol>) {
     if (model.factor == FactorKind::constant)
-      return generic_stepper<Step, Asset, ConstantVol<double>>(model);
+      return generic_stepper<Step, Asset, ConstantVol>(model);
   }
-  const AssetEquation<Asset<double, false>, Factor> equation(model);
-  Stepper stepper = stepper_on<Asset<double, false>>(model);
+  const AssetEquation<Asset<false>, Factor> equation(model);
+  Stepper stepper = stepper_on<Asset<false>>(model);
   const auto initial = equation.initial_state();
   stepper.initial.assign(initial.begin(), initial.end());
-  stepper.step = model.beta == 1 ? generic_kernel<Step, Asset<double, true>, Factor>(model)
-                                 : generic_kernel<Step, Asset<double, false>, Factor>(model);
-  if constexpr (std::is_same_v<Factor, RevertingVariance<double>>) {
+  stepper.step = model.beta == 1 ? generic_kernel<Step, Asset<true>, Factor>(model)
+                                 : generic_kernel<Step, Asset<false>, Factor>(model);
+  if constexpr (std::is_same_v<Factor, RevertingVariance<>>) {
     if (model.is_heston())
-      stepper.step =
-          generic_kernel<Step, Asset<double, true>, RevertingVariance<double, true>>(model);
+      stepper.step = generic_kernel<Step, Asset<true>, RevertingVariance<true>>(model);
   }
   if constexpr (Factor::dimension == 2) {
-    report_factor(stepper, [factor = equation.factor](const Pack& u) { return factor.natural(u); });
+    report_factor(stepper, [factor = equation.factor](const auto& u) { return factor.natural(u); });
   }
   return stepper;
 }
@@ -82,15 +80,15 @@ Stepper generic_stepper(const BuiltinParameters& model) {
 template <class Factor, std::size_t Noises, std::size_t Size = LevelRows::count, class Step>
 Stepper level_stepper(const BuiltinParameters& model, const Step& step) {
   const Factor factor(model);
-  Stepper stepper = stepper_on<LogAsset<double>>(model);
+  Stepper stepper = stepper_on<LogAsset<>>(model);
   stepper.initial = {0.0, factor.initial_level(), 0.0};
   stepper.step = step_kernel<Size, Noises>(step);
-  if constexpr (Noises == 2 && std::is_same_v<Factor, LognormalVol<double>>) {
+  if constexpr (Noises == 2 && std::is_same_v<Factor, LognormalVol>) {
     stepper.with_area = AreaStep{step_kernel<Size, Noises + 1>(step),
                                  0.5 * std::pow(model.rho / model.log_vol_diffusion(), 2)};
   }
   if (model.dimension() == 2) {
-    report_factor(stepper, [factor](const Pack& level) { return factor.natural_of_level(level); });
+    report_factor(stepper, [factor](const auto& level) { return factor.natural_of_level(level); });
   }
   stepper.exact = model.beta == 1 && !Factor::random;
   if (Noises == 2) stepper.weighted_noise = WeightedNoise{model.rho, LevelRows::own_noise};
@@ -101,7 +99,7 @@ Stepper level_stepper(const BuiltinParameters& model, const Step& step) {
 template <template <class...> class Step, class Factor, std::size_t Noises, class Asset>
 Stepper second_order_stepper(const BuiltinParameters& model, VarianceLawPtr& law,
                              const Asset& asset) {
-  if constexpr (std::is_same_v<Factor, RevertingVariance<double>>) {
+  if constexpr (std::is_same_v<Factor, RevertingVariance<>>) {
     if (has_exact_variance(model)) {
       if (!law) law = variance_law(2 * model.feller_ratio());
       Stepper stepper = level_stepper<Factor, Noises>(model, Step<Factor, Asset>(model, asset));
@@ -113,7 +111,7 @@ Stepper second_order_stepper(const BuiltinParameters& model, VarianceLawPtr& law
     if (model.has_random_factor())
       return level_stepper<Factor, Noises>(model, Step<Factor, Asset>(model, asset));
   }
-  using Certain = DeterministicVol<double>;
+  using Certain = DeterministicVol;
   return level_stepper<Certain, 1>(model, Step<Certain, Asset>(model, asset));
 }
 
@@ -123,7 +121,7 @@ Stepper conditional_stepper_of(const BuiltinParameters& given, VarianceLawPtr& l
   // A volatility without noise tells nothing of the asset's, so all of that is integrated out.
   if (!model.has_random_factor()) model.rho = 0;
   Stepper stepper =
-      second_order_stepper<ConditionalStep, Factor, 1>(model, law, ConditionalAsset<double>(model));
+      second_order_stepper<ConditionalStep, Factor, 1>(model, law, ConditionalAsset(model));
   static_assert(ConditionalRows::mean == LevelRows::log_asset &&
                 ConditionalRows::variance == LevelRows::own_noise);
   stepper.state_is_natural = true;
@@ -133,18 +131,18 @@ Stepper conditional_stepper_of(const BuiltinParameters& given, VarianceLawPtr& l
 template <class Factor>
 Stepper numeraire_stepper_of(const BuiltinParameters& model) {
   Stepper stepper;
-  if constexpr (std::is_same_v<Factor, LognormalVol<double>>) {
+  if constexpr (std::is_same_v<Factor, LognormalVol>) {
     if (model.has_random_factor())
       stepper = level_stepper<Factor, 2, NumeraireRows::count>(model, NumeraireStep<Factor>(model));
   }
   if (!stepper.step)
-    stepper = level_stepper<DeterministicVol<double>, 1, NumeraireRows::count>(
-        model, NumeraireStep<DeterministicVol<double>>(model));
+    stepper = level_stepper<DeterministicVol, 1, NumeraireRows::count>(
+        model, NumeraireStep<DeterministicVol>(model));
   // The kernels that read the state want the log asset.
   for (Kernel* reading : {&stepper.asset, &stepper.natural}) {
-    *reading = [read = *reading, power = 1 / (1 - model.beta)](const Increment& step, const Row* x,
-                                                               Row* out, Rows& scratch) {
-      std::array<Row, 2> state;
+    *reading = [read = *reading, power = 1 / (1 - model.beta)](const auto& step, const auto* x,
+                                                               auto* out, auto& scratch) {
+      std::array<RowBehind<decltype(out)>, 2> state;
       assign(state[0], [&](At at) { return power * log_positive(x[0][at]); });
       state[1] = x[1];
       read(step, state.data(), out, scratch);
@@ -168,14 +166,13 @@ Stepper stepper_of(const BuiltinParameters& model, Method method, VarianceLawPtr
       return stepper;
     }
     case Method::qe:
-      if constexpr (std::is_same_v<Factor, RevertingVariance<double>>) {
+      if constexpr (std::is_same_v<Factor, RevertingVariance<>>) {
         if (model.is_heston())
-          return level_stepper<Factor, 2>(model, QuadraticExponentialStep<double>(model));
+          return level_stepper<Factor, 2>(model, QuadraticExponentialStep(model));
       }
       refuse("QE() needs Heston's variance and beta = 1; Trapezoidal() suits every built-in model");
     case Method::trapezoidal:
-      return second_order_stepper<TrapezoidalStep, Factor, 2>(model, law,
-                                                              DrawnAsset<double>(model));
+      return second_order_stepper<TrapezoidalStep, Factor, 2>(model, law, DrawnAsset(model));
     case Method::tamed_euler:
       refuse(
           "TamedEuler() is for an SDE of your own; the built-in drifts are linear, so use Euler()");

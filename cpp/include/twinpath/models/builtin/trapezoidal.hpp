@@ -18,10 +18,9 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // The asset's move given the factor's, with its own noise drawn.
-template <class Number>
 class DrawnAsset {
  public:
-  explicit DrawnAsset(const BuiltinParametersOf<Number>& model)
+  explicit DrawnAsset(const BuiltinParameters& model)
       : correlation_(model.rho),
         drift_(model.drift()),
         elasticity_(1 - model.beta),
@@ -69,19 +68,18 @@ class DrawnAsset {
   }
 
  private:
-  Correlation<Number> correlation_;
-  Number drift_;
+  Correlation correlation_;
+  double drift_;
   double elasticity_;
-  Number scale_;
+  double scale_;
   std::shared_ptr<const AbsorbingStep> absorbing_;
 };
 
 // For beta = 1 the asset is lognormal given the factor's path, so its own noise need not be drawn.
 // The one noise is Z, and the log asset is that of the conditional forward.
-template <class Number>
 class ConditionalAsset {
  public:
-  explicit ConditionalAsset(const BuiltinParametersOf<Number>& model)
+  explicit ConditionalAsset(const BuiltinParameters& model)
       : rho_(model.rho), drift_(model.drift()) {}
 
   template <class Real>
@@ -100,16 +98,14 @@ class ConditionalAsset {
   }
 
  private:
-  Number rho_, drift_;
+  double rho_, drift_;
 };
 
-template <class Factor, class Asset = DrawnAsset<typename Factor::Number>>
+template <class Factor, class Asset>
 class TrapezoidalStep {
-  using Terms = BuiltinParametersOf<typename Factor::Number>;
-
  public:
-  TrapezoidalStep(const Terms& model, Asset asset) : factor_(model), asset_(std::move(asset)) {}
-  explicit TrapezoidalStep(const Terms& model) : TrapezoidalStep(model, Asset(model)) {}
+  TrapezoidalStep(const BuiltinParameters& model, Asset asset)
+      : factor_(model), asset_(std::move(asset)) {}
 
   template <class Input, class Real = typename Input::Real>
   std::array<Real, LevelRows::count> operator()(const Input& in) const {
@@ -130,13 +126,11 @@ class TrapezoidalStep {
   Asset asset_;
 };
 
-template <class Factor, class Asset = ConditionalAsset<typename Factor::Number>>
+template <class Factor, class Asset>
 class ConditionalStep {
-  using Terms = BuiltinParametersOf<typename Factor::Number>;
-
  public:
-  ConditionalStep(const Terms& model, const Asset& asset) : factor_(model), asset_(asset) {}
-  explicit ConditionalStep(const Terms& model) : ConditionalStep(model, Asset(model)) {}
+  ConditionalStep(const BuiltinParameters& model, const Asset& asset)
+      : factor_(model), asset_(asset) {}
 
   template <class Input, class Real = typename Input::Real>
   std::array<Real, LevelRows::count> operator()(const Input& in) const {

@@ -2,12 +2,11 @@
 #pragma once
 
 #include <functional>
-#include <optional>
 #include <type_traits>
 #include <utility>
 
 #include "twinpath/models/catalogue/with_market.hpp"
-#include "twinpath/models/market/taped_asset.hpp"
+#include "twinpath/models/market/asset_inputs.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -15,7 +14,8 @@ inline namespace TWINPATH_ABI {
 template <class Terms, class = void>
 inline constexpr bool takes_market = false;
 template <class Terms>
-inline constexpr bool takes_market<Terms, std::void_t<decltype(Builtin<Terms>::takes_market)>> =
+inline constexpr bool takes_market<
+    Terms, std::void_t<decltype(Builtin<Terms>::in_market(std::declval<Terms>(), Market()))>> =
     true;
 
 template <class Terms, class = void>
@@ -24,38 +24,9 @@ template <class Terms>
 inline constexpr bool has_own_inputs<
     Terms, std::void_t<decltype(Builtin<Terms>::parametrise(std::declval<Terms>(), 1))>> = true;
 
-inline Parametrisation parametrise_asset(const AssetTerms& terms,
-                                         const std::function<ModelPtr(const AssetTerms&)>& bind,
-                                         double maturity) {
-  Parametrisation found = asset_inputs(terms, bind, maturity);
-  found.taped = [=](Method method, const Places& places) {
-    return TapedAsset::of(terms, *bind(terms), maturity, method, places);
-  };
-  return found;
-}
-
 template <class Terms>
 Parametrisation parametrise(const WithMarket<Terms>& given, double maturity) {
-  if constexpr (std::is_same_v<Terms, LocalVol>) {
-    const LocalVol& model = given.model;
-    AssetTerms terms{checked_parameters(BlackScholes{model.spot, 1, model.rate, model.dividend}),
-                     FactorKind::constant, given.market, true};
-    terms.market.leverage = model.sigma;
-    const auto bind = [](AssetTerms moved) {
-      const LocalVol local{moved.named["spot"],
-                           std::exchange(moved.market.leverage, std::nullopt).value_or(0),
-                           moved.named["rate"], moved.named["dividend"]};
-      return Builtin<WithMarket<Terms>>::bind({local, moved.market});
-    };
-    return parametrise_asset(terms, bind, maturity);
-  } else {
-    const auto bind = [](const AssetTerms& moved) {
-      return Builtin<WithMarket<Terms>>::bind(
-          {Builtin<Terms>::terms_of(moved.named), moved.market});
-    };
-    return parametrise_asset({checked_parameters(given.model), Builtin<Terms>::kind, given.market},
-                             bind, maturity);
-  }
+  return asset_inputs(asset_terms(given), maturity);
 }
 
 template <class Terms>

@@ -2,7 +2,7 @@
 // mu = rate - dividend, jumps are lognormal and compensated, and zero absorbs the asset.
 #pragma once
 
-#include "twinpath/models/builtin/asset_model.hpp"
+#include "twinpath/models/market/asset_terms.hpp"
 
 namespace twinpath {
 

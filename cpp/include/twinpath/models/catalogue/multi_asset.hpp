@@ -41,7 +41,7 @@ struct MultiAssetBinding {
     std::vector<ModelPtr> parts;
     parts.reserve(terms.models.size());
     for (const AnyModel& model : terms.models) parts.push_back(model.bind());
-    return JointModel::of(parts, terms.correlation);
+    return JointModel::of(parts, JointModel::components_of(parts, terms.correlation));
   }
 
   template <class Terms>

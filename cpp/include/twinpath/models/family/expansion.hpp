@@ -70,9 +70,9 @@ class NearlyLognormal final : public Model {
   [[nodiscard]] Stepper mirrored(Stepper stepper, std::size_t factor) const {
     if (!is_mirrored_) return stepper;
     const auto mirror = [factor](Kernel& kernel, std::size_t rows) {
-      kernel = [plain = kernel, factor, rows](const Increment& step, const Row* x, Row* out,
-                                              Rows& scratch) {
-        std::array<Row, 3> dw;
+      kernel = [plain = kernel, factor, rows](const auto& step, const auto* x, auto* out,
+                                              auto& scratch) {
+        std::array<RowBehind<decltype(out)>, 3> dw;
         for (std::size_t j = 0; j < rows; ++j)
           assign(dw[j],
                  [&, sign = j < factor ? 1.0 : -1.0](At at) { return sign * step.dw[j][at]; });
@@ -89,7 +89,6 @@ class NearlyLognormal final : public Model {
                                    double /*maturity*/) const override {
     return nullptr;
   }
-  [[nodiscard]] ModelPtr rebuild(const Parameters<>& /*changed*/) const override { return nullptr; }
 
   ModelPtr plain_;
   BuiltinParameters terms_;

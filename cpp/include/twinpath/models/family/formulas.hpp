@@ -34,26 +34,6 @@ inline std::optional<OptionFormula> formula_without_vol_of_vol(OptionType type, 
       [=](double strike) { return cev(type, forward, strike + shift, beta, variance); }};
 }
 
-inline std::optional<OptionFormula> option_formula_of(const BuiltinParameters& model,
-                                                      OptionType type, double maturity) {
-  const double forward = model.start * std::exp(model.growth * maturity);
-  const double shift = model.shift;
-  const JumpLaw jumps{model.jumps.intensity * maturity, model.jumps.mean, model.jumps.deviation};
-  if (model.vol_of_vol == 0) {
-    // Dividing out the growth leaves a driftless asset on a changed clock.
-    const double variance =
-        model.integrated_variance(maturity, 2 * (1 - model.beta) * model.growth) *
-        std::pow(model.lognormal_scale(), 2);
-    return formula_without_vol_of_vol(type, forward, shift, model.beta, variance, jumps);
-  }
-  if (!model.is_heston()) return std::nullopt;
-  const HestonVariance variance = heston_variance_of(model);
-  return OptionFormula{[=](double strike) {
-                         return heston(type, forward, strike + shift, maturity, variance, jumps);
-                       },
-                       heston_formula_cost, LogMoments{{{variance, maturity}}, jumps}};
-}
-
 // The model without its vol-of-vol, and without whatever else the formulas need gone. It is empty
 // if that changes nothing.
 inline std::optional<BuiltinParameters> twin_parameters(const BuiltinParameters& model,

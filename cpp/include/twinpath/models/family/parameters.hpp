@@ -20,35 +20,33 @@ enum class FactorKind : std::uint8_t { constant, lognormal_vol, lognormal_varian
 
 class AbsorbingStep;
 
-template <class Number>
-struct BuiltinParametersOf {
+struct BuiltinParameters {
   FactorKind factor = FactorKind::constant;
   // The asset is the quoted spot plus the shift, and starts at `start`.
-  Number start = 0, shift = 0;
-  Number growth = 0, rate = 0;
-  Number v0 = 0, kappa = 0, theta = 0;
+  double start = 0, shift = 0;
+  double growth = 0, rate = 0;
+  double v0 = 0, kappa = 0, theta = 0;
   // nu or xi: the paper's epsilon.
-  Number vol_of_vol = 0, rho = 0;
-  JumpsOf<Number> jumps;
-  // The exponents choose a step's form and its tables, so they carry no derivative.
+  double vol_of_vol = 0, rho = 0;
+  Jumps jumps;
   double beta = 1, gamma = 0.5;
   // Set where this is one period of a model under market data: whether they all draw the variance
   // exactly, and the table that they share.
   std::optional<bool> exact_variance;
   std::shared_ptr<const AbsorbingStep> absorbing;
 
-  explicit BuiltinParametersOf(FactorKind kind) : factor(kind) {}
+  explicit BuiltinParameters(FactorKind kind) : factor(kind) {}
 
   // A parameter has one meaning in every model, so its name says where it goes.
-  BuiltinParametersOf(const Parameters<Number>& named, FactorKind kind) : factor(kind) {
-    const auto get = [&named](const char* name, const Number& otherwise = 0) {
+  BuiltinParameters(const Parameters& named, FactorKind kind) : factor(kind) {
+    const auto get = [&named](const char* name, double otherwise = 0) {
       return named.value_or(name, otherwise);
     };
     shift = get("shift");
     start = get("spot", get("forward")) + shift;
     rate = get("rate");
     if (named.has("spot")) growth = rate - get("dividend");
-    const Number volatility = get("sigma", get("alpha"));
+    const double volatility = get("sigma", get("alpha"));
     v0 = get("v0", volatility * volatility);
     kappa = get("kappa");
     theta = get("theta");
@@ -56,20 +54,18 @@ struct BuiltinParametersOf {
     rho = get("rho");
     jumps = {get("jump_intensity"), get("jump_mean"), get("jump_std")};
     if (!jumps.occur()) jumps = {};
-    beta = without_slope(get("beta", beta));
-    gamma = without_slope(get("gamma", gamma));
+    beta = get("beta", beta);
+    gamma = get("gamma", gamma);
   }
 
   [[nodiscard]] std::size_t dimension() const { return factor == FactorKind::constant ? 1 : 2; }
-  [[nodiscard]] Number drift() const { return growth - jumps.compensator(); }
+  [[nodiscard]] double drift() const { return growth - jumps.compensator(); }
   // Turns a volatility into the lognormal one at the start.
-  [[nodiscard]] Number lognormal_scale() const { return pow(start, beta - 1); }
+  [[nodiscard]] double lognormal_scale() const { return pow(start, beta - 1); }
   // The noise in the logarithm of a lognormal volatility.
-  [[nodiscard]] Number log_vol_diffusion() const {
+  [[nodiscard]] double log_vol_diffusion() const {
     return factor == FactorKind::lognormal_variance ? 0.5 * vol_of_vol : vol_of_vol;
   }
-
-  // No step reads what follows, so it is only for doubles.
 
   // The integral of v(t) exp(-decay t) from 0 to the horizon, with the factor's noise off.
   [[nodiscard]] double integrated_variance(double horizon, double decay = 0) const {
@@ -107,8 +103,6 @@ struct BuiltinParametersOf {
     return beta < 1 || rho <= 0 || vol_of_vol == 0 || tame;
   }
 };
-
-using BuiltinParameters = BuiltinParametersOf<double>;
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

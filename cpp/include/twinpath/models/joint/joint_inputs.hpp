@@ -6,13 +6,13 @@
 #include <cstddef>
 #include <memory>
 #include <numeric>
+#include <optional>
 #include <set>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "twinpath/models/joint/joint_model.hpp"
-#include "twinpath/models/joint/taped_basket.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -27,6 +27,10 @@ class JointInputs {
       Places& own = places_.emplace_back(part.scales.size());
       std::iota(own.begin(), own.end(), whole_.scales.size());
       whole_.scales.insert(whole_.scales.end(), part.scales.begin(), part.scales.end());
+      for (Influence influence : part.influences) {
+        influence.owner = models.size() - 1;
+        whole_.influences.push_back(influence);
+      }
     }
     components_ = JointModel::components_of(models, correlation_);
     std::set<std::string> seen;
@@ -47,21 +51,24 @@ class JointInputs {
     const auto joint = std::make_shared<const JointInputs>(std::move(parts), correlation);
     Parametrisation found = joint->whole_;
     found.moved = [joint](const Moves& moves) { return joint->moved(moves); };
-    found.taped = [joint](Method method, const Places& /*own*/) { return joint->taped(method); };
-    found.marginal = [joint, found](std::size_t asset) { return joint->marginal(found, asset); };
+    found.differentiable = [joint](const Moves& moves) { return joint->differentiable(moves); };
+    found.pathwise = [joint](Method method) { return joint->pathwise(method); };
+    found.marginal = [joint, found](std::size_t asset) { return marginal(joint, found, asset); };
     return found;
   }
 
  private:
-  [[nodiscard]] Parametrisation marginal(Parametrisation whole, std::size_t asset) const {
-    const std::set<std::size_t> own(places_[asset].begin(), places_[asset].end());
+  static Parametrisation marginal(const std::shared_ptr<const JointInputs>& joint,
+                                  Parametrisation whole, std::size_t asset) {
+    const std::set<std::size_t> own(joint->places_[asset].begin(), joint->places_[asset].end());
     for (Input& input : whole.inputs) {
       for (std::size_t& place : input.places) place = own.count(place) > 0 ? place : Input::nowhere;
     }
-    whole.taped = [taped = parts_[asset].taped, places = places_[asset]](Method method,
-                                                                         const Places& /*own*/) {
-      return taped ? taped(method, places) : nullptr;
+    for (Influence& influence : whole.influences) influence.owner = Influence::every_asset;
+    whole.differentiable = [joint, asset](const Moves& moves) {
+      return joint->parts_[asset].differentiable(joint->own_moves(asset, moves));
     };
+    whole.pathwise = [joint, asset](Method method) { return joint->scope_of(asset, method); };
     return whole;
   }
 
@@ -105,6 +112,9 @@ class JointInputs {
           places_[i][own->places[k]] = shared.places[alike ? k : 0];
       }
     }
+    for (const std::size_t place : shared.places) {
+      if (place != Input::nowhere) whole_.influences[place].owner = Influence::every_asset;
+    }
     whole_.inputs.push_back(shared);
   }
 
@@ -115,40 +125,83 @@ class JointInputs {
       for (std::size_t j = 0; j < i; ++j) {
         pairs_[(i * size) + j] = pairs_[(j * size) + i] = whole_.scales.size();
         whole_.scales.push_back(0.5);
+        whole_.influences.push_back({CorrelationChange::owner(i, j)});
       }
     }
     whole_.inputs.push_back({"correlation", {size, size}, pairs_});
   }
 
-  [[nodiscard]] ModelPtr moved(const Moves& moves) const {
-    std::vector<ModelPtr> models;
-    Matrix correlation = correlation_;
-    for (std::size_t i = 0; i < parts_.size(); ++i) {
-      Moves own;
-      for (std::size_t k = 0; k < places_[i].size(); ++k) {
-        if (moves.count(places_[i][k]) > 0) own[k] = moves.at(places_[i][k]);
-      }
-      models.push_back(parts_[i].moved(own));
-      for (std::size_t j = 0; j < parts_.size(); ++j)
-        correlation[i][j] += move_of(moves, pairs_[(i * parts_.size()) + j]);
+  [[nodiscard]] Moves own_moves(std::size_t asset, const Moves& moves) const {
+    Moves own;
+    for (std::size_t k = 0; k < places_[asset].size(); ++k) {
+      if (moves.count(places_[asset][k]) > 0) own[k] = moves.at(places_[asset][k]);
     }
-    // Fresh components could turn or swap, and then the paths would not stay close.
-    return std::make_shared<JointModel>(std::move(models),
-                                        correlation == correlation_
-                                            ? components_
-                                            : std::make_shared<const PrincipalComponents>(
-                                                  components_->moved(correlation_, correlation)));
+    return own;
   }
 
-  // The tape cannot deal jumps out among assets. A part that jumps draws no bridges, so asking for
-  // bridges of every part rules it out.
-  [[nodiscard]] TapedModelPtr taped(Method method) const {
-    std::vector<TapedModelPtr> each;
-    for (const Parametrisation& part : parts_) {
-      each.push_back(part.taped ? part.taped(method, places_[each.size()]) : nullptr);
-      if (!each.back() || !each.back()->has_bridges) return nullptr;
+  // `matrix`, with the correlations' moves added.
+  [[nodiscard]] Matrix with_moves(Matrix matrix, const Moves& moves) const {
+    for (std::size_t k = 0; k < pairs_.size(); ++k)
+      matrix[k / parts_.size()][k % parts_.size()] += move_of(moves, pairs_[k]);
+    return matrix;
+  }
+
+  [[nodiscard]] ModelPtr moved(const Moves& moves) const {
+    std::vector<ModelPtr> models;
+    for (const Parametrisation& part : parts_)
+      models.push_back(part.moved(own_moves(models.size(), moves)));
+    const Matrix correlation = with_moves(correlation_, moves);
+    // Fresh components could turn or swap, and then the paths would not stay close.
+    return JointModel::of(std::move(models),
+                          correlation == correlation_
+                              ? components_
+                              : std::make_shared<const PrincipalComponents>(
+                                    components_->moved(correlation_, correlation)));
+  }
+
+  [[nodiscard]] ModelPtr differentiable(const Moves& moves) const {
+    std::vector<ModelPtr> models;
+    for (const Parametrisation& part : parts_)
+      models.push_back(part.differentiable(own_moves(models.size(), moves)));
+    if (components_->is_singular())
+      return std::make_shared<JointModel>(std::move(models), components_);
+    if (!change_weights_) {
+      Matrix weights = matrix_product(matrix_power(correlation_, -1), components_->loadings);
+      for (std::vector<double>& row : weights) {
+        for (double& weight : row) weight *= 0.5;
+      }
+      change_weights_ = std::make_shared<const Matrix>(std::move(weights));
     }
-    return std::make_shared<TapedBasket>(std::move(each), correlation_, *components_, pairs_);
+    const Matrix zero(parts_.size(), std::vector<double>(parts_.size()));
+    return std::make_shared<JointModel>(
+        std::move(models), components_,
+        CorrelationChange{with_moves(zero, moves), change_weights_});
+  }
+
+  [[nodiscard]] std::optional<PathwiseScope> scope_of(std::size_t asset, Method method) const {
+    std::optional<PathwiseScope> scope = parts_[asset].pathwise(method);
+    if (scope) scope->unfit = in_whole(asset, scope->unfit);
+    return scope;
+  }
+
+  [[nodiscard]] std::optional<PathwiseScope> pathwise(Method method) const {
+    PathwiseScope whole{{}, false, true};
+    const auto exclude = [&whole](const Places& places) {
+      whole.unfit.insert(whole.unfit.end(), places.begin(), places.end());
+    };
+    for (std::size_t asset = 0; asset < parts_.size(); ++asset) {
+      const std::optional<PathwiseScope> own = scope_of(asset, method);
+      if (!own) return std::nullopt;
+      exclude(own->unfit);
+      whole.has_rough_noise = whole.has_rough_noise || own->has_rough_noise;
+      whole.has_bridges = whole.has_bridges && own->has_bridges;
+    }
+    if (whole.has_rough_noise || components_->is_singular()) exclude(pairs_);
+    // All the assets' jumps are drawn from one law, whose constants belong to none of them.
+    for (const char* name : {"jump_mean", "jump_std"}) {
+      if (const Input* sizes = whole_.find(name)) exclude(sizes->places);
+    }
+    return whole;
   }
 
   std::vector<Parametrisation> parts_;
@@ -158,6 +211,8 @@ class JointInputs {
   // The places in the whole of each asset's numbers, and then of the correlation's entries.
   std::vector<Places> places_;
   Places pairs_;
+  // Only the calling thread asks for them.
+  mutable std::shared_ptr<const Matrix> change_weights_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <optional>
 #include <string>
@@ -18,9 +19,13 @@ inline namespace TWINPATH_ABI {
 
 class JointModel final : public Model {
  public:
-  // Each part has a forward, and at most one other component and noise.
-  static ModelPtr of(const std::vector<ModelPtr>& parts, const Matrix& correlation) {
-    return std::make_shared<JointModel>(parts, components_of(parts, correlation));
+  // Each part has at most one component and one noise besides its asset's. A basket of one is that
+  // asset's own model.
+  static ModelPtr of(std::vector<ModelPtr> parts,
+                     std::shared_ptr<const PrincipalComponents> components) {
+    return parts.size() == 1
+               ? parts[0]
+               : std::make_shared<JointModel>(std::move(parts), std::move(components));
   }
 
   static std::shared_ptr<const PrincipalComponents> components_of(
@@ -30,18 +35,20 @@ class JointModel final : public Model {
     std::vector<double> volatilities;
     for (const ModelPtr& part : parts) {
       const std::size_t i = volatilities.size();
-      if (!part->forward || !part->basket.empty())
+      if (!part->basket.empty() || part->dimension() > 2 || part->noises != part->dimension())
         refuse("models[", i, "] must be a built-in model of one asset");
       require_same_rate(parts.front()->interest, part->interest, i);
-      volatilities.push_back(part->behaviour(Method::euler, 1).spread.value_or(0) /
-                             part->forward->start);
+      volatilities.push_back(
+          part->behaviour(Method::euler, 1).spread.value_or(0) /
+          (part->forward ? part->forward->start : std::max(std::abs(part->spot()), 1.0)));
     }
     return std::make_shared<const PrincipalComponents>(correlation, volatilities);
   }
 
   // A twin has the model's components, so that the two share their noise.
-  JointModel(std::vector<ModelPtr> parts, std::shared_ptr<const PrincipalComponents> components)
-      : parts_(std::move(parts)), components_(std::move(components)) {
+  JointModel(std::vector<ModelPtr> parts, std::shared_ptr<const PrincipalComponents> components,
+             CorrelationChange change = {})
+      : parts_(std::move(parts)), components_(std::move(components)), change_(std::move(change)) {
     assets = parts_.size();
     initial_state.resize(assets);
     std::vector<JointAsset> each;
@@ -52,12 +59,14 @@ class JointModel final : public Model {
       initial_state[i] = part->spot();
       if (has_factor) initial_state.push_back(part->initial_state[1]);
       basket.push_back(part->forward.value_or(Forward{}));
+      needs_probing = needs_probing || part->needs_probing;
     }
     noises = dimension();
     noise_shares = components_->shares;
     interest = first().interest;
-    forward = first().forward;
-    default_scheme = first().default_scheme;
+    // With an equation of which nothing is known, only Euler's scheme suits every part.
+    if (!needs_probing) forward = first().forward;
+    if (!needs_probing) default_scheme = first().default_scheme;
     jumps = joint_jumps(each);
     assets_ = std::make_shared<const std::vector<JointAsset>>(std::move(each));
   }
@@ -70,7 +79,8 @@ class JointModel final : public Model {
         each.push_back(part->stepper(method));
         exact = exact && each.back().exact && has_steady_volatility(*part);
       }
-      Stepper whole = JointStepper::of(std::make_shared<JointStepper>(assets_, each, jumps));
+      Stepper whole =
+          JointStepper::of(std::make_shared<JointStepper>(assets_, each, jumps, change_));
       whole.exact = exact;
       return whole;
     });
@@ -79,13 +89,12 @@ class JointModel final : public Model {
   [[nodiscard]] LocalDiffusion local_diffusion(std::size_t asset) const override {
     LocalDiffusion local = parts_.at(asset)->local_diffusion(0);
     const JointAsset& own = assets_->at(asset);
-    local.bridge_variance = [plain = local.bridge_variance, own](
-                                const Increment& step, const Row* x, Row* out, Rows& scratch) {
+    local.bridge_variance = [plain = local.bridge_variance, own](const auto& step, const auto* x,
+                                                                 auto* out, auto& scratch) {
       plain(step, own.state(x).data(), out, scratch);
     };
     for (Kernel* kernel : {&local.projection, &local.forecast}) {
-      *kernel = [plain = *kernel, own](const Increment& step, const Row* x, Row* out,
-                                       Rows& scratch) {
+      *kernel = [plain = *kernel, own](const auto& step, const auto* x, auto* out, auto& scratch) {
         plain({step.t, step.h, own.noise(step.dw).data()}, own.state(x).data(), out, scratch);
       };
     }
@@ -103,6 +112,7 @@ class JointModel final : public Model {
       const double order = has_steady_volatility(*part) || assets == 1 ? 2 : 1;
       found.weak_order = std::min({found.weak_order, own.weak_order, order});
       found.absorbs = found.absorbs || own.absorbs;
+      found.decays_in_theory = found.decays_in_theory && own.decays_in_theory;
       if (part->dimension() > 1 && !own.has_smooth_factor) found.has_smooth_factor = false;
     }
     return found;
@@ -116,18 +126,27 @@ class JointModel final : public Model {
 
   [[nodiscard]] ResolutionFinding resolution(Method method,
                                              const ProbeRange& range) const override {
-    Resolution found;
-    for (const ModelPtr& part : parts_)
-      found.include(part->resolution(method, range).found.value_or(Resolution{}));
-    return {found};
+    ResolutionFinding whole{Resolution{}};
+    for (const ModelPtr& part : parts_) {
+      const ResolutionFinding own = part->resolution(method, range);
+      if (!own.found || !whole.found) return own;
+      whole.found->include(*own.found);
+      whole.cost += own.cost;
+    }
+    return whole;
+  }
+
+  [[nodiscard]] Roughness roughness(Method method, std::int64_t settled_steps,
+                                    const ProbeRange& range) const override {
+    return roughest_of(parts_, method, settled_steps, range);
   }
 
   [[nodiscard]] std::vector<double> event_times(double maturity) const override {
-    std::vector<double> times;
-    for (const ModelPtr& part : parts_) {
-      for (const double time : part->event_times(maturity)) times.push_back(time);
-    }
-    return distinct_dates(std::move(times));
+    return times_of_all(parts_, &Model::event_times, maturity);
+  }
+
+  [[nodiscard]] std::vector<double> mandatory_times(double maturity) const override {
+    return times_of_all(parts_, &Model::mandatory_times, maturity);
   }
 
   [[nodiscard]] ModelPtr marginal(std::size_t asset) const override { return parts_.at(asset); }
@@ -219,6 +238,7 @@ class JointModel final : public Model {
   // The twin's assets are jointly lognormal.
   [[nodiscard]] ModelPtr make_twin(TwinKind /*kind*/, TwinNeeds needs,
                                    double maturity) const override {
+    if (needs_probing) return nullptr;
     std::vector<ModelPtr> twins;
     for (const ModelPtr& part : parts_) {
       const bool flat = twins.empty() && needs == TwinNeeds::constant_volatility;
@@ -229,13 +249,9 @@ class JointModel final : public Model {
     return twins == parts_ ? nullptr : std::make_shared<JointModel>(std::move(twins), components_);
   }
 
-  // It has no named parameters.
-  [[nodiscard]] ModelPtr rebuild(const Parameters<>& /*changed*/) const override {
-    return std::make_shared<JointModel>(parts_, components_);
-  }
-
   std::vector<ModelPtr> parts_;
   std::shared_ptr<const PrincipalComponents> components_;
+  CorrelationChange change_;
   JointAssets assets_;
   mutable Memo<Method, Stepper> steppers_;
 };

@@ -16,6 +16,42 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+template <class R>
+TWINPATH_NOINLINE void mix(const std::vector<double>& weights, const R* rows, R& mixed) {
+  assign(mixed, [&](At at) {
+    typename R::Real sum = 0.0;
+    for (std::size_t j = 0; j < weights.size(); ++j) sum += weights[j] * rows[j][at];
+    return sum;
+  });
+}
+
+// A small change dC of the correlation C, as the adjoint records it. With L the loadings,
+// L + dC C^-1 L / 2 has the correlation C + dC to first order. Each entry of dC is then one
+// constant of the step, where it would otherwise move every loading.
+struct CorrelationChange {
+  Matrix change;
+  // C^-1 L / 2
+  std::shared_ptr<const Matrix> weights;
+
+  // The owner of the constant for two assets.
+  static std::size_t owner(std::size_t i, std::size_t j) {
+    return (std::max(i, j) * max_assets) + std::min(i, j);
+  }
+
+  [[nodiscard]] std::vector<SymbolRow> of_each_noise(const SymbolRow* dw) const {
+    std::vector<SymbolRow> changes(change.size());
+    for (std::size_t j = 0; j < change.size(); ++j) {
+      SymbolRow slope;
+      mix((*weights)[j], dw, slope);
+      for (std::size_t i = 0; i < change.size(); ++i) {
+        record_for(owner(i, j), *dw);
+        if (i != j) changes[i].symbol += change[i][j] * slope.symbol;
+      }
+    }
+    return changes;
+  }
+};
+
 // One asset of a joint model, whose state and noises both list the assets first.
 struct JointAsset {
   // Its own place, and that of its volatility, which is 0 if it has none.
@@ -24,19 +60,19 @@ struct JointAsset {
   JumpProcess jumps;
 
   // The increments that its own model takes.
-  TWINPATH_NOINLINE std::array<Row, 2> noise(const Row* dw) const {
-    std::array<Row, 2> own;
-    assign(own[0], [&](At at) {
-      Pack sum = 0.0;
-      for (std::size_t j = 0; j < loadings.size(); ++j) sum += loadings[j] * dw[j][at];
-      return sum;
-    });
+  template <class R>
+  [[nodiscard]] std::array<R, 2> noise(const R* dw) const {
+    std::array<R, 2> own;
+    mix(loadings, dw, own[0]);
     if (factor > 0) own[1] = dw[factor];
     return own;
   }
 
   // Its own model's state, from the natural state of them all.
-  [[nodiscard]] std::array<Row, 2> state(const Row* x) const { return {x[place], x[factor]}; }
+  template <class R>
+  [[nodiscard]] std::array<R, 2> state(const R* x) const {
+    return {x[place], x[factor]};
+  }
 };
 
 using JointAssets = std::shared_ptr<const std::vector<JointAsset>>;
@@ -57,7 +93,7 @@ inline JumpProcess joint_jumps(const std::vector<JointAsset>& assets) {
   if (joint.sources.empty()) return joint;
   const auto count = static_cast<double>(joint.sources.size());
   joint.mean /= count;
-  // A size must show its own normal, so it keeps some spread.
+  // jump() recovers the normal as (size - mean) / deviation, so the deviation must not be zero.
   const double square = joint.deviation / count;
   joint.deviation =
       std::sqrt(std::max({square - (joint.mean * joint.mean), 1e-4 * square, 1e-200}));
@@ -72,30 +108,38 @@ inline JumpProcess joint_jumps(const std::vector<JointAsset>& assets) {
 
 class JointStepper {
  public:
-  JointStepper(JointAssets assets, std::vector<Stepper> parts, JumpProcess jumps)
-      : assets_(std::move(assets)), parts_(std::move(parts)), jumps_(std::move(jumps)) {
+  JointStepper(JointAssets assets, std::vector<Stepper> parts, JumpProcess jumps,
+               CorrelationChange change)
+      : assets_(std::move(assets)),
+        parts_(std::move(parts)),
+        jumps_(std::move(jumps)),
+        change_(std::move(change)) {
     for (const Stepper& part : parts_) {
       firsts_.push_back(initial_.size());
       initial_.insert(initial_.end(), part.initial.begin(), part.initial.end());
+      owners_.resize(initial_.size(), firsts_.size() - 1);
     }
   }
 
   static Stepper of(const std::shared_ptr<const JointStepper>& joint) {
-    const auto kernel = [&joint](auto action) -> Kernel {
-      return [joint, action](const Increment& step, const Row* x, Row* out, Rows& scratch) {
-        ((*joint).*action)(step, x, out, scratch);
-      };
-    };
     const std::vector<Stepper>& parts = joint->parts_;
     Stepper whole;
     whole.initial = joint->initial_;
-    whole.step = kernel(&JointStepper::step);
-    whole.natural = kernel(&JointStepper::natural);
+    whole.owners = joint->owners_;
+    whole.step = [joint](const auto& step, const auto* x, auto* out, auto& scratch) {
+      joint->step(step, x, out, scratch);
+    };
+    whole.natural = [joint](const auto& step, const auto* x, auto* out, auto& scratch) {
+      joint->natural(step, x, out, scratch);
+    };
     whole.asset = parts.front().asset;
-    if (joint->jumps_.occur()) whole.jump = kernel(&JointStepper::jump);
+    if (joint->jumps_.occur())
+      whole.jump = [joint](const auto& draws, const auto* x, auto* out, auto& scratch) {
+        joint->jump(draws, x, out, scratch);
+      };
     if (std::any_of(parts.begin(), parts.end(),
-                    [](const Stepper& one) { return one.pass != nullptr; })) {
-      whole.pass = [joint](double after, double until, Row* state) {
+                    [](const Stepper& one) { return static_cast<bool>(one.pass); })) {
+      whole.pass = [joint](double after, double until, auto* state) {
         return joint->pass(after, until, state);
       };
     }
@@ -107,18 +151,26 @@ class JointStepper {
   }
 
  private:
-  void step(const Increment& step, const Row* x, Row* out, Rows& scratch) const {
+  template <class R>
+  void step(const IncrementOf<R>& step, const R* x, R* out, std::vector<R>& scratch) const {
+    std::vector<SymbolRow> changes;
+    if constexpr (is_recorded<R>) changes = change_.of_each_noise(step.dw);
     for (const JointAsset& asset : *assets_) {
-      const std::array<Row, 2> dw = asset.noise(step.dw);
+      record_for(asset.place, *x);
+      std::array<R, 2> dw = asset.noise(step.dw);
+      if constexpr (is_recorded<R>)
+        dw[0].symbol += changes.empty() ? 0.0 : changes[asset.place].symbol;
       const std::size_t first = firsts_[asset.place];
       parts_[asset.place].step({step.t, step.h, dw.data()}, x + first, out + first, scratch);
     }
   }
 
-  void natural(const Increment& step, const Row* x, Row* out, Rows& scratch) const {
-    std::array<Row, 2> own;
+  template <class R>
+  void natural(const IncrementOf<R>& step, const R* x, R* out, std::vector<R>& scratch) const {
+    std::array<R, 2> own;
     for (const JointAsset& asset : *assets_) {
-      Row* into = asset.factor > 0 ? own.data() : out + asset.place;
+      record_for(asset.place, *x);
+      R* into = asset.factor > 0 ? own.data() : out + asset.place;
       parts_[asset.place].natural(step, x + firsts_[asset.place], into, scratch);
       if (asset.factor == 0) continue;
       out[asset.place] = own[0];
@@ -127,7 +179,8 @@ class JointStepper {
   }
 
   // Each asset has a share of the uniform numbers, as large as its share of the intensity.
-  void jump(const Increment& draws, const Row* x, Row* out, Rows& scratch) const {
+  template <class R>
+  void jump(const IncrementOf<R>& draws, const R* x, R* out, std::vector<R>& scratch) const {
     const double time = time_within(draws);
     const double total = jumps_.count.rate_after(time);
     double below = 0;
@@ -136,8 +189,9 @@ class JointStepper {
       const double from =
           std::exchange(below, below + (asset.jumps.count.rate_after(time) / total));
       const auto is_own = [&](At at) { return draws.dw[1][at] >= from && draws.dw[1][at] < below; };
-      if (!any_path(is_own)) continue;
-      Row size;
+      if (!any_path<R>(is_own)) continue;
+      record_for(asset.place, *x);
+      R size;
       assign(size, [&, scale = asset.jumps.deviation / jumps_.deviation](At at) {
         return where(is_own(at), asset.jumps.mean + (scale * (draws.dw[0][at] - jumps_.mean)), 0.0);
       });
@@ -146,9 +200,11 @@ class JointStepper {
     }
   }
 
-  Event pass(double after, double until, Row* state) const {
+  template <class R>
+  Event pass(double after, double until, R* state) const {
     Event event = Event::none;
     for (std::size_t i = 0; i < parts_.size(); ++i) {
+      record_for(i, *state);
       if (parts_[i].pass) event = std::max(event, parts_[i].pass(after, until, state + firsts_[i]));
     }
     return event;
@@ -157,8 +213,9 @@ class JointStepper {
   JointAssets assets_;
   std::vector<Stepper> parts_;
   JumpProcess jumps_;
-  // Of each part's rows in the state.
-  std::vector<std::size_t> firsts_;
+  CorrelationChange change_;
+  // The first row of each part in the state, and the part of each row.
+  std::vector<std::size_t> firsts_, owners_;
   std::vector<double> initial_;
 };
 

@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <functional>
 #include <optional>
+#include <set>
 #include <string>
 #include <utility>
 #include <variant>
@@ -13,19 +14,12 @@
 
 #include "twinpath/models/family/parameters.hpp"
 #include "twinpath/models/inputs.hpp"
+#include "twinpath/models/market/asset_terms.hpp"
 #include "twinpath/models/market/market.hpp"
 #include "twinpath/support/largest.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
-
-// All that a caller says of such a model. A local volatility is the leverage on a sigma of 1.
-struct AssetTerms {
-  Parameters<> named;
-  FactorKind kind;
-  Market market;
-  bool is_local_vol = false;
-};
 
 struct InputNodes {
   std::string name;
@@ -33,6 +27,7 @@ struct InputNodes {
   std::vector<double> values;
   // The time after which each acts.
   std::vector<double> starts;
+  bool is_surface = false;
 };
 
 // Shows each input in turn to a function, and keeps the values that it leaves there.
@@ -40,8 +35,9 @@ class InputVisitor {
  public:
   explicit InputVisitor(std::function<void(InputNodes&)> visit) : visit_(std::move(visit)) {}
 
+  template <class Terms>
   // NOLINTNEXTLINE(modernize-use-nodiscard): a visitor may only read.
-  AssetTerms over(AssetTerms terms) const {
+  Terms over(Terms terms) const {
     Market& market = terms.market;
     for (std::size_t i = 0; i < terms.named.names.size(); ++i) {
       const std::string& name = terms.named.names[i];
@@ -97,7 +93,7 @@ class InputVisitor {
   void take(const std::string& name, Surface& surface) const {
     const std::vector<double> times = surface.times();
     const std::size_t width = surface.spots().size();
-    InputNodes nodes{name, {times.size(), width}, {}, starts_of(times, width)};
+    InputNodes nodes{name, {times.size(), width}, {}, starts_of(times, width), true};
     for (std::size_t i = 0; i < nodes.starts.size(); ++i)
       nodes.values.push_back(surface.node(i / width, i % width));
     if (nodes.values.size() == 1) nodes.shape.clear();
@@ -109,6 +105,34 @@ class InputVisitor {
 
   std::function<void(InputNodes&)> visit_;
 };
+
+// asset_model(terms, use) binds the terms, and scale_of(nodes) gives an input's typical move.
+template <class Terms>
+Parametrisation market_inputs(const Terms& terms, double maturity,
+                              const std::function<double(const InputNodes&)>& scale_of) {
+  Parametrisation found;
+  InputVisitor([&](const InputNodes& nodes) {
+    const double scale = scale_of(nodes);
+    std::vector<double> scales;
+    for (const double start : nodes.starts) {
+      scales.push_back(start < maturity ? scale : 0);
+      found.influences.push_back({Influence::every_asset, start, nodes.is_surface});
+    }
+    found.add(nodes.name, nodes.shape, scales);
+  }).over(terms);
+  const auto bound_for = [&terms](BoundFor use) {
+    return [terms, use](const Moves& moves) {
+      std::size_t place = 0;
+      const InputVisitor move([&](InputNodes& nodes) {
+        for (double& value : nodes.values) value += move_of(moves, place++);
+      });
+      return asset_model(move.over(terms), use);
+    };
+  };
+  found.moved = bound_for(BoundFor::pricing);
+  found.differentiable = bound_for(BoundFor::adjoint);
+  return found;
+}
 
 // The scale of an input of this size, where `deviation` is that of the log asset at the maturity.
 inline double typical_move(const std::string& name, double size, const AssetTerms& terms,
@@ -137,30 +161,65 @@ inline double typical_move(const std::string& name, double size, const AssetTerm
   return 0.5 * (size > 0 ? std::min(size, 2 * volatility) : volatility);
 }
 
-inline Parametrisation asset_inputs(const AssetTerms& terms,
-                                    const std::function<ModelPtr(const AssetTerms&)>& bind,
-                                    double maturity) {
+// The inputs whose derivative along a path is wrong, or has an infinite variance. A count of jumps,
+// and the exponent that picks the variance's step, have no slope at all.
+inline std::set<std::string> unfit_inputs(const Periods& periods, bool has_rough_noise,
+                                          bool has_zero_variance) {
+  std::set<std::string> names = {"jump_intensity", "gamma"};
+  if (has_rough_noise) names.insert({"v0", "kappa", "theta", "xi", "rho"});
+  if (any_period(periods, [](const Period& one) { return std::abs(one.model.rho) > 0.99; }))
+    names.insert({"rho", "kappa"});
+  if (!any_period(periods, [](const Period& one) { return one.model.jumps.occur(); }))
+    names.insert({"jump_mean", "jump_std"});
+  // The root of a variance of zero has no slope.
+  if (has_zero_variance) names.insert({"sigma", "alpha", "v0"});
+  return names;
+}
+
+inline std::optional<PathwiseScope> pathwise_scope(const AssetTerms& terms,
+                                                   const std::vector<Input>& inputs, Method method,
+                                                   double maturity) {
+  const ModelPtr model = asset_model(terms);
+  const Behaviour behaviour = model->behaviour(method, maturity);
+  const bool has_step =
+      method == Method::trapezoidal || method == Method::log_euler || method == Method::euler;
+  if (!has_step || behaviour.absorbs || behaviour.spread == 0.0) return std::nullopt;
+  const Periods periods = periods_of(terms.named, terms.kind, terms.market, BoundFor::adjoint);
+  PathwiseScope scope;
+  // The root of a variance that reaches zero has a slope of infinite variance.
+  scope.has_rough_noise = any_period(periods, [](const Period& one) {
+    return one.model.factor == FactorKind::reverting &&
+           !(one.model.gamma == 0.5 && one.model.v0 > 0 && one.model.feller_ratio() >= 1);
+  });
+  const bool has_zero_variance =
+      any_period(periods, [](const Period& one) { return one.model.v0 == 0; });
+  // Without noise a path crosses a level at once, and so it does when it jumps.
+  scope.has_bridges =
+      !model->jumps.occur() && !has_zero_variance &&
+      !(terms.market.leverage && range_of_nodes("", *terms.market.leverage).first == 0);
+  const std::set<std::string> unfit =
+      unfit_inputs(periods, scope.has_rough_noise, has_zero_variance);
+  for (const Input& input : inputs) {
+    if (unfit.count(input.name) > 0)
+      scope.unfit.insert(scope.unfit.end(), input.places.begin(), input.places.end());
+  }
+  return scope;
+}
+
+inline Parametrisation asset_inputs(const AssetTerms& terms, double maturity) {
   // A path that is all but certain still needs some room to be moved in.
   constexpr double least_deviation = 1e-3;
-  const ModelPtr model = bind(terms);
+  const ModelPtr model = asset_model(terms);
   const double spread = model->behaviour(Method::euler, maturity).spread.value_or(0);
   const double deviation =
       spread > 0
           ? std::max(spread / BuiltinParameters(terms.named, terms.kind).start, least_deviation)
           : 10 * least_deviation;
-  Parametrisation found;
-  InputVisitor([&](const InputNodes& nodes) {
-    const double scale =
-        typical_move(nodes.name, largest(nodes.values), terms, deviation, maturity);
-    std::vector<double> scales = nodes.starts;
-    for (double& start : scales) start = start < maturity ? scale : 0;
-    found.add(nodes.name, nodes.shape, scales);
-  }).over(terms);
-  found.moved = [terms, bind](const Moves& moves) {
-    std::size_t place = 0;
-    return bind(InputVisitor([&](InputNodes& nodes) {
-                  for (double& value : nodes.values) value += move_of(moves, place++);
-                }).over(terms));
+  Parametrisation found = market_inputs(terms, maturity, [&](const InputNodes& nodes) {
+    return typical_move(nodes.name, largest(nodes.values), terms, deviation, maturity);
+  });
+  found.pathwise = [terms, inputs = found.inputs, maturity](Method method) {
+    return pathwise_scope(terms, inputs, method, maturity);
   };
   return found;
 }

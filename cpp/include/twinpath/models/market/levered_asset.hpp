@@ -80,43 +80,45 @@ class LeveredAsset {
         drift_(model.drift()),
         beta_(model.beta),
         scale_(model.lognormal_scale()),
-        is_correlated_(model.has_random_factor() && model.rho != 0) {}
+        is_correlated_(model.has_random_factor()) {}
 
-  template <std::size_t Noises>
-  [[nodiscard]] std::array<Pack, 2> split(const std::array<Pack, Noises>& dw) const {
+  template <class Real, std::size_t Noises>
+  [[nodiscard]] std::array<Real, 2> split(const std::array<Real, Noises>& dw) const {
     return plain_.split(dw);
   }
 
-  std::array<Pack, LevelRows::count> operator()(const std::array<Pack, LevelRows::count>& x,
-                                                const Pack& t, const Pack& h,
-                                                const FactorStep<Pack>& step,
-                                                const Pack& across) const {
+  template <class Real>
+  std::array<Real, LevelRows::count> operator()(const std::array<Real, LevelRows::count>& x,
+                                                const Real& t, const Real& h,
+                                                const FactorStep<Real>& step,
+                                                const Real& across) const {
     const auto [noise, weight] = plain_.noise_of(h, step, across);
     return {moved(x[LevelRows::log_asset], t, h, step, noise), step.level, weight};
   }
 
-  [[nodiscard]] TWINPATH_NOINLINE TWINPATH_FLATTEN Pack moved(const Pack& y, const Pack& t,
-                                                              const Pack& h,
-                                                              const FactorStep<Pack>& step,
-                                                              const Pack& noise) const {
-    const Pack time = t + (0.5 * h);
-    const Pack centre = y + ((0.5 * drift_) * h);
-    const auto values = LeverageNearby<Pack>::values_at(
+  template <class Real>
+  [[nodiscard]] TWINPATH_NOINLINE TWINPATH_FLATTEN Real moved(const Real& y, const Real& t,
+                                                              const Real& h,
+                                                              const FactorStep<Real>& step,
+                                                              const Real& noise) const {
+    const Real time = t + (0.5 * h);
+    const Real centre = y + ((0.5 * drift_) * h);
+    const auto values = LeverageNearby<Real>::values_at(
         start_ * fast_exp(centre), step.integral,
-        [&](const Pack& spot) { return leverage_->value(time, spot); },
-        [&](const Pack& stride) {
+        [&](const Real& spot) { return leverage_->value(time, spot); },
+        [&](const Real& stride) {
           return beta_ < 1 ? stride * (scale_ * fast_exp((beta_ - 1) * centre)) : stride;
         });
-    const LeverageNearby<Pack> nearby(values, step.integral);
+    const LeverageNearby<Real> nearby(values, step.integral);
     if (beta_ == 1) return nearby.moved(y + (drift_ * h), step, noise, is_correlated_);
-    const Pack bend = nearby.skew * ((noise * noise * reciprocal(nearby.variance)) - 1.0);
-    const FactorStep<Pack> levered{step.level, nearby.mean_square * step.integral, 0.0, 0.0,
+    const Real bend = nearby.skew * ((noise * noise * reciprocal(nearby.variance)) - 1.0);
+    const FactorStep<Real> levered{step.level, nearby.mean_square * step.integral, 0.0, 0.0,
                                    nearby.mean_square * step.closing};
     return plain_.moved(y, t, h, levered, (fast_sqrt(nearby.mean_square) * noise) + bend);
   }
 
  private:
-  DrawnAsset<double> plain_;
+  DrawnAsset plain_;
   std::shared_ptr<const SurfaceStrip> leverage_;
   double start_, drift_, beta_, scale_;
   bool is_correlated_;

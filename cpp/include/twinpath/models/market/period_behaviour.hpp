@@ -53,7 +53,7 @@ inline std::optional<VarianceDynamics> levered_dynamics(const Periods& seen,
   found.asset_vanishes = reaches_zero(mean, horizon);
   found.state_scale = std::pow(first.model.lognormal_scale(), 2);
   found.leverage = [seen](double time, double asset) {
-    return lanes_of(period_at(time, seen).leverage->value(time, asset))[0];
+    return call(period_at(time, seen).leverage, time, asset);
   };
   return found;
 }

@@ -93,7 +93,7 @@ inline Period twin_period(const Period& period, BuiltinParameters simple, const 
   simple.v0 = mean * std::pow(leverage_along(forward, period), 2);
   simple.kappa = simple.theta = simple.vol_of_vol = simple.rho = 0;
   if (simple.beta == 1) simple.absorbing = nullptr;
-  Period twin{period.start, period.end, simple, nullptr, 0, period.fraction};
+  Period twin{period.start, period.end, simple, nullptr, 0, period.fraction, period.has_dividend};
   if (period.cash > 0) twin.fraction = -std::expm1(forward.growth.drop_at(period.start));
   return twin;
 }

@@ -28,7 +28,7 @@ class PeriodJoiner {
     // The last period has no end.
     for (std::size_t i = 1; i < periods.size(); ++i) {
       ends.push_back(periods[i - 1].end);
-      payments.push_back({periods[i].cash, periods[i].fraction});
+      payments.push_back({periods[i].cash, periods[i].fraction, periods[i].has_dividend});
     }
     ends_ = table_of(std::move(ends));
     payments_ = std::make_shared<const std::vector<Payment>>(std::move(payments));
@@ -40,7 +40,7 @@ class PeriodJoiner {
     const auto kernels = std::make_shared<std::vector<Kernel>>();
     for (const Part& part : parts) kernels->push_back(std::invoke(pick, part));
     if (kernels->size() == 1) return kernels->front();
-    return [ends = ends_, kernels](const Increment& step, const Row* x, Row* out, Rows& scratch) {
+    return [ends = ends_, kernels](const auto& step, const auto* x, auto* out, auto& scratch) {
       (*kernels)[ends->count_below(time_within(step))](step, x, out, scratch);
     };
   }
@@ -72,6 +72,7 @@ class PeriodJoiner {
   // At the end of a period.
   struct Payment {
     double cash = 0, fraction = 0;
+    bool is_due = false;
   };
 
   void follow_correlation(const Periods& periods, Stepper& whole) const {
@@ -88,30 +89,30 @@ class PeriodJoiner {
     whole.with_area.reset();
   }
 
-  [[nodiscard]] std::function<Event(double, double, Row*)> events(AssetRow row) const {
-    return [*this, row](double after, double until, Row* state) {
+  [[nodiscard]] EventKernel events(AssetRow row) const {
+    return [*this, row](double after, double until, auto* state) {
       Event event = Event::none;
       const std::size_t last = ends_->count_below(until);
       for (std::size_t i = ends_->count_below(after); i < last; ++i) {
         const Payment& payment = (*payments_)[i];
-        const bool pays = payment.cash > 0 || payment.fraction > 0;
-        if (pays) pay(payment, row, *state);
-        event = std::max(event, pays ? Event::new_state : Event::new_coefficients);
+        if (payment.is_due) pay(payment, row, *state);
+        event = std::max(event, payment.is_due ? Event::new_state : Event::new_coefficients);
       }
       return event;
     };
   }
 
-  TWINPATH_NOINLINE void pay(const Payment& payment, AssetRow row, Row& x) const {
+  template <class R>
+  TWINPATH_NOINLINE void pay(const Payment& payment, AssetRow row, R& x) const {
     const double kept = 1 - payment.fraction;
     if (row == AssetRow::asset) {
       assign(x, [&](At at) { return at_least((kept * x[at]) - payment.cash, 0.0); });
-    } else if (payment.cash == 0) {
+    } else if (payment.cash == 0 && !is_recorded<R>) {
       assign(x, [&, drop = std::log(kept)](At at) { return x[at] + drop; });
     } else {
       // A lognormal step does not hold a path on the floor, so it is put far below.
       assign(x, [&](At at) {
-        const Pack left = (kept * exp(x[at])) - (payment.cash / start_);
+        const auto left = (kept * exp(x[at])) - (payment.cash / start_);
         return where(left <= 0.0, 2 * log_floor, log(left));
       });
     }

@@ -3,8 +3,10 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <optional>
 #include <utility>
@@ -27,9 +29,9 @@ struct Period {
   std::shared_ptr<const SurfaceStrip> leverage = nullptr;
   // The dividend at its start.
   double cash = 0, fraction = 0;
+  bool has_dividend = false;
 
   [[nodiscard]] double length() const { return end - start; }
-  [[nodiscard]] bool has_dividend() const { return cash > 0 || fraction > 0; }
 };
 
 // In the order of time. The last period has no end.
@@ -39,12 +41,21 @@ using Periods = std::vector<Period>;
 inline Periods periods_until(double horizon, const Periods& periods) {
   Periods seen;
   for (const Period& period : periods) {
-    const bool pays = period.has_dividend() && period.start <= horizon * (1 + date_tolerance);
+    const bool pays = period.has_dividend && period.start <= horizon * (1 + date_tolerance);
     if (period.start >= horizon && !pays && !seen.empty()) break;
     seen.push_back(period);
     seen.back().end = std::clamp(horizon, period.start, period.end);
   }
   return seen;
+}
+
+// The starts of all but the first, up to the horizon.
+inline std::vector<double> period_changes(const Periods& periods, double horizon) {
+  std::vector<double> times;
+  for (std::size_t i = 1; i < periods.size() && periods[i].start <= horizon * (1 + date_tolerance);
+       ++i)
+    times.push_back(periods[i].start);
+  return times;
 }
 
 // A time on the border of two periods is in the earlier one, and any time past the end in the last.
@@ -56,6 +67,27 @@ inline const Period& period_at(double time, const Periods& periods) {
 template <class Condition>
 bool any_period(const Periods& periods, const Condition& condition) {
   return std::any_of(periods.begin(), periods.end(), condition);
+}
+
+// The parameters, if the asset has the same law in every period. They share no table with those.
+inline std::optional<BuiltinParameters> constant_dynamics(const Periods& periods) {
+  const auto law = [](const BuiltinParameters& of) {
+    return std::array{of.growth,
+                      of.kappa,
+                      of.theta,
+                      of.vol_of_vol,
+                      of.rho,
+                      of.jumps.intensity,
+                      of.factor == FactorKind::reverting ? 0 : of.v0};
+  };
+  BuiltinParameters first = periods.front().model;
+  if (any_period(periods, [&](const Period& one) {
+        return one.leverage || one.has_dividend || law(one.model) != law(first);
+      }))
+    return std::nullopt;
+  first.exact_variance.reset();
+  first.absorbing.reset();
+  return first;
 }
 
 template <class Rate>
@@ -107,19 +139,24 @@ inline std::optional<CashDividends> cash_dividends_over(const Periods& periods) 
   return found;
 }
 
+// A model that is priced forgets the data that changes nothing, and so keeps more formulas. One
+// that is differentiated along its paths keeps every node, as each has a derivative all the same.
+enum class BoundFor : std::uint8_t { pricing, adjoint };
+
 // The times at which anything changes, from 0.
-inline std::vector<double> period_starts(const Market& market) {
+inline std::vector<double> period_starts(const Market& market, bool keeps_all) {
   std::vector<double> starts = {0};
   for (const auto& [name, curve] : curves_in(market)) {
     const std::vector<double> times = curve.times();
     const std::vector<double> values = curve.values();
     for (std::size_t i = 1; i < times.size(); ++i) {
-      if (values[i] != values[i - 1]) starts.push_back(times[i - 1]);
+      if (keeps_all || values[i] != values[i - 1]) starts.push_back(times[i - 1]);
     }
   }
   if (const Dividends* paid = dividends_in(market)) {
     for (std::size_t i = 0; i < paid->times().size(); ++i) {
-      if (paid->cash()[i] > 0 || paid->fraction()[i] > 0) starts.push_back(paid->times()[i]);
+      if (keeps_all || paid->cash()[i] > 0 || paid->fraction()[i] > 0)
+        starts.push_back(paid->times()[i]);
     }
   }
   if (market.leverage && market.leverage->times().size() > 1) {
@@ -140,17 +177,19 @@ inline void add_leverage(const Surface& surface, Periods& periods) {
     const std::size_t first = std::max<std::size_t>(passed, 1) - 1;
     const std::size_t last = std::min(passed, times.size() - 1);
     if (!strip)
-      strip = std::make_shared<SurfaceStrip>(SurfaceStrip(
-          surface, spots, {first, times[first]}, {last, times[last]}, most_cells / times.size()));
+      strip = std::make_shared<SurfaceStrip>(
+          surface, spots, SurfaceStrip::Edge{first, times[first]},
+          SurfaceStrip::Edge{last, times[last]}, most_cells / times.size());
     period.leverage = strip;
   }
 }
 
 // One path runs through every period's step, so they must all keep the same state.
-inline void agree_on_steps(Periods& periods) {
+inline void agree_on_steps(Periods& periods, BoundFor use) {
   const bool random =
       any_period(periods, [](const Period& one) { return one.model.has_random_factor(); });
   const bool exact =
+      use == BoundFor::pricing &&
       any_period(periods, [](const Period& one) { return has_exact_variance(one.model); }) &&
       !any_period(periods, [](const Period& one) { return !allows_exact_variance(one.model); });
   const double beta = periods.front().model.beta;
@@ -164,8 +203,8 @@ inline void agree_on_steps(Periods& periods) {
 }
 
 // `named` has the model's own numbers.
-inline Periods periods_of(Parameters<> named, FactorKind kind, const Market& market) {
-  const std::vector<double> starts = period_starts(market);
+inline Periods periods_of(Parameters named, FactorKind kind, const Market& market, BoundFor use) {
+  const std::vector<double> starts = period_starts(market, use == BoundFor::adjoint);
   const auto curves = curves_in(market);
   Periods periods;
   periods.reserve(starts.size());
@@ -187,10 +226,11 @@ inline Periods periods_of(Parameters<> named, FactorKind kind, const Market& mar
       Period& period = periods[place_of(paid->times()[i], starts)];
       period.cash += paid->cash()[i];
       period.fraction += paid->fraction()[i];
+      period.has_dividend = use == BoundFor::adjoint || period.cash > 0 || period.fraction > 0;
     }
   }
   if (market.leverage) add_leverage(*market.leverage, periods);
-  agree_on_steps(periods);
+  agree_on_steps(periods, use);
   return periods;
 }
 

@@ -36,13 +36,13 @@ class CompiledSde {
     }
   }
 
-  [[nodiscard]] Parameters<> parameters() const {
-    Parameters<> named;
+  [[nodiscard]] Parameters parameters() const {
+    Parameters named;
     static_cast<void>(visited([&](const char* name, double& field) { named.add(name, field); }));
     return named;
   }
 
-  [[nodiscard]] CompiledSde with(Parameters<> changed) const {
+  [[nodiscard]] CompiledSde with(Parameters changed) const {
     return CompiledSde(visited([&](const char* name, double& field) { field = changed[name]; }));
   }
 

@@ -168,7 +168,6 @@ class GaussianTwin final : public Model {
                                    double /*maturity*/) const override {
     return nullptr;
   }
-  [[nodiscard]] ModelPtr rebuild(const Parameters<>& /*changed*/) const override { return nullptr; }
 
   LinearisedSde<Sde> linear_;
   const Model* model_;

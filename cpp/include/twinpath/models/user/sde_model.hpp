@@ -168,6 +168,10 @@ class SdeModel final : public Model {
     return std::nullopt;
   }
 
+  [[nodiscard]] ModelPtr with_parameters(const Parameters& changed) const override {
+    return std::make_shared<SdeModel>(sde_.with(changed));
+  }
+
   [[nodiscard]] bool has_conditional_law() const override { return factor_model() != nullptr; }
 
   [[nodiscard]] Stepper conditional_stepper(Method method, bool /*with_jumps*/) const override {
@@ -265,10 +269,6 @@ class SdeModel final : public Model {
 
   [[nodiscard]] Expansion make_expansion(TwinForm /*form*/) const override {
     return {{std::make_shared<GaussianTwin<Sde>>(sde_, *this)}};
-  }
-
-  [[nodiscard]] ModelPtr rebuild(const Parameters<>& changed) const override {
-    return std::make_shared<SdeModel>(sde_.with(changed));
   }
 
   // It refuses a twin path that does not solve the equation.

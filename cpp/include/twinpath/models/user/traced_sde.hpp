@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <functional>
+#include <memory>
 #include <optional>
 #include <string>
 #include <utility>
@@ -43,8 +44,8 @@ class TracedSde {
   [[nodiscard]] bool has_twin_path() const { return programs_.twin_path.has_value(); }
   [[nodiscard]] std::optional<double> twin_value() const { return programs_.twin_value; }
 
-  [[nodiscard]] Parameters<> parameters() const {
-    Parameters<> named;
+  [[nodiscard]] Parameters parameters() const {
+    Parameters named;
     for (std::size_t i = 0; i < programs_.x0.size(); ++i) named.add(start_name(i), programs_.x0[i]);
     named.add("eps", programs_.eps);
     named.add("rate", programs_.rate);
@@ -55,7 +56,7 @@ class TracedSde {
     return named;
   }
 
-  [[nodiscard]] TracedSde with(Parameters<> changed) const {
+  [[nodiscard]] TracedSde with(Parameters changed) const {
     SdePrograms moved = programs_;
     moved.eps = changed["eps"];
     moved.rate = changed["rate"];
@@ -75,7 +76,7 @@ class TracedSde {
   }
 
   [[nodiscard]] TracedSde twin() const {
-    Parameters<> unperturbed = parameters();
+    Parameters unperturbed = parameters();
     unperturbed["eps"] = 0;
     return with(unperturbed);
   }
@@ -131,7 +132,9 @@ class TracedSde {
   template <std::size_t States = 1, std::size_t Noises = 1, class Formula>
   [[nodiscard]] Kernel kernel(const Formula& formula) const {
     return traced_kernel(States * programs_.x0.size(), Noises * programs_.noises(),
-                         [&](const auto& in) { return formula(*this, in); });
+                         [sde = std::make_shared<const TracedSde>(*this), formula](const auto& in) {
+                           return formula(*sde, in);
+                         });
   }
 
  private:

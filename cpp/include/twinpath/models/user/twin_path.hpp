@@ -77,7 +77,7 @@ Stepper twin_path_stepper(const Sde& sde, const Model& twin) {
     return model.twin_path(Real(in.t + in.h), in.dw);
   });
   const auto advance = [path, first = twin.dimension(), count = twin.noises](
-                           const Increment& step, const Row* x, Row* out, Rows& scratch) {
+                           const auto& step, const auto* x, auto* out, auto& scratch) {
     for (std::size_t j = 0; j < count; ++j)
       assign(out[first + j], [&](At at) { return x[first + j][at] + step.dw[j][at]; });
     path({step.t, step.h, out + first}, x, out, scratch);

@@ -84,7 +84,7 @@ struct AsianBinding {
   }
 
   static Symbol mean_of(const Terms& option, const CashFlowWriter& to) {
-    if (!option.fixings.values) return to.watched(Observation::Kind::integral) / to.maturity;
+    if (!option.fixings.values) return to.watched(Observation::Kind::average);
     Symbol sum = std::accumulate(option.past.begin(), option.past.end(), 0.0);
     for (const double date : *option.fixings.values) sum += to.state(date);
     return sum / static_cast<double>(option.past.size() + option.fixings.values->size());

@@ -42,6 +42,12 @@ class DiscreteBarrier final : public Product {
     assign(state[alive], [&](At at) { return where(leaves(at), 0.0, state[alive][at]); });
   }
 
+  void mark_alive(double /*time*/, const Row* state, Row& marks) const override {
+    assign(marks, [&](At at) {
+      return at_least(marks[at], ending_dates.empty() ? 1.0 : state[alive][at]);
+    });
+  }
+
   void on_maturity(ObservedBlock& paths, Row* state) const override {
     state[final_asset] = paths.asset();
   }
@@ -61,6 +67,7 @@ class DiscreteBarrier final : public Product {
     if (dates.size() > 1 && dates[0] == 0 && !is_crossed_at_once(on))
       dated->dates.erase(dated->dates.begin());
     dated->key_dates = {on.maturity};
+    if (!terms_.in) dated->ending_dates = dated->dates;
     // A path that is knocked out by a hair might have gone on to pay anything.
     dated->shape.largest_jump.reset();
     if (!watches_maturity(on)) dated->shape.unbounded = terms_.option.shape().unbounded;
@@ -84,6 +91,7 @@ class DiscreteBarrier final : public Product {
     if (!plain) return std::nullopt;
     const auto other = std::make_shared<DiscreteBarrier>(*this);
     other->terms_.less_plain = true;
+    other->ending_dates = terms_.in ? dates : std::vector<double>();
     other->shape.unbounded =
         terms_.option.shape().unbounded &&
         (!terms_.in || terms_.corridor.upper == infinity || !watches_maturity(on));

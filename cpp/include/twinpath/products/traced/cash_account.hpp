@@ -17,9 +17,8 @@ inline void open_account(const Schedule& schedule, Row* account) {
 }
 
 // Books the cash flows of a stage that has just run, each times `weight` if that is not null.
-inline void book_flows(const std::vector<Schedule::Flow>& flows,
-                       const StagedInterpreter& interpreter, const Row* rows, const Row* weight,
-                       Row* account) {
+inline void book_flows(const std::vector<Schedule::Flow>& flows, const Interpreter& interpreter,
+                       const Row* rows, const Row* weight, Row* account) {
   for (const Schedule::Flow& flow : flows) {
     Row& sum = account[flow.payment];
     assign(sum, [&, &amount = rows[interpreter.row_of(flow.node)]](At at) {

@@ -13,7 +13,8 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// It refers to the schedule, which must outlive it, and whose one input on each date is the asset.
+// It refers to the schedule, which must outlive it, and gives all the inputs of a date the same
+// range.
 class Outlook {
  public:
   // Comparisons whose answer is given, rather than worked out.

@@ -9,8 +9,8 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/expression/interpreter.hpp"
 #include "twinpath/expression/rewriting.hpp"
-#include "twinpath/expression/staged_interpreter.hpp"
 #include "twinpath/market/accrual.hpp"
 
 namespace twinpath::detail {
@@ -48,21 +48,14 @@ struct Schedule {
                                     starts.begin()) -
            1;
   }
-  // One past a stage's inputs, which come first in it.
-  [[nodiscard]] std::size_t end_of_inputs(std::size_t stage) const {
-    std::size_t node = starts[stage];
-    while (node < starts[stage + 1] && nodes()[node].op == Op::input) ++node;
-    return node;
-  }
 
   // `kept` lists, for each stage, nodes that must outlast it besides its cash flows.
-  [[nodiscard]] StagedInterpreter interpreter(
-      std::vector<std::vector<std::size_t>> kept = {}) const {
+  [[nodiscard]] Interpreter interpreter(std::vector<std::vector<std::size_t>> kept = {}) const {
     kept.resize(dates.size());
     for (std::size_t stage = 0; stage < dates.size(); ++stage) {
       for (const Flow& flow : flows[stage]) kept[stage].push_back(flow.node);
     }
-    return {nodes(), starts, kept};
+    return {nodes(), {starts, kept}};
   }
 
   // Its nodes are those that some cash flow needs: the constants, and then a stage for each date.

@@ -172,7 +172,7 @@ class SurvivingPaths final : public PayoffEvaluator {
   std::shared_ptr<const Schedule> schedule_;
   Forward forward_;
   Partition partition_;
-  StagedInterpreter interpreter_;
+  Interpreter interpreter_;
   std::size_t registers_, spare_;
 };
 

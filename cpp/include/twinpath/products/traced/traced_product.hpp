@@ -10,48 +10,64 @@
 #include <vector>
 
 #include "twinpath/products/product.hpp"
+#include "twinpath/products/traced/endings.hpp"
+#include "twinpath/products/traced/observer.hpp"
 #include "twinpath/products/traced/surviving_paths.hpp"
 #include "twinpath/products/traced/touches.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+inline CashFlowProgram with_survivals(const CashFlowProgram& program, const Model& model) {
+  std::vector<double> atoms = {model.forward ? -model.forward->shift : 0};
+  for (const Forward& asset : model.basket) atoms.push_back(-asset.shift);
+  atoms.insert(atoms.end(), model.initial_state.begin(),
+               model.initial_state.begin() + program.assets);
+  return Touches(program, atoms).integrated();
+}
+
+inline void require_components(const CashFlowProgram& program, const Model& model) {
+  const auto assets = static_cast<std::size_t>(program.assets);
+  if (!model.basket.empty() && assets != model.assets) {
+    refuse("the product has assets = ", assets, ", but the model has ", model.assets,
+           ". Give the product assets = ", model.assets);
+  }
+  if (assets > model.assets) {
+    refuse("the product has assets = ", program.assets, ", but the model has ", model.assets,
+           ". Read any other component as path.state(t, i)");
+  }
+  for (const Observation& seen : program.observations) {
+    if (seen.component >= model.dimension())
+      refuse("the product reads component ", seen.component,
+             " of the state, but this model's last is ", model.dimension() - 1);
+  }
+}
+
+// The total, and then the cash flows of each date.
+inline std::vector<Label> cash_flow_labels(const std::vector<double>& payments) {
+  std::vector<Label> labels(1);
+  for (const double time : payments) labels.push_back({"the cash flow at", time, Role::cash_flow});
+  return labels;
+}
+
 class TracedProduct final : public Product {
  public:
-  // It checks the program at once, and the rest when it meets a model.
-  static ProductPtr of(const CashFlowProgram& program) {
-    program.check();
-    const auto deferred = std::make_shared<DeferredProduct>([program](const Context& on) {
-      require_components(program, on.model);
-      const CashFlowProgram simplest =
-          in_stretches(with_survivals(started_at(on.model.initial_state, program), on.model));
-      return std::make_shared<TracedProduct>(
-          std::make_shared<Schedule>(simplest, on.model.interest, on.maturity));
-    });
-    deferred->last_payment = program.last_payment();
-    return with_cash_flows(deferred, [program](const CashFlowWriter& to) {
-      const CashFlowProgram own = with_survivals(started_at({}, program), to.model);
-      std::vector<Symbol> observed;
-      observed.reserve(own.observations.size());
-      for (const Observation& seen : own.observations)
-        observed.push_back(to.recording.observe(seen));
-      const std::vector<Symbol> amounts = evaluate(own.amounts, observed);
-      for (std::size_t i = 0; i < amounts.size(); ++i) to.pay(own.times[i], amounts[i]);
-      return true;
-    });
-  }
-
   explicit TracedProduct(std::shared_ptr<const Schedule> schedule)
       : schedule_(std::move(schedule)),
         interpreter_(schedule_->interpreter()),
-        registers_(schedule_->payments.size()) {
+        registers_(schedule_->payments.size()),
+        observer_(observations_of(*schedule_)),
+        endings_(endings_of(*schedule_)) {
     dates = schedule_->dates;
     observes_maturity = false;
     state_rows = registers_ + interpreter_.rows();
     work_on_dates = work_of(*schedule_);
-    for (const double time : schedule_->payments)
-      outputs.push_back({"the cash flow at", time, Role::cash_flow});
-    find_inputs();
+    outputs = cash_flow_labels(schedule_->payments);
+    monitors = observer_.monitors;
+    for (std::size_t node = 0; node < schedule_->nodes().size(); ++node) {
+      if (schedule_->nodes()[node].op == Op::input)
+        input_rows_.push_back(interpreter_.row_of(node));
+    }
     const std::vector<Node>& nodes = schedule_->nodes();
     const bool compares = std::any_of(nodes.begin(), nodes.end(), may_jump);
     const bool touches = std::any_of(monitors.begin(), monitors.end(),
@@ -69,6 +85,8 @@ class TracedProduct final : public Product {
     for (std::size_t stage = 0; stage < dates.size(); ++stage) {
       if (!schedule_->flows[stage].empty()) key_dates.push_back(dates[stage]);
     }
+    for (const Ending& ending : endings_) ending_dates.push_back(dates[ending.stage]);
+    ending_dates = distinct_dates(ending_dates);
   }
 
   void on_start(Row* state) const override {
@@ -76,16 +94,21 @@ class TracedProduct final : public Product {
   }
 
   void on_date(const Date& date, ObservedBlock& paths, Row* state) const override {
-    for (std::size_t i = first_inputs_[date.index]; i < first_inputs_[date.index + 1]; ++i) {
-      const Input& input = inputs_[i];
-      Row& row = state[defers_ ? i : registers_ + input.row];
-      if (input.is_monitor) {
-        row = paths.monitored(monitors[input.source]);
-      } else {
-        row = input.source == 0 ? paths.asset() : paths.state()[input.source];
-      }
-    }
+    for (std::size_t i = observer_.firsts[date.index]; i < observer_.firsts[date.index + 1]; ++i)
+      observer_.read(i, paths, state[defers_ ? i : registers_ + input_rows_[i]]);
     if (!defers_) run(date.index, state);
+  }
+
+  void mark_alive(double time, const Row* state, Row& alive) const override {
+    Row own = filled_row(time < dates.back() ? 1 : 0);
+    const std::size_t stage = place_of(time * (1 + date_tolerance), dates);
+    for (const Ending& ending : endings_) {
+      if (ending.stage != stage) continue;
+      assign(own, [&, &value = state[registers_ + interpreter_.row_of(ending.node)]](At at) {
+        return where(value[at] >= ending.range.low && value[at] <= ending.range.high, 0.0, own[at]);
+      });
+    }
+    assign(alive, [&](At at) { return at_least(alive[at], own[at]); });
   }
 
   // The interpreter's rows are cleared, as they may hold a NaN that `where` passed over, which is
@@ -114,10 +137,11 @@ class TracedProduct final : public Product {
   }
 
   [[nodiscard]] ProductPtr for_probes() const override {
-    if (inputs_.size() > max_dimension) return nullptr;
+    if (input_rows_.size() > max_dimension) return nullptr;
     const auto probed = std::make_shared<TracedProduct>(*this);
     probed->defers_ = true;
-    probed->state_rows = inputs_.size();
+    probed->ending_dates.clear();
+    probed->state_rows = input_rows_.size();
     return probed;
   }
 
@@ -134,8 +158,8 @@ class TracedProduct final : public Product {
     // Each piece of a date copies the rows that the product carries.
     constexpr std::size_t most_copied_rows = 64;
     const bool reads_asset_alone =
-        std::all_of(inputs_.begin(), inputs_.end(),
-                    [](const Input& input) { return !input.is_monitor && input.source == 0; });
+        std::all_of(observer_.observations.begin(), observer_.observations.end(),
+                    [](const Observation& seen) { return seen.is_asset(); });
     if (how != Conditioning::factor_path || !reads_asset_alone ||
         !on.model.has_conditional_density())
       return nullptr;
@@ -149,66 +173,13 @@ class TracedProduct final : public Product {
   }
 
  private:
-  struct Input {
-    // Among the interpreter's rows.
-    std::size_t row = 0;
-    // One of the monitors, or else a component of the state.
-    std::size_t source = 0;
-    bool is_monitor = false;
-  };
-
-  static CashFlowProgram with_survivals(const CashFlowProgram& program, const Model& model) {
-    std::vector<double> atoms = {model.forward ? -model.forward->shift : 0};
-    for (const Forward& asset : model.basket) atoms.push_back(-asset.shift);
-    atoms.insert(atoms.end(), model.initial_state.begin(),
-                 model.initial_state.begin() + program.assets);
-    return Touches(program, atoms).integrated();
-  }
-
-  static void require_components(const CashFlowProgram& program, const Model& model) {
-    const auto assets = static_cast<std::size_t>(program.assets);
-    if (!model.basket.empty() && assets != model.assets) {
-      refuse("the product has assets = ", assets, ", but the model has ", model.assets,
-             ". Give the product assets = ", model.assets);
+  // Those that some cash flow needs, in the order of the schedule's inputs.
+  static std::vector<Observation> observations_of(const Schedule& schedule) {
+    std::vector<Observation> used;
+    for (std::size_t node = 0; node < schedule.nodes().size(); ++node) {
+      if (const Observation* seen = schedule.program.observed_by(node)) used.push_back(*seen);
     }
-    if (assets > model.assets) {
-      refuse("the product has assets = ", program.assets, ", but the model has ", model.assets,
-             ". Read any other component as path.state(t, i)");
-    }
-    for (const Observation& seen : program.observations) {
-      if (seen.component >= model.dimension())
-        refuse("the product reads component ", seen.component,
-               " of the state, but this model's last is ", model.dimension() - 1);
-    }
-  }
-
-  static Monitor monitor_for(const Observation& seen) {
-    using Kind = Observation::Kind;
-    Monitor monitor = seen.kind == Kind::minimum ? Monitor::minimum() : Monitor::maximum();
-    if (seen.kind == Kind::stays_above) monitor = Monitor::stays_above(seen.level);
-    if (seen.kind == Kind::stays_below) monitor = Monitor::stays_below(seen.level);
-    monitor.asset = seen.component;
-    return monitor;
-  }
-
-  void find_inputs() {
-    std::vector<double> edges;
-    for (std::size_t stage = 0; stage < dates.size(); ++stage) {
-      for (std::size_t node = schedule_->starts[stage]; node < schedule_->end_of_inputs(stage);
-           ++node) {
-        const Observation& seen = *schedule_->program.observed_by(node);
-        inputs_.push_back({interpreter_.row_of(node), seen.component});
-        if (seen.kind == Observation::Kind::state) continue;
-        inputs_.back().is_monitor = true;
-        inputs_.back().source = index_of(monitor_for(seen), monitors);
-        if (inputs_.back().source == monitors.size()) monitors.push_back(monitor_for(seen));
-        if (seen.start > 0) edges.push_back(seen.start);
-      }
-      first_inputs_.push_back(inputs_.size());
-    }
-    const auto restarts =
-        edges.empty() ? nullptr : std::make_shared<std::vector<double>>(distinct_dates(edges));
-    for (Monitor& monitor : monitors) monitor.restarts = restarts;
+    return used;
   }
 
   void run(std::size_t stage, Row* state) const {
@@ -222,20 +193,21 @@ class TracedProduct final : public Product {
     state.assign(registers_ + interpreter_.rows(), Row{});
     open_account(*schedule_, state.data());
     for (std::size_t stage = 0; stage < dates.size(); ++stage) {
-      for (std::size_t i = first_inputs_[stage]; i < first_inputs_[stage + 1]; ++i)
-        state[registers_ + inputs_[i].row] = readings.state[i];
+      for (std::size_t i = observer_.firsts[stage]; i < observer_.firsts[stage + 1]; ++i)
+        state[registers_ + input_rows_[i]] = readings.state[i];
       run(stage, state.data());
     }
     return state.data();
   }
 
   std::shared_ptr<const Schedule> schedule_;
-  StagedInterpreter interpreter_;
+  Interpreter interpreter_;
   // The account comes first in the state, and the interpreter's rows start here.
   std::size_t registers_;
-  std::vector<Input> inputs_;
-  // Where each stage's inputs start in `inputs_`.
-  std::vector<std::size_t> first_inputs_ = {0};
+  Observer observer_;
+  // For each of its observations, among the interpreter's rows.
+  std::vector<std::size_t> input_rows_;
+  std::vector<Ending> endings_;
   // If set, its state is its observations, and all the work is left to `pay`.
   bool defers_ = false;
   // Only the calling thread asks for it.

@@ -29,22 +29,19 @@ inline std::shared_ptr<const AdjointPlan> adjoint_plan(const GreekSetting& setti
   } else {
     settings.scheme = widen(usual_scheme(run));
   }
-  const bool chooses_steps = !settings.base_steps;
-  if (chooses_steps) {
-    settings.base_steps =
-        std::max(run.base_steps(settings), own.model->needs_probing ? setting.safe_base_steps : 1);
-  }
-  std::shared_ptr<AdjointPlan> plan = AdjointPlan::of(setting.problem, own, settings);
-  if (plan && chooses_steps && plan->refines_steps &&
-      (plan->bridges > 0 || plan->smoothed.has_ramps) && settings.base_steps < ample_steps) {
-    settings.base_steps = ample_steps;
-    plan = AdjointPlan::of(setting.problem, own, settings);
-  }
+  const auto base_steps = [&](const AdjointPlan& bare) {
+    if (settings.base_steps) return *settings.base_steps;
+    const bool needs_ample = bare.refines_steps && (bare.has_bridges() || bare.has_ramps());
+    return std::max({run.base_steps(settings),
+                     own.model->needs_probing ? setting.safe_base_steps : 1,
+                     needs_ample ? ample_steps : 1});
+  };
+  const std::shared_ptr<AdjointPlan> plan =
+      AdjointPlan::of(setting.problem, own, settings, base_steps, setting.team);
   if (!plan) return nullptr;
-  fit_ramps(*plan, setting.team);
   Settings plain;
   plain.scheme = widen(narrow(settings.scheme));
-  plain.base_steps = settings.base_steps;
+  plain.base_steps = plan->settings.base_steps;
   if (const Plan unaided(own, plain);
       !settings.paths && !own.fully_known() && has_open_tail(own, unaided))
     plan->tail = probe_tails(run, unaided).tail;
@@ -61,9 +58,10 @@ inline Hierarchy adjoint_hierarchy(const GreekSetting& setting, const AdjointPla
   hierarchy.outputs.resize(job.places.size() * setting.prices(), {{}, {infinity, 0}});
   hierarchy.replicates = settings.replicates;
   hierarchy.tail = plan.tail;
-  hierarchy.rarest_event =
-      job.ladder == Ladder::corrections ? 1 : plan.jumps.rarest_until(plan.base_grid.end());
-  const bool is_ample = job.ladder == Ladder::ramps || plan.base_grid.steps() >= ample_steps;
+  hierarchy.rarest_event = job.ladder == Ladder::corrections
+                               ? 1
+                               : plan.model().jumps.rarest_until(plan.spec.base_grid.end());
+  const bool is_ample = job.ladder == Ladder::ramps || plan.spec.base_grid.steps() >= ample_steps;
   if (job.ladder == Ladder::ramps) {
     hierarchy.max_levels = most_ramps;
     hierarchy.weak_order = plan.smoothed.order;
@@ -72,10 +70,13 @@ inline Hierarchy adjoint_hierarchy(const GreekSetting& setting, const AdjointPla
     hierarchy.is_unbiased = !settings.single_level() && !plan.refines_steps;
     hierarchy.max_levels =
         plan.refines_steps ? std::min(settings.max_levels, plan.possible_levels()) : 1;
-    // A bridge allows for a volatility that the asset drives, but not for one that has its own
-    // noise.
-    const double of_bridges = plan.model->rows == 1 ? 1.5 : 1;
-    hierarchy.weak_order = std::min(plan.model->weak_order, plan.bridges > 0 ? of_bridges : 2);
+    // A bridge reads the slope of a surface, whose jumps a path's derivative misses.
+    const auto reads_surface = [](const MoveGraph& graph) { return !graph.surfaces.empty(); };
+    const double of_bridges =
+        std::any_of(plan.graphs.begin(), plan.graphs.end(), reads_surface) ? 1 : 1.5;
+    const double of_steps =
+        plan.model().behaviour(method_of(settings.scheme), plan.spec.maturity).weak_order;
+    hierarchy.weak_order = std::min(of_steps, plan.has_bridges() ? of_bridges : 2);
     hierarchy.decays_in_theory = !setting.own.model->needs_probing;
   }
   hierarchy.opening_levels = opening_levels(hierarchy.refinement, is_ample);
@@ -83,14 +84,14 @@ inline Hierarchy adjoint_hierarchy(const GreekSetting& setting, const AdjointPla
   hierarchy.traits = [&plan, job, payment = setting.payment, largest = setting.largest_payment,
                       discount = setting.own.discount](int level) {
     LevelTraits traits;
-    traits.steps = plan.grid(job.grid_level(level)).steps();
+    traits.steps = plan.spec.steps(job.grid_level(level));
     traits.cost = job.is_empty(level) ? 1 : plan.cost(job.grid_level(level));
     const double size = job.is_empty(level) ? 0 : payment;
     traits.unseen_sample_size =
         size / std::sqrt(std::pow(plan.settings.refinement, job.grid_level(level)));
     // A kink in the payment is a step in its derivative.
-    traits.jump = plan.smoothed.has_ramps && size > 0 ? largest / job.share_on(level)
-                                                      : traits.unseen_sample_size;
+    traits.jump =
+        plan.has_ramps() && size > 0 ? largest / job.share_on(level) : traits.unseen_sample_size;
     if (level == 0 && size > 0) traits.tail_share = tail_steepness * discount;
     return traits;
   };

@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <deque>
 #include <memory>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -27,11 +28,11 @@ class AdjointRun final : public DerivativeRun {
       places_.push_back(derivative.places[0]);
       units_.push_back(derivative.scale);
     }
-    const bool narrows = plan_->smoothed.has_ramps && !plan_->settings.single_level();
+    const bool narrows = plan_->has_ramps() && !plan_->settings.single_level();
     if (narrows) add_ladder(Ladder::ramps, 0);
     if (!narrows || plan_->refines_steps)
       add_ladder(narrows ? Ladder::corrections : Ladder::steps, halvings_);
-    method = plan_->smoothed.has_ramps ? "smoothed adjoint" : "adjoint";
+    method = plan_->has_ramps() ? "smoothed adjoint" : "adjoint";
   }
 
   // What the goals would still cost, in time steps.
@@ -72,7 +73,7 @@ class AdjointRun final : public DerivativeRun {
     const AdjointJob job{ladder, std::ldexp(widest, -halvings), places_, units_};
     Scheduler& scheduler = schedulers_.emplace_back(
         std::make_shared<AdjointSampling>(plan_, job, setting_->seed), setting_->team,
-        setting_->remote(plan_->settings, setting_->seed, job.encoded()));
+        setting_->remote(plan_->settings, setting_->seed, {std::nullopt, job}));
     Hierarchy hierarchy = adjoint_hierarchy(*setting_, *plan_, job);
     hierarchy.sample = scheduler.sampler();
     drivers_.emplace_back(std::move(hierarchy), setting_->budget(), setting_->team);

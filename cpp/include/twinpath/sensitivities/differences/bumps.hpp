@@ -17,16 +17,6 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-struct Bump {
-  std::size_t place = 0;
-  int order = 1;
-  double step = 0;
-  Side side = Side::centred;
-};
-
-// One bump, or two for a cross derivative.
-using Bumps = std::vector<Bump>;
-
 // A point, with its weight in the estimate, or in the two measures of that estimate's error.
 struct WeightedPoint {
   Moves moves;
@@ -67,7 +57,7 @@ inline Structure structure_of(const GreekProblem& moving, const Problem& problem
       problem.grid(1, false).spans.size(), problem.product->monitors.size(), stepper.initial.size(),
       static_cast<std::size_t>(best_conditioning(problem).value_or(Conditioning::none))};
   for (const bool answer :
-       {stepper.exact, stepper.jump != nullptr, stepper.weighted_noise.has_value(),
+       {stepper.exact, static_cast<bool>(stepper.jump), stepper.weighted_noise.has_value(),
         model.pays_dividend_on(problem.maturity), twin_is_perfect(problem),
         model.local_diffusion(0).bridge_is_exact})
     found.push_back(answer ? 1 : 0);

@@ -60,7 +60,7 @@ class DifferenceDriver {
     const std::uint64_t seed = job_.for_errors ? ~setting_->seed : setting_->seed;
     auto sampling = std::make_shared<DifferenceSampling>(job_, problems, settings(), seed);
     scheduler_ = std::make_unique<Scheduler>(sampling, setting_->team,
-                                             setting_->remote(settings(), seed, job_.encoded()));
+                                             setting_->remote(settings(), seed, {job_}));
     return sampling;
   }
 

@@ -16,31 +16,6 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// All that decides the samples, with the estimator and the seed.
-struct DifferenceJob {
-  Bumps bumps;
-  bool for_errors = false;
-
-  // The form in which a worker gets it. job_kind() reads the first number.
-  [[nodiscard]] std::vector<double> encoded() const {
-    std::vector<double> numbers = {for_errors ? 1.0 : 0.0};
-    for (const auto& [place, order, step, side] : bumps)
-      numbers.insert(numbers.end(), {static_cast<double>(place), static_cast<double>(order), step,
-                                     static_cast<double>(side)});
-    return numbers;
-  }
-
-  static DifferenceJob decoded(const std::vector<double>& numbers) {
-    DifferenceJob job{{}, numbers.at(0) > 0};
-    for (std::size_t i = 1; i < numbers.size(); i += 4) {
-      job.bumps.push_back({static_cast<std::size_t>(numbers[i]),
-                           static_cast<int>(numbers.at(i + 1)), numbers.at(i + 2),
-                           static_cast<Side>(static_cast<int>(numbers.at(i + 3)))});
-    }
-    return job;
-  }
-};
-
 // Parts of a price, such as a book's trades, are left out.
 inline SimulationSpec spec_of_prices(const Problem& problem, const Plan& plan, std::uint64_t seed) {
   SampleRequest request = pricing_request(problem, plan);
@@ -63,12 +38,17 @@ class DifferenceSampling final : public Sampling {
       Point& point = points_.emplace_back(problem, weights, settings, seed);
       follow(points_.front().spec.base_grid, point.spec.base_grid);
       point.spec.tilts = points_.front().spec.tilts;
+      point.spec.ending_dates = points_.front().spec.ending_dates;
       quantities = weights.size() * point.spec.quantities.size();
     }
   }
 
   [[nodiscard]] double cost(int level) const override {
     return static_cast<double>(points_.size()) * points_.front().spec.cost(level);
+  }
+
+  [[nodiscard]] std::uint64_t pooled_blocks(int level) const override {
+    return points_.front().sampling.pooled_blocks(level);
   }
 
   void prepare(int level) override {
@@ -78,7 +58,7 @@ class DifferenceSampling final : public Sampling {
   Tally sample(const SampleRange& range, Team& team) override {
     std::deque<BlockSampler> samplers;
     for (Point& point : points_)
-      samplers.emplace_back(point.spec, point.sampling.noise_on(range.level), team);
+      samplers.emplace_back(point.spec, point.sampling.noise_on(range.level), range, team);
     const std::size_t prices = points_.front().spec.quantities.size();
     const auto simulate = [&](std::uint64_t block, Row& failed_lanes) {
       for (BlockSampler& sampler : samplers) sampler.simulate(block, failed_lanes);

@@ -5,11 +5,9 @@
 #include <cstddef>
 #include <cstdint>
 
-namespace twinpath::detail {
+#include "twinpath/simulation/jobs.hpp"
 
-// Where the values lie. A one-sided stencil leaves out the input's own value, at which the model
-// may be of a simpler kind, as it is without jumps or without a vol-of-vol.
-enum class Side : std::uint8_t { centred, above, below };
+namespace twinpath::detail {
 
 struct Stencil {
   static constexpr std::size_t size = 5;

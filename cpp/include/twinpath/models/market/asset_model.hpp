@@ -1,4 +1,5 @@
-// A built-in model under market data, as a Model.
+// The built-in family as a Model: a row of periods, each with constant parameters. A model without
+// market data has one period.
 #pragma once
 
 #include <algorithm>
@@ -10,42 +11,62 @@
 #include <optional>
 #include <string>
 #include <tuple>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
-#include "twinpath/models/builtin/asset_model.hpp"
+#include "twinpath/models/builtin/behaviour.hpp"
+#include "twinpath/models/builtin/checks.hpp"
+#include "twinpath/models/builtin/local_diffusion.hpp"
+#include "twinpath/models/builtin/steppers.hpp"
+#include "twinpath/models/family/expansion.hpp"
+#include "twinpath/models/family/formulas.hpp"
 #include "twinpath/models/market/levered_steppers.hpp"
 #include "twinpath/models/market/period_behaviour.hpp"
 #include "twinpath/models/market/period_formulas.hpp"
 #include "twinpath/models/market/period_stepper.hpp"
+#include "twinpath/transforms/martingale_defect.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-class MarketModel final : public Model {
- public:
-  using LeveredStepper = Stepper (*)(const Period&, Method, VarianceLawPtr&);
-  // The code for its own factor, for a leverage on that factor, and for its twins.
-  struct Code {
-    AssetModel::Binding plain;
-    LeveredStepper levered;
-    AssetModel::Binding twin;
-  };
-  using Rebuild = std::function<ModelPtr(const Parameters<>&)>;
+// The steps that are compiled for one volatility factor. A model shares them with its twins.
+struct FactorCode {
+  Stepper (*stepper)(const BuiltinParameters&, Method, VarianceLawPtr&);
+  Stepper (*conditional_stepper)(const BuiltinParameters&, VarianceLawPtr&);
+  Stepper (*numeraire_stepper)(const BuiltinParameters&);
+  // The rest are set only where they can be needed, so that a program compiles no others. A
+  // lognormal volatility's first-order twin reverts, and a twin under market data is constant.
+  Stepper (*levered_stepper)(const Period&, Method, VarianceLawPtr&) = nullptr;
+  FactorCode (*reverting)() = nullptr;
+  FactorCode (*constant)() = nullptr;
+};
 
-  // A twin has no named parameters of its own.
-  MarketModel(Periods periods, const Code& code, Parameters<> named = {}, Rebuild rebuild = nullptr)
+template <class Factor>
+FactorCode code_of() {
+  FactorCode code{stepper_of<Factor>, conditional_stepper_of<Factor>, numeraire_stepper_of<Factor>};
+  if constexpr (std::is_same_v<Factor, LognormalVol>) code.reverting = code_of<RevertingVariance<>>;
+  return code;
+}
+
+class AssetModel final : public Model {
+ public:
+  AssetModel(const BuiltinParameters& model, const FactorCode& code)
+      : AssetModel(Periods{{0, infinity, model}}, code) {}
+
+  AssetModel(Periods periods, const FactorCode& code)
       : periods_(std::make_shared<const Periods>(std::move(periods))),
         joiner_(*periods_),
         code_(code),
-        rebuild_(std::move(rebuild)),
         asset_(forward_over(*periods_)),
+        constant_(constant_dynamics(*periods_)),
         has_cash_(any_period(*periods_, [](const Period& one) { return one.cash > 0; })) {
-    const AssetModel opening(first(), code.plain);
-    parameters = std::move(named);
-    initial_state = opening.initial_state;
-    noises = opening.noises;
-    default_scheme = opening.default_scheme;
+    initial_state = {first().start - first().shift};
+    if (first().dimension() == 2)
+      initial_state.push_back(first().factor == FactorKind::lognormal_vol ? std::sqrt(first().v0)
+                                                                          : first().v0);
+    noises = dimension();
+    default_scheme = Trapezoidal{};
     forward = asset_;
     interest = accrual_over(*periods_, [](const BuiltinParameters& one) { return one.rate; });
     for (const Period& period : *periods_) {
@@ -59,8 +80,8 @@ class MarketModel final : public Model {
     return steppers_.get(method, [&] {
       const bool plain = method == Method::euler || method == Method::milstein;
       return joined(plain ? AssetRow::asset : AssetRow::logarithm, [&](const Period& period) {
-        return period.leverage ? code_.levered(period, method, law_of(period))
-                               : code_.plain.stepper(period.model, method, law_of(period));
+        return period.leverage ? code_.levered_stepper(period, method, law_of(period))
+                               : code_.stepper(period.model, method, law_of(period));
       });
     });
   }
@@ -89,9 +110,11 @@ class MarketModel final : public Model {
   }
 
   [[nodiscard]] double strong_order(Method method) const override {
+    if (first().has_random_factor()) return 0.5;
+    const bool first_order = method == Method::milstein || method == Method::trapezoidal;
     // A kink in the surface is a jump in the slope that a step of the first order reads.
-    const double cap = method == Method::milstein || method == Method::trapezoidal ? 0.75 : 0.5;
-    return std::min(AssetModel(first(), code_.plain).strong_order(method), is_levered() ? cap : 1);
+    if (is_levered()) return first_order ? 0.75 : 0.5;
+    return first_order || (first().beta == 1 && method != Method::euler) ? 1.0 : 0.5;
   }
 
   [[nodiscard]] ResolutionFinding resolution(Method method,
@@ -101,12 +124,7 @@ class MarketModel final : public Model {
   }
 
   [[nodiscard]] std::vector<double> event_times(double maturity) const override {
-    std::vector<double> times;
-    for (const Period& period : *periods_) {
-      if (period.start > maturity * (1 + date_tolerance)) break;
-      if (period.start > 0) times.push_back(period.start);
-    }
-    return times;
+    return period_changes(*periods_, maturity);
   }
 
   // A surface moves toward its next knot, however late that is.
@@ -116,7 +134,7 @@ class MarketModel final : public Model {
 
   [[nodiscard]] bool pays_dividend_on(double date) const override {
     return any_period(*periods_, [date](const Period& one) {
-      return one.has_dividend() && std::abs(one.start - date) <= date_tolerance * date;
+      return one.has_dividend && std::abs(one.start - date) <= date_tolerance * date;
     });
   }
 
@@ -140,7 +158,7 @@ class MarketModel final : public Model {
       return joined(AssetRow::logarithm, [&](const Period& period) {
         BuiltinParameters stepped = period.model;
         if (!with_jumps) stepped.jumps = {};
-        return code_.plain.conditional_stepper(stepped, law_of(period));
+        return code_.conditional_stepper(stepped, law_of(period));
       });
     });
   }
@@ -150,9 +168,30 @@ class MarketModel final : public Model {
            });
   }
 
+  [[nodiscard]] bool has_asset_numeraire() const override {
+    return constant_ && has_numeraire_step(*constant_);
+  }
+
+  [[nodiscard]] Stepper numeraire_stepper() const override {
+    return code_.numeraire_stepper(first());
+  }
+
+  [[nodiscard]] std::optional<double> mean_asset(double time) const override {
+    const BuiltinParameters& model = first();
+    if (!constant_ || model.is_martingale() || model.factor == FactorKind::reverting)
+      return Model::mean_asset(time);
+    const auto defect =
+        martingale_defect(std::sqrt(model.v0), model.log_vol_diffusion(),
+                          model.factor == FactorKind::lognormal_vol ? -1 : -2, model.rho, time);
+    if (!defect) return std::nullopt;
+    return (model.start * std::exp(model.growth * time) * (1 - *defect)) - model.shift;
+  }
+
   [[nodiscard]] std::optional<LognormalLaw> lognormal_law() const override {
     if (!has_conditional_law() || first().has_random_factor() || jumps.occur()) return std::nullopt;
-    return LognormalLaw{asset_, clock(), std::nullopt};
+    const bool is_flat = constant_ && constant_->has_constant_variance();
+    return LognormalLaw{asset_, clock(),
+                        is_flat ? std::optional(std::sqrt(first().v0)) : std::nullopt};
   }
 
   [[nodiscard]] std::optional<double> mean_log_return(double time) const override {
@@ -170,14 +209,18 @@ class MarketModel final : public Model {
       };
       return numbers(one.model) != numbers(first());
     };
-    if (!scales() || any_period(*periods_, differs)) return std::nullopt;
-    std::optional<AffineTransform> found = AssetModel(first(), code_.plain).affine_transform();
-    if (found) found->growth = asset_.growth;
-    return found;
+    if (!scales() || !first().is_heston() || !first().has_random_factor() ||
+        any_period(*periods_, differs))
+      return std::nullopt;
+    return AffineTransform{heston_variance_of(first()),
+                           {first().jumps.intensity, jumps.mean, jumps.deviation},
+                           asset_.growth};
   }
 
   [[nodiscard]] std::optional<VarianceDynamics> variance_dynamics(double maturity) const override {
-    if (jumps.occur() || !asset_.growth.is_flat() || maturity == 0) return std::nullopt;
+    if (jumps.occur()) return std::nullopt;
+    if (constant_) return variance_dynamics_of(*constant_, maturity);
+    if (!asset_.growth.is_flat() || maturity == 0) return std::nullopt;
     return levered_dynamics(until(maturity), mean_until(maturity));
   }
 
@@ -198,7 +241,10 @@ class MarketModel final : public Model {
     BuiltinParameters mean = mean_until(maturity);
     // A dividend just before a near maturity is no large yield, so its drop is left out.
     const auto growth = [](const BuiltinParameters& one) { return one.growth; };
-    mean.growth = accrual_over(*periods_, growth).until(maturity) / maturity;
+    if (periods_->size() > 1) {
+      mean.growth = accrual_over(*periods_, growth).until(maturity) / maturity;
+      mean.rate = interest.until(maturity) / maturity;
+    }
     return likely_slip_in(mean, maturity);
   }
 
@@ -215,7 +261,7 @@ class MarketModel final : public Model {
     return seen_;
   }
   [[nodiscard]] BuiltinParameters mean_until(double horizon) const {
-    return mean_model(until(horizon), asset_, *this);
+    return constant_ ? first() : mean_model(until(horizon), asset_, *this);
   }
   [[nodiscard]] const std::function<double(double)>& clock() const {
     if (!clock_) clock_ = variance_clock(periods_);
@@ -234,6 +280,10 @@ class MarketModel final : public Model {
   }
 
   [[nodiscard]] ModelPtr make_twin(TwinKind kind, TwinNeeds needs, double maturity) const override {
+    if (constant_) {
+      const auto simple = twin_parameters(*constant_, kind, needs, maturity);
+      return simple ? constant_model(*simple, code_) : nullptr;
+    }
     if (!scales()) kind = TwinKind::lognormal;
     if (needs == TwinNeeds::constant_volatility) return flat_twin(maturity);
     // Every period keeps or loses its power alike, so each is asked as if it had the jumps.
@@ -247,7 +297,7 @@ class MarketModel final : public Model {
     }
     simple.back().end = infinity;
     if (same) return nullptr;
-    return std::make_shared<MarketModel>(std::move(simple), Code{code_.twin, nullptr, code_.twin});
+    return std::make_shared<AssetModel>(std::move(simple), twin_code());
   }
 
   // A barrier's formula needs a constant growth too.
@@ -256,21 +306,39 @@ class MarketModel final : public Model {
     const BuiltinParameters lognormal =
         twin_parameters(mean, TwinKind::lognormal, TwinNeeds::lognormal_path, maturity)
             .value_or(mean);
-    const auto twin = std::make_shared<AssetModel>(
-        twin_period({0, maturity, lognormal}, lognormal, asset_).model, code_.twin);
-    twin->interest = interest;
-    return twin;
+    return constant_model(twin_period({0, maturity, lognormal}, lognormal, asset_).model,
+                          twin_code());
   }
 
-  [[nodiscard]] ModelPtr rebuild(const Parameters<>& changed) const override {
-    return rebuild_(changed);
+  [[nodiscard]] Expansion make_expansion(TwinForm form) const override {
+    if (!constant_) return {};
+    if (form == TwinForm::one_path && code_.reverting != nullptr && constant_->beta == 1 &&
+        constant_->has_random_factor())
+      return {{constant_model(as_square_root(*constant_), code_.reverting())}};
+    return expansion_of(
+        *constant_, [this](const BuiltinParameters& term) { return constant_model(term, code_); });
+  }
+
+  [[nodiscard]] FactorCode twin_code() const {
+    FactorCode code = code_.constant();
+    code.constant = code_.constant;
+    return code;
+  }
+
+  // It discounts as this model does.
+  [[nodiscard]] ModelPtr constant_model(const BuiltinParameters& terms,
+                                        const FactorCode& code) const {
+    const auto model = std::make_shared<AssetModel>(terms, code);
+    model->interest = interest;
+    return model;
   }
 
   std::shared_ptr<const Periods> periods_;
   PeriodJoiner joiner_;
-  Code code_;
-  Rebuild rebuild_;
+  FactorCode code_;
   Forward asset_;
+  // Set if nothing changes in time but a rate that only discounts.
+  std::optional<BuiltinParameters> constant_;
   bool has_cash_;
   mutable Periods seen_;
   mutable double seen_until_ = 0;

@@ -6,7 +6,7 @@
 #include <type_traits>
 #include <vector>
 
-#include "twinpath/products/traced/traced_product.hpp"
+#include "twinpath/registry/recognition.hpp"
 
 namespace twinpath {
 
@@ -78,7 +78,7 @@ struct Builtin<twinpath::Product<Function>> {
                   "twinpath: a Product needs a function such as [](auto path, auto pay) { pay(1, "
                   "path(1)); }");
     if constexpr (callable) terms.cash_flows(path, pay);
-    return TracedProduct::of(recording.finish());
+    return product_of_program(recording.finish());
   }
 };
 
