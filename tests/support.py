@@ -48,6 +48,16 @@ def assert_agrees(result, expected, tol, uncertainty=0.0):
     assert np.all(np.abs(result.value - expected) <= slack), result
 
 
+def unrecognised(cash_flows):
+    """A `Product` with the same cash flows, in a form that no built-in payoff is found in."""
+
+    def disguised(path):
+        for time, amount in cash_flows(path):
+            yield time, amount + 1e-300 * np.tanh(path(time))
+
+    return tp.Product(disguised)
+
+
 def assert_greek(greek, expected, rtol, floor=0.0):
     """The error bar is within rtol of the largest entry, or the floor, and it covers the truth."""
     size = np.nanmax(np.abs([greek.value, np.broadcast_to(expected, np.shape(greek.value))]))

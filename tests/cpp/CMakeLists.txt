@@ -18,6 +18,7 @@ endfunction()
 
 add_twinpath_test(library test_library.cpp second_unit.cpp)
 add_twinpath_test(concepts test_concepts.cpp)
+add_twinpath_test(graphs test_graphs.cpp)
 add_twinpath_test(analytic test_analytic.cpp)
 add_twinpath_test(eigenvalues test_eigenvalues.cpp)
 add_twinpath_test(driver test_driver.cpp)

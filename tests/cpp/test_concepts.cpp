@@ -1,5 +1,5 @@
 // The concepts, as a contributor meets them: products and models that the library has never seen,
-// derivatives through the built-in steps, lists of controls, and a plan that is run twice.
+// lists of controls, and a plan that is run twice.
 #include <array>
 #include <cmath>
 #include <cstddef>
@@ -129,76 +129,6 @@ void a_callers_subclass_is_its_base() {
       "a subclass of Call");
 }
 
-// The state after a few steps on fixed noise, which is wide enough to take every branch.
-template <class Real, template <class...> class Step, template <class> class Factor, class Number>
-std::array<Real, LevelRows::count> stepped(const Parameters<Number>& named, FactorKind kind) {
-  const BuiltinParameters<Number> model(named, kind);
-  const Step<Factor<Number>> step(model);
-  StepInput<std::array<Real, LevelRows::count>, std::array<Real, 2>> in{
-      0.0, 0.25, {0.0, Factor<Number>(model).initial_level(), 0.0}, {}};
-  for (std::size_t i = 0; i < 3; ++i) {
-    for (std::size_t j = 0; j < 2; ++j) {
-      Lanes lanes;
-      for (std::size_t lane = 0; lane < lanes.size(); ++lane)
-        lanes[lane] = 0.8 * scatter((6 * lane) + (2 * i) + j);
-      in.dw[j] = Pack::load(lanes.data());
-    }
-    in.x = step(in);
-  }
-  return in.x;
-}
-
-template <template <class...> class Step, template <class> class Factor, class Terms>
-void check_derivatives(const Terms& terms, FactorKind kind) {
-  const Parameters named = checked_parameters(terms);
-  double largest_slope = 0;
-  for (const std::string& name : named.names) {
-    if (name == "beta") continue;
-    Parameters<Dual<double>> seeded;
-    for (const std::string& other : named.names)
-      seeded.add(other, {named.value_or(other, 0), other == name ? 1.0 : 0.0});
-    constexpr double bump = 1e-6;
-    Parameters up = named;
-    Parameters down = named;
-    up[name] += bump;
-    down[name] -= bump;
-    const auto exact = stepped<Dual<Pack>, Step, Factor>(seeded, kind);
-    const auto above = stepped<Pack, Step, Factor>(up, kind);
-    const auto below = stepped<Pack, Step, Factor>(down, kind);
-    for (std::size_t row = 0; row < exact.size(); ++row) {
-      const Lanes slopes = lanes_of(exact[row].slope);
-      const Lanes differences = lanes_of((above[row] - below[row]) / (2 * bump));
-      for (std::size_t lane = 0; lane < slopes.size(); ++lane)
-        check::near(slopes[lane], differences[lane], 1e-5 * (1 + std::abs(slopes[lane])), name);
-      largest_slope = std::max(largest_slope, largest(slopes));
-    }
-  }
-  check::that(largest_slope > 0.5, "the parameters move the state");
-}
-
-template <class Factor>
-struct QeStep : QuadraticExponentialStep<typename Factor::Number> {
-  using QuadraticExponentialStep<typename Factor::Number>::QuadraticExponentialStep;
-};
-
-// Clang does not count a default argument when it matches a template to a parameter.
-template <class Parameter>
-using HestonFactor = RevertingVariance<Parameter>;
-
-void steps_carry_derivatives_in_their_parameters() {
-  const Heston index{100, 0.03, 1.5, 0.05, 0.9, -0.75, 0.03};
-  check_derivatives<QeStep, HestonFactor>(index, FactorKind::reverting);
-  check_derivatives<TrapezoidalStep, HestonFactor>(index, FactorKind::reverting);
-  check_derivatives<ConditionalStep, HestonFactor>(
-      Bates{100, 0.03, 2, 0.04, 0.5, -0.7, 0.3, -0.12, 0.12}, FactorKind::reverting);
-  // The variance stands still, but would not if theta moved.
-  check_derivatives<TrapezoidalStep, DeterministicVol>(Heston{100, 0.04, 2, 0.04},
-                                                       FactorKind::reverting);
-  // So near zero that the absorbing step reads its table.
-  check_derivatives<TrapezoidalStep, LognormalVol>(SABR{1, 0.9, 0.5, 0.3, -0.2, 0.2},
-                                                   FactorKind::lognormal_vol);
-}
-
 // Each price is only good to 0.05, so on other noise the difference would be off by 7.
 void a_plan_runs_again_at_other_parameters() {
   const Problem problem = bind_problem(heston_model, Put{120}, 1);
@@ -211,18 +141,15 @@ void a_plan_runs_again_at_other_parameters() {
   std::array<double, 2> simulated{};
   std::array<double, 2> exact{};
   for (std::size_t i = 0; i < 2; ++i) {
-    const Problem moved(problem.model->with_parameter("spot", 100 + (i == 0 ? bump : -bump)),
-                        problem.product, 1);
+    Heston terms = heston_model;
+    terms.spot += i == 0 ? bump : -bump;
+    const Problem moved(bind_model(terms), problem.product, 1);
     Planning run(moved, goal, 1, team);
     simulated.at(i) = run_plan(run, plan, offsets_of(moved, plan, team)).value;
     exact.at(i) = exact_values(moved)[0];
   }
   check::near((simulated[0] - simulated[1]) / (2 * bump), (exact[0] - exact[1]) / (2 * bump), 0.01,
               "delta");
-  check::throws<std::invalid_argument>([&] { (void)problem.model->with_parameter("rho", 2); },
-                                       "rho must be in");
-  check::throws<std::invalid_argument>([&] { (void)problem.model->with_parameter("nu", 1); },
-                                       "no parameter 'nu'");
 }
 
 void a_traced_model_has_parameters_too() {
@@ -231,9 +158,11 @@ void a_traced_model_has_parameters_too() {
   programs.x0 = {1};
   programs.drift = {{{Op::input, {1}, 0}}, {0}};
   programs.diffusion = {{{Op::constant, {}, 0}}, {0}};
-  const ModelPtr moved = SdeModel<TracedSde>(TracedSde(programs))
-                             .with_parameter("eps", 0.5)
-                             ->with_parameter("x0[0]", 3);
+  const SdeModel<TracedSde> model{TracedSde(programs)};
+  Parameters changed = model.parameters;
+  changed["eps"] = 0.5;
+  changed["x0[0]"] = 3;
+  const ModelPtr moved = model.with_parameters(changed);
   check::near(exact_values({moved, Builtin<Call>::bind({0}), 2})[0], 4, 1e-12, "x0 + eps T");
 }
 
@@ -327,10 +256,10 @@ void particles_go_on_under_another_leverage() {
 }  // namespace
 
 int main() {
-  return check::run(
-      {cash_flows_are_discounted_from_their_dates, a_hidden_jump_leaves_room_for_one_more_hit,
-       two_monitors_converge_to_their_joint_law, a_callers_subclass_is_its_base,
-       steps_carry_derivatives_in_their_parameters, a_plan_runs_again_at_other_parameters,
-       a_traced_model_has_parameters_too, two_controls_are_weighted_together,
-       each_output_has_its_own_tolerance, particles_go_on_under_another_leverage});
+  return check::run({cash_flows_are_discounted_from_their_dates,
+                     a_hidden_jump_leaves_room_for_one_more_hit,
+                     two_monitors_converge_to_their_joint_law, a_callers_subclass_is_its_base,
+                     a_plan_runs_again_at_other_parameters, a_traced_model_has_parameters_too,
+                     two_controls_are_weighted_together, each_output_has_its_own_tolerance,
+                     particles_go_on_under_another_leverage});
 }

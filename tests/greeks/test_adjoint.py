@@ -1,4 +1,4 @@
-"""The adjoint against formulas, and against differences, with which it shares no step or payoff."""
+"""The adjoint against formulas, and against differences, which take no derivative of a path."""
 
 from dataclasses import replace
 
@@ -149,6 +149,20 @@ def relative_note(path):
             ["spot", "sigma", "v0", "rate", "correlation"],
         ),
         (
+            tp.MultiAsset([BS, replace(BS, sigma=0.3), tp.Merton(**vars(BS), **JUMPS)], np.eye(3)),
+            tp.Terminal(lambda x: x.max()),
+            1,
+            ["spot", "sigma", "dividend", "correlation"],
+        ),
+        (
+            replace(
+                BS, sigma=tp.Curve([0.5, 1], [0.2, 0.2]), dividend=tp.Dividends([0.3, 0.6], [0, 2])
+            ),
+            tp.Barrier(CALL, "down_out", 90),
+            1,
+            ["sigma", "dividend", "dividend_fraction"],
+        ),
+        (
             BS,
             tp.Book(
                 {1: (2, CALL, 1), 2: (3, tp.LookbackPut(), 0.5), 3: (1, tp.Product(knocked_note))}
@@ -194,6 +208,21 @@ def test_it_leaves_the_inputs_that_it_would_get_wrong(model, payoff, unfit):
 def test_it_refuses_where_a_path_has_no_right_derivative(model, payoff):
     with pytest.raises(ValueError, match="the adjoint would be wrong"):
         tp.greeks(model, payoff, 1, method="adjoint")
+
+
+@pytest.mark.parametrize("estimator", [None, tp.MLQMC(tp.Platen())])
+def test_the_root_of_a_parameter_is_no_obstacle(estimator):
+    model = tp.SDE(
+        x0=100,
+        drift=lambda t, x, eps, variance: BS.rate * x,
+        diffusion=lambda t, x, eps, variance: np.sqrt(variance) * x,
+        params={"variance": BS.sigma**2},
+        rate=BS.rate,
+    )
+    options = {"rtol": 0.01, "method": "adjoint", "estimator": estimator, "seed": 1}
+    greek = tp.greeks(model, CALL, 1, wrt=["variance"], **options)["variance"]
+    assert greek.method == "adjoint"
+    assert_greek(greek, exact_slope(BS, CALL, "sigma") / (2 * BS.sigma), 0.01)
 
 
 def test_its_cost_does_not_depend_on_the_number_of_nodes():

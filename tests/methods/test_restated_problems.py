@@ -12,7 +12,7 @@ from peers import quantlib
 from support import assert_agrees, check_price
 
 HEDGE = tp.Twin("hedge")
-PAYOFFS = {name: PROBLEMS[f"index {name}"][1] for name in ("up_out", "asian")}
+PAYOFFS = {name: PROBLEMS[f"index {name}"][1] for name in ("call", "up_out", "asian")}
 PAYOFFS["lookback"] = tp.LookbackPut()
 STEEP = tp.Curve([0.25, 0.5, 1], [-0.02, 0.12, 0.04])
 
@@ -30,7 +30,29 @@ def in_a_book_of_one(model, payoff):
     return model, tp.Book({"only": (1, payoff, 1)}), None
 
 
-@pytest.mark.parametrize("restate", [on_a_nearly_flat_curve, in_a_basket_of_one, in_a_book_of_one])
+def as_a_product(model, payoff):
+    def cash_flows(path):
+        if isinstance(payoff, tp.Barrier):
+            yield 1, np.where(path.maximum(0, 1) < payoff.level, np.maximum(path(1) - 100, 0), 0)
+        elif isinstance(payoff, tp.AsianCall):
+            yield 1, np.maximum(np.mean(path(payoff.fixings)) - 100, 0)
+        elif isinstance(payoff, tp.Call):
+            yield 1, np.maximum(path(1) - 100, 0)
+        else:
+            yield 1, path.maximum(0, 1) - path(1)
+
+    return model, tp.Product(cash_flows), None
+
+
+def in_every_way_at_once(model, payoff):
+    basket = tp.MultiAsset([on_a_nearly_flat_curve(model, payoff)[0]], [[1]])
+    return basket, tp.Book({"only": (1, as_a_product(model, payoff)[1])}), None
+
+
+FORMS = [on_a_nearly_flat_curve, in_a_basket_of_one, in_a_book_of_one, as_a_product]
+
+
+@pytest.mark.parametrize("restate", [*FORMS, in_every_way_at_once])
 @pytest.mark.parametrize("name", PAYOFFS)
 def test_it_costs_at_most_three_times_as_much(name, restate):
     plain, restated = (
@@ -56,7 +78,7 @@ def test_a_hedged_barrier_under_a_steep_curve_agrees_with_quantlib():
 
 
 @pytest.mark.parametrize("model", [INDEX_HESTON, MODELS["bates"]], ids=["heston", "bates"])
-@pytest.mark.parametrize("name", PAYOFFS)
+@pytest.mark.parametrize("name", ["up_out", "asian", "lookback"])
 def test_each_hedge_under_a_steep_curve_agrees_with_plain_paths(name, model):
     question = (replace(model, rate=STEEP), PAYOFFS[name], 1)
     hedged = tp.price(*question, tol=0.01, estimator=tp.MLQMC(tp.Trapezoidal(), HEDGE), seed=1)

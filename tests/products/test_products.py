@@ -7,7 +7,7 @@ from scipy.stats import norm
 import twinpath as tp
 from cases.term_sheets import ATHENA, CASES, NOTES, every
 from cases.workloads import heston_as_sde
-from support import BS, CALL, HESTON, MODELS, assert_agrees, check_price, name_of
+from support import BS, CALL, HESTON, MODELS, assert_agrees, check_price, name_of, unrecognised
 
 QUARTERS = every(8, 2)
 
@@ -132,7 +132,8 @@ def lookback(path):
 )
 def test_every_model_prices_it_as_the_built_in_payoff(model, cash_flows, built_in):
     expected = tp.price(model, built_in, 1, tol=0.02, seed=2)
-    check_price(model, tp.Product(cash_flows), expected.value, 0.02, uncertainty=4 * expected.rmse)
+    for product in (tp.Product(cash_flows), unrecognised(cash_flows)):
+        check_price(model, product, expected.value, 0.02, uncertainty=4 * expected.rmse)
 
 
 def test_extremes_of_a_later_window():
@@ -147,7 +148,9 @@ def test_a_corridor_of_both_extremes():
     def no_touch(path):
         yield 1, (path.minimum(0, 1) > 80) & (path.maximum(0, 1) < 120)
 
-    check_price(model, tp.Product(no_touch), value, 1e-3, maturity=maturity)
+    check_price(model, unrecognised(no_touch), value, 1e-3, maturity=maturity)
+    # The reference has ten digits.
+    check_price(model, tp.Product(no_touch), value, 1e-9, maturity=maturity, uncertainty=1e-10)
 
 
 def test_another_component_of_the_state():

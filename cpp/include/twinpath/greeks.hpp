@@ -19,11 +19,14 @@ Greeks greeks_of_trades(const ModelTerms& model, const std::vector<BoundTrade>& 
                         const GreeksOptions& options) {
   const GreekProblem problem =
       greek_problem(recipe_of(model), trades, std::is_same_v<Option, Book>);
+  Greeks found;
   if constexpr (is_exercisable<Option>) {
-    return with_unit_warning(greeks_with_exercise(problem, options), problem.at({}));
+    found = greeks_with_exercise(problem, options);
   } else {
-    return with_unit_warning(greeks_of(problem, options), problem.at({}));
+    found = greeks_of(problem, options);
   }
+  if (found.converged) found.warning = problem.unit_warning;
+  return found;
 }
 
 }  // namespace TWINPATH_ABI

@@ -69,13 +69,10 @@ struct Dynamics {
 class StageMover {
  public:
   StageMover(const Dynamics& dynamics, Team& team)
-      : timeline_(dynamics.model->jumps, dynamics.model->noises, {}, team),
-        jumpless_({}, dynamics.model->noises, {}, team),
-        path_(dynamics.stepper),
+      : path_(*dynamics.model, dynamics.stepper, {}, date_tolerance * dynamics.right.maturity,
+              team),
         grid_(0, 1),
-        natural_(dynamics.model->dimension()),
-        noises_(dynamics.model->noises),
-        slack_(date_tolerance * dynamics.right.maturity) {}
+        noises_(dynamics.model->noises) {}
 
   // `normals` has a row for each noise and step: first those of the whole increments, then those of
   // Levy's midpoints. So a level shares its first rows with the level below.
@@ -123,38 +120,36 @@ class StageMover {
 
   // The next move has no jumps unless this comes before it. `first_jump` is that of Timeline.
   void draw_jumps(const Stream& stream, std::uint64_t block, const Row* first_jump = nullptr) {
-    timeline_.start_with(stream, block, grid_.spans.front().start, first_jump);
+    path_.timeline.start_with(stream, block, grid_.spans.front().start, first_jump);
     jumps_ = true;
   }
 
   // The state is in the scheme's coordinates, and `passes` applies the events at the stage's end.
   void move(const Rows& from, bool passes = true) {
-    const Span& span = grid_.spans.front();
-    Timeline& timeline = std::exchange(jumps_, false) ? timeline_ : jumpless_;
-    path_.start_from(from.data(), from.size(), span.start > 0 ? span.start + slack_ : 0);
-    run_time_loop(grid_, NoNoise{}, [&](const GridStep& step) {
-      const Row* dw = &increments_[static_cast<std::size_t>(step.index) * noises_];
-      take_step(path_, timeline, step, dw);
-      return true;
-    });
-    if (passes) path_.pass(span.end + slack_);
+    if (!std::exchange(jumps_, false)) path_.timeline.start_without_jumps();
+    path_.stand_at(from.data(), from.size(), grid_.spans.front().start);
+    path_.run(
+        grid_, GivenNoise{increments_.data(), noises_},
+        [](const GridStep& /*step*/) { return true; }, passes);
   }
 
-  void stand_at(const Rows& state) { path_.start_from(state.data(), state.size(), 0); }
+  void stand_at(const Rows& state) { path_.stand_at(state.data(), state.size(), 0); }
 
   [[nodiscard]] const Rows& state() const { return path_.state(); }
-  const Row* natural() {
-    path_.natural(natural_.data());
-    return natural_.data();
-  }
+  const Row* natural() { return path_.natural_state().data(); }
 
  private:
-  Timeline timeline_, jumpless_;
-  PathBlock path_;
+  struct GivenNoise {
+    const Row* rows;
+    std::size_t noises;
+
+    const Row* next(double /*t*/, double /*h*/) { return std::exchange(rows, rows + noises); }
+  };
+
+  PlainPaths path_;
   Grid grid_;
-  Rows normals_, increments_, natural_;
+  Rows normals_, increments_;
   std::size_t noises_;
-  double slack_;
   bool jumps_ = false;
 };
 

@@ -60,6 +60,7 @@ class Symbol {
   // Null for a constant.
   [[nodiscard]] Recording* recording() const { return recording_; }
   [[nodiscard]] bool is_constant() const { return recording_ == nullptr; }
+  [[nodiscard]] double constant() const { return constant_; }
   [[nodiscard]] bool is(double value) const { return is_constant() && constant_ == value; }
 
   friend Symbol operator-(const Symbol& a) { return record(Op::negative, a); }
@@ -231,11 +232,15 @@ struct SymbolRow {
   Symbol symbol;
 
   Symbol operator[](At /*at*/) const { return symbol; }
-  void set(At /*at*/, const Symbol& x) { symbol = x; }
-  // The constant joins the recording at once, so that it has an owner and leads to that recording.
-  void fill(double x) {
-    symbol = symbol.is_constant() ? Symbol(x) : Symbol(*symbol.recording(), {Op::constant, {}, x});
+  // A constant joins the row's recording at once, so that it has its owner and leads to that
+  // recording.
+  void set(At /*at*/, const Symbol& x) {
+    Recording* const recording = symbol.recording();
+    symbol = x.is_constant() && recording != nullptr
+                 ? Symbol(*recording, {Op::constant, {}, x.constant()})
+                 : x;
   }
+  void fill(double x) { set({0}, x); }
 };
 
 inline std::vector<SymbolRow> rows_of(const std::vector<Symbol>& symbols) {

@@ -30,6 +30,7 @@ class Table {
   }
 
   [[nodiscard]] std::size_t size() const { return size_; }
+  [[nodiscard]] const double* data() const { return values_.data(); }
   [[nodiscard]] double operator[](std::size_t i) const { return values_[i]; }
   [[nodiscard]] std::vector<double> values() const {
     return {values_.data(), values_.data() + size_};

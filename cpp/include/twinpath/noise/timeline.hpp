@@ -72,6 +72,8 @@ class Timeline {
     begin(block, time);
   }
 
+  void start_without_jumps() { next_jump_.fill(infinity); }
+
   // For a caller who has set its rows.
   void resume(const BlockSamples& block) { block_ = block; }
 

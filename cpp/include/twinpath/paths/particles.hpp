@@ -64,21 +64,15 @@ class Particles {
     const double start = grid.spans.front().start;
     const std::size_t rows = stepper_.initial.size();
     BrownianSource brownian(stream, model.noises);
-    Timeline timeline(model.jumps, model.noises, stream, team);
-    PathBlock path(stepper_);
-    Rows natural(model.dimension());
+    PlainPaths path(model, stepper_, stream, date_tolerance * time_, team);
     std::uint64_t failed = 0;
     for (std::size_t block = blocks.first; block < blocks.second; ++block) {
       brownian.start(block);
-      timeline.start(block, nullptr, start);
-      path.start_from(&states_[block * rows], rows, start * (1 + date_tolerance));
-      run_time_loop(grid, brownian, [&](const GridStep& step) {
-        take_step(path, timeline, step, step.dw);
-        return true;
-      });
-      path.pass(time_ * (1 + date_tolerance));
+      path.timeline.start(block, nullptr, start);
+      path.stand_at(&states_[block * rows], rows, start);
+      path.run(grid, brownian, [](const GridStep& /*step*/) { return true; });
       std::copy_n(path.state().begin(), rows, &states_[block * rows]);
-      path.natural(natural.data());
+      const Rows& natural = path.natural_state();
       Row failed_lanes{};
       mark_not_finite(natural.data(), natural.size(), failed_lanes);
       failed += LaneRange(block, 0, size()).count_failures(failed_lanes);

@@ -36,12 +36,10 @@ class PathRecorder {
   PathRecorder(const Job& job, Team& team)
       : brownian_(job.stream, job.model->noises),
         areas_(job.stream, job.stepper.step_with_areas ? job.model->noises : 0),
-        timeline_(job.model->jumps, job.model->noises, job.stream, team),
         job_(&job),
-        path_(job.stepper),
+        path_(*job.model, job.stepper, job.stream, date_tolerance * job.grid.end(), team),
         dw_(job.model->noises),
-        remaining_(job.model->noises),
-        natural_(job.model->dimension()) {}
+        remaining_(job.model->noises) {}
 
   // Returns how many of the block's paths failed.
   std::uint64_t record(std::uint64_t block) {
@@ -51,7 +49,7 @@ class PathRecorder {
     block_ = block;
     given_steps_ = 0;
     inner_steps_left_ = 0;
-    timeline_.start(block);
+    path_.timeline.start(block);
     path_.start();
     Row failed_lanes{};
     std::size_t date = 0;
@@ -61,19 +59,18 @@ class PathRecorder {
         store(block, lanes, date++, failed_lanes);
       return date < job_->kept.size();
     };
-    if (keep(0)) {
-      run_time_loop(job_->grid, *this, [&](const GridStep& step) {
-        take_step(path_, timeline_, step, areas_.after(step.dw, step.t, step.h));
-        if (step.ends_span()) path_.pass(step.end() + (date_tolerance * job_->grid.end()));
-        return keep(step.number + 1);
-      });
-    }
+    if (keep(0))
+      path_.run(job_->grid, *this, [&](const GridStep& step) { return keep(step.number + 1); });
     path_.mark_failures(failed_lanes);
     return lanes.count_failures(failed_lanes);
   }
 
-  // The noise of the next step, drawn or given.
-  const Row* next(double t, double h) {
+  // The noise of the next step, with its areas.
+  const Row* next(double t, double h) { return areas_.after(increments(t, h), t, h); }
+
+ private:
+  // Drawn or given.
+  const Row* increments(double t, double h) {
     if (job_->increments == nullptr) return brownian_.next(t, h);
     if (inner_steps_left_ == 0) read_increments();
     const auto left = static_cast<double>(inner_steps_left_--);
@@ -89,7 +86,6 @@ class PathRecorder {
     return dw_.data();
   }
 
- private:
   void read_increments() {
     const auto stride =
         static_cast<std::size_t>(job_->grid.steps() / job_->inner_steps) * dw_.size();
@@ -104,24 +100,24 @@ class PathRecorder {
   }
 
   void store(std::uint64_t block, const LaneRange& lanes, std::size_t date, Row& failed_lanes) {
-    path_.natural(natural_.data());
-    const std::size_t stride = job_->kept.size() * natural_.size();
-    for (std::size_t i = 0; i < natural_.size(); ++i) {
+    Rows& state = path_.natural_state();
+    const std::size_t stride = job_->kept.size() * state.size();
+    for (std::size_t i = 0; i < state.size(); ++i) {
       // Going through a scheme's own coordinates could round the start.
-      if (job_->kept[date] == 0) natural_[i].fill(job_->model->initial_state[i]);
-      mark_not_finite(natural_[i], failed_lanes);
-      double* first = job_->values + (block * block_paths * stride) + (date * natural_.size()) + i;
+      if (job_->kept[date] == 0) state[i].fill(job_->model->initial_state[i]);
+      mark_not_finite(state[i], failed_lanes);
+      double* first = job_->values + (block * block_paths * stride) + (date * state.size()) + i;
       for (std::size_t lane = 0; lane < lanes.end; ++lane)
-        first[lane * stride] = natural_[i].lanes[lane];
+        first[lane * stride] = state[i].lanes[lane];
     }
   }
 
   BrownianSource brownian_;
   AreaSource areas_;
-  Timeline timeline_;
+
   const Job* job_;
-  PathBlock path_;
-  Rows dw_, remaining_, natural_;
+  PlainPaths path_;
+  Rows dw_, remaining_;
   std::uint64_t block_ = 0, given_steps_ = 0;
   std::int64_t inner_steps_left_ = 0;
 };

@@ -5,7 +5,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstddef>
 #include <optional>
 #include <vector>
 
@@ -38,10 +37,10 @@ inline std::optional<Settings> settings_for_probed_tail(Planning& run, const Set
   const Plan plan(run.problem, chosen);
   const double needed = samples_for_tail(run, plan);
   if (cost_of_tail(plan, needed) < std::min(long_wait, run.goal.max_cost)) return std::nullopt;
-  const std::optional<Settings> rival = settings_for_far_tail(run, chosen);
-  return rival && clear_gain * samples_for_tail(run, Plan(run.problem, *rival)) < needed
-             ? rival
-             : std::nullopt;
+  std::optional<Settings> rival = settings_for_far_tail(run, chosen);
+  while (rival && clear_gain * samples_for_tail(run, Plan(run.problem, *rival)) >= needed)
+    rival = settings_for_far_tail(run, *rival);
+  return rival;
 }
 
 // For each output, the discounted value that goes with the whole of the assets' mean.

@@ -117,6 +117,7 @@ inline GreekProblem greek_problem(const ModelRecipe& recipe, const std::vector<B
     found.model = marginal(chosen_asset(*trades[0].product, *model));
   }
   found.finest_scales = finest_scales(recipe, own);
+  found.unit_warning = unit_warning(*own.model, own.maturity);
   if (!own.product->monitors.empty()) found.watching_terms = watching_terms(model, trades, is_book);
   const auto has_maturity = [](const BoundTrade& trade) {
     return trade.maturity && !trade.product->last_payment;

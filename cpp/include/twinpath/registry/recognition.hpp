@@ -251,9 +251,7 @@ class Recognition {
     if (part.product) return part.product;
     const OptionTerms option(part.type, part.strike);
     if (part.is_plain()) return std::make_shared<VanillaProduct>(option);
-    if (!part.dates.values) return continuous_barrier(option, part.corridor, part.in);
-    return std::make_shared<DiscreteBarrier>(DiscreteBarrierTerms{option, part.corridor, part.in},
-                                             *part.dates.values);
+    return barrier_product({option, part.corridor, part.in}, part.dates);
   }
 
   // Adds the parts, which are paid at this time, to the total and to that date's own output.

@@ -21,15 +21,16 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+// Above this variance of the relative change, the law is exponential with an atom at zero.
+inline constexpr double exponential_psi = 1.5;
+
 // The relative change of a non-negative level, with a mean of 0 and the variance psi.
 template <class Real>
 TWINPATH_INLINE Real quadratic_exponential(const Real& psi, const Real& normal) {
-  // Above this, the law is exponential with an atom at zero.
-  constexpr double widest_quadratic = 1.5;
-  const Real kept = fast_sqrt(1.0 - (0.5 * at_most(psi, widest_quadratic)));
+  const Real kept = fast_sqrt(1.0 - (0.5 * at_most(psi, exponential_psi)));
   const Real lost = 0.5 * psi * reciprocal(1.0 + kept);
   const Real change = (2.0 * fast_sqrt(kept * lost) * normal) + (lost * ((normal * normal) - 1.0));
-  const auto wide = psi > widest_quadratic;
+  const auto wide = psi > exponential_psi;
   if (!any(wide)) return change;
   const Real scale = 0.5 * (psi + 1.0);
   const Real tail = at_most(at_least(scale * normal_cdf(-normal), 1e-300), 1.0);

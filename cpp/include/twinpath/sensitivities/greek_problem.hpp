@@ -30,6 +30,8 @@ struct GreekProblem {
   std::vector<double> finest_scales;
   // The terms of the trades that watch an extreme.
   CashFlowProgram watching_terms;
+  // It is empty unless an input seems to be in the wrong unit.
+  std::string unit_warning;
   std::function<Problem(const Moves&)> at;
   // For the adjoint. It is empty if a product cannot give them.
   std::function<std::optional<CashFlowSheet>()> sheet;

@@ -32,6 +32,14 @@ TWINPATH_INLINE std::array<Pack, 4> gather_fours(const Quad& quad) {
     columns[2].r[i] = _mm256_unpacklo_pd(high_ac, high_bd);
     columns[3].r[i] = _mm256_unpackhi_pd(high_ac, high_bd);
 #else
+#ifdef TWINPATH_AVX512
+    // Going through memory would stall each wide load behind its two narrow stores.
+    const auto part = [&](std::size_t k) {
+      const __m256d low = quad(first + (2 * k), 0);
+      return _mm512_maskz_insertf64x4(0xFF, _mm512_castpd256_pd512(low),
+                                      quad(first + (2 * k) + 1, 0), 1);
+    };
+#else
     alignas(64) std::array<double, std::size_t{4} * register_lanes> rows;
     for (std::size_t lane = 0; lane < register_lanes; ++lane) {
       for (std::size_t j = 0; j < 4; j += native::quad_lanes) {
@@ -42,10 +50,15 @@ TWINPATH_INLINE std::array<Pack, 4> gather_fours(const Quad& quad) {
     const auto part = [&](std::size_t k) {
       return native::load<native::Doubles>(&rows[k * register_lanes]);
     };
-    const native::Doubles first_even = native::alternate<0>(part(0), part(1));
-    const native::Doubles second_even = native::alternate<0>(part(2), part(3));
-    const native::Doubles first_odd = native::alternate<1>(part(0), part(1));
-    const native::Doubles second_odd = native::alternate<1>(part(2), part(3));
+#endif
+    const native::Doubles a = part(0);
+    const native::Doubles b = part(1);
+    const native::Doubles c = part(2);
+    const native::Doubles d = part(3);
+    const native::Doubles first_even = native::alternate<0>(a, b);
+    const native::Doubles second_even = native::alternate<0>(c, d);
+    const native::Doubles first_odd = native::alternate<1>(a, b);
+    const native::Doubles second_odd = native::alternate<1>(c, d);
     columns[0].r[i] = native::alternate<0>(first_even, second_even);
     columns[1].r[i] = native::alternate<0>(first_odd, second_odd);
     columns[2].r[i] = native::alternate<1>(first_even, second_even);

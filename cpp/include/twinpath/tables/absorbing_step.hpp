@@ -17,6 +17,7 @@
 
 #include "twinpath/expression/symbol.hpp"
 #include "twinpath/simd/dual.hpp"
+#include "twinpath/simd/gather.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -60,15 +61,14 @@ class AbsorbingStep {
 
   // The whole part of a position, then the shifts at both ends of its interval, then the scales.
   [[nodiscard]] TWINPATH_INLINE std::array<Pack, 5> cell_at(const Pack& position) const {
-    std::array<Lanes, 5> cell = {lanes_of(position)};
-    for (std::size_t lane = 0; lane < pack_lanes; ++lane) {
-      const int index = static_cast<int>(cell[0][lane]);
-      cell[0][lane] = index;
-      for (std::size_t k = 0; k < 4; ++k)
-        cell[1 + k][lane] = (*nodes_)[(2 * (static_cast<std::size_t>(index) + (k % 2))) + (k / 2)];
-    }
-    const auto column = [&cell](std::size_t k) { return Pack::load(cell[k].data()); };
-    return {column(0), column(1), column(2), column(3), column(4)};
+    Lanes floors = lanes_of(position);
+    const auto [shift, scale, next_shift, next_scale] =
+        gather_fours([&, nodes = nodes_->data()](std::size_t lane, std::size_t j) {
+          const int index = static_cast<int>(floors[lane]);
+          floors[lane] = index;
+          return native::load<native::Quad>(nodes + (2 * static_cast<std::size_t>(index)) + j);
+        });
+    return {Pack::load(floors.data()), shift, next_shift, scale, next_scale};
   }
   [[nodiscard]] std::array<Symbol, 5> cell_at(const Symbol& position) const {
     const auto entry = [this](const Symbol& index) {

@@ -9,6 +9,7 @@
 #include <type_traits>
 
 #include "twinpath/models/builtin/factors.hpp"
+#include "twinpath/schemes/quadratic_exponential.hpp"
 #include "twinpath/simd/normal.hpp"
 
 namespace twinpath::detail {
@@ -26,8 +27,6 @@ struct VarianceDraw {
   // (1 - r) / xi^2
   Real spread;
 };
-
-inline constexpr double exponential_psi = 1.5;
 
 // `SquareRoot` promises that gamma is 1/2, which spares a step the branch.
 template <bool SquareRoot = false>

@@ -60,10 +60,10 @@ inline std::optional<OptionFormula> option_formula_over(const Periods& seen, con
       merged->push_back({next, 0});
     merged->back().length += period.length;
   }
-  const auto at = [=](double strike) {
+  const auto at = [=, shift = asset.shift](double strike) {
     const auto& [whole, maturity] = merged->front();
-    return merged->size() == 1 ? heston(type, forward, strike, maturity, whole, jumps)
-                               : piecewise_heston(type, forward, strike, *merged, jumps);
+    return merged->size() == 1 ? heston(type, forward, strike + shift, maturity, whole, jumps)
+                               : piecewise_heston(type, forward, strike + shift, *merged, jumps);
   };
   return OptionFormula{at, heston_formula_cost * static_cast<double>(merged->size()),
                        LogMoments{*merged, jumps}};

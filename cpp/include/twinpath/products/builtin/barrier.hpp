@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "twinpath/products/builtin/discrete_barrier.hpp"
-#include "twinpath/products/builtin/double_barrier.hpp"
 #include "twinpath/products/builtin/rebate_interest.hpp"
+#include "twinpath/products/builtin/single_barrier.hpp"
 #include "twinpath/products/package.hpp"
 
 namespace twinpath {
@@ -43,11 +43,11 @@ struct DoubleBarrier {
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-inline std::shared_ptr<Product> continuous_barrier(const OptionTerms& option,
-                                                   const Corridor& corridor, bool in) {
-  if (const auto knock = corridor.single(in))
-    return std::make_shared<BarrierProduct>(option, *knock);
-  return std::make_shared<DoubleBarrierProduct>(option, corridor, in);
+// With no list of dates it is monitored continuously, and must have no rebate.
+inline std::shared_ptr<Product> barrier_product(const BarrierTerms& terms,
+                                                const Dates& dates = std::nullopt) {
+  if (dates.values) return std::make_shared<DiscreteBarrier>(terms, *dates.values);
+  return std::make_shared<ContinuousBarrier>(terms);
 }
 
 // A rebate is a barrier of the other kind on cash, and at the hit it also earns interest. So each
@@ -56,16 +56,15 @@ inline ProductPtr with_rebate(const OptionTerms& option, const Corridor& corrido
                               double rebate, const Context& on) {
   const double floor = on.model.forward ? -on.model.forward->shift : -max_magnitude;
   Holdings parts(option.labels(), on);
-  parts.add(1, continuous_barrier(option, corridor, in), on);
-  parts.add(rebate, continuous_barrier({OptionType::digital_call, floor}, corridor, !in), on);
+  parts.add(1, barrier_product({option, corridor, in}), on);
+  parts.add(rebate, barrier_product({{OptionType::digital_call, floor}, corridor, !in}), on);
   if (!in && !on.model.interest.is_zero())
     parts.add(rebate, std::make_shared<RebateInterest>(corridor, on), on);
   return std::make_shared<Package>(parts);
 }
 
 // A rebate at the moment of a hit is on no date, so it cannot be written.
-inline bool write_barrier(const DiscreteBarrierTerms& terms, const Dates& dates,
-                          const CashFlowWriter& to) {
+inline bool write_barrier(const BarrierTerms& terms, const Dates& dates, const CashFlowWriter& to) {
   const auto [lower, upper] = terms.corridor;
   Symbol alive = 1.0;
   if (!dates.values && lower > -infinity)
@@ -74,14 +73,12 @@ inline bool write_barrier(const DiscreteBarrierTerms& terms, const Dates& dates,
   const bool pays_at_hit = !terms.in && terms.rebate != 0;
   for (const double date : distinct_dates(dates.values.value_or(std::vector<double>()))) {
     const Symbol before = alive;
-    if (lower > -infinity) alive *= to.state(date) > lower;
-    if (upper < infinity) alive *= to.state(date) < upper;
+    alive *= terms.corridor.flag(to.state(date));
     if (pays_at_hit) to.pay(date, terms.rebate * (before - alive));
   }
   const Symbol option =
       option_payment(terms.option.type, to.state(to.maturity), terms.option.strikes[to.output]);
-  to.pay(to.maturity,
-         terms.in ? ((1.0 - alive) * option) + (terms.rebate * alive) : alive * option);
+  to.pay(to.maturity, terms.payment(option, alive));
   return dates.values || !pays_at_hit;
 }
 
@@ -93,13 +90,12 @@ ProductPtr bind_barrier(const Terms& barrier, const Corridor& corridor, bool in)
   const OptionTerms option = std::visit(terms_of, barrier.option);
   const double rebate = barrier.rebate;
   require_finite("rebate", rebate);
-  const DiscreteBarrierTerms terms{option, corridor, in, rebate};
+  const BarrierTerms terms{option, corridor, in, rebate};
   const auto write = [terms, dates = barrier.dates](const CashFlowWriter& to) {
     return write_barrier(terms, dates, to);
   };
-  if (const auto& dates = barrier.dates.values)
-    return with_cash_flows(std::make_shared<DiscreteBarrier>(terms, *dates), write);
-  if (rebate == 0) return with_cash_flows(continuous_barrier(option, corridor, in), write);
+  if (barrier.dates.values || rebate == 0)
+    return with_cash_flows(barrier_product(terms, barrier.dates), write);
   return with_cash_flows(std::make_shared<DeferredProduct>([=](const Context& on) {
                            return with_rebate(option, corridor, in, rebate, on);
                          }),
@@ -116,11 +112,10 @@ struct BarrierBinding {
 
   static ProductPtr bind(const Barrier& barrier) {
     require_finite("level", barrier.level);
-    Knock knock;
-    knock.level = barrier.level;
-    knock.up = barrier.kind == BarrierKind::up_out || barrier.kind == BarrierKind::up_in;
-    knock.in = barrier.kind == BarrierKind::down_in || barrier.kind == BarrierKind::up_in;
-    return bind_barrier(barrier, Corridor::within(knock), knock.in);
+    const bool up = barrier.kind == BarrierKind::up_out || barrier.kind == BarrierKind::up_in;
+    const bool in = barrier.kind == BarrierKind::down_in || barrier.kind == BarrierKind::up_in;
+    return bind_barrier(
+        barrier, up ? Corridor{-infinity, barrier.level} : Corridor{barrier.level, infinity}, in);
   }
 };
 

@@ -17,29 +17,27 @@ inline namespace TWINPATH_ABI {
 
 class DiscreteBarrier final : public Product {
  public:
-  DiscreteBarrier(DiscreteBarrierTerms terms, const std::vector<double>& watched)
+  DiscreteBarrier(BarrierTerms terms, const std::vector<double>& watched)
       : terms_(std::move(terms)) {
     set_dates("dates", watched, ". Leave out those that are past");
     dates = distinct_dates(dates);
     state_rows = 2;
     outputs = terms_.option.labels();
-    shape = knocked_shape(terms_.option, terms_.corridor, terms_.in);
+    shape = terms_.shape();
     if (terms_.rebate != 0 && shape.scale == Scale::unit) shape.scale = Scale::unknown;
   }
 
   void on_start(Row* state) const override { state[alive].fill(1); }
 
   void on_date(const Date& date, ObservedBlock& paths, Row* state) const override {
-    const auto leaves = [&asset = paths.asset(), corridor = terms_.corridor](At at) {
-      return asset[at] <= corridor.lower || asset[at] >= corridor.upper;
-    };
-    if (!terms_.in && terms_.rebate != 0) {
-      Row rebate;
-      assign(rebate,
-             [&](At at) { return where(leaves(at), terms_.rebate * state[alive][at], 0.0); });
-      date.pay(rebate);
-    }
-    assign(state[alive], [&](At at) { return where(leaves(at), 0.0, state[alive][at]); });
+    const Row before = state[alive];
+    assign(state[alive], [&, &asset = paths.asset()](At at) {
+      return before[at] * terms_.corridor.flag(asset[at]);
+    });
+    if (terms_.in || terms_.rebate == 0) return;
+    Row rebate;
+    assign(rebate, [&](At at) { return terms_.rebate * (before[at] - state[alive][at]); });
+    date.pay(rebate);
   }
 
   void mark_alive(double /*time*/, const Row* state, Row& marks) const override {
@@ -53,11 +51,7 @@ class DiscreteBarrier final : public Product {
   }
 
   void pay(const Readings& readings, std::size_t output, Row& paid) const override {
-    const Row& lives = readings.state[alive];
-    terms_.option.pay_on(readings.state[final_asset], output, paid);
-    assign(paid, [&, rebate = terms_.in ? terms_.rebate : 0](At at) {
-      return (paid[at] * (terms_.plain() + (terms_.knocked() * lives[at]))) + (rebate * lives[at]);
-    });
+    terms_.pay(readings.state[final_asset], readings.state[alive], output, paid);
   }
 
   // Date 0 is decided already, and what the maturity decides can now be declared.
@@ -110,7 +104,7 @@ class DiscreteBarrier final : public Product {
   }
 
  private:
-  static constexpr std::size_t alive = DiscreteBarrierTerms::alive, final_asset = alive + 1;
+  static constexpr std::size_t alive = BarrierTerms::alive, final_asset = alive + 1;
 
   [[nodiscard]] bool is_crossed_at_once(const Context& on) const {
     return dates[0] == 0 && !terms_.corridor.holds(on.model.spot());
@@ -119,7 +113,7 @@ class DiscreteBarrier final : public Product {
     return on.is_maturity(dates.back());
   }
 
-  DiscreteBarrierTerms terms_;
+  BarrierTerms terms_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -62,8 +62,8 @@ class RebateInterest final : public Product {
       // In the root of time, as a near level is hit at once.
       const auto accruing = [&](double root) {
         const double time = root * root * maturity_;
-        const double survives =
-            corridor_.black_knock_out(OptionType::digital_call, -asset.shift, asset, sigma, time);
+        const double survives = corridor_.black_price(OptionType::digital_call, -asset.shift, false,
+                                                      asset, sigma, time);
         return 2 * root * std::exp(-interest_.until(time)) * (1 - survives);
       };
       double sum = 0;

@@ -1,8 +1,9 @@
-// An option that one level, monitored continuously, knocks in or out.
+// An option that one level or two, monitored continuously, knock in or out. It has no rebate.
 #pragma once
 
 #include <algorithm>
 #include <cstddef>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <utility>
@@ -13,59 +14,44 @@
 #include "twinpath/products/substitutes/barrier_hedge.hpp"
 #include "twinpath/products/substitutes/barrier_unwinding.hpp"
 #include "twinpath/products/substitutes/corridor.hpp"
+#include "twinpath/products/substitutes/discrete_terms.hpp"
 #include "twinpath/products/substitutes/stopped_parity.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-inline PayoffShape knocked_shape(const OptionTerms& option, const Corridor& corridor, bool in) {
-  PayoffShape shape = option.shape();
-  shape.smoothness = Smoothness::discontinuous;
-  shape.unbounded = shape.unbounded && (corridor.upper == infinity || in);
-  for (const double strike : option.strikes)
-    shape.largest_jump =
-        std::max(shape.largest_jump.value_or(0), corridor.largest_payment(option.type, strike));
-  return shape;
-}
-
-// The readings are the final asset, and the probability of no touch.
-inline void pay_knocked(const OptionTerms& option, const Readings& readings, std::size_t output,
-                        bool in, double quantity, Row& paid) {
-  const Row& survival = *readings.monitored;
-  option.pay_on(*readings.state, output, paid);
-  assign(paid,
-         [&](At at) { return quantity * paid[at] * (in ? 1.0 - survival[at] : survival[at]); });
-}
-
-class BarrierProduct final : public Product {
+class ContinuousBarrier final : public Product {
  public:
-  // A short position in the option of the other kind is the other side of in-out parity.
-  BarrierProduct(OptionTerms option, const Knock& knock, double quantity = 1)
-      : option_(std::move(option)), knock_(knock), quantity_(quantity) {
+  explicit ContinuousBarrier(BarrierTerms terms)
+      : terms_(std::move(terms)), knock_(terms_.corridor.single(terms_.acts_as_in())) {
     state_rows = 1;
-    monitors = {knock.survival()};
-    outputs = option_.labels();
-    shape = knocked_shape(option_, Corridor::within(knock), knock.in);
+    monitors = {terms_.corridor.survival()};
+    outputs = terms_.option.labels();
+    shape = terms_.shape();
   }
 
   void on_maturity(ObservedBlock& paths, Row* state) const override { *state = paths.asset(); }
-
   void pay(const Readings& readings, std::size_t output, Row& paid) const override {
-    pay_knocked(option_, readings, output, knock_.in, quantity_, paid);
+    terms_.pay(*readings.state, *readings.monitored, output, paid);
   }
 
+  // A level that is crossed from the start, or never can be, decides the option or drops out.
   [[nodiscard]] ProductPtr simplified(const Context& on) const override {
-    if (certain_crossing(on) != knock_.in) return nullptr;
-    return std::make_shared<VanillaProduct>(option_);
+    const std::optional<bool> crossed = certain_crossing(on);
+    if (crossed == terms_.in) return std::make_shared<VanillaProduct>(terms_.option);
+    if (crossed || knock_ || !on.model.stays_above(terms_.corridor.lower)) return nullptr;
+    return with([](BarrierTerms& terms) { terms.corridor.lower = -infinity; });
   }
 
   [[nodiscard]] KnownValues known_values(const Context& on) const override {
-    const bool cancelled = certain_crossing(on) == !knock_.in;
-    const bool above = pays_above(option_.type);
-    KnownValues known = above ? KnownValues(outputs.size()) : option_.known_values(on.model, {});
+    const OptionTerms& option = terms_.option;
+    const bool cancelled = certain_crossing(on) == !terms_.acts_as_in();
+    KnownValues known =
+        pays_above(option.type) ? KnownValues(outputs.size()) : option.known_values(on.model, {});
     for (std::size_t i = 0; i < known.size(); ++i) {
-      const bool pays_only_beyond = knock_.up == above && knock_.is_crossed_at(option_.strikes[i]);
-      if (cancelled || (!knock_.in && pays_only_beyond)) known[i] = 0;
+      if (cancelled ||
+          (!terms_.acts_as_in() && terms_.corridor.excludes(option.type, option.strikes[i])))
+        known[i] = 0;
     }
     return known;
   }
@@ -74,69 +60,76 @@ class BarrierProduct final : public Product {
                                                    Team& /*team*/) const override {
     const auto law = on.model.lognormal_law();
     if (!law || !law->sigma) return std::nullopt;
-    const auto formula = [maturity = on.maturity, type = option_.part(), knock = knock_,
-                          asset = law->asset, sigma = *law->sigma](double strike) {
-      return black_barrier(type, asset.start, strike + asset.shift, knock.level + asset.shift,
-                           knock.up, knock.in, asset.growth.flat_rate(), sigma, maturity);
+    const auto formula = [maturity = on.maturity, type = terms_.option.part(),
+                          corridor = terms_.corridor, in = terms_.acts_as_in(), asset = law->asset,
+                          sigma = *law->sigma](double strike) {
+      return corridor.black_price(type, strike, in, asset, sigma, maturity);
     };
-    return Valuation{[one = option_.valuation({formula}).at, quantity = quantity_](std::size_t i) {
-      return quantity * one(i);
-    }};
+    return Valuation{[one = terms_.option.valuation({formula}).at,
+                      quantity = terms_.quantity()](std::size_t i) { return quantity * one(i); }};
   }
 
   [[nodiscard]] ProductPtr smoothed(double half_width) const override {
-    if (!is_digital(option_.type)) return nullptr;
-    return std::make_shared<BarrierProduct>(option_.with_smoothing(half_width), knock_, quantity_);
+    if (!is_digital(terms_.option.type)) return nullptr;
+    return with([half_width](BarrierTerms& terms) {
+      terms.option = terms.option.with_smoothing(half_width);
+    });
   }
 
   [[nodiscard]] std::optional<Substitute> parity(const Context& on) const override {
-    const auto plain = on.model.option_formula(option_.type, on.maturity);
+    const auto plain = on.model.option_formula(terms_.option.type, on.maturity);
     if (!plain) return stopped_parity(on);
-    Knock other = knock_;
-    other.in = !knock_.in;
-    return Substitute{std::make_shared<BarrierProduct>(option_, other, -1),
-                      option_.valuation(*plain)};
+    return Substitute{with([](BarrierTerms& terms) { terms.less_plain = true; }),
+                      terms_.option.valuation(*plain)};
   }
 
   [[nodiscard]] std::optional<Substitute> hedged(const Context& on) const override {
-    return BarrierUnwinding::substitute(option_, Corridor::within(knock_), knock_.in, quantity_,
-                                        on);
+    return BarrierUnwinding::substitute(terms_.option, terms_.corridor, terms_.acts_as_in(),
+                                        terms_.quantity(), on);
   }
 
   [[nodiscard]] std::optional<Substitute> in_asset_units(const Context& on) const override {
-    std::vector<double> at_zero = option_.paid_at_zero(on.model);
+    std::vector<double> at_zero = terms_.option.paid_at_zero(on.model);
     // A path that ends at zero has crossed every lower level, but may or may not have an upper one.
-    if (knock_.up && largest(at_zero) > 0) return std::nullopt;
-    for (double& paid : at_zero) paid *= knock_.in ? quantity_ : 0;
-    return PerUnitOfAsset::substitute(std::make_shared<BarrierProduct>(*this), at_zero, on);
+    if (!knock_ || (knock_->up && largest(at_zero) > 0)) return std::nullopt;
+    for (double& paid : at_zero) paid = terms_.payment(paid, 0.0);
+    return PerUnitOfAsset::substitute(std::make_shared<ContinuousBarrier>(*this), at_zero, on);
   }
 
   [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {
-    if (how != Conditioning::hedge || !BarrierHedge::applies(knock_, on)) return nullptr;
-    return std::make_shared<BarrierHedge>(option_, knock_, on);
+    if (how != Conditioning::hedge || !knock_ || !BarrierHedge::applies(*knock_, on))
+      return nullptr;
+    return std::make_shared<BarrierHedge>(terms_.option, *knock_, on);
   }
 
  private:
-  [[nodiscard]] std::optional<Substitute> stopped_parity(const Context& on) const {
-    const auto& asset = on.model.forward;
-    if (option_.type != OptionType::call || knock_.up || knock_.in || !asset ||
-        !asset->is_martingale || !asset->growth.is_zero() || on.model.jumps.occur())
-      return std::nullopt;
-    return Substitute{std::make_shared<StoppedParity>(std::make_shared<BarrierProduct>(*this),
-                                                      option_, knock_.level),
-                      option_.parity_gap(on.model.spot())};
+  [[nodiscard]] ProductPtr with(const std::function<void(BarrierTerms&)>& change) const {
+    BarrierTerms changed = terms_;
+    change(changed);
+    return std::make_shared<ContinuousBarrier>(std::move(changed));
   }
 
-  // Whether the level is crossed, where that is the same on every path.
+  [[nodiscard]] std::optional<Substitute> stopped_parity(const Context& on) const {
+    const auto& asset = on.model.forward;
+    if (terms_.option.type != OptionType::call || !knock_ || knock_->up || knock_->in || !asset ||
+        !asset->is_martingale || !asset->growth.is_zero() || on.model.jumps.occur())
+      return std::nullopt;
+    return Substitute{std::make_shared<StoppedParity>(std::make_shared<ContinuousBarrier>(*this),
+                                                      terms_.option, knock_->level),
+                      terms_.option.parity_gap(on.model.spot())};
+  }
+
+  // Whether a level is crossed, where that is the same on every path.
   [[nodiscard]] std::optional<bool> certain_crossing(const Context& on) const {
-    if (knock_.is_crossed_at(on.model.spot())) return true;
-    const bool unreachable = on.maturity == 0 || (!knock_.up && on.model.stays_above(knock_.level));
+    if (!terms_.corridor.holds(on.model.spot())) return true;
+    const bool unreachable = on.maturity == 0 || (terms_.corridor.upper == infinity &&
+                                                  on.model.stays_above(terms_.corridor.lower));
     return unreachable ? std::optional(false) : std::nullopt;
   }
 
-  OptionTerms option_;
-  Knock knock_;
-  double quantity_;
+  BarrierTerms terms_;
+  // Set if there is one level.
+  std::optional<Knock> knock_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -20,7 +20,7 @@
 
 #include "twinpath/analytic/black.hpp"
 #include "twinpath/analytic/decay.hpp"
-#include "twinpath/products/knock.hpp"
+#include "twinpath/products/substitutes/corridor.hpp"
 #include "twinpath/products/substitutes/option_terms.hpp"
 #include "twinpath/simd/normal.hpp"
 

@@ -16,8 +16,7 @@ inline namespace TWINPATH_ABI {
 
 class ConditionalBarrier final : public PayoffEvaluator {
  public:
-  ConditionalBarrier(DiscreteBarrierTerms terms, const std::vector<double>& watched,
-                     const Context& on)
+  ConditionalBarrier(BarrierTerms terms, const std::vector<double>& watched, const Context& on)
       : terms_(std::move(terms)),
         forward_(on.model.forward.value_or(Forward{})),
         black_(forward_.shift),
@@ -92,7 +91,7 @@ class ConditionalBarrier final : public PayoffEvaluator {
     state[leg_deviation] = law.deviation;
   }
 
-  DiscreteBarrierTerms terms_;
+  BarrierTerms terms_;
   Forward forward_;
   BlackMixture black_;
   // In logarithms.

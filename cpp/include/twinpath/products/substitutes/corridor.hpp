@@ -2,24 +2,38 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <optional>
 
 #include "twinpath/analytic/corridor.hpp"
-#include "twinpath/products/knock.hpp"
+#include "twinpath/products/monitor.hpp"
 #include "twinpath/products/product.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+// A level that knocks a payment in or out.
+struct Knock {
+  double level = 0;
+  bool up = false, in = false;
+
+  [[nodiscard]] Monitor survival() const {
+    return up ? Monitor::stays_below(level) : Monitor::stays_above(level);
+  }
+};
+
 struct Corridor {
   double lower = -infinity, upper = infinity;
 
-  static Corridor within(const Knock& knock) {
-    return knock.up ? Corridor{-infinity, knock.level} : Corridor{knock.level, infinity};
-  }
-
   // Touching an edge counts as leaving.
   [[nodiscard]] bool holds(double asset) const { return asset > lower && asset < upper; }
+
+  // 1 on a path that is within it, and 0 on one that has left. An infinite edge is never compared.
+  template <class Real>
+  [[nodiscard]] Real flag(const Real& asset) const {
+    const Real above = lower > -infinity ? where(asset > lower, Real(1.0), Real(0.0)) : Real(1.0);
+    return upper < infinity ? above * where(asset < upper, Real(1.0), Real(0.0)) : above;
+  }
 
   // Empty if it has two edges.
   [[nodiscard]] std::optional<Knock> single(bool in) const {
@@ -43,16 +57,23 @@ struct Corridor {
                     upper < infinity ? intrinsic(type, upper, strike) : 0);
   }
 
-  // The mean of a knock-out under a constant volatility, from a start within the corridor.
-  [[nodiscard]] double black_knock_out(OptionType type, double strike, const Forward& asset,
-                                       double sigma, double maturity) const {
-    if (const auto knock = single(false))
+  // The mean of a knock-in or a knock-out under a constant volatility, from a start within the
+  // corridor.
+  [[nodiscard]] double black_price(OptionType type, double strike, bool in, const Forward& asset,
+                                   double sigma, double maturity) const {
+    const double growth = asset.growth.flat_rate();
+    if (const auto knock = single(in))
       return black_barrier(type, asset.start, strike + asset.shift, knock->level + asset.shift,
-                           knock->up, false, asset.growth.flat_rate(), sigma, maturity);
+                           knock->up, in, growth, sigma, maturity);
     // A twin never reaches zero, where the model's lower edge may be.
-    return black_corridor(type, asset.start, strike + asset.shift,
-                          std::max(lower + asset.shift, 1e-200 * asset.start), upper + asset.shift,
-                          asset.growth.flat_rate(), sigma, maturity);
+    const double out = black_corridor(type, asset.start, strike + asset.shift,
+                                      std::max(lower + asset.shift, 1e-200 * asset.start),
+                                      upper + asset.shift, growth, sigma, maturity);
+    if (!in) return out;
+    return std::max(black(type, asset.start * std::exp(growth * maturity), strike + asset.shift,
+                          sigma * sigma * maturity) -
+                        out,
+                    0.0);
   }
 };
 

@@ -1,4 +1,4 @@
-// The terms of a barrier on dates, and Black's formula for an option that is cut off at its levels.
+// The terms of a barrier, and Black's formula for an option that is cut off at its levels.
 #pragma once
 
 #include <algorithm>
@@ -12,8 +12,8 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-struct DiscreteBarrierTerms {
-  // The row of a barrier's state that is 1 until the path leaves the corridor, and then 0.
+struct BarrierTerms {
+  // The row of a dated barrier's state that is 1 until the path leaves the corridor, and then 0.
   static constexpr std::size_t alive = 0;
 
   OptionTerms option;
@@ -26,6 +26,30 @@ struct DiscreteBarrierTerms {
   // It pays so many plain options, and so many that are knocked out.
   [[nodiscard]] double plain() const { return (in ? 1 : 0) - (less_plain ? 1 : 0); }
   [[nodiscard]] double knocked() const { return in ? -1 : 1; }
+  // The other side of parity is short of the barrier of the opposite kind.
+  [[nodiscard]] bool acts_as_in() const { return in != less_plain; }
+  [[nodiscard]] double quantity() const { return less_plain ? -1 : 1; }
+
+  // At maturity, from what the plain option pays and the chance that no level was touched.
+  template <class Real>
+  [[nodiscard]] Real payment(const Real& option_pays, const Real& survival) const {
+    return (option_pays * (plain() + (knocked() * survival))) + ((in ? rebate : 0) * survival);
+  }
+  // The same for one output, from the final asset.
+  void pay(const Row& asset, const Row& survival, std::size_t output, Row& paid) const {
+    option.pay_on(asset, output, paid);
+    assign(paid, [&](At at) { return payment(paid[at], survival[at]); });
+  }
+
+  [[nodiscard]] PayoffShape shape() const {
+    PayoffShape found = option.shape();
+    found.smoothness = Smoothness::discontinuous;
+    found.unbounded = found.unbounded && (corridor.upper == infinity || acts_as_in());
+    for (const double strike : option.strikes)
+      found.largest_jump =
+          std::max(found.largest_jump.value_or(0), corridor.largest_payment(option.type, strike));
+    return found;
+  }
 };
 
 // A level as the logarithm of the shifted asset over its start.

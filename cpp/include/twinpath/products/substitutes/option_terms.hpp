@@ -12,6 +12,13 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+template <class Real>
+TWINPATH_INLINE Real option_payment(OptionType type, const Real& value, double strike) {
+  const double above = pays_above(type) ? 1 : 0;
+  if (is_digital(type)) return where(value >= strike, Real(above), Real(1 - above));
+  return at_least(((2 * above) - 1) * (value - strike), 0.0);
+}
+
 struct OptionTerms {
   OptionType type;
   std::vector<double> strikes;
@@ -76,13 +83,7 @@ struct OptionTerms {
 
   TWINPATH_NOINLINE static void pay_intrinsic(OptionType kind, const Row& value, double strike,
                                               Row& paid) {
-    if (is_digital(kind)) {
-      const double above = pays_above(kind) ? 1 : 0;
-      assign(paid, [&](At at) { return where(value[at] >= strike, above, 1 - above); });
-    } else {
-      const double sign = pays_above(kind) ? 1 : -1;
-      assign(paid, [&](At at) { return at_least(sign * (value[at] - strike), 0.0); });
-    }
+    assign(paid, [&](At at) { return option_payment(kind, value[at], strike); });
   }
 
   // From the formula for an option of the type part().
@@ -123,11 +124,6 @@ struct OptionTerms {
   // A narrower spread is the difference of two prices that agree in most of their digits.
   static constexpr double least_relative_smoothing = 1e-5;
 };
-
-inline Symbol option_payment(OptionType type, const Symbol& value, double strike) {
-  if (is_digital(type)) return pays_above(type) ? value >= strike : value < strike;
-  return maximum(pays_above(type) ? value - strike : strike - value, 0.0);
-}
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

@@ -17,8 +17,7 @@ inline namespace TWINPATH_ABI {
 class TableHedge final : public Product {
  public:
   // `barrier` has these terms and no monitor, and its first date is not 0.
-  static std::optional<Substitute> substitute(const ProductPtr& barrier,
-                                              const DiscreteBarrierTerms& terms,
+  static std::optional<Substitute> substitute(const ProductPtr& barrier, const BarrierTerms& terms,
                                               const Context& on) {
     // Over a few long periods a cubic is too rough, and Sobol points do well without it.
     constexpr std::size_t fewest_dates = 8;
@@ -38,8 +37,8 @@ class TableHedge final : public Product {
                       constant_valuation(0)};
   }
 
-  TableHedge(ProductPtr barrier, const DiscreteBarrierTerms& terms, const DateSteps& steps,
-             Forward asset, const Context& on)
+  TableHedge(ProductPtr barrier, const BarrierTerms& terms, const DateSteps& steps, Forward asset,
+             const Context& on)
       : barrier_(std::move(barrier)),
         asset_(std::move(asset)),
         times_(steps.times()),
@@ -96,12 +95,11 @@ class TableHedge final : public Product {
             [](std::size_t /*period*/) { return 0.0; }, pay};
   }
 
-  [[nodiscard]] CorridorClaim plain_claim(const DiscreteBarrierTerms& terms,
-                                          std::size_t output) const {
+  [[nodiscard]] CorridorClaim plain_claim(const BarrierTerms& terms, std::size_t output) const {
     return claim_to(terms.option, output, terms.plain(), 0);
   }
 
-  [[nodiscard]] CorridorClaim living_claim(const DiscreteBarrierTerms& terms, std::size_t output,
+  [[nodiscard]] CorridorClaim living_claim(const BarrierTerms& terms, std::size_t output,
                                            const Context& on) const {
     CorridorClaim claim =
         claim_to(terms.option, output, terms.knocked(), terms.in ? terms.rebate : 0);
@@ -117,7 +115,7 @@ class TableHedge final : public Product {
   }
 
   void close_period(std::size_t period, ObservedBlock& paths, Row* state) const {
-    const Row& alive = state[DiscreteBarrierTerms::alive];
+    const Row& alive = state[BarrierTerms::alive];
     Row* own = state + first_row_;
     const Row so_far = paths.monitored(monitors[0]);
     const double scale = 1 / std::sqrt(times_[period + 1] - times_[period]);

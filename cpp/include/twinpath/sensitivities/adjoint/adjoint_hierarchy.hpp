@@ -89,9 +89,12 @@ inline Hierarchy adjoint_hierarchy(const GreekSetting& setting, const AdjointPla
     const double size = job.is_empty(level) ? 0 : payment;
     traits.unseen_sample_size =
         size / std::sqrt(std::pow(plan.settings.refinement, job.grid_level(level)));
-    // A kink in the payment is a step in its derivative.
-    traits.jump =
-        plan.has_ramps() && size > 0 ? largest / job.share_on(level) : traits.unseen_sample_size;
+    // A kink in the payment is a step in its derivative, as large as a typical move of the asset.
+    // An option at the money is worth two fifths of that move.
+    constexpr double step_per_payment = 2.5;
+    traits.jump = plan.has_ramps() && size > 0
+                      ? largest / job.share_on(level)
+                      : step_per_payment * traits.unseen_sample_size.value_or(0);
     if (level == 0 && size > 0) traits.tail_share = tail_steepness * discount;
     return traits;
   };

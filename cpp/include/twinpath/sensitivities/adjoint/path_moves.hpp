@@ -163,6 +163,8 @@ class PathMoves {
           observer_->read(request.first + i, path, readings[i]);
       });
     }
+    // No formula has claimed a constant that is first met here.
+    recording.owner = Influence::every_asset;
     for (const SymbolRow* row : rows) outputs.push_back(row->symbol.index_in(recording));
     for (const SymbolRow& row : readings) outputs.push_back(row.symbol.index_in(recording));
   }

@@ -46,9 +46,7 @@ inline std::vector<OpeningValue> opening_values(const CashFlowProgram& terms,
           seen != nullptr ? opening_value(*seen, state, lead) : OpeningValue{node.value, true};
       continue;
     }
-    const auto operand = [&](std::size_t k) {
-      return k < arity(node.op) ? found[node.operands.at(k)] : OpeningValue{0, true};
-    };
+    const auto operand = [&](std::size_t k) { return node.operand(k, found); };
     const auto [a, b, c] = std::array{operand(0), operand(1), operand(2)};
     found[i].is_certain = a.is_certain && b.is_certain && c.is_certain;
     // On some paths an extreme stays at whichever of its two operands is known.
