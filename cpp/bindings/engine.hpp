@@ -13,12 +13,12 @@
 #include <vector>
 
 #include "tagged.hpp"
-#include "twinpath/expression/cash_flow_program.hpp"
-#include "twinpath/expression/sde_programs.hpp"
+#include "twinpath/products/cash_flow_program.hpp"
+#include "twinpath/graph/sde_programs.hpp"
 #include "twinpath/interface/greeks.hpp"
 #include "twinpath/interface/lists.hpp"
 #include "twinpath/interface/reports.hpp"
-#include "twinpath/simulation/remote.hpp"
+#include "twinpath/sampling/remote.hpp"
 #include "twinpath/smiles/chain.hpp"
 
 namespace twinpath::engine {

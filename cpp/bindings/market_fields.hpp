@@ -6,7 +6,7 @@
 #include <variant>
 
 #include "fields.hpp"
-#include "twinpath/models/market/market.hpp"
+#include "twinpath/family/market.hpp"
 
 namespace twinpath::engine {
 

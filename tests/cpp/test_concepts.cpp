@@ -12,8 +12,8 @@
 
 #include "check.hpp"
 #include "twinpath/exact_price.hpp"
-#include "twinpath/models/user/traced_sde.hpp"
-#include "twinpath/paths/particles.hpp"
+#include "twinpath/equations/traced_sde.hpp"
+#include "twinpath/sampling/particles.hpp"
 #include "twinpath/price.hpp"
 
 namespace {

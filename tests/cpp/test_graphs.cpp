@@ -10,7 +10,7 @@
 #include "check.hpp"
 #include "twinpath/exact_price.hpp"
 #include "twinpath/greeks.hpp"
-#include "twinpath/models/user/traced_inputs.hpp"
+#include "twinpath/equations/traced_inputs.hpp"
 
 namespace {
 

@@ -14,7 +14,7 @@
 
 #include "check.hpp"
 #include "second_unit.hpp"
-#include "twinpath/models/user/traced_sde.hpp"
+#include "twinpath/equations/traced_sde.hpp"
 #include "twinpath/twinpath.hpp"
 
 namespace {

@@ -5,10 +5,10 @@
 #include <vector>
 
 #include "check.hpp"
-#include "twinpath/tables/bessel_mean.hpp"
-#include "twinpath/tables/noncentral_quantile.hpp"
-#include "twinpath/transforms/geometric_mean.hpp"
-#include "twinpath/transforms/ray_claims.hpp"
+#include "twinpath/analytic/bessel_mean.hpp"
+#include "twinpath/analytic/noncentral_quantile.hpp"
+#include "twinpath/analytic/geometric_mean.hpp"
+#include "twinpath/analytic/ray_claims.hpp"
 
 namespace {
 

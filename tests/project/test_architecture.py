@@ -62,7 +62,7 @@ def test_no_planner_sampler_or_estimator_names_a_model_or_product():
     classes.remove("Product")
     words = "heston|sabr|merton|bates|cev|vanilla|digital|asian|barrier|lookback|fixing"
     pattern = re.compile(rf"\b({'|'.join(classes)})\b|(?i:{words})")
-    assert pattern.search(code_of(LIBRARY / "products/builtin/asian.hpp"))
+    assert pattern.search(code_of(LIBRARY / "payoffs/asian.hpp"))
     general = {"statistics", "mlmc", "kernel", "schemes", "products", "products/induction"}
     general |= set(FOLDERS[FOLDERS.index("simulation") : FOLDERS.index("registry")])
     for header in HEADERS:

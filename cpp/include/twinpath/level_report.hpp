@@ -11,7 +11,7 @@
 
 #include "twinpath/interface/reports.hpp"
 #include "twinpath/mlmc/rates.hpp"
-#include "twinpath/paths/advice.hpp"
+#include "twinpath/sampling/advice.hpp"
 #include "twinpath/planning/planner.hpp"
 #include "twinpath/registry/bind.hpp"
 

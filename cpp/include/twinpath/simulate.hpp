@@ -15,13 +15,13 @@
 #include <vector>
 
 #include "twinpath/interface/reports.hpp"
-#include "twinpath/paths/advice.hpp"
-#include "twinpath/paths/default_stepping.hpp"
-#include "twinpath/paths/kept_dates.hpp"
-#include "twinpath/paths/recorder.hpp"
+#include "twinpath/sampling/advice.hpp"
+#include "twinpath/sampling/default_stepping.hpp"
+#include "twinpath/sampling/kept_dates.hpp"
+#include "twinpath/sampling/recorder.hpp"
 #include "twinpath/registry/bind.hpp"
 #include "twinpath/statistics/chunks.hpp"
-#include "twinpath/variance_reduction/path_weight.hpp"
+#include "twinpath/reductions/path_weight.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

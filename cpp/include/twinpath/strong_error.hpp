@@ -12,7 +12,7 @@
 #include "twinpath/interface/reports.hpp"
 #include "twinpath/registry/bind.hpp"
 #include "twinpath/statistics/decay_fit.hpp"
-#include "twinpath/variance_reduction/path_weight.hpp"
+#include "twinpath/reductions/path_weight.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -13,7 +13,7 @@
 #include "twinpath/analytic/gaussian.hpp"
 #include "twinpath/noise/probe_noise.hpp"
 #include "twinpath/noise/tilt.hpp"
-#include "twinpath/simulation/observed_path.hpp"
+#include "twinpath/sampling/observed_path.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

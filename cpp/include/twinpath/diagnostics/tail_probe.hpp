@@ -13,7 +13,7 @@
 #include "twinpath/diagnostics/far_places.hpp"
 #include "twinpath/diagnostics/hidden_payment.hpp"
 #include "twinpath/diagnostics/rare_payments.hpp"
-#include "twinpath/kernel/steepest.hpp"
+#include "twinpath/stepping/steepest.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -9,7 +9,7 @@
 
 #include "twinpath/exercise/policy.hpp"
 #include "twinpath/interface/result.hpp"
-#include "twinpath/paths/plain_paths.hpp"
+#include "twinpath/sampling/plain_paths.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -13,7 +13,7 @@
 #include <vector>
 
 #include "twinpath/exercise/bounds_driver.hpp"
-#include "twinpath/sensitivities/differences/bump_size.hpp"
+#include "twinpath/sensitivities/bump_size.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -11,7 +11,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "twinpath/exercise/children.hpp"
+#include "twinpath/exercise/inner_samples.hpp"
 #include "twinpath/exercise/policy.hpp"
 #include "twinpath/noise/brownian.hpp"
 

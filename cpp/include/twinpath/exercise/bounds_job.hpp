@@ -7,8 +7,8 @@
 #include <utility>
 
 #include "twinpath/exercise/policy.hpp"
-#include "twinpath/sensitivities/differences/difference_sampling.hpp"
-#include "twinpath/simulation/remote.hpp"
+#include "twinpath/sensitivities/difference_sampling.hpp"
+#include "twinpath/sampling/remote.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "twinpath/exercise/twin_features.hpp"
-#include "twinpath/simulation/jobs.hpp"
+#include "twinpath/sampling/jobs.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

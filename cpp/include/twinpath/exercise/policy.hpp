@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "twinpath/exercise/features.hpp"
-#include "twinpath/regression/ridge_sum.hpp"
+#include "twinpath/statistics/ridge_sum.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

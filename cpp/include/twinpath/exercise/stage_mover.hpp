@@ -7,9 +7,9 @@
 #include <utility>
 
 #include "twinpath/exercise/stages.hpp"
-#include "twinpath/kernel/time_loop.hpp"
+#include "twinpath/stepping/time_loop.hpp"
 #include "twinpath/noise/timeline.hpp"
-#include "twinpath/paths/plain_paths.hpp"
+#include "twinpath/sampling/plain_paths.hpp"
 #include "twinpath/random/draws.hpp"
 
 namespace twinpath::detail {

@@ -15,9 +15,9 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/exercise/children.hpp"
+#include "twinpath/exercise/inner_samples.hpp"
 #include "twinpath/exercise/policy.hpp"
-#include "twinpath/regression/ridge_fit.hpp"
+#include "twinpath/statistics/ridge_fit.hpp"
 #include "twinpath/statistics/block_tally.hpp"
 #include "twinpath/support/largest.hpp"
 

@@ -11,8 +11,8 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/sensitivities/adjoint/adjoint_run.hpp"
-#include "twinpath/sensitivities/differences/difference_run.hpp"
+#include "twinpath/sensitivities/adjoint_run.hpp"
+#include "twinpath/sensitivities/difference_run.hpp"
 #include "twinpath/sensitivities/greek_request.hpp"
 
 namespace twinpath::detail {

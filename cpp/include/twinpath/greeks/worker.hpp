@@ -6,9 +6,9 @@
 #include <vector>
 
 #include "twinpath/exercise/bounds_sampling.hpp"
-#include "twinpath/sensitivities/adjoint/adjoint_sampling.hpp"
-#include "twinpath/sensitivities/differences/difference_sampling.hpp"
-#include "twinpath/simulation/scheduler.hpp"
+#include "twinpath/sensitivities/adjoint_sampling.hpp"
+#include "twinpath/sensitivities/difference_sampling.hpp"
+#include "twinpath/sampling/scheduler.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/market/lookup.hpp"
+#include "twinpath/graph/lookup.hpp"
 
 namespace twinpath {
 inline namespace TWINPATH_ABI {

@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/expression/symbol.hpp"
+#include "twinpath/graph/symbol.hpp"
 #include "twinpath/market/surface.hpp"
 #include "twinpath/simd/gather.hpp"
 

@@ -23,7 +23,7 @@
 #include "twinpath/models/unit_errors.hpp"
 #include "twinpath/noise/jump_process.hpp"
 #include "twinpath/support/memo.hpp"
-#include "twinpath/transforms/affine_transform.hpp"
+#include "twinpath/analytic/affine_transform.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -8,7 +8,7 @@
 #include <functional>
 #include <optional>
 
-#include "twinpath/kernel/grid.hpp"
+#include "twinpath/stepping/grid.hpp"
 #include "twinpath/support/team.hpp"
 
 namespace twinpath::detail {

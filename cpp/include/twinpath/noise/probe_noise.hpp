@@ -3,7 +3,7 @@
 
 #include <cstddef>
 
-#include "twinpath/kernel/time_loop.hpp"
+#include "twinpath/stepping/time_loop.hpp"
 #include "twinpath/noise/brownian.hpp"
 #include "twinpath/support/team.hpp"
 

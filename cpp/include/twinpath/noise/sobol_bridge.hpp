@@ -12,7 +12,7 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/kernel/grid.hpp"
+#include "twinpath/stepping/grid.hpp"
 #include "twinpath/random/sobol.hpp"
 
 namespace twinpath::detail {

@@ -10,7 +10,7 @@
 #include <cstddef>
 #include <vector>
 
-#include "twinpath/kernel/stepper.hpp"
+#include "twinpath/stepping/stepper.hpp"
 #include "twinpath/simd/elementary.hpp"
 
 namespace twinpath::detail {

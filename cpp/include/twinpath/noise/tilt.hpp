@@ -11,7 +11,7 @@
 #include <cstddef>
 #include <vector>
 
-#include "twinpath/kernel/stepper.hpp"
+#include "twinpath/stepping/stepper.hpp"
 #include "twinpath/noise/jump_process.hpp"
 #include "twinpath/simd/elementary.hpp"
 

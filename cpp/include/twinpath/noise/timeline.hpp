@@ -10,7 +10,7 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/kernel/stepper.hpp"
+#include "twinpath/stepping/stepper.hpp"
 #include "twinpath/noise/jump_process.hpp"
 #include "twinpath/random/philox.hpp"
 #include "twinpath/random/sobol.hpp"

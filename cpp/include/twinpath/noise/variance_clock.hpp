@@ -7,7 +7,7 @@
 #include <cstddef>
 #include <vector>
 
-#include "twinpath/kernel/stepper.hpp"
+#include "twinpath/stepping/stepper.hpp"
 #include "twinpath/noise/laws.hpp"
 #include "twinpath/simd/fast.hpp"
 

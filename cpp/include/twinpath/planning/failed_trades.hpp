@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "twinpath/planning/planning.hpp"
-#include "twinpath/planning/specs.hpp"
+#include "twinpath/planning/programs.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

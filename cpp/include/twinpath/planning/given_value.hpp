@@ -7,7 +7,7 @@
 #include <cstdint>
 
 #include "twinpath/planning/planning.hpp"
-#include "twinpath/planning/specs.hpp"
+#include "twinpath/planning/programs.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -10,8 +10,8 @@
 
 #include "twinpath/mlmc/allocation.hpp"
 #include "twinpath/planning/planning.hpp"
-#include "twinpath/planning/specs.hpp"
-#include "twinpath/variance_reduction/regression.hpp"
+#include "twinpath/planning/programs.hpp"
+#include "twinpath/reductions/regression.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -12,10 +12,10 @@
 
 #include "twinpath/diagnostics/tail_probe.hpp"
 #include "twinpath/interface/estimator.hpp"
-#include "twinpath/variance_reduction/accelerated.hpp"
-#include "twinpath/variance_reduction/conditioning.hpp"
-#include "twinpath/variance_reduction/substitute.hpp"
-#include "twinpath/variance_reduction/twin.hpp"
+#include "twinpath/reductions/accelerated.hpp"
+#include "twinpath/reductions/conditioning.hpp"
+#include "twinpath/reductions/substitute.hpp"
+#include "twinpath/reductions/twin.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -9,7 +9,7 @@
 
 #include "twinpath/planning/given_value.hpp"
 #include "twinpath/planning/pilot.hpp"
-#include "twinpath/variance_reduction/path_weight.hpp"
+#include "twinpath/reductions/path_weight.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "twinpath/mlmc/driver.hpp"
-#include "twinpath/paths/advice.hpp"
+#include "twinpath/sampling/advice.hpp"
 #include "twinpath/planning/default_plan.hpp"
 #include "twinpath/planning/failed_trades.hpp"
 #include "twinpath/planning/further_bias.hpp"

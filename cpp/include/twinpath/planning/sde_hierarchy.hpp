@@ -13,7 +13,7 @@
 #include "twinpath/diagnostics/tail_probe.hpp"
 #include "twinpath/mlmc/allocation.hpp"
 #include "twinpath/planning/blind_spots.hpp"
-#include "twinpath/planning/specs.hpp"
+#include "twinpath/planning/programs.hpp"
 #include "twinpath/planning/stiff_models.hpp"
 
 namespace twinpath::detail {

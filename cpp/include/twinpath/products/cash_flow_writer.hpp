@@ -5,7 +5,7 @@
 #include <cstddef>
 #include <functional>
 
-#include "twinpath/expression/rewriting.hpp"
+#include "twinpath/products/cash_flow_recording.hpp"
 #include "twinpath/models/model.hpp"
 
 namespace twinpath::detail {

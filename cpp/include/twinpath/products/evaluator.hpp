@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/kernel/stepper.hpp"
+#include "twinpath/stepping/stepper.hpp"
 #include "twinpath/market/accrual.hpp"
 #include "twinpath/products/monitor.hpp"
 

@@ -6,7 +6,7 @@
 #include <optional>
 #include <vector>
 
-#include "twinpath/kernel/grid.hpp"
+#include "twinpath/stepping/grid.hpp"
 #include "twinpath/products/evaluator.hpp"
 
 namespace twinpath::detail {

@@ -14,7 +14,7 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/expression/forced_branches.hpp"
+#include "twinpath/graph/forced_branches.hpp"
 #include "twinpath/interface/builtin.hpp"
 #include "twinpath/interface/lists.hpp"
 #include "twinpath/mlmc/outputs.hpp"

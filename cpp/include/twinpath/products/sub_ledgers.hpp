@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/kernel/grid.hpp"
+#include "twinpath/stepping/grid.hpp"
 #include "twinpath/products/evaluator.hpp"
 
 namespace twinpath::detail {

@@ -8,7 +8,7 @@
 #include <type_traits>
 #include <vector>
 
-#include "twinpath/models/user/compiled_sde.hpp"
+#include "twinpath/equations/compiled_sde.hpp"
 #include "twinpath/registry/builtins.hpp"
 #include "twinpath/registry/chosen_asset.hpp"
 #include "twinpath/simd/arithmetic_check.hpp"

@@ -9,7 +9,7 @@
 #include <type_traits>
 #include <variant>
 
-#include "twinpath/simulation/problem.hpp"
+#include "twinpath/sampling/problem.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

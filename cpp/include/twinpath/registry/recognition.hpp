@@ -11,11 +11,11 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/products/builtin/asian.hpp"
-#include "twinpath/products/builtin/barrier.hpp"
-#include "twinpath/products/builtin/lookback.hpp"
-#include "twinpath/products/traced/payoff_form.hpp"
-#include "twinpath/products/traced/traced_product.hpp"
+#include "twinpath/payoffs/asian.hpp"
+#include "twinpath/payoffs/barrier.hpp"
+#include "twinpath/payoffs/lookback.hpp"
+#include "twinpath/contracts/payoff_form.hpp"
+#include "twinpath/contracts/traced_product.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -3,7 +3,7 @@
 
 #include <cstddef>
 
-#include "twinpath/kernel/state.hpp"
+#include "twinpath/stepping/state.hpp"
 #include "twinpath/simd/dual.hpp"
 
 namespace twinpath::detail {

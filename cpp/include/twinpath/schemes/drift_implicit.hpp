@@ -10,7 +10,7 @@
 #include <algorithm>
 #include <cstddef>
 
-#include "twinpath/kernel/newton.hpp"
+#include "twinpath/stepping/newton.hpp"
 #include "twinpath/schemes/euler.hpp"
 
 namespace twinpath::detail {

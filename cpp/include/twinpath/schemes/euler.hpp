@@ -4,7 +4,7 @@
 
 #include <cstddef>
 
-#include "twinpath/kernel/state.hpp"
+#include "twinpath/stepping/state.hpp"
 #include "twinpath/simd/elementary.hpp"
 
 namespace twinpath::detail {

@@ -13,7 +13,7 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/kernel/stepper.hpp"
+#include "twinpath/stepping/stepper.hpp"
 #include "twinpath/schemes/euler.hpp"
 #include "twinpath/simd/fast.hpp"
 #include "twinpath/simd/normal.hpp"

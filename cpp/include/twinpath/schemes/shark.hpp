@@ -11,7 +11,7 @@
 
 #include <cstddef>
 
-#include "twinpath/kernel/state.hpp"
+#include "twinpath/stepping/state.hpp"
 #include "twinpath/noise/area.hpp"
 
 namespace twinpath::detail {

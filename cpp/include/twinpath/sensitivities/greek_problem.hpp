@@ -10,7 +10,7 @@
 
 #include "twinpath/interface/greeks.hpp"
 #include "twinpath/models/inputs.hpp"
-#include "twinpath/simulation/problem.hpp"
+#include "twinpath/sampling/problem.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -1,0 +1,122 @@
+// The multilevel driver on every derivative that the adjoint gives, from the same paths.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <deque>
+#include <memory>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "twinpath/sensitivities/adjoint_hierarchy.hpp"
+#include "twinpath/sensitivities/derivative_run.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+class AdjointRun final : public DerivativeRun {
+ public:
+  AdjointRun(const GreekSetting& setting, std::shared_ptr<const AdjointPlan> plan,
+             std::vector<Derivative> wanted)
+      : setting_(&setting), plan_(std::move(plan)) {
+    derivatives = std::move(wanted);
+    std::sort(derivatives.begin(), derivatives.end(),
+              [](const Derivative& a, const Derivative& b) { return a.places < b.places; });
+    for (const Derivative& derivative : derivatives) {
+      places_.push_back(derivative.places[0]);
+      units_.push_back(derivative.scale);
+    }
+    const bool narrows = plan_->has_ramps() && !plan_->settings.single_level();
+    if (narrows) add_ladder(Ladder::ramps, 0);
+    if (!narrows || plan_->refines_steps)
+      add_ladder(narrows ? Ladder::corrections : Ladder::steps, halvings_);
+    method = plan_->has_ramps() ? "smoothed adjoint" : "adjoint";
+  }
+
+  // What the goals would still cost, in time steps.
+  double forecast(const std::vector<double>& goals) {
+    const std::vector<double> shares = shares_of(goals);
+    double cost = 0;
+    for (std::size_t k = 0; k < drivers_.size(); ++k) cost += aimed(k, goals, shares[k]).forecast();
+    return cost;
+  }
+
+  void reach(const std::vector<double>& goals) override {
+    const std::vector<double> shares = shares_of(goals);
+    estimates.assign(derivatives.size() * setting_->prices(), {});
+    for (std::size_t k = 0; k < drivers_.size(); ++k) {
+      const Result result = run_driver(aimed(k, goals, shares[k]), plan_->settings, obstacle);
+      if (k + 1 < drivers_.size()) follow_ramps(static_cast<int>(result.levels.size()) - 1);
+      const std::vector<Estimate>& found = result.by_strike;
+      for (std::size_t i = 0; i < found.size(); ++i) {
+        const std::size_t own = i % derivatives.size();
+        add(found[i], 1 / units_[own],
+            estimates[(own * setting_->prices()) + (i / derivatives.size())]);
+      }
+    }
+  }
+
+ private:
+  // The two ladders telescope only if the steps are refined at the narrowest ramp so far.
+  void follow_ramps(int halvings) {
+    if (std::exchange(halvings_, halvings) == halvings) return;
+    drivers_.pop_back();
+    schedulers_.pop_back();
+    add_ladder(Ladder::corrections, halvings);
+  }
+
+  void add_ladder(Ladder ladder, int halvings) {
+    // Two halvings of this leave a bias of about a third of the tolerance.
+    const double widest = setting_->narrowing();
+    const AdjointJob job{ladder, std::ldexp(widest, -halvings), places_, units_};
+    Scheduler& scheduler = schedulers_.emplace_back(
+        std::make_shared<AdjointSampling>(plan_, job, setting_->seed), setting_->team,
+        setting_->remote(plan_->settings, setting_->seed, {std::nullopt, job}));
+    Hierarchy hierarchy = adjoint_hierarchy(*setting_, *plan_, job);
+    hierarchy.sample = scheduler.sampler();
+    drivers_.emplace_back(std::move(hierarchy), setting_->budget(), setting_->team);
+  }
+
+  static void add(const Estimate& part, double scale, Estimate& sum) {
+    sum.value += scale * part.value;
+    sum.std_error = std::hypot(sum.std_error, scale * part.std_error);
+    if (part.bias) sum.bias = sum.bias.value_or(0) + (scale * *part.bias);
+    sum.rmse = std::hypot(sum.std_error, sum.bias.value_or(0));
+  }
+
+  // The share of every goal that each ladder may use. The dearer one gets more.
+  std::vector<double> shares_of(const std::vector<double>& goals) {
+    // Their noises add in squares but their biases in full, which this allows for.
+    constexpr double room = 0.85;
+    if (drivers_.size() == 1) return {1};
+    const double first = std::sqrt(aimed(0, goals, 0.5).forecast() + 1);
+    const double second = std::sqrt(aimed(1, goals, 0.5).forecast() + 1);
+    const double weight = std::clamp(first / (first + second), 0.1, 0.9);
+    return {room * std::sqrt(weight), room * std::sqrt(1 - weight)};
+  }
+
+  Driver& aimed(std::size_t ladder, const std::vector<double>& goals, double share) {
+    std::vector<Tolerance> tolerances;
+    for (std::size_t price = 0; price < setting_->prices(); ++price) {
+      for (std::size_t i = 0; i < derivatives.size(); ++i)
+        tolerances.push_back({share * derivatives[i].goal_among(goals) * units_[i], 0});
+    }
+    drivers_[ladder].aim_at(tolerances, setting_->budget());
+    return drivers_[ladder];
+  }
+
+  const GreekSetting* setting_;
+  std::shared_ptr<const AdjointPlan> plan_;
+  Places places_;
+  std::vector<double> units_;
+  // How often the widest ramp is halved for the ladder that refines the steps.
+  int halvings_ = 2;
+  // For each ladder.
+  std::deque<Scheduler> schedulers_;
+  std::deque<Driver> drivers_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail

@@ -1,0 +1,93 @@
+// The adjoint's samples, in many inputs at once.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <utility>
+
+#include "twinpath/sensitivities/adjoint_sweep.hpp"
+#include "twinpath/sampling/jobs.hpp"
+
+namespace twinpath::detail {
+inline namespace TWINPATH_ABI {
+
+// Its quantities are each place's derivative times its unit, for one price after another.
+class AdjointSampling final : public Sampling {
+ public:
+  AdjointSampling(std::shared_ptr<const AdjointPlan> plan, AdjointJob job, std::uint64_t seed)
+      : Sampling(job.places.size() * plan->sheet.ends.size(), plan->settings.replicates),
+        plan_(std::move(plan)),
+        job_(std::move(job)),
+        reversed_(*plan_, job_.places),
+        spec_(plan_->spec) {
+    spec_.seed = seed;
+  }
+
+  [[nodiscard]] double cost(int level) const override {
+    return job_.is_empty(level) ? 1 : plan_->cost(job_.grid_level(level));
+  }
+  void prepare(int level) override { noise_on(level); }
+
+  // Setting up touches as much memory as a block does, so a chunk needs several.
+  [[nodiscard]] std::uint64_t chunk_size(int level) const override {
+    return std::max<std::uint64_t>(chunk_paths(effort(level) / 32), 2 * block_paths);
+  }
+
+  Tally sample(const SampleRange& range, Team& team) override {
+    const int level = range.level;
+    if (job_.is_empty(level))
+      return tally_blocks(
+          range, team, [](std::uint64_t /*block*/, Row& /*failed_lanes*/) {},
+          [](std::size_t /*quantity*/, Row& samples) { samples.fill(0); });
+    Rows sums(job_.places.size());
+    Gradient gradient(plan_->places);
+    for (std::size_t i = 0; i < sums.size(); ++i) gradient[job_.places[i]] = &sums[i];
+    LevelPaths paths(spec_, noise_on(level), team);
+    paths.keep_journals();
+    AdjointSweep sweep(*plan_, reversed_, gradient);
+    const auto differentiate = [&](std::size_t price) {
+      const ObservedPath& fine = paths.main().fine();
+      const auto* coarse = paths.main().coarse();
+      // The level below is the coarse path, or else the same path with wider ramps.
+      if (level > 0) {
+        sweep.pay(coarse != nullptr ? coarse->path() : fine, price, 1 / job_.share_on(level - 1),
+                  sums[0]);
+        sweep.negate();
+      }
+      if (coarse != nullptr) sweep.sweep(*coarse->path().journal(), team);
+      sweep.pay(fine, price, 1 / job_.share_on(level), sums[0]);
+      sweep.sweep(*fine.journal(), team);
+    };
+    const auto simulate = [&](std::uint64_t block, Row& failed_lanes) {
+      paths.simulate(block, failed_lanes);
+    };
+    return tally_blocks(range, team, simulate, [&](std::size_t quantity, Row& samples) {
+      const std::size_t i = quantity % sums.size();
+      if (i == 0) differentiate(quantity / sums.size());
+      assign(samples, [&sum = sums[i], unit = job_.units[i]](At at) { return unit * sum[at]; });
+      sums[i].fill(0);
+    });
+  }
+
+ private:
+  const LevelNoise& noise_on(int level) {
+    // No ladder has this many levels, so the two never share their random numbers.
+    constexpr int apart = 64;
+    return levels_.get(level, [&] {
+      return LevelNoise(spec_, job_.grid_level(level),
+                        level + (job_.ladder == Ladder::corrections ? apart : 0));
+    });
+  }
+
+  std::shared_ptr<const AdjointPlan> plan_;
+  AdjointJob job_;
+  ReversedPlan reversed_;
+  SimulationSpec spec_;
+  Memo<int, LevelNoise> levels_;
+};
+
+}  // namespace TWINPATH_ABI
+}  // namespace twinpath::detail
