@@ -5,6 +5,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 export ZIG_GLOBAL_CACHE_DIR="$1/zig" ZIG_LOCAL_CACHE_DIR="$1/zig"
+# As one file, which parses the headers once.
 python -m ziglang c++ -target aarch64-macos -std=c++17 -O0 -g0 -fno-sanitize=all \
   -Wno-nullability-completeness -DTWINPATH_NO_FORCED_INLINING -Icpp/include \
-  -c cpp/bindings/engine.cpp -o "$1/engine.o"
+  -include cpp/bindings/builtins.cpp -c cpp/bindings/runs.cpp -o "$1/engine.o"

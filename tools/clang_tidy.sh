@@ -4,7 +4,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 flags="-std=c++17 $(python -m pybind11 --includes | sed 's/-I/-isystem /g')"
-with_headers='(engine|module|test_library|test_simd)\.cpp'
+with_headers='(builtins|runs|module|test_library|test_simd)\.cpp'
 {
   git ls-files '*.cpp' | grep -E "/($with_headers)" | sed "s|\$| -- $flags -Icpp/include|"
   git ls-files '*.cpp' | grep -vE "/($with_headers)" | sed "s|\$| -- $flags -isystem cpp/include|"

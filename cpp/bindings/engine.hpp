@@ -1,4 +1,5 @@
-// The library behind plain data. engine.cpp is compiled once for each instruction set.
+// The library behind plain data. builtins.cpp and runs.cpp are compiled once for each instruction
+// set.
 #pragma once
 
 #include <array>
@@ -13,11 +14,11 @@
 #include <vector>
 
 #include "tagged.hpp"
-#include "twinpath/products/cash_flow_program.hpp"
 #include "twinpath/graph/sde_programs.hpp"
 #include "twinpath/interface/greeks.hpp"
 #include "twinpath/interface/lists.hpp"
 #include "twinpath/interface/reports.hpp"
+#include "twinpath/products/cash_flow_program.hpp"
 #include "twinpath/sampling/remote.hpp"
 #include "twinpath/smiles/chain.hpp"
 
@@ -61,7 +62,7 @@ double strong_order(const Model& model, const Scheme& scheme);
 Result price(const Question& question, const PriceOptions& options, const detail::Cluster& cluster);
 Greeks greeks(const Question& question, const GreeksOptions& options,
               const detail::Cluster& cluster);
-// A worker's share of either, whose estimator and seed are already settled.
+// A worker's part of either, whose estimator and seed are already settled.
 std::vector<detail::Tally> run_tasks(const Question& question, const Estimator& estimator,
                                      const detail::Job& job,
                                      const std::vector<detail::SampleRange>& tasks,

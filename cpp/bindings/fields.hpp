@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstddef>
 #include <initializer_list>
 #include <optional>
 #include <string>
@@ -102,7 +101,7 @@ class Fields {
   // A list, or None.
   Dates dates(const char* name) { return has(name) ? Dates(numbers(name)) : Dates(); }
 
-  // The place of the field's word in the list.
+  // The index of the field's word in the list.
   std::ptrdiff_t choice(const char* name, std::initializer_list<std::string_view> words) {
     const auto word = take<std::string>(name, "a word");
     const auto* found = std::find(words.begin(), words.end(), word);

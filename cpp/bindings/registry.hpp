@@ -20,7 +20,7 @@ std::map<std::string_view, Bound (*)(const Tagged&)>& builders() {
   return by_name;
 }
 
-// It is defined in engine.cpp, after the library's headers.
+// It is defined in builtins.cpp, after the library's headers.
 template <class Terms>
 detail::ModelRecipe read_recipe(const Tagged& tagged);
 

@@ -11,10 +11,10 @@
 #include <vector>
 
 #include "check.hpp"
-#include "twinpath/exact_price.hpp"
 #include "twinpath/equations/traced_sde.hpp"
-#include "twinpath/sampling/particles.hpp"
+#include "twinpath/exact_price.hpp"
 #include "twinpath/price.hpp"
+#include "twinpath/sampling/particles.hpp"
 
 namespace {
 
@@ -174,8 +174,9 @@ void two_controls_are_weighted_together() {
   Team team({});
   const auto sample = [&](const std::vector<Portfolio>& portfolios) {
     double cost = 0;
-    const SimulationSpec spec = spec_for(problem, plan, {Purpose::estimate, portfolios, {0}}, 1);
-    return sample_levels(spec, 1, [](double /*cost*/) { return 8192; }, team, cost)[0].outputs;
+    const LevelProgram program =
+        program_for(problem, plan, {Purpose::estimate, portfolios, {0}}, 1);
+    return sample_levels(program, 1, [](double /*cost*/) { return 8192; }, team, cost)[0].outputs;
   };
   std::vector<double> variances;
   for (const Moments& trial : sample(trial_portfolios({{problem.product}}, controls)))

@@ -220,16 +220,16 @@ void the_coarse_path_is_the_fine_path_of_the_level_below() {
   constexpr double h = 1.0 / 16;
   const Problem problem = bind_problem(VarianceSABR{100, 0.4, 0.9, 0.5, -0.6}, Call{100}, 1);
   const auto advance = [](CoupledPaths& paths, double t, double size, const Row* dw,
-                          const StepPlace& place) {
+                          const StepPosition& index) {
     const Row times = filled_row(t);
     const Row sizes = filled_row(size);
-    paths.follow({{&times, &sizes, dw}}, place);
+    paths.follow({{&times, &sizes, dw}}, index);
   };
   for (const Scheme& scheme : std::vector<Scheme>{Euler{}, Milstein{}, LogEuler{}, Accelerated{}}) {
     const Plan plan(problem, settings_of(MLMC{scheme, Twin{}, refinement, 1}));
-    const SimulationSpec spec = pricing_spec(problem, plan, 1);
-    check::that(spec.paths.size() == 2, "the model and its twin");
-    for (const PathSpec& path : spec.paths) {
+    const LevelProgram program = pricing_program(problem, plan, 1);
+    check::that(program.paths.size() == 2, "the model and its twin");
+    for (const PathSpec& path : program.paths) {
       CoupledPaths upper(path, 1, 2, refinement);
       CoupledPaths lower(path, 1, 2, 0);
       for (CoupledPaths* paths : {&upper, &lower})

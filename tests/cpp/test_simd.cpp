@@ -39,9 +39,9 @@ void sweep(const Claimed& type) {
   for (int pack = 0; pack < packs; ++pack) {
     Lanes x;
     for (std::size_t lane = 0; lane < x.size(); ++lane) {
-      const double share = (pack + (static_cast<double>(lane) / pack_lanes)) / packs;
-      x[lane] = type.geometric ? std::pow(type.low, 1 - share) * std::pow(type.high, share)
-                               : type.low + (share * (type.high - type.low));
+      const double fraction = (pack + (static_cast<double>(lane) / pack_lanes)) / packs;
+      x[lane] = type.geometric ? std::pow(type.low, 1 - fraction) * std::pow(type.high, fraction)
+                               : type.low + (fraction * (type.high - type.low));
     }
     const Lanes found = lanes_of(type.actual(Pack::load(x.data())));
     for (std::size_t lane = 0; lane < x.size(); ++lane) {

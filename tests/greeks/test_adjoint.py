@@ -214,8 +214,8 @@ def test_it_refuses_where_a_path_has_no_right_derivative(model, payoff):
 def test_the_root_of_a_parameter_is_no_obstacle(estimator):
     model = tp.SDE(
         x0=100,
-        drift=lambda t, x, eps, variance: BS.rate * x,
-        diffusion=lambda t, x, eps, variance: np.sqrt(variance) * x,
+        drift=lambda t, x, eps, p: BS.rate * x,
+        diffusion=lambda t, x, eps, p: np.sqrt(p["variance"]) * x,
         params={"variance": BS.sigma**2},
         rate=BS.rate,
     )

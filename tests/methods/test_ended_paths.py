@@ -108,4 +108,8 @@ def test_a_book_waits_for_its_last_trade():
     book = tp.price(BS, tp.Book(trades), tol=0.05, estimator=estimator, seed=1)
     for name, (quantity, *terms) in trades.items():
         alone = tp.price(BS, *terms, tol=0.02, seed=2)
-        assert_agrees(book.trades[name], quantity * alone.value, 0.1, 4 * quantity * alone.rmse)
+        found = book.trades[name]
+        assert found.rmse < 0.1
+        assert abs(found.value - quantity * alone.value) < 4 * np.hypot(
+            found.rmse, quantity * alone.rmse
+        )

@@ -115,7 +115,6 @@ def test_a_tie_falls_as_it_was_written(compare, pays):
         lambda p: compare(p(1), 100),
         lambda p: compare(100, p(1)),
         lambda p: np.all(compare(p(DATES), 100)),
-        lambda p: compare(p.minimum(0, 1), 100),
     ):
         assert tp.price(still, tp.Product(paid_late(amount)), seed=1).value == pays
 

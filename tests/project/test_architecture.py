@@ -12,16 +12,9 @@ HEADERS = sorted(header for header in LIBRARY.rglob("*.hpp") if header.parent !=
 FOLDERS = re.findall(
     r"^\| `([a-z_/]+)/` \|", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE
 )
-PARTICULAR = {"models/builtin", "models/user", "models/catalogue", "products/builtin"}
-PARTICULAR |= {"products/substitutes", "products/traced", "models/market", "models/joint"}
-PARTICULAR |= {"models/family", "models/probes"}
-# These build on other particular folders.
-BUILT_ON = {
-    "products/builtin": {"products/substitutes"},
-    "models/user": {"models/probes"},
-    "models/builtin": {"models/family"},
-    "models/market": {"models/family", "models/builtin"},
-}
+PARTICULAR = {"family", "equations", "hedges", "payoffs"}
+# These build on particular folders. A strip of puts is the one hedge that any product may take.
+BUILT_ON = {"payoffs": {"hedges"}, "reductions": {"hedges"}}
 
 
 def folder_of(header):
@@ -52,7 +45,7 @@ def test_only_the_registry_includes_a_particular_model_or_product():
     for header in HEADERS:
         folder = folder_of(header)
         own = {folder, *BUILT_ON.get(folder, ())}
-        if folder not in ("models/catalogue", "registry"):
+        if folder != "registry":
             assert included_folders(header) & PARTICULAR <= own, header
 
 
@@ -63,8 +56,8 @@ def test_no_planner_sampler_or_estimator_names_a_model_or_product():
     words = "heston|sabr|merton|bates|cev|vanilla|digital|asian|barrier|lookback|fixing"
     pattern = re.compile(rf"\b({'|'.join(classes)})\b|(?i:{words})")
     assert pattern.search(code_of(LIBRARY / "payoffs/asian.hpp"))
-    general = {"statistics", "mlmc", "kernel", "schemes", "products", "products/induction"}
-    general |= set(FOLDERS[FOLDERS.index("simulation") : FOLDERS.index("registry")])
+    general = {"statistics", "mlmc", "graph", "stepping", "schemes", "products", "contracts"}
+    general |= set(FOLDERS[FOLDERS.index("sampling") : FOLDERS.index("registry")])
     for header in HEADERS:
         if folder_of(header) in general:
             assert not pattern.search(code_of(header)), header

@@ -11,9 +11,9 @@
 
 #include "twinpath/interface/reports.hpp"
 #include "twinpath/mlmc/rates.hpp"
-#include "twinpath/sampling/advice.hpp"
 #include "twinpath/planning/planner.hpp"
 #include "twinpath/registry/bind.hpp"
+#include "twinpath/sampling/advice.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -67,18 +67,19 @@ inline LevelReport sampled_report(const Problem& problem, const LevelReportOptio
   request.purpose = Purpose::report;
   request.also_fine = true;
   request.outputs.resize(offsets.size());
-  const SimulationSpec spec = spec_for(problem, plan, request, report.seed);
-  require_count("levels", options.levels, 0, plan.base_grid.possible_levels(spec.refinement) - 1);
+  const LevelProgram program = program_for(problem, plan, request, report.seed);
+  require_count("levels", options.levels, 0,
+                plan.base_grid.possible_levels(program.refinement) - 1);
   auto samples = static_cast<double>(options.paths);
-  if (spec.replicates > 0)
+  if (program.replicates > 0)
     samples = std::exp2(std::ceil(std::log2(std::max<double>(samples, block_paths))));
 
   const std::vector<Tally> tallies = sample_levels(
-      spec, options.levels + 1, [samples](double /*cost*/) { return samples; }, team, run.cost);
+      program, options.levels + 1, [samples](double /*cost*/) { return samples; }, team, run.cost);
   for (std::size_t l = 0; l < tallies.size(); ++l) {
     LevelDiagnostics level;
-    level.steps = spec.steps(static_cast<int>(l));
-    level.cost = spec.cost(static_cast<int>(l));
+    level.steps = program.steps(static_cast<int>(l));
+    level.cost = program.cost(static_cast<int>(l));
     level.samples = tallies[l].count();
     for (std::size_t i = 0; i < offsets.size(); ++i) {
       const Moments& correction = tallies[l].outputs[2 * i];

@@ -53,9 +53,9 @@ class AbsorbingStep {
     const Real position = ((-0.5 * fast_log(at_most(variance, 1e300))) - first_log_x_) * density_;
     const Real within = at_most(at_least(position, 0.0), intervals - 1e-9);
     const auto [index, shift, next_shift, scale, next_scale] = cell_at(within);
-    const Real share = within - index;
-    const Real change = (rough_sqrt(variance) * (shift + (share * (next_shift - shift)))) +
-                        (noise * (scale + (share * (next_scale - scale))));
+    const Real fraction = within - index;
+    const Real change = (rough_sqrt(variance) * (shift + (fraction * (next_shift - shift)))) +
+                        (noise * (scale + (fraction * (next_scale - scale))));
     return where(position < 0.0, -1.0, change);
   }
 
@@ -88,9 +88,9 @@ class AbsorbingStep {
     return table;
   }
 
-  static Node between(const Node& low, const Node& high, double share) {
-    return {low.shift + (share * (high.shift - low.shift)),
-            low.scale + (share * (high.scale - low.scale))};
+  static Node between(const Node& low, const Node& high, double fraction) {
+    return {low.shift + (fraction * (high.shift - low.shift)),
+            low.scale + (fraction * (high.scale - low.scale))};
   }
 
   // In units of sqrt(I), X' = b max(0, z + N). Let m(z) = E[max(0, z + N)^p]. Then r = m' / m

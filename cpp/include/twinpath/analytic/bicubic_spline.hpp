@@ -35,10 +35,10 @@ class BicubicSpline {
     const std::array<Pack, 4> down = weights(x, last_x_, row);
     const std::array<Pack, 4> across = weights(y, last_y_, column);
     const Lanes corners = lanes_of(multiply_add(row, static_cast<double>(stride_), column));
-    const std::array<Lanes, 4> shares = {lanes_of(down[0]), lanes_of(down[1]), lanes_of(down[2]),
-                                         lanes_of(down[3])};
+    const std::array<Lanes, 4> fractions = {lanes_of(down[0]), lanes_of(down[1]), lanes_of(down[2]),
+                                            lanes_of(down[3])};
     const double* origin = coefficients_.data() + ((margin - 1) * (stride_ + 1));
-    const std::array<Pack, 4> sums = blend_rows(origin, stride_, corners, shares);
+    const std::array<Pack, 4> sums = blend_rows(origin, stride_, corners, fractions);
     return (across[0] * sums[0]) + (across[1] * sums[1]) + (across[2] * sums[2]) +
            (across[3] * sums[3]);
   }

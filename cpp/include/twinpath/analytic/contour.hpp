@@ -44,17 +44,17 @@ class Contour {
   void follow(const Visitor& visit) const {
     // There |s| is 1e15, and any law without an atom has decayed.
     constexpr double last = 36;
-    Lanes places;
-    for (std::size_t lane = 0; lane < places.size(); ++lane)
-      places[lane] = static_cast<double>(lane) + 0.5;
+    Lanes indices;
+    for (std::size_t lane = 0; lane < indices.size(); ++lane)
+      indices[lane] = static_cast<double>(lane) + 0.5;
     for (int first = 0; first * step_ < last; first += pack_lanes) {
-      const Pack rise = exp(step_ * (Pack::load(places.data()) + first));
+      const Pack rise = exp(step_ * (Pack::load(indices.data()) + first));
       const Pack even = 0.5 * (rise + reciprocal(rise));
       const Pack odd = rise - even;
-      const double share = step_ * 0.31830988618379067154;
+      const double fraction = step_ * 0.31830988618379067154;
       const Lanes sizes =
           lanes_of(visit(ContourNodes{{0.5 + (sine_ * (even - 1.0)), cosine_ * odd},
-                                      share * ComplexPack(sine_ * odd, cosine_ * even)}));
+                                      fraction * ComplexPack(sine_ * odd, cosine_ * even)}));
       if (neglects(sizes.back())) return;
     }
     refuse_inversion();

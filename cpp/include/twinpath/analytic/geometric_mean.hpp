@@ -74,13 +74,14 @@ class GeometricMeanLaw {
   [[nodiscard]] ComplexPack log_moment(const ComplexPack& s, std::size_t periods = 0) const {
     AffineExponent later{0.0, 0.0};
     ComplexPack sum = 0.0;
-    double share = 0;
+    double fraction = 0;
     for (std::size_t i = dates_.size(); i-- > 0;) {
       if (dates_[i] == 0) break;
-      share = i == 0 ? 1 : share + weights_[i];
+      fraction = i == 0 ? 1 : fraction + weights_[i];
       const double start = i > 0 ? dates_[i - 1] : 0;
-      later = transform_.between(start, dates_[i])
-                  .over(dates_[i] - start, (share * s) + (i < periods ? 1.0 : 0.0), later.loading);
+      later =
+          transform_.between(start, dates_[i])
+              .over(dates_[i] - start, (fraction * s) + (i < periods ? 1.0 : 0.0), later.loading);
       sum = sum + later.constant;
     }
     return sum + (transform_.variance.v0 * later.loading);

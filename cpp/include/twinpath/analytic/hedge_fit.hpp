@@ -13,11 +13,12 @@
 #include <initializer_list>
 #include <numeric>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "twinpath/analytic/gaussian.hpp"
-#include "twinpath/statistics/least_squares.hpp"
 #include "twinpath/analytic/ray_claims.hpp"
+#include "twinpath/statistics/least_squares.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -60,7 +61,7 @@ class HedgeFit {
   std::vector<Hit> likely;
 
  private:
-  // If so, a closer fit would gain little, and make each jump's inversion dearer.
+  // If so, a closer fit would gain little, and make each jump's inversion more expensive.
   [[nodiscard]] bool jumps_dominate() const { return jump_share_ > 0.1; }
 
   // Each decays at its own rate beyond the level, so together they shape the value in time. Those

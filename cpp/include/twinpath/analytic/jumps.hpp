@@ -57,7 +57,7 @@ void visit_jump_scenarios(const JumpLaw& law, double neglected, const Visit& vis
 // limit.
 inline std::vector<JumpScenario> jump_scenarios(const JumpLaw& law, double neglected = 1e-16) {
   std::vector<JumpScenario> scenarios;
-  visit_jump_scenarios(law, neglected, [&](const JumpScenario& scenario, double /*share*/) {
+  visit_jump_scenarios(law, neglected, [&](const JumpScenario& scenario, double /*fraction*/) {
     if (scenario.log_forward_shift > 600.0) {
       throw std::domain_error("the jumps are so many or so large that the forward overflows");
     }
@@ -74,11 +74,11 @@ double mix_over_jumps(OptionType type, double forward, double strike, const Jump
                       const Conditional& conditional) {
   if (strike <= 0.0 || forward <= 0.0) return intrinsic(type, forward, strike);
   double sum = 0.0;
-  visit_jump_scenarios(law, 1e-17, [&](const JumpScenario& scenario, double forward_share) {
+  visit_jump_scenarios(law, 1e-17, [&](const JumpScenario& scenario, double forward_fraction) {
     // Scaling both by the probability keeps the conditional forward in range.
     const double value =
-        conditional(forward * forward_share, strike * scenario.probability, scenario.variance,
-                    std::max(forward_share, scenario.probability));
+        conditional(forward * forward_fraction, strike * scenario.probability, scenario.variance,
+                    std::max(forward_fraction, scenario.probability));
     sum += is_digital(type) ? scenario.probability * value : value;
   });
   return is_digital(type) ? std::min(sum, 1.0) : sum;

@@ -60,8 +60,9 @@ inline double black_excursion(bool up, double spot, double level, double drift, 
   constexpr double least_trend = 1e-5;
   const double trend = drift * maturity / deviation;
   if (std::abs(trend) >= least_trend) return option + std::max(term(trend), 0.0);
-  const double share = 0.5 * (1 + (trend / least_trend));
-  return option + std::max((share * term(least_trend)) + ((1 - share) * term(-least_trend)), 0.0);
+  const double fraction = 0.5 * (1 + (trend / least_trend));
+  return option +
+         std::max((fraction * term(least_trend)) + ((1 - fraction) * term(-least_trend)), 0.0);
 }
 
 }  // namespace twinpath::detail

@@ -76,12 +76,13 @@ double invert_moments(OptionType type, double forward, double strike, const LogM
   const auto denominator = [&](Complex s) { return is_digital(type) ? s : s * (1.0 - s); };
 
   // P(S >= strike) for a digital, and otherwise E[min(S, strike)] / min(forward, strike).
-  double share = integrate_downhill(exponent, denominator, start, 0.5 * margin, tolerance, route);
+  double fraction =
+      integrate_downhill(exponent, denominator, start, 0.5 * margin, tolerance, route);
   // Worthless options come out as exactly 0, not as noise of either sign.
-  if (share < 0.5 * tolerance) share = 0.0;
-  if (share > 1.0 - 0.5 * tolerance) share = 1.0;
-  if (is_digital(type)) return pays_above(type) ? share : 1.0 - share;
-  return intrinsic(type, forward, strike) + std::min(forward, strike) * (1.0 - share);
+  if (fraction < 0.5 * tolerance) fraction = 0.0;
+  if (fraction > 1.0 - 0.5 * tolerance) fraction = 1.0;
+  if (is_digital(type)) return pays_above(type) ? fraction : 1.0 - fraction;
+  return intrinsic(type, forward, strike) + std::min(forward, strike) * (1.0 - fraction);
 }
 
 }  // namespace twinpath::detail

@@ -12,9 +12,9 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/analytic/bicubic_spline.hpp"
 #include "twinpath/analytic/gaussian.hpp"
 #include "twinpath/analytic/poisson.hpp"
-#include "twinpath/analytic/bicubic_spline.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -155,17 +155,17 @@ class NoncentralQuantile {
     }
     std::vector<double> samples((BicubicSpline::nodes(x_cells) * width) + pack_lanes);
     for (std::size_t i = 0; i < BicubicSpline::nodes(x_cells); ++i) {
-      const double share = place(i) / static_cast<double>(x_cells);
-      if (share == 1) {
+      const double fraction = place(i) / static_cast<double>(x_cells);
+      if (fraction == 1) {
         for (std::size_t j = 0; j < width; ++j) samples[(i * width) + j] = 2 * normals[j];
         continue;
       }
       // In the margins the root is negative. The far margin lies past infinity, where the table
       // continues (a + z)^2, so z changes sign there too.
-      const double root = bend * share / (1 - share);
+      const double root = bend * fraction / (1 - fraction);
       const NoncentralGammaSeries law(0.5 * degrees, std::abs(root));
       for (std::size_t j = 0; j < width; j += pack_lanes) {
-        const Pack z = (share > 1 ? -1.0 : 1.0) * Pack::load(&normals[j]);
+        const Pack z = (fraction > 1 ? -1.0 : 1.0) * Pack::load(&normals[j]);
         const Pack x = 2.0 * law.quantile(z, Pack::load(&tails[j]));
         ((x - ((root * root) + degrees)) * (1 / (root + bend))).store(&samples[(i * width) + j]);
       }

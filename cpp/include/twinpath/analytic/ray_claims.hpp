@@ -8,8 +8,8 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/simd/elementary.hpp"
 #include "twinpath/analytic/affine_transform.hpp"
+#include "twinpath/simd/elementary.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -68,8 +68,8 @@ TWINPATH_NOINLINE ComplexPack weights_at(const ContourNodes& nodes, const RayCla
   for (const Ray& ray : claim) {
     if (!ray.is_like(kind)) continue;
     const ComplexPack gap = nodes.s - ray.power;
-    const Pack share = (ray.above ? ray.amount : -ray.amount) * reciprocal(gap.norm());
-    sum = sum + ComplexPack(share * gap.real, -share * gap.imag);
+    const Pack fraction = (ray.above ? ray.amount : -ray.amount) * reciprocal(gap.norm());
+    sum = sum + ComplexPack(fraction * gap.real, -fraction * gap.imag);
   }
   return nodes.weight * sum;
 }

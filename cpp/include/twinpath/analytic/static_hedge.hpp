@@ -9,9 +9,9 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/simd/fast.hpp"
 #include "twinpath/analytic/bicubic_spline.hpp"
 #include "twinpath/analytic/hedge_fit.hpp"
+#include "twinpath/simd/fast.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -83,7 +83,7 @@ class StaticHedge {
   double work_of_jumps = 0;
 
  private:
-  // A hit with less than this share of the maturity left is valued as if this much were.
+  // A hit with less than this fraction of the maturity left is valued as if this much were.
   static constexpr double shortest = 1e-4;
   // The mean size of the table's error at the likely hits, relative to the scale. Its signs all but
   // cancel over each cell, so the bias is far smaller.

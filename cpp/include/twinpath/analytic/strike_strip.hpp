@@ -12,11 +12,11 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/analytic/affine_transform.hpp"
 #include "twinpath/analytic/black.hpp"
 #include "twinpath/analytic/jumps.hpp"
-#include "twinpath/interface/result.hpp"
-#include "twinpath/analytic/affine_transform.hpp"
 #include "twinpath/analytic/piecewise_heston.hpp"
+#include "twinpath/interface/result.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -83,11 +83,11 @@ class StrikeStrip {
   // Adds the terms at y = (offset + j) step for whole j, until they are negligible. Returns false
   // if they never are.
   TWINPATH_NOINLINE bool add_nodes(double offset, double step) {
-    Lanes places;
-    std::iota(places.begin(), places.end(), offset);
+    Lanes indices;
+    std::iota(indices.begin(), indices.end(), offset);
     // By then 1 / cosh(y) alone is negligible.
     for (int first = 0; first * step < -log_negligible_; first += pack_lanes) {
-      const Pack y = step * (Pack::load(places.data()) + first);
+      const Pack y = step * (Pack::load(indices.data()) + first);
       const Pack rise = expm1(y);
       const Pack u = 0.25 * (rise + (rise / (rise + 1.0)));
       const ComplexPack s(0.5, u);

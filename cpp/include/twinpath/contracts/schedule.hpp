@@ -10,8 +10,8 @@
 #include <vector>
 
 #include "twinpath/graph/interpreter.hpp"
-#include "twinpath/products/cash_flow_recording.hpp"
 #include "twinpath/market/accrual.hpp"
+#include "twinpath/products/cash_flow_recording.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -19,7 +19,7 @@ inline namespace TWINPATH_ABI {
 struct Schedule {
   struct Flow {
     std::size_t node = 0;
-    // The place of its time among the payment dates, and its interest from then to maturity.
+    // The index of its time among the payment dates, and its interest from then to maturity.
     std::size_t payment = 0;
     double accrual = 1;
   };
@@ -31,7 +31,7 @@ struct Schedule {
     sort_nodes(given);
     flows.resize(dates.size());
     for (std::size_t i = 0; i < given.times.size(); ++i) {
-      const Flow flow{program.amounts.outputs[i], place_of(given.times[i], payments),
+      const Flow flow{program.amounts.outputs[i], index_of_date(given.times[i], payments),
                       std::exp(interest.between(given.times[i], maturity))};
       const double constant = nodes()[flow.node].value;
       if (!std::isfinite(constant))

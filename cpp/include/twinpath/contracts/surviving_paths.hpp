@@ -11,9 +11,9 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/products/date_law.hpp"
 #include "twinpath/contracts/cash_account.hpp"
 #include "twinpath/contracts/partition.hpp"
+#include "twinpath/products/date_law.hpp"
 #include "twinpath/support/largest.hpp"
 
 namespace twinpath::detail {
@@ -118,13 +118,13 @@ class SurvivingPaths final : public PayoffEvaluator {
     for (std::size_t piece = 0; piece < cut.pieces(); ++piece) {
       const auto& amounts = cut.amounts[piece];
       if ((one_lives && piece == cut.lives_from) || (amounts && largest(*amounts) == 0)) continue;
-      Row share;
-      chance(piece, piece + 1, share);
+      Row fraction;
+      chance(piece, piece + 1, fraction);
       if (amounts) {
         for (std::size_t i = 0; i < flows.size(); ++i) {
           Row& sum = state[account + flows[i].payment];
           assign(sum, [&, amount = flows[i].accrual * (*amounts)[i]](At at) {
-            return sum[at] + (amount * share[at]);
+            return sum[at] + (amount * fraction[at]);
           });
         }
         continue;
@@ -132,7 +132,7 @@ class SurvivingPaths final : public PayoffEvaluator {
       Row logarithm;
       std::copy_n(rows, interpreter_.rows(), state + spare_);
       run_between(crossing, piece, piece + 1, logarithm, state + spare_);
-      book_flows(flows, interpreter_, state + spare_, &share, state + account);
+      book_flows(flows, interpreter_, state + spare_, &fraction, state + account);
     }
     if (cut.lives_from == cut.lives_to) return;
     run_between(crossing, cut.lives_from, cut.lives_to, DateLaw::logarithm(state + drawing), rows);

@@ -9,11 +9,11 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/products/product.hpp"
 #include "twinpath/contracts/endings.hpp"
 #include "twinpath/contracts/observer.hpp"
 #include "twinpath/contracts/surviving_paths.hpp"
 #include "twinpath/contracts/touches.hpp"
+#include "twinpath/products/product.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -101,7 +101,7 @@ class TracedProduct final : public Product {
 
   void mark_alive(double time, const Row* state, Row& alive) const override {
     Row own = filled_row(time < dates.back() ? 1 : 0);
-    const std::size_t stage = place_of(time * (1 + date_tolerance), dates);
+    const std::size_t stage = index_of_date(time * (1 + date_tolerance), dates);
     for (const Ending& ending : endings_) {
       if (ending.stage != stage) continue;
       assign(own, [&, &value = state[registers_ + interpreter_.row_of(ending.node)]](At at) {

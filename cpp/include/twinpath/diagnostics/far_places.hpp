@@ -23,8 +23,8 @@ class FarPlaces {
     for (const double side : {-1.0, 1.0}) {
       const Tail::Beyond beyond = Tail::beyond(deviations, plain_samples, side);
       if (!(beyond.value > material * beyond.whole)) continue;
-      places_.push_back({direction, beyond.value});
-      for (double& entry : places_.back().drift) entry *= beyond.place;
+      indices_.push_back({direction, beyond.value});
+      for (double& entry : indices_.back().drift) entry *= beyond.place;
     }
   }
 
@@ -36,7 +36,7 @@ class FarPlaces {
                            model.jumps.growth_until(paths_->maturity()) < max_expected_jumps);
   }
 
-  [[nodiscard]] bool has_drifts() const { return !places_.empty(); }
+  [[nodiscard]] bool has_drifts() const { return !indices_.empty(); }
 
   // One for each place in the tail that is far from the others, the most valuable first. Those of
   // another probe follow.
@@ -44,10 +44,10 @@ class FarPlaces {
     constexpr std::size_t most = 8;
     // In standard deviations: paths under a tilt also cover a place as near as this.
     constexpr double covered = 2;
-    std::vector<Place> places = places_;
+    std::vector<Place> places = indices_;
     std::stable_sort(places.begin(), places.end(),
                      [](const Place& a, const Place& b) { return a.value > b.value; });
-    places.insert(places.end(), other.places_.begin(), other.places_.end());
+    places.insert(places.end(), other.indices_.begin(), other.indices_.end());
     const bool lies_in_jumps = lies_in_jumps_ || other.lies_in_jumps_;
     Tilts found{paths_->window_edges(),
                 paths_->model().noises,
@@ -81,7 +81,7 @@ class FarPlaces {
   static constexpr double plain_samples = 4096, material = 1e-4;
 
   const StressedPaths* paths_;
-  std::vector<Place> places_;
+  std::vector<Place> indices_;
   bool lies_in_jumps_ = false;
 };
 

@@ -66,7 +66,7 @@ class TailProbe {
   static constexpr std::size_t outer_lanes = 8;
   // Each count of rare jumps is given at most this probability, so that they stay in the tail of
   // the law.
-  static constexpr double most_jump_share = 0.1;
+  static constexpr double most_jump_fraction = 0.1;
   static constexpr int most_rare_jumps = 4;
   static constexpr std::size_t few_dates = 6;
 
@@ -96,7 +96,7 @@ class TailProbe {
         chance *= std::min(expected, 1.0) / count;
         for (Tail::Point point :
              law_along(jumped(count * jumps.mean, std::sqrt(count) * jumps.deviation), output)) {
-          point.probability *= time.fraction * std::min(chance, most_jump_share);
+          point.probability *= time.fraction * std::min(chance, most_jump_fraction);
           rare.push_back(point);
         }
       }
@@ -187,11 +187,11 @@ class TailProbe {
   [[nodiscard]] double jump_between(const Rows& readings, std::size_t output, std::size_t from,
                                     std::size_t to) const {
     Rows line(readings.size());
-    const auto along = [&](const Row& share) {
+    const auto along = [&](const Row& portion) {
       for (std::size_t i = 0; i < line.size(); ++i) {
         const double start = readings[i].lanes[from];
         assign(line[i],
-               [&](At at) { return start + (share[at] * (readings[i].lanes[to] - start)); });
+               [&](At at) { return start + (portion[at] * (readings[i].lanes[to] - start)); });
       }
       return paid(line, output);
     };

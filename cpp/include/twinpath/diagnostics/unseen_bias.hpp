@@ -32,9 +32,9 @@ class UnseenBias {
     if (static_cast<double>(grid.steps()) >= steps_to_see_past_drift_) return {};
     const Drift drift = drift_on(grid);
     std::vector<Rows> clouds;
-    for (const double share : {-1.0, 0.0, 0.5, 1.0, 1.5, 2.0}) {
+    for (const double fraction : {-1.0, 0.0, 0.5, 1.0, 1.5, 2.0}) {
       std::vector<double> middle = drift.end;
-      for (std::size_t i = 0; i < middle.size(); ++i) middle[i] += share * drift.error[i];
+      for (std::size_t i = 0; i < middle.size(); ++i) middle[i] += fraction * drift.error[i];
       clouds.push_back(cloud(deviations_, middle));
     }
     std::vector<double> biases;
@@ -43,9 +43,10 @@ class UnseenBias {
       const Row here = paths_->pay(clouds[1], output);
       double bend = 0;
       for (std::size_t k = 2; k < clouds.size(); ++k) {
-        const double share = 0.5 * static_cast<double>(k - 1);
+        const double fraction = 0.5 * static_cast<double>(k - 1);
         Row gap = paths_->pay(clouds[k], output);
-        assign(gap, [&](At at) { return gap[at] - here[at] - (share * (here[at] - before[at])); });
+        assign(gap,
+               [&](At at) { return gap[at] - here[at] - (fraction * (here[at] - before[at])); });
         bend = std::max(bend, sum_paths(finite_sizes(gap)) / block_paths);
       }
       // The way was followed for twice the error, in case that was underrated.
@@ -71,7 +72,7 @@ class UnseenBias {
   }
 
  private:
-  // An error within this share of the noise moves samples across a strike, so the means show it.
+  // An error within this fraction of the noise moves samples across a strike, so the means show it.
   static constexpr double visible_error = 0.125;
   // This takes the outermost of 64 paths to about six deviations.
   static constexpr double widening = 2.5;

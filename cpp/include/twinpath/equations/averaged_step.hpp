@@ -6,9 +6,9 @@
 #include <cstddef>
 #include <utility>
 
-#include "twinpath/stepping/row_solver.hpp"
 #include "twinpath/equations/coefficients.hpp"
 #include "twinpath/schemes/drift_implicit.hpp"
+#include "twinpath/stepping/row_solver.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -76,7 +76,7 @@ class AveragedStep {
         dw[j].fill(std::sqrt(tau * std::log(2.0)));
         scheme_.equation.noise({step.t, step.h, dw.data()}, x, fluctuation.data(), scratch);
         decay.solve(fluctuation.data());
-        // Twice, so that a slow mode leaves only the square of its share.
+        // Twice, so that a slow mode leaves only the square of its fraction.
         for (int pass = 0; pass < 2; ++pass) {
           Rows slow = fluctuation;
           filter.solve(slow.data());

@@ -91,16 +91,16 @@ struct MomentEquations {
     auto mean = equation.initial_state();
     const std::size_t size = mean.size();
     std::copy_n(moments.begin(), size, mean.begin());
-    const auto place = [&](std::size_t i, std::size_t j) { return ((1 + i) * size) + j; };
+    const auto index = [&](std::size_t i, std::size_t j) { return ((1 + i) * size) + j; };
     const auto diffusion = equation.diffusion(t, mean);
     State rates(moments.size());
     for (std::size_t j = 0; j < size; ++j) {
       const auto found =
-          drift_along(equation, t, mean, [&](std::size_t i) { return moments[place(i, j)]; });
+          drift_along(equation, t, mean, [&](std::size_t i) { return moments[index(i, j)]; });
       rates[j] = found[j].value;
       for (std::size_t i = 0; i < size; ++i) {
-        rates[place(i, j)] += found[i].slope + dot(diffusion[i], diffusion[j]);
-        rates[place(j, i)] += found[i].slope;
+        rates[index(i, j)] += found[i].slope + dot(diffusion[i], diffusion[j]);
+        rates[index(j, i)] += found[i].slope;
       }
     }
     return rates;

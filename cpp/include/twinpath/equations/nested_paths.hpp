@@ -94,7 +94,7 @@ class NestedPaths {
 
  private:
   // Paths that all end at one point have a range that falls for ever as the grid is refined, so
-  // this share of their distance from the start is added to it.
+  // this fraction of their distance from the start is added to it.
   static constexpr double least_range = 0.05;
   // About one standard deviation of a sample quantile's rank.
   static constexpr std::size_t rank_slack = 3;

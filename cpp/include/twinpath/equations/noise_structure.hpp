@@ -5,9 +5,9 @@
 #include <cstddef>
 #include <vector>
 
-#include "twinpath/stepping/state.hpp"
 #include "twinpath/equations/coefficients.hpp"
 #include "twinpath/schemes/derivatives.hpp"
+#include "twinpath/stepping/state.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -57,8 +57,8 @@ struct Root {
 template <class Sde>
 std::vector<Root> roots_of(const Sde& model, double horizon) {
   // Between these two shares of the start, a power of 3/4 changes by this factor.
-  constexpr double low_share = 1e-4;
-  constexpr double lower_share = 1e-8;
+  constexpr double low_fraction = 1e-4;
+  constexpr double lower_fraction = 1e-8;
   constexpr double steepest_change = 1e-3;
   // A path goes further than this many deviations too seldom to bias a price.
   constexpr double deviations = 3;
@@ -74,10 +74,10 @@ std::vector<Root> roots_of(const Sde& model, double horizon) {
     if (noise_at(0) != 0) continue;
     const double inflow = model.drift(0.0, x)[i];
     const double scale = start[i] > 0 ? start[i] : 1;
-    const double low = noise_at(lower_share * scale);
-    if (!(low > steepest_change * noise_at(low_share * scale))) continue;
+    const double low = noise_at(lower_fraction * scale);
+    if (!(low > steepest_change * noise_at(low_fraction * scale))) continue;
     // Zero is reached if Feller's condition fails and the start is within reach of it.
-    const double ratio = 2 * inflow * lower_share * scale / (low * low);
+    const double ratio = 2 * inflow * lower_fraction * scale / (low * low);
     roots.push_back(
         {i, ratio < 1 && start[i] <= deviations * noise_at(start[i]) * std::sqrt(horizon), ratio});
   }

@@ -16,8 +16,8 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/models/model.hpp"
 #include "twinpath/equations/coefficients.hpp"
+#include "twinpath/models/model.hpp"
 #include "twinpath/noise/probe_noise.hpp"
 #include "twinpath/schemes/drift_implicit.hpp"
 
@@ -75,8 +75,8 @@ class RoughnessScan {
   // Taming keeps a long step stable by withholding its drift, the slow part with the fast. Only a
   // passing transient may lose more than half.
   [[nodiscard]] bool is_frozen(std::size_t lag) const {
-    constexpr double transient_share = 0.02;
-    return lags_[lag].frozen_points > transient_share * points();
+    constexpr double transient_fraction = 0.02;
+    return lags_[lag].frozen_points > transient_fraction * points();
   }
 
   // The steps over each of which a noise changes by half its size, were that change a Brownian
@@ -93,11 +93,11 @@ class RoughnessScan {
   }
 
  private:
-  // The limit on the mean second difference, as a share of the coefficient's mean size. At this a
-  // volatility table with a dip 4% wide gets enough levels to show it, and smooth market models get
-  // no more than usual.
+  // The limit on the mean second difference, as a fraction of the coefficient's mean size. At this
+  // a volatility table with a dip 4% wide gets enough levels to show it, and smooth market models
+  // get no more than usual.
   static constexpr double most_bend = 0.08;
-  // A bend that could move its component by less than this share of its travel is ignored.
+  // A bend that could move its component by less than this fraction of its travel is ignored.
   static constexpr double negligible = 1e-3;
 
   // An implicit path takes this many steps to bring its fast modes to rest. They are not measured,

@@ -13,14 +13,14 @@
 #include <vector>
 
 #include "twinpath/equations/averaged_step.hpp"
+#include "twinpath/equations/gaussian_twin.hpp"
+#include "twinpath/equations/kernels.hpp"
 #include "twinpath/equations/noise_structure.hpp"
+#include "twinpath/equations/noiseless.hpp"
 #include "twinpath/equations/roughness.hpp"
 #include "twinpath/equations/stability.hpp"
 #include "twinpath/equations/stiffness.hpp"
 #include "twinpath/equations/time_features.hpp"
-#include "twinpath/equations/gaussian_twin.hpp"
-#include "twinpath/equations/kernels.hpp"
-#include "twinpath/equations/noiseless.hpp"
 #include "twinpath/equations/twin_path.hpp"
 #include "twinpath/schemes/milstein.hpp"
 #include "twinpath/schemes/platen.hpp"
@@ -75,7 +75,7 @@ class SdeModel final : public Model {
     Behaviour found;
     const Orders orders = orders_of(method);
     found.weak_order = method == Method::shark ? orders.weak[noise_kind()] : orders.weak.front();
-    found.work = orders.work * (is_dear(method) ? 0.5 * static_cast<double>(noises) : 1);
+    found.work = orders.work * (is_expensive(method) ? 0.5 * static_cast<double>(noises) : 1);
     // Paths part at a root, which is no sign that the step is too long.
     found.decays_in_theory = method == Method::qe;
     const double noise =
@@ -201,10 +201,10 @@ class SdeModel final : public Model {
   using State = decltype(std::declval<Sde>().model().initial_state());
 
   // With more noises than this, a scheme that moves the state along each in turn is many times
-  // dearer than Euler.
+  // more expensive than Euler.
   static constexpr std::size_t few_noises = 4;
 
-  [[nodiscard]] bool is_dear(Method method) const {
+  [[nodiscard]] bool is_expensive(Method method) const {
     return noises > 2 &&
            (method == Method::milstein || method == Method::platen || method == Method::qe);
   }

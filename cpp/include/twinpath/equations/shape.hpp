@@ -3,7 +3,6 @@
 
 #include <array>
 #include <cstddef>
-#include <tuple>
 #include <type_traits>
 #include <utility>
 
@@ -112,7 +111,7 @@ struct ModelShape {
   static_assert(has_twin || (lacks<SpareTwin, Sde> && std::is_void_v<TypeOf<TwinOf, Sde>>),
                 "twinpath: twin must be `Model twin() const`, which returns the model at eps = 0");
 
-  // An optional member with a slip in its signature must not pass for one that was left out.
+  // An optional member with a mistake in its signature must not pass for one that was left out.
   static_assert(std::is_arithmetic_v<TypeOf<DiscountRate, Sde>> ||
                     (lacks<SpareDiscountRate, Sde> &&
                      std::is_void_v<TypeOf<MutableDiscountRate, Sde>>),

@@ -8,8 +8,8 @@
 #include <cstddef>
 #include <vector>
 
-#include "twinpath/models/model.hpp"
 #include "twinpath/equations/coefficients.hpp"
+#include "twinpath/models/model.hpp"
 #include "twinpath/noise/probe_noise.hpp"
 #include "twinpath/schemes/drift_implicit.hpp"
 #include "twinpath/statistics/eigenvalues.hpp"
@@ -119,7 +119,7 @@ inline void add_lasting_modes(const Rows& jacobian, std::size_t size, std::size_
 inline std::vector<LastingMode> probe_lasting_modes(const Model& model,
                                                     const DriftImplicitStep& scheme,
                                                     double maturity) {
-  // Eigenvalues are dear, so a few paths stand for the block.
+  // Eigenvalues are expensive, so a few paths stand for the block.
   constexpr std::size_t paths = 4;
   std::vector<LastingMode> modes;
   for_each_jacobian(model, scheme, maturity, [&](const Rows& jacobian) {

@@ -5,21 +5,21 @@
 #include <memory>
 #include <vector>
 
-#include "twinpath/models/inputs.hpp"
 #include "twinpath/equations/sde_model.hpp"
 #include "twinpath/equations/traced_sde.hpp"
+#include "twinpath/models/inputs.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // From the correlations below the diagonal, row by row.
 inline Input as_matrix(const Input& pairs, std::size_t size, std::vector<double>& scales) {
-  Input matrix{pairs.name, {size, size}, Places(size * size, Input::nowhere)};
-  auto place = pairs.places.begin();
+  Input matrix{pairs.name, {size, size}, InputIndices(size * size, Input::nowhere)};
+  auto index = pairs.indices.begin();
   for (std::size_t i = 0; i < size; ++i) {
     for (std::size_t j = 0; j < i; ++j) {
-      scales[*place] = 0.5;
-      matrix.places[(i * size) + j] = matrix.places[(j * size) + i] = *place++;
+      scales[*index] = 0.5;
+      matrix.indices[(i * size) + j] = matrix.indices[(j * size) + i] = *index++;
     }
   }
   return matrix;

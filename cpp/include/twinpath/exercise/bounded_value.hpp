@@ -1,6 +1,6 @@
 // Takes a right's price, or one derivative of it, to a tolerance. Its bias has three parts: half
-// the gap between the bounds, the doubt in what the dates' spacing costs, and that of the time
-// step. A better policy shrinks the first, more dates the second, and the driver's levels the
+// the gap between the bounds, the uncertainty in what the dates' spacing costs, and that of the
+// time step. A better policy shrinks the first, more dates the second, and the driver's levels the
 // third.
 #pragma once
 
@@ -108,9 +108,9 @@ class BoundedValue {
  private:
   // Of the goal: what the gap and the spacing are each aimed at, and the most that they may take
   // together while the policy can be improved.
-  static constexpr double aimed_share = 0.3, passing_share = 0.75;
-  // A bias beyond this share leaves the noise no room.
-  static constexpr double hopeless_share = 0.95;
+  static constexpr double aimed_fraction = 0.3, passing_fraction = 0.75;
+  // A bias beyond this fraction leaves the noise no room.
+  static constexpr double hopeless_fraction = 0.95;
 
   [[nodiscard]] bool is_price() const { return difference_.bumps.empty(); }
   [[nodiscard]] bool has_dates() const {
@@ -119,9 +119,10 @@ class BoundedValue {
   [[nodiscard]] const Estimate& part(BoundsSampling::Quantity quantity) const {
     return sampled_.by_strike[quantity];
   }
-  // The size of a quantity, less `doubts` of its standard errors.
-  [[nodiscard]] double size_of(BoundsSampling::Quantity quantity, double doubts) const {
-    return std::max(std::abs(part(quantity).value) - (doubts * part(quantity).std_error), 0.0);
+  // The size of a quantity, less so many standard errors.
+  [[nodiscard]] double size_of(BoundsSampling::Quantity quantity, double standard_errors) const {
+    return std::max(std::abs(part(quantity).value) - (standard_errors * part(quantity).std_error),
+                    0.0);
   }
   // The gap is that of the steps on which the policy was fitted. It loses more on finer ones, at
   // the second order. For a put whose volatility is wrong, that loss is 0.4 of this.
@@ -130,23 +131,24 @@ class BoundedValue {
     const double change = std::abs(value - levels()[0].mean[BoundsSampling::lower]);
     return change > 0 ? change * change / std::max(std::abs(value), change) : 0;
   }
-  [[nodiscard]] double gap_bias(double doubts = 0) const {
-    return (1 - sampling().gap_share()) * (size_of(BoundsSampling::gap, doubts) + loss_to_step());
+  [[nodiscard]] double gap_bias(double standard_errors = 0) const {
+    return (1 - sampling().gap_fraction()) *
+           (size_of(BoundsSampling::gap, standard_errors) + loss_to_step());
   }
-  [[nodiscard]] double spacing_bias(double doubts = 0) const {
+  [[nodiscard]] double spacing_bias(double standard_errors = 0) const {
     if (has_dates()) return 0;
     if (sparser_) {
       const double noise = std::hypot(sampled_.std_error, sparse_.std_error);
-      return BoundsSampling::spacing_doubt * sparser_weight_ *
-             std::max(std::abs(sampled_.value - sparse_.value) - (doubts * noise), 0.0);
+      return BoundsSampling::spacing_uncertainty * sparser_weight_ *
+             std::max(std::abs(sampled_.value - sparse_.value) - (standard_errors * noise), 0.0);
     }
-    return BoundsSampling::spacing_doubt * sampling().job().spacing_factor *
-           size_of(BoundsSampling::thinning, doubts);
+    return BoundsSampling::spacing_uncertainty * sampling().job().spacing_factor *
+           size_of(BoundsSampling::thinning, standard_errors);
   }
 
   // If it is exercised today, all that holding on might gain is due to the dates' spacing.
-  [[nodiscard]] double spacing_part(const Estimate& now, double doubts) const {
-    if (!is_exercised() || doubts > 0) return spacing_bias(doubts);
+  [[nodiscard]] double spacing_part(const Estimate& now, double standard_errors) const {
+    if (!is_exercised() || standard_errors > 0) return spacing_bias(standard_errors);
     return std::max(now.bias.value_or(0) - gap_bias() - other_bias - sampled_.bias.value_or(0),
                     0.0);
   }
@@ -154,12 +156,13 @@ class BoundedValue {
   // Another value may have improved the policy already.
   bool improve(double gap, double spacing, double goal) {
     if (driver_ && search_->job().policy != sampling().job().policy) return true;
-    // The first rungs are given their usual gain, and later ones what those have shown.
+    // The first sizes are given their usual gain, and later ones what those have shown.
     constexpr double usual_gain = 3;
-    if (!first_gap_) first_gap_.emplace(search_->rung(), gap);
-    const double rungs = search_->rung() - first_gap_->first;
-    const double gain = rungs < 2 ? usual_gain : std::pow(first_gap_->second / gap, 1 / rungs);
-    return search_->improve(gap / (aimed_share * goal), spacing / (aimed_share * goal),
+    if (!first_gap_) first_gap_.emplace(search_->size_class(), gap);
+    const double size_classes = search_->size_class() - first_gap_->first;
+    const double gain =
+        size_classes < 2 ? usual_gain : std::pow(first_gap_->second / gap, 1 / size_classes);
+    return search_->improve(gap / (aimed_fraction * goal), spacing / (aimed_fraction * goal),
                             gain > 1.1 ? std::min(gain, usual_gain) : 1.1);
   }
 
@@ -169,8 +172,9 @@ class BoundedValue {
     for (bool improved = is_price(); improved;) {
       const auto [value, gap, spacing, variance] = search_->trial();
       const double goal = tolerance.at(std::max(value, search_->paid_today()));
-      const double doubt = BoundsSampling::spacing_doubt * spacing;
-      improved = (0.5 * gap) + doubt > 2 * aimed_share * goal && improve(0.5 * gap, doubt, goal);
+      const double uncertainty = BoundsSampling::spacing_uncertainty * spacing;
+      improved = (0.5 * gap) + uncertainty > 2 * aimed_fraction * goal &&
+                 improve(0.5 * gap, uncertainty, goal);
     }
     driver_ = driver_for(search_->job());
     if (!is_price() && !has_dates()) open_sparser();
@@ -203,36 +207,37 @@ class BoundedValue {
   }
 
   void sample(double aim) {
-    // The sparser policy's samples are the cheaper, and may have this share of the noise.
-    constexpr double sparse_share = 0.4;
+    // The sparser policy's samples are the cheaper, and may have this fraction of the noise.
+    constexpr double sparse_fraction = 0.4;
     if (sparser_) {
-      sparse_ = sparser_->reach({sparse_share * aim / sparser_weight_, 0});
-      aim *= std::sqrt(1 - (sparse_share * sparse_share)) / (1 + sparser_weight_);
+      sparse_ = sparser_->reach({sparse_fraction * aim / sparser_weight_, 0});
+      aim *= std::sqrt(1 - (sparse_fraction * sparse_fraction)) / (1 + sparser_weight_);
     }
     sampled_ = driver_->reach({aim, 0});
   }
 
   // The driver's goal at which the whole error fits, if the rest of the bias is this.
   [[nodiscard]] double aim_for(double goal, double bias) const {
-    // Where the bias must exceed the tolerance, noise below this share of it adds little.
+    // Where the bias must exceed the tolerance, noise below this fraction of it adds little.
     constexpr double harmless_noise = 0.25;
-    const double share = bias / goal;
-    if (share > hopeless_share) return harmless_noise * bias;
-    // The driver's own bias is at most this share of its goal.
+    const double fraction = bias / goal;
+    if (fraction > hopeless_fraction) return harmless_noise * bias;
+    // The driver's own bias is at most this fraction of its goal.
     const double own = levels().size() > 1 ? 0.6 : 0;
-    return 0.98 * goal * (std::sqrt(1 - ((1 - (own * own)) * share * share)) - (own * share));
+    return 0.98 * goal *
+           (std::sqrt(1 - ((1 - (own * own)) * fraction * fraction)) - (own * fraction));
   }
 
   // A better policy also gives a price less noise. But it cannot lessen the samples that are drawn
   // only to rule out a rare one, so those do not count.
-  bool is_noise_dear(double aim) {
-    // A rung is worth this many times its cost in samples.
-    constexpr double worth_a_rung = 4;
+  bool is_noise_expensive(double aim) {
+    // A larger policy is worth this many times its cost in samples.
+    constexpr double worth_a_larger_policy = 4;
     if (!is_price()) return false;
     double root = 0;
     for (const Level& level : levels()) root += std::sqrt(level.variance[0] * level.cost);
     return std::min(driver_->forecast(aim), std::pow(root / aim, 2)) >
-           worth_a_rung * search_->cost_of_next_rung();
+           worth_a_larger_policy * search_->cost_of_next_size();
   }
 
   // Returns false if there is a better policy to start again on.
@@ -246,19 +251,19 @@ class BoundedValue {
       if (now.rmse <= goal) return true;
       if (!obstacle.empty()) break;
       // While there is much noise, only the bias that stands out of it counts.
-      const double doubts = now.std_error > goal || round == 0 ? 2 : 0;
-      const double gap = gap_bias(doubts);
-      const double spacing = spacing_part(now, doubts);
+      const double standard_errors = now.std_error > goal || round == 0 ? 2 : 0;
+      const double gap = gap_bias(standard_errors);
+      const double spacing = spacing_part(now, standard_errors);
       const double bias = gap + spacing + other_bias;
-      if (bias > passing_share * goal && improve(gap, spacing, goal)) return false;
+      if (bias > passing_fraction * goal && improve(gap, spacing, goal)) return false;
       const double aim = aim_for(goal, bias);
-      if (is_noise_dear(aim) && improve(2 * aimed_share * goal, 0, goal)) return false;
+      if (is_noise_expensive(aim) && improve(2 * aimed_fraction * goal, 0, goal)) return false;
       // The bias is measured again before much is spent on the strength of it.
       const bool is_affordable = driver_->forecast(aim) < search_->setting().budget();
       const double next = is_affordable ? std::max(aim, now.std_error / 4) : aim;
       sample(next);
       if (!sampled_.converged) obstacle = driver_->advice();
-      if (bias > hopeless_share * goal && next == aim && doubts == 0) break;
+      if (bias > hopeless_fraction * goal && next == aim && standard_errors == 0) break;
     }
     if (obstacle.empty()) obstacle = advice(gap_bias() > spacing_bias());
     return true;
@@ -273,7 +278,7 @@ class BoundedValue {
   PolicySearch* search_;
   ProblemAt problem_at_;
   Difference difference_;
-  // The rung and the gap of the first policy that fell short.
+  // The size class and the gap of the first policy that fell short.
   std::optional<std::pair<int, double>> first_gap_;
   // The second is set only for a derivative of a right to exercise at any time.
   std::unique_ptr<BoundsDriver> driver_, sparser_;

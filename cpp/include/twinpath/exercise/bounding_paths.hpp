@@ -1,10 +1,10 @@
 // Both bounds on the value of a right, from one path that its policy has never seen.
 //
 // Let Z be the discounted payoff, and V the policy's own idea of the value. Over each stage the
-// martingale M gains V where the path lands, less the mean of V over the path's children. Z - M at
-// the policy's time of exercise has the policy's value as its mean, which is a lower bound. The
-// largest Z - M of all dates has a mean above the true value (Rogers; Haugh and Kogan). Both hold
-// however poor V is. As V gets better, the two meet and their variance vanishes.
+// martingale M gains V where the path lands, less the mean of V over the path's inner samples. Z -
+// M at the policy's time of exercise has the policy's value as its mean, which is a lower bound.
+// The largest Z - M of all dates has a mean above the true value (Rogers; Haugh and Kogan). Both
+// hold however poor V is. As V gets better, the two meet and their variance vanishes.
 #pragma once
 
 #include <array>
@@ -28,12 +28,12 @@ struct PathBounds {
 // One thread's workspace. The bridge, if there is one, has a step for each stage.
 class BoundingPaths {
  public:
-  BoundingPaths(const Dynamics& dynamics, const Policy& policy, const ChildRule& rule,
+  BoundingPaths(const Dynamics& dynamics, const Policy& policy, const InnerRule& rule,
                 const Stream& stream, const SobolBridge* bridge, Team& team)
       : mover_(dynamics, team),
         brownian_(stream, dynamics.model->noises, bridge),
         stream_(stream),
-        children_(dynamics, rule),
+        inner_samples_(dynamics, rule),
         reader_(policy, dynamics.right),
         dynamics_(&dynamics),
         start_(dynamics.initial_state()) {}
@@ -50,7 +50,7 @@ class BoundingPaths {
       const Stage& stage = dynamics_->stages[index];
       const Span span = stage.span_on(level);
       const double discount = dynamics_->discount(Span{0, span.end});
-      const Children::Function value = [&](StageMover& at, Row& found) {
+      const InnerSamples::Function value = [&](StageMover& at, Row& found) {
         reader_.value(stage, at.natural(), found);
       };
       Row guess;
@@ -58,8 +58,9 @@ class BoundingPaths {
         return growth * at_least(reader_.held[at], 0.0);
       });
       Row mean;
-      children_.estimate(mover_, span, state_, stream_for(stream_, StageUse::children, index),
-                         block, value, guess, mean);
+      inner_samples_.estimate(mover_, span, state_,
+                              stream_for(stream_, StageUse::inner_samples, index), block, value,
+                              guess, mean);
       mover_.draw(span, brownian_.next(span.start, span.end - span.start),
                   stream_for(stream_, StageUse::path, index), block);
       mover_.move(state_);
@@ -96,7 +97,7 @@ class BoundingPaths {
   StageMover mover_;
   BrownianSource brownian_;
   Stream stream_;
-  Children children_;
+  InnerSamples inner_samples_;
   PolicyReader reader_;
   PathBounds bounds_{};
   std::array<Row, highest_rank> holding_{};

@@ -70,7 +70,7 @@ class BoundsDriver {
   }
 
   // Far in the money, a call's fitted value is its payoff, and the martingale cancels that from one
-  // exercise date to the next. That needs close dates, and no jump beyond the children's reach.
+  // exercise date to the next. That needs close dates, and no jump beyond the inner samples' reach.
   static bool follows_its_tail(const Dynamics& dynamics) {
     constexpr double fewest_dates = 12;
     if (dynamics.right.option->side <= 0 || dynamics.model->jumps.occur()) return false;
@@ -115,7 +115,7 @@ class BoundsDriver {
     // held to maturity is as hidden here as it would be there.
     if (!follows_its_tail(dynamics) && has_open_tail(planning.problem, plan))
       hierarchy.tail = probe_tails(planning, plan).tail;
-    // A path's children see its tails. But a rare one leaves the region of the fit, where its
+    // A path's inner samples see its tails. But a rare one leaves the region of the fit, where its
     // sample can be off by about one stage's move, however narrow the spread of the others.
     std::optional<double> unseen = behaviour.spread;
     if (unseen) *unseen *= slope / std::sqrt(static_cast<double>(dynamics.stages.size()));
@@ -126,7 +126,7 @@ class BoundsDriver {
       traits.cost = sampling_->cost(level);
       traits.unseen_sample_size = unseen;
       if (level == 0) traits.jump = unseen;
-      if (level == 0) traits.tail_share = slope * discount;
+      if (level == 0) traits.tail_fraction = slope * discount;
       if (blind_spots_) blind_spots_->describe(level, traits);
       if (!traits.unseen_bias.empty()) {
         const double bias = traits.unseen_bias[sampling_->dynamics().right.output];

@@ -7,8 +7,8 @@
 #include <utility>
 
 #include "twinpath/exercise/policy.hpp"
-#include "twinpath/sensitivities/difference_sampling.hpp"
 #include "twinpath/sampling/remote.hpp"
+#include "twinpath/sensitivities/difference_sampling.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -25,7 +25,7 @@ struct BoundsJob {
 
   [[nodiscard]] ExerciseJob sent() const {
     ExerciseJob job{output,
-                    policy->holding[0].ridges,
+                    policy->continuation[0].ridges,
                     pairs,
                     spacing_factor,
                     policy->choice.reads_state,
@@ -37,11 +37,11 @@ struct BoundsJob {
       job.stages.push_back({stage.span.end,
                             stage.span.steps,
                             stage.rank,
-                            policy->holding[i].weights,
+                            policy->continuation[i].weights,
                             {},
                             {},
                             policy->ceilings[i]});
-      for (const Coverage& limits : policy->holding[i].limits) {
+      for (const Coverage& limits : policy->continuation[i].limits) {
         job.stages.back().lowest.push_back(limits.lowest);
         job.stages.back().highest.push_back(limits.highest);
       }
@@ -59,7 +59,7 @@ struct BoundsJob {
                   {job.reads_state, job.ranking});
     for (std::size_t i = 0; i < stages.size(); ++i) {
       const FittedStage& stage = job.stages[i];
-      RidgeSum& fit = policy.holding[i] = RidgeSum(policy.features.count(), job.ridges);
+      RidgeSum& fit = policy.continuation[i] = RidgeSum(policy.features.count(), job.ridges);
       for (std::size_t k = 0; k < fit.weights.size(); ++k) fit.weights[k] = stage.weights.at(k);
       for (std::size_t k = 0; k < fit.limits.size(); ++k)
         fit.limits[k] = {stage.lowest.at(k), stage.highest.at(k)};

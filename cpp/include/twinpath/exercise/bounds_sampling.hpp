@@ -25,8 +25,8 @@ class BoundsSampling final : public Sampling {
  public:
   // The last two are what is lost as the dates' spacing doubles, and as it doubles again.
   enum Quantity : std::uint8_t { estimate, lower, upper, gap, thinning, more_thinning, count };
-  // How far the spacing's true cost may be from its estimate, as a share of that estimate.
-  static constexpr double spacing_doubt = 0.5;
+  // How far the spacing's true cost may be from its estimate, as a fraction of that estimate.
+  static constexpr double spacing_uncertainty = 0.5;
 
   BoundsSampling(BoundsJob job, const ProblemAt& problem_at, const Settings& settings,
                  const Stream& stream)
@@ -48,7 +48,7 @@ class BoundsSampling final : public Sampling {
 
   [[nodiscard]] bool is_price() const { return job_.difference.bumps.empty(); }
   // A price is halfway between the bounds. A derivative is that of the policy's own value.
-  [[nodiscard]] double gap_share() const { return is_price() ? 0.5 : 0; }
+  [[nodiscard]] double gap_fraction() const { return is_price() ? 0.5 : 0; }
   [[nodiscard]] const BoundsJob& job() const { return job_; }
   [[nodiscard]] const Dynamics& dynamics() const { return points_.front().dynamics; }
 
@@ -61,8 +61,8 @@ class BoundsSampling final : public Sampling {
   }
 
   [[nodiscard]] double path_cost(int level) const {
-    const auto children = static_cast<double>(2 * job_.pairs);
-    return static_cast<double>(points_.size()) * (children + 1) *
+    const auto inner_samples = static_cast<double>(2 * job_.pairs);
+    return static_cast<double>(points_.size()) * (inner_samples + 1) *
            dynamics().cost(level, job_.policy->work());
   }
   [[nodiscard]] double cost(int level) const override {
@@ -121,7 +121,7 @@ class BoundsSampling final : public Sampling {
           whole.spans.push_back({stage.span.start, stage.span.end, 1});
         bridges.emplace_back(whole, model.noises, stream_on(level),
                              static_cast<std::size_t>(replicates), SobolAxes{},
-                             std::vector<std::int64_t>(), dynamics().model->noise_shares);
+                             std::vector<std::int64_t>(), dynamics().model->noise_weights);
       }
       return bridges;
     });
@@ -134,9 +134,9 @@ class BoundsSampling final : public Sampling {
       const Pack apart = bounds.upper[at] - low;
       const Pack lost = low - bounds.lower[1][at];
       const Pack spacing = (is_price() ? job_.spacing_factor : 0) * lost;
-      const std::array<Pack, count> found = {low + (gap_share() * apart) + spacing,
+      const std::array<Pack, count> found = {low + (gap_fraction() * apart) + spacing,
                                              low,
-                                             low + apart + ((1 + spacing_doubt) * spacing),
+                                             low + apart + ((1 + spacing_uncertainty) * spacing),
                                              apart,
                                              lost,
                                              bounds.lower[1][at] - bounds.lower[2][at]};
@@ -146,7 +146,7 @@ class BoundsSampling final : public Sampling {
 
   BoundsJob job_;
   // For level 0, and for the others.
-  std::vector<ChildRule> rules_;
+  std::vector<InnerRule> rules_;
   Stream stream_;
   std::vector<Point> points_;
   Memo<int, std::vector<SobolBridge>> bridges_;

@@ -42,10 +42,10 @@ class ExerciseRun {
       const double ratio = found.rmse / goal.of(i).at(found.value);
       if (ratio <= worst) continue;
       worst = ratio;
-      const std::string place =
+      const std::string index =
           problem.rights.size() > 1 ? " for " + problem.product->outputs[i].spelled() : "";
       result.warning =
-          text("The rmse is ", rounded_up(ratio), " times the tolerance", place,
+          text("The rmse is ", rounded_up(ratio), " times the tolerance", index,
                ", and the value lies in [", shown(result.exercise.back().lower, -found.rmse), ", ",
                shown(result.exercise.back().upper, found.rmse), "]. ", obstacle);
     }

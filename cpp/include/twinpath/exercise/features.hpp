@@ -1,4 +1,4 @@
-// What the value of holding on is regressed on, chosen from the state and the payoff.
+// What the continuation value is regressed on, chosen from the state and the payoff.
 #pragma once
 
 #include <algorithm>

@@ -1,9 +1,10 @@
 // An unbiased estimate, for each path, of the mean of a function at the end of a stage.
 //
-// The path has a few children, whose normals are a randomly shifted lattice and its mirror image.
-// Those of the whole increments are drawn too wide and weighted back. That makes the integrand
-// periodic, so with one or two noises the rule is nearly exact on a smooth function. Children that
-// jump are a set of their own, weighted by the chance of a jump, however small that is.
+// The path has a few inner samples, whose normals are a randomly shifted lattice and its mirror
+// image. Those of the whole increments are drawn too wide and weighted back. That makes the
+// integrand periodic, so with one or two noises the rule is nearly exact on a smooth function.
+// Children that jump are a set of their own, weighted by the chance of a jump, however small that
+// is.
 #pragma once
 
 #include <algorithm>
@@ -19,7 +20,7 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-struct ChildRule {
+struct InnerRule {
   // A power of two.
   std::uint64_t pairs;
   std::uint64_t multiplier;
@@ -27,7 +28,7 @@ struct ChildRule {
   double width;
 
   // The more other numbers matter, of more noises or within a stage, the more the weights cost.
-  ChildRule(std::uint64_t count, std::size_t noises, bool has_midpoints)
+  InnerRule(std::uint64_t count, std::size_t noises, bool has_midpoints)
       : pairs(count),
         multiplier(korobov_multiplier(count, std::min<std::size_t>(noises, 8))),
         width(1 + (noises <= 2 && !has_midpoints ? 1.2 / std::sqrt(noises)
@@ -35,12 +36,13 @@ struct ChildRule {
 };
 
 // One thread's workspace.
-class Children {
+class InnerSamples {
  public:
   // Gives the function's value where the mover stands.
   using Function = std::function<void(StageMover&, Row&)>;
 
-  Children(const Dynamics& dynamics, const ChildRule& rule) : dynamics_(&dynamics), rule_(rule) {}
+  InnerSamples(const Dynamics& dynamics, const InnerRule& rule)
+      : dynamics_(&dynamics), rule_(rule) {}
 
   // `guess` must not depend on the stream. The nearer it is, the less the weights' noise matters.
   void estimate(StageMover& mover, const Span& span, const Rows& from, const Stream& stream,
@@ -50,22 +52,23 @@ class Children {
     shift(stream, block, static_cast<std::size_t>(span.steps) * noises);
     mean = guess;
     Row value;
-    const auto add = [&](double share) {
+    const auto add = [&](double fraction) {
       mover.move(from);
       function(mover, value);
-      assign(mean, [&, each = 0.5 * share / static_cast<double>(rule_.pairs)](At at) {
+      assign(mean, [&, each = 0.5 * fraction / static_cast<double>(rule_.pairs)](At at) {
         return mean[at] + (each * weight_[at] * (value[at] - guess[at]));
       });
     };
-    for (std::uint64_t child = 0; child < 2 * rule_.pairs; ++child) {
-      if (child % 2 == 0) place(child / 2);
-      for (std::size_t j = 0; child % 2 == 1 && j < noises; ++j)
+    for (std::uint64_t sample = 0; sample < 2 * rule_.pairs; ++sample) {
+      if (sample % 2 == 0) place(sample / 2);
+      for (std::size_t j = 0; sample % 2 == 1 && j < noises; ++j)
         assign(normals_[j], [&](At at) { return -normals_[j][at]; });
       mover.set_noise(span, normals_.data());
       add(1 - chance);
       if (chance == 0) continue;
-      place_jump(child, chance);
-      mover.draw_jumps(stream_for(stream, StageUse::children, child), block, first_jump_.data());
+      place_jump(sample, chance);
+      mover.draw_jumps(stream_for(stream, StageUse::inner_samples, sample), block,
+                       first_jump_.data());
       add(chance);
     }
   }
@@ -106,10 +109,10 @@ class Children {
   }
 
   // The wait is such that the jump falls within the stage.
-  TWINPATH_NOINLINE void place_jump(std::uint64_t child, double chance) {
+  TWINPATH_NOINLINE void place_jump(std::uint64_t sample, double chance) {
     const std::uint64_t count = 2 * rule_.pairs;
     const auto offset = [&](std::uint64_t step) {
-      return static_cast<double>(child * step % count) / static_cast<double>(count);
+      return static_cast<double>(sample * step % count) / static_cast<double>(count);
     };
     const std::uint64_t step = rule_.multiplier * rule_.multiplier * rule_.multiplier;
     for_each_pack([&](At at) {
@@ -121,7 +124,7 @@ class Children {
   std::array<Row, 2> jump_shifts_{}, first_jump_{};
   Row weight_{};
   const Dynamics* dynamics_;
-  ChildRule rule_;
+  InnerRule rule_;
   Rows shifts_, normals_;
 };
 

@@ -1,4 +1,4 @@
-// An exercise policy: the fitted value of holding on at each date. The holder exercises once the
+// An exercise policy: the fitted continuation value at each date. The holder exercises once the
 // payoff is positive and at least that.
 #pragma once
 
@@ -17,7 +17,7 @@ struct Policy {
   FeatureChoice choice;
   Features features;
   // For each date but the last, in that date's money.
-  std::vector<RidgeSum> holding;
+  std::vector<RidgeSum> continuation;
   // For each date: the most that it may be. A fit that runs wild between its samples would
   // otherwise feed on itself from date to date, until its rounding moved the bounds.
   std::vector<double> ceilings;
@@ -28,12 +28,12 @@ struct Policy {
       : stages(dynamics.stages),
         choice(chosen),
         features(dynamics, chosen),
-        holding(stages.size()),
+        continuation(stages.size()),
         ceilings(stages.size()),
         covered(stages.size()) {}
 
   // Of valuing one path on a date, in time steps.
-  [[nodiscard]] double work() const { return features.work() + holding.back().work(); }
+  [[nodiscard]] double work() const { return features.work() + continuation.back().work(); }
 };
 
 // One thread's workspace, which keeps what it last found.
@@ -44,16 +44,16 @@ class PolicyReader {
 
   void describe(std::size_t date, const Row* state) {
     right_->pay(state, paid, scratch_);
-    if (date < policy_->holding.size())
+    if (date < policy_->continuation.size())
       policy_->features.compute(date, state, paid, features.data(), scratch_);
   }
 
   void read(std::size_t date, const Row* state) {
     describe(date, state);
     held.fill(0);
-    if (date == policy_->holding.size()) return;
-    policy_->holding[date].confine(features.data());
-    policy_->holding[date].evaluate(features.data(), held);
+    if (date == policy_->continuation.size()) return;
+    policy_->continuation[date].confine(features.data());
+    policy_->continuation[date].evaluate(features.data(), held);
     assign(held, [&](At at) { return at_most(held[at], policy_->ceilings[date]); });
   }
 
@@ -61,8 +61,8 @@ class PolicyReader {
   void value(const Stage& stage, const Row* state, Row& found) {
     read(stage.date, state);
     // A stage that was cut short of the last date has no fit to go by, and the payoff is nearest.
-    const double share = stage.rank > 0 || stage.date == policy_->holding.size() ? 1 : 0;
-    assign(found, [&](At at) { return maximum(held[at], share * paid[at]); });
+    const double fraction = stage.rank > 0 || stage.date == policy_->continuation.size() ? 1 : 0;
+    assign(found, [&](At at) { return maximum(held[at], fraction * paid[at]); });
   }
 
   [[nodiscard]] TWINPATH_INLINE Mask exercises(At at) const {

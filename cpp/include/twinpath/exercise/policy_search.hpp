@@ -45,15 +45,15 @@ inline void require_plain_levels(const Settings& asked) {
         "max_levels");
 }
 
-// Each rung has about a third of the last one's gap, for five times its cost.
-inline TrainingSize size_on_rung(int rung, const Dynamics& dynamics, std::size_t features) {
+// Each policy size has about a third of the last one's gap, for five times its cost.
+inline TrainingSize size_in_class(int size_class, const Dynamics& dynamics, std::size_t features) {
   // Beyond so many unknowns, a step of the regression takes seconds.
   constexpr std::size_t most_unknowns = 768;
   // By the number of factors that the value depends on: one, two, or more.
   const std::array<double, 3> first_ridges = {4, 8, 12};
   const std::array<double, 3> first_pairs = {4, 8, 16};
   const Model& model = *dynamics.model;
-  const double growth = std::exp2(0.5 * rung);
+  const double growth = std::exp2(0.5 * size_class);
   const std::size_t kind = std::min<std::size_t>(model.noises, 3) - 1;
   TrainingSize size;
   size.ridges = std::min(static_cast<std::size_t>(std::lround(first_ridges.at(kind) * growth)),
@@ -62,7 +62,7 @@ inline TrainingSize size_on_rung(int rung, const Dynamics& dynamics, std::size_t
   const auto unknowns = static_cast<double>(RidgeSum(features, size.ridges).weights.size());
   size.blocks = 4 * static_cast<std::size_t>(std::ceil(samples_per_unknown * unknowns / 256));
   size.pairs = static_cast<std::uint64_t>(
-      std::ldexp(first_pairs.at(kind), kind == 2 ? rung : (rung + 1) / 2));
+      std::ldexp(first_pairs.at(kind), kind == 2 ? size_class : (size_class + 1) / 2));
   // Close dates differ little, so each needs few steps.
   size.most_steps = static_cast<int>(
       std::clamp(128 * growth / static_cast<double>(dynamics.stages.size()), 2.0, 40.0));
@@ -120,30 +120,32 @@ class PolicySearch {
   };
   [[nodiscard]] const Trial& trial() const { return trial_; }
 
-  // An excess is how many times too large that part of the bias is, and a rung divides the gap by
-  // the gain. It returns whether there is a new policy. Toward a goal that is out of reach it takes
-  // only steps that are quick.
-  bool improve(double gap_excess, double spacing_excess, double gain_of_rung) {
+  // An excess is how many times too large that part of the bias is, and a larger policy divides the
+  // gap by the gain. It returns whether there is a new policy. Toward a goal that is out of reach
+  // it takes only steps that are quick.
+  bool improve(double gap_excess, double spacing_excess, double gain_of_size) {
     constexpr double quick = 5e8;
     // The estimate of the spacing's cost is rough, and a second fit would cost more than a margin.
     constexpr double margin = 1.25;
     const auto dates = static_cast<double>(dates_);
     const double wanted_dates = spacing_excess > 1 ? margin * spacing_excess * dates : dates;
-    const double wanted_rungs = std::max(std::log(gap_excess) / std::log(gain_of_rung), 0.0);
+    const double wanted_sizes = std::max(std::log(gap_excess) / std::log(gain_of_size), 0.0);
     const bool is_in_reach =
-        wanted_dates <= margin * most_dates && rung_ + wanted_rungs <= highest_rung + 1 &&
-        cost_ * (wanted_dates / dates) * std::pow(cost_of_rung, wanted_rungs) < setting_->budget();
+        wanted_dates <= margin * most_dates &&
+        size_class_ + wanted_sizes <= largest_size_class + 1 &&
+        cost_ * (wanted_dates / dates) * std::pow(cost_of_size, wanted_sizes) < setting_->budget();
     const double allowed =
         0.5 * (is_in_reach ? setting_->budget() : std::min(setting_->budget(), quick));
     const double more_dates = std::min({wanted_dates, most_dates, dates * allowed / cost_});
-    const bool may_climb = gap_excess > 1 && rung_ < highest_rung && cost_of_next_rung() < allowed;
+    const bool may_climb =
+        gap_excess > 1 && size_class_ < largest_size_class && cost_of_next_size() < allowed;
     // A poor policy also misjudges what the spacing costs, so the larger fault is mended first.
     if (more_dates >= margin * dates && !(may_climb && gap_excess > spacing_excess)) {
       dates_ = 4 * std::llround(std::ceil(more_dates / 4));
       lay_out();
     } else if (may_climb) {
       if (finds_better_features()) return true;
-      ++rung_;
+      ++size_class_;
       lay_out();
     } else {
       return false;
@@ -152,8 +154,8 @@ class PolicySearch {
     return true;
   }
 
-  [[nodiscard]] int rung() const { return rung_; }
-  [[nodiscard]] double cost_of_next_rung() const { return cost_of_rung * cost_; }
+  [[nodiscard]] int size_class() const { return size_class_; }
+  [[nodiscard]] double cost_of_next_size() const { return cost_of_size * cost_; }
 
   // After paths have failed, it starts again on a finer grid if it may.
   bool refine() {
@@ -174,12 +176,12 @@ class PolicySearch {
   Planning& planning() { return planning_; }
 
  private:
-  static constexpr int highest_rung = 6;
-  static constexpr double cost_of_rung = 5, most_dates = 4096;
+  static constexpr int largest_size_class = 6;
+  static constexpr double cost_of_size = 5, most_dates = 4096;
 
   void lay_out() {
     // A policy that is fitted on longer steps than these is fitted to another model.
-    const std::int64_t fewest_steps = std::llround(std::ldexp(12.0, rung_ / 2));
+    const std::int64_t fewest_steps = std::llround(std::ldexp(12.0, size_class_ / 2));
     if (!setting_->asked || !setting_->asked->base_steps)
       settings_.base_steps =
           dynamics_.stepper.exact ? 1 : std::max(planning_.base_steps(settings_), fewest_steps);
@@ -193,7 +195,7 @@ class PolicySearch {
   }
 
   [[nodiscard]] TrainingSize size_for(const FeatureChoice& choice) const {
-    return size_on_rung(rung_, dynamics_, Features(dynamics_, choice).count());
+    return size_in_class(size_class_, dynamics_, Features(dynamics_, choice).count());
   }
 
   [[nodiscard]] std::shared_ptr<const Policy> trained(const Dynamics& dynamics,
@@ -236,16 +238,20 @@ class PolicySearch {
                                                            Stream{setting_->seed, 0, true});
     const Tally all = Scheduler(sampling, setting_->team).sample({{0, 0, paths}})[0];
     require_finite_samples(all);
-    const auto lost = [&all](BoundsSampling::Quantity quantity, double doubts) {
-      return all.outputs[quantity].mean() + (doubts * std::sqrt(all.variance_of_mean(quantity)));
+    const auto lost = [&all](BoundsSampling::Quantity quantity, double standard_errors) {
+      return all.outputs[quantity].mean() +
+             (standard_errors * std::sqrt(all.variance_of_mean(quantity)));
     };
     // A call or a put has no kink where it is exercised, but a jump into that region gives 2.
     const double least = dynamics_.right.option->side == 0 ? std::sqrt(2.0) : 2;
-    const auto factor = [&](double doubts) {
-      const double first = std::max(lost(BoundsSampling::thinning, -doubts), 1e-300);
-      return 1 / (std::clamp(lost(BoundsSampling::more_thinning, doubts) / first, least, 2.25) - 1);
+    const auto factor = [&](double standard_errors) {
+      const double first = std::max(lost(BoundsSampling::thinning, -standard_errors), 1e-300);
+      return 1 / (std::clamp(lost(BoundsSampling::more_thinning, standard_errors) / first, least,
+                             2.25) -
+                  1);
     };
-    // It is at least midway between those that the noise allows, so that its doubt covers them all.
+    // It is at least midway between those that the noise allows, so that its uncertainty covers
+    // them all.
     job_.spacing_factor = std::max(factor(0), 0.5 * (factor(-2) + factor(2)));
     trial_ = {all.outputs[BoundsSampling::lower].mean(), all.outputs[BoundsSampling::gap].mean(),
               job_.spacing_factor * std::abs(lost(BoundsSampling::thinning, 0)),
@@ -265,7 +271,7 @@ class PolicySearch {
   double cost_ = 0;
   DateSpacing spacing_;
   std::int64_t dates_;
-  int rung_ = 0, restarts_ = 0;
+  int size_class_ = 0, restarts_ = 0;
 };
 
 }  // namespace TWINPATH_ABI

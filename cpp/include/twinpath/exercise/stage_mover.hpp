@@ -7,10 +7,10 @@
 #include <utility>
 
 #include "twinpath/exercise/stages.hpp"
-#include "twinpath/stepping/time_loop.hpp"
 #include "twinpath/noise/timeline.hpp"
-#include "twinpath/sampling/plain_paths.hpp"
 #include "twinpath/random/draws.hpp"
+#include "twinpath/sampling/plain_paths.hpp"
+#include "twinpath/stepping/time_loop.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -47,7 +47,8 @@ struct Dynamics {
     for (const Stage& stage : stages) total += stage.span_on(level).steps;
     return total;
   }
-  // In time steps, for one child and its partner that jumps. Each is also valued, for `work`.
+  // In time steps, for one inner sample and its partner that jumps. Each is also valued, for
+  // `work`.
   [[nodiscard]] double cost(const Span& span, double work) const {
     const auto moves = static_cast<double>(span.steps * stepper.paths);
     if (!model->jumps.occur()) return moves + work;
@@ -154,7 +155,7 @@ class StageMover {
 };
 
 // Each use of randomness within a stage has a stream of its own.
-enum class StageUse : std::uint8_t { path, children, burn_in, ridges };
+enum class StageUse : std::uint8_t { path, inner_samples, burn_in, ridges };
 
 inline Stream stream_for(Stream stream, StageUse use, std::uint64_t stage) {
   const auto words = philox<std::uint64_t>(

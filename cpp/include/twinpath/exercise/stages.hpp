@@ -38,7 +38,7 @@ struct Stage {
 using Stages = std::vector<Stage>;
 
 inline constexpr int highest_rank = 3;
-// How long before a dividend its last cum-dividend instant is, as a share of the maturity.
+// How long before a dividend its last cum-dividend instant is, as a fraction of the maturity.
 inline constexpr double instant = 1e-9;
 
 inline double exercise_dates(const Stages& stages) {
@@ -106,7 +106,7 @@ inline std::map<double, int> dates_for_any_time(const Model& model, const DateSp
 // `count` is that of dates_for_any_time.
 inline Stages stages_of(const Model& model, const ExerciseRight& right, Method method,
                         std::int64_t base_steps, const DateSpacing& spacing, std::int64_t count) {
-  // The children of one step are the most accurate, but each stage also costs a regression.
+  // The inner samples of one step are the most accurate, but each stage also costs a regression.
   constexpr std::int64_t most_extra_stages = 128;
   const double maturity = right.maturity;
   std::map<double, int> ranks;

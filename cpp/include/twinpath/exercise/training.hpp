@@ -1,5 +1,6 @@
 // Fits a policy backward from maturity. On each date the target is the mean, over a path's
-// children, of the next date's value. It has next to no noise, so a few thousand paths will do.
+// inner samples, of the next date's value. It has next to no noise, so a few thousand paths will
+// do.
 //
 // The paths only say where to fit, so they need not have the model's law. They are spread more
 // widely, to cover the tails, the states after a rare jump, and the spots that a Greek moves to.
@@ -17,8 +18,8 @@
 
 #include "twinpath/exercise/inner_samples.hpp"
 #include "twinpath/exercise/policy.hpp"
-#include "twinpath/statistics/ridge_fit.hpp"
 #include "twinpath/statistics/block_tally.hpp"
+#include "twinpath/statistics/ridge_fit.hpp"
 #include "twinpath/support/largest.hpp"
 
 namespace twinpath::detail {
@@ -80,7 +81,7 @@ class Training {
       for (; !clouds.empty(); clouds.pop_back()) {
         const std::size_t date = first + clouds.size() - 1;
         sample(date, clouds.back(), fit.samples);
-        policy_.holding[date] = fit.fit(size_.most_steps);
+        policy_.continuation[date] = fit.fit(size_.most_steps);
       }
     }
     return std::move(policy_);
@@ -167,10 +168,10 @@ class Training {
     std::vector<Coverage> covered(cloud.size());
     std::vector<double> most_paid(cloud.size());
     for_groups([&](StageMover& mover, std::size_t first, std::size_t last) {
-      Children children(*dynamics_, rule_);
+      InnerSamples inner_samples(*dynamics_, rule_);
       PolicyReader reader(policy_, dynamics_->right);
       Row most{};
-      const Children::Function value = [&](StageMover& moved, Row& found) {
+      const InnerSamples::Function value = [&](StageMover& moved, Row& found) {
         reader.value(stage, moved.natural(), found);
         assign(most, [&](At at) { return at_least(most[at], reader.paid[at]); });
       };
@@ -187,8 +188,9 @@ class Training {
         mover.move(cloud[block]);
         value(mover, guess);
         Row& target = rows.back();
-        children.estimate(mover, span, cloud[block], stream_for(stream_, StageUse::children, date),
-                          block, value, guess, target);
+        inner_samples.estimate(mover, span, cloud[block],
+                               stream_for(stream_, StageUse::inner_samples, date), block, value,
+                               guess, target);
         assign(target,
                [&, discount = dynamics_->discount(span)](At at) { return discount * target[at]; });
         most_paid[block] = largest(most.lanes);
@@ -211,7 +213,7 @@ class Training {
   const Dynamics* dynamics_;
   Policy policy_;
   TrainingSize size_;
-  ChildRule rule_;
+  InnerRule rule_;
   Stream stream_;
   Team* team_;
   std::size_t stride_;

@@ -12,10 +12,10 @@
 #include <variant>
 #include <vector>
 
-#include "twinpath/family/parameters.hpp"
-#include "twinpath/models/inputs.hpp"
 #include "twinpath/family/asset_terms.hpp"
 #include "twinpath/family/market.hpp"
+#include "twinpath/family/parameters.hpp"
+#include "twinpath/models/inputs.hpp"
 #include "twinpath/support/largest.hpp"
 
 namespace twinpath::detail {
@@ -122,9 +122,9 @@ Parametrisation market_inputs(const Terms& terms, double maturity,
   }).over(terms);
   const auto bound_for = [&terms](BoundFor use) {
     return [terms, use](const Moves& moves) {
-      std::size_t place = 0;
+      std::size_t index = 0;
       const InputVisitor move([&](InputNodes& nodes) {
-        for (double& value : nodes.values) value += move_of(moves, place++);
+        for (double& value : nodes.values) value += move_of(moves, index++);
       });
       return asset_model(move.over(terms), use);
     };
@@ -201,7 +201,7 @@ inline std::optional<PathwiseScope> pathwise_scope(const AssetTerms& terms,
       unfit_inputs(periods, scope.has_rough_noise, has_zero_variance);
   for (const Input& input : inputs) {
     if (unfit.count(input.name) > 0)
-      scope.unfit.insert(scope.unfit.end(), input.places.begin(), input.places.end());
+      scope.unfit.insert(scope.unfit.end(), input.indices.begin(), input.indices.end());
   }
   return scope;
 }

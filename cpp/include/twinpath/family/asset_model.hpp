@@ -15,17 +15,17 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/analytic/martingale_defect.hpp"
 #include "twinpath/family/behaviour.hpp"
 #include "twinpath/family/checks.hpp"
-#include "twinpath/family/local_diffusion.hpp"
-#include "twinpath/family/steppers.hpp"
 #include "twinpath/family/expansion.hpp"
 #include "twinpath/family/formulas.hpp"
 #include "twinpath/family/levered_steppers.hpp"
+#include "twinpath/family/local_diffusion.hpp"
 #include "twinpath/family/period_behaviour.hpp"
 #include "twinpath/family/period_formulas.hpp"
 #include "twinpath/family/period_stepper.hpp"
-#include "twinpath/analytic/martingale_defect.hpp"
+#include "twinpath/family/steppers.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -237,7 +237,7 @@ class AssetModel final : public Model {
                                {jumps.count.until(maturity), jumps.mean, jumps.deviation}, type);
   }
 
-  [[nodiscard]] std::string likely_slip(double maturity) const override {
+  [[nodiscard]] std::string likely_unit_error(double maturity) const override {
     BuiltinParameters mean = mean_until(maturity);
     // A dividend just before a near maturity is no large yield, so its drop is left out.
     const auto growth = [](const BuiltinParameters& one) { return one.growth; };
@@ -245,7 +245,7 @@ class AssetModel final : public Model {
       mean.growth = accrual_over(*periods_, growth).until(maturity) / maturity;
       mean.rate = interest.until(maturity) / maturity;
     }
-    return likely_slip_in(mean, maturity);
+    return likely_unit_error_in(mean, maturity);
   }
 
  private:

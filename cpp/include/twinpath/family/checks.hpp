@@ -1,4 +1,4 @@
-// The built-in models' parameters, with their ranges, and the slips that stay within them.
+// The built-in models' parameters, with their ranges, and the unit errors that stay within them.
 #pragma once
 
 #include <cmath>
@@ -65,7 +65,7 @@ Parameters checked_parameters(const Terms& terms) {
   return named;
 }
 
-inline std::string likely_slip_in(const BuiltinParameters& model, double maturity) {
+inline std::string likely_unit_error_in(const BuiltinParameters& model, double maturity) {
   // Beyond these no market goes for long, and a percentage typed as a number nearly always lands.
   constexpr double highest_volatility = 3;
   constexpr double highest_variance = 2.5;
@@ -91,7 +91,7 @@ inline std::string likely_slip_in(const BuiltinParameters& model, double maturit
   if (model.jumps.occur() && model.jumps.deviation > largest_jump)
     return likely_percentage("jump_std", "a standard deviation", model.jumps.deviation,
                              " for each jump");
-  return likely_slip_in_discount(model.rate, maturity);
+  return likely_unit_error_in_discount(model.rate, maturity);
 }
 
 }  // namespace TWINPATH_ABI

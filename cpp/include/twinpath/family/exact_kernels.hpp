@@ -7,8 +7,8 @@
 #include <optional>
 #include <utility>
 
-#include "twinpath/stepping/stepper.hpp"
 #include "twinpath/family/exact_variance.hpp"
+#include "twinpath/stepping/stepper.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -35,21 +35,21 @@ void draw_variance_exactly(Stepper& stepper, const BuiltinParameters& model,
                            const VarianceLawPtr& law, const Asset& asset) {
   const ExactVariance variance(model, law);
   // `given` is the dw of ExactFactor::step_to.
-  const auto move = [variance, asset](const auto& t, const auto& h, const auto* given, double share,
-                                      const auto* x, auto* out) {
+  const auto move = [variance, asset](const auto& t, const auto& h, const auto* given,
+                                      double fraction, const auto* x, auto* out) {
     for_each_pack_of_step(variance, h, [&](At at, const auto& constants) {
       const auto state = load_rows<LevelRows::count>(x, at);
       const auto step =
           variance.between(state[LevelRows::level], given[0][at], constants, [&](const auto& mean) {
-            return share == 0 ? mean : mean + (share * (given[1][at] - mean));
+            return fraction == 0 ? mean : mean + (fraction * (given[1][at] - mean));
           });
       store_rows(asset(state, t[at], h[at], step, given[2][at]), out, at);
       out[LevelRows::count].set(at, step.integral);
     });
   };
-  const auto step_to = [move](double share) -> Kernel {
-    return [move, share](const auto& step, const auto* x, auto* out, auto& /*scratch*/) {
-      move(*step.t, *step.h, step.dw, share, x, out);
+  const auto step_to = [move](double fraction) -> Kernel {
+    return [move, fraction](const auto& step, const auto* x, auto* out, auto& /*scratch*/) {
+      move(*step.t, *step.h, step.dw, fraction, x, out);
     };
   };
   stepper.step = [variance, asset, move](const auto& step, const auto* x, auto* out,
@@ -65,7 +65,7 @@ void draw_variance_exactly(Stepper& stepper, const BuiltinParameters& model,
   stepper.initial.push_back(0);
   stepper.exact_factor = ExactFactor{LevelRows::level, LevelRows::count,
                                      std::exchange(stepper.weighted_noise, std::nullopt),
-                                     step_to(0), step_to(ExactFactor::tangent_share)};
+                                     step_to(0), step_to(ExactFactor::tangent_fraction)};
 }
 
 }  // namespace TWINPATH_ABI

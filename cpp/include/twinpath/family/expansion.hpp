@@ -112,8 +112,8 @@ inline BuiltinParameters as_square_root(BuiltinParameters model) {
 // bind(parameters) gives the model that has them.
 inline Expansion expansion_of(const BuiltinParameters& model,
                               const std::function<ModelPtr(const BuiltinParameters&)>& bind) {
-  // The mean's error is at most a few times this share of the second-order term, and rounding adds
-  // a noise of 1e-8 of the spot.
+  // The mean's error is at most a few times this fraction of the second-order term, and rounding
+  // adds a noise of 1e-8 of the spot.
   constexpr double nudge = 0x1p-17;
   if (!(model.v0 + (model.kappa * model.theta) > 0)) return {};
   Expansion terms;

@@ -11,8 +11,8 @@
 
 #include "twinpath/analytic/jumps.hpp"
 #include "twinpath/analytic/quadrature.hpp"
-#include "twinpath/models/capabilities.hpp"
 #include "twinpath/family/parameters.hpp"
+#include "twinpath/models/capabilities.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -50,7 +50,7 @@ class FirstOrderFormula {
     const double shifted = strike + model_.shift;
     double value = merton(type_, forward, shifted, variance_, jumps);
     if (shifted <= 0) return value;
-    visit_jump_scenarios(jumps, 1e-17, [&](const JumpScenario& scenario, double /*share*/) {
+    visit_jump_scenarios(jumps, 1e-17, [&](const JumpScenario& scenario, double /*fraction*/) {
       value += scenario.probability * correction(log_ratio(forward, shifted), shifted, scenario);
     });
     return value;

@@ -168,11 +168,11 @@ class LognormalVol {
     const Real change = a * expm1(move);
     const Real next = a + change;
     // The variance that log a has left at the middle of the step, and the root mean square there.
-    const Real doubt = (eta_ * eta_ * (1.0 / 16)) * h;
-    const Real middle = a * fast_exp((0.5 * move) + ((1.5 * eta_) * area) + doubt);
+    const Real spread = (eta_ * eta_ * (1.0 / 16)) * h;
+    const Real middle = a * fast_exp((0.5 * move) + ((1.5 * eta_) * area) + spread);
     const Real sixth = (1.0 / 6) * h;
     const Real integral = sixth * ((a * a) + (4.0 * middle * middle) + (next * next));
-    const Real linear = sixth * (a + (middle * (4.0 - (2.0 * doubt))) + next);
+    const Real linear = sixth * (a + (middle * (4.0 - (2.0 * spread))) + next);
     const Real martingale = (change * (1 / eta_)) - (mean_drift_ * linear);
     return {next, integral, martingale, unexplained_ * integral, next * next * h};
   }

@@ -9,9 +9,9 @@
 #include <optional>
 #include <vector>
 
+#include "twinpath/analytic/piecewise_heston.hpp"
 #include "twinpath/family/formulas.hpp"
 #include "twinpath/family/periods.hpp"
-#include "twinpath/analytic/piecewise_heston.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -84,7 +84,7 @@ inline double leverage_along(const Forward& forward, const Period& period) {
 }
 
 // A period of a twin: a constant volatility with the model's mean variance along the forward, and
-// cash as the share of that forward which it is. `simple` is its model without a vol-of-vol.
+// cash as the fraction of that forward which it is. `simple` is its model without a vol-of-vol.
 inline Period twin_period(const Period& period, BuiltinParameters simple, const Forward& forward) {
   const double mean = period.length() > 0
                           ? simple.integrated_variance(period.length()) / period.length()

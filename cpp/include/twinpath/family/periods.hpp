@@ -12,11 +12,11 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/market/surface_strip.hpp"
-#include "twinpath/family/exact_variance.hpp"
-#include "twinpath/models/capabilities.hpp"
-#include "twinpath/family/market.hpp"
 #include "twinpath/analytic/absorbing_step.hpp"
+#include "twinpath/family/exact_variance.hpp"
+#include "twinpath/family/market.hpp"
+#include "twinpath/market/surface_strip.hpp"
+#include "twinpath/models/capabilities.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -98,7 +98,7 @@ Accrual accrual_over(const Periods& periods, const Rate& rate_of) {
   return Accrual(changes);
 }
 
-// Cash counts as the share of the forward that it is.
+// Cash counts as the fraction of the forward that it is.
 inline Forward forward_over(const Periods& periods) {
   // A path that cannot pay is absorbed, and the others go on, so the mean never quite vanishes.
   constexpr double least_kept = 0.01;
@@ -223,7 +223,7 @@ inline Periods periods_of(Parameters named, FactorKind kind, const Market& marke
   }
   if (const Dividends* paid = dividends_in(market)) {
     for (std::size_t i = 0; i < paid->times().size(); ++i) {
-      Period& period = periods[place_of(paid->times()[i], starts)];
+      Period& period = periods[index_of_date(paid->times()[i], starts)];
       period.cash += paid->cash()[i];
       period.fraction += paid->fraction()[i];
       period.has_dividend = use == BoundFor::adjoint || period.cash > 0 || period.fraction > 0;

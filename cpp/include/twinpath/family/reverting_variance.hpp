@@ -100,10 +100,10 @@ class RevertingVariance {
 
   // 1 - exp(-x). The scalar form avoids a library call, which would spill every live register.
   template <class Real>
-  static Real lost_share(const Real& x) {
+  static Real lost_fraction(const Real& x) {
     return -expm1(-x);
   }
-  static double lost_share(double x) {
+  static double lost_fraction(double x) {
     double r = -std::min(x, 40.0);
     int halvings = 0;
     for (; r < -0.34; ++halvings) r *= 0.5;
@@ -119,7 +119,7 @@ class RevertingVariance {
   template <class Real>
   [[nodiscard]] Decay<Real> decay_at(const Real& h) const {
     const Real reach = at_least(model_.kappa * h, 1e-100);
-    const Real lost = lost_share(reach);
+    const Real lost = lost_fraction(reach);
     const Real fraction = lost * reciprocal(reach);
     const Real regression = 2.0 * reciprocal(2.0 - lost);
     return {1.0 - lost, fraction * h, regression,

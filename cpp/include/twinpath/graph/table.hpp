@@ -58,8 +58,9 @@ class Table {
 
  private:
   [[nodiscard]] std::size_t bucket_of(double x) const {
-    const double place = (x - origin()) * density_;
-    return place > 0 ? static_cast<std::size_t>(std::lrint(std::min(place, last_bucket_))) : 0;
+    const double position = (x - origin()) * density_;
+    return position > 0 ? static_cast<std::size_t>(std::lrint(std::min(position, last_bucket_)))
+                        : 0;
   }
 
   // Returns how many values the fullest bucket holds.

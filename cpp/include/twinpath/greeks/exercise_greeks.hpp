@@ -22,16 +22,16 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Whether a place is where a component of the state starts. Its name alone would not do, as an SDE
+// Whether an index is where a component of the state starts. Its name alone would not do, as an SDE
 // may call any of its parameters alpha.
-inline bool is_start(const GreekSetting& setting, std::size_t place) {
-  if (place == Input::nowhere) return false;
-  const std::string entry = setting.problem.name_of(place);
+inline bool is_start(const GreekSetting& setting, std::size_t index) {
+  if (index == Input::nowhere) return false;
+  const std::string entry = setting.problem.name_of(index);
   const std::string name = entry.substr(0, entry.find('['));
   if (name != "spot" && name != "forward" && name != "v0" && name != "alpha" && name != "x0")
     return false;
   const Parametrisation& model = setting.problem.model;
-  return model.moved({{place, 1e-3 * model.scales[place]}})->initial_state !=
+  return model.moved({{index, 1e-3 * model.scales[index]}})->initial_state !=
          setting.own.model->initial_state;
 }
 
@@ -45,7 +45,7 @@ class FixedPolicyRun final : public DerivativeRun {
         priced_(&priced),
         problems_(setting.problem),
         bumps_(first_bumps(setting, derivative)),
-        moves_policy_(is_first_order(bumps_) && !is_start(setting, bumps_[0].place)),
+        moves_policy_(is_first_order(bumps_) && !is_start(setting, bumps_[0].index)),
         frugal_(frugal) {
     derivatives = {derivative};
     estimates.resize(setting.prices());
@@ -86,7 +86,7 @@ class FixedPolicyRun final : public DerivativeRun {
                                bumps_, slope, priced_->exercised[values_.size()], moves_policy_});
       BoundsJob job = search.job();
       job.difference = {bumps_, true};
-      errors_.emplace_back(search, job, problem_at, error_share * slope);
+      errors_.emplace_back(search, job, problem_at, error_fraction * slope);
     }
   }
 
@@ -100,14 +100,14 @@ class FixedPolicyRun final : public DerivativeRun {
       double sure = 0;
       for (BoundsDriver& driver : errors_) {
         const Result error =
-            driver.reach({magnified * BumpError::aimed_share * goal, BumpError::roughly});
+            driver.reach({magnified * BumpError::aimed_fraction * goal, BumpError::roughly});
         const double today = priced_->exercised[biases.size()] ? driver.sampling().paid_today() : 0;
         const BumpError found((std::abs(error.value) + std::abs(today)) / magnified,
                               error.rmse / magnified);
         biases.push_back(found.bias);
         sure = std::max(sure, found.sure);
       }
-      if (sure <= BumpError::passing_share * goal) return biases;
+      if (sure <= BumpError::passing_fraction * goal) return biases;
       if (!shorten(bumps_, BumpError::shortening(sure, goal), setting_->problem.model)) {
         obstacle = BumpError::obstacle;
         return biases;
@@ -156,9 +156,9 @@ class FixedPolicyMethod final : public GreekMethods {
   static void require_derivative(const Wrt& wrt, const GreekSetting& setting) {
     const Problem& problem = setting.own;
     const auto has_start = [&setting](const std::string& name) {
-      const Places& places = input_named(name, setting.problem.model).places;
-      return std::any_of(places.begin(), places.end(),
-                         [&setting](std::size_t place) { return is_start(setting, place); });
+      const InputIndices& indices = input_named(name, setting.problem.model).indices;
+      return std::any_of(indices.begin(), indices.end(),
+                         [&setting](std::size_t index) { return is_start(setting, index); });
     };
     if (!wrt.second.empty() && !has_start(wrt.first) && !has_start(wrt.second))
       refuse("the exercise policy moves with both inputs of ", spelled(wrt),

@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <memory>
 #include <set>
 #include <vector>
 
@@ -21,16 +20,17 @@ class GreekGoals {
              const DerivativeRuns& runs)
       : setting_(&setting), requests_(&requests), runs_(&runs), spent_(requests.size()) {}
 
-  // Each run first has an equal share of max_cost, so that a dear one cannot starve the others.
+  // Each run first has an equal fraction of max_cost, so that an expensive one cannot starve the
+  // others.
   void pursue() {
     for (const auto& run : *runs_) advance(*run, std::vector(spent_.size(), infinity));
     share_out();
     if (setting_->asked && setting_->asked->paths) return;
     // Each round gains a factor of two or more, or else closes the last few percent.
     constexpr int most_rounds = 40;
-    for (const bool shares : {true, false}) {
+    for (const bool fractions : {true, false}) {
       for (const auto& run : *runs_) run->obstacle.clear();
-      for (int round = 0; round < most_rounds && take_round(shares);) ++round;
+      for (int round = 0; round < most_rounds && take_round(fractions);) ++round;
     }
   }
 
@@ -43,7 +43,7 @@ class GreekGoals {
   }
 
  private:
-  bool take_round(bool shares) {
+  bool take_round(bool fractions) {
     std::vector<double> goals;
     for (const Standing& standing : stand()) goals.push_back(next_goal(goals.size(), standing));
     std::vector<DerivativeRun*> behind;
@@ -53,7 +53,7 @@ class GreekGoals {
     // Aiming a little inside saves a round when the largest entry then shrinks.
     for (double& goal : goals) goal *= 0.97;
     for (std::size_t i = 0; i < behind.size(); ++i) {
-      setting_->sharers = shares ? static_cast<double>(behind.size() - i) : 1;
+      setting_->sharers = fractions ? static_cast<double>(behind.size() - i) : 1;
       advance(*behind[i], goals);
     }
     share_out();
@@ -64,7 +64,8 @@ class GreekGoals {
     const std::vector<Standing> standings = stand();
     for (const auto& run : *runs_) {
       for (Derivative& one : run->derivatives)
-        one.share = (*requests_)[one.greek].share_for(one, standings[one.greek], setting_->payment);
+        one.fraction =
+            (*requests_)[one.greek].share_for(one, standings[one.greek], setting_->payment);
     }
   }
 

@@ -5,7 +5,6 @@
 #include <cmath>
 #include <cstddef>
 #include <map>
-#include <memory>
 #include <optional>
 #include <set>
 #include <string>
@@ -19,10 +18,10 @@ inline namespace TWINPATH_ABI {
 
 // The larger of the price and the deviation of what single paths pay. A swap has only the second.
 inline double typical_payment(const GreekSetting& setting, const Result& price) {
-  // An option far out of the money is measured against this share of its unit instead.
-  constexpr double least_share = 1e-2;
+  // An option far out of the money is measured against this fraction of its unit instead.
+  constexpr double least_fraction = 1e-2;
   const Problem& problem = setting.own;
-  double size = least_share * problem.unit();
+  double size = least_fraction * problem.unit();
   for (const Estimate& estimate : price.by_strike) size = std::max(size, std::abs(estimate.value));
   if (problem.fully_known()) return size;
   Settings plain = plain_settings(problem, setting.safe_base_steps, 1);
@@ -34,7 +33,7 @@ inline double typical_payment(const GreekSetting& setting, const Result& price) 
   }
   double cost = 0;
   const Tally tally = sample_levels(
-      spec_of_prices(problem, Plan(problem, plain), 0), 1, [](double /*cost*/) { return 256.0; },
+      program_of_prices(problem, Plan(problem, plain), 0), 1, [](double /*cost*/) { return 256.0; },
       setting.team, cost)[0];
   for (const Moments& moments : tally.outputs) size = std::max(size, std::sqrt(moments.variance()));
   return size;
@@ -108,12 +107,12 @@ class AdjointOrDifferences : public GreekMethods {
 
 inline Greek greek_from(const GreekSetting& setting, const GreekRequest& request, std::size_t index,
                         const DerivativeRuns& runs) {
-  std::map<Places, const Estimate*> found;
+  std::map<InputIndices, const Estimate*> found;
   std::set<std::string> methods;
   for (const auto& run : runs) {
     for (std::size_t i = 0; i < run->derivatives.size(); ++i) {
       if (run->derivatives[i].greek != index) continue;
-      found[run->derivatives[i].places] = &run->estimates[i * setting.prices()];
+      found[run->derivatives[i].indices] = &run->estimates[i * setting.prices()];
       methods.insert(run->method);
     }
   }
@@ -125,8 +124,8 @@ inline Greek greek_from(const GreekSetting& setting, const GreekRequest& request
   if (methods.empty()) greek.method = "no effect";
   const bool has_bias = !setting.asked || !setting.asked->single_level();
   for (std::size_t price = 0; price < setting.prices(); ++price) {
-    for (const Places& places : request.entries) {
-      greek.entries.push_back(found.count(places) > 0 ? found[places][price] : Estimate{});
+    for (const InputIndices& indices : request.entries) {
+      greek.entries.push_back(found.count(indices) > 0 ? found[indices][price] : Estimate{});
       greek.entries.back().bias =
           has_bias ? std::optional(greek.entries.back().bias.value_or(0)) : std::nullopt;
     }

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <optional>
 #include <stdexcept>
 #include <string>
 #include <vector>
@@ -21,11 +22,11 @@ class HeldToMaturity final : public AdjointOrDifferences {
   void widen(const GreekSetting& setting, DerivativeRun& run) override {
     AdjointOrDifferences::widen(setting, run);
     for (std::size_t i = 0; i < run.derivatives.size(); ++i) {
-      const Places& places = run.derivatives[i].places;
-      for (std::size_t k = 0; k < places.size(); ++k) {
-        Kink kink = kinks_.get(places[k], [&] { return kink_in(setting, places[k]); });
+      const InputIndices& indices = run.derivatives[i].indices;
+      for (std::size_t k = 0; k < indices.size(); ++k) {
+        Kink kink = kinks_.get(indices[k], [&] { return kink_in(setting, indices[k]); });
         for (double& change : kink.changes)
-          change /= places.size() > 1 ? first_step(setting, places[1 - k]) : 1;
+          change /= indices.size() > 1 ? first_step(setting, indices[1 - k]) : 1;
         run.widen(i, kink.changes, kink.cause);
       }
     }
@@ -38,17 +39,17 @@ class HeldToMaturity final : public AdjointOrDifferences {
     std::string cause;
   };
 
-  static Kink kink_in(const GreekSetting& setting, std::size_t place) {
+  static Kink kink_in(const GreekSetting& setting, std::size_t index) {
     // A shorter step would need prices that are too accurate to be quick.
-    const double step = first_step(setting, place) / 8;
-    const std::string name = setting.problem.name_of(place);
+    const double step = first_step(setting, index) / 8;
+    const std::string name = setting.problem.name_of(index);
     if (name.rfind("rate", 0) != 0 && name.rfind("dividend", 0) != 0) return {};
     for (const double move : {step, -step}) {
       try {
-        const Problem moved = setting.problem.at({{place, move}});
+        const Problem moved = setting.problem.at({{index, move}});
         if (!may_well_end_early(moved)) continue;
         return {premiums_over(step, moved, setting,
-                              setting.payment / setting.problem.model.scales[place]),
+                              setting.payment / setting.problem.model.scales[index]),
                 text("Early exercise starts to pay as ", name, move > 0 ? " rises" : " falls",
                      ", so the price has a kink here. The value is its slope on the other side, "
                      "and the rmse covers both.")};

@@ -46,8 +46,8 @@ class MethodChoice {
   }
 
  private:
-  // A count for each price. So few differences are never much dearer than the adjoint, which draws
-  // the noise that they may integrate out.
+  // A count for each price. So few differences are never much more expensive than the adjoint,
+  // which draws the noise that they may integrate out.
   [[nodiscard]] std::size_t few() const {
     // Under a flat surface, that noise can be integrated out only until a node moves.
     const bool has_table = std::any_of(
@@ -63,7 +63,7 @@ class MethodChoice {
 
     std::set<std::size_t> greeks;
     const auto fits = [&](const Derivative& one) {
-      return one.places.size() == 1 && plan->unfit.count(one.places[0]) == 0;
+      return one.indices.size() == 1 && plan->unfit.count(one.indices[0]) == 0;
     };
     const auto is_taken = [&](const Derivative& one) {
       return fits(one) && greeks.count(one.greek) > 0;
@@ -83,7 +83,8 @@ class MethodChoice {
     return run;
   }
 
-  // A run costs what its dearest Greek does, so the best choice is some number of the cheapest.
+  // A run costs what its most expensive Greek does, so the best choice is some number of the
+  // cheapest.
   std::set<std::size_t> worth_taking(AdjointRun& run) {
     std::vector<double> goals(requests_->size(), infinity);
     try {

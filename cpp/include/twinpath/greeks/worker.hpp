@@ -1,4 +1,4 @@
-// A worker's share of a Greek, or of the bounds of early exercise.
+// A worker's part of a Greek, or of the bounds of early exercise.
 #pragma once
 
 #include <cstdint>
@@ -6,9 +6,9 @@
 #include <vector>
 
 #include "twinpath/exercise/bounds_sampling.hpp"
+#include "twinpath/sampling/scheduler.hpp"
 #include "twinpath/sensitivities/adjoint_sampling.hpp"
 #include "twinpath/sensitivities/difference_sampling.hpp"
-#include "twinpath/sampling/scheduler.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

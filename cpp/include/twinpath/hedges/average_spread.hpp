@@ -1,7 +1,8 @@
-// An option on the arithmetic mean A, less the same option on the geometric mean G, less a share of
-// A - G. An affine model knows the price of all that is subtracted, so it cancels bias as well as
-// noise. The best share rises from 0 to 1 as G nears the strike from below, and leaves nothing
-// elsewhere (Curran, 1994). Where that has no formula, or a dear one, the share is constant.
+// An option on the arithmetic mean A, less the same option on the geometric mean G, less a fraction
+// of A - G. An affine model knows the price of all that is subtracted, so it cancels bias as well
+// as noise. The best share rises from 0 to 1 as G nears the strike from below, and leaves nothing
+// elsewhere (Curran, 1994). Where that has no formula, or an expensive one, the fraction is
+// constant.
 #pragma once
 
 #include <algorithm>
@@ -10,9 +11,9 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/analytic/geometric_mean.hpp"
 #include "twinpath/hedges/conditional_average.hpp"
 #include "twinpath/hedges/delta_hedge.hpp"
-#include "twinpath/analytic/geometric_mean.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -44,13 +45,13 @@ class AverageSpread final : public Product {
       const double strike = spread->terms_.strikes[i];
       const double option = (pays_above(spread->terms_.type) ? geometric : strike) -
                             (spot * law.capped_mean(strike / spot));
-      double share = spread->ratios_[i] * (mean - geometric);
+      double fraction = spread->ratios_[i] * (mean - geometric);
       if (ramps && strike > 0) {
         const double edge = log_ratio(strike, spot);
-        share += spot * (law.spread_above(edge - spread->ramp_) - law.spread_above(edge)) /
-                 spread->ramp_;
+        fraction += spot * (law.spread_above(edge - spread->ramp_) - law.spread_above(edge)) /
+                    spread->ramp_;
       }
-      return option + share;
+      return option + fraction;
     };
     return {spread, {gap, cost_per_date * count * (ramps ? 2 * count : 1)}};
   }
@@ -97,12 +98,12 @@ class AverageSpread final : public Product {
     terms_.pay_on(state[geometric], output, hedge);
     const double strike = terms_.strikes[output];
     assign(paid, [&](At at) {
-      Pack share = ratios_[output];
+      Pack fraction = ratios_[output];
       if (ramp_ > 0 && strike > 0) {
         const Pack moneyness = log_positive(at_least(state[geometric][at] * (1 / strike), 1e-300));
-        share += at_most(at_least(1.0 + (moneyness * (1 / ramp_)), 0.0), 1.0);
+        fraction += at_most(at_least(1.0 + (moneyness * (1 / ramp_)), 0.0), 1.0);
       }
-      return paid[at] - hedge[at] - (share * (state[arithmetic][at] - state[geometric][at]));
+      return paid[at] - hedge[at] - (fraction * (state[arithmetic][at] - state[geometric][at]));
     });
   }
 
@@ -120,7 +121,7 @@ class AverageSpread final : public Product {
   OptionTerms terms_;
   std::vector<double> weights_, ratios_;
   double spot_;
-  // The width in log G over which the share rises, or 0.
+  // The width in log G over which the fraction rises, or 0.
   double ramp_ = 0;
 };
 

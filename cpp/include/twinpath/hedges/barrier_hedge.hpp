@@ -6,9 +6,9 @@
 //
 //   U = V(y) - exp(-2 tilt (y - b)) V(2 b - y),
 //
-// where y is the log asset, b the log barrier, and V Black's value of what is paid on the living
-// side, at the variance A that is expected from now on. Its drift is of the order of eps, and so is
-// the jump in the sample as a path grazes the barrier.
+// where y is the log asset, b the log barrier, and V Black's value of what is paid in the survival
+// region, at the variance A that is expected from now on. Its drift is of the order of eps, and so
+// is the jump in the sample as a path grazes the barrier.
 #pragma once
 
 #include <algorithm>
@@ -35,7 +35,8 @@ class BarrierHedge final : public PayoffEvaluator {
     // The reflected term is weighted by exp(drift / variance), which must stay moderate.
     constexpr double most_drift_in_deviations = 2;
     constexpr double least_deviation = 1e-6;
-    // A knock-out at more than this share of the spot removes the paths that would go on to zero.
+    // A knock-out at more than this fraction of the spot removes the paths that would go on to
+    // zero.
     constexpr double lowest_shielding_level = 0.2;
     const auto volatility = dynamics_for(knock, on);
     const auto& asset = on.model.forward;
@@ -58,10 +59,10 @@ class BarrierHedge final : public PayoffEvaluator {
         barrier_(std::log((knock.level + asset_.shift) / asset_.start)),
         tilt_((growth_ * on.maturity / volatility_.total_variance) - 0.5),
         knock_in_(knock.in),
-        places_(on.places(terms.strikes.size())) {
+        indices_(on.indices(terms.strikes.size())) {
     monitors = {knock.survival()};
     state_rows = 2 * on.listed.size();
-    // Its formula is about as dear as a twin's step.
+    // Its formula is about as expensive as a twin's step.
     work_per_output = 1;
     // A payoff that jumps at the barrier has a vanna that grows without bound toward maturity, so
     // the steps halve so many times on the way there.
@@ -126,7 +127,7 @@ class BarrierHedge final : public PayoffEvaluator {
   }
 
   void pay(const Readings& readings, std::size_t output, Row& paid) const override {
-    paid = readings.state[places_[output]];
+    paid = readings.state[indices_[output]];
   }
 
  private:
@@ -150,7 +151,7 @@ class BarrierHedge final : public PayoffEvaluator {
   // Pays slope * exp(y) + constant between its edges.
   struct Option {
     double slope = 0, constant = 0;
-    std::vector<Edge> living, plain;
+    std::vector<Edge> surviving, plain;
     double first_value = 0, first_drift = 0;
   };
 
@@ -164,7 +165,7 @@ class BarrierHedge final : public PayoffEvaluator {
   };
 
   struct Point {
-    // y, the same on the living side, its reflection, and the weight of that.
+    // y, the same in the survival region, its reflection, and the weight of that.
     Pack anywhere, y, mirror, image;
     Pack deviation, inverse_deviation;
     double growth;
@@ -184,8 +185,8 @@ class BarrierHedge final : public PayoffEvaluator {
     const double y = strike > 0 ? std::log(strike / asset_.start) : -infinity;
     if (strike > 0) option.plain = {edge(y, pays)};
     const bool strike_lives = side_ * (y - barrier_) > 0;
-    if (strike_lives) option.living = option.plain;
-    if (strike_lives != (pays == side_)) option.living.push_back(edge(barrier_, side_));
+    if (strike_lives) option.surviving = option.plain;
+    if (strike_lives != (pays == side_)) option.surviving.push_back(edge(barrier_, side_));
     return option;
   }
 
@@ -235,11 +236,11 @@ class BarrierHedge final : public PayoffEvaluator {
   }
 
   // V, and V_y but for the terms that the density at each edge adds. Tails are taken toward the
-  // living side, where a mirrored point leaves them small.
+  // survival region, where a mirrored point leaves them small.
   [[nodiscard]] Value value(const Option& option, const Pack& y, const Point& point) const {
     Pack cash = 0.0;
     Pack asset = 0.0;
-    for (const Edge& edge : option.living) {
+    for (const Edge& edge : option.surviving) {
       const Pack d = distance(edge, y, point);
       cash += (edge.sign * side_) * normal_cdf(side_ * d);
       if (option.slope != 0)
@@ -277,13 +278,13 @@ class BarrierHedge final : public PayoffEvaluator {
   [[nodiscard]] Pack drift(const Option& option, const Point& point, const Pack& survival) const {
     const std::array<Pack, 4> direct = {point.gamma, point.vanna, point.volga, 0.0};
     Pack mirrored = curvature(
-        option, option.living, point.mirror, point,
+        option, option.surviving, point.mirror, point,
         {point.gamma - ((2 * tilt_) * point.vanna), -point.vanna, point.volga, point.mismatch});
     if (growth_ != 0) {
       const auto [level, slope] = value(option, point.mirror, point);
       mirrored += point.mismatch * ((tilt_ * level) + slope);
     }
-    const Pack out = survival * (curvature(option, option.living, point.y, point, direct) -
+    const Pack out = survival * (curvature(option, option.surviving, point.y, point, direct) -
                                  (point.image * mirrored));
     return knock_in_ ? curvature(option, option.plain, point.anywhere, point, direct) - out : out;
   }
@@ -297,8 +298,8 @@ class BarrierHedge final : public PayoffEvaluator {
   double barrier_, tilt_;
   bool knock_in_;
   std::vector<Option> options_;
-  // The place of each listed output in `options_`.
-  std::vector<std::size_t> places_;
+  // The index of each listed output in `options_`.
+  std::vector<std::size_t> indices_;
 };
 
 }  // namespace TWINPATH_ABI

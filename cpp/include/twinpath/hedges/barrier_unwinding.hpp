@@ -1,10 +1,10 @@
 // What is left of a barrier option after a semi-static hedge: the cost of unwinding it at the hit.
 //
-// Let g pay the option on the living side and the hedge beyond. A knock-out pays g unless a level
-// is hit, so its price is that of g, less the mean value of g at the hit. The hedge makes that
-// value hundreds of times smaller in variance than the payoff, and so is the gap between a path
-// that grazes the level and one that crosses it. For a path that jumps over the level, the value
-// is found by an inversion of its own.
+// Let g pay the option in the survival region and the hedge beyond. A knock-out pays g unless a
+// level is hit, so its price is that of g, less the mean value of g at the hit. The hedge makes
+// that value hundreds of times smaller in variance than the payoff, and so is the gap between a
+// path that grazes the level and one that crosses it. For a path that jumps over the level, the
+// value is found by an inversion of its own.
 #pragma once
 
 #include <algorithm>
@@ -78,7 +78,7 @@ class BarrierUnwinding final : public Product {
   [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {
     if (how != Conditioning::none) return nullptr;
     const auto prepared = std::make_shared<BarrierUnwinding>(*this);
-    prepared->places_ = on.places(outputs.size());
+    prepared->indices_ = on.indices(outputs.size());
     for (const std::size_t output : on.listed) prepared->listed_.push_back(&hedges_at(output));
     for (std::size_t k = 0; !on.listed.empty() && k < levels_.size(); ++k)
       prepared->work_per_path += (*prepared->listed_.front())[k].work_of_jumps;
@@ -100,7 +100,7 @@ class BarrierUnwinding final : public Product {
   }
 
   void pay(const Readings& readings, std::size_t output, Row& paid) const override {
-    assign(paid, [&](At at) { return sign_ * readings.state[totals + places_[output]][at]; });
+    assign(paid, [&](At at) { return sign_ * readings.state[totals + indices_[output]][at]; });
   }
 
  private:
@@ -143,7 +143,7 @@ class BarrierUnwinding final : public Product {
   }
 
   // What the option pays within the corridor, measured from the last level.
-  [[nodiscard]] RayClaim living_claim(double strike) const {
+  [[nodiscard]] RayClaim surviving_claim(double strike) const {
     const bool above = pays_above(option_.type);
     const double low = above ? std::max(corridor_.lower, strike) : corridor_.lower;
     const double high = above ? corridor_.upper : std::min(corridor_.upper, strike);
@@ -171,7 +171,7 @@ class BarrierUnwinding final : public Product {
         return StaticHedge(transform_, maturity_, target,
                            {level.up, std::abs(level.position), wants_hedge}, scale);
       };
-      RayClaim claim = living_claim(strike);
+      RayClaim claim = surviving_claim(strike);
       if (levels_.size() == 1) return Hedges{at_level(levels_[0], claim, true)};
       const RayClaim below =
           HedgeFit(transform_, maturity_, claim, {false, -levels_[1].position}).hedge;
@@ -192,8 +192,8 @@ class BarrierUnwinding final : public Product {
   std::shared_ptr<Memo<std::size_t, Hedges>> hedges_ =
       std::make_shared<Memo<std::size_t, Hedges>>();
   std::vector<const Hedges*> listed_;
-  // The place of each listed output in `listed_`.
-  std::vector<std::size_t> places_;
+  // The index of each listed output in `listed_`.
+  std::vector<std::size_t> indices_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -103,7 +103,7 @@ class LookbackUnwinding final : public Product {
 
   // Its claim is g - 1.
   StaticHedge shortfall_;
-  // The integral of g(S / K) over the levels beyond one, as a share of that level.
+  // The integral of g(S / K) over the levels beyond one, as a fraction of that level.
   RayClaim beyond_;
   double spot_, maturity_;
   // 1 for the maximum, and -1 for the minimum.

@@ -11,8 +11,8 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/products/date_law.hpp"
 #include "twinpath/hedges/strip.hpp"
+#include "twinpath/products/date_law.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -28,7 +28,8 @@ class OptionStrip final : public Strip {
     dates = hedged.dates;
     if (hedged.observes_maturity) dates.push_back(on.maturity);
     dates = distinct_dates(dates);
-    for (const double expiry : expiries_of(hedged)) expiries_.push_back(place_of(expiry, dates));
+    for (const double expiry : expiries_of(hedged))
+      expiries_.push_back(index_of_date(expiry, dates));
     if (expiries_.empty()) expiries_ = {dates.size() - 1};
     const std::size_t count = expiries_.size();
     trades_ = forward_.is_martingale && dates.size() >= fewest_periods;
@@ -76,9 +77,9 @@ class OptionStrip final : public Strip {
           output, strip->means_->get(&model, [&] { return strip->means(formulas, log_return); }));
     };
     // Every output shares the instruments' prices.
-    const double share =
+    const double fraction =
         static_cast<double>(instruments_.size()) / static_cast<double>(outputs.size());
-    return Valuation{at, share * formulas[0].cost};
+    return Valuation{at, fraction * formulas[0].cost};
   }
 
   [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& /*on*/) const override {
@@ -153,7 +154,7 @@ class OptionStrip final : public Strip {
   using Means = Memo<const Model*, std::vector<double>>;
 
   Forward forward_;
-  // Their places among the dates.
+  // Their indices among the dates.
   std::vector<std::size_t> expiries_;
   std::vector<Instrument> instruments_;
   std::shared_ptr<Means> means_ = std::make_shared<Means>();

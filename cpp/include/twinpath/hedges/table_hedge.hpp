@@ -8,8 +8,8 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/hedges/value_table.hpp"
 #include "twinpath/hedges/barrier_terms.hpp"
+#include "twinpath/hedges/value_table.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -25,7 +25,7 @@ class TableHedge final : public Product {
     constexpr double most_periods = max_dates;
     const std::size_t tables = barrier->outputs.size() * (terms.plain() == 0 ? 1 : 2);
     if (barrier->dates.size() < fewest_dates ||
-        static_cast<double>(tables * barrier->dates.size()) > on.share * most_periods)
+        static_cast<double>(tables * barrier->dates.size()) > on.fraction * most_periods)
       return std::nullopt;
     std::optional<Stepper> stepper = on.model.markov_stepper();
     if (!stepper || !on.model.forward) return std::nullopt;
@@ -49,10 +49,10 @@ class TableHedge final : public Product {
     monitors = {Monitor::noise()};
     state_rows = first_row_ + gains + outputs.size();
     for (std::size_t output = 0; output < outputs.size(); ++output) {
-      living_.emplace_back(steps, living_claim(terms, output, on));
+      surviving_.emplace_back(steps, surviving_claim(terms, output, on));
       if (terms.plain() != 0) plain_.emplace_back(steps, plain_claim(terms, output));
     }
-    work_on_dates = static_cast<double>(dates.size() * (living_.size() + plain_.size()));
+    work_on_dates = static_cast<double>(dates.size() * (surviving_.size() + plain_.size()));
   }
 
   void on_start(Row* state) const override { barrier_->on_start(state); }
@@ -99,8 +99,8 @@ class TableHedge final : public Product {
     return claim_to(terms.option, output, terms.plain(), 0);
   }
 
-  [[nodiscard]] CorridorClaim living_claim(const BarrierTerms& terms, std::size_t output,
-                                           const Context& on) const {
+  [[nodiscard]] CorridorClaim surviving_claim(const BarrierTerms& terms, std::size_t output,
+                                              const Context& on) const {
     CorridorClaim claim =
         claim_to(terms.option, output, terms.knocked(), terms.in ? terms.rebate : 0);
     const Range edges{log_level(terms.corridor.lower, asset_),
@@ -122,8 +122,8 @@ class TableHedge final : public Product {
     Row noise;
     assign(noise, [&](At at) { return scale * (so_far[at] - own[noise_so_far][at]); });
     own[noise_so_far] = so_far;
-    for (std::size_t i = 0; i < living_.size(); ++i)
-      living_[i].add_gain(period, own[position], noise, alive, own[gains + i]);
+    for (std::size_t i = 0; i < surviving_.size(); ++i)
+      surviving_[i].add_gain(period, own[position], noise, alive, own[gains + i]);
     for (std::size_t i = 0; i < plain_.size(); ++i)
       plain_[i].add_gain(period, own[position], noise, filled_row(1), own[gains + i]);
   }
@@ -133,7 +133,7 @@ class TableHedge final : public Product {
   std::vector<double> times_;
   std::size_t first_row_;
   // For each output: what lives within the corridor, and any plain option beside it.
-  std::vector<ValueTable> living_, plain_;
+  std::vector<ValueTable> surviving_, plain_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -3,8 +3,8 @@
 
 #include <cstddef>
 
-#include "twinpath/products/product.hpp"
 #include "twinpath/analytic/static_hedge.hpp"
+#include "twinpath/products/product.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -19,7 +19,7 @@ TWINPATH_INLINE Pack value_on_level(const StaticHedge& hedge, const BridgeStep& 
   const Pack later = abs(after) * reciprocal(at_least(abs(before) + abs(after), 1e-200));
   const Pack first = step.start.variance[0][at] + (step.start.variance[1][at] * before);
   const Pack last = step.stop.variance[0][at] + (step.stop.variance[1][at] * after);
-  // A path is likelier to reach the level while its variance is high. This share of a bridge's
+  // A path is likelier to reach the level while its variance is high. This fraction of a bridge's
   // spread removed most of the first-order bias on six market fits.
   constexpr double lift = 0.4;
   const Pack wait = later * step.h[at];

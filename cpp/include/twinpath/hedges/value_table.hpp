@@ -52,13 +52,13 @@ class ValueTable {
                                   const Row& held, Row& gains) const {
     const Node* row = &nodes_[period * node_count];
     for_each_pack([&, range = ranges_[period]](At at) {
-      const Lanes places = lanes_of(place_in(range, position[at]));
+      const Lanes indices = lanes_of(place_in(range, position[at]));
       const auto read = [&](std::size_t offset) {
         return gather_fours([&](std::size_t lane, std::size_t j) {
-          const int node = static_cast<int>(places[lane]);
+          const int node = static_cast<int>(indices[lane]);
           const auto left = native::load<native::Quad>(&row[node][offset + j]);
           const auto right = native::load<native::Quad>(&row[node + 1][offset + j]);
-          return left + ((places[lane] - node) * (right - left));
+          return left + ((indices[lane] - node) * (right - left));
         });
       };
       const std::array<Pack, 4> bounds = read(4);
@@ -72,7 +72,7 @@ class ValueTable {
   // A CutCubic's terms and bounds, padded to two loads.
   using Node = std::array<double, 8>;
 
-  // Where living paths may stand as each period begins.
+  // Where surviving paths may stand as each period begins.
   static std::vector<Range> ranges_of(const DateSteps& steps, const CorridorClaim& claim) {
     constexpr double deviations = 4.5;
     constexpr double least_width = 1e-6;
@@ -100,8 +100,8 @@ class ValueTable {
     Row found;
     for (std::size_t i = 0; i < block_paths; ++i) {
       const double u = static_cast<double>(first + i) / (node_count - 1);
-      const double share = u * u / ((u * u) + ((1 - u) * (1 - u)));
-      found.lanes[i] = range.low + (share * (range.high - range.low));
+      const double fraction = u * u / ((u * u) + ((1 - u) * (1 - u)));
+      found.lanes[i] = range.low + (fraction * (range.high - range.low));
     }
     return found;
   }
@@ -128,7 +128,7 @@ class ValueTable {
     }
   }
 
-  // Fills a block of nodes with what living on is worth over leaving, and returns the means.
+  // Fills a block of nodes with what surviving is worth over leaving, and returns the means.
   Row fit(const Transition& move, const Range& corridor, double forgone,
           const std::function<void(const Row&, Row&)>& next_value, std::size_t first) {
     Row lower;

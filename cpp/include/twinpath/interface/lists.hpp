@@ -18,7 +18,7 @@ struct Strikes {
   Strikes(std::vector<double> strikes) : values(std::move(strikes)) {}
 };
 
-// A list of dates, or none. An empty list is refused, as it is more often a slip than a wish.
+// A list of dates, or none. An empty list is refused, as it is more often a mistake than a wish.
 struct Dates {
   std::optional<std::vector<double>> values;
 

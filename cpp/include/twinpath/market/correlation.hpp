@@ -86,12 +86,13 @@ inline Matrix matrix_product(const Matrix& left, const Matrix& right) {
 struct PrincipalComponents {
   PrincipalComponents(const Matrix& correlation, std::vector<double> volatilities)
       : loadings(volatilities.size()) {
-    // An asset with less volatility than this share of the largest would lose its row's digits.
-    constexpr double least_share = 0.05;
+    // An asset with less volatility than this fraction of the largest would lose its row's digits.
+    constexpr double least_fraction = 0.05;
     const std::size_t size = volatilities.size();
     require_correlations(correlation, size);
     const double most = *std::max_element(volatilities.begin(), volatilities.end());
-    for (double& scale : volatilities) scale = most > 0 ? std::max(scale / most, least_share) : 1;
+    for (double& scale : volatilities)
+      scale = most > 0 ? std::max(scale / most, least_fraction) : 1;
     const std::vector<Eigenpair> pairs = eigenpairs(scaled(correlation, volatilities));
     // Scaling keeps the signs of the eigenvalues, but a caller knows only the matrix itself.
     if (pairs.back().value < -1e-13) {
@@ -103,16 +104,16 @@ struct PrincipalComponents {
       const double sum = std::accumulate(direction.begin(), direction.end(), 0.0);
       for (std::size_t i = 0; i < size; ++i)
         loadings[i].push_back(std::copysign(std::sqrt(variance), sum) * direction[i]);
-      shares.push_back(variance / pairs[0].value);
+      fractions.push_back(variance / pairs[0].value);
     }
-    shares.resize(size);
+    fractions.resize(size);
     for (std::vector<double>& row : loadings) {
       const double length = std::sqrt(std::inner_product(row.begin(), row.end(), row.begin(), 0.0));
       for (double& loading : row) loading /= length;
     }
   }
 
-  [[nodiscard]] bool is_singular() const { return shares.back() < 1e-10; }
+  [[nodiscard]] bool is_singular() const { return fractions.back() < 1e-10; }
 
   // Given that these are the components of `from`: loadings that have the correlation `to`, and
   // change smoothly with it.
@@ -129,7 +130,7 @@ struct PrincipalComponents {
   // loadings[asset][component]. A singular matrix has fewer components than assets.
   Matrix loadings;
   // The variance of each component, relative to the first one's.
-  std::vector<double> shares;
+  std::vector<double> fractions;
 
  private:
   static Matrix scaled(Matrix matrix, const std::vector<double>& scales) {

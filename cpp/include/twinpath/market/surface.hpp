@@ -70,7 +70,7 @@ class Surface {
       inverse_gaps = detail::table_of(std::move(inverses));
     }
 
-    // The last knot at or below x, and the share of the way from it to the next.
+    // The last knot at or below x, and the fraction of the way from it to the next.
     template <class Real>
     [[nodiscard]] std::pair<Real, Real> place(const Real& x) const {
       using detail::maximum;

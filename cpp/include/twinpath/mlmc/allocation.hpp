@@ -17,7 +17,8 @@ inline int opening_levels(int refinement, bool well_resolved = false) {
   return refinement >= 4 || well_resolved ? 3 : 4;
 }
 
-// A power of two, and fewer on dearer levels. The assessment asks for more if they show too little.
+// A power of two, and fewer on more expensive levels. The assessment asks for more if they show too
+// little.
 inline double opening_samples(double cost) {
   // About a fifth of a millisecond, which is as little as a round of sampling is worth.
   constexpr double opening_cost = 32768;
@@ -37,23 +38,23 @@ inline std::vector<double> cheapest_counts(const std::vector<double>& variances,
                                            const std::vector<double>& counts,
                                            const std::vector<double>& costs, double exponent,
                                            double budget) {
-  std::vector<double> shares(variances.size());
+  std::vector<double> fractions(variances.size());
   double total = 0;
-  for (std::size_t l = 0; l < shares.size(); ++l) {
+  for (std::size_t l = 0; l < fractions.size(); ++l) {
     const double spent = counts[l] * costs[l];
-    shares[l] = std::pow(variances[l] / budget / spent, 1 / (exponent + 1));
-    total += shares[l] * spent;
+    fractions[l] = std::pow(variances[l] / budget / spent, 1 / (exponent + 1));
+    total += fractions[l] * spent;
   }
   const double scale = std::pow(total, 1 / exponent);
-  for (std::size_t l = 0; l < shares.size(); ++l) shares[l] *= counts[l] * scale;
-  return shares;
+  for (std::size_t l = 0; l < fractions.size(); ++l) fractions[l] *= counts[l] * scale;
+  return fractions;
 }
 
 // The factor by which the variance of a level's mean must fall, lest its noise pass for bias.
 inline double sharpness_needed(double variance, double bias_per_mean, double goal) {
   // Of the goal. It leaves most of the bias's allowance to the mean itself.
-  constexpr double noise_share = 0.35;
-  return variance * std::pow(bias_per_mean / (noise_share * goal), 2);
+  constexpr double noise_fraction = 0.35;
+  return variance * std::pow(bias_per_mean / (noise_fraction * goal), 2);
 }
 
 // Raises `wanted` to what one output needs for an rmse of `goal`, of which `bias` is set aside.
@@ -62,11 +63,12 @@ inline void request_samples(const Hierarchy& hierarchy, const std::vector<Sample
                             std::vector<double>& wanted) {
   const double exponent = variance_exponent(hierarchy.replicates);
   const double budget = (goal * goal) - (bias * bias);
-  // Unseen samples may take this share of the variance, which is cheap: theirs falls as 1/N^2.
-  constexpr double unseen_share = 0.05;
+  // Unseen samples may take this fraction of the variance, which is cheap: theirs falls as 1/N^2.
+  constexpr double unseen_fraction = 0.05;
   // Aiming just inside the budget saves a last round of a few samples.
   constexpr double margin = 0.99;
-  const double unseen_error = std::sqrt(unseen_share * budget / static_cast<double>(levels.size()));
+  const double unseen_error =
+      std::sqrt(unseen_fraction * budget / static_cast<double>(levels.size()));
   std::vector<double> variances;
   std::vector<double> counts;
   std::vector<double> costs;
@@ -89,8 +91,9 @@ inline void request_samples(const Hierarchy& hierarchy, const std::vector<Sample
                   std::min(level.unseen_sample_size / unseen_error, level.revealing_samples),
                   counts[l] * std::pow(blur, 1 / exponent)});
     if (level.tail > unseen_error) {
-      wanted[l] = std::max(wanted[l], hierarchy.tail.samples_for(
-                                          counts[l], unseen_error / levels[l].traits.tail_share));
+      wanted[l] = std::max(
+          wanted[l],
+          hierarchy.tail.samples_for(counts[l], unseen_error / levels[l].traits.tail_fraction));
     }
   }
 }

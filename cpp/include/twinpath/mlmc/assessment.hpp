@@ -73,13 +73,13 @@ class Assessment {
 
   void measure_spread(const Hierarchy& hierarchy, const std::vector<SampledLevel>& sampled,
                       std::size_t output) {
-    // The jump and the tail are those of the whole, so a part takes a share by its size. One that
-    // has paid nothing yet may be as large as its unit, or as the whole.
+    // The jump and the tail are those of the whole, so a part takes a fraction by its size. One
+    // that has paid nothing yet may be as large as its unit, or as the whole.
     const Label& label = hierarchy.outputs[output].label;
     const double whole = observed_scale(sampled, label.is_part() ? 0 : output, 1);
     const double fallback =
         label.is_part() ? observed_scale(sampled, output, std::max(label.unit, whole)) : whole;
-    const double share = std::min(fallback / whole, 1.0);
+    const double fraction = std::min(fallback / whole, 1.0);
     for (std::size_t l = 0; l < levels.size(); ++l) {
       const Moments& moments = sampled[l].tally.outputs[output];
       const double samples = sampled[l].samples();
@@ -87,15 +87,15 @@ class Assessment {
       // Stopping when a noisy variance happens to be low would understate the error, so each
       // variance is raised by its own standard error, and by the skew of a count of rare events.
       const double rarity = std::max(kurtosis - 1, 0.0) / samples;
-      const double doubt =
+      const double uncertainty =
           std::max(rarity, hierarchy.replicates > 0 ? 2.0 / (hierarchy.replicates - 1) : 0.0);
       LevelError& level = levels[l];
       level.variance =
           std::max(sampled[l].tally.variance_of_mean(output), rare_variance(hierarchy, moments)) *
-          (1 + std::sqrt(doubt) + (3 * rarity));
+          (1 + std::sqrt(uncertainty) + (3 * rarity));
 
-      const double size =
-          sampled[l].traits.unseen_sample_size.value_or(sampled[l].traits.unseen_share * fallback);
+      const double size = sampled[l].traits.unseen_sample_size.value_or(
+          sampled[l].traits.unseen_fraction * fallback);
       // Rounding errors spread nicely, and say nothing of the samples that matter.
       const bool spreads = std::sqrt(moments.variance()) > 1e-11 * size;
       const double events = spreads ? samples * std::min(1 / kurtosis, hierarchy.rarest_event) : 0;
@@ -112,19 +112,19 @@ class Assessment {
       // Samples that cross a discontinuity can hide behind a smooth spread, or among replicates
       // that all agree.
       const double crossings = unseen_crossings(static_cast<int>(l), hierarchy.replicates);
-      if (const double jump = share * sampled[l].traits.jump.value_or(crossings * whole);
+      if (const double jump = fraction * sampled[l].traits.jump.value_or(crossings * whole);
           jump > 0) {
         level.unseen_sample_size = std::max(level.unseen_sample_size, jump);
         level.revealing_samples = infinity;
       }
       // Until samples of about its size turn up, a payment that no probe has placed may be missing.
       if (const double hidden =
-              share * sampled[l].traits.tail_share * hierarchy.tail.hidden_payment;
+              fraction * sampled[l].traits.tail_fraction * hierarchy.tail.hidden_payment;
           l == 0 && hidden > 100 * std::sqrt(moments.variance() * kurtosis)) {
         level.unseen_sample_size = std::max(level.unseen_sample_size, hidden);
         level.revealing_samples = infinity;
       }
-      level.tail = share * sampled[l].traits.tail_share * hierarchy.tail.unseen(samples);
+      level.tail = fraction * sampled[l].traits.tail_fraction * hierarchy.tail.unseen(samples);
       level.total_variance =
           level.variance + std::pow(std::max(level.unseen_sample_size / samples, level.tail), 2);
       variance += level.total_variance;

@@ -91,12 +91,12 @@ class Driver {
  private:
   // What a run spends on its best estimate once the tolerance is known to be out of reach.
   static constexpr double fallback_budget = 1e8;
-  // The bias is aimed at the first share of the tolerance, and passes at up to the second. It is
+  // The bias is aimed at the first fraction of the tolerance, and passes at up to the second. It is
   // the less certain part, so it may not fill the tolerance while a level can be added.
-  static constexpr double bias_share = 0.5, passing_bias_share = 0.6;
-  // With no level left it may take this share. Any more would leave the noise too little room.
-  static constexpr double last_bias_share = 0.95;
-  // Where the bias must exceed the tolerance, noise of this share of it adds 3% to the rmse.
+  static constexpr double bias_fraction = 0.5, passing_bias_fraction = 0.6;
+  // With no level left it may take this fraction. Any more would leave the noise too little room.
+  static constexpr double last_bias_fraction = 0.95;
+  // Where the bias must exceed the tolerance, noise of this fraction of it adds 3% to the rmse.
   static constexpr double harmless_noise = 0.25;
 
   [[nodiscard]] int level_count() const { return static_cast<int>(levels_.size()); }
@@ -161,7 +161,7 @@ class Driver {
   }
 
   [[nodiscard]] bool converged() const {
-    const double allowed = level_count() < hierarchy_.max_levels ? passing_bias_share : 1.0;
+    const double allowed = level_count() < hierarchy_.max_levels ? passing_bias_fraction : 1.0;
     return resolved() &&
            std::all_of(assessments_.begin(), assessments_.end(), [&](const Assessment& output) {
              return output.rmse() <= output.goal && output.bias <= allowed * output.goal;
@@ -177,15 +177,15 @@ class Driver {
     for (const Assessment& output : assessments_) {
       double goal = output.goal;
       if (goal == infinity) continue;
-      double bias = has_bias() ? bias_share * goal : 0.0;
+      double bias = has_bias() ? bias_fraction * goal : 0.0;
       const double lasting_bias = std::max(output.bias_lower_bound / best_decay,
                                            spare_levels == 0 ? output.unseen_bias : 0);
-      if (lasting_bias > last_bias_share * goal) {
+      if (lasting_bias > last_bias_fraction * goal) {
         short_of_levels_ = true;
         goal = harmless_noise * lasting_bias;
         bias = 0;
       } else if (spare_levels == 0) {
-        bias = std::clamp(output.bias, bias, last_bias_share * goal);
+        bias = std::clamp(output.bias, bias, last_bias_fraction * goal);
       }
       request_samples(hierarchy_, levels_, output, goal, bias, wanted);
     }
@@ -219,7 +219,7 @@ class Driver {
     const double widening = std::pow(affordable, -0.5 / variance_exponent(hierarchy_.replicates));
     return std::any_of(assessments_.begin(), assessments_.end(), [&](const Assessment& output) {
       return std::max(output.bias_lower_bound, output.unseen_bias) >
-             bias_share * output.goal * widening;
+             bias_fraction * output.goal * widening;
     });
   }
 
@@ -227,13 +227,13 @@ class Driver {
     constexpr double sobol_points = 0x1p32;
     const double most = quasi() ? sobol_points * hierarchy_.replicates : double{max_paths};
     double room = max_cost_ - cost_of(counts());
-    const double share =
+    const double fraction =
         std::clamp(room / std::max(cost_of(targets) - cost_of(counts()), 1.0), 0.0, 1.0);
     for (std::size_t l = 0; l < levels_.size(); ++l) {
       const double count = levels_[l].samples();
       const double cost = levels_[l].traits.cost;
       targets[l] = std::min(targets[l], most);
-      if (!quasi()) targets[l] = count + std::floor((targets[l] - count) * share);
+      if (!quasi()) targets[l] = count + std::floor((targets[l] - count) * fraction);
       while (quasi() && targets[l] > count && (targets[l] - count) * cost > room) targets[l] /= 2;
       room -= (targets[l] - count) * cost;
     }
@@ -270,10 +270,10 @@ class Driver {
     if (!resolved()) {
       outcome.warning = advice();
     } else if (!outcome.converged) {
-      const std::string place =
+      const std::string index =
           assessments_.size() > 1 ? " for " + hierarchy_.outputs[furthest].label.spelled() : "";
       outcome.warning =
-          text("The rmse is ", rounded_up(worst), " times the tolerance", place, ". ", remedy);
+          text("The rmse is ", rounded_up(worst), " times the tolerance", index, ". ", remedy);
     }
     outcome.cost = cost_of(counts());
     for (const SampledLevel& sampled : levels_) {

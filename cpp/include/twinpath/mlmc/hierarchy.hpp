@@ -18,12 +18,12 @@ struct LevelTraits {
   double cost = 0;
   // How large a sample that has not been seen yet could be. Empty if unknown.
   std::optional<double> unseen_sample_size;
-  // If that size is unknown, it is taken to be this share of the largest samples on any level.
-  double unseen_share = 1;
+  // If that size is unknown, it is taken to be this fraction of the largest samples on any level.
+  double unseen_fraction = 1;
   // The size of the payoff's discontinuity: 0 if it has none, and empty if that is not known.
   std::optional<double> jump = 0;
   // How much of the hierarchy's tail this level's samples carry.
-  double tail_share = 0;
+  double tail_fraction = 0;
   // For each output, the bias that the means cannot show if this level is the finest, if any.
   std::vector<double> unseen_bias;
   // Whether the level's steps resolve the model. If not, its paths are no guide to the value, and

@@ -17,29 +17,29 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// A number, a curve, a surface or a matrix. Each entry has a place among all the model's numbers.
+// A number, a curve, a surface or a matrix. Each entry has an index among all the model's numbers.
 struct Input {
-  // The place of an entry that cannot move a price, such as a node after the maturity.
+  // The index of an entry that cannot move a price, such as a node after the maturity.
   static constexpr auto nowhere = static_cast<std::size_t>(-1);
 
   std::string name;
   std::vector<std::size_t> shape;
   // Row by row. Entries that must move together share one.
-  std::vector<std::size_t> places;
+  std::vector<std::size_t> indices;
   // Whether a caller who names no input gets its derivative.
   bool is_default = true;
 };
 
-// How far each of a few places moves.
+// How far each of a few indices moves.
 using Moves = std::map<std::size_t, double>;
 
-inline double move_of(const Moves& moves, std::size_t place) {
-  const auto found = moves.find(place);
+inline double move_of(const Moves& moves, std::size_t index) {
+  const auto found = moves.find(index);
   return found == moves.end() ? 0 : found->second;
 }
 
-// For each place of a model, its place in the whole that it may be a part of.
-using Places = std::vector<std::size_t>;
+// For each index of a model, its index in the whole that it may be a part of.
+using InputIndices = std::vector<std::size_t>;
 
 // Which steps a number acts on. That tells its derivative from those of its neighbours in a curve
 // or a basket, when they are all moved at once.
@@ -55,8 +55,8 @@ struct Influence {
 
 // Where the derivative of a path can be trusted.
 struct PathwiseScope {
-  // The places in which it is wrong, or has an infinite variance.
-  Places unfit;
+  // The indices in which it is wrong, or has an infinite variance.
+  InputIndices unfit;
   // Whether that holds for anything that moves the increments, such as a correlation.
   bool has_rough_noise = false;
   // Whether a Brownian bridge makes every crossing of a level gradual.
@@ -65,13 +65,13 @@ struct PathwiseScope {
 
 struct Parametrisation {
   std::vector<Input> inputs;
-  // For each place, a move that changes a typical price by a good part of itself.
+  // For each index, a move that changes a typical price by a good part of itself.
   std::vector<double> scales;
   // It refuses a move that leaves an input's range.
   std::function<ModelPtr(const Moves&)> moved;
-  // For each place.
+  // For each index.
   std::vector<Influence> influences;
-  // The same model in the form whose steps the adjoint records, in which every place has an effect.
+  // The same model in the form whose steps the adjoint records, in which every index has an effect.
   std::function<ModelPtr(const Moves&)> differentiable;
   // It is empty for a scheme whose paths have no right derivative.
   std::function<std::optional<PathwiseScope>(Method)> pathwise;
@@ -79,12 +79,12 @@ struct Parametrisation {
   // no other asset's input has an effect, and only that asset is differentiated.
   std::function<Parametrisation(std::size_t asset)> marginal;
 
-  // Each entry takes the next place, and one with a scale of 0 has no effect.
+  // Each entry takes the next index, and one with a scale of 0 has no effect.
   void add(std::string name, std::vector<std::size_t> shape,
            const std::vector<double>& own_scales) {
     Input& input = inputs.emplace_back(Input{std::move(name), std::move(shape), {}});
     for (const double scale : own_scales) {
-      input.places.push_back(scale > 0 ? scales.size() : Input::nowhere);
+      input.indices.push_back(scale > 0 ? scales.size() : Input::nowhere);
       scales.push_back(scale);
     }
     influences.resize(scales.size());
@@ -156,8 +156,8 @@ inline Parametrisation named_parameters(const ModelPtr& model, double maturity) 
     const double scale = equation_scale(named.names[i], named.values[i], spread, maturity);
     if (found.find(name) == nullptr) found.add(name, {}, {});
     Input& input = found.inputs.back();
-    input.places.push_back(i);
-    if (name != named.names[i]) input.shape = {input.places.size()};
+    input.indices.push_back(i);
+    if (name != named.names[i]) input.shape = {input.indices.size()};
     found.scales.push_back(scale);
   }
   found.influences.resize(found.scales.size());

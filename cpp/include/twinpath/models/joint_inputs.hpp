@@ -24,7 +24,7 @@ class JointInputs {
     std::vector<ModelPtr> models;
     for (const Parametrisation& part : parts_) {
       models.push_back(part.moved({}));
-      Places& own = places_.emplace_back(part.scales.size());
+      InputIndices& own = indices_.emplace_back(part.scales.size());
       std::iota(own.begin(), own.end(), whole_.scales.size());
       whole_.scales.insert(whole_.scales.end(), part.scales.begin(), part.scales.end());
       for (Influence influence : part.influences) {
@@ -60,9 +60,10 @@ class JointInputs {
  private:
   static Parametrisation marginal(const std::shared_ptr<const JointInputs>& joint,
                                   Parametrisation whole, std::size_t asset) {
-    const std::set<std::size_t> own(joint->places_[asset].begin(), joint->places_[asset].end());
+    const std::set<std::size_t> own(joint->indices_[asset].begin(), joint->indices_[asset].end());
     for (Input& input : whole.inputs) {
-      for (std::size_t& place : input.places) place = own.count(place) > 0 ? place : Input::nowhere;
+      for (std::size_t& index : input.indices)
+        index = own.count(index) > 0 ? index : Input::nowhere;
     }
     for (Influence& influence : whole.influences) influence.owner = Influence::every_asset;
     whole.differentiable = [joint, asset](const Moves& moves) {
@@ -72,8 +73,8 @@ class JointInputs {
     return whole;
   }
 
-  [[nodiscard]] Places in_whole(std::size_t asset, Places own) const {
-    for (std::size_t& place : own) place = place == Input::nowhere ? place : places_[asset][place];
+  [[nodiscard]] InputIndices in_whole(std::size_t asset, InputIndices own) const {
+    for (std::size_t& index : own) index = index == Input::nowhere ? index : indices_[asset][index];
     return own;
   }
 
@@ -91,11 +92,12 @@ class JointInputs {
     all.shape.insert(all.shape.begin(), parts_.size());
     for (std::size_t i = 0; i < parts_.size(); ++i) {
       const Input* own = parts_[i].find(first.name);
-      const Places places =
-          own != nullptr ? in_whole(i, own->places) : Places(first.places.size(), Input::nowhere);
-      all.places.insert(all.places.end(), places.begin(), places.end());
+      const InputIndices indices = own != nullptr
+                                       ? in_whole(i, own->indices)
+                                       : InputIndices(first.indices.size(), Input::nowhere);
+      all.indices.insert(all.indices.end(), indices.begin(), indices.end());
       if (!alike && own != nullptr)
-        whole_.inputs.push_back({text(first.name, "[", i, "]"), own->shape, places});
+        whole_.inputs.push_back({text(first.name, "[", i, "]"), own->shape, indices});
     }
     if (alike) whole_.inputs.push_back(all);
   }
@@ -103,17 +105,17 @@ class JointInputs {
   // Curves that are equal but written differently can only move in parallel.
   void share(const Input& first) {
     const bool alike = is_shaped_alike(first);
-    Input shared{first.name, first.shape, in_whole(0, first.places)};
-    if (!alike) shared = {first.name, {}, {shared.places[0]}};
+    Input shared{first.name, first.shape, in_whole(0, first.indices)};
+    if (!alike) shared = {first.name, {}, {shared.indices[0]}};
     for (std::size_t i = 0; i < parts_.size(); ++i) {
       const Input* own = parts_[i].find(first.name);
-      for (std::size_t k = 0; own != nullptr && k < own->places.size(); ++k) {
-        if (own->places[k] != Input::nowhere)
-          places_[i][own->places[k]] = shared.places[alike ? k : 0];
+      for (std::size_t k = 0; own != nullptr && k < own->indices.size(); ++k) {
+        if (own->indices[k] != Input::nowhere)
+          indices_[i][own->indices[k]] = shared.indices[alike ? k : 0];
       }
     }
-    for (const std::size_t place : shared.places) {
-      if (place != Input::nowhere) whole_.influences[place].owner = Influence::every_asset;
+    for (const std::size_t index : shared.indices) {
+      if (index != Input::nowhere) whole_.influences[index].owner = Influence::every_asset;
     }
     whole_.inputs.push_back(shared);
   }
@@ -133,8 +135,8 @@ class JointInputs {
 
   [[nodiscard]] Moves own_moves(std::size_t asset, const Moves& moves) const {
     Moves own;
-    for (std::size_t k = 0; k < places_[asset].size(); ++k) {
-      if (moves.count(places_[asset][k]) > 0) own[k] = moves.at(places_[asset][k]);
+    for (std::size_t k = 0; k < indices_[asset].size(); ++k) {
+      if (moves.count(indices_[asset][k]) > 0) own[k] = moves.at(indices_[asset][k]);
     }
     return own;
   }
@@ -186,8 +188,8 @@ class JointInputs {
 
   [[nodiscard]] std::optional<PathwiseScope> pathwise(Method method) const {
     PathwiseScope whole{{}, false, true};
-    const auto exclude = [&whole](const Places& places) {
-      whole.unfit.insert(whole.unfit.end(), places.begin(), places.end());
+    const auto exclude = [&whole](const InputIndices& indices) {
+      whole.unfit.insert(whole.unfit.end(), indices.begin(), indices.end());
     };
     for (std::size_t asset = 0; asset < parts_.size(); ++asset) {
       const std::optional<PathwiseScope> own = scope_of(asset, method);
@@ -199,7 +201,7 @@ class JointInputs {
     if (whole.has_rough_noise || components_->is_singular()) exclude(pairs_);
     // All the assets' jumps are drawn from one law, whose constants belong to none of them.
     for (const char* name : {"jump_mean", "jump_std"}) {
-      if (const Input* sizes = whole_.find(name)) exclude(sizes->places);
+      if (const Input* sizes = whole_.find(name)) exclude(sizes->indices);
     }
     return whole;
   }
@@ -208,9 +210,9 @@ class JointInputs {
   Matrix correlation_;
   std::shared_ptr<const PrincipalComponents> components_;
   Parametrisation whole_;
-  // The places in the whole of each asset's numbers, and then of the correlation's entries.
-  std::vector<Places> places_;
-  Places pairs_;
+  // The indices in the whole of each asset's numbers, and then of the correlation's entries.
+  std::vector<InputIndices> indices_;
+  InputIndices pairs_;
   // Only the calling thread asks for them.
   mutable std::shared_ptr<const Matrix> change_weights_;
 };

@@ -62,7 +62,7 @@ class JointModel final : public Model {
       needs_probing = needs_probing || part->needs_probing;
     }
     noises = dimension();
-    noise_shares = components_->shares;
+    noise_weights = components_->fractions;
     interest = first().interest;
     // With an equation of which nothing is known, only Euler's scheme suits every part.
     if (!needs_probing) forward = first().forward;
@@ -203,10 +203,10 @@ class JointModel final : public Model {
     return found;
   }
 
-  [[nodiscard]] std::string likely_slip(double maturity) const override {
+  [[nodiscard]] std::string likely_unit_error(double maturity) const override {
     for (std::size_t i = 0; i < assets; ++i) {
-      const std::string slip = parts_[i]->likely_slip(maturity);
-      if (!slip.empty()) return text(slip, " That is in models[", i, "].");
+      const std::string unit_error = parts_[i]->likely_unit_error(maturity);
+      if (!unit_error.empty()) return text(unit_error, " That is in models[", i, "].");
     }
     return {};
   }

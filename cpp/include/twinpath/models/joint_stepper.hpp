@@ -54,8 +54,8 @@ struct CorrelationChange {
 
 // One asset of a joint model, whose state and noises both list the assets first.
 struct JointAsset {
-  // Its own place, and that of its volatility, which is 0 if it has none.
-  std::size_t place = 0, factor = 0;
+  // Its own index, and that of its volatility, which is 0 if it has none.
+  std::size_t index = 0, factor = 0;
   std::vector<double> loadings;
   JumpProcess jumps;
 
@@ -71,7 +71,7 @@ struct JointAsset {
   // Its own model's state, from the natural state of them all.
   template <class R>
   [[nodiscard]] std::array<R, 2> state(const R* x) const {
-    return {x[place], x[factor]};
+    return {x[index], x[factor]};
   }
 };
 
@@ -156,12 +156,12 @@ class JointStepper {
     std::vector<SymbolRow> changes;
     if constexpr (is_recorded<R>) changes = change_.of_each_noise(step.dw);
     for (const JointAsset& asset : *assets_) {
-      record_for(asset.place, *x);
+      record_for(asset.index, *x);
       std::array<R, 2> dw = asset.noise(step.dw);
       if constexpr (is_recorded<R>)
-        dw[0].symbol += changes.empty() ? 0.0 : changes[asset.place].symbol;
-      const std::size_t first = firsts_[asset.place];
-      parts_[asset.place].step({step.t, step.h, dw.data()}, x + first, out + first, scratch);
+        dw[0].symbol += changes.empty() ? 0.0 : changes[asset.index].symbol;
+      const std::size_t first = firsts_[asset.index];
+      parts_[asset.index].step({step.t, step.h, dw.data()}, x + first, out + first, scratch);
     }
   }
 
@@ -169,16 +169,16 @@ class JointStepper {
   void natural(const IncrementOf<R>& step, const R* x, R* out, std::vector<R>& scratch) const {
     std::array<R, 2> own;
     for (const JointAsset& asset : *assets_) {
-      record_for(asset.place, *x);
-      R* into = asset.factor > 0 ? own.data() : out + asset.place;
-      parts_[asset.place].natural(step, x + firsts_[asset.place], into, scratch);
+      record_for(asset.index, *x);
+      R* into = asset.factor > 0 ? own.data() : out + asset.index;
+      parts_[asset.index].natural(step, x + firsts_[asset.index], into, scratch);
       if (asset.factor == 0) continue;
-      out[asset.place] = own[0];
+      out[asset.index] = own[0];
       out[asset.factor] = own[1];
     }
   }
 
-  // Each asset has a share of the uniform numbers, as large as its share of the intensity.
+  // Each asset has a fraction of the uniform numbers, as large as its fraction of the intensity.
   template <class R>
   void jump(const IncrementOf<R>& draws, const R* x, R* out, std::vector<R>& scratch) const {
     const double time = time_within(draws);
@@ -190,13 +190,13 @@ class JointStepper {
           std::exchange(below, below + (asset.jumps.count.rate_after(time) / total));
       const auto is_own = [&](At at) { return draws.dw[1][at] >= from && draws.dw[1][at] < below; };
       if (!any_path<R>(is_own)) continue;
-      record_for(asset.place, *x);
+      record_for(asset.index, *x);
       R size;
       assign(size, [&, scale = asset.jumps.deviation / jumps_.deviation](At at) {
         return where(is_own(at), asset.jumps.mean + (scale * (draws.dw[0][at] - jumps_.mean)), 0.0);
       });
-      const std::size_t first = firsts_[asset.place];
-      parts_[asset.place].jump({draws.t, draws.h, &size}, x + first, out + first, scratch);
+      const std::size_t first = firsts_[asset.index];
+      parts_[asset.index].jump({draws.t, draws.h, &size}, x + first, out + first, scratch);
     }
   }
 

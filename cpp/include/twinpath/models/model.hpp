@@ -14,6 +14,7 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/analytic/affine_transform.hpp"
 #include "twinpath/analytic/quadrature.hpp"
 #include "twinpath/interface/builtin.hpp"
 #include "twinpath/interface/scheme.hpp"
@@ -23,7 +24,6 @@
 #include "twinpath/models/unit_errors.hpp"
 #include "twinpath/noise/jump_process.hpp"
 #include "twinpath/support/memo.hpp"
-#include "twinpath/analytic/affine_transform.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -133,7 +133,7 @@ class Model {
   // Of such a model: one asset's own, which has the same law.
   [[nodiscard]] virtual ModelPtr marginal(std::size_t /*asset*/) const { return nullptr; }
   // The variance that each of the first noises explains, if they are principal components.
-  std::vector<double> noise_shares;
+  std::vector<double> noise_weights;
 
   // Rising, and up to the maturity: the dates that no step may straddle, as the coefficients or the
   // state change on them.
@@ -201,8 +201,9 @@ class Model {
 
   // A sentence, with a space before it, on a parameter that looks as if it were in the wrong unit.
   // An equation that does not discount may count time in any unit.
-  [[nodiscard]] virtual std::string likely_slip(double maturity) const {
-    return interest.is_zero() ? "" : likely_slip_in_discount(interest.rate_after(0), maturity);
+  [[nodiscard]] virtual std::string likely_unit_error(double maturity) const {
+    return interest.is_zero() ? ""
+                              : likely_unit_error_in_discount(interest.rate_after(0), maturity);
   }
 
   [[nodiscard]] std::size_t dimension() const { return initial_state.size(); }
@@ -310,7 +311,7 @@ inline Grid grid_for(Method method, const Model& model, const Grid& grid, double
 
 // A warning for inputs that are valid, but most likely in the wrong unit. It is empty if none is.
 inline std::string unit_warning(const Model& model, double maturity) {
-  const std::string cause = maturity > 0 ? model.likely_slip(maturity) : "";
+  const std::string cause = maturity > 0 ? model.likely_unit_error(maturity) : "";
   return cause.empty() ? cause : "An input seems to be in the wrong unit." + cause;
 }
 

@@ -18,7 +18,7 @@ inline std::string likely_percentage(const char* name, const char* what, double 
 }
 
 // It is empty if both are plausible.
-inline std::string likely_slip_in_discount(double rate, double maturity) {
+inline std::string likely_unit_error_in_discount(double rate, double maturity) {
   constexpr double longest_maturity = 100;
   if (std::abs(rate) >= highest_likely_rate) return likely_percentage("rate", "a rate", rate);
   if (maturity > longest_maturity)

@@ -60,10 +60,10 @@ class BrownianSource {
         if (!leaves) dw[j] = remainder;
         continue;
       }
-      const double share = std::min(h / (target.time - t), 1.0);
-      const double deviation = std::sqrt(h * (1 - share));
+      const double fraction = std::min(h / (target.time - t), 1.0);
+      const double deviation = std::sqrt(h * (1 - fraction));
       for_each_pack([&, &normal = *normals_.next()](At at) {
-        const Pack increment = (share * remainder[at]) + (deviation * normal[at]);
+        const Pack increment = (fraction * remainder[at]) + (deviation * normal[at]);
         dw[j].set(at, increment);
         remainder.set(at, remainder[at] - increment);
       });

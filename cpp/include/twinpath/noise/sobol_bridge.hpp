@@ -12,16 +12,17 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/stepping/grid.hpp"
 #include "twinpath/random/sobol.hpp"
+#include "twinpath/stepping/grid.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // Sobol points fix the path at its anchors: the key steps first, then the others, and among each
 // the coarsest feature first. A grid with more steps than there are dimensions is filled in between
-// evenly spread anchors with pseudo-random numbers. `shares` may give the variance that each of the
-// first noises explains, and a minor one's coarse features then wait for a major one's fine ones.
+// evenly spread anchors with pseudo-random numbers. `fractions` may give the variance that each of
+// the first noises explains, and a minor one's coarse features then wait for a major one's fine
+// ones.
 //
 // `pauses` cut the grid's steps into legs. Each leg's anchors can be built alone, for any samples.
 class SobolBridge {
@@ -33,7 +34,8 @@ class SobolBridge {
 
   SobolBridge(const Grid& grid, std::size_t noises, const Stream& stream, std::size_t replicates,
               const SobolAxes& axes = {}, std::vector<std::int64_t> keys = {},
-              const std::vector<double>& shares = {}, const std::vector<std::int64_t>& pauses = {})
+              const std::vector<double>& fractions = {},
+              const std::vector<std::int64_t>& pauses = {})
       : noises_(noises),
         anchors_(spread_anchors(grid, axes.count() / noises, keys, pauses)),
         normals_(stream, (anchors_.size() - 1) * noises, replicates, axes) {
@@ -49,7 +51,7 @@ class SobolBridge {
     std::vector<Gap> gaps;
     for (std::size_t i = 1; i < leading.size(); ++i) gaps.emplace_back(leading[i - 1], leading[i]);
     bisect(all, gaps);
-    if (!shares.empty()) sort_by_variance(shares);
+    if (!fractions.empty()) sort_by_variance(fractions);
     for (const std::int64_t pause : pauses) add_leg(pause);
     add_leg(grid.steps());
   }
@@ -64,7 +66,8 @@ class SobolBridge {
                   [&, rows = positions.data()](std::size_t dimension, At at, const Pack& normal) {
                     const Placement& next = placements_[dimension];
                     const Pack left = rows[next.left][at];
-                    rows[next.middle].set(at, left + (next.share * (rows[next.right][at] - left)) +
+                    rows[next.middle].set(at, left +
+                                                  (next.fraction * (rows[next.right][at] - left)) +
                                                   (next.deviation * normal));
                   });
     return legs_[leg].first;
@@ -75,7 +78,7 @@ class SobolBridge {
   // One for each Sobol dimension, with rows of the positions.
   struct Placement {
     std::size_t left, middle, right;
-    double share, deviation;
+    double fraction, deviation;
   };
 
   struct Leg {
@@ -100,11 +103,11 @@ class SobolBridge {
   void place(const Placement& anchors) {
     for (std::size_t j = 0; j < noises_; ++j) {
       placements_.push_back({(anchors.left * noises_) + j, (anchors.middle * noises_) + j,
-                             (anchors.right * noises_) + j, anchors.share, anchors.deviation});
+                             (anchors.right * noises_) + j, anchors.fraction, anchors.deviation});
     }
   }
 
-  // Places the listed anchors within each gap, whose ends are places in that list.
+  // Places the listed anchors within each gap, whose ends are indices in that list.
   void bisect(const std::vector<std::size_t>& listed, std::vector<Gap> gaps) {
     for (std::size_t i = 0; i < gaps.size(); ++i) {
       const auto [from, to] = gaps[i];
@@ -113,20 +116,20 @@ class SobolBridge {
       const std::size_t left = listed[from];
       const std::size_t right = listed[to];
       const double lead = anchors_[listed[half]].time - anchors_[left].time;
-      const double share = lead / (anchors_[right].time - anchors_[left].time);
-      place({left, listed[half], right, share, std::sqrt(lead * (1 - share))});
+      const double fraction = lead / (anchors_[right].time - anchors_[left].time);
+      place({left, listed[half], right, fraction, std::sqrt(lead * (1 - fraction))});
       gaps.emplace_back(from, half);
       gaps.emplace_back(half, to);
     }
   }
 
   // The k-th feature of a Brownian path has about 1 / k^2 of the first one's variance.
-  void sort_by_variance(std::vector<double> shares) {
-    shares.resize(noises_, shares.back());
+  void sort_by_variance(std::vector<double> fractions) {
+    fractions.resize(noises_, fractions.back());
     std::vector<std::pair<double, std::size_t>> order;
     for (std::size_t i = 0; i < placements_.size(); ++i) {
       const std::size_t rank = 1 + (i / noises_);
-      order.emplace_back(-shares[i % noises_] / static_cast<double>(rank * rank), i);
+      order.emplace_back(-fractions[i % noises_] / static_cast<double>(rank * rank), i);
     }
     std::sort(order.begin(), order.end());
     const std::vector<Placement> given = placements_;

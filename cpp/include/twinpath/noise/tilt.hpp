@@ -11,9 +11,9 @@
 #include <cstddef>
 #include <vector>
 
-#include "twinpath/stepping/stepper.hpp"
 #include "twinpath/noise/jump_process.hpp"
 #include "twinpath/simd/elementary.hpp"
+#include "twinpath/stepping/stepper.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -41,7 +41,7 @@ struct Tilts {
   // What a tilt adds to one noise over [t, t + h].
   [[nodiscard]] double shift(std::size_t tilt, std::size_t noise, double t, double h) const {
     double sum = 0;
-    for (std::size_t window = place_of(t, edges);
+    for (std::size_t window = index_of_date(t, edges);
          window + 1 < edges.size() && edges[window] < t + h; ++window) {
       const double overlap = std::min(edges[window + 1], t + h) - std::max(edges[window], t);
       sum += each[tilt].drift[(window * noises) + noise] * overlap /

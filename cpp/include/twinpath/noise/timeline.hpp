@@ -10,12 +10,12 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/stepping/stepper.hpp"
 #include "twinpath/noise/jump_process.hpp"
 #include "twinpath/random/philox.hpp"
 #include "twinpath/random/sobol.hpp"
 #include "twinpath/simd/box_muller.hpp"
 #include "twinpath/simd/normal.hpp"
+#include "twinpath/stepping/stepper.hpp"
 #include "twinpath/support/team.hpp"
 
 namespace twinpath::detail {
@@ -175,11 +175,11 @@ class Timeline {
     for_each_pack([&](At at) {
       const Mask jumps = next_jump_[at] < end;
       const Pack size = where(jumps, next_jump_[at] - now_[at], 0.0);
-      const Pack share = where(jumps, size / (end - now_[at]), 0.0);
+      const Pack fraction = where(jumps, size / (end - now_[at]), 0.0);
       const std::array<Pack, 4> normals = normals_from(words(Use::jump_sizes, at));
-      const Pack deviation = sqrt(size * (1.0 - share));
+      const Pack deviation = sqrt(size * (1.0 - fraction));
       const auto cut = [&](std::size_t j, const Pack& normal) {
-        const Pack piece = (share * remainders_[j][at]) + (deviation * normal);
+        const Pack piece = (fraction * remainders_[j][at]) + (deviation * normal);
         pieces_[j].set(at, piece);
         remainders_[j].set(at, remainders_[j][at] - piece);
       };

@@ -40,11 +40,11 @@ inline std::shared_ptr<Product> seasoned_asian(const OptionTerms& option,
   for (const double value : past) require_finite("past", value);
   const double sum = std::accumulate(past.begin(), past.end(), 0.0);
   const auto count = static_cast<double>(past.size() + fixings.size());
-  const double share = static_cast<double>(fixings.size()) / count;
+  const double fraction = static_cast<double>(fixings.size()) / count;
   std::vector<double> strikes = option.strikes;
   for (double& strike : strikes) {
-    const double remaining = (strike - (sum / count)) / share;
-    if (share > 0 && std::abs(remaining) > max_magnitude)
+    const double remaining = (strike - (sum / count)) / fraction;
+    if (fraction > 0 && std::abs(remaining) > max_magnitude)
       refuse("strike = ", strike,
              " is too far from the past fixings: to reach it, those to come "
              "would need a mean of more than ",
@@ -56,7 +56,7 @@ inline std::shared_ptr<Product> seasoned_asian(const OptionTerms& option,
                       : std::make_shared<AsianProduct>(OptionTerms(option.type, strikes), fixings);
   return std::make_shared<DeferredProduct>([=](const Context& on) {
     Holdings parts(option.labels(), on);
-    if (rest) parts.add(share, rest, on);
+    if (rest) parts.add(fraction, rest, on);
     for (std::size_t i = 0; !rest && i < parts.sums.size(); ++i)
       parts.sums[i].constant = intrinsic(option.type, sum / count, option.strikes[i]);
     return std::make_shared<Package>(parts);

@@ -3,10 +3,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstddef>
 #include <optional>
 #include <stdexcept>
-#include <vector>
 
 #include "twinpath/planning/scheme_trials.hpp"
 
@@ -65,14 +63,15 @@ inline Forecast tune_in_asset_units(Planning& run, const Settings& plain, double
 inline Settings settings_for_key_dates(Planning& run, const Settings& by_rule) {
   // A pilot's forecast is noisy, and cannot see that a smoother sample converges faster.
   constexpr double clear_gain = 1.5;
-  // In time steps for one path. The pilot of dearer conditioning may cost more than a plain run.
-  constexpr double dear_conditioning = 200;
+  // In time steps for one path. The pilot of more expensive conditioning may cost more than a plain
+  // run.
+  constexpr double expensive_conditioning = 200;
   const Problem& problem = run.problem;
   const bool has_choice =
       by_rule.conditional && problem.product->shape.smoothness != Smoothness::continuous;
   const bool plain_first =
-      has_choice &&
-      problem.conditioned(conditioning_for(problem, by_rule))->work_on_dates > dear_conditioning;
+      has_choice && problem.conditioned(conditioning_for(problem, by_rule))->work_on_dates >
+                        expensive_conditioning;
   const double spent = run.cost;
   Forecast best = tune(run, plain_first ? settings_by_rule(run, {}, false) : by_rule, 0);
   const auto is_worth_more = [&] { return best.cost > pilots_worth_saving * (run.cost - spent); };

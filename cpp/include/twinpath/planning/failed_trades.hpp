@@ -22,9 +22,9 @@ inline std::vector<std::string> failed_trades(Planning& run) {
   plain.scheme = widen(problem.model->default_scheme);
   plain.base_steps = std::max<std::int64_t>(run.latest_base_steps, 1);
   plain.max_levels = 1;
-  const SimulationSpec spec = pricing_spec(problem, Plan(problem, plain), run.seed);
-  Scheduler scheduler(spec, run.team);
-  const double affordable = std::clamp(4 * run.team.work_done(), 1e6, 5e8) / spec.cost(0);
+  const LevelProgram program = pricing_program(problem, Plan(problem, plain), run.seed);
+  Scheduler scheduler(program, run.team);
+  const double affordable = std::clamp(4 * run.team.work_done(), 1e6, 5e8) / program.cost(0);
   std::vector<std::string> names;
   for (SampleRange range{0, 0, 4 * block_paths};; range = {0, range.last, 2 * range.last}) {
     const Tally tally = scheduler.run_tasks({range})[0];

@@ -18,7 +18,7 @@ inline bool check_given_value(Planning& run, Settings settings, double paths) {
   // Two levels from this many steps leave a bias that their correction can bound.
   constexpr std::int64_t least_steps = 16;
   // A right value must never be refused. So the margin is this many standard errors, this many
-  // times the last correction for the bias, and this share of the value for the user's rounding.
+  // times the last correction for the bias, and this fraction of the value for the user's rounding.
   constexpr double deviations = 6;
   constexpr double corrections = 3;
   constexpr double rounding = 1e-3;
@@ -35,9 +35,9 @@ inline bool check_given_value(Planning& run, Settings settings, double paths) {
                                  max_steps / settings.refinement / 2);
   const SampleRequest request{
       Purpose::pilot, {{{problem.product, twin, 1 / problem.discount}}}, {0}, true};
-  const SimulationSpec spec = spec_for(problem, Plan(problem, settings), request, run.seed);
+  const LevelProgram program = program_for(problem, Plan(problem, settings), request, run.seed);
   const auto samples = [paths](double /*cost*/) { return paths; };
-  const Tally tally = sample_levels(spec, 2, samples, run.team, run.cost).back();
+  const Tally tally = sample_levels(program, 2, samples, run.team, run.cost).back();
   const Moments& correction = tally.outputs[0];
   const Moments& simulated = tally.outputs[1];
   const double given = *twin->given_value;

@@ -46,14 +46,14 @@ class Pilot {
     }
     portfolios_ = request.portfolios.size();
     trials_ = portfolios_ / candidates.size();
-    spec_ = spec_for(run.problem, plan, request, run.seed);
-    work_ = spec_.main().work(run.problem.outputs());
-    for (const PathSpec& path : spec_.paths) unbiased_.push_back(path.is_unbiased());
+    program_ = program_for(run.problem, plan, request, run.seed);
+    work_ = program_.main().work(run.problem.outputs());
+    for (const PathSpec& path : program_.paths) unbiased_.push_back(path.is_unbiased());
 
-    levels = std::min(spec_.is_unbiased() ? 1 : levels,
-                      plan.base_grid.possible_levels(spec_.refinement));
+    levels = std::min(program_.is_unbiased() ? 1 : levels,
+                      plan.base_grid.possible_levels(program_.refinement));
     const auto samples = [effort](double each) { return effort * opening_samples(each); };
-    const std::vector<Tally> tallies = sample_levels(spec_, levels, samples, run.team, run.cost);
+    const std::vector<Tally> tallies = sample_levels(program_, levels, samples, run.team, run.cost);
     for (const Tally& tally : tallies) {
       samples_.push_back(static_cast<double>(tally.count()));
       means_.emplace_back();
@@ -65,7 +65,7 @@ class Pilot {
     }
     // The first candidate is what the plan's own fixed controls leave.
     const Controls fixed = fixed_controls(run.problem, plan.settings);
-    for (std::size_t output = 0; output < spec_.outputs; ++output) {
+    for (std::size_t output = 0; output < program_.outputs; ++output) {
       double value = tallies.back().outputs[first_trial(output, 0, true)].mean();
       for (const Control& control : fixed) {
         if (const auto mean = control.mean(run.team))
@@ -78,22 +78,23 @@ class Pilot {
 
   [[nodiscard]] int levels() const { return static_cast<int>(variances_.size()); }
 
-  // The cost for the dearest output. Given the bias that a unit mean on the finest level implies,
-  // it includes what the driver insists on: as many levels as the pilot has, each with its opening
-  // samples, and enough on the last to tell its mean from noise.
+  // The cost for the most expensive output. Given the bias that a unit mean on the finest level
+  // implies, it includes what the driver insists on: as many levels as the pilot has, each with its
+  // opening samples, and enough on the last to tell its mean from noise.
   [[nodiscard]] double forecast(const Choice& choice, double bias_per_mean = 0) const {
-    // The driver sets half the tolerance aside for the bias, which leaves this share of its square.
-    constexpr double variance_share = 0.75;
+    // The driver sets half the tolerance aside for the bias, which leaves this fraction of its
+    // square.
+    constexpr double variance_fraction = 0.75;
     const bool counts_bias = bias_per_mean > 0 && levels() > 1;
     const int end =
         levels() +
         (counts_bias ? std::max(choice.base, levels_for_bias(choice, bias_per_mean)) : 0);
-    const double exponent = variance_exponent(spec_.replicates);
+    const double exponent = variance_exponent(program_.replicates);
     const auto count = static_cast<std::size_t>(end - choice.base);
     std::vector<double> variances(count);
     std::vector<double> seen(count);
     std::vector<double> costs(count);
-    double dearest = 0;
+    double costliest = 0;
     for (std::size_t output = 0; output < tolerances_.size(); ++output) {
       for (std::size_t i = 0; i < count; ++i) {
         const int level = choice.base + static_cast<int>(i);
@@ -104,18 +105,18 @@ class Pilot {
       }
       const double tolerance = tolerances_[output];
       const double fewest = choice.weights.empty() ? 0 : fewest_samples_[output];
-      auto counts =
-          cheapest_counts(variances, seen, costs, exponent, variance_share * tolerance * tolerance);
+      auto counts = cheapest_counts(variances, seen, costs, exponent,
+                                    variance_fraction * tolerance * tolerance);
       if (counts_bias) {
         const double sharpness = sharpness_needed(variances.back(), bias_per_mean, tolerance);
         counts.back() = std::max(counts.back(), seen.back() * std::pow(sharpness, 1 / exponent));
         for (std::size_t i = 0; i < costs.size(); ++i)
           counts[i] = std::max({counts[i], opening_samples(costs[i]), fewest});
       }
-      dearest =
-          std::max(dearest, std::inner_product(counts.begin(), counts.end(), costs.begin(), 0.0));
+      costliest =
+          std::max(costliest, std::inner_product(counts.begin(), counts.end(), costs.begin(), 0.0));
     }
-    return dearest;
+    return costliest;
   }
 
   [[nodiscard]] Choice with_best_weights(Choice choice) const {
@@ -161,7 +162,7 @@ class Pilot {
     const std::size_t first = first_trial(output, choice.candidate, level == choice.base);
     const auto weight = [&](std::size_t control) {
       // The control's own terms are the last in the trial that subtracts it.
-      const std::size_t path = spec_.quantities[first + 1 + (2 * control)].terms.back().path;
+      const std::size_t path = program_.quantities[first + 1 + (2 * control)].terms.back().path;
       return path == 0 || runs_twin(path, level, choice) ? choice.weights[control] : 0;
     };
     return variance_at(choice.weights.size(), weight,
@@ -190,7 +191,8 @@ class Pilot {
       const int top = levels() - 1;
       double decay = 1 + (1 / bias_per_mean);
       if (clear(top) > 0)
-        decay = std::min(std::max(size(top - 1) / size(top), std::sqrt(spec_.refinement)), decay);
+        decay =
+            std::min(std::max(size(top - 1) / size(top), std::sqrt(program_.refinement)), decay);
       // As the driver does, it projects the bias from each of the last three means.
       for (int level = top; level >= std::max(top - 2, 1); --level) {
         const double excess = 2 * clear(level) / (decay - 1) / tolerances_[output];
@@ -205,7 +207,7 @@ class Pilot {
   [[nodiscard]] double extrapolated(std::size_t output, int level, Choice choice) const {
     // Sobol points lose their edge as the dimension grows, so at best the variance halves per
     // level. Over the many that a bias may call for, it falls as a strong order of 1 allows.
-    const double fastest_decay = is_probed_ ? std::pow(spec_.refinement, -2) : 0.5;
+    const double fastest_decay = is_probed_ ? std::pow(program_.refinement, -2) : 0.5;
     choice.base = no_base;
     const double last = variance(output, levels() - 1, choice);
     const double before =
@@ -218,13 +220,13 @@ class Pilot {
     // A twin shares the noise, which is about half of the work of a step.
     constexpr double twin_work = 0.5;
     double work = work_;
-    for (std::size_t path = 1; path < spec_.paths.size(); ++path)
+    for (std::size_t path = 1; path < program_.paths.size(); ++path)
       work += runs_twin(path, level, choice) ? twin_work : 0;
-    return (spec_.path_cost(level, level == choice.base) * work) +
-           spec_.extra_cost(level == choice.base, outputs_);
+    return (program_.path_cost(level, level == choice.base) * work) +
+           program_.extra_cost(level == choice.base, outputs_);
   }
 
-  SimulationSpec spec_;
+  LevelProgram program_;
   // Each candidate has so many controls and trial portfolios, and all have `portfolios_` together.
   std::size_t controls_, trials_ = 0, portfolios_ = 0;
   // A step of the model's own path, with all the problem's outputs, in time steps.

@@ -141,9 +141,9 @@ class Planning {
     // However small max_cost is, a search may go this far, which takes milliseconds.
     constexpr double least = 1024;
     const double affordable = std::exp2(std::floor(std::log2(goal.max_cost / cost_per_step)));
-    // An implicit step is dearer, and seldom needs many.
-    const double share = method == Method::drift_implicit ? 1.0 / 16 : 1;
-    return std::llround(std::max(share * std::min(affordable, double{max_base_steps}), least));
+    // An implicit step is more expensive, and seldom needs many.
+    const double fraction = method == Method::drift_implicit ? 1.0 / 16 : 1;
+    return std::llround(std::max(fraction * std::min(affordable, double{max_base_steps}), least));
   }
 
   const Problem& problem;

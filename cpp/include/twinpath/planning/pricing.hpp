@@ -11,10 +11,10 @@
 #include <vector>
 
 #include "twinpath/mlmc/driver.hpp"
-#include "twinpath/sampling/advice.hpp"
 #include "twinpath/planning/default_plan.hpp"
 #include "twinpath/planning/failed_trades.hpp"
 #include "twinpath/planning/further_bias.hpp"
+#include "twinpath/sampling/advice.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -51,10 +51,10 @@ inline PriceRun run_plan(Planning& run, const Plan& plan, const std::vector<doub
                          const Cluster& cluster = nullptr) {
   const Settings& settings = plan.settings;
   const std::int64_t steps = run.latest_base_steps = settings.base_steps.value_or(1);
-  const SimulationSpec spec = pricing_spec(run.problem, plan, run.seed);
-  Scheduler scheduler(spec, run.team,
+  const LevelProgram program = pricing_program(run.problem, plan, run.seed);
+  Scheduler scheduler(program, run.team,
                       cluster ? cluster(estimator_of(settings), run.seed, {}) : nullptr);
-  Hierarchy hierarchy = hierarchy_for(run, plan, spec);
+  Hierarchy hierarchy = hierarchy_for(run, plan, program);
   hierarchy.sample = scheduler.sampler();
   for (std::size_t i = 0; i < offsets.size(); ++i) hierarchy.outputs[i].offset = offsets[i];
   // A scheme can be stable on typical paths and not on rare ones, whose payments are then finite
@@ -70,7 +70,7 @@ inline PriceRun run_plan(Planning& run, const Plan& plan, const std::vector<doub
   static_cast<Result&>(result) =
       settings.paths ? driver.run_fixed(static_cast<double>(*settings.paths)) : driver.run();
   if (is_first_order) include_error_of_twin(run, offsets, result);
-  if (spec.quantities.size() > offsets.size() && !samples_vanish(run.problem, settings))
+  if (program.quantities.size() > offsets.size() && !samples_vanish(run.problem, settings))
     include_missed_tail(run, plan, missed_fraction(driver.levels(), offsets.size()), result);
   if (!settings.single_level()) include_error_at_roots(run, plan, result);
   result.cost += run.cost;
@@ -85,7 +85,7 @@ inline PriceRun run_plan(Planning& run, const Plan& plan, const std::vector<doub
         "follow them. The rmse includes their estimated effect. Average that mode out of the "
         "equation, or raise tol.";
   } else if (!result.converged) {
-    result.warning += run.problem.model->likely_slip(run.problem.maturity);
+    result.warning += run.problem.model->likely_unit_error(run.problem.maturity);
     const std::int64_t stable = settings.single_level() ? 0 : run.resolution(settings).stable_steps;
     if (2 * steps < stable)
       result.warning += text(" Paths are unstable on base_steps = ", steps, ": give ", stable,

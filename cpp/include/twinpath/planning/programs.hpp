@@ -65,23 +65,23 @@ inline PathSpec paths_of(const ModelPtr& twin, const Problem& problem, const Pla
   return paths;
 }
 
-inline SimulationSpec spec_for(const Problem& problem, const Plan& plan,
-                               const SampleRequest& request, std::uint64_t seed) {
+inline LevelProgram program_for(const Problem& problem, const Plan& plan,
+                                const SampleRequest& request, std::uint64_t seed) {
   const Settings& settings = plan.settings;
-  SimulationSpec spec;
-  spec.paths.push_back(paths_of(nullptr, problem, plan));
-  spec.outputs = request.outputs.size();
-  spec.maturity = problem.maturity;
-  spec.base_grid = plan.base_grid;
-  spec.key_dates = problem.product->key_dates;
-  spec.refinement = settings.refinement;
-  spec.replicates = settings.replicates;
-  spec.antithetic = settings.antithetic && !spec.main().has_tangent;
-  spec.tilts = plan.tilts;
-  spec.seed = seed;
-  spec.pilot = request.purpose == Purpose::pilot;
-  spec.twins_everywhere = request.purpose != Purpose::estimate ||
-                          (settings.control && twin_is_perfect(problem, *settings.control));
+  LevelProgram program;
+  program.paths.push_back(paths_of(nullptr, problem, plan));
+  program.outputs = request.outputs.size();
+  program.maturity = problem.maturity;
+  program.base_grid = plan.base_grid;
+  program.key_dates = problem.product->key_dates;
+  program.refinement = settings.refinement;
+  program.replicates = settings.replicates;
+  program.antithetic = settings.antithetic && !program.main().has_tangent;
+  program.tilts = plan.tilts;
+  program.seed = seed;
+  program.pilot = request.purpose == Purpose::pilot;
+  program.twins_everywhere = request.purpose != Purpose::estimate ||
+                             (settings.control && twin_is_perfect(problem, *settings.control));
 
   // Each twin is simulated once, and each product is observed once on it.
   Memo<const void*, std::size_t> paths;
@@ -91,13 +91,13 @@ inline SimulationSpec spec_for(const Problem& problem, const Plan& plan,
     std::vector<Term>& terms = sums.emplace_back();
     for (const Position& position : portfolio) {
       const std::size_t path = !position.twin ? 0 : paths.get(position.twin.get(), [&] {
-        spec.paths.push_back(paths_of(position.twin, problem, plan));
-        return spec.paths.size() - 1;
+        program.paths.push_back(paths_of(position.twin, problem, plan));
+        return program.paths.size() - 1;
       });
-      PathSpec& observed = spec.paths[path];
+      PathSpec& observed = program.paths[path];
       const std::size_t product = products.get({position.twin.get(), position.product.get()}, [&] {
         observed.add(evaluator_of(position.product, plan.conditioning,
-                                  {*observed.model, spec.maturity, request.outputs}));
+                                  {*observed.model, program.maturity, request.outputs}));
         return observed.products.size() - 1;
       });
       terms.push_back({path, product, position.quantity});
@@ -106,14 +106,14 @@ inline SimulationSpec spec_for(const Problem& problem, const Plan& plan,
   for (const std::size_t output : request.outputs) {
     for (std::size_t i = 0; i < (request.also_fine ? 2 : 1) * sums.size(); ++i) {
       const bool fine_only = i >= sums.size();
-      spec.quantities.push_back({sums[i % sums.size()], output, problem.discount, fine_only});
-      if (problem.known[output]) spec.quantities.back().terms.clear();
+      program.quantities.push_back({sums[i % sums.size()], output, problem.discount, fine_only});
+      if (problem.known[output]) program.quantities.back().terms.clear();
     }
   }
   const auto may_end = [](const PathSpec& path) { return path.may_end_early(); };
-  if (std::all_of(spec.paths.begin(), spec.paths.end(), may_end))
-    spec.ending_dates = spec.main().products.front()->ending_dates;
-  return spec;
+  if (std::all_of(program.paths.begin(), program.paths.end(), may_end))
+    program.ending_dates = program.main().products.front()->ending_dates;
+  return program;
 }
 
 // What is left of the product after the plan's controls, at every output.
@@ -143,36 +143,36 @@ inline bool grows_with_assets(const Problem& problem, const Grid& grid) {
 
 // Where the payments may grow with the assets, one more quantity follows those of the outputs: the
 // assets over their known means.
-inline SimulationSpec pricing_spec(const Problem& problem, const Plan& plan, std::uint64_t seed) {
-  SimulationSpec spec = spec_for(problem, plan, pricing_request(problem, plan), seed);
+inline LevelProgram pricing_program(const Problem& problem, const Plan& plan, std::uint64_t seed) {
+  LevelProgram program = program_for(problem, plan, pricing_request(problem, plan), seed);
   const bool is_plain =
       plan.conditioning == Conditioning::none || plan.conditioning == Conditioning::factor_path;
   if (!is_plain || plan.settings.single_level() || !is_unbounded(problem, plan.settings))
-    return spec;
+    return program;
   // The check follows every path to the end, so where paths can end early it must be of use.
-  if (!spec.pauses(0).empty() && !grows_with_assets(problem, plan.base_grid)) return spec;
-  if (const EvaluatorPtr assets = AssetsOverMeans::of(*problem.model, spec.base_grid.end())) {
-    spec.quantities.push_back({{{0, spec.main().products.size()}}});
-    spec.paths[0].add(assets);
-    spec.ending_dates.clear();
+  if (!program.pauses(0).empty() && !grows_with_assets(problem, plan.base_grid)) return program;
+  if (const EvaluatorPtr assets = AssetsOverMeans::of(*problem.model, program.base_grid.end())) {
+    program.quantities.push_back({{{0, program.main().products.size()}}});
+    program.paths[0].add(assets);
+    program.ending_dates.clear();
   }
-  return spec;
+  return program;
 }
 
 // The count on each level is samples(the cost of one). It adds what they cost in all to `cost`.
-inline std::vector<Tally> sample_levels(const SimulationSpec& spec, int levels,
+inline std::vector<Tally> sample_levels(const LevelProgram& program, int levels,
                                         const std::function<double(double)>& samples, Team& team,
                                         double& cost) {
   std::vector<SampleRange> ranges;
   double added = 0;
   for (int level = 0; level < levels; ++level) {
-    const double count = samples(spec.cost(level));
+    const double count = samples(program.cost(level));
     ranges.push_back({level, 0, static_cast<std::uint64_t>(count)});
-    added += count * spec.cost(level);
+    added += count * program.cost(level);
   }
   cost += added;
   team.expect_more_work(added);
-  std::vector<Tally> tallies = Scheduler(spec, team).sample(ranges);
+  std::vector<Tally> tallies = Scheduler(program, team).sample(ranges);
   for (const Tally& tally : tallies) require_finite_samples(tally);
   return tallies;
 }

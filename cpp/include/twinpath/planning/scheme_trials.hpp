@@ -22,7 +22,7 @@ inline std::optional<Settings> trial_settings(const PlainScheme& scheme, Plannin
                            run.problem.model->strong_order(method) < 1 &&
                            conditioning_for(run.problem, settings) != Conditioning::factor_path;
   settings.antithetic = lacks_areas && !needs_bridge(run.problem.product->monitors);
-  // Without it, Milstein is then only a dearer Euler.
+  // Without it, Milstein is then only a more expensive Euler.
   if (lacks_areas && !settings.antithetic && method == Method::milstein) return std::nullopt;
   return settings;
 }
@@ -39,9 +39,9 @@ inline Forecast with_spring(Planning& run, Forecast best, Settings settings, dou
   if (rate * run.problem.maturity < long_horizon || is_stiff(run)) return best;
   settings.control.reset();
   // A spring holds only paths that are already close, so in chaos it first shows on finer grids.
-  for (const auto& [share, finer] : {std::pair(0.25, 1), {0.0625, 1}, {0.25, 4}, {0.25, 16}}) {
+  for (const auto& [fraction, finer] : {std::pair(0.25, 1), {0.0625, 1}, {0.25, 4}, {0.25, 16}}) {
     Settings sprung = settings;
-    sprung.spring = std::exp2(std::round(std::log2(share * rate)));
+    sprung.spring = std::exp2(std::round(std::log2(fraction * rate)));
     sprung.base_steps = finer * settings.base_steps.value_or(1);
     if (best.cost < pilots_worth_saving * pilot_cost * finer * finer ||
         sprung.base_steps > max_base_steps || !affords_pilot(run, sprung))

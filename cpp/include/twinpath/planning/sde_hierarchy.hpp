@@ -3,12 +3,10 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <utility>
 #include <variant>
-#include <vector>
 
 #include "twinpath/diagnostics/tail_probe.hpp"
 #include "twinpath/mlmc/allocation.hpp"
@@ -68,18 +66,18 @@ inline int levels_to_open(Planning& run, const Plan& plan) {
 // How large a sample that a level has not yet drawn could be: a whole payoff where it can jump, and
 // otherwise a typical move of the asset over one of the level's steps. Empty if it is not known.
 inline std::optional<double> unseen_sample_size(int level, const Problem& problem,
-                                                const SimulationSpec& spec,
+                                                const LevelProgram& program,
                                                 const Behaviour& behaviour) {
   const PayoffShape& shape = problem.product->shape;
-  const PathSpec& path = spec.main();
+  const PathSpec& path = program.main();
   const bool draws_nothing =
-      !spec.draws_on_steps() && !path.draws_on_dates() && !spec.simulated_jumps().occur();
+      !program.draws_on_steps() && !path.draws_on_dates() && !program.simulated_jumps().occur();
   if (behaviour.spread == 0.0 || draws_nothing || (level > 0 && path.is_unbiased())) return 0.0;
   if (shape.scale == Scale::unit) return problem.discount;
   if (!behaviour.spread || shape.scale == Scale::unknown) return std::nullopt;
   const bool continuous = shape.smoothness == Smoothness::continuous && !behaviour.absorbs;
   return problem.discount * *behaviour.spread *
-         (continuous ? std::pow(spec.refinement, -0.5 * level) : 1.0);
+         (continuous ? std::pow(program.refinement, -0.5 * level) : 1.0);
 }
 
 // Whether a sample can be far larger than a typical one, or than any that has been seen.
@@ -143,16 +141,16 @@ inline Outputs outputs_of(const Planning& run, bool certain) {
   return outputs;
 }
 
-inline void set_levels(Planning& run, const Plan& plan, const SimulationSpec& spec,
+inline void set_levels(Planning& run, const Plan& plan, const LevelProgram& program,
                        Hierarchy& hierarchy) {
   const Settings& settings = plan.settings;
   hierarchy.refinement = settings.refinement;
   hierarchy.max_levels =
       std::min(settings.max_levels, plan.base_grid.possible_levels(settings.refinement));
-  hierarchy.is_unbiased = !settings.single_level() && spec.is_unbiased();
+  hierarchy.is_unbiased = !settings.single_level() && program.is_unbiased();
   if (hierarchy.is_unbiased) hierarchy.max_levels = 1;
   if (hierarchy.max_levels > 1) hierarchy.opening_levels = levels_to_open(run, plan);
-  // Where no level can follow the fast mode, dear levels would buy little.
+  // Where no level can follow the fast mode, expensive levels would buy little.
   if (is_too_stiff(run, plan))
     hierarchy.max_levels = std::min(hierarchy.max_levels, hierarchy.opening_levels + 2);
 }
@@ -172,17 +170,17 @@ inline void cap_unseen_sizes(double most, LevelTraits& traits) {
 }
 
 // It refers to all its arguments, which must outlive it, and has no offsets or sampler yet.
-inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const SimulationSpec& spec) {
+inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const LevelProgram& program) {
   const Problem& problem = run.problem;
   const Settings& settings = plan.settings;
   const bool certain = samples_vanish(problem, settings);
   Hierarchy hierarchy;
   hierarchy.outputs = outputs_of(run, certain);
-  set_levels(run, plan, spec, hierarchy);
+  set_levels(run, plan, program, hierarchy);
   hierarchy.replicates = settings.replicates;
   hierarchy.weak_order = weak_order(problem, settings);
   hierarchy.decays_in_theory = behaviour_under(problem, settings).decays_in_theory;
-  hierarchy.rarest_event = spec.simulated_jumps().rarest_until(problem.maturity);
+  hierarchy.rarest_event = program.simulated_jumps().rarest_until(problem.maturity);
 
   std::optional<BlindSpots> blind_spots;
   const PayoffShape shape = sampled_shape(problem, settings);
@@ -204,21 +202,21 @@ inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const Simulation
   const double rare = std::max(shape.rare_payment, is_tilted ? hierarchy.tail.rough_value : 0);
   const double seen = problem.discount * hierarchy.tail.largest_deviation();
   const double most = is_tilted && seen > 0 ? seen : infinity;
-  hierarchy.traits = [&problem, &spec, jump, rare, most, blind_spots,
+  hierarchy.traits = [&problem, &program, jump, rare, most, blind_spots,
                       hides_a_jump = may_hide_a_jump(problem, plan.conditioning),
                       behaviour = behaviour_under(problem, settings)](int level) {
     LevelTraits traits;
-    traits.steps = spec.steps(level);
-    traits.cost = spec.cost(level);
-    traits.unseen_sample_size = unseen_sample_size(level, problem, spec, behaviour);
-    if (level > 0) traits.unseen_share = share_of_a_correction(problem, behaviour, traits.steps);
+    traits.steps = program.steps(level);
+    traits.cost = program.cost(level);
+    traits.unseen_sample_size = unseen_sample_size(level, problem, program, behaviour);
+    if (level > 0) traits.unseen_fraction = share_of_a_correction(problem, behaviour, traits.steps);
     const double scale = traits.unseen_sample_size == 0.0 ? 0 : problem.discount;
     traits.jump =
-        scale * std::max(unseen_crossings(level, spec.replicates) * jump, level == 0 ? rare : 0);
+        scale * std::max(unseen_crossings(level, program.replicates) * jump, level == 0 ? rare : 0);
     cap_unseen_sizes(most, traits);
     if (scale > 0 && hides_a_jump) traits.jump.reset();
     // A correction is the difference of two paths, and shrinks at least as the root of the step.
-    traits.tail_share = scale * std::min(1.0, 2 * std::pow(spec.refinement, -0.5 * level));
+    traits.tail_fraction = scale * std::min(1.0, 2 * std::pow(program.refinement, -0.5 * level));
     if (blind_spots) blind_spots->describe(level, traits);
     return traits;
   };

@@ -15,7 +15,7 @@ inline namespace TWINPATH_ABI {
 // Whether the plan's implicit steps, if they had this length, would lose fluctuations that are
 // worth a good part of the tolerance.
 inline bool loses_too_much(Planning& run, const Plan& plan, double step) {
-  constexpr double most_share = 0.25;
+  constexpr double most_fraction = 0.25;
   const Problem& problem = run.problem;
   const StressedPaths& paths = run.stressed_paths(Planning::Side::model, plan);
   const std::vector<double> lost = bias_of_lost_fluctuations(paths, *problem.model, step);
@@ -23,7 +23,7 @@ inline bool loses_too_much(Planning& run, const Plan& plan, double step) {
   return std::any_of(outputs.begin(), outputs.end(), [&](std::size_t output) {
     const double value =
         problem.discount * sum_paths(paths.pay(paths.plain_readings(), output)) / block_paths;
-    return problem.discount * lost[output] > most_share * run.goal.of(output).at(value);
+    return problem.discount * lost[output] > most_fraction * run.goal.of(output).at(value);
   });
 }
 
@@ -39,7 +39,7 @@ inline bool is_too_stiff(Planning& run, const Plan& plan) {
 // one.
 inline bool implicit_pays(Planning& run) {
   const Problem& problem = run.problem;
-  // Its step is about six times dearer, and it takes a few more next to each date.
+  // Its step is about six times more expensive, and it takes a few more next to each date.
   constexpr double least_saving = 8;
   // So few explicit steps cost less than finding out.
   constexpr double fewest_steps = 128;

@@ -54,12 +54,12 @@ inline std::optional<double> usable_twin_cost(Planning& run, const Settings& set
 }
 
 inline bool affords_pilot(const Planning& run, const Settings& settings) {
-  // A pilot and the opening Sobol points each cost up to twice the dearest opening level, and the
-  // estimate should have several times that left.
-  constexpr double dearest_levels = 16;
-  const SimulationSpec spec = pricing_spec(run.problem, Plan(run.problem, settings), run.seed);
-  const double dearest = spec.cost(opening_levels(settings.refinement) - 1);
-  return dearest_levels * opening_samples(dearest) * dearest <= run.goal.max_cost;
+  // A pilot and the opening Sobol points each cost up to twice the most expensive opening level,
+  // and the estimate should have several times that left.
+  constexpr double costliest_levels = 16;
+  const LevelProgram program = pricing_program(run.problem, Plan(run.problem, settings), run.seed);
+  const double costliest = program.cost(opening_levels(settings.refinement) - 1);
+  return costliest_levels * opening_samples(costliest) * costliest <= run.goal.max_cost;
 }
 
 // The settings as they must stay, if the twin leaves nothing to chance or a pilot would cost too
@@ -153,12 +153,12 @@ inline constexpr double pilots_worth_saving = 5;
 // The samples on each level that a far tail calls for, which a pilot does not see.
 inline double samples_for_tail(Planning& run, const Plan& plan) {
   // About what the driver lets each level leave unseen, as a fraction of the tolerance.
-  constexpr double unseen_share = 0.1;
+  constexpr double unseen_fraction = 0.1;
   if (!has_open_tail(run.problem, plan) || samples_vanish(run.problem, plan.settings)) return 0;
   const Tail tail = probe_tails(run, plan).tail;
   const double discount = run.problem.discount;
   const double allowed =
-      unseen_share * run.goal.tolerance.at(discount * tail.rough_value) / discount;
+      unseen_fraction * run.goal.tolerance.at(discount * tail.rough_value) / discount;
   return std::max(tail.samples_for(1, allowed), tail.hidden_payment / allowed);
 }
 
@@ -178,7 +178,8 @@ inline double cost_with_tail(Planning& run, const Forecast& tuned) {
 // cheaper. `pilot_cost` is that of one without it.
 inline Forecast with_first_order_twin(Planning& run, const Forecast& best, Settings settings,
                                       double pilot_cost) {
-  // Its steps are dearer than the pilot reckons, and a sample that is nearly zero hides its tail.
+  // Its steps are more expensive than the pilot reckons, and a sample that is nearly zero hides its
+  // tail.
   constexpr double clear_gain = 1.5;
   // With a weight further from 1 the expansion does not hold, and any gain is the pilot's noise.
   constexpr double most_misfit = 0.15;

@@ -8,8 +8,8 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/products/cash_flow_program.hpp"
 #include "twinpath/graph/symbol.hpp"
+#include "twinpath/products/cash_flow_program.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -77,8 +77,8 @@ inline CashFlowProgram started_at(const std::vector<double>& initial,
   CashFlowRecording rewritten(program.assets);
   std::vector<Symbol> observed;
   for (Observation seen : program.observations) {
-    seen.start = dates[place_of(seen.start, dates)];
-    seen.end = dates[place_of(seen.end, dates)];
+    seen.start = dates[index_of_date(seen.start, dates)];
+    seen.end = dates[index_of_date(seen.end, dates)];
     if (seen.start == seen.end) seen.kind = Observation::Kind::state;
     observed.push_back(seen.end == 0 && !initial.empty() ? initial[seen.component]
                                                          : rewritten.observe(seen));
@@ -109,8 +109,8 @@ inline CashFlowProgram in_stretches(const CashFlowProgram& program) {
   std::map<std::tuple<Kind, std::size_t, double, double>, std::vector<Symbol>> growing;
   const auto joined = [&](Observation seen) {
     std::vector<Symbol>& so_far = growing[{seen.kind, seen.component, seen.level, seen.start}];
-    const std::size_t first = place_of(seen.start, edges);
-    const std::size_t count = place_of(seen.end, edges) - first;
+    const std::size_t first = index_of_date(seen.start, edges);
+    const std::size_t count = index_of_date(seen.end, edges) - first;
     while (so_far.size() < count) {
       seen.start = edges[first + so_far.size()];
       seen.end = edges[first + so_far.size() + 1];

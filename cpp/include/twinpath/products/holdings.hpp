@@ -63,18 +63,18 @@ struct Holdings {
   }
 
   void drop_idle_trades() {
-    std::map<std::size_t, std::size_t> places;
+    std::map<std::size_t, std::size_t> indices;
     for (const Sum& sum : sums) {
-      for (const Line& line : sum.lines) places[line.trade] = 0;
+      for (const Line& line : sum.lines) indices[line.trade] = 0;
     }
     std::vector<Trade> kept;
-    for (auto& [trade, place] : places) {
-      place = kept.size();
+    for (auto& [trade, index] : indices) {
+      index = kept.size();
       kept.push_back(trades[trade]);
     }
     trades = std::move(kept);
     for (Sum& sum : sums) {
-      for (Line& line : sum.lines) line.trade = places[line.trade];
+      for (Line& line : sum.lines) line.trade = indices[line.trade];
     }
   }
 

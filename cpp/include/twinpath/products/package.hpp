@@ -165,7 +165,7 @@ class Package final : public Product {
     std::vector<Valuation> gaps;
     const ProductPtr other = replaced([&](const Trade& trade) {
       Context own{trade.model_in(on.model), trade.maturity};
-      own.share = on.share / static_cast<double>(held_.trades.size());
+      own.fraction = on.fraction / static_cast<double>(held_.trades.size());
       const auto substitute = chosen(trade) ? ((*trade.product).*offer)(own) : std::nullopt;
       gaps.push_back(substitute ? substitute->gap : constant_valuation(0));
       return substitute ? substitute->other : nullptr;

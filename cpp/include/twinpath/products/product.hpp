@@ -63,7 +63,7 @@ struct PayoffShape {
   std::optional<double> narrowest_smoothing;
 };
 
-// How to get an exact mean. Nothing dear is worked out until it is called.
+// How to get an exact mean. Nothing expensive is worked out until it is called.
 struct Valuation {
   std::function<double(std::size_t output)> at;
   // Of one output, roughly, in time steps.
@@ -91,16 +91,16 @@ struct Context {
   // Whether paths that step only the volatility also jump, as they must if any product has dates.
   bool jumps_are_drawn = false;
   // The product's part of what a call may spend on tables.
-  double share = 1;
+  double fraction = 1;
 
   [[nodiscard]] bool is_maturity(double date) const {
     return date >= maturity * (1 - date_tolerance);
   }
 
   // For each of so many outputs, its place in `listed`, or 0 if it has none.
-  [[nodiscard]] std::vector<std::size_t> places(std::size_t outputs) const {
+  [[nodiscard]] std::vector<std::size_t> indices(std::size_t outputs) const {
     std::vector<std::size_t> found(outputs);
-    for (std::size_t place = 0; place < listed.size(); ++place) found[listed[place]] = place;
+    for (std::size_t index = 0; index < listed.size(); ++index) found[listed[index]] = index;
     return found;
   }
 };

@@ -8,8 +8,8 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/stepping/grid.hpp"
 #include "twinpath/products/evaluator.hpp"
+#include "twinpath/stepping/grid.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -153,12 +153,12 @@ class SubLedgers {
     gathers_noise_ = gathers_noise_ || entry.noise;
     std::size_t last = 0;
     for (std::size_t i = 0; i < own.dates.size(); ++i) {
-      last = place_of(own.dates[i], whole.dates);
+      last = index_of_date(own.dates[i], whole.dates);
       events_[last].emplace_back(entries_.size(), i);
     }
     // A last date may be later than the maturity by a rounding.
     if (member.ends_early)
-      events_[std::max(last, place_of(member.maturity, whole.dates))].emplace_back(
+      events_[std::max(last, index_of_date(member.maturity, whole.dates))].emplace_back(
           entries_.size(), own.dates.size());
     entries_.push_back(entry);
 

@@ -22,9 +22,9 @@ inline std::uint64_t korobov_multiplier(std::uint64_t points, std::size_t leadin
     double error = 0;
     for (std::uint64_t j = 0; j < points; ++j) {
       double product = 1;
-      std::uint64_t place = j;
-      for (std::size_t d = 0; d < leading + followers; ++d, place = place * a % points) {
-        const double x = static_cast<double>(place) / static_cast<double>(points);
+      std::uint64_t index = j;
+      for (std::size_t d = 0; d < leading + followers; ++d, index = index * a % points) {
+        const double x = static_cast<double>(index) / static_cast<double>(points);
         product *= 1 + ((d < leading ? major : minor) * ((x * (x - 1)) + (1.0 / 6)));
       }
       error += product;

@@ -42,7 +42,7 @@ inline Portfolio less(Portfolio portfolio, const Portfolio& other, double weight
 struct Control {
   Portfolio positions;
   // Gives the mean of the positions, or nothing if it is not known. Only the planner asks, as
-  // finding out may be dear.
+  // finding out may be expensive.
   std::function<std::optional<Valuation>(Team&)> mean;
   // What to tell a caller who insists on it all the same.
   const char* refusal = "";

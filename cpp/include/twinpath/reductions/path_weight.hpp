@@ -8,8 +8,8 @@
 #include <variant>
 #include <vector>
 
-#include "twinpath/sampling/error_norms.hpp"
 #include "twinpath/reductions/accelerated.hpp"
+#include "twinpath/sampling/error_norms.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -50,7 +50,7 @@ inline Scheme with_path_weight(const ModelPtr& model, Scheme scheme, double matu
     return std::pow(norms[2 * candidate].value, 2);
   };
   const double curvature = square(1) + square(2) - (2 * square(0));
-  // The reference has a share of the same error, which hides that much of the covariance.
+  // The reference has a fraction of the same error, which hides that much of the covariance.
   const double visible = 1 - std::pow(reference_ratio, -2 * model->strong_order(method));
   const double best =
       curvature > 1e-12 * square(0) ? 0.5 * (square(2) - square(1)) / (curvature * visible) : 1.0;

@@ -11,10 +11,10 @@
 
 #include "twinpath/hedges/basket_strip.hpp"
 #include "twinpath/hedges/option_strip.hpp"
-#include "twinpath/sampling/level_paths.hpp"
-#include "twinpath/statistics/projection.hpp"
 #include "twinpath/reductions/conditioning.hpp"
 #include "twinpath/reductions/control.hpp"
+#include "twinpath/sampling/level_paths.hpp"
+#include "twinpath/statistics/projection.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -50,23 +50,23 @@ inline std::vector<std::vector<Rows>> fitting_samples(const Problem& problem,
   constexpr std::size_t blocks = 16;
   constexpr std::int64_t steps = 4;
   const ModelPtr& model = problem.model;
-  SimulationSpec spec;
-  spec.paths.emplace_back(model, model->stepper(method_of(widen(model->default_scheme))),
-                          Conditioning::none);
-  spec.maturity = problem.maturity;
-  spec.base_grid = problem.grid(steps);
-  spec.pilot = true;
+  LevelProgram program;
+  program.paths.emplace_back(model, model->stepper(method_of(widen(model->default_scheme))),
+                             Conditioning::none);
+  program.maturity = problem.maturity;
+  program.base_grid = problem.grid(steps);
+  program.pilot = true;
   std::vector<std::vector<Rows>> samples;
   for (const ProductPtr& product : products) {
     Context on = problem.context();
     on.listed.resize(product->outputs.size());
     std::iota(on.listed.begin(), on.listed.end(), 0);
-    spec.paths[0].add(evaluator_of(product, Conditioning::none, on));
+    program.paths[0].add(evaluator_of(product, Conditioning::none, on));
     samples.emplace_back(on.listed.size(), Rows(blocks));
   }
   Team team({});
-  const LevelNoise noise(spec, 0);
-  LevelPaths paths(spec, noise, team);
+  const LevelNoise noise(program, 0);
+  LevelPaths paths(program, noise, team);
   Row ignored{};
   for (std::size_t block = 0; block < blocks; ++block) {
     paths.simulate(block, ignored);

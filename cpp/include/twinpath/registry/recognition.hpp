@@ -11,11 +11,11 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/contracts/payoff_form.hpp"
+#include "twinpath/contracts/traced_product.hpp"
 #include "twinpath/payoffs/asian.hpp"
 #include "twinpath/payoffs/barrier.hpp"
 #include "twinpath/payoffs/lookback.hpp"
-#include "twinpath/contracts/payoff_form.hpp"
-#include "twinpath/contracts/traced_product.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -40,7 +40,7 @@ class Recognition {
         if (!add(term)) return nullptr;
       }
       join_knock_ins();
-      hold(program_->times[flow], 1 + place_of(program_->times[flow], payments), held);
+      hold(program_->times[flow], 1 + index_of_date(program_->times[flow], payments), held);
       if (held.trades.size() > most_options) return nullptr;
     }
     return held.trades.empty() ? nullptr : std::make_shared<Package>(held);

@@ -21,7 +21,7 @@ inline SimulationError on_given_steps(const SimulationError& error, const Model&
 
 inline SimulationError on_levels(const SimulationError& error, const Model& model,
                                  double maturity) {
-  return {error.count(), text(error.what(), model.likely_slip(maturity), advice_on_domains,
+  return {error.count(), text(error.what(), model.likely_unit_error(maturity), advice_on_domains,
                               " If the equation is stiff, give a larger base_steps, as in "
                               "estimator=MLMC(base_steps=...).")};
 }

@@ -17,15 +17,15 @@ inline namespace TWINPATH_ABI {
 class BlockSampler {
  public:
   // It will be asked for the blocks of this range, in order.
-  BlockSampler(const SimulationSpec& spec, const LevelNoise& noise, const SampleRange& range,
+  BlockSampler(const LevelProgram& program, const LevelNoise& noise, const SampleRange& range,
                Team& team)
-      : paths_(spec, noise, team),
-        spec_(&spec),
+      : paths_(program, noise, team),
+        program_(&program),
         end_((range.last + block_paths - 1) / block_paths) {
     if (paths_.legs() > 1)
-      pool_.emplace(paths_, blocks_in_a_pool(spec, range.level),
-                    static_cast<std::size_t>(std::max(spec.replicates, 1)));
-    for (const PathSpec& path : spec.paths) payments_.emplace_back(path.products.size());
+      pool_.emplace(paths_, blocks_in_a_pool(program, range.level),
+                    static_cast<std::size_t>(std::max(program.replicates, 1)));
+    for (const PathSpec& path : program.paths) payments_.emplace_back(path.products.size());
   }
 
   void simulate(std::uint64_t block, Row& failed_lanes) {
@@ -40,7 +40,7 @@ class BlockSampler {
 
   // Of the block that was last simulated.
   void read(std::size_t index, Row& samples) {
-    const Quantity& quantity = spec_->quantities[index];
+    const Quantity& quantity = program_->quantities[index];
     present_.clear();
     for (const Term& term : quantity.terms) {
       if (!paths_.has(term.path)) continue;
@@ -68,7 +68,7 @@ class BlockSampler {
   };
 
   LevelPaths paths_;
-  const SimulationSpec* spec_;
+  const LevelProgram* program_;
   std::optional<PathPool> pool_;
   std::uint64_t block_ = 0, end_;
   // By path, then by product.

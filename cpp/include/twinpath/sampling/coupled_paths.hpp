@@ -18,7 +18,7 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // Where a fine step stands: its place within the coarse step, and whether it is the last of all.
-struct StepPlace {
+struct StepPosition {
   std::size_t slot = 0;
   bool closes_coarse_step = false;
   bool final = false;
@@ -53,14 +53,14 @@ class CoarsePath {
   }
 
   // Called once the fine path has taken the segment.
-  TWINPATH_NOINLINE void follow(const SegmentOf<R>& segment, const StepPlace& place,
+  TWINPATH_NOINLINE void follow(const SegmentOf<R>& segment, const StepPosition& position,
                                 const std::vector<R>& fine_state) {
     pending_.add(segment);
     if (recoupling_) recoupling_->add(segment, fine_state);
     if (area_) area_->add(segment);
     if (subsampling_) subsampling_->add(segment, fine_state);
-    if (!slots_.empty()) remember(segment, std::min(place.slot, slots_.size() - 1));
-    if (segment.jumping == nullptr && !place.closes_coarse_step) return;
+    if (!slots_.empty()) remember(segment, std::min(position.slot, slots_.size() - 1));
+    if (segment.jumping == nullptr && !position.closes_coarse_step) return;
     IncrementOf<R> step = take(segment.jumping);
     if (subsampling_) {
       step.dw = subsampling_->take(segment.jumping, *step.h, path_.block().state(), fine_state);
@@ -106,7 +106,7 @@ class CoarsePath {
     R moved;
     tangent_->pay(product, output, moved);
     assign(paid, [&](At at) {
-      return paid[at] + ((moved[at] - paid[at]) * (1 / ExactFactor::tangent_share));
+      return paid[at] + ((moved[at] - paid[at]) * (1 / ExactFactor::tangent_fraction));
     });
   }
 
@@ -133,10 +133,10 @@ class CoarsePath {
     return pieces_in_a_step(spec, refinement) > 1 ? 0 : spec.areas;
   }
 
-  void remember(const SegmentOf<R>& segment, std::size_t place) {
-    Slot& slot = slots_[place];
+  void remember(const SegmentOf<R>& segment, std::size_t position) {
+    Slot& slot = slots_[position];
     if (clock_ && recoupling_) {
-      clock_->add(place, segment, recoupling_->weight());
+      clock_->add(position, segment, recoupling_->weight());
     } else {
       R dw;
       path_.project(segment, dw);
@@ -199,8 +199,8 @@ class CoupledPaths {
     if (coarse_) coarse_->start();
   }
 
-  void follow(const SegmentOf<R>& segment, const StepPlace& place) {
-    if (omits_last_step_ && place.final && segment.jumping == nullptr) {
+  void follow(const SegmentOf<R>& segment, const StepPosition& position) {
+    if (omits_last_step_ && position.final && segment.jumping == nullptr) {
       const IncrementOf<R> unseen{segment.t, segment.h, zeros_.data()};
       fine_.end_in_law(unseen, *segment.h);
       if (coarse_) coarse_->end_in_law(unseen);
@@ -208,7 +208,7 @@ class CoupledPaths {
     }
     whole_[0] = {segment.h, nullptr, segment.uniform};
     fine_.step(segment, whole_, *step_);
-    if (coarse_) coarse_->follow(segment, place, fine_.block().state());
+    if (coarse_) coarse_->follow(segment, position, fine_.block().state());
     if (segment.jumping != nullptr) fine_.jump(segment.jump());
   }
 

@@ -16,14 +16,14 @@ namespace twinpath::detail {
 enum class Side : std::uint8_t { centred, above, below };
 
 struct Bump {
-  std::size_t place = 0;
+  std::size_t index = 0;
   int order = 1;
   double step = 0;
   Side side = Side::centred;
 
   template <class Visitor>
   void fields(const Visitor& visit) {
-    visit("place", place);
+    visit("index", index);
     visit("order", order);
     visit("step", step);
     visit("side", side);
@@ -48,31 +48,31 @@ struct DifferenceJob {
 // What an adjoint's levels refine. Narrowing a ramp needs no finer grid, and refining the grid is
 // cheap at one width, so each has its own levels. `corrections` is `steps` without level 0, which
 // the levels of ramps then have.
-enum class Ladder : std::uint8_t { steps, ramps, corrections };
+enum class HierarchyKind : std::uint8_t { steps, ramps, corrections };
 
 struct AdjointJob {
-  Ladder ladder = Ladder::steps;
+  HierarchyKind kind = HierarchyKind::steps;
   // Of each ramp's full width, on level 0.
-  double ramp_share = 1;
+  double ramp_fraction = 1;
   // Rising.
-  std::vector<std::size_t> places;
+  std::vector<std::size_t> indices;
   // Each derivative is tallied times its unit, which makes it about as large as a payment.
   std::vector<double> units;
 
   template <class Visitor>
   void fields(const Visitor& visit) {
-    visit("ladder", ladder);
-    visit("ramp_share", ramp_share);
-    visit("places", places);
+    visit("kind", kind);
+    visit("ramp_fraction", ramp_fraction);
+    visit("indices", indices);
     visit("units", units);
   }
 
-  [[nodiscard]] int grid_level(int level) const { return ladder == Ladder::ramps ? 0 : level; }
-  [[nodiscard]] double share_on(int level) const {
-    return ladder == Ladder::ramps ? std::ldexp(ramp_share, -level) : ramp_share;
+  [[nodiscard]] int grid_level(int level) const { return kind == HierarchyKind::ramps ? 0 : level; }
+  [[nodiscard]] double fraction_on(int level) const {
+    return kind == HierarchyKind::ramps ? std::ldexp(ramp_fraction, -level) : ramp_fraction;
   }
   [[nodiscard]] bool is_empty(int level) const {
-    return ladder == Ladder::corrections && level == 0;
+    return kind == HierarchyKind::corrections && level == 0;
   }
 };
 

@@ -51,7 +51,7 @@ struct KeptDates {
  private:
   void keep(const Span& equal, const std::vector<double>& asked, std::vector<double>& cuts) {
     if (asked.empty()) refuse("times must hold at least one date");
-    // A date may be off by this share of itself, as one that was stored in single precision is.
+    // A date may be off by this fraction of itself, as one that was stored in single precision is.
     constexpr double precision = 1e-7;
     const double slack =
         std::min(precision * std::max(std::abs(equal.start), equal.end), 0.25 * equal.step_size());

@@ -7,11 +7,11 @@
 #include <memory>
 #include <vector>
 
-#include "twinpath/stepping/time_loop.hpp"
 #include "twinpath/noise/brownian.hpp"
 #include "twinpath/sampling/coupled_paths.hpp"
-#include "twinpath/sampling/observed_path.hpp"
 #include "twinpath/sampling/level_program.hpp"
+#include "twinpath/sampling/observed_path.hpp"
+#include "twinpath/stepping/time_loop.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -26,65 +26,67 @@ struct LevelNoise {
   std::unique_ptr<SobolBridge> bridge, date_bridge;
   std::unique_ptr<SobolNormals> first_jumps;
 
-  LevelNoise(const SimulationSpec& spec, int number) : LevelNoise(spec, number, number) {}
+  LevelNoise(const LevelProgram& program, int number) : LevelNoise(program, number, number) {}
 
   // Each `stream_number` has its own random numbers.
-  LevelNoise(const SimulationSpec& spec, int number, int stream_number)
+  LevelNoise(const LevelProgram& program, int number, int stream_number)
       : level(number),
-        grid(spec.base_grid.refined(spec.refinement, level)),
-        stream{spec.seed, static_cast<std::uint32_t>(stream_number), spec.pilot, false},
+        grid(program.base_grid.refined(program.refinement, level)),
+        stream{program.seed, static_cast<std::uint32_t>(stream_number), program.pilot, false},
         date_stream{stream.seed, stream.level, stream.pilot, true},
-        pauses(spec.pauses(level)) {
-    const auto replicates = static_cast<std::size_t>(spec.replicates);
+        pauses(program.pauses(level)) {
+    const auto replicates = static_cast<std::size_t>(program.replicates);
     if (replicates == 0) return;
     // The first jumps lead the Sobol dimensions. Noise on steps and on dates take the rest in turn.
-    const std::size_t first = spec.simulated_jumps().occur() ? Timeline::stratified_normals : 0;
+    const std::size_t first = program.simulated_jumps().occur() ? Timeline::stratified_normals : 0;
     if (first > 0)
       first_jumps = std::make_unique<SobolNormals>(stream, first, replicates, SobolAxes{});
-    const std::size_t stride = spec.draws_on_steps() && spec.main().draws_on_dates() ? 2 : 1;
-    if (spec.draws_on_steps()) {
+    const std::size_t stride = program.draws_on_steps() && program.main().draws_on_dates() ? 2 : 1;
+    if (program.draws_on_steps()) {
       std::vector<std::int64_t> legs_end(pauses.size());
       for (std::size_t i = 0; i < pauses.size(); ++i) legs_end[i] = pauses[i].steps;
       bridge = std::make_unique<SobolBridge>(
-          grid, spec.noises(), stream, replicates, SobolAxes{first, stride},
-          grid.steps_to(spec.key_dates), spec.noise_shares(level), legs_end);
+          grid, program.noises(), stream, replicates, SobolAxes{first, stride},
+          grid.steps_to(program.key_dates), program.noise_weights(level), legs_end);
     }
-    if (!spec.main().draws_on_dates()) return;
+    if (!program.main().draws_on_dates()) return;
     // One unit of time for each date makes the increments standard normals.
     const auto dates = static_cast<std::int64_t>(grid.spans.size());
     Grid whole_spans = grid;
     for (Span& span : whole_spans.spans) span.steps = 1;
     date_bridge = std::make_unique<SobolBridge>(
         Grid(static_cast<double>(dates), dates), 1, date_stream, replicates,
-        SobolAxes{first + stride - 1, stride}, whole_spans.steps_to(spec.key_dates));
+        SobolAxes{first + stride - 1, stride}, whole_spans.steps_to(program.key_dates));
   }
 };
 
 class LevelPaths {
  public:
   using Coupled = CoupledPaths<Row, ObservedPath>;
-  LevelPaths(const SimulationSpec& spec, const LevelNoise& noise, Team& team)
-      : brownian_(noise.stream, spec.draws_on_steps() ? spec.noises() : 0, noise.bridge.get()),
+  LevelPaths(const LevelProgram& program, const LevelNoise& noise, Team& team)
+      : brownian_(noise.stream, program.draws_on_steps() ? program.noises() : 0,
+                  noise.bridge.get()),
         date_noise_(noise.date_stream, 1, noise.date_bridge.get()),
         uniforms_(noise.stream),
         grid_(&noise.grid),
         pauses_(&noise.pauses),
         first_jumps_(noise.first_jumps.get()),
         steps_(noise.grid.steps()),
-        noises_(spec.noises()),
-        areas_(spec.main().areas),
-        group_(noise.level == 0 ? 1 : static_cast<std::size_t>(spec.refinement)),
-        tilts_(spec.tilts.paths()),
-        draws_on_dates_(spec.main().draws_on_dates()) {
+        noises_(program.noises()),
+        areas_(program.main().areas),
+        group_(noise.level == 0 ? 1 : static_cast<std::size_t>(program.refinement)),
+        tilts_(program.tilts.paths()),
+        draws_on_dates_(program.main().draws_on_dates()) {
     walks_.reserve(2 * tilts_);
     for (std::size_t tilt = 0; tilt < tilts_; ++tilt)
-      walks_.emplace_back(spec, noise, noise.level > 0 ? group_ : 0, tilt, team);
-    if (spec.antithetic && noise.level > 0) {
+      walks_.emplace_back(program, noise, noise.level > 0 ? group_ : 0, tilt, team);
+    if (program.antithetic && noise.level > 0) {
       for (std::size_t tilt = 0; tilt < tilts_; ++tilt)
-        walks_.emplace_back(spec, noise, spec.reverses_coarse_path() ? group_ : 0, tilt, team);
+        walks_.emplace_back(program, noise, program.reverses_coarse_path() ? group_ : 0, tilt,
+                            team);
       reversed_.resize((noises_ + 1) * group_);
     }
-    for (const PathSpec& path : spec.paths) {
+    for (const PathSpec& path : program.paths) {
       for (const Monitor& monitor : path.monitors)
         draws_uniforms_ = draws_uniforms_ || monitor.is_extreme();
     }
@@ -179,12 +181,13 @@ class LevelPaths {
       const std::size_t walks = path_of(*walks_.back().paths[term.path]) ? walks_.size() : tilts_;
       path_of(*walks_[0].paths[term.path])->pay(term.product, output, paid);
       if (walks == 1) return;
-      const double share = walks > tilts_ ? 0.5 : 1;
-      assign(paid, [&](At at) { return share * walks_[0].weight[at] * paid[at]; });
+      const double fraction = walks > tilts_ ? 0.5 : 1;
+      assign(paid, [&](At at) { return fraction * walks_[0].weight[at] * paid[at]; });
       for (std::size_t i = 1; i < walks; ++i) {
         Row other;
         path_of(*walks_[i].paths[term.path])->pay(term.product, output, other);
-        assign(paid, [&](At at) { return paid[at] + (share * walks_[i].weight[at] * other[at]); });
+        assign(paid,
+               [&](At at) { return paid[at] + (fraction * walks_[i].weight[at] * other[at]); });
       }
     };
     total(fine, [](const Coupled& paths) { return &paths.fine(); });
@@ -202,28 +205,29 @@ class LevelPaths {
     std::size_t tilt;
     Rows shifted;
 
-    Walk(const SimulationSpec& spec, const LevelNoise& noise, std::size_t refinement,
+    Walk(const LevelProgram& program, const LevelNoise& noise, std::size_t refinement,
          std::size_t own_tilt, Team& team)
-        : timeline(spec.tilts.jumps_under(own_tilt, spec.simulated_jumps()), spec.noises(),
-                   noise.stream, team, spec.main().work(spec.outputs)),
-          ratios(spec.tilts, spec.simulated_jumps(), noise.grid.end()),
-          paths(spec.paths.size()),
-          tilts(&spec.tilts),
+        : timeline(program.tilts.jumps_under(own_tilt, program.simulated_jumps()), program.noises(),
+                   noise.stream, team, program.main().work(program.outputs)),
+          ratios(program.tilts, program.simulated_jumps(), noise.grid.end()),
+          paths(program.paths.size()),
+          tilts(&program.tilts),
           tilt(own_tilt),
-          shifted(tilt > 0 ? spec.noises() : 0) {
+          shifted(tilt > 0 ? program.noises() : 0) {
       for (std::size_t i = 0; i < paths.size(); ++i) {
-        if (spec.runs_on(noise.level, i))
-          paths[i] =
-              std::make_unique<Coupled>(spec.paths[i], spec.maturity, spec.noises(), refinement);
+        if (program.runs_on(noise.level, i))
+          paths[i] = std::make_unique<Coupled>(program.paths[i], program.maturity, program.noises(),
+                                               refinement);
       }
     }
 
-    void advance(double t, double h, const Row* dw, const Row* uniform, const StepPlace& place) {
+    void advance(double t, double h, const Row* dw, const Row* uniform,
+                 const StepPosition& position) {
       if (tilts->paths() > 1) dw = tilted(t, h, dw);
       timeline.advance(t, h, dw, uniform, [&](const Segment& segment) {
         if (segment.jumping != nullptr) ratios.jump(*segment.jump_draws);
         for (const auto& coupled : paths) {
-          if (coupled) coupled->follow(segment, place);
+          if (coupled) coupled->follow(segment, position);
         }
       });
     }
@@ -252,24 +256,24 @@ class LevelPaths {
 
   // The antithetic path takes each coarse step's increments in reverse order, which flips the Levy
   // area, and any space-time areas. So it waits until they have all been drawn.
-  void advance(const GridStep& step, const StepPlace& place) {
+  void advance(const GridStep& step, const StepPosition& position) {
     const Row* uniform = draws_uniforms_ ? uniforms_.next() : nullptr;
     for (std::size_t tilt = 0; tilt < tilts_; ++tilt)
-      walks_[tilt].advance(step.t, step.h, step.dw, uniform, place);
+      walks_[tilt].advance(step.t, step.h, step.dw, uniform, position);
     if (reversed_.empty()) return;
-    Row* kept = &reversed_[(group_ - 1 - place.slot) * (noises_ + 1)];
+    Row* kept = &reversed_[(group_ - 1 - position.slot) * (noises_ + 1)];
     std::copy_n(step.dw, noises_, kept);
     for (std::size_t j = noises_ - areas_; j < noises_; ++j)
       assign(kept[j], [&](At at) { return -kept[j][at]; });
     if (uniform != nullptr) kept[noises_] = *uniform;
-    if (!place.closes_coarse_step) return;
+    if (!position.closes_coarse_step) return;
     for (std::size_t slot = 0; slot < group_; ++slot) {
       const auto later = static_cast<std::int64_t>(group_ - 1 - slot);
       const Row* noise = &reversed_[slot * (noises_ + 1)];
       for (std::size_t tilt = 0; tilt < tilts_; ++tilt) {
         walks_[tilts_ + tilt].advance(step.span->time(step.index - later), step.h, noise,
                                       draws_uniforms_ ? noise + noises_ : nullptr,
-                                      {slot, later == 0, place.final && later == 0});
+                                      {slot, later == 0, position.final && later == 0});
       }
     }
   }

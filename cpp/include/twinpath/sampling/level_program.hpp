@@ -7,12 +7,12 @@
 #include <cstdint>
 #include <vector>
 
-#include "twinpath/stepping/grid.hpp"
-#include "twinpath/stepping/time_loop.hpp"
 #include "twinpath/noise/area.hpp"
 #include "twinpath/noise/tilt.hpp"
 #include "twinpath/random/sobol_table.hpp"
 #include "twinpath/sampling/path_spec.hpp"
+#include "twinpath/stepping/grid.hpp"
+#include "twinpath/stepping/time_loop.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -32,7 +32,7 @@ struct Quantity {
   bool fine_only = false;
 };
 
-struct SimulationSpec {
+struct LevelProgram {
   // The priced model's, then its twins', all on the same noise.
   std::vector<PathSpec> paths;
   // The quantities of one output should be neighbours, so that each payment is worked out once.
@@ -63,13 +63,13 @@ struct SimulationSpec {
   }
 
   // The variance that each of the first noises explains on a level, if they differ.
-  [[nodiscard]] std::vector<double> noise_shares(int level) const {
-    if (main().areas == 0) return main().model->noise_shares;
+  [[nodiscard]] std::vector<double> noise_weights(int level) const {
+    if (main().areas == 0) return main().model->noise_weights;
     // An area acts on the scale of one step, so it comes after the finest feature of the
     // increments.
-    std::vector<double> shares(main().noises(), 1.0);
-    shares.push_back(std::pow(area_per_noise / static_cast<double>(steps(level)), 2));
-    return shares;
+    std::vector<double> fractions(main().noises(), 1.0);
+    fractions.push_back(std::pow(area_per_noise / static_cast<double>(steps(level)), 2));
+    return fractions;
   }
   // A coarse step that reads areas changes when time is reversed, so it needs an antithetic path
   // too.

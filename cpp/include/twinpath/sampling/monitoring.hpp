@@ -21,16 +21,16 @@ class Monitoring {
       watched_.push_back({{}, {}, {}, &spec.locals.at(asset), asset});
     for (const Monitor& monitor : spec.monitors) {
       if (!monitor.needs_bridge()) {
-        places_.push_back({0, averages_.size()});
+        indices_.push_back({0, averages_.size()});
         if (monitor.kind == Monitor::Kind::noise) noise_.emplace();
         if (monitor.kind == Monitor::Kind::average)
           averages_.push_back({R{}, R{}, monitor.coordinate, monitor.asset});
         continue;
       }
-      const auto place =
+      const auto index =
           std::lower_bound(assets.begin(), assets.end(), monitor.asset) - assets.begin();
-      Watched& one = watched_[static_cast<std::size_t>(place)];
-      places_.push_back({static_cast<std::size_t>(place), one.extremes.size()});
+      Watched& one = watched_[static_cast<std::size_t>(index)];
+      indices_.push_back({static_cast<std::size_t>(index), one.extremes.size()});
       one.extremes.emplace_back(monitor, one.local->coordinate);
     }
   }
@@ -86,25 +86,25 @@ class Monitoring {
 
   // All the paths are on a date. Monitors with a restart in (after, until] begin again there.
   void restart(double after, double until) {
-    for (std::size_t i = 0; i < places_.size(); ++i) {
+    for (std::size_t i = 0; i < indices_.size(); ++i) {
       if (!spec_->monitors[i].restarts_within(after, until)) continue;
-      Watched& one = watched_[places_[i].watched];
-      one.extremes[places_[i].index].start(one.here.position);
+      Watched& one = watched_[indices_[i].watched];
+      one.extremes[indices_[i].index].start(one.here.position);
     }
   }
 
   // All the paths must have reached `time`.
   [[nodiscard]] R value(const Monitor& monitor, double time) const {
     if (noise_ && monitor.kind == Monitor::Kind::noise) return *noise_;
-    const Place place = places_.at(index_of(monitor, spec_->monitors));
+    const Place index = indices_.at(index_of(monitor, spec_->monitors));
     record_for(monitor.asset, time_);
     if (monitor.needs_bridge()) {
-      const Watched& one = watched_[place.watched];
-      R found = one.extremes[place.index].state();
+      const Watched& one = watched_[index.watched];
+      R found = one.extremes[index.index].state();
       if (monitor.is_extreme()) one.local->coordinate.to_asset(found);
       return found;
     }
-    const Average& average = averages_[place.index];
+    const Average& average = averages_[index.index];
     R found = average.latest;
     if (time > 0) assign(found, [&](At at) { return (1 / time) * average.integral[at]; });
     monitor.coordinate.to_asset(found);
@@ -169,7 +169,7 @@ class Monitoring {
   const PathSpec* spec_;
   std::vector<Average> averages_;
   std::vector<Watched> watched_;
-  std::vector<Place> places_;
+  std::vector<Place> indices_;
   std::vector<R> zeros_, scratch_;
 };
 

@@ -17,11 +17,11 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // A power of two. More blocks leave fewer idle lanes, but make a chunk longer.
-inline std::uint64_t blocks_in_a_pool(const SimulationSpec& spec, int level) {
+inline std::uint64_t blocks_in_a_pool(const LevelProgram& program, int level) {
   constexpr double most_work = 0x1p23;
-  if (spec.pauses(level).empty()) return 1;
+  if (program.pauses(level).empty()) return 1;
   std::uint64_t blocks = 32;
-  while (blocks > 4 && static_cast<double>(blocks * block_paths) * spec.cost(level) > most_work)
+  while (blocks > 4 && static_cast<double>(blocks * block_paths) * program.cost(level) > most_work)
     blocks /= 2;
   return blocks;
 }
@@ -37,29 +37,29 @@ class PathPool {
   void simulate(std::uint64_t block, std::uint64_t end) {
     if (block >= first_ + offsets_.size())
       run(block, std::min(end, ((block / capacity_) + 1) * capacity_));
-    const std::size_t* places = &places_[(block - first_) * block_paths];
+    const std::size_t* indices = &indices_[(block - first_) * block_paths];
     for (std::size_t row = 0; row < carried_.size(); ++row) {
       for (std::size_t lane = 0; lane < block_paths; ++lane)
-        carried_[row]->lanes[lane] = value(places[lane], row);
+        carried_[row]->lanes[lane] = value(indices[lane], row);
     }
     paths_->resume(paths_->legs());
   }
 
  private:
-  // A place counts the lanes of all the blocks. The last row of each says who is alive.
-  double& value(std::size_t place, std::size_t row) {
-    return kept_[((place / block_paths) * (carried_.size() + 1)) + row].lanes[place % block_paths];
+  // An index counts the lanes of all the blocks. The last row of each says who is alive.
+  double& value(std::size_t index, std::size_t row) {
+    return kept_[((index / block_paths) * (carried_.size() + 1)) + row].lanes[index % block_paths];
   }
-  std::uint64_t& offset(std::size_t place) {
-    return offsets_[place / block_paths][place % block_paths];
+  std::uint64_t& offset(std::size_t index) {
+    return offsets_[index / block_paths][index % block_paths];
   }
 
   void run(std::uint64_t first, std::uint64_t end) {
     first_ = first;
     const std::uint64_t skipped = (first % capacity_) * block_paths;
     offsets_.resize(end - first);
-    places_.resize(offsets_.size() * block_paths);
-    for (std::size_t place = 0; place < places_.size(); ++place) offset(place) = skipped + place;
+    indices_.resize(offsets_.size() * block_paths);
+    for (std::size_t index = 0; index < indices_.size(); ++index) offset(index) = skipped + index;
     std::size_t busy = offsets_.size();
     for (std::size_t leg = 0; leg < paths_->legs() && busy > 0; ++leg) {
       for (std::size_t block = 0; block < busy; ++block) {
@@ -71,8 +71,8 @@ class PathPool {
       }
       if (leg + 1 < paths_->legs()) busy = pack(busy);
     }
-    for (std::size_t place = 0; place < places_.size(); ++place)
-      places_[offset(place) - skipped] = place;
+    for (std::size_t index = 0; index < indices_.size(); ++index)
+      indices_[offset(index) - skipped] = index;
   }
 
   void enter(std::size_t leg, std::size_t block) {
@@ -90,24 +90,24 @@ class PathPool {
   // Returns how many blocks still hold a live path. Only paths that would keep a further block
   // busy are moved.
   std::size_t pack(std::size_t busy) {
-    const auto is_alive = [this](std::size_t place) { return value(place, carried_.size()) != 0; };
+    const auto is_alive = [this](std::size_t index) { return value(index, carried_.size()) != 0; };
     std::size_t most = 0;
     for (std::size_t lane = 0; lane < period_; ++lane) {
       std::size_t count = 0;
-      for (std::size_t place = lane; place < busy * block_paths; place += period_)
-        count += is_alive(place) ? 1U : 0U;
+      for (std::size_t index = lane; index < busy * block_paths; index += period_)
+        count += is_alive(index) ? 1U : 0U;
       most = std::max(most, count);
     }
     const std::size_t needed = ((most * period_) + block_paths - 1) / block_paths;
     for (std::size_t lane = 0; lane < period_; ++lane) {
       std::size_t vacant = lane;
-      for (std::size_t place = (needed * block_paths) + lane; place < busy * block_paths;
-           place += period_) {
-        if (!is_alive(place)) continue;
+      for (std::size_t index = (needed * block_paths) + lane; index < busy * block_paths;
+           index += period_) {
+        if (!is_alive(index)) continue;
         while (is_alive(vacant)) vacant += period_;
         for (std::size_t row = 0; row <= carried_.size(); ++row)
-          std::swap(value(place, row), value(vacant, row));
-        std::swap(offset(place), offset(vacant));
+          std::swap(value(index, row), value(vacant, row));
+        std::swap(offset(index), offset(vacant));
       }
     }
     return needed;
@@ -118,9 +118,9 @@ class PathPool {
   std::size_t period_;
   std::vector<Row*> carried_;
   Rows kept_;
-  // The sample in each place, and the place of each sample.
+  // The sample at each index, and the index of each sample.
   std::vector<BlockSamples::Offsets> offsets_;
-  std::vector<std::size_t> places_;
+  std::vector<std::size_t> indices_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -72,7 +72,7 @@ struct Problem {
   }
 
   // The substitute that `held` offers, where `held` is the product or itself a substitute. It is
-  // kept, as a hedge is dear to build.
+  // kept, as a hedge is expensive to build.
   [[nodiscard]] const std::optional<Substitute>& substitute(const ProductPtr& held,
                                                             Offer offer) const {
     return answers_->substitutes.get({held, offer}, [&] { return ((*held).*offer)(context()); });
@@ -124,9 +124,9 @@ struct Problem {
   }
 
   void pay_at_once() {
-    const auto spec = PathSpec::without_bridges(
+    const auto program = PathSpec::without_bridges(
         model, stepper_in_natural_units(model->initial_state, {}), product);
-    ObservedPath still(spec, 0);
+    ObservedPath still(program, 0);
     Row paid{};
     still.start();
     still.finish(paid);

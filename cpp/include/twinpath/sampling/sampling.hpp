@@ -64,20 +64,20 @@ class Sampling {
   }
 };
 
-// The quantities of a spec, which must outlive it.
-class SpecSampling final : public Sampling {
+// The quantities of a program, which must outlive it.
+class ProgramSampling final : public Sampling {
  public:
-  explicit SpecSampling(const SimulationSpec& spec)
-      : Sampling(spec.quantities.size(), spec.replicates), spec_(&spec) {}
+  explicit ProgramSampling(const LevelProgram& program)
+      : Sampling(program.quantities.size(), program.replicates), program_(&program) {}
 
-  [[nodiscard]] double cost(int level) const override { return spec_->cost(level); }
+  [[nodiscard]] double cost(int level) const override { return program_->cost(level); }
   void prepare(int level) override { noise_on(level); }
   [[nodiscard]] std::uint64_t pooled_blocks(int level) const override {
-    return blocks_in_a_pool(*spec_, level);
+    return blocks_in_a_pool(*program_, level);
   }
 
   Tally sample(const SampleRange& range, Team& team) override {
-    BlockSampler sampler(*spec_, noise_on(range.level), range, team);
+    BlockSampler sampler(*program_, noise_on(range.level), range, team);
     return tally_blocks(
         range, team,
         [&](std::uint64_t block, Row& failed_lanes) { sampler.simulate(block, failed_lanes); },
@@ -85,11 +85,11 @@ class SpecSampling final : public Sampling {
   }
 
   const LevelNoise& noise_on(int level) {
-    return levels_.get(level, [&] { return LevelNoise(*spec_, level); });
+    return levels_.get(level, [&] { return LevelNoise(*program_, level); });
   }
 
  private:
-  const SimulationSpec* spec_;
+  const LevelProgram* program_;
   Memo<int, LevelNoise> levels_;
 };
 

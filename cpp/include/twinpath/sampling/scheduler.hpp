@@ -21,8 +21,8 @@ inline namespace TWINPATH_ABI {
 
 class Scheduler {
  public:
-  Scheduler(const SimulationSpec& spec, Team& team, RemoteTasks remote = nullptr)
-      : Scheduler(std::make_shared<SpecSampling>(spec), team, std::move(remote)) {}
+  Scheduler(const LevelProgram& program, Team& team, RemoteTasks remote = nullptr)
+      : Scheduler(std::make_shared<ProgramSampling>(program), team, std::move(remote)) {}
 
   Scheduler(std::shared_ptr<Sampling> sampling, Team& team, RemoteTasks remote = nullptr)
       : sampling_(std::move(sampling)), team_(&team), remote_(std::move(remote)) {

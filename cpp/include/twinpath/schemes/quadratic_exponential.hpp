@@ -13,10 +13,10 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/stepping/stepper.hpp"
 #include "twinpath/schemes/euler.hpp"
 #include "twinpath/simd/fast.hpp"
 #include "twinpath/simd/normal.hpp"
+#include "twinpath/stepping/stepper.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -102,9 +102,9 @@ class RootStep {
 
  private:
   template <class R>
-  static void add_product(const R& base, double share, const R& one, const R& other, R& sum) {
-    assign(sum, [&base, share, &one, &other](At at) {
-      return base[at] + (share * one[at] * other[at]);
+  static void add_product(const R& base, double fraction, const R& one, const R& other, R& sum) {
+    assign(sum, [&base, fraction, &one, &other](At at) {
+      return base[at] + (fraction * one[at] * other[at]);
     });
   }
 
@@ -137,9 +137,10 @@ class RootStep {
       const Real inverse = reciprocal(fast_sqrt(at_least(square * h[at], 1e-280)));
       const Real spread = at_most(reciprocal(mean * inverse), 1e50);
       const Real wanted = mean * quadratic_exponential(spread * spread, move * inverse);
-      const Real share = where(applies[at] > 0.0, (wanted - move) * inverse * inverse * h[at], 0.0);
+      const Real fraction =
+          where(applies[at] > 0.0, (wanted - move) * inverse * inverse * h[at], 0.0);
       for (std::size_t j = 0; j < noises_; ++j)
-        dw[j].set(at, dw[j][at] + (share * loadings[j * size_][at]));
+        dw[j].set(at, dw[j][at] + (fraction * loadings[j * size_][at]));
     });
   }
 

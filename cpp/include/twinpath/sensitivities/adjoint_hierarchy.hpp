@@ -1,4 +1,4 @@
-// Chooses an adjoint run's steps, and describes each of its ladders to the driver.
+// Chooses an adjoint run's steps, and describes each of its level hierarchies to the driver.
 #pragma once
 
 #include <algorithm>
@@ -55,14 +55,15 @@ inline Hierarchy adjoint_hierarchy(const GreekSetting& setting, const AdjointPla
   constexpr int most_ramps = 16;
   const Settings& settings = plan.settings;
   Hierarchy hierarchy;
-  hierarchy.outputs.resize(job.places.size() * setting.prices(), {{}, {infinity, 0}});
+  hierarchy.outputs.resize(job.indices.size() * setting.prices(), {{}, {infinity, 0}});
   hierarchy.replicates = settings.replicates;
   hierarchy.tail = plan.tail;
-  hierarchy.rarest_event = job.ladder == Ladder::corrections
+  hierarchy.rarest_event = job.kind == HierarchyKind::corrections
                                ? 1
-                               : plan.model().jumps.rarest_until(plan.spec.base_grid.end());
-  const bool is_ample = job.ladder == Ladder::ramps || plan.spec.base_grid.steps() >= ample_steps;
-  if (job.ladder == Ladder::ramps) {
+                               : plan.model().jumps.rarest_until(plan.program.base_grid.end());
+  const bool is_ample =
+      job.kind == HierarchyKind::ramps || plan.program.base_grid.steps() >= ample_steps;
+  if (job.kind == HierarchyKind::ramps) {
     hierarchy.max_levels = most_ramps;
     hierarchy.weak_order = plan.smoothed.order;
   } else {
@@ -75,7 +76,7 @@ inline Hierarchy adjoint_hierarchy(const GreekSetting& setting, const AdjointPla
     const double of_bridges =
         std::any_of(plan.graphs.begin(), plan.graphs.end(), reads_surface) ? 1 : 1.5;
     const double of_steps =
-        plan.model().behaviour(method_of(settings.scheme), plan.spec.maturity).weak_order;
+        plan.model().behaviour(method_of(settings.scheme), plan.program.maturity).weak_order;
     hierarchy.weak_order = std::min(of_steps, plan.has_bridges() ? of_bridges : 2);
     hierarchy.decays_in_theory = !setting.own.model->needs_probing;
   }
@@ -84,7 +85,7 @@ inline Hierarchy adjoint_hierarchy(const GreekSetting& setting, const AdjointPla
   hierarchy.traits = [&plan, job, payment = setting.payment, largest = setting.largest_payment,
                       discount = setting.own.discount](int level) {
     LevelTraits traits;
-    traits.steps = plan.spec.steps(job.grid_level(level));
+    traits.steps = plan.program.steps(job.grid_level(level));
     traits.cost = job.is_empty(level) ? 1 : plan.cost(job.grid_level(level));
     const double size = job.is_empty(level) ? 0 : payment;
     traits.unseen_sample_size =
@@ -93,9 +94,9 @@ inline Hierarchy adjoint_hierarchy(const GreekSetting& setting, const AdjointPla
     // An option at the money is worth two fifths of that move.
     constexpr double step_per_payment = 2.5;
     traits.jump = plan.has_ramps() && size > 0
-                      ? largest / job.share_on(level)
+                      ? largest / job.fraction_on(level)
                       : step_per_payment * traits.unseen_sample_size.value_or(0);
-    if (level == 0 && size > 0) traits.tail_share = tail_steepness * discount;
+    if (level == 0 && size > 0) traits.tail_fraction = tail_steepness * discount;
     return traits;
   };
   return hierarchy;

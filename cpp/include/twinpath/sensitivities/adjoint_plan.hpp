@@ -14,9 +14,9 @@
 
 #include "twinpath/contracts/smoothing.hpp"
 #include "twinpath/mlmc/hierarchy.hpp"
-#include "twinpath/sensitivities/path_moves.hpp"
-#include "twinpath/sensitivities/greek_problem.hpp"
 #include "twinpath/sampling/level_paths.hpp"
+#include "twinpath/sensitivities/greek_problem.hpp"
+#include "twinpath/sensitivities/path_moves.hpp"
 #include "twinpath/statistics/tail.hpp"
 
 namespace twinpath::detail {
@@ -42,8 +42,8 @@ struct AdjointPlan {
       return nullptr;
     plan->unfit.insert(scope->unfit.begin(), scope->unfit.end());
     if (const Input* maturity = problem.model.find("maturity"))
-      plan->unfit.insert(maturity->places[0]);
-    plan->places = problem.model.scales.size();
+      plan->unfit.insert(maturity->indices[0]);
+    plan->indices = problem.model.scales.size();
     plan->record(problem.model, team);
     plan->fit_ramps(team);
     return plan;
@@ -58,15 +58,15 @@ struct AdjointPlan {
     for (const std::size_t number : order_)
       observations.push_back(sheet.program.observations[number]);
     observer = std::make_shared<const Observer>(observations);
-    spec.paths.push_back(observed_paths(model, method_of(settings.scheme), observer));
-    spec.maturity = maturity;
-    spec.key_dates = distinct_dates(sheet.program.times);
-    spec.refinement = settings.refinement;
-    spec.replicates = settings.replicates;
-    refines_steps = !spec.is_unbiased();
+    program.paths.push_back(observed_paths(model, method_of(settings.scheme), observer));
+    program.maturity = maturity;
+    program.key_dates = distinct_dates(sheet.program.times);
+    program.refinement = settings.refinement;
+    program.replicates = settings.replicates;
+    refines_steps = !program.is_unbiased();
   }
 
-  [[nodiscard]] const Model& model() const { return *spec.main().model; }
+  [[nodiscard]] const Model& model() const { return *program.main().model; }
   [[nodiscard]] bool has_bridges() const { return needs_bridge(observer->monitors); }
   [[nodiscard]] bool has_ramps() const { return smoothed.ramps > 0; }
 
@@ -74,7 +74,7 @@ struct AdjointPlan {
   [[nodiscard]] double cost(int level) const {
     const double product =
         (level > 0 ? 0.2 : 0.1) * static_cast<double>(sheet.program.amounts.nodes.size());
-    return ((spec.path_cost(level, false) * work_) + product) *
+    return ((program.path_cost(level, false) * work_) + product) *
            (0.25 + (0.75 * static_cast<double>(sheet.ends.size())));
   }
 
@@ -83,11 +83,12 @@ struct AdjointPlan {
     // Half a gigabyte.
     constexpr double most_rows = 0x1p20;
     const double product = 6 * static_cast<double>(sheet.program.amounts.nodes.size());
-    const auto each = static_cast<double>(spec.main().stepper.initial.size() + spec.noises() + 2 +
-                                          (8 * observer->monitors.size()));
-    const double jumps = 4 * model().jumps.count.until(spec.base_grid.end());
+    const auto each = static_cast<double>(program.main().stepper.initial.size() + program.noises() +
+                                          2 + (8 * observer->monitors.size()));
+    const double jumps = 4 * model().jumps.count.until(program.base_grid.end());
     int levels = 0;
-    while (product + (1.5 * each * (static_cast<double>(spec.steps(levels)) + jumps)) <= most_rows)
+    while (product + (1.5 * each * (static_cast<double>(program.steps(levels)) + jumps)) <=
+           most_rows)
       ++levels;
     return levels;
   }
@@ -97,13 +98,13 @@ struct AdjointPlan {
   Settings settings;
   std::shared_ptr<const Observer> observer;
   // The paths that are run forward. It has no seed yet.
-  SimulationSpec spec;
+  LevelProgram program;
   // False if the base grid has no bias.
   bool refines_steps = true;
-  // The places in which a path's derivative is wrong, or has an infinite variance.
+  // The indices in which a path's derivative is wrong, or has an infinite variance.
   std::set<std::size_t> unfit;
   // How many the model has in all.
-  std::size_t places = 0;
+  std::size_t indices = 0;
 
   std::vector<PathMoves::Point> points;
   std::vector<MoveGraph> graphs;
@@ -144,15 +145,15 @@ struct AdjointPlan {
   }
 
   void lay_out_grid() {
-    spec.base_grid = Grid(spec.maturity, settings.base_steps.value_or(1), observer->dates,
-                          model().mandatory_times(spec.maturity));
+    program.base_grid = Grid(program.maturity, settings.base_steps.value_or(1), observer->dates,
+                             model().mandatory_times(program.maturity));
   }
 
   void record(const Parametrisation& inputs, Team& team) {
-    const PathMoves path(model(), observer, spec.base_grid, method_of(settings.scheme),
-                         static_cast<std::size_t>(settings.refinement), spec.maturity);
+    const PathMoves path(model(), observer, program.base_grid, method_of(settings.scheme),
+                         static_cast<std::size_t>(settings.refinement), program.maturity);
     LinearisedMoves found(
-        inputs, spec.main().model, [&path](const ModelPtr& moved) { return path.record(moved); },
+        inputs, program.main().model, [&path](const ModelPtr& moved) { return path.record(moved); },
         unfit, team);
     points = path.points;
     graphs = std::move(found.graphs);
@@ -161,15 +162,15 @@ struct AdjointPlan {
     // Roughly: a step forward, and an operation of its graph, which is run forward and back.
     constexpr double work_of_an_operation = 0.07;
     const MoveGraph& step = graphs[moves[points[0].whole_step].graph];
-    work_ = (2.0 * spec.main().stepper.paths) +
+    work_ = (2.0 * program.main().stepper.paths) +
             (work_of_an_operation * static_cast<double>(step.program.nodes.size()));
   }
 
   // A fixed block of paths gives the same widths for every seed, and on every worker.
   void fit_ramps(Team& team) {
     if (has_ramps()) {
-      const LevelNoise noise(spec, 0);
-      LevelPaths probe(spec, noise, team);
+      const LevelNoise noise(program, 0);
+      LevelPaths probe(program, noise, team);
       Row ignored{};
       probe.simulate(0, ignored);
       const std::vector<double>& dates = observer->dates;
@@ -184,7 +185,7 @@ struct AdjointPlan {
     payment.parameters = {1};
     for (const PathMoves::Rate& rate : rates_) {
       for (const Move::Slope& slope : moves[rate.move].slopes)
-        payment.slopes.push_back({payment.parameters.size(), slope.place, slope.value});
+        payment.slopes.push_back({payment.parameters.size(), slope.index, slope.value});
       payment.parameters.push_back(model().interest.rate_after(rate.start));
     }
     payment_graph.rows = order_.size();
@@ -211,7 +212,7 @@ struct AdjointPlan {
       Symbol price;
       for (; flow < end; ++flow) {
         const double time = sheet.program.times[flow];
-        const std::size_t period = place_of(time, starts);
+        const std::size_t period = index_of_date(time, starts);
         price += amounts[flow] *
                  exp(-(interest[period] + ((time - starts[period]) * parameters[1 + period])));
       }

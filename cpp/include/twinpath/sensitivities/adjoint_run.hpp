@@ -23,31 +23,32 @@ class AdjointRun final : public DerivativeRun {
       : setting_(&setting), plan_(std::move(plan)) {
     derivatives = std::move(wanted);
     std::sort(derivatives.begin(), derivatives.end(),
-              [](const Derivative& a, const Derivative& b) { return a.places < b.places; });
+              [](const Derivative& a, const Derivative& b) { return a.indices < b.indices; });
     for (const Derivative& derivative : derivatives) {
-      places_.push_back(derivative.places[0]);
+      indices_.push_back(derivative.indices[0]);
       units_.push_back(derivative.scale);
     }
     const bool narrows = plan_->has_ramps() && !plan_->settings.single_level();
-    if (narrows) add_ladder(Ladder::ramps, 0);
+    if (narrows) add_hierarchy(HierarchyKind::ramps, 0);
     if (!narrows || plan_->refines_steps)
-      add_ladder(narrows ? Ladder::corrections : Ladder::steps, halvings_);
+      add_hierarchy(narrows ? HierarchyKind::corrections : HierarchyKind::steps, halvings_);
     method = plan_->has_ramps() ? "smoothed adjoint" : "adjoint";
   }
 
   // What the goals would still cost, in time steps.
   double forecast(const std::vector<double>& goals) {
-    const std::vector<double> shares = shares_of(goals);
+    const std::vector<double> fractions = fractions_of(goals);
     double cost = 0;
-    for (std::size_t k = 0; k < drivers_.size(); ++k) cost += aimed(k, goals, shares[k]).forecast();
+    for (std::size_t k = 0; k < drivers_.size(); ++k)
+      cost += aimed(k, goals, fractions[k]).forecast();
     return cost;
   }
 
   void reach(const std::vector<double>& goals) override {
-    const std::vector<double> shares = shares_of(goals);
+    const std::vector<double> fractions = fractions_of(goals);
     estimates.assign(derivatives.size() * setting_->prices(), {});
     for (std::size_t k = 0; k < drivers_.size(); ++k) {
-      const Result result = run_driver(aimed(k, goals, shares[k]), plan_->settings, obstacle);
+      const Result result = run_driver(aimed(k, goals, fractions[k]), plan_->settings, obstacle);
       if (k + 1 < drivers_.size()) follow_ramps(static_cast<int>(result.levels.size()) - 1);
       const std::vector<Estimate>& found = result.by_strike;
       for (std::size_t i = 0; i < found.size(); ++i) {
@@ -59,18 +60,18 @@ class AdjointRun final : public DerivativeRun {
   }
 
  private:
-  // The two ladders telescope only if the steps are refined at the narrowest ramp so far.
+  // The two level hierarchies telescope only if the steps are refined at the narrowest ramp so far.
   void follow_ramps(int halvings) {
     if (std::exchange(halvings_, halvings) == halvings) return;
     drivers_.pop_back();
     schedulers_.pop_back();
-    add_ladder(Ladder::corrections, halvings);
+    add_hierarchy(HierarchyKind::corrections, halvings);
   }
 
-  void add_ladder(Ladder ladder, int halvings) {
+  void add_hierarchy(HierarchyKind kind, int halvings) {
     // Two halvings of this leave a bias of about a third of the tolerance.
     const double widest = setting_->narrowing();
-    const AdjointJob job{ladder, std::ldexp(widest, -halvings), places_, units_};
+    const AdjointJob job{kind, std::ldexp(widest, -halvings), indices_, units_};
     Scheduler& scheduler = schedulers_.emplace_back(
         std::make_shared<AdjointSampling>(plan_, job, setting_->seed), setting_->team,
         setting_->remote(plan_->settings, setting_->seed, {std::nullopt, job}));
@@ -86,8 +87,8 @@ class AdjointRun final : public DerivativeRun {
     sum.rmse = std::hypot(sum.std_error, sum.bias.value_or(0));
   }
 
-  // The share of every goal that each ladder may use. The dearer one gets more.
-  std::vector<double> shares_of(const std::vector<double>& goals) {
+  // The fraction of every goal that each level hierarchy may use. The more expensive one gets more.
+  std::vector<double> fractions_of(const std::vector<double>& goals) {
     // Their noises add in squares but their biases in full, which this allows for.
     constexpr double room = 0.85;
     if (drivers_.size() == 1) return {1};
@@ -97,23 +98,23 @@ class AdjointRun final : public DerivativeRun {
     return {room * std::sqrt(weight), room * std::sqrt(1 - weight)};
   }
 
-  Driver& aimed(std::size_t ladder, const std::vector<double>& goals, double share) {
+  Driver& aimed(std::size_t kind, const std::vector<double>& goals, double fraction) {
     std::vector<Tolerance> tolerances;
     for (std::size_t price = 0; price < setting_->prices(); ++price) {
       for (std::size_t i = 0; i < derivatives.size(); ++i)
-        tolerances.push_back({share * derivatives[i].goal_among(goals) * units_[i], 0});
+        tolerances.push_back({fraction * derivatives[i].goal_among(goals) * units_[i], 0});
     }
-    drivers_[ladder].aim_at(tolerances, setting_->budget());
-    return drivers_[ladder];
+    drivers_[kind].aim_at(tolerances, setting_->budget());
+    return drivers_[kind];
   }
 
   const GreekSetting* setting_;
   std::shared_ptr<const AdjointPlan> plan_;
-  Places places_;
+  InputIndices indices_;
   std::vector<double> units_;
-  // How often the widest ramp is halved for the ladder that refines the steps.
+  // How often the widest ramp is halved for the level hierarchy that refines the steps.
   int halvings_ = 2;
-  // For each ladder.
+  // For each level hierarchy.
   std::deque<Scheduler> schedulers_;
   std::deque<Driver> drivers_;
 };

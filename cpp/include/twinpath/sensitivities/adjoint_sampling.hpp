@@ -8,22 +8,22 @@
 #include <memory>
 #include <utility>
 
-#include "twinpath/sensitivities/adjoint_sweep.hpp"
 #include "twinpath/sampling/jobs.hpp"
+#include "twinpath/sensitivities/adjoint_sweep.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Its quantities are each place's derivative times its unit, for one price after another.
+// Its quantities are each input's derivative times its unit, for one price after another.
 class AdjointSampling final : public Sampling {
  public:
   AdjointSampling(std::shared_ptr<const AdjointPlan> plan, AdjointJob job, std::uint64_t seed)
-      : Sampling(job.places.size() * plan->sheet.ends.size(), plan->settings.replicates),
+      : Sampling(job.indices.size() * plan->sheet.ends.size(), plan->settings.replicates),
         plan_(std::move(plan)),
         job_(std::move(job)),
-        reversed_(*plan_, job_.places),
-        spec_(plan_->spec) {
-    spec_.seed = seed;
+        reversed_(*plan_, job_.indices),
+        program_(plan_->program) {
+    program_.seed = seed;
   }
 
   [[nodiscard]] double cost(int level) const override {
@@ -42,10 +42,10 @@ class AdjointSampling final : public Sampling {
       return tally_blocks(
           range, team, [](std::uint64_t /*block*/, Row& /*failed_lanes*/) {},
           [](std::size_t /*quantity*/, Row& samples) { samples.fill(0); });
-    Rows sums(job_.places.size());
-    Gradient gradient(plan_->places);
-    for (std::size_t i = 0; i < sums.size(); ++i) gradient[job_.places[i]] = &sums[i];
-    LevelPaths paths(spec_, noise_on(level), team);
+    Rows sums(job_.indices.size());
+    Gradient gradient(plan_->indices);
+    for (std::size_t i = 0; i < sums.size(); ++i) gradient[job_.indices[i]] = &sums[i];
+    LevelPaths paths(program_, noise_on(level), team);
     paths.keep_journals();
     AdjointSweep sweep(*plan_, reversed_, gradient);
     const auto differentiate = [&](std::size_t price) {
@@ -53,12 +53,12 @@ class AdjointSampling final : public Sampling {
       const auto* coarse = paths.main().coarse();
       // The level below is the coarse path, or else the same path with wider ramps.
       if (level > 0) {
-        sweep.pay(coarse != nullptr ? coarse->path() : fine, price, 1 / job_.share_on(level - 1),
+        sweep.pay(coarse != nullptr ? coarse->path() : fine, price, 1 / job_.fraction_on(level - 1),
                   sums[0]);
         sweep.negate();
       }
       if (coarse != nullptr) sweep.sweep(*coarse->path().journal(), team);
-      sweep.pay(fine, price, 1 / job_.share_on(level), sums[0]);
+      sweep.pay(fine, price, 1 / job_.fraction_on(level), sums[0]);
       sweep.sweep(*fine.journal(), team);
     };
     const auto simulate = [&](std::uint64_t block, Row& failed_lanes) {
@@ -74,18 +74,18 @@ class AdjointSampling final : public Sampling {
 
  private:
   const LevelNoise& noise_on(int level) {
-    // No ladder has this many levels, so the two never share their random numbers.
+    // No level hierarchy has this many levels, so the two never share their random numbers.
     constexpr int apart = 64;
     return levels_.get(level, [&] {
-      return LevelNoise(spec_, job_.grid_level(level),
-                        level + (job_.ladder == Ladder::corrections ? apart : 0));
+      return LevelNoise(program_, job_.grid_level(level),
+                        level + (job_.kind == HierarchyKind::corrections ? apart : 0));
     });
   }
 
   std::shared_ptr<const AdjointPlan> plan_;
   AdjointJob job_;
   ReversedPlan reversed_;
-  SimulationSpec spec_;
+  LevelProgram program_;
   Memo<int, LevelNoise> levels_;
 };
 

@@ -18,19 +18,19 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// The reversed graphs, for the derivatives in some places. Threads share it.
+// The reversed graphs, for the derivatives in some indices. Threads share it.
 class ReversedPlan {
  public:
   static constexpr std::size_t kinds = 4;
 
   // The plan must outlive it.
-  ReversedPlan(const AdjointPlan& plan, const Places& wanted)
+  ReversedPlan(const AdjointPlan& plan, const InputIndices& wanted)
       : rows(plan.graphs[0].rows), wanted_(wanted.begin(), wanted.end()) {
     std::vector<std::vector<bool>> varies;
     for (const MoveGraph& graph : plan.graphs) {
       varies.emplace_back(graph.program.nodes.size());
-      for (const auto& [node, place] : graph.surfaces)
-        varies.back()[node] = wanted_.count(place) > 0;
+      for (const auto& [node, index] : graph.surfaces)
+        varies.back()[node] = wanted_.count(index) > 0;
       most_parameters = std::max(most_parameters, graph.is_zero.size());
     }
     for (const Move& move : plan.moves)
@@ -70,7 +70,7 @@ class ReversedPlan {
  private:
   void mark_parameters(const MoveGraph& graph, const Move& move, std::vector<bool>& varies) const {
     for (const Move::Slope& slope : move.slopes) {
-      if (wanted_.count(slope.place) > 0) varies[graph.parameter_node(slope.parameter)] = true;
+      if (wanted_.count(slope.index) > 0) varies[graph.parameter_node(slope.parameter)] = true;
     }
   }
 
@@ -186,7 +186,7 @@ class AdjointSweep {
 
   void settle(const Move& move, Row* sums) {
     for (const Move::Slope& slope : move.slopes) {
-      if (Row* const total = (*gradient_)[slope.place])
+      if (Row* const total = (*gradient_)[slope.index])
         assign(*total, [total, &sum = sums[slope.parameter], factor = slope.value](At at) {
           return multiply_add(sum[at], factor, (*total)[at]);
         });

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <vector>
 
 #include "twinpath/sensitivities/bumps.hpp"
 
@@ -21,25 +22,25 @@ inline void require_few_differences(std::size_t count) {
            ". Ask for fewer in wrt");
 }
 
-inline double first_step(const GreekSetting& setting, std::size_t place) {
-  // At an rtol of 1e-2, this share of an input's scale leaves a bias of about a sixth of that.
-  constexpr double share = 0.1;
+inline double first_step(const GreekSetting& setting, std::size_t index) {
+  // At an rtol of 1e-2, this fraction of an input's scale leaves a bias of about a sixth of that.
+  constexpr double fraction = 0.1;
   // A longer bump would pass over a step in the price, and so would the measure of its error.
   constexpr double share_of_finest = 0.3;
-  const double step = share * setting.narrowing() * setting.problem.model.scales[place];
+  const double step = fraction * setting.narrowing() * setting.problem.model.scales[index];
   const std::vector<double>& finest = setting.problem.finest_scales;
-  if (place >= finest.size() || finest[place] == 0) return step;
-  return std::min(step, share_of_finest * finest[place]);
+  if (index >= finest.size() || finest[index] == 0) return step;
+  return std::min(step, share_of_finest * finest[index]);
 }
 
 inline Bumps first_bumps(const GreekSetting& setting, const Derivative& derivative) {
   Bumps bumps;
-  for (const std::size_t place : derivative.places) {
-    if (!bumps.empty() && place == derivative.places[0]) {
+  for (const std::size_t index : derivative.indices) {
+    if (!bumps.empty() && index == derivative.indices[0]) {
       bumps[0].order = 2;
       bumps[0].step *= 2;
     } else {
-      bumps.push_back({place, 1, first_step(setting, place)});
+      bumps.push_back({index, 1, first_step(setting, index)});
     }
   }
   return bumps;
@@ -52,7 +53,7 @@ inline bool is_first_order(const Bumps& bumps) { return bumps.size() == 1 && bum
 inline bool shorten(Bumps& bumps, double factor, const Parametrisation& model) {
   bool had_room = false;
   for (Bump& bump : bumps) {
-    const double least = (is_first_order(bumps) ? 1e-5 : 1e-3) * model.scales[bump.place];
+    const double least = (is_first_order(bumps) ? 1e-5 : 1e-3) * model.scales[bump.index];
     had_room = had_room || bump.step > least;
     bump.step = std::max(bump.step / factor, least);
   }
@@ -60,18 +61,18 @@ inline bool shorten(Bumps& bumps, double factor, const Parametrisation& model) {
 }
 
 // A payment that moves continuously changes by about its size over an input's scale.
-inline double slope_of(const Bumps& bumps, const Parametrisation& model, double share = 1) {
-  for (const Bump& bump : bumps) share /= std::pow(model.scales[bump.place], bump.order);
-  return share;
+inline double slope_of(const Bumps& bumps, const Parametrisation& model, double fraction = 1) {
+  for (const Bump& bump : bumps) fraction /= std::pow(model.scales[bump.index], bump.order);
+  return fraction;
 }
 
-// The error of a bump is about this share of slope_of().
-inline constexpr double error_share = 0.1;
+// The error of a bump is about this fraction of slope_of().
+inline constexpr double error_fraction = 0.1;
 
 // From the measured gap between two orders of difference, and the error of that measure.
 struct BumpError {
   // Of the goal: the bias that passes, and the one that a shorter step is aimed at.
-  static constexpr double passing_share = 0.4, aimed_share = 0.2;
+  static constexpr double passing_fraction = 0.4, aimed_fraction = 0.2;
   // A large error need only be known roughly, as the step must then change.
   static constexpr double roughly = 0.2;
   // The gap understates the error where the price is less smooth than both orders.
@@ -79,11 +80,11 @@ struct BumpError {
   static constexpr const char* obstacle =
       "The price may have a kink or a jump at this very point, or be too rough for this tolerance.";
 
-  BumpError(double gap, double doubt)
-      : bias(std::hypot(safety * gap, doubt)), sure(safety * (gap - (0.5 * doubt))) {}
+  BumpError(double gap, double uncertainty)
+      : bias(std::hypot(safety * gap, uncertainty)), sure(safety * (gap - (0.5 * uncertainty))) {}
 
   static double shortening(double sure, double goal) {
-    return std::clamp(std::sqrt(sure / (aimed_share * goal)), 1.5, 8.0);
+    return std::clamp(std::sqrt(sure / (aimed_fraction * goal)), 1.5, 8.0);
   }
 
   double bias;

@@ -35,7 +35,7 @@ inline std::vector<WeightedPoint> points_of(const Bumps& bumps, bool for_errors)
         points.push_back({earlier.moves,
                           {w[0] * weight, (w[1] * weight) + (w[0] * stencil.error[i]),
                            (w[2] * weight) + (w[0] * stencil.kink[i])}});
-        if (stencil.offsets[i] != 0) points.back().moves[bump.place] = stencil.offsets[i];
+        if (stencil.offsets[i] != 0) points.back().moves[bump.index] = stencil.offsets[i];
       }
     }
   }
@@ -96,8 +96,8 @@ class MovedProblems {
       }
       for (Bump& bump : bumps) bump.step /= 4;
     }
-    refuse("there is no derivative in ", problem_->name_of(bumps[0].place),
-           bumps.size() > 1 ? " and " + problem_->name_of(bumps[1].place) : "",
+    refuse("there is no derivative in ", problem_->name_of(bumps[0].index),
+           bumps.size() > 1 ? " and " + problem_->name_of(bumps[1].index) : "",
            ", as it cannot move either way", refusal_, ". Leave it out of wrt");
   }
 

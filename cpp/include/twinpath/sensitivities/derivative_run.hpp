@@ -56,14 +56,14 @@ struct GreekSetting {
 // One entry of a Greek. It has two places if it is a second derivative.
 struct Derivative {
   std::size_t greek = 0;
-  Places places;
+  InputIndices indices;
   // A payment over this is the size that it might be expected to have.
   double scale = 1;
-  // Its own goal as a share of its Greek's. It is less than 1 for an input in larger units.
-  double share = 1;
+  // Its own goal as a fraction of its Greek's. It is less than 1 for an input in larger units.
+  double fraction = 1;
 
   [[nodiscard]] double goal_among(const std::vector<double>& goals) const {
-    return share * goals[greek];
+    return fraction * goals[greek];
   }
 };
 
@@ -72,7 +72,7 @@ struct Standing {
   double size = 0;
   // A value times its scale, which is what a typical move does to the price.
   double effect = 0;
-  // An error over its share of the goal.
+  // An error over its fraction of the goal.
   double rmse = 0;
   std::size_t entries = 0;
   const Derivative* noisiest = nullptr;
@@ -99,7 +99,7 @@ class DerivativeRun {
       Standing& standing = standings[derivative.greek];
       standing.size = std::max(standing.size, std::abs(estimates[i].value));
       standing.effect = std::max(standing.effect, std::abs(estimates[i].value) * derivative.scale);
-      const double rmse = estimates[i].rmse / derivative.share;
+      const double rmse = estimates[i].rmse / derivative.fraction;
       if (rmse >= standing.rmse) standing.noisiest = &derivative;
       standing.rmse = std::max(standing.rmse, rmse);
       if (i % prices == 0) ++standing.entries;

@@ -81,11 +81,11 @@ class DifferenceDriver {
     };
 
     const double slope =
-        slope_of(job_.bumps, setting_->problem.model, job_.for_errors ? error_share : 1);
+        slope_of(job_.bumps, setting_->problem.model, job_.for_errors ? error_fraction : 1);
     // A bridge's probability takes the place of a continuous monitor's discontinuity.
-    const SimulationSpec& spec = planned_->spec;
-    const Monitors& monitors = spec.main().monitors;
-    const bool bridged = !spec.simulated_jumps().occur() &&
+    const LevelProgram& program = planned_->program;
+    const Monitors& monitors = program.main().monitors;
+    const bool bridged = !program.simulated_jumps().occur() &&
                          std::any_of(monitors.begin(), monitors.end(),
                                      [](const Monitor& one) { return one.is_survival(); });
     // A kink in the payment is a step in a first difference's samples. A second difference sees it
@@ -94,31 +94,32 @@ class DifferenceDriver {
     double kink = slope * setting_->payment;
     if (!is_first_order(job_.bumps)) {
       const auto shortness = [&](const Bump& bump) {
-        return setting_->problem.model.scales[bump.place] / bump.step;
+        return setting_->problem.model.scales[bump.index] / bump.step;
       };
       kink *= std::min(shortness(job_.bumps.front()), shortness(job_.bumps.back()));
     }
-    if (planned_->plan.conditioning == Conditioning::factor_path && !spec.main().draws_on_dates())
+    if (planned_->plan.conditioning == Conditioning::factor_path &&
+        !program.main().draws_on_dates())
       kink = 0;
     // It is the diffusion's part of a scale that a tail feels.
     const double steepness =
         tail_steepness /
-        std::max(setting_->own.model->behaviour(Method::euler, spec.maturity).diffusive_fraction,
+        std::max(setting_->own.model->behaviour(Method::euler, program.maturity).diffusive_fraction,
                  0.1);
     const double tail_slope = slope * std::pow(steepness, is_first_order(job_.bumps) ? 1 : 2);
     hierarchy.traits = [kink, tail_slope, of_price = hierarchy.traits, slope,
                         gain = bridged ? slope : sampling.gain(),
-                        points = sampling.cost(0) / spec.cost(0),
+                        points = sampling.cost(0) / program.cost(0),
                         least_jump = sampling.moves_jumps() ? setting_->payment : 0,
                         payment = setting_->payment, largest = setting_->largest_payment,
                         outputs = offsets_.size(), checks = job_.for_errors](int level) {
       LevelTraits traits = of_price(level);
       traits.cost *= points;
       traits.unseen_sample_size =
-          slope * traits.unseen_sample_size.value_or(traits.unseen_share * payment);
+          slope * traits.unseen_sample_size.value_or(traits.unseen_fraction * payment);
       traits.jump = gain * std::max(traits.jump.value_or(largest), level == 0 ? least_jump : 0);
-      traits.jump = std::max(*traits.jump, kink * traits.unseen_share);
-      traits.tail_share *= tail_slope;
+      traits.jump = std::max(*traits.jump, kink * traits.unseen_fraction);
+      traits.tail_fraction *= tail_slope;
       // What no sample has met is in the estimate's own error bar, and need not count twice.
       if (checks) {
         traits.jump = 0;

@@ -26,13 +26,14 @@ class DifferencePlans {
   // An estimator, with what theory and probes say of it as a price.
   struct Planned {
     Planned(Planning& run, const Settings& settings)
-        : plan(resolve_plan(run, settings)), spec(spec_of_prices(run.problem, plan, run.seed)) {
+        : plan(resolve_plan(run, settings)),
+          program(program_of_prices(run.problem, plan, run.seed)) {
       if (run.problem.fully_known()) {
         hierarchy.outputs = outputs_of(run, true);
       } else {
-        hierarchy = hierarchy_for(run, plan, spec);
+        hierarchy = hierarchy_for(run, plan, program);
       }
-      hierarchy.outputs.resize(spec.quantities.size());
+      hierarchy.outputs.resize(program.quantities.size());
     }
 
     [[nodiscard]] bool is_certain() const {
@@ -41,7 +42,7 @@ class DifferencePlans {
     }
 
     Plan plan;
-    SimulationSpec spec;
+    LevelProgram program;
     Hierarchy hierarchy;
   };
 

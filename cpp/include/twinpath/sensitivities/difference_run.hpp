@@ -87,7 +87,7 @@ class DifferenceRun final : public DerivativeRun {
       main_ = driver_for(*plans_->get(chosen_), {bumps_, false});
     } catch (const std::invalid_argument& error) {
       refuse("the estimator cannot give the derivative in ",
-             setting_->problem.name_of(bumps_[0].place), ", as ", error.what());
+             setting_->problem.name_of(bumps_[0].index), ", as ", error.what());
     }
   }
 
@@ -104,7 +104,7 @@ class DifferenceRun final : public DerivativeRun {
   }
 
   // Returns what the goal would still cost under the best estimator. Rivals are opened only while
-  // that cost is high, and again if the winner proves far dearer than it promised.
+  // that cost is high, and again if the winner proves far more expensive than it promised.
   double choose_estimator(double goal) {
     // A forecast from so few samples is noisy.
     constexpr double clear_gain = 1.3;
@@ -150,8 +150,8 @@ class DifferenceRun final : public DerivativeRun {
 
   void limit_bump_bias(double goal) {
     while (!settings().single_level()) {
-      const double sure = measure_bump_bias(BumpError::aimed_share * goal);
-      if (sure <= BumpError::passing_share * goal || !obstacle.empty()) return;
+      const double sure = measure_bump_bias(BumpError::aimed_fraction * goal);
+      if (sure <= BumpError::passing_fraction * goal || !obstacle.empty()) return;
       if (!shorten(bumps_, BumpError::shortening(sure, goal), setting_->problem.model)) {
         obstacle = BumpError::obstacle;
         return;

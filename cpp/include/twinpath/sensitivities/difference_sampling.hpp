@@ -17,10 +17,11 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // Parts of a price, such as a book's trades, are left out.
-inline SimulationSpec spec_of_prices(const Problem& problem, const Plan& plan, std::uint64_t seed) {
+inline LevelProgram program_of_prices(const Problem& problem, const Plan& plan,
+                                      std::uint64_t seed) {
   SampleRequest request = pricing_request(problem, plan);
   request.outputs.resize(count_prices(problem.product->outputs));
-  return spec_for(problem, plan, request, seed);
+  return program_for(problem, plan, request, seed);
 }
 
 // Its quantities are each weighted sum in turn, at every price.
@@ -36,15 +37,15 @@ class DifferenceSampling final : public Sampling {
             "twin_value holds at one point, so it cannot give the twin's Greeks. Leave it out, or "
             "the control");
       Point& point = points_.emplace_back(problem, weights, settings, seed);
-      follow(points_.front().spec.base_grid, point.spec.base_grid);
-      point.spec.tilts = points_.front().spec.tilts;
-      point.spec.ending_dates = points_.front().spec.ending_dates;
-      quantities = weights.size() * point.spec.quantities.size();
+      follow(points_.front().program.base_grid, point.program.base_grid);
+      point.program.tilts = points_.front().program.tilts;
+      point.program.ending_dates = points_.front().program.ending_dates;
+      quantities = weights.size() * point.program.quantities.size();
     }
   }
 
   [[nodiscard]] double cost(int level) const override {
-    return static_cast<double>(points_.size()) * points_.front().spec.cost(level);
+    return static_cast<double>(points_.size()) * points_.front().program.cost(level);
   }
 
   [[nodiscard]] std::uint64_t pooled_blocks(int level) const override {
@@ -58,8 +59,8 @@ class DifferenceSampling final : public Sampling {
   Tally sample(const SampleRange& range, Team& team) override {
     std::deque<BlockSampler> samplers;
     for (Point& point : points_)
-      samplers.emplace_back(point.spec, point.sampling.noise_on(range.level), range, team);
-    const std::size_t prices = points_.front().spec.quantities.size();
+      samplers.emplace_back(point.program, point.sampling.noise_on(range.level), range, team);
+    const std::size_t prices = points_.front().program.quantities.size();
     const auto simulate = [&](std::uint64_t block, Row& failed_lanes) {
       for (BlockSampler& sampler : samplers) sampler.simulate(block, failed_lanes);
     };
@@ -86,7 +87,7 @@ class DifferenceSampling final : public Sampling {
     for (const Point& point : points_) {
       const std::vector<double> own = offsets_of(*point.problem, point.plan, team);
       if (first.empty()) first = own;
-      const std::size_t prices = point.spec.quantities.size();
+      const std::size_t prices = point.program.quantities.size();
       for (std::size_t i = 0; i < quantities; ++i) {
         const double weight = point.weights[i / prices];
         sums[i].value += weight * (own[i % prices] - first[i % prices]);
@@ -99,7 +100,7 @@ class DifferenceSampling final : public Sampling {
   // Whether some paths jump at one point and not at another.
   [[nodiscard]] bool moves_jumps() const {
     const auto count = [](const Point& point) {
-      return point.spec.simulated_jumps().count.until(point.spec.maturity);
+      return point.program.simulated_jumps().count.until(point.program.maturity);
     };
     return count(points_.front()) != count(points_.back());
   }
@@ -113,19 +114,19 @@ class DifferenceSampling final : public Sampling {
 
  private:
   struct Point {
-    Point(std::shared_ptr<const Problem> moved, std::vector<double> shares,
+    Point(std::shared_ptr<const Problem> moved, std::vector<double> fractions,
           const Settings& settings, std::uint64_t seed)
         : problem(std::move(moved)),
-          weights(std::move(shares)),
+          weights(std::move(fractions)),
           plan(*problem, settings),
-          spec(spec_of_prices(*problem, plan, seed)),
-          sampling(spec) {}
+          program(program_of_prices(*problem, plan, seed)),
+          sampling(program) {}
 
     std::shared_ptr<const Problem> problem;
     std::vector<double> weights;
     Plan plan;
-    SimulationSpec spec;
-    SpecSampling sampling;
+    LevelProgram program;
+    ProgramSampling sampling;
   };
 
   // Step for step, the paths must take the same random numbers.

@@ -37,11 +37,11 @@ struct GreekProblem {
   std::function<std::optional<CashFlowSheet>()> sheet;
 
   // For a message.
-  [[nodiscard]] std::string name_of(std::size_t place) const {
+  [[nodiscard]] std::string name_of(std::size_t index) const {
     for (const Input& input : model.inputs) {
-      const auto found = std::find(input.places.begin(), input.places.end(), place);
-      if (found == input.places.end()) continue;
-      auto entry = static_cast<std::size_t>(found - input.places.begin());
+      const auto found = std::find(input.indices.begin(), input.indices.end(), index);
+      if (found == input.indices.end()) continue;
+      auto entry = static_cast<std::size_t>(found - input.indices.begin());
       std::string indices;
       for (std::size_t axis = input.shape.size(); axis-- > 0; entry /= input.shape[axis])
         indices.insert(0, text("[", entry % input.shape[axis], "]"));

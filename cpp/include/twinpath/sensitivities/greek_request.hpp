@@ -47,7 +47,7 @@ struct GreekRequest {
     for (const std::string& name :
          wrt.second.empty() ? std::vector{wrt.first} : std::vector{wrt.first, wrt.second}) {
       const Input& input = input_named(name, model);
-      if (prices * entries.size() * input.places.size() > most_values)
+      if (prices * entries.size() * input.indices.size() > most_values)
         refuse("the Greek in ", spelled(wrt), " has more than the limit of ", most_values,
                " values");
       shape.insert(shape.end(), input.shape.begin(), input.shape.end());
@@ -73,8 +73,8 @@ struct GreekRequest {
   Wrt wrt;
   Tolerance tolerance;
   std::vector<std::size_t> shape;
-  // The places of each entry, rising, so that equal derivatives have equal lists.
-  std::vector<Places> entries;
+  // The indices of each entry, rising, so that equal derivatives have equal lists.
+  std::vector<InputIndices> entries;
   // A payment over this is the size that its largest entry might be expected to have.
   double scale = 1;
   // The more entries share the price's risk, the smaller each is expected to be, by this factor.
@@ -86,17 +86,17 @@ struct GreekRequest {
   void cross_with(const Input& input, const std::vector<double>& scales) {
     double squares = 0;
     double count = 0;
-    for (const std::size_t place : input.places) {
-      if (place == Input::nowhere) continue;
-      squares += std::pow(scales[place], 2);
+    for (const std::size_t index : input.indices) {
+      if (index == Input::nowhere) continue;
+      squares += std::pow(scales[index], 2);
       ++count;
     }
     if (squares > 0) scale *= std::sqrt(squares);
     spread *= std::sqrt(count);
-    for (const Places& earlier : std::exchange(entries, {})) {
-      for (const std::size_t place : input.places) {
-        Places& both = entries.emplace_back(earlier);
-        both.insert(std::upper_bound(both.begin(), both.end(), place), place);
+    for (const InputIndices& earlier : std::exchange(entries, {})) {
+      for (const std::size_t index : input.indices) {
+        InputIndices& both = entries.emplace_back(earlier);
+        both.insert(std::upper_bound(both.begin(), both.end(), index), index);
       }
     }
   }
@@ -128,11 +128,11 @@ inline std::vector<Derivative> derivatives_of(const std::vector<GreekRequest>& r
                                               const Parametrisation& model) {
   std::vector<Derivative> found;
   for (std::size_t greek = 0; greek < requests.size(); ++greek) {
-    for (const Places& places :
+    for (const InputIndices& indices :
          std::set(requests[greek].entries.begin(), requests[greek].entries.end())) {
-      if (places.back() == Input::nowhere) continue;
-      found.push_back({greek, places, requests[greek].spread});
-      for (const std::size_t place : places) found.back().scale *= model.scales[place];
+      if (indices.back() == Input::nowhere) continue;
+      found.push_back({greek, indices, requests[greek].spread});
+      for (const std::size_t index : indices) found.back().scale *= model.scales[index];
     }
   }
   return found;

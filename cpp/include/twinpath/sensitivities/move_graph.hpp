@@ -31,7 +31,7 @@ struct MoveGraph {
   std::size_t rows = 0, inputs = 0;
   // For each parameter. One that is zero is folded away once it has its adjoint.
   std::vector<bool> is_zero;
-  // For each node that reads a surface, the place of that surface's first node.
+  // For each node that reads a surface, the index of that surface's first node.
   std::map<std::size_t, std::size_t> surfaces;
 
   [[nodiscard]] std::size_t parameter_node(std::size_t parameter) const {
@@ -47,7 +47,7 @@ struct MoveGraph {
 // A graph with its data. Moves in different periods share their graph.
 struct Move {
   struct Slope {
-    std::size_t parameter, place;
+    std::size_t parameter, index;
     double value;
   };
 
@@ -60,25 +60,25 @@ struct Move {
 struct RecordedMove {
   Recording recording;
   std::size_t rows = 0, inputs = 0;
-  // For each constant that an input moves: the places of those inputs, and its slope in each.
+  // For each constant that an input moves: the indices of those inputs, and its slope in each.
   std::map<std::size_t, std::vector<std::pair<std::size_t, double>>> slopes;
 };
 
 // Places of one input that can be moved at once, because no constant depends on two of them.
-class PlaceGroup {
+class InputGroup {
  public:
-  // As few as hold all the places of the input that are not excluded.
-  static std::vector<PlaceGroup> of(const Input& input, const Parametrisation& model,
+  // As few as hold all the indices of the input that are not excluded.
+  static std::vector<InputGroup> of(const Input& input, const Parametrisation& model,
                                     const std::set<std::size_t>& excluded) {
-    std::vector<PlaceGroup> groups;
-    for (const std::size_t place :
-         std::set<std::size_t>(input.places.begin(), input.places.end())) {
-      if (place == Input::nowhere || excluded.count(place) > 0) continue;
-      const Influence& influence = model.influences[place];
+    std::vector<InputGroup> groups;
+    for (const std::size_t index :
+         std::set<std::size_t>(input.indices.begin(), input.indices.end())) {
+      if (index == Input::nowhere || excluded.count(index) > 0) continue;
+      const Influence& influence = model.influences[index];
       // A surface is known by its first node.
       std::size_t i = 0;
       while (!(i < groups.size() ? groups[i] : groups.emplace_back())
-                  .places.emplace(std::pair(influence.owner, influence.start), place)
+                  .indices.emplace(std::pair(influence.owner, influence.start), index)
                   .second &&
              !influence.is_tabulated)
         ++i;
@@ -87,37 +87,37 @@ class PlaceGroup {
   }
 
   // The one that acts on what this owner does at this time.
-  [[nodiscard]] std::size_t place_at(std::size_t owner, double time) const {
+  [[nodiscard]] std::size_t index_at(std::size_t owner, double time) const {
     for (const std::size_t candidate : {owner, Influence::every_asset}) {
-      const auto later = places.lower_bound({candidate, time});
-      if (later != places.begin() && std::prev(later)->first.first == candidate)
+      const auto later = indices.lower_bound({candidate, time});
+      if (later != indices.begin() && std::prev(later)->first.first == candidate)
         return std::prev(later)->second;
     }
     return Input::nowhere;
   }
 
   // By owner and start.
-  std::map<std::pair<std::size_t, double>, std::size_t> places;
+  std::map<std::pair<std::size_t, double>, std::size_t> indices;
 };
 
 // The moves of one model, with the slopes of their constants.
 class LinearisedMoves {
  public:
-  // record(model) gives the same moves for any model. The places that turn out to have no slope
+  // record(model) gives the same moves for any model. The indices that turn out to have no slope
   // join `unfit`.
   using Recorder = std::function<std::vector<RecordedMove>(const ModelPtr&)>;
 
   LinearisedMoves(const Parametrisation& model, const ModelPtr& own, const Recorder& record,
                   std::set<std::size_t>& unfit, Team& team) {
     std::vector<RecordedMove> recorded = record(own);
-    std::vector<PlaceGroup> surfaces;
+    std::vector<InputGroup> surfaces;
     for (const Input& input : model.inputs) {
-      for (const PlaceGroup& group : PlaceGroup::of(input, model, unfit)) {
+      for (const InputGroup& group : InputGroup::of(input, model, unfit)) {
         team.poll();
-        if (model.influences[group.places.begin()->second].is_tabulated) {
+        if (model.influences[group.indices.begin()->second].is_tabulated) {
           surfaces.push_back(group);
         } else if (!add_slopes(group, model, record, recorded)) {
-          for (const auto& [influence, place] : group.places) unfit.insert(place);
+          for (const auto& [influence, index] : group.indices) unfit.insert(index);
         }
       }
     }
@@ -136,7 +136,7 @@ class LinearisedMoves {
     std::array<double, 2> multiples, weights, curvature;
   };
 
-  static bool add_slopes(const PlaceGroup& group, const Parametrisation& model,
+  static bool add_slopes(const InputGroup& group, const Parametrisation& model,
                          const Recorder& record, std::vector<RecordedMove>& own) {
     // An input at one end of its range is moved away from that end.
     for (const Stencil& stencil :
@@ -146,8 +146,8 @@ class LinearisedMoves {
       try {
         for (std::size_t side = 0; side < moved.size(); ++side) {
           Moves moves;
-          for (const auto& [influence, place] : group.places)
-            moves[place] = stencil.multiples[side] * bump * model.scales[place];
+          for (const auto& [influence, index] : group.indices)
+            moves[index] = stencil.multiples[side] * bump * model.scales[index];
           moved[side] = record(model.differentiable(moves));
         }
       } catch (const std::invalid_argument&) {
@@ -165,7 +165,7 @@ class LinearisedMoves {
 
   // It fails if the graph itself changes, as where an exponent of 1 has a step of its own, or if a
   // constant is too near a pole for a difference.
-  static bool add_slopes(const PlaceGroup& group, const Parametrisation& model,
+  static bool add_slopes(const InputGroup& group, const Parametrisation& model,
                          const Stencil& stencil, const std::array<const Program*, 2>& moved,
                          RecordedMove& own) {
     const std::vector<Node>& nodes = own.recording.program.nodes;
@@ -188,15 +188,15 @@ class LinearisedMoves {
       const double change = sum(stencil.weights);
       const bool is_linear =
           std::abs(sum(stencil.curvature)) <= (1e-9 * std::abs(value)) + (1e-5 * std::abs(change));
-      const std::size_t place = group.place_at(own.recording.owners[i], own.recording.time);
-      if (!(is_linear || value == 0) || place == Input::nowhere) return false;
-      own.slopes[i].emplace_back(place, change / (bump * model.scales[place]));
+      const std::size_t index = group.index_at(own.recording.owners[i], own.recording.time);
+      if (!(is_linear || value == 0) || index == Input::nowhere) return false;
+      own.slopes[i].emplace_back(index, change / (bump * model.scales[index]));
     }
     return true;
   }
 
   // The constants that have slopes become parameters, and the others are folded.
-  Move folded(const RecordedMove& recorded, const std::vector<PlaceGroup>& surfaces) {
+  Move folded(const RecordedMove& recorded, const std::vector<InputGroup>& surfaces) {
     MoveGraph graph{{}, recorded.rows, recorded.inputs, {}, {}};
     Move move;
     Program verbatim = recorded.recording.program;
@@ -209,8 +209,8 @@ class LinearisedMoves {
       if (!is_new) continue;
       move.parameters.push_back(value);
       graph.is_zero.push_back(value == 0);
-      for (const auto& [place, slope] : slopes)
-        move.slopes.push_back({entry->second, place, slope});
+      for (const auto& [index, slope] : slopes)
+        move.slopes.push_back({entry->second, index, slope});
     }
     Recording recording;
     const std::vector<Symbol> values =
@@ -219,7 +219,7 @@ class LinearisedMoves {
       recording.program.outputs.push_back(values[output].index_in(recording));
     for (std::size_t i = 0; i < values.size(); ++i) {
       for (std::size_t k = 0; verbatim.nodes[i].function && k < surfaces.size(); ++k) {
-        const std::size_t first = surfaces[k].place_at(recorded.recording.owners[i],
+        const std::size_t first = surfaces[k].index_at(recorded.recording.owners[i],
                                                        std::numeric_limits<double>::lowest());
         if (first != Input::nowhere) graph.surfaces[values[i].index_in(recording)] = first;
       }

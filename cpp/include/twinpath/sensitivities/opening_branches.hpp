@@ -11,8 +11,8 @@
 #include <limits>
 #include <vector>
 
-#include "twinpath/products/cash_flow_program.hpp"
 #include "twinpath/graph/evaluate.hpp"
+#include "twinpath/products/cash_flow_program.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -24,7 +24,7 @@ struct OpeningValue {
   bool is_certain = false;
 };
 
-// An extreme has gone beyond the state by the share `lead` of it.
+// An extreme has gone beyond the state by the fraction `lead` of it.
 inline OpeningValue opening_value(const Observation& seen, const std::vector<double>& state,
                                   double lead) {
   if (seen.start > 0) return {};

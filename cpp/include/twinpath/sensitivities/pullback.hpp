@@ -13,7 +13,7 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// For each place, its row of derivatives, or null if they are not wanted.
+// For each index, its row of derivatives, or null if they are not wanted.
 using Gradient = std::vector<Row*>;
 
 // Its working rows start with the adjoints of the path's rows. The sums of its parameters' adjoints
@@ -53,10 +53,10 @@ class Pullback {
       if (varies[graph.parameter_node(i)])
         put(adjoint + given({Interpreter::working, rows.first_sum + i}), rows.first_sum + i);
     }
-    for (const auto& [node, place] : graph.surfaces) {
+    for (const auto& [node, index] : graph.surfaces) {
       const Node& call = graph.program.nodes[node];
       if (!varies[node] || pass.adjoints[node].is(0)) continue;
-      surfaces_.push_back({call.function, place, keep(call.operand(0, pass.values)),
+      surfaces_.push_back({call.function, index, keep(call.operand(0, pass.values)),
                            keep(call.operand(1, pass.values)), keep_copy(pass.adjoints[node])});
     }
     for (std::size_t i = 0; i < weights.size(); ++i) {
@@ -78,9 +78,9 @@ class Pullback {
       return interpreter_.value(node, working.data(), given);
     };
     interpreter_.run(0, working.data(), given);
-    for (const auto& [function, place, first, second, weight] : surfaces_) {
-      if (gradient[place] != nullptr)
-        function->add_entry_slopes(value(first), value(second), value(weight), gradient[place]);
+    for (const auto& [function, index, first, second, weight] : surfaces_) {
+      if (gradient[index] != nullptr)
+        function->add_entry_slopes(value(first), value(second), value(weight), gradient[index]);
     }
     for (const auto& [node, row] : copies_) working[row] = value(node);
   }
@@ -98,7 +98,7 @@ class Pullback {
 
   struct SurfaceReading {
     FunctionPtr function;
-    std::size_t place, first, second, weight;
+    std::size_t index, first, second, weight;
   };
 
   Symbol given(const Interpreter::Address& address) {

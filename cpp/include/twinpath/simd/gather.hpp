@@ -69,14 +69,15 @@ TWINPATH_INLINE std::array<Pack, 4> gather_fours(const Quad& quad) {
 }
 
 // Each lane has a 4 by 4 square of the table, whose first entry is `corners` after `origin`, and
-// whose rows are `stride` apart. This returns the four columns of their sum, weighted by `shares`.
+// whose rows are `stride` apart. This returns the four columns of their sum, weighted by
+// `fractions`.
 TWINPATH_INLINE std::array<Pack, 4> blend_rows(const double* origin, std::size_t stride,
                                                const Lanes& corners,
-                                               const std::array<Lanes, 4>& shares) {
+                                               const std::array<Lanes, 4>& fractions) {
   return gather_fours([&](std::size_t lane, std::size_t j) {
     const double* square = origin + static_cast<std::ptrdiff_t>(corners[lane]);
     const auto row = [&](std::size_t i) {
-      return shares[i][lane] * native::load<native::Quad>(square + (i * stride) + j);
+      return fractions[i][lane] * native::load<native::Quad>(square + (i * stride) + j);
     };
     return (row(0) + row(1)) + (row(2) + row(3));
   });

@@ -13,7 +13,7 @@
 
 namespace twinpath::detail {
 
-// The places of some quotes, which share a plan and its paths.
+// The indices of some quotes, which share a plan and its paths.
 using Batch = std::vector<std::size_t>;
 
 // One entry for each quote.
@@ -27,9 +27,9 @@ struct Chain {
   [[nodiscard]] bool is_put(std::size_t i) const { return strikes[i] < forwards[i]; }
 
   [[nodiscard]] std::map<double, Batch> by_maturity() const {
-    std::map<double, Batch> places;
-    for (std::size_t i = 0; i < size(); ++i) places[maturities[i]].push_back(i);
-    return places;
+    std::map<double, Batch> indices;
+    for (std::size_t i = 0; i < size(); ++i) indices[maturities[i]].push_back(i);
+    return indices;
   }
 
   // Paths to the last maturity price the earlier ones on their way. But a far strike may need many
@@ -37,14 +37,15 @@ struct Chain {
   // maturity that is left, with the quotes near it that are little harder. An error's ratio to its
   // tolerance says how hard.
   [[nodiscard]] std::vector<Batch> batches(Batch left, const std::vector<double>& ratios) const {
-    constexpr double earliest_share = 0.25;
+    constexpr double earliest_fraction = 0.25;
     constexpr double harder = 1.5;
     std::vector<Batch> found;
     while (!left.empty()) {
       std::pair<double, double> last = {0, 0};
       for (const std::size_t i : left) last = std::max(last, {maturities[i], ratios[i]});
       const auto rest = std::stable_partition(left.begin(), left.end(), [&](std::size_t i) {
-        return maturities[i] >= earliest_share * last.first && !(ratios[i] > harder * last.second);
+        return maturities[i] >= earliest_fraction * last.first &&
+               !(ratios[i] > harder * last.second);
       });
       found.emplace_back(left.begin(), rest);
       left.erase(left.begin(), rest);
@@ -61,10 +62,10 @@ struct FrozenBatch {
   std::vector<std::uint64_t> samples;
 };
 
-inline std::vector<double> picked(const std::vector<double>& all, const Batch& places) {
+inline std::vector<double> picked(const std::vector<double>& all, const Batch& indices) {
   std::vector<double> chosen;
-  chosen.reserve(places.size());
-  for (const std::size_t i : places) chosen.push_back(all[i]);
+  chosen.reserve(indices.size());
+  for (const std::size_t i : indices) chosen.push_back(all[i]);
   return chosen;
 }
 

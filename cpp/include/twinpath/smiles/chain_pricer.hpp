@@ -90,11 +90,11 @@ class ChainPricer {
     return priced;
   }
 
-  // To a share of a typical move that the opening samples usually reach.
+  // To a fraction of a typical move that the opening samples usually reach.
   Priced price_roughly(const Chain& chain, const Batch& batch, double max_cost) {
-    constexpr double share = 0.02;
+    constexpr double fraction = 0.02;
     std::vector<double> tolerances(chain.size());
-    for (const std::size_t i : batch) tolerances[i] = share * typical_move(chain.maturities[i]);
+    for (const std::size_t i : batch) tolerances[i] = fraction * typical_move(chain.maturities[i]);
     return price(chain, batch, tolerances, max_cost);
   }
 
@@ -102,9 +102,9 @@ class ChainPricer {
   std::vector<FrozenBatch> freeze(const Chain& chain, const std::vector<double>& tolerances,
                                   double max_cost) {
     Batch simulated;
-    for (const auto& [maturity, places] : chain.by_maturity()) {
+    for (const auto& [maturity, indices] : chain.by_maturity()) {
       if (!model->option_formula(OptionType::put, maturity))
-        simulated.insert(simulated.end(), places.begin(), places.end());
+        simulated.insert(simulated.end(), indices.begin(), indices.end());
     }
     if (simulated.empty()) return {};
     const Priced rough = price_roughly(chain, simulated, max_cost);
@@ -131,10 +131,10 @@ class ChainPricer {
         unplanned.erase(chain.maturities[plan.batch[k]]);
       }
     }
-    for (const auto& [maturity, places] : unplanned) {
-      const auto own = formula_prices(*model, chain, places, accuracy, team);
+    for (const auto& [maturity, indices] : unplanned) {
+      const auto own = formula_prices(*model, chain, indices, accuracy, team);
       if (!own) refuse("the model has no formula at these parameters");
-      for (std::size_t k = 0; k < places.size(); ++k) prices[places[k]] = (*own)[k].value;
+      for (std::size_t k = 0; k < indices.size(); ++k) prices[indices[k]] = (*own)[k].value;
     }
     return prices;
   }
@@ -190,11 +190,11 @@ class ChainPricer {
   std::vector<double> rerun(const Problem& problem, const FrozenBatch& frozen) {
     const Plan plan(problem, settings_of(frozen.estimator));
     std::vector<double> prices = offsets_of(problem, plan, team);
-    const SimulationSpec spec = pricing_spec(problem, plan, frozen.seed);
+    const LevelProgram program = pricing_program(problem, plan, frozen.seed);
     std::vector<SampleRange> ranges;
     for (std::size_t level = 0; level < frozen.samples.size() && !problem.fully_known(); ++level)
       ranges.push_back({static_cast<int>(level), 0, frozen.samples[level]});
-    for (const Tally& tally : Scheduler(spec, team).sample(ranges)) {
+    for (const Tally& tally : Scheduler(program, team).sample(ranges)) {
       for (std::size_t i = 0; i < prices.size(); ++i)
         prices[i] += problem.known[i] ? 0 : tally.outputs[i].mean();
     }

@@ -21,10 +21,10 @@ inline namespace TWINPATH_ABI {
 template <class Real>
 struct ReducedPrice {
   // x, then c or 1 - c. The second is kept from underflow by putting a part in `log_rest`.
-  Real distance = 1.0, share = 0.25, log_rest = 0.0;
+  Real distance = 1.0, fraction = 0.25, log_rest = 0.0;
   // t / s: a half for Black's model, and 0 for the normal one.
   Real half = 0.5;
-  // -1 if the share is 1 - c.
+  // -1 if the fraction is 1 - c.
   Real side = 1.0;
 };
 
@@ -72,14 +72,14 @@ template <class Real>
 TWINPATH_NOINLINE Real first_guess(const ReducedPrice<Real>& price) {
   const Real x = price.distance;
   // A fit to the normal model's inverse, within 2%. Black's deviation is larger.
-  const Real depth = log1p(x * exp(price.half * x) / price.share) - price.log_rest;
+  const Real depth = log1p(x * exp(price.half * x) / price.fraction) - price.log_rest;
   const Real low = x / depth * sqrt(6.2831853071795865 + (depth * depth / ((2.0 * depth) + 13.0)));
   if (!any(price.side < 0.0)) return low;
-  const Real reach = sqrt(maximum(-1.6 * log(2.0 * price.share), Real(0.0)));
+  const Real reach = sqrt(maximum(-1.6 * log(2.0 * price.fraction), Real(0.0)));
   return where(price.side < 0.0, reach + sqrt((reach * reach) + (2.0 * x) + 1.0), low);
 }
 
-// The step toward the root, as a share of s.
+// The step toward the root, as a fraction of s.
 template <class Real>
 TWINPATH_NOINLINE Real relative_step(const ReducedPrice<Real>& price, const Real& s) {
   const Real h = price.distance / s;
@@ -89,8 +89,8 @@ TWINPATH_NOINLINE Real relative_step(const ReducedPrice<Real>& price, const Real
   Real span = nearer;
   if (any(!cancels)) span -= price.side * mills(h + t);
   if (any(cancels)) span = where(cancels, s * mills_slope(h, t, nearer), span);
-  const Real excess =
-      log(0.39894228040143268 * span / price.share) - (price.log_rest + (0.5 * (h - t) * (h - t)));
+  const Real excess = log(0.39894228040143268 * span / price.fraction) -
+                      (price.log_rest + (0.5 * (h - t) * (h - t)));
   const Real slope = price.side * s / span;
   const Real newton = -excess / slope;
   const Real bend = (h * h) - (t * t) - slope;

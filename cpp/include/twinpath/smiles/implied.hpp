@@ -33,7 +33,7 @@ class PriceToInvert {
     scale_ = (option.normal ? unit : 1) / std::sqrt(option.maturity);
     reduced.half = option.normal ? 0 : 0.5;
     reduced.side = is_high ? -1 : 1;
-    reduced.share = (is_high ? unit - time_value : time_value) / unit;
+    reduced.fraction = (is_high ? unit - time_value : time_value) / unit;
     reduced.distance = std::abs(gap) / unit;
     if (!option.normal) reduced.distance = std::log1p(reduced.distance);
     keep_in_range(time_value, unit);
@@ -83,17 +83,17 @@ class PriceToInvert {
   }
 
   void keep_in_range(double time_value, double unit) {
-    constexpr double least_share = 1e-200;
+    constexpr double least_fraction = 1e-200;
     // At the money, a price this small is in proportion to the deviation.
-    constexpr double linear_share = 1e-9;
-    if (reduced.distance == 0 && reduced.side > 0 && reduced.share < linear_share) {
-      scale_ *= reduced.share / linear_share;
-      reduced.share = linear_share;
+    constexpr double linear_fraction = 1e-9;
+    if (reduced.distance == 0 && reduced.side > 0 && reduced.fraction < linear_fraction) {
+      scale_ *= reduced.fraction / linear_fraction;
+      reduced.fraction = linear_fraction;
     }
     reduced.distance = std::max(reduced.distance, 1e-100);
-    if (reduced.share >= least_share) return;
-    reduced.log_rest = std::log(time_value / least_share) - std::log(unit);
-    reduced.share = least_share;
+    if (reduced.fraction >= least_fraction) return;
+    reduced.log_rest = std::log(time_value / least_fraction) - std::log(unit);
+    reduced.fraction = least_fraction;
   }
 
   double scale_ = 0;
@@ -126,7 +126,7 @@ void implied_vols(std::size_t first, std::size_t last, const Quote& quote, doubl
     }
     using One = ReducedPrice<double>;
     const Lanes deviations = lanes_of(implied_deviation(
-        ReducedPrice<Pack>{gathered(&One::distance), gathered(&One::share),
+        ReducedPrice<Pack>{gathered(&One::distance), gathered(&One::fraction),
                            gathered(&One::log_rest), gathered(&One::half), gathered(&One::side)}));
     for (std::size_t lane = 0; lane < count; ++lane)
       vols[first + lane] = prices[lane].volatility(deviations[lane]);

@@ -35,13 +35,13 @@ class SmileRun {
     const Stopwatch stopwatch;
     set_terms();
     Batch simulated;
-    for (const auto& [maturity, places] : chain_.by_maturity()) {
+    for (const auto& [maturity, indices] : chain_.by_maturity()) {
       const auto exact =
-          formula_prices(*pricer_.model, chain_, places, formula_accuracy, pricer_.team);
+          formula_prices(*pricer_.model, chain_, indices, formula_accuracy, pricer_.team);
       if (exact) {
-        keep(places, *exact);
+        keep(indices, *exact);
       } else {
-        simulated.insert(simulated.end(), places.begin(), places.end());
+        simulated.insert(simulated.end(), indices.begin(), indices.end());
       }
     }
     if (!simulated.empty()) simulate(simulated);
@@ -75,21 +75,21 @@ class SmileRun {
   void set_terms() {
     constexpr double default_accuracy = 1e-3;
     // A forward that is simulated has the errors of two prices, and a wing feels them most.
-    constexpr double forward_share = 0.06;
+    constexpr double forward_fraction = 0.06;
     const bool has_forwards = !chain_.forwards.empty();
     const double shift = pricer_.model->forward.value_or(Forward{}).shift;
     chain_.forwards.resize(chain_.size());
     chain_.leeways.resize(chain_.size(), 1);
-    for (const auto& [maturity, places] : chain_.by_maturity()) {
+    for (const auto& [maturity, indices] : chain_.by_maturity()) {
       check_horizon(*pricer_.model, maturity);
       const double move = pricer_.typical_move(maturity);
       const double unit = options_.normal ? 1 : std::max(pricer_.model->spot() + shift, move);
       const double typical_vol = move / (std::sqrt(maturity) * unit);
       const double tol = options_.tol.value_or(default_accuracy * typical_vol);
-      const double accuracy = forward_share * tol / typical_vol;
-      const Estimate forward = has_forwards ? Estimate{chain_.forwards[places[0]], 0, 0, {}}
+      const double accuracy = forward_fraction * tol / typical_vol;
+      const Estimate forward = has_forwards ? Estimate{chain_.forwards[indices[0]], 0, 0, {}}
                                             : pricer_.mean(maturity, accuracy, 0.5 * budget());
-      for (const std::size_t i : places) {
+      for (const std::size_t i : indices) {
         chain_.forwards[i] = forward.value;
         const QuotedOption option{
             forward.value + shift, chain_.strikes[i] + shift, maturity, 1, chain_.is_put(i),
@@ -134,17 +134,17 @@ class SmileRun {
     }
   }
 
-  [[nodiscard]] Batch short_of_tolerance(const Batch& places) const {
+  [[nodiscard]] Batch short_of_tolerance(const Batch& indices) const {
     Batch found;
-    for (const std::size_t i : places) {
+    for (const std::size_t i : indices) {
       if (quotes_[i].shortfall() > 1) found.push_back(i);
     }
     return found;
   }
 
-  void keep(const Batch& places, const std::vector<Estimate>& prices) {
-    for (std::size_t k = 0; k < places.size(); ++k) {
-      Quote& quote = quotes_[places[k]];
+  void keep(const Batch& indices, const std::vector<Estimate>& prices) {
+    for (std::size_t k = 0; k < indices.size(); ++k) {
+      Quote& quote = quotes_[indices[k]];
       if (quote.price.rmse < prices[k].rmse) continue;
       quote.price = prices[k];
       quote.vol = quote.map.implied(prices[k]);
@@ -160,7 +160,7 @@ class SmileRun {
                 is_exact ? ", whose price is too small for its formula. Raise tol"
                          : ". Raise tol or max_cost",
                 ", or leave out strikes that are far from the money.",
-                pricer_.model->likely_slip(maturity));
+                pricer_.model->likely_unit_error(maturity));
   }
 
   ChainPricer pricer_;

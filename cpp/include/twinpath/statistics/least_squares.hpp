@@ -26,8 +26,8 @@ class LeastSquares {
     for (std::size_t i = 0; i < rows.size(); ++i) rows[i][i] += ridge;
     for (std::size_t i = 0; i < rows.size(); ++i) {
       for (std::size_t other = 0; other < rows.size(); ++other) {
-        const double share = other == i ? 0 : rows[other][i] / rows[i][i];
-        for (std::size_t j = i; j <= rows.size(); ++j) rows[other][j] -= share * rows[i][j];
+        const double fraction = other == i ? 0 : rows[other][i] / rows[i][i];
+        for (std::size_t j = i; j <= rows.size(); ++j) rows[other][j] -= fraction * rows[i][j];
       }
     }
     std::vector<double> found(rows.size());

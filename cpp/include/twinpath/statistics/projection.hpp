@@ -59,7 +59,7 @@ class Projection {
     }
     void scale(double factor) {
       for (Row& row : samples) assign(row, [&](At at) { return factor * row[at]; });
-      for (double& share : mix) share *= factor;
+      for (double& fraction : mix) fraction *= factor;
     }
   };
 

@@ -1,4 +1,4 @@
-// Fits a RidgeSum by Levenberg and Marquardt's method. The ridges' directions, places and widths
+// Fits a RidgeSum by Levenberg and Marquardt's method. The ridges' directions, centres and widths
 // are unknowns too, so the basis goes where the target bends. After each step the weights in which
 // the sum is linear are solved for again (variable projection), which lets steps be far longer.
 #pragma once

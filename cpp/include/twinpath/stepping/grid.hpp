@@ -11,7 +11,7 @@
 
 namespace twinpath::detail {
 
-// Dates closer than this share of the maturity are one date.
+// Dates closer than this fraction of the maturity are one date.
 inline constexpr double date_tolerance = 1e-12;
 
 // Rising, and with each date once. Of those within `tolerance` of each other the first is kept.
@@ -24,8 +24,8 @@ inline std::vector<double> distinct_dates(std::vector<double> dates, double tole
   return distinct;
 }
 
-// The place, among distinct dates, of the one that stands for `date`.
-inline std::size_t place_of(double date, const std::vector<double>& distinct) {
+// The index, among distinct dates, of the one that stands for `date`.
+inline std::size_t index_of_date(double date, const std::vector<double>& distinct) {
   const auto later = std::upper_bound(distinct.begin(), distinct.end(), date);
   return static_cast<std::size_t>(later - distinct.begin()) - 1;
 }
@@ -58,9 +58,9 @@ struct Grid {
     const auto reach = [&](double date, double tolerance = date_tolerance) {
       const double start = spans.empty() ? 0 : spans.back().end;
       if (date <= start + (tolerance * maturity)) return;
-      const double share = (date - start) / maturity * static_cast<double>(steps);
+      const double fraction = (date - start) / maturity * static_cast<double>(steps);
       spans.push_back(
-          {start, date, std::max<std::int64_t>(1, std::llround(std::ceil(share - 1e-6)))});
+          {start, date, std::max<std::int64_t>(1, std::llround(std::ceil(fraction - 1e-6)))});
     };
     auto event = model_dates.begin();
     for (const double date : product_dates.empty() ? std::vector{maturity} : product_dates) {

@@ -6,9 +6,9 @@
 #include <limits>
 #include <vector>
 
+#include "twinpath/simd/elementary.hpp"
 #include "twinpath/stepping/row_solver.hpp"
 #include "twinpath/stepping/stepper.hpp"
-#include "twinpath/simd/elementary.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -72,7 +72,7 @@ class NewtonSolver {
   // After this many iterations, a component that only holds the rounding errors of larger ones
   // counts as settled.
   static constexpr int patience = 12;
-  // The last correction, as a share of the step's move. What it leaves is far smaller, and falls
+  // The last correction, as a fraction of the step's move. What it leaves is far smaller, and falls
   // with the step.
   static constexpr double precision = 1e-3;
   static constexpr double rounding = 1e-13;
@@ -142,12 +142,12 @@ class NewtonSolver {
       const Mask turns = along < -0.9 * last_square;
       const Pack leeway = where(turns, 0.5, leeway_[at]);
       leeway_.set(at, where(turns, 1.0, at_most(4.0 * leeway, unlimited)));
-      const Pack share =
+      const Pack fraction =
           where(leeway < unlimited,
                 at_most(leeway * sqrt(last_square / at_least(square, 1e-200)), 1.0), 1.0);
       Mask goes_on = is_lost;
       for (std::size_t i = 0; i < y.size(); ++i) {
-        const Pack move = where(active_[at] > 0.0, share * step_[i][at], 0.0);
+        const Pack move = where(active_[at] > 0.0, fraction * step_[i][at], 0.0);
         y[i].set(at, y[i][at] + move);
         last_step_[i].set(at, move);
         // On a jump in the drift there is no solution, only an ever narrower bracket.

@@ -48,10 +48,10 @@ struct ExactFactor {
   // A step to a given value of the factor. Its dw has that value, the integral along the fine
   // path, and the increment of the asset's own noise.
   Kernel step_to;
-  // The same, with its own integral moved by `tangent_share` of the way to the fine path's.
+  // The same, with its own integral moved by `tangent_fraction` of the way to the fine path's.
   Kernel tangent_step_to;
   // Small enough to give a derivative, and large enough that a fast exponential's error is lost.
-  static constexpr double tangent_share = 0x1p-14;
+  static constexpr double tangent_fraction = 0x1p-14;
 };
 
 // What has happened on a point of the grid. A new state implies new coefficients.

@@ -1,4 +1,4 @@
-// Keeps the few answers that are dear to find. A reference to one lasts as long as the memo.
+// Keeps the few answers that are expensive to find. A reference to one lasts as long as the memo.
 #pragma once
 
 #include <memory>

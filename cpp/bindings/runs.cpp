@@ -1,123 +1,28 @@
-#include "engine.hpp"
-
+// Every kind of run, on the models and products of builtins.cpp.
 #include <algorithm>
 #include <memory>
 #include <tuple>
 
-#include "registry.hpp"
+#include "bound.hpp"
 #include "twinpath/exact_price.hpp"
 #include "twinpath/greeks.hpp"
 #include "twinpath/greeks/worker.hpp"
 #include "twinpath/level_report.hpp"
-#include "twinpath/equations/traced_inputs.hpp"
-#include "twinpath/sampling/particles.hpp"
 #include "twinpath/price.hpp"
+#include "twinpath/sampling/particles.hpp"
 #include "twinpath/simulate.hpp"
 #include "twinpath/smile.hpp"
 #include "twinpath/strong_error.hpp"
 
 namespace twinpath::engine {
 
-template <class Terms>
-detail::ModelRecipe read_recipe(const Tagged& tagged) {
-  if constexpr (detail::takes_market<Terms>) {
-    Tagged plain = tagged;
-    const Market market = take_market(plain);
-    return detail::recipe_of(WithMarket{Fields::read<Terms>(plain), market});
-  } else {
-    return detail::recipe_of(Fields::read<Terms>(tagged));
-  }
-}
-
-detail::ModelRecipe builtin_model(const Tagged& tagged) {
-  return build<detail::ModelRecipe>(tagged, "model");
-}
-
 namespace {
-
-detail::ModelRecipe recipe_of(const Model& model) {
-  const auto* programs = std::get_if<detail::SdePrograms>(&model);
-  return programs != nullptr ? detail::traced_recipe(*programs)
-                             : builtin_model(std::get<Tagged>(model));
-}
-
-detail::ModelPtr model_of(const Model& model) { return recipe_of(model).bind(); }
-
-detail::ProductPtr held_product_of(const Payoff& payoff, std::size_t dimension) {
-  if (const auto* program = std::get_if<detail::Program>(&payoff.terms))
-    return detail::TerminalProduct::of(*program, dimension);
-  if (const auto* program = std::get_if<detail::CashFlowProgram>(&payoff.terms))
-    return detail::product_of_program(*program);
-  return build<detail::ProductPtr>(std::get<Tagged>(payoff.terms), "payoff");
-}
-
-detail::ProductPtr product_of(const Payoff& payoff, std::size_t dimension) {
-  const detail::ProductPtr held = held_product_of(payoff, dimension);
-  return payoff.exercise_dates ? detail::exercisable(held, *payoff.exercise_dates) : held;
-}
-
-std::vector<detail::BoundTrade> trades_of(const Question& question, const detail::Model& model) {
-  std::vector<detail::BoundTrade> trades;
-  trades.reserve(question.trades.size());
-  for (const auto& [payoff, maturity, name, quantity] : question.trades)
-    trades.push_back({name, quantity, product_of(payoff, model.dimension()), maturity});
-  return trades;
-}
-
-detail::Problem problem_of(const Question& question) {
-  const detail::ModelPtr model = model_of(question.model);
-  return detail::problem_of(model, trades_of(question, *model), question.is_book);
-}
-
-detail::GreekProblem greek_problem(const Question& question) {
-  const detail::ModelRecipe recipe = recipe_of(question.model);
-  return detail::greek_problem(recipe, trades_of(question, *recipe.bind()), question.is_book);
-}
 
 detail::ChainPricer chain_pricer(const Model& model, const RunOptions& options) {
   return {model_of(model), detail::vanillas_problem, options};
 }
 
 }  // namespace
-
-const char* instruction_set() { return detail::isa_name; }
-
-std::pair<std::size_t, std::size_t> check_model(const Model& model) {
-  const detail::ModelPtr checked = model_of(model);
-  return {checked->dimension(), checked->noises};
-}
-
-void check_payoff(const Payoff& payoff) {
-  if (const auto* program = std::get_if<detail::Program>(&payoff.terms)) {
-    program->check("the payoff", detail::max_components, 1);
-  } else {
-    product_of(payoff, detail::max_components);
-  }
-}
-
-void check_market_data(const Tagged& data) {
-  if (data.type == "Curve") read_curve(data);
-  if (data.type == "Surface") read_surface(data);
-  if (data.type == "Dividends") read_dividends(data);
-}
-
-std::pair<Tagged::Numbers, Tagged::Numbers> curve_from(const std::string& quotes,
-                                                       const Tagged::Numbers& times,
-                                                       const Tagged::Numbers& values) {
-  auto convert = &Curve::from_zero_rates;
-  if (quotes == "factors") convert = &Curve::from_discount_factors;
-  if (quotes == "vols") convert = &Curve::from_implied_vols;
-  const Curve curve = convert(times, values);
-  return {curve.times(), curve.values()};
-}
-
-std::string unit_warning(const Model& model, double maturity) {
-  return detail::unit_warning(*model_of(model), maturity);
-}
-
-double strong_order(const Model& model, const Scheme& scheme) {
-  return model_of(model)->strong_order(detail::method_of(scheme));
-}
 
 Result price(const Question& question, const PriceOptions& options,
              const detail::Cluster& cluster) {
@@ -143,10 +48,10 @@ std::vector<detail::Tally> run_tasks(const Question& question, const Estimator& 
     return detail::run_job(greek_problem(question), settings, job, tasks, options);
   const detail::Problem problem = problem_of(question);
   const detail::Plan plan(problem, settings);
-  const detail::SimulationSpec spec =
-      detail::pricing_spec(problem, plan, detail::choose_seed(options));
+  const detail::LevelProgram program =
+      detail::pricing_program(problem, plan, detail::choose_seed(options));
   detail::Team team(options);
-  return detail::Scheduler(spec, team).run_tasks(tasks);
+  return detail::Scheduler(program, team).run_tasks(tasks);
 }
 
 std::vector<double> exact_price(const Question& question, const RunOptions& options) {
@@ -157,15 +62,6 @@ std::vector<double> exact_price(const Question& question, const RunOptions& opti
 
 LevelReport level_report(const Question& question, const LevelReportOptions& options) {
   return detail::level_report_of(problem_of(question), options);
-}
-
-Paths simulate(const Model& model, double maturity, const SimulateOptions& options,
-               const std::function<double*(std::size_t)>& allocate) {
-  return detail::simulate_into(model_of(model), maturity, options, allocate);
-}
-
-StrongError strong_error(const Model& model, double maturity, const StrongErrorOptions& options) {
-  return detail::strong_error_of(model_of(model), maturity, options);
 }
 
 void implied_vols(const std::array<Column, 6>& columns, bool normal, std::size_t count,
@@ -213,6 +109,15 @@ std::vector<double> replay(const Model& model, const detail::Chain& chain,
                            const std::vector<detail::FrozenBatch>& plans,
                            const RunOptions& options) {
   return chain_pricer(model, options).replay(chain, plans);
+}
+
+Paths simulate(const Model& model, double maturity, const SimulateOptions& options,
+               const std::function<double*(std::size_t)>& allocate) {
+  return detail::simulate_into(model_of(model), maturity, options, allocate);
+}
+
+StrongError strong_error(const Model& model, double maturity, const StrongErrorOptions& options) {
+  return detail::strong_error_of(model_of(model), maturity, options);
 }
 
 Particles advance(const Particles& particles, std::size_t count, const Model& model, double until,
