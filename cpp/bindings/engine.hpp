@@ -82,8 +82,8 @@ struct Column {
   double operator[](std::size_t i) const { return data[varies ? i : 0]; }
 };
 // The columns are the price, forward, strike, maturity and discount, and 1 for a put.
-void implied_vols(const std::array<Column, 6>& columns, bool normal, std::size_t count,
-                  const RunOptions& options, double* vols);
+void implied_vols(const std::array<Column, 6>& columns, bool normal, bool may_give_nan,
+                  std::size_t count, const RunOptions& options, double* vols);
 Smile smile(const Model& model, const detail::Chain& chain, const SmileOptions& options);
 
 // What a fit asks for. A forward that must be simulated is good to `accuracy` of a typical move.

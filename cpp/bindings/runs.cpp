@@ -1,7 +1,6 @@
 // Every kind of run, on the models and products of builtins.cpp.
 #include <algorithm>
 #include <memory>
-#include <tuple>
 
 #include "bound.hpp"
 #include "twinpath/exact_price.hpp"
@@ -64,8 +63,8 @@ LevelReport level_report(const Question& question, const LevelReportOptions& opt
   return detail::level_report_of(problem_of(question), options);
 }
 
-void implied_vols(const std::array<Column, 6>& columns, bool normal, std::size_t count,
-                  const RunOptions& options, double* vols) {
+void implied_vols(const std::array<Column, 6>& columns, bool normal, bool may_give_nan,
+                  std::size_t count, const RunOptions& options, double* vols) {
   // About a millisecond of work, between two looks for Ctrl-C.
   constexpr std::size_t stretch = 32768;
   const auto quote = [&columns, normal](std::size_t i) {
@@ -74,13 +73,13 @@ void implied_vols(const std::array<Column, 6>& columns, bool normal, std::size_t
                                             put[i] != 0, normal});
   };
   if (count == 1) {
-    *vols = std::apply(detail::implied_vol_of, quote(0));
+    *vols = detail::implied_vol_of(quote(0).first, quote(0).second, may_give_nan);
     return;
   }
   detail::Team team(options);
   for (std::size_t first = 0; first < count; first += stretch) {
     team.poll();
-    detail::implied_vols(first, std::min(first + stretch, count), quote, vols);
+    detail::implied_vols(first, std::min(first + stretch, count), quote, vols, may_give_nan);
   }
 }
 

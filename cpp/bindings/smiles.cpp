@@ -52,8 +52,9 @@ Array implied_vol(const std::array<Array, 6>& arrays, std::size_t count, const p
   RunOptions options;
   read_run(settings, options);
   Array vols(static_cast<py::ssize_t>(count));
-  without_gil([&, normal = get<bool>(settings, "normal"), out = vols.mutable_data()] {
-    engine::implied_vols(columns, normal, count, options, out);
+  without_gil([&, normal = get<bool>(settings, "normal"),
+               may_give_nan = get<bool>(settings, "may_give_nan"), out = vols.mutable_data()] {
+    engine::implied_vols(columns, normal, may_give_nan, count, options, out);
   });
   return vols;
 }

@@ -12,9 +12,6 @@ from twinpath import _core
 from twinpath._arguments import FloatArray, choice, flag, real_array
 from twinpath._display.records import reshaped
 
-# Bachelier's prices have no upper bound, but the core takes none larger than this.
-_MOST_TIME_VALUE = 1e50
-
 
 def implied_vol(
     price: ArrayLike,
@@ -58,34 +55,17 @@ def implied_vol(
         shapes = ", ".join(f"{name} {each.shape}" for name, each in arrays.items() if each.ndim)
         raise ValueError(f"these shapes do not broadcast: {shapes}") from None
     normal = flag("normal", normal)
-    is_valid = True
-    if choice("invalid", invalid, ("raise", "nan")) == "nan":
-        is_valid, arrays["price"] = _within_bounds(**arrays, normal=normal)
+    may_give_nan = choice("invalid", invalid, ("raise", "nan")) == "nan"
     columns = [each if each.size == 1 else np.broadcast_to(each, shape) for each in arrays.values()]
-    vols = vols_of(columns, math.prod(shape), normal=normal)
-    vols[~np.broadcast_to(is_valid, shape).ravel()] = np.nan
+    vols = vols_of(columns, math.prod(shape), normal=normal, may_give_nan=may_give_nan)
     return reshaped(vols, shape)
 
 
-@np.errstate(all="ignore")
-def _within_bounds(*, normal: bool, **terms: FloatArray) -> tuple[Any, FloatArray]:
-    """Return which prices the core would take, and the prices with the others at their lower bound.
-
-    So the core still refuses a bad forward, strike, maturity or discount.
-    """
-    forward, strike, undiscounted = (
-        terms["forward"],
-        terms["strike"],
-        terms["price"] / terms["discount"],
-    )
-    intrinsic = np.maximum(np.where(terms["put"], strike - forward, forward - strike), 0)
-    rounding = 2.0**-50 * np.maximum(np.abs(forward), np.abs(strike)) * (intrinsic > 0)
-    most = _MOST_TIME_VALUE if normal else np.minimum(forward, strike)
-    is_valid = (undiscounted >= intrinsic - rounding) & (undiscounted - intrinsic < most)
-    return is_valid, np.where(is_valid, terms["price"], terms["discount"] * intrinsic)
-
-
-def vols_of(columns: list[FloatArray], count: int, *, normal: bool) -> FloatArray:
+def vols_of(
+    columns: list[FloatArray], count: int, *, normal: bool, may_give_nan: bool = False
+) -> FloatArray:
     """Invert prices, given the arguments of `implied_vol` as arrays of 1 or `count` floats."""
-    settings = {"normal": normal, "seed": None, "threads": None, "progress": None}
-    return _core.implied_vol(columns, count, settings)
+    run = {"seed": None, "threads": None, "progress": None}
+    return _core.implied_vol(
+        columns, count, {"normal": normal, "may_give_nan": may_give_nan, **run}
+    )

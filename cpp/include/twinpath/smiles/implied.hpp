@@ -5,6 +5,7 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <limits>
 #include <stdexcept>
 #include <utility>
 
@@ -18,14 +19,17 @@ class PriceToInvert {
  public:
   PriceToInvert() = default;
 
-  PriceToInvert(double price, const QuotedOption& option) {
+  // A price outside its bounds is refused, unless it may give NaN.
+  PriceToInvert(double price, const QuotedOption& option, bool may_give_nan) {
     check(option);
     const double gap = option.forward - option.strike;
     const double intrinsic = std::max(option.put ? -gap : gap, 0.0);
     const double time_value = (price / option.discount) - intrinsic;
     const double smaller = std::min(option.forward, option.strike);
     if (!(time_value > 0 && time_value < (option.normal ? max_magnitude : smaller))) {
-      require_intrinsic(price, option, intrinsic);
+      if (is_intrinsic(price, option, intrinsic)) return;
+      if (!may_give_nan) refuse_price(price, option, intrinsic);
+      scale_ = std::numeric_limits<double>::quiet_NaN();
       return;
     }
     const double unit = option.normal ? std::max(std::abs(gap), time_value) : smaller;
@@ -67,15 +71,19 @@ class PriceToInvert {
   }
 
   // A price that is the intrinsic value but for its rounding has a volatility of 0.
-  static void require_intrinsic(double price, const QuotedOption& option, double intrinsic) {
-    require_finite("price", price);
-    const char* kind = option.put ? "put" : "call";
+  static bool is_intrinsic(double price, const QuotedOption& option, double intrinsic) {
     const double rounding =
         intrinsic > 0 ? 0x1p-50 * std::max(std::abs(option.forward), std::abs(option.strike)) : 0;
-    if (price / option.discount < intrinsic - rounding)
+    return price / option.discount >= intrinsic - rounding && price / option.discount <= intrinsic;
+  }
+
+  [[noreturn]] static void refuse_price(double price, const QuotedOption& option,
+                                        double intrinsic) {
+    require_finite("price", price);
+    const char* kind = option.put ? "put" : "call";
+    if (price / option.discount < intrinsic)
       refuse("price ", price, " is below its lower bound, the ", kind,
              "'s discounted intrinsic value of ", option.discount * intrinsic);
-    if (price / option.discount <= intrinsic) return;
     if (option.normal) refuse("price / discount must be below ", max_magnitude);
     refuse("price ", price, " is not below a ", kind, "'s upper bound, the discounted ",
            option.put ? "strike" : "forward", " of ",
@@ -99,14 +107,15 @@ class PriceToInvert {
   double scale_ = 0;
 };
 
-inline double implied_vol_of(double price, const QuotedOption& option) {
-  const PriceToInvert one(price, option);
+inline double implied_vol_of(double price, const QuotedOption& option, bool may_give_nan = false) {
+  const PriceToInvert one(price, option, may_give_nan);
   return one.volatility(implied_deviation(one.reduced));
 }
 
 // The same a pack at a time. quote(i) gives a price and its option, and a refusal names i.
 template <class Quote>
-void implied_vols(std::size_t first, std::size_t last, const Quote& quote, double* vols) {
+void implied_vols(std::size_t first, std::size_t last, const Quote& quote, double* vols,
+                  bool may_give_nan = false) {
   std::array<PriceToInvert, pack_lanes> prices;
   const auto gathered = [&prices](double ReducedPrice<double>::* field) {
     Lanes lanes;
@@ -119,7 +128,7 @@ void implied_vols(std::size_t first, std::size_t last, const Quote& quote, doubl
     for (std::size_t lane = 0; lane < count; ++lane) {
       try {
         const auto [price, option] = quote(first + lane);
-        prices[lane] = {price, option};
+        prices[lane] = {price, option, may_give_nan};
       } catch (const std::invalid_argument& error) {
         refuse("at index ", first + lane, ": ", error.what());
       }

@@ -21,8 +21,8 @@ from twinpath._quotes.fitting.free import Free, free_of
 from twinpath._quotes.quotes import Quotes
 from twinpath._runs.running import encoded_for_smiles, running
 
-# Default tolerances, as shares of the median quote. A surface's is looser, as its paths are dearer
-# and only judge the fit.
+# Default tolerances, as fractions of the median quote. A surface's is looser, as its paths cost
+# more and only judge the fit.
 _DEFAULT_ACCURACY, _SURFACE_ACCURACY = 1e-3, 4e-3
 
 

@@ -47,7 +47,7 @@ def fit(
     assert isinstance(bare, LocalStochasticVol)
     if bare.v0 == 0:
         raise ValueError("a leverage needs a positive v0, as no multiple of zero fits the quotes")
-    # A random variance makes a rough surface far dearer to simulate, so this one is smoother.
+    # A random variance makes a rough surface slow to simulate, so this one is smoother.
     local, ended = fit_local_vol(bare, targets, tick, spread=False)
     leverage = fit_leverage(bare, local, targets, settings, tick)
     return dataclasses.replace(bare, leverage=leverage), converged and ended, on_bounds
