@@ -24,7 +24,10 @@ BATES = MODELS["bates"]
 RUN = {"seed": 1, "threads": 1, "progress": False}
 
 
-def default(model: tp.Model, payoff: tp.Payoff, tol: float, seeds: int = 1) -> Callable[[], object]:
+def default(
+    model: tp.Model, payoff: tp.Payoff, tol: float, seeds: int = 32
+) -> Callable[[], object]:
+    """A run's cost varies several times over with its seed, so a job is many runs."""
     runs = [RUN | {"seed": seed} for seed in range(seeds)]
     return lambda: [tp.price(model, payoff, 1, tol=tol, **run) for run in runs]
 
@@ -37,10 +40,10 @@ def fixed(
 
 
 JOBS = {
-    "default, SABR call, beta 1": default(SABR(alpha=0.2, beta=1, rho=-0.6), CALL, 1e-3, 16),
-    "default, SABR call, beta 0.7": default(SABR(alpha=0.8, beta=0.7, rho=-0.5), CALL, 1e-3, 4),
-    "default, Heston call": default(HESTON, CALL, 1e-3, 4),
-    "default, Heston Asian": default(HESTON, ASIAN, 1e-3, 4),
+    "default, SABR call, beta 1": default(SABR(alpha=0.2, beta=1, rho=-0.6), CALL, 1e-3),
+    "default, SABR call, beta 0.7": default(SABR(alpha=0.8, beta=0.7, rho=-0.5), CALL, 1e-3),
+    "default, Heston call": default(HESTON, CALL, 1e-3),
+    "default, Heston Asian": default(HESTON, ASIAN, 1e-3),
     "default, Heston down-and-out": default(HESTON, DOWN_OUT, 2e-3),
     "default, index Heston call": default(INDEX_HESTON, CALL, 2e-2),
     "default, index Heston Asian": default(INDEX_HESTON, ASIAN, 1e-2),

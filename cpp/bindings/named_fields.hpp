@@ -21,7 +21,7 @@ template <class Held>
 inline constexpr bool is_optional<std::optional<Held>> = true;
 
 template <class Value>
-py::object write_fields(Value value) {
+py::object write_fields(const Value& value) {
   if constexpr (std::is_arithmetic_v<Value>) {
     return py::cast(value);
   } else if constexpr (std::is_enum_v<Value>) {
@@ -34,7 +34,8 @@ py::object write_fields(Value value) {
     return entries;
   } else {
     py::dict fields;
-    value.fields(
+    // A struct lists its fields to read them too, so that member is not const.
+    Value(value).fields(
         [&fields](const char* name, const auto& field) { fields[name] = write_fields(field); });
     return fields;
   }

@@ -8,9 +8,10 @@
 #include <vector>
 
 #include "check.hpp"
+#include "twinpath/equations/traced_inputs.hpp"
 #include "twinpath/exact_price.hpp"
 #include "twinpath/greeks.hpp"
-#include "twinpath/equations/traced_inputs.hpp"
+#include "twinpath/price.hpp"
 
 namespace {
 
@@ -50,7 +51,7 @@ Rows segment_rows(bool has_jumps) {
 // The natural states and the monitors of a fine path and its coarse partners, after those segments.
 template <class R>
 std::vector<R> walk(const PathSpec& spec, const R* inputs) {
-  const auto set_time = [inputs]([[maybe_unused]] double time) {
+  const auto set_time = [&]([[maybe_unused]] double time) {
     if constexpr (is_recorded<R>) inputs->symbol.recording()->time = time;
   };
   CoupledPaths<R, MonitoredPath<R>> paths(spec, 1,
@@ -244,8 +245,8 @@ void a_compiled_equation_has_an_adjoint() {
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// As a contributor would add it.
-struct NamedEquation : Lognormal {};
+// As a contributor would add it, in the namespace where its binding is looked for.
+struct NamedEquation : Lognormal {};  // NOLINT(misc-use-internal-linkage)
 TWINPATH_BUILTIN(NamedEquation, EquationBinding<NamedEquation>)
 
 }  // namespace TWINPATH_ABI
@@ -279,10 +280,27 @@ void a_new_model_has_curves_baskets_and_an_adjoint() {
     check::that(greek.method == "adjoint", "the method");
 }
 
+// At a volatility of 2,000% every sampled path dies out, and the call's value lies on the others.
+void a_compiled_equation_has_its_forward_checked() {
+  const NamedEquation wild{{100, 400}};
+  Market market;
+  market.rate = Curve({0.25, 1}, {0.09, 0.01});
+  check::near(bind_model(WithMarket{wild, market})->forward_at(1).value_or(0), 100 * std::exp(0.03),
+              1e-10, "the forward under a curve");
+  PriceOptions options;
+  options.tol = 1;
+  options.max_cost = 1e8;
+  options.seed = 1;
+  const Result found = price(wild, Call{100}, 1, options);
+  check::that(!found.converged, "it is not called converged");
+  check::near(found.value, 100, 4 * found.rmse, "a call whose tail is lost");
+}
+
 }  // namespace
 
 int main() {
   return check::run({the_built_in_models_are_their_graphs, a_callers_equation_is_its_graph,
                      a_compiled_equation_has_an_adjoint,
-                     a_new_model_has_curves_baskets_and_an_adjoint});
+                     a_new_model_has_curves_baskets_and_an_adjoint,
+                     a_compiled_equation_has_its_forward_checked});
 }

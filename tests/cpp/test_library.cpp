@@ -216,10 +216,11 @@ void an_unstable_step_is_found() {
 // Level 2's coarse path, and level 1's fine path on the sums of the same increments.
 void the_coarse_path_is_the_fine_path_of_the_level_below() {
   using namespace twinpath::detail;
+  using Paths = CoupledPaths<Row, ObservedPath>;
   constexpr std::size_t refinement = 4;
   constexpr double h = 1.0 / 16;
   const Problem problem = bind_problem(VarianceSABR{100, 0.4, 0.9, 0.5, -0.6}, Call{100}, 1);
-  const auto advance = [](CoupledPaths& paths, double t, double size, const Row* dw,
+  const auto advance = [](Paths& paths, double t, double size, const Row* dw,
                           const StepPosition& index) {
     const Row times = filled_row(t);
     const Row sizes = filled_row(size);
@@ -230,9 +231,9 @@ void the_coarse_path_is_the_fine_path_of_the_level_below() {
     const LevelProgram program = pricing_program(problem, plan, 1);
     check::that(program.paths.size() == 2, "the model and its twin");
     for (const PathSpec& path : program.paths) {
-      CoupledPaths upper(path, 1, 2, refinement);
-      CoupledPaths lower(path, 1, 2, 0);
-      for (CoupledPaths* paths : {&upper, &lower})
+      Paths upper(path, 1, 2, refinement);
+      Paths lower(path, 1, 2, 0);
+      for (Paths* paths : {&upper, &lower})
         paths->for_each_path([](ObservedPath& one) { one.start(); });
       BrownianSource noise({1, 2, false, false}, 2);
       for (std::size_t coarse = 0; coarse < 4; ++coarse) {

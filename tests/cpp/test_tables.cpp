@@ -6,8 +6,8 @@
 
 #include "check.hpp"
 #include "twinpath/analytic/bessel_mean.hpp"
-#include "twinpath/analytic/noncentral_quantile.hpp"
 #include "twinpath/analytic/geometric_mean.hpp"
+#include "twinpath/analytic/noncentral_quantile.hpp"
 #include "twinpath/analytic/ray_claims.hpp"
 
 namespace {
@@ -61,8 +61,9 @@ void the_bessel_mean_is_elementary_at_half_orders() {
   const BesselMean high(0.5);
   for (int power = -20; power < 40; ++power) {
     const double z = std::pow(1.5, power);
-    check::near(first_of(low(z, 1.0)), 0.5 * z * std::tanh(z), 2e-7, "order -1/2");
-    check::near(first_of(high(z, 1.0)), 0.5 * ((z / std::tanh(z)) - 1), 2e-7, "order 1/2");
+    check::near(first_of(low(Pack(z), Pack(1.0))), 0.5 * z * std::tanh(z), 2e-7, "order -1/2");
+    check::near(first_of(high(Pack(z), Pack(1.0))), 0.5 * ((z / std::tanh(z)) - 1), 2e-7,
+                "order 1/2");
   }
 }
 

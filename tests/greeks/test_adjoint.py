@@ -46,7 +46,7 @@ def test_payoffs_against_their_formulas(payoff):
 
 
 @pytest.mark.parametrize("base_steps", [None, 2])
-def test_the_ladders_of_ramps_and_of_steps_add_up(base_steps):
+def test_the_levels_of_ramps_and_of_steps_add_up(base_steps):
     """The band is narrow, so the ramps take more levels than they open with."""
     model = tp.CEV(spot=100, sigma=1.6, beta=0.6)
     band = tp.Book({"low": (1, tp.DigitalCall(100), 1), "high": (-1, tp.DigitalCall(104), 1)})
@@ -242,3 +242,39 @@ def test_its_cost_does_not_depend_on_the_number_of_nodes():
 def test_memory_does_not_grow_with_the_paths():
     run = "tp.greeks(LOCAL_VOL, CALL, 1, estimator=tp.MonteCarlo(steps=8, paths=size), threads=1)"
     assert memory_growth(run, (10**4, 10**6), "from cases.market import LOCAL_VOL") < 3000
+
+
+def switched(volatility, **params):
+    """A Bachelier asset whose volatility is a function of the time and its parameters."""
+    return tp.SDE(
+        x0=1, drift=lambda *_: 0, diffusion=lambda t, x, eps, p: volatility(t, p), params=params
+    )
+
+
+@pytest.mark.parametrize(
+    "volatility",
+    [
+        lambda t, p: np.where(t < p["date"], p["first"], 0.5),
+        lambda t, p: 0.5 + (p["first"] - 0.5) * (np.sign(p["date"] - t) + 1) / 2,
+        lambda t, p: p["first"] + (0.5 - p["first"]) * tp.Curve([1, 9], [0, 1])(t / p["date"]),
+    ],
+)
+def test_a_parameter_that_sets_a_date_is_left_to_differences(volatility):
+    model = switched(volatility, first=0.2, date=0.4)
+    options = {"wrt": ["first", "date"], "method": "adjoint", "rtol": 0.02, "seed": 1}
+    greeks = tp.greeks(model, tp.Call(1), 1, **options)
+    per_variance = norm.pdf(0) / (2 * np.sqrt(0.04 * 0.4 + 0.25 * 0.6))
+    assert greeks["first"].method == "adjoint"
+    assert_greek(greeks["first"], per_variance * 2 * 0.2 * 0.4, 0.02)
+    assert_greek(greeks["date"], per_variance * (0.04 - 0.25), 0.02)
+
+
+@pytest.mark.parametrize("method", [None, "differences"])
+@pytest.mark.parametrize(
+    ("volatility", "slope"),
+    [(lambda t, p: p["edge"], 0), (lambda t, p: np.sqrt(0.2 * t + p["edge"]), 1)],
+)
+def test_a_parameter_at_the_edge_of_its_range(volatility, slope, method):
+    square = tp.Terminal(lambda x: x * x)
+    greek = tp.greeks(switched(volatility, edge=0), square, 1, method=method, seed=1)["edge"]
+    assert_greek(greek, slope, 0.05, 0.01)

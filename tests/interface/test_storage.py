@@ -21,7 +21,7 @@ from support import BS, CALL, HESTON, MODELS, ROOT, name_of
 
 STORED = ROOT / "tests/stored"
 FORMAT_1_VALUES = [
-    *MODELS,
+    *MODELS[:8],  # Those that format 1 had.
     heston_as_sde(HESTON),
     tp.SDE(
         x0=1,

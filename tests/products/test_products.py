@@ -142,6 +142,37 @@ def test_extremes_of_a_later_window():
     check_price(BS, product, 17.216802, 0.01, maturity=None)
 
 
+@pytest.mark.parametrize(
+    ("model", "floor"),
+    [
+        (tp.CEV(spot=100, sigma=8, beta=0.5), 0),
+        (tp.SABR(forward=0.01, alpha=0.2, beta=0.5, nu=0.3, rho=0, shift=0.01), -0.01),
+        (tp.BlackScholes(spot=100, sigma=0.25, dividend=tp.Dividends([0.5], 90)), 0),
+    ],
+)
+def test_an_absorbed_asset_touches_its_floor_and_nothing_below(model, floor):
+    def chance(event):
+        product = tp.Product(lambda path: [(1.5, 1.0 * event(path))])
+        return tp.price(model, product, tol=0.005, seed=1)
+
+    assert chance(lambda path: path.minimum(0, 1.5) < floor - 1e-3).value == 0
+    absorbed = chance(lambda path: path(1.5) <= floor)
+    assert absorbed.value > 0.1
+    touched = chance(lambda path: path.minimum(0, 1.5) <= floor)
+    assert_agrees(touched, absorbed.value, 0.005, 4 * absorbed.rmse)
+
+
+def test_a_dividend_may_leave_the_asset_exactly_on_its_minimum():
+    model = tp.BlackScholes(spot=100, sigma=0.25, dividend=tp.Dividends([1], 5))
+
+    def chance(compare, room=0):
+        product = tp.Product(lambda p: [(1, 1.0 * compare(p(1), p.minimum(0, 1) + room))])
+        return tp.price(model, product, tol=0.003, seed=1)
+
+    assert chance(np.less).value == 0
+    assert_agrees(chance(np.greater), chance(np.greater, 1e-9).value, 0.003)
+
+
 def test_a_corridor_of_both_extremes():
     model, _, maturity, value, _ = CASES["no_touch"]
 

@@ -115,8 +115,23 @@ def test_a_tie_falls_as_it_was_written(compare, pays):
         lambda p: compare(p(1), 100),
         lambda p: compare(100, p(1)),
         lambda p: np.all(compare(p(DATES), 100)),
+        lambda p: compare(p.minimum(0, 1), 100),
+        lambda p: compare(p.maximum(0, 1), 100),
     ):
         assert tp.price(still, tp.Product(paid_late(amount)), seed=1).value == pays
+
+
+@pytest.mark.parametrize("cap", [1e7, 1e18, 1e30, np.inf])
+def test_a_cap_that_is_never_reached_changes_nothing(cap):
+    still = tp.BlackScholes(spot=100, sigma=0.25)
+    for amount in (
+        lambda p: np.minimum(p(1), cap),
+        lambda p: np.maximum(p(1), -cap),
+        lambda p: np.where(p(1) > cap, 0, p(1)),
+        lambda p: np.where(p.maximum(0, 1) > cap, 0, p(1)),
+        lambda p: np.minimum(np.mean(p(DATES)), cap),
+    ):
+        assert_agrees(tp.price(still, tp.Product(paid_late(amount)), tol=0.02, seed=1), 100, 0.02)
 
 
 def test_it_may_still_ask_for_puts_as_its_hedge():

@@ -60,16 +60,12 @@ def test_each_header_compiles_alone(tmp_path):
     assert not "\n".join(str(each.exception()) for each in checks if each.exception())
 
 
-def built_in_structs():
-    headers = (INCLUDE / "twinpath/models").rglob("*.hpp")
-    return {name for h in headers for name in re.findall(r"TWINPATH_BUILTIN\((\w+)", h.read_text())}
-
-
 @pytest.mark.slow
 def test_the_structs_have_pythons_fields_in_order(tmp_path):
     """Each is filled by position and read by name, and has no field besides."""
     code = '#include "twinpath/price.hpp"\n'
-    assert {*map(name_of, MODELS), "LocalVol", "MultiAsset"} == built_in_structs()
+    family = (INCLUDE / "twinpath/registry/asset_family.hpp").read_text()
+    assert set(map(name_of, MODELS)) == set(re.findall(r"TWINPATH_BUILTIN\((\w+)", family))
     for model in MODELS:
         names, struct = list(numbers_of(model)), f"twinpath::{name_of(model)}"
         value = f"{struct}{{{', '.join(map(str, range(len(names))))}}}"

@@ -48,11 +48,8 @@ inline std::multimap<std::size_t, Range> deciding_ranges(const Schedule& schedul
   return found;
 }
 
-// By rising stage. Only a few stages are tried: those with cash flows, if they are several.
-inline std::vector<Ending> endings_of(const Schedule& schedule) {
-  constexpr std::size_t most_stages = 16;
-  // Beyond this many carried values, packing paths would cost more than it saves.
-  constexpr std::size_t most_carried = 64;
+// Those with cash flows, if they are several, and otherwise all.
+inline std::vector<std::size_t> stages_that_may_end(const Schedule& schedule) {
   std::vector<std::size_t> stages;
   for (std::size_t stage = 0; stage < schedule.dates.size(); ++stage) {
     if (!schedule.flows[stage].empty()) stages.push_back(stage);
@@ -61,6 +58,15 @@ inline std::vector<Ending> endings_of(const Schedule& schedule) {
     stages.resize(schedule.dates.size());
     std::iota(stages.begin(), stages.end(), 0);
   }
+  return stages;
+}
+
+// By rising stage. Only a few stages are tried.
+inline std::vector<Ending> endings_of(const Schedule& schedule) {
+  constexpr std::size_t most_stages = 16;
+  // Beyond this many carried values, packing paths would cost more than it saves.
+  constexpr std::size_t most_carried = 64;
+  const std::vector<std::size_t> stages = stages_that_may_end(schedule);
   if (stages.size() < 2) return {};
   const std::multimap<std::size_t, Range> deciding = deciding_ranges(schedule);
   Outlook outlook(schedule);

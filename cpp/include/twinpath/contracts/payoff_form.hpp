@@ -4,15 +4,16 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <map>
 #include <optional>
 #include <utility>
 #include <vector>
 
-#include "twinpath/products/cash_flow_program.hpp"
 #include "twinpath/graph/evaluate.hpp"
 #include "twinpath/graph/ranges.hpp"
+#include "twinpath/products/cash_flow_program.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -25,7 +26,8 @@ struct Linear {
   void add(const Linear& other, double factor) {
     constant += factor * other.constant;
     for (const auto& [number, weight] : other.weights) {
-      if ((weights[number] += factor * weight) == 0) weights.erase(number);
+      weights[number] += factor * weight;
+      if (weights[number] == 0) weights.erase(number);
     }
   }
   [[nodiscard]] Linear times(double factor) const {
@@ -68,6 +70,7 @@ class PayoffForms {
         if (uses_[i] > 0) values_[i] = value_of(program_->amounts.nodes[i]);
       }
       std::vector<PayoffForm> forms;
+      forms.reserve(program_->amounts.outputs.size());
       for (const std::size_t output : program_->amounts.outputs)
         forms.push_back(form_of(take(output)));
       return forms;
@@ -261,6 +264,7 @@ class PayoffForms {
   }
 
   Value value_of(const Node& node) {
+    if (!std::isfinite(node.value)) throw NoForm();
     if (node.op == Op::constant) return {always({node.value}), node.value == 0 || node.value == 1};
     if (node.op == Op::input) return {always({0, {{node.operands[0], 1.0}}})};
     Value a = take(node.operands[0]);

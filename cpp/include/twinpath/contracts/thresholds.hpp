@@ -34,6 +34,7 @@ class ThresholdFinder {
     if (node.op != Op::less && node.op != Op::less_equal) return std::nullopt;
     const std::size_t left = node.operands[0];
     const std::size_t right = node.operands[1];
+    if (std::isinf(at(left).value) || std::isinf(at(right).value)) return std::nullopt;
     if (is_constant(right)) return undone({left, at(right).value, std::nullopt, false});
     if (is_constant(left)) return undone({right, at(left).value, std::nullopt, true});
     const auto ratio = of_ratio(left, right, 1, false);

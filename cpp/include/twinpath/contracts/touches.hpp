@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <functional>
 #include <map>
 #include <optional>
 #include <set>
@@ -13,16 +14,18 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/products/cash_flow_recording.hpp"
 #include "twinpath/contracts/thresholds.hpp"
+#include "twinpath/products/cash_flow_recording.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 class Touches {
  public:
-  // A path may rest on one of the `atoms`, where touching a level is not the same as crossing it.
-  Touches(const CashFlowProgram& program, const std::vector<double>& atoms)
+  // is_plain(asset, level) says whether touching that level is the same as crossing it.
+  using LevelTest = std::function<bool(std::size_t, double)>;
+
+  Touches(const CashFlowProgram& program, const LevelTest& is_plain)
       : program_(&program), depends_(program.amounts.nodes.size(), none) {
     const ThresholdFinder finder(program);
     for (std::size_t i = 0; i < depends_.size(); ++i) {
@@ -35,7 +38,7 @@ class Touches {
       const Op op = program.amounts.nodes[threshold->node].op;
       const std::vector<Threshold> each =
           finder.each_of(*threshold, op == Op::maximum ? op : Op::minimum);
-      const Survival survival = survival_of(each, op, threshold->holds_above, atoms);
+      const Survival survival = survival_of(each, op, threshold->holds_above, is_plain);
       if (!survival.empty()) note(i, survival, threshold->holds_above);
     }
   }
@@ -87,20 +90,15 @@ class Touches {
 
   // It is empty unless each is an asset's extreme, of the kind that `joined_by` takes further.
   [[nodiscard]] Survival survival_of(const std::vector<Threshold>& each, Op joined_by,
-                                     bool holds_above, const std::vector<double>& atoms) const {
+                                     bool holds_above, const LevelTest& is_plain) const {
     using Kind = Observation::Kind;
     Survival survival;
     std::set<std::size_t> assets;
     for (const Threshold& one : each) {
-      const auto is_level = [&one](double atom) {
-        return std::abs(one.level - atom) <= 1e-9 * std::abs(atom);
-      };
-      if (one.reference || one.holds_above != holds_above || !is_extreme(one.node) ||
-          std::any_of(atoms.begin(), atoms.end(), is_level))
-        return {};
+      if (one.reference || one.holds_above != holds_above || !is_extreme(one.node)) return {};
       Observation seen = *program_->observed_by(one.node);
       const bool lowest = seen.kind == Kind::minimum;
-      if (!assets.insert(seen.component).second ||
+      if (!is_plain(seen.component, one.level) || !assets.insert(seen.component).second ||
           (each.size() > 1 && lowest != (joined_by == Op::minimum)))
         return {};
       seen.kind = lowest ? Kind::stays_above : Kind::stays_below;

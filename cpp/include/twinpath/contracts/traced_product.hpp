@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <memory>
 #include <numeric>
@@ -19,11 +20,18 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 inline CashFlowProgram with_survivals(const CashFlowProgram& program, const Model& model) {
-  std::vector<double> atoms = {model.forward ? -model.forward->shift : 0};
-  for (const Forward& asset : model.basket) atoms.push_back(-asset.shift);
-  atoms.insert(atoms.end(), model.initial_state.begin(),
-               model.initial_state.begin() + program.assets);
-  return Touches(program, atoms).integrated();
+  // An extreme may rest on the spot, and a path on its floor. A bridge takes any level below the
+  // floor for the floor itself. The floor of an SDE is not known, but is often zero.
+  const auto is_plain = [&model](std::size_t asset, double level) {
+    const auto is_on = [level](double atom) {
+      return std::abs(level - atom) <= 1e-9 * std::abs(atom);
+    };
+    const std::optional<Forward> forward =
+        model.basket.empty() ? model.forward : model.basket[asset];
+    const double floor = -forward.value_or(Forward{}).shift;
+    return !is_on(model.initial_state[asset]) && !is_on(floor) && (level > floor || !forward);
+  };
+  return Touches(program, is_plain).integrated();
 }
 
 inline void require_components(const CashFlowProgram& program, const Model& model) {

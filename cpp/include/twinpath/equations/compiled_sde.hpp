@@ -1,6 +1,7 @@
 // A user's struct, in the form that SdeModel takes. Its run-time sibling is TracedSde.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <functional>
@@ -8,7 +9,9 @@
 #include <optional>
 #include <type_traits>
 #include <utility>
+#include <vector>
 
+#include "twinpath/equations/factor_equation.hpp"
 #include "twinpath/equations/sde_model.hpp"
 #include "twinpath/equations/shape.hpp"
 
@@ -67,9 +70,22 @@ class CompiledSde {
     }
   }
 
-  // Compiled code cannot be searched for a volatility factor, or for a proportional drift.
+  // A factor's own equation would be a traced one, which such a program need not compile.
   [[nodiscard]] static std::optional<CompiledSde> given_factor() { return std::nullopt; }
-  [[nodiscard]] static std::function<double(double)> growth_rate() { return nullptr; }
+
+  [[nodiscard]] std::function<double(double)> growth_rate() const {
+    Recording recording;
+    // They are laid out as a traced drift's are: the time, eps and then the state.
+    const std::vector<Symbol> inputs = inputs_of(recording, 2 + Shape::dimension);
+    std::array<Symbol, Shape::dimension> state;
+    std::copy(inputs.begin() + 2, inputs.end(), state.begin());
+    const Symbol drift = model_.drift(inputs[0], state)[0];
+    recording.program.outputs = {drift.index_in(recording)};
+    auto x = model_.initial_state();
+    if (!grows_in_proportion(recording.program, {x.begin(), x.end()})) return nullptr;
+    x[0] = 1;
+    return [model = model_, x](double t) { return model.drift(t, x)[0]; };
+  }
 
   // A kernel from formula(model, StepInput), whose state and noise are so many times the model's.
   template <std::size_t States = 1, std::size_t Noises = 1, class Formula>

@@ -169,7 +169,11 @@ class SdeModel final : public Model {
   }
 
   [[nodiscard]] ModelPtr with_parameters(const Parameters& changed) const override {
-    return std::make_shared<SdeModel>(sde_.with(changed));
+    auto moved = std::make_shared<SdeModel>(sde_.with(changed));
+    // That is the one sign that a caller's parameter has left its range.
+    if (moved->starts_with_nan() && !starts_with_nan())
+      refuse("the drift or the diffusion is then NaN at the start");
+    return moved;
   }
 
   [[nodiscard]] bool has_conditional_law() const override { return factor_model() != nullptr; }
@@ -269,6 +273,16 @@ class SdeModel final : public Model {
 
   [[nodiscard]] Expansion make_expansion(TwinForm /*form*/) const override {
     return {{std::make_shared<GaussianTwin<Sde>>(sde_, *this)}};
+  }
+
+  [[nodiscard]] bool starts_with_nan() const {
+    const auto& model = sde_.model();
+    double sum = 0;
+    for (const double entry : model.drift(0.0, model.initial_state())) sum += std::abs(entry);
+    for (const auto& row : model.diffusion(0.0, model.initial_state())) {
+      for (const double entry : row) sum += std::abs(entry);
+    }
+    return std::isnan(sum);
   }
 
   // It refuses a twin path that does not solve the equation.

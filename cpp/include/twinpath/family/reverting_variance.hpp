@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <type_traits>
+#include <utility>
 
 #include "twinpath/family/factors.hpp"
 #include "twinpath/schemes/quadratic_exponential.hpp"
@@ -35,7 +36,7 @@ class RevertingVariance {
   static constexpr std::size_t dimension = 2;
   static constexpr bool random = true;
 
-  explicit RevertingVariance(const BuiltinParameters& model) : model_(model) {}
+  explicit RevertingVariance(BuiltinParameters model) : model_(std::move(model)) {}
 
   [[nodiscard]] double initial() const { return model_.v0; }
   template <class Real>

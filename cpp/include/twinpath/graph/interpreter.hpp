@@ -62,8 +62,8 @@ class Interpreter {
     std::vector<std::vector<std::size_t>> kept;
     // Nodes whose rows the caller chooses: an input in any bank, or a result among the first
     // `reserved` working rows. Any other input must be put in its row before its stage runs.
-    std::unordered_map<std::size_t, Address> fixed =
-        {};  // NOLINT(readability-redundant-member-init)
+    // NOLINTNEXTLINE(readability-redundant-member-init)
+    std::unordered_map<std::size_t, Address> fixed = {};
     std::size_t reserved = 0;
   };
 

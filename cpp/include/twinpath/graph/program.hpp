@@ -52,7 +52,7 @@ constexpr Lookup lookup_of(Op op) {
 }
 
 // A function of two numbers that is kept whole, because it reads a table of its own.
-class TabulatedFunction {
+class TabulatedFunction : public std::enable_shared_from_this<TabulatedFunction> {
  public:
   TabulatedFunction() = default;
   TabulatedFunction(const TabulatedFunction&) = default;

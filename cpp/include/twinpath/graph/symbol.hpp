@@ -190,7 +190,8 @@ class Symbol {
     if (a.is(0) && !b.is(0)) return a;
     const bool invertible = b.is_constant() && std::isnormal(1 / b.constant_) &&
                             recording != nullptr && !recording->divides_exactly;
-    return invertible ? a * (1 / b.constant_) : record(op, a, b);
+    if (!invertible) return record(op, a, b);
+    return b.is(1) ? a : record(Op::multiply, a, 1 / b.constant_);
   }
 
   TWINPATH_NOINLINE static Symbol record(Op op, const Symbol& a) {

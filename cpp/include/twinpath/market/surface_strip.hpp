@@ -17,8 +17,7 @@ inline namespace TWINPATH_ABI {
 
 // Around one knot the surface is a line plus a kink. There is such a cell for each of the spots'
 // buckets, so that no search is needed; or, if that would take too many, for each count of knots.
-class SurfaceStrip final : public TabulatedFunction,
-                           public std::enable_shared_from_this<SurfaceStrip> {
+class SurfaceStrip final : public TabulatedFunction {
  public:
   struct Edge {
     std::size_t index;

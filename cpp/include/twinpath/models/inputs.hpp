@@ -61,6 +61,9 @@ struct PathwiseScope {
   bool has_rough_noise = false;
   // Whether a Brownian bridge makes every crossing of a level gradual.
   bool has_bridges = false;
+  // Whether a coefficient may jump at a time that an input sets. The built-in steps compare their
+  // parameters too, but only to choose between two forms of one function.
+  bool may_switch = false;
 };
 
 struct Parametrisation {
@@ -134,7 +137,10 @@ inline std::optional<PathwiseScope> equation_scope(const Model& model, Method me
   // The other schemes differentiate the coefficients, or branch on their paths.
   const bool suits = method == Method::euler || method == Method::log_euler ||
                      method == Method::platen || method == Method::shark;
-  return suits && has_smooth_coefficients(model) ? std::optional(PathwiseScope{}) : std::nullopt;
+  if (!suits || !has_smooth_coefficients(model)) return std::nullopt;
+  PathwiseScope scope;
+  scope.may_switch = true;
+  return scope;
 }
 
 // A typical move of a parameter that is known only by its name. `spread` is that of the asset, or

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <functional>
 #include <memory>
 #include <numeric>
 #include <optional>
@@ -148,10 +149,16 @@ class JointInputs {
     return matrix;
   }
 
+  [[nodiscard]] std::vector<ModelPtr> each_asset(
+      std::function<ModelPtr(const Moves&)> Parametrisation::* build, const Moves& moves) const {
+    std::vector<ModelPtr> models(parts_.size());
+    for (std::size_t asset = 0; asset < parts_.size(); ++asset)
+      models[asset] = (parts_[asset].*build)(own_moves(asset, moves));
+    return models;
+  }
+
   [[nodiscard]] ModelPtr moved(const Moves& moves) const {
-    std::vector<ModelPtr> models;
-    for (const Parametrisation& part : parts_)
-      models.push_back(part.moved(own_moves(models.size(), moves)));
+    std::vector<ModelPtr> models = each_asset(&Parametrisation::moved, moves);
     const Matrix correlation = with_moves(correlation_, moves);
     // Fresh components could turn or swap, and then the paths would not stay close.
     return JointModel::of(std::move(models),
@@ -162,9 +169,7 @@ class JointInputs {
   }
 
   [[nodiscard]] ModelPtr differentiable(const Moves& moves) const {
-    std::vector<ModelPtr> models;
-    for (const Parametrisation& part : parts_)
-      models.push_back(part.differentiable(own_moves(models.size(), moves)));
+    std::vector<ModelPtr> models = each_asset(&Parametrisation::differentiable, moves);
     if (components_->is_singular())
       return std::make_shared<JointModel>(std::move(models), components_);
     if (!change_weights_) {
@@ -197,6 +202,7 @@ class JointInputs {
       exclude(own->unfit);
       whole.has_rough_noise = whole.has_rough_noise || own->has_rough_noise;
       whole.has_bridges = whole.has_bridges && own->has_bridges;
+      whole.may_switch = whole.may_switch || own->may_switch;
     }
     if (whole.has_rough_noise || components_->is_singular()) exclude(pairs_);
     // All the assets' jumps are drawn from one law, whose constants belong to none of them.

@@ -153,7 +153,7 @@ class JointStepper {
  private:
   template <class R>
   void step(const IncrementOf<R>& step, const R* x, R* out, std::vector<R>& scratch) const {
-    std::vector<SymbolRow> changes;
+    std::vector<SymbolRow> changes;  // NOLINT(misc-const-correctness): a recording sets it.
     if constexpr (is_recorded<R>) changes = change_.of_each_noise(step.dw);
     for (const JointAsset& asset : *assets_) {
       record_for(asset.index, *x);

@@ -135,10 +135,10 @@ inline bool grows_with_assets(const Problem& problem, const Grid& grid) {
   const StressedPaths paths(problem.model,
                             stepper_in_natural_units(model.initial_state, copy_kernel(0)),
                             problem.product, problem.maturity, grid, team);
-  for (const std::size_t output : representative_outputs(problem)) {
-    if (growth_with_assets(paths, model, output) > 0) return true;
-  }
-  return false;
+  const auto outputs = representative_outputs(problem);
+  return std::any_of(outputs.begin(), outputs.end(), [&](std::size_t output) {
+    return growth_with_assets(paths, model, output) > 0;
+  });
 }
 
 // Where the payments may grow with the assets, one more quantity follows those of the outputs: the

@@ -76,10 +76,12 @@ ProductPtr compiled_terminal(const Terminal<Function>& terminal) {
                 "twinpath: a payoff needs `template <class Real> Real operator()(const "
                 "std::array<Real, N>& x) const`, where N is the model's dimension");
   if constexpr (callable) {
-    const auto pay = [function = terminal.function](const State& x) {
-      return std::array<Pack, 1>{function(x)};
+    // It has no graph, as the caller's function may take packs alone.
+    const auto pay = [function = terminal.function](const Increment& /*step*/, const Row* x,
+                                                    Row* paid, Rows& /*scratch*/) {
+      assign(*paid, [&](At at) -> Pack { return function(load_rows<Dimension>(x, at)); });
     };
-    return std::make_shared<TerminalProduct>(state_kernel<Dimension>(pay), Dimension);
+    return std::make_shared<TerminalProduct>(pay, Dimension);
   } else {
     return nullptr;
   }

@@ -5,12 +5,13 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <utility>
 #include <vector>
 
-#include "twinpath/family/asset_inputs.hpp"
 #include "twinpath/equations/compiled_sde.hpp"
+#include "twinpath/family/asset_inputs.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -31,6 +32,7 @@ class PiecewiseEquation final : public Model {
 
   [[nodiscard]] Stepper stepper(Method method) const override {
     std::vector<Stepper> each;
+    each.reserve(parts_.size());
     for (const ModelPtr& part : parts_) each.push_back(part->stepper(method));
     Stepper whole = joiner_.stepper(each, periods_, AssetRow::asset);
     whole.noise = joiner_.kernel(each, &Stepper::noise);
@@ -41,6 +43,7 @@ class PiecewiseEquation final : public Model {
 
   [[nodiscard]] LocalDiffusion local_diffusion(std::size_t asset) const override {
     std::vector<LocalDiffusion> each;
+    each.reserve(parts_.size());
     for (const ModelPtr& part : parts_) each.push_back(part->local_diffusion(asset));
     LocalDiffusion whole;
     for (const auto kernel :
@@ -80,6 +83,16 @@ class PiecewiseEquation final : public Model {
   [[nodiscard]] std::vector<PlainScheme> schemes_to_try(double maturity,
                                                         bool with_bridges) const override {
     return parts_[0]->schemes_to_try(maturity, with_bridges);
+  }
+
+  [[nodiscard]] std::function<double(double)> growth_rate() const override {
+    std::vector<std::function<double(double)>> rates;
+    for (const ModelPtr& part : parts_) {
+      if (!rates.emplace_back(part->growth_rate())) return nullptr;
+    }
+    return [rates, periods = periods_](double time) {
+      return rates[static_cast<std::size_t>(&period_at(time, periods) - periods.data())](time);
+    };
   }
 
   [[nodiscard]] std::vector<double> event_times(double maturity) const override {

@@ -120,9 +120,7 @@ class Recognition {
     }
     const double total = weight * static_cast<double>(excess.weights.size());
     const double strike = -excess.constant / total;
-    if (!is_near(amount.constant, multiple * excess.constant) ||
-        !(std::abs(strike) <= max_magnitude))
-      return false;
+    if (!is_near(amount.constant, multiple * excess.constant) || is_far(strike)) return false;
     const OptionTerms option(weight > 0 ? OptionType::call : OptionType::put, strike);
     if (fixings.size() == excess.weights.size()) {
       parts_.push_back({multiple * std::abs(total), largest(fixings),
@@ -139,6 +137,7 @@ class Recognition {
   }
 
   // constant + slope * asset, on an event that is one barrier and a range of the final asset.
+  // NOLINTBEGIN(misc-no-recursion): each call turns one knock-in into knock-outs.
   bool add_knocked(const PayingEvent& event, double end, double constant, double slope) {
     Part part{0, end};
     Range last;
@@ -183,6 +182,7 @@ class Recognition {
                                  : Range{std::nextafter(range.high, -infinity), infinity},
                       -1);
   }
+  // NOLINTEND(misc-no-recursion)
 
   // The last date is watched too, if its own range is within the barrier.
   static void watch_on(std::vector<double> dates, Range& last, Part& part) {
@@ -194,13 +194,18 @@ class Recognition {
     part.dates = std::move(dates);
   }
 
+  // A capped asset is the cap less a put, and that difference loses its digits if the cap is huge.
+  [[nodiscard]] bool is_far(double level) const {
+    return !(std::abs(level - floor_) <= 1e6 * (on_->model.spot() - floor_));
+  }
+
   // A path may rest on its floor, and an extreme on the spot. Touching such a level is not the same
   // as crossing it.
   [[nodiscard]] bool is_on_an_atom(const Range& range, Kind kind) const {
     const double margin = 1e-9 * std::abs(on_->model.spot() - floor_);
     const auto is_atom = [&](double level) {
       return std::isfinite(level) &&
-             (level <= floor_ + margin || level > max_magnitude ||
+             (level <= floor_ + margin || is_far(level) ||
               (kind != Kind::state && std::abs(level - on_->model.spot()) <= margin));
     };
     return is_atom(range.low) || is_atom(range.high);
@@ -211,14 +216,14 @@ class Recognition {
   void add_options(Part part, const Range& last, double constant, double slope) {
     const auto add_beyond = [&](double level, bool above, double sign) {
       const double jump = constant + (slope * level);
-      const bool jumps = std::abs(jump) > 1e-14 * std::abs(constant);
-      for (const bool digital : {false, true}) {
-        part.quantity = sign * (digital ? jump : (above ? slope : -slope));
-        part.type = above ? (digital ? OptionType::digital_call : OptionType::call)
-                          : (digital ? OptionType::digital_put : OptionType::put);
-        part.strike = digital && above && level > floor_ ? std::nextafter(level, infinity) : level;
-        if (digital ? jumps : slope != 0) parts_.push_back(part);
-      }
+      part.quantity = sign * (above ? slope : -slope);
+      part.type = above ? OptionType::call : OptionType::put;
+      part.strike = level;
+      if (slope != 0) parts_.push_back(part);
+      part.quantity = sign * jump;
+      part.type = above ? OptionType::digital_call : OptionType::digital_put;
+      if (above && level > floor_) part.strike = std::nextafter(level, infinity);
+      if (std::abs(jump) > 1e-14 * std::abs(constant)) parts_.push_back(part);
     };
     if (last.low == -infinity && last.high < infinity) {
       add_beyond(last.high, false, 1);

@@ -75,7 +75,7 @@ class MonitoredPath : public ObservedBlockOf<R> {
   }
 
   R monitored(const Monitor& monitor) override {
-    return monitoring_.value(monitor.on_asset(this->chosen_asset), time_);
+    return monitoring_.value(monitor.on_asset(this->chosen_asset), time_, *this);
   }
 
   // Appends the rows that it carries from one step to the next.

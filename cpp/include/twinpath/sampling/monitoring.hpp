@@ -94,15 +94,14 @@ class Monitoring {
   }
 
   // All the paths must have reached `time`.
-  [[nodiscard]] R value(const Monitor& monitor, double time) const {
+  [[nodiscard]] R value(const Monitor& monitor, double time, ObservedBlockOf<R>& paths) const {
     if (noise_ && monitor.kind == Monitor::Kind::noise) return *noise_;
-    const Place index = indices_.at(index_of(monitor, spec_->monitors));
+    const Indices index = indices_.at(index_of(monitor, spec_->monitors));
     record_for(monitor.asset, time_);
     if (monitor.needs_bridge()) {
       const Watched& one = watched_[index.watched];
-      R found = one.extremes[index.index].state();
-      if (monitor.is_extreme()) one.local->coordinate.to_asset(found);
-      return found;
+      const R& found = one.extremes[index.index].state();
+      return monitor.is_extreme() ? extreme_asset(one, found, monitor.looks_up(), paths) : found;
     }
     const Average& average = averages_[index.index];
     R found = average.latest;
@@ -151,9 +150,25 @@ class Monitoring {
   };
 
   // Of a monitor among the averages, or among a watched asset's extremes.
-  struct Place {
+  struct Indices {
     std::size_t watched, index;
   };
+
+  // The bridge's coordinate rounds the asset. So an extreme that the asset is at, as it may be
+  // after a dividend or absorption, is given as that asset, and no extreme falls short of it.
+  TWINPATH_NOINLINE R extreme_asset(const Watched& one, const R& position, bool is_maximum,
+                                    ObservedBlockOf<R>& paths) const {
+    const R& now = paths.state()[one.component];
+    record_for(one.component, time_);
+    R found = position;
+    one.local->coordinate.to_asset(found);
+    const double side = is_maximum ? -1 : 1;
+    assign(found, [&](At at) {
+      return where(side * (position[at] - one.here.position[at]) >= 0.0, now[at],
+                   side * minimum(side * found[at], side * now[at]));
+    });
+    return found;
+  }
 
   void find_endpoint(ObservedBlockOf<R>& paths, Watched& one) {
     const std::vector<R>& state = paths.state();
@@ -169,7 +184,7 @@ class Monitoring {
   const PathSpec* spec_;
   std::vector<Average> averages_;
   std::vector<Watched> watched_;
-  std::vector<Place> indices_;
+  std::vector<Indices> indices_;
   std::vector<R> zeros_, scratch_;
 };
 

@@ -13,6 +13,8 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
+// CoupledPaths takes this class or its base as a template argument, so no call is virtual.
+// NOLINTBEGIN(bugprone-derived-method-shadowing-base-method)
 class ObservedPath final : public MonitoredPath<Row> {
  public:
   ObservedPath(const PathSpec& spec, double maturity)
@@ -100,6 +102,7 @@ class ObservedPath final : public MonitoredPath<Row> {
   mutable Rows scratch_;
   double maturity_;
 };
+// NOLINTEND(bugprone-derived-method-shadowing-base-method)
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

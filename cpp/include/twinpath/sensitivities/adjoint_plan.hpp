@@ -31,8 +31,8 @@ struct AdjointPlan {
     const auto scope = problem.model.pathwise(method_of(settings.scheme));
     const std::optional<CashFlowSheet> sheet = scope ? problem.sheet() : std::nullopt;
     if (!scope || !sheet) return nullptr;
-    const auto plan = std::make_shared<AdjointPlan>(problem.model.differentiable({}), *sheet,
-                                                    settings, own.maturity);
+    auto plan = std::make_shared<AdjointPlan>(problem.model.differentiable({}), *sheet, settings,
+                                              own.maturity);
     plan->settings.base_steps = steps(*plan);
     if (!plan->is_sound(*scope)) return nullptr;
     plan->lay_out_grid();
@@ -44,7 +44,7 @@ struct AdjointPlan {
     if (const Input* maturity = problem.model.find("maturity"))
       plan->unfit.insert(maturity->indices[0]);
     plan->indices = problem.model.scales.size();
-    plan->record(problem.model, team);
+    plan->record(problem.model, scope->may_switch, team);
     plan->fit_ramps(team);
     return plan;
   }
@@ -55,6 +55,7 @@ struct AdjointPlan {
         settings(chosen),
         order_(by_date(sheet.program.observations)) {
     std::vector<Observation> observations;
+    observations.reserve(order_.size());
     for (const std::size_t number : order_)
       observations.push_back(sheet.program.observations[number]);
     observer = std::make_shared<const Observer>(observations);
@@ -149,12 +150,12 @@ struct AdjointPlan {
                              model().mandatory_times(program.maturity));
   }
 
-  void record(const Parametrisation& inputs, Team& team) {
+  void record(const Parametrisation& inputs, bool may_switch, Team& team) {
     const PathMoves path(model(), observer, program.base_grid, method_of(settings.scheme),
                          static_cast<std::size_t>(settings.refinement), program.maturity);
     LinearisedMoves found(
         inputs, program.main().model, [&path](const ModelPtr& moved) { return path.record(moved); },
-        unfit, team);
+        may_switch, unfit, team);
     points = path.points;
     graphs = std::move(found.graphs);
     moves = std::move(found.moves);

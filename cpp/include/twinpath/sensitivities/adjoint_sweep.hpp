@@ -148,7 +148,8 @@ class AdjointSweep {
       // A step belongs to the point before it, whose date is met after it.
       const PathMoves::Point& here = plan_->points[entry.kind == MoveKind::start ? 0 : point - 1];
       if (entry.kind == MoveKind::date) --point;
-      const Move& move = enter(entry.kind, plan_->moves[move_of(entry, here)]);
+      const Move& move = plan_->moves[move_of(entry, here)];
+      enter(entry.kind, move);
       const auto kind = static_cast<std::size_t>(entry.kind);
       reversed_->moves[(move.graph * ReversedPlan::kinds) + kind]->run(
           {journal.rows_from(entry.state), journal.rows_from(entry.inputs),
@@ -169,14 +170,13 @@ class AdjointSweep {
   }
 
   // Parameters are filled in, and their sums shared out, only when a kind's move changes.
-  const Move& enter(MoveKind kind, const Move& move) {
+  void enter(MoveKind kind, const Move& move) {
     const auto index = static_cast<std::size_t>(kind);
-    if (current_[index] == &move) return move;
+    if (current_[index] == &move) return;
     settle(kind);
     current_[index] = &move;
     for (std::size_t i = 0; i < move.parameters.size(); ++i)
       parameters_[(index * reversed_->most_parameters) + i].fill(move.parameters[i]);
-    return move;
   }
 
   void settle(MoveKind kind) {

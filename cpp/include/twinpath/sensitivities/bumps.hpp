@@ -59,7 +59,8 @@ inline Structure structure_of(const GreekProblem& moving, const Problem& problem
   for (const bool answer :
        {stepper.exact, static_cast<bool>(stepper.jump), stepper.weighted_noise.has_value(),
         model.pays_dividend_on(problem.maturity), twin_is_perfect(problem),
-        model.local_diffusion(0).bridge_is_exact})
+        model.local_diffusion(0).bridge_is_exact,
+        model.behaviour(Method::euler, problem.maturity).spread == 0.0})
     found.push_back(answer ? 1 : 0);
   for (const auto& known : problem.known) found.push_back(known ? 1 : 0);
   const Structure branches = opening_branches(moving.watching_terms, model.initial_state);

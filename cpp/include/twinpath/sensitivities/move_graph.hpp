@@ -62,9 +62,30 @@ struct RecordedMove {
   std::size_t rows = 0, inputs = 0;
   // For each constant that an input moves: the indices of those inputs, and its slope in each.
   std::map<std::size_t, std::vector<std::pair<std::size_t, double>>> slopes;
+
+  // The indices that act on a branch which the path's rows do not, and so on when it is taken.
+  [[nodiscard]] std::set<std::size_t> switching_indices() const {
+    const std::vector<Node>& nodes = recording.program.nodes;
+    std::vector<bool> reads_path(nodes.size());
+    std::vector<std::size_t> conditions;
+    for (std::size_t i = 0; i < nodes.size(); ++i) {
+      const Node& node = nodes[i];
+      reads_path[i] = node.op == Op::input && node.operands[0] < rows;
+      for (std::size_t k = 0; k < arity(node.op); ++k)
+        reads_path[i] = reads_path[i] || reads_path[node.operands[k]];
+      const std::size_t condition = node.op == Op::where ? node.operands[0] : i;
+      if (may_jump(node) && !reads_path[condition]) conditions.push_back(condition);
+    }
+    const std::vector<std::size_t> uses = count_uses(nodes, conditions);
+    std::set<std::size_t> indices;
+    for (const auto& [node, own] : slopes) {
+      for (std::size_t k = 0; uses[node] > 0 && k < own.size(); ++k) indices.insert(own[k].first);
+    }
+    return indices;
+  }
 };
 
-// Places of one input that can be moved at once, because no constant depends on two of them.
+// Numbers of one input that can be moved at once, because no constant depends on two of them.
 class InputGroup {
  public:
   // As few as hold all the indices of the input that are not excluded.
@@ -104,11 +125,11 @@ class InputGroup {
 class LinearisedMoves {
  public:
   // record(model) gives the same moves for any model. The indices that turn out to have no slope
-  // join `unfit`.
+  // join `unfit`. `may_switch` is that of PathwiseScope.
   using Recorder = std::function<std::vector<RecordedMove>(const ModelPtr&)>;
 
   LinearisedMoves(const Parametrisation& model, const ModelPtr& own, const Recorder& record,
-                  std::set<std::size_t>& unfit, Team& team) {
+                  bool may_switch, std::set<std::size_t>& unfit, Team& team) {
     std::vector<RecordedMove> recorded = record(own);
     std::vector<InputGroup> surfaces;
     for (const Input& input : model.inputs) {
@@ -121,7 +142,10 @@ class LinearisedMoves {
         }
       }
     }
-    for (const RecordedMove& move : recorded) moves.push_back(folded(move, surfaces));
+    for (const RecordedMove& move : recorded) {
+      if (may_switch) unfit.merge(move.switching_indices());
+      moves.push_back(folded(move, surfaces));
+    }
   }
 
   std::vector<MoveGraph> graphs;

@@ -42,11 +42,8 @@ class Pullback {
       seeds.push_back(weights[i] ? Symbol(weights[i].value_or(0)) : given({seed_bank, i}));
     const ReversePass pass(graph.program, inputs, seeds, varies);
     for (std::size_t i = 0; i < graph.rows; ++i) {
-      // The adjoint of a row that the move leaves alone is read only to be added to.
-      const bool is_kept = graph.program.outputs[i] == i;
-      if (varies[i] && is_kept) put(pass.adjoints[i], i);
-      if (!is_kept && (varies[i] || !seeds[i].is(0)))
-        copies_.emplace_back(keep_copy(varies[i] ? pass.adjoints[i] : 0.0), i);
+      if (varies[i] || !seeds[i].is(0))
+        set_row_adjoint(i, varies[i] ? pass.adjoints[i] : 0.0, graph.program.outputs[i] == i);
     }
     for (std::size_t i = 0; i < graph.is_zero.size(); ++i) {
       const Symbol& adjoint = pass.adjoints[graph.parameter_node(i)];
@@ -95,6 +92,15 @@ class Pullback {
  private:
   static constexpr std::size_t state_bank = Interpreter::first_given, input_bank = state_bank + 1,
                                parameter_bank = state_bank + 2, seed_bank = state_bank + 3;
+
+  // The adjoint of a row that the move leaves alone is read only to be added to, so it needs no
+  // copy.
+  void set_row_adjoint(std::size_t row, const Symbol& adjoint, bool is_left_alone) {
+    if (is_left_alone)
+      put(adjoint, row);
+    else
+      copies_.emplace_back(keep_copy(adjoint), row);
+  }
 
   struct SurfaceReading {
     FunctionPtr function;
