@@ -63,6 +63,16 @@ def test_it_costs_at_most_three_times_as_much(name, restate):
     assert sum(one.cost for one in restated) <= 3 * sum(one.cost for one in plain)
 
 
+def test_a_book_keeps_the_grid_that_a_trades_hedge_asks_for():
+    model = tp.SABR(forward=100, alpha=0.2, beta=1, nu=0.4, rho=-0.3)
+    estimator = tp.MLQMC(tp.Trapezoidal(), base_steps=2, conditional=True)
+    plain, in_book = (
+        tp.price(*question, tol=0.01, estimator=estimator, seed=1)
+        for question in ((model, PAYOFFS["up_out"], 1), in_a_book_of_one(model, PAYOFFS["up_out"]))
+    )
+    assert in_book.levels.steps[0] == plain.levels.steps[0] > 2
+
+
 def test_a_hedged_barrier_under_a_steep_curve_agrees_with_quantlib():
     model = replace(INDEX_HESTON, rate=STEEP, xi=0.4)
     dates = [quantlib.TODAY, *(quantlib.MONTHS[i] for i in (2, 5, 11))]

@@ -15,13 +15,13 @@
 #include <vector>
 
 #include "twinpath/interface/reports.hpp"
+#include "twinpath/reductions/path_weight.hpp"
+#include "twinpath/registry/bind.hpp"
 #include "twinpath/sampling/advice.hpp"
 #include "twinpath/sampling/default_stepping.hpp"
 #include "twinpath/sampling/kept_dates.hpp"
 #include "twinpath/sampling/recorder.hpp"
-#include "twinpath/registry/bind.hpp"
 #include "twinpath/statistics/chunks.hpp"
-#include "twinpath/reductions/path_weight.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

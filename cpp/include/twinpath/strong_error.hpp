@@ -10,9 +10,9 @@
 #include <vector>
 
 #include "twinpath/interface/reports.hpp"
+#include "twinpath/reductions/path_weight.hpp"
 #include "twinpath/registry/bind.hpp"
 #include "twinpath/statistics/decay_fit.hpp"
-#include "twinpath/reductions/path_weight.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -6,10 +6,10 @@
 #include <cmath>
 #include <stdexcept>
 
+#include "twinpath/analytic/contour.hpp"
 #include "twinpath/analytic/decay.hpp"
 #include "twinpath/analytic/heston.hpp"
 #include "twinpath/market/accrual.hpp"
-#include "twinpath/analytic/contour.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

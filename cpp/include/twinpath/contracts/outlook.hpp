@@ -7,8 +7,8 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/graph/ranges.hpp"
 #include "twinpath/contracts/schedule.hpp"
+#include "twinpath/graph/ranges.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -8,9 +8,9 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/models/capabilities.hpp"
 #include "twinpath/contracts/outlook.hpp"
 #include "twinpath/contracts/thresholds.hpp"
+#include "twinpath/models/capabilities.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

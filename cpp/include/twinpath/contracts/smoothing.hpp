@@ -15,8 +15,8 @@
 #include <vector>
 
 #include "twinpath/products/cash_flow_program.hpp"
-#include "twinpath/stepping/traced_kernel.hpp"
 #include "twinpath/statistics/moments.hpp"
+#include "twinpath/stepping/traced_kernel.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

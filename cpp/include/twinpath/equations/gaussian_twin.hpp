@@ -13,12 +13,12 @@
 
 #include "twinpath/analytic/black.hpp"
 #include "twinpath/analytic/gaussian_expectation.hpp"
-#include "twinpath/equations/roughness.hpp"
-#include "twinpath/equations/stability.hpp"
-#include "twinpath/equations/stiffness.hpp"
 #include "twinpath/equations/kernels.hpp"
 #include "twinpath/equations/linearised.hpp"
 #include "twinpath/equations/noiseless.hpp"
+#include "twinpath/equations/roughness.hpp"
+#include "twinpath/equations/stability.hpp"
+#include "twinpath/equations/stiffness.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -9,9 +9,9 @@
 #include <type_traits>
 #include <vector>
 
-#include "twinpath/stepping/time_loop.hpp"
 #include "twinpath/models/model.hpp"
 #include "twinpath/schemes/runge_kutta.hpp"
+#include "twinpath/stepping/time_loop.hpp"
 #include "twinpath/support/largest.hpp"
 
 namespace twinpath::detail {

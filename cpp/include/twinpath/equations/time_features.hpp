@@ -9,9 +9,9 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/equations/coefficients.hpp"
 #include "twinpath/stepping/steepest.hpp"
 #include "twinpath/stepping/stepper.hpp"
-#include "twinpath/equations/coefficients.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -9,11 +9,11 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/equations/factor_equation.hpp"
 #include "twinpath/graph/sde_programs.hpp"
-#include "twinpath/stepping/traced_kernel.hpp"
 #include "twinpath/market/correlation.hpp"
 #include "twinpath/models/parameters.hpp"
-#include "twinpath/equations/factor_equation.hpp"
+#include "twinpath/stepping/traced_kernel.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

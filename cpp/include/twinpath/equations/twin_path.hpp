@@ -7,10 +7,10 @@
 #include <type_traits>
 
 #include "twinpath/analytic/gaussian_expectation.hpp"
-#include "twinpath/stepping/time_loop.hpp"
-#include "twinpath/models/model.hpp"
 #include "twinpath/equations/coefficients.hpp"
+#include "twinpath/models/model.hpp"
 #include "twinpath/simd/dual.hpp"
+#include "twinpath/stepping/time_loop.hpp"
 #include "twinpath/support/largest.hpp"
 
 namespace twinpath::detail {

@@ -12,10 +12,10 @@
 #include <memory>
 #include <utility>
 
-#include "twinpath/graph/symbol.hpp"
-#include "twinpath/family/factors.hpp"
 #include "twinpath/analytic/bessel_mean.hpp"
 #include "twinpath/analytic/noncentral_quantile.hpp"
+#include "twinpath/family/factors.hpp"
+#include "twinpath/graph/symbol.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

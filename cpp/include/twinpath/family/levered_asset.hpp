@@ -12,8 +12,8 @@
 #include <memory>
 #include <utility>
 
-#include "twinpath/market/surface_strip.hpp"
 #include "twinpath/family/trapezoidal.hpp"
+#include "twinpath/market/surface_strip.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -3,9 +3,9 @@
 
 #include <type_traits>
 
-#include "twinpath/family/steppers.hpp"
 #include "twinpath/family/levered_asset.hpp"
 #include "twinpath/family/periods.hpp"
+#include "twinpath/family/steppers.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -1,8 +1,8 @@
 // How a built-in model's asset moves within a step.
 #pragma once
 
-#include "twinpath/models/capabilities.hpp"
 #include "twinpath/family/parameters.hpp"
+#include "twinpath/models/capabilities.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

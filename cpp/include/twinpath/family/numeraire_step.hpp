@@ -13,8 +13,8 @@
 #include <cmath>
 #include <cstddef>
 
-#include "twinpath/stepping/stepper.hpp"
 #include "twinpath/family/factors.hpp"
+#include "twinpath/stepping/stepper.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

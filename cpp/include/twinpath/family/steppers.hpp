@@ -6,14 +6,14 @@
 #include <cstddef>
 #include <type_traits>
 
-#include "twinpath/interface/scheme.hpp"
-#include "twinpath/stepping/stepper.hpp"
 #include "twinpath/family/exact_kernels.hpp"
 #include "twinpath/family/numeraire_step.hpp"
 #include "twinpath/family/quadratic_exponential.hpp"
 #include "twinpath/family/trapezoidal.hpp"
+#include "twinpath/interface/scheme.hpp"
 #include "twinpath/models/capabilities.hpp"
 #include "twinpath/schemes/milstein.hpp"
+#include "twinpath/stepping/stepper.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

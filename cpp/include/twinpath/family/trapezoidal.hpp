@@ -10,9 +10,9 @@
 #include <memory>
 #include <utility>
 
+#include "twinpath/analytic/absorbing_step.hpp"
 #include "twinpath/family/asset_equation.hpp"
 #include "twinpath/family/factors.hpp"
-#include "twinpath/analytic/absorbing_step.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

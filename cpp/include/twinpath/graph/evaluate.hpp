@@ -6,8 +6,8 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/graph/program.hpp"
 #include "twinpath/graph/lookup.hpp"
+#include "twinpath/graph/program.hpp"
 #include "twinpath/simd/fast.hpp"
 #include "twinpath/simd/normal.hpp"
 

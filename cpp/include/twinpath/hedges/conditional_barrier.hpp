@@ -7,9 +7,9 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/products/date_law.hpp"
-#include "twinpath/hedges/conditional_option.hpp"
 #include "twinpath/hedges/barrier_terms.hpp"
+#include "twinpath/hedges/conditional_option.hpp"
+#include "twinpath/products/date_law.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

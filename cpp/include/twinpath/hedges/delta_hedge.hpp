@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "twinpath/analytic/black.hpp"
-#include "twinpath/products/product.hpp"
 #include "twinpath/hedges/option_terms.hpp"
+#include "twinpath/products/product.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -37,25 +37,10 @@ inline std::vector<double> hedge_ratios(const OptionTerms& terms, const AffineTr
 }
 
 // The first row of the option's state must be the final asset, or its conditional mean.
-class DeltaHedged final : public Product {
+class DeltaHedged final : public AdjustedOption {
  public:
   DeltaHedged(ProductPtr option, EvaluatorPtr evaluator, std::vector<double> ratios)
-      : option_(std::move(option)), evaluator_(std::move(evaluator)), ratios_(std::move(ratios)) {
-    state_rows = evaluator_->state_rows;
-    outputs = option_->outputs;
-    shape = option_->shape;
-  }
-
-  void on_maturity(ObservedBlock& paths, Row* state) const override {
-    evaluator_->on_maturity(paths, state);
-  }
-
-  void pay(const Readings& readings, std::size_t output, Row& paid) const override {
-    evaluator_->pay(readings, output, paid);
-    assign(paid, [&, ratio = ratios_[output]](At at) {
-      return paid[at] - (ratio * (*readings.state)[at]);
-    });
-  }
+      : AdjustedOption(std::move(option), std::move(evaluator)), ratios_(std::move(ratios)) {}
 
   [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {
     const EvaluatorPtr evaluator = option_->conditioned(how, on);
@@ -63,8 +48,10 @@ class DeltaHedged final : public Product {
   }
 
  private:
-  ProductPtr option_;
-  EvaluatorPtr evaluator_;
+  void adjust(const Row* state, std::size_t output, Row& paid) const override {
+    assign(paid, [&, ratio = ratios_[output]](At at) { return paid[at] - (ratio * (*state)[at]); });
+  }
+
   std::vector<double> ratios_;
 };
 

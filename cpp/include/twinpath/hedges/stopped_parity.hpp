@@ -7,8 +7,8 @@
 #include <optional>
 #include <utility>
 
-#include "twinpath/products/product.hpp"
 #include "twinpath/hedges/option_terms.hpp"
+#include "twinpath/products/product.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

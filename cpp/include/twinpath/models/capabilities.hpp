@@ -9,10 +9,10 @@
 #include <vector>
 
 #include "twinpath/analytic/option_type.hpp"
-#include "twinpath/stepping/stepper.hpp"
+#include "twinpath/analytic/strike_strip.hpp"
 #include "twinpath/market/accrual.hpp"
 #include "twinpath/simd/fast.hpp"
-#include "twinpath/analytic/strike_strip.hpp"
+#include "twinpath/stepping/stepper.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -3,8 +3,8 @@
 
 #include <cstddef>
 
-#include "twinpath/stepping/time_loop.hpp"
 #include "twinpath/noise/brownian.hpp"
+#include "twinpath/stepping/time_loop.hpp"
 #include "twinpath/support/team.hpp"
 
 namespace twinpath::detail {

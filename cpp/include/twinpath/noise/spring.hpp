@@ -10,8 +10,8 @@
 #include <cstddef>
 #include <vector>
 
-#include "twinpath/stepping/stepper.hpp"
 #include "twinpath/simd/elementary.hpp"
+#include "twinpath/stepping/stepper.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

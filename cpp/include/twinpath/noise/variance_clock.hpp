@@ -7,9 +7,9 @@
 #include <cstddef>
 #include <vector>
 
-#include "twinpath/stepping/stepper.hpp"
 #include "twinpath/noise/laws.hpp"
 #include "twinpath/simd/fast.hpp"
+#include "twinpath/stepping/stepper.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

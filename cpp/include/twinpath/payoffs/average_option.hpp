@@ -13,9 +13,9 @@
 #include "twinpath/analytic/black.hpp"
 #include "twinpath/analytic/decay.hpp"
 #include "twinpath/analytic/quadrature.hpp"
-#include "twinpath/stepping/grid.hpp"
 #include "twinpath/hedges/average_spread.hpp"
 #include "twinpath/hedges/conditional_average.hpp"
+#include "twinpath/stepping/grid.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -8,9 +8,9 @@
 #include <variant>
 #include <vector>
 
+#include "twinpath/payoffs/continuous_barrier.hpp"
 #include "twinpath/payoffs/discrete_barrier.hpp"
 #include "twinpath/payoffs/rebate_interest.hpp"
-#include "twinpath/payoffs/continuous_barrier.hpp"
 #include "twinpath/products/package.hpp"
 
 namespace twinpath {

@@ -10,12 +10,12 @@
 #include <vector>
 
 #include "twinpath/analytic/barrier.hpp"
-#include "twinpath/payoffs/vanilla.hpp"
 #include "twinpath/hedges/barrier_hedge.hpp"
+#include "twinpath/hedges/barrier_terms.hpp"
 #include "twinpath/hedges/barrier_unwinding.hpp"
 #include "twinpath/hedges/corridor.hpp"
-#include "twinpath/hedges/barrier_terms.hpp"
 #include "twinpath/hedges/stopped_parity.hpp"
+#include "twinpath/payoffs/vanilla.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

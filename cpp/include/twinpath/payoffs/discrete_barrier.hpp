@@ -8,9 +8,9 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/payoffs/continuous_barrier.hpp"
 #include "twinpath/hedges/conditional_barrier.hpp"
 #include "twinpath/hedges/table_hedge.hpp"
+#include "twinpath/payoffs/continuous_barrier.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

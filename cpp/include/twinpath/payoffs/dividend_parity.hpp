@@ -10,13 +10,13 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/products/product.hpp"
 #include "twinpath/hedges/option_terms.hpp"
+#include "twinpath/products/product.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-class PutAndUnpaidCash final : public Product {
+class PutAndUnpaidCash final : public AdjustedOption {
  public:
   static std::optional<Substitute> substitute(const OptionTerms& call, const ProductPtr& put,
                                               const Context& on) {
@@ -29,10 +29,8 @@ class PutAndUnpaidCash final : public Product {
   // The unpaid cash follows the rows of the put's evaluator.
   PutAndUnpaidCash(ProductPtr put, EvaluatorPtr evaluator,
                    std::vector<CashDividends::Payment> payments)
-      : put_(std::move(put)), evaluator_(std::move(evaluator)), payments_(std::move(payments)) {
-    state_rows = evaluator_->state_rows + 1;
-    outputs = put_->outputs;
-    shape = put_->shape;
+      : AdjustedOption(std::move(put), std::move(evaluator)), payments_(std::move(payments)) {
+    ++state_rows;
     for (const CashDividends::Payment& payment : payments_) dates.push_back(payment.time);
   }
 
@@ -42,25 +40,20 @@ class PutAndUnpaidCash final : public Product {
       return unpaid[at] + (due.growth * at_least(due.least_asset - asset[at], 0.0));
     });
   }
-  void on_maturity(ObservedBlock& paths, Row* state) const override {
-    evaluator_->on_maturity(paths, state);
-  }
-  void pay(const Readings& readings, std::size_t output, Row& paid) const override {
-    evaluator_->pay(readings, output, paid);
-    assign(paid, [&](At at) { return paid[at] + readings.state[state_rows - 1][at]; });
-  }
 
   [[nodiscard]] EvaluatorPtr conditioned(Conditioning how, const Context& on) const override {
-    const EvaluatorPtr evaluator = put_->conditioned(how, on);
-    return evaluator ? std::make_shared<PutAndUnpaidCash>(put_, evaluator, payments_) : nullptr;
+    const EvaluatorPtr evaluator = option_->conditioned(how, on);
+    return evaluator ? std::make_shared<PutAndUnpaidCash>(option_, evaluator, payments_) : nullptr;
   }
 
   // A twin's dividends are in proportion to its asset.
-  [[nodiscard]] ProductPtr stand_in(const Model& /*twin*/) const override { return put_; }
+  [[nodiscard]] ProductPtr stand_in(const Model& /*twin*/) const override { return option_; }
 
  private:
-  ProductPtr put_;
-  EvaluatorPtr evaluator_;
+  void adjust(const Row* state, std::size_t /*output*/, Row& paid) const override {
+    assign(paid, [&](At at) { return paid[at] + state[state_rows - 1][at]; });
+  }
+
   std::vector<CashDividends::Payment> payments_;
 };
 

@@ -6,9 +6,9 @@
 #include <optional>
 
 #include "twinpath/analytic/lookback.hpp"
-#include "twinpath/products/product.hpp"
 #include "twinpath/hedges/asset_units.hpp"
 #include "twinpath/hedges/lookback_unwinding.hpp"
+#include "twinpath/products/product.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -10,8 +10,8 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/stepping/traced_kernel.hpp"
 #include "twinpath/products/product.hpp"
+#include "twinpath/stepping/traced_kernel.hpp"
 
 namespace twinpath {
 

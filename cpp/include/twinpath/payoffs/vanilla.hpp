@@ -8,10 +8,10 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/payoffs/dividend_parity.hpp"
 #include "twinpath/hedges/asset_units.hpp"
 #include "twinpath/hedges/conditional_option.hpp"
 #include "twinpath/hedges/delta_hedge.hpp"
+#include "twinpath/payoffs/dividend_parity.hpp"
 
 namespace twinpath {
 

@@ -5,8 +5,8 @@
 #include <cstddef>
 #include <functional>
 
-#include "twinpath/products/cash_flow_recording.hpp"
 #include "twinpath/models/model.hpp"
+#include "twinpath/products/cash_flow_recording.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -9,9 +9,9 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/stepping/stepper.hpp"
 #include "twinpath/market/accrual.hpp"
 #include "twinpath/products/monitor.hpp"
+#include "twinpath/stepping/stepper.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -4,7 +4,6 @@
 #include <algorithm>
 #include <cstddef>
 #include <memory>
-#include <optional>
 #include <utility>
 #include <vector>
 
@@ -14,27 +13,18 @@ namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
 // An option that its holder may let lapse, so that it never pays less than nothing.
-class LapsingOption final : public Product {
+class LapsingOption final : public AdjustedOption {
  public:
-  explicit LapsingOption(ProductPtr option) : option_(std::move(option)) {
-    state_rows = option_->state_rows;
-    outputs = option_->outputs;
-    shape = option_->shape;
-  }
+  explicit LapsingOption(const ProductPtr& option) : AdjustedOption(option, option) {}
 
-  void on_maturity(ObservedBlock& paths, Row* state) const override {
-    option_->on_maturity(paths, state);
-  }
-  void pay(const Readings& readings, std::size_t output, Row& paid) const override {
-    option_->pay(readings, output, paid);
-    assign(paid, [&](At at) { return at_least(paid[at], 0.0); });
-  }
   [[nodiscard]] double possible_payment(const Model& model, Forcing forcing) const override {
     return option_->possible_payment(model, forcing);
   }
 
  private:
-  ProductPtr option_;
+  void adjust(const Row* /*state*/, std::size_t /*output*/, Row& paid) const override {
+    assign(paid, [&](At at) { return at_least(paid[at], 0.0); });
+  }
 };
 
 struct ExerciseRight {

@@ -6,8 +6,8 @@
 #include <optional>
 #include <vector>
 
-#include "twinpath/stepping/grid.hpp"
 #include "twinpath/products/evaluator.hpp"
+#include "twinpath/stepping/grid.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

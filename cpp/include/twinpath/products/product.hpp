@@ -131,6 +131,10 @@ inline std::vector<double> checked_dates(const char* name, std::vector<double> d
 
 class Product : public PayoffEvaluator {
  public:
+  Product() = default;
+  // It has the dates, monitors, rows and work of that evaluator.
+  explicit Product(const PayoffEvaluator& like) : PayoffEvaluator(like) {}
+
   // The quantities that it pays, such as one for each strike, all priced on the same paths.
   std::vector<Label> outputs = {Label{}};
   PayoffShape shape;
@@ -218,6 +222,33 @@ inline ProductPtr with_cash_flows(const std::shared_ptr<Product>& product, CashF
 
 // One of Product's questions that a Substitute answers.
 using Offer = std::optional<Substitute> (Product::*)(const Context&) const;
+
+// An option whose payment at maturity is adjusted. `evaluator` pays the option: it is the option
+// itself, or a conditioned form of it. The option must have no dates.
+class AdjustedOption : public Product {
+ public:
+  AdjustedOption(ProductPtr option, EvaluatorPtr evaluator)
+      : Product(*evaluator), option_(std::move(option)), evaluator_(std::move(evaluator)) {
+    outputs = option_->outputs;
+    shape = option_->shape;
+  }
+
+  void on_maturity(ObservedBlock& paths, Row* state) const final {
+    evaluator_->on_maturity(paths, state);
+  }
+  void pay(const Readings& readings, std::size_t output, Row& paid) const final {
+    evaluator_->pay(readings, output, paid);
+    adjust(readings.state, output, paid);
+  }
+
+ protected:
+  ProductPtr option_;
+
+ private:
+  virtual void adjust(const Row* state, std::size_t output, Row& paid) const = 0;
+
+  EvaluatorPtr evaluator_;
+};
 
 // Terms that become a product only once the model and the maturity are known.
 class DeferredProduct final : public Product {

@@ -40,6 +40,7 @@ class SubLedgers {
     events_.resize(whole.dates.size());
     whole.state_rows = 0;
     for (const Member& member : members) enter(member, whole);
+    whole.helpful_times = distinct_dates(std::move(whole.helpful_times));
     whole.ending_dates = ending_dates_of(members);
     if (gathers_noise_) noise_ = std::exchange(whole.state_rows, whole.state_rows + noise_rows);
   }
@@ -167,6 +168,8 @@ class SubLedgers {
       if (index_of(monitor, whole.monitors) == whole.monitors.size())
         whole.monitors.push_back(monitor);
     }
+    whole.helpful_times.insert(whole.helpful_times.end(), own.helpful_times.begin(),
+                               own.helpful_times.end());
     whole.work_per_output = std::max(whole.work_per_output, own.work_per_output);
     whole.work_per_path = std::max(whole.work_per_path, own.work_per_path);
     // In time steps, for a plain update of a row on each date.

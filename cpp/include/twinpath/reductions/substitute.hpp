@@ -4,8 +4,8 @@
 
 #include <optional>
 
-#include "twinpath/sampling/problem.hpp"
 #include "twinpath/reductions/control.hpp"
+#include "twinpath/sampling/problem.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -5,8 +5,8 @@
 #include <type_traits>
 #include <utility>
 
-#include "twinpath/registry/with_market.hpp"
 #include "twinpath/family/asset_inputs.hpp"
+#include "twinpath/registry/with_market.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

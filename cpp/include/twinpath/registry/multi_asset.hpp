@@ -5,8 +5,8 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/registry/any_model.hpp"
 #include "twinpath/models/joint_inputs.hpp"
+#include "twinpath/registry/any_model.hpp"
 
 namespace twinpath {
 inline namespace TWINPATH_ABI {

@@ -7,9 +7,9 @@
 #include <utility>
 #include <vector>
 
-#include "twinpath/stepping/time_loop.hpp"
 #include "twinpath/models/model.hpp"
 #include "twinpath/noise/coupling.hpp"
+#include "twinpath/stepping/time_loop.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

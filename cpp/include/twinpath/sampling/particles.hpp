@@ -9,12 +9,12 @@
 #include <stdexcept>
 #include <utility>
 
-#include "twinpath/stepping/time_loop.hpp"
 #include "twinpath/models/model.hpp"
 #include "twinpath/noise/brownian.hpp"
 #include "twinpath/noise/timeline.hpp"
 #include "twinpath/sampling/plain_paths.hpp"
 #include "twinpath/statistics/block_tally.hpp"
+#include "twinpath/stepping/time_loop.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

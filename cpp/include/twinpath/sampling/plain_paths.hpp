@@ -5,10 +5,10 @@
 #include <cstddef>
 #include <vector>
 
-#include "twinpath/stepping/stepper.hpp"
-#include "twinpath/stepping/time_loop.hpp"
 #include "twinpath/models/model.hpp"
 #include "twinpath/noise/timeline.hpp"
+#include "twinpath/stepping/stepper.hpp"
+#include "twinpath/stepping/time_loop.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

@@ -6,12 +6,12 @@
 #include <cstdint>
 #include <vector>
 
-#include "twinpath/stepping/time_loop.hpp"
 #include "twinpath/models/model.hpp"
 #include "twinpath/noise/area.hpp"
 #include "twinpath/noise/timeline.hpp"
 #include "twinpath/sampling/plain_paths.hpp"
 #include "twinpath/statistics/block_tally.hpp"
+#include "twinpath/stepping/time_loop.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

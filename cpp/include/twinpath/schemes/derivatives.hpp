@@ -3,8 +3,8 @@
 
 #include <cstddef>
 
-#include "twinpath/stepping/state.hpp"
 #include "twinpath/simd/dual.hpp"
+#include "twinpath/stepping/state.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

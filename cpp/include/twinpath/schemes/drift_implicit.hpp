@@ -10,8 +10,8 @@
 #include <algorithm>
 #include <cstddef>
 
-#include "twinpath/stepping/newton.hpp"
 #include "twinpath/schemes/euler.hpp"
+#include "twinpath/stepping/newton.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

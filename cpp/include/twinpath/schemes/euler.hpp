@@ -4,8 +4,8 @@
 
 #include <cstddef>
 
-#include "twinpath/stepping/state.hpp"
 #include "twinpath/simd/elementary.hpp"
+#include "twinpath/stepping/state.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

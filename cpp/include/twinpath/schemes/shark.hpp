@@ -11,8 +11,8 @@
 
 #include <cstddef>
 
-#include "twinpath/stepping/state.hpp"
 #include "twinpath/noise/area.hpp"
+#include "twinpath/stepping/state.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

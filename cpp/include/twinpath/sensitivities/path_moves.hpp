@@ -12,9 +12,9 @@
 #include <vector>
 
 #include "twinpath/contracts/observer.hpp"
-#include "twinpath/sensitivities/move_graph.hpp"
 #include "twinpath/sampling/journal.hpp"
 #include "twinpath/sampling/monitored_path.hpp"
+#include "twinpath/sensitivities/move_graph.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

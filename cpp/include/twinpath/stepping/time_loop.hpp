@@ -4,8 +4,8 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "twinpath/stepping/grid.hpp"
 #include "twinpath/simd/row.hpp"
+#include "twinpath/stepping/grid.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
