@@ -302,7 +302,8 @@ void a_term_sheet_is_a_generic_lambda() {
   agrees(price(Heston{100, 0.04, 1.5, 0.06, 0.4, -0.7, 0.03, 0.01}, note, options_for(0.2)),
          96.1524, 0.2, "under Heston");
 
-  const Product lookback{[](auto path, auto pay) { pay(1, path(1) - path.minimum(0, 1)); }};
+  // The idle abs() keeps it from being recognised, so the book is sampled.
+  const Product lookback{[](auto path, auto pay) { pay(1, abs(path(1) - path.minimum(0, 1))); }};
   const Barrier rebated{Call{100}, BarrierKind::up_out, 130, std::nullopt, 2};
   const DoubleBarrier corridor{Put{100}, DoubleBarrierKind::in, 80, 125};
   const Book book{{{"lookback", {1, lookback}},
