@@ -50,12 +50,7 @@ class Pullback {
       if (varies[graph.parameter_node(i)])
         put(adjoint + given({Interpreter::working, rows.first_sum + i}), rows.first_sum + i);
     }
-    for (const auto& [node, index] : graph.surfaces) {
-      const Node& call = graph.program.nodes[node];
-      if (!varies[node] || pass.adjoints[node].is(0)) continue;
-      surfaces_.push_back({call.function, index, keep(call.operand(0, pass.values)),
-                           keep(call.operand(1, pass.values)), keep_copy(pass.adjoints[node])});
-    }
+    keep_surface_readings(graph, varies, pass);
     for (std::size_t i = 0; i < weights.size(); ++i) {
       if (weights[i].value_or(0) != 0)
         readings_.push_back(keep(pass.values[graph.program.outputs[graph.rows + i]]));
@@ -100,6 +95,16 @@ class Pullback {
       put(adjoint, row);
     else
       copies_.emplace_back(keep_copy(adjoint), row);
+  }
+
+  void keep_surface_readings(const MoveGraph& graph, const std::vector<bool>& varies,
+                             const ReversePass& pass) {
+    for (const auto& [node, index] : graph.surfaces) {
+      const Node& call = graph.program.nodes[node];
+      if (!varies[node] || pass.adjoints[node].is(0)) continue;
+      surfaces_.push_back({call.function, index, keep(call.operand(0, pass.values)),
+                           keep(call.operand(1, pass.values)), keep_copy(pass.adjoints[node])});
+    }
   }
 
   struct SurfaceReading {
