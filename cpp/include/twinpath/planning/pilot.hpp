@@ -48,6 +48,7 @@ class Pilot {
     trials_ = portfolios_ / candidates.size();
     program_ = program_for(run.problem, plan, request, run.seed);
     work_ = program_.main().work(run.problem.outputs());
+    stepped_ = fraction_stepped(program_, run.team);
     for (const PathSpec& path : program_.paths) unbiased_.push_back(path.is_unbiased());
 
     levels = std::min(program_.is_unbiased() ? 1 : levels,
@@ -111,7 +112,7 @@ class Pilot {
         const double sharpness = sharpness_needed(variances.back(), bias_per_mean, tolerance);
         counts.back() = std::max(counts.back(), seen.back() * std::pow(sharpness, 1 / exponent));
         for (std::size_t i = 0; i < costs.size(); ++i)
-          counts[i] = std::max({counts[i], opening_samples(costs[i]), fewest});
+          counts[i] = std::max({counts[i], opening_samples(costs[i] / stepped_), fewest});
       }
       costliest =
           std::max(costliest, std::inner_product(counts.begin(), counts.end(), costs.begin(), 0.0));
@@ -222,8 +223,8 @@ class Pilot {
     double work = work_;
     for (std::size_t path = 1; path < program_.paths.size(); ++path)
       work += runs_twin(path, level, choice) ? twin_work : 0;
-    return (program_.path_cost(level, level == choice.base) * work) +
-           program_.extra_cost(level == choice.base, outputs_);
+    return stepped_ * ((program_.path_cost(level, level == choice.base) * work) +
+                       program_.extra_cost(level == choice.base, outputs_));
   }
 
   LevelProgram program_;
@@ -231,6 +232,8 @@ class Pilot {
   std::size_t controls_, trials_ = 0, portfolios_ = 0;
   // A step of the model's own path, with all the problem's outputs, in time steps.
   double work_ = 0;
+  // What is left of a sample's cost once ended paths are dropped.
+  double stepped_ = 1;
   // The count of the problem's outputs, of which the pilot samples a few.
   std::size_t outputs_;
   bool is_probed_;

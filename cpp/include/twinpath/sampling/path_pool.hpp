@@ -26,6 +26,26 @@ inline std::uint64_t blocks_in_a_pool(const LevelProgram& program, int level) {
   return blocks;
 }
 
+// About what a sample costs in a pool, as a fraction of the cost of whole paths. It is measured on
+// one block of level 0.
+inline double fraction_stepped(const LevelProgram& program, Team& team) {
+  // Packing takes time, and leaves some lanes idle.
+  constexpr double overhead = 0.15;
+  if (program.pauses(0).empty()) return 1;
+  const LevelNoise noise(program, 0);
+  LevelPaths paths(program, noise, team);
+  paths.start(0);
+  double saved = 0;
+  for (std::size_t leg = 0; leg < noise.pauses.size(); ++leg) {
+    paths.run_leg(leg, 0);
+    const std::int64_t until =
+        leg + 1 < noise.pauses.size() ? noise.pauses[leg + 1].steps : noise.grid.steps();
+    saved += (1 - (sum_paths(paths.alive()) / block_paths)) *
+             static_cast<double>(until - noise.pauses[leg].steps);
+  }
+  return 1 - ((1 - overhead) * saved / static_cast<double>(noise.grid.steps()));
+}
+
 class PathPool {
  public:
   // The paths must outlive it. `lanes` is the number of Sobol replicates, or 1.
