@@ -27,11 +27,13 @@ if(TWINPATH_BASELINE_ONLY)
   set(twinpath_isas baseline)
 endif()
 
-# Separate files each parse the headers again, which pays only if a core would otherwise be idle.
+# Separate files each parse the headers again, which pays only if a core would otherwise be idle, or
+# if memory is short: a compiler takes 3 GB for a whole module, and 2 GB for a part.
 cmake_host_system_information(RESULT cores QUERY NUMBER_OF_LOGICAL_CORES)
+cmake_host_system_information(RESULT megabytes QUERY TOTAL_PHYSICAL_MEMORY)
 list(LENGTH twinpath_isas modules)
 set(as_one_file ON)
-if(cores GREATER modules)
+if(cores GREATER modules OR megabytes LESS 12000)
   set(as_one_file OFF)
 endif()
 
