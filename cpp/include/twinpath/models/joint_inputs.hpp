@@ -13,6 +13,7 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/models/inputs.hpp"
 #include "twinpath/models/joint_model.hpp"
 
 namespace twinpath::detail {

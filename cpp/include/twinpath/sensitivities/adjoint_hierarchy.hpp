@@ -6,8 +6,10 @@
 #include <cstdint>
 #include <memory>
 
+#include "twinpath/planning/sde_hierarchy.hpp"
 #include "twinpath/planning/stiff_models.hpp"
 #include "twinpath/sensitivities/adjoint_sampling.hpp"
+#include "twinpath/sensitivities/derivative_run.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {

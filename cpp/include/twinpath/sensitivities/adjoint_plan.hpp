@@ -13,6 +13,7 @@
 #include <vector>
 
 #include "twinpath/contracts/smoothing.hpp"
+#include "twinpath/mlmc/allocation.hpp"
 #include "twinpath/mlmc/hierarchy.hpp"
 #include "twinpath/sampling/level_paths.hpp"
 #include "twinpath/sensitivities/greek_problem.hpp"

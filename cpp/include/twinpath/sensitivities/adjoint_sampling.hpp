@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "twinpath/sampling/jobs.hpp"
+#include "twinpath/sampling/sampling.hpp"
 #include "twinpath/sensitivities/adjoint_sweep.hpp"
 
 namespace twinpath::detail {
