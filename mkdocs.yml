@@ -61,6 +61,7 @@ nav:
   - Methods:
       - choosing-a-method.md
       - method.md
+      - learned-hedge.md
       - fitted-models.md
       - hard-sdes.md
       - benchmarks.md

@@ -12,6 +12,7 @@
 #include "bound.hpp"
 #include "twinpath/equations/traced_inputs.hpp"
 #include "twinpath/registry/greek_problem.hpp"
+#include "written_heston.hpp"
 
 namespace twinpath::engine {
 
@@ -66,6 +67,14 @@ detail::ModelPtr model_of(const Model& model) { return recipe_of(model).bind(); 
 detail::Problem problem_of(const Question& question) {
   const detail::ModelPtr model = model_of(question.model);
   return detail::problem_of(model, trades_of(question, *model), question.is_book);
+}
+
+detail::Problem problem_for(const Question& question, const std::optional<Estimator>& estimator) {
+  detail::Problem as_written = problem_of(question);
+  if (estimator && !std::holds_alternative<Trapezoidal>(detail::settings_of(*estimator).scheme))
+    return as_written;
+  const std::optional<Question> restated = for_built_in_heston(question);
+  return restated ? problem_of(*restated) : as_written;
 }
 
 detail::GreekProblem greek_problem(const Question& question) {

@@ -6,7 +6,6 @@
 #include <pybind11/stl.h>
 
 #include <array>
-#include <optional>
 #include <vector>
 
 #include "engine.hpp"
@@ -14,7 +13,7 @@
 namespace twinpath::bindings {
 
 // In the order of TwinKind.
-inline constexpr std::array twin_kinds = {"natural", "lognormal", "hedge"};
+inline constexpr std::array twin_kinds = {"natural", "lognormal", "hedge", "learned"};
 
 namespace py = pybind11;
 

@@ -70,19 +70,33 @@ template <class Options>
 void read_accuracy(const py::handle& settings, Options& options) {
   options.tol = get<std::optional<double>>(settings, "tol");
   options.rtol = get<std::optional<double>>(settings, "rtol");
-  options.max_cost = get<double>(settings, "max_cost");
 }
 
 void read_pricing(const py::handle& settings, PriceOptions& options) {
   read_run(settings, options);
   read_accuracy(settings, options);
+  options.max_cost = get<std::optional<double>>(settings, "max_cost");
+  options.max_seconds = get<std::optional<double>>(settings, "max_seconds");
   if (!settings["estimator"].is_none()) options.estimator = read_estimator(settings["estimator"]);
+}
+
+Plan read_plan(const py::handle& runs) {
+  Plan plan;
+  for (const py::handle run : runs) {
+    plan.runs.push_back({read_estimator(run["estimator"]),
+                         get<std::uint64_t>(run, "seed"),
+                         get<std::vector<std::uint64_t>>(run, "samples"),
+                         {}});
+    read_fields(run["details"], plan.runs.back().details);
+  }
+  return plan;
 }
 
 py::dict price(const py::dict& question, const py::dict& settings) {
   const engine::Question asked = read_question(question);
   PriceOptions options;
   read_pricing(settings, options);
+  if (!settings["plan"].is_none()) options.plan = read_plan(settings["plan"]);
   const py::object dispatch = settings["dispatch"];
   const detail::Cluster cluster = cluster_of(dispatch);
   return write(without_gil([&] { return engine::price(asked, options, cluster); }));
@@ -177,6 +191,7 @@ py::dict run_multilevel(const py::function& sampler, const py::dict& settings) {
   RunOptions run;
   read_run(settings, run);
   read_accuracy(settings, options);
+  options.max_cost = get<double>(settings, "max_cost");
   options.progress = run.progress;
   options.refinement = get_int(settings, "refinement");
   options.max_levels = get_int(settings, "max_levels");

@@ -25,9 +25,15 @@ detail::ChainPricer chain_pricer(const Model& model, const RunOptions& options) 
 
 Result price(const Question& question, const PriceOptions& options,
              const detail::Cluster& cluster) {
-  const detail::Problem problem = problem_of(question);
-  return problem.rights.empty() ? detail::price_problem(problem, options, cluster)
-                                : detail::price_with_exercise(problem, options, cluster);
+  const bool has_plan = options.plan && !options.plan->runs.empty();
+  const detail::Problem problem =
+      problem_for(question, has_plan ? options.plan->runs[0].estimator : options.estimator);
+  if (!problem.rights.empty()) return detail::price_with_exercise(problem, options, cluster);
+  Result result = detail::price_problem(problem, options, cluster);
+  // A Terminal has none, even where it was restated as a Product.
+  if (std::holds_alternative<detail::Program>(question.trades.front().payoff.terms))
+    result.cash_flows.clear();
+  return result;
 }
 
 Greeks greeks(const Question& question, const GreeksOptions& options,
@@ -42,10 +48,13 @@ std::vector<detail::Tally> run_tasks(const Question& question, const Estimator& 
                                      const detail::Job& job,
                                      const std::vector<detail::SampleRange>& tasks,
                                      const RunOptions& options) {
-  const detail::Settings settings = detail::settings_of(estimator);
+  detail::Settings settings = detail::settings_of(estimator);
+  settings.details = job.details;
   if (!job.is_price())
     return detail::run_job(greek_problem(question), settings, job, tasks, options);
-  const detail::Problem problem = problem_of(question);
+  const detail::Problem whole = problem_for(question, estimator);
+  const detail::Problem problem =
+      job.details.trades.empty() ? whole : whole.part(job.details.trades);
   const detail::Plan plan(problem, settings);
   const detail::LevelProgram program =
       detail::pricing_program(problem, plan, detail::choose_seed(options));
@@ -60,7 +69,7 @@ std::vector<double> exact_price(const Question& question, const RunOptions& opti
 }
 
 LevelReport level_report(const Question& question, const LevelReportOptions& options) {
-  return detail::level_report_of(problem_of(question), options);
+  return detail::level_report_of(problem_for(question, options.estimator), options);
 }
 
 void implied_vols(const std::array<Column, 6>& columns, bool normal, bool may_give_nan,
@@ -90,7 +99,7 @@ Smile smile(const Model& model, const detail::Chain& chain, const SmileOptions& 
 std::vector<double> forwards(const Model& model, const std::vector<double>& maturities,
                              double accuracy, const PriceOptions& options) {
   detail::ChainPricer pricer = chain_pricer(model, options);
-  const double max_cost = options.max_cost / static_cast<double>(maturities.size());
+  const double max_cost = options.max_cost.value_or(1) / static_cast<double>(maturities.size());
   std::vector<double> found;
   found.reserve(maturities.size());
   for (const double maturity : maturities)
@@ -101,7 +110,7 @@ std::vector<double> forwards(const Model& model, const std::vector<double>& matu
 std::vector<detail::FrozenBatch> freeze(const Model& model, const detail::Chain& chain,
                                         const std::vector<double>& tolerances,
                                         const PriceOptions& options) {
-  return chain_pricer(model, options).freeze(chain, tolerances, options.max_cost);
+  return chain_pricer(model, options).freeze(chain, tolerances, options.max_cost.value_or(1));
 }
 
 std::vector<double> replay(const Model& model, const detail::Chain& chain,

@@ -1,5 +1,7 @@
 #include "to_python.hpp"
 
+#include "named_fields.hpp"
+
 #include <pybind11/stl.h>
 
 #include <array>
@@ -169,6 +171,15 @@ py::dict write(const Result& result) {
                           {"estimator", py::none()},
                           {"levels", level_columns(result.levels, result.rates)}});
   if (result.estimator) fields["estimator"] = write(*result.estimator);
+  py::list runs;
+  const Plan plan = result.plan.value_or(Plan{});
+  for (const Plan::Run& run : plan.runs) {
+    runs.append(dictionary({{"estimator", write(run.estimator)},
+                            {"seed", run.seed},
+                            {"samples", run.samples},
+                            {"details", write_fields(run.details)}}));
+  }
+  fields["plan"] = runs;
   return fields;
 }
 

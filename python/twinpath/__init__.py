@@ -61,6 +61,7 @@ from twinpath._runs.implied_vol import implied_vol
 from twinpath._runs.level_report import LevelReport, level_report
 from twinpath._runs.multilevel import multilevel
 from twinpath._runs.paths import Paths, simulate
+from twinpath._runs.plan import Plan
 from twinpath._runs.pricing import exact_price, price
 from twinpath._runs.result import Levels, Result
 from twinpath._runs.smiles import Smile, smile
@@ -122,6 +123,7 @@ __all__ = [
     "MultiAsset",
     "Paths",
     "Payoff",
+    "Plan",
     "Platen",
     "Product",
     "Put",

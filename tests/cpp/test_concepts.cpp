@@ -135,7 +135,7 @@ void a_plan_runs_again_at_other_parameters() {
   Team team({});
   const Goal goal = goal_of(accurate_to(1e3), 1);
   Planning planning(problem, goal, 1, team);
-  const Plan plan = resolve_plan(
+  const detail::Plan plan = resolve_plan(
       planning, settings_of(MonteCarlo{Trapezoidal{}, Twin{TwinKind::natural, Auto{}}, 8, 16384}));
   constexpr double bump = 0.005;
   std::array<double, 2> simulated{};
@@ -168,7 +168,7 @@ void a_traced_model_has_parameters_too() {
 
 void two_controls_are_weighted_together() {
   const Problem problem = bind_problem(heston_model, Call{120}, 1);
-  const Plan plan(problem, settings_of(MonteCarlo{Trapezoidal{}, std::nullopt, 8}));
+  const detail::Plan plan(problem, settings_of(MonteCarlo{Trapezoidal{}, std::nullopt, 8}));
   Controls controls = {twin_control(problem, problem.product),
                        parity_control(problem).value_or(Control{})};
   Team team({});

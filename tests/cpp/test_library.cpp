@@ -227,7 +227,7 @@ void the_coarse_path_is_the_fine_path_of_the_level_below() {
     paths.follow({{&times, &sizes, dw}}, index);
   };
   for (const Scheme& scheme : std::vector<Scheme>{Euler{}, Milstein{}, LogEuler{}, Accelerated{}}) {
-    const Plan plan(problem, settings_of(MLMC{scheme, Twin{}, refinement, 1}));
+    const detail::Plan plan(problem, settings_of(MLMC{scheme, Twin{}, refinement, 1}));
     const LevelProgram program = pricing_program(problem, plan, 1);
     check::that(program.paths.size() == 2, "the model and its twin");
     for (const PathSpec& path : program.paths) {

@@ -55,6 +55,7 @@ void sweep(const Claimed& type) {
   #function, [](const Pack& x) { return function(x); }, [](double x) { return reference(x); }
 
 double one_over(double x) { return 1 / x; }
+double one_over_root(double x) { return 1 / std::sqrt(x); }
 double normal_tail(double x) { return static_cast<double>(0.5L * std::erfc(-x / std::sqrt(2.0L))); }
 
 void stated_errors_hold() {
@@ -76,6 +77,9 @@ void stated_errors_hold() {
       {BOTH(fast_exp, std::exp), -100, 100, 1e-13, 0},
       {BOTH(fast_log, std::log), 1e-300, 1e300, ulp, 2e-13, true},
       {BOTH(fast_sqrt, std::sqrt), 1e-299, 1e300, 1e-12, 0, true},
+      {BOTH(rough_reciprocal, one_over), 1e-300, 1e300, 1e-4, 0, true},
+      {BOTH(rough_inverse_sqrt, one_over_root), 1e-300, 1e300, 1e-4, 0, true},
+      {BOTH(rough_power_of_two, std::exp2), -999, 999, 5e-3, 0},
       {BOTH(normal_cdf, normal_tail), -3, 9, 4e-15, 0},
       {BOTH(normal_cdf, normal_tail), -37, 0, 3e-13, 0},
   };

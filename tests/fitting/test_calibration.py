@@ -167,6 +167,32 @@ def test_blas_has_one_thread_during_a_fit_and_the_callers_afterwards(monkeypatch
     assert set.union(*seen) == {1}
 
 
+def test_a_fit_with_cash_dividends_is_not_that_of_their_proportions():
+    """The quotes are simulated with no twin, and the proportional fit misses them by far."""
+    dividends = tp.Dividends([0.3, 0.8, 1.3, 1.8], cash=4)
+    truth, strikes, ends = (
+        replace(INDEX_HESTON, dividend=dividends),
+        [60, 80, 95, 110],
+        [[0.5], [1], [2]],
+    )
+    estimator = tp.MLQMC(tp.Trapezoidal(), refinement=2)
+    puts = tp.price(truth, tp.Put(strikes), ends, tol=5e-3, estimator=estimator, seed=1).value
+    discount = np.exp(-0.03 * np.array(ends))
+    paid = np.where(
+        np.less(dividends.times, ends), 4 * np.exp(-0.03 * np.array(dividends.times)), 0
+    )
+    forward = (100 - paid.sum(axis=1, keepdims=True)) / discount
+    vols = tp.implied_vol(
+        puts, forward=forward, strike=strikes, maturity=ends, discount=discount, put=True
+    )
+    quotes = tp.Quotes(maturity=np.repeat(ends, 4), strike=strikes * 3, implied_vol=vols.ravel())
+    fit = tp.calibrate(replace(START, dividend=dividends), quotes, seed=2)
+    assert_recovers(fit, truth, 0.06)
+    assert fit.rms_error < 5e-4
+    in_proportion = replace(START, dividend=tp.Dividends(dividends.times, fraction=0.042))
+    assert tp.calibrate(in_proportion, quotes).model.theta > 1.1 * truth.theta
+
+
 @pytest.mark.slow
 def test_simulation_recovers_jumps_and_is_the_same_on_any_threads():
     # A dividend of a trillionth leaves no formula, and the same smile.

@@ -22,7 +22,7 @@ from support import (
     numbers_of,
 )
 
-SDE = heston_as_sde(HESTON)
+SDE = heston_as_sde(HESTON, cap=1e6)
 
 
 def price(model=BS, payoff=CALL, maturity=1, **options):

@@ -66,6 +66,15 @@ def test_each_path_keeps_its_sobol_point_in_any_block(model, product):
     assert packed.value == pytest.approx(whole.value, rel=1e-11)
 
 
+def test_tilted_paths_keep_their_mean_where_paths_could_end():
+    """Their weights add up to 1 only on whole paths."""
+    plain, tilted = (
+        tp.price(LOCAL_VOL, autocall(), tol=0.1, estimator=estimator, seed=1)
+        for estimator in (tp.MLQMC(tp.Trapezoidal(), importance=flag) for flag in (False, True))
+    )
+    assert_agrees(tilted, plain.value, 0.1, 4 * plain.rmse)
+
+
 def test_a_path_takes_its_own_numbers_wherever_it_rides():
     """A pool of one block packs nothing, so its paths are those of the first block of any run."""
 

@@ -103,5 +103,5 @@ def test_a_dividend_in_proportion_leaves_an_asian_its_hedge_but_not_a_barrier():
         model, PAYOFFS["asian"], 1, tol=5e-3, estimator=replace(estimator, control=None), seed=2
     )
     check_price(model, PAYOFFS["asian"], plain.value, 2e-3, uncertainty=0.015, estimator=estimator)
-    with pytest.raises(ValueError, match="no Dividends"):
-        tp.price(model, PAYOFFS["up_out"], 1, estimator=estimator)
+    barrier = tp.price(model, PAYOFFS["up_out"], 1, tol=0.1, estimator=estimator, seed=1)
+    assert barrier.estimator.control == tp.Twin(kind="learned")

@@ -147,9 +147,10 @@ def test_the_stored_estimator_repeats_the_bits_on_workers(payoff):
         (INDEX_HESTON, tp.Barrier(tp.Call(np.linspace(90, 110, 257)), "down_out", 85)),
     ],
 )
-def test_it_is_refused_where_the_model_prices_none(model, payoff):
-    with pytest.raises(ValueError, match="needs Heston or Bates"):
-        tp.price(model, payoff, 1, estimator=HEDGED)
+def test_a_learned_hedge_stands_in_where_the_model_prices_none(model, payoff):
+    estimator = replace(HEDGED, conditional=False)
+    result = tp.price(model, payoff, 1, tol=0.3, estimator=estimator, seed=1)
+    assert result.estimator.control == tp.Twin(kind="learned")
 
 
 def test_it_takes_no_weight_and_accelerates_no_path():

@@ -56,6 +56,9 @@ MODELS = {
         [tp.Heston(**HESTON, xi=0.3), tp.CEV(spot=1, sigma=0.4, beta=0.6, rate=0.03)],
         [[1, 0.6], [0.6, 1]],
     ),
+    "basket with spare noises": tp.MultiAsset(
+        [tp.Heston(**HESTON, xi=0.9)] * 2, [[1, 0.6], [0.6, 1]]
+    ),
 }
 
 SHARED_SCHEMES = [tp.Euler(), tp.Milstein(), tp.LogEuler(), tp.QE(), tp.Accelerated(tp.Euler())]

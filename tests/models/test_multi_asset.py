@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import special
 from scipy.integrate import quad
 from scipy.stats import norm
 
@@ -204,3 +205,36 @@ def test_bad_input_is_named(models, correlation, message):
 def test_a_product_must_have_the_models_assets(assets):
     with pytest.raises(ValueError, match="Give the product assets = 7"):
         tp.price(G7, tp.Product(lambda path: [(1, np.sum(path(1)))], assets=assets))
+
+
+def test_rough_hestons_have_their_covariance_on_long_steps():
+    """Without spare noises it would be several percent too large."""
+    rough = tp.Heston(spot=1, v0=0.03, kappa=1.5, theta=0.05, xi=0.9, rho=0)
+    pair = tp.MultiAsset([rough, rough], [[1, 0.9], [0.9, 1]])
+
+    # With rho = 0 the variances are independent, so the covariance is 0.9 times the integral of the
+    # square of the mean volatility, and the variance has a noncentral chi-square law.
+    def mean_volatility(t):
+        unit = rough.xi**2 * -np.expm1(-rough.kappa * t) / (4 * rough.kappa)
+        degrees = 4 * rough.kappa * rough.theta / rough.xi**2
+        centre = rough.v0 * np.exp(-rough.kappa * t) / unit
+        factor = np.sqrt(2 * unit) * special.gamma((degrees + 1) / 2) / special.gamma(degrees / 2)
+        return factor * special.hyp1f1(-0.5, degrees / 2, -centre / 2)
+
+    mean_log = -0.5 * (0.05 - 0.02 * -np.expm1(-1.5) / 1.5)
+    expected = 0.9 * quad(lambda t: mean_volatility(t) ** 2, 0, 1)[0] + mean_log**2
+    estimator = tp.MonteCarlo(tp.Trapezoidal(), steps=24, paths=2_000_000)
+    product = tp.Terminal(lambda x: np.log(x[0]) * np.log(x[1]))
+    result = tp.price(pair, product, 1, estimator=estimator, seed=1)
+    assert_agrees(result, expected, 0.003 * expected, 0.003 * expected)
+
+
+@pytest.mark.parametrize("count", [3, 8])
+def test_a_touch_by_any_of_many_assets_that_start_near_the_level(count):
+    """They move as one. Coarse levels all but agree that none survives."""
+    same = tp.MultiAsset([BS] * count, np.ones((count, count)))
+    no_touch = tp.Product(
+        lambda path: [(1, np.where(path.minimum(0, 1).min() < 98.5, 0, 1))], assets=count
+    )
+    exact = tp.exact_price(BS, tp.Barrier(tp.DigitalCall(1), "down_out", 98.5), 1)
+    check_price(same, no_touch, exact, 0.01)

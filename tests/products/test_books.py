@@ -84,6 +84,30 @@ def test_a_position_is_worth_what_it_is_alone(model):
         assert abs(held.value - quantity * alone.value) <= 4 * error <= 0.4, name
 
 
+def test_a_book_on_many_dates_is_priced_in_groups_at_a_linear_cost():
+    """On shared paths, its opening samples alone would cost 6e7 steps."""
+    many = {i: (1, tp.Barrier(CALL, "up_out", 120 + i / 50), 0.5 + i / 1000) for i in range(1000)}
+    result = check_price(BS, tp.Book(many), tp.exact_price(BS, tp.Book(many)), 1, maturity=None)
+    assert len(result.plan.estimators) == 1000
+    assert result.cost < 5e6
+
+
+def test_groups_give_each_position_and_the_total_a_true_error_bar():
+    trades, expected = {"call": (3, CALL, 1.7)}, {"call": 3 * tp.exact_price(HESTON, CALL, 1.7)}
+    for i in range(8):
+        quantity, dates = (-1) ** i * (1 + i % 3), 0.01 * (i + 1) + np.arange(40) / 52
+        trades[i] = (quantity, strip_of_digitals(dates))
+        expected[i] = quantity * tp.exact_price(HESTON, tp.DigitalCall(100), dates).sum()
+    result = check_price(HESTON, tp.Book(trades), sum(expected.values()), 0.02, maturity=None)
+    assert len(result.plan.estimators) > 1
+    assert_positions(result, expected, 0.02)
+    assert result.levels.mean.sum() == pytest.approx(result.value)
+
+
+def strip_of_digitals(dates):
+    return tp.Product(lambda path: [(date, np.where(path(date) >= 100, 1, 0)) for date in dates])
+
+
 def test_the_tolerance_is_the_netted_totals():
     spread = tp.Book({"long": (1, CALL, 1), "short": (-1, tp.Call(100.1), 1)})
     estimator = tp.MLMC(tp.LogEuler())

@@ -139,5 +139,5 @@ def test_a_book_hedges_each_trade_to_its_own_maturity():
 def test_the_default_takes_the_hedge_only_where_there_is_one():
     payoff = tp.Barrier(CALL, "up_out", 120, dates=WEEKS)
     assert tp.price(LOCAL_VOL, payoff, 0.5, tol=0.01, seed=1).estimator.control == HEDGE
-    with pytest.raises(ValueError, match="no other noise"):
-        tp.price(LEVERED, payoff, 0.5, estimator=HEDGED)
+    levered = tp.price(LEVERED, payoff, 0.5, tol=0.1, estimator=HEDGED, seed=1)
+    assert levered.estimator.control == tp.Twin(kind="learned")

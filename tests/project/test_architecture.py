@@ -57,6 +57,7 @@ def test_no_planner_sampler_or_estimator_names_a_model_or_product():
     pattern = re.compile(rf"\b({'|'.join(classes)})\b|(?i:{words})")
     assert pattern.search(code_of(LIBRARY / "payoffs/asian.hpp"))
     general = {"statistics", "mlmc", "graph", "stepping", "schemes", "products", "contracts"}
+    general.add("learning")
     general |= set(FOLDERS[FOLDERS.index("sampling") : FOLDERS.index("registry")])
     for header in HEADERS:
         if folder_of(header) in general:

@@ -135,6 +135,16 @@ def test_a_narrow_dip_in_a_volatility_table(seed):
     assert_agrees(result, local_vol_call(volatility, 110), 0.1, uncertainty=5e-3)
 
 
+def test_a_narrow_spike_in_a_local_volatility():
+    """Its bias stalls on the steps of a rehearsal, so it must not take one."""
+    spots, vols = [109, 110, 111], [0.2, 0.6, 0.2]
+    model = tp.LocalVol(100, tp.Surface([1], spots, [vols]))
+    expected = local_vol_call(lambda x: np.interp(x, spots, vols), 110)
+    estimator = tp.MLMC(tp.Trapezoidal(), tp.Twin(kind="learned"), refinement=2)
+    result = check_price(model, tp.Call(110), expected, 0.1, estimator=estimator)
+    assert len(result.levels.steps) > 2
+
+
 def test_a_narrow_stretch_where_the_drift_is_slow():
     def drift(x):
         return 1 - 0.9 * np.exp(-(((x - 0.53) / 0.01) ** 2))

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "twinpath/exercise/exercise_run.hpp"
+#include "twinpath/planning/price_problem.hpp"
 #include "twinpath/registry/book.hpp"
 
 namespace twinpath::detail {

@@ -77,6 +77,7 @@ def add_to(commands: Any) -> None:
     run.add_argument("--tol", type=float, help="the root-mean-square error to reach")
     run.add_argument("--rtol", type=float, help="the same, relative to the price; default: 1e-3")
     run.add_argument("--max-cost", type=float, help="the most time steps to spend")
+    run.add_argument("--max-seconds", type=float, help="the most time to spend")
     run.add_argument("--seed", type=int)
     run.add_argument("--threads", type=int)
     run.add_argument("--json", action="store_true", help="print the result as JSON")
@@ -92,7 +93,7 @@ def add_to(commands: Any) -> None:
     estimator = parser.add_argument_group("estimator", "Chosen automatically without --estimator.")
     add_choice(estimator, "--estimator", _ESTIMATORS)
     add_choice(estimator, "--scheme", _SCHEMES)
-    kinds = ("natural", "lognormal", "hedge")
+    kinds = ("natural", "lognormal", "hedge", "learned")
     add_choice(estimator, "--control", kinds, help="the kind of twin to use")
     for name in field_names(_ESTIMATORS.values()):
         if name in SWITCHES:
@@ -130,7 +131,7 @@ def _run(arguments: argparse.Namespace) -> int:
     payoff = build("barrier", _BARRIERS, values, payoff, knock) or payoff
     payoff = _with_exercise(payoff, arguments)
     maturity = _maturity(payoff, arguments.maturity)
-    options = given_flags(values, ("tol", "rtol", "max_cost", "seed", "threads"))
+    options = given_flags(values, ("tol", "rtol", "max_cost", "max_seconds", "seed", "threads"))
     estimator = build("estimator", _ESTIMATORS, values)
     with printing_warnings("price"):
         result: tp.Result | tp.Greeks

@@ -78,8 +78,9 @@ class Twin(Stored):
         kind: "natural", or "lognormal" to set `beta` to 1 as well. "hedge" is no other model, but a
             simpler claim on the same paths whose price the model knows. It is for Heston and Bates,
             or for a `Product` or a barrier with `dates` under any model with a formula for puts; on
-            one factor, such a barrier with 8 dates or more needs no formula. It takes none of the
-            other arguments.
+            one factor, such a barrier with 8 dates or more needs no formula. "learned" is a
+            hedge that regression finds, for any payoff under any model, and stands in where
+            there is no "hedge". Neither takes the other arguments.
         weight: What multiplies the twin's error, or "auto" to have a pilot run choose.
         smoothing: The half-width of a ramp that the twin pays in place of a digital's step, or
             "auto". Other payoffs ignore it.
@@ -88,14 +89,14 @@ class Twin(Stored):
             `1 - beta`.
     """
 
-    kind: Literal["natural", "lognormal", "hedge"] = "natural"
+    kind: Literal["natural", "lognormal", "hedge", "learned"] = "natural"
     weight: float | Literal["auto"] = 1.0
     smoothing: float | Literal["auto"] | None = None
     order: int = 0
 
     def __post_init__(self) -> None:
         self._set("order", integer("order", self.order))
-        self._set("kind", choice("kind", self.kind, ("natural", "lognormal", "hedge")))
+        self._set("kind", choice("kind", self.kind, ("natural", "lognormal", "hedge", "learned")))
         for name in ("weight",) if self.smoothing is None else ("weight", "smoothing"):
             value = getattr(self, name)
             if not isinstance(value, str):

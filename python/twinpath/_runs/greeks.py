@@ -82,7 +82,8 @@ def greeks(
     seed: Seed = None,
     threads: int | None = None,
     executor: Executor | Client | None = None,
-    max_cost: float = 1e11,
+    max_cost: float | None = None,
+    max_seconds: float | None = None,
     progress: bool | None = None,
 ) -> Greeks:
     """Estimate derivatives of the price, each until its `rmse` meets its tolerance.
@@ -103,7 +104,8 @@ def greeks(
         seed: As in `price`.
         threads: As in `price`.
         executor: As in `price`.
-        max_cost: The most time steps to spend on all the Greeks and the price.
+        max_cost: The most time steps to spend on all the Greeks and the price, as in `price`.
+        max_seconds: The same in time.
         progress: As in `price`.
 
     Raises:
@@ -114,7 +116,7 @@ def greeks(
     by_name = tol.items() if isinstance(tol, Mapping) else ()
     with running(seed, threads, progress) as settings:
         settings.update(
-            accuracy(None if isinstance(tol, Mapping) else tol, rtol, max_cost),
+            accuracy(None if isinstance(tol, Mapping) else tol, rtol, max_cost, max_seconds),
             wrt=_wanted(wrt, model),
             tols=[{"wrt": _names("tol", key), "tol": real("tol", each)} for key, each in by_name],
             method=None if method is None else choice("method", method, ("adjoint", "differences")),

@@ -7,7 +7,8 @@ from twinpath._inputs.schemes import Accelerated, Scheme, Twin
 
 
 def _twin_label(twin: Twin) -> str:
-    parts = [{"natural": "twin", "lognormal": "lognormal twin", "hedge": "hedge"}[twin.kind]]
+    names = {"natural": "twin", "lognormal": "lognormal twin", "learned": "learned hedge"}
+    parts = [names.get(twin.kind, twin.kind)]
     for name, default in (("order", 0), ("weight", 1), ("smoothing", None)):
         value = getattr(twin, name)
         if value != default:

@@ -49,7 +49,7 @@ def multilevel(
 
     with running(None, None, progress) as settings:
         settings.update(
-            accuracy(tol, rtol, max_cost),
+            accuracy(tol, rtol, real("max_cost", max_cost)),
             refinement=integer("refinement", refinement),
             max_levels=integer("max_levels", max_levels),
             weak_order=real("weak_order", weak_order),

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from twinpath import _core
-from twinpath._arguments import Seed, optional, real
+from twinpath._arguments import Seed, instance, optional, real
 from twinpath._inputs.estimators import Estimator, as_estimator
 from twinpath._inputs.models import Model
 from twinpath._inputs.payoffs import Payoff
+from twinpath._runs.plan import Plan
 from twinpath._runs.question import question_of
 from twinpath._runs.result import Result, result_from
 from twinpath._runs.running import running
@@ -22,12 +23,15 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
-def accuracy(tol: object, rtol: object, max_cost: object) -> dict[str, float | None]:
+def accuracy(
+    tol: object, rtol: object, max_cost: object, max_seconds: object = None
+) -> dict[str, float | None]:
     """Return what a run is asked for, as the core reads it."""
     return {
         "tol": optional(real, "tol", tol),
         "rtol": optional(real, "rtol", rtol),
-        "max_cost": real("max_cost", max_cost),
+        "max_cost": optional(real, "max_cost", max_cost),
+        "max_seconds": optional(real, "max_seconds", max_seconds),
     }
 
 
@@ -55,7 +59,9 @@ def price(
     seed: Seed = None,
     threads: int | None = None,
     executor: Executor | Client | None = None,
-    max_cost: float = 1e11,
+    max_cost: float | None = None,
+    max_seconds: float | None = None,
+    plan: Plan | None = None,
     progress: bool | None = None,
 ) -> Result:
     """Simulate the discounted price until `rmse <= max(tol, rtol * |value|)` for every strike.
@@ -74,8 +80,13 @@ def price(
             The result reports it.
         threads: Defaults to OpenMP's choice, or to 1 on each worker. The result is the same.
         executor: A `concurrent.futures` executor or a Dask client to do the sampling.
-        max_cost: The most time steps to spend. A run that cannot reach its tolerance returns
-            promptly with `converged=False`, and a `ConvergenceWarning`.
+        max_cost: The most time steps to spend. A run that cannot reach its tolerance within a
+            budget spends it, and returns with `converged=False` and a `ConvergenceWarning`.
+            Without one, a run that would take over 1e11 steps does so promptly.
+        max_seconds: The same in time. A run that this cuts short cannot be repeated by its seed.
+        plan: An earlier result's `plan`. The run takes the same levels, samples, controls and
+            random numbers, so that prices are smooth across inputs. It takes no `estimator` or
+            `seed`, and has a tolerance only if one is given.
         progress: Whether to show a bar. By default long runs do, in a terminal or a notebook.
 
     Raises:
@@ -83,7 +94,9 @@ def price(
     """
     question, layout = question_of(model, payoff, maturity)
     with running(seed, threads, progress) as settings:
-        settings.update(accuracy(tol, rtol, max_cost))
+        settings.update(accuracy(tol, rtol, max_cost, max_seconds), plan=None)
+        if plan is not None:
+            settings["plan"] = instance("plan", plan, Plan, "an earlier result's plan")._encoded()
         fields = _core.price(question, pricing_settings(settings, question, estimator, executor))
     return result_from(fields, layout)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from twinpath._errors import ConvergenceWarning
 from twinpath._inputs.estimators import Estimator
 from twinpath._runs.boundary import ExerciseBoundary, boundary_from
 from twinpath._runs.breakdown import CashFlows, Trades, trades_from
+from twinpath._runs.plan import Plan, plan_from
 from twinpath._runs.question import Layout
 from twinpath._storage import decode
 
@@ -106,6 +107,8 @@ class Result(Report):
         lower: For early exercise, a lower bound on the price, with three standard errors to spare.
         upper: The same from above.
         boundary: For early exercise, where the fitted policy exercises.
+        plan: What `price(plan=...)` takes. None if nothing was sampled, under early exercise, and
+            from `multilevel`.
     """
 
     value: Any
@@ -124,6 +127,7 @@ class Result(Report):
     lower: Any = None
     upper: Any = None
     boundary: ExerciseBoundary | None = None
+    plan: Plan | None = field(default=None, metadata={"since": 3})
 
     def __float__(self) -> float:
         if np.size(self.value) != 1:
@@ -134,7 +138,7 @@ class Result(Report):
         lines = []
         for index in np.ndindex(np.shape(self.value)):
             value, rmse, error = (
-                float(np.asarray(field)[index]) for field in (self.value, self.rmse, self.std_error)
+                float(np.asarray(one)[index]) for one in (self.value, self.rmse, self.std_error)
             )
             bias = "not estimated" if self.bias is None else f"{np.asarray(self.bias)[index]:.2g}"
             lines.append(
@@ -180,6 +184,7 @@ def result_from(fields: dict[str, Any], layout: Layout) -> Result:
         holder.update({name: layout.arrange(holder[name]) for name in names if holder[name]})
     fields["trades"] = fields["trades"] and trades_from(fields["trades"], layout.names)
     fields["cash_flows"] = fields["cash_flows"] and CashFlows(**fields["cash_flows"])
+    fields["plan"] = plan_from(fields["plan"])
     if exercise := fields.pop("exercise"):
         boundaries = exercise.pop("boundaries")
         places = np.ravel(layout.arrange(range(len(boundaries)))).astype(int)

@@ -9,6 +9,7 @@
 #include <cstddef>
 
 #include "twinpath/simd/elementary.hpp"
+#include "twinpath/support/limits.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -16,7 +17,6 @@ inline namespace TWINPATH_ABI {
 class BesselMean {
  public:
   explicit BesselMean(double order) : order_(order) {
-    constexpr double pi = 3.141592653589793;
     std::array<double, terms> chebyshev{};
     for (std::size_t node = 0; node < terms; ++node) {
       const double angle = pi * (static_cast<double>(node) + 0.5) / terms;

@@ -13,6 +13,7 @@
 #include <optional>
 
 #include "twinpath/analytic/gaussian.hpp"
+#include "twinpath/support/limits.hpp"
 
 namespace twinpath::detail {
 
@@ -43,7 +44,6 @@ inline std::complex<double> passage_transform(std::complex<double> rate, double 
 // To about 1e-9. `nu` is -1 or less. It is empty where the series would lose too many digits.
 inline std::optional<double> martingale_defect(double sigma, double eta, double nu, double rho,
                                                double time) {
-  constexpr double pi = 3.14159265358979324;
   constexpr double largest_z = 40;
   // The error of the inversion's rule is exp(-damping), and rounding grows by the root of that.
   constexpr double damping = 22;

@@ -12,6 +12,7 @@
 #include "twinpath/analytic/bicubic_spline.hpp"
 #include "twinpath/analytic/hedge_fit.hpp"
 #include "twinpath/simd/fast.hpp"
+#include "twinpath/support/limits.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -109,7 +110,6 @@ class StaticHedge {
   // smooth in the mean growth to maturity, and is interpolated between tables at these: Chebyshev's
   // nodes over the range of that mean.
   [[nodiscard]] std::vector<double> growths_to_tabulate(double fineness) const {
-    constexpr double pi = 3.14159265358979324;
     constexpr int most = 8;
     const std::vector<Accrual::Stretch> stretches = transform_.growth.stretches(maturity_);
     double lowest = stretches.back().rate;

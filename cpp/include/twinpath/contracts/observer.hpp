@@ -17,12 +17,12 @@ class Observer final : public PayoffEvaluator {
   // They must rise by their ends, and each window must be one of the stretches of in_stretches().
   explicit Observer(std::vector<Observation> rising) : observations(std::move(rising)) {
     std::vector<double> edges;
+    MonitorIndex index;
     for (const Observation& seen : observations) {
       dates.push_back(seen.end);
       sources_.push_back(seen.component);
       if (seen.kind == Observation::Kind::state) continue;
-      sources_.back() = index_of(monitor_for(seen), monitors);
-      if (sources_.back() == monitors.size()) monitors.push_back(monitor_for(seen));
+      sources_.back() = index.add(monitor_for(seen), monitors);
       if (seen.start > 0) edges.push_back(seen.start);
     }
     dates.insert(dates.end(), edges.begin(), edges.end());

@@ -90,6 +90,11 @@ class TracedProduct final : public Product {
       shape.first_kink = dates[schedule_->stage_of(index)];
     // Each asset's bridge is drawn as if the others' told nothing of it.
     if (bridged_assets(monitors).size() > 1) shape.weak_order = 1;
+    // An extreme may be compared with a level just beside an earlier fixing. The means of the first
+    // levels then change sign, and say little of the rest.
+    const auto is_extreme = [](const Monitor& one) { return one.is_extreme(); };
+    if (compares && std::any_of(monitors.begin(), monitors.end(), is_extreme))
+      shape.weak_order = 0.5;
     for (std::size_t stage = 0; stage < dates.size(); ++stage) {
       if (!schedule_->flows[stage].empty()) key_dates.push_back(dates[stage]);
     }

@@ -56,7 +56,7 @@ class StressedPaths {
         roots_(windows_),
         normals_(windows_ * noises_) {
     for (const Monitor& monitor : product->monitors) {
-      if (has_one_level(monitor)) spec_.monitors.push_back(deciding(monitor));
+      if (has_one_level(monitor)) spec_.monitor_index.add(deciding(monitor), spec_.monitors);
     }
     walk(grid_, [&](std::size_t window, const GridStep& step) {
       roots_[window] += step.h;

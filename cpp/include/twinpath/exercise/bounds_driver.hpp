@@ -92,8 +92,8 @@ class BoundsDriver {
         dynamics.model->behaviour(method_of(search_->settings().scheme), maturity);
     Hierarchy hierarchy;
     hierarchy.outputs.assign(BoundsSampling::count, {{}, {infinity, 0}});
-    hierarchy.is_unbiased = dynamics.stepper.exact || sampling_->job().difference.for_errors;
-    hierarchy.max_levels = hierarchy.is_unbiased ? 1 : possible_levels();
+    hierarchy.knows_bias = dynamics.stepper.exact || sampling_->job().difference.for_errors;
+    hierarchy.max_levels = hierarchy.knows_bias ? 1 : possible_levels();
     hierarchy.replicates = sampling_->replicates;
     hierarchy.refinement = stage_refinement;
     // The stages already resolve a built-in model well, so one correction shows its bias.
@@ -110,7 +110,7 @@ class BoundsDriver {
     // An exact step needs no fine grid for a probe.
     alike.base_steps = dynamics.stepper.exact ? 1 : std::llround(maturity / longest);
     const Plan& plan = plan_.emplace(planning.problem, alike);
-    if (!hierarchy.is_unbiased) blind_spots_.emplace(planning, plan);
+    if (!hierarchy.knows_bias) blind_spots_.emplace(planning, plan);
     // The fit and its martingale know only where paths have been, so the far tail of the option
     // held to maturity is as hidden here as it would be there.
     if (!follows_its_tail(dynamics) && has_open_tail(planning.problem, plan))

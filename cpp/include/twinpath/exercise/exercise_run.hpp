@@ -12,6 +12,7 @@
 
 #include "twinpath/exercise/boundary.hpp"
 #include "twinpath/exercise/bounded_value.hpp"
+#include "twinpath/planning/price_problem.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -132,7 +133,9 @@ inline Result with_bounds(Result result) {
 inline Result price_with_exercise(const Problem& problem, const PriceOptions& options,
                                   const Cluster& cluster = nullptr) {
   if (!problem.may_end_early()) return with_bounds(price_problem(problem, options, cluster));
+  if (options.plan) refuse("plan cannot take early exercise");
   Team team(options);
+  hold_to_budget(options, team);
   return with_bounds(
       ExerciseRun(options, cluster, team).price(problem, goal_of(options, problem.unit())));
 }

@@ -25,6 +25,7 @@
 #include "twinpath/family/period_behaviour.hpp"
 #include "twinpath/family/period_formulas.hpp"
 #include "twinpath/family/period_stepper.hpp"
+#include "twinpath/family/shared_noise.hpp"
 #include "twinpath/family/steppers.hpp"
 
 namespace twinpath::detail {
@@ -86,6 +87,20 @@ class AssetModel final : public Model {
     });
   }
 
+  [[nodiscard]] Kernel unshared_noise(Method method) const override {
+    if (!stepper(method).exact_factor) return {};
+    Memo<std::pair<double, double>, UnsharedNoise> found;
+    std::vector<Kernel> parts;
+    parts.reserve(periods_->size());
+    for (const Period& period : *periods_) {
+      const BuiltinParameters& model = period.model;
+      const auto work_out = [&] { return UnsharedNoise(model, law_of(period)); };
+      parts.push_back(unshared_kernel(found.get({model.feller_ratio(), model.rho}, work_out),
+                                      model.vol_of_vol));
+    }
+    return joiner_.kernel(parts, [](const Kernel& own) { return own; });
+  }
+
   [[nodiscard]] LocalDiffusion local_diffusion(std::size_t /*asset*/) const override {
     return local_.get(0, [&] {
       std::vector<LocalDiffusion> parts;
@@ -105,7 +120,9 @@ class AssetModel final : public Model {
 
   [[nodiscard]] Behaviour behaviour(Method method, double maturity) const override {
     return behaviours_.get({method, maturity}, [&] {
-      return behaviour_over(until(maturity), mean_until(maturity), method);
+      Behaviour found = behaviour_over(until(maturity), mean_until(maturity), method);
+      found.decays_in_theory = !is_ragged(until(maturity), mean_until(maturity), asset_);
+      return found;
     });
   }
 
@@ -125,6 +142,17 @@ class AssetModel final : public Model {
 
   [[nodiscard]] std::vector<double> event_times(double maturity) const override {
     return period_changes(*periods_, maturity);
+  }
+
+  [[nodiscard]] std::vector<double> changes_of_diffusion(double maturity) const override {
+    std::vector<double> times;
+    const Periods& all = *periods_;
+    for (std::size_t i = 1; i < all.size() && all[i].start < maturity; ++i) {
+      if (all[i].leverage != all[i - 1].leverage ||
+          noise_of(all[i].model) != noise_of(all[i - 1].model))
+        times.push_back(all[i].start);
+    }
+    return times;
   }
 
   // A surface moves toward its next knot, however late that is.
@@ -283,6 +311,10 @@ class AssetModel final : public Model {
     if (constant_) {
       const auto simple = twin_parameters(*constant_, kind, needs, maturity);
       return simple ? constant_model(*simple, code_) : nullptr;
+    }
+    if (has_cash_ && kind == TwinKind::natural && needs == TwinNeeds::final_value) {
+      const auto twin = std::make_shared<AssetModel>(in_proportion(*periods_, asset_), code_);
+      if (twin->option_formula(OptionType::put, maturity)) return twin;
     }
     if (!scales()) kind = TwinKind::lognormal;
     if (needs == TwinNeeds::constant_volatility) return flat_twin(maturity);

@@ -80,26 +80,38 @@ inline double leverage_wander(const Period& period, const Forward& forward, doub
   return variance_rate * sum;
 }
 
+// The steps that a period's leverage calls for, if it has one.
+inline double steps_for_leverage(const Period& period, const BuiltinParameters& mean,
+                                 const Forward& forward) {
+  // A step may add this variance to the logarithm of a leverage, as it may to a volatility's.
+  constexpr double log_variance = 0.25;
+  if (!period.leverage || period.length() == 0) return 0;
+  const double deviation =
+      std::sqrt(mean.lognormal_variance(period.start + (0.5 * period.length())));
+  const double variance = period.model.lognormal_variance(period.length());
+  return deviation > 0 ? leverage_wander(period, forward, deviation, variance) / log_variance : 0;
+}
+
+// The bias on such a surface may stall until the steps are far shorter than its narrowest feature.
+inline bool is_ragged(const Periods& seen, const BuiltinParameters& mean, const Forward& forward) {
+  constexpr double most_steps = 6;
+  double steps = 0;
+  for (const Period& period : seen) steps += steps_for_leverage(period, mean, forward);
+  return steps > most_steps;
+}
+
 // A period that one step resolves asks nothing of the others.
 inline double resolving_steps_over(const Periods& seen, const BuiltinParameters& mean,
                                    const Forward& forward, Method method) {
-  // A step may add this variance to the logarithm of a leverage, as it may to a volatility's.
-  constexpr double log_variance = 0.25;
   constexpr double most_steps = 256;
   const double horizon = seen.back().end;
   double steps = resolving_steps(mean, method, horizon);
   for (const Period& period : seen) {
     if (period.length() == 0) continue;
     BuiltinParameters model = period.model;
-    double own = 0;
-    if (period.leverage) {
-      const double deviation =
-          std::sqrt(mean.lognormal_variance(period.start + (0.5 * period.length())));
-      const double variance = model.lognormal_variance(period.length());
-      if (deviation > 0) own = leverage_wander(period, forward, deviation, variance) / log_variance;
-      if (model.factor == FactorKind::constant) model.v0 = mean.v0;
-    }
-    own = std::max(own, resolving_steps(model, method, period.length()));
+    if (period.leverage && model.factor == FactorKind::constant) model.v0 = mean.v0;
+    const double own = std::max(steps_for_leverage(period, mean, forward),
+                                resolving_steps(model, method, period.length()));
     const double reversion = method == Method::trapezoidal ? 0 : model.kappa * horizon;
     if (own > 1)
       steps = std::max({steps, reversion, std::min(own * horizon / period.length(), most_steps)});

@@ -7,6 +7,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "twinpath/analytic/piecewise_heston.hpp"
@@ -96,6 +97,16 @@ inline Period twin_period(const Period& period, BuiltinParameters simple, const 
   Period twin{period.start, period.end, simple, nullptr, 0, period.fraction, period.has_dividend};
   if (period.cash > 0) twin.fraction = -std::expm1(forward.growth.drop_at(period.start));
   return twin;
+}
+
+// With each cash dividend paid as the fraction of the forward that it is. The cash is then the
+// small parameter, and the twin keeps the model's own volatility and jumps.
+inline Periods in_proportion(Periods periods, const Forward& forward) {
+  for (Period& period : periods) {
+    if (std::exchange(period.cash, 0) > 0)
+      period.fraction = -std::expm1(forward.growth.drop_at(period.start));
+  }
+  return periods;
 }
 
 // The constant model with the same mean variance, growth and jumps over `seen`.

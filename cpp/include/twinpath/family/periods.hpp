@@ -69,20 +69,18 @@ bool any_period(const Periods& periods, const Condition& condition) {
   return std::any_of(periods.begin(), periods.end(), condition);
 }
 
+// The parameters, other than its growth, that a curve can change in the asset's law.
+inline std::array<double, 6> noise_of(const BuiltinParameters& model) {
+  return {model.kappa, model.theta,           model.vol_of_vol,
+          model.rho,   model.jumps.intensity, model.factor == FactorKind::reverting ? 0 : model.v0};
+}
+
 // The parameters, if the asset has the same law in every period. They share no table with those.
 inline std::optional<BuiltinParameters> constant_dynamics(const Periods& periods) {
-  const auto law = [](const BuiltinParameters& of) {
-    return std::array{of.growth,
-                      of.kappa,
-                      of.theta,
-                      of.vol_of_vol,
-                      of.rho,
-                      of.jumps.intensity,
-                      of.factor == FactorKind::reverting ? 0 : of.v0};
-  };
   BuiltinParameters first = periods.front().model;
   if (any_period(periods, [&](const Period& one) {
-        return one.leverage || one.has_dividend || law(one.model) != law(first);
+        return one.leverage || one.has_dividend || one.model.growth != first.growth ||
+               noise_of(one.model) != noise_of(first);
       }))
     return std::nullopt;
   first.exact_variance.reset();

@@ -12,6 +12,7 @@
 
 #include "twinpath/greeks/greek_goals.hpp"
 #include "twinpath/greeks/method_choice.hpp"
+#include "twinpath/planning/price_problem.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -41,6 +42,10 @@ inline double typical_payment(const GreekSetting& setting, const Result& price) 
 
 inline PriceOptions options_for_price(const Problem& problem, const GreeksOptions& options) {
   PriceOptions own = static_cast<const PriceOptions&>(options);
+  // Most of a budget is left for the Greeks.
+  for (std::optional<double>* budget : {&own.max_cost, &own.max_seconds}) {
+    if (*budget) **budget /= 4;
+  }
   const Tolerance tolerance = tolerance_for("price", options);
   const bool fixed = options.estimator && settings_of(*options.estimator).paths;
   if (fixed && !options.tol && !options.rtol && options.tols.count("price") == 0) return own;
@@ -75,7 +80,7 @@ class AdjointOrDifferences : public GreekMethods {
  public:
   Result price(GreekSetting& setting, const std::vector<GreekRequest>& /*requests*/,
                const PriceOptions& options) override {
-    price_ = price_problem(setting.own, options, setting.cluster);
+    price_ = price_problem(setting.own, options, setting.cluster, false);
     setting.team.add_work_done(price_.cost);
     if (price_.reaches_far && price_.estimator) setting.asked = settings_of(*price_.estimator);
     return price_;
@@ -171,7 +176,9 @@ inline Greeks greeks_by(GreekMethods& methods, const GreekProblem& problem, Gree
                         const Cluster& cluster) {
   const Stopwatch stopwatch;
   options.seed = choose_seed(options);
+  if (options.plan) refuse("plan is for price(). Greeks choose their own samples");
   Team team(options);
+  hold_to_budget(options, team);
   const Problem own = problem.at({});
   GreekSetting setting{
       problem, own, team, *options.seed, std::nullopt, cluster, goal_of(options, 1).max_cost};

@@ -85,7 +85,7 @@ class HeldToMaturity final : public AdjointOrDifferences {
             .price(moved, {goal.tolerance, setting.team.work_done() + goal.max_cost});
     Planning run(moved, goal, setting.seed, setting.team);
     const Result held =
-        moved.fully_known() ? known_result(moved, {}) : sampled_result(run, std::nullopt, nullptr);
+        moved.fully_known() ? known_result(moved, {}) : sampled_result(run, std::nullopt);
     std::vector<double> premiums;
     for (std::size_t i = 0; i < setting.prices(); ++i) {
       const Estimate& plain = held.by_strike[i];

@@ -5,6 +5,7 @@
 #include <optional>
 #include <variant>
 
+#include "twinpath/interface/plan_details.hpp"
 #include "twinpath/interface/scheme.hpp"
 #include "twinpath/support/errors.hpp"
 
@@ -58,10 +59,12 @@ struct Settings : MLMC {
   // 0 for pseudo-random numbers.
   int replicates = 0;
   std::optional<std::int64_t> paths;
-  // It stands for a control of the kind `hedge`, so `control` is always another model.
-  bool hedged = false;
+  // They stand for controls of the kinds `hedge` and `learned`, so `control` is always another
+  // model.
+  bool hedged = false, learned = false;
   bool importance = false;
   double spring = 0;
+  PlanDetails details;
 
   [[nodiscard]] bool single_level() const { return max_levels == 1; }
 };
@@ -75,13 +78,8 @@ inline constexpr const char* conditioning_refusal =
 inline constexpr const char* hedge_refusal =
     "conditional on a barrier already uses the twin's formula, so it needs control and parity left "
     "out";
-inline constexpr const char* static_hedge_refusal =
-    "Twin(kind='hedge') needs Heston or Bates with xi > 0, no curve but of the rate or the yield "
-    "and no cash dividend, and a call, a "
-    "put, a digital, or an Asian with fixings; or, if kappa theta >= xi^2 / 100 and there are no "
-    "Dividends, a lookback or a "
-    "barrier with at most 256 strikes. For a Product or a barrier with dates, it needs a model "
-    "with exact puts; a barrier with 8 dates or more may instead have one asset and no other noise";
+inline constexpr const char* learned_refusal =
+    "a learned hedge follows the asset's own noise, so it needs conditional left out";
 inline constexpr const char* importance_refusal =
     "importance needs the control left out. It takes conditional or parity only where "
     "the asset is the numeraire: on Trapezoidal(), under SABR, VarianceSABR or CEV with constant "
@@ -125,12 +123,15 @@ inline Settings settings_of(const Estimator& estimator) {
   check(settings.scheme);
   if (settings.control) check(*settings.control);
   settings.hedged = settings.control && settings.control->kind == TwinKind::hedge;
-  if (settings.hedged) settings.control.reset();
+  settings.learned = settings.control && settings.control->kind == TwinKind::learned;
+  if (settings.learned && settings.conditional) refuse(learned_refusal);
+  if (settings.hedged || settings.learned) settings.control.reset();
   return settings;
 }
 
 inline Estimator estimator_of(Settings settings) {
   if (settings.hedged) settings.control = Twin{TwinKind::hedge};
+  if (settings.learned) settings.control = Twin{TwinKind::learned};
   if (settings.single_level()) {
     return MonteCarlo{settings.scheme, settings.control,     settings.base_steps.value_or(1),
                       settings.paths,  settings.conditional, settings.parity};

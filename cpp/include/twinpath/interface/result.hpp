@@ -19,15 +19,33 @@ namespace detail {
 struct Accuracy : RunOptions {
   std::optional<double> tol;
   std::optional<double> rtol;
-  // In time steps: fine, coarse and twin.
-  double max_cost = 1e11;
+  // In time steps, and in seconds. A budget that is given is spent, on the best estimate that it
+  // allows. With neither, a run that would take over 1e11 steps stops early.
+  std::optional<double> max_cost;
+  std::optional<double> max_seconds = std::nullopt;
 };
 
 }  // namespace detail
 
+// The levels, samples, controls and random numbers of a price, which can be run again at other
+// inputs.
+struct Plan {
+  struct Run {
+    Estimator estimator;
+    std::uint64_t seed = 0;
+    // On each level.
+    std::vector<std::uint64_t> samples;
+    detail::PlanDetails details;
+  };
+  // A book may take one for each group of its trades.
+  std::vector<Run> runs;
+};
+
 struct PriceOptions : detail::Accuracy {
   // When empty, it is chosen from the model, the payoff and a small pilot.
   std::optional<Estimator> estimator;
+  // An earlier result's. It takes the place of the estimator and the seed.
+  std::optional<Plan> plan = std::nullopt;
 };
 
 struct Estimate {
@@ -96,6 +114,8 @@ struct Result : Estimate {
   // For a Bermudan or an American: the first strike's bounds, and each strike's.
   std::optional<double> lower, upper;
   std::vector<ExerciseBounds> exercise;
+  // Empty if nothing was sampled, under early exercise, and for a user's own sampler.
+  std::optional<Plan> plan;
 };
 
 }  // namespace twinpath

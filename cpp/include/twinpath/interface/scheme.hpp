@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstdint>
-#include <optional>
 #include <type_traits>
 #include <variant>
 
@@ -28,7 +27,8 @@ struct Auto {};
 using Tunable = std::variant<double, Auto>;
 
 // `hedge` is no other model, but a simpler claim on the model's own paths, whose price it knows.
-enum class TwinKind : std::uint8_t { natural, lognormal, hedge };
+// `learned` is a dynamic hedge on those paths, whose amounts come from a regression.
+enum class TwinKind : std::uint8_t { natural, lognormal, hedge, learned };
 
 // The model at eps = 0, run by the same scheme on the same noise.
 struct Twin {
@@ -38,6 +38,8 @@ struct Twin {
   Tunable smoothing = 0.0;
   // 1 adds the next term of the expansion.
   int order = 0;
+
+  [[nodiscard]] bool is_hedge() const { return kind >= TwinKind::hedge; }
 };
 
 // scheme(model) - weight * (scheme(twin) - accurate twin), along the whole path.
@@ -91,11 +93,12 @@ inline bool is_exactly(const Tunable& value, double number) {
 
 inline void check(const Twin& twin) {
   require_count("order", twin.order, 0, 1);
-  if (twin.kind == TwinKind::hedge && twin.order > 0)
-    refuse("a twin of kind 'hedge' is no expansion, so it takes no order");
-  if (twin.kind == TwinKind::hedge &&
-      !(is_exactly(twin.weight, 1) && is_exactly(twin.smoothing, 0)))
-    refuse("a twin of kind 'hedge' fits its own amounts, so it takes no weight and no smoothing");
+  if (twin.is_hedge() && twin.order > 0)
+    refuse("a twin of kind 'hedge' or 'learned' is no expansion, so it takes no order");
+  if (twin.is_hedge() && !(is_exactly(twin.weight, 1) && is_exactly(twin.smoothing, 0)))
+    refuse(
+        "a twin of kind 'hedge' or 'learned' fits its own amounts, so it takes no weight and no "
+        "smoothing");
   if (!is_auto(twin.weight)) require_within("weight", std::get<double>(twin.weight), -100, 100);
   if (!is_auto(twin.smoothing)) {
     require_within("smoothing", std::get<double>(twin.smoothing), 0, max_magnitude);
@@ -106,7 +109,7 @@ inline void check(const Scheme& scheme) {
   const auto* accelerated = std::get_if<Accelerated>(&scheme);
   if (accelerated == nullptr) return;
   check(accelerated->twin);
-  if (accelerated->twin.kind == TwinKind::hedge)
+  if (accelerated->twin.is_hedge())
     refuse("a hedge changes a payoff, not a path: pass that Twin as an estimator's control");
   if (!is_exactly(accelerated->twin.smoothing, 0)) {
     refuse("smoothing changes a payoff, not a path: pass that Twin as an estimator's control");

@@ -32,6 +32,17 @@ inline double opening_samples(double cost) {
 // and 3; a wrong guess costs a round or two, as the error is measured again after each.
 inline double variance_exponent(int replicates) { return replicates > 0 ? 1.5 : 1.0; }
 
+// The same, judged by how much an output's Sobol points have gained on independent ones so far.
+// Their first doublings gain the most.
+inline double seen_exponent(const Tally& tally, std::size_t output) {
+  const auto count = static_cast<double>(tally.count());
+  if (tally.replicate_sums.empty() || !(tally.variance_of_mean(output) > 0)) return 1;
+  const double gain =
+      std::max(tally.outputs[output].variance() / count / tally.variance_of_mean(output), 1.0);
+  return std::min(
+      1 + (0.5 * std::log(gain) / std::log(count / static_cast<double>(tally.replicates()))), 2.0);
+}
+
 // The cheapest counts that bring the summed variance of the means down to `budget`, given each
 // variance at the present count. For independent samples this is Giles' sqrt(V / C).
 inline std::vector<double> cheapest_counts(const std::vector<double>& variances,

@@ -4,6 +4,8 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <tuple>
+#include <utility>
 #include <vector>
 
 #include "twinpath/mlmc/hierarchy.hpp"
@@ -47,7 +49,7 @@ class Assessment {
     const LevelTraits& finest = sampled.back().traits;
     if (finest.unseen_bias.empty()) return;
     unseen_bias = finest.unseen_bias[output] + (finest.resolved ? 0 : std::abs(value));
-    bias = std::max(bias, unseen_bias);
+    if (unseen_bias > bias) std::tie(bias, leaning) = std::pair(unseen_bias, 1.0);
   }
 
   [[nodiscard]] double rmse() const { return std::sqrt(variance + (bias * bias)); }
@@ -57,6 +59,10 @@ class Assessment {
   double goal;
   double variance = 0;
   double bias = 0;
+  // The level mean behind that bias, with its sign, as a fraction of it. The rest is noise.
+  double leaning = 0;
+  // The power of the step that the means are seen to fall as, or else the most that theory allows.
+  double order = infinity;
   // The part of the bias that noise cannot explain.
   double bias_lower_bound = 0;
   // The part that only a finer level can rule out. It does not decay, but vanishes on some level.
@@ -80,7 +86,7 @@ class Assessment {
     const double fallback =
         label.is_part() ? observed_scale(sampled, output, std::max(label.unit, whole)) : whole;
     const double fraction = std::min(fallback / whole, 1.0);
-    for (std::size_t l = 0; l < levels.size(); ++l) {
+    for (std::size_t l = hierarchy.measures_bias_only ? 1 : 0; l < levels.size(); ++l) {
       const Moments& moments = sampled[l].tally.outputs[output];
       const double samples = sampled[l].samples();
       const double kurtosis = moments.kurtosis();
@@ -111,9 +117,10 @@ class Assessment {
       }
       // Samples that cross a discontinuity can hide behind a smooth spread, or among replicates
       // that all agree.
-      const double crossings = unseen_crossings(static_cast<int>(l), hierarchy.replicates);
-      if (const double jump = fraction * sampled[l].traits.jump.value_or(crossings * whole);
-          jump > 0) {
+      double guess = unseen_crossings(static_cast<int>(l), hierarchy.replicates) * whole;
+      // A note that nearly always repays may lose much of its value on a path not yet drawn.
+      if (l == 0 && !label.is_part()) guess = std::max(guess, 0.5 * std::abs(value));
+      if (const double jump = fraction * sampled[l].traits.jump.value_or(guess); jump > 0) {
         level.unseen_sample_size = std::max(level.unseen_sample_size, jump);
         level.revealing_samples = infinity;
       }
@@ -203,8 +210,11 @@ class Assessment {
     };
     project(decay(guessed_order), [&](LevelError& level, double factor) {
       level.bias_per_mean = factor;
-      bias = std::max(bias, factor * std::sqrt((level.mean * level.mean) + level.total_variance));
+      const double size = std::sqrt((level.mean * level.mean) + level.total_variance);
+      if (factor * size > bias)
+        std::tie(bias, leaning) = std::pair(factor * size, level.mean / size);
     });
+    order = fitted_order(hierarchy, hierarchy.weak_order);
     // A level is never taken back, so what calls for one must hold even at the best order.
     project(decay(hierarchy.weak_order), [&](const LevelError& level, double factor) {
       bias_lower_bound = std::max(

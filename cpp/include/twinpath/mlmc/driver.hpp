@@ -1,4 +1,5 @@
-// Giles' adaptive multilevel driver. It knows nothing of SDEs, and never looks at the clock.
+// Giles' adaptive multilevel driver. It knows nothing of SDEs, and looks at the clock only under
+// max_seconds.
 #pragma once
 
 #include <algorithm>
@@ -37,8 +38,11 @@ struct UnstableSamples : std::exception {};
 
 class Driver {
  public:
+  // What a run without a budget spends, once its tolerance is known to be out of reach.
+  static constexpr double fallback_budget = 1e8;
+  static constexpr const char* advice_on_paths = "Raise paths, or leave it out to let tol decide.";
   Driver(Hierarchy hierarchy, double max_cost, Team& team)
-      : hierarchy_(std::move(hierarchy)), max_cost_(max_cost), team_(team) {}
+      : hierarchy_(std::move(hierarchy)), most_cost_(max_cost), max_cost_(max_cost), team_(team) {}
 
   // It may be called again after aim_at, and then keeps its samples.
   Result run() {
@@ -59,7 +63,7 @@ class Driver {
   void aim_at(const std::vector<Tolerance>& tolerances, double more_cost) {
     for (std::size_t i = 0; i < tolerances.size(); ++i)
       hierarchy_.outputs[i].tolerance = tolerances[i];
-    max_cost_ = cost_of(counts()) + more_cost;
+    most_cost_ = max_cost_ = cost_of(counts()) + more_cost;
     is_a_part_ = true;
     if (!levels_.empty()) assess();
   }
@@ -75,22 +79,25 @@ class Driver {
 
   [[nodiscard]] const std::vector<SampledLevel>& levels() const { return levels_; }
 
-  // One level, with a count that the caller fixed.
-  Result run_fixed(double samples) {
-    levels_.push_back({hierarchy_.traits(0), {}});
-    const double cost = levels_[0].traits.cost;
-    if (samples * cost > max_cost_) {
-      refuse("paths = ", samples, " would cost ", samples * cost,
-             " steps, more than max_cost = ", max_cost_);
+  // With a count for each level that the caller fixed.
+  Result run_fixed(const std::vector<double>& samples, const char* remedy = advice_on_paths) {
+    while (levels_.size() < samples.size())
+      levels_.push_back({hierarchy_.traits(level_count()), {}});
+    if (cost_of(samples) > max_cost_) {
+      refuse(samples.size() > 1 ? "the plan" : text("paths = ", samples[0]), " would cost ",
+             cost_of(samples), " steps, more than max_cost = ", max_cost_);
     }
-    team_.expect_more_work(samples * cost);
-    sample({samples});
-    return result("Raise paths, or leave it out to let tol decide.");
+    team_.expect_more_work(cost_of(samples));
+    sample(samples);
+    return result(remedy);
   }
 
+  [[nodiscard]] const Assessment& first_output() const { return assessments_[0]; }
+
+  // Whether the samples that it wanted last were more than it could spend.
+  [[nodiscard]] bool is_out_of_budget() const { return is_out_of_budget_; }
+
  private:
-  // What a run spends on its best estimate once the tolerance is known to be out of reach.
-  static constexpr double fallback_budget = 1e8;
   // The bias is aimed at the first fraction of the tolerance, and passes at up to the second. It is
   // the less certain part, so it may not fill the tolerance while a level can be added.
   static constexpr double bias_fraction = 0.5, passing_bias_fraction = 0.6;
@@ -124,6 +131,7 @@ class Driver {
       levels_.push_back({hierarchy_.traits(level_count()), {}});
       samples.push_back(opening_samples(levels_.back().traits.cost));
     }
+    samples[0] = std::max(samples[0], hierarchy_.fewest_samples);
     for (int most = 512; most >= 64 && cost_of(samples) > max_cost_; most /= 2) {
       for (double& count : samples) count = std::min<double>(count, most);
     }
@@ -180,7 +188,8 @@ class Driver {
       double bias = has_bias() ? bias_fraction * goal : 0.0;
       const double lasting_bias = std::max(output.bias_lower_bound / best_decay,
                                            spare_levels == 0 ? output.unseen_bias : 0);
-      if (lasting_bias > last_bias_fraction * goal) {
+      // A known bias is that large only where the budget will not reach the goal anyway.
+      if (lasting_bias > last_bias_fraction * goal && !hierarchy_.knows_bias) {
         short_of_levels_ = true;
         goal = harmless_noise * lasting_bias;
         bias = 0;
@@ -197,11 +206,20 @@ class Driver {
   bool advance() {
     std::vector<double> wanted = wanted_counts();
     forecast_ = cost_of(wanted);
+    if (hierarchy_.on_forecast) {
+      // What it spends is this run's too.
+      const double before = team_.work_done();
+      hierarchy_.on_forecast(likely_cost(wanted) - cost_of(counts()));
+      most_cost_ -= team_.work_done() - before;
+    }
+    max_cost_ = std::min(most_cost_, cost_of(counts()) + team_.work_left());
     const bool hopeless = short_of_levels_ || forecast_ > max_cost_;
-    const double budget = hopeless ? std::min(max_cost_, fallback_budget) : max_cost_;
+    const double budget =
+        hopeless && !team_.has_budget ? std::min(max_cost_, fallback_budget) : max_cost_;
     const double affordable = std::min(1.0, budget / std::max(forecast_, 1.0));
     for (double& count : wanted) count = std::floor(count * affordable) + (hopeless ? 0 : 1);
-    team_.expect_more_work(cost_of(wanted) - cost_of(counts()));
+    is_out_of_budget_ = forecast_ > max_cost_;
+    team_.expect_more_work(std::min(likely_cost(wanted), budget) - cost_of(counts()));
 
     // A level that is plainly needed comes first, since it changes what the others need.
     if ((!resolved() || bias_stands_out(affordable)) && add_level(budget)) return true;
@@ -213,6 +231,19 @@ class Driver {
     if (hopeless || next_counts(levels_, wanted, quasi()) != targets) return false;
     short_of_levels_ = level_count() == hierarchy_.max_levels;
     return add_level(budget);
+  }
+
+  // Samples are allocated as if Sobol points converged fast, which costs little if they do not. A
+  // forecast goes by how much they have gained on independent ones so far, and by whole doublings.
+  [[nodiscard]] double likely_cost(std::vector<double> wanted) const {
+    for (std::size_t l = 0; l < wanted.size(); ++l) {
+      const double count = levels_[l].samples();
+      const double doublings = std::log2(std::max(wanted[l] / count, 1.0)) *
+                               variance_exponent(hierarchy_.replicates) /
+                               seen_exponent(levels_[l].tally, 0);
+      wanted[l] = count * std::exp2(quasi() ? std::ceil(doublings) : doublings);
+    }
+    return cost_of(wanted);
   }
 
   [[nodiscard]] bool bias_stands_out(double affordable) const {
@@ -258,7 +289,7 @@ class Driver {
     std::size_t furthest = 0;
     for (const Assessment& output : assessments_) {
       Estimate estimate{output.value, output.rmse(), std::sqrt(output.variance), std::nullopt};
-      if (has_bias() || hierarchy_.is_unbiased) estimate.bias = output.bias;
+      if (has_bias() || hierarchy_.knows_bias) estimate.bias = output.bias;
       if (output.rmse() / output.goal > worst) {
         worst = output.rmse() / output.goal;
         furthest = outcome.by_strike.size();
@@ -297,7 +328,8 @@ class Driver {
   }
 
   [[nodiscard]] std::string advice_on_cost() const {
-    const char* remedy = "raise max_cost or tol, or choose a better estimator.";
+    const std::string remedy = text("raise ", max_cost_ < most_cost_ ? "max_seconds" : "max_cost",
+                                    " or tol, or choose a better estimator.");
     if (is_a_part_)
       return text("Halving an error can take four times the steps, or more: ", remedy);
     return text("Reaching it would cost about ", rounded_up(std::max(forecast_, max_cost_)),
@@ -305,7 +337,9 @@ class Driver {
   }
 
   Hierarchy hierarchy_;
-  double max_cost_;
+  bool is_out_of_budget_ = false;
+  // The budget as given, and as far as the time left allows.
+  double most_cost_, max_cost_;
   Team& team_;
   std::vector<SampledLevel> levels_;
   std::vector<Assessment> assessments_;

@@ -37,13 +37,22 @@ inline double unseen_crossings(int level, int replicates) {
   return level == 0 && replicates > 0 ? 2 : 1;
 }
 
+// It hears what the rest of a run is likely to cost, and may throw.
+using OnForecast = std::function<void(double)>;
+
 struct Hierarchy {
   Outputs outputs;
   int refinement = 2;
   int max_levels = 1;
   int opening_levels = 3;
-  // Set if the one level that it has is known to have no bias.
-  bool is_unbiased = false;
+  // On level 0, if its samples have a longer tail than the usual opening would show.
+  double fewest_samples = 0;
+  // If set, it is called before each round.
+  OnForecast on_forecast;
+  // Set if the one level that it has has no bias but its unseen_bias.
+  bool knows_bias = false;
+  // Set if only the bias is wanted, so that the error of level 0 counts for nothing.
+  bool measures_bias_only = false;
   // 0 for independent samples. Otherwise counts are powers of two, from 64 up.
   int replicates = 0;
   // The fastest decay of the bias that theory allows.

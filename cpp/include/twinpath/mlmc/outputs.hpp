@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "twinpath/interface/result.hpp"
+#include "twinpath/support/team.hpp"
 
 namespace twinpath::detail {
 
@@ -62,17 +63,31 @@ struct Goal {
   // them.
   std::vector<double> by_output = {};  // NOLINT(readability-redundant-member-init)
 
+  // With each tolerance so many times looser.
+  [[nodiscard]] Goal times(double factor) const {
+    Goal looser{{factor * tolerance.absolute, factor * tolerance.relative}, max_cost, by_output};
+    for (double& each : looser.by_output) each *= factor;
+    return looser;
+  }
+
   [[nodiscard]] Tolerance of(std::size_t output) const {
     return by_output.empty() ? tolerance : Tolerance{by_output[output]};
   }
 };
 
+inline void hold_to_budget(const Accuracy& accuracy, Team& team) {
+  team.has_budget = accuracy.max_cost || accuracy.max_seconds;
+  team.max_seconds = accuracy.max_seconds;
+}
+
 // `unit` is a typical size of the quantities. The caps only keep later arithmetic finite.
 inline Goal goal_of(const Accuracy& accuracy, double unit) {
   if (accuracy.tol) require_positive("tol", *accuracy.tol);
   if (accuracy.rtol) require_positive("rtol", *accuracy.rtol);
-  require_positive("max_cost", accuracy.max_cost);
-  const double max_cost = std::min(accuracy.max_cost, 1e18);
+  if (accuracy.max_cost) require_positive("max_cost", *accuracy.max_cost);
+  if (accuracy.max_seconds) require_positive("max_seconds", *accuracy.max_seconds);
+  const double max_cost =
+      std::min(accuracy.max_cost.value_or(accuracy.max_seconds ? infinity : 1e11), 1e18);
   if (!accuracy.tol && !accuracy.rtol) return {{1e-5 * unit, 1e-3}, max_cost};
   return {{std::min(accuracy.tol.value_or(0), 1e100), std::min(accuracy.rtol.value_or(0), 1e6)},
           max_cost};

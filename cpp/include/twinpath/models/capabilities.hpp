@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <functional>
 #include <optional>
+#include <tuple>
 #include <vector>
 
 #include "twinpath/analytic/option_type.hpp"
@@ -148,8 +149,15 @@ class Coordinate {
     });
   }
 
-  bool operator==(const Coordinate& other) const {
-    return start_ == other.start_ && shift_ == other.shift_ && power_ == other.power_;
+  // The asset's slope in the coordinate.
+  [[nodiscard]] TWINPATH_INLINE Pack asset_per_unit(const Pack& asset) const {
+    if (start_ == 0) return 1.0;
+    const Pack shifted = at_least(asset + shift_, 1e-30 * start_);
+    return power_ == 0 ? shifted : shifted * fast_exp(-power_ * fast_log(shifted * (1 / start_)));
+  }
+
+  bool operator<(const Coordinate& other) const {
+    return std::tie(start_, shift_, power_) < std::tie(other.start_, other.shift_, other.power_);
   }
 
  private:

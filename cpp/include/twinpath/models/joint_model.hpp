@@ -74,13 +74,15 @@ class JointModel final : public Model {
   [[nodiscard]] Stepper stepper(Method method) const override {
     return steppers_.get(method, [&] {
       std::vector<Stepper> each;
+      std::vector<Kernel> unshared;
       bool exact = true;
       for (const ModelPtr& part : parts_) {
         each.push_back(part->stepper(method));
+        unshared.push_back(part->unshared_noise(method));
         exact = exact && each.back().exact && has_steady_volatility(*part);
       }
       Stepper whole =
-          JointStepper::of(std::make_shared<JointStepper>(assets_, each, jumps, change_));
+          JointStepper::of(std::make_shared<JointStepper>(assets_, each, unshared, jumps, change_));
       whole.exact = exact;
       return whole;
     });
@@ -143,6 +145,10 @@ class JointModel final : public Model {
 
   [[nodiscard]] std::vector<double> event_times(double maturity) const override {
     return times_of_all(parts_, &Model::event_times, maturity);
+  }
+
+  [[nodiscard]] std::vector<double> changes_of_diffusion(double maturity) const override {
+    return times_of_all(parts_, &Model::changes_of_diffusion, maturity);
   }
 
   [[nodiscard]] std::vector<double> mandatory_times(double maturity) const override {

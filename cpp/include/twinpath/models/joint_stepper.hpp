@@ -108,10 +108,11 @@ inline JumpProcess joint_jumps(const std::vector<JointAsset>& assets) {
 
 class JointStepper {
  public:
-  JointStepper(JointAssets assets, std::vector<Stepper> parts, JumpProcess jumps,
-               CorrelationChange change)
+  JointStepper(JointAssets assets, std::vector<Stepper> parts, std::vector<Kernel> unshared,
+               JumpProcess jumps, CorrelationChange change)
       : assets_(std::move(assets)),
         parts_(std::move(parts)),
+        unshared_(std::move(unshared)),
         jumps_(std::move(jumps)),
         change_(std::move(change)) {
     for (const Stepper& part : parts_) {
@@ -127,7 +128,16 @@ class JointStepper {
     whole.initial = joint->initial_;
     whole.owners = joint->owners_;
     whole.step = [joint](const auto& step, const auto* x, auto* out, auto& scratch) {
-      joint->step(step, x, out, scratch);
+      joint->step(step, x, out, scratch, 0);
+    };
+    std::size_t first_spare = parts.size();
+    for (const JointAsset& asset : *joint->assets_) {
+      first_spare += asset.factor > 0 ? 1 : 0;
+      whole.spare_noises += joint->unshared_[asset.index] ? 1 : 0;
+    }
+    whole.step_with_spares = [joint, first_spare](const auto& step, const auto* x, auto* out,
+                                                  auto& scratch) {
+      joint->step(step, x, out, scratch, first_spare);
     };
     whole.natural = [joint](const auto& step, const auto* x, auto* out, auto& scratch) {
       joint->natural(step, x, out, scratch);
@@ -151,8 +161,10 @@ class JointStepper {
   }
 
  private:
+  // `spare` is the first of the spare noises, or 0 if there are none.
   template <class R>
-  void step(const IncrementOf<R>& step, const R* x, R* out, std::vector<R>& scratch) const {
+  void step(const IncrementOf<R>& step, const R* x, R* out, std::vector<R>& scratch,
+            std::size_t spare) const {
     std::vector<SymbolRow> changes;  // NOLINT(misc-const-correctness): a recording sets it.
     if constexpr (is_recorded<R>) changes = change_.of_each_noise(step.dw);
     for (const JointAsset& asset : *assets_) {
@@ -161,6 +173,13 @@ class JointStepper {
       if constexpr (is_recorded<R>)
         dw[0].symbol += changes.empty() ? 0.0 : changes[asset.index].symbol;
       const std::size_t first = firsts_[asset.index];
+      if (spare > 0 && unshared_[asset.index]) {
+        R own;
+        unshared_[asset.index](step, x + first, &own, scratch);
+        assign(dw[0], [&, &apart = step.dw[spare++]](At at) {
+          return (fast_sqrt(1.0 - (own[at] * own[at])) * dw[0][at]) + (own[at] * apart[at]);
+        });
+      }
       parts_[asset.index].step({step.t, step.h, dw.data()}, x + first, out + first, scratch);
     }
   }
@@ -212,6 +231,8 @@ class JointStepper {
 
   JointAssets assets_;
   std::vector<Stepper> parts_;
+  // Each is its asset's Model::unshared_noise.
+  std::vector<Kernel> unshared_;
   JumpProcess jumps_;
   CorrelationChange change_;
   // The first row of each part in the state, and the part of each row.

@@ -88,6 +88,9 @@ class Model {
 
   // It refuses a scheme that does not apply.
   [[nodiscard]] virtual Stepper stepper(Method method) const = 0;
+  // From the scheme's state: the weight of a noise of the asset's own that should stand in for part
+  // of its first, where that is correlated with other assets. Empty if none should.
+  [[nodiscard]] virtual Kernel unshared_noise(Method /*method*/) const { return {}; }
   [[nodiscard]] virtual LocalDiffusion local_diffusion(std::size_t asset) const = 0;
   [[nodiscard]] virtual Behaviour behaviour(Method method, double maturity) const = 0;
   [[nodiscard]] virtual double strong_order(Method method) const = 0;
@@ -146,6 +149,10 @@ class Model {
   // The dates that a grid needs, to miss nothing of how the coefficients depend on time.
   [[nodiscard]] virtual std::vector<double> mandatory_times(double maturity) const {
     return event_times(maturity);
+  }
+  // Those of them on which more may change than a rate, a yield or the asset itself.
+  [[nodiscard]] virtual std::vector<double> changes_of_diffusion(double maturity) const {
+    return mandatory_times(maturity);
   }
   // A stepper that is exact, or of high order.
   [[nodiscard]] virtual std::optional<Stepper> accurate_stepper(double /*maturity*/) const {

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <optional>
 #include <stdexcept>
+#include <utility>
 
 #include "twinpath/planning/scheme_trials.hpp"
 
@@ -60,35 +61,30 @@ inline Forecast tune_in_asset_units(Planning& run, const Settings& plain, double
 
 // A product with key dates has two aids that may cost more than they give: drawing each date given
 // that it survives, and vanillas. Those are the model's own if it can price them, or else a twin's.
-inline Settings settings_for_key_dates(Planning& run, const Settings& by_rule) {
+// On dense dates both lose the rehearsal, which is worth more.
+inline Forecast forecast_for_key_dates(Planning& run, const Settings& by_rule) {
   // A pilot's forecast is noisy, and cannot see that a smoother sample converges faster.
   constexpr double clear_gain = 1.5;
-  // In time steps for one path. The pilot of more expensive conditioning may cost more than a plain
-  // run.
-  constexpr double expensive_conditioning = 200;
   const Problem& problem = run.problem;
-  const bool has_choice =
-      by_rule.conditional && problem.product->shape.smoothness != Smoothness::continuous;
-  const bool plain_first =
-      has_choice && problem.conditioned(conditioning_for(problem, by_rule))->work_on_dates >
-                        expensive_conditioning;
+  const bool is_dense = has_dense_dates(problem);
   const double spent = run.cost;
-  Forecast best = tune(run, plain_first ? settings_by_rule(run, {}, false) : by_rule, 0);
-  const auto is_worth_more = [&] { return best.cost > pilots_worth_saving * (run.cost - spent); };
+  Forecast best = tune(run, is_dense ? settings_by_rule(run, {}, false) : by_rule, 0);
+  const auto is_worth_more = [&] {
+    return !is_dense && best.cost > pilots_worth_saving * (run.cost - spent);
+  };
   const auto consider = [&](const Settings& settings, double setup) {
     Forecast rival = tune(run, settings, settings.control ? setup : 0);
     if (settings.hedged) rival.cost += setup;
-    if (clear_gain * rival.cost < best.cost) best = rival;
+    if (clear_gain * rival.cost < best.cost) best = std::move(rival);
   };
   if (has_own_hedge(problem, problem.product)) {
     const Forecast hedged = tune_substitute(run, &Product::hedged, &Settings::hedged, false);
-    return hedged.cost < best.cost ? hedged.settings : best.settings;
+    return hedged.cost < best.cost ? hedged : best;
   }
-  if (has_choice && is_worth_more()) {
-    const Forecast second = tune(run, plain_first ? by_rule : settings_by_rule(run, {}, false), 0);
-    if (second.cost * (plain_first ? 1 / clear_gain : clear_gain) < best.cost) best = second;
-  }
-  if (!is_worth_more()) return best.settings;
+  if (by_rule.conditional && problem.product->shape.smoothness != Smoothness::continuous &&
+      is_worth_more())
+    consider(settings_by_rule(run, {}, false), 0);
+  if (!is_worth_more()) return best;
   Settings settings = best.settings;
   settings.base_steps = by_rule.base_steps;
   settings.parity = false;
@@ -102,26 +98,27 @@ inline Settings settings_for_key_dates(Planning& run, const Settings& by_rule) {
     }
   } catch (const std::domain_error&) {
     // A formula could not reach its accuracy, and simulation needs none.
-    return best.settings;
+    return best;
   }
-  return best.settings;
+  return best;
 }
 
-inline Settings default_settings(Planning& run) {
+// Its cost is 0 if no pilot was run.
+inline Forecast default_forecast(Planning& run) {
   const Problem& problem = run.problem;
-  if (problem.model->needs_probing) return settings_by_trial(run);
+  if (problem.model->needs_probing) return forecast_by_trial(run);
   Settings settings = settings_by_rule(run);
   if (takes_strip(problem, *problem.product)) {
-    if (affords_pilot(run, settings)) return settings_for_key_dates(run, settings);
+    if (affords_pilot(run, settings)) return forecast_for_key_dates(run, settings);
     settings.replicates = 0;
-    return settings;
+    return {settings, 0};
   }
   const std::optional<double> twin_cost = usable_twin_cost(run, settings);
   if (twin_cost) settings.control = Twin{};
-  if (const auto fixed = without_pilot(run, settings)) return *fixed;
+  if (const auto fixed = without_pilot(run, settings)) return {*fixed, 0};
   if (is_easy(run, settings)) {
     settings.control.reset();
-    return settings;
+    return {settings, 0};
   }
 
   // A hedge is usually best by far, and a pilot misses more of the variance of a payoff that is not
@@ -129,7 +126,7 @@ inline Settings default_settings(Planning& run) {
   constexpr double hedge_advantage = 3;
   const double spent = run.cost;
   Forecast best = tune_substitute(run, &Product::hedged, &Settings::hedged);
-  if (best.cost < pilots_worth_saving * (run.cost - spent)) return best.settings;
+  if (best.cost < pilots_worth_saving * (run.cost - spent)) return best;
   best.cost /= hedge_advantage;
   const auto consider = [&best](const Forecast& rival) {
     if (rival.cost < best.cost || best.cost == infinity) best = rival;
@@ -148,7 +145,7 @@ inline Settings default_settings(Planning& run) {
     hedged.cost /= hedge_advantage;
     consider(hedged);
   }
-  return best.settings;
+  return best;
 }
 
 }  // namespace TWINPATH_ABI

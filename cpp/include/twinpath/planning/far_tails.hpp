@@ -36,7 +36,7 @@ inline std::optional<Settings> settings_for_probed_tail(Planning& run, const Set
   constexpr double clear_gain = 16;
   const Plan plan(run.problem, chosen);
   const double needed = samples_for_tail(run, plan);
-  if (cost_of_tail(plan, needed) < std::min(long_wait, run.goal.max_cost)) return std::nullopt;
+  if (cost_of_tail(run, plan, needed) < std::min(long_wait, run.goal.max_cost)) return std::nullopt;
   std::optional<Settings> rival = settings_for_far_tail(run, chosen);
   while (rival && clear_gain * samples_for_tail(run, Plan(run.problem, *rival)) >= needed)
     rival = settings_for_far_tail(run, *rival);

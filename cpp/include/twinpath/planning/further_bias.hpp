@@ -19,6 +19,9 @@ struct PriceRun : Result {
   bool reaches_far = false;
   // For each output, the value that its samples have missed all the same. Empty if there is none.
   std::vector<double> missed;
+  // Of the first output's bias, as in Assessment.
+  double leaning = 0, order = infinity;
+  bool is_out_of_budget = false;
 };
 
 // A first-order twin can leave so little noise that the error of its own mean would show.

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <numeric>
 #include <vector>
 
@@ -31,6 +32,11 @@ struct Choice {
   std::vector<double> weights = {};  // NOLINT(readability-redundant-member-init)
 };
 
+// A forecast usually takes Sobol points to converge as fast on every choice, and a sober one as
+// they did in the pilot. The last is for independent samples, with a hedge that leaves level 0 no
+// variance.
+enum class Premise : std::uint8_t { usual, sober, corrections };
+
 class Pilot {
  public:
   // It takes `effort`, a power of two, times the driver's opening samples.
@@ -48,7 +54,7 @@ class Pilot {
     trials_ = portfolios_ / candidates.size();
     program_ = program_for(run.problem, plan, request, run.seed);
     work_ = program_.main().work(run.problem.outputs());
-    stepped_ = fraction_stepped(program_, run.team);
+
     for (const PathSpec& path : program_.paths) unbiased_.push_back(path.is_unbiased());
 
     levels = std::min(program_.is_unbiased() ? 1 : levels,
@@ -64,6 +70,10 @@ class Pilot {
         variances_.back().push_back(tally.variance_of_mean(i));
       }
     }
+    for (std::size_t candidate = 0; candidate < candidates.size(); ++candidate) {
+      for (const Tally& tally : tallies)
+        exponents_.push_back(seen_exponent(tally, first_trial(0, candidate, true)));
+    }
     // The first candidate is what the plan's own fixed controls leave.
     const Controls fixed = fixed_controls(run.problem, plan.settings);
     for (std::size_t output = 0; output < program_.outputs; ++output) {
@@ -77,12 +87,19 @@ class Pilot {
     }
   }
 
+  [[nodiscard]] double tolerance() const { return tolerances_[0]; }
   [[nodiscard]] int levels() const { return static_cast<int>(variances_.size()); }
+
+  // As seen_exponent, on its base level.
+  [[nodiscard]] double exponent_of(const Choice& choice) const {
+    return exponents_[(choice.candidate * samples_.size()) + static_cast<std::size_t>(choice.base)];
+  }
 
   // The cost for the most expensive output. Given the bias that a unit mean on the finest level
   // implies, it includes what the driver insists on: as many levels as the pilot has, each with its
   // opening samples, and enough on the last to tell its mean from noise.
-  [[nodiscard]] double forecast(const Choice& choice, double bias_per_mean = 0) const {
+  [[nodiscard]] double forecast(const Choice& choice, double bias_per_mean = 0,
+                                Premise premise = Premise::usual) const {
     // The driver sets half the tolerance aside for the bias, which leaves this fraction of its
     // square.
     constexpr double variance_fraction = 0.75;
@@ -90,7 +107,10 @@ class Pilot {
     const int end =
         levels() +
         (counts_bias ? std::max(choice.base, levels_for_bias(choice, bias_per_mean)) : 0);
-    const double exponent = variance_exponent(program_.replicates);
+    const double exponent =
+        premise == Premise::sober
+            ? exponent_of(choice)
+            : variance_exponent(premise == Premise::usual ? program_.replicates : 0);
     const auto count = static_cast<std::size_t>(end - choice.base);
     std::vector<double> variances(count);
     std::vector<double> seen(count);
@@ -104,6 +124,7 @@ class Pilot {
         seen[i] = samples_[static_cast<std::size_t>(std::min(level, levels() - 1))];
         costs[i] = cost(level, choice);
       }
+      if (premise == Premise::corrections) variances[0] = 0;
       const double tolerance = tolerances_[output];
       const double fewest = choice.weights.empty() ? 0 : fewest_samples_[output];
       auto counts = cheapest_counts(variances, seen, costs, exponent,
@@ -112,7 +133,7 @@ class Pilot {
         const double sharpness = sharpness_needed(variances.back(), bias_per_mean, tolerance);
         counts.back() = std::max(counts.back(), seen.back() * std::pow(sharpness, 1 / exponent));
         for (std::size_t i = 0; i < costs.size(); ++i)
-          counts[i] = std::max({counts[i], opening_samples(costs[i] / stepped_), fewest});
+          counts[i] = std::max({counts[i], opening_samples(costs[i]), fewest});
       }
       costliest =
           std::max(costliest, std::inner_product(counts.begin(), counts.end(), costs.begin(), 0.0));
@@ -223,8 +244,9 @@ class Pilot {
     double work = work_;
     for (std::size_t path = 1; path < program_.paths.size(); ++path)
       work += runs_twin(path, level, choice) ? twin_work : 0;
-    return stepped_ * ((program_.path_cost(level, level == choice.base) * work) +
-                       program_.extra_cost(level == choice.base, outputs_));
+    return program_.fraction_stepped(level) *
+           ((program_.path_cost(level, level == choice.base) * work) +
+            program_.extra_cost(level == choice.base, outputs_));
   }
 
   LevelProgram program_;
@@ -232,8 +254,7 @@ class Pilot {
   std::size_t controls_, trials_ = 0, portfolios_ = 0;
   // A step of the model's own path, with all the problem's outputs, in time steps.
   double work_ = 0;
-  // What is left of a sample's cost once ended paths are dropped.
-  double stepped_ = 1;
+
   // The count of the problem's outputs, of which the pilot samples a few.
   std::size_t outputs_;
   bool is_probed_;
@@ -241,6 +262,8 @@ class Pilot {
   // By level: the count, each quantity's mean, and its variance.
   std::vector<double> samples_;
   std::vector<std::vector<double>> means_, variances_;
+  // By candidate and then by level.
+  std::vector<double> exponents_;
   // The tolerance of each sampled output, at its rough value.
   std::vector<double> tolerances_;
   // By output, on each level of a run with the control.

@@ -6,12 +6,14 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
-#include <optional>
+#include <utility>
 #include <variant>
 #include <vector>
 
+#include "twinpath/contracts/pinned_dates.hpp"
 #include "twinpath/diagnostics/tail_probe.hpp"
 #include "twinpath/interface/estimator.hpp"
+#include "twinpath/interface/result.hpp"
 #include "twinpath/reductions/accelerated.hpp"
 #include "twinpath/reductions/conditioning.hpp"
 #include "twinpath/reductions/substitute.hpp"
@@ -93,6 +95,56 @@ inline Tilts tilts_for(const Problem& problem, const Settings& settings, const G
   return own.tilts_with(TailProbe(paths, {0}, TailProbe::Subject::asset).places);
 }
 
+// The dates that must be read on time, and enough others for about so many readings. A date that is
+// left out is read at the next point.
+inline std::vector<double> thinned_dates(const Problem& problem, std::int64_t readings) {
+  const Product& product = *problem.product;
+  std::vector<double> pinned = problem.terms ? std::vector<double>() : product.dates;
+  for (const std::size_t output : representative_outputs(problem)) {
+    const std::vector<double> own = pinned_dates(problem.cash_flows(output));
+    pinned.insert(pinned.end(), own.begin(), own.end());
+  }
+  if (product.key_dates.size() <= 4 * static_cast<std::size_t>(readings))
+    pinned.insert(pinned.end(), product.key_dates.begin(), product.key_dates.end());
+  std::vector<double> dates = product.dates;
+  if (product.observes_maturity) dates.push_back(problem.maturity);
+  pinned.push_back(dates.back());
+  pinned = distinct_dates(std::move(pinned));
+  const double gap = problem.maturity / static_cast<double>(readings);
+  const double slack = date_tolerance * problem.maturity;
+  std::vector<double> kept;
+  for (const double date : dates) {
+    const double next = *std::lower_bound(pinned.begin(), pinned.end(), date - slack);
+    const double last = kept.empty() ? 0 : kept.back();
+    if (next <= date + slack || (date > last + (0.9 * gap) && next > date + (0.4 * gap)))
+      kept.push_back(date);
+  }
+  return kept;
+}
+
+inline Grid thinned_grid(const Problem& problem, std::int64_t steps, std::int64_t readings) {
+  return {problem.maturity, steps, thinned_dates(problem, readings),
+          problem.model->mandatory_times(problem.maturity)};
+}
+
+// Those of a run that is to be taken again.
+inline Settings settings_from(const twinpath::Plan::Run& earlier) {
+  Settings settings = settings_of(earlier.estimator);
+  settings.details = earlier.details;
+  const std::vector<std::uint64_t>& samples = earlier.samples;
+  const auto is_count = [&](std::uint64_t count) {
+    return count >= 2 && count <= max_paths &&
+           count % static_cast<std::uint64_t>(std::max(settings.replicates, 1)) == 0;
+  };
+  const bool is_open = settings.control &&
+                       (is_auto(settings.control->weight) || is_auto(settings.control->smoothing));
+  if (samples.empty() || !std::all_of(samples.begin(), samples.end(), is_count) || is_open ||
+      !std::all_of(earlier.details.rehearsal.begin(), earlier.details.rehearsal.end(), is_count) ||
+      !(earlier.details.rehearsal.empty() || samples.size() == 1))
+    refuse("plan is damaged: pass a result's own plan");
+  return settings;
+}
+
 struct Plan {
   // Its base_steps and its scheme's path weight are filled in. A twin's weight and smoothing may be
   // open only in the plan of a pilot, which brings its own controls.
@@ -101,15 +153,10 @@ struct Plan {
   const Grid base_grid;
   const Tilts tilts;
 
-  // One level claims nothing about its bias, so it keeps the equal steps that were asked for, but
-  // for the model's events and an implicit scheme's grading.
   Plan(const Problem& problem, const Settings& chosen)
       : settings(chosen),
         conditioning(conditioning_for(problem, chosen)),
-        base_grid(grid_for(
-            method(), *problem.model,
-            problem.grid(chosen.base_steps.value_or(1), !chosen.single_level(), conditioning),
-            problem.maturity)),
+        base_grid(grid_of(problem)),
         tilts(tilts_for(problem, chosen, base_grid)) {
     if (base_grid.possible_levels(settings.refinement) < std::min(settings.max_levels, 2)) {
       refuse("base_steps and the dates that the grid must hold need more than the limit of ",
@@ -119,6 +166,24 @@ struct Plan {
 
   [[nodiscard]] Method method() const { return method_of(settings.scheme); }
   [[nodiscard]] Grid grid(int level) const { return base_grid.refined(settings.refinement, level); }
+
+ private:
+  // One level claims nothing about its bias, so it keeps the equal steps that were asked for, but
+  // for the model's events and an implicit scheme's grading.
+  [[nodiscard]] Grid grid_of(const Problem& problem) const {
+    const PlanDetails& details = settings.details;
+    const std::int64_t steps = settings.base_steps.value_or(1);
+    Grid found =
+        grid_for(method(), *problem.model,
+                 details.readings > 0 ? thinned_grid(problem, steps, details.readings)
+                                      : problem.grid(steps, !settings.single_level(), conditioning),
+                 problem.maturity);
+    // Step for step, the paths of a plan that is run again must take the same random numbers.
+    for (std::size_t i = 0; details.steps.size() == found.spans.size() && i < found.spans.size();
+         ++i)
+      found.spans[i].steps = std::clamp<std::int64_t>(details.steps[i], 1, max_steps);
+    return found;
+  }
 };
 
 // The plan's scheme on the problem's model, or on a twin, which is never accelerated.
@@ -146,11 +211,18 @@ inline Controls fixed_controls(const Problem& problem, const Settings& settings)
     if (strip) {
       controls.push_back(*strip);
     } else {
-      add(&Product::hedged, static_hedge_refusal);
+      add(&Product::hedged, "the payoff has no static hedge at these inputs");
     }
   }
   if (takes_numeraire(problem, settings)) add(&Product::in_asset_units, importance_refusal);
   return controls;
+}
+
+// Whether what the settings leave to sample has a hedge of its own, or a strip.
+inline bool has_static_hedge(const Problem& problem, Settings settings) {
+  settings.hedged = false;
+  const ProductPtr held = sampled_product(problem, fixed_controls(problem, settings));
+  return problem.substitute(held, &Product::hedged) || strip_hedge(problem, held);
 }
 
 inline PayoffShape sampled_shape(const Problem& problem, const Settings& settings) {

@@ -4,10 +4,12 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <optional>
 #include <vector>
 
 #include "twinpath/planning/given_value.hpp"
+#include "twinpath/planning/learning.hpp"
 #include "twinpath/planning/pilot.hpp"
 #include "twinpath/reductions/path_weight.hpp"
 
@@ -89,11 +91,25 @@ inline bool twin_could_straddle_a_jump(Planning& run, const Plan& plan, const Tw
          run.tail_probe(Planning::Side::model, plan).jump > 0;
 }
 
+// Where a static hedge is asked for and there is none, a learned one takes its place.
+inline Settings with_available_hedge(const Problem& problem, Settings settings) {
+  if (settings.hedged && !has_static_hedge(problem, settings)) {
+    settings.hedged = false;
+    settings.learned = !settings.conditional;
+  }
+  return settings;
+}
+
+inline std::int64_t fewest_base_steps(Planning& run, const Settings& settings) {
+  return std::max(run.base_steps(settings), settings.learned ? steps_to_hedge(run.problem) : 1);
+}
+
 inline Plan resolve_plan(Planning& run, Settings settings) {
   // This few tell a wrong payoff or maturity, and cost little beside the run.
   constexpr double checking_paths = 4096;
   const Problem& problem = run.problem;
-  if (!settings.base_steps) settings.base_steps = run.base_steps(settings);
+  settings = with_available_hedge(problem, settings);
+  if (!settings.base_steps) settings.base_steps = fewest_base_steps(run, settings);
   settings.scheme = with_path_weight(problem.model, settings.scheme, problem.maturity,
                                      settings.base_steps.value_or(1), run.seed, run.team, run.cost);
   if (settings.control) {
@@ -102,6 +118,7 @@ inline Plan resolve_plan(Planning& run, Settings settings) {
     if (twin.order == 0) check_given_value(run, settings, checking_paths);
     if (twin_could_straddle_a_jump(run, Plan(problem, settings), twin)) settings.control.reset();
   }
+  if (settings.learned) settings.details.hedges = learning_for(run, Plan(problem, settings)).hedges;
   return {problem, settings};
 }
 

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 #include <tuple>
@@ -12,17 +13,72 @@
 #include <variant>
 #include <vector>
 
+#include "twinpath/mlmc/driver.hpp"
 #include "twinpath/planning/plan.hpp"
+#include "twinpath/sampling/remote.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
+
+// What a rehearsal found: each output's value, and its bias on the finest of its grids.
+struct Rehearsal {
+  std::vector<Estimate> outputs;
+  Grid finest{1, 1};
+  // The power of the step that the bias falls as.
+  double order = 1;
+  // How many times looser than the run's its tolerance was.
+  double ratio = 1;
+  double leaning = 0;
+  std::vector<std::uint64_t> samples = {};  // NOLINT(readability-redundant-member-init)
+  // Rising: the product's dates that it read, and those on which the model's diffusion changes.
+  std::vector<double> edges = {};  // NOLINT(readability-redundant-member-init)
+  // Whether its budget ran out.
+  bool is_cut_short = false;
+  // Its cost, and the variance of a sample of the first output.
+  double cost = 0, variance = 0;
+  // What its levels would cost at the run's own tolerance.
+  double cost_of_levels = 0;
+
+  [[nodiscard]] std::vector<double> biases_on(const Grid& grid) const {
+    const double factor = grid.mean_step_to_the(order) / finest.mean_step_to_the(order);
+    std::vector<double> found;
+    found.reserve(outputs.size());
+    for (const Estimate& output : outputs) found.push_back(factor * output.bias.value_or(0));
+    return found;
+  }
+};
+
+struct Forecast {
+  Settings settings;
+  // In time steps, each weighted by its work.
+  double cost = infinity;
+  // The same, if Sobol points go on as they did in the pilot. It may be set against a plan without
+  // them.
+  double sober_cost = 0;
+  // That of the first output, at the value that the pilot saw.
+  double tolerance = 0;
+  // The power of that cost as which the variance falls.
+  double exponent = 1;
+  // What the levels above the pilot's last would cost without Sobol points.
+  double cost_of_corrections = 0;
+};
+
+// Learned hedges, and what an estimate with them is forecast to cost.
+struct Learning {
+  std::vector<HedgeAmounts> hedges;
+  double cost = infinity;
+};
 
 class Planning {
  public:
   enum class Side : std::uint8_t { model, twin };
 
   Planning(const Problem& asked, Goal target, std::uint64_t chosen_seed, Team& threads)
-      : problem(asked), goal(std::move(target)), seed(chosen_seed), team(threads) {}
+      : problem(asked),
+        goal(std::move(target)),
+        seed(chosen_seed),
+        team(threads),
+        earlier_work_(threads.work_done()) {}
 
   // The steps that every path of these settings needs. Throws SimulationError if there are none.
   Resolution resolution(const Settings& settings) {
@@ -125,6 +181,18 @@ class Planning {
     });
   }
 
+  // What would be spent on an estimate with this forecast.
+  [[nodiscard]] double spendable(double forecast) const {
+    if (forecast <= budget()) return forecast;
+    return std::max(std::min(budget(), team.has_budget ? infinity : Driver::fallback_budget), 1.0);
+  }
+
+  // After an attempt that gave no result, and so no cost.
+  void count_abandoned_work() { cost = std::max(cost, team.work_done() - earlier_work_); }
+
+  // What is left of max_cost and of max_seconds, in time steps.
+  [[nodiscard]] double budget() const { return std::min(goal.max_cost - cost, team.work_left()); }
+
   [[nodiscard]] bool has_finer_grid() const {
     return latest_base_steps > 0 && 4 * latest_base_steps <= max_base_steps;
   }
@@ -150,6 +218,9 @@ class Planning {
   Goal goal;
   std::uint64_t seed;
   Team& team;
+  Cluster cluster;
+  // The trades that the problem holds, if they are only some of a book's.
+  std::vector<std::size_t> trades;
   // What probes, pilots and abandoned attempts have cost.
   double cost = 0;
   // The base steps of the plan that was last tried, or 0 before any.
@@ -158,6 +229,11 @@ class Planning {
   bool may_restart = false;
   // Empty until is_stiff has found out.
   std::optional<bool> stiff;
+  // Of the default, if it has been made and not yet used.
+  std::optional<Forecast> forecast;
+  // By scheme and side of parity, and for a hedge by its base steps too.
+  Memo<std::pair<Method, bool>, std::optional<Rehearsal>> rehearsals;
+  Memo<std::tuple<Method, bool, std::int64_t>, Learning> learnings;
 
  private:
   [[nodiscard]] std::vector<const Model*> models_of(const Settings& settings) const {
@@ -234,6 +310,8 @@ class Planning {
   // The last of the key is the number of tilts.
   Memo<std::tuple<const StressedPaths*, TailProbe::Subject, std::size_t>, TailProbe> probes_;
   std::int64_t least_base_steps_ = 1;
+  // What the team had done before this run.
+  double earlier_work_;
 };
 
 }  // namespace TWINPATH_ABI

@@ -11,6 +11,7 @@
 
 #include "twinpath/diagnostics/forward_check.hpp"
 #include "twinpath/planning/plan.hpp"
+#include "twinpath/reductions/hedge_training.hpp"
 #include "twinpath/sampling/scheduler.hpp"
 
 namespace twinpath::detail {
@@ -54,6 +55,8 @@ inline PathSpec paths_of(const ModelPtr& twin, const Problem& problem, const Pla
     if (paths.reads_area) paths.stepper.step = area->step;
   }
   if (paths.stepper.use_areas()) paths.areas = paths.noises();
+  paths.spare_noises = paths.stepper.spare_noises;
+  if (paths.spare_noises > 0) paths.stepper.step = paths.stepper.step_with_spares;
   if (plan.settings.spring > 0 && !twin) {
     if (!paths.stepper.noise)
       refuse("spring needs an SDE of your own, and a scheme that is not accelerated");
@@ -63,6 +66,23 @@ inline PathSpec paths_of(const ModelPtr& twin, const Problem& problem, const Pla
   paths.has_tangent = plan.settings.antithetic && paths.stepper.exact_factor &&
                       has_continuous_samples(problem, plan.conditioning);
   return paths;
+}
+
+// It depends on the problem alone, as a worker must cut its samples into the same chunks.
+inline double stepped_under(const Problem& problem, const ProductPtr& held,
+                            const LevelProgram& like) {
+  // Enough for a pause at each of a few dates.
+  constexpr std::int64_t steps = 192;
+  return problem.stepped(held, [&] {
+    const ModelPtr& model = problem.model;
+    LevelProgram plain;
+    plain.paths = {PathSpec::without_bridges(
+        model, model->stepper(method_of(widen(model->default_scheme))), held)};
+    plain.maturity = problem.maturity;
+    plain.base_grid = problem.grid(steps, false);
+    plain.ending_dates = like.ending_dates;
+    return measure_stepped(plain);
+  });
 }
 
 inline LevelProgram program_for(const Problem& problem, const Plan& plan,
@@ -107,12 +127,25 @@ inline LevelProgram program_for(const Problem& problem, const Plan& plan,
     for (std::size_t i = 0; i < (request.also_fine ? 2 : 1) * sums.size(); ++i) {
       const bool fine_only = i >= sums.size();
       program.quantities.push_back({sums[i % sums.size()], output, problem.discount, fine_only});
+      program.quantities.back().is_hedged = !problem.known[output];
       if (problem.known[output]) program.quantities.back().terms.clear();
     }
   }
+  for (const HedgeAmounts& fit : settings.details.hedges) {
+    if (fit.shares.size() != problem.outputs() || fit.output >= problem.outputs())
+      refuse("plan was made for a payoff with other strikes, trades or payment dates");
+    const auto layout = hedge_layout_for(problem, program, fit.output);
+    program.hedges.push_back(
+        {{layout, program.simulated_jumps().occur(), fit.terms, false}, fit.shares});
+  }
   const auto may_end = [](const PathSpec& path) { return path.may_end_early(); };
-  if (std::all_of(program.paths.begin(), program.paths.end(), may_end))
+  // The weights of tilted paths add up to 1 only if all stop by one rule of the path, and a sample
+  // would stop when the last of its paths had ended.
+  if (program.tilts.paths() == 1 &&
+      std::all_of(program.paths.begin(), program.paths.end(), may_end)) {
     program.ending_dates = program.main().products.front()->ending_dates;
+    program.stepped = stepped_under(problem, request.portfolios.front().front().product, program);
+  }
   return program;
 }
 

@@ -94,16 +94,15 @@ inline std::optional<Trial> best_trial(Planning& run) {
   return best;
 }
 
-inline Settings settings_by_trial(Planning& run) {
+inline Forecast forecast_by_trial(Planning& run) {
   const Problem& problem = run.problem;
   // Where no grid in reach is likely to be stable, one search is enough.
   const bool has_choice = !is_stiff(run) && problem.stiffness() <= static_cast<double>(run.reach());
   std::optional<Trial> best = has_choice ? best_trial(run) : std::nullopt;
   if (!best) best = trial_of(usual_scheme(run), run);
   const auto [tuned, untuned, cost] = best.value_or(Trial{});
-  if (!untuned) return tuned.settings;
-  return with_spring(run, with_first_order_twin(run, tuned, *untuned, cost), *untuned, cost)
-      .settings;
+  if (!untuned) return {tuned.settings, 0};
+  return with_spring(run, with_first_order_twin(run, tuned, *untuned, cost), *untuned, cost);
 }
 
 }  // namespace TWINPATH_ABI

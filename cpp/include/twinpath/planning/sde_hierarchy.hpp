@@ -63,6 +63,34 @@ inline int levels_to_open(Planning& run, const Plan& plan) {
                         run.problem.maturity / plan.base_grid.longest_step() >= ample * needed);
 }
 
+// A rehearsal reads a product's dates at least so often.
+inline constexpr std::int64_t fewest_readings = 8;
+
+// Whether the product's dates alone make its steps far shorter than a rehearsal's.
+inline bool has_dense_dates(const Problem& problem) {
+  constexpr std::int64_t ratio = 8;
+  return problem.product->dates.size() >= ratio * fewest_readings &&
+         problem.grid(1).longest_step() * ratio <=
+             thinned_grid(problem, 1, fewest_readings).longest_step();
+}
+
+// Whether a rehearsal is to find the plan's bias. One that has any other control, or any other way
+// to step, has another bias than the rehearsal's. No theory says how the bias falls on an SDE or a
+// ragged surface, and that of a bridge need not fall as theory says until steps are short beside
+// the gap to its level.
+inline bool takes_rehearsal(const Planning& run, const Plan& plan) {
+  const Settings& settings = plan.settings;
+  const bool is_plain = !settings.control && !settings.hedged && !settings.conditional &&
+                        !settings.importance && settings.spring == 0 &&
+                        !std::holds_alternative<Accelerated>(settings.scheme) &&
+                        plan.method() != Method::drift_implicit;
+  return is_plain && !settings.single_level() && !run.problem.model->needs_probing &&
+         behaviour_under(run.problem, settings).decays_in_theory &&
+         !needs_bridge(run.problem.product->monitors) &&
+         (settings.learned || has_dense_dates(run.problem)) &&
+         !pricing_program(run.problem, plan, run.seed).is_unbiased();
+}
+
 // How large a sample that a level has not yet drawn could be: a whole payoff where it can jump, and
 // otherwise a typical move of the asset over one of the level's steps. Empty if it is not known.
 inline std::optional<double> unseen_sample_size(int level, const Problem& problem,
@@ -147,8 +175,8 @@ inline void set_levels(Planning& run, const Plan& plan, const LevelProgram& prog
   hierarchy.refinement = settings.refinement;
   hierarchy.max_levels =
       std::min(settings.max_levels, plan.base_grid.possible_levels(settings.refinement));
-  hierarchy.is_unbiased = !settings.single_level() && program.is_unbiased();
-  if (hierarchy.is_unbiased) hierarchy.max_levels = 1;
+  hierarchy.knows_bias = !settings.single_level() && program.is_unbiased();
+  if (hierarchy.knows_bias) hierarchy.max_levels = 1;
   if (hierarchy.max_levels > 1) hierarchy.opening_levels = levels_to_open(run, plan);
   // Where no level can follow the fast mode, expensive levels would buy little.
   if (is_too_stiff(run, plan))
@@ -178,6 +206,8 @@ inline Hierarchy hierarchy_for(Planning& run, const Plan& plan, const LevelProgr
   hierarchy.outputs = outputs_of(run, certain);
   set_levels(run, plan, program, hierarchy);
   hierarchy.replicates = settings.replicates;
+  // What a learned hedge leaves lies mostly on the few paths that it was not trained for.
+  if (settings.learned) hierarchy.fewest_samples = 4096;
   hierarchy.weak_order = weak_order(problem, settings);
   hierarchy.decays_in_theory = behaviour_under(problem, settings).decays_in_theory;
   hierarchy.rarest_event = program.simulated_jumps().rarest_until(problem.maturity);

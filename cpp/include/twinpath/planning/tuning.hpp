@@ -72,12 +72,6 @@ inline std::optional<Settings> without_pilot(const Planning& run, Settings setti
   return settings;
 }
 
-struct Forecast {
-  Settings settings;
-  // In time steps, each weighted by its work.
-  double cost = infinity;
-};
-
 // The product and any other side of parity, each with the settings' twin.
 inline std::vector<Candidate> sides_of(const Problem& problem, const Settings& settings,
                                        const std::optional<Control>& parity) {
@@ -116,11 +110,12 @@ inline Forecast tune(Planning& run, const Settings& settings, double twin_cost) 
   // A first-order twin is weighed against a forecast that was made without it.
   const bool may_drop_twin = !settings.control || settings.control->order == 0;
 
-  const Pilot pilot(run, plan, sides, levels_to_open(run, plan), 1);
+  const Pilot pilot(run, plan, sides, takes_rehearsal(run, plan) ? 1 : levels_to_open(run, plan),
+                    1);
   const double bias_per_mean =
       1 / (std::pow(settings.refinement, weak_order(problem, settings)) - 1);
   Choice best;
-  Forecast tuned{settings};
+  Forecast tuned{settings, infinity, 0, pilot.tolerance()};
   const auto consider = [&](const Choice& choice) {
     const bool unbounded = sides[choice.candidate].target.front().product->shape.unbounded;
     const double cost =
@@ -130,12 +125,22 @@ inline Forecast tune(Planning& run, const Settings& settings, double twin_cost) 
     tuned.cost = cost;
     best = choice;
   };
+  const auto consider_base = [&](const Choice& choice) {
+    if (may_drop_twin) consider(choice);
+    if (settings.control) consider(pilot.with_best_weights(choice));
+  };
   for (std::size_t side = 0; side < sides.size(); ++side) {
-    for (int base = 0; base < pilot.levels(); ++base) {
-      if (may_drop_twin) consider({side, base});
-      if (settings.control) consider(pilot.with_best_weights({side, base}));
-    }
+    for (int base = 0; base < pilot.levels(); ++base) consider_base({side, base});
   }
+  // The points come in doublings, and their error is judged with a margin.
+  constexpr double overshoot = 1.7;
+  tuned.sober_cost =
+      overshoot * behaviour.work * pilot.forecast(best, bias_per_mean, Premise::sober);
+  if (pilot.levels() > 1)
+    tuned.cost_of_corrections =
+        behaviour.work *
+        pilot.forecast({best.candidate, pilot.levels() - 1}, bias_per_mean, Premise::corrections);
+  tuned.exponent = pilot.exponent_of(best);
   // Dates may already cut the base grid finer than base_steps does.
   const double steps =
       problem.maturity / plan.base_grid.longest_step() * std::pow(settings.refinement, best.base);
@@ -162,7 +167,9 @@ inline double samples_for_tail(Planning& run, const Plan& plan) {
   return std::max(tail.samples_for(1, allowed), tail.hidden_payment / allowed);
 }
 
-inline double cost_of_tail(const Plan& plan, double samples) {
+inline double cost_of_tail(const Planning& run, const Plan& plan, double samples) {
+  if (takes_rehearsal(run, plan))
+    return samples * pricing_program(run.problem, plan, run.seed).cost(0);
   // The steps of the opening levels together, over those of the first.
   constexpr double all_levels = 16;
   return samples * all_levels * static_cast<double>(plan.base_grid.steps());
@@ -171,7 +178,7 @@ inline double cost_of_tail(const Plan& plan, double samples) {
 inline double cost_with_tail(Planning& run, const Forecast& tuned) {
   if (!run.problem.model->needs_probing) return tuned.cost;
   const Plan plan(run.problem, tuned.settings);
-  return std::max(tuned.cost, cost_of_tail(plan, samples_for_tail(run, plan)));
+  return std::max(tuned.cost, cost_of_tail(run, plan, samples_for_tail(run, plan)));
 }
 
 // With the first-order twin in place of any other, if its pilot is worth running and finds it

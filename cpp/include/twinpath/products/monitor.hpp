@@ -4,8 +4,10 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <map>
 #include <memory>
 #include <set>
+#include <tuple>
 #include <vector>
 
 #include "twinpath/models/capabilities.hpp"
@@ -73,9 +75,10 @@ struct Monitor {
   // step, and corrects the first-order effect of that.
   [[nodiscard]] double weak_order() const { return needs_bridge() ? 1.5 : 2; }
 
-  bool operator==(const Monitor& other) const {
-    return kind == other.kind && level == other.level && coordinate == other.coordinate &&
-           upper == other.upper && restarts == other.restarts && asset == other.asset;
+  bool operator<(const Monitor& other) const {
+    return std::tie(kind, level, upper, asset, restarts, coordinate) <
+           std::tie(other.kind, other.level, other.upper, other.asset, other.restarts,
+                    other.coordinate);
   }
 };
 
@@ -97,10 +100,20 @@ inline std::vector<std::size_t> bridged_assets(const Monitors& monitors) {
   return {assets.begin(), assets.end()};
 }
 
-inline std::size_t index_of(const Monitor& monitor, const Monitors& monitors) {
-  return static_cast<std::size_t>(std::find(monitors.begin(), monitors.end(), monitor) -
-                                  monitors.begin());
-}
+// The place of each monitor in a list, which a book can make thousands long.
+class MonitorIndex {
+ public:
+  // Appends it to the list if it is new, and returns its place.
+  std::size_t add(const Monitor& monitor, Monitors& list) {
+    const auto [entry, is_new] = places_.emplace(monitor, list.size());
+    if (is_new) list.push_back(monitor);
+    return entry->second;
+  }
+  [[nodiscard]] std::size_t at(const Monitor& monitor) const { return places_.at(monitor); }
+
+ private:
+  std::map<Monitor, std::size_t> places_;
+};
 
 }  // namespace TWINPATH_ABI
 }  // namespace twinpath::detail

@@ -39,7 +39,8 @@ class SubLedgers {
     whole.dates = distinct_dates(std::move(dates));
     events_.resize(whole.dates.size());
     whole.state_rows = 0;
-    for (const Member& member : members) enter(member, whole);
+    MonitorIndex index;
+    for (const Member& member : members) enter(member, index, whole);
     whole.helpful_times = distinct_dates(std::move(whole.helpful_times));
     whole.ending_dates = ending_dates_of(members);
     if (gathers_noise_) noise_ = std::exchange(whole.state_rows, whole.state_rows + noise_rows);
@@ -142,7 +143,7 @@ class SubLedgers {
     return {std::lower_bound(dates.begin(), dates.end(), earliest), dates.end()};
   }
 
-  void enter(const Member& member, PayoffEvaluator& whole) {
+  void enter(const Member& member, MonitorIndex& index, PayoffEvaluator& whole) {
     const PayoffEvaluator& own = *member.evaluator;
     const auto take_rows = [&](std::size_t count) {
       return std::exchange(whole.state_rows, whole.state_rows + count);
@@ -163,11 +164,8 @@ class SubLedgers {
           entries_.size(), own.dates.size());
     entries_.push_back(entry);
 
-    for (const Monitor& asked : own.monitors) {
-      const Monitor monitor = asked.on_asset(member.asset);
-      if (index_of(monitor, whole.monitors) == whole.monitors.size())
-        whole.monitors.push_back(monitor);
-    }
+    for (const Monitor& asked : own.monitors)
+      index.add(asked.on_asset(member.asset), whole.monitors);
     whole.helpful_times.insert(whole.helpful_times.end(), own.helpful_times.begin(),
                                own.helpful_times.end());
     whole.work_per_output = std::max(whole.work_per_output, own.work_per_output);

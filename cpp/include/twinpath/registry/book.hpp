@@ -6,9 +6,12 @@
 #include <cstddef>
 #include <map>
 #include <memory>
+#include <numeric>
 #include <optional>
 #include <stdexcept>
 #include <string>
+#include <tuple>
+#include <utility>
 #include <vector>
 
 #include "twinpath/products/package.hpp"
@@ -72,11 +75,74 @@ inline Context longest(const std::vector<Problem>& problems) {
   return std::max_element(problems.begin(), problems.end(), earlier)->context();
 }
 
+// The trades of a book, each with the problem that it is alone.
+struct CheckedBook {
+  ModelPtr model;
+  std::vector<BoundTrade> trades;
+  std::vector<Problem> each;
+
+  // Trades that are all on one asset need only that asset's own model.
+  [[nodiscard]] Problem of(const std::vector<std::size_t>& some, bool may_drop_assets) const {
+    std::vector<Label> outputs = {{"the total"}};
+    std::vector<Problem> own;
+    for (const std::size_t i : some) {
+      if (i >= trades.size()) refuse("plan was made for a book with other trades");
+      outputs.push_back({trades[i].name, std::nullopt, Role::trade,
+                         std::abs(trades[i].quantity) * each[i].unit()});
+      own.push_back(each[i]);
+      may_drop_assets = may_drop_assets && each[i].model == own[0].model;
+    }
+    Holdings held(outputs, longest(own));
+    held.unit = 0;
+    std::vector<std::tuple<CashFlowTerms, Context, double, std::size_t>> terms;
+    for (std::size_t k = 0; k < some.size(); ++k) {
+      const BoundTrade& trade = trades[some[k]];
+      const std::size_t asset = may_drop_assets ? 0 : chosen_asset(*trade.product, *model);
+      held.trades.push_back({own[k].product, own[k].maturity, asset});
+      for (const std::size_t sum : {std::size_t{0}, 1 + k})
+        held.hold(sum, trade.quantity, 0, own[k].known[0]);
+      held.unit += outputs[1 + k].unit;
+      if (own[k].terms && own[k].maturity > 0)
+        terms.emplace_back(own[k].terms, own[k].context(), trade.quantity, asset);
+    }
+    Problem book(may_drop_assets ? own[0].model : model, std::make_shared<Package>(held),
+                 held.maturity);
+    const bool is_whole = terms.size() == some.size();
+    book.terms = [terms = std::move(terms)](const CashFlowWriter& to) {
+      for (const auto& [write, on, quantity, asset] : terms) {
+        if (to.recording.size() < max_product_operations)
+          write({to.recording, on.model, on.maturity, 0, quantity, asset});
+      }
+      return true;
+    };
+    if (!is_whole) book.terms = nullptr;
+    return book;
+  }
+
+  // Trades that read only their maturity add little to a path, so those of one asset are one group.
+  [[nodiscard]] std::vector<std::vector<std::size_t>> groups() const {
+    std::map<std::tuple<std::size_t, bool, double, std::vector<double>>, std::vector<std::size_t>>
+        found;
+    for (std::size_t i = 0; i < each.size(); ++i) {
+      const Product& product = *each[i].product;
+      const std::size_t asset =
+          each[i].model == model ? max_assets : chosen_asset(*trades[i].product, *model);
+      found[{asset, product.monitors.empty(), product.is_path_dependent() ? each[i].maturity : 0,
+             product.dates}]
+          .push_back(i);
+    }
+    std::vector<std::vector<std::size_t>> listed;
+    listed.reserve(found.size());
+    for (auto& entry : found) listed.push_back(std::move(entry.second));
+    return listed;
+  }
+};
+
 inline Problem book_problem(const ModelPtr& model, const std::vector<BoundTrade>& trades) {
   if (trades.empty() || trades.size() > max_trades)
     refuse("a Book must hold 1 to ", max_trades, " trades, got ", trades.size());
-  std::vector<Problem> each;
-  std::vector<Label> outputs = {{"the total"}};
+  const auto checked = std::make_shared<CheckedBook>(CheckedBook{model, trades, {}});
+  std::vector<Problem>& each = checked->each;
   for (const BoundTrade& trade : trades) {
     try {
       require_finite("quantity", trade.quantity);
@@ -89,19 +155,13 @@ inline Problem book_problem(const ModelPtr& model, const std::vector<BoundTrade>
     } catch (const SimulationError& error) {
       throw SimulationError(error.count(), text("trade ", trade.name, ": ", error.what()));
     }
-    const double unit = std::abs(trade.quantity) * each.back().unit();
-    outputs.push_back({trade.name, std::nullopt, Role::trade, unit});
   }
-  Holdings held(outputs, longest(each));
-  held.unit = 0;
-  for (std::size_t i = 0; i < trades.size(); ++i) {
-    held.trades.push_back(
-        {each[i].product, each[i].maturity, chosen_asset(*trades[i].product, *model)});
-    for (const std::size_t sum : {std::size_t{0}, 1 + i})
-      held.hold(sum, trades[i].quantity, 0, each[i].known[0]);
-    held.unit += outputs[1 + i].unit;
-  }
-  return {model, std::make_shared<Package>(held), held.maturity};
+  std::vector<std::size_t> all(trades.size());
+  std::iota(all.begin(), all.end(), 0);
+  Problem book = checked->of(all, false);
+  book.groups = checked->groups();
+  book.part = [checked](const std::vector<std::size_t>& some) { return checked->of(some, true); };
+  return book;
 }
 
 // Its outputs are those of each trade in turn.
@@ -133,6 +193,12 @@ inline Problem maturities_problem(const ModelPtr& model, const std::vector<Bound
   Problem all(each[0].model, std::make_shared<Package>(held), held.maturity);
   for (const Problem& problem : each)
     all.rights.insert(all.rights.end(), problem.rights.begin(), problem.rights.end());
+  if (!each[0].terms) return all;
+  all.terms = [each](const CashFlowWriter& to) {
+    const std::size_t strikes = each[0].outputs();
+    const Problem& one = each[to.output / strikes];
+    return one.terms({to.recording, to.model, one.maturity, to.output % strikes, 1});
+  };
   return all;
 }
 

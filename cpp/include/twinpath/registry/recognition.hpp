@@ -11,6 +11,7 @@
 #include <utility>
 #include <vector>
 
+#include "twinpath/contracts/joint_touches.hpp"
 #include "twinpath/contracts/payoff_form.hpp"
 #include "twinpath/contracts/traced_product.hpp"
 #include "twinpath/payoffs/asian.hpp"
@@ -295,8 +296,11 @@ inline ProductPtr product_of_program(const CashFlowProgram& program) {
             std::all_of(started.observations.begin(), started.observations.end(), reads_asset)) {
           if (ProductPtr recognised = Recognition(started, on).as_package()) return recognised;
         }
-        return std::make_shared<TracedProduct>(std::make_shared<Schedule>(
-            in_stretches(with_survivals(started, on.model)), on.model.interest, on.maturity));
+        const CashFlowProgram watched = with_survivals(started, on.model);
+        const auto traced = std::make_shared<TracedProduct>(
+            std::make_shared<Schedule>(in_stretches(watched), on.model.interest, on.maturity));
+        traced->shape.fewest_steps = steps_for_joint_touches(watched, on.model, on.maturity);
+        return traced;
       });
   deferred->last_payment = program.last_payment();
   return with_cash_flows(deferred, [program](const CashFlowWriter& to) {

@@ -56,9 +56,13 @@ class BlockSampler {
       Pack sum = 0.0;
       for (const auto& [weight, payment] : present_)
         sum += weight * (payment->fine[at] - (coarse * payment->coarse[at]));
+      for (std::size_t i = 0; quantity.is_hedged && i < paths_.hedges().size(); ++i)
+        sum -= program_->hedges[i].shares[quantity.output] * paths_.hedges()[i].gains[0][at];
       return quantity.scale * sum;
     });
   }
+
+  [[nodiscard]] const LevelPaths& paths() const { return paths_; }
 
  private:
   // What one product paid on one path, for the block and output that were last asked for.

@@ -224,6 +224,7 @@ class CoupledPaths {
   }
 
   [[nodiscard]] const Path& fine() const { return fine_; }
+  Path& fine() { return fine_; }
   // Null on level 0.
   [[nodiscard]] const CoarsePath<R, Path>* coarse() const { return coarse_ ? &*coarse_ : nullptr; }
 

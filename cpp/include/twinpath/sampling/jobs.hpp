@@ -8,6 +8,8 @@
 #include <optional>
 #include <vector>
 
+#include "twinpath/interface/plan_details.hpp"
+
 namespace twinpath::detail {
 
 // Where the values of a finite difference lie. A one-sided stencil leaves out the input's own
@@ -122,17 +124,19 @@ struct ExerciseJob {
   }
 };
 
-// At most one is set, and none for a price.
+// At most one of the first three is set, and none for a price.
 struct Job {
   std::optional<DifferenceJob> difference = std::nullopt;
   std::optional<AdjointJob> adjoint = std::nullopt;
   std::optional<ExerciseJob> exercise = std::nullopt;
+  PlanDetails details = {};  // NOLINT(readability-redundant-member-init)
 
   template <class Visitor>
   void fields(const Visitor& visit) {
     visit("difference", difference);
     visit("adjoint", adjoint);
     visit("exercise", exercise);
+    visit("details", details);
   }
 
   [[nodiscard]] bool is_price() const { return !difference && !adjoint && !exercise; }

@@ -7,6 +7,7 @@
 #include <memory>
 #include <vector>
 
+#include "twinpath/learning/hedge_account.hpp"
 #include "twinpath/noise/brownian.hpp"
 #include "twinpath/sampling/coupled_paths.hpp"
 #include "twinpath/sampling/level_program.hpp"
@@ -110,6 +111,7 @@ class LevelPaths {
       for (const auto& coupled : walk.paths) {
         if (coupled) coupled->start();
       }
+      for (HedgeAccount& hedge : walk.hedges) hedge.start();
     }
   }
 
@@ -122,6 +124,7 @@ class LevelPaths {
       for (const auto& coupled : walk.paths) {
         if (coupled) coupled->list_rows(rows);
       }
+      for (HedgeAccount& hedge : walk.hedges) hedge.list_rows(rows);
     }
     return rows;
   }
@@ -130,6 +133,7 @@ class LevelPaths {
   void resume(std::size_t leg) {
     const double time = leg < legs() ? (*pauses_)[leg - 1].time : grid_->end();
     for_each_path([time](ObservedPath& path) { path.resume(time); });
+    for (HedgeAccount& hedge : walks_[0].hedges) hedge.resume(time);
   }
 
   void run_leg(std::size_t leg, const BlockSamples& block) {
@@ -144,9 +148,15 @@ class LevelPaths {
       const bool closes = slot + 1 == group_;
       advance(step, {slot, closes, step.number + 1 == steps_});
       slot = closes ? 0 : slot + 1;
-      if (!step.ends_span()) return true;
-      const Row& normal = draws_on_dates_ ? *date_noise_.next(spans_done++, 1) : zero_row;
-      for_each_path([&](ObservedPath& path) { path.reach(step.span->end, normal); });
+      if (step.ends_span()) {
+        const Row& normal = draws_on_dates_ ? *date_noise_.next(spans_done++, 1) : zero_row;
+        for_each_path([&](ObservedPath& path) { path.reach(step.span->end, normal); });
+      }
+      for (HedgeAccount& hedge : walks_[0].hedges) {
+        ObservedPath& path = walks_[0].paths[0]->fine();
+        hedge.reach(step.end(), path);
+        if (step.ends_span()) path.mark_ended(hedge.alive);
+      }
       return step.number + 1 < until;
     };
     run_time_loop(*grid_, brownian_, observe, from);
@@ -172,6 +182,8 @@ class LevelPaths {
   }
   [[nodiscard]] const Coupled& main() const { return *walks_[0].paths[0]; }
 
+  // The program's, or none above level 0.
+  [[nodiscard]] const std::vector<HedgeAccount>& hedges() const { return walks_[0].hedges; }
   [[nodiscard]] bool has(std::size_t path) const { return walks_[0].paths[path] != nullptr; }
 
   // Each is the weighted sum over the tilts, and the mean over an antithetic pair. On level 0,
@@ -201,6 +213,7 @@ class LevelPaths {
     Timeline timeline;
     LikelihoodRatios ratios;
     std::vector<std::unique_ptr<Coupled>> paths;
+    std::vector<HedgeAccount> hedges;
     const Tilts* tilts;
     std::size_t tilt;
     Rows shifted;
@@ -219,6 +232,8 @@ class LevelPaths {
           paths[i] = std::make_unique<Coupled>(program.paths[i], program.maturity, program.noises(),
                                                refinement);
       }
+      for (std::size_t i = 0; noise.level == 0 && i < program.hedges.size(); ++i)
+        hedges.emplace_back(program.hedges[i].hedge, *program.main().model, program.main().stepper);
     }
 
     void advance(double t, double h, const Row* dw, const Row* uniform,
@@ -226,6 +241,7 @@ class LevelPaths {
       if (tilts->paths() > 1) dw = tilted(t, h, dw);
       timeline.advance(t, h, dw, uniform, [&](const Segment& segment) {
         if (segment.jumping != nullptr) ratios.jump(*segment.jump_draws);
+        for (HedgeAccount& hedge : hedges) hedge.trade(t, t + h, segment, paths[0]->fine());
         for (const auto& coupled : paths) {
           if (coupled) coupled->follow(segment, position);
         }

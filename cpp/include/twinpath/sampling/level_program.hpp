@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "twinpath/learning/learned_hedge.hpp"
 #include "twinpath/noise/area.hpp"
 #include "twinpath/noise/tilt.hpp"
 #include "twinpath/random/sobol_table.hpp"
@@ -30,9 +31,21 @@ struct Quantity {
   double scale = 1;
   // Unless this is set, the quantity is the fine paths' less the coarse paths'.
   bool fine_only = false;
+  // Whether its output's share of each learned hedge is taken off.
+  bool is_hedged = false;
+};
+
+// A learned hedge on the first of the paths.
+struct HeldHedge {
+  LearnedHedge hedge;
+  // By output, as in HedgeAmounts.
+  std::vector<double> shares;
 };
 
 struct LevelProgram {
+  // In a leg.
+  static constexpr std::int64_t fewest_steps = 12;
+
   // The priced model's, then its twins', all on the same noise.
   std::vector<PathSpec> paths;
   // The quantities of one output should be neighbours, so that each payment is worked out once.
@@ -45,6 +58,10 @@ struct LevelProgram {
   std::vector<double> key_dates;
   // Those on which whole samples may end. Runs on common random numbers must have the same.
   std::vector<double> ending_dates;
+  // About what a sample then costs, as a fraction of the cost of whole paths.
+  double stepped = 1;
+  // Their means are zero on every grid, so only level 0 holds them.
+  std::vector<HeldHedge> hedges;
   int refinement = 2;
   // 0 for pseudo-random numbers.
   int replicates = 0;
@@ -58,7 +75,8 @@ struct LevelProgram {
   [[nodiscard]] const PathSpec& main() const { return paths.front(); }
   [[nodiscard]] std::size_t noises() const {
     std::size_t areas = 0;
-    for (const PathSpec& path : paths) areas = std::max(areas, path.reads_area ? 1 : path.areas);
+    for (const PathSpec& path : paths)
+      areas = std::max(areas, path.reads_area ? 1 : path.areas + path.spare_noises);
     return main().noises() + areas;
   }
 
@@ -101,7 +119,6 @@ struct LevelProgram {
   // The points of a level's grid at which its paths pause, so that those that have ended can be
   // packed away. They cut it into legs, each long enough to be worth that.
   [[nodiscard]] std::vector<GridPoint> pauses(int level) const {
-    constexpr std::int64_t fewest_steps = 12;
     if (ending_dates.empty()) return {};
     std::vector<GridPoint> found;
     // Each pause takes one of a noise's Sobol dimensions.
@@ -121,6 +138,10 @@ struct LevelProgram {
         found.push_back(point);
     }
     return found;
+  }
+
+  [[nodiscard]] double fraction_stepped(int level) const {
+    return !ending_dates.empty() && steps(level) >= 2 * fewest_steps ? stepped : 1;
   }
 
   // Time steps for one sample of one path and all its partners. A jump adds one.
@@ -148,7 +169,9 @@ struct LevelProgram {
     double work = 0;
     for (std::size_t i = 0; i < paths.size(); ++i)
       work += runs_on(level, i) ? paths[i].work(outputs) : 0;
-    return (path_cost(level, false) * work) + extra_cost(level == 0, outputs);
+    for (const HeldHedge& held : hedges) work += level == 0 ? held.hedge.work() : 0;
+    return fraction_stepped(level) *
+           ((path_cost(level, false) * work) + extra_cost(level == 0, outputs));
   }
 };
 

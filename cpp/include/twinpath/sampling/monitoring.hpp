@@ -96,7 +96,7 @@ class Monitoring {
   // All the paths must have reached `time`.
   [[nodiscard]] R value(const Monitor& monitor, double time, ObservedBlockOf<R>& paths) const {
     if (noise_ && monitor.kind == Monitor::Kind::noise) return *noise_;
-    const Indices index = indices_.at(index_of(monitor, spec_->monitors));
+    const Indices index = indices_.at(spec_->monitor_index.at(monitor));
     record_for(monitor.asset, time_);
     if (monitor.needs_bridge()) {
       const Watched& one = watched_[index.watched];

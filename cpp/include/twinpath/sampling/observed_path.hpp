@@ -1,6 +1,7 @@
 // A block of monitored paths, with a ledger for each product.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <optional>
 #include <utility>
@@ -62,6 +63,17 @@ class ObservedPath final : public MonitoredPath<Row> {
   void mark_alive(Row& alive) const {
     for (const Ledger& ledger : ledgers_)
       ledger.product().mark_alive(time_, ledger.rows.data(), alive);
+  }
+
+  // Sets `alive` to 0 on the paths whose first product has just ended.
+  void mark_ended(Row& alive) const {
+    const PayoffEvaluator& product = ledgers_[0].product();
+    const std::vector<double>& dates = product.ending_dates;
+    const auto date = std::lower_bound(dates.begin(), dates.end(), time_ - slack_);
+    if (date == dates.end() || *date > time_ + slack_) return;
+    Row lives{};
+    product.mark_alive(time_, ledgers_[0].rows.data(), lives);
+    assign(alive, [&](At at) { return alive[at] * lives[at]; });
   }
 
   void finish(Row& failed_lanes) {

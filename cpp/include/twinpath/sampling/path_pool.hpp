@@ -26,12 +26,12 @@ inline std::uint64_t blocks_in_a_pool(const LevelProgram& program, int level) {
   return blocks;
 }
 
-// About what a sample costs in a pool, as a fraction of the cost of whole paths. It is measured on
-// one block of level 0.
-inline double fraction_stepped(const LevelProgram& program, Team& team) {
+// LevelProgram::stepped, from one block of paths on fixed noise.
+inline double measure_stepped(const LevelProgram& program) {
   // Packing takes time, and leaves some lanes idle.
   constexpr double overhead = 0.15;
-  if (program.pauses(0).empty()) return 1;
+
+  Team team({});
   const LevelNoise noise(program, 0);
   LevelPaths paths(program, noise, team);
   paths.start(0);

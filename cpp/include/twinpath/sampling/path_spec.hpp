@@ -32,9 +32,7 @@ class PathSpec {
 
   // Products that ask for the same monitor share it.
   void add(EvaluatorPtr product) {
-    for (const Monitor& monitor : product->monitors) {
-      if (index_of(monitor, monitors) == monitors.size()) monitors.push_back(monitor);
-    }
+    for (const Monitor& monitor : product->monitors) monitor_index.add(monitor, monitors);
     for (const std::size_t asset : bridged_assets(product->monitors)) {
       if (locals.count(asset) == 0) locals[asset] = model->local_diffusion(asset);
     }
@@ -48,7 +46,10 @@ class PathSpec {
 
   // The work of one of its steps with so many outputs, in plain time steps.
   [[nodiscard]] double work(std::size_t outputs) const {
-    double total = stepper.paths;
+    // The first monitor counts as part of the step.
+    constexpr double work_of_a_monitor = 0.12;
+    double total = stepper.paths +
+                   (work_of_a_monitor * std::max(static_cast<double>(monitors.size()) - 1, 0.0));
     for (const EvaluatorPtr& product : products)
       total += product->work_per_output * static_cast<double>(outputs);
     return total;
@@ -95,10 +96,13 @@ class PathSpec {
   bool reads_area = false;
   // How many areas it reads as the stepper's `step_with_areas`.
   std::size_t areas = 0;
+  // Those of its stepper, if its step is the one that reads them.
+  std::size_t spare_noises = 0;
   // The rate at which a coarse path is pulled toward the fine one.
   double spring = 0;
   std::vector<EvaluatorPtr> products;
   Monitors monitors;
+  MonitorIndex monitor_index;
   // By asset, for those that need it.
   std::map<std::size_t, LocalDiffusion> locals;
 };

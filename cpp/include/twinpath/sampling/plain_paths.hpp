@@ -3,7 +3,6 @@
 #pragma once
 
 #include <cstddef>
-#include <vector>
 
 #include "twinpath/models/model.hpp"
 #include "twinpath/noise/timeline.hpp"
@@ -12,13 +11,6 @@
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
-
-// The same state on every path.
-inline Rows filled_rows(const std::vector<double>& state) {
-  Rows rows(state.size());
-  for (std::size_t i = 0; i < state.size(); ++i) rows[i].fill(state[i]);
-  return rows;
-}
 
 class PlainPaths : public PathBlock {
  public:

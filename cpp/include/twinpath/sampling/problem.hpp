@@ -5,11 +5,13 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <utility>
 #include <vector>
 
+#include "twinpath/learning/hedge_layout.hpp"
 #include "twinpath/products/exercise_right.hpp"
 #include "twinpath/sampling/observed_path.hpp"
 
@@ -26,11 +28,17 @@ struct Problem {
   // One for each output, if the product may be exercised early. All else here describes it as if it
   // were held to maturity.
   std::vector<ExerciseRight> rights;
+  // Its cash flows as a program, if they can be written so.
+  CashFlowTerms terms;
+  // For a book: its trades in groups that have the same dates, and the book of only some trades.
+  std::vector<std::vector<std::size_t>> groups;
+  std::function<Problem(const std::vector<std::size_t>&)> part;
 
   // A product that says when it pays needs no horizon.
   Problem(ModelPtr priced_under, const ProductPtr& priced, std::optional<double> horizon)
       : model(std::move(priced_under)),
-        maturity(horizon.value_or(priced->last_payment.value_or(0))) {
+        maturity(horizon.value_or(priced->last_payment.value_or(0))),
+        terms(priced->cash_flows) {
     if (!horizon && !priced->last_payment) refuse("maturity must be given for this payoff");
     check_horizon(*model, maturity);
     discount = std::exp(-model->interest.until(maturity));
@@ -89,6 +97,31 @@ struct Problem {
     return answers_->fits.get(held, fit);
   }
 
+  // Those of one price. A product that cannot write them is taken to pay the state on its dates.
+  [[nodiscard]] const CashFlowProgram& cash_flows(std::size_t output) const {
+    return answers_->programs.get(output, [&] {
+      CashFlowRecording recording(static_cast<std::int64_t>(model->assets));
+      const CashFlowWriter to{recording, *model, maturity, output, 1};
+      if (terms) terms(to);
+      for (std::size_t i = 0; !terms && i < model->assets; ++i)
+        to.pay(maturity, to.state(maturity, i));
+      return recording.finish();
+    });
+  }
+
+  // Keeps LevelProgram::stepped for a product.
+  template <class Measure>
+  [[nodiscard]] double stepped(const ProductPtr& held, const Measure& measure) const {
+    return answers_->stepped.get(held, measure);
+  }
+
+  // Keeps what a hedge of one output reads, on a grid with so many steps.
+  template <class LayOut>
+  [[nodiscard]] const std::shared_ptr<const HedgeLayout>& hedge_layout(
+      std::size_t output, std::int64_t steps, const LayOut& lay_out) const {
+    return answers_->layouts.get({output, steps}, lay_out);
+  }
+
   // A grid with so many base steps, and a point at each of the product's dates and the model's
   // events. The model's other dates are optional, as finding them may take a search.
   [[nodiscard]] Grid grid(std::int64_t steps, bool with_model_dates = true,
@@ -114,6 +147,9 @@ struct Problem {
     Memo<std::pair<ProductPtr, Offer>, std::optional<Substitute>> substitutes;
     Memo<Conditioning, EvaluatorPtr> evaluators;
     Memo<ProductPtr, ProductPtr> fits;
+    Memo<std::size_t, CashFlowProgram> programs;
+    Memo<ProductPtr, double> stepped;
+    Memo<std::pair<std::size_t, std::int64_t>, std::shared_ptr<const HedgeLayout>> layouts;
   };
   std::shared_ptr<Answers> answers_ = std::make_shared<Answers>();
 

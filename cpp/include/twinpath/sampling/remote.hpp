@@ -21,4 +21,11 @@ using RemoteTasks = std::function<std::vector<Tally>(
 // Called once the estimator is fully chosen, since workers need it to rebuild the plan.
 using Cluster = std::function<RemoteTasks(const Estimator&, std::uint64_t seed, const Job& job)>;
 
+// Null without a cluster.
+inline RemoteTasks remote_on(const Cluster& cluster, const Settings& settings, std::uint64_t seed,
+                             Job job = {}) {
+  job.details = settings.details;
+  return cluster ? cluster(estimator_of(settings), seed, job) : nullptr;
+}
+
 }  // namespace twinpath::detail

@@ -70,7 +70,7 @@ inline Hierarchy adjoint_hierarchy(const GreekSetting& setting, const AdjointPla
     hierarchy.weak_order = plan.smoothed.order;
   } else {
     hierarchy.refinement = settings.refinement;
-    hierarchy.is_unbiased = !settings.single_level() && !plan.refines_steps;
+    hierarchy.knows_bias = !settings.single_level() && !plan.refines_steps;
     hierarchy.max_levels =
         plan.refines_steps ? std::min(settings.max_levels, plan.possible_levels()) : 1;
     // A bridge reads the slope of a surface, whose jumps a path's derivative misses.

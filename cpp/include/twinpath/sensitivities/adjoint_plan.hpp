@@ -50,10 +50,10 @@ struct AdjointPlan {
     return plan;
   }
 
-  AdjointPlan(const ModelPtr& model, CashFlowSheet flows, const Settings& chosen, double maturity)
+  AdjointPlan(const ModelPtr& model, CashFlowSheet flows, Settings chosen, double maturity)
       : sheet(std::move(flows)),
         smoothed(sheet.program),
-        settings(chosen),
+        settings(std::move(chosen)),
         order_(by_date(sheet.program.observations)) {
     std::vector<Observation> observations;
     observations.reserve(order_.size());

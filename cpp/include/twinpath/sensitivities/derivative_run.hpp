@@ -45,11 +45,11 @@ struct GreekSetting {
   // Scales the first bump or ramp to an rtol below 1e-2. Their bias falls as their width squared.
   [[nodiscard]] double narrowing() const { return std::sqrt(std::min(100 * rtol, 1.0)); }
   [[nodiscard]] double budget() const {
-    return std::max((max_cost - team.work_done()) / sharers, 1.0);
+    return std::max(std::min(max_cost - team.work_done(), team.work_left()) / sharers, 1.0);
   }
   [[nodiscard]] RemoteTasks remote(const Settings& settings, std::uint64_t stream,
                                    const Job& job) const {
-    return cluster ? cluster(estimator_of(settings), stream, job) : nullptr;
+    return remote_on(cluster, settings, stream, job);
   }
 };
 
@@ -128,7 +128,7 @@ using DerivativeRuns = std::vector<std::unique_ptr<DerivativeRun>>;
 // A caller's fixed count of paths is sampled once, and then there is no more to do.
 inline Result run_driver(Driver& driver, const Settings& settings, std::string& obstacle) {
   Result result =
-      settings.paths ? driver.run_fixed(static_cast<double>(*settings.paths)) : driver.run();
+      settings.paths ? driver.run_fixed({static_cast<double>(*settings.paths)}) : driver.run();
   if (settings.paths) obstacle = "Raise paths, or leave it out to let the tolerance decide.";
   if (!result.converged) obstacle = driver.advice();
   return result;

@@ -85,7 +85,7 @@ class DifferencePlans {
 
   std::optional<Settings> settings_for(Candidate candidate) {
     const Problem& problem = *problem_;
-    if (candidate == Candidate::as_for_price) return default_settings(run_);
+    if (candidate == Candidate::as_for_price) return default_forecast(run_).settings;
     Settings settings = settings_by_rule(run_);
     if (candidate == Candidate::unconditioned)
       return settings.conditional ? std::optional(settings_by_rule(run_, {}, false)) : std::nullopt;

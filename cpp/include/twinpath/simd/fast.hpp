@@ -44,6 +44,13 @@ TWINPATH_INLINE Pack fast_exp(const Pack& x) {
 TWINPATH_INLINE Pack fast_log(const Pack& x) { return log_series(x, short_log_coefficients); }
 #endif
 
+// Within 0.5% for |x| < 1000, and continuous.
+TWINPATH_INLINE Pack rough_power_of_two(const Pack& x) {
+  const Pack whole = as_rounded(as_rounded(x + native::rounding_shift) - native::rounding_shift);
+  const Pack rest = x - whole;
+  return scale(multiply_add(multiply_add(rest, 0.2426406871, 0.7071067812), rest, 1.0), whole);
+}
+
 // The root of max(x, 0) within 1e-12 relatively, except that 0 may give 1e-150.
 TWINPATH_INLINE Pack fast_sqrt(const Pack& x) { return rough_sqrt(at_least(x, 1e-300)); }
 

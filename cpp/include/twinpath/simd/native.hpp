@@ -235,6 +235,23 @@ TWINPATH_INLINE Doubles rough_square_root(Doubles x) {
 #endif
 }
 
+// These two are within 1e-4 relatively, for a positive normal x.
+TWINPATH_INLINE Doubles rough_inverse_root(Doubles x) {
+#ifdef TWINPATH_AVX512
+  return _mm512_maskz_rsqrt14_pd(all_lanes, x);
+#else
+  return 1.0 / square_root(x);
+#endif
+}
+
+TWINPATH_INLINE Doubles rough_reciprocal(Doubles x) {
+#ifdef TWINPATH_AVX512
+  return _mm512_maskz_rcp14_pd(all_lanes, x);
+#else
+  return 1.0 / x;
+#endif
+}
+
 // Each half, taken as signed.
 TWINPATH_INLINE Singles singles_from(Halves x) {
 #ifdef TWINPATH_SCALAR

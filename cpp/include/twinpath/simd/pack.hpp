@@ -155,6 +155,12 @@ TWINPATH_INLINE Pack sqrt(const Pack& x) {
 TWINPATH_INLINE Pack rough_sqrt(const Pack& x) {
   TWINPATH_EACH_REGISTER(Pack, native::rough_square_root(x.r[i]));
 }
+TWINPATH_INLINE Pack rough_inverse_sqrt(const Pack& x) {
+  TWINPATH_EACH_REGISTER(Pack, native::rough_inverse_root(x.r[i]));
+}
+TWINPATH_INLINE Pack rough_reciprocal(const Pack& x) {
+  TWINPATH_EACH_REGISTER(Pack, native::rough_reciprocal(x.r[i]));
+}
 TWINPATH_INLINE Pack reciprocal(const Pack& x) {
   TWINPATH_EACH_REGISTER(Pack, native::reciprocal(x.r[i]));
 }

@@ -53,6 +53,13 @@ R filled_row(double x) {
   return row;
 }
 
+// The same state on every path.
+inline Rows filled_rows(const std::vector<double>& state) {
+  Rows rows(state.size());
+  for (std::size_t i = 0; i < state.size(); ++i) rows[i].fill(state[i]);
+  return rows;
+}
+
 // Packs must never pass through memory between the operations of `body`, hence the flattening.
 template <class R = Row, class Body>
 TWINPATH_FLATTEN void for_each_pack(const Body& body) {

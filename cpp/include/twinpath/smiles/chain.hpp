@@ -6,9 +6,11 @@
 #include <cstddef>
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <utility>
 #include <vector>
 
+#include "twinpath/interface/result.hpp"
 #include "twinpath/interface/smile.hpp"
 
 namespace twinpath::detail {
@@ -57,9 +59,8 @@ struct Chain {
 // A batch's estimator with its counts of samples, which can be run again on the same noise.
 struct FrozenBatch {
   Batch batch;
-  Estimator estimator;
-  std::uint64_t seed = 0;
-  std::vector<std::uint64_t> samples;
+  // Empty if every price is known.
+  std::optional<twinpath::Plan> plan;
 };
 
 inline std::vector<double> picked(const std::vector<double>& all, const Batch& indices) {

@@ -82,9 +82,7 @@ class ChainPricer {
     for (const std::size_t i : batch)
       discounted.push_back(tolerances[i] * discount(chain.maturities[i]));
     const Result result = sample(problem_of(chain, batch), discounted, max_cost);
-    Priced priced{
-        {}, {batch, result.estimator.value_or(MLMC{}), result.seed, {}}, result.converged};
-    for (const Level& level : result.levels) priced.plan.samples.push_back(level.samples);
+    Priced priced{{}, {batch, result.plan}, result.converged};
     for (std::size_t k = 0; k < batch.size(); ++k)
       priced.prices.push_back(undiscounted(result.by_strike[k], chain.maturities[batch[k]]));
     return priced;
@@ -169,9 +167,9 @@ class ChainPricer {
     goal.by_output = tolerances;
     goal.tolerance.absolute = *std::min_element(tolerances.begin(), tolerances.end());
     Planning run(problem, goal, seed + (++runs_ * 0x9E3779B97F4A7C15U), team);
-    Result result = problem.fully_known() ? known_result(problem, {})
-                                          : sampled_result(run, std::nullopt, nullptr);
-    result.seed = run.seed;
+    Result result =
+        problem.fully_known() ? known_result(problem, {}) : sampled_result(run, std::nullopt);
+
     cost += result.cost;
     return result;
   }
@@ -188,12 +186,14 @@ class ChainPricer {
   }
 
   std::vector<double> rerun(const Problem& problem, const FrozenBatch& frozen) {
-    const Plan plan(problem, settings_of(frozen.estimator));
+    const twinpath::Plan::Run run =
+        frozen.plan ? frozen.plan->runs[0] : twinpath::Plan::Run{MLMC{}, 0, {}, {}};
+    const Plan plan(problem, frozen.plan ? settings_from(run) : settings_of(run.estimator));
     std::vector<double> prices = offsets_of(problem, plan, team);
-    const LevelProgram program = pricing_program(problem, plan, frozen.seed);
+    const LevelProgram program = pricing_program(problem, plan, run.seed);
     std::vector<SampleRange> ranges;
-    for (std::size_t level = 0; level < frozen.samples.size() && !problem.fully_known(); ++level)
-      ranges.push_back({static_cast<int>(level), 0, frozen.samples[level]});
+    for (std::size_t level = 0; level < run.samples.size() && !problem.fully_known(); ++level)
+      ranges.push_back({static_cast<int>(level), 0, run.samples[level]});
     for (const Tally& tally : Scheduler(program, team).sample(ranges)) {
       for (std::size_t i = 0; i < prices.size(); ++i)
         prices[i] += problem.known[i] ? 0 : tally.outputs[i].mean();

@@ -34,8 +34,18 @@ class NormalEquations {
     }
   }
 
+  // The sum of two unknowns' products.
+  [[nodiscard]] double product(std::size_t i, std::size_t j) const {
+    return sums_[(std::min(i, j) * stride_) + std::max(i, j)];
+  }
+
   void merge(const NormalEquations& other) {
     for (std::size_t i = 0; i < sums_.size(); ++i) sums_[i] += other.sums_[i];
+  }
+
+  // Raises one unknown's square by this fraction of itself.
+  void damp(std::size_t unknown, double fraction) {
+    sums_[unknown * (stride_ + 1)] *= 1 + fraction;
   }
 
   // The unknowns with the least squared error plus `damping` times their own squares. It is empty

@@ -35,6 +35,7 @@ struct Span {
   std::int64_t steps = 1;
 
   [[nodiscard]] double step_size() const { return (end - start) / static_cast<double>(steps); }
+  [[nodiscard]] double middle() const { return 0.5 * (start + end); }
   // From the index, so that rounding never accumulates, and the last time is exactly `end`.
   [[nodiscard]] double time(std::int64_t index) const {
     if (index == steps) return end;
@@ -96,17 +97,27 @@ struct Grid {
     auto span = spans.begin();
     for (const double date : dates) {
       const std::int64_t before = taken;
-      for (; span != spans.end() && 0.5 * (span->start + span->end) < date; ++span)
-        taken += span->steps;
+      for (; span != spans.end() && span->middle() < date; ++span) taken += span->steps;
       if (taken > before) counts.push_back(taken);
     }
     return counts;
   }
 
-  [[nodiscard]] double longest_step() const {
+  // Of all spans, or of those whose middle lies between two times.
+  [[nodiscard]] double longest_step(double from = -infinity, double to = infinity) const {
     double longest = 0;
-    for (const Span& span : spans) longest = std::max(longest, span.step_size());
+    for (const Span& span : spans) {
+      if (span.middle() > from && span.middle() < to) longest = std::max(longest, span.step_size());
+    }
     return longest;
+  }
+
+  // The mean over time of a power of the step.
+  [[nodiscard]] double mean_step_to_the(double power) const {
+    double sum = 0;
+    for (const Span& span : spans)
+      sum += (span.end - span.start) * std::pow(span.step_size(), power);
+    return sum / end();
   }
 
   [[nodiscard]] Grid refined(int refinement, int level) const {

@@ -79,6 +79,9 @@ struct Stepper {
   // Set if the scheme can read each noise's space-time area, as further rows of dw. `step` takes
   // them as zero.
   Kernel step_with_areas;
+  // A step with less bias, which reads so many more Brownian motions after the model's, if any.
+  Kernel step_with_spares;
+  std::size_t spare_noises = 0;
   // The diffusion times dw. It is set only where a change of the noise may steer a path.
   Kernel noise;
   // Applies the jumps that end a piece of a step. Empty if the model has none. dw[0] has their log

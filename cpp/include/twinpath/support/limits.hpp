@@ -8,6 +8,7 @@
 namespace twinpath::detail {
 
 inline constexpr double infinity = std::numeric_limits<double>::infinity();
+inline constexpr double pi = 3.14159265358979324;
 
 inline constexpr std::int64_t max_steps = 4'194'304;
 // The finest base grid that leaves room for two more levels at the usual refinement.

@@ -19,6 +19,16 @@ class Memo {
     return last_->value;
   }
 
+  template <class Condition>
+  void forget_if(const Condition& condition) {
+    for (std::unique_ptr<Entry>* entry = &last_; *entry;) {
+      if (condition((*entry)->value))
+        *entry = std::move((*entry)->earlier);
+      else
+        entry = &(*entry)->earlier;
+    }
+  }
+
  private:
   struct Entry {
     Value value;

@@ -77,7 +77,24 @@ class Team {
 
   void add_work_done(double steps) { done_ += static_cast<std::uint64_t>(steps); }
   [[nodiscard]] double work_done() const { return static_cast<double>(done_); }
-  void expect_more_work(double steps) { total_ = static_cast<double>(done_) + steps; }
+  void expect_more_work(double steps) { total_ = static_cast<double>(done_) + steps + later_work; }
+
+  // The steps that the time left allows, at the pace so far.
+  [[nodiscard]] double work_left() const {
+    // Later work may be slower, and no round of samples is cut short.
+    constexpr double margin = 0.95;
+    // Before any is measured, in steps a second.
+    constexpr double usual_pace = 1e8;
+    const double seconds = stopwatch_.seconds();
+    const double pace = done_ > 0 ? static_cast<double>(done_) / seconds : usual_pace;
+    return max_seconds ? std::max((margin * *max_seconds) - seconds, 0.0) * pace : infinity;
+  }
+
+  // Whether the caller gave a budget, which is then spent even where the tolerance is out of reach.
+  bool has_budget = false;
+  std::optional<double> max_seconds;
+  // What is forecast to follow the present stage of a run, for its progress.
+  double later_work = 0;
 
  private:
   using Clock = std::chrono::steady_clock;
@@ -142,6 +159,7 @@ class Team {
     }
   }
 
+  Stopwatch stopwatch_;
   int threads_;
   std::function<void(const Progress&)> progress_;
   std::thread::id owner_ = std::this_thread::get_id();

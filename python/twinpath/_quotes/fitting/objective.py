@@ -52,6 +52,14 @@ class Objective:
         self._point, self._level = point, float(np.median(targets.vol))
         self.failure: Exception | None = None
         self._last: tuple[bytes, FloatArray | None] = (b"", None)
+        self._gaps: FloatArray | float = 0.0
+
+    def agree_with(self, other: Objective, point: FloatArray) -> None:
+        """Add to each price its gap from the other's at this point, and take the other's misfit."""
+        theirs, ours = other.prices(point), self.prices(point)
+        if theirs is None or ours is None:
+            raise other.failure or self.failure or ValueError("the prices are infinite or NaN")
+        self._gaps, self._last, self.misfit = self._gaps + theirs - ours, (b"", None), other.misfit
 
     def prices(self, point: FloatArray) -> FloatArray | None:
         """Return None where the model is refused or its paths fail, so the search steps back."""
@@ -61,10 +69,15 @@ class Objective:
                 found = np.concatenate(
                     [_core.replay(model, *batch, self._settings) for batch in self._batches]
                 )
-                self._last = key, found if math.isfinite(found.sum()) else None
+                self._last = key, found + self._gaps if math.isfinite(found.sum()) else None
             except (ValueError, OverflowError, SimulationError) as error:
                 self._last, self.failure = (key, None), error
         return self._last[1]
+
+    def errors(self, point: FloatArray) -> FloatArray:
+        """Return the weighted errors in volatility, or infinities where there are no prices."""
+        prices = self.prices(point)
+        return np.full(self._count, np.inf) if prices is None else self.misfit(prices)[0]
 
     @functools.cached_property
     def scales(self) -> FloatArray:

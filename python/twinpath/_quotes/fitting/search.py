@@ -2,6 +2,9 @@
 
 Without a formula, a stage freezes one plan and its noise, which makes the prices a smooth function
 of the parameters. Each stage starts where the last ended, on a tighter tolerance.
+
+Where only cash dividends stand in the way of a formula, the search runs on the model that pays them
+in proportion. Simulation then gives the gaps between the two, which change little with the point.
 """
 
 from __future__ import annotations
@@ -14,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import least_squares, lsq_linear
 
+from twinpath import _core
 from twinpath._arguments import FloatArray
 from twinpath._errors import SimulationError
 from twinpath._quotes.fitting.objective import Objective
@@ -22,6 +26,9 @@ from twinpath._quotes.fitting.unknowns import Unknowns
 
 # The tolerances of the stages of a simulated fit, as multiples of the last.
 _STAGES = (12, 4, 1)
+# The same where only gaps are simulated. Those change by at most about a quarter of any move in the
+# volatilities.
+_GAP_STAGES, _GAP_SLOPE = (4, 1, 1, 1), 0.25
 # Noise this far below the misfit adds a thousandth to its square, so no later stage is needed.
 _NEGLIGIBLE_NOISE = 0.03
 # The first stage's budget, in time steps for each maturity. A poor start could otherwise cost more
@@ -67,6 +74,8 @@ class Search:
     def run(self) -> Found:
         """Return the best point of several starts."""
         tol = self._settings["tol"]
+        if (proxy := self._in_proportion()) is not None:
+            return self._by_way_of(Search(proxy, self._targets, self._settings, self._tick))
         best, objective = self._best_of_starts(_STAGES[0] * tol)
         if not objective.noise:
             return best
@@ -79,6 +88,36 @@ class Search:
             slopes = slopes or objective
             best = self._descend(objective, slopes, best.point)
             if objective.noise < _NEGLIGIBLE_NOISE * best.error:
+                break
+        return best
+
+    def _in_proportion(self) -> Unknowns | None:
+        """Return the unknowns with no cash in their dividends, if that gives them a formula."""
+        model = self._unknowns.encoded(next(self._unknowns.starts()))
+        paid = model.get("dividend")
+        if not isinstance(paid, dict) or not np.any(paid.get("cash", 0)):
+            return None
+        after = np.array(_core.forwards(model, paid["times"], 1.0, self._settings))
+        kept = (1 - np.array(paid["fraction"])) * after / (after + paid["cash"])
+        changed = paid | {"cash": [0.0] * len(after), "fraction": (1 - kept).tolist()}
+        try:
+            chain = self._targets.batches()[0].chain()
+            _core.replay(model | {"dividend": changed}, chain, None, self._settings)
+        except ValueError:
+            return None
+        return self._unknowns.with_dividends(changed)
+
+    def _by_way_of(self, proxy: Search) -> Found:
+        """Minimise the proxy's errors plus the gaps, until new gaps would make no difference."""
+        tol, max_cost = self._settings["tol"], self._settings["max_cost"]
+        best, objective = proxy._best_of_starts(tol)
+        for looseness in _GAP_STAGES:
+            before = best.point
+            objective.agree_with(self._objective(before, looseness * tol, max_cost), before)
+            start = objective.errors(before)
+            best = proxy._descend(objective, objective, before)
+            moved = objective.errors(best.point) - start
+            if looseness == 1 and _GAP_SLOPE * math.sqrt(np.mean(moved**2)) < tol:
                 break
         return best
 
@@ -131,8 +170,7 @@ class Search:
 
         # The unknown is the move from the start, so that SciPy's first trust region has radius 1.
         def errors(move: FloatArray) -> FloatArray:
-            prices = objective.prices(start + move)
-            return np.full(count, np.inf) if prices is None else objective.misfit(prices)[0] / unit
+            return objective.errors(start + move) / unit
 
         def jacobian(move: FloatArray) -> FloatArray:
             nonlocal last, matrix

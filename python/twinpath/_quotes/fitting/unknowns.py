@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import math
 from collections.abc import Iterator
@@ -166,6 +167,12 @@ class Unknowns:
             name: {**self._encoded[name], "values": new} if isinstance(new, list) else new
             for name, new in values.items()
         }
+
+    def with_dividends(self, dividends: dict[str, Any]) -> Unknowns:
+        """Return the same unknowns, of a model that is encoded with other dividends."""
+        other = copy.copy(self)
+        other._encoded = self._encoded | {"dividend": dividends}
+        return other
 
     def model(self, point: FloatArray) -> Model:
         """Return the model at a point."""
