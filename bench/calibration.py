@@ -10,6 +10,7 @@ import argparse
 import io
 import statistics
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from time import process_time
 from typing import Any
@@ -99,6 +100,18 @@ def parametric(path: Path) -> None:
         }
         for name, seconds in best_times(jobs).items():
             print(f"{type(start).__name__}, {name}: error {jobs[name]():.3f} in {seconds:.4f} s")
+
+
+def with_cash_dividends(path: Path) -> None:
+    quotes, market = market_of(path)
+    cash = tp.Dividends(0.2 + np.arange(12) / 2, cash=0.0175 * market["spot"])
+    for start in (tp.Heston(**market, **START), tp.Bates(**market, **BATES)):
+        fit = partial(tp.calibrate, quotes=quotes, market="model", seed=1, threads=1)
+        jobs = {paid: partial(fit, replace(start, dividend=paid)) for paid in (0.035, cash)}
+        with_yield, with_cash = best_times(jobs, rounds=2).values()
+        print(
+            f"{type(start).__name__}: {with_yield:.3f} s with a yield, {with_cash:.2f} s with cash"
+        )
 
 
 def quantlib_surface(quotes: tp.Quotes, spot: float) -> Any:
@@ -246,4 +259,5 @@ if __name__ == "__main__":
         if arguments.parametric:
             parametric(arguments.parametric)
         if arguments.surface:
+            with_cash_dividends(arguments.surface)
             surfaces(arguments.surface)

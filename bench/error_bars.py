@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 import twinpath as tp
-from cases import exercise, greeks, market, sdes, term_sheets
+from cases import desk, exercise, greeks, market, sdes, term_sheets
 from cases.fitted import fitted_cases
 from cases.greeks import GAMMA
 from cases.reference import CASES, Case
@@ -96,6 +96,12 @@ def product_runs(cases: dict[str, term_sheets.Case]) -> list[tuple[Case, float, 
     return [(Case(name, *case), looser.get(name, 1), None) for name, case in cases.items()]
 
 
+def desk_runs(pattern: str) -> list[tuple[Any, float, None]]:
+    """The known prices' own errors, about a quarter of a basis point, count against the result."""
+    cases = [Case(cell, *desk.case_of(cell)) for cell in desk.PRICES if re.search(pattern, cell)]
+    return [(case, desk.BASIS_POINT / case.tol, None) for case in cases]
+
+
 def exercise_runs() -> list[tuple[Case, float, None]]:
     """The five assets' known price is too rough to measure an error against."""
     cases = exercise.CASES | exercise.FITTED
@@ -158,6 +164,9 @@ def greek_ratio(name: str, wrt: object, method: str | None) -> float:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fitted", nargs="?", const=".", help="the grid, or a pattern for cells")
+    parser.add_argument(
+        "--desk", nargs="?", const=".", help="the desk grid, or a pattern for cells"
+    )
     parser.add_argument("--products", action="store_true", help="the term sheets")
     parser.add_argument("--market", action="store_true", help="market data and several assets")
     parser.add_argument("--greeks", action="store_true", help="derivatives, by both methods")
@@ -167,6 +176,8 @@ if __name__ == "__main__":
     asked = parser.parse_args()
     SEEDS = range(asked.seeds)
     runs = fitted_runs(asked.fitted) if asked.fitted else RUNS
+    if asked.desk:
+        runs = desk_runs(asked.desk)
     if asked.sdes:
         runs = sde_runs()
     if asked.exercise:

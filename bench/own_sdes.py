@@ -8,8 +8,9 @@ from functools import partial
 import numpy as np
 
 import twinpath as tp
+from cases.fitted import INDEX_HESTON
 from cases.sdes import CASES, sde, wavy_drift
-from cases.workloads import PAPER
+from cases.workloads import PAPER, heston_as_sde
 from timing import best_times, run_parts
 
 SEEDS = range(8)
@@ -27,6 +28,37 @@ def defaults() -> None:
             f"{max(abs(run.value - case.price()) / run.rmse for run in runs):8.1f}  "
             f"{', '.join(schemes)}{'' if all(run.converged for run in runs) else ' (unconverged)'}",
             flush=True,
+        )
+
+
+def written_heston() -> None:
+    """The index Heston's call, against a Numba loop with QE steps and conditioning."""
+    from peers.numba_loop import conditional_heston_call
+
+    m, call, tol, paths = INDEX_HESTON, tp.Call(100), 3e-3, 200_000
+    in_logarithm = tp.SDE(
+        x0=[np.log(m.spot), m.v0],
+        rate=m.rate,
+        drift=lambda t, x, eps: [m.rate - x[1] / 2, m.kappa * (m.theta - x[1])],
+        diffusion=lambda t, x, eps: np.sqrt(np.maximum(x[1], 0)) * np.array([1, m.xi]),
+        correlation=[[1, m.rho], [m.rho, 1]],
+    )
+    of_logarithm = tp.Terminal(lambda x: np.maximum(np.exp(x[0]) - 100, 0))
+    price = partial(tp.price, maturity=1, tol=tol, threads=1)
+    jobs = {
+        "in the price": lambda: [price(heston_as_sde(m), call, seed=seed) for seed in SEEDS],
+        "in the logarithm": lambda: [
+            price(in_logarithm, of_logarithm, seed=seed) for seed in SEEDS
+        ],
+        "Numba": partial(conditional_heston_call, m, 100.0, paths, 16),
+    }
+    times = best_times(jobs, rounds=3)
+    # Its 16 steps are not charged for their bias.
+    theirs = times.pop("Numba") * jobs["Numba"]().var() / paths / tol**2
+    for name, seconds in times.items():
+        own = seconds / len(SEEDS)
+        print(
+            f"{name:18}{own:8.4f} s, and Numba {theirs:.2f} s, or {theirs / own:.0f} times as long"
         )
 
 
@@ -137,5 +169,5 @@ def extrapolation() -> None:
 
 
 if __name__ == "__main__":
-    parts = (defaults, twin, strong, extrapolation)
+    parts = (defaults, written_heston, twin, strong, extrapolation)
     run_parts(__doc__, {part.__name__: part for part in parts})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,6 +11,7 @@ from functools import partial
 import numpy as np
 
 import twinpath as tp
+from cases.desk import MARKETS
 from cases.fitted import INDEX_HESTON
 from cases.term_sheets import ATHENA, CASES, HESTON, NOTES, Case, Note, autocallable, every
 from timing import best_times, run_parts, timed
@@ -163,12 +165,49 @@ def books() -> None:
             )
 
 
+def _dated_trades(count: int) -> dict[int, tuple]:
+    """Return vanillas, Asians, weekly barriers and autocallables, each on dates of its own."""
+    random, trades = np.random.default_rng(1), {}
+    for name in range(count):
+        days, strike = random.integers(30, 756), random.uniform(85, 115)
+        weeks, months, quarters = (np.arange(days, 0, -gap)[::-1] / 365 for gap in (7, 30, 91))
+        payoffs = [
+            tp.Call(strike),
+            tp.Put(strike),
+            tp.AsianCall(strike, months),
+            tp.Barrier(tp.Call(strike), "up_out", 1.3 * strike, dates=weeks),
+            autocallable(quarters, [strike] * len(quarters), 8 * quarters, 65),
+        ]
+        trades[name] = (random.uniform(-2, 2), payoffs[name % len(payoffs)], days / 365)
+    return trades
+
+
+def dated_books() -> None:
+    """Each position alone gets a tolerance, and the book gets the error of their sum."""
+    trades = _dated_trades(200)
+    print(f"{'200 trades on real dates':26}{'alone, s':>9}{'book, s':>9}{'groups':>8}")
+    models = {"BlackScholes": NOTES, "local-vol": MARKETS["local-vol"], "heston": MARKETS["heston"]}
+    for (name, model), tol in itertools.product(models.items(), (0.05, 0.01)):
+        alone = [
+            (quantity, price(model, payoff, maturity, tol=tol / abs(quantity), seed=seed))
+            for seed, (quantity, payoff, maturity) in trades.items()
+        ]
+        error = np.linalg.norm([quantity * result.rmse for quantity, result in alone])
+        book = price(model, tp.Book(trades), tol=error, seed=1)
+        print(
+            f"{f'{name}, each to {tol}':26}{sum(result.seconds for _, result in alone):9.2f}"
+            f"{book.seconds:9.2f}{len(book.plan.estimators):8}",
+            flush=True,
+        )
+
+
 PARTS = {
     "prices": known_prices,
     "steps": steps,
     "dal": against_dal,
     "numba": against_numba,
     "books": books,
+    "dated": dated_books,
 }
 
 if __name__ == "__main__":

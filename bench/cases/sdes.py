@@ -134,8 +134,13 @@ def _hull_white(speed: float) -> Case:
 
 
 def _heston(model: tp.Heston, payoff: tp.Payoff, tol: float) -> Case:
+    """The cap changes no price, but keeps the equation from being run as the built-in model."""
     return Case(
-        heston_as_sde(model), payoff, 1, tol, lambda: tp.exact_price(model, tp.Call(100), 1)
+        heston_as_sde(model, cap=1e6),
+        payoff,
+        1,
+        tol,
+        lambda: tp.exact_price(model, tp.Call(100), 1),
     )
 
 

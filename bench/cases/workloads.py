@@ -30,12 +30,12 @@ def sabr_as_sde(m: tp.VarianceSABR) -> tp.SDE:
     )
 
 
-def heston_as_sde(m: tp.Heston) -> tp.SDE:
-    """Fully truncated, as in the built-in Euler scheme."""
+def heston_as_sde(m: tp.Heston, cap: float | None = None) -> tp.SDE:
+    """Fully truncated, as in the built-in Euler scheme. A cap is on the variance in the noise."""
     across = np.sqrt(1 - m.rho**2)
 
     def diffusion(t: float, x: np.ndarray, eps: float) -> list[list[float]]:
-        vol = np.sqrt(np.maximum(x[1], 0))
+        vol = np.sqrt(np.clip(x[1], 0, cap))
         return [[vol * x[0], 0], [eps * m.rho * vol, eps * across * vol]]
 
     return tp.SDE(

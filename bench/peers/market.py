@@ -21,11 +21,17 @@ def _dal_value(
     return dal.MonteCarlo_Value(product, model, paths, "sobol", **options)["PV"]
 
 
-def dal_up_out(
-    model: tp.LocalVol, barrier: tp.Barrier, paths: int, *, risks: bool = False
+def dal_local_vol(
+    model: tp.LocalVol,
+    scripts: dict[int, str],
+    day: float,
+    paths: int,
+    *,
+    most_days: float = 30,
+    risks: bool = False,
 ) -> float:
-    """Time is stretched to make its equal periods weeks, which changes no price."""
-    stretch = barrier.dates[0] / (7 / 365)
+    """Time is stretched to make `day` one of Dal's days, which changes no price."""
+    stretch = 365 * day
     surface = model.sigma
     vols = dal.DoubleMatrix_((np.transpose(surface.values) * stretch**0.5).tolist())
     times = np.divide(surface.times, stretch).tolist()
@@ -33,11 +39,20 @@ def dal_up_out(
         "model", "EQ[A]", "USD", "W",
         dal.BSModelData_New(model.spot, 0.2, model.rate * stretch, model.dividend * stretch),
         dal.LocalVolSurfaceData_New("surface", list(surface.spots), times, vols),
+        (most_days + 1e-6) / 365,
     )  # fmt: skip
+    return _dal_value(peer, list(scripts), list(scripts.values()), paths, risks=risks)
+
+
+def dal_up_out(
+    model: tp.LocalVol, barrier: tp.Barrier, paths: int, *, risks: bool = False
+) -> float:
+    """Its equal periods are made weeks."""
     scripts = [f"IF spot() >= {barrier.level} THEN alive = 0 END"] * len(barrier.dates)
     scripts[0] = f"alive = 1 {scripts[0]}"
     scripts[-1] += f" call pays alive * MAX(spot() - {barrier.option.strike}, 0)"
-    return _dal_value(peer, [7 * (i + 1) for i in range(len(scripts))], scripts, paths, risks=risks)
+    by_day = {7 * (week + 1): script for week, script in enumerate(scripts)}
+    return dal_local_vol(model, by_day, barrier.dates[0] / 7, paths, risks=risks)
 
 
 def dal_basket(model: tp.MultiAsset, weights: list[float], strike: float, paths: int) -> float:

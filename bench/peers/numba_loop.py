@@ -139,3 +139,33 @@ def price(case: Case, paths: int, steps: int, seed: int) -> float:
     (_, covariance), (_, variance) = np.cov(paid, asset)
     controlled = paid.mean() - covariance / variance * (asset.mean() - forward)
     return math.exp(-m.rate * case.maturity) * controlled
+
+
+@numba.njit(fastmath=True)
+def _conditional_calls(random: np.random.Generator, pairs: int, steps: int, p: np.ndarray) -> tuple:
+    """Return each antithetic pair's call and forward, for a forward and a strike in p[7:]."""
+    calls, forwards, normals = np.zeros(pairs), np.zeros(pairs), np.empty(steps)
+    for pair in range(pairs):
+        for step in range(steps):
+            normals[step] = random.standard_normal()
+        for sign in (1.0, -1.0):
+            y, v, integral = 0.0, p[9], 0.0
+            for step in range(steps):
+                y, v, more = heston_step(y, v, sign * normals[step], 0.0, p)
+                integral += more
+            deviation = math.sqrt((1 - p[5] * p[5]) * integral) + 1e-12
+            forward = p[7] * math.exp(y + 0.5 * deviation * deviation)
+            up = math.log(forward / p[8]) / deviation + 0.5 * deviation
+            exercised = math.erfc((deviation - up) / math.sqrt(2))
+            calls[pair] += 0.25 * (forward * math.erfc(-up / math.sqrt(2)) - p[8] * exercised)
+            forwards[pair] += 0.5 * forward
+    return calls, forwards
+
+
+def conditional_heston_call(m: tp.Heston, strike: float, pairs: int, steps: int) -> np.ndarray:
+    """Samples of a one-year call given the variance's path, with the forward as control."""
+    forward, h = m.spot * math.exp(m.rate), 1 / steps
+    terms = [h, 0, m.kappa, m.theta, m.xi, m.rho, math.exp(-m.kappa * h), forward, strike, m.v0]
+    calls, forwards = _conditional_calls(np.random.default_rng(1), pairs, steps, np.array(terms))
+    slope = np.cov(calls, forwards)[0, 1] / forwards.var()
+    return math.exp(-m.rate) * (calls - slope * (forwards - forward))
