@@ -10,7 +10,7 @@ from twinpath._inputs.models import LocalStochasticVol, LocalVol, Model
 from twinpath._inputs.sde import SDE
 from twinpath._quotes.fitting.free import Bounds
 from twinpath._quotes.fitting.leverage import fit_leverage
-from twinpath._quotes.fitting.local_vol import fit_local_vol
+from twinpath._quotes.fitting.local_vol import LocalVolFit
 from twinpath._quotes.fitting.search import Search
 from twinpath._quotes.fitting.targets import Targets
 from twinpath._quotes.fitting.unknowns import Unknowns
@@ -26,8 +26,8 @@ def fit(
     """Return the fitted model, whether every search ended by itself, and the names on a bound."""
     targets = targets.only(targets.is_fitted)
     if isinstance(model, LocalVol):
-        sigma, converged = fit_local_vol(model, targets, tick, spread=True)
-        return dataclasses.replace(model, sigma=sigma), converged, ()
+        local = LocalVolFit(model, targets, tick, spread=True)
+        return dataclasses.replace(model, sigma=local.surface()), local.converged, ()
     if "leverage" not in free or isinstance(model, SDE):
         unknowns = Unknowns(model, free, targets)
         if len(unknowns) > len(targets.price):
@@ -48,6 +48,6 @@ def fit(
     if bare.v0 == 0:
         raise ValueError("a leverage needs a positive v0, as no multiple of zero fits the quotes")
     # A random variance makes a rough surface slow to simulate, so this one is smoother.
-    local, ended = fit_local_vol(bare, targets, tick, spread=False)
-    leverage = fit_leverage(bare, local, targets, settings, tick)
-    return dataclasses.replace(bare, leverage=leverage), converged and ended, on_bounds
+    local = LocalVolFit(bare, targets, tick, spread=False)
+    leverage = fit_leverage(bare, local.surface(), targets, settings, tick)
+    return dataclasses.replace(bare, leverage=leverage), converged and local.converged, on_bounds

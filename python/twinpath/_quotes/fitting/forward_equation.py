@@ -65,6 +65,7 @@ class ForwardEquation:
 
     def __init__(self, model: Model, least_deviation: float, reach: float) -> None:
         """Lay nodes in the log strike, out to `reach`, that resolve `least_deviation`."""
+        self._layout = least_deviation, reach
         self._encoded = encoded_for_smiles(model)
         self._dividend = getattr(model, "dividend", None)
         self._intensity = getattr(model, "jump_intensity", 0.0)
@@ -87,6 +88,10 @@ class ForwardEquation:
             intrinsic = np.maximum(forwards - strikes, 0)
             self._calls_after_a_jump = intrinsic + np.sqrt(forwards * strikes) * time_value
 
+    def under(self, model: Model) -> ForwardEquation:
+        """Return the equation of another model, on the same nodes."""
+        return ForwardEquation(model, *self._layout)
+
     def start(self) -> FloatArray:
         """Return the prices at time 0."""
         calls: FloatArray = np.maximum(1 - self.nodes, 0)
@@ -100,18 +105,25 @@ class ForwardEquation:
         units: FloatArray = np.array(forwards) * np.exp(-growth)
         return units
 
-    def steps(self, start: float, end: float) -> list[Step]:
-        """Return steps that are equal in the root of time, and cut at each cash dividend."""
+    def count(self, start: float, end: float) -> int:
+        """Return how many steps these times need between them."""
         expected = np.diff(_integral(self._intensity, np.array([start, end])))[0]
         count = max(_FIRST_STEPS * (1 - math.sqrt(start / end)), _LATER_STEPS)
-        count = max(count, 2 * expected * max(self._jump_factor, 1) / _MOST_JUMPS)
-        inner = np.linspace(math.sqrt(start), math.sqrt(end), math.ceil(count) + 1)[1:-1] ** 2
+        return math.ceil(max(count, 2 * expected * max(self._jump_factor, 1) / _MOST_JUMPS))
+
+    def steps(self, start: float, end: float, count: int) -> list[Step]:
+        """Return steps that are equal in the root of time, and cut at each cash dividend."""
+        inner = np.linspace(math.sqrt(start), math.sqrt(end), count + 1)[1:-1] ** 2
+        return self.between(np.array([start, *inner, end]))
+
+    def between(self, times: FloatArray) -> list[Step]:
+        """Return the steps between these times, cut at each cash dividend."""
         paid = self._dividend
         cash: dict[float, float] = {}
         if isinstance(paid, Dividends):
             pairs = zip(np.ravel(paid.times), np.ravel(paid.cash), strict=True)
-            cash = {time: amount for time, amount in pairs if start < time <= end}
-        times = np.unique([start, *inner, *cash, end])
+            cash = {time: amount for time, amount in pairs if times[0] < time <= times[-1]}
+        times = np.unique([*times, *cash])
         middles, ends = self.units(0.5 * (times[:-1] + times[1:])), self.units(times[1:])
         jumps = np.diff(_integral(self._intensity, times))
         return [
@@ -122,7 +134,7 @@ class ForwardEquation:
     def advance(
         self, state: FloatArray, step: Step, vol: FloatArray, slopes: FloatArray
     ) -> FloatArray:
-        """Take a step under `vol` at each node, whose derivatives are the columns of `slopes`."""
+        """Take a step under `vol` at each node, whose first derivatives are those in `slopes`."""
         state = self._jump(state, 0.5 * step.jumps)
         inertia = 2 / (step.length * np.square(vol * self.nodes))
         bands = self._mass * [inertia[:-2], inertia[1:-1], inertia[2:]] - _POLE * self._curvature
@@ -136,7 +148,9 @@ class ForwardEquation:
         change = solved(bend[:, :1])
         if state.shape[1] > 1:
             source = _banded(self._mass, (2 * inertia / vol)[:, None] * change * slopes)
-            change = np.hstack([change, solved(bend[:, 1:] + source)])
+            right = bend[:, 1:].astype(complex)
+            right[:, : slopes.shape[1]] += source
+            change = np.hstack([change, solved(right)])
         state = self._jump(state + (_RESIDUE * change).real, 0.5 * step.jumps)
         return self._pay(state, step.cash) if step.cash else state
 

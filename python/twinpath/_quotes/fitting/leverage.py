@@ -40,8 +40,8 @@ _SPACING = 0.06
 _LEAST_SHARE = 1e-3
 
 
-def _times(model: LocalStochasticVol, local: Surface, first: float) -> FloatArray:
-    """Return the surface's times. They hold each date on which the model or `local` changes."""
+def dates_of(model: LocalStochasticVol, local: Surface) -> list[float]:
+    """Return each date on which the model or `local` changes, up to the last of `local`."""
     dates = list(np.ravel(local.times))
     last = dates[-1]
     held = list(model._fields().values())
@@ -50,8 +50,13 @@ def _times(model: LocalStochasticVol, local: Surface, first: float) -> FloatArra
         dates += [*paid, *(paid * (1 - SWITCH))]
         held.append(model.dividend.rate)
     dates += [time for each in held if isinstance(each, Curve) for time in np.ravel(each.times)]
-    times = [0.0]
-    for date in sorted({date for date in dates if date <= last}):
+    return sorted({date for date in dates if date <= last})
+
+
+def _times(dates: list[float], first: float) -> FloatArray:
+    """Return the surface's times, which hold these dates."""
+    times, last = [0.0], dates[-1]
+    for date in dates:
         while times[-1] < date:
             longest = min(_GROWTH * max(times[-1], first), _LONGEST * last)
             parts = math.ceil((date - times[-1]) / longest)
@@ -110,7 +115,7 @@ def fit_leverage(
     tick: Callable[[], None],
 ) -> Surface:
     """Return the leverage under which the model's diffusion has the local volatility `local`."""
-    times = _times(model, local, targets.maturity.min())
+    times = _times(dates_of(model, local), targets.maturity.min())
     spots = _spots(model.spot, local, targets)
     encoded = encoded_for_smiles(model)
     seeds = np.random.SeedSequence(settings["seed"]).generate_state(len(times), np.uint64).tolist()

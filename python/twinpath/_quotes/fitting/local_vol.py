@@ -7,8 +7,10 @@ an accurate solution, so the surface that is fitted is the one that paths will f
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -29,15 +31,21 @@ _WING = 1.5
 # quote, or of the forward volatility if an event makes that higher.
 _LOWEST, _HIGHEST = 0.05, 2.7
 # The weights of the curvature and the slope of log sigma, per deviation, against misses as shares
-# of the volatility. They cost clean quotes about a hundredth of a point.
-_STIFFNESS, _TENSION, _WING_TENSION = 3e-3, 4e-3, 3e-2
-# A miss of this share counts twenty times, so one that arbitrage forces is spread out.
-_LARGE_MISS, _STRESS = 1e-2, 38
-# Chasing arbitrage makes a surface ragged, and paths slow. Where the worst miss is above the first
-# share, the surface is smoothed for as long as that grows by less than the second.
-_FORCED_MISS, _SLACK = 2e-3, 0.12
+# of the volatility. They are so light that a quoted option owes nearly all its vega to its own
+# quote.
+_STIFFNESS, _TENSION, _WING_TENSION = 5e-4, 7e-4, 5e-3
+# A miss of this share counts five times, so one that arbitrage forces is spread out. One of a fifth
+# of it counts as it is, so the fit of clean quotes is all but linear in them.
+_LARGE_MISS, _STRESS = 5e-3, 8
+# Chasing arbitrage or noise makes a surface ragged, and paths slow. So a sum of squared errors
+# counts by its logarithm beyond this size, for fits with and without that stress.
+_FORCED, _FORCED_UNSTRESSED = 2e-4, 3e-6
 # As a share of the forward. The equation's relative error grows where prices are below this.
 _LEAST_PRICE = 1e-9
+# A search ends when a step gains this fraction. The last one must end so closely that the surface
+# is a smooth function of the quotes.
+_ROUGHLY, _CLOSELY = 1e-2, 1e-10
+_ON_BOUND = 1e-4
 
 
 def _thinned(values: FloatArray, most: int) -> FloatArray:
@@ -51,7 +59,7 @@ def _wanted_knots(strikes: FloatArray, deviation: float) -> FloatArray:
     return np.array([strikes.min() / beyond, *strikes, strikes.max() * beyond])
 
 
-def _hats(knots: FloatArray, points: FloatArray) -> FloatArray:
+def hats(knots: FloatArray, points: FloatArray) -> FloatArray:
     """Return the matrix that interpolates linearly, and stays flat outside the knots."""
     return np.array([np.interp(points, knots, row) for row in np.eye(len(knots))]).T
 
@@ -70,110 +78,205 @@ def _roughness(places: FloatArray) -> FloatArray:
 
 def _stressed(misses: FloatArray, stress: float) -> tuple[FloatArray, FloatArray]:
     """Return the misses with the large ones made larger, and the slopes of that."""
-    share = misses**2 / (misses**2 + _LARGE_MISS**2)
-    return misses * (1 + stress * share), 1 + stress * share * (3 - 2 * share)
+    share = misses**4 / (misses**4 + _LARGE_MISS**4)
+    return misses * (1 + stress * share), 1 + stress * share * (5 - 4 * share)
 
 
-class _Slice:
-    """The fit of one maturity's quotes, from the prices that the earlier ones left.
+class Terms(NamedTuple):
+    """How a slice is fitted, apart from its quotes and its market."""
 
-    Its unknowns are the logarithms of the volatilities at the knots, over that at the money.
-    """
+    stress: float
+    forced: float
+    # The bounds of the unknowns.
+    low: float
+    high: float
+    # It is kept when the market moves, as one more would be a jump.
+    steps: int
+
+
+class Slice:
+    """One maturity's quotes. Its unknowns are the logarithms of the volatilities at the knots."""
 
     def __init__(
         self,
         equation: ForwardEquation,
-        calls: FloatArray,
         start: float,
         targets: Targets,
         knots: FloatArray,
+        terms: Terms,
     ) -> None:
-        (maturity,), (self.level,) = targets.at_the_money()
-        self._equation, self._calls, self._targets = equation, calls, targets
-        self._steps = equation.steps(start, maturity)
-        self._hats = [_hats(knots, step.unit * equation.nodes) for step in self._steps]
-        self._unit = equation.units(np.array([maturity]))[0]
-        self._misfit = Misfit(targets, _LEAST_PRICE * targets.forward)
-        self._scale = float(np.median(targets.vol))
-        earlier = equation.variance(calls)
-        forward = math.sqrt(max(maturity - earlier / self.level**2, 0) / (maturity - start))
-        vols = targets.vol
-        self._highest = _HIGHEST * max(vols.max() / vols[np.argmin(targets.depth)], forward)
-        self._penalty = _roughness(np.log(knots) / (self.level * math.sqrt(maturity)))
+        self._equation, self.knots, self.terms = equation, knots, terms
+        self._steps = equation.steps(start, targets.maturity[0], terms.steps)
+        self._hats = [hats(knots, step.unit * equation.nodes) for step in self._steps]
+        self._unit = equation.units(targets.maturity[:1])[0]
+        self._aim_at(targets)
 
-    def solve(self, logs: FloatArray, derivatives: int = 0) -> FloatArray:
-        """Return the state at the maturity, with none or all of its derivatives."""
-        vols = self.level * np.exp(logs)
-        state = np.zeros((len(self._calls), 1 + derivatives))
-        state[:, 0] = self._calls
-        for step, hats in zip(self._steps, self._hats, strict=True):
-            slopes = hats[:, :derivatives] * vols[:derivatives]
-            state = self._equation.advance(state, step, hats @ vols, slopes)
+    def _aim_at(self, targets: Targets) -> None:
+        self.targets = targets
+        self._misfit = Misfit(targets, _LEAST_PRICE * targets.forward)
+        # Means, unlike a median or the nearest quote, keep the fit smooth in the quotes.
+        self._scale = float(np.mean(targets.vol))
+        deviation = np.mean(targets.black_vol()) * math.sqrt(targets.maturity[0])
+        self.penalty = _roughness(np.log(self.knots) / deviation)
+
+    def quoted(self, vols: FloatArray) -> Slice:
+        """Return the same slice with other quotes."""
+        other = copy.copy(self)
+        other._aim_at(self.targets.with_vols(vols))
+        return other
+
+    def solve(
+        self, calls: FloatArray, logs: FloatArray, carried: FloatArray | None = None
+    ) -> FloatArray:
+        """Return the state at the maturity, from the calls that the earlier ones left.
+
+        Given any slopes of those calls, it has the slopes in the unknowns and then these.
+        """
+        vols, count = np.exp(logs), 0 if carried is None else len(logs)
+        state = np.pad(calls[:, None], [(0, 0), (0, count)])
+        state = state if carried is None else np.hstack([state, carried])
+        for step, weights in zip(self._steps, self._hats, strict=True):
+            slopes = weights[:, :count] * vols[:count]
+            state = self._equation.advance(state, step, weights @ vols, slopes)
         return state
 
-    def _misses(self, logs: FloatArray, derivatives: int = 0) -> tuple[FloatArray, FloatArray]:
-        strikes = self._targets.strike
-        state = self.solve(logs, derivatives)
-        prices = self._equation.prices(state, self._unit, strikes, strikes < self._targets.forward)
-        misses, per_price = self._misfit(prices[:, 0])
-        return misses / self._scale, prices[:, 1:] * (per_price / self._scale)[:, None]
+    def prices(self, state: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the quoted options' prices, and their slopes."""
+        strikes = self.targets.strike
+        found = self._equation.prices(state, self._unit, strikes, strikes < self.targets.forward)
+        return found[:, 0], found[:, 1:]
+
+    def _errors(self, prices: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the misses as they count, and their slopes in the prices."""
+        misses, per_price = self._misfit(prices)
+        errors, per_miss = _stressed(misses / self._scale, self.terms.stress)
+        return errors, per_miss * per_price / self._scale
+
+    def pull(self, prices: FloatArray) -> FloatArray:
+        """Return the slope of what the errors cost, in each price."""
+        errors, slopes = self._errors(prices)
+        pull: FloatArray = errors * slopes / (1 + errors @ errors / self.terms.forced)
+        return pull
+
+    def gradient(self, state: FloatArray, logs: FloatArray) -> FloatArray:
+        """Return the slopes of all that is minimised, from a state that has those of the prices."""
+        prices, slopes = self.prices(state[:, : 1 + len(logs)])
+        gradient: FloatArray = self.pull(prices) @ slopes + self.penalty.T @ (self.penalty @ logs)
+        return gradient
+
+    def is_inside(self, logs: FloatArray) -> Any:
+        """Return whether each unknown is clear of its bounds."""
+        return (logs > self.terms.low + _ON_BOUND) & (logs < self.terms.high - _ON_BOUND)
+
+    def fitted(self, calls: FloatArray, start: FloatArray) -> tuple[FloatArray, bool]:
+        """Return the unknowns, and whether the search ended by itself."""
+        near, ended = self._descend(calls, start, is_rough=True)
+        return self._descend(calls, near, is_rough=False)[0], ended
 
     def _descend(
-        self, start: FloatArray, penalty: FloatArray, stress: float
+        self, calls: FloatArray, start: FloatArray, *, is_rough: bool
     ) -> tuple[FloatArray, bool]:
-        def errors(logs: FloatArray) -> FloatArray:
-            return np.append(_stressed(self._misses(logs)[0], stress)[0], penalty @ logs)
+        """A rough search counts the errors by their plain squares, so it may start far away."""
 
-        def jacobian(logs: FloatArray) -> FloatArray:
-            misses, slopes = self._misses(logs, len(logs))
-            return np.vstack([_stressed(misses, stress)[1][:, None] * slopes, penalty])
+        def discounted(move: FloatArray, carried: FloatArray | None) -> FloatArray:
+            prices, slopes = self.prices(self.solve(calls, start + move, carried))
+            errors, per_price = self._errors(prices)
+            both: FloatArray = np.column_stack([errors, per_price[:, None] * slopes])
+            if is_rough or (size := errors @ errors / self.terms.forced) < 1e-12:
+                return both
+            # The errors are scaled until their squares add up to what they cost.
+            ratio = math.log1p(size) / size
+            both[:, 1:] += (
+                np.outer(errors, errors @ both[:, 1:])
+                / (errors @ errors)
+                * (1 / (1 + size) / ratio - 1)
+            )
+            both *= math.sqrt(ratio)
+            return both
 
-        bounds = math.log(_LOWEST), math.log(self._highest)
-        result = least_squares(
-            errors, start, jacobian, bounds, ftol=1e-2, xtol=1e-6, gtol=1e-12, max_nfev=200
+        # The unknown is the move from the start, so that SciPy's first trust region has radius 1.
+        def errors(move: FloatArray) -> FloatArray:
+            return np.append(discounted(move, None), self.penalty @ (start + move))
+
+        def jacobian(move: FloatArray) -> FloatArray:
+            return np.vstack([discounted(move, np.zeros((len(calls), 0)))[:, 1:], self.penalty])
+
+        bounds = (
+            np.minimum(self.terms.low - start, -1e-9),
+            np.maximum(self.terms.high - start, 1e-9),
         )
-        return result.x, bool(result.status > 0)
-
-    def fit(self, stress: float) -> tuple[FloatArray, bool]:
-        """Return the unknowns, and whether the search ended by itself."""
-        logs, ended = self._descend(np.zeros(self._penalty.shape[1]), self._penalty, stress)
-        forced = np.abs(self._misses(logs)[0]).max()
-        for weight in 2.0 ** np.arange(1, 12) if forced > _FORCED_MISS else ():
-            smoother, _ = self._descend(logs, weight * self._penalty, stress)
-            if np.abs(self._misses(smoother)[0]).max() > (1 + _SLACK) * forced:
-                break
-            logs = smoother
-        return logs, ended
+        ftol = _ROUGHLY if is_rough else _CLOSELY
+        result = least_squares(
+            errors, 0 * start, jacobian, bounds, ftol=ftol, xtol=1e-12, gtol=1e-15, max_nfev=200
+        )
+        return start + result.x, bool(result.status > 0)
 
 
-def fit_local_vol(
-    model: Model, targets: Targets, tick: Callable[[], None], *, spread: bool
-) -> tuple[Surface, bool]:
-    """Return the volatility that, with the model's market data and jumps, reprices the quotes.
+class FittedSlice(NamedTuple):
+    """A slice, the calls that it starts from, and its unknowns at the minimum."""
 
-    `spread` weights large misses more, which makes the worst smaller and the surface rougher.
-    """
-    if targets.strike.min() <= 0:
-        raise ValueError(f"a surface needs positive strikes, got {targets.strike.min():g}")
-    maturities, levels = targets.at_the_money()
-    deviations = levels * np.sqrt(maturities)
-    moneyness = np.abs(np.log(targets.strike / targets.forward))
-    reach = min(moneyness.max() + 8 * deviations.max() + 1, 30)
-    equation = ForwardEquation(model, 0.5 * deviations.min(), reach)
-    slices = [targets.only(targets.maturity == maturity) for maturity in maturities]
-    wanted = list(map(_wanted_knots, (own.strike for own in slices), deviations))
-    spots = _thinned(np.concatenate(wanted), _MOST_SPOTS)
-    calls, start, converged = equation.start(), 0.0, True
-    times, rows = [], []
-    for maturity, own, places in zip(maturities, slices, wanted, strict=True):
-        tick()
-        knots = _thinned(spots[np.searchsorted(spots, places)], _MOST_KNOTS)
-        piece = _Slice(equation, calls, start, own, knots)
-        logs, ended = piece.fit(_STRESS if spread else 0)
-        calls = piece.solve(logs)[:, 0]
-        opening = start + min(SWITCH * start, 0.5 * (maturity - start))
-        for time in np.unique([opening, maturity]) if opening > start else [maturity]:
-            times.append(time)
-            rows.append(np.interp(spots, knots, piece.level * np.exp(logs)))
-        start, converged = maturity, converged and ended
-    return Surface(times, spots, rows), converged
+    piece: Slice
+    calls: FloatArray
+    logs: FloatArray
+
+
+class LocalVolFit:
+    """The volatility that, with a model's market data and jumps, reprices the quotes."""
+
+    def __init__(
+        self,
+        model: Model,
+        targets: Targets,
+        tick: Callable[[], None] = lambda: None,
+        *,
+        spread: bool,
+    ) -> None:
+        """`spread` weights large misses more, so the worst is smaller and the surface rougher."""
+        if targets.strike.min() <= 0:
+            raise ValueError(f"a surface needs positive strikes, got {targets.strike.min():g}")
+        maturities, levels = targets.at_the_money()
+        deviations = levels * np.sqrt(maturities)
+        moneyness = np.abs(np.log(targets.strike / targets.forward))
+        reach = min(moneyness.max() + 8 * deviations.max() + 1, 30)
+        self.equation = ForwardEquation(model, 0.5 * deviations.min(), reach)
+        self._costs = (_STRESS, _FORCED) if spread else (0, _FORCED_UNSTRESSED)
+        parts = [targets.only(targets.maturity == maturity) for maturity in maturities]
+        # No one quote then moves a wing's knot far, which the quotes' vegas could not follow.
+        wings = np.mean(targets.black_vol()) * np.sqrt(maturities)
+        wanted = list(map(_wanted_knots, (own.strike for own in parts), wings))
+        self._spots = _thinned(np.concatenate(wanted), _MOST_SPOTS)
+        self.slices: list[FittedSlice] = []
+        self.converged = True
+        calls, start = self.equation.start(), 0.0
+        for own, places in zip(parts, wanted, strict=True):
+            tick()
+            knots = _thinned(self._spots[np.searchsorted(self._spots, places)], _MOST_KNOTS)
+            piece, _, logs = fitted = self._fitted(calls, start, own, knots)
+            self.slices.append(fitted)
+            calls, start = piece.solve(calls, logs)[:, 0], own.maturity[0]
+
+    def _fitted(
+        self, calls: FloatArray, start: float, targets: Targets, knots: FloatArray
+    ) -> FittedSlice:
+        (maturity,), (level,) = targets.at_the_money()
+        earlier, vols = self.equation.variance(calls), targets.vol
+        forward = math.sqrt(max(maturity - earlier / level**2, 0) / (maturity - start))
+        highest = _HIGHEST * max(vols.max() / vols[np.argmin(targets.depth)], forward)
+        bounds = math.log(_LOWEST * level), math.log(highest * level)
+        terms = Terms(*self._costs, *bounds, self.equation.count(start, maturity))
+        piece = Slice(self.equation, start, targets, knots, terms)
+        logs, ended = piece.fitted(calls, np.full(len(knots), math.log(level)))
+        self.converged = self.converged and ended
+        return FittedSlice(piece, calls, logs)
+
+    def surface(self) -> Surface:
+        """Return the volatility, which is constant in time between maturities."""
+        times, rows, start = [], [], 0.0
+        for piece, _, logs in self.slices:
+            maturity = piece.targets.maturity[0]
+            opening = start + min(SWITCH * start, 0.5 * (maturity - start))
+            for time in np.unique([opening, maturity]) if opening > start else [maturity]:
+                times.append(time)
+                rows.append(np.interp(self._spots, piece.knots, np.exp(logs)))
+            start = maturity
+        return Surface(times, self._spots, rows)

@@ -6,7 +6,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,46 @@ _LEAST_SHARE = 0.05
 _VISIBLE_EFFECT, _TRIAL_SCALES = 0.01, 4.0 ** np.arange(25)
 
 
+class Frozen(NamedTuple):
+    """How a chain is priced again at other parameters."""
+
+    # For each batch of quotes. It is None where there is a formula.
+    plans: list[object]
+    # Their tolerance in volatility, or 0 if there are none.
+    noise: float
+    # A price below this is mostly error.
+    floor: FloatArray
+
+
+def frozen_plans(model: dict[str, Any], targets: Targets, settings: dict[str, Any]) -> Frozen:
+    """Return the plans that price an encoded model's quotes to the settings' tolerance."""
+    plans, parts = [], []
+    for batch in targets.batches():
+        parts.append(settings["tol"] * batch.leeway() * batch.vega(batch.vol))
+        share = {"max_cost": settings["max_cost"] * len(batch.price) / len(targets.price)}
+        plans.append(_core.freeze(model, batch.chain(), parts[-1].tolist(), settings | share))
+    noise = settings["tol"] if any(plan is not None for plan in plans) else 0.0
+    floor = np.maximum(_LEAST_SHARE * targets.price, 2 * np.concatenate(parts)) if noise else 0.0
+    return Frozen(plans, noise, np.maximum(floor, targets.least_price))
+
+
+def in_proportion(
+    model: dict[str, Any], targets: Targets, settings: dict[str, Any]
+) -> dict[str, Any] | None:
+    """Return an encoded model's dividends with no cash in them, if that gives it a formula."""
+    paid = model.get("dividend")
+    if not isinstance(paid, dict) or not np.any(paid.get("cash", 0)):
+        return None
+    after = np.array(_core.forwards(model, paid["times"], 1.0, settings))
+    kept = (1 - np.array(paid["fraction"])) * after / (after + paid["cash"])
+    changed = paid | {"cash": [0.0] * len(after), "fraction": (1 - kept).tolist()}
+    try:
+        _core.replay(model | {"dividend": changed}, targets.only(slice(1)).chain(), None, settings)
+    except ValueError:
+        return None
+    return changed
+
+
 class Objective:
     """Prices by formula, or else by a plan that is made at one point and frozen with its noise.
 
@@ -36,19 +76,10 @@ class Objective:
         self, unknowns: Unknowns, targets: Targets, point: FloatArray, settings: dict[str, Any]
     ) -> None:
         self._unknowns, self._settings, self._count = unknowns, settings, len(targets.price)
-        self._batches, parts = [], []
-        for batch in targets.batches():
-            parts.append(settings["tol"] * batch.leeway() * batch.vega(batch.vol))
-            share = {"max_cost": settings["max_cost"] * len(batch.price) / self._count}
-            chain, model = batch.chain(), unknowns.encoded(point)
-            self._batches.append(
-                (chain, _core.freeze(model, chain, parts[-1].tolist(), settings | share))
-            )
-        tolerances = np.concatenate(parts)
-        is_simulated = any(plans is not None for _, plans in self._batches)
-        self.noise: float = settings["tol"] if is_simulated else 0.0
-        floor = np.maximum(_LEAST_SHARE * targets.price, 2 * tolerances) if self.noise else 0.0
-        self.misfit = Misfit(targets, np.maximum(floor, targets.least_price))
+        frozen = frozen_plans(unknowns.encoded(point), targets, settings)
+        chains = [batch.chain() for batch in targets.batches()]
+        self._batches = list(zip(chains, frozen.plans, strict=True))
+        self.noise, self.misfit = frozen.noise, Misfit(targets, frozen.floor)
         self._point, self._level = point, float(np.median(targets.vol))
         self.failure: Exception | None = None
         self._last: tuple[bytes, FloatArray | None] = (b"", None)

@@ -17,10 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import least_squares, lsq_linear
 
-from twinpath import _core
 from twinpath._arguments import FloatArray
 from twinpath._errors import SimulationError
-from twinpath._quotes.fitting.objective import Objective
+from twinpath._quotes.fitting.objective import Objective, in_proportion
 from twinpath._quotes.fitting.targets import Targets
 from twinpath._quotes.fitting.unknowns import Unknowns
 
@@ -74,7 +73,9 @@ class Search:
     def run(self) -> Found:
         """Return the best point of several starts."""
         tol = self._settings["tol"]
-        if (proxy := self._in_proportion()) is not None:
+        model = self._unknowns.encoded(next(self._unknowns.starts()))
+        if dividends := in_proportion(model, self._targets, self._settings):
+            proxy = self._unknowns.with_dividends(dividends)
             return self._by_way_of(Search(proxy, self._targets, self._settings, self._tick))
         best, objective = self._best_of_starts(_STAGES[0] * tol)
         if not objective.noise:
@@ -90,22 +91,6 @@ class Search:
             if objective.noise < _NEGLIGIBLE_NOISE * best.error:
                 break
         return best
-
-    def _in_proportion(self) -> Unknowns | None:
-        """Return the unknowns with no cash in their dividends, if that gives them a formula."""
-        model = self._unknowns.encoded(next(self._unknowns.starts()))
-        paid = model.get("dividend")
-        if not isinstance(paid, dict) or not np.any(paid.get("cash", 0)):
-            return None
-        after = np.array(_core.forwards(model, paid["times"], 1.0, self._settings))
-        kept = (1 - np.array(paid["fraction"])) * after / (after + paid["cash"])
-        changed = paid | {"cash": [0.0] * len(after), "fraction": (1 - kept).tolist()}
-        try:
-            chain = self._targets.batches()[0].chain()
-            _core.replay(model | {"dividend": changed}, chain, None, self._settings)
-        except ValueError:
-            return None
-        return self._unknowns.with_dividends(changed)
 
     def _by_way_of(self, proxy: Search) -> Found:
         """Minimise the proxy's errors plus the gaps, until new gaps would make no difference."""

@@ -50,8 +50,7 @@ class Targets:
         self._unit = np.ones(len(gap)) if quotes.normal else np.sqrt(self._forward * self._strike)
         deviation = quotes.implied_vol * self._root
         self.depth: FloatArray = self._distance / deviation
-        time_value = black.time_value(self._distance, deviation, normal=quotes.normal)
-        self.price: FloatArray = self._unit * time_value
+        self.price = self._price_at(self.vol)
         weight = np.ones(len(gap)) if quotes.weight is None else quotes.weight / quotes.weight.max()
         self.weight: FloatArray = weight / weight.mean()
         self.is_fitted = (self.weight > 0) & (self.depth <= _FURTHEST)
@@ -81,8 +80,23 @@ class Targets:
         """Return each distinct maturity, and roughly its Black volatility at the forward."""
         order = np.lexsort((self._distance, ~self.is_fitted, self.maturity))
         maturities, first = np.unique(self.maturity[order], return_index=True)
-        vols = self.vol / (np.abs(self._forward) + 1e-50 if self._normal else 1)
-        return maturities, vols[order[first]]
+        return maturities, self.black_vol()[order[first]]
+
+    def black_vol(self) -> FloatArray:
+        """Return each quote, and for a normal one roughly the same in Black's terms."""
+        return self.vol / (np.abs(self._forward) + 1e-50 if self._normal else 1)
+
+    def _price_at(self, vol: FloatArray) -> FloatArray:
+        price: FloatArray = self._unit * black.time_value(
+            self._distance, vol * self._root, normal=self._normal
+        )
+        return price
+
+    def with_vols(self, vol: FloatArray) -> Targets:
+        """Return the same options, quoted at nearby volatilities."""
+        other = copy.copy(self)
+        other.vol, other.price = vol, self._price_at(vol)
+        return other
 
     def leeway(self) -> FloatArray:
         """Return the factor by which each quote's tolerance is wider than that at the money."""
