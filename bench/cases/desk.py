@@ -126,3 +126,27 @@ def case_of(cell: str) -> Case:
     return Case(
         MARKETS[name], payoff_on(3 if name.startswith("3-") else 1), maturity, *PRICES[cell]
     )
+
+
+# A desk's usual bump of each input.
+BUMPS = {
+    "spot": 1,
+    "rate": 0.001,
+    "dividend": 0.1,
+    "correlation": 0.02,
+    "sigma": 0.01,
+    "leverage": 0.05,
+}
+BUMPS |= {"v0": 0.004, "theta": 0.004, "kappa": 0.1, "xi": 0.05, "rho": 0.02}
+BUMPS |= {"jump_intensity": 0.02, "jump_mean": 0.01, "jump_std": 0.01}
+
+
+def risk_tolerances(cell: str) -> dict[str, float]:
+    market = cell.split("/")[0]
+    names = ["spot", "rate"] + ["dividend"] * (market != "flat-heston")
+    names += ["correlation"] * market.startswith("3-")
+    names += ["sigma"] if "local-vol" in market else ["v0", "theta", "kappa", "xi", "rho"]
+    names += {"lsv": ["leverage"], "bates": ["jump_intensity", "jump_mean", "jump_std"]}.get(
+        market, []
+    )
+    return {name: 0.25 * BASIS_POINT / BUMPS[name] for name in names}

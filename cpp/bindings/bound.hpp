@@ -2,6 +2,7 @@
 #pragma once
 
 #include <optional>
+#include <vector>
 
 #include "engine.hpp"
 #include "twinpath/sampling/problem.hpp"
@@ -15,5 +16,6 @@ detail::Problem problem_of(const Question& question);
 // an SDE can take.
 detail::Problem problem_for(const Question& question, const std::optional<Estimator>& estimator);
 detail::GreekProblem greek_problem(const Question& question);
+detail::GreekProblem scenario_problem(const Question& question, const std::vector<Model>& changes);
 
 }  // namespace twinpath::engine

@@ -79,7 +79,17 @@ detail::Problem problem_for(const Question& question, const std::optional<Estima
 
 detail::GreekProblem greek_problem(const Question& question) {
   const detail::ModelRecipe recipe = recipe_of(question.model);
-  return detail::greek_problem(recipe, trades_of(question, *recipe.bind()), question.is_book);
+  return detail::greek_problem(recipe, trades_of(question, *recipe.bind()), question.is_book,
+                               question.greek_terms);
+}
+
+detail::GreekProblem scenario_problem(const Question& question, const std::vector<Model>& changes) {
+  const detail::ModelRecipe recipe = recipe_of(question.model);
+  std::vector<detail::ModelRecipe> others;
+  others.reserve(changes.size());
+  for (const Model& changed : changes) others.push_back(recipe_of(changed));
+  return detail::scenario_problem(recipe, others, trades_of(question, *recipe.bind()),
+                                  question.is_book);
 }
 
 const char* instruction_set() { return detail::isa_name; }

@@ -45,6 +45,7 @@ struct Question {
   Model model;
   std::vector<Trade> trades;
   bool is_book = false;
+  detail::GreekTerms greek_terms = {};  // NOLINT(readability-redundant-member-init)
 };
 
 const char* instruction_set();
@@ -62,7 +63,9 @@ double strong_order(const Model& model, const Scheme& scheme);
 Result price(const Question& question, const PriceOptions& options, const detail::Cluster& cluster);
 Greeks greeks(const Question& question, const GreeksOptions& options,
               const detail::Cluster& cluster);
-// A worker's part of either, whose estimator and seed are already settled.
+Scenarios scenarios(const Question& question, const std::vector<std::string>& names,
+                    const std::vector<Model>& changes, const PriceOptions& options);
+// A worker's part of a price or of Greeks, whose estimator and seed are already settled.
 std::vector<detail::Tally> run_tasks(const Question& question, const Estimator& estimator,
                                      const detail::Job& job,
                                      const std::vector<detail::SampleRange>& tasks,

@@ -1,4 +1,5 @@
 #include "from_python.hpp"
+#include "named_fields.hpp"
 
 #include <algorithm>
 #include <array>
@@ -186,6 +187,7 @@ engine::Question read_question(const py::handle& question) {
     read.trades.back().name = get<std::string>(trade, "name");
     read.trades.back().quantity = get<double>(trade, "quantity");
   }
+  if (question.contains("greek_terms")) read_fields(question["greek_terms"], read.greek_terms);
   return read;
 }
 
@@ -261,8 +263,7 @@ void read_greeks(const py::handle& settings, GreeksOptions& options) {
   for (const py::handle names : settings["wrt"]) options.wrt.push_back(wrt_of(names));
   for (const py::handle entry : settings["tols"])
     options.tols[wrt_of(entry["wrt"])] = get<double>(entry, "tol");
-  if (const auto method = get<std::optional<std::string>>(settings, "method"))
-    options.method = *method == "adjoint" ? GreekMethod::adjoint : GreekMethod::differences;
+  read_fields(settings["method"], options.method);
 }
 
 std::vector<detail::SampleRange> read_ranges(const py::handle& ranges) {

@@ -112,6 +112,19 @@ py::dict greeks(const py::dict& question, const py::dict& settings) {
   return write(without_gil([&] { return engine::greeks(asked, options, cluster); }));
 }
 
+py::dict scenarios(const py::dict& question, const py::dict& changes, const py::dict& settings) {
+  const engine::Question asked = read_question(question);
+  std::vector<std::string> names;
+  std::vector<engine::Model> models;
+  for (const auto& [name, model] : changes) {
+    names.push_back(name.cast<std::string>());
+    models.push_back(read_model(model));
+  }
+  PriceOptions options;
+  read_pricing(settings, options);
+  return write(without_gil([&] { return engine::scenarios(asked, names, models, options); }));
+}
+
 py::list run_tasks(const py::dict& question, const py::dict& settings) {
   const engine::Question asked = read_question(question);
   const Estimator estimator = read_estimator(settings["estimator"]);
@@ -265,6 +278,7 @@ void define(py::module_& module) {
       arg("model"), arg("maturity"));
   module.def("price", price, arg("question"), arg("settings"));
   module.def("greeks", greeks, arg("question"), arg("settings"));
+  module.def("scenarios", scenarios, arg("question"), arg("changes"), arg("settings"));
   module.def("run_tasks", run_tasks, arg("question"), arg("settings"));
   module.def("exact_price", exact_price, arg("question"), arg("settings"));
   module.def("level_report", level_report, arg("question"), arg("settings"));

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <pybind11/pybind11.h>
+#include <string>
 
 #include <optional>
 #include <type_traits>
@@ -11,6 +12,8 @@ namespace twinpath::bindings {
 
 namespace py = pybind11;
 
+template <class Value>
+inline constexpr bool is_plain = std::is_arithmetic_v<Value> || std::is_same_v<Value, std::string>;
 template <class Value>
 inline constexpr bool is_vector = false;
 template <class Entry>
@@ -22,7 +25,7 @@ inline constexpr bool is_optional<std::optional<Held>> = true;
 
 template <class Value>
 py::object write_fields(const Value& value) {
-  if constexpr (std::is_arithmetic_v<Value>) {
+  if constexpr (is_plain<Value>) {
     return py::cast(value);
   } else if constexpr (std::is_enum_v<Value>) {
     return py::cast(static_cast<int>(value));
@@ -43,7 +46,7 @@ py::object write_fields(const Value& value) {
 
 template <class Value>
 void read_fields(const py::handle& source, Value& value) {
-  if constexpr (std::is_arithmetic_v<Value>) {
+  if constexpr (is_plain<Value>) {
     value = source.cast<Value>();
   } else if constexpr (std::is_enum_v<Value>) {
     value = static_cast<Value>(source.cast<int>());

@@ -9,6 +9,7 @@
 #include "twinpath/level_report.hpp"
 #include "twinpath/price.hpp"
 #include "twinpath/sampling/particles.hpp"
+#include "twinpath/scenarios.hpp"
 #include "twinpath/simulate.hpp"
 #include "twinpath/smile.hpp"
 #include "twinpath/strong_error.hpp"
@@ -19,6 +20,10 @@ namespace {
 
 detail::ChainPricer chain_pricer(const Model& model, const RunOptions& options) {
   return {model_of(model), detail::vanillas_problem, options};
+}
+
+bool has_rights(const Question& question) {
+  return !question.is_book && question.trades.front().payoff.exercise_dates;
 }
 
 }  // namespace
@@ -39,9 +44,15 @@ Result price(const Question& question, const PriceOptions& options,
 Greeks greeks(const Question& question, const GreeksOptions& options,
               const detail::Cluster& cluster) {
   const detail::GreekProblem problem = greek_problem(question);
-  const bool has_rights = !question.is_book && question.trades.front().payoff.exercise_dates;
-  return has_rights ? detail::greeks_with_exercise(problem, options, cluster)
-                    : detail::greeks_of(problem, options, cluster);
+  return has_rights(question) ? detail::greeks_with_exercise(problem, options, cluster)
+                              : detail::greeks_of(problem, options, cluster);
+}
+
+Scenarios scenarios(const Question& question, const std::vector<std::string>& names,
+                    const std::vector<Model>& changes, const PriceOptions& options) {
+  const detail::GreekProblem problem = scenario_problem(question, changes);
+  return has_rights(question) ? detail::scenarios_of<true>(problem, names, options)
+                              : detail::scenarios_of<false>(problem, names, options);
 }
 
 std::vector<detail::Tally> run_tasks(const Question& question, const Estimator& estimator,

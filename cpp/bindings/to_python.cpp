@@ -184,21 +184,46 @@ py::dict write(const Result& result) {
 }
 
 py::dict write(const Greeks& greeks) {
-  py::list all;
-  for (const Greek& greek : greeks.all) {
-    all.append(with(estimate_columns(greek.entries, greeks.price.bias.has_value()),
-                    {{"wrt", std::vector{greek.wrt.first, greek.wrt.second}},
-                     {"shape", greek.shape},
-                     {"method", greek.method},
-                     {"converged", greek.converged}}));
-  }
+  const auto listed = [&greeks](const GreekList& some) {
+    py::list all;
+    for (const Greek& greek : some.all) {
+      all.append(with(estimate_columns(greek.entries, greeks.price.bias.has_value()),
+                      {{"wrt", std::vector{greek.wrt.first, greek.wrt.second}},
+                       {"shape", greek.shape},
+                       {"method", greek.method},
+                       {"converged", greek.converged}}));
+    }
+    return all;
+  };
+  py::dict trades;
+  for (const auto& [name, trade] : greeks.trades) trades[py::str(name)] = listed(trade);
   return dictionary({{"price", write(greeks.price)},
-                     {"all", all},
+                     {"all", listed(greeks)},
+                     {"trades", trades},
                      {"converged", greeks.converged},
                      {"warning", greeks.warning},
                      {"cost", greeks.cost},
                      {"seconds", greeks.seconds},
                      {"seed", greeks.seed}});
+}
+
+py::dict write(const Scenarios& scenarios) {
+  const bool has_bias = scenarios.price.bias.has_value();
+  py::dict changes;
+  for (const auto& [name, change] : scenarios.changes) {
+    py::dict trades;
+    for (const auto& [trade, part] : change.trades)
+      trades[py::str(trade)] = estimate_columns(std::vector{part}, has_bias);
+    changes[py::str(name)] =
+        with(estimate_columns(change.by_strike, has_bias), {{"trades", trades}});
+  }
+  return dictionary({{"price", write(scenarios.price)},
+                     {"changes", changes},
+                     {"converged", scenarios.converged},
+                     {"warning", scenarios.warning},
+                     {"cost", scenarios.cost},
+                     {"seconds", scenarios.seconds},
+                     {"seed", scenarios.seed}});
 }
 
 py::dict write(const Smile& smile) {

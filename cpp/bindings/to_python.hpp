@@ -15,6 +15,7 @@ py::dict write(const Scheme& scheme);
 py::dict write(const Estimator& estimator);
 py::dict write(const Result& result);
 py::dict write(const Greeks& greeks);
+py::dict write(const Scenarios& scenarios);
 py::dict write(const Smile& smile);
 py::dict write(const LevelReport& report);
 py::dict write(const StrongError& report);

@@ -52,11 +52,12 @@ from twinpath._installation import build_info, get_cmake_dir, get_include
 from twinpath._quotes.fitting.calibrate import calibrate
 from twinpath._quotes.fitting.calibration_result import Calibration
 from twinpath._quotes.quotes import Quotes
+from twinpath._risks.greeks import greeks
+from twinpath._risks.greeks_result import Greek, Greeks, PositionGreeks, TradeGreeks
+from twinpath._risks.scenarios import Scenarios, scenarios
 from twinpath._runs.boundary import ExerciseBoundary
 from twinpath._runs.breakdown import CashFlows, Estimate, Trades
 from twinpath._runs.cost_report import CostReport, cost_report
-from twinpath._runs.greeks import greeks
-from twinpath._runs.greeks_result import Greek, Greeks
 from twinpath._runs.implied_vol import implied_vol
 from twinpath._runs.level_report import LevelReport, level_report
 from twinpath._runs.multilevel import multilevel
@@ -125,10 +126,12 @@ __all__ = [
     "Payoff",
     "Plan",
     "Platen",
+    "PositionGreeks",
     "Product",
     "Put",
     "Quotes",
     "Result",
+    "Scenarios",
     "Scheme",
     "ShARK",
     "SimulationError",
@@ -137,6 +140,7 @@ __all__ = [
     "Surface",
     "TamedEuler",
     "Terminal",
+    "TradeGreeks",
     "Trades",
     "Trapezoidal",
     "Twin",
@@ -152,6 +156,7 @@ __all__ = [
     "level_report",
     "multilevel",
     "price",
+    "scenarios",
     "simulate",
     "smile",
     "strong_error",

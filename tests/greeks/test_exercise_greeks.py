@@ -10,6 +10,9 @@ import twinpath as tp
 from cases.exercise import AMERICAN_PUT, CASES, max_call
 from cases.greeks import GAMMA, slope_of
 from cases.term_sheets import every
+from oracles.induction import FINE
+from oracles.payoffs import solve
+from oracles.processes import Asset
 from peers import exercise as grids
 from support import BS, CALL, HESTON, assert_agrees
 
@@ -124,3 +127,12 @@ NAMED_ALPHA = tp.SDE(
 def test_refusals(model, maturity, options, message):
     with pytest.raises(ValueError, match=message):
         tp.greeks(model, tp.American(tp.Terminal(lambda x: 100 - x)), maturity, **options)
+
+
+def test_a_budget_goes_to_a_gamma_and_not_only_to_its_errors():
+    model = tp.BlackScholes(spot=90, sigma=0.2, rate=0.05)
+    option, gamma = tp.Bermudan(tp.Put(100), [1 / 365, 0.5, 1]), ("spot", "spot")
+    with pytest.warns(tp.ConvergenceWarning):
+        found = tp.greeks(model, option, wrt=[gamma], max_cost=5e8, seed=1)[gamma]
+    exact = solve(option, 1, Asset(model), FINE)[2]
+    assert abs(found.value - exact) < 4 * found.rmse < 0.6 * exact

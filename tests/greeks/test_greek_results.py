@@ -84,7 +84,7 @@ def test_tables_frames_and_plots():
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"wrt": ["delta"]}, ValueError, "wrt names 'delta', but the inputs are spot"),
+        ({"wrt": ["speed"]}, ValueError, "wrt names 'speed', but the inputs are spot"),
         ({"wrt": []}, ValueError, "wrt must name an input"),
         ({"wrt": 3}, TypeError, "wrt must be a list"),
         ({"wrt": [("spot",) * 3]}, TypeError, "names or pairs"),

@@ -241,5 +241,5 @@ def test_greeks_as_a_table_and_as_json(capsys):
     greeks = tp.Greeks.from_dict(json.loads(capsys.readouterr().out))
     assert greeks["spot"].value == pytest.approx(0.636831, rel=1e-4)
     assert greeks["spot", "spot"].value == pytest.approx(0.018762, rel=1e-4)
-    assert main(f"{flags} --greeks vega".split()) == 2
+    assert main(f"{flags} --greeks speed".split()) == 2
     assert "the inputs are spot, rate, dividend, sigma" in capsys.readouterr().err

@@ -149,7 +149,7 @@ def _value_at(process, contract, resolution, today):
 
 def induct(process, contract, resolution):
     """Value a `Contract` whose events all lie after today, from a start between its barriers."""
-    value = _value_at(process, contract, resolution, 0)
+    value = _value_at(process, contract, resolution, process.today)
     origin = np.array([process.coordinate.of(process.start)])
     price, slope, curvature = (value.function(origin, order)[0, 0] for order in range(3))
     # The chain rule turns derivatives in z into derivatives in the state.

@@ -60,7 +60,8 @@ class Asset:
 
     coordinate = POSITIVE
 
-    def __init__(self, model):
+    def __init__(self, model, today=0):
+        self.today = today
         self.start, self.sigma, self.rate = model.spot, model.sigma, model.rate
         paid = model.dividend
         self.dividend_yield = getattr(paid, "rate", paid)
@@ -123,7 +124,7 @@ class Diffusion:
     rate: float = 0
 
     times = knots = dividends = ()
-    jumps = None
+    jumps, today = None, 0
     varies_in_periods = False
 
     def coefficients(self, t, z):

@@ -37,14 +37,20 @@ class Market:
     start: float
 
 
+def moved_model(model, name, index, move):
+    held = getattr(model, name.removeprefix("zero_"))
+    moves = np.zeros(np.shape(getattr(held, "values", held)))
+    moves[index] = move
+    if name == "zero_rate" and moves.ndim:
+        moves = np.diff(moves * held.times, prepend=0) / np.diff(held.times, prepend=0)
+    moved = replace(held, values=held.values + moves) if moves.ndim else float(held + moves)
+    return replace(model, **{name.removeprefix("zero_"): moved})
+
+
 def _moved_asset(model, name, index, move):
-    if move:
-        held = getattr(model, name)
-        entries = np.array(getattr(held, "values", held), float)
-        entries[index] += move
-        moved = replace(held, values=entries) if entries.ndim else float(entries)
-        model = replace(model, **{name: moved})
-    return processes.Asset(model)
+    if name == "time":
+        return processes.Asset(model, today=move)
+    return processes.Asset(moved_model(model, name, index, move) if move else model)
 
 
 def of_asset(model, maturity, sigma, carry):
@@ -58,6 +64,7 @@ def of_asset(model, maturity, sigma, carry):
 
     deviation = min(sigma * np.sqrt(maturity), 1)
     scales = {"spot": model.spot * deviation, "sigma": sigma, "rate": deviation / maturity}
+    scales |= {"zero_rate": scales["rate"], "time": maturity}
     process = functools.partial(_moved_asset, model)
     return Market(model, maturity, repr(model), process, scales, level, model.spot)
 

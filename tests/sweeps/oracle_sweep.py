@@ -21,7 +21,7 @@ import numpy as np
 # As a script, it needs the folder that pytest puts on the path.
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from oracle_markets import Market, log_uniform, rounded
+from oracle_markets import Market, log_uniform, moved_model, rounded
 from oracle_trades import KINDS, Trade
 
 import twinpath as tp
@@ -32,6 +32,7 @@ MOST_RMSES, MOST_ROOT_MEAN_SQUARE = 5, 1.1
 BOUND_SLACK = 2
 # This is a fraction of the trade's size, or of that size over the inputs' scales for a Greek.
 ROUNDING = 1e-10
+DESK_KINDS = ("european", "trigger", "note", "discrete_barrier", "barrier", "lookback")
 
 
 @dataclass(frozen=True)
@@ -45,15 +46,28 @@ class Case:
     # The entry of a curve or a surface that is checked.
     index: tuple
     options: dict
+    # With "scenario" it is the change for a large move of `wrt`. With "trade" it is one position's
+    # Greek in a book.
+    form: str = ""
+
+    @property
+    def move(self):
+        return self.market.scales[self.wrt[0]] / 2
 
     @property
     def size(self):
+        if self.form == "scenario":
+            return self.trade.size
         return self.trade.size / np.prod([self.market.scales[name] for name in self.wrt])
 
     @property
     def question(self):
         terms = f"{self.market.text}, {self.trade.text}, {self.market.maturity}"
-        return terms + f", wrt=[{_key(self.wrt)!r}]" * bool(self.wrt)
+        return (
+            terms
+            + f", wrt=[{_key(self.wrt)!r}]" * bool(self.wrt)
+            + f" as a {self.form}" * bool(self.form)
+        )
 
     def __str__(self):
         options = ", ".join(f"{name}={value!r}" for name, value in self.options.items())
@@ -66,7 +80,7 @@ def _key(wrt):
 
 
 def _draw_wrt(rng, market, trade):
-    start, *others = market.scales
+    start, *others = list(market.scales)[:3]
     other = rng.choice(others)
     if isinstance(trade.payoff, tp.Bermudan | tp.American):
         # At a rate of 0 the right to exercise early starts to have a value, and the price's slope
@@ -82,6 +96,33 @@ def _draw_estimator(rng, market):
     if isinstance(market.model, tp.SDE):
         schemes[2:] = [tp.Platen(), tp.ShARK(), tp.TamedEuler(), tp.DriftImplicit()]
     return rng.choice([tp.MLMC, tp.MLQMC])(rng.choice(schemes))
+
+
+def _draw_desk_risk(rng, case):
+    """Return the case as one of the risks that only an asset's dated trades have."""
+    model, options = case.market.model, case.options
+    entry = {
+        name: tuple(map(rng.randrange, np.shape(getattr(held, "values", 0))))
+        for name, held in [
+            ("spot", 0),
+            ("time", 0),
+            ("sigma", model.sigma),
+            ("zero_rate", model.rate),
+        ]
+    }
+    name, form = rng.choice(["time", "time", "zero_rate"]), ""
+    if rng.random() < 0.5:
+        name, form = rng.choice(["spot", "sigma"]), rng.choice(["scenario", "trade"])
+    if case.kind in ("barrier", "lookback") and (name, form) == ("spot", "scenario"):
+        # The spot might cross the level.
+        name = "sigma"
+    has_scores = isinstance(model, tp.LocalVol) and case.kind not in ("barrier", "lookback")
+    options = {key: options[key] for key in ("seed", "max_cost")} | {
+        "rtol": log_uniform(rng, 5e-3, 0.1)
+    }
+    if has_scores and "always" not in case.trade.text and rng.random() < 0.5:
+        name, form, options["method"] = "sigma", rng.choice(["", "trade"]), "likelihood_ratio"
+    return replace(case, wrt=(name,), index=entry[name], options=options, form=form)
 
 
 def draw(seed):
@@ -106,10 +147,15 @@ def draw(seed):
         options["tol"] = rounded(case.size * log_uniform(rng, 1e-5 if wrt else 1e-6, 1e-2))
     if rng.random() < 0.15:
         options["estimator"] = _draw_estimator(rng, market)
-    return case
+    return _draw_desk_risk(rng, case) if kind in DESK_KINDS and rng.random() < 0.3 else case
 
 
 def oracle(case):
+    if case.form == "scenario":
+        moved, still = (case.market.process(*case.wrt, case.index, x) for x in (case.move, 0))
+        return estimate(
+            lambda _, grid: case.trade.solve(moved, grid) - case.trade.solve(still, grid)
+        )
     start = next(iter(case.market.scales))
     others = [name for name in case.wrt if name != start]
     name = others[0] if others else None
@@ -119,6 +165,9 @@ def oracle(case):
 
     # Finite differences are noisier than spectral elements, so they take a longer bump.
     scale = case.market.scales.get(name, 1) * (5 if case.kind == "american" else 1)
+    if name == "time":
+        # Today must stay short of a date that is tomorrow.
+        scale = 1 / 365
     return estimate(solve, case.wrt.count(start), len(others), scale)
 
 
@@ -180,6 +229,14 @@ def run(case):
     with warnings.catch_warnings():
         # Extreme inputs and short runs are warned of, and must still have true error bars.
         warnings.simplefilter("ignore")
+        if case.form == "scenario":
+            changes = {"moved": moved_model(case.market.model, *case.wrt, case.index, case.move)}
+            return tp.scenarios(*question, changes=changes, **options)
+        if case.form == "trade":
+            book = tp.Book({"own": (1, *question[1:]), "other": (-0.5, *question[1:])})
+            found = tp.greeks(question[0], book, wrt=case.wrt, **options)
+            # Only the total has a tolerance.
+            return replace(found.trades["own"][case.wrt[0]], converged=False)
         if case.wrt:
             return tp.greeks(*question, wrt=[_key(case.wrt)], **options)[_key(case.wrt)]
         return tp.price(*question, **options)
@@ -190,14 +247,15 @@ def check(case, truth):
         try:
             result = run(case)
         except (ValueError, tp.SimulationError):
-            # Only a named estimator may be refused or explode, and then the default answers.
-            if "estimator" not in case.options:
+            # Only a named estimator or method may be refused, and then the default answers.
+            if not (named := {"estimator", "method"} & set(case.options)):
                 raise
-            case = replace(case, options=case.options | {"estimator": None})
+            case = replace(case, options=case.options | dict.fromkeys(named))
             result = run(case)
     except (ValueError, tp.SimulationError) as error:
         return Outcome(case, truth, complaints=(repr(error),))
-    value, rmse = (float(np.asarray(x)[case.index]) for x in (result.value, result.rmse))
+    index = 0 if case.form == "scenario" else case.index
+    value, rmse = (float(np.asarray(x)[index]) for x in (result.value, result.rmse))
     complaints = ["not a number"] * int(not np.isfinite(value) or np.isnan(rmse))
     if result.converged and rmse > _tolerance(case, result.value) * (1 + 1e-9):
         complaints.append(f"converged above its tolerance of {_tolerance(case, result.value):.2g}")

@@ -18,7 +18,7 @@ template <class Option, class ModelTerms>
 Greeks greeks_of_trades(const ModelTerms& model, const std::vector<BoundTrade>& trades,
                         const GreeksOptions& options) {
   const GreekProblem problem =
-      greek_problem(recipe_of(model), trades, std::is_same_v<Option, Book>);
+      greek_problem(recipe_of(model), trades, std::is_same_v<Option, Book>, {options.by_trade});
   Greeks found;
   if constexpr (is_exercisable<Option>) {
     found = greeks_with_exercise(problem, options);
@@ -62,7 +62,7 @@ Greeks greeks(const Model& model, const Bermudan<Option>& bermudan,
   return greeks(model, bermudan, detail::largest(bermudan.dates), options);
 }
 
-// Of the netted total.
+// Of the netted total, and of each trade.
 template <class Model>
 Greeks greeks(const Model& model, const Book& book, const GreeksOptions& options = {}) {
   return detail::greeks_of_trades<Book>(model, detail::trades_of(book), options);

@@ -9,6 +9,7 @@
 #include "twinpath/math.hpp"
 #include "twinpath/multilevel.hpp"
 #include "twinpath/price.hpp"
+#include "twinpath/scenarios.hpp"
 #include "twinpath/simulate.hpp"
 #include "twinpath/smile.hpp"
 #include "twinpath/strong_error.hpp"

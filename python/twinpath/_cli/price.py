@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
 import json
 from collections.abc import Callable
 from typing import Any
@@ -82,7 +83,14 @@ def add_to(commands: Any) -> None:
     run.add_argument("--threads", type=int)
     run.add_argument("--json", action="store_true", help="print the result as JSON")
 
-    run.add_argument(
+    risks = run.add_mutually_exclusive_group()
+    risks.add_argument(
+        "--scenarios",
+        nargs="+",
+        metavar="CHANGES",
+        help="also give the change in value under each, such as spot=90 or spot=90,v0=0.06",
+    )
+    risks.add_argument(
         "--greeks",
         nargs="*",
         metavar="NAME",
@@ -118,6 +126,24 @@ def _maturity(payoff: tp.Payoff, given: list[float] | None) -> Any:
     return given[0] if len(given) == 1 else np.reshape(given, (-1, 1) if payoff._shape else -1)
 
 
+def _changed(model: tp.Model, changes: str) -> tp.Model:
+    names = [name for name, value in model._fields().items() if isinstance(value, float)]
+    values = {}
+    for change in changes.split(","):
+        name, _, value = change.replace(" ", "").partition("=")
+        if name.replace("-", "_") not in names:
+            raise ValueError(f"--scenarios can set {', '.join(names) or 'nothing'}, got {change!r}")
+        if value.startswith("+") or name.replace("-", "_") in values:
+            raise ValueError(
+                f"--scenarios takes one new level for each name, as in spot=105, got {change!r}"
+            )
+        try:
+            values[name.replace("-", "_")] = float(value)
+        except ValueError:
+            raise ValueError(f"--scenarios takes a number, as in spot=90, got {change!r}") from None
+    return dataclasses.replace(model, **values)
+
+
 def _run(arguments: argparse.Namespace) -> int:
     values = vars(arguments)
     converters: dict[str, Callable[[Any], Any]] = {
@@ -134,8 +160,11 @@ def _run(arguments: argparse.Namespace) -> int:
     options = given_flags(values, ("tol", "rtol", "max_cost", "max_seconds", "seed", "threads"))
     estimator = build("estimator", _ESTIMATORS, values)
     with printing_warnings("price"):
-        result: tp.Result | tp.Greeks
-        if arguments.greeks is None:
+        result: tp.Result | tp.Greeks | tp.Scenarios
+        if arguments.scenarios:
+            options["changes"] = {each: _changed(model, each) for each in arguments.scenarios}
+            result = tp.scenarios(model, payoff, maturity, estimator=estimator, **options)
+        elif arguments.greeks is None:
             result = tp.price(model, payoff, maturity, estimator=estimator, **options)
         else:
             wrt = [tuple(names.replace("-", "_").split(",")) for names in arguments.greeks] or None

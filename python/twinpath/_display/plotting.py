@@ -79,9 +79,10 @@ def draw_bars(ax: Axes | None, names: Sequence[str], values: Any, rmse: Any, xla
 def draw_heat_map(
     ax: Axes | None, values: Any, axes: Sequence[tuple[str, Sequence[float]]], label: str
 ) -> Axes:
-    """Plot a table in equal cells, in colours that are white at zero. Its rows run upward."""
+    """Plot a table in equal cells, in colours that are white at zero and grey at NaN."""
     ax = axes_or_new(ax)
-    reach = float(np.max(np.abs(values))) or 1.0
+    reach = float(np.nanmax(np.abs(values))) or 1.0
+    ax.set_facecolor("0.85")
     image = ax.imshow(values, "RdBu_r", vmin=-reach, vmax=reach, origin="lower", aspect="auto")
     for (name, at), axis in zip(axes, (ax.yaxis, ax.xaxis), strict=True):
         ticks = range(0, len(at), -(-len(at) // _MOST_TICKS))

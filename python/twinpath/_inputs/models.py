@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 from twinpath import _core
 from twinpath._arguments import real
@@ -45,6 +46,11 @@ class Model(Stored, abstract=True):
     @property
     def _sizes(self) -> tuple[int, int]:
         return _core.check_model(encode(self))
+
+    def _encoded(self) -> dict[str, Any]:
+        """Return the model as the core reads it."""
+        encoded: dict[str, Any] = encode(self)
+        return encoded
 
     def __post_init__(self) -> None:
         declared = {field.name: str(field.type) for field in fields(our_class(type(self)))}

@@ -33,10 +33,10 @@ _MOST_BARS = 40
 
 @dataclass(frozen=True)
 class Estimate(Stored):
-    """One trade's value and its error. `float(estimate)` is the value.
+    """A value and its error, of one trade or scenario. `float(estimate)` is the value.
 
     Attributes:
-        value: The discounted value of the position.
+        value: The discounted value of the position, or the change in value.
         rmse: As in `Result`.
         std_error: As in `Result`.
         bias: As in `Result`.

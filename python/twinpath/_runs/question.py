@@ -84,9 +84,14 @@ def _horizon(trade: dict[str, Any]) -> float:
     return float(max(payoff["dates"] if "dates" in payoff else payoff["cash_flows"]["times"]))
 
 
+def horizon_of(question: dict[str, Any]) -> float:
+    """Return the last date of any of its trades."""
+    return max(map(_horizon, question["trades"]))
+
+
 def question_of(model: Model, payoff: Payoff, maturity: Any) -> tuple[dict[str, Any], Layout]:
     """Return a pricing problem as the core reads it, with the layout of its answers."""
-    question = {"model": encoded_model(model), "is_book": isinstance(payoff, Book)}
+    question: dict[str, Any] = {"model": encoded_model(model), "is_book": isinstance(payoff, Book)}
     instance("payoff", payoff, Payoff, "a payoff such as Call(100), Terminal(f) or Product(f)")
     if isinstance(payoff, Book):
         if maturity is not None:
@@ -103,5 +108,6 @@ def question_of(model: Model, payoff: Payoff, maturity: Any) -> tuple[dict[str, 
         years = None if maturity is None else real("maturity", maturity)
         trades = [{"payoff": payoff._encoded(model), "maturity": years}]
         layout = Layout(payoff._shape)
-    warn_of_unit_error(question["model"], max(map(_horizon, trades)), stacklevel=4)
-    return {**question, "trades": trades}, layout
+    question["trades"] = trades
+    warn_of_unit_error(question["model"], horizon_of(question), stacklevel=4)
+    return question, layout

@@ -11,12 +11,11 @@ from twinpath import _core
 from twinpath._arguments import flag, instance, integer, optional, random_seed
 from twinpath._display.progress import Bar, is_watched
 from twinpath._inputs.models import Model
-from twinpath._storage import encode
 
 
 def encoded_model(model: object) -> Any:
     """Return the model as the core reads it."""
-    return encode(instance("model", model, Model, "a model such as SABR(...)"))
+    return instance("model", model, Model, "a model such as SABR(...) or fit.model")._encoded()
 
 
 def encoded_for_smiles(model: object) -> dict[str, Any]:

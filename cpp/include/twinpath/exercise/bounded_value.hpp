@@ -50,6 +50,12 @@ class BoundedValue {
     }
   }
 
+  // What its noise would still cost, in time steps.
+  double forecast(double goal) {
+    if (!driver_) reach({infinity, 0});
+    return driver_->forecast(goal);
+  }
+
   [[nodiscard]] Estimate estimate() const {
     Estimate found = part(BoundsSampling::estimate);
     if (sparser_) {

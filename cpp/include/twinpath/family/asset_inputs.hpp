@@ -28,12 +28,16 @@ struct InputNodes {
   // The time after which each acts.
   std::vector<double> starts;
   bool is_surface = false;
+  // Those of a curve.
+  std::vector<double> times = {};  // NOLINT(readability-redundant-member-init)
 };
 
 // Shows each input in turn to a function, and keeps the values that it leaves there.
 class InputVisitor {
  public:
-  explicit InputVisitor(std::function<void(InputNodes&)> visit) : visit_(std::move(visit)) {}
+  // Every date comes nearer by `elapsed`.
+  explicit InputVisitor(std::function<void(InputNodes&)> visit, double elapsed = 0)
+      : visit_(std::move(visit)), elapsed_(elapsed) {}
 
   template <class Terms>
   // NOLINTNEXTLINE(modernize-use-nodiscard): a visitor may only read.
@@ -74,9 +78,11 @@ class InputVisitor {
   }
 
   void take(const std::string& name, Curve& curve, bool may_be_a_number = false) const {
-    InputNodes nodes{name, {curve.times().size()}, curve.values(), starts_of(curve.times())};
+    InputNodes nodes{name,  {curve.times().size()}, curve.values(), starts_of(curve.times()),
+                     false, curve.times()};
     if (may_be_a_number && nodes.values.size() == 1) nodes.shape.clear();
-    curve = Curve(curve.times(), visited(std::move(nodes)));
+    const bool is_flat = nodes.values.size() == 1;
+    curve = Curve(dates_after(is_flat ? 0 : elapsed_, curve.times()), visited(std::move(nodes)));
   }
 
   void take(const std::string& name, Dividends& paid) const {
@@ -87,7 +93,7 @@ class InputVisitor {
     const auto fraction = visited({name + "_fraction", {starts.size()}, paid.fraction(), starts});
     Curve rate = paid.rate();
     take(name + "_rate", rate, true);
-    paid = Dividends(paid.times(), cash, fraction, rate);
+    paid = Dividends(dates_after(elapsed_, paid.times()), cash, fraction, rate);
   }
 
   void take(const std::string& name, Surface& surface) const {
@@ -100,11 +106,24 @@ class InputVisitor {
     const std::vector<double> values = visited(std::move(nodes));
     std::vector<std::vector<double>> rows(times.size());
     for (std::size_t i = 0; i < values.size(); ++i) rows[i / width].push_back(values[i]);
-    surface = Surface(times, surface.spots(), rows);
+    std::vector<double> later = dates_after(times.size() == 1 ? 0 : elapsed_, times);
+    // The first row may be today's. It is then where the surface will have come to.
+    for (std::size_t j = 0; times.size() > 1 && times[0] == 0 && elapsed_ > 0 && j < width; ++j)
+      rows[0][j] += (rows[1][j] - rows[0][j]) * elapsed_ / times[1];
+    if (times[0] == 0 && elapsed_ < 0) later[0] = -elapsed_;
+    surface = Surface(later, surface.spots(), rows);
   }
 
   std::function<void(InputNodes&)> visit_;
+  double elapsed_;
 };
+
+// A node that follows a quote may do so steeply in a far tail, and must stay positive. Up to a
+// half, this changes nothing.
+inline double within_one(double fraction) {
+  const double beyond = std::abs(fraction) - 0.5;
+  return beyond > 0 ? std::copysign(0.5 + (0.45 * std::tanh(beyond / 0.45)), fraction) : fraction;
+}
 
 // asset_model(terms, use) binds the terms, and scale_of(nodes) gives an input's typical move.
 template <class Terms>
@@ -119,13 +138,19 @@ Parametrisation market_inputs(const Terms& terms, double maturity,
       found.influences.push_back({Influence::every_asset, start, nodes.is_surface});
     }
     found.add(nodes.name, nodes.shape, scales);
+    found.inputs.back().times = nodes.times;
   }).over(terms);
   const auto bound_for = [&terms](BoundFor use) {
     return [terms, use](const Moves& moves) {
       std::size_t index = 0;
-      const InputVisitor move([&](InputNodes& nodes) {
-        for (double& value : nodes.values) value += move_of(moves, index++);
-      });
+      const InputVisitor move(
+          [&](InputNodes& nodes) {
+            for (double& value : nodes.values) {
+              const double move = move_of(moves, index++);
+              value += nodes.is_surface && value > 0 ? value * within_one(move / value) : move;
+            }
+          },
+          move_of(moves, today));
       return asset_model(move.over(terms), use);
     };
   };

@@ -44,9 +44,8 @@ struct LeverageNearby {
     return {centre, read(spot + stride), read(spot - stride)};
   }
 
-  // The log asset at the end of the step, from where its drift alone would take it.
-  [[nodiscard]] Real moved(Real next, const FactorStep<Real>& step, const Real& noise,
-                           bool is_correlated) const {
+  // The log asset moves by this polynomial in the noise, beyond its drift. The constant is first.
+  [[nodiscard]] std::array<Real, 3> terms(const FactorStep<Real>& step, bool is_correlated) const {
     // The fourth moment of the asset exists while the quadratic term is below 1/8.
     constexpr double most_skew = 0.1;
     const Real tilt = at_most(at_least(skew, -most_skew), most_skew);
@@ -57,15 +56,16 @@ struct LeverageNearby {
     // The series of log(rest) / 2, within 1e-5 at the largest skew.
     const Real half_log =
         -tilt * (1.0 + (tilt * (1.0 + (tilt * ((4.0 / 3) + (tilt * (2.0 + (3.2 * tilt))))))));
+    Real slope = fast_sqrt(linear);
     if (is_correlated) {
-      // The leverage acts more in the part of the step where the factor is high. This estimates the
-      // area between the noise and its variance, whose mean is of the order of rho xi h^2.
-      const Real area = 0.5 * noise * (step.closing - step.integral);
-      next -= area * ((2.0 * middle * bend) +
-                      (2.0 * side_weight * (up + down - (2.0 * middle)) * rest * inverse));
+      // The leverage acts more in the part of the step where the factor is high. Times the noise,
+      // this estimates the area between the noise and its variance, whose mean is of the order of
+      // rho xi h^2.
+      const Real area = 0.5 * (step.closing - step.integral);
+      slope -= area * ((2.0 * middle * bend) +
+                       (2.0 * side_weight * (up + down - (2.0 * middle)) * rest * inverse));
     }
-    return next + (noise * (fast_sqrt(linear) + (bend * noise))) + half_log -
-           (0.5 * linear * step.integral * variance * inverse);
+    return {half_log - (0.5 * linear * step.integral * variance * inverse), slope, bend};
   }
 
   Real middle, up, down, variance, square, mean_square, skew;
@@ -110,7 +110,10 @@ class LeveredAsset {
           return beta_ < 1 ? stride * (scale_ * fast_exp((beta_ - 1) * centre)) : stride;
         });
     const LeverageNearby<Real> nearby(values, step.integral);
-    if (beta_ == 1) return nearby.moved(y + (drift_ * h), step, noise, is_correlated_);
+    if (beta_ == 1) {
+      const auto [constant, slope, bend] = nearby.terms(step, is_correlated_);
+      return y + (drift_ * h) + (noise * (slope + (bend * noise))) + constant;
+    }
     const Real bend = nearby.skew * ((noise * noise * reciprocal(nearby.variance)) - 1.0);
     const FactorStep<Real> levered{step.level, nearby.mean_square * step.integral, 0.0, 0.0,
                                    nearby.mean_square * step.closing};

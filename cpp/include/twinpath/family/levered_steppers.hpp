@@ -1,9 +1,11 @@
 // Binds each scheme, and the bridge, to a period that has a leverage.
 #pragma once
 
+#include <cmath>
 #include <type_traits>
 
 #include "twinpath/family/levered_asset.hpp"
+#include "twinpath/family/levered_scores.hpp"
 #include "twinpath/family/periods.hpp"
 #include "twinpath/family/steppers.hpp"
 
@@ -70,6 +72,9 @@ Stepper levered_stepper_of(const Period& period, Method method, VarianceLawPtr& 
     stepper.step = levered_kernel<MilsteinStep, PlainAsset, Factor>(period);
   if (method == Method::log_euler)
     stepper.step = levered_kernel<EulerStep, LogAsset, Factor>(period);
+  // With a correlation nearer 1, too little of the noise is the asset's own.
+  if (method == Method::trapezoidal && period.model.beta == 1 && std::abs(period.model.rho) <= 0.99)
+    stepper.scorings = {levered_scoring<Factor>(period.model, period.leverage, law)};
   stepper.exact = false;
   return stepper;
 }

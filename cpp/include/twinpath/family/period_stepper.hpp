@@ -63,6 +63,7 @@ class PeriodJoiner {
       whole.with_area->step = kernel(
           parts, [](const Stepper& part) { return part.with_area.value_or(AreaStep{}).step; });
     }
+    whole.scorings = scorings(parts);
     follow_correlation(periods, whole);
     if (parts.size() > 1) whole.pass = events(row);
     return whole;
@@ -74,6 +75,19 @@ class PeriodJoiner {
     double cash = 0, fraction = 0;
     bool is_due = false;
   };
+
+  [[nodiscard]] std::vector<Scoring> scorings(const std::vector<Stepper>& parts) const {
+    if (parts.size() == 1) return parts[0].scorings;
+    const auto each = std::make_shared<std::vector<Scoring>>();
+    for (const Stepper& part : parts) {
+      if (part.scorings.empty()) return {};
+      each->push_back(part.scorings[0]);
+    }
+    return {[ends = ends_, each](const Increment& step, const Row* x, const Row& free_noise,
+                                 SurfaceScores& found) {
+      (*each)[ends->count_below(time_within(step))](step, x, free_noise, found);
+    }};
+  }
 
   void follow_correlation(const Periods& periods, Stepper& whole) const {
     const double first = periods.front().model.rho;

@@ -62,9 +62,9 @@ class TabulatedFunction : public std::enable_shared_from_this<TabulatedFunction>
   // Its slope in the second number, or null if that counts as zero. The first has no slope.
   [[nodiscard]] virtual std::shared_ptr<const TabulatedFunction> slope() const { return nullptr; }
   // If its table is an input of the model, this adds `weight` times its derivative in each entry to
-  // that entry's row.
+  // that entry's row. A path adds to the lane that its number among the `samples` has in a block.
   virtual void add_entry_slopes(const Row& /*first*/, const Row& /*second*/, const Row& /*weight*/,
-                                Row* /*entries*/) const {}
+                                const std::uint64_t* /*samples*/, Row* /*entries*/) const {}
 };
 using FunctionPtr = std::shared_ptr<const TabulatedFunction>;
 

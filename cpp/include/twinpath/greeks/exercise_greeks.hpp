@@ -25,7 +25,8 @@ inline namespace TWINPATH_ABI {
 // Whether an index is where a component of the state starts. Its name alone would not do, as an SDE
 // may call any of its parameters alpha.
 inline bool is_start(const GreekSetting& setting, std::size_t index) {
-  if (index == Input::nowhere) return false;
+  // With the quotes held, the whole model moves with it.
+  if (index == Input::nowhere || setting.problem.links.count(index) > 0) return false;
   const std::string entry = setting.problem.name_of(index);
   const std::string name = entry.substr(0, entry.find('['));
   if (name != "spot" && name != "forward" && name != "v0" && name != "alpha" && name != "x0")
@@ -48,7 +49,7 @@ class FixedPolicyRun final : public DerivativeRun {
         moves_policy_(is_first_order(bumps_) && !is_start(setting, bumps_[0].index)),
         frugal_(frugal) {
     derivatives = {derivative};
-    estimates.resize(setting.prices());
+    estimates.resize(setting.outputs());
     method = "differences under a fixed policy";
   }
 
@@ -92,10 +93,19 @@ class FixedPolicyRun final : public DerivativeRun {
 
   // Shortens the bumps until their error is a small part of the goal, and returns it for each
   // price.
-  std::vector<double> limit_bump_bias(double goal) {
+  std::vector<double> limit_bump_bias(double asked) {
     // The estimate's own bump may be shorter, and its error falls at least as fast as that.
     const double magnified = moves_policy_ ? BoundedValue::least_shortening : 1;
     for (;;) {
+      // No error is measured more closely than the budget will let the estimate be.
+      double cost = 0;
+      double cost_of_errors = 0;
+      for (std::size_t i = 0; i < values_.size(); ++i) {
+        cost += values_[i].forecast(asked);
+        cost_of_errors += errors_[i].forecast(magnified * BumpError::aimed_fraction * asked);
+      }
+      const double goal = setting_->within_budget(asked, cost + cost_of_errors);
+      const LaterWork later(setting_->team, cost * std::pow(asked / goal, 2));
       std::vector<double> biases;
       double sure = 0;
       for (BoundsDriver& driver : errors_) {
@@ -140,8 +150,9 @@ class FixedPolicyMethod final : public GreekMethods {
 
   DerivativeRuns runs(const GreekSetting& setting, const std::vector<GreekRequest>& requests,
                       std::optional<GreekMethod> method) override {
-    if (method == GreekMethod::adjoint)
-      refuse("the adjoint does not apply to early exercise. Leave method out");
+    if (method && method != GreekMethod::differences)
+      refuse(method == GreekMethod::adjoint ? "the adjoint" : "the likelihood ratio",
+             " does not apply to early exercise. Leave method out");
     const std::vector<Derivative> derivatives = derivatives_of(requests, setting.problem.model);
     require_few_differences(derivatives.size());
     DerivativeRuns found;
@@ -156,14 +167,14 @@ class FixedPolicyMethod final : public GreekMethods {
   static void require_derivative(const Wrt& wrt, const GreekSetting& setting) {
     const Problem& problem = setting.own;
     const auto has_start = [&setting](const std::string& name) {
-      const InputIndices& indices = input_named(name, setting.problem.model).indices;
+      const InputIndices& indices = input_named(name, setting.problem).indices;
       return std::any_of(indices.begin(), indices.end(),
                          [&setting](std::size_t index) { return is_start(setting, index); });
     };
     if (!wrt.second.empty() && !has_start(wrt.first) && !has_start(wrt.second))
       refuse("the exercise policy moves with both inputs of ", spelled(wrt),
              ", so holding it fixed would be wrong. One of them must be where the state starts, "
-             "such as spot");
+             "such as spot, and the quotes of a fit cannot be held");
     for (const ExerciseRight& right : problem.rights) {
       if (right.maturity == 0) refuse("maturity must be positive for the Greeks of early exercise");
       if ((wrt.first == "maturity" || wrt.second == "maturity") &&

@@ -48,16 +48,30 @@ class GreekGoals {
     for (const Standing& standing : stand()) goals.push_back(next_goal(goals.size(), standing));
     std::vector<DerivativeRun*> behind;
     for (const auto& run : *runs_) {
-      if (run->obstacle.empty() && !meets(*run, goals)) behind.push_back(run.get());
+      if (run->obstacle.empty() && (!run->is_complete() || shortfall_of(*run, goals) > 1))
+        behind.push_back(run.get());
     }
     // Aiming a little inside saves a round when the largest entry then shrinks.
     for (double& goal : goals) goal *= 0.97;
+    double rest = 0;
+    for (const DerivativeRun* run : behind) rest += likely_cost(*run, goals);
     for (std::size_t i = 0; i < behind.size(); ++i) {
       setting_->sharers = fractions ? static_cast<double>(behind.size() - i) : 1;
+      setting_->end_of_part =
+          setting_->team.work_done() + (setting_->work_left() / setting_->sharers);
+      rest -= likely_cost(*behind[i], goals);
+      const LaterWork later(setting_->team, std::clamp(rest, 0.0, setting_->work_left()));
       advance(*behind[i], goals);
     }
+    setting_->end_of_part = infinity;
     share_out();
     return !behind.empty();
+  }
+
+  // For the progress bar, as if its error were all noise.
+  [[nodiscard]] double likely_cost(const DerivativeRun& run,
+                                   const std::vector<double>& goals) const {
+    return run.cost * std::max(std::pow(shortfall_of(run, goals), 2) - 1, 0.0);
   }
 
   void share_out() {
@@ -72,6 +86,7 @@ class GreekGoals {
   void advance(DerivativeRun& run, const std::vector<double>& goals) {
     const double before = setting_->team.work_done();
     run.reach(goals);
+    run.cost += setting_->team.work_done() - before;
     std::set<std::size_t> served;
     for (const Derivative& derivative : run.derivatives) served.insert(derivative.greek);
     for (const std::size_t greek : served) spent_[greek] += setting_->team.work_done() - before;
@@ -79,16 +94,20 @@ class GreekGoals {
 
   [[nodiscard]] std::vector<Standing> stand() const {
     std::vector<Standing> standings(spent_.size());
-    for (const auto& run : *runs_) run->note(standings);
+    for (const auto& run : *runs_) run->note(setting_->problem, standings);
     return standings;
   }
 
-  [[nodiscard]] bool meets(const DerivativeRun& run, const std::vector<double>& goals) const {
+  // Its largest rmse over the goal.
+  [[nodiscard]] double shortfall_of(const DerivativeRun& run,
+                                    const std::vector<double>& goals) const {
+    double most = 0;
     for (std::size_t i = 0; i < run.estimates.size(); ++i) {
-      if (run.estimates[i].rmse > run.derivatives[i / setting_->prices()].goal_among(goals))
-        return false;
+      if (i % setting_->outputs() < setting_->problem.prices)
+        most = std::max(most, run.estimates[i].rmse /
+                                  run.derivatives[i / setting_->outputs()].goal_among(goals));
     }
-    return run.is_complete();
+    return most;
   }
 
   [[nodiscard]] double enough(std::size_t greek, double size) const {
@@ -97,7 +116,7 @@ class GreekGoals {
 
   [[nodiscard]] double next_goal(std::size_t greek, const Standing& now) const {
     // A size that is lost in its noise would give a goal that is far too tight.
-    const bool is_clear = now.size > 4 * now.rmse;
+    const bool is_clear = now.size > 4 * now.rmse || (*requests_)[greek].tolerance.relative == 0;
     const double required = enough(greek, now.size);
     if (now.rmse > required)
       return is_clear ? required

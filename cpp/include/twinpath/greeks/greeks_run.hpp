@@ -8,6 +8,7 @@
 #include <optional>
 #include <set>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "twinpath/greeks/greek_goals.hpp"
@@ -17,13 +18,12 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// The larger of the price and the deviation of what single paths pay. A swap has only the second.
-inline double typical_payment(const GreekSetting& setting, const Result& price) {
+// The deviation of what single paths pay.
+inline double typical_risk(const GreekSetting& setting, const Result& price) {
   // An option far out of the money is measured against this fraction of its unit instead.
   constexpr double least_fraction = 1e-2;
   const Problem& problem = setting.own;
   double size = least_fraction * problem.unit();
-  for (const Estimate& estimate : price.by_strike) size = std::max(size, std::abs(estimate.value));
   if (problem.fully_known()) return size;
   Settings plain = plain_settings(problem, setting.safe_base_steps, 1);
   // One unstable path would pass for the size of a payment, and loosen every tolerance.
@@ -34,8 +34,8 @@ inline double typical_payment(const GreekSetting& setting, const Result& price) 
   }
   double cost = 0;
   const Tally tally = sample_levels(
-      program_of_prices(problem, Plan(problem, plain), 0), 1, [](double /*cost*/) { return 256.0; },
-      setting.team, cost)[0];
+      program_of_outputs(problem, Plan(problem, plain), setting.problem.prices, 0), 1,
+      [](double /*cost*/) { return 256.0; }, setting.team, cost)[0];
   for (const Moments& moments : tally.outputs) size = std::max(size, std::sqrt(moments.variance()));
   return size;
 }
@@ -46,15 +46,17 @@ inline PriceOptions options_for_price(const Problem& problem, const GreeksOption
   for (std::optional<double>* budget : {&own.max_cost, &own.max_seconds}) {
     if (*budget) **budget /= 4;
   }
-  const Tolerance tolerance = tolerance_for("price", options);
+  if (options.tols.count("price") > 0) own.tol = options.tols.at("price");
   const bool fixed = options.estimator && settings_of(*options.estimator).paths;
-  if (fixed && !options.tol && !options.rtol && options.tols.count("price") == 0) return own;
-  // The floor is the one that a price has by default.
-  own.tol =
-      tolerance.absolute > 0 ? tolerance.absolute : 1e-2 * tolerance.relative * problem.unit();
   // An rtol that suits the Greeks would swamp a tol that was meant for the price.
-  const bool is_relative = tolerance.relative > 0 && options.tols.count("price") == 0;
-  own.rtol = is_relative ? std::optional(tolerance.relative) : std::nullopt;
+  if (options.tols.count("price") > 0) own.rtol.reset();
+  if (own.tol || !own.rtol) return own;
+  // It is then the price's default, unless the Greeks are to be closer still.
+  const Tolerance usual = goal_of({}, problem.unit()).tolerance;
+  const double fraction =
+      fixed ? *own.rtol / usual.relative : std::min(*own.rtol / usual.relative, 1.0);
+  own.tol = fraction * usual.absolute;
+  own.rtol = fraction * usual.relative;
   return own;
 }
 
@@ -88,16 +90,17 @@ class AdjointOrDifferences : public GreekMethods {
 
   DerivativeRuns runs(const GreekSetting& setting, const std::vector<GreekRequest>& requests,
                       std::optional<GreekMethod> method) override {
-    // The adjoint draws plain paths, which would miss the tail.
-    if (price_.reaches_far && method == GreekMethod::adjoint)
-      refuse("the adjoint's paths would not reach this payoff's far tail. Leave method out");
+    // The other methods draw plain paths, which would miss the tail.
+    if (price_.reaches_far && method && method != GreekMethod::differences)
+      refuse(method == GreekMethod::adjoint ? "the adjoint's" : "the likelihood ratio's",
+             " paths would not reach this payoff's far tail. Leave method out");
     if (price_.reaches_far) method = GreekMethod::differences;
     return MethodChoice(setting, requests, plans_.emplace(setting)).runs(method);
   }
 
   void widen(const GreekSetting& setting, DerivativeRun& run) override {
     for (std::size_t i = 0; !price_.missed.empty() && i < run.derivatives.size(); ++i) {
-      std::vector<double> errors(setting.prices());
+      std::vector<double> errors(setting.outputs());
       for (std::size_t price = 0; price < errors.size(); ++price)
         errors[price] = slope_of(first_bumps(setting, run.derivatives[i]), setting.problem.model,
                                  price_.missed[price]);
@@ -110,14 +113,15 @@ class AdjointOrDifferences : public GreekMethods {
   std::optional<SharedPlans> plans_;
 };
 
-inline Greek greek_from(const GreekSetting& setting, const GreekRequest& request, std::size_t index,
-                        const DerivativeRuns& runs) {
+// For the prices, and then for each trade.
+inline std::vector<Greek> greeks_from(const GreekSetting& setting, const GreekRequest& request,
+                                      std::size_t index, const DerivativeRuns& runs) {
   std::map<InputIndices, const Estimate*> found;
   std::set<std::string> methods;
   for (const auto& run : runs) {
     for (std::size_t i = 0; i < run->derivatives.size(); ++i) {
       if (run->derivatives[i].greek != index) continue;
-      found[run->derivatives[i].indices] = &run->estimates[i * setting.prices()];
+      found[run->derivatives[i].indices] = &run->estimates[i * setting.outputs()];
       methods.insert(run->method);
     }
   }
@@ -128,15 +132,18 @@ inline Greek greek_from(const GreekSetting& setting, const GreekRequest& request
     greek.method += (greek.method.empty() ? "" : ", ") + method;
   if (methods.empty()) greek.method = "no effect";
   const bool has_bias = !setting.asked || !setting.asked->single_level();
-  for (std::size_t price = 0; price < setting.prices(); ++price) {
+  const std::size_t prices = setting.problem.prices;
+  std::vector<Greek> all(1 + setting.outputs() - prices, greek);
+  for (std::size_t output = 0; output < setting.outputs(); ++output) {
+    Greek& own = all[output < prices ? 0 : 1 + output - prices];
     for (const InputIndices& indices : request.entries) {
-      greek.entries.push_back(found.count(indices) > 0 ? found[indices][price] : Estimate{});
-      greek.entries.back().bias =
-          has_bias ? std::optional(greek.entries.back().bias.value_or(0)) : std::nullopt;
+      Estimate& entry =
+          own.entries.emplace_back(found.count(indices) > 0 ? found[indices][output] : Estimate{});
+      entry.bias = has_bias ? std::optional(entry.bias.value_or(0)) : std::nullopt;
     }
+    if (!own.entries.empty()) static_cast<Estimate&>(own) = own.entries[0];
   }
-  if (!greek.entries.empty()) static_cast<Estimate&>(greek) = greek.entries[0];
-  return greek;
+  return all;
 }
 
 inline std::string shortfall_warning(const GreekRequest& request, std::size_t index, double ratio,
@@ -147,12 +154,13 @@ inline std::string shortfall_warning(const GreekRequest& request, std::size_t in
       if (derivative.greek == index && obstacle.empty()) obstacle = run->obstacle;
     }
   }
-  return text("The rmse of the Greek in ", spelled(request.wrt), " is ", std::ceil(10 * ratio) / 10,
-              " times its tolerance. ", obstacle);
+  const bool is_change = request.wrt.first == "scenarios";
+  return text("The rmse of ", is_change ? "a change" : "the Greek in " + spelled(request.wrt),
+              " is ", std::ceil(10 * ratio) / 10, " times its tolerance. ", obstacle);
 }
 
 // A Greek takes other paths than the price, and more. If one of them overflows, all start again on
-// a finer grid, unless the caller fixed it.
+// a finer grid, unless the caller fixed it, and with no bump made longer.
 inline DerivativeRuns finished_runs(GreekMethods& methods, GreekSetting& setting,
                                     const std::vector<GreekRequest>& requests,
                                     std::optional<GreekMethod> method) {
@@ -165,6 +173,7 @@ inline DerivativeRuns finished_runs(GreekMethods& methods, GreekSetting& setting
       return runs;
     } catch (const SimulationError&) {
       setting.safe_base_steps *= 4;
+      setting.has_failed = true;
       if (!setting.own.model->needs_probing || (setting.asked && setting.asked->base_steps) ||
           restarts == most_restarts || setting.safe_base_steps > max_base_steps)
         throw;
@@ -183,7 +192,7 @@ inline Greeks greeks_by(GreekMethods& methods, const GreekProblem& problem, Gree
   GreekSetting setting{
       problem, own, team, *options.seed, std::nullopt, cluster, goal_of(options, 1).max_cost};
   if (options.estimator) setting.asked = settings_of(*options.estimator);
-  std::vector<GreekRequest> requests = requests_of(options, problem.model, setting.prices());
+  std::vector<GreekRequest> requests = requests_of(options, problem);
   setting.rtol = options.rtol.value_or(default_greek_rtol);
   for (GreekRequest& request : requests) {
     // A fixed count of paths is held to a tolerance only if one was asked for.
@@ -195,7 +204,15 @@ inline Greeks greeks_by(GreekMethods& methods, const GreekProblem& problem, Gree
   result.price = methods.price(setting, requests, options_for_price(own, options));
   if (result.price.estimator)
     setting.safe_base_steps = settings_of(*result.price.estimator).base_steps.value_or(1);
-  setting.payment = typical_payment(setting, result.price);
+  setting.payment = setting.risk = typical_risk(setting, result.price);
+  // A swap has no price to measure a payment by, and a note has little deviation.
+  for (const Estimate& price : result.price.by_strike) {
+    setting.payment = std::max(setting.payment, std::abs(price.value) - (2 * price.rmse));
+    setting.values.push_back(price.value);
+  }
+  const std::vector<Label>& labels = own.product->outputs;
+  for (std::size_t i = problem.prices; i < problem.outputs; ++i)
+    setting.values.push_back(result.price.trades[labels[i].name].value);
   setting.largest_payment =
       std::max(setting.payment,
                own.discount * own.product->shape.largest_jump.value_or(
@@ -207,8 +224,12 @@ inline Greeks greeks_by(GreekMethods& methods, const GreekProblem& problem, Gree
   double worst = 1;
   for (const double ratio : goals.shortfalls()) {
     const std::size_t index = result.all.size();
-    result.all.push_back(greek_from(setting, requests[index], index, runs));
-    result.all.back().converged = ratio <= 1;
+    std::vector<Greek> each = greeks_from(setting, requests[index], index, runs);
+    for (std::size_t i = 0; i < each.size(); ++i) {
+      each[i].converged = ratio <= 1;
+      (i == 0 ? result.all : result.trades[labels[problem.prices + i - 1].name].all)
+          .push_back(std::move(each[i]));
+    }
     if (ratio > worst)
       result.warning = shortfall_warning(requests[index], index, worst = ratio, runs);
   }

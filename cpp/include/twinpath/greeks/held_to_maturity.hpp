@@ -43,7 +43,7 @@ class HeldToMaturity final : public AdjointOrDifferences {
     // A shorter step would need prices that are too accurate to be quick.
     const double step = first_step(setting, index) / 8;
     const std::string name = setting.problem.name_of(index);
-    if (name.rfind("rate", 0) != 0 && name.rfind("dividend", 0) != 0) return {};
+    if (name.find("rate") == std::string::npos && name.rfind("dividend", 0) != 0) return {};
     for (const double move : {step, -step}) {
       try {
         const Problem moved = setting.problem.at({{index, move}});
@@ -87,7 +87,7 @@ class HeldToMaturity final : public AdjointOrDifferences {
     const Result held =
         moved.fully_known() ? known_result(moved, {}) : sampled_result(run, std::nullopt);
     std::vector<double> premiums;
-    for (std::size_t i = 0; i < setting.prices(); ++i) {
+    for (std::size_t i = 0; i < setting.outputs(); ++i) {
       const Estimate& plain = held.by_strike[i];
       premiums.push_back(std::max(early.exercise[i].upper - plain.value + plain.rmse, 0.0) / step);
     }

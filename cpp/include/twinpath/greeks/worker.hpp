@@ -9,6 +9,7 @@
 #include "twinpath/sampling/scheduler.hpp"
 #include "twinpath/sensitivities/adjoint_sampling.hpp"
 #include "twinpath/sensitivities/difference_sampling.hpp"
+#include "twinpath/sensitivities/score_sampling.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
@@ -32,7 +33,10 @@ inline std::vector<Tally> run_job(const GreekProblem& problem, const Settings& s
     const auto plan = AdjointPlan::of(problem, *problems.at({}), settings, given_steps, team);
     if (!plan) refuse("a worker was asked for an adjoint that does not apply");
 
-    sampling = std::make_shared<AdjointSampling>(plan, *job.adjoint, seed);
+    sampling = std::make_shared<AdjointSampling>(problem, plan, *job.adjoint, seed);
+  } else if (job.scores) {
+    sampling = std::make_shared<ScoreSampling>(problem, scored_problem(problem, problems.at({})),
+                                               settings, *job.scores, seed);
   } else {
     sampling = std::make_shared<DifferenceSampling>(job.difference.value_or(DifferenceJob{}),
                                                     problems, settings, seed);

@@ -28,12 +28,16 @@ struct HedgeAmounts {
   std::vector<TreeTerm> terms;
   // For every output, the multiple of the gains that it is hedged with.
   std::vector<double> shares;
+  // For each series of triggers, 1 if it holds above its level and -1 if below. The terms were
+  // learned for these, wherever the paths now start.
+  std::vector<double> sides;
 
   template <class Visitor>
   void fields(const Visitor& visit) {
     visit("output", output);
     visit("terms", terms);
     visit("shares", shares);
+    visit("sides", sides);
   }
 };
 

@@ -119,7 +119,9 @@ struct HedgeLayout {
   };
 
   // The series that a product's triggers form. Any component that none reads gets one of its own.
-  static std::vector<TriggerSeries> series_of(const Schedule& schedule, const Model& model) {
+  // Each holds on the side of its level that `sides` gives, or else on the one where paths start.
+  static std::vector<TriggerSeries> series_of(const Schedule& schedule, const Model& model,
+                                              std::vector<double>& sides) {
     constexpr std::size_t most_series = 8;
     std::vector<TriggerSeries> found = TriggerFinder(schedule).series(most_series);
     std::map<std::size_t, std::size_t> unread;
@@ -144,9 +146,13 @@ struct HedgeLayout {
              std::abs(margin.constant) < 1e-3 * std::abs(model.spot());
     };
     found.erase(std::remove_if(found.begin(), found.end(), is_guard), found.end());
+    sides.resize(found.size());
+    auto next_side = sides.begin();
     for (TriggerSeries& one : found) {
-      const Margin first = one.triggers[0].margins[0];
-      const double side = at_start(first) * first.weights.rbegin()->second < 0 ? -1 : 1;
+      const Margin& first = one.triggers[0].margins[0];
+      double& side = *next_side++;
+      if (std::abs(side) != 1)
+        side = std::copysign(1, 0.0 + (at_start(first) * first.weights.rbegin()->second));
       for (Trigger& trigger : one.triggers) {
         std::for_each(trigger.margins.begin(), trigger.margins.end(), at_start);
         Margin& only = trigger.margins[0];
@@ -186,10 +192,13 @@ struct HedgeLayout {
   }
 
   HedgeLayout(const Schedule& schedule, const Model& model, std::vector<Asset> read,
-              const Survey& survey)
-      : assets(std::move(read)), dates(schedule.dates), inputs(dates.size()) {
+              std::vector<double> given_sides, const Survey& survey)
+      : sides(std::move(given_sides)),
+        assets(std::move(read)),
+        dates(schedule.dates),
+        inputs(dates.size()) {
     std::vector<std::vector<std::size_t>> kept(dates.size());
-    for (const TriggerSeries& found : series_of(schedule, model)) {
+    for (const TriggerSeries& found : series_of(schedule, model, sides)) {
       Series& one = series.emplace_back();
       // A return starts afresh on each date, so only the next one matters.
       const Margin& last = found.triggers.back().margins[0];
@@ -214,6 +223,8 @@ struct HedgeLayout {
     }
   }
 
+  // As in HedgeAmounts.
+  std::vector<double> sides;
   std::vector<Asset> assets;
   std::vector<Direction> directions;
   std::vector<Series> series;

@@ -71,8 +71,8 @@ class SurfaceStrip final : public TabulatedFunction {
 
   // The entries are the whole surface's nodes, row by row.
   void add_entry_slopes(const Row& time, const Row& spot, const Row& weight,
-                        Row* entries) const override {
-    share_among_nodes(time, spot, weight, entries, [](double beyond, double inverse_gap) {
+                        const std::uint64_t* samples, Row* entries) const override {
+    share_among_nodes(time, spot, weight, samples, entries, [](double beyond, double inverse_gap) {
       return std::pair(1 - (beyond * inverse_gap), beyond * inverse_gap);
     });
   }
@@ -87,8 +87,8 @@ class SurfaceStrip final : public TabulatedFunction {
       return where(spot > knot, above, below);
     }
     void add_entry_slopes(const Row& time, const Row& spot, const Row& weight,
-                          Row* entries) const override {
-      strip->share_among_nodes(time, spot, weight, entries,
+                          const std::uint64_t* samples, Row* entries) const override {
+      strip->share_among_nodes(time, spot, weight, samples, entries,
                                [](double /*beyond*/, double inverse_gap) {
                                  return std::pair(-inverse_gap, inverse_gap);
                                });
@@ -100,8 +100,8 @@ class SurfaceStrip final : public TabulatedFunction {
   // Each path shares its weight among the four nodes around it. split(distance, inverse gap) gives
   // the fractions for the knot below and the knot above.
   template <class Split>
-  void share_among_nodes(const Row& time, const Row& spot, const Row& weight, Row* entries,
-                         const Split& split) const {
+  void share_among_nodes(const Row& time, const Row& spot, const Row& weight,
+                         const std::uint64_t* samples, Row* entries, const Split& split) const {
     const Table& spots = *spots_;
     Row* const earlier = entries + (rows_[0] * spots.size());
     Row* const later = entries + (rows_[1] * spots.size());
@@ -120,10 +120,11 @@ class SurfaceStrip final : public TabulatedFunction {
       const auto [to_low, to_high] = split(spot.lanes[lane] - spots[low], inverse_gaps_[below]);
       const double late = weight.lanes[lane] * (time.lanes[lane] - start_) * per_time_;
       const double early = weight.lanes[lane] - late;
-      earlier[low].lanes[lane] += to_low * early;
-      earlier[high].lanes[lane] += to_high * early;
-      later[low].lanes[lane] += to_low * late;
-      later[high].lanes[lane] += to_high * late;
+      const std::size_t own = samples[lane] % block_paths;
+      earlier[low].lanes[own] += to_low * early;
+      earlier[high].lanes[own] += to_high * early;
+      later[low].lanes[own] += to_low * late;
+      later[high].lanes[own] += to_high * late;
     }
   }
   // A knot, the value there, and the slopes below and above it.

@@ -74,12 +74,10 @@ inline void request_samples(const Hierarchy& hierarchy, const std::vector<Sample
                             std::vector<double>& wanted) {
   const double exponent = variance_exponent(hierarchy.replicates);
   const double budget = (goal * goal) - (bias * bias);
-  // Unseen samples may take this fraction of the variance, which is cheap: theirs falls as 1/N^2.
-  constexpr double unseen_fraction = 0.05;
   // Aiming just inside the budget saves a last round of a few samples.
   constexpr double margin = 0.99;
   const double unseen_error =
-      std::sqrt(unseen_fraction * budget / static_cast<double>(levels.size()));
+      std::sqrt(hierarchy.unseen_fraction * budget / static_cast<double>(levels.size()));
   std::vector<double> variances;
   std::vector<double> counts;
   std::vector<double> costs;

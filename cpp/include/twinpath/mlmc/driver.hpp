@@ -71,10 +71,7 @@ class Driver {
   // What the tolerances would cost beyond the samples so far, on the levels so far.
   double forecast() {
     if (levels_.empty()) open();
-    std::vector<double> more = wanted_counts();
-    for (std::size_t l = 0; l < more.size(); ++l)
-      more[l] = std::max(more[l] - levels_[l].samples(), 0.0);
-    return cost_of(more);
+    return std::max(likely_cost(wanted_counts()) - cost_of(counts()), 0.0);
   }
 
   [[nodiscard]] const std::vector<SampledLevel>& levels() const { return levels_; }
@@ -93,6 +90,14 @@ class Driver {
   }
 
   [[nodiscard]] const Assessment& first_output() const { return assessments_[0]; }
+
+  // The slowest decay that the level means of an output with a tolerance have shown.
+  [[nodiscard]] double least_order() const {
+    double order = infinity;
+    for (const Assessment& output : assessments_)
+      order = output.goal < infinity ? std::min(order, output.order) : order;
+    return order;
+  }
 
   // Whether the samples that it wanted last were more than it could spend.
   [[nodiscard]] bool is_out_of_budget() const { return is_out_of_budget_; }

@@ -47,6 +47,9 @@ struct Hierarchy {
   int opening_levels = 3;
   // On level 0, if its samples have a longer tail than the usual opening would show.
   double fewest_samples = 0;
+  // The fraction of the variance that unseen samples may take. A small one is usually cheap, as
+  // theirs falls as 1/N^2.
+  double unseen_fraction = 0.05;
   // If set, it is called before each round.
   OnForecast on_forecast;
   // Set if the one level that it has has no bias but its unseen_bias.

@@ -28,10 +28,15 @@ struct Input {
   std::vector<std::size_t> indices;
   // Whether a caller who names no input gets its derivative.
   bool is_default = true;
+  // Those of a curve.
+  std::vector<double> times = {};  // NOLINT(readability-redundant-member-init)
 };
 
 // How far each of a few indices moves.
 using Moves = std::map<std::size_t, double>;
+
+// The index that moves today, while every date stays where it is.
+inline constexpr auto today = static_cast<std::size_t>(-2);
 
 inline double move_of(const Moves& moves, std::size_t index) {
   const auto found = moves.find(index);

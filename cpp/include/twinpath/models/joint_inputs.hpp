@@ -107,7 +107,7 @@ class JointInputs {
   // Curves that are equal but written differently can only move in parallel.
   void share(const Input& first) {
     const bool alike = is_shaped_alike(first);
-    Input shared{first.name, first.shape, in_whole(0, first.indices)};
+    Input shared{first.name, first.shape, in_whole(0, first.indices), true, first.times};
     if (!alike) shared = {first.name, {}, {shared.indices[0]}};
     for (std::size_t i = 0; i < parts_.size(); ++i) {
       const Input* own = parts_[i].find(first.name);
@@ -137,6 +137,7 @@ class JointInputs {
 
   [[nodiscard]] Moves own_moves(std::size_t asset, const Moves& moves) const {
     Moves own;
+    if (moves.count(today) > 0) own[today] = moves.at(today);
     for (std::size_t k = 0; k < indices_[asset].size(); ++k) {
       if (moves.count(indices_[asset][k]) > 0) own[k] = moves.at(indices_[asset][k]);
     }

@@ -139,6 +139,7 @@ class JointStepper {
                                                   auto& scratch) {
       joint->step(step, x, out, scratch, first_spare);
     };
+    whole.scorings = scorings(joint, first_spare);
     whole.natural = [joint](const auto& step, const auto* x, auto* out, auto& scratch) {
       joint->natural(step, x, out, scratch);
     };
@@ -161,6 +162,57 @@ class JointStepper {
   }
 
  private:
+  // Mixes the spare noise `apart` into an asset's own, and returns the weight that the rest keeps.
+  template <class R>
+  R unshare(const JointAsset& asset, const IncrementOf<R>& step, const R* x, const R& apart, R& dw,
+            std::vector<R>& scratch) const {
+    R own;
+    R kept;
+    unshared_[asset.index](step, x + firsts_[asset.index], &own, scratch);
+    for_each_pack<R>([&](At at) {
+      kept.set(at, fast_sqrt(1.0 - (own[at] * own[at])));
+      dw.set(at, (kept[at] * dw[at]) + (own[at] * apart[at]));
+    });
+    return kept;
+  }
+
+  // Those of the step with spares. There are none if the others' noises all but fix an asset's.
+  static std::vector<Scoring> scorings(const std::shared_ptr<const JointStepper>& joint,
+                                       std::size_t spare) {
+    const auto has_scores = [](const Stepper& part) { return !part.scorings.empty(); };
+    if (std::none_of(joint->parts_.begin(), joint->parts_.end(), has_scores)) return {};
+    Matrix loadings;
+    Matrix correlation;
+    for (const JointAsset& asset : *joint->assets_) {
+      loadings.push_back(asset.loadings);
+      correlation.emplace_back();
+      for (const JointAsset& other : *joint->assets_)
+        correlation.back().push_back(dot(asset.loadings, other.loadings));
+    }
+    if (eigenpairs(correlation).back().value < 1e-3) return {};
+    const Matrix duals = matrix_product(matrix_power(correlation, -1), loadings);
+    std::vector<Scoring> found(duals.size());
+    for (std::size_t i = 0; i < found.size(); ++i) {
+      const std::size_t apart = joint->unshared_[i] ? spare++ : 0;
+      if (!has_scores(joint->parts_[i])) continue;
+      found[i] = [joint, i, apart, dual = duals[i]](const Increment& step, const Row* x,
+                                                    const Row& /*first*/, SurfaceScores& scores) {
+        const JointAsset& asset = (*joint->assets_)[i];
+        std::array<Row, 2> dw = asset.noise(step.dw);
+        Row free_noise;
+        mix(dual, step.dw, free_noise);
+        if (apart > 0) {
+          Rows scratch;
+          const Row kept = joint->unshare(asset, step, x, step.dw[apart], dw[0], scratch);
+          assign(free_noise, [&](At at) { return free_noise[at] / kept[at]; });
+        }
+        joint->parts_[i].scorings[0]({step.t, step.h, dw.data()}, x + joint->firsts_[i], free_noise,
+                                     scores);
+      };
+    }
+    return found;
+  }
+
   // `spare` is the first of the spare noises, or 0 if there are none.
   template <class R>
   void step(const IncrementOf<R>& step, const R* x, R* out, std::vector<R>& scratch,
@@ -173,13 +225,8 @@ class JointStepper {
       if constexpr (is_recorded<R>)
         dw[0].symbol += changes.empty() ? 0.0 : changes[asset.index].symbol;
       const std::size_t first = firsts_[asset.index];
-      if (spare > 0 && unshared_[asset.index]) {
-        R own;
-        unshared_[asset.index](step, x + first, &own, scratch);
-        assign(dw[0], [&, &apart = step.dw[spare++]](At at) {
-          return (fast_sqrt(1.0 - (own[at] * own[at])) * dw[0][at]) + (own[at] * apart[at]);
-        });
-      }
+      if (spare > 0 && unshared_[asset.index])
+        unshare(asset, step, x, step.dw[spare++], dw[0], scratch);
       parts_[asset.index].step({step.t, step.h, dw.data()}, x + first, out + first, scratch);
     }
   }

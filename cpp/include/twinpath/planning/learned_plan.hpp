@@ -56,10 +56,9 @@ inline Settings with_learned_hedge(Planning& run, const Forecast& usual) {
   } else {
     const bool is_alike = !other.control && !other.hedged && !other.conditional;
     // A hedge usually saves nine tenths.
-    run.team.later_work = 0.1 * rival;
+    const LaterWork later(run.team, 0.1 * rival);
     const Rehearsal* rehearsal =
         rehearsal_for(run, first, is_alike ? infinity : most_waste * rival);
-    run.team.later_work = 0;
     if (rehearsal == nullptr) return other;
     settings.base_steps = steps_for_bias(run, *rehearsal, settings.base_steps.value_or(1));
     if (!settings.base_steps) return other;

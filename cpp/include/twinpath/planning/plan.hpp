@@ -127,6 +127,13 @@ inline Grid thinned_grid(const Problem& problem, std::int64_t steps, std::int64_
           problem.model->mandatory_times(problem.maturity)};
 }
 
+// With as many steps in each span as this grid has.
+inline Settings on_grid(Settings settings, const Grid& grid) {
+  settings.details.steps.clear();
+  for (const Span& span : grid.spans) settings.details.steps.push_back(span.steps);
+  return settings;
+}
+
 // Those of a run that is to be taken again.
 inline Settings settings_from(const twinpath::Plan::Run& earlier) {
   Settings settings = settings_of(earlier.estimator);

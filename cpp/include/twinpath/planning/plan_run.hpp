@@ -31,10 +31,8 @@ inline bool is_exploded(Planning& run, const Plan& plan) {
 
 inline twinpath::Plan plan_of(const Settings& settings, const Grid& grid, std::uint64_t seed,
                               const Result& result) {
-  twinpath::Plan::Run run{estimator_of(settings), seed, {}, settings.details};
+  twinpath::Plan::Run run{estimator_of(settings), seed, {}, on_grid(settings, grid).details};
   for (const Level& level : result.levels) run.samples.push_back(level.samples);
-  run.details.steps.clear();
-  for (const Span& span : grid.spans) run.details.steps.push_back(span.steps);
   return {{run}};
 }
 

@@ -134,7 +134,7 @@ inline LevelProgram program_for(const Problem& problem, const Plan& plan,
   for (const HedgeAmounts& fit : settings.details.hedges) {
     if (fit.shares.size() != problem.outputs() || fit.output >= problem.outputs())
       refuse("plan was made for a payoff with other strikes, trades or payment dates");
-    const auto layout = hedge_layout_for(problem, program, fit.output);
+    const auto layout = hedge_layout_for(problem, program, fit.output, fit.sides);
     program.hedges.push_back(
         {{layout, program.simulated_jumps().occur(), fit.terms, false}, fit.shares});
   }

@@ -49,6 +49,14 @@ inline double carrying_order(const Problem& problem, const Plan& plan) {
   return theory >= 2 ? 1.5 : std::min(theory, 1.0);
 }
 
+inline std::vector<double> edges_of(const Problem& problem, const Plan& rehearsed) {
+  std::vector<double> edges = thinned_dates(problem, rehearsed.settings.details.readings);
+  for (const double change : problem.model->changes_of_diffusion(problem.maturity))
+    edges.push_back(change);
+  edges.push_back(infinity);
+  return distinct_dates(edges);
+}
+
 // To `ratio` times the run's tolerance, or as far as `most_cost` allows. Empty if its paths fail,
 // or if its finest level does not resolve the model.
 inline std::optional<Rehearsal> rehearse(Planning& run, const Plan& plan, double ratio,
@@ -84,11 +92,7 @@ inline std::optional<Rehearsal> rehearse(Planning& run, const Plan& plan, double
     return std::nullopt;
   found.samples = result->plan->runs[0].samples;
   found.variance = result->levels[0].variance[0];
-  found.edges = thinned_dates(problem, plan.settings.details.readings);
-  for (const double change : problem.model->changes_of_diffusion(problem.maturity))
-    found.edges.push_back(change);
-  found.edges.push_back(infinity);
-  found.edges = distinct_dates(found.edges);
+  found.edges = edges_of(problem, plan);
   for (const Level& level : result->levels) {
     const double more = static_cast<double>(level.samples) - opening_samples(level.cost);
     found.cost_of_levels += std::max(more, 0.0) * level.cost * ratio * ratio;
@@ -211,10 +215,8 @@ inline PriceRun run_rehearsed(Planning& run, const Plan& plan, const std::vector
       has_small_bias(run, *found, grid, rehearsed_bias_fraction) ||
       (found->is_cut_short && grid.longest_step() <= found->finest.longest_step());
   if (!suffices || grid.steps() > max_steps / 4) return run_plan(run, plan, offsets, guidance);
-  Settings settings = plan.settings;
-  for (const Span& span : grid.spans) settings.details.steps.push_back(span.steps);
   guidance.rehearsal = found;
-  return run_plan(run, Plan(run.problem, settings), offsets, guidance);
+  return run_plan(run, Plan(run.problem, on_grid(plan.settings, grid)), offsets, guidance);
 }
 
 // With the samples of an earlier run, and of its rehearsal.

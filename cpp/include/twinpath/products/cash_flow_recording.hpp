@@ -87,6 +87,18 @@ inline CashFlowProgram started_at(const std::vector<double>& initial,
   return rewritten.finish();
 }
 
+// Once so much time has passed. A window that was open from today goes on from the new today.
+inline CashFlowProgram program_after(double elapsed, CashFlowProgram program) {
+  program = started_at({}, program);
+  program.times = dates_after(elapsed, program.times);
+  for (Observation& seen : program.observations) {
+    const std::vector<double> window = dates_after(elapsed, {seen.start, seen.end});
+    seen.start = window[0];
+    seen.end = window[1];
+  }
+  return program;
+}
+
 // What is observed over two stretches together.
 inline Symbol over_both(Observation::Kind kind, const Symbol& earlier, const Symbol& later) {
   if (kind == Observation::Kind::minimum) return minimum(earlier, later);

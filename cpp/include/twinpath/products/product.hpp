@@ -149,6 +149,8 @@ class Product : public PayoffEvaluator {
   std::vector<double> key_dates;
   // Set on the product that a caller's terms bind to, if the adjoint can differentiate it.
   CashFlowTerms cash_flows;
+  // Set on that same product if it has dates: the product once so much time has passed.
+  std::function<ProductPtr(double elapsed)> aged;
   // Set on that same product if its holder may exercise early. With no list, that is at any time.
   std::optional<Dates> exercise_dates;
   // 1 for a plain call and -1 for a plain put, whose outputs are then their strikes.

@@ -76,7 +76,8 @@ class ShockRegression {
 };
 
 inline std::shared_ptr<const HedgeLayout> surveyed_layout(const Schedule& schedule,
-                                                          const LevelProgram& program) {
+                                                          const LevelProgram& program,
+                                                          const std::vector<double>& sides) {
   // Enough for the rough size of a node.
   constexpr std::size_t kept_paths = 16;
   // Enough for a ShockFit.
@@ -117,7 +118,7 @@ inline std::shared_ptr<const HedgeLayout> surveyed_layout(const Schedule& schedu
   for (ShockRegression& regression : regressions) regression.finish();
   std::vector<Moments> moments;
   return std::make_shared<const HedgeLayout>(
-      schedule, model, std::move(assets), [&](std::size_t node) {
+      schedule, model, std::move(assets), sides, [&](std::size_t node) {
         for (; !observed.empty(); observed.pop_back()) {
           const std::vector<double> values =
               evaluate_nodes(schedule.program.amounts, observed.back());
@@ -131,12 +132,13 @@ inline std::shared_ptr<const HedgeLayout> surveyed_layout(const Schedule& schedu
 
 inline std::shared_ptr<const HedgeLayout> hedge_layout_for(const Problem& problem,
                                                            const LevelProgram& program,
-                                                           std::size_t output) {
+                                                           std::size_t output,
+                                                           const std::vector<double>& sides = {}) {
   return problem.hedge_layout(output, program.base_grid.steps(), [&] {
     const Model& model = *problem.model;
     const CashFlowProgram dated =
         on_dates(problem.cash_flows(output), model, program.base_grid.longest_step());
-    return surveyed_layout(Schedule(dated, model.interest, problem.maturity), program);
+    return surveyed_layout(Schedule(dated, model.interest, problem.maturity), program, sides);
   });
 }
 

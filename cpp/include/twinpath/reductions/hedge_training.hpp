@@ -27,6 +27,7 @@ class HedgeTraining {
   HedgeTraining(const Problem& problem, LevelProgram program, std::size_t output)
       : program_(std::move(program)), layout_(hedge_layout_for(problem, program_, output)) {
     fit.output = output;
+    fit.sides = layout_->sides;
     fit.terms.resize(1);
     program_.replicates = 0;
     program_.pilot = true;

@@ -4,7 +4,6 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <memory>
 #include <optional>
 #include <type_traits>
 #include <variant>
@@ -36,6 +35,14 @@ AssetIndex asset_named_by([[maybe_unused]] const Terms& terms) {
   }
 }
 
+template <class Terms, class = void>
+inline constexpr Dates Terms::* dates_field = nullptr;
+template <class Terms>
+inline constexpr Dates Terms::* dates_field<Terms, decltype(void(&Terms::dates))> = &Terms::dates;
+template <class Terms>
+inline constexpr Dates Terms::* dates_field<Terms, decltype(void(&Terms::fixings))> =
+    &Terms::fixings;
+
 template <class Terms>
 ProductPtr bind_on_one_asset(const Terms& terms) {
   // The product is new, so nothing else sees it change.
@@ -43,6 +50,15 @@ ProductPtr bind_on_one_asset(const Terms& terms) {
   product->is_on_one_asset = true;
   product->asset = asset_named_by(terms);
   if (product->asset) require_count("asset", *product->asset, 0, max_assets - 1);
+  if constexpr (dates_field<Terms> != nullptr) {
+    if (const Dates& dates = terms.*dates_field<Terms>; dates.values) {
+      product->aged = [terms, given = *dates.values](double elapsed) {
+        Terms later = terms;
+        later.*dates_field<Terms> = dates_after(elapsed, given);
+        return bind_on_one_asset(later);
+      };
+    }
+  }
   return product;
 }
 

@@ -303,6 +303,9 @@ inline ProductPtr product_of_program(const CashFlowProgram& program) {
         return traced;
       });
   deferred->last_payment = program.last_payment();
+  deferred->aged = [program](double elapsed) {
+    return product_of_program(program_after(elapsed, program));
+  };
   return with_cash_flows(deferred, [program](const CashFlowWriter& to) {
     const CashFlowProgram own = with_survivals(started_at({}, program), to.model);
     std::vector<Symbol> observed;

@@ -62,7 +62,7 @@ class BlockSampler {
     });
   }
 
-  [[nodiscard]] const LevelPaths& paths() const { return paths_; }
+  LevelPaths& paths() { return paths_; }
 
  private:
   // What one product paid on one path, for the block and output that were last asked for.

@@ -14,8 +14,8 @@ namespace twinpath::detail {
 
 // Where the values of a finite difference lie. A one-sided stencil leaves out the input's own
 // value, at which the model may be of a simpler kind, as it is without jumps or without a
-// vol-of-vol.
-enum class Side : std::uint8_t { centred, above, below };
+// vol-of-vol. A `whole` bump is no derivative, but the change that its one step makes.
+enum class Side : std::uint8_t { centred, above, below, whole };
 
 struct Bump {
   std::size_t index = 0;
@@ -39,11 +39,23 @@ struct DifferenceJob {
   Bumps bumps;
   // Whether it samples the error of the difference, rather than the difference.
   bool for_errors = false;
+  // If it has rows, each bump is a difference of its own, and each row is a weighted sum of them.
+  std::vector<std::vector<double>> mix = {};  // NOLINT(readability-redundant-member-init)
+
+  // The bumps of each difference.
+  [[nodiscard]] std::vector<Bumps> parts() const {
+    if (mix.empty()) return {bumps};
+    std::vector<Bumps> found;
+    found.reserve(bumps.size());
+    for (const Bump& bump : bumps) found.push_back({bump});
+    return found;
+  }
 
   template <class Visitor>
   void fields(const Visitor& visit) {
     visit("bumps", bumps);
     visit("for_errors", for_errors);
+    visit("mix", mix);
   }
 };
 
@@ -75,6 +87,21 @@ struct AdjointJob {
   }
   [[nodiscard]] bool is_empty(int level) const {
     return kind == HierarchyKind::corrections && level == 0;
+  }
+};
+
+struct ScoreJob {
+  // As in AdjointJob.
+  std::vector<std::size_t> indices;
+  std::vector<double> units;
+  // About the mean of each output.
+  std::vector<double> centres;
+
+  template <class Visitor>
+  void fields(const Visitor& visit) {
+    visit("indices", indices);
+    visit("units", units);
+    visit("centres", centres);
   }
 };
 
@@ -124,11 +151,12 @@ struct ExerciseJob {
   }
 };
 
-// At most one of the first three is set, and none for a price.
+// At most one of the first four is set, and none for a price.
 struct Job {
   std::optional<DifferenceJob> difference = std::nullopt;
   std::optional<AdjointJob> adjoint = std::nullopt;
   std::optional<ExerciseJob> exercise = std::nullopt;
+  std::optional<ScoreJob> scores = std::nullopt;
   PlanDetails details = {};  // NOLINT(readability-redundant-member-init)
 
   template <class Visitor>
@@ -136,10 +164,11 @@ struct Job {
     visit("difference", difference);
     visit("adjoint", adjoint);
     visit("exercise", exercise);
+    visit("scores", scores);
     visit("details", details);
   }
 
-  [[nodiscard]] bool is_price() const { return !difference && !adjoint && !exercise; }
+  [[nodiscard]] bool is_price() const { return !difference && !adjoint && !exercise && !scores; }
 };
 
 }  // namespace twinpath::detail

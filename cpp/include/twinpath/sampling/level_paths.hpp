@@ -4,7 +4,9 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <memory>
+#include <utility>
 #include <vector>
 
 #include "twinpath/learning/hedge_account.hpp"
@@ -60,6 +62,17 @@ struct LevelNoise {
         SobolAxes{first + stride - 1, stride}, whole_spans.steps_to(program.key_dates));
   }
 };
+
+// The first of a level's paths, before they take a segment of the step from `start` to `end`.
+struct WatchedStep {
+  double start, end;
+  const Segment& segment;
+  const BlockSamples& samples;
+  ObservedPath& path;
+  std::vector<HedgeAccount>& hedges;
+};
+// It trades the hedges in the paths' place.
+using Watcher = std::function<void(const WatchedStep&)>;
 
 class LevelPaths {
  public:
@@ -142,6 +155,7 @@ class LevelPaths {
     brownian_.start(block, leg, from.steps);
     uniforms_.start(block, static_cast<std::uint64_t>(from.steps) + (4 * leg));
     for (Walk& walk : walks_) walk.timeline.resume(block);
+    walks_[0].samples = block;
     std::size_t slot = 0;
     double spans_done = 0;
     const auto observe = [&](const GridStep& step) {
@@ -180,6 +194,7 @@ class LevelPaths {
   void keep_journals() {
     for_each_path([](ObservedPath& path) { path.keep_journal(); });
   }
+  void watch(Watcher watcher) { walks_[0].watcher = std::move(watcher); }
   [[nodiscard]] const Coupled& main() const { return *walks_[0].paths[0]; }
 
   // The program's, or none above level 0.
@@ -214,6 +229,8 @@ class LevelPaths {
     LikelihoodRatios ratios;
     std::vector<std::unique_ptr<Coupled>> paths;
     std::vector<HedgeAccount> hedges;
+    Watcher watcher;
+    BlockSamples samples = 0;
     const Tilts* tilts;
     std::size_t tilt;
     Rows shifted;
@@ -241,7 +258,11 @@ class LevelPaths {
       if (tilts->paths() > 1) dw = tilted(t, h, dw);
       timeline.advance(t, h, dw, uniform, [&](const Segment& segment) {
         if (segment.jumping != nullptr) ratios.jump(*segment.jump_draws);
-        for (HedgeAccount& hedge : hedges) hedge.trade(t, t + h, segment, paths[0]->fine());
+        if (watcher) {
+          watcher({t, t + h, segment, samples, paths[0]->fine(), hedges});
+        } else {
+          for (HedgeAccount& hedge : hedges) hedge.trade(t, t + h, segment, paths[0]->fine());
+        }
         for (const auto& coupled : paths) {
           if (coupled) coupled->follow(segment, position);
         }

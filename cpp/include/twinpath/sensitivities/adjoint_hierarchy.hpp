@@ -57,7 +57,7 @@ inline Hierarchy adjoint_hierarchy(const GreekSetting& setting, const AdjointPla
   constexpr int most_ramps = 16;
   const Settings& settings = plan.settings;
   Hierarchy hierarchy;
-  hierarchy.outputs.resize(job.indices.size() * setting.prices(), {{}, {infinity, 0}});
+  hierarchy.outputs.resize(job.indices.size() * setting.outputs(), {{}, {infinity, 0}});
   hierarchy.replicates = settings.replicates;
   hierarchy.tail = plan.tail;
   hierarchy.rarest_event = job.kind == HierarchyKind::corrections

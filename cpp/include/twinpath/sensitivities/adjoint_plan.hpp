@@ -42,9 +42,9 @@ struct AdjointPlan {
                                        : opening_levels(settings.refinement, true)))
       return nullptr;
     plan->unfit.insert(scope->unfit.begin(), scope->unfit.end());
-    if (const Input* maturity = problem.model.find("maturity"))
-      plan->unfit.insert(maturity->indices[0]);
     plan->indices = problem.model.scales.size();
+    for (std::size_t index = problem.own_indices; index < plan->indices; ++index)
+      plan->unfit.insert(index);
     plan->record(problem.model, scope->may_switch, team);
     plan->fit_ramps(team);
     return plan;
@@ -77,7 +77,7 @@ struct AdjointPlan {
     const double product =
         (level > 0 ? 0.2 : 0.1) * static_cast<double>(sheet.program.amounts.nodes.size());
     return ((program.path_cost(level, false) * work_) + product) *
-           (0.25 + (0.75 * static_cast<double>(sheet.ends.size())));
+           (0.25 + (0.75 * static_cast<double>(sheet.ranges.size())));
   }
 
   // A block of paths keeps its state and its noise at every step, and all its product's values.
@@ -209,10 +209,9 @@ struct AdjointPlan {
     std::vector<std::size_t>& outputs = recording.program.outputs;
     outputs.resize(order_.size());
     std::iota(outputs.begin(), outputs.end(), 0);
-    std::size_t flow = 0;
-    for (const std::size_t end : sheet.ends) {
+    for (const auto& [first, end] : sheet.ranges) {
       Symbol price;
-      for (; flow < end; ++flow) {
+      for (std::size_t flow = first; flow < end; ++flow) {
         const double time = sheet.program.times[flow];
         const std::size_t period = index_of_date(time, starts);
         price += amounts[flow] *

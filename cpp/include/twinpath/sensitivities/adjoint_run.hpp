@@ -11,23 +11,16 @@
 #include <vector>
 
 #include "twinpath/sensitivities/adjoint_hierarchy.hpp"
-#include "twinpath/sensitivities/derivative_run.hpp"
+#include "twinpath/sensitivities/gradient_run.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-class AdjointRun final : public DerivativeRun {
+class AdjointRun final : public GradientRun {
  public:
   AdjointRun(const GreekSetting& setting, std::shared_ptr<const AdjointPlan> plan,
              std::vector<Derivative> wanted)
-      : setting_(&setting), plan_(std::move(plan)) {
-    derivatives = std::move(wanted);
-    std::sort(derivatives.begin(), derivatives.end(),
-              [](const Derivative& a, const Derivative& b) { return a.indices < b.indices; });
-    for (const Derivative& derivative : derivatives) {
-      indices_.push_back(derivative.indices[0]);
-      units_.push_back(derivative.scale);
-    }
+      : GradientRun(setting, std::move(wanted)), plan_(std::move(plan)) {
     const bool narrows = plan_->has_ramps() && !plan_->settings.single_level();
     if (narrows) add_hierarchy(HierarchyKind::ramps, 0);
     if (!narrows || plan_->refines_steps)
@@ -35,27 +28,22 @@ class AdjointRun final : public DerivativeRun {
     method = plan_->has_ramps() ? "smoothed adjoint" : "adjoint";
   }
 
-  // What the goals would still cost, in time steps.
-  double forecast(const std::vector<double>& goals) {
+  double forecast(const std::vector<double>& goals) override {
     const std::vector<double> fractions = fractions_of(goals);
     double cost = 0;
     for (std::size_t k = 0; k < drivers_.size(); ++k)
-      cost += aimed(k, goals, fractions[k]).forecast();
+      cost += aimed(drivers_[k], each_goal(goals), fractions[k]).forecast();
     return cost;
   }
 
   void reach(const std::vector<double>& goals) override {
     const std::vector<double> fractions = fractions_of(goals);
-    estimates.assign(derivatives.size() * setting_->prices(), {});
+    estimates.clear();
     for (std::size_t k = 0; k < drivers_.size(); ++k) {
-      const Result result = run_driver(aimed(k, goals, fractions[k]), plan_->settings, obstacle);
+      const Result result =
+          run_driver(aimed(drivers_[k], each_goal(goals), fractions[k]), plan_->settings, obstacle);
       if (k + 1 < drivers_.size()) follow_ramps(static_cast<int>(result.levels.size()) - 1);
-      const std::vector<Estimate>& found = result.by_strike;
-      for (std::size_t i = 0; i < found.size(); ++i) {
-        const std::size_t own = i % derivatives.size();
-        add(found[i], 1 / units_[own],
-            estimates[(own * setting_->prices()) + (i / derivatives.size())]);
-      }
+      add(result.by_strike);
     }
   }
 
@@ -73,18 +61,11 @@ class AdjointRun final : public DerivativeRun {
     const double widest = setting_->narrowing();
     const AdjointJob job{kind, std::ldexp(widest, -halvings), indices_, units_};
     Scheduler& scheduler = schedulers_.emplace_back(
-        std::make_shared<AdjointSampling>(plan_, job, setting_->seed), setting_->team,
-        setting_->remote(plan_->settings, setting_->seed, {std::nullopt, job}));
+        std::make_shared<AdjointSampling>(setting_->problem, plan_, job, setting_->seed),
+        setting_->team, setting_->remote(plan_->settings, setting_->seed, {std::nullopt, job}));
     Hierarchy hierarchy = adjoint_hierarchy(*setting_, *plan_, job);
     hierarchy.sample = scheduler.sampler();
     drivers_.emplace_back(std::move(hierarchy), setting_->budget(), setting_->team);
-  }
-
-  static void add(const Estimate& part, double scale, Estimate& sum) {
-    sum.value += scale * part.value;
-    sum.std_error = std::hypot(sum.std_error, scale * part.std_error);
-    if (part.bias) sum.bias = sum.bias.value_or(0) + (scale * *part.bias);
-    sum.rmse = std::hypot(sum.std_error, sum.bias.value_or(0));
   }
 
   // The fraction of every goal that each level hierarchy may use. The more expensive one gets more.
@@ -92,26 +73,14 @@ class AdjointRun final : public DerivativeRun {
     // Their noises add in squares but their biases in full, which this allows for.
     constexpr double room = 0.85;
     if (drivers_.size() == 1) return {1};
-    const double first = std::sqrt(aimed(0, goals, 0.5).forecast() + 1);
-    const double second = std::sqrt(aimed(1, goals, 0.5).forecast() + 1);
+    const double first = std::sqrt(aimed(drivers_[0], each_goal(goals), 0.5).forecast() + 1);
+    const double second = std::sqrt(aimed(drivers_[1], each_goal(goals), 0.5).forecast() + 1);
     const double weight = std::clamp(first / (first + second), 0.1, 0.9);
     return {room * std::sqrt(weight), room * std::sqrt(1 - weight)};
   }
 
-  Driver& aimed(std::size_t kind, const std::vector<double>& goals, double fraction) {
-    std::vector<Tolerance> tolerances;
-    for (std::size_t price = 0; price < setting_->prices(); ++price) {
-      for (std::size_t i = 0; i < derivatives.size(); ++i)
-        tolerances.push_back({fraction * derivatives[i].goal_among(goals) * units_[i], 0});
-    }
-    drivers_[kind].aim_at(tolerances, setting_->budget());
-    return drivers_[kind];
-  }
-
-  const GreekSetting* setting_;
   std::shared_ptr<const AdjointPlan> plan_;
-  InputIndices indices_;
-  std::vector<double> units_;
+
   // How often the widest ramp is halved for the level hierarchy that refines the steps.
   int halvings_ = 2;
   // For each level hierarchy.

@@ -11,18 +11,21 @@
 #include "twinpath/sampling/jobs.hpp"
 #include "twinpath/sampling/sampling.hpp"
 #include "twinpath/sensitivities/adjoint_sweep.hpp"
+#include "twinpath/sensitivities/gradient_map.hpp"
 
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Its quantities are each input's derivative times its unit, for one price after another.
+// Its quantities are each input's derivative times its unit, for one output after another.
 class AdjointSampling final : public Sampling {
  public:
-  AdjointSampling(std::shared_ptr<const AdjointPlan> plan, AdjointJob job, std::uint64_t seed)
-      : Sampling(job.indices.size() * plan->sheet.ends.size(), plan->settings.replicates),
+  AdjointSampling(const GreekProblem& problem, std::shared_ptr<const AdjointPlan> plan,
+                  AdjointJob job, std::uint64_t seed)
+      : Sampling(job.indices.size() * plan->sheet.ranges.size(), plan->settings.replicates),
         plan_(std::move(plan)),
         job_(std::move(job)),
-        reversed_(*plan_, job_.indices),
+        map_(problem, job_.indices, job_.units),
+        reversed_(*plan_, map_.bases),
         program_(plan_->program) {
     program_.seed = seed;
   }
@@ -43,13 +46,14 @@ class AdjointSampling final : public Sampling {
       return tally_blocks(
           range, team, [](std::uint64_t /*block*/, Row& /*failed_lanes*/) {},
           [](std::size_t /*quantity*/, Row& samples) { samples.fill(0); });
-    Rows sums(job_.indices.size());
+    Rows sums(map_.bases.size());
     Gradient gradient(plan_->indices);
-    for (std::size_t i = 0; i < sums.size(); ++i) gradient[job_.indices[i]] = &sums[i];
+    for (std::size_t i = 0; i < sums.size(); ++i) gradient[map_.bases[i]] = &sums[i];
     LevelPaths paths(program_, noise_on(level), team);
     paths.keep_journals();
     AdjointSweep sweep(*plan_, reversed_, gradient);
     const auto differentiate = [&](std::size_t price) {
+      std::fill(sums.begin(), sums.end(), Row{});
       const ObservedPath& fine = paths.main().fine();
       const auto* coarse = paths.main().coarse();
       // The level below is the coarse path, or else the same path with wider ramps.
@@ -66,10 +70,13 @@ class AdjointSampling final : public Sampling {
       paths.simulate(block, failed_lanes);
     };
     return tally_blocks(range, team, simulate, [&](std::size_t quantity, Row& samples) {
-      const std::size_t i = quantity % sums.size();
-      if (i == 0) differentiate(quantity / sums.size());
-      assign(samples, [&sum = sums[i], unit = job_.units[i]](At at) { return unit * sum[at]; });
-      sums[i].fill(0);
+      const std::size_t i = quantity % job_.indices.size();
+      if (i == 0) differentiate(quantity / job_.indices.size());
+      map_.read(i, sums, samples);
+      // A payment that failed has left its NaN in the first sum.
+      if (i == 0)
+        assign(samples,
+               [&](At at) { return where(is_nan(sums[0][at]), sums[0][at], samples[at]); });
     });
   }
 
@@ -85,6 +92,7 @@ class AdjointSampling final : public Sampling {
 
   std::shared_ptr<const AdjointPlan> plan_;
   AdjointJob job_;
+  GradientMap map_;
   ReversedPlan reversed_;
   LevelProgram program_;
   Memo<int, LevelNoise> levels_;

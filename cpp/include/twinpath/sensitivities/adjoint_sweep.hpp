@@ -96,8 +96,8 @@ class ReversedPlan {
     std::fill_n(varies.begin(), graph.rows, true);
     mark_parameters(graph, plan.payment, varies);
     mark_dependents(graph.program, varies);
-    for (std::size_t price = 0; price < plan.sheet.ends.size(); ++price) {
-      std::vector<std::optional<double>> weights(plan.sheet.ends.size(), 0.0);
+    for (std::size_t price = 0; price < plan.sheet.ranges.size(); ++price) {
+      std::vector<std::optional<double>> weights(plan.sheet.ranges.size(), 0.0);
       weights[price] = 1;
       payments.emplace_back(graph, varies, weights,
                             Pullback::Layout{graph.rows, graph.rows + graph.is_zero.size()});

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <optional>
 #include <vector>
 
 #include "twinpath/sensitivities/bumps.hpp"
@@ -22,12 +23,22 @@ inline void require_few_differences(std::size_t count) {
            ". Ask for fewer in wrt");
 }
 
-inline double first_step(const GreekSetting& setting, std::size_t index) {
+// `narrowing` is the root of a relative accuracy over 1e-2, if that is not the setting's.
+inline double first_step(const GreekSetting& setting, std::size_t index,
+                         std::optional<double> narrowing = std::nullopt) {
   // At an rtol of 1e-2, this fraction of an input's scale leaves a bias of about a sixth of that.
   constexpr double fraction = 0.1;
   // A longer bump would pass over a step in the price, and so would the measure of its error.
   constexpr double share_of_finest = 0.3;
-  const double step = fraction * setting.narrowing() * setting.problem.model.scales[index];
+  const std::vector<double>& scales = setting.problem.model.scales;
+  double step = fraction * narrowing.value_or(setting.narrowing()) * scales[index];
+  // A quote may move a surface's nodes by many times its own move.
+  if (const Moves moves = setting.problem.direction(index);
+      moves.size() > 1 && setting.problem.is_node(moves.begin()->first) &&
+      setting.problem.is_node(moves.rbegin()->first)) {
+    for (const auto& [node, slope] : moves)
+      step = std::min(step, 0.5 * scales[node] / std::abs(slope));
+  }
   const std::vector<double>& finest = setting.problem.finest_scales;
   if (index >= finest.size() || finest[index] == 0) return step;
   return std::min(step, share_of_finest * finest[index]);
@@ -68,6 +79,20 @@ inline double slope_of(const Bumps& bumps, const Parametrisation& model, double 
 
 // The error of a bump is about this fraction of slope_of().
 inline constexpr double error_fraction = 0.1;
+
+// That of the steepest of a job's sums.
+inline double slope_of(const DifferenceJob& job, const Parametrisation& model) {
+  const double fraction = job.for_errors ? error_fraction : 1;
+  if (job.mix.empty()) return slope_of(job.bumps, model, fraction);
+  double most = 0;
+  for (const std::vector<double>& row : job.mix) {
+    double sum = 0;
+    for (std::size_t j = 0; j < row.size(); ++j)
+      sum += std::abs(row[j]) / model.scales[job.bumps[j].index];
+    most = std::max(most, sum);
+  }
+  return fraction * most;
+}
 
 // From the measured gap between two orders of difference, and the error of that measure.
 struct BumpError {

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstddef>
+#include <map>
 #include <memory>
 #include <optional>
 #include <stdexcept>
@@ -47,6 +48,25 @@ inline std::vector<WeightedPoint> points_of(const Bumps& bumps, bool for_errors)
   return used;
 }
 
+// With a mix, the weights are those of each row in turn, for the estimate or for each measure.
+inline std::vector<WeightedPoint> points_of(const DifferenceJob& job) {
+  if (job.mix.empty()) return points_of(job.bumps, job.for_errors);
+  const std::size_t rows = job.mix.size();
+  std::map<Moves, std::vector<double>> sums;
+  for (std::size_t j = 0; j < job.bumps.size(); ++j) {
+    for (const auto& [moves, weights] : points_of({job.bumps[j]}, job.for_errors)) {
+      std::vector<double>& sum = sums[moves];
+      sum.resize(weights.size() * rows);
+      for (std::size_t i = 0; i < sum.size(); ++i)
+        sum[i] += weights[i / rows] * job.mix[i % rows][j];
+    }
+  }
+  std::vector<WeightedPoint> points;
+  points.reserve(sums.size());
+  for (const auto& [moves, weights] : sums) points.push_back({moves, weights});
+  return points;
+}
+
 // What decides the form of a problem's paths and samples. A price has its kinks where this changes.
 using Structure = std::vector<std::size_t>;
 
@@ -72,6 +92,8 @@ inline Structure structure_of(const GreekProblem& moving, const Problem& problem
 class MovedProblems {
  public:
   explicit MovedProblems(const GreekProblem& problem) : problem_(&problem) {}
+
+  [[nodiscard]] std::size_t outputs() const { return problem_->outputs; }
 
   const std::shared_ptr<const Problem>& at(const Moves& moves) {
     return built_.get(moves, [&] { return std::make_shared<const Problem>(problem_->at(moves)); });

@@ -3,6 +3,7 @@
 // sampled.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -16,32 +17,33 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// Parts of a price, such as a book's trades, are left out.
-inline LevelProgram program_of_prices(const Problem& problem, const Plan& plan,
-                                      std::uint64_t seed) {
+// Of the first so many outputs.
+inline LevelProgram program_of_outputs(const Problem& problem, const Plan& plan,
+                                       std::size_t outputs, std::uint64_t seed) {
   SampleRequest request = pricing_request(problem, plan);
-  request.outputs.resize(count_prices(problem.product->outputs));
+  request.outputs.resize(outputs);
   return program_for(problem, plan, request, seed);
 }
 
-// Its quantities are each weighted sum in turn, at every price.
+// Its quantities are each weighted sum in turn, at every output.
 class DifferenceSampling final : public Sampling {
  public:
   DifferenceSampling(const DifferenceJob& job, MovedProblems& problems, const Settings& settings,
                      std::uint64_t seed)
       : Sampling(0, settings.replicates) {
-    for (const auto& [moves, weights] : points_of(job.bumps, job.for_errors)) {
+    for (const auto& [moves, weights] : points_of(job)) {
       const std::shared_ptr<const Problem>& problem = problems.at(moves);
       if (settings.control && problem->twin(settings.control->kind)->given_value)
         refuse(
             "twin_value holds at one point, so it cannot give the twin's Greeks. Leave it out, or "
             "the control");
-      Point& point = points_.emplace_back(problem, weights, settings, seed);
-      follow(points_.front().program.base_grid, point.program.base_grid);
+      Point& point = points_.emplace_back(problem, weights, settings, problems.outputs(), seed);
+      lead(points_.front().program.base_grid, point.program.base_grid);
       point.program.tilts = points_.front().program.tilts;
       point.program.ending_dates = points_.front().program.ending_dates;
       quantities = weights.size() * point.program.quantities.size();
     }
+    for (Point& point : points_) follow(points_.front().program.base_grid, point.program.base_grid);
   }
 
   [[nodiscard]] double cost(int level) const override {
@@ -107,19 +109,21 @@ class DifferenceSampling final : public Sampling {
 
   // What a discontinuity of 1 between the points can add to a sample.
   [[nodiscard]] double gain() const {
-    double sum = 0;
-    for (const Point& point : points_) sum += 0.5 * std::abs(point.weights[0]);
-    return sum;
+    std::vector<double> sums(points_.front().weights.size());
+    for (const Point& point : points_) {
+      for (std::size_t i = 0; i < sums.size(); ++i) sums[i] += 0.5 * std::abs(point.weights[i]);
+    }
+    return largest(sums);
   }
 
  private:
   struct Point {
     Point(std::shared_ptr<const Problem> moved, std::vector<double> fractions,
-          const Settings& settings, std::uint64_t seed)
+          const Settings& settings, std::size_t outputs, std::uint64_t seed)
         : problem(std::move(moved)),
           weights(std::move(fractions)),
           plan(*problem, settings),
-          program(program_of_prices(*problem, plan, seed)),
+          program(program_of_outputs(*problem, plan, outputs, seed)),
           sampling(program) {}
 
     std::shared_ptr<const Problem> problem;
@@ -128,6 +132,16 @@ class DifferenceSampling final : public Sampling {
     LevelProgram program;
     ProgramSampling sampling;
   };
+
+  // A span may be far longer at one point than at another, as the first is when today moves.
+  static void lead(Grid& first, const Grid& other) {
+    for (std::size_t i = 0; first.spans.size() == other.spans.size() && i < first.spans.size();
+         ++i) {
+      if (other.spans[i].end - other.spans[i].start >
+          1.5 * (first.spans[i].end - first.spans[i].start))
+        first.spans[i].steps = std::max(first.spans[i].steps, other.spans[i].steps);
+    }
+  }
 
   // Step for step, the paths must take the same random numbers.
   static void follow(const Grid& lead, Grid& grid) {

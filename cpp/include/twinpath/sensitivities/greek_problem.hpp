@@ -4,8 +4,10 @@
 #include <algorithm>
 #include <cstddef>
 #include <functional>
+#include <map>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "twinpath/interface/greeks.hpp"
@@ -15,16 +17,24 @@
 namespace twinpath::detail {
 inline namespace TWINPATH_ABI {
 
-// The cash flows of every price, as one program.
+// The cash flows of every output, as one program.
 struct CashFlowSheet {
   CashFlowProgram program;
-  // Those of price i end at ends[i].
-  std::vector<std::size_t> ends;
+  // For each output, its first cash flow and the one after its last.
+  std::vector<std::pair<std::size_t, std::size_t>> ranges;
 };
 
 struct GreekProblem {
-  // The model's inputs, and then the maturity if the product has one.
+  // The model's inputs, and then any that act through them or on the product, such as the maturity.
   Parametrisation model;
+  // How many indices are the model's own.
+  std::size_t own_indices = 0;
+  // What a unit move of an index stands for, if that is not the index alone.
+  std::map<std::size_t, Moves> links;
+  // How many prices there are. Any further outputs are a book's trades, which have no tolerance.
+  std::size_t prices = 1, outputs = 1;
+  // Why an input that a caller might name is missing.
+  std::map<std::string, std::string> missing;
   // The model's scales without its jumps, up to the first date on which a payment has a kink or a
   // jump. A scale of 0 has no effect by then. It is empty if they are the model's own.
   std::vector<double> finest_scales;
@@ -33,8 +43,25 @@ struct GreekProblem {
   // It is empty unless an input seems to be in the wrong unit.
   std::string unit_warning;
   std::function<Problem(const Moves&)> at;
+  // On the form of the model that forgets none of its data.
+  std::function<Problem()> differentiable;
   // For the adjoint. It is empty if a product cannot give them.
   std::function<std::optional<CashFlowSheet>()> sheet;
+
+  [[nodiscard]] Moves direction(std::size_t index) const {
+    const auto found = links.find(index);
+    return found != links.end() ? found->second : Moves{{index, 1.0}};
+  }
+
+  [[nodiscard]] bool is_node(std::size_t index) const {
+    return index < own_indices && model.influences[index].is_tabulated;
+  }
+
+  // Of a node, among the assets of the problem's own model.
+  [[nodiscard]] std::size_t asset_of(std::size_t node) const {
+    const std::size_t owner = model.influences[node].owner;
+    return owner == Influence::every_asset ? 0 : owner;
+  }
 
   // For a message.
   [[nodiscard]] std::string name_of(std::size_t index) const {

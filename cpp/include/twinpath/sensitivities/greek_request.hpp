@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <map>
 #include <set>
 #include <string>
 #include <utility>
@@ -19,12 +20,21 @@ inline std::string spelled(const Wrt& wrt) {
                             : text("('", wrt.first, "', '", wrt.second, "')");
 }
 
-inline const Input& input_named(const std::string& name, const Parametrisation& model) {
+inline const Input& input_named(const std::string& name, const GreekProblem& problem) {
+  const Parametrisation& model = problem.model;
   if (const Input* input = model.find(name)) return *input;
-  if (name == "maturity")
-    refuse(
-        "a Product or a Bermudan pays on its own dates, so neither it nor a Book that holds it has "
-        "a derivative in maturity");
+  if (problem.missing.count(name) > 0) refuse(problem.missing.at(name));
+  const std::map<std::string, const char*> traders = {
+      {"delta", "'spot'"},
+      {"gamma", "the pair ('spot', 'spot')"},
+      {"vega", "'quotes' on a fit, or else the model's own 'sigma', 'v0' or 'alpha'"},
+      {"vanna", "a pair such as ('spot', 'sigma')"},
+      {"volga", "a pair such as ('sigma', 'sigma')"},
+      {"rho", "'zero_rate' or 'rate'"},
+      {"theta", "'time'"}};
+  if (traders.count(name) > 0)
+    refuse("wrt names inputs, so a trader's ", name, " is ", traders.at(name),
+           ". The manual's page on Greeks has a table of these names");
   std::string names;
   for (const Input& input : model.inputs) names += (names.empty() ? "" : ", ") + input.name;
   refuse("wrt names '", name, "', but the inputs are ", names.empty() ? "none" : names);
@@ -39,19 +49,19 @@ inline Tolerance tolerance_for(const Wrt& wrt, const GreeksOptions& options) {
 }
 
 struct GreekRequest {
-  GreekRequest(const Wrt& asked, const GreeksOptions& options, const Parametrisation& model,
-               std::size_t prices)
+  GreekRequest(const Wrt& asked, const GreeksOptions& options, const GreekProblem& problem)
       : wrt(asked), tolerance(tolerance_for(asked, options)), entries{{}} {
     // Each has a tally on every level, and a row for each block of paths.
     constexpr std::size_t most_values = 1'000'000;
     for (const std::string& name :
          wrt.second.empty() ? std::vector{wrt.first} : std::vector{wrt.first, wrt.second}) {
-      const Input& input = input_named(name, model);
-      if (prices * entries.size() * input.indices.size() > most_values)
-        refuse("the Greek in ", spelled(wrt), " has more than the limit of ", most_values,
-               " values");
+      const Input& input = input_named(name, problem);
+      if (problem.outputs * entries.size() * input.indices.size() > most_values)
+        refuse(
+            "the Greek in ", spelled(wrt), " has more than the limit of ", most_values, " values",
+            problem.outputs > problem.prices ? ". Give by_trade = false for the total alone" : "");
       shape.insert(shape.end(), input.shape.begin(), input.shape.end());
-      cross_with(input, model.scales);
+      cross_with(input, problem.model.scales);
     }
   }
 
@@ -103,16 +113,15 @@ struct GreekRequest {
 };
 
 inline std::vector<GreekRequest> requests_of(const GreeksOptions& options,
-                                             const Parametrisation& model, std::size_t prices) {
+                                             const GreekProblem& problem) {
   std::vector<Wrt> wanted = options.wrt;
-  for (const Input& input : model.inputs) {
+  for (const Input& input : problem.model.inputs) {
     if (options.wrt.empty() && input.is_default) wanted.emplace_back(input.name);
   }
   if (wanted.empty()) refuse("the model names no parameter, so there is no derivative by default");
   std::vector<GreekRequest> requests;
   for (auto wrt = wanted.begin(); wrt != wanted.end(); ++wrt) {
-    if (std::find(wanted.begin(), wrt, *wrt) == wrt)
-      requests.emplace_back(*wrt, options, model, prices);
+    if (std::find(wanted.begin(), wrt, *wrt) == wrt) requests.emplace_back(*wrt, options, problem);
   }
   for (const auto& [wrt, tol] : options.tols) {
     if (!(wrt == "price") && std::find(wanted.begin(), wanted.end(), wrt) == wanted.end())

@@ -8,6 +8,7 @@
 
 #include "twinpath/graph/interpreter.hpp"
 #include "twinpath/graph/reverse.hpp"
+#include "twinpath/random/philox.hpp"
 #include "twinpath/sensitivities/move_graph.hpp"
 
 namespace twinpath::detail {
@@ -72,7 +73,8 @@ class Pullback {
     interpreter_.run(0, working.data(), given);
     for (const auto& [function, index, first, second, weight] : surfaces_) {
       if (gradient[index] != nullptr)
-        function->add_entry_slopes(value(first), value(second), value(weight), gradient[index]);
+        function->add_entry_slopes(value(first), value(second), value(weight), lane_numbers.data(),
+                                   gradient[index]);
     }
     for (const auto& [node, row] : copies_) working[row] = value(node);
   }

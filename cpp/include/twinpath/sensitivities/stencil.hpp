@@ -14,6 +14,11 @@ struct Stencil {
   using Weights = std::array<double, size>;
 
   Stencil(Side side, double step, int order) : offsets{-1, 1, 0, -2, 2} {
+    if (side == Side::whole) {
+      offsets = {0, step};
+      estimate = {-1, 1};
+      return;
+    }
     if (side != Side::centred) offsets = {0x1p-6, 1, 2, 3, 4};
     for (double& offset : offsets) offset *= side == Side::below ? -step : step;
     estimate = weights_on(side == Side::centred ? 3 : 2 + static_cast<std::size_t>(order), order);

@@ -30,6 +30,15 @@ inline std::size_t index_of_date(double date, const std::vector<double>& distinc
   return static_cast<std::size_t>(later - distinct.begin()) - 1;
 }
 
+// The dates once so much time has passed. One that was today stays so, and no other may be reached.
+inline std::vector<double> dates_after(double elapsed, std::vector<double> dates) {
+  for (double& date : dates) {
+    if (date > 0 && date <= elapsed) refuse("today would pass the date ", date);
+    if (date > 0) date -= elapsed;
+  }
+  return dates;
+}
+
 struct Span {
   double start = 0, end = 0;
   std::int64_t steps = 1;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -54,6 +55,22 @@ struct ExactFactor {
   static constexpr double tangent_fraction = 0x1p-14;
 };
 
+// A step reads an asset's surface at three spots. The score of each reading is the weight that
+// turns a payment into its derivative in that reading.
+struct SurfaceScores {
+  const TabulatedFunction* surface = nullptr;
+  Row time;
+  std::array<Row, 3> spots, scores;
+  // Most of the sum of the scores. It keeps its value when every increment changes sign, and so
+  // does the first spot.
+  Row even;
+};
+
+// From the state before the step. `free_noise` is the asset's own increment, less what the other
+// assets' increments explain of it, over the fraction of its variance that is left.
+using Scoring = std::function<void(const Increment& step, const Row* x, const Row& free_noise,
+                                   SurfaceScores& found)>;
+
 // What has happened on a point of the grid. A new state implies new coefficients.
 enum class Event : std::uint8_t { none, new_coefficients, new_state };
 
@@ -100,6 +117,8 @@ struct Stepper {
   std::optional<WeightedNoise> weighted_noise;
   std::optional<AreaStep> with_area;
   std::optional<ExactFactor> exact_factor;
+  // By asset, and null for one that has no scores. Several assets work out their own free noise.
+  std::vector<Scoring> scorings;
 
   // Makes `step` read the areas if it can, and returns whether it does.
   bool use_areas() {

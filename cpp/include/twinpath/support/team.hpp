@@ -172,4 +172,19 @@ class Team {
   std::exception_ptr cancellation_;
 };
 
+// Adds to the work that a team forecasts, for as long as it lives.
+class LaterWork {
+ public:
+  LaterWork(Team& team, double steps) : team_(&team), before_(team.later_work) {
+    team.later_work += std::min(steps, team.work_left());
+  }
+  LaterWork(const LaterWork&) = delete;
+  LaterWork& operator=(const LaterWork&) = delete;
+  ~LaterWork() { team_->later_work = before_; }
+
+ private:
+  Team* team_;
+  double before_;
+};
+
 }  // namespace twinpath::detail

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from twinpath._inputs.models import Model
 from twinpath._inputs.multi_asset import MultiAsset
 from twinpath._inputs.payoffs import Payoff
 from twinpath._inputs.sde import SDE
-from twinpath._runs.greeks_result import Axis
+from twinpath._quotes.quotes import Quotes
+from twinpath._risks.greeks_result import Axis
 
 
 def _numbered(label: str, count: int) -> Axis:
@@ -20,7 +22,8 @@ def _numbered(label: str, count: int) -> Axis:
 
 def input_axes(model: Model, name: str) -> list[Axis]:
     """Return what each axis of an input runs over."""
-    if isinstance(model, MultiAsset) and name != "maturity":
+    name = "rate" if name == "zero_rate" else name
+    if isinstance(model, MultiAsset) and name not in ("maturity", "time"):
         parts = list(model.models)
         assets = _numbered("asset", len(parts))
         field, _, index = name.partition("[")
@@ -44,6 +47,22 @@ def input_axes(model: Model, name: str) -> list[Axis]:
         axes = {"time": held.times, "spot": getattr(held, "spots", None)}
         return [(label, at) for label, at in axes.items() if isinstance(at, tuple)]
     return [_numbered("component", len(held))] if isinstance(held, tuple) else []
+
+
+def quote_axes(
+    model: Model, quotes: dict[int | None, Quotes]
+) -> tuple[list[Axis], list[tuple[float, ...]]]:
+    """Return the axes of vegas by quote, and each entry's maturity and strike if it has a quote."""
+    axes = [_numbered("quote", max(map(len, quotes.values())))]
+    if isinstance(model, MultiAsset):
+        axes.insert(0, _numbered("asset", len(model.fits)))
+    places: list[tuple[float, ...]] = [()] * math.prod(len(at) for _, at in axes)
+    for asset, own in quotes.items():
+        first = (asset or 0) * len(axes[-1][1])
+        places[first : first + len(own)] = zip(
+            own.maturity.tolist(), own.strike.tolist(), strict=True
+        )
+    return axes, places
 
 
 def price_axes(payoff: Payoff, maturity: Any, shape: tuple[int, ...]) -> list[Axis]:

@@ -1,0 +1,1 @@
+"""Greeks and scenarios, of a model or of a fit."""
