@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import argparse
 import re
+import warnings
 from functools import partial
 
 import numpy as np
 
 import twinpath as tp
-from cases.desk import BASIS_POINT, FLAT_LOCAL_VOL, PRICES, TRADES, case_of
+from cases.desk import BASIS_POINT, FLAT_LOCAL_VOL, PRICES, TRADES, case_of, risk_tolerances
 from peers import desk
 from timing import one_core, print_machine, timed
 
@@ -37,6 +38,23 @@ def grid(pattern: str, seeds: int) -> None:
         print(line, flush=True)
 
 
+def risks(pattern: str, seconds: float) -> None:
+    """Every first derivative, with the effect of its usual bump to a quarter of a basis point."""
+    print(f"{'':28}{'seconds':>9}{'to finish':>11}  methods")
+    for cell in filter(re.compile(pattern).search, PRICES):
+        model, payoff, maturity, *_ = case_of(cell)
+        tols = risk_tolerances(cell)
+        options = {"tol": tols | {"price": 0.05}, "max_seconds": seconds, "seed": 1, "threads": 1}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", tp.ConvergenceWarning)
+            found = tp.greeks(model, payoff, maturity, wrt=list(tols), progress=False, **options)
+        methods = sorted({name for greek in found.all for name in greek.method.split(", ")})
+        # One that is cut short is scaled as plain Monte Carlo is.
+        short = max(1, *(np.max(greek.rmse) / tols[name] for name, greek in found.items()))
+        times = f"{found.seconds:9.2f}{found.seconds * short**2:11.1f}"
+        print(f"{cell:28}{times}  {', '.join(methods)}", flush=True)
+
+
 def against_dal(seeds: int) -> None:
     for trade in desk.TRADES:
         payoff_on, maturity = TRADES[trade]
@@ -52,9 +70,15 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pattern", nargs="?", default="", help="picks cells; 'dal' picks Dal's")
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument(
+        "--risks", type=float, metavar="SECONDS", help="each cell's risks, within this budget"
+    )
     asked = parser.parse_args()
     print_machine()
     with one_core():
-        grid(asked.pattern, asked.seeds)
-        if re.search(asked.pattern, "dal"):
+        if asked.risks:
+            risks(asked.pattern, asked.risks)
+        else:
+            grid(asked.pattern, asked.seeds)
+        if re.search(asked.pattern, "dal") and not asked.risks:
             against_dal(asked.seeds)

@@ -52,8 +52,8 @@ def surface() -> None:
             f"{name:22}{1e9 * seconds / paths / 156:7.1f} ns{prices:5.1f} prices"
             f"{times['Dal'] / seconds:7.1f} times Dal's speed"
         )
-    result = greeks(FINE_SURFACE, WEEKLY.payoff, 3, wrt=["sigma"], rtol=0.05, seed=1)
-    print(f"To 5% of the largest vega, bias included: {result.seconds:.3g} s")
+    result = greeks(FINE_SURFACE, WEEKLY.payoff, 3, wrt=wrt, tol={"price": 0.05}, rtol=0.05, seed=1)
+    print(f"Each to 5% of its largest entry, bias included: {result.seconds:.3g} s")
 
 
 def _bumped(model: tp.Heston, names: list[str], tol: float, seed: int) -> dict[str, float]:
