@@ -417,6 +417,9 @@ void greeks_by_both_methods() {
               "a struct's own field");
   options.wrt = {"vega"};
   check::throws<std::invalid_argument>([&] { greeks(black, Call{100}, 1, options); },
+                                       "a trader's vega is");
+  options.wrt = {"speed"};
+  check::throws<std::invalid_argument>([&] { greeks(black, Call{100}, 1, options); },
                                        "the inputs are");
 }
 
